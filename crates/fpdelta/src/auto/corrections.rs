@@ -1,0 +1,78 @@
+//! What to add to the bits of lattice points that are not exact.
+
+use super::{pairs, scratch};
+use crate::error::require;
+use crate::input::{Input, put_varint};
+use crate::{Error, huffman, ints};
+
+/// Stores the number of corrected points, their places unless that is all of them, and the pairs.
+/// `x` and `y` are zigzagged, and are used as scratch.
+pub(super) fn write(x: &mut [u64], y: &mut [u64], symbols: &mut [u16], out: &mut Vec<u8>) {
+    let inexact = x.iter().zip(&*y).filter(|&(x, y)| x | y != 0).count();
+    let count = if inexact * 3 > x.len() { x.len() } else { inexact };
+    put_varint(out, count as u64);
+    if count < x.len() {
+        let (mut gaps, mut next) = (Vec::with_capacity(count), 0);
+        for index in 0..x.len() {
+            if x[index] | y[index] != 0 {
+                (x[gaps.len()], y[gaps.len()]) = (x[index], y[index]);
+                gaps.push((index - next) as u32);
+                next = index + 1;
+            }
+        }
+        ints::encode(&gaps, out);
+    }
+    let (x, y, symbols) = (&x[..count], &y[..count], &mut symbols[..count]);
+    pairs::step_symbols(x, y, symbols);
+    huffman::write(symbols, out);
+    pairs::write_low_bits(symbols, x, y, out);
+}
+
+pub(super) fn write_none(out: &mut Vec<u8>) {
+    put_varint(out, 0);
+}
+
+#[derive(Default)]
+pub(super) struct Reader {
+    gaps: Vec<u32>,
+    entries: Vec<u32>,
+    pairs: [Vec<u64>; 2],
+}
+
+impl Reader {
+    pub(super) fn apply(
+        &mut self,
+        input: &mut Input,
+        [x, y]: [&mut [u64]; 2],
+    ) -> Result<(), Error> {
+        let count = input.varint()?;
+        require(count <= x.len() as u64, "there are more corrections than points")?;
+        let count = count as usize;
+        self.gaps.clear();
+        if count < x.len() {
+            ints::read(input, count, &mut self.gaps)?;
+        }
+        let entry = |symbol| pairs::entry(symbol).filter(|&e| pairs::tag_of(e) == pairs::tag::STEP);
+        huffman::read(input, count, entry, &mut self.entries)?;
+        let [a, b] = self.pairs.each_mut().map(|buffer| scratch(buffer, count));
+        input.skip_bits(pairs::read_low_bits(input.0, &self.entries[..count], a, b))?;
+        for (values, fixes) in [(x, a), (y, b)] {
+            if count == values.len() {
+                values
+                    .iter_mut()
+                    .zip(fixes)
+                    .for_each(|(value, fix)| *value = value.wrapping_add(*fix));
+                continue;
+            }
+            let mut next = 0usize;
+            for (&gap, fix) in self.gaps.iter().zip(fixes) {
+                let index = next.saturating_add(gap as usize);
+                let value =
+                    values.get_mut(index).ok_or(Error::Damaged("a correction has no point"))?;
+                *value = value.wrapping_add(*fix);
+                next = index + 1;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,139 @@
+//! One block, from bytes to the bits of floats.
+
+use std::cell::RefCell;
+
+use super::accumulate::{accumulate, drop_blind_predictions};
+use super::header::Header;
+use super::lattice::dequantise;
+use super::pairs::{self, JUMP, tag, tag_of};
+use super::predict::{Predictor, undo_square};
+use super::runs::{Runs, copy_with_slack};
+use super::{copies, corrections, repeats, scratch};
+use crate::error::require;
+use crate::huffman::{self, SLACK};
+use crate::input::Input;
+use crate::{Error, ints};
+
+#[derive(Default)]
+struct Scratch {
+    entries: Vec<u32>,
+    jump_entries: Vec<u32>,
+    step_entries: Vec<u32>,
+    numbers: Vec<u32>,
+    places: Vec<u16>,
+    corrections: corrections::Reader,
+}
+
+thread_local! {
+    static SCRATCH: RefCell<(Scratch, [Vec<u64>; 2])> = RefCell::default();
+}
+
+pub(super) fn block(
+    input: &mut Input,
+    header: &Header,
+    runs: Runs,
+    out: [&mut [u64]; 2],
+) -> Result<(), Error> {
+    SCRATCH.with_borrow_mut(|(work, distinct)| {
+        let Some(count) = header.distinct else { return work.points(input, header, runs, out) };
+        let [x, y] = distinct.each_mut().map(|buffer| scratch(buffer, count));
+        work.points(input, header, Runs::single(count), [x, y])?;
+        work.numbers.clear();
+        ints::read(input, count, &mut work.numbers)?;
+        repeats::expand([x, y], &work.numbers, out)
+    })
+}
+
+impl Scratch {
+    fn points(
+        &mut self,
+        input: &mut Input,
+        header: &Header,
+        runs: Runs,
+        [x, y]: [&mut [u64]; 2],
+    ) -> Result<(), Error> {
+        let len = x.len();
+        self.read_entries(input, header, runs, len)?;
+        let mut entries = &self.entries[..len];
+        input.skip_bits(pairs::read_low_bits(input.0, entries, x, y))?;
+
+        self.numbers.clear();
+        ints::read(input, count_copies(entries), &mut self.numbers)?;
+        copies::resolve(&mut self.numbers);
+        self.numbers.push(0);
+
+        match header.predictor {
+            Predictor::None => {}
+            Predictor::Linear => {
+                let sighted = scratch(&mut self.step_entries, len);
+                drop_blind_predictions(entries, sighted);
+                entries = sighted;
+            }
+            Predictor::Square(aspect) => {
+                undo_square(aspect, entries, x, y, scratch(&mut self.places, len))
+            }
+        }
+        let linear = header.predictor == Predictor::Linear;
+        let in_range = accumulate(header.origin, linear, entries, &self.numbers, [x, y]);
+        require(in_range, "a copy reaches before its block")?;
+
+        dequantise(header.lattices[0], x);
+        dequantise(header.lattices[1], y);
+        self.corrections.apply(input, [x, y])?;
+        if header.closed {
+            runs.for_each_ends(|first, last| (x[last], y[last]) = (x[first], y[first]));
+        }
+        Ok(())
+    }
+
+    /// Leaves one entry for each point in `entries`.
+    fn read_entries(
+        &mut self,
+        input: &mut Input,
+        header: &Header,
+        runs: Runs,
+        len: usize,
+    ) -> Result<(), Error> {
+        let highest_tag = match header.predictor {
+            Predictor::None => tag::STEP,
+            Predictor::Linear => tag::PREDICTED,
+            Predictor::Square(_) => tag::MIRRORED,
+        };
+        let entry = |symbol, highest| {
+            pairs::entry(symbol).filter(|&e| tag_of(e) <= highest || tag_of(e) == tag::COPY)
+        };
+        let step = |symbol| entry(symbol, highest_tag);
+        if !header.jumps {
+            return huffman::read(input, len, step, &mut self.entries);
+        }
+        let (mut jumps, mut closings) = (0, 0);
+        runs.for_each(|run| (jumps, closings) = (jumps + 1, closings + usize::from(run.len() > 1)));
+        let steps = len - jumps - if header.closed { closings } else { 0 };
+        let jump = |symbol| entry(symbol, tag::STEP).map(|entry| entry | JUMP);
+        huffman::read(input, jumps, jump, &mut self.jump_entries)?;
+        huffman::read(input, steps, step, &mut self.step_entries)?;
+        let entries = scratch(&mut self.entries, len + SLACK);
+        interleave(runs, header.closed, &self.jump_entries, &self.step_entries, entries);
+        Ok(())
+    }
+}
+
+kernel! {
+    fn interleave(runs: Runs, closed: bool, jumps: &[u32], steps: &[u32], entries: &mut [u32]) {
+        let (mut jump, mut step) = (0, 0);
+        runs.for_each(#[inline(always)] |run| {
+            let inner = (run.len() - 1).saturating_sub(closed.into());
+            copy_with_slack(&steps[step..], &mut entries[run.start + 1..], inner);
+            // A step of nothing for the closing point; if there is none, the next run writes over it.
+            entries[run.start + 1 + inner] = 0;
+            entries[run.start] = jumps[jump];
+            (jump, step) = (jump + 1, step + inner);
+        });
+    }
+}
+
+kernel! {
+    fn count_copies(entries: &[u32]) -> usize {
+        entries.iter().map(|&entry| u32::from(tag_of(entry) == tag::COPY)).sum::<u32>() as usize
+    }
+}

@@ -1,0 +1,115 @@
+//! FP-delta over better integers, with every mode chosen from the data, block by block.
+//!
+//! Values are mapped to a lattice on which they are (nearly) exact. Each is then a copy of an earlier
+//! one or a step from the last, perhaps predicted, and the widths of the steps are entropy-coded.
+//!
+//! `runs` holds where each run of related values starts (a line, a ring, a track) and then the number
+//! of values: `[0, n]` is one run. The decoder needs the same `runs` as the encoder had.
+
+mod accumulate;
+mod copies;
+mod corrections;
+mod decode;
+mod encode;
+mod header;
+mod lattice;
+mod pairs;
+mod predict;
+mod repeats;
+mod runs;
+
+use crate::Error;
+use crate::input::Input;
+
+/// The most values in a block, which lets positions inside one be 16 bits.
+const MAX_BLOCK: usize = 1 << 16;
+
+/// Appends the points `(x[i], y[i])` to `out`.
+pub fn encode_xy(x: &[f64], y: &[f64], runs: &[u32], out: &mut Vec<u8>) -> Result<(), Error> {
+    if x.len() != y.len() {
+        return Err(Error::InvalidArgument("x and y differ in length"));
+    }
+    encode_blocks(x, Some(y), runs, out)
+}
+
+/// Appends one column of values to `out`.
+pub fn encode(values: &[f64], runs: &[u32], out: &mut Vec<u8>) -> Result<(), Error> {
+    encode_blocks(values, None, runs, out)
+}
+
+/// Appends what [`encode_xy`] took to `x` and `y`, which an error leaves as they were.
+pub fn decode_xy(
+    bytes: &[u8],
+    runs: &[u32],
+    x: &mut Vec<f64>,
+    y: &mut Vec<f64>,
+) -> Result<(), Error> {
+    let lengths = (x.len(), y.len());
+    decode_blocks(bytes, runs, x, y, true).inspect_err(|_| {
+        x.truncate(lengths.0);
+        y.truncate(lengths.1);
+    })
+}
+
+/// Appends what [`encode`] took to `out`, which an error leaves as it was.
+pub fn decode(bytes: &[u8], runs: &[u32], out: &mut Vec<f64>) -> Result<(), Error> {
+    let length = out.len();
+    decode_blocks(bytes, runs, out, &mut Vec::new(), false).inspect_err(|_| out.truncate(length))
+}
+
+/// A single column is coded as points whose y is zero, which takes no bits.
+fn encode_blocks(
+    x: &[f64],
+    y: Option<&[f64]>,
+    runs: &[u32],
+    out: &mut Vec<u8>,
+) -> Result<(), Error> {
+    if runs::total(runs)? != x.len() {
+        return Err(Error::InvalidArgument("the runs do not end at the last value"));
+    }
+    let zeros = vec![0.0; if y.is_none() { x.len().min(MAX_BLOCK) } else { 0 }];
+    let mut start = 0;
+    while start < x.len() {
+        let block = start..runs::block_end(runs, start);
+        let y = y.map_or_else(|| &zeros[..block.len()], |y| &y[block.clone()]);
+        encode::block(&x[block.clone()], y, runs::Runs::within(runs, block.clone()), out);
+        start = block.end;
+    }
+    Ok(())
+}
+
+fn decode_blocks(
+    bytes: &[u8],
+    runs: &[u32],
+    x: &mut Vec<f64>,
+    y: &mut Vec<f64>,
+    keep_y: bool,
+) -> Result<(), Error> {
+    let (total, mut input) = (runs::total(runs)?, Input(bytes));
+    let mut start = 0;
+    // The output grows a block at a time, so that a false count alone allocates nothing.
+    while start < total {
+        let header = header::Header::read(&mut input, total - start)?;
+        if !keep_y {
+            y.clear();
+        }
+        let runs = runs::Runs::within(runs, start..start + header.len);
+        decode::block(&mut input, &header, runs, [grow(x, header.len), grow(y, header.len)])?;
+        start += header.len;
+    }
+    input.finish()
+}
+
+fn grow(values: &mut Vec<f64>, more: usize) -> &mut [u64] {
+    let start = values.len();
+    values.resize(start + more, 0.0);
+    bytemuck::cast_slice_mut(&mut values[start..])
+}
+
+/// The first `len` items of a scratch buffer, holding whatever was there.
+fn scratch<T: Copy + Default>(buffer: &mut Vec<T>, len: usize) -> &mut [T] {
+    if buffer.len() < len {
+        buffer.resize(len, T::default());
+    }
+    &mut buffer[..len]
+}

@@ -1,0 +1,137 @@
+//! Pairs of integers, each as a symbol that holds both widths, and the bits below their top ones.
+//!
+//! One symbol for both halves the entropy decoder's work, and profits from x and y moving together.
+
+use crate::bits::{BitWriter, WORD_BITS, mask, peek, peek_all, unzigzag, width};
+
+/// How a pair becomes a point.
+pub(super) mod tag {
+    /// A step from the last point.
+    pub(in crate::auto) const STEP: u32 = 0;
+    /// The error of the block's predictor.
+    pub(in crate::auto) const PREDICTED: u32 = 1;
+    /// The error of taking the step before last backwards.
+    pub(in crate::auto) const MIRRORED: u32 = 2;
+    /// No pair: the point is an earlier one.
+    pub(in crate::auto) const COPY: u32 = 3;
+}
+
+/// Set in the entry of a run's first point.
+pub(super) const JUMP: u32 = 1 << 15;
+const TAG_SHIFT: u32 = 6;
+const CHUNK: usize = 256;
+
+#[inline(always)]
+pub(super) fn symbol(tag: u32, a: u64, b: u64) -> u16 {
+    (tag << 14 | width(a) << 7 | width(b)) as u16
+}
+
+/// A symbol laid out for the decoder: by bytes the tag (in the top two bits), the two widths, and the
+/// number of low bits in all.
+pub(super) fn entry(symbol: u16) -> Option<u32> {
+    let symbol = u32::from(symbol);
+    let (tag, a, b) = (symbol >> 14, symbol >> 7 & 127, symbol & 127);
+    let valid = a.max(b) <= if tag == tag::COPY { 0 } else { 64 };
+    valid.then(|| tag << TAG_SHIFT | a << 8 | b << 16 | (low_bits(a) + low_bits(b)) << 24)
+}
+
+#[inline(always)]
+pub(super) fn tag_of(entry: u32) -> u32 {
+    entry >> TAG_SHIFT & 3
+}
+
+#[inline(always)]
+pub(super) fn without_tag(entry: u32) -> u32 {
+    entry & !(3 << TAG_SHIFT)
+}
+
+#[inline(always)]
+fn low_bits(width: u32) -> u32 {
+    width.saturating_sub(1)
+}
+
+kernel! {
+    pub(super) fn step_symbols(a: &[u64], b: &[u64], symbols: &mut [u16]) {
+        for ((a, b), slot) in a.iter().zip(b).zip(symbols) {
+            *slot = symbol(tag::STEP, *a, *b);
+        }
+    }
+}
+
+kernel! {
+    pub(super) fn write_low_bits(symbols: &[u16], a: &[u64], b: &[u64], out: &mut Vec<u8>) {
+        let counts = |symbol: u16| (low_bits(u32::from(symbol) >> 7 & 127), low_bits(u32::from(symbol) & 127));
+        let total: u32 = symbols.iter().map(|&symbol| counts(symbol).0 + counts(symbol).1).sum();
+        BitWriter::append(out, total as usize, #[inline(always)] |writer| {
+            let (mut words, mut lengths) = ([0; CHUNK], [0; CHUNK]);
+            for ((symbols, a), b) in symbols.chunks(CHUNK).zip(a.chunks(CHUNK)).zip(b.chunks(CHUNK)) {
+                let pairs = symbols.iter().zip(a).zip(b).map(|((&symbol, a), b)| {
+                    let (a_bits, b_bits) = counts(symbol);
+                    (a & mask(a_bits), a_bits, b & mask(b_bits), b_bits)
+                });
+                let mut longest = 0;
+                for ((word, length), (a, a_bits, b, b_bits)) in words.iter_mut().zip(&mut lengths).zip(pairs.clone()) {
+                    (*word, *length) = (a | b << (a_bits & 63), a_bits + b_bits);
+                    longest = longest.max(*length);
+                }
+                if longest <= WORD_BITS {
+                    for (word, length) in words.iter().zip(&lengths[..symbols.len()]) {
+                        writer.put(*word, *length);
+                    }
+                } else {
+                    for (a, a_bits, b, b_bits) in pairs {
+                        writer.put_long(a, a_bits);
+                        writer.put_long(b, b_bits);
+                    }
+                }
+            }
+        });
+    }
+}
+
+#[inline(always)]
+fn widths(entry: u32) -> (u32, u32) {
+    (entry >> 8 & 127, entry >> 16 & 127)
+}
+
+/// The signed value of `width` whose low bits start `word`.
+#[inline(always)]
+fn value(word: u64, width: u32) -> u64 {
+    let top = u64::from(width != 0) << (width.wrapping_sub(1) & 63);
+    unzigzag(word & top.saturating_sub(1) | top)
+}
+
+kernel! {
+    /// Fills `a` and `b` with signed values and returns the number of bits read. A serial pass only
+    /// finds each pair's bits, and leaves the rest to a pass that vectorises.
+    pub(super) fn read_low_bits(bytes: &[u8], entries: &[u32], a: &mut [u64], b: &mut [u64]) -> usize {
+        let mut position = 0;
+        for ((entries, a), b) in entries.chunks(CHUNK).zip(a.chunks_mut(CHUNK)).zip(b.chunks_mut(CHUNK)) {
+            let longest = entries.iter().fold(0, |most, entry| most.max(entry >> 24));
+            if longest <= WORD_BITS {
+                for (entry, word) in entries.iter().zip(&mut *a) {
+                    *word = peek(bytes, position);
+                    position += (entry >> 24) as usize;
+                }
+                for ((&entry, a), b) in entries.iter().zip(a).zip(b) {
+                    let (a_width, b_width) = widths(entry);
+                    (*a, *b) = (value(*a, a_width), value(*a >> (low_bits(a_width) & 63), b_width));
+                }
+                continue;
+            }
+            let widest = entries.iter().fold(0, |most, &entry| most.max(widths(entry).0).max(widths(entry).1));
+            for ((&entry, a), b) in entries.iter().zip(&mut *a).zip(&mut *b) {
+                let second = position + low_bits(widths(entry).0) as usize;
+                (*a, *b) = match widest <= WORD_BITS {
+                    true => (peek(bytes, position), peek(bytes, second)),
+                    false => (peek_all(bytes, position), peek_all(bytes, second)),
+                };
+                position += (entry >> 24) as usize;
+            }
+            for ((&entry, a), b) in entries.iter().zip(a).zip(b) {
+                (*a, *b) = (value(*a, widths(entry).0), value(*b, widths(entry).1));
+            }
+        }
+        position
+    }
+}

@@ -1,0 +1,211 @@
+//! Guessing a step from the steps before it.
+
+use std::hint::select_unpredictable;
+
+use super::lattice::{int_to_float, round_to_int};
+use super::pairs::{symbol, tag, tag_of};
+use crate::bits::{width, zigzag};
+
+/// What the `PREDICTED` tag means in a block.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Predictor {
+    None,
+    /// The last step again: smooth lines and tracks.
+    Linear,
+    /// At a right angle to the last step, so one component tells the other: buildings. The aspect is
+    /// the square of an x unit's length in y units.
+    Square(f32),
+}
+
+/// Steps and what predictors may know of them. The slices of `known` start two points earlier, and
+/// are zero for jumps, copies and whatever lies before the block.
+#[derive(Clone, Copy)]
+pub(super) struct Steps<'a> {
+    pub actual: [&'a [u64]; 2],
+    pub known: [&'a [u64]; 2],
+}
+
+/// A predictor, and for `Linear` how many bits it must save to be used at a point.
+#[derive(Clone, Copy)]
+pub(super) struct Plan {
+    pub predictor: Predictor,
+    margin: i32,
+}
+
+type Pair = [u64; 2];
+
+const ALWAYS: i32 = -200;
+const SAMPLES: usize = 192;
+/// Square corners are computed in doubles, which must hold the steps exactly.
+const SQUARE_RANGE: u64 = 1 << 40;
+/// A predictor slows decoding, so it has to save this many bits a point, beyond its tags' cost.
+const WORTHWHILE: f32 = 0.25;
+
+#[inline(always)]
+fn bits([a, b]: Pair) -> i32 {
+    (width(a) + width(b)) as i32
+}
+
+/// Whether the free component of a step square to `last` is y, and the other's size relative to it.
+#[inline(always)]
+fn square_slope(last: Pair, aspect: f64) -> (bool, f64) {
+    let (u, v) = (int_to_float(last[0]) * aspect, int_to_float(last[1]));
+    let y_is_free = u.abs() > v.abs();
+    (y_is_free, select_unpredictable(y_is_free, v, u) / select_unpredictable(y_is_free, u, v))
+}
+
+#[inline(always)]
+fn linear(step: Pair, last: Pair, margin: i32) -> (u32, Pair) {
+    let plain = step.map(zigzag);
+    let error = [zigzag(step[0].wrapping_sub(last[0])), zigzag(step[1].wrapping_sub(last[1]))];
+    if bits(error) + margin < bits(plain) { (tag::PREDICTED, error) } else { (tag::STEP, plain) }
+}
+
+#[inline(always)]
+fn square(step: Pair, last: Pair, before: Pair, aspect: f64) -> (u32, Pair) {
+    const MARGIN: i32 = 2;
+    let plain = [zigzag(step[0]), zigzag(step[1])];
+    let (y_is_free, slope) = square_slope(last, aspect);
+    let (free, bound) = if y_is_free { (step[1], step[0]) } else { (step[0], step[1]) };
+    let corner =
+        [zigzag(free), zigzag(bound.wrapping_add(round_to_int(int_to_float(free) * slope)))];
+    let mirror = [zigzag(step[0].wrapping_add(before[0])), zigzag(step[1].wrapping_add(before[1]))];
+    let in_range = plain[0] | plain[1] | zigzag(last[0]) | zigzag(last[1]) < SQUARE_RANGE;
+    let usable = in_range & (last[0] | last[1] != 0);
+    let corner_bits = if usable { bits(corner) } else { 200 };
+    let (tag, best, best_bits) = match bits(mirror) < corner_bits {
+        true => (tag::MIRRORED, mirror, bits(mirror)),
+        false => (tag::PREDICTED, corner, corner_bits),
+    };
+    if best_bits + MARGIN < bits(plain) { (tag, best) } else { (tag::STEP, plain) }
+}
+
+impl Steps<'_> {
+    /// The step at `index`, the last one and the one before that.
+    #[inline(always)]
+    fn at(&self, index: usize) -> [Pair; 3] {
+        let ([x, y], [known_x, known_y]) = (self.actual, self.known);
+        [
+            [x[index], y[index]],
+            [known_x[index + 1], known_y[index + 1]],
+            [known_x[index], known_y[index]],
+        ]
+    }
+}
+
+impl Plan {
+    /// Tries each predictor on a sample.
+    pub(super) fn choose(steps: Steps) -> Plan {
+        let len = steps.actual[0].len();
+        // An odd stride keeps clear of the rhythm of rings of one size.
+        let indices = (0..len).step_by((len / SAMPLES) | 1);
+        let is_step = |&index: &usize| steps.known[0][index + 2] | steps.known[1][index + 2] != 0;
+        let sample: Vec<_> = indices.clone().filter(is_step).map(|index| steps.at(index)).collect();
+        let plans = [
+            Some(Plan { predictor: Predictor::Linear, margin: ALWAYS }),
+            Some(Plan { predictor: Predictor::Linear, margin: 1 }),
+            aspect(&sample).map(|aspect| Plan { predictor: Predictor::Square(aspect), margin: 0 }),
+        ];
+        let mut best =
+            (WORTHWHILE * indices.len() as f32, Plan { predictor: Predictor::None, margin: 0 });
+        for plan in plans.into_iter().flatten() {
+            let saving = saving(plan, &sample);
+            if saving > best.0 {
+                best = (saving, plan);
+            }
+        }
+        best.1
+    }
+
+    #[inline(always)]
+    fn apply(self, [step, last, before]: [Pair; 3]) -> (u32, Pair) {
+        match self.predictor {
+            Predictor::None => (tag::STEP, [zigzag(step[0]), zigzag(step[1])]),
+            Predictor::Linear => linear(step, last, self.margin),
+            Predictor::Square(aspect) => square(step, last, before, aspect.into()),
+        }
+    }
+}
+
+kernel! {
+    /// Bits saved on the sample, less an estimate of what the tags cost.
+    fn saving(plan: Plan, sample: &[[Pair; 3]]) -> f32 {
+        let (mut saved, mut tags) = (0, [0u32; 4]);
+        for &steps in sample {
+            let (tag, pair) = plan.apply(steps);
+            saved += bits(steps[0].map(zigzag)) - bits(pair);
+            tags[tag as usize] += 1;
+        }
+        // The Gini impurity, doubled, is close to the entropy and needs no logarithm.
+        let total = sample.len().max(1) as f32;
+        let impurity: f32 = tags.iter().map(|&count| count as f32 * (1.0 - count as f32 / total)).sum();
+        saved as f32 - 2.0 * impurity
+    }
+}
+
+/// The aspect at which most corners are square: the middle of the tightest quarter of their votes.
+fn aspect(sample: &[[Pair; 3]]) -> Option<f32> {
+    const AGREEMENT: f32 = 1.2;
+    let float = |int: u64| int as i64 as f32;
+    let vote = |[step, last, _]: &[Pair; 3]| {
+        -(float(step[1]) * float(last[1])) / (float(step[0]) * float(last[0]))
+    };
+    let mut votes: Vec<f32> =
+        sample.iter().map(vote).filter(|vote| vote.is_normal() && *vote > 0.0).collect();
+    let axis_aligned = sample.iter().filter(|[step, ..]| step.contains(&0)).count();
+    if votes.len() * 4 < sample.len() || votes.len() < 8 {
+        return (axis_aligned * 2 > sample.len()).then_some(1.0);
+    }
+    votes.sort_unstable_by_key(|vote| vote.to_bits());
+    let spread = |group: &[f32]| group[group.len() - 1] / group[0];
+    let tightest =
+        votes.windows(votes.len() / 4 + 1).min_by_key(|group| spread(group).to_bits())?;
+    (spread(tightest) < AGREEMENT).then(|| tightest[tightest.len() / 2])
+}
+
+kernel! {
+    /// Fills in each point's symbol and zigzagged pair.
+    pub(super) fn residuals(plan: Plan, steps: Steps, a: &mut [u64], b: &mut [u64], symbols: &mut [u16]) {
+        #[inline(always)]
+        fn each(steps: Steps, a: &mut [u64], b: &mut [u64], symbols: &mut [u16], code: impl Fn([Pair; 3]) -> (u32, Pair)) {
+            let len = symbols.len();
+            let (a, b) = (&mut a[..len], &mut b[..len]);
+            let (x, y) = (&steps.actual[0][..len], &steps.actual[1][..len]);
+            let (last_x, last_y) = (&steps.known[0][1..][..len], &steps.known[1][1..][..len]);
+            let (before_x, before_y) = (&steps.known[0][..len], &steps.known[1][..len]);
+            for i in 0..len {
+                let (tag, pair) = code([[x[i], y[i]], [last_x[i], last_y[i]], [before_x[i], before_y[i]]]);
+                (a[i], b[i], symbols[i]) = (pair[0], pair[1], symbol(tag, pair[0], pair[1]));
+            }
+        }
+        match plan.predictor {
+            Predictor::None => each(steps, a, b, symbols, #[inline(always)] |[step, ..]| (tag::STEP, [zigzag(step[0]), zigzag(step[1])])),
+            Predictor::Linear => each(steps, a, b, symbols, #[inline(always)] |[step, last, _]| linear(step, last, plan.margin)),
+            Predictor::Square(aspect) => {
+                each(steps, a, b, symbols, #[inline(always)] |[step, last, before]| square(step, last, before, aspect.into()));
+            }
+        }
+    }
+}
+
+kernel! {
+    /// Turns the pairs of predicted and mirrored points into steps. `places` is scratch.
+    pub(super) fn undo_square(aspect: f32, entries: &[u32], x: &mut [u64], y: &mut [u64], places: &mut [u16]) {
+        let len = entries.len();
+        let (x, y) = (&mut x[..len], &mut y[..len]);
+        let mut count = 0;
+        for (index, &entry) in entries.iter().enumerate().skip(2) {
+            places[count] = index as u16;
+            count += usize::from(matches!(tag_of(entry), tag::PREDICTED | tag::MIRRORED));
+        }
+        for index in places[..count].iter().map(|&index| usize::from(index)) {
+            let (first, second) = (x[index], y[index]);
+            let (y_is_free, slope) = square_slope([x[index - 1], y[index - 1]], aspect.into());
+            let bound = second.wrapping_sub(round_to_int(int_to_float(first) * slope));
+            let mirrored = tag_of(entries[index]) == tag::MIRRORED;
+            let (corner_x, corner_y) = (select_unpredictable(y_is_free, bound, first), select_unpredictable(y_is_free, first, bound));
+            x[index] = select_unpredictable(mirrored, first.wrapping_sub(x[index - 2]), corner_x);
+            y[index] = select_unpredictable(mirrored, second.wrapping_sub(y[index - 2]), corner_y);
+        }
+    }
+}

@@ -1,0 +1,176 @@
+//! Streams of 16-bit symbols under a prefix code, dealt in turn to four lanes so that a decoder has
+//! four independent chains of work.
+
+use std::cell::RefCell;
+
+use crate::Error;
+use crate::bits::{BitWriter, peek};
+use crate::error::require;
+use crate::input::{Input, put_varint};
+use crate::prefix_code::{MAX_LEN, PrefixCode};
+
+const LANES: usize = 4;
+/// Four codes from each lane.
+const ROUND: usize = 4 * LANES;
+/// The low bits of a decoded entry hold its code's length; the rest are the caller's.
+const LEN_MASK: u32 = 63;
+/// Entries that [`read`] leaves after the last, so that callers may copy in fixed sizes.
+pub(crate) const SLACK: usize = 2 * ROUND;
+
+type PerSymbol = [u32; 1 << 16];
+type Table = [u32; 1 << MAX_LEN];
+
+fn zeroed<const N: usize>() -> Box<[u32; N]> {
+    vec![0; N].try_into().expect("the length is N")
+}
+
+thread_local! {
+    /// Counts, then codes. All zero between calls: clearing the few used is cheaper than clearing all.
+    static PER_SYMBOL: RefCell<Box<PerSymbol>> = RefCell::new(zeroed());
+    static TABLE: RefCell<Box<Table>> = RefCell::new(zeroed());
+}
+
+/// Appends the code and the lanes. No symbols take no bytes, and one distinct symbol takes no lanes.
+pub(crate) fn write(symbols: &[u16], out: &mut Vec<u8>) {
+    let Some(&first) = symbols.first() else { return };
+    if symbols.chunks(64).all(|chunk| chunk.iter().fold(true, |same, &s| same & (s == first))) {
+        return PrefixCode(vec![(first, 0)]).write(out);
+    }
+    PER_SYMBOL.with_borrow_mut(|per_symbol| {
+        let mut used = Vec::with_capacity(512);
+        for &symbol in symbols {
+            let count = &mut per_symbol[usize::from(symbol)];
+            if *count == 0 {
+                used.push(symbol);
+            }
+            *count += 1;
+        }
+        used.sort_unstable();
+        let counts: Vec<_> = used.iter().map(|&s| (s, per_symbol[usize::from(s)])).collect();
+        let code = PrefixCode::fit(&counts);
+        code.write(out);
+        for (symbol, len, bits) in code.codes() {
+            per_symbol[usize::from(symbol)] = u32::from(bits) << 8 | u32::from(len);
+        }
+        let mut lanes = Vec::with_capacity(symbols.len() * 2);
+        for lane in 0..LANES {
+            let start = lanes.len();
+            put_lane(symbols.get(lane..).unwrap_or_default(), per_symbol, &mut lanes);
+            put_varint(out, (lanes.len() - start) as u64);
+        }
+        out.extend_from_slice(&lanes);
+        used.iter().for_each(|&symbol| per_symbol[usize::from(symbol)] = 0);
+    });
+}
+
+kernel! {
+    fn put_lane(symbols: &[u16], codes: &PerSymbol, out: &mut Vec<u8>) {
+        let code = |symbol: u16| {
+            let entry = codes[usize::from(symbol)];
+            (u64::from(entry >> 8), entry & 0xff)
+        };
+        let (rounds, rest) = symbols.as_chunks::<ROUND>();
+        BitWriter::append(out, symbols.len().div_ceil(LANES) * MAX_LEN, #[inline(always)] |writer| {
+            for round in rounds {
+                let (mut word, mut bits) = (0, 0);
+                for turn in 0..ROUND / LANES {
+                    let (code, len) = code(round[turn * LANES]);
+                    word |= code << bits;
+                    bits += len;
+                }
+                writer.put(word, bits);
+            }
+            for (code, len) in rest.iter().step_by(LANES).map(|&symbol| code(symbol)) {
+                writer.put(code, len);
+            }
+        });
+    }
+}
+
+/// Decodes `count` symbols into the start of `out`, each as `entry` maps it, and makes `out` at least
+/// [`SLACK`] longer. `entry` leaves the low six bits clear, and they come back as noise.
+pub(crate) fn read(
+    input: &mut Input,
+    count: usize,
+    entry: impl Fn(u16) -> Option<u32>,
+    out: &mut Vec<u32>,
+) -> Result<(), Error> {
+    if out.len() < count + SLACK {
+        out.resize(count + SLACK, 0);
+    }
+    if count == 0 {
+        return Ok(());
+    }
+    let entry = |symbol| entry(symbol).ok_or(Error::Damaged("a symbol means nothing"));
+    let code = PrefixCode::read(input, count)?;
+    if let [(only, _)] = code.0[..] {
+        out[..count].fill(entry(only)?);
+        return Ok(());
+    }
+    let mut bounds = [0usize; LANES + 1];
+    for lane in 0..LANES {
+        let len = input.varint()?.min(count as u64 * 2);
+        bounds[lane + 1] = bounds[lane] + len as usize;
+    }
+    // Lanes are read from the whole rest of the input, where whole words are safe to load for longer.
+    let bytes = input.0;
+    input.take(bounds[LANES])?;
+    TABLE.with_borrow_mut(|table| {
+        let longest = fill_table(&code, entry, table)?;
+        let mut positions = std::array::from_fn(|lane| bounds[lane] * 8);
+        read_lanes(bytes, &mut positions, table, longest, &mut out[..count]);
+        let exact = (0..LANES).all(|lane| positions[lane].div_ceil(8) == bounds[lane + 1]);
+        require(exact, "a lane of codes has the wrong length")
+    })
+}
+
+/// Grows the table one bit at a time, by doubling. Returns the longest code's length.
+fn fill_table(
+    code: &PrefixCode,
+    entry: impl Fn(u16) -> Result<u32, Error>,
+    table: &mut Table,
+) -> Result<usize, Error> {
+    let mut starts = [0; MAX_LEN + 2];
+    code.0.iter().for_each(|&(_, len)| starts[usize::from(len) + 1] += 1);
+    let longest = starts.iter().rposition(|&count| count > 0).unwrap_or(1) - 1;
+    (1..starts.len()).for_each(|len| starts[len] += starts[len - 1]);
+    let (mut by_length, mut next) = (vec![(0, 0); code.0.len()], starts);
+    for (symbol, len, bits) in code.codes() {
+        by_length[next[usize::from(len)]] = (bits, entry(symbol)? | u32::from(len));
+        next[usize::from(len)] += 1;
+    }
+    for len in 1..=longest {
+        table.copy_within(..1 << (len - 1), 1 << (len - 1));
+        for &(bits, entry) in &by_length[starts[len]..starts[len + 1]] {
+            table[usize::from(bits)] = entry;
+        }
+    }
+    Ok(longest)
+}
+
+kernel! {
+    fn read_lanes(bytes: &[u8], ends: &mut [usize; LANES], table: &Table, longest: usize, out: &mut [u32]) {
+        let index_mask = ((1 << longest) - 1) & (table.len() - 1);
+        let mut positions = *ends;
+        let (rounds, rest) = out.as_chunks_mut::<ROUND>();
+        for round in rounds {
+            for lane in 0..LANES {
+                let mut word = peek(bytes, positions[lane]);
+                let mut lengths = 0u32;
+                for turn in 0..ROUND / LANES {
+                    let entry = table[word as usize & index_mask];
+                    word >>= entry & LEN_MASK;
+                    lengths = lengths.wrapping_add(entry);
+                    round[turn * LANES + lane] = entry;
+                }
+                positions[lane] += (lengths & LEN_MASK) as usize;
+            }
+        }
+        *ends = positions;
+        for (index, slot) in rest.iter_mut().enumerate() {
+            let position = &mut ends[index % LANES];
+            *slot = table[peek(bytes, *position) as usize & index_mask];
+            *position += (*slot & LEN_MASK) as usize;
+        }
+    }
+}

@@ -1,0 +1,59 @@
+//! Run-time choice of instruction set.
+
+#[cfg(test)]
+thread_local! {
+    /// Makes this thread's kernels run as compiled for the baseline CPU.
+    pub(crate) static PLAIN: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
+}
+
+/// Compiles a function for AVX-512, AVX2 and the baseline, and calls the best that the CPU has.
+/// What it calls must be inlined to get the same treatment.
+macro_rules! kernel {
+    ($(#[$meta:meta])* $vis:vis fn $name:ident($($arg:ident: $ty:ty),* $(,)?) $(-> $ret:ty)? $body:block) => {
+        $(#[$meta])*
+        $vis fn $name($($arg: $ty),*) $(-> $ret)? {
+            #[inline(always)]
+            fn plain($($arg: $ty),*) $(-> $ret)? $body
+
+            #[multiversion::multiversion(targets(
+                "x86_64+avx512f+avx512bw+avx512cd+avx512dq+avx512vl+bmi1+bmi2+lzcnt+popcnt",
+                "x86_64+avx2+bmi1+bmi2+lzcnt+popcnt",
+            ))]
+            fn best($($arg: $ty),*) $(-> $ret)? {
+                plain($($arg),*)
+            }
+
+            #[cfg(test)]
+            if $crate::kernel::PLAIN.get() {
+                return plain($($arg),*);
+            }
+            best($($arg),*)
+        }
+    };
+}
+
+#[cfg(test)]
+mod tests {
+    use super::PLAIN;
+    use crate::{auto, paper};
+
+    fn encode_and_decode(x: &[f64], y: &[f64], runs: &[u32]) -> (Vec<u8>, Vec<u8>, Vec<u64>) {
+        let (mut by_auto, mut by_paper) = (Vec::new(), Vec::new());
+        let (mut values, mut more) = (Vec::new(), Vec::new());
+        auto::encode_xy(x, y, runs, &mut by_auto).unwrap();
+        auto::decode_xy(&by_auto, runs, &mut values, &mut more).unwrap();
+        paper::encode(x, &mut by_paper);
+        paper::decode(&by_paper, x.len(), &mut more).unwrap();
+        (by_auto, by_paper, values.into_iter().chain(more).map(f64::to_bits).collect())
+    }
+
+    #[test]
+    fn vector_kernels_agree_with_plain_ones() {
+        for (x, y, runs) in crate::shapes::every_shape(1, 3000) {
+            PLAIN.set(true);
+            let plain = encode_and_decode(&x, &y, &runs);
+            PLAIN.set(false);
+            assert!(plain == encode_and_decode(&x, &y, &runs));
+        }
+    }
+}

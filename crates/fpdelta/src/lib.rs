@@ -1,0 +1,19 @@
+#![doc = include_str!("../README.md")]
+
+#[macro_use]
+mod kernel;
+
+pub mod auto;
+mod bits;
+mod error;
+mod huffman;
+mod input;
+pub mod ints;
+pub mod paper;
+mod prefix_code;
+
+pub use error::Error;
+
+#[cfg(test)]
+#[path = "../tests/shapes/mod.rs"]
+mod shapes;

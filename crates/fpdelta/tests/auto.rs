@@ -1,0 +1,132 @@
+//! The `auto` and `ints` codecs, in isolation.
+
+mod shapes;
+
+use fpdelta::{Error, auto, ints};
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+use shapes::every_shape;
+
+fn bits(values: &[f64]) -> Vec<u64> {
+    values.iter().map(|value| value.to_bits()).collect()
+}
+
+/// Returns the encoded bytes.
+fn round_trip(x: &[f64], y: &[f64], runs: &[u32]) -> Vec<u8> {
+    let (mut bytes, mut x_back, mut y_back) = (Vec::new(), Vec::new(), Vec::new());
+    auto::encode(y, runs, &mut bytes).unwrap();
+    auto::decode(&bytes, runs, &mut y_back).unwrap();
+    assert!(bits(&y_back) == bits(y), "one column differs");
+    bytes.clear();
+    auto::encode_xy(x, y, runs, &mut bytes).unwrap();
+    auto::decode_xy(&bytes, runs, &mut x_back, &mut y_back).unwrap();
+    assert!(bits(&x_back) == bits(x) && bits(&y_back[y.len()..]) == bits(y), "points differ");
+    bytes
+}
+
+#[test]
+fn every_shape_comes_back_across_blocks() {
+    for (x, y, runs) in every_shape(2, 70_000).step_by(4) {
+        round_trip(&x, &y, &runs);
+        round_trip(&x, &y, &[0, x.len() as u32]);
+    }
+}
+
+#[test]
+fn each_mode_saves_what_it_should() {
+    let bits_per_point: Vec<_> = (every_shape(3, 8000).take(5))
+        .map(|(x, y, runs)| round_trip(&x, &y, &runs).len() as f64 * 8.0 / x.len() as f64)
+        .collect();
+    // What the generators put in, plus a margin: steps of 2 × 10 bits; changes of 2 × 5.4 bits; one
+    // point in 20; a jump, an edge and a side for five points; and half of the first.
+    let most = [21.5, 13.5, 2.2, 15.5, 13.5];
+    assert!(bits_per_point.iter().zip(most).all(|(used, most)| *used < most), "{bits_per_point:?}");
+}
+
+#[test]
+fn the_callers_mistakes_are_errors() {
+    let invalid = |x: &[f64], runs: &[u32]| {
+        matches!(
+            auto::encode_xy(x, &[1.0, 2.0], runs, &mut Vec::new()),
+            Err(Error::InvalidArgument(_))
+        )
+    };
+    for runs in [&[][..], &[1, 2], &[0, 1], &[0, 3, 2]] {
+        assert!(invalid(&[1.0, 2.0], runs));
+    }
+    assert!(invalid(&[1.0], &[0, 1]));
+}
+
+#[test]
+fn every_cut_is_an_error_and_no_flipped_bit_panics() {
+    for (x, y, runs) in every_shape(4, 80).take(25) {
+        let mut bytes = round_trip(&x, &y, &runs);
+        let decode = |bytes: &[u8]| {
+            let (mut x, mut y) = (Vec::new(), Vec::new());
+            (auto::decode_xy(bytes, &runs, &mut x, &mut y).is_ok(), x.len(), y.len())
+        };
+        for at in 0..bytes.len() {
+            assert_eq!(decode(&bytes[..at]), (false, 0, 0));
+            bytes[at] ^= 1 << (at % 8);
+            assert!([(false, 0, 0), (true, x.len(), x.len())].contains(&decode(&bytes)));
+            bytes[at] ^= 1 << (at % 8);
+        }
+    }
+}
+
+#[test]
+fn a_false_count_allocates_nothing_large() {
+    let (mut bytes, mut values) = (Vec::new(), Vec::new());
+    auto::encode(&[1.0; 100], &[0, 100], &mut bytes).unwrap();
+    assert_eq!(auto::decode(&bytes, &[0, u32::MAX], &mut values), Err(Error::Truncated));
+    assert!(values.capacity() < 1000);
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 200, rng_seed: RngSeed::Fixed(7), failure_persistence: None, ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn realistic_shapes_come_back(seed: u64, len in 0..200usize) {
+        for (x, y, runs) in every_shape(seed, len) {
+            round_trip(&x, &y, &runs);
+        }
+    }
+
+    #[test]
+    fn any_floats_come_back_under_any_runs(
+        pool in vec(prop_oneof![any::<u64>().prop_map(f64::from_bits), prop::num::f64::ANY, (-9..9).prop_map(f64::from)], 1..12),
+        runs in vec(vec(any::<[prop::sample::Index; 2]>(), 0..9), 0..30),
+        closed: bool,
+    ) {
+        let (mut x, mut y, mut offsets) = (Vec::new(), Vec::new(), vec![0]);
+        for run in &runs {
+            for [i, j] in run.iter().chain(run.first().filter(|_| closed)) {
+                x.push(*i.get(&pool));
+                y.push(*j.get(&pool));
+            }
+            offsets.push(x.len() as u32);
+        }
+        round_trip(&x, &y, &offsets);
+    }
+
+    #[test]
+    fn integers_come_back(values in vec((any::<u32>(), 0..32u32).prop_map(|(v, shift)| v >> shift), 0..300)) {
+        let (mut bytes, mut back) = (Vec::new(), Vec::new());
+        ints::encode(&values, &mut bytes);
+        ints::decode(&bytes, values.len(), &mut back).unwrap();
+        prop_assert_eq!(back, values);
+    }
+
+    #[test]
+    fn any_bytes_give_values_or_an_error(bytes in vec(prop_oneof![0..8u8, any::<u8>()], 0..60), count in 0..9u32) {
+        let (mut floats, mut integers) = (Vec::new(), Vec::new());
+        let expected = |ok: bool| if ok { count as usize } else { 0 };
+        let ok = auto::decode(&bytes, &[0, count], &mut floats).is_ok();
+        prop_assert_eq!(floats.len(), expected(ok));
+        let ok = ints::decode(&bytes, count as usize, &mut integers).is_ok();
+        prop_assert_eq!(integers.len(), expected(ok));
+    }
+}

@@ -1,0 +1,1 @@
+//! Streaming readers and writers between geospatial formats and Arrow record batches.

@@ -1,0 +1,12 @@
+#![doc = include_str!("../README.md")]
+
+mod curve;
+mod error;
+mod grid;
+mod key;
+mod order;
+
+pub use curve::Curve;
+pub use error::Error;
+pub use key::{Key, Locate};
+pub use order::{order, order_in_groups};

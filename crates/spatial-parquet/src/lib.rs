@@ -1,0 +1,1 @@
+//! Small, fast, lossless vector geometry in Parquet files.

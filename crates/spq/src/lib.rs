@@ -1,0 +1,1 @@
+//! Convert, query and inspect Spatial Parquet files.

@@ -1,0 +1,1 @@
+//! Benchmarks and interoperability checks.
