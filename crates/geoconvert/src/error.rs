@@ -1,0 +1,61 @@
+use std::io;
+
+/// A result with this crate's [`Error`].
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a conversion failed.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// Reading or writing Spatial Parquet failed.
+    #[error(transparent)]
+    SpatialParquet(#[from] spatial_parquet::Error),
+    /// Reading or writing another format failed.
+    #[error(transparent)]
+    Format(#[from] geoformats::Error),
+    /// The output is already there.
+    #[error("{0} already exists; --force replaces it")]
+    OutputExists(String),
+    /// The options do not fit together.
+    #[error("{0}")]
+    Usage(String),
+    /// The inputs do not fit together, or the batches given failed.
+    #[error("{0}")]
+    Input(String),
+    /// A temporary file failed.
+    #[error("in the temporary folder: {0}")]
+    Temporary(io::Error),
+    /// The progress callback asked to stop.
+    #[error("interrupted")]
+    Interrupted,
+}
+
+impl Error {
+    /// The operating system's reason, if it was the one to refuse.
+    pub fn io_kind(&self) -> Option<io::ErrorKind> {
+        match self {
+            Error::SpatialParquet(error)
+                if let spatial_parquet::ErrorKind::Io(kind) = error.kind() =>
+            {
+                Some(kind)
+            }
+            Error::Format(error) if let geoformats::ErrorKind::Io(kind) = error.kind() => {
+                Some(kind)
+            }
+            Error::OutputExists(_) => Some(io::ErrorKind::AlreadyExists),
+            Error::Temporary(error) => Some(error.kind()),
+            _ => None,
+        }
+    }
+
+    /// Whether the caller's options are at fault, rather than the data or the machine.
+    pub fn is_usage(&self) -> bool {
+        match self {
+            Error::SpatialParquet(error) => {
+                error.kind() == spatial_parquet::ErrorKind::InvalidArgument
+            }
+            Error::Format(error) => error.kind() == geoformats::ErrorKind::InvalidArgument,
+            other => matches!(other, Error::Usage(_)),
+        }
+    }
+}

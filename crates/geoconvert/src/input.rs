@@ -1,0 +1,85 @@
+//! One input of either kind.
+
+use std::path::Path;
+
+use arrow_array::RecordBatch;
+use arrow_schema::SchemaRef;
+use spatial_parquet::{ErrorKind, Query, Scan};
+
+use crate::{Options, Result, STANDARD_STREAM};
+
+pub(crate) struct Input {
+    pub name: String,
+    pub bytes: u64,
+    rows: Rows,
+}
+
+enum Rows {
+    Spatial { scan: Box<Scan<RecordBatch>>, done: u64, total: u64 },
+    Other(geoformats::Reader),
+}
+
+impl Input {
+    pub(crate) fn open(path: &Path, options: &Options) -> Result<Input> {
+        if path.as_os_str() == STANDARD_STREAM {
+            let name = "standard input".to_owned();
+            let rows = Rows::Other(geoformats::Reader::from_stream(
+                std::io::stdin().lock(),
+                &name,
+                &options.read,
+            )?);
+            return Ok(Input { name, bytes: 0, rows });
+        }
+        let (name, metadata) = (path.display().to_string(), path.metadata().ok());
+        // Looking for a footer would use up a pipe.
+        let is_pipe =
+            metadata.as_ref().is_some_and(|metadata| !metadata.is_file() && !metadata.is_dir());
+        match (!is_pipe).then(|| spatial_parquet::Reader::open(path)) {
+            Some(Ok(reader)) => {
+                let info = reader.info();
+                let scan = Box::new(reader.scan(&Query::new())?);
+                Ok(Input {
+                    name,
+                    bytes: info.bytes,
+                    rows: Rows::Spatial { scan, done: 0, total: info.rows },
+                })
+            }
+            Some(Err(error)) if error.kind() != ErrorKind::NotSpatialParquet => Err(error.into()),
+            _ => {
+                let rows = Rows::Other(geoformats::Reader::open(path, &options.read)?);
+                Ok(Input { name, bytes: metadata.map_or(0, |metadata| metadata.len()), rows })
+            }
+        }
+    }
+
+    pub(crate) fn schema(&self) -> SchemaRef {
+        match &self.rows {
+            Rows::Spatial { scan, .. } => scan.schema(),
+            Rows::Other(reader) => reader.schema(),
+        }
+    }
+
+    pub(crate) fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
+        match &mut self.rows {
+            Rows::Spatial { scan, done, .. } => {
+                Ok(scan.next().transpose()?.inspect(|batch| *done += batch.num_rows() as u64))
+            }
+            Rows::Other(reader) => Ok(reader.next().transpose()?),
+        }
+    }
+
+    pub(crate) fn progress(&self) -> f64 {
+        match &self.rows {
+            Rows::Spatial { done, total, .. } => *done as f64 / (*total).max(1) as f64,
+            Rows::Other(reader) => reader.progress(),
+        }
+    }
+
+    /// The number of rows skipped, and the warnings.
+    pub(crate) fn remarks(&self) -> (u64, Vec<String>) {
+        match &self.rows {
+            Rows::Spatial { .. } => (0, Vec::new()),
+            Rows::Other(reader) => (reader.skipped(), reader.warnings()),
+        }
+    }
+}

@@ -1,0 +1,15 @@
+#![doc = include_str!("../README.md")]
+
+mod error;
+mod input;
+mod options;
+mod output;
+mod run;
+
+pub use error::{Error, Result};
+pub use options::{Options, OutputFormat};
+pub use run::{Report, convert, write};
+pub use {geoformats, spatial_parquet};
+
+/// The path that means standard input or output.
+const STANDARD_STREAM: &str = "-";

@@ -1,0 +1,119 @@
+use std::path::Path;
+use std::str::FromStr;
+
+use geoformats::Format;
+use spatial_parquet::Sort;
+
+use crate::{Error, Result, STANDARD_STREAM};
+
+/// A format to write.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum OutputFormat {
+    /// Spatial Parquet, whose name is `parquet`.
+    SpatialParquet,
+    /// Any other.
+    Other(Format),
+}
+
+impl OutputFormat {
+    /// The names that `parse` takes.
+    pub fn names() -> impl Iterator<Item = &'static str> {
+        ["parquet"].into_iter().chain(Format::names())
+    }
+
+    /// The format that an output's extension names. Standard output gets GeoJSON lines.
+    pub fn from_path(path: impl AsRef<Path>) -> Option<OutputFormat> {
+        let path = path.as_ref();
+        if path.as_os_str() == STANDARD_STREAM {
+            Some(OutputFormat::Other(Format::GeoJsonLines))
+        } else if path.extension()?.eq_ignore_ascii_case("parquet") {
+            Some(OutputFormat::SpatialParquet)
+        } else {
+            Format::from_path(path).map(OutputFormat::Other)
+        }
+    }
+}
+
+impl FromStr for OutputFormat {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<OutputFormat> {
+        match name.to_ascii_lowercase().as_str() {
+            "parquet" | "spatial-parquet" | "spatialparquet" => Ok(OutputFormat::SpatialParquet),
+            _ => name
+                .parse()
+                .map(OutputFormat::Other)
+                .map_err(|_| unknown_format(&format!("`{name}` is not a format"))),
+        }
+    }
+}
+
+fn unknown_format(cause: &str) -> Error {
+    Error::Usage(format!(
+        "{cause}; --to takes {}",
+        OutputFormat::names().collect::<Vec<_>>().join(", ")
+    ))
+}
+
+/// How to convert.
+#[derive(Debug, Clone, Default)]
+#[must_use]
+pub struct Options {
+    format: Option<OutputFormat>,
+    pub(crate) force: bool,
+    sort: Option<Sort>,
+    pub(crate) read: geoformats::ReadOptions,
+    pub(crate) write: geoformats::WriteOptions,
+    pub(crate) spatial: spatial_parquet::WriteOptions,
+}
+
+impl Options {
+    /// The defaults.
+    pub fn new() -> Options {
+        Options::default()
+    }
+
+    /// The output's format. Default: the one that its extension names.
+    pub fn format(self, format: OutputFormat) -> Options {
+        Options { format: Some(format), ..self }
+    }
+
+    /// Whether to replace an output that exists.
+    pub fn force(self, force: bool) -> Options {
+        Options { force, ..self }
+    }
+
+    /// The order of rows. Default: Hilbert for the two Parquet formats, and none for the others.
+    pub fn sort(self, sort: Sort) -> Options {
+        Options { sort: Some(sort), ..self }
+    }
+
+    /// How to read inputs other than Spatial Parquet.
+    pub fn read_options(self, read: geoformats::ReadOptions) -> Options {
+        Options { read, ..self }
+    }
+
+    /// How to write outputs other than Spatial Parquet.
+    pub fn write_options(self, write: geoformats::WriteOptions) -> Options {
+        Options { write, ..self }
+    }
+
+    /// How to write Spatial Parquet, and how to sort any output. [`sort`](Self::sort) picks the order.
+    pub fn spatial_options(self, spatial: spatial_parquet::WriteOptions) -> Options {
+        Options { spatial, ..self }
+    }
+
+    pub(crate) fn format_for(&self, output: &Path) -> Result<OutputFormat> {
+        let cause =
+            || unknown_format(&format!("the extension of {} names no format", output.display()));
+        self.format.or_else(|| OutputFormat::from_path(output)).ok_or_else(cause)
+    }
+
+    pub(crate) fn sort_for(&self, format: OutputFormat) -> Sort {
+        let is_parquet = matches!(
+            format,
+            OutputFormat::SpatialParquet | OutputFormat::Other(Format::GeoParquet)
+        );
+        self.sort.unwrap_or(if is_parquet { Sort::Hilbert } else { Sort::None })
+    }
+}

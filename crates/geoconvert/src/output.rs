@@ -1,0 +1,109 @@
+//! One output of either kind.
+
+use std::fs::File;
+use std::path::Path;
+
+use arrow_array::RecordBatch;
+use arrow_schema::SchemaRef;
+use spatial_parquet::{Codec, Compression, Layout, Query, Sort};
+
+use crate::{Error, Options, OutputFormat, Report, Result, STANDARD_STREAM};
+
+pub(crate) enum Output {
+    Spatial(spatial_parquet::Writer<'static>),
+    Other(geoformats::Writer),
+    /// Other formats are sorted by way of a temporary Spatial Parquet file, which is small and quick
+    /// and brings its bounds on memory with it.
+    Sorted {
+        sorter: spatial_parquet::Writer<'static>,
+        temporary: File,
+        writer: geoformats::Writer,
+    },
+}
+
+/// Refuses a bad output before any time is spent on the inputs.
+pub(crate) fn check(path: &Path, options: &Options) -> Result<OutputFormat> {
+    let format = options.format_for(path)?;
+    if !options.force && path.as_os_str() != STANDARD_STREAM && (path.is_file() || path.is_dir()) {
+        return Err(Error::OutputExists(path.display().to_string()));
+    }
+    Ok(format)
+}
+
+impl Output {
+    pub(crate) fn create(path: &Path, schema: SchemaRef, options: &Options) -> Result<Output> {
+        let format = check(path, options)?;
+        let (sort, to_stdout) = (options.sort_for(format), path.as_os_str() == STANDARD_STREAM);
+        let spatial = options.spatial.clone().sort(sort);
+        let OutputFormat::Other(format) = format else {
+            return Ok(Output::Spatial(match to_stdout {
+                true => spatial_parquet::Writer::new(std::io::stdout(), schema, spatial)?,
+                false => spatial_parquet::Writer::create(path, schema, spatial)?,
+            }));
+        };
+        let writer = match to_stdout {
+            true => geoformats::Writer::to_stream(
+                std::io::stdout(),
+                "standard output",
+                format,
+                schema.clone(),
+                &options.write,
+            )?,
+            false => geoformats::Writer::create(path, format, schema.clone(), &options.write)?,
+        };
+        if sort == Sort::None {
+            return Ok(Output::Other(writer));
+        }
+        let temporary = tempfile::tempfile().map_err(Error::Temporary)?;
+        let quick = spatial
+            .layout(Layout::Packed)
+            .codec(Codec::Auto)
+            .compression(Compression::None)
+            .attribute_compression(Compression::Snappy);
+        let sorter = spatial_parquet::Writer::new(
+            temporary.try_clone().map_err(Error::Temporary)?,
+            schema,
+            quick,
+        )?;
+        Ok(Output::Sorted { sorter, temporary, writer })
+    }
+
+    pub(crate) fn write(&mut self, batch: &RecordBatch) -> Result<()> {
+        match self {
+            Output::Spatial(writer) | Output::Sorted { sorter: writer, .. } => {
+                Ok(writer.write(batch)?)
+            }
+            Output::Other(writer) => Ok(writer.write(batch)?),
+        }
+    }
+
+    /// Calls `tick` now and then, and stops if it fails.
+    pub(crate) fn finish(self, tick: &mut dyn FnMut() -> Result<()>) -> Result<Report> {
+        let writer = match self {
+            Output::Spatial(writer) => {
+                let summary = writer.finish()?;
+                return Ok(Report {
+                    rows: summary.rows,
+                    bytes: summary.bytes,
+                    ..Report::default()
+                });
+            }
+            Output::Other(writer) => writer,
+            Output::Sorted { sorter, temporary, mut writer } => {
+                sorter.finish()?;
+                for batch in spatial_parquet::Reader::from_file(temporary)?.scan(&Query::new())? {
+                    writer.write(&batch?)?;
+                    tick()?;
+                }
+                writer
+            }
+        };
+        let summary = writer.finish()?;
+        Ok(Report {
+            rows: summary.rows,
+            bytes: summary.bytes,
+            warnings: summary.warnings,
+            ..Report::default()
+        })
+    }
+}

@@ -1,0 +1,61 @@
+use std::fmt;
+use std::path::Path;
+use std::str::FromStr;
+
+use crate::{Error, Result};
+
+/// A file format.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// GeoParquet.
+    GeoParquet,
+    /// Arrow IPC.
+    Arrow,
+    /// A GeoJSON FeatureCollection.
+    GeoJson,
+    /// One GeoJSON feature a line.
+    GeoJsonLines,
+}
+
+/// Each format's name, then its other names and extensions.
+const NAMES: &[(Format, &[&str])] = &[
+    (Format::GeoParquet, &["geoparquet"]),
+    (Format::Arrow, &["arrow", "arrows", "feather", "ipc"]),
+    (Format::GeoJson, &["geojson", "json"]),
+    (Format::GeoJsonLines, &["geojsonl", "geojsons", "geojsonseq", "ndjson", "ndgeojson", "jsonl"]),
+];
+
+impl Format {
+    /// The names of the formats that can be written.
+    pub fn names() -> impl Iterator<Item = &'static str> {
+        NAMES.iter().map(|(_, names)| names[0])
+    }
+
+    /// The format that a path's extension names, in any case.
+    pub fn from_path(path: impl AsRef<Path>) -> Option<Format> {
+        path.as_ref().extension()?.to_str()?.parse().ok()
+    }
+}
+
+impl FromStr for Format {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Format> {
+        let named = NAMES
+            .iter()
+            .find(|(_, names)| names.iter().any(|name| name.eq_ignore_ascii_case(text)));
+        named
+            .map(|(format, _)| *format)
+            .ok_or_else(|| Error::argument(format!("`{text}` is not a format")))
+    }
+}
+
+impl fmt::Display for Format {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        NAMES
+            .iter()
+            .filter(|(format, _)| format == self)
+            .try_for_each(|(_, names)| f.write_str(names[0]))
+    }
+}

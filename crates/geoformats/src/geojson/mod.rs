@@ -1,0 +1,8 @@
+//! GeoJSON, as one document or as a sequence of them.
+
+mod write;
+
+pub(crate) use write::{Framing, create};
+
+/// Marks, in a field's metadata, the column that holds the features' own ids.
+const FEATURE_ID_KEY: &str = "geojson:feature_id";

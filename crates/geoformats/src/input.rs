@@ -1,0 +1,95 @@
+//! Input that can be read more than once, and from several places at a time.
+
+use std::fs::File;
+use std::io::{self, BufReader, Read, Seek, SeekFrom};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+const BUFFER: usize = 1 << 16;
+
+#[derive(Clone)]
+pub(crate) enum Input {
+    /// Opened anew for each pass, so that thousands of inputs do not hold thousands of handles.
+    Path(PathBuf),
+    /// An unnamed copy of a stream.
+    Spooled(Arc<File>),
+}
+
+impl Input {
+    pub(crate) fn from_path(path: &Path) -> io::Result<Input> {
+        let metadata = path.metadata()?;
+        if metadata.is_dir() {
+            Err(io::Error::new(io::ErrorKind::IsADirectory, "this is a folder, not a file"))
+        } else if metadata.is_file() {
+            Ok(Input::Path(path.to_owned()))
+        } else {
+            Input::spool(File::open(path)?)
+        }
+    }
+
+    pub(crate) fn spool(mut stream: impl Read) -> io::Result<Input> {
+        let mut file = tempfile::tempfile()?;
+        io::copy(&mut stream, &mut file)?;
+        Ok(Input::Spooled(Arc::new(file)))
+    }
+
+    pub(crate) fn cursor(&self) -> io::Result<Cursor> {
+        let file = match self {
+            Input::Path(path) => Arc::new(File::open(path)?),
+            Input::Spooled(file) => file.clone(),
+        };
+        Ok(Cursor { len: file.metadata()?.len(), file, position: 0 })
+    }
+
+    pub(crate) fn buffered(&self) -> io::Result<BufReader<Cursor>> {
+        Ok(BufReader::with_capacity(BUFFER, self.cursor()?))
+    }
+
+    /// Up to `len` bytes from the start.
+    pub(crate) fn head(&self, len: u64) -> io::Result<Vec<u8>> {
+        let mut head = Vec::new();
+        self.cursor()?.take(len).read_to_end(&mut head)?;
+        Ok(head)
+    }
+}
+
+/// A position of its own in a shared file.
+#[derive(Clone)]
+pub(crate) struct Cursor {
+    file: Arc<File>,
+    pub position: u64,
+    pub len: u64,
+}
+
+impl Read for Cursor {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        #[cfg(unix)]
+        let count = std::os::unix::fs::FileExt::read_at(&*self.file, buffer, self.position)?;
+        #[cfg(windows)]
+        let count = std::os::windows::fs::FileExt::seek_read(&*self.file, buffer, self.position)?;
+        self.position += count as u64;
+        Ok(count)
+    }
+}
+
+impl Seek for Cursor {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let position = match to {
+            SeekFrom::Start(position) => Some(position),
+            SeekFrom::Current(change) => self.position.checked_add_signed(change),
+            SeekFrom::End(change) => self.len.checked_add_signed(change),
+        };
+        self.position = position.ok_or(io::ErrorKind::UnexpectedEof)?;
+        Ok(self.position)
+    }
+}
+
+/// The next `len` bytes. Memory grows only with what is really there, whatever `len` claims.
+pub(crate) fn read_claimed(reader: impl Read, len: u64, buffer: &mut Vec<u8>) -> io::Result<()> {
+    buffer.clear();
+    buffer.reserve(len.min(1 << 24) as usize);
+    match reader.take(len).read_to_end(buffer)? as u64 {
+        read if read == len => Ok(()),
+        _ => Err(io::ErrorKind::UnexpectedEof.into()),
+    }
+}

@@ -1,0 +1,74 @@
+use crate::Crs;
+
+/// How to read an input. Options that do not concern its format are ignored.
+#[derive(Debug, Clone, Default)]
+#[must_use]
+pub struct ReadOptions {
+    pub(crate) crs: Option<Crs>,
+    pub(crate) skip_invalid: bool,
+    pub(crate) threads: Option<usize>,
+    pub(crate) read_ahead: Option<usize>,
+}
+
+impl ReadOptions {
+    /// The defaults.
+    pub fn new() -> ReadOptions {
+        ReadOptions::default()
+    }
+
+    /// Declares the primary geometry's CRS, whatever the file says. Nothing is reprojected.
+    pub fn crs(self, crs: Crs) -> ReadOptions {
+        ReadOptions { crs: Some(crs), ..self }
+    }
+
+    /// Leaves out rows whose geometry cannot be read, and counts them, rather than stopping.
+    pub fn skip_invalid(self, skip_invalid: bool) -> ReadOptions {
+        ReadOptions { skip_invalid, ..self }
+    }
+
+    /// The most threads that decode GeoParquet. Default: the size of rayon's current pool.
+    pub fn threads(self, threads: usize) -> ReadOptions {
+        ReadOptions { threads: Some(threads), ..self }
+    }
+
+    /// About the most bytes of GeoParquet to decode ahead of the caller. Default: 64 MiB.
+    pub fn read_ahead(self, bytes: usize) -> ReadOptions {
+        ReadOptions { read_ahead: Some(bytes), ..self }
+    }
+}
+
+/// A version of GeoParquet to write.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum GeoParquetVersion {
+    /// WKB with a bbox covering column.
+    #[default]
+    V1_1,
+    /// Parquet's own GEOMETRY and GEOGRAPHY types, with their statistics.
+    V2_0,
+}
+
+/// How to write an output. Options that do not concern its format are ignored.
+#[derive(Debug, Clone, Default)]
+#[must_use]
+pub struct WriteOptions {
+    pub(crate) geoparquet_version: GeoParquetVersion,
+    pub(crate) compression: Option<parquet::basic::Compression>,
+}
+
+impl WriteOptions {
+    /// The defaults.
+    pub fn new() -> WriteOptions {
+        WriteOptions::default()
+    }
+
+    /// The version of GeoParquet. Default: 1.1.
+    pub fn geoparquet_version(self, geoparquet_version: GeoParquetVersion) -> WriteOptions {
+        WriteOptions { geoparquet_version, ..self }
+    }
+
+    /// GeoParquet's compression. Default: zstd, level 3.
+    pub fn compression(self, compression: parquet::basic::Compression) -> WriteOptions {
+        WriteOptions { compression: Some(compression), ..self }
+    }
+}

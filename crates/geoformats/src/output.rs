@@ -1,0 +1,89 @@
+//! Where a writer's bytes go.
+
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use atomic_write_file::AtomicWriteFile;
+
+enum Target {
+    /// Appears at its path whole, on commit, or not at all.
+    File(AtomicWriteFile),
+    Stream(Box<dyn Write + Send>),
+}
+
+pub(crate) struct Output {
+    target: BufWriter<Counted>,
+}
+
+struct Counted {
+    target: Target,
+    bytes: Arc<AtomicU64>,
+}
+
+impl Output {
+    /// Adds what it writes to `bytes`.
+    pub(crate) fn file(path: &Path, bytes: &Arc<AtomicU64>) -> io::Result<Output> {
+        let target = match path.canonicalize() {
+            // A device or a pipe must be written to, not replaced.
+            Ok(existing) if !existing.is_file() => {
+                Target::Stream(Box::new(std::fs::File::create(path)?))
+            }
+            existing => Target::File(AtomicWriteFile::open(existing.as_deref().unwrap_or(path))?),
+        };
+        Ok(Output::new(target, bytes))
+    }
+
+    pub(crate) fn stream(stream: Box<dyn Write + Send>, bytes: &Arc<AtomicU64>) -> Output {
+        Output::new(Target::Stream(stream), bytes)
+    }
+
+    fn new(target: Target, bytes: &Arc<AtomicU64>) -> Output {
+        Output {
+            target: BufWriter::with_capacity(1 << 16, Counted { target, bytes: bytes.clone() }),
+        }
+    }
+
+    pub(crate) fn is_stream(&self) -> bool {
+        matches!(self.target.get_ref().target, Target::Stream(_))
+    }
+
+    pub(crate) fn commit(self) -> io::Result<()> {
+        match self.target.into_inner().map_err(io::IntoInnerError::into_error)?.target {
+            Target::File(file) => file.commit(),
+            Target::Stream(mut stream) => stream.flush(),
+        }
+    }
+}
+
+impl Target {
+    fn writer(&mut self) -> &mut dyn Write {
+        match self {
+            Target::File(file) => file,
+            Target::Stream(stream) => stream,
+        }
+    }
+}
+
+impl Write for Counted {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let count = self.target.writer().write(bytes)?;
+        self.bytes.fetch_add(count as u64, Relaxed);
+        Ok(count)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.target.writer().flush()
+    }
+}
+
+impl Write for Output {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.target.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.target.flush()
+    }
+}

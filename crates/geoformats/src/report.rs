@@ -1,0 +1,68 @@
+//! What readers and writers have to say besides their rows.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
+
+use crate::{Error, ErrorKind, Result};
+
+/// Remarks, each kept once with a count.
+#[derive(Default)]
+pub(crate) struct Warnings(Mutex<Vec<(String, u64)>>);
+
+impl Warnings {
+    pub(crate) fn add(&self, text: impl Into<String>) {
+        self.count(text, 0);
+    }
+
+    /// Notes something that happened to `rows` more rows.
+    pub(crate) fn add_rows(&self, text: impl Into<String>, rows: usize) {
+        if rows > 0 {
+            self.count(text, rows as u64);
+        }
+    }
+
+    fn count(&self, text: impl Into<String>, rows: u64) {
+        let (mut all, text) = (self.0.lock().unwrap_or_else(PoisonError::into_inner), text.into());
+        match all.iter_mut().find(|(known, _)| *known == text) {
+            Some((_, count)) => *count += rows,
+            None => all.push((text, rows)),
+        }
+    }
+
+    pub(crate) fn list(&self) -> Vec<String> {
+        let describe = |(text, rows): &(String, u64)| match rows {
+            0 => text.clone(),
+            1 => format!("{text} (1 row)"),
+            _ => format!("{text} ({rows} rows)"),
+        };
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).iter().map(describe).collect()
+    }
+}
+
+/// Shared between a [`Reader`](crate::Reader) and the format behind it.
+#[derive(Default)]
+pub(crate) struct Report {
+    pub warnings: Warnings,
+    pub skip_invalid: bool,
+    pub skipped: AtomicU64,
+    /// Progress, in whatever the format counts.
+    pub done: AtomicU64,
+    pub total: AtomicU64,
+}
+
+impl Report {
+    /// Decides the fate of a row that cannot be read: `Ok` means that it is to be left out.
+    pub(crate) fn invalid_row(&self, error: Error) -> Result<()> {
+        const NAMED: u64 = 5;
+        if error.kind() != ErrorKind::InvalidData {
+            return Err(error);
+        }
+        if !self.skip_invalid {
+            return Err(error.hint("--skip-invalid leaves out such rows"));
+        }
+        if self.skipped.fetch_add(1, Relaxed) < NAMED {
+            self.warnings.add(format!("skipped {error}"));
+        }
+        Ok(())
+    }
+}

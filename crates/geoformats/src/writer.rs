@@ -1,0 +1,151 @@
+use std::io::Write;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use arrow_array::RecordBatch;
+use arrow_schema::SchemaRef;
+use geoschema::arrow::{GeometryField, primary_column};
+
+use crate::output::Output;
+use crate::report::Warnings;
+use crate::{Error, Format, Result, WriteOptions, arrow_ipc, geojson, geoparquet};
+
+/// Formats get no more than this at once, which bounds their buffers whatever the caller's batches.
+const SLICE_BYTES: usize = 8 << 20;
+
+/// One format's writer.
+pub(crate) trait Sink: Send {
+    /// `first_row` counts from 0.
+    fn write(&mut self, batch: &RecordBatch, first_row: u64) -> Result<()>;
+    fn finish(self: Box<Self>) -> Result<()>;
+}
+
+/// What every format's writer is told.
+#[derive(Clone)]
+pub(crate) struct Layer {
+    pub schema: SchemaRef,
+    pub primary: usize,
+    pub geometry: GeometryField,
+    pub options: WriteOptions,
+    pub warnings: Arc<Warnings>,
+}
+
+impl Layer {
+    pub(crate) fn warn_of_lost_edges_and_epoch(&self, format: &str) {
+        if let Some(edges) = &self.geometry.edges {
+            self.warnings.add(format!("{format} cannot say that edges are {edges}"));
+        }
+        if let Some(epoch) = self.geometry.epoch {
+            self.warnings.add(format!("{format} cannot hold the coordinate epoch {epoch}"));
+        }
+    }
+}
+
+/// What a [`Writer`] wrote.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct WriteSummary {
+    /// Rows.
+    pub rows: u64,
+    /// Bytes, in all files.
+    pub bytes: u64,
+    /// What the format could not hold.
+    pub warnings: Vec<String>,
+}
+
+/// Streams record batches into one output.
+pub struct Writer {
+    name: String,
+    /// `None` after a failure.
+    sink: Option<Box<dyn Sink>>,
+    layer: Layer,
+    rows: u64,
+    bytes: Arc<AtomicU64>,
+}
+
+impl Writer {
+    /// Writes to `path`, replacing what is there only when [`finish`](Self::finish) succeeds.
+    pub fn create(
+        path: impl AsRef<Path>,
+        format: Format,
+        schema: SchemaRef,
+        options: &WriteOptions,
+    ) -> Result<Writer> {
+        let path = path.as_ref();
+        Writer::new(path.display().to_string(), schema, options, |layer, bytes| {
+            single_file(Output::file(path, bytes)?, format, layer)
+        })
+    }
+
+    /// Writes to a stream. `name` is for messages.
+    pub fn to_stream(
+        stream: impl Write + Send + 'static,
+        name: &str,
+        format: Format,
+        schema: SchemaRef,
+        options: &WriteOptions,
+    ) -> Result<Writer> {
+        Writer::new(name.to_owned(), schema, options, |layer, bytes| {
+            single_file(Output::stream(Box::new(stream), bytes), format, layer)
+        })
+    }
+
+    fn new(
+        name: String,
+        schema: SchemaRef,
+        options: &WriteOptions,
+        open: impl FnOnce(Layer, &Arc<AtomicU64>) -> Result<Box<dyn Sink>>,
+    ) -> Result<Writer> {
+        let primary = primary_column(&schema)
+            .ok_or_else(|| Error::argument("there is no geometry column"))?;
+        let geometry = GeometryField::from_field(schema.field(primary))?;
+        let layer =
+            Layer { schema, primary, geometry, options: options.clone(), warnings: Arc::default() };
+        let bytes = Arc::default();
+        let sink = open(layer.clone(), &bytes).map_err(|error| error.in_file(&name))?;
+        Ok(Writer { name, sink: Some(sink), layer, rows: 0, bytes })
+    }
+
+    /// Adds rows. After an error the writer refuses to go on.
+    pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
+        let mut sink = self.take_sink()?;
+        let batch = RecordBatch::try_new(self.layer.schema.clone(), batch.columns().to_vec())
+            .map_err(Error::argument)?;
+        let slice_rows =
+            (SLICE_BYTES * batch.num_rows() / batch.get_array_memory_size().max(1)).max(1);
+        for start in (0..batch.num_rows()).step_by(slice_rows) {
+            let slice = batch.slice(start, slice_rows.min(batch.num_rows() - start));
+            sink.write(&slice, self.rows).map_err(|error| error.in_file(&self.name))?;
+            self.rows += slice.num_rows() as u64;
+        }
+        self.sink = Some(sink);
+        Ok(())
+    }
+
+    /// Completes the output.
+    pub fn finish(mut self) -> Result<WriteSummary> {
+        self.take_sink()?.finish().map_err(|error| error.in_file(&self.name))?;
+        Ok(WriteSummary {
+            rows: self.rows,
+            bytes: self.bytes.load(Relaxed),
+            warnings: self.layer.warnings.list(),
+        })
+    }
+
+    fn take_sink(&mut self) -> Result<Box<dyn Sink>> {
+        self.sink.take().ok_or_else(|| Error::argument("the writer has already failed"))
+    }
+}
+
+fn single_file(output: Output, format: Format, layer: Layer) -> Result<Box<dyn Sink>> {
+    match format {
+        Format::GeoParquet => geoparquet::create(output, layer),
+        Format::Arrow => {
+            let streaming = output.is_stream();
+            arrow_ipc::create(output, layer, streaming)
+        }
+        Format::GeoJson => geojson::create(output, layer, geojson::Framing::Collection),
+        Format::GeoJsonLines => geojson::create(output, layer, geojson::Framing::Lines),
+    }
+}

@@ -1,0 +1,108 @@
+//! The JSON in the footer that makes a Parquet file Spatial Parquet.
+
+use std::collections::BTreeMap;
+
+use arrow_schema::{DataType, Field};
+use geoschema::{Bbox, GeometryType};
+use serde::{Deserialize, Serialize};
+
+use crate::{Error, ErrorKind, Result};
+
+/// The version of the file format that this release writes, and the newest that it reads.
+pub const FORMAT_VERSION: u32 = 1;
+
+pub(crate) const KEY: &str = "spatial_parquet";
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Descriptor {
+    pub version: u32,
+    pub layout: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub codec: Option<String>,
+    pub sort: String,
+    pub primary: String,
+    pub columns: Vec<GeometryColumn>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct GeometryColumn {
+    pub name: String,
+    pub nullable: bool,
+    /// The Arrow field's metadata, which holds the CRS.
+    pub metadata: BTreeMap<String, String>,
+    #[serde(flatten)]
+    pub tally: Tally,
+}
+
+/// What some rows of a geometry column hold.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Tally {
+    /// ISO WKB codes, rising.
+    pub types: Vec<u32>,
+    pub vertices: u64,
+    pub pages: u64,
+}
+
+impl Descriptor {
+    pub(crate) fn parse(json: &str) -> Result<Descriptor> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            version: u64,
+        }
+        let invalid = |error| Error::damaged(format!("its `{KEY}` metadata is invalid: {error}"));
+        let Versioned { version } = serde_json::from_str(json).map_err(invalid)?;
+        if version > FORMAT_VERSION.into() {
+            let cause = format!(
+                "the file has format version {version}, and this release reads up to version {FORMAT_VERSION}; upgrade to read it"
+            );
+            return Err(Error::new(ErrorKind::NewerVersion, cause));
+        }
+        serde_json::from_str(json).map_err(invalid)
+    }
+}
+
+impl GeometryColumn {
+    pub(crate) fn new(field: &Field) -> GeometryColumn {
+        let metadata =
+            field.metadata().iter().map(|(key, value)| (key.clone(), value.clone())).collect();
+        GeometryColumn {
+            name: field.name().clone(),
+            nullable: field.is_nullable(),
+            metadata,
+            tally: Tally::default(),
+        }
+    }
+
+    /// The field as readers see it.
+    pub(crate) fn field(&self) -> Field {
+        Field::new(&self.name, DataType::Binary, self.nullable).with_metadata(self.metadata.clone())
+    }
+}
+
+impl Tally {
+    pub(crate) fn of_page(columns: &geoschema::Columns) -> Tally {
+        let seen = columns.as_raw().types.iter().fold(0u32, |seen, code| seen | 1 << (code & 31));
+        let types =
+            (0..32).filter(|code| seen >> code & 1 == 1).filter_map(GeometryType::from_code);
+        Tally {
+            types: types.map(GeometryType::iso_code).collect(),
+            vertices: columns.x().len() as u64,
+            pages: 1,
+        }
+    }
+
+    pub(crate) fn add(&mut self, other: &Tally) {
+        if self.types != other.types {
+            self.types.extend(&other.types);
+            self.types.sort_unstable();
+            self.types.dedup();
+        }
+        self.vertices = self.vertices.saturating_add(other.vertices);
+        self.pages = self.pages.saturating_add(other.pages);
+    }
+}
+
+/// The box of a page, or `None` if no window can touch it.
+pub(crate) fn page_box(columns: &geoschema::Columns) -> Option<Bbox> {
+    Some(columns.bbox()).filter(|bbox| !bbox.is_empty())
+}

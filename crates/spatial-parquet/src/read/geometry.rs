@@ -1,0 +1,116 @@
+//! Geometry columns, decoded a page at a time.
+
+use std::sync::Arc;
+
+use arrow_array::{ArrayRef, BinaryArray};
+use arrow_buffer::{NullBufferBuilder, OffsetBuffer};
+use geoschema::Columns;
+use parquet::column::page::PageReader;
+
+use super::fetch::Fetched;
+use super::index::GroupIndex;
+use super::rows::Rows;
+use crate::error::require;
+use crate::packed::{chunk, page};
+use crate::{Error, Result};
+
+/// Calls `visit` with each decoded page that holds some of `rows`, and the number of its first row.
+pub(super) fn for_each_page(
+    index: &GroupIndex,
+    fetched: &Arc<Fetched>,
+    column: usize,
+    rows: &Rows,
+    mut visit: impl FnMut(Columns, usize) -> Result<()>,
+) -> Result<()> {
+    let leaf = index.file.columns[column].leaves.start;
+    let mut reader = index.page_reader(leaf, fetched).map_err(Error::damaged)?;
+    let mut next = 0;
+    for span in index.spans_of(leaf, rows) {
+        let mut decode = || {
+            (next..span.number)
+                .try_for_each(|_| reader.skip_next_page())
+                .map_err(Error::damaged)?;
+            let page = reader
+                .get_next_page()
+                .map_err(Error::damaged)?
+                .ok_or_else(|| Error::damaged("the page is missing"))?;
+            let (value, page_rows) = chunk::geometry_value(&page)?;
+            require(page_rows == span.rows.len(), "the page and the index differ on its rows")?;
+            page::decode(value, page_rows)
+        };
+        let name = index.file.schema.field(column).name();
+        visit(
+            decode().map_err(|error| error.in_column(name).in_page(span.number))?,
+            span.rows.start,
+        )?;
+        next = span.number + 1;
+    }
+    Ok(())
+}
+
+/// Builds one Arrow array of WKB.
+pub(super) struct WkbBuilder {
+    values: Vec<u8>,
+    offsets: Vec<i32>,
+    nulls: NullBufferBuilder,
+    /// How many more pages are likely, so that the buffers can be sized from the first.
+    pages_to_come: usize,
+}
+
+impl WkbBuilder {
+    pub(super) fn new(pages: usize) -> WkbBuilder {
+        WkbBuilder {
+            values: Vec::new(),
+            offsets: vec![0],
+            nulls: NullBufferBuilder::new(0),
+            pages_to_come: pages,
+        }
+    }
+
+    pub(super) fn append(
+        &mut self,
+        columns: &Columns,
+        rows: impl Iterator<Item = std::ops::Range<usize>>,
+    ) {
+        const MOST_RESERVED: usize = 16 << 20;
+        for rows in rows {
+            let types = &columns.as_raw().types[rows.clone()];
+            if types.contains(&0) {
+                types.iter().for_each(|&code| self.nulls.append(code != 0));
+            } else {
+                self.nulls.append_n_non_nulls(types.len());
+            }
+            self.offsets.reserve(rows.len());
+            columns.write_wkb(rows, &mut self.values, |end| self.offsets.push(end as i32));
+        }
+        let pages = std::mem::take(&mut self.pages_to_come);
+        self.values.reserve(self.values.len().saturating_mul(pages).min(MOST_RESERVED));
+    }
+
+    pub(super) fn finish(mut self) -> Result<ArrayRef> {
+        if self.values.len() > i32::MAX as usize {
+            return Err(Error::data("a batch would hold more than 2 GiB of WKB"));
+        }
+        let offsets = OffsetBuffer::new(self.offsets.into());
+        Ok(Arc::new(
+            BinaryArray::try_new(offsets, self.values.into(), self.nulls.finish())
+                .map_err(Error::data)?,
+        ))
+    }
+}
+
+/// The `rows` of a geometry column as WKB.
+pub(super) fn read_wkb(
+    index: &GroupIndex,
+    fetched: &Arc<Fetched>,
+    column: usize,
+    rows: &Rows,
+) -> Result<ArrayRef> {
+    let mut wkb = WkbBuilder::new(0);
+    for_each_page(index, fetched, column, rows, |columns, first| {
+        let wanted = rows.within(first..first + columns.len());
+        wkb.append(&columns, wanted.map(|rows| rows.start - first..rows.end - first));
+        Ok(())
+    })?;
+    wkb.finish()
+}

@@ -1,0 +1,177 @@
+//! What footers say.
+
+use arrow_schema::DataType;
+use geoschema::{Bbox, GeometryType};
+use serde_json::{Value, json};
+
+use super::{Reader, plan};
+use crate::descriptor::Tally;
+use crate::{Codec, Crs, GeometryField, Layout, Sort};
+
+/// A summary of a file. A property that the file does not state is `None`.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Info {
+    /// The format version.
+    pub version: Option<u32>,
+    /// How geometry is laid out.
+    pub layout: Option<Layout>,
+    /// How packed coordinates are encoded.
+    pub codec: Option<Codec>,
+    /// The order of rows.
+    pub sort: Option<Sort>,
+    /// The number of files.
+    pub files: usize,
+    /// Their size.
+    pub bytes: u64,
+    /// The number of rows.
+    pub rows: u64,
+    /// The number of row groups.
+    pub row_groups: usize,
+    /// The box around the primary geometry, unless all of it is null or empty.
+    pub extent: Option<Bbox>,
+    /// The position of the primary geometry among `columns`.
+    pub primary: usize,
+    /// Every top-level column.
+    pub columns: Vec<ColumnInfo>,
+}
+
+/// One top-level column.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct ColumnInfo {
+    /// Its name.
+    pub name: String,
+    /// Its type as readers see it.
+    pub data_type: DataType,
+    /// Its pages' size in the file.
+    pub bytes: u64,
+    /// More, if it holds geometry.
+    pub geometry: Option<GeometryInfo>,
+}
+
+/// One geometry column.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct GeometryInfo {
+    /// Its CRS, edges and epoch.
+    pub field: GeometryField,
+    /// The types of its rows.
+    pub types: Option<Vec<GeometryType>>,
+    /// The number of vertices.
+    pub vertices: Option<u64>,
+    /// The number of pages.
+    pub pages: u64,
+}
+
+impl ColumnInfo {
+    /// A geometry column's size over its vertices, if it has some.
+    pub fn bytes_per_vertex(&self) -> Option<f64> {
+        let vertices = self.geometry.as_ref()?.vertices.filter(|&vertices| vertices > 0)?;
+        Some(self.bytes as f64 / vertices as f64)
+    }
+
+    fn to_json(&self) -> Value {
+        let mut column =
+            json!({ "name": self.name, "type": self.data_type.to_string(), "bytes": self.bytes });
+        if let Some(GeometryInfo { field, types, vertices, pages }) = &self.geometry {
+            column["type"] = json!("geometry");
+            column["types"] = json!(
+                types
+                    .as_ref()
+                    .map(|types| types.iter().map(ToString::to_string).collect::<Vec<_>>())
+            );
+            column["crs"] = match &field.crs {
+                Crs::Absent => json!("OGC:CRS84"),
+                Crs::ProjJson(text) => serde_json::from_str(text).unwrap_or_default(),
+                Crs::Code(text) | Crs::Text(text) => json!(text),
+                _ => Value::Null,
+            };
+            column["edges"] = json!(field.edges.as_deref().unwrap_or("planar"));
+            column["epoch"] = json!(field.epoch);
+            column["pages"] = json!(pages);
+            column["vertices"] = json!(vertices);
+            column["bytes_per_vertex"] = json!(self.bytes_per_vertex());
+        }
+        column
+    }
+}
+
+impl Info {
+    /// All of this as a JSON object, with the primary geometry's properties also at the top level.
+    pub fn to_json(&self) -> String {
+        let primary = self.columns[self.primary].to_json();
+        let mut info = json!({
+            "version": self.version,
+            "layout": self.layout.map(|layout| layout.to_string()),
+            "codec": self.codec.map(|codec| codec.to_string()),
+            "sort": self.sort.map(|sort| sort.to_string()),
+            "files": self.files,
+            "bytes": self.bytes,
+            "rows": self.rows,
+            "row_groups": self.row_groups,
+            "extent": self.extent.map(Bbox::to_array),
+            "primary_column": primary["name"],
+        });
+        for key in ["types", "crs", "pages", "vertices", "bytes_per_vertex"] {
+            info[key] = primary[key].clone();
+        }
+        info["columns"] = self.columns.iter().map(ColumnInfo::to_json).collect();
+        format!("{info:#}")
+    }
+}
+
+/// The value on which all agree.
+fn common<T: PartialEq>(mut values: impl Iterator<Item = Option<T>>) -> Option<T> {
+    let first = values.next()??;
+    values.all(|value| value.as_ref() == Some(&first)).then_some(first)
+}
+
+pub(super) fn describe(reader: &Reader) -> Info {
+    let files = || reader.files.iter();
+    let groups = || {
+        files().flat_map(|file| (0..file.metadata.num_row_groups()).map(move |group| (file, group)))
+    };
+    let column = |(index, field): (usize, &arrow_schema::FieldRef)| {
+        let chunks = groups().flat_map(|(file, group)| {
+            &file.metadata.row_group(group).columns()[file.columns[index].leaves.clone()]
+        });
+        let geometry = reader.files[0].described(index).map(|_| {
+            let mut tally = Tally::default();
+            files()
+                .filter_map(|file| file.described(index))
+                .for_each(|column| tally.add(&column.tally));
+            GeometryInfo {
+                field: GeometryField::from_field(field)
+                    .unwrap_or_else(|_| GeometryField::new(Crs::Unknown)),
+                types: Some(
+                    tally.types.into_iter().filter_map(GeometryType::from_iso_code).collect(),
+                ),
+                vertices: Some(tally.vertices),
+                pages: tally.pages,
+            }
+        });
+        let bytes = chunks.map(|chunk| chunk.compressed_size() as u64).sum();
+        ColumnInfo {
+            name: field.name().clone(),
+            data_type: field.data_type().clone(),
+            bytes,
+            geometry,
+        }
+    };
+    Info {
+        version: files().map(|file| file.descriptor.version).max(),
+        layout: common(files().map(|file| Some(file.layout))),
+        codec: common(files().map(|file| file.descriptor.codec.as_ref()?.parse().ok())),
+        sort: common(files().map(|file| file.descriptor.sort.parse().ok())),
+        files: reader.files.len(),
+        bytes: files().map(|file| file.fetcher.size).sum(),
+        rows: files().map(|file| file.rows()).sum(),
+        row_groups: groups().count(),
+        extent: groups()
+            .filter_map(|(file, group)| plan::group_box(file, group))
+            .reduce(|a, b| a.union(&b)),
+        primary: reader.files[0].primary,
+        columns: reader.schema.fields().iter().enumerate().map(column).collect(),
+    }
+}

@@ -1,0 +1,175 @@
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use arrow_array::{RecordBatch, RecordBatchIterator, RecordBatchReader};
+use arrow_schema::SchemaRef;
+
+use super::fetch::{Counters, ReadStats};
+use super::file::OpenFile;
+use super::pipeline::Pipeline;
+use super::query::Request;
+use super::task::{GeometryBatch, Task};
+use super::{Query, Reader, plan};
+use crate::error::contain_panic;
+use crate::{Error, Result};
+
+/// Tasks in flight against an object store, however few the cores.
+const REMOTE_TASKS: usize = 12;
+/// Below this many pages in all, one thread is done before another would have woken.
+const PAGES_WORTH_THREADS: usize = 6;
+
+/// What a scan needs to know of the batches that it yields.
+pub(super) struct Form<T> {
+    read: fn(&Task, &Request, &Counters) -> Result<Vec<T>>,
+    rows: fn(&T) -> usize,
+    first_rows: fn(T, usize) -> Result<T>,
+    as_coordinates: bool,
+}
+
+pub(super) const RECORD_BATCHES: Form<RecordBatch> = Form {
+    read: Task::record_batches,
+    rows: RecordBatch::num_rows,
+    first_rows: |batch, rows| Ok(batch.slice(0, rows)),
+    as_coordinates: false,
+};
+
+pub(super) const GEOMETRY_BATCHES: Form<GeometryBatch> = Form {
+    read: Task::geometry_batches,
+    rows: |batch| batch.geometry.len(),
+    first_rows: GeometryBatch::first_rows,
+    as_coordinates: true,
+};
+
+/// The batches that match a query, in file order. Other threads decode a little way ahead. After an
+/// error it yields nothing more.
+pub struct Scan<T> {
+    reader: Reader,
+    form: Form<T>,
+    request: Arc<Request>,
+    counters: Arc<Counters>,
+    /// Files with row groups that survived pruning, and whose indexes have not been read yet.
+    unplanned: VecDeque<(Arc<OpenFile>, Vec<usize>)>,
+    planned: VecDeque<Task>,
+    pipeline: Pipeline<Result<Vec<T>>>,
+    ready: VecDeque<T>,
+    rows_left: u64,
+    ahead: usize,
+    most_ahead: usize,
+    remote: bool,
+}
+
+impl<T: Send + 'static> Scan<T> {
+    pub(super) fn new(reader: &Reader, query: &Query, form: Form<T>) -> Result<Scan<T>> {
+        let request = query.resolve(&reader.schema, form.as_coordinates)?;
+        let survivors =
+            reader.files.iter().map(|file| (file.clone(), plan::surviving_groups(file, &request)));
+        let remote = reader.files.iter().any(|file| file.fetcher.source.is_remote());
+        let threads = query.threads.unwrap_or_else(|| {
+            rayon::current_num_threads().max(if remote { REMOTE_TASKS } else { 1 })
+        });
+        let most_ahead =
+            if remote || threads <= 1 { threads.max(1) } else { threads.saturating_mul(3) };
+        Ok(Scan {
+            unplanned: survivors.filter(|(_, groups)| !groups.is_empty()).collect(),
+            reader: reader.clone(),
+            form,
+            request: Arc::new(request),
+            counters: Arc::default(),
+            planned: VecDeque::new(),
+            pipeline: Pipeline::new(threads, remote),
+            ready: VecDeque::new(),
+            rows_left: query.limit.unwrap_or(u64::MAX),
+            // With a limit, the first task may well be the last.
+            ahead: if query.limit.is_some() { 1 } else { most_ahead },
+            most_ahead,
+            remote,
+        })
+    }
+
+    /// The columns of the record batches: in a [`GeometryBatch`], of its attributes.
+    pub fn schema(&self) -> SchemaRef {
+        self.request.schema.clone()
+    }
+
+    /// What has been read so far.
+    pub fn stats(&self) -> ReadStats {
+        let all =
+            || self.reader.files.iter().map(|file| &file.fetcher.opening).chain([&*self.counters]);
+        ReadStats {
+            pages_read: self.counters.pages.load(Relaxed),
+            pages_total: self
+                .reader
+                .files
+                .iter()
+                .fold(0, |sum, file| sum.saturating_add(file.pages())),
+            bytes_read: all().map(|counters| counters.bytes.load(Relaxed)).sum(),
+            requests: all().map(|counters| counters.requests.load(Relaxed)).sum(),
+        }
+    }
+
+    fn fill_pipeline(&mut self) -> Result<()> {
+        while self.pipeline.len() < self.ahead {
+            let Some(task) = self.planned.pop_front() else {
+                let Some((file, groups)) = self.unplanned.pop_front() else { break };
+                let tasks =
+                    contain_panic(|| plan::tasks(&file, &groups, &self.request, &self.counters));
+                self.planned.extend(tasks.map_err(|error| error.in_file(file.name()))?);
+                let pages: usize = self.planned.iter().map(|task| task.pages).sum();
+                if !self.remote && self.unplanned.is_empty() && pages < PAGES_WORTH_THREADS {
+                    (self.ahead, self.most_ahead) = (1, 1);
+                }
+                continue;
+            };
+            let (read, request, counters) =
+                (self.form.read, self.request.clone(), self.counters.clone());
+            self.pipeline.push(move || {
+                let batches = contain_panic(|| read(&task, &request, &counters));
+                batches.map_err(|error| {
+                    error.in_row_group(task.index.group).in_file(task.index.file.name())
+                })
+            });
+        }
+        self.ahead = self.most_ahead.min(self.ahead.saturating_add(1));
+        Ok(())
+    }
+
+    fn advance(&mut self) -> Result<Option<T>> {
+        while self.rows_left > 0 {
+            if let Some(batch) = self.ready.pop_front() {
+                let rows = (self.form.rows)(&batch) as u64;
+                let kept = rows.min(self.rows_left);
+                self.rows_left -= kept;
+                return if kept < rows {
+                    (self.form.first_rows)(batch, kept as usize).map(Some)
+                } else {
+                    Ok(Some(batch))
+                };
+            }
+            self.fill_pipeline()?;
+            if self.pipeline.len() == 0 {
+                break;
+            }
+            self.ready.extend(
+                self.pipeline.pop().ok_or_else(|| Error::data("a decoding thread was lost"))??,
+            );
+        }
+        Ok(None)
+    }
+}
+
+impl<T: Send + 'static> Iterator for Scan<T> {
+    type Item = Result<T>;
+
+    fn next(&mut self) -> Option<Result<T>> {
+        self.advance().inspect_err(|_| self.rows_left = 0).transpose()
+    }
+}
+
+impl Scan<RecordBatch> {
+    /// The scan behind Arrow's reader trait, with our errors as `ArrowError::ExternalError`.
+    pub fn into_arrow_reader(self) -> impl RecordBatchReader + Send {
+        let schema = self.schema();
+        RecordBatchIterator::new(self.map(|batch| batch.map_err(Into::into)), schema)
+    }
+}

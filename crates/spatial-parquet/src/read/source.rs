@@ -1,0 +1,103 @@
+use std::fs::File;
+use std::io;
+use std::ops::Range;
+use std::path::Path;
+
+use bytes::Bytes;
+
+use crate::{Error, Result};
+
+/// Somewhere to get a file's bytes. The reader plans and merges the ranges; a source only fetches them.
+pub trait Source: Send + Sync {
+    /// What errors call the file.
+    fn name(&self) -> &str;
+
+    /// The file's size and its last `len` bytes, or all of them if it has fewer. Called once, first.
+    fn read_tail(&self, len: u64) -> io::Result<(u64, Bytes)>;
+
+    /// The bytes of each range. Ranges rise, do not overlap and lie inside the file.
+    fn read_ranges(&self, ranges: &[Range<u64>]) -> io::Result<Vec<Bytes>>;
+
+    /// Whether a round trip costs more than some extra bytes. The reader then asks for more at once.
+    fn is_remote(&self) -> bool {
+        false
+    }
+}
+
+pub(super) struct Memory(pub Bytes);
+
+impl Source for Memory {
+    fn name(&self) -> &str {
+        "(in memory)"
+    }
+
+    fn read_tail(&self, len: u64) -> io::Result<(u64, Bytes)> {
+        let size = self.0.len() as u64;
+        Ok((size, self.0.slice(size.saturating_sub(len) as usize..)))
+    }
+
+    fn read_ranges(&self, ranges: &[Range<u64>]) -> io::Result<Vec<Bytes>> {
+        Ok(ranges
+            .iter()
+            .map(|range| self.0.slice(range.start as usize..range.end as usize))
+            .collect())
+    }
+}
+
+pub(super) struct LocalFile {
+    name: String,
+    file: File,
+}
+
+impl LocalFile {
+    pub(super) fn open(path: &Path) -> Result<LocalFile> {
+        let name = path.display().to_string();
+        let file = File::open(path).map_err(|error| Error::from(error).in_file(&name))?;
+        Ok(LocalFile { name, file })
+    }
+}
+
+impl From<File> for LocalFile {
+    fn from(file: File) -> LocalFile {
+        LocalFile { name: "(unnamed file)".to_owned(), file }
+    }
+}
+
+fn read_at(file: &File, range: &Range<u64>) -> io::Result<Bytes> {
+    let mut bytes = vec![0; (range.end - range.start) as usize];
+    let mut filled = 0;
+    while filled < bytes.len() {
+        let (rest, offset) = (&mut bytes[filled..], range.start + filled as u64);
+        #[cfg(unix)]
+        let read = std::os::unix::fs::FileExt::read_at(file, rest, offset);
+        #[cfg(windows)]
+        let read = std::os::windows::fs::FileExt::seek_read(file, rest, offset);
+        match read {
+            Ok(0) => {
+                return Err(io::Error::new(
+                    io::ErrorKind::UnexpectedEof,
+                    "the file shrank while it was being read",
+                ));
+            }
+            Ok(count) => filled += count,
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(bytes.into())
+}
+
+impl Source for LocalFile {
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn read_tail(&self, len: u64) -> io::Result<(u64, Bytes)> {
+        let size = self.file.metadata()?.len();
+        Ok((size, read_at(&self.file, &(size.saturating_sub(len)..size))?))
+    }
+
+    fn read_ranges(&self, ranges: &[Range<u64>]) -> io::Result<Vec<Bytes>> {
+        ranges.iter().map(|range| read_at(&self.file, range)).collect()
+    }
+}

@@ -1,0 +1,61 @@
+//! Where a file's bytes go.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use atomic_write_file::AtomicWriteFile;
+
+use crate::{Error, Result};
+
+/// Dropped before `commit`, a destination leaves no trace if it can help it.
+pub(super) trait Destination: Send {
+    fn write(&mut self, bytes: &[u8]) -> Result<()>;
+    fn commit(&mut self) -> Result<()>;
+}
+
+pub(super) struct Stream<W>(pub W);
+
+impl<W: Write + Send> Destination for Stream<W> {
+    fn write(&mut self, bytes: &[u8]) -> Result<()> {
+        Ok(self.0.write_all(bytes)?)
+    }
+
+    fn commit(&mut self) -> Result<()> {
+        Ok(self.0.flush()?)
+    }
+}
+
+/// A temporary file beside the target, synced and then renamed over it.
+pub(super) struct AtomicFile {
+    path: PathBuf,
+    file: Option<AtomicWriteFile>,
+}
+
+impl AtomicFile {
+    pub(super) fn create(path: &Path) -> Result<AtomicFile> {
+        let file = match path.canonicalize() {
+            Ok(existing) if !existing.is_file() => {
+                Err(io::Error::other("it exists and is not a regular file"))
+            }
+            existing => AtomicWriteFile::open(existing.as_deref().unwrap_or(path)),
+        };
+        let file = file.map_err(|error| Error::from(error).in_file(path.display()))?;
+        Ok(AtomicFile { path: path.to_owned(), file: Some(file) })
+    }
+
+    fn named(&self, result: Option<io::Result<()>>) -> Result<()> {
+        result.unwrap_or(Ok(())).map_err(|error| Error::from(error).in_file(self.path.display()))
+    }
+}
+
+impl Destination for AtomicFile {
+    fn write(&mut self, bytes: &[u8]) -> Result<()> {
+        let written = self.file.as_mut().map(|file| file.write_all(bytes));
+        self.named(written)
+    }
+
+    fn commit(&mut self) -> Result<()> {
+        let committed = self.file.take().map(AtomicWriteFile::commit);
+        self.named(committed)
+    }
+}

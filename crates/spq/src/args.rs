@@ -1,0 +1,158 @@
+//! The command line.
+
+use std::path::PathBuf;
+use std::str::FromStr;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, Parser, Subcommand, value_parser};
+use geoconvert::OutputFormat;
+use spatial_parquet::{Bbox, Codec, Compression, Layout, Sort};
+
+/// Convert, query and inspect Spatial Parquet files.
+#[derive(Parser)]
+#[command(
+    name = "spq",
+    version,
+    after_help = "\
+Examples:
+  spq convert roads.shp roads.parquet
+  spq info roads.parquet
+  spq query roads.parquet --bbox -97.53,35.46,-97.50,35.48"
+)]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    /// Threads to use [default: one for each core]
+    #[arg(long, global = true, value_name = "N", value_parser = value_parser!(u16).range(1..=1024))]
+    pub threads: Option<u16>,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Convert between Spatial Parquet and other formats, in any direction
+    Convert(Box<ConvertArgs>),
+    /// Print or save the features in a window
+    Query(QueryArgs),
+    /// Describe a file
+    Info(InfoArgs),
+}
+
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  spq convert buildings.geoparquet buildings.parquet
+  spq convert buildings.parquet back.geojson")]
+pub(crate) struct ConvertArgs {
+    /// Files to read, recognised by their content; - is standard input
+    #[arg(required = true, value_name = "IN")]
+    pub inputs: Vec<PathBuf>,
+    /// The file to write; its extension picks the format, and .parquet is Spatial Parquet
+    #[arg(value_name = "OUT")]
+    pub output: PathBuf,
+    #[command(flatten)]
+    pub target: TargetArgs,
+
+    /// The order of rows [default: hilbert for the two Parquet formats, otherwise none]
+    #[arg(long, value_parser = one_of::<Sort>(Sort::NAMES))]
+    pub sort: Option<Sort>,
+    /// Sort each this many rows on their own
+    #[arg(long, value_name = "ROWS", value_parser = value_parser!(u32).range(1..=i32::MAX.into()))]
+    pub sort_group: Option<u32>,
+
+    /// How Spatial Parquet lays out geometry [default: packed]
+    #[arg(long, help_heading = "Output", value_parser = one_of::<Layout>(Layout::NAMES))]
+    pub layout: Option<Layout>,
+    /// How the packed layout encodes coordinates [default: auto]
+    #[arg(long, help_heading = "Output", value_parser = one_of::<Codec>(Codec::NAMES))]
+    pub codec: Option<Codec>,
+    /// Compression of geometry in Parquet [default: none when packed, otherwise zstd]
+    #[arg(long, help_heading = "Output", value_parser = one_of::<Compression>(Compression::NAMES))]
+    pub compression: Option<Compression>,
+}
+
+#[derive(Args)]
+pub(crate) struct TargetArgs {
+    /// The output's format, whatever its extension
+    #[arg(long, value_name = "FORMAT", long_help = format!("The output's format, whatever its extension: {}", OutputFormat::names().collect::<Vec<_>>().join(", ")))]
+    pub to: Option<OutputFormat>,
+    /// Replace the output if it exists
+    #[arg(long)]
+    pub force: bool,
+}
+
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  spq query buildings.parquet --bbox -97.53,35.46,-97.50,35.48 --columns height_m --limit 5
+  spq query buildings.parquet --bbox 170,-50,-170,-30 --exact --count --stats
+  spq query buildings.parquet --bbox -97.53,35.46,-97.50,35.48 -o downtown.geoparquet")]
+pub(crate) struct QueryArgs {
+    /// A Spatial Parquet file
+    #[arg(value_name = "IN")]
+    pub input: PathBuf,
+    /// Keep features whose own box touches this one; XMIN above XMAX crosses the antimeridian
+    #[arg(long, value_name = BBOX, allow_hyphen_values = true, value_parser = parse_bbox)]
+    pub bbox: Option<Bbox>,
+    /// Test the geometry itself against --bbox
+    #[arg(long, requires = "bbox")]
+    pub exact: bool,
+    /// Read only these columns, and the geometry
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    pub columns: Option<Vec<String>>,
+    /// Stop after this many features
+    #[arg(long, value_name = "N")]
+    pub limit: Option<u64>,
+    /// Print only the number of features
+    #[arg(long, conflicts_with_all = ["output", "to"])]
+    pub count: bool,
+    /// End standard error with a JSON line that says what was read
+    #[arg(long)]
+    pub stats: bool,
+    /// Write to this file rather than print one GeoJSON feature a line
+    #[arg(short, long, value_name = "OUT")]
+    pub output: Option<PathBuf>,
+    #[command(flatten)]
+    pub target: TargetArgs,
+}
+
+#[derive(Args)]
+#[command(
+    after_help = "Examples:\n  spq info buildings.parquet\n  spq info buildings.parquet --json"
+)]
+pub(crate) struct InfoArgs {
+    /// A Spatial Parquet file
+    #[arg(value_name = "IN")]
+    pub input: PathBuf,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+const BBOX: &str = "XMIN,YMIN,XMAX,YMAX";
+
+fn one_of<T>(names: &'static [&'static str]) -> impl TypedValueParser<Value = T>
+where
+    T: FromStr<Err = spatial_parquet::Error> + Clone + Send + Sync + 'static,
+{
+    PossibleValuesParser::new(names).try_map(|name| name.parse())
+}
+
+fn parse_bbox(text: &str) -> Result<Bbox, String> {
+    let edges: Option<Vec<f64>> = text
+        .split(',')
+        .map(|edge| edge.trim().parse().ok().filter(|edge: &f64| !edge.is_nan()))
+        .collect();
+    match edges.as_deref() {
+        Some(&[xmin, ymin, xmax, ymax]) if ymin <= ymax => Ok(Bbox::new(xmin, ymin, xmax, ymax)),
+        Some([_, _, _, _]) => Err("YMIN is above YMAX".to_owned()),
+        _ => Err(format!("expected four numbers: {BBOX}")),
+    }
+}
+
+impl TargetArgs {
+    pub(crate) fn options(&self) -> geoconvert::Options {
+        self.to
+            .into_iter()
+            .fold(geoconvert::Options::new().force(self.force), geoconvert::Options::format)
+    }
+}

@@ -1,1 +1,0 @@
-//! Convert, query and inspect Spatial Parquet files.

@@ -1,0 +1,43 @@
+//! The `spq` command.
+
+mod args;
+mod convert;
+mod info;
+mod query;
+mod terminal;
+
+use std::io::ErrorKind;
+use std::process::ExitCode;
+
+use clap::Parser;
+use geoconvert::{Error, Result};
+
+use crate::args::{Cli, Command};
+
+const USAGE: u8 = 2;
+
+fn run(command: Command) -> Result<()> {
+    match command {
+        Command::Convert(args) => convert::run(*args),
+        Command::Query(args) => query::run(args),
+        Command::Info(args) => info::run(&args),
+    }
+}
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    terminal::quieten_contained_panics();
+    if let Some(threads) = cli.threads {
+        // This fails only if the pool exists already, and nothing has used it yet.
+        let _ = rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global();
+    }
+    match run(cli.command) {
+        Ok(()) => ExitCode::SUCCESS,
+        // Whoever reads our output has had enough, as `head` does.
+        Err(error) if error.io_kind() == Some(ErrorKind::BrokenPipe) => ExitCode::SUCCESS,
+        Err(error) => {
+            terminal::remark(format_args!("error: {error}"));
+            if Error::is_usage(&error) { ExitCode::from(USAGE) } else { ExitCode::FAILURE }
+        }
+    }
+}

@@ -1,0 +1,37 @@
+use geoconvert::Result;
+use serde_json::json;
+use spatial_parquet::{Query, Reader};
+
+use crate::args::QueryArgs;
+use crate::terminal;
+
+pub(crate) fn run(args: QueryArgs) -> Result<()> {
+    let mut query = args.bbox.into_iter().fold(Query::new().exact(args.exact), Query::bbox);
+    query = args.limit.into_iter().fold(query, Query::limit);
+    if let Some(columns) = args.columns {
+        query = query.columns(columns.into_iter().filter(|name| !name.is_empty()));
+    }
+    let reader = Reader::open(&args.input)?;
+    let mut scan = reader.scan(&query)?;
+    let stats = if args.count {
+        let (rows, stats) = reader.count(&query)?;
+        terminal::print(rows)?;
+        stats
+    } else {
+        let output = args.output.unwrap_or_else(|| "-".into());
+        let (schema, batches) = (scan.schema(), scan.by_ref().map(|batch| Ok(batch?)));
+        terminal::warn(
+            &geoconvert::write(schema, batches, output, &args.target.options(), |_| true)?.warnings,
+        );
+        scan.stats()
+    };
+    if args.stats {
+        terminal::remark(json!({
+            "pages_read": stats.pages_read,
+            "pages_total": stats.pages_total,
+            "bytes_read": stats.bytes_read,
+            "requests": stats.requests,
+        }));
+    }
+    Ok(())
+}

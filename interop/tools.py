@@ -1,0 +1,76 @@
+"""What the interoperability tests share."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import duckdb
+import duckdb_extension_spatial
+import pyarrow as pa
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+SHARED = Path(os.environ.get("SPQ_TEST_DATA", ROOT.parent / "shared"))
+SPQ = os.environ.get("SPQ", str(ROOT / "target" / "release" / "spq"))
+
+
+def shared(*patterns):
+    """Parametrises a test over public data files, or skips it when they are absent."""
+    paths = sorted(path for pattern in patterns for path in SHARED.glob(pattern))
+    if not paths:
+        return pytest.mark.skip(reason=f"no {patterns[0]} under SPQ_TEST_DATA")
+    ids = ["/".join(path.relative_to(SHARED).parts[1:]) for path in paths]
+    return pytest.mark.parametrize("source", paths, ids=ids)
+
+
+def spq(*args, status=0):
+    done = subprocess.run([SPQ, *map(str, args)], capture_output=True, text=True)
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def convert(source, target, *flags):
+    spq("convert", source, target, "--force", *flags)
+    return target
+
+
+def info(path):
+    return json.loads(spq("info", path, "--json").stdout)
+
+
+def query(path, *flags):
+    """The rows of `spq query`, by way of Arrow on a pipe."""
+    command = [SPQ, "query", str(path), "--to", "arrow", *map(str, flags)]
+    done = subprocess.run(command, capture_output=True, check=True)
+    return pa.ipc.open_stream(done.stdout).read_all()
+
+
+def bbox_flag(window):
+    return "--bbox=" + ",".join(repr(float(edge)) for edge in window)
+
+
+def duck(spatial=False):
+    """A DuckDB that fetches nothing, with the spatial extension from its wheel if asked."""
+    config = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+    connection = duckdb.connect(config=config)
+    if spatial:
+        folder = Path(duckdb_extension_spatial.__file__).parent
+        connection.load_extension(str(next(folder.rglob("spatial.duckdb_extension"))))
+    return connection
+
+
+def plain(table):
+    """The table without metadata, and with one spelling of text and of bytes."""
+    wide = {pa.large_string(): pa.string(), pa.large_binary(): pa.binary()}
+    columns = [column.cast(wide.get(column.type, column.type)) for column in table.columns]
+    return pa.table(columns, names=table.column_names)
+
+
+def same_rows(left, right):
+    """Whether two tables hold the same rows, in any order."""
+    connection = duck()
+    connection.register("l", plain(left))
+    connection.register("r", plain(right))
+    extra = connection.sql("SELECT count(*) FROM (FROM l EXCEPT ALL FROM r)").fetchone()[0]
+    return left.num_rows == right.num_rows and extra == 0

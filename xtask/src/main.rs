@@ -1,0 +1,22 @@
+//! The project's chores: `cargo xtask --help`.
+
+mod bench;
+mod python;
+
+use clap::Parser;
+
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask")]
+enum Task {
+    /// Measure size and speed beside other formats and codecs
+    BenchDatasets(bench::Args),
+    /// Check spq against pyarrow, DuckDB, Polars, GeoPandas and GDAL
+    Interop(python::PytestArgs),
+}
+
+fn main() -> anyhow::Result<()> {
+    match Task::parse() {
+        Task::BenchDatasets(args) => bench::run(&args),
+        Task::Interop(args) => python::interop(&args),
+    }
+}
