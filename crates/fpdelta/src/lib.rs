@@ -4,6 +4,8 @@
 mod kernel;
 
 pub mod auto;
+#[cfg(target_arch = "x86_64")]
+mod avx512;
 mod bits;
 mod error;
 mod huffman;

@@ -24,7 +24,7 @@ impl Float for f32 {}
 impl Float for f64 {}
 
 mod sealed {
-    pub trait Float: Copy + Default {
+    pub trait Float: bytemuck::Pod + Default {
         const BITS: u32;
         fn bits(self) -> u64;
         fn with_bits(bits: u64) -> Self;
@@ -165,6 +165,14 @@ fn read_all<T: Float>(bytes: &[u8], width: u32, out: &mut [T]) -> usize {
     let mut value = peek_all(bytes, 0);
     let mut position = T::BITS as usize;
     *first = T::with_bits(value);
+    #[cfg(target_arch = "x86_64")]
+    let rest = {
+        let doubles = if T::BITS == 64 { bytemuck::try_cast_slice_mut(rest).ok() } else { None };
+        let done = doubles.map_or(0, |out| {
+            crate::avx512::read_deltas(bytes, &mut position, width, &mut value, out)
+        });
+        &mut rest[done..]
+    };
     for slot in rest {
         let word =
             if width <= WORD_BITS { peek(bytes, position) } else { peek_all(bytes, position) };

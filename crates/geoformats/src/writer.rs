@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use arrow_array::RecordBatch;
-use arrow_schema::SchemaRef;
-use geoschema::arrow::{GeometryField, primary_column};
+use arrow_schema::{FieldRef, SchemaRef};
+use geoschema::arrow::{GeometryField, is_geometry, primary_column};
 
 use crate::output::Output;
 use crate::report::Warnings;
@@ -110,8 +110,15 @@ impl Writer {
     /// Adds rows. After an error the writer refuses to go on.
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         let mut sink = self.take_sink()?;
-        let batch = RecordBatch::try_new(self.layer.schema.clone(), batch.columns().to_vec())
-            .map_err(Error::argument)?;
+        let (fields, given) = (self.layer.schema.fields(), batch.schema_ref().fields());
+        // WKB may come in any of Arrow's binary types.
+        let fits = |(field, given): (&FieldRef, &FieldRef)| {
+            field.name() == given.name()
+                && (field.data_type() == given.data_type() || is_geometry(field))
+        };
+        if fields.len() != given.len() || !fields.iter().zip(given).all(fits) {
+            return Err(Error::argument("a batch's columns are not those of the schema"));
+        }
         let slice_rows =
             (SLICE_BYTES * batch.num_rows() / batch.get_array_memory_size().max(1)).max(1);
         for start in (0..batch.num_rows()).step_by(slice_rows) {

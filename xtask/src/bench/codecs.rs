@@ -94,8 +94,13 @@ fn pco(pages: &[RawColumns], len: usize) -> Result<Outcome> {
 pub(super) fn run(dataset: &Dataset, report: &mut Report) -> Result<()> {
     let file = ours::write(&dataset.sorted.geometry_only()?, WriteOptions::new().sort(Sort::None))?;
     let pages = Reader::from_bytes(file)?.scan_coordinates(&Query::new())?;
-    let pages =
+    let mut pages =
         pages.map(|page| Ok(Columns::into_raw(page?.geometry))).collect::<Result<Vec<_>>>()?;
+
+    // As in a file, a page of points is one run.
+    for page in pages.iter_mut().filter(|page| page.coord_offsets.len() == page.x.len() + 1) {
+        page.coord_offsets = vec![0, page.x.len() as u32];
+    }
 
     let auto = trial(
         &pages,

@@ -3,7 +3,7 @@
 use super::scratch;
 use crate::bits::{width, zigzag};
 
-/// A copy's distance is stored as one of these, or else as itself plus one. Along a shared border the
+/// A copy's distance is stored as one of these, or else as itself. Along a shared border the
 /// source moves with the copy, or against it.
 const SAME: u32 = 0;
 const TWO_MORE: u32 = 1;
@@ -71,7 +71,7 @@ kernel! {
             }
             let step = |axis: &[u64]| width(zigzag(axis[index].wrapping_sub(axis[index - 1])));
             let cheaper = step(x) + step(y) > width(distance as u64) + OVERHEAD;
-            let mut code = distance as u32 + 1;
+            let mut code = distance as u32;
             if !(cheaper || repeats(index + 1, distance) || repeats(index + 1, distance + 2)) {
                 continue;
             }
@@ -92,13 +92,8 @@ kernel! {
     }
 }
 
-/// Replaces stored codes with distances.
-pub(super) fn resolve(codes: &mut [u32]) {
-    let mut distance = 0u32;
-    for code in codes {
-        let followed = distance.wrapping_add(code.wrapping_mul(2));
-        distance =
-            std::hint::select_unpredictable(*code <= TWO_MORE, followed, code.wrapping_sub(1));
-        *code = distance;
-    }
+/// The distance that `code` stands for, after a copy at distance `last`.
+#[inline(always)]
+pub(super) fn distance(code: u64, last: u64) -> u64 {
+    std::hint::select_unpredictable(code <= TWO_MORE.into(), last.wrapping_add(code << 1), code)
 }

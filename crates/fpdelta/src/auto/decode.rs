@@ -2,14 +2,14 @@
 
 use std::cell::RefCell;
 
-use super::accumulate::{accumulate, drop_blind_predictions};
+use super::accumulate::Accumulator;
 use super::header::Header;
 use super::lattice::dequantise;
 use super::pairs::{self, JUMP, tag, tag_of};
 use super::predict::{Predictor, undo_square};
 use super::runs::{Runs, copy_with_slack};
-use super::{copies, corrections, repeats, scratch};
-use crate::error::require;
+use super::{corrections, repeats, scratch};
+
 use crate::huffman::{self, SLACK};
 use crate::input::Input;
 use crate::{Error, ints};
@@ -20,7 +20,9 @@ struct Scratch {
     jump_entries: Vec<u32>,
     step_entries: Vec<u32>,
     numbers: Vec<u32>,
+    flags: Vec<u8>,
     places: Vec<u16>,
+    accumulator: Accumulator,
     corrections: corrections::Reader,
 }
 
@@ -54,28 +56,18 @@ impl Scratch {
     ) -> Result<(), Error> {
         let len = x.len();
         self.read_entries(input, header, runs, len)?;
-        let mut entries = &self.entries[..len];
+        let entries = &self.entries[..len];
         input.skip_bits(pairs::read_low_bits(input.0, entries, x, y))?;
 
-        self.numbers.clear();
-        ints::read(input, count_copies(entries), &mut self.numbers)?;
-        copies::resolve(&mut self.numbers);
-        self.numbers.push(0);
-
-        match header.predictor {
-            Predictor::None => {}
-            Predictor::Linear => {
-                let sighted = scratch(&mut self.step_entries, len);
-                drop_blind_predictions(entries, sighted);
-                entries = sighted;
-            }
-            Predictor::Square(aspect) => {
-                undo_square(aspect, entries, x, y, scratch(&mut self.places, len))
-            }
+        if let Predictor::Square(aspect) = header.predictor {
+            undo_square(aspect, entries, [x, y], scratch(&mut self.flags, len), &mut self.places);
         }
-        let linear = header.predictor == Predictor::Linear;
-        let in_range = accumulate(header.origin, linear, entries, &self.numbers, [x, y]);
-        require(in_range, "a copy reaches before its block")?;
+        self.accumulator.run(
+            header.origin,
+            header.predictor == Predictor::Linear,
+            entries,
+            [x, y],
+        )?;
 
         dequantise(header.lattices[0], x);
         dequantise(header.lattices[1], y);
@@ -106,8 +98,7 @@ impl Scratch {
         if !header.jumps {
             return huffman::read(input, len, step, &mut self.entries);
         }
-        let (mut jumps, mut closings) = (0, 0);
-        runs.for_each(|run| (jumps, closings) = (jumps + 1, closings + usize::from(run.len() > 1)));
+        let (jumps, closings) = (runs.count_longer_than(0), runs.count_longer_than(1));
         let steps = len - jumps - if header.closed { closings } else { 0 };
         let jump = |symbol| entry(symbol, tag::STEP).map(|entry| entry | JUMP);
         huffman::read(input, jumps, jump, &mut self.jump_entries)?;
@@ -129,11 +120,5 @@ kernel! {
             entries[run.start] = jumps[jump];
             (jump, step) = (jump + 1, step + inner);
         });
-    }
-}
-
-kernel! {
-    fn count_copies(entries: &[u32]) -> usize {
-        entries.iter().map(|&entry| u32::from(tag_of(entry) == tag::COPY)).sum::<u32>() as usize
     }
 }

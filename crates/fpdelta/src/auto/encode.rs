@@ -117,8 +117,9 @@ impl Scratch {
                 }
             });
         }
-        for &index in &self.copies.places {
-            symbols[usize::from(index)] = pairs::symbol(tag::COPY, 0, 0);
+        for (&index, &code) in self.copies.places.iter().zip(&self.copies.codes) {
+            let index = usize::from(index);
+            (a[index], symbols[index]) = (code.into(), pairs::symbol(tag::COPY, code.into(), 0));
         }
 
         let (distinct, predictor) = (merged.then_some(len), plan.predictor);
@@ -139,7 +140,7 @@ impl Scratch {
             huffman::write(&symbols[..len], out);
         }
         pairs::write_low_bits(&symbols[..len], a, b, out);
-        ints::encode(&self.copies.codes, out);
+
         if inexact {
             corrections::write(fix_x, fix_y, symbols, out);
         } else {

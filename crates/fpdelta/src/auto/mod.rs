@@ -11,6 +11,7 @@ mod copies;
 mod corrections;
 mod decode;
 mod encode;
+mod flags;
 mod header;
 mod lattice;
 mod pairs;

@@ -12,7 +12,7 @@ pub(super) mod tag {
     pub(in crate::auto) const PREDICTED: u32 = 1;
     /// The error of taking the step before last backwards.
     pub(in crate::auto) const MIRRORED: u32 = 2;
-    /// No pair: the point is an earlier one.
+    /// The point is an earlier one, and the first of the pair says which.
     pub(in crate::auto) const COPY: u32 = 3;
 }
 
@@ -31,18 +31,13 @@ pub(super) fn symbol(tag: u32, a: u64, b: u64) -> u16 {
 pub(super) fn entry(symbol: u16) -> Option<u32> {
     let symbol = u32::from(symbol);
     let (tag, a, b) = (symbol >> 14, symbol >> 7 & 127, symbol & 127);
-    let valid = a.max(b) <= if tag == tag::COPY { 0 } else { 64 };
+    let valid = if tag == tag::COPY { a <= 16 && b == 0 } else { a.max(b) <= 64 };
     valid.then(|| tag << TAG_SHIFT | a << 8 | b << 16 | (low_bits(a) + low_bits(b)) << 24)
 }
 
 #[inline(always)]
 pub(super) fn tag_of(entry: u32) -> u32 {
     entry >> TAG_SHIFT & 3
-}
-
-#[inline(always)]
-pub(super) fn without_tag(entry: u32) -> u32 {
-    entry & !(3 << TAG_SHIFT)
 }
 
 #[inline(always)]
@@ -107,6 +102,11 @@ kernel! {
     pub(super) fn read_low_bits(bytes: &[u8], entries: &[u32], a: &mut [u64], b: &mut [u64]) -> usize {
         let mut position = 0;
         for ((entries, a), b) in entries.chunks(CHUNK).zip(a.chunks_mut(CHUNK)).zip(b.chunks_mut(CHUNK)) {
+            #[cfg(target_arch = "x86_64")]
+            let (entries, a, b) = {
+                let done = crate::avx512::read_pairs(bytes, &mut position, entries, a, b);
+                (&entries[done..], &mut a[done..], &mut b[done..])
+            };
             let longest = entries.iter().fold(0, |most, entry| most.max(entry >> 24));
             if longest <= WORD_BITS {
                 for (entry, word) in entries.iter().zip(&mut *a) {

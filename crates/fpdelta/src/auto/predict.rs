@@ -2,6 +2,7 @@
 
 use std::hint::select_unpredictable;
 
+use super::flags::for_each_set;
 use super::lattice::{int_to_float, round_to_int};
 use super::pairs::{symbol, tag, tag_of};
 use crate::bits::{width, zigzag};
@@ -189,23 +190,35 @@ kernel! {
 }
 
 kernel! {
-    /// Turns the pairs of predicted and mirrored points into steps. `places` is scratch.
-    pub(super) fn undo_square(aspect: f32, entries: &[u32], x: &mut [u64], y: &mut [u64], places: &mut [u16]) {
-        let len = entries.len();
-        let (x, y) = (&mut x[..len], &mut y[..len]);
-        let mut count = 0;
-        for (index, &entry) in entries.iter().enumerate().skip(2) {
-            places[count] = index as u16;
-            count += usize::from(matches!(tag_of(entry), tag::PREDICTED | tag::MIRRORED));
+    /// Turns the pairs of predicted and mirrored points into steps. `flags` and `places` are scratch.
+    pub(super) fn undo_square(aspect: f32, entries: &[u32], xy: [&mut [u64]; 2], flags: &mut [u8], places: &mut Vec<u16>) {
+        const CHAINS: usize = 4;
+        let [x, y] = xy.map(|axis| &mut axis[..entries.len()]);
+        for (flag, &entry) in flags.iter_mut().zip(entries) {
+            *flag = u8::from(matches!(tag_of(entry), tag::PREDICTED | tag::MIRRORED));
         }
-        for index in places[..count].iter().map(|&index| usize::from(index)) {
-            let (first, second) = (x[index], y[index]);
-            let (y_is_free, slope) = square_slope([x[index - 1], y[index - 1]], aspect.into());
-            let bound = second.wrapping_sub(round_to_int(int_to_float(first) * slope));
-            let mirrored = tag_of(entries[index]) == tag::MIRRORED;
-            let (corner_x, corner_y) = (select_unpredictable(y_is_free, bound, first), select_unpredictable(y_is_free, first, bound));
-            x[index] = select_unpredictable(mirrored, first.wrapping_sub(x[index - 2]), corner_x);
-            y[index] = select_unpredictable(mirrored, second.wrapping_sub(y[index - 2]), corner_y);
+        flags.iter_mut().take(2).for_each(|flag| *flag = 0);
+        places.clear();
+        for_each_set(flags, #[inline(always)] |index| places.push(index as u16));
+
+        // Each corner waits on a division in the last. Stretches that share no step run side by side.
+        let mut rest = &places[..];
+        let chains: [&[u16]; CHAINS] = std::array::from_fn(|chain| {
+            let share = rest.len().div_ceil(CHAINS - chain);
+            let end = (share..rest.len()).find(|&end| rest[end] - rest[end - 1] > 2);
+            rest.split_off(..end.unwrap_or(rest.len())).unwrap_or_default()
+        });
+        for turn in 0..chains.iter().map(|chain| chain.len()).max().unwrap_or(0) {
+            for chain in chains {
+                let Some(index) = chain.get(turn).map(|&index| usize::from(index)) else { continue };
+                let (first, second) = (x[index], y[index]);
+                let (y_is_free, slope) = square_slope([x[index - 1], y[index - 1]], aspect.into());
+                let bound = second.wrapping_sub(round_to_int(int_to_float(first) * slope));
+                let corner = [select_unpredictable(y_is_free, bound, first), select_unpredictable(y_is_free, first, bound)];
+                let mirrored = tag_of(entries[index]) == tag::MIRRORED;
+                x[index] = select_unpredictable(mirrored, first.wrapping_sub(x[index - 2]), corner[0]);
+                y[index] = select_unpredictable(mirrored, second.wrapping_sub(y[index - 2]), corner[1]);
+            }
         }
     }
 }

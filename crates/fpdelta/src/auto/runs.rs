@@ -47,6 +47,20 @@ impl<'a> Runs<'a> {
         self.inner_starts.len() + 1
     }
 
+    pub(super) fn count_longer_than(&self, len: u32) -> usize {
+        let (Some(&first), Some(&last)) = (self.inner_starts.first(), self.inner_starts.last())
+        else {
+            return usize::from(self.len > len as usize);
+        };
+        let outer = [first as usize - self.start, self.start + self.len - last as usize];
+        let inner = self
+            .inner_starts
+            .iter()
+            .zip(&self.inner_starts[1..])
+            .map(|(start, end)| u32::from(end - start > len));
+        inner.sum::<u32>() as usize + outer.iter().filter(|&&outer| outer > len as usize).count()
+    }
+
     #[inline(always)]
     pub(super) fn for_each(&self, mut visit: impl FnMut(Range<usize>)) {
         let mut start = 0;

@@ -1,5 +1,6 @@
 //! One page of geometry, to bytes and back.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use fpdelta::{auto, ints, paper};
@@ -56,6 +57,16 @@ fn polygon_ends(runs: &TypeRuns, offsets: &[u32], shapes: &mut [u32], visit: imp
     }
 }
 
+/// Each part is a run, unless there are as many parts as vertices: points follow on from each other.
+fn codec_runs(coord_offsets: &[u32]) -> Cow<'_, [u32]> {
+    let vertices = end(coord_offsets);
+    if coord_offsets.len() - 1 == vertices as usize {
+        vec![0, vertices].into()
+    } else {
+        coord_offsets.into()
+    }
+}
+
 pub(crate) fn encode(columns: &Columns, codec: Codec) -> Result<Vec<u8>> {
     let raw = columns.as_raw();
     let mut runs = TypeRuns::new();
@@ -98,7 +109,7 @@ pub(crate) fn encode(columns: &Columns, codec: Codec) -> Result<Vec<u8>> {
         })?;
     }
 
-    let offsets = &raw.coord_offsets;
+    let offsets = &*codec_runs(&raw.coord_offsets);
     if codec == Codec::Auto {
         put(&|out| auto::encode_xy(&raw.x, &raw.y, offsets, out))?;
     }
@@ -234,7 +245,7 @@ pub(crate) fn decode(bytes: &[u8], rows: usize) -> Result<Columns> {
         });
     }
 
-    let (offsets, vertices) = (&raw.coord_offsets, end(&raw.coord_offsets) as usize);
+    let (offsets, vertices) = (&*codec_runs(&raw.coord_offsets), end(&raw.coord_offsets) as usize);
     if codec == AUTO {
         auto::decode_xy(input.section()?, offsets, &mut raw.x, &mut raw.y)
             .map_err(Error::damaged)?;
