@@ -1,24 +1,201 @@
 //! Coordinate reference systems in the forms that formats want. Nothing here transforms coordinates.
+//!
+//! Every form is read into PROJJSON and written from it. What cannot be carried over faithfully
+//! gives `None`.
 
-use serde_json::Value;
+mod definition;
+mod epsg;
+mod esri;
+mod methods;
+mod names;
+mod read;
+#[cfg(test)]
+mod tests;
+mod wkt;
+mod wkt1;
+mod wkt2;
 
+use serde_json::{Value, json};
+
+use self::definition::{Definition, datum_of, epsg_code, factor, name_of, same_factor};
+use self::wkt::Node;
 use crate::Crs;
+
+const SCHEMA: &str = "https://proj.org/schemas/v0.7/projjson.schema.json";
 
 /// The CRS as a PROJJSON object, if it is stated and can be put so.
 pub(crate) fn to_projjson(crs: &Crs) -> Option<Value> {
     match crs {
-        Crs::ProjJson(text) => serde_json::from_str(text).ok(),
+        Crs::ProjJson(text) => serde_json::from_str(text).ok().filter(Value::is_object),
+        Crs::Code(_) => match code(crs)? {
+            (authority, code) if authority == "EPSG" => epsg::projjson(code.parse().ok()?),
+            (authority, code) if authority == "OGC" => ogc(&code),
+            _ => None,
+        },
+        Crs::Text(text) => from_wkt(&Node::parse(text)?),
         _ => None,
+    }
+}
+
+/// The text of a `.prj` file: ESRI's WKT1, or WKT2 where that cannot say it.
+pub(crate) fn to_prj(crs: &Crs) -> Option<String> {
+    match crs {
+        Crs::Text(text) if Node::parse(text)?.is(read::WKT1) => Some(text.clone()),
+        _ => meaning(crs).and_then(|crs| esri::write(&crs)).or_else(|| to_wkt(crs)),
+    }
+}
+
+/// The CRS in some version of WKT.
+pub(crate) fn to_wkt(crs: &Crs) -> Option<String> {
+    if let Crs::Text(text) = crs {
+        let node = Node::parse(text)?;
+        return (node.is(read::WKT1) || node.keyword.ends_with("CRS")).then(|| text.clone());
+    }
+    let crs = meaning(crs)?;
+    wkt2::write(&crs).or_else(|| epsg::wkt2(epsg_code(&crs)?)).or_else(|| esri::write(&crs))
+}
+
+/// The authority, in capitals, and the code that the CRS itself states.
+pub(crate) fn code(crs: &Crs) -> Option<(String, String)> {
+    match crs {
+        Crs::Code(text) => {
+            let (authority, code) = text.split_once(':')?;
+            let authority = authority.to_ascii_uppercase();
+            Some((if authority == "SRID" { "EPSG".into() } else { authority }, code.into()))
+        }
+        Crs::ProjJson(_) => stated_id(&to_projjson(crs)?),
+        Crs::Text(text) => Node::parse(text)?.id(),
+        _ => None,
+    }
+}
+
+/// Reads a CRS as people and GeoJSON's `crs` member name it.
+pub(crate) fn from_name(name: &str) -> Crs {
+    let lower = name.trim().to_ascii_lowercase();
+    let parts: Vec<_> = lower.split([':', '/']).collect();
+    let (authority, code) = match parts[..] {
+        ["urn", "ogc" | "x-ogc", "def", "crs", authority, _, code]
+        | ["urn", "ogc" | "x-ogc", "def", "crs", authority, code]
+        | ["http" | "https", "", "", "www.opengis.net", "def", "crs", authority, _, code]
+        | [authority @ ("epsg" | "ogc"), code] => (authority, code),
+        [code] if code.bytes().all(|digit| digit.is_ascii_digit()) => ("epsg", code),
+        _ => return Crs::parse(name),
+    };
+    let spelled = format!("{authority}:{code}").to_ascii_uppercase().replace("CRS84H", "CRS84h");
+    match Crs::parse(&spelled) {
+        code @ Crs::Code(_) => code,
+        _ => Crs::parse(name),
     }
 }
 
 /// Whether coordinates are degrees of longitude and latitude on WGS 84.
 pub(crate) fn is_lon_lat(crs: &Crs) -> bool {
-    let name = crs.to_string();
-    ["OGC:CRS84", "EPSG:4326"].contains(&name.split(' ').next().unwrap_or_default())
+    same(crs, &Crs::Absent)
 }
 
-/// Whether coordinates mean the same in both.
+/// Whether stored coordinates mean the same in both. Those are east first whatever the axis order.
 pub(crate) fn same(a: &Crs, b: &Crs) -> bool {
-    a == b || is_lon_lat(a) && is_lon_lat(b)
+    if a == b {
+        return true;
+    }
+    match (meaning(a), meaning(b)) {
+        (Some(a), Some(b)) => same_projjson(&a, &b),
+        _ => code(a).is_some_and(|stated| Some(stated) == code(b)),
+    }
+}
+
+fn same_projjson(a: &Value, b: &Value) -> bool {
+    let same_id = stated_id(a).is_some_and(|id| Some(id) == stated_id(b));
+    if let (Some(a), Some(b)) = (Definition::new(a), Definition::new(b)) {
+        // Editions of the dataset name the datum of one code differently.
+        return a.same_numbers(&b) && (same_id || epsg::same_datum(&a.datum, &b.datum));
+    }
+    if same_id || a == b {
+        return true;
+    }
+    if let (Some(a), Some(b)) = (a["components"].as_array(), b["components"].as_array()) {
+        return a.len() == b.len() && a.iter().zip(b).all(|(a, b)| same_projjson(a, b));
+    }
+    let (up_a, up_b) = (&a["coordinate_system"]["axis"][0], &b["coordinate_system"]["axis"][0]);
+    [a, b].iter().all(|crs| crs["type"] == "VerticalCRS")
+        && names::key(name_of(datum_of(a))) == names::key(name_of(datum_of(b)))
+        && up_a["direction"] == up_b["direction"]
+        && factor(&up_a["unit"]).zip(factor(&up_b["unit"])).is_some_and(|(a, b)| same_factor(a, b))
+}
+
+/// PROJJSON for what the CRS means, stated or not.
+fn meaning(crs: &Crs) -> Option<Value> {
+    if *crs == Crs::Absent {
+        return epsg::projjson(4326);
+    }
+    let projjson = to_projjson(crs)?;
+    // An object that holds little but an id means what the id does.
+    let is_stub =
+        ["coordinate_system", "components"].iter().all(|member| projjson.get(member).is_none());
+    match stated_id(&projjson) {
+        Some((authority, code)) if is_stub => {
+            to_projjson(&Crs::Code(format!("{authority}:{code}")))
+        }
+        _ => Some(projjson),
+    }
+}
+
+fn stated_id(object: &Value) -> Option<(String, String)> {
+    let id = object.get("id").unwrap_or(&object["ids"][0]);
+    let code =
+        id["code"].as_str().map(str::to_owned).or_else(|| Some(id["code"].as_i64()?.to_string()));
+    Some((id["authority"].as_str()?.to_ascii_uppercase(), code?))
+}
+
+/// OGC's CRSs are EPSG's with longitude first.
+fn ogc(code: &str) -> Option<Value> {
+    let known = [("CRS84", 4326), ("CRS84h", 4979), ("CRS83", 4269), ("CRS27", 4267)];
+    let (code, twin) = known.into_iter().find(|known| known.0.eq_ignore_ascii_case(code))?;
+    let mut crs = epsg::projjson(twin)?;
+    crs["coordinate_system"].as_object_mut()?.shift_remove("id");
+    crs["coordinate_system"]["axis"].as_array_mut()?.swap(0, 1);
+    crs["name"] = format!("{} ({code})", name_of(&crs)).into();
+    crs["id"] = json!({"authority": "OGC", "code": code});
+    Some(crs)
+}
+
+fn from_wkt(node: &Node) -> Option<Value> {
+    let mut crs = read::crs(node)?;
+    match crs.get_mut("components").and_then(Value::as_array_mut) {
+        Some(parts) => parts[0] = recognise(parts[0].take(), node.children.first()?)?,
+        None => crs = recognise(crs, node)?,
+    }
+    crs["$schema"] = SCHEMA.into();
+    Some(crs)
+}
+
+/// Puts EPSG's definition in place of a CRS that was read from `node`, or of its base, where the
+/// two match.
+fn recognise(mut crs: Value, node: &Node) -> Option<Value> {
+    let datum_node = node.child("GEOGCS").unwrap_or(node).child("DATUM");
+    // For a datum that EPSG lacks, a shift is all that ties it to the Earth.
+    let has_shift = datum_node.is_some_and(|datum| datum.child("TOWGS84").is_some());
+    let Some(definition) = Definition::new(&crs) else { return (!has_shift).then_some(crs) };
+    if epsg_code(&crs).is_some_and(|code| epsg::contradicts(code, &definition)) {
+        crs.as_object_mut()?.shift_remove("id");
+    }
+    let Some(base) = epsg::find_datum(&definition.datum) else {
+        return (!has_shift).then_some(crs);
+    };
+    let is_on_datum = |known: &Value| {
+        Definition::new(known)
+            .is_some_and(|known| epsg::same_datum(&known.datum, &definition.datum))
+    };
+    let known = match stated_id(&crs) {
+        Some(_) => epsg_code(&crs).and_then(epsg::projjson).filter(is_on_datum),
+        None if epsg::is_2d(&crs) => epsg::identify(&definition).and_then(epsg::projjson),
+        None => None,
+    };
+    if known.is_some() {
+        return known;
+    }
+    if definition.projection.is_some() && epsg::is_2d(&crs) {
+        crs["base_crs"] = epsg::projjson(base.code)?;
+    }
+    Some(crs)
 }
