@@ -9,6 +9,7 @@ import duckdb
 import duckdb_extension_spatial
 import pyarrow as pa
 import pytest
+import shapely
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = Path(os.environ.get("SPQ_TEST_DATA", ROOT.parent / "shared"))
@@ -74,3 +75,16 @@ def same_rows(left, right):
     connection.register("r", plain(right))
     extra = connection.sql("SELECT count(*) FROM (FROM l EXCEPT ALL FROM r)").fetchone()[0]
     return left.num_rows == right.num_rows and extra == 0
+
+
+def shapes(table, name=None):
+    """A column of WKB as GEOS geometries: by default the one that GeoArrow's metadata marks."""
+    marked = (f.name for f in table.schema if b"geoarrow" in b"".join((f.metadata or {}).values()))
+    return shapely.from_wkb(table[name or next(marked)].to_pylist(), on_invalid="fix")
+
+
+def assert_same_shapes(left, right):
+    def spelled(geometries):
+        return shapely.to_wkb(geometries, hex=True, flavor="iso").tolist()
+
+    assert spelled(left) == spelled(right)

@@ -44,7 +44,7 @@ pub(crate) fn environment(requirements: &str) -> Result<PathBuf> {
 /// Builds the release `spq` and returns its path.
 pub(crate) fn spq() -> Result<PathBuf> {
     run(Command::new(env!("CARGO"))
-        .args(["build", "--release", "--locked", "--package", "spq"])
+        .args(["build", "--release", "--locked", "--bin", "spq"])
         .current_dir(root()))?;
     Ok(target().join("release").join(format!("spq{}", std::env::consts::EXE_SUFFIX)))
 }

@@ -26,7 +26,7 @@ impl Input {
             let rows = Rows::Other(geoformats::Reader::from_stream(
                 std::io::stdin().lock(),
                 &name,
-                &options.read,
+                &options.reading(),
             )?);
             return Ok(Input { name, bytes: 0, rows });
         }
@@ -36,17 +36,20 @@ impl Input {
             metadata.as_ref().is_some_and(|metadata| !metadata.is_file() && !metadata.is_dir());
         match (!is_pipe).then(|| spatial_parquet::Reader::open(path)) {
             Some(Ok(reader)) => {
-                let info = reader.info();
-                let scan = Box::new(reader.scan(&Query::new())?);
-                Ok(Input {
-                    name,
-                    bytes: info.bytes,
-                    rows: Rows::Spatial { scan, done: 0, total: info.rows },
-                })
+                let (info, scan) = (reader.info(), reader.scan(&Query::new())?);
+                let rows = match options.crs {
+                    Some(_) => Rows::Other(geoformats::Reader::from_arrow(
+                        scan.into_arrow_reader(),
+                        &name,
+                        &options.reading(),
+                    )?),
+                    None => Rows::Spatial { scan: Box::new(scan), done: 0, total: info.rows },
+                };
+                Ok(Input { name, bytes: info.bytes, rows })
             }
             Some(Err(error)) if error.kind() != ErrorKind::NotSpatialParquet => Err(error.into()),
             _ => {
-                let rows = Rows::Other(geoformats::Reader::open(path, &options.read)?);
+                let rows = Rows::Other(geoformats::Reader::open(path, &options.reading())?);
                 Ok(Input { name, bytes: metadata.map_or(0, |metadata| metadata.len()), rows })
             }
         }

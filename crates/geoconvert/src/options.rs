@@ -1,7 +1,7 @@
 use std::path::Path;
 use std::str::FromStr;
 
-use geoformats::Format;
+use geoformats::{Crs, Format};
 use spatial_parquet::Sort;
 
 use crate::{Error, Result, STANDARD_STREAM};
@@ -62,7 +62,9 @@ pub struct Options {
     format: Option<OutputFormat>,
     pub(crate) force: bool,
     sort: Option<Sort>,
-    pub(crate) read: geoformats::ReadOptions,
+    pub(crate) crs: Option<Crs>,
+    pub(crate) precision: Option<u8>,
+    read: geoformats::ReadOptions,
     pub(crate) write: geoformats::WriteOptions,
     pub(crate) spatial: spatial_parquet::WriteOptions,
 }
@@ -88,6 +90,16 @@ impl Options {
         Options { sort: Some(sort), ..self }
     }
 
+    /// Declares the CRS of every input, whatever it says. Nothing is reprojected.
+    pub fn crs(self, crs: Crs) -> Options {
+        Options { crs: Some(crs), ..self }
+    }
+
+    /// Rounds coordinates to this many decimals. It is the one step that loses information.
+    pub fn precision(self, decimals: u8) -> Options {
+        Options { precision: Some(decimals), ..self }
+    }
+
     /// How to read inputs other than Spatial Parquet.
     pub fn read_options(self, read: geoformats::ReadOptions) -> Options {
         Options { read, ..self }
@@ -101,6 +113,10 @@ impl Options {
     /// How to write Spatial Parquet, and how to sort any output. [`sort`](Self::sort) picks the order.
     pub fn spatial_options(self, spatial: spatial_parquet::WriteOptions) -> Options {
         Options { spatial, ..self }
+    }
+
+    pub(crate) fn reading(&self) -> geoformats::ReadOptions {
+        self.crs.iter().cloned().fold(self.read.clone(), geoformats::ReadOptions::crs)
     }
 
     pub(crate) fn format_for(&self, output: &Path) -> Result<OutputFormat> {

@@ -2,6 +2,7 @@ use std::path::Path;
 
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
+use geoformats::{Union, round_coordinates};
 
 use crate::input::Input;
 use crate::output::{self, Output};
@@ -27,6 +28,14 @@ fn tick(progress: &mut impl FnMut(f64) -> bool, fraction: f64) -> Result<()> {
     if progress(fraction) { Ok(()) } else { Err(Error::Interrupted) }
 }
 
+fn rounded(batch: RecordBatch, options: &Options) -> Result<RecordBatch> {
+    Ok(options
+        .precision
+        .map(|decimals| round_coordinates(&batch, decimals))
+        .transpose()?
+        .unwrap_or(batch))
+}
+
 /// Writes the rows of `inputs`, one after another, to `output`. `-` is standard input or output.
 ///
 /// `progress` is called now and then with the share of the input that has been read, and stops the
@@ -42,15 +51,19 @@ pub fn convert(
         .iter()
         .map(|path| Input::open(path.as_ref(), options))
         .collect::<Result<Vec<_>>>()?;
-    let schema =
-        inputs.first().ok_or_else(|| Error::Usage("there is no input".to_owned()))?.schema();
-    let mut output = Output::create(output.as_ref(), schema, options)?;
+    let union = Union::new(
+        &inputs.iter().map(|input| (input.name.as_str(), input.schema())).collect::<Vec<_>>(),
+    )?;
+    let mut output = Output::create(output.as_ref(), union.schema(), options)?;
 
     let input_bytes: u64 = inputs.iter().map(|input| input.bytes).sum();
-    let (mut done, mut skipped, mut warnings) = (0, 0, Vec::new());
+    let (mut done, mut skipped, mut warnings) = (0, 0, union.warnings().to_vec());
     for mut input in inputs {
         while let Some(batch) = input.next_batch()? {
-            output.write(&batch)?;
+            let batch = union
+                .conform(&batch)
+                .map_err(|error| Error::Input(format!("{}: {error}", input.name)))?;
+            output.write(&rounded(batch, options)?)?;
             let own = input.progress() * input.bytes.max(1) as f64;
             tick(&mut progress, ((done as f64 + own) / input_bytes.max(1) as f64).min(1.0))?;
         }
@@ -74,7 +87,7 @@ pub fn write(
 ) -> Result<Report> {
     let mut output = Output::create(output.as_ref(), schema, options)?;
     for batch in batches {
-        output.write(&batch?)?;
+        output.write(&rounded(batch?, options)?)?;
         tick(&mut progress, 0.0)?;
     }
     output.finish(&mut || tick(&mut progress, 1.0))

@@ -9,13 +9,12 @@ use arrow_ipc::writer::{FileWriter, StreamWriter};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use geoschema::arrow::is_geometry;
 
-use crate::geoarrow::{Converter, Role};
 use crate::input::Input;
 use crate::output::Output;
-use crate::reader::{Batches, Opened};
+use crate::reader::Opened;
 use crate::report::Report;
 use crate::writer::{Layer, Sink};
-use crate::{Result, geometry, geoparquet};
+use crate::{Result, geoarrow, geometry};
 
 fn batches(input: &Input) -> Result<Box<dyn RecordBatchReader + Send>> {
     Ok(match input.head(6)? == b"ARROW1" {
@@ -25,28 +24,8 @@ fn batches(input: &Input) -> Result<Box<dyn RecordBatchReader + Send>> {
 }
 
 pub(crate) fn open(input: Input, report: &Arc<Report>) -> Result<Opened> {
-    let schema = batches(&input)?.schema();
-    let mut roles =
-        schema.fields().iter().map(|field| Role::of_field(field)).collect::<Result<Vec<_>>>()?;
-    // GeoPandas's Feather files carry GeoParquet's metadata.
-    let primary = geoparquet::apply_metadata(&schema, &mut roles)?;
-    let converter = Converter::new(&schema, roles, primary.as_deref());
-    let (schema, report) = (converter.schema.as_ref().clone(), report.clone());
-    let start = move || {
-        report.total.store(input.cursor()?.len, Relaxed);
-        let mut rows = 0;
-        Ok(Box::new(batches(&input)?.map(move |batch| {
-            let batch = batch?.project(&converter.kept)?;
-            let bytes = batch
-                .columns()
-                .iter()
-                .filter_map(|array| array.to_data().get_slice_memory_size().ok());
-            report.done.fetch_add(bytes.sum::<usize>() as u64, Relaxed);
-            rows += batch.num_rows() as u64;
-            converter.convert(&batch, rows - batch.num_rows() as u64, &report)
-        })) as Batches)
-    };
-    Ok(Opened { schema, start: Box::new(start) })
+    report.total.store(input.cursor()?.len, Relaxed);
+    geoarrow::open(&batches(&input)?.schema(), report, move || batches(&input))
 }
 
 enum Framing {

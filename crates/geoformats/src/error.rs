@@ -94,9 +94,13 @@ impl Error {
         self
     }
 
-    pub(crate) fn in_column(mut self, name: &str) -> Error {
-        self.0.cause = format!("column `{name}`: {}", self.0.cause);
+    pub(crate) fn prefixed(mut self, prefix: impl fmt::Display) -> Error {
+        self.0.cause = format!("{prefix}: {}", self.0.cause);
         self
+    }
+
+    pub(crate) fn in_column(self, name: &str) -> Error {
+        self.prefixed(format_args!("column `{name}`"))
     }
 
     pub(crate) fn hint(mut self, hint: &str) -> Error {

@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use crate::{Error, Result};
 
-/// A file format.
+/// A format that can be written.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Format {
@@ -16,6 +16,14 @@ pub enum Format {
     GeoJson,
     /// One GeoJSON feature a line.
     GeoJsonLines,
+    /// ESRI Shapefile.
+    Shapefile,
+    /// FlatGeobuf.
+    FlatGeobuf,
+    /// Comma-separated text with a column of WKT.
+    Csv,
+    /// Tab-separated text with a column of WKT.
+    Tsv,
 }
 
 /// Each format's name, then its other names and extensions.
@@ -24,6 +32,10 @@ const NAMES: &[(Format, &[&str])] = &[
     (Format::Arrow, &["arrow", "arrows", "feather", "ipc"]),
     (Format::GeoJson, &["geojson", "json"]),
     (Format::GeoJsonLines, &["geojsonl", "geojsons", "geojsonseq", "ndjson", "ndgeojson", "jsonl"]),
+    (Format::Shapefile, &["shp", "shapefile", "zip"]),
+    (Format::FlatGeobuf, &["fgb", "flatgeobuf"]),
+    (Format::Csv, &["csv"]),
+    (Format::Tsv, &["tsv"]),
 ];
 
 impl Format {
@@ -32,10 +44,24 @@ impl Format {
         NAMES.iter().map(|(_, names)| names[0])
     }
 
-    /// The format that a path's extension names, in any case.
+    /// The format that a path's extension names, in any case. A text format's may be followed by `.gz`.
     pub fn from_path(path: impl AsRef<Path>) -> Option<Format> {
-        path.as_ref().extension()?.to_str()?.parse().ok()
+        let named = |path: &Path| path.extension()?.to_str()?.parse().ok();
+        let path = path.as_ref();
+        if is_gzip(path) {
+            named(Path::new(path.file_stem()?)).filter(|format: &Format| format.is_text())
+        } else {
+            named(path)
+        }
     }
+
+    pub(crate) fn is_text(self) -> bool {
+        matches!(self, Format::GeoJson | Format::GeoJsonLines | Format::Csv | Format::Tsv)
+    }
+}
+
+pub(crate) fn is_gzip(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"))
 }
 
 impl FromStr for Format {

@@ -1,16 +1,18 @@
 //! Arrow tables whose geometry is WKB or GeoArrow's nested lists, turned into this crate's form.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::Float64Type;
 use arrow_array::{Array, ArrayRef, RecordBatch};
-use arrow_schema::{DataType, Schema, SchemaRef};
+use arrow_schema::{ArrowError, DataType, Schema, SchemaRef};
 use geoschema::arrow::{GeometryField, PRIMARY_KEY};
 use geoschema::{Columns, Dims, GeometryType, Kind, RawColumns};
 
+use crate::reader::{Batches, Opened};
 use crate::report::Report;
-use crate::{Error, Result, geometry};
+use crate::{Error, Result, geometry, geoparquet};
 
 /// How an input column holds geometry.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -55,6 +57,37 @@ impl Role {
             None => Ok(Role::Attribute),
         }
     }
+}
+
+/// Opens a stream of batches, which `start` gives when they are first wanted.
+pub(crate) fn open<I>(
+    schema: &Schema,
+    report: &Arc<Report>,
+    start: impl FnOnce() -> Result<I> + Send + 'static,
+) -> Result<Opened>
+where
+    I: Iterator<Item = Result<RecordBatch, ArrowError>> + Send + 'static,
+{
+    let mut roles =
+        schema.fields().iter().map(|field| Role::of_field(field)).collect::<Result<Vec<_>>>()?;
+    // GeoPandas's Feather files, and tables that pyarrow has read, carry GeoParquet's metadata.
+    let primary = geoparquet::apply_metadata(schema, &mut roles)?;
+    let converter = Converter::new(schema, roles, primary.as_deref());
+    let (schema, report) = (converter.schema.as_ref().clone(), report.clone());
+    let start = move || {
+        let mut rows = 0;
+        Ok(Box::new(start()?.map(move |batch| {
+            let batch = batch?.project(&converter.kept)?;
+            let bytes = batch
+                .columns()
+                .iter()
+                .filter_map(|array| array.to_data().get_slice_memory_size().ok());
+            report.done.fetch_add(bytes.sum::<usize>() as u64, Relaxed);
+            rows += batch.num_rows() as u64;
+            converter.convert(&batch, rows - batch.num_rows() as u64, &report)
+        })) as Batches)
+    };
+    Ok(Opened { schema, start: Box::new(start) })
 }
 
 /// Converts batches of an input's kept columns.

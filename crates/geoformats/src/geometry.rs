@@ -88,11 +88,9 @@ pub(crate) fn check(batch: RecordBatch, first_row: u64, report: &Report) -> Resu
             if let Some(Err(error)) = wkb.map(summarize) {
                 keep.resize(batch.num_rows(), true);
                 if std::mem::take(&mut keep[index]) {
-                    report.invalid_row(
-                        Error::from(error)
-                            .in_column(field.name())
-                            .at(Place::Row(first_row + index as u64 + 1)),
-                    )?;
+                    report.invalid_row(Error::from(error).in_column(field.name()), || {
+                        Place::Row(first_row + index as u64 + 1)
+                    })?;
                 }
             }
         }

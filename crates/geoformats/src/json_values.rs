@@ -1,16 +1,26 @@
 //! Arrow values as JSON text.
 
+use std::sync::LazyLock;
+
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Float32Type, Float64Type};
 use arrow_array::{Array, ArrayRef};
 use arrow_json::writer::{EncoderOptions, NullableEncoder, make_encoder};
+use arrow_schema::extension::{EXTENSION_TYPE_METADATA_KEY, EXTENSION_TYPE_NAME_KEY};
 use arrow_schema::{DataType, FieldRef};
-use std::sync::LazyLock;
 
 use crate::Result;
 
 /// Arrow's extension type for text that holds JSON.
-pub(crate) const JSON_EXTENSION: &str = "arrow.json";
+const JSON_EXTENSION: &str = "arrow.json";
+/// Marks, in a field's metadata, text in which whatever parses as JSON stands for that JSON.
+pub(crate) const MIXED_KEY: &str = "geojson:mixed";
+
+pub(crate) fn json_field(mut field: arrow_schema::Field) -> arrow_schema::Field {
+    field.metadata_mut().insert(EXTENSION_TYPE_NAME_KEY.to_owned(), JSON_EXTENSION.to_owned());
+    field.metadata_mut().insert(EXTENSION_TYPE_METADATA_KEY.to_owned(), String::new());
+    field
+}
 
 pub(crate) fn is_json(field: &arrow_schema::Field) -> bool {
     field.extension_type_name() == Some(JSON_EXTENSION)
@@ -38,8 +48,9 @@ impl<'a> JsonColumn<'a> {
             LazyLock::new(|| EncoderOptions::default().with_explicit_nulls(true));
         let encoder = make_encoder(field, array, &OPTIONS)
             .map_err(|error| crate::Error::from(error).in_column(field.name()))?;
-        let verbatim =
-            is_json(field).then(|| arrow_cast::cast(array, &DataType::Utf8)).transpose()?;
+        let verbatim = (is_json(field) || field.metadata().contains_key(MIXED_KEY))
+            .then(|| arrow_cast::cast(array, &DataType::Utf8))
+            .transpose()?;
         Ok(JsonColumn { encoder, verbatim })
     }
 

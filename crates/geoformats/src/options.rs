@@ -6,6 +6,11 @@ use crate::Crs;
 pub struct ReadOptions {
     pub(crate) crs: Option<Crs>,
     pub(crate) skip_invalid: bool,
+    pub(crate) encoding: Option<String>,
+    pub(crate) layer: Option<String>,
+    pub(crate) delimiter: Option<u8>,
+    pub(crate) geometry_column: Option<String>,
+    pub(crate) point_columns: Option<(String, String)>,
     pub(crate) threads: Option<usize>,
     pub(crate) read_ahead: Option<usize>,
 }
@@ -24,6 +29,32 @@ impl ReadOptions {
     /// Leaves out rows whose geometry cannot be read, and counts them, rather than stopping.
     pub fn skip_invalid(self, skip_invalid: bool) -> ReadOptions {
         ReadOptions { skip_invalid, ..self }
+    }
+
+    /// The encoding of text and of a Shapefile's attributes, such as `windows-1252`, `GBK` or `cp850`.
+    /// A byte-order mark overrides it. Default: what the file says, else UTF-8, else a guess with a warning.
+    pub fn encoding(self, label: impl Into<String>) -> ReadOptions {
+        ReadOptions { encoding: Some(label.into()), ..self }
+    }
+
+    /// Which layer of a GeoPackage or a zip to read, where there are several.
+    pub fn layer(self, name: impl Into<String>) -> ReadOptions {
+        ReadOptions { layer: Some(name.into()), ..self }
+    }
+
+    /// CSV's delimiter. Default: whichever of comma, semicolon, tab and bar gives a header.
+    pub fn delimiter(self, delimiter: u8) -> ReadOptions {
+        ReadOptions { delimiter: Some(delimiter), ..self }
+    }
+
+    /// The CSV column that holds WKT or hexadecimal WKB. Default: found by its name.
+    pub fn geometry_column(self, name: impl Into<String>) -> ReadOptions {
+        ReadOptions { geometry_column: Some(name.into()), ..self }
+    }
+
+    /// The CSV columns that hold longitude and latitude, or x and y. Default: found by their names.
+    pub fn point_columns(self, x: impl Into<String>, y: impl Into<String>) -> ReadOptions {
+        ReadOptions { point_columns: Some((x.into(), y.into())), ..self }
     }
 
     /// The most threads that decode GeoParquet. Default: the size of rayon's current pool.
@@ -53,6 +84,7 @@ pub enum GeoParquetVersion {
 #[must_use]
 pub struct WriteOptions {
     pub(crate) geoparquet_version: GeoParquetVersion,
+    pub(crate) raw_text: bool,
     pub(crate) compression: Option<parquet::basic::Compression>,
 }
 
@@ -65,6 +97,11 @@ impl WriteOptions {
     /// The version of GeoParquet. Default: 1.1.
     pub fn geoparquet_version(self, geoparquet_version: GeoParquetVersion) -> WriteOptions {
         WriteOptions { geoparquet_version, ..self }
+    }
+
+    /// Writes CSV text as it is, even where a spreadsheet would run it as a formula.
+    pub fn raw_text(self, raw_text: bool) -> WriteOptions {
+        WriteOptions { raw_text, ..self }
     }
 
     /// GeoParquet's compression. Default: zstd, level 3.

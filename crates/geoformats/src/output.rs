@@ -6,11 +6,13 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use atomic_write_file::AtomicWriteFile;
+use flate2::write::GzEncoder;
 
 enum Target {
     /// Appears at its path whole, on commit, or not at all.
     File(AtomicWriteFile),
     Stream(Box<dyn Write + Send>),
+    Gzip(Box<GzEncoder<Output>>),
 }
 
 pub(crate) struct Output {
@@ -39,6 +41,13 @@ impl Output {
         Output::new(Target::Stream(stream), bytes)
     }
 
+    pub(crate) fn gzipped(self) -> Output {
+        Output::new(
+            Target::Gzip(Box::new(GzEncoder::new(self, flate2::Compression::default()))),
+            &Arc::default(),
+        )
+    }
+
     fn new(target: Target, bytes: &Arc<AtomicU64>) -> Output {
         Output {
             target: BufWriter::with_capacity(1 << 16, Counted { target, bytes: bytes.clone() }),
@@ -53,6 +62,7 @@ impl Output {
         match self.target.into_inner().map_err(io::IntoInnerError::into_error)?.target {
             Target::File(file) => file.commit(),
             Target::Stream(mut stream) => stream.flush(),
+            Target::Gzip(encoder) => encoder.finish()?.commit(),
         }
     }
 }
@@ -62,6 +72,7 @@ impl Target {
         match self {
             Target::File(file) => file,
             Target::Stream(stream) => stream,
+            Target::Gzip(encoder) => encoder,
         }
     }
 }

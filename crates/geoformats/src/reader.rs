@@ -3,14 +3,20 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use arrow_array::RecordBatch;
+use arrow_array::{RecordBatch, RecordBatchReader};
 use arrow_schema::{Schema, SchemaRef};
+use flate2::bufread::MultiGzDecoder;
 use geoschema::arrow::{GeometryField, primary_column};
 
 use crate::error::contain_panic;
 use crate::input::Input;
 use crate::report::Report;
-use crate::{Crs, Error, ReadOptions, Result, arrow_ipc, crs, geometry, geoparquet};
+use crate::shapefile::Files;
+use crate::text::Text;
+use crate::{
+    Crs, Error, ReadOptions, Result, arrow_ipc, crs, csv, flatgeobuf, geoarrow, geojson, geometry,
+    geopackage, geoparquet, shapefile,
+};
 
 /// Readers aim for batches of about this size.
 pub(crate) const BATCH_BYTES: usize = 2 << 20;
@@ -38,26 +44,39 @@ impl Reader {
     /// Opens a file, whose format is recognised by its content. For GeoJSON and CSV this reads it
     /// through once, to settle the columns' types.
     pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Reader> {
-        Reader::new(
-            path.as_ref().display().to_string(),
-            || Input::from_path(path.as_ref()),
-            options,
-        )
+        let path = path.as_ref();
+        Reader::new(path.display().to_string(), options, |report| {
+            recognise(Input::from_path(path)?, options, report)
+        })
     }
 
     /// Copies a stream to an unnamed temporary file and opens that. `name` is for messages.
     pub fn from_stream(stream: impl Read, name: &str, options: &ReadOptions) -> Result<Reader> {
-        Reader::new(name.to_owned(), || Input::spool(stream), options)
+        Reader::new(name.to_owned(), options, |report| {
+            recognise(Input::spool(stream)?, options, report)
+        })
+    }
+
+    /// Takes Arrow data whose geometry is in any GeoArrow encoding but the union ones, or is described
+    /// by GeoParquet's metadata. `name` is for messages.
+    pub fn from_arrow(
+        batches: impl RecordBatchReader + Send + 'static,
+        name: &str,
+        options: &ReadOptions,
+    ) -> Result<Reader> {
+        Reader::new(name.to_owned(), options, |report| {
+            geoarrow::open(&batches.schema(), report, || Ok(batches))
+        })
     }
 
     fn new(
         name: String,
-        input: impl FnOnce() -> std::io::Result<Input>,
         options: &ReadOptions,
+        open: impl FnOnce(&Arc<Report>) -> Result<Opened>,
     ) -> Result<Reader> {
         let report = Arc::new(Report { skip_invalid: options.skip_invalid, ..Report::default() });
         let open = || {
-            let Opened { schema, start } = recognise(input()?, options, &report)?;
+            let Opened { schema, start } = open(&report)?;
             Ok((declare_crs(schema, options, &report)?, start))
         };
         let (schema, start) = contain_panic(open).map_err(|error| error.in_file(&name))?;
@@ -108,20 +127,55 @@ impl Iterator for Reader {
     }
 }
 
-fn recognise(input: Input, options: &ReadOptions, report: &Arc<Report>) -> Result<Opened> {
-    match &input.head(8)?[..] {
-        [] => Err(Error::data("the file is empty")),
-        [b'P', b'A', b'R', b'1', ..] => geoparquet::open(input, options, report),
-        [b'A', b'R', b'R', b'O', b'W', b'1', ..] | [0xff, 0xff, 0xff, 0xff, ..] => {
-            arrow_ipc::open(input, report)
+fn recognise(mut input: Input, options: &ReadOptions, report: &Arc<Report>) -> Result<Opened> {
+    if input.head(2)? == [0x1f, 0x8b] {
+        input = Input::spool(MultiGzDecoder::new(input.buffered()?))?;
+    }
+    let head = input.head(16)?;
+    let starts = |magic: &[u8]| head.starts_with(magic);
+    match () {
+        _ if head.is_empty() => Err(Error::data("the file is empty")),
+        _ if starts(b"PAR1") => geoparquet::open(input, options, report),
+        _ if starts(b"ARROW1") || starts(&[0xff; 4]) => arrow_ipc::open(input, report),
+        _ if starts(b"fgb") && head.get(4..7) == Some(b"fgb") => flatgeobuf::open(input, report),
+        _ if starts(b"SQLite format 3\0") => geopackage::open(input, options, report),
+        _ if starts(&shapefile::MAGIC) => shapefile::open(Files::beside(input)?, options, report),
+        _ if starts(b"PK\x03\x04") => {
+            shapefile::open(Files::in_zip(&input, options)?, options, report)
         }
-        _ => Err(Error::data("the format is not recognised")),
+        _ => {
+            let text = Text::new(input, options, report)?;
+            let mut significant =
+                text.from(0)?.bytes().map_while(Result::ok).filter(|&byte| byte > b' ');
+            match significant.next() {
+                None => Err(Error::data("the file has nothing but white space")),
+                Some(b'{' | b'[') => geojson::open(text, report),
+                Some(_) => csv::open(text, options, report),
+            }
+        }
+    }
+}
+
+/// The position of the layer that the options name, or of the only one.
+pub(crate) fn pick_layer(names: &[String], options: &ReadOptions) -> Result<usize> {
+    let listed = names.join(", ");
+    match (&options.layer, names) {
+        (_, []) => Err(Error::data("it has no layer of features")),
+        (None, [_]) => Ok(0),
+        (None, _) => {
+            Err(Error::data(format!("it has several layers ({listed}); --layer picks one")))
+        }
+        (Some(wanted), _) => (names.iter().position(|name| name == wanted))
+            .or_else(|| names.iter().position(|name| name.eq_ignore_ascii_case(wanted)))
+            .ok_or_else(|| {
+                Error::data(format!("it has no layer `{wanted}`; --layer takes {listed}"))
+            }),
     }
 }
 
 fn declare_crs(schema: Schema, options: &ReadOptions, report: &Report) -> Result<Schema> {
-    let primary =
-        primary_column(&schema).ok_or_else(|| Error::data("there is no geometry column"))?;
+    let primary = primary_column(&schema)
+        .ok_or_else(|| Error::data("no column is marked as GeoArrow geometry"))?;
     let Some(declared) = &options.crs else { return Ok(schema) };
     let field = schema.field(primary);
     let mut described = GeometryField::from_field(field)?;

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Place, Result};
 
 /// Remarks, each kept once with a count.
 #[derive(Default)]
@@ -52,16 +52,17 @@ pub(crate) struct Report {
 
 impl Report {
     /// Decides the fate of a row that cannot be read: `Ok` means that it is to be left out.
-    pub(crate) fn invalid_row(&self, error: Error) -> Result<()> {
+    /// `place` may be slow, and is called only for the rows that a message names.
+    pub(crate) fn invalid_row(&self, error: Error, place: impl FnOnce() -> Place) -> Result<()> {
         const NAMED: u64 = 5;
         if error.kind() != ErrorKind::InvalidData {
             return Err(error);
         }
         if !self.skip_invalid {
-            return Err(error.hint("--skip-invalid leaves out such rows"));
+            return Err(error.at(place()).hint("--skip-invalid leaves out such rows"));
         }
         if self.skipped.fetch_add(1, Relaxed) < NAMED {
-            self.warnings.add(format!("skipped {error}"));
+            self.warnings.add(format!("skipped {}", error.at(place())));
         }
         Ok(())
     }

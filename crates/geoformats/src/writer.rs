@@ -6,10 +6,15 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use arrow_array::RecordBatch;
 use arrow_schema::{FieldRef, SchemaRef};
 use geoschema::arrow::{GeometryField, is_geometry, primary_column};
+use geoschema::{Columns, GeometryRef};
 
+use crate::format::is_gzip;
 use crate::output::Output;
 use crate::report::Warnings;
-use crate::{Error, Format, Result, WriteOptions, arrow_ipc, geojson, geoparquet};
+use crate::spool::Spool;
+use crate::{
+    Error, Format, Result, WriteOptions, arrow_ipc, csv, flatgeobuf, geojson, geoparquet, shapefile,
+};
 
 /// Formats get no more than this at once, which bounds their buffers whatever the caller's batches.
 const SLICE_BYTES: usize = 8 << 20;
@@ -32,6 +37,30 @@ pub(crate) struct Layer {
 }
 
 impl Layer {
+    /// Every column but the primary geometry, with its position.
+    pub(crate) fn attributes(&self) -> impl Iterator<Item = (usize, &FieldRef)> {
+        self.schema.fields().iter().enumerate().filter(|(index, _)| *index != self.primary)
+    }
+
+    pub(crate) fn warn_of_text(&self, format: &str, field: &FieldRef) {
+        self.warnings
+            .add(format!("{format} has no type for `{}`, so it is written as text", field.name()));
+    }
+
+    pub(crate) fn warn_of_mixed_dims(&self, format: &str, spool: &Spool) {
+        if spool.types.iter().any(|ty| ty.dims != spool.dims()) {
+            self.warnings.add(format!("in {format} all geometries have the same dimensions, so a missing Z is 0 and a missing M is no value"));
+        }
+    }
+
+    pub(crate) fn warn_of_empties(&self, format: &str, columns: &Columns) {
+        fn has_empty(geometry: GeometryRef) -> bool {
+            geometry.is_empty() || geometry.members().any(has_empty)
+        }
+        let rows = columns.iter().flatten().filter(|&geometry| has_empty(geometry)).count();
+        self.warnings.add_rows(format!("{format} has no empty geometries, so they are written as null and empty members are left out"), rows);
+    }
+
     pub(crate) fn warn_of_lost_edges_and_epoch(&self, format: &str) {
         if let Some(edges) = &self.geometry.edges {
             self.warnings.add(format!("{format} cannot say that edges are {edges}"));
@@ -65,7 +94,8 @@ pub struct Writer {
 }
 
 impl Writer {
-    /// Writes to `path`, replacing what is there only when [`finish`](Self::finish) succeeds.
+    /// Writes to `path`, replacing what is there only when [`finish`](Self::finish) succeeds. A text
+    /// format is gzipped if the path ends in `.gz`, and a Shapefile is zipped if it ends in `.zip`.
     pub fn create(
         path: impl AsRef<Path>,
         format: Format,
@@ -73,8 +103,12 @@ impl Writer {
         options: &WriteOptions,
     ) -> Result<Writer> {
         let path = path.as_ref();
-        Writer::new(path.display().to_string(), schema, options, |layer, bytes| {
-            single_file(Output::file(path, bytes)?, format, layer)
+        Writer::new(path.display().to_string(), schema, options, |layer, bytes| match format {
+            Format::Shapefile => shapefile::create(path, bytes, layer),
+            _ if format.is_text() && is_gzip(path) => {
+                single_file(Output::file(path, bytes)?.gzipped(), format, layer)
+            }
+            _ => single_file(Output::file(path, bytes)?, format, layer),
         })
     }
 
@@ -154,5 +188,11 @@ fn single_file(output: Output, format: Format, layer: Layer) -> Result<Box<dyn S
         }
         Format::GeoJson => geojson::create(output, layer, geojson::Framing::Collection),
         Format::GeoJsonLines => geojson::create(output, layer, geojson::Framing::Lines),
+        Format::FlatGeobuf => flatgeobuf::create(output, layer),
+        Format::Csv => csv::create(output, layer, b','),
+        Format::Tsv => csv::create(output, layer, b'\t'),
+        Format::Shapefile => {
+            Err(Error::argument("a Shapefile is several files, so it needs a path"))
+        }
     }
 }

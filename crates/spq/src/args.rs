@@ -5,8 +5,8 @@ use std::str::FromStr;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, value_parser};
-use geoconvert::OutputFormat;
-use spatial_parquet::{Bbox, Codec, Compression, Layout, Sort};
+use geoconvert::{OutputFormat, geoformats};
+use spatial_parquet::{Bbox, Codec, Compression, Crs, Layout, Sort};
 
 /// Convert, query and inspect Spatial Parquet files.
 #[derive(Parser)]
@@ -68,6 +68,40 @@ pub(crate) struct ConvertArgs {
     /// Compression of geometry in Parquet [default: none when packed, otherwise zstd]
     #[arg(long, help_heading = "Output", value_parser = one_of::<Compression>(Compression::NAMES))]
     pub compression: Option<Compression>,
+    /// Round coordinates to this many decimals; the only option that loses information
+    #[arg(long, help_heading = "Output", value_name = "DECIMALS", value_parser = value_parser!(u8).range(..=22))]
+    pub precision: Option<u8>,
+    #[command(flatten)]
+    pub source: SourceArgs,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Input")]
+pub(crate) struct SourceArgs {
+    /// Declare the inputs' CRS (EPSG:25830, WKT, PROJJSON or unknown); nothing is reprojected
+    #[arg(long, value_parser = geoformats::parse_crs)]
+    pub crs: Option<Crs>,
+    /// Leave out rows whose geometry cannot be read, and count them
+    #[arg(long)]
+    pub skip_invalid: bool,
+    /// The encoding of CSV, GeoJSON or DBF text, such as windows-1252 or GBK
+    #[arg(long, value_name = "NAME")]
+    pub encoding: Option<String>,
+    /// The layer of a GeoPackage or a zip
+    #[arg(long, value_name = "NAME")]
+    pub layer: Option<String>,
+    /// The CSV column that holds WKT or hexadecimal WKB
+    #[arg(long, value_name = "NAME", alias = "wkt", conflicts_with = "lon")]
+    pub geometry_column: Option<String>,
+    /// The CSV column that holds longitude, or x
+    #[arg(long, value_name = "NAME", alias = "x", requires = "lat")]
+    pub lon: Option<String>,
+    /// The CSV column that holds latitude, or y
+    #[arg(long, value_name = "NAME", alias = "y", requires = "lon")]
+    pub lat: Option<String>,
+    /// The CSV delimiter: one character, or tab
+    #[arg(long, value_name = "CHAR", value_parser = parse_delimiter)]
+    pub delimiter: Option<u8>,
 }
 
 #[derive(Args)]
@@ -78,6 +112,12 @@ pub(crate) struct TargetArgs {
     /// Replace the output if it exists
     #[arg(long)]
     pub force: bool,
+    /// The version of GeoParquet to write [default: 1.1]
+    #[arg(long, help_heading = "Output", value_name = "VERSION", value_parser = PossibleValuesParser::new(["1.1", "2.0"]))]
+    pub geoparquet_version: Option<String>,
+    /// Write CSV text as it is, even where a spreadsheet would run it as a formula
+    #[arg(long, help_heading = "Output")]
+    pub raw: bool,
 }
 
 #[derive(Args)]
@@ -149,10 +189,10 @@ fn parse_bbox(text: &str) -> Result<Bbox, String> {
     }
 }
 
-impl TargetArgs {
-    pub(crate) fn options(&self) -> geoconvert::Options {
-        self.to
-            .into_iter()
-            .fold(geoconvert::Options::new().force(self.force), geoconvert::Options::format)
+fn parse_delimiter(text: &str) -> Result<u8, &'static str> {
+    match text.as_bytes() {
+        b"tab" | b"\\t" => Ok(b'\t'),
+        &[byte] => Ok(byte),
+        _ => Err("expected one ASCII character, or tab"),
     }
 }

@@ -1,16 +1,11 @@
 use std::time::Instant;
 
-use geoconvert::geoformats::{self, Format};
-use geoconvert::{Error, Options, OutputFormat, Result};
-use spatial_parquet::WriteOptions;
+use geoconvert::geoformats::Format;
+use geoconvert::{Error, OutputFormat, Result};
 
 use crate::args::ConvertArgs;
+use crate::options;
 use crate::terminal::{self, count, size};
-
-/// Applies a builder method if its flag was given.
-fn with<B, T>(builder: B, value: Option<T>, set: fn(B, T) -> B) -> B {
-    value.into_iter().fold(builder, set)
-}
 
 /// A flag that would do nothing is more likely a mistake than a wish.
 fn check_flags(args: &ConvertArgs) -> Result<()> {
@@ -23,6 +18,10 @@ fn check_flags(args: &ConvertArgs) -> Result<()> {
         (args.layout.is_some() && !is_spatial, "--layout is for Spatial Parquet output"),
         (args.codec.is_some() && !is_spatial, "--codec is for Spatial Parquet output"),
         (
+            args.target.geoparquet_version.is_some() && !is_geoparquet,
+            "--geoparquet-version is for .geoparquet output",
+        ),
+        (
             args.compression.is_some() && !is_spatial && !is_geoparquet,
             "--compression is for Parquet output",
         ),
@@ -33,26 +32,15 @@ fn check_flags(args: &ConvertArgs) -> Result<()> {
         .map_or(Ok(()), |(_, cause)| Err(Error::Usage((*cause).to_owned())))
 }
 
-fn options(args: &ConvertArgs) -> Options {
-    let mut spatial = WriteOptions::new();
-    spatial = with(spatial, args.sort_group.map(|rows| rows as usize), WriteOptions::sort_group);
-    spatial = with(spatial, args.layout, WriteOptions::layout);
-    spatial = with(spatial, args.codec, WriteOptions::codec);
-    spatial = with(spatial, args.compression, WriteOptions::compression);
-
-    let mut write = geoformats::WriteOptions::new();
-    write = with(write, args.compression.map(Into::into), geoformats::WriteOptions::compression);
-
-    with(args.target.options(), args.sort, Options::sort)
-        .spatial_options(spatial)
-        .write_options(write)
-}
-
 pub(crate) fn run(args: ConvertArgs) -> Result<()> {
     check_flags(&args)?;
     let started = Instant::now();
-    let report =
-        geoconvert::convert(&args.inputs, &args.output, &options(&args), terminal::progress_bar())?;
+    let report = geoconvert::convert(
+        &args.inputs,
+        &args.output,
+        &options::for_convert(&args),
+        terminal::progress_bar(),
+    )?;
     terminal::warn(&report.warnings);
     let skipped = if report.skipped > 0 {
         format!(" ({} skipped)", count(report.skipped, "invalid row"))

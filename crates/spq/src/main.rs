@@ -3,6 +3,7 @@
 mod args;
 mod convert;
 mod info;
+mod options;
 mod query;
 mod terminal;
 

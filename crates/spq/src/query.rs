@@ -3,7 +3,7 @@ use serde_json::json;
 use spatial_parquet::{Query, Reader};
 
 use crate::args::QueryArgs;
-use crate::terminal;
+use crate::{options, terminal};
 
 pub(crate) fn run(args: QueryArgs) -> Result<()> {
     let mut query = args.bbox.into_iter().fold(Query::new().exact(args.exact), Query::bbox);
@@ -21,7 +21,14 @@ pub(crate) fn run(args: QueryArgs) -> Result<()> {
         let output = args.output.unwrap_or_else(|| "-".into());
         let (schema, batches) = (scan.schema(), scan.by_ref().map(|batch| Ok(batch?)));
         terminal::warn(
-            &geoconvert::write(schema, batches, output, &args.target.options(), |_| true)?.warnings,
+            &geoconvert::write(
+                schema,
+                batches,
+                output,
+                &options::for_target(&args.target, None),
+                |_| true,
+            )?
+            .warnings,
         );
         scan.stats()
     };

@@ -1,7 +1,12 @@
 //! GeoJSON, as one document or as a sequence of them.
 
+mod feature;
+mod frames;
+mod read;
+mod shape;
 mod write;
 
+pub(crate) use read::open;
 pub(crate) use write::{Framing, create};
 
 /// Marks, in a field's metadata, the column that holds the features' own ids.

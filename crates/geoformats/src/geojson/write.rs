@@ -1,12 +1,13 @@
 use std::io::Write;
 
 use arrow_array::RecordBatch;
-use arrow_schema::DataType;
+
 use geoschema::arrow::is_geometry;
 use geoschema::{Columns, GeometryRef, Kind};
 use rayon::prelude::*;
 
 use super::FEATURE_ID_KEY;
+use crate::as_text::is_bytes;
 use crate::json_values::{JsonColumn, count_non_finite, put_float, put_string};
 use crate::output::Output;
 use crate::writer::{Layer, Sink};
@@ -40,7 +41,17 @@ pub(crate) fn create(mut output: Output, layer: Layer, framing: Framing) -> Resu
     }
     layer.warn_of_lost_edges_and_epoch("GeoJSON");
     if framing == Framing::Collection {
-        output.write_all(br#"{"type":"FeatureCollection","features":["#)?;
+        output.write_all(br#"{"type":"FeatureCollection","#)?;
+        // RFC 7946 dropped this member, but without it GDAL would take the numbers for degrees.
+        if let Some((authority, code)) = crs::code(crs).filter(|_| !crs::is_lon_lat(crs)) {
+            let name = format!("urn:ogc:def:crs:{authority}::{code}");
+            write!(
+                output,
+                r#""crs":{},"#,
+                serde_json::json!({ "type": "name", "properties": { "name": name } })
+            )?;
+        }
+        output.write_all(br#""features":["#)?;
     }
     Ok(Box::new(GeoJsonSink { output, layer, framing }))
 }
@@ -116,13 +127,7 @@ fn features(
                 format!("JSON has no NaN or infinity, so in `{name}` they are written as null"),
                 count_non_finite(array),
             );
-            if matches!(
-                field.data_type(),
-                DataType::Binary
-                    | DataType::LargeBinary
-                    | DataType::BinaryView
-                    | DataType::FixedSizeBinary(_)
-            ) {
+            if is_bytes(field.data_type()) {
                 layer
                     .warnings
                     .add(format!("JSON has no bytes, so `{name}` is written as hexadecimal text"));

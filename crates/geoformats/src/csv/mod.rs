@@ -1,0 +1,9 @@
+//! CSV and TSV, as programs and spreadsheets save them.
+
+mod cells;
+mod header;
+mod read;
+mod write;
+
+pub(crate) use read::open;
+pub(crate) use write::create;

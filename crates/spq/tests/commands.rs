@@ -1,0 +1,93 @@
+//! The commands, as a user runs them.
+
+#![cfg(unix)]
+
+mod common;
+
+use common::{Folder, json};
+use serde_json::json as value;
+
+#[test]
+fn convert_info_and_query() {
+    let folder = Folder::with_grid(200);
+    assert!(
+        folder
+            .run("spq convert grid.csv grid.parquet")
+            .err
+            .starts_with("Wrote 40,000 rows to grid.parquet: ")
+    );
+    let info = json(&folder.run("spq info grid.parquet --json").out);
+    assert_eq!(
+        [&info["rows"], &info["extent"], &info["types"], &info["sort"]],
+        [&value!(40_000), &value!([0.0, 0.0, 19.9, 19.9]), &value!(["Point"]), &value!("hilbert")]
+    );
+    assert!(folder.run("spq info grid.parquet").out.contains("bytes per vertex"));
+
+    let one = folder.run("spq query grid.parquet --bbox -1,-1,0.05,0.05 --columns name --stats");
+    assert_eq!(
+        json(&one.out),
+        value!({ "type": "Feature", "properties": { "name": "cell 0" }, "geometry": { "type": "Point", "coordinates": [0.0, 0.0] } })
+    );
+    let stats = json(&one.err);
+    assert!(
+        stats["pages_read"].as_u64() < stats["pages_total"].as_u64()
+            && stats["requests"].as_u64() > Some(0)
+    );
+    assert_eq!(folder.run("spq query grid.parquet --bbox 19.9,0,0,0.1 --count").out, "4\n");
+    assert_eq!(folder.run("spq query grid.parquet --limit 3").out.lines().count(), 3);
+}
+
+#[test]
+fn every_format_in_turn_and_through_pipes() {
+    let folder = Folder::with_grid(10);
+    let mut last = "grid.csv".to_owned();
+    for extension in
+        ["geoparquet", "parquet", "arrow", "geojson", "shp", "fgb", "geojsonl.gz", "zip", "tsv"]
+    {
+        folder.run(&format!("spq convert {last} next.{extension}"));
+        last = format!("next.{extension}");
+    }
+    let sorted = |input: &str| folder.run(&format!("spq convert {input} - --to csv | sort")).out;
+    assert_eq!(sorted(&last), sorted("grid.csv"));
+    assert_eq!(
+        sorted("<(spq convert - - --to arrow < grid.csv | spq convert - -)"),
+        sorted("grid.csv")
+    );
+    folder.run("spq query next.parquet --bbox 0,0,0.1,0 -o window.csv");
+    assert_eq!(folder.get("window.csv").iter().filter(|&&byte| byte == b'\n').count(), 3);
+}
+
+#[test]
+fn inputs_are_united_rounded_and_skipped_on_request() {
+    let folder = Folder::with_grid(1);
+    folder.put("more.csv", "extra,lon,lat\nyes,1.23456,-0.001\nno,west,0\n");
+    let ran = folder.run("spq convert grid.csv more.csv - --to csv --precision 2 --skip-invalid");
+    assert_eq!(ran.out, "n,name,WKT,extra\n0,cell 0,POINT (0 0),\n,,POINT (1.23 0),yes\n");
+    assert!(
+        ran.err.contains("more.csv: skipped line 3") && ran.err.contains("(1 invalid row skipped)")
+    );
+}
+
+#[test]
+fn failures_exit_1_and_misuse_2_and_neither_leaves_a_file() {
+    let folder = Folder::with_grid(3);
+    folder.put("bad.csv", "lon,lat\n1,2\n3,north\n");
+    folder.put("taken.parquet", "precious");
+    let before = folder.names();
+    for (status, line, expected) in [
+        (1, "spq convert bad.csv out.parquet", "bad.csv: line 3"),
+        (1, "spq convert bad.csv taken.parquet --force", "bad.csv: line 3"),
+        (1, "spq convert grid.csv taken.parquet", "--force"),
+        (1, "spq convert absent.csv out.shp", "absent.csv: No such file"),
+        (1, "spq convert grid.csv absent/out.parquet", "absent/out.parquet: No such file"),
+        (1, "spq info grid.csv", "grid.csv: not a Parquet file"),
+        (2, "spq convert grid.csv out.txt", "--to takes"),
+        (2, "spq convert grid.csv out.csv --codec auto", "--codec"),
+        (2, "spq convert grid.csv out.csv --encoding klingon", "klingon"),
+        (2, "spq query taken.parquet --bbox 1,2,3", "four numbers"),
+    ] {
+        let ran = folder.exits(status, line);
+        assert!(ran.err.contains(expected) && ran.out.is_empty(), "{line}: {}", ran.err);
+    }
+    assert_eq!((folder.names(), folder.get("taken.parquet")), (before, b"precious".to_vec()));
+}
