@@ -61,7 +61,9 @@ def as_gdal_takes_it(source, folder):
     """A copy with a driver and a version that GDAL knows, and no .shx: one is damaged."""
     for sibling in source.parent.glob(source.stem + ".*"):
         if sibling.suffix != ".shx":
-            (folder / sibling.name).write_bytes(sibling.read_bytes().replace(b"fgb\2fgb", b"fgb\3fgb", 1))
+            (folder / sibling.name).write_bytes(
+                sibling.read_bytes().replace(b"fgb\2fgb", b"fgb\3fgb", 1)
+            )
     driver = "GeoJSONSeq:" if source.suffix == ".ndgeojson" else ""
     return f"{driver}{folder / source.name}"
 

@@ -8,7 +8,7 @@ import pytest
 import shapely
 from tools import bbox_flag, convert, duck, plain, query, same_rows, shared, spq
 
-ENCODINGS = [["--codec", "auto"], ["--codec", "fp-delta"]]
+ENCODINGS = [["--codec", "auto"], ["--codec", "fp-delta"], ["--layout", "portable"]]
 every_encoding = pytest.mark.parametrize("flags", ENCODINGS, ids=[flags[1] for flags in ENCODINGS])
 
 

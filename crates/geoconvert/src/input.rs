@@ -6,7 +6,7 @@ use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use spatial_parquet::{ErrorKind, Query, Scan};
 
-use crate::{Options, Result, STANDARD_STREAM};
+use crate::{Error, Options, Result, STANDARD_STREAM, is_url};
 
 pub(crate) struct Input {
     pub name: String,
@@ -20,7 +20,31 @@ enum Rows {
 }
 
 impl Input {
-    pub(crate) fn open(path: &Path, options: &Options) -> Result<Input> {
+    /// A folder or glob of Spatial Parquet files that agree is one input, and any other is its files.
+    pub(crate) fn open_all(path: &Path, options: &Options) -> Result<Vec<Input>> {
+        let files = spatial_parquet::find_files(path)?;
+        match (files.len() > 1).then(|| spatial_parquet::Reader::open_all(&files)) {
+            Some(Ok(reader)) => {
+                Ok(vec![Input::spatial(&reader, path.display().to_string(), options)?])
+            }
+            _ => files.iter().map(|file| Input::open(file, options)).collect(),
+        }
+    }
+
+    fn spatial(reader: &spatial_parquet::Reader, name: String, options: &Options) -> Result<Input> {
+        let (info, scan) = (reader.info(), reader.scan(&Query::new())?);
+        let rows = match options.crs {
+            Some(_) => Rows::Other(geoformats::Reader::from_arrow(
+                scan.into_arrow_reader(),
+                &name,
+                &options.reading(),
+            )?),
+            None => Rows::Spatial { scan: Box::new(scan), done: 0, total: info.rows },
+        };
+        Ok(Input { name, bytes: info.bytes, rows })
+    }
+
+    fn open(path: &Path, options: &Options) -> Result<Input> {
         if path.as_os_str() == STANDARD_STREAM {
             let name = "standard input".to_owned();
             let rows = Rows::Other(geoformats::Reader::from_stream(
@@ -35,19 +59,12 @@ impl Input {
         let is_pipe =
             metadata.as_ref().is_some_and(|metadata| !metadata.is_file() && !metadata.is_dir());
         match (!is_pipe).then(|| spatial_parquet::Reader::open(path)) {
-            Some(Ok(reader)) => {
-                let (info, scan) = (reader.info(), reader.scan(&Query::new())?);
-                let rows = match options.crs {
-                    Some(_) => Rows::Other(geoformats::Reader::from_arrow(
-                        scan.into_arrow_reader(),
-                        &name,
-                        &options.reading(),
-                    )?),
-                    None => Rows::Spatial { scan: Box::new(scan), done: 0, total: info.rows },
-                };
-                Ok(Input { name, bytes: info.bytes, rows })
-            }
+            Some(Ok(reader)) => Input::spatial(&reader, name, options),
             Some(Err(error)) if error.kind() != ErrorKind::NotSpatialParquet => Err(error.into()),
+            Some(Err(_)) if is_url(path) => Err(Error::Input(
+                "only Spatial Parquet can be read from a URL; download other formats first"
+                    .to_owned(),
+            )),
             _ => {
                 let rows = Rows::Other(geoformats::Reader::open(path, &options.reading())?);
                 Ok(Input { name, bytes: metadata.map_or(0, |metadata| metadata.len()), rows })

@@ -4,7 +4,7 @@ use std::str::FromStr;
 use geoformats::{Crs, Format};
 use spatial_parquet::Sort;
 
-use crate::{Error, Result, STANDARD_STREAM};
+use crate::{Error, Result, STANDARD_STREAM, is_url};
 
 /// A format to write.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -64,9 +64,11 @@ pub struct Options {
     sort: Option<Sort>,
     pub(crate) crs: Option<Crs>,
     pub(crate) precision: Option<u8>,
+    memory: Option<usize>,
+    pub(crate) max_file_size: Option<u64>,
     read: geoformats::ReadOptions,
     pub(crate) write: geoformats::WriteOptions,
-    pub(crate) spatial: spatial_parquet::WriteOptions,
+    spatial: spatial_parquet::WriteOptions,
 }
 
 impl Options {
@@ -100,6 +102,16 @@ impl Options {
         Options { precision: Some(decimals), ..self }
     }
 
+    /// The memory budget in bytes, for reading ahead and sorting together. Default: 1 GiB.
+    pub fn memory(self, bytes: usize) -> Options {
+        Options { memory: Some(bytes), ..self }
+    }
+
+    /// Writes a folder of Spatial Parquet files of at most this size.
+    pub fn max_file_size(self, bytes: u64) -> Options {
+        Options { max_file_size: Some(bytes), ..self }
+    }
+
     /// How to read inputs other than Spatial Parquet.
     pub fn read_options(self, read: geoformats::ReadOptions) -> Options {
         Options { read, ..self }
@@ -116,13 +128,35 @@ impl Options {
     }
 
     pub(crate) fn reading(&self) -> geoformats::ReadOptions {
-        self.crs.iter().cloned().fold(self.read.clone(), geoformats::ReadOptions::crs)
+        let read =
+            self.memory.iter().fold(self.read.clone(), |read, bytes| read.read_ahead(bytes / 16));
+        self.crs.iter().cloned().fold(read, geoformats::ReadOptions::crs)
+    }
+
+    pub(crate) fn writing(&self, sort: Sort) -> spatial_parquet::WriteOptions {
+        let spatial = self.spatial.clone().sort(sort).overwrite(self.force);
+        let spatial = self.memory.into_iter().fold(spatial, spatial_parquet::WriteOptions::memory);
+        self.max_file_size.into_iter().fold(spatial, spatial_parquet::WriteOptions::max_file_size)
     }
 
     pub(crate) fn format_for(&self, output: &Path) -> Result<OutputFormat> {
         let cause =
             || unknown_format(&format!("the extension of {} names no format", output.display()));
-        self.format.or_else(|| OutputFormat::from_path(output)).ok_or_else(cause)
+        let of_folder = self.max_file_size.map(|_| OutputFormat::SpatialParquet);
+        match self
+            .format
+            .or_else(|| OutputFormat::from_path(output))
+            .or(of_folder)
+            .ok_or_else(cause)?
+        {
+            OutputFormat::Other(_) if of_folder.is_some() => {
+                Err(Error::Usage("--max-file-size is for Spatial Parquet output".to_owned()))
+            }
+            OutputFormat::Other(_) if is_url(output) => {
+                Err(Error::Usage("only Spatial Parquet can be written to a URL".to_owned()))
+            }
+            format => Ok(format),
+        }
     }
 
     pub(crate) fn sort_for(&self, format: OutputFormat) -> Sort {

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
-use spatial_parquet::{Codec, Compression, Layout, Query, Sort};
+use spatial_parquet::{Codec, Compression, ErrorKind, Layout, Query, Sort};
 
 use crate::{Error, Options, OutputFormat, Report, Result, STANDARD_STREAM};
 
@@ -34,11 +34,20 @@ impl Output {
     pub(crate) fn create(path: &Path, schema: SchemaRef, options: &Options) -> Result<Output> {
         let format = check(path, options)?;
         let (sort, to_stdout) = (options.sort_for(format), path.as_os_str() == STANDARD_STREAM);
-        let spatial = options.spatial.clone().sort(sort);
+        let spatial = options.writing(sort);
         let OutputFormat::Other(format) = format else {
             return Ok(Output::Spatial(match to_stdout {
                 true => spatial_parquet::Writer::new(std::io::stdout(), schema, spatial)?,
-                false => spatial_parquet::Writer::create(path, schema, spatial)?,
+                false => {
+                    spatial_parquet::Writer::create(path, schema, spatial).map_err(|error| {
+                        match error.kind() {
+                            ErrorKind::Io(std::io::ErrorKind::AlreadyExists) => {
+                                Error::OutputExists(path.display().to_string())
+                            }
+                            _ => error.into(),
+                        }
+                    })?
+                }
             }));
         };
         let writer = match to_stdout {

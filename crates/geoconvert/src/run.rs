@@ -49,8 +49,9 @@ pub fn convert(
     output::check(output.as_ref(), options)?;
     let inputs = inputs
         .iter()
-        .map(|path| Input::open(path.as_ref(), options))
+        .map(|path| Input::open_all(path.as_ref(), options))
         .collect::<Result<Vec<_>>>()?;
+    let inputs: Vec<_> = inputs.into_iter().flatten().collect();
     let union = Union::new(
         &inputs.iter().map(|input| (input.name.as_str(), input.schema())).collect::<Vec<_>>(),
     )?;

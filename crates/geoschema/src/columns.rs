@@ -71,8 +71,7 @@ impl Columns {
 
     /// Takes arrays without copying, once they are shown to describe geometries.
     pub fn from_raw(raw: RawColumns) -> Result<Columns, Error> {
-        let dims = validate::columns(&raw)?;
-        Ok(Columns { raw, dims })
+        validate::columns(raw)
     }
 
     /// The arrays.

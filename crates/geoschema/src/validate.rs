@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::columns::span;
-use crate::{Dims, Error, GeometryType, Kind, MAX_DEPTH, RawColumns};
+use crate::{Columns, Dims, Error, GeometryType, Kind, MAX_DEPTH, RawColumns};
 
 pub(crate) fn require(holds: bool, otherwise: &'static str) -> Result<(), Error> {
     if holds { Ok(()) } else { Err(Error::Inconsistent(otherwise)) }
@@ -22,8 +22,23 @@ pub(crate) fn offsets_cover(offsets: &[u32], len: usize, total: usize) -> bool {
         && offsets.iter().zip(&offsets[1..]).fold(true, |rising, (a, b)| rising & (a <= b))
 }
 
+pub(crate) fn columns(raw: RawColumns) -> Result<Columns, Error> {
+    let dims = structure(&raw)?;
+    with_dims(raw, dims)
+}
+
+pub(crate) fn dropping_unused_axes(mut raw: RawColumns) -> Result<Columns, Error> {
+    let dims = structure(&raw)?;
+    for (axis, used) in [(&mut raw.z, dims.has_z()), (&mut raw.m, dims.has_m())] {
+        if !used {
+            *axis = Vec::new();
+        }
+    }
+    with_dims(raw, dims)
+}
+
 /// Returns the dimensions in use.
-pub(crate) fn columns(raw: &RawColumns) -> Result<Dims, Error> {
+fn structure(raw: &RawColumns) -> Result<Dims, Error> {
     let (rows, parts) = (raw.types.len(), raw.coord_offsets.len().saturating_sub(1));
     require(offsets_cover(&raw.part_offsets, rows, parts), "part offsets do not cover the parts")?;
     require(
@@ -35,10 +50,10 @@ pub(crate) fn columns(raw: &RawColumns) -> Result<Dims, Error> {
             || offsets_cover(&raw.shape_offsets, rows, raw.shapes.len()),
         "shape offsets do not cover the shapes",
     )?;
-    let dims = match uniform(raw) {
-        Some(dims) => dims,
-        None => row_by_row(raw)?,
-    };
+    uniform(raw).map_or_else(|| row_by_row(raw), Ok)
+}
+
+fn with_dims(raw: RawColumns, dims: Dims) -> Result<Columns, Error> {
     let expected = |present: bool| if present { raw.x.len() } else { 0 };
     require(
         raw.y.len() == raw.x.len()
@@ -46,7 +61,7 @@ pub(crate) fn columns(raw: &RawColumns) -> Result<Dims, Error> {
             && raw.m.len() == expected(dims.has_m()),
         "the coordinate arrays differ in length",
     )?;
-    Ok(dims)
+    Ok(Columns { raw, dims })
 }
 
 /// Accepts the usual column, valid and all of one type with no shapes, in vectorised passes.

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::columns::span;
-use crate::validate::{offsets_cover, require};
+use crate::validate::{self, offsets_cover, require};
 use crate::{Columns, Error, GeometryRef, GeometryType, Kind, RawColumns};
 
 // A mark is `value << 2 | tag`.
@@ -52,7 +52,7 @@ impl Wound {
         wound
     }
 
-    /// Gives back exactly the columns that [`new`](Self::new) took.
+    /// Gives back exactly the columns that [`new`](Self::new) took. A z or m that no row has is dropped.
     pub fn restore(self) -> Result<Columns, Error> {
         let Wound { columns: mut raw, mark_offsets, marks } = self;
         let (rows, parts) = (raw.types.len(), raw.coord_offsets.len().saturating_sub(1));
@@ -84,7 +84,7 @@ impl Wound {
                 reverse(&mut raw, parts.start + part as usize);
             }
         }
-        Columns::from_raw(RawColumns { shapes, shape_offsets, ..raw })
+        validate::dropping_unused_axes(RawColumns { shapes, shape_offsets, ..raw })
     }
 
     fn mark(&mut self, tag: u32, value: usize) {

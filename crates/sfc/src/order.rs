@@ -9,7 +9,7 @@ use crate::{Curve, Error, Locate};
 
 const STEPS_PER_PASS: u32 = 6;
 /// Below this many items, another thread costs more than it saves.
-const SPLIT_LEN: usize = 1 << 14;
+pub(crate) const SPLIT_LEN: usize = 1 << 14;
 
 /// The positions of `items` in their order along `curve`. Equal items keep their input order, and
 /// those with no position come last.

@@ -1,7 +1,11 @@
 use std::fmt;
+use std::path::PathBuf;
 use std::str::FromStr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
-use crate::{Error, Result};
+use crate::portable::decimal::PRECISION;
+use crate::{Error, ErrorKind, Result};
 
 /// Declares an option whose variants have the names that the command line and files use.
 macro_rules! named {
@@ -45,6 +49,8 @@ named! {
         Hilbert = "hilbert",
         /// Along a Z curve.
         Z = "z",
+        /// In R*-Grove partitions, each a page, and along a Hilbert curve within them.
+        RGrove = "rgrove",
         /// As given.
         None = "none",
     }
@@ -56,6 +62,8 @@ named! {
         /// Encoded pages: the smallest and fastest. Only this library reads the geometry.
         #[default]
         Packed = "packed",
+        /// Standard nested lists, which any Parquet engine can read and rewrite.
+        Portable = "portable",
     }
 }
 
@@ -85,6 +93,31 @@ named! {
     }
 }
 
+impl Sort {
+    /// R*-Grove partitions stretches of the Hilbert curve when the input does not fit in memory.
+    pub(crate) fn curve(self) -> Option<sfc::Curve> {
+        match self {
+            Sort::Hilbert | Sort::RGrove => Some(sfc::Curve::Hilbert),
+            Sort::Z => Some(sfc::Curve::Z),
+            Sort::None => None,
+        }
+    }
+}
+
+/// The type of x and y in the portable layout. No choice rounds anything.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Scale {
+    /// DECIMAL if every coordinate is exact at one scale, and otherwise DOUBLE.
+    #[default]
+    Auto,
+    /// DECIMAL with this many places, up to 18. A coordinate that needs more is an error.
+    Decimals(u8),
+    /// DOUBLE.
+    Double,
+}
+
+const LEAST_BYTES: usize = 64 << 10;
 pub(crate) const GZIP_LEVEL: u32 = 6;
 pub(crate) const ZSTD_LEVEL: i32 = 3;
 
@@ -105,9 +138,15 @@ impl From<Compression> for parquet::basic::Compression {
 #[must_use]
 pub struct WriteOptions {
     pub(crate) sort: Sort,
-    pub(crate) sort_group: usize,
+    pub(crate) sort_group: Option<usize>,
+    pub(crate) memory: usize,
+    pub(crate) temp_dir: Option<PathBuf>,
+    pub(crate) max_file_size: Option<u64>,
+    pub(crate) overwrite: bool,
+    cancelled: Arc<AtomicBool>,
     pub(crate) layout: Layout,
     pub(crate) codec: Codec,
+    pub(crate) scale: Scale,
     pub(crate) compression: Option<Compression>,
     pub(crate) attribute_compression: Compression,
     pub(crate) page_vertices: usize,
@@ -119,9 +158,15 @@ impl Default for WriteOptions {
     fn default() -> WriteOptions {
         WriteOptions {
             sort: Sort::Hilbert,
-            sort_group: 1_000_000,
+            sort_group: None,
+            memory: 1 << 30,
+            temp_dir: None,
+            max_file_size: None,
+            overwrite: true,
+            cancelled: Arc::default(),
             layout: Layout::Packed,
             codec: Codec::Auto,
+            scale: Scale::Auto,
             compression: None,
             attribute_compression: Compression::Zstd,
             page_vertices: 8192,
@@ -142,9 +187,38 @@ impl WriteOptions {
         WriteOptions { sort, ..self }
     }
 
-    /// Sorts each `rows` consecutive rows on their own. Default: a million.
+    /// Sorts each `rows` consecutive rows on their own, as the paper does with a million. That needs no
+    /// temporary file and prunes less well. A group ends early if memory is full. Default: the whole
+    /// input is one group.
     pub fn sort_group(self, rows: usize) -> WriteOptions {
-        WriteOptions { sort_group: rows, ..self }
+        WriteOptions { sort_group: Some(rows), ..self }
+    }
+
+    /// About the most bytes to hold, from 64 KiB. Rows beyond that go to an unnamed temporary file.
+    /// Default: 1 GiB.
+    pub fn memory(self, bytes: usize) -> WriteOptions {
+        WriteOptions { memory: bytes, ..self }
+    }
+
+    /// The folder for the temporary file. Default: the system's.
+    pub fn temp_dir(self, folder: impl Into<PathBuf>) -> WriteOptions {
+        WriteOptions { temp_dir: Some(folder.into()), ..self }
+    }
+
+    /// Makes the output a folder of files of at most this size, from 64 KiB. Only a single row can
+    /// make one larger.
+    pub fn max_file_size(self, bytes: u64) -> WriteOptions {
+        WriteOptions { max_file_size: Some(bytes), ..self }
+    }
+
+    /// Whether [`Writer::create`](crate::Writer::create) may replace what is at its path. Default: true.
+    pub fn overwrite(self, overwrite: bool) -> WriteOptions {
+        WriteOptions { overwrite, ..self }
+    }
+
+    /// Once `flag` is set, the writer soon fails with `Io(Interrupted)`, even inside `finish`.
+    pub fn cancel_on(self, flag: Arc<AtomicBool>) -> WriteOptions {
+        WriteOptions { cancelled: flag, ..self }
     }
 
     /// The layout of geometry. Default: packed.
@@ -155,6 +229,11 @@ impl WriteOptions {
     /// The codec of the packed layout. Default: auto.
     pub fn codec(self, codec: Codec) -> WriteOptions {
         WriteOptions { codec, ..self }
+    }
+
+    /// The type of x and y in the portable layout. Default: auto.
+    pub fn scale(self, scale: Scale) -> WriteOptions {
+        WriteOptions { scale, ..self }
     }
 
     /// Compression over geometry pages. Default: none when packed, zstd when portable.
@@ -183,9 +262,23 @@ impl WriteOptions {
         WriteOptions { threads: Some(threads), ..self }
     }
 
+    pub(crate) fn check_cancelled(&self) -> Result<()> {
+        let interrupted =
+            || Error::new(ErrorKind::Io(std::io::ErrorKind::Interrupted), "interrupted");
+        if self.cancelled.load(Ordering::Relaxed) { Err(interrupted()) } else { Ok(()) }
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
+        if matches!(self.scale, Scale::Decimals(digits) if digits > PRECISION) {
+            return Err(Error::argument(format!("the scale must be at most {PRECISION} decimals")));
+        }
+        if self.memory < LEAST_BYTES
+            || self.max_file_size.is_some_and(|bytes| bytes < LEAST_BYTES as u64)
+        {
+            return Err(Error::argument("the memory and the file size must be at least 64 KiB"));
+        }
         let ranges = [
-            ("the sort group", self.sort_group, u32::MAX as usize / 2),
+            ("the sort group", self.sort_group.unwrap_or(1), u32::MAX as usize / 2),
             ("the page size", self.page_vertices, 1 << 20),
             ("the row group size", self.row_group_rows, i32::MAX as usize),
             ("the number of threads", self.threads.unwrap_or(1), 4096),

@@ -151,3 +151,17 @@ fn limits_and_columns() {
         assert_eq!(read(&reader, &wrong).unwrap_err().kind(), ErrorKind::InvalidArgument);
     }
 }
+
+#[test]
+fn scattered_matches_skip_the_attribute_pages_between_them() {
+    let x =
+        |row: usize| if row.is_multiple_of(2) && !(4000..9000).contains(&row) { 0.0 } else { 5.0 };
+    let rows: Vec<_> = (0..12_000).map(|row| wkb(Point::new(x(row), 0.0))).collect();
+    let window = [-1.0, -1.0, 1.0, 1.0];
+    for options in encodings() {
+        let reader =
+            Reader::from_bytes(write(&table(&rows), options.sort(spatial_parquet::Sort::None)))
+                .unwrap();
+        assert_eq!(found(&reader, &Query::new().bbox(window.into())), brute_force(&rows, window));
+    }
+}

@@ -6,7 +6,7 @@ use std::str::FromStr;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, value_parser};
 use geoconvert::{OutputFormat, geoformats};
-use spatial_parquet::{Bbox, Codec, Compression, Crs, Layout, Sort};
+use spatial_parquet::{Bbox, Codec, Compression, Crs, Layout, Reader, Sort};
 
 /// Convert, query and inspect Spatial Parquet files.
 #[derive(Parser)]
@@ -35,6 +35,13 @@ pub(crate) enum Command {
     Query(QueryArgs),
     /// Describe a file
     Info(InfoArgs),
+    /// Check every byte, page and box; exit 1 if anything is damaged
+    Verify(VerifyArgs),
+    /// Draw the page boxes over a sample of the data
+    Plot(PlotArgs),
+    /// Print a script of completions for a shell
+    #[command(after_help = "Example:\n  source <(spq completions bash)")]
+    Completions { shell: clap_complete::Shell },
 }
 
 #[derive(Args)]
@@ -55,9 +62,15 @@ pub(crate) struct ConvertArgs {
     /// The order of rows [default: hilbert for the two Parquet formats, otherwise none]
     #[arg(long, value_parser = one_of::<Sort>(Sort::NAMES))]
     pub sort: Option<Sort>,
-    /// Sort each this many rows on their own
+    /// Sort each this many rows on their own, as the paper does with 1000000, not the whole input
     #[arg(long, value_name = "ROWS", value_parser = value_parser!(u32).range(1..=i32::MAX.into()))]
     pub sort_group: Option<u32>,
+    /// The memory budget; rows beyond it go to a temporary file in TMPDIR [default: 1G]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    pub memory: Option<u64>,
+    /// Make OUT a folder of files of at most this size, such as 512M
+    #[arg(long, help_heading = "Output", value_name = "SIZE", value_parser = parse_size)]
+    pub max_file_size: Option<u64>,
 
     /// How Spatial Parquet lays out geometry [default: packed]
     #[arg(long, help_heading = "Output", value_parser = one_of::<Layout>(Layout::NAMES))]
@@ -127,9 +140,8 @@ Examples:
   spq query buildings.parquet --bbox 170,-50,-170,-30 --exact --count --stats
   spq query buildings.parquet --bbox -97.53,35.46,-97.50,35.48 -o downtown.geoparquet")]
 pub(crate) struct QueryArgs {
-    /// A Spatial Parquet file
-    #[arg(value_name = "IN")]
-    pub input: PathBuf,
+    #[command(flatten)]
+    pub dataset: DatasetArgs,
     /// Keep features whose own box touches this one; XMIN above XMAX crosses the antimeridian
     #[arg(long, value_name = BBOX, allow_hyphen_values = true, value_parser = parse_bbox)]
     pub bbox: Option<Bbox>,
@@ -160,12 +172,49 @@ pub(crate) struct QueryArgs {
     after_help = "Examples:\n  spq info buildings.parquet\n  spq info buildings.parquet --json"
 )]
 pub(crate) struct InfoArgs {
-    /// A Spatial Parquet file
-    #[arg(value_name = "IN")]
-    pub input: PathBuf,
+    #[command(flatten)]
+    pub dataset: DatasetArgs,
     /// Print JSON
     #[arg(long)]
     pub json: bool,
+}
+
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  spq plot buildings.parquet --bbox -97.53,35.46,-97.50,35.48 -o pages.svg"
+)]
+pub(crate) struct PlotArgs {
+    #[command(flatten)]
+    pub dataset: DatasetArgs,
+    /// The SVG file to write
+    #[arg(short, long, value_name = "OUT.svg")]
+    pub output: PathBuf,
+    /// Also draw this window, and mark the pages that it touches
+    #[arg(long, value_name = BBOX, allow_hyphen_values = true, value_parser = parse_bbox)]
+    pub bbox: Option<Bbox>,
+    /// Replace the output if it exists
+    #[arg(long)]
+    pub force: bool,
+}
+
+#[derive(Args)]
+#[command(after_help = "Example:\n  spq verify buildings.parquet")]
+pub(crate) struct VerifyArgs {
+    #[command(flatten)]
+    pub dataset: DatasetArgs,
+}
+
+#[derive(Args)]
+pub(crate) struct DatasetArgs {
+    /// Spatial Parquet files, folders, globs or URLs, read as one table
+    #[arg(required = true, value_name = "IN")]
+    inputs: Vec<PathBuf>,
+}
+
+impl DatasetArgs {
+    pub(crate) fn open(&self) -> spatial_parquet::Result<Reader> {
+        Reader::open_all(&self.inputs)
+    }
 }
 
 const BBOX: &str = "XMIN,YMIN,XMAX,YMAX";
@@ -187,6 +236,19 @@ fn parse_bbox(text: &str) -> Result<Bbox, String> {
         Some([_, _, _, _]) => Err("YMIN is above YMAX".to_owned()),
         _ => Err(format!("expected four numbers: {BBOX}")),
     }
+}
+
+/// K, M, G and T are powers of 1024.
+fn parse_size(text: &str) -> Result<u64, &'static str> {
+    let text = text.to_ascii_uppercase();
+    let text = text.trim_end_matches('B').trim_end_matches('I');
+    let power =
+        text.chars().last().and_then(|unit| "KMGT".find(unit)).map_or(0, |index| index as i32 + 1);
+    let number: Option<f64> = text[..text.len() - usize::from(power > 0)].trim().parse().ok();
+    let bytes = number
+        .map(|number| number * 1024f64.powi(power))
+        .filter(|bytes| (1.0..1e18).contains(bytes));
+    bytes.map(|bytes| bytes as u64).ok_or("expected a size such as 512M or 1.5G")
 }
 
 fn parse_delimiter(text: &str) -> Result<u8, &'static str> {

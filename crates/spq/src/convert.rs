@@ -1,7 +1,11 @@
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
 use geoconvert::geoformats::Format;
 use geoconvert::{Error, OutputFormat, Result};
+
+use spatial_parquet::{Layout, WriteOptions};
 
 use crate::args::ConvertArgs;
 use crate::options;
@@ -16,7 +20,10 @@ fn check_flags(args: &ConvertArgs) -> Result<()> {
     let is_geoparquet = format == OutputFormat::Other(Format::GeoParquet);
     let misplaced = [
         (args.layout.is_some() && !is_spatial, "--layout is for Spatial Parquet output"),
-        (args.codec.is_some() && !is_spatial, "--codec is for Spatial Parquet output"),
+        (
+            args.codec.is_some() && (!is_spatial || args.layout == Some(Layout::Portable)),
+            "--codec is for Spatial Parquet output in the packed layout",
+        ),
         (
             args.target.geoparquet_version.is_some() && !is_geoparquet,
             "--geoparquet-version is for .geoparquet output",
@@ -32,13 +39,27 @@ fn check_flags(args: &ConvertArgs) -> Result<()> {
         .map_or(Ok(()), |(_, cause)| Err(Error::Usage((*cause).to_owned())))
 }
 
+/// Temporary files have no name, so a signal may simply end the process. Only an unfinished folder or
+/// upload needs tidying, and then a first signal sets this flag and a second ends the process.
+fn interruption(args: &ConvertArgs) -> Arc<AtomicBool> {
+    let flag = Arc::default();
+    if args.max_file_size.is_some() || args.output.to_string_lossy().starts_with("s3") {
+        for signal in [signal_hook::consts::SIGINT, signal_hook::consts::SIGTERM] {
+            // Without handlers the conversion still works.
+            let _ = signal_hook::flag::register_conditional_default(signal, Arc::clone(&flag));
+            let _ = signal_hook::flag::register(signal, Arc::clone(&flag));
+        }
+    }
+    flag
+}
+
 pub(crate) fn run(args: ConvertArgs) -> Result<()> {
     check_flags(&args)?;
     let started = Instant::now();
     let report = geoconvert::convert(
         &args.inputs,
         &args.output,
-        &options::for_convert(&args),
+        &options::for_convert(&args, WriteOptions::new().cancel_on(interruption(&args))),
         terminal::progress_bar(),
     )?;
     terminal::warn(&report.warnings);

@@ -2,13 +2,13 @@ use std::fmt::{Display, Write};
 
 use geoconvert::Result;
 use indicatif::HumanCount;
-use spatial_parquet::{Info, Reader};
+use spatial_parquet::Info;
 
 use crate::args::InfoArgs;
 use crate::terminal::{self, count, size};
 
 pub(crate) fn run(args: &InfoArgs) -> Result<()> {
-    let info = Reader::open(&args.input)?.info();
+    let info = args.dataset.open()?.info();
     terminal::print(if args.json { info.to_json() } else { text(&info) })
 }
 
@@ -58,7 +58,7 @@ fn text(info: &Info) -> String {
         line("CRS", &geometry.field.crs);
         geometry.field.edges.iter().for_each(|edges| line("edges", edges));
         geometry.field.epoch.iter().for_each(|epoch| line("epoch", epoch));
-        line("pages", &HumanCount(geometry.pages));
+        line("pages", &or_unknown(geometry.pages.map(HumanCount)));
         line("vertices", &or_unknown(geometry.vertices.map(HumanCount)));
         column
             .bytes_per_vertex()

@@ -4,24 +4,35 @@ mod args;
 mod convert;
 mod info;
 mod options;
+mod plot;
 mod query;
 mod terminal;
+mod verify;
 
 use std::io::ErrorKind;
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 use geoconvert::{Error, Result};
 
 use crate::args::{Cli, Command};
 
 const USAGE: u8 = 2;
+/// What shells report for a process that Ctrl-C has ended.
+const INTERRUPTED: u8 = 130;
 
 fn run(command: Command) -> Result<()> {
     match command {
         Command::Convert(args) => convert::run(*args),
         Command::Query(args) => query::run(args),
         Command::Info(args) => info::run(&args),
+        Command::Plot(args) => plot::run(&args),
+        Command::Verify(args) => verify::run(&args),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "spq", &mut script);
+            terminal::print(String::from_utf8_lossy(&script))
+        }
     }
 }
 
@@ -36,6 +47,9 @@ fn main() -> ExitCode {
         Ok(()) => ExitCode::SUCCESS,
         // Whoever reads our output has had enough, as `head` does.
         Err(error) if error.io_kind() == Some(ErrorKind::BrokenPipe) => ExitCode::SUCCESS,
+        Err(error) if error.io_kind() == Some(ErrorKind::Interrupted) => {
+            ExitCode::from(INTERRUPTED)
+        }
         Err(error) => {
             terminal::remark(format_args!("error: {error}"));
             if Error::is_usage(&error) { ExitCode::from(USAGE) } else { ExitCode::FAILURE }

@@ -29,8 +29,7 @@ pub(crate) fn for_target(args: &TargetArgs, compression: Option<Compression>) ->
     with(Options::new(), args.to, Options::format).force(args.force).write_options(write)
 }
 
-pub(crate) fn for_convert(args: &ConvertArgs) -> Options {
-    let mut spatial = WriteOptions::new();
+pub(crate) fn for_convert(args: &ConvertArgs, mut spatial: WriteOptions) -> Options {
     spatial = with(spatial, args.sort_group.map(|rows| rows as usize), WriteOptions::sort_group);
     spatial = with(spatial, args.layout, WriteOptions::layout);
     spatial = with(spatial, args.codec, WriteOptions::codec);
@@ -38,6 +37,12 @@ pub(crate) fn for_convert(args: &ConvertArgs) -> Options {
 
     let mut options = for_target(&args.target, args.compression);
     options = with(options, args.sort, Options::sort);
+    options = with(
+        options,
+        args.memory.map(|bytes| usize::try_from(bytes).unwrap_or(usize::MAX)),
+        Options::memory,
+    );
+    options = with(options, args.max_file_size, Options::max_file_size);
     options = with(options, args.precision, Options::precision);
     options = with(options, args.source.crs.clone(), Options::crs);
     options.spatial_options(spatial).read_options(reading(&args.source))

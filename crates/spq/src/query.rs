@@ -1,6 +1,6 @@
 use geoconvert::Result;
 use serde_json::json;
-use spatial_parquet::{Query, Reader};
+use spatial_parquet::Query;
 
 use crate::args::QueryArgs;
 use crate::{options, terminal};
@@ -11,7 +11,7 @@ pub(crate) fn run(args: QueryArgs) -> Result<()> {
     if let Some(columns) = args.columns {
         query = query.columns(columns.into_iter().filter(|name| !name.is_empty()));
     }
-    let reader = Reader::open(&args.input)?;
+    let reader = args.dataset.open()?;
     let mut scan = reader.scan(&query)?;
     let stats = if args.count {
         let (rows, stats) = reader.count(&query)?;

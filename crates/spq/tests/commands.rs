@@ -91,3 +91,35 @@ fn failures_exit_1_and_misuse_2_and_neither_leaves_a_file() {
     }
     assert_eq!((folder.names(), folder.get("taken.parquet")), (before, b"precious".to_vec()));
 }
+
+#[test]
+fn folders_globs_and_lists_are_datasets() {
+    let folder = Folder::with_grid(200);
+    folder.run("spq convert grid.csv parts --max-file-size 64K --memory 1M --sort rgrove");
+    assert!(json(&folder.run("spq info parts --json").out)["files"].as_u64() > Some(2));
+    for input in ["parts", "'parts/part-*.parquet'", "parts/*"] {
+        assert_eq!(folder.run(&format!("spq query {input} --bbox 1,1,2,2 --count")).out, "121\n");
+        assert_eq!(folder.run(&format!("spq convert {input} - | wc -l")).out.trim(), "40000");
+    }
+    assert!(
+        folder.exits(1, "spq convert grid.csv parts --max-file-size 1M").err.contains("--force")
+    );
+    folder.run("spq convert parts parts --max-file-size 1G --force");
+    assert_eq!(folder.run("ls -A parts").out, "part-00000.parquet\n");
+}
+
+#[test]
+fn a_plot_marks_the_pages_that_a_query_reads() {
+    let folder = Folder::with_grid(200);
+    folder.run(
+        "spq convert grid.csv grid.parquet && spq plot grid.parquet --bbox 1,1,2,2 -o grid.svg",
+    );
+    let stats = json(&folder.run("spq query grid.parquet --bbox 1,1,2,2 --count --stats").err);
+    let svg = String::from_utf8(folder.get("grid.svg")).unwrap();
+    assert!(svg.contains(&format!(
+        "{} pages, order: hilbert, {} touched",
+        stats["pages_total"], stats["pages_read"]
+    )));
+    assert_eq!(svg.matches("#0072B2").count() as u64, stats["pages_total"]);
+    assert!(svg.matches("<circle").count() > 1000);
+}

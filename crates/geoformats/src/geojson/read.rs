@@ -107,6 +107,9 @@ impl<R: BufRead> Chunks<R> {
     }
 }
 
+/// The features that are not valid, with their offsets.
+type Faults = Vec<(u64, Error)>;
+
 /// What the first pass learns.
 #[derive(Default)]
 struct Survey {
@@ -216,13 +219,12 @@ impl Survey {
             .collect()
     }
 
-    /// Returns the rows, and the features that are not valid with their offsets.
     fn read_chunk(
         &self,
         chunk: &Chunk,
         schema: &SchemaRef,
         report: &Report,
-    ) -> Result<(Option<RecordBatch>, Vec<(u64, Error)>)> {
+    ) -> Result<(Option<RecordBatch>, Faults)> {
         let (mut builder, mut faults, mut wkb, mut cells) =
             (RowBuilder::new(schema.clone()), Vec::new(), Vec::new(), Vec::new());
         let first_property = usize::from(self.has_id());

@@ -19,7 +19,7 @@ impl<'a> Part<'a> {
     /// The coordinates as pairs, in the common case that loops can be specialised for.
     #[inline]
     pub(super) fn as_plain_xy(&self) -> Option<&'a [[[u8; 8]; 2]]> {
-        (self.dims == Dims::Xy && self.little_endian).then(|| self.values.as_chunks().0)
+        (self.dims == Dims::Xy && self.little_endian).then_some(self.values.as_chunks().0)
     }
 
     pub(super) fn axis(self, index: usize) -> impl Iterator<Item = f64> + 'a {

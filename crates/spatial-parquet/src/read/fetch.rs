@@ -11,6 +11,9 @@ use super::source::Source;
 use crate::error::require;
 use crate::{Error, Result};
 
+/// The first guess at how much of a remote file holds its footer.
+pub(crate) const REMOTE_TAIL: u64 = 64 << 10;
+
 /// What a scan has read so far. Bytes and requests include those of opening the file.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -42,7 +45,7 @@ pub(super) struct Fetcher {
 
 impl Fetcher {
     pub(super) fn open(source: Box<dyn Source>) -> Result<Fetcher> {
-        let guess = if source.is_remote() { 64 << 10 } else { 8 << 10 };
+        let guess = if source.is_remote() { REMOTE_TAIL } else { 8 << 10 };
         let (size, tail) =
             source.read_tail(guess).map_err(|error| Error::from(error).in_file(source.name()))?;
         let opening = Counters {

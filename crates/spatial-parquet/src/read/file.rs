@@ -3,25 +3,28 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow_schema::{Field, Schema, SchemaRef};
+use arrow_schema::{Schema, SchemaRef};
 use geoschema::arrow::{PRIMARY_KEY, primary_column};
 use parquet::arrow::parquet_to_arrow_schema;
 use parquet::file::metadata::ParquetMetaData;
 
 use super::fetch::Fetcher;
 use super::footer;
+use super::rewritten::describe_rewritten;
 use super::source::Source;
 use crate::descriptor::{self, Descriptor, GeometryColumn};
 use crate::error::{contain_panic, require};
+use crate::portable::is_portable;
 use crate::seal::Seal;
 use crate::write::CREATED_BY;
-use crate::{Error, ErrorKind, Layout, Result, packed};
+use crate::{Error, Layout, Result, packed};
 
 /// How a top-level column is stored.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Role {
     Attribute,
     Packed,
+    Portable,
 }
 
 pub(super) struct Column {
@@ -35,6 +38,8 @@ pub(super) struct OpenFile {
     pub seal: Option<Seal>,
     pub descriptor: Descriptor,
     pub layout: Layout,
+    /// The leaves whose statistics bound the primary geometry: for each axis, below and above.
+    pub bound_leaves: [[usize; 2]; 2],
     /// The columns as Parquet holds them.
     pub stored: Schema,
     /// The columns as readers see them.
@@ -67,7 +72,7 @@ impl OpenFile {
             {
                 return Err(Error::damaged("its checksums or its metadata are missing"));
             }
-            descriptor => return Err(refuse_foreign(&stored, descriptor.is_some())),
+            descriptor => describe_rewritten(&stored, descriptor)?,
         };
         let layout =
             descriptor.layout.parse().map_err(|_| Error::damaged("its layout is unknown"))?;
@@ -79,13 +84,16 @@ impl OpenFile {
             let start = columns.last().map_or(0, |column| column.leaves.end);
             let end = (start..leaves.num_columns())
                 .find(|&leaf| leaves.get_column_root_idx(leaf) != index);
-            let role = if described.is_some() { Role::Packed } else { Role::Attribute };
-            let expected =
-                || packed::stored_field(field.name(), *field.name() == descriptor.primary);
-            require(
-                role != Role::Packed || **field == expected(),
-                "a geometry column has the wrong type",
-            )?;
+            let (role, fits) = match (described, layout) {
+                (None, _) => (Role::Attribute, true),
+                (_, Layout::Packed) => (
+                    Role::Packed,
+                    **field
+                        == packed::stored_field(field.name(), *field.name() == descriptor.primary),
+                ),
+                (_, Layout::Portable) => (Role::Portable, is_portable(field.data_type())),
+            };
+            require(fits, "a geometry column has the wrong type")?;
             fields.push(described.map_or_else(|| field.clone(), |column| Arc::new(column.field())));
             columns.push(Column { role, leaves: start..end.unwrap_or(leaves.num_columns()) });
         }
@@ -100,12 +108,22 @@ impl OpenFile {
         if primary_column(&schema) != Some(primary) {
             schema.metadata.insert(PRIMARY_KEY.to_owned(), descriptor.primary.clone());
         }
+        let leaf = |name: &str| {
+            let found =
+                columns[primary].leaves.clone().find(|&leaf| leaves.column(leaf).name() == name);
+            found.ok_or_else(|| Error::damaged("a geometry column has the wrong type"))
+        };
+        let bound_leaves = match layout {
+            Layout::Packed => [[leaf("xmin")?, leaf("xmax")?], [leaf("ymin")?, leaf("ymax")?]],
+            Layout::Portable => [[leaf("x")?; 2], [leaf("y")?; 2]],
+        };
         Ok(OpenFile {
             fetcher,
             metadata,
             seal,
             descriptor,
             layout,
+            bound_leaves,
             stored,
             schema: Arc::new(schema),
             columns,
@@ -121,6 +139,11 @@ impl OpenFile {
         self.metadata.row_groups().iter().map(|group| group.num_rows() as u64).sum()
     }
 
+    pub(super) fn groups_with_rows(&self) -> impl Iterator<Item = usize> {
+        (0..self.metadata.num_row_groups())
+            .filter(|&group| self.metadata.row_group(group).num_rows() > 0)
+    }
+
     pub(super) fn described(&self, column: usize) -> Option<&GeometryColumn> {
         self.descriptor
             .columns
@@ -128,39 +151,24 @@ impl OpenFile {
             .find(|described| described.name == *self.schema.field(column).name())
     }
 
-    pub(super) fn pages(&self) -> u64 {
-        self.described(self.primary).map_or(0, |column| column.tally.pages)
+    /// Where another tool has written the file, only a lower bound is known.
+    pub(super) fn pages(&self, column: usize) -> u64 {
+        let counted = self.described(column).filter(|_| self.seal.is_some());
+        counted.map_or(self.metadata.num_row_groups() as u64, |column| column.tally.pages)
     }
 
-    /// The leaves whose statistics bound the primary geometry: for each axis, below and above.
-    pub(super) fn bound_leaves(&self) -> [[usize; 2]; 2] {
-        let first = self.columns[self.primary].leaves.start;
-        [[first + 1, first + 3], [first + 2, first + 4]]
+    /// The leaf whose pages count as the primary geometry's.
+    pub(super) fn page_leaf(&self) -> usize {
+        if self.layout == Layout::Packed {
+            self.columns[self.primary].leaves.start
+        } else {
+            self.bound_leaves[0][0]
+        }
     }
 
     /// The leaves that must be read to get a column's values.
     pub(super) fn data_leaves(&self, column: usize) -> Range<usize> {
         let Column { role, leaves } = &self.columns[column];
         if *role == Role::Packed { leaves.start..leaves.start + 1 } else { leaves.clone() }
-    }
-}
-
-fn refuse_foreign(stored: &Schema, has_descriptor: bool) -> Error {
-    let looks_packed = |field: &Arc<Field>| match field.data_type() {
-        arrow_schema::DataType::Struct(leaves) => leaves
-            .iter()
-            .map(|leaf| leaf.name().as_str())
-            .eq(["page"].into_iter().chain(packed::BOX_LEAVES)),
-        _ => false,
-    };
-    if has_descriptor || stored.fields().iter().any(looks_packed) {
-        let cause = "another tool has rewritten this packed file, so its rows may not match their geometry; \
-                     go back to the original, and use the portable layout for files that other tools rewrite";
-        Error::new(ErrorKind::Rewritten, cause)
-    } else {
-        Error::new(
-            ErrorKind::NotSpatialParquet,
-            "this is Parquet but not Spatial Parquet; convert it first",
-        )
     }
 }

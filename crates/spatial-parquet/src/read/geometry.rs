@@ -8,13 +8,16 @@ use geoschema::Columns;
 use parquet::column::page::PageReader;
 
 use super::fetch::Fetched;
+use super::file::Role;
 use super::index::GroupIndex;
+use super::ordinary;
 use super::rows::Rows;
 use crate::error::require;
 use crate::packed::{chunk, page};
+use crate::portable::arrays;
 use crate::{Error, Result};
 
-/// Calls `visit` with each decoded page that holds some of `rows`, and the number of its first row.
+/// Calls `visit` with stretches of decoded rows that cover `rows`, and the number of the first of each.
 pub(super) fn for_each_page(
     index: &GroupIndex,
     fetched: &Arc<Fetched>,
@@ -22,6 +25,15 @@ pub(super) fn for_each_page(
     rows: &Rows,
     mut visit: impl FnMut(Columns, usize) -> Result<()>,
 ) -> Result<()> {
+    let name = index.file.schema.field(column).name();
+    if index.file.columns[column].role == Role::Portable {
+        let (array, mut start) = (ordinary::read(index, fetched, &[column], rows)?.remove(0), 0);
+        return rows.iter().try_for_each(|rows| {
+            start += rows.len();
+            let columns = arrays::to_columns(&array.slice(start - rows.len(), rows.len()));
+            visit(columns.map_err(|error| error.in_column(name))?, rows.start)
+        });
+    }
     let leaf = index.file.columns[column].leaves.start;
     let mut reader = index.page_reader(leaf, fetched).map_err(Error::damaged)?;
     let mut next = 0;
@@ -38,7 +50,6 @@ pub(super) fn for_each_page(
             require(page_rows == span.rows.len(), "the page and the index differ on its rows")?;
             page::decode(value, page_rows)
         };
-        let name = index.file.schema.field(column).name();
         visit(
             decode().map_err(|error| error.in_column(name).in_page(span.number))?,
             span.rows.start,

@@ -157,6 +157,14 @@ impl GroupIndex {
         self.spans(leaf).filter(|span| rows.touches(span.rows.clone()))
     }
 
+    /// The numbers of the pages that hold `rows`, if the chunk has an offset index.
+    pub(super) fn pages_holding(&self, leaf: usize, rows: Range<usize>) -> Option<Range<usize>> {
+        let pages = self.locations[leaf].as_ref()?;
+        let starting_before =
+            |row: usize| pages.partition_point(|page| (page.first_row_index as usize) < row);
+        Some(starting_before(rows.start + 1) - 1..starting_before(rows.end))
+    }
+
     /// Whatever lies before the first data page.
     pub(super) fn dictionary(&self, leaf: usize) -> Range<u64> {
         let start = chunk_range(self.metadata().column(leaf)).start;

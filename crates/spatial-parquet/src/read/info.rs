@@ -4,11 +4,14 @@ use arrow_schema::DataType;
 use geoschema::{Bbox, GeometryType};
 use serde_json::{Value, json};
 
-use super::{Reader, plan};
+use super::fetch::Counters;
+use super::index::{GroupIndex, Wanted};
+use super::{Reader, bounds};
 use crate::descriptor::Tally;
-use crate::{Codec, Crs, GeometryField, Layout, Sort};
+use crate::error::contain_panic;
+use crate::{Codec, Crs, GeometryField, Layout, Result, Sort};
 
-/// A summary of a file. A property that the file does not state is `None`.
+/// A summary of a file or dataset. A property that is not stated, or on which files differ, is `None`.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Info {
@@ -28,7 +31,7 @@ pub struct Info {
     pub rows: u64,
     /// The number of row groups.
     pub row_groups: usize,
-    /// The box around the primary geometry, unless all of it is null or empty.
+    /// The box around the primary geometry, unless all of it is null or empty or statistics are missing.
     pub extent: Option<Bbox>,
     /// The position of the primary geometry among `columns`.
     pub primary: usize,
@@ -61,7 +64,42 @@ pub struct GeometryInfo {
     /// The number of vertices.
     pub vertices: Option<u64>,
     /// The number of pages.
-    pub pages: u64,
+    pub pages: Option<u64>,
+}
+
+/// One page of the primary geometry.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct PageInfo {
+    /// The box that the index has for it, unless it has no coordinates or no statistics.
+    pub bbox: Option<Bbox>,
+    /// The number of rows.
+    pub rows: usize,
+}
+
+pub(super) fn pages(reader: &Reader) -> Result<Vec<PageInfo>> {
+    let mut pages = Vec::new();
+    for file in reader.files.iter() {
+        let wanted = Wanted {
+            locations: file.data_leaves(file.primary).collect(),
+            statistics: file.bound_leaves.concat(),
+        };
+        let indexes = contain_panic(|| {
+            GroupIndex::load(
+                file,
+                &file.groups_with_rows().collect::<Vec<_>>(),
+                &wanted,
+                &Counters::default(),
+            )
+        });
+        for index in indexes.map_err(|error| error.in_file(file.name()))? {
+            pages.extend(bounds::page_boxes(&index).map(|(span, bbox)| PageInfo {
+                bbox: bbox.filter(|bbox| !bbox.is_empty()),
+                rows: span.rows.len(),
+            }));
+        }
+    }
+    Ok(pages)
 }
 
 impl ColumnInfo {
@@ -129,6 +167,8 @@ fn common<T: PartialEq>(mut values: impl Iterator<Item = Option<T>>) -> Option<T
 
 pub(super) fn describe(reader: &Reader) -> Info {
     let files = || reader.files.iter();
+    // Another tool's file may have kept our totals and dropped rows.
+    let is_counted = files().all(|file| file.seal.is_some());
     let groups = || {
         files().flat_map(|file| (0..file.metadata.num_row_groups()).map(move |group| (file, group)))
     };
@@ -144,11 +184,11 @@ pub(super) fn describe(reader: &Reader) -> Info {
             GeometryInfo {
                 field: GeometryField::from_field(field)
                     .unwrap_or_else(|_| GeometryField::new(Crs::Unknown)),
-                types: Some(
-                    tally.types.into_iter().filter_map(GeometryType::from_iso_code).collect(),
-                ),
-                vertices: Some(tally.vertices),
-                pages: tally.pages,
+                types: is_counted.then(|| {
+                    tally.types.into_iter().filter_map(GeometryType::from_iso_code).collect()
+                }),
+                vertices: is_counted.then_some(tally.vertices),
+                pages: is_counted.then_some(tally.pages),
             }
         });
         let bytes = chunks.map(|chunk| chunk.compressed_size() as u64).sum();
@@ -169,8 +209,9 @@ pub(super) fn describe(reader: &Reader) -> Info {
         rows: files().map(|file| file.rows()).sum(),
         row_groups: groups().count(),
         extent: groups()
-            .filter_map(|(file, group)| plan::group_box(file, group))
-            .reduce(|a, b| a.union(&b)),
+            .filter_map(|(file, group)| bounds::group_box(file, group))
+            .try_fold(Bbox::EMPTY, |all, bbox| Some(all.union(&bbox)).filter(|_| !bbox.is_empty()))
+            .filter(|all| !all.is_empty()),
         primary: reader.files[0].primary,
         columns: reader.schema.fields().iter().enumerate().map(column).collect(),
     }

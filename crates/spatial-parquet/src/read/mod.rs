@@ -1,5 +1,7 @@
 //! Reading: the footer prunes row groups, the page index prunes pages, and decoded geometry prunes rows.
 
+mod bounds;
+mod dataset;
 mod fetch;
 mod file;
 mod footer;
@@ -10,10 +12,12 @@ mod ordinary;
 mod pipeline;
 mod plan;
 mod query;
+mod rewritten;
 mod rows;
 mod scan;
 mod source;
 mod task;
+mod verify;
 mod window;
 
 use std::path::Path;
@@ -23,17 +27,21 @@ use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use bytes::Bytes;
 
+#[cfg(feature = "object-store")]
+pub(crate) use self::fetch::REMOTE_TAIL;
 pub use self::fetch::ReadStats;
 use self::file::OpenFile;
-pub use self::info::{ColumnInfo, GeometryInfo, Info};
+pub use self::info::{ColumnInfo, GeometryInfo, Info, PageInfo};
 pub use self::query::Query;
 pub use self::scan::Scan;
+pub(crate) use self::source::LocalFile;
+use self::source::Memory;
 pub use self::source::Source;
-use self::source::{LocalFile, Memory};
 pub use self::task::GeometryBatch;
+pub use self::verify::Verification;
 use crate::Result;
 
-/// An open file. Clones share it, and any number of scans may run at once.
+/// An open file, or several as one table. Clones share it, and any number of scans may run at once.
 #[derive(Clone)]
 pub struct Reader {
     files: Arc<[Arc<OpenFile>]>,
@@ -41,9 +49,18 @@ pub struct Reader {
 }
 
 impl Reader {
-    /// Opens a file and checks its footer.
+    /// Opens a file, or the files of a folder or a glob as [`find_files`](crate::find_files) lists them,
+    /// and checks their footers. With the `object-store` feature, `path` may be an `http(s)://` or
+    /// `s3://` URL.
     pub fn open(path: impl AsRef<Path>) -> Result<Reader> {
-        Reader::from_source(LocalFile::open(path.as_ref())?)
+        Reader::open_all(&[path])
+    }
+
+    /// Opens several of whatever [`open`](Self::open) takes, as one table. All files must have the same
+    /// columns and CRSs; their layouts may differ.
+    pub fn open_all(paths: &[impl AsRef<Path>]) -> Result<Reader> {
+        let files = dataset::open(&paths.iter().map(AsRef::as_ref).collect::<Vec<_>>())?;
+        Ok(Reader { schema: dataset::common_schema(&files)?, files: files.into() })
     }
 
     /// Opens a file by its handle.
@@ -72,6 +89,17 @@ impl Reader {
         info::describe(self)
     }
 
+    /// The pages of the primary geometry, in order. This reads the page indexes.
+    pub fn pages(&self) -> Result<Vec<PageInfo>> {
+        info::pages(self)
+    }
+
+    /// Checks every byte against the checksums, decodes every page, and compares each box in the index
+    /// with its page's contents. Damage to a footer is found earlier, on opening.
+    pub fn verify(&self) -> Verification {
+        verify::verify(&self.files)
+    }
+
     /// The matching rows, with geometry as little-endian ISO WKB.
     pub fn scan(&self, query: &Query) -> Result<Scan<RecordBatch>> {
         Scan::new(self, query, scan::RECORD_BATCHES)
@@ -86,11 +114,9 @@ impl Reader {
     /// window it reads no pages.
     pub fn count(&self, query: &Query) -> Result<(u64, ReadStats)> {
         let mut scan = self.scan(&query.clone().geometry_only().without_geometry())?;
-        let rows = match query.bbox {
-            Some(_) => {
-                scan.by_ref().map(|batch| Ok(batch?.num_rows() as u64)).sum::<Result<u64>>()?
-            }
-            None => self
+        let rows = match query.selects() {
+            true => scan.by_ref().map(|batch| Ok(batch?.num_rows() as u64)).sum::<Result<u64>>()?,
+            false => self
                 .files
                 .iter()
                 .map(|file| file.rows())

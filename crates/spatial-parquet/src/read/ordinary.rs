@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use arrow_array::ArrayRef;
+use arrow_select::concat::concat_batches;
 use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, RowGroups};
 use parquet::arrow::{ProjectionMask, parquet_to_arrow_field_levels};
 use parquet::column::page::{PageIterator, PageReader};
@@ -12,7 +13,7 @@ use parquet::file::metadata::{ParquetMetaData, RowGroupMetaData};
 use super::fetch::Fetched;
 use super::index::GroupIndex;
 use super::rows::Rows;
-use crate::error::require;
+
 use crate::{Error, Result};
 
 /// The `rows` of top-level `columns`, which must rise.
@@ -30,18 +31,47 @@ pub(super) fn read(
     let mask = ProjectionMask::roots(schema, columns.iter().copied());
     let levels = parquet_to_arrow_field_levels(schema, mask, Some(file.stored.fields()))
         .map_err(Error::damaged)?;
-    let reader = ParquetRecordBatchReader::try_new_with_row_groups(
-        &levels,
-        &Pages { index, fetched },
-        rows.count(),
-        Some(rows.to_selection()),
-    );
-    let batch = reader.map_err(Error::damaged)?.next().transpose().map_err(Error::damaged)?;
-    require(
-        batch.as_ref().is_some_and(|batch| batch.num_rows() == rows.count()),
-        "a column has too few rows",
-    )?;
-    Ok(batch.map(|batch| batch.into_parts().1).unwrap_or_default())
+    let leaves: Vec<_> = columns.iter().flat_map(|&column| file.data_leaves(column)).collect();
+    let read = |rows: Rows| {
+        let reader = ParquetRecordBatchReader::try_new_with_row_groups(
+            &levels,
+            &Pages { index, fetched },
+            rows.count(),
+            Some(rows.to_selection()),
+        );
+        let batch = reader.map_err(Error::damaged)?.next().transpose().map_err(Error::damaged)?;
+        batch
+            .filter(|batch| batch.num_rows() == rows.count())
+            .ok_or_else(|| Error::damaged("a column has too few rows"))
+    };
+    let batches =
+        islands(index, &leaves, rows).into_iter().map(read).collect::<Result<Vec<_>>>()?;
+    match &batches[..] {
+        [only] => Ok(only.columns().to_vec()),
+        [first, ..] => {
+            Ok(concat_batches(first.schema_ref(), &batches).map_err(Error::data)?.into_parts().1)
+        }
+        [] => Err(Error::damaged("no rows were asked for")),
+    }
+}
+
+/// Parts `rows` wherever a whole page lies between them. The `parquet` crate may decode the rows
+/// between those it is asked for, and such a page has not been fetched.
+fn islands(index: &GroupIndex, leaves: &[usize], rows: &Rows) -> Vec<Rows> {
+    let (mut islands, mut last_row) = (Vec::<Rows>::new(), None);
+    for rows in rows.iter() {
+        let skips_a_page = |last: usize| {
+            leaves.iter().any(|&leaf| {
+                index.pages_holding(leaf, last..rows.start + 1).is_some_and(|pages| pages.len() > 2)
+            })
+        };
+        match islands.last_mut().filter(|_| !last_row.is_some_and(skips_a_page)) {
+            Some(island) => island.push(rows.clone()),
+            None => islands.push(Rows::from_iter([rows.clone()])),
+        }
+        last_row = Some(rows.end - 1);
+    }
+    islands
 }
 
 struct Pages<'a> {

@@ -11,10 +11,11 @@ use crate::{Error, Result};
 #[derive(Debug, Clone, Default)]
 #[must_use]
 pub struct Query {
-    pub(super) bbox: Option<Bbox>,
+    bbox: Option<Bbox>,
     exact: bool,
     columns: Option<Vec<String>>,
     without_geometry: bool,
+    page_step: usize,
     pub(super) limit: Option<u64>,
     pub(super) threads: Option<usize>,
 }
@@ -56,9 +57,19 @@ impl Query {
         Query { limit: Some(rows), ..self }
     }
 
+    /// Reads only every `step`-th page of each row group: a quick sample, spread over the map.
+    pub fn sample_pages(self, step: usize) -> Query {
+        Query { page_step: step, ..self }
+    }
+
     /// The most threads that decode, the caller's included. Default: the size of rayon's current pool.
     pub fn threads(self, threads: usize) -> Query {
         Query { threads: Some(threads), ..self }
+    }
+
+    /// Whether some rows may not match, the limit aside.
+    pub(super) fn selects(&self) -> bool {
+        self.bbox.is_some() || self.page_step > 1
     }
 
     /// With `as_coordinates` the primary geometry is handed out apart from the other columns.
@@ -88,7 +99,7 @@ impl Query {
         let window = self.bbox.map(|bbox| Window::new(bbox, self.exact)).transpose()?;
         let needs_geometry = as_coordinates || !self.without_geometry || window.is_some();
         let schema = Arc::new(schema.project(&columns).map_err(Error::argument)?);
-        Ok(Request { window, columns, needs_geometry, schema })
+        Ok(Request { page_step: self.page_step.max(1), window, columns, needs_geometry, schema })
     }
 }
 
@@ -98,5 +109,6 @@ pub(super) struct Request {
     /// The positions of the columns in `schema`.
     pub columns: Vec<usize>,
     pub needs_geometry: bool,
+    pub page_step: usize,
     pub schema: SchemaRef,
 }

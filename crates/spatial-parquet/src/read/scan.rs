@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use arrow_array::{RecordBatch, RecordBatchIterator, RecordBatchReader};
 use arrow_schema::SchemaRef;
 
+use super::dataset::{REMOTE_REQUESTS, concurrently};
 use super::fetch::{Counters, ReadStats};
 use super::file::OpenFile;
 use super::pipeline::Pipeline;
@@ -14,8 +15,6 @@ use super::{Query, Reader, plan};
 use crate::error::contain_panic;
 use crate::{Error, Result};
 
-/// Tasks in flight against an object store, however few the cores.
-const REMOTE_TASKS: usize = 12;
 /// Below this many pages in all, one thread is done before another would have woken.
 const PAGES_WORTH_THREADS: usize = 6;
 
@@ -66,7 +65,7 @@ impl<T: Send + 'static> Scan<T> {
             reader.files.iter().map(|file| (file.clone(), plan::surviving_groups(file, &request)));
         let remote = reader.files.iter().any(|file| file.fetcher.source.is_remote());
         let threads = query.threads.unwrap_or_else(|| {
-            rayon::current_num_threads().max(if remote { REMOTE_TASKS } else { 1 })
+            rayon::current_num_threads().max(if remote { REMOTE_REQUESTS } else { 1 })
         });
         let most_ahead =
             if remote || threads <= 1 { threads.max(1) } else { threads.saturating_mul(3) };
@@ -102,7 +101,8 @@ impl<T: Send + 'static> Scan<T> {
                 .reader
                 .files
                 .iter()
-                .fold(0, |sum, file| sum.saturating_add(file.pages())),
+                .fold(0u64, |sum, file| sum.saturating_add(file.pages(file.primary)))
+                .max(self.counters.pages.load(Relaxed)),
             bytes_read: all().map(|counters| counters.bytes.load(Relaxed)).sum(),
             requests: all().map(|counters| counters.requests.load(Relaxed)).sum(),
         }
@@ -111,10 +111,23 @@ impl<T: Send + 'static> Scan<T> {
     fn fill_pipeline(&mut self) -> Result<()> {
         while self.pipeline.len() < self.ahead {
             let Some(task) = self.planned.pop_front() else {
-                let Some((file, groups)) = self.unplanned.pop_front() else { break };
-                let tasks =
-                    contain_panic(|| plan::tasks(&file, &groups, &self.request, &self.counters));
-                self.planned.extend(tasks.map_err(|error| error.in_file(file.name()))?);
+                if self.unplanned.is_empty() {
+                    break;
+                }
+                let files = self
+                    .unplanned
+                    .drain(
+                        ..if self.remote { REMOTE_REQUESTS.min(self.unplanned.len()) } else { 1 },
+                    )
+                    .collect();
+                let (request, counters) = (&*self.request, &*self.counters);
+                let plan = |(file, groups): (Arc<OpenFile>, Vec<usize>)| {
+                    contain_panic(|| plan::tasks(&file, &groups, request, counters))
+                        .map_err(|error| error.in_file(file.name()))
+                };
+                for tasks in concurrently(files, self.remote, plan) {
+                    self.planned.extend(tasks?);
+                }
                 let pages: usize = self.planned.iter().map(|task| task.pages).sum();
                 if !self.remote && self.unplanned.is_empty() && pages < PAGES_WORTH_THREADS {
                     (self.ahead, self.most_ahead) = (1, 1);

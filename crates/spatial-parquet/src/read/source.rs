@@ -1,7 +1,7 @@
 use std::fs::File;
 use std::io;
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use bytes::Bytes;
 
@@ -44,22 +44,34 @@ impl Source for Memory {
     }
 }
 
-pub(super) struct LocalFile {
+pub(crate) struct LocalFile {
     name: String,
-    file: File,
+    path: PathBuf,
+    /// `None` if it is opened anew for each read.
+    file: Option<File>,
 }
 
 impl LocalFile {
-    pub(super) fn open(path: &Path) -> Result<LocalFile> {
+    pub(super) fn open(path: &Path, keep_open: bool) -> Result<LocalFile> {
         let name = path.display().to_string();
-        let file = File::open(path).map_err(|error| Error::from(error).in_file(&name))?;
-        Ok(LocalFile { name, file })
+        let file = keep_open
+            .then(|| File::open(path))
+            .transpose()
+            .map_err(|error| Error::from(error).in_file(&name))?;
+        Ok(LocalFile { name, path: path.to_owned(), file })
+    }
+
+    fn with_file<T>(&self, read: impl FnOnce(&File) -> io::Result<T>) -> io::Result<T> {
+        match &self.file {
+            Some(file) => read(file),
+            None => read(&File::open(&self.path)?),
+        }
     }
 }
 
 impl From<File> for LocalFile {
     fn from(file: File) -> LocalFile {
-        LocalFile { name: "(unnamed file)".to_owned(), file }
+        LocalFile { name: "(unnamed file)".to_owned(), path: PathBuf::new(), file: Some(file) }
     }
 }
 
@@ -93,11 +105,13 @@ impl Source for LocalFile {
     }
 
     fn read_tail(&self, len: u64) -> io::Result<(u64, Bytes)> {
-        let size = self.file.metadata()?.len();
-        Ok((size, read_at(&self.file, &(size.saturating_sub(len)..size))?))
+        self.with_file(|file| {
+            let size = file.metadata()?.len();
+            Ok((size, read_at(file, &(size.saturating_sub(len)..size))?))
+        })
     }
 
     fn read_ranges(&self, ranges: &[Range<u64>]) -> io::Result<Vec<Bytes>> {
-        ranges.iter().map(|range| read_at(&self.file, range)).collect()
+        self.with_file(|file| ranges.iter().map(|range| read_at(file, range)).collect())
     }
 }

@@ -1,5 +1,6 @@
 //! Rows waiting to be ordered and written.
 
+use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, RecordBatch};
 use geoschema::arrow::WkbArray;
 use geoschema::{Columns, wkb};
@@ -36,13 +37,21 @@ pub(super) struct Size {
     pub bytes: usize,
 }
 
-impl std::ops::AddAssign for Size {
-    fn add_assign(&mut self, other: Size) {
-        *self = Size {
+impl std::ops::Add for Size {
+    type Output = Size;
+
+    fn add(self, other: Size) -> Size {
+        Size {
             rows: self.rows + other.rows,
             weight: self.weight + other.weight,
             bytes: self.bytes + other.bytes,
-        };
+        }
+    }
+}
+
+impl std::ops::AddAssign for Size {
+    fn add_assign(&mut self, other: Size) {
+        *self = *self + other;
     }
 }
 
@@ -61,6 +70,13 @@ pub(super) struct Buffer {
     batches: Vec<Batch>,
     rows: Vec<Row>,
     size: Size,
+    memory: usize,
+}
+
+/// Positions in a buffer, and where pages should end if the order has an opinion.
+pub(super) struct Ordered {
+    pub order: Vec<u32>,
+    pub partition_ends: Option<Vec<usize>>,
 }
 
 /// A geometry's vertices, or for one that is mostly structure, as many as its bytes would hold.
@@ -68,13 +84,22 @@ pub(super) fn weight(vertices: usize, wkb_len: usize) -> u32 {
     vertices.max(wkb_len / 32).max(1) as u32
 }
 
-fn wkb_array(array: &ArrayRef) -> WkbArray {
+pub(super) fn wkb_array(array: &ArrayRef) -> WkbArray {
     WkbArray::new(array).expect("batches were checked against the schema")
 }
 
 /// The bytes that an array's own rows take, even if it is a slice of a larger one.
 fn slice_bytes(array: &ArrayRef) -> usize {
-    array.to_data().get_slice_memory_size().unwrap_or_else(|_| array.get_array_memory_size())
+    let views = (array.as_string_view_opt().map(|views| views.total_buffer_bytes_used()))
+        .or_else(|| array.as_binary_view_opt().map(|views| views.total_buffer_bytes_used()));
+    let own = views
+        .map(|bytes| bytes + 16 * array.len())
+        .or_else(|| array.to_data().get_slice_memory_size().ok());
+    own.unwrap_or_else(|| array.get_array_memory_size())
+}
+
+pub(super) fn batch_bytes(batch: &RecordBatch) -> usize {
+    batch.columns().iter().map(slice_bytes).sum()
 }
 
 impl Buffer {
@@ -89,6 +114,9 @@ impl Buffer {
     /// Checks every geometry now, while errors can still name the input's row.
     pub(super) fn push(&mut self, table: &Table, batch: RecordBatch, first_row: u64) -> Result<()> {
         let (start, len) = (self.rows.len(), batch.num_rows());
+        if len == 0 {
+            return Ok(());
+        }
         self.rows.resize(start + len, Row { batch: self.batches.len() as u32, ..Row::default() });
         for &column in &table.geometries {
             let array = wkb_array(batch.column(column));
@@ -117,7 +145,10 @@ impl Buffer {
                 return Err(error.in_column(table.schema.field(column).name()));
             }
         }
-        let bytes: usize = batch.columns().iter().map(slice_bytes).sum();
+        let bytes = batch_bytes(&batch);
+        // Spare capacity counts, but not the rest of a larger batch, whose other slices count for themselves.
+        self.memory +=
+            Some(batch.get_array_memory_size()).filter(|&held| held < 3 * bytes).unwrap_or(bytes);
         let other_bytes_per_row = (bytes - slice_bytes(batch.column(table.primary))) / len.max(1);
         self.size += Size {
             rows: len,
@@ -128,13 +159,41 @@ impl Buffer {
         Ok(())
     }
 
-    pub(super) fn order(&self, options: &WriteOptions) -> Result<Vec<u32>> {
-        let curve = match options.sort {
-            Sort::None => return Ok((0..self.len() as u32).collect()),
-            Sort::Hilbert => Curve::Hilbert,
-            Sort::Z => Curve::Z,
+    /// What the batches hold on to.
+    pub(super) fn memory(&self) -> usize {
+        self.memory
+    }
+
+    pub(super) fn as_given(&self) -> Ordered {
+        Ordered { order: (0..self.len() as u32).collect(), partition_ends: None }
+    }
+
+    pub(super) fn sorted(&self, curve: Curve) -> Result<Vec<u32>> {
+        sfc::order(&self.rows, curve).map_err(Error::argument)
+    }
+
+    pub(super) fn ordered(&self, options: &WriteOptions) -> Result<Ordered> {
+        let Some(curve) = options.sort.curve() else { return Ok(self.as_given()) };
+        let Some(group) =
+            options.sort_group.or((options.sort == Sort::RGrove).then_some(usize::MAX))
+        else {
+            return Ok(Ordered { order: self.sorted(curve)?, partition_ends: None });
         };
-        sfc::order_in_groups(&self.rows, curve, options.sort_group).map_err(Error::argument)
+        if options.sort != Sort::RGrove {
+            let order = sfc::order_in_groups(&self.rows, curve, group).map_err(Error::argument)?;
+            return Ok(Ordered { order, partition_ends: None });
+        }
+        let (mut order, mut ends) = (Vec::new(), Vec::new());
+        for rows in self.rows.chunks(group) {
+            let (partitions, start) = (
+                sfc::rgrove(rows, |row| row.weight, options.page_vertices as u64)
+                    .map_err(Error::argument)?,
+                order.len(),
+            );
+            ends.extend(partitions.ends.iter().map(|end| start + end));
+            order.extend(partitions.order.iter().map(|index| start as u32 + index));
+        }
+        Ok(Ordered { order, partition_ends: Some(ends) })
     }
 
     #[inline]

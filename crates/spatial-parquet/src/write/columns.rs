@@ -1,4 +1,4 @@
-//! Ordinary Parquet columns, in whichever of some encodings is smallest on a sample.
+//! Attribute columns, in whichever of some encodings is smallest on a sample.
 
 use std::sync::Arc;
 
@@ -21,7 +21,7 @@ const DICTIONARY_BYTES: usize = 16 << 10;
 const GATHER_ROWS: usize = 8192;
 
 /// The chunks of one field's leaves.
-pub(super) fn encode(
+fn encode(
     field: &Field,
     properties: WriterPropertiesBuilder,
     arrays: impl Iterator<Item = Result<ArrayRef>>,
@@ -34,17 +34,18 @@ pub(super) fn encode(
     let factory = ArrowRowGroupWriterFactory::try_new(&file, schema).map_err(unwritable)?;
     let mut writers = factory.create_column_writers(0).map_err(unwritable)?;
     for array in arrays {
-        for (writer, leaf) in
-            writers.iter_mut().zip(compute_leaves(field, &array?).map_err(unwritable)?)
-        {
-            writer.write(&leaf).map_err(unwritable)?;
-        }
+        let leaves = compute_leaves(field, &array?).map_err(unwritable)?;
+        writers
+            .iter_mut()
+            .zip(leaves)
+            .try_for_each(|(writer, leaf)| writer.write(&leaf))
+            .map_err(unwritable)?;
     }
     writers.into_iter().map(|writer| writer.close().map_err(unwritable)).collect()
 }
 
 /// The candidate under which `sample` is smallest; the first of those that tie.
-pub(super) fn smallest(
+fn smallest(
     field: &Field,
     candidates: Vec<WriterPropertiesBuilder>,
     sample: &ArrayRef,

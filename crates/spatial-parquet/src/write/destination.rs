@@ -8,8 +8,14 @@ use atomic_write_file::AtomicWriteFile;
 use crate::{Error, Result};
 
 /// Dropped before `commit`, a destination leaves no trace if it can help it.
-pub(super) trait Destination: Send {
+pub(crate) trait Destination: Send {
     fn write(&mut self, bytes: &[u8]) -> Result<()>;
+
+    /// Later bytes, if there are any, start another file.
+    fn end_file(&mut self) -> Result<()> {
+        Ok(())
+    }
+
     fn commit(&mut self) -> Result<()>;
 }
 

@@ -3,119 +3,89 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow_schema::{DataType, Field, Schema};
 use crc32fast::hash;
-use parquet::arrow::{ArrowSchemaConverter, add_encoded_arrow_schema_to_metadata};
+use parquet::arrow::add_encoded_arrow_schema_to_metadata;
 use parquet::file::metadata::KeyValue;
 use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
-use parquet::schema::types::ColumnDescPtr;
 
 use super::WriteSummary;
-use super::destination::Destination;
 use super::row_group::{Chunk, EncodedRowGroup};
-use super::table::Table;
-use crate::descriptor::{self, Descriptor, FORMAT_VERSION, GeometryColumn};
-use crate::error::{contain_panic, unwritable};
+use super::stored::Stored;
+use crate::descriptor::{self, Descriptor};
+use crate::error::unwritable;
 use crate::seal::{self, ChunkSums};
-use crate::{Error, Result, WriteOptions, packed};
+use crate::{Error, Result};
 
 pub(crate) const CREATED_BY: &str = "spatial-parquet version ";
 
-pub(super) struct FileWriter<'a> {
-    destination: Box<dyn Destination + 'a>,
+/// Bounds on what a column chunk and a page add to the page index, the seal and the footer.
+const TAIL_PER_CHUNK: u64 = 320;
+const TAIL_PER_PAGE: u64 = 32;
+const TAIL_PER_INDEXED_PAGE: u64 = 96;
+
+/// Hands back the file's bytes as they are made.
+pub(super) struct FileWriter {
     /// Writes to memory, where the checksums are taken before the bytes go on.
     parquet: SerializedFileWriter<Vec<u8>>,
     descriptor: Descriptor,
     sums: Vec<Vec<ChunkSums>>,
     summary: WriteSummary,
+    /// A bound on what `finish` will add.
+    most_tail: u64,
 }
 
-fn holds_union(data_type: &DataType) -> bool {
-    match data_type {
-        DataType::Union(..) => true,
-        DataType::Struct(fields) => fields.iter().any(|field| holds_union(field.data_type())),
-        DataType::Dictionary(_, values) => holds_union(values),
-        DataType::List(item)
-        | DataType::LargeList(item)
-        | DataType::FixedSizeList(item, _)
-        | DataType::Map(item, _) => holds_union(item.data_type()),
-        _ => false,
-    }
-}
-
-/// The schema as Parquet holds it.
-fn stored_schema(table: &Table) -> Result<Schema> {
-    let stored = |(index, field): (usize, &Arc<Field>)| match table.geometries.contains(&index) {
-        true => Ok(Arc::new(packed::stored_field(field.name(), index == table.primary))),
-        false if holds_union(field.data_type()) => {
-            Err(Error::argument("Parquet has no union type").in_column(field.name()))
-        }
-        false => Ok(field.clone()),
+fn most_tail(group: &EncodedRowGroup) -> u64 {
+    let of_chunk = |chunk: &Chunk| {
+        let close = chunk.close();
+        let pages =
+            close.offset_index.as_ref().map_or(0, |index| index.page_locations().len() as u64);
+        let per_page =
+            if close.column_index.is_some() { TAIL_PER_INDEXED_PAGE } else { TAIL_PER_PAGE };
+        TAIL_PER_CHUNK + 2 * close.metadata.column_path().string().len() as u64 + pages * per_page
     };
-    let fields =
-        table.schema.fields().iter().enumerate().map(stored).collect::<Result<Vec<_>>>()?;
-    // A `geo` key would tell other readers that this is GeoParquet.
-    let kept = table
-        .schema
-        .metadata()
-        .iter()
-        .filter(|(key, _)| !["geo", descriptor::KEY].contains(&key.as_str()));
-    let metadata: std::collections::BTreeMap<_, _> =
-        kept.map(|(key, value)| (key.clone(), value.clone())).collect();
-    Ok(Schema::new_with_metadata(fields, metadata))
+    group.chunks.iter().map(of_chunk).sum()
 }
 
-impl<'a> FileWriter<'a> {
-    pub(super) fn new(
-        destination: Box<dyn Destination + 'a>,
-        table: &Table,
-        options: &WriteOptions,
-    ) -> Result<FileWriter<'a>> {
-        let schema = stored_schema(table)?;
-        let root = contain_panic(|| {
-            ArrowSchemaConverter::new().convert(&schema).map_err(Error::argument)
-        })?
-        .root_schema_ptr();
+impl FileWriter {
+    pub(super) fn new(stored: &Stored, descriptor: Descriptor) -> Result<FileWriter> {
         let mut properties = WriterProperties::builder()
             .set_created_by(format!("{CREATED_BY}{}", env!("CARGO_PKG_VERSION")))
             .build();
-        if schema.fields().len() > table.geometries.len() || !schema.metadata().is_empty() {
-            add_encoded_arrow_schema_to_metadata(&schema, &mut properties);
+        let has_only_packed_geometry = stored.forms.len() == descriptor.columns.len()
+            && stored.forms.iter().all(Option::is_none);
+        if !has_only_packed_geometry || !stored.schema.metadata().is_empty() {
+            add_encoded_arrow_schema_to_metadata(&stored.schema, &mut properties);
         }
-        let descriptor = Descriptor {
-            version: FORMAT_VERSION,
-            layout: options.layout.to_string(),
-            codec: Some(options.codec.to_string()),
-            sort: options.sort.to_string(),
-            primary: table.schema.field(table.primary).name().clone(),
-            columns: table
-                .geometries
-                .iter()
-                .map(|&index| GeometryColumn::new(table.schema.field(index)))
-                .collect(),
-        };
-        let parquet = SerializedFileWriter::new(Vec::new(), root, Arc::new(properties))
-            .map_err(unwritable)?;
+        let keys = properties
+            .key_value_metadata()
+            .into_iter()
+            .flatten()
+            .flat_map(|key| &key.value)
+            .map(String::len)
+            .sum::<usize>();
+        let described = serde_json::to_string(&descriptor).map_err(Error::data)?.len()
+            + 256 * descriptor.columns.len();
+        let parquet =
+            SerializedFileWriter::new(Vec::new(), stored.root.clone(), Arc::new(properties))
+                .map_err(unwritable)?;
         Ok(FileWriter {
-            destination,
             parquet,
             descriptor,
             sums: Vec::new(),
             summary: WriteSummary::default(),
+            most_tail: (keys + described + 256) as u64,
         })
     }
 
-    /// The leaves of each top-level column.
-    pub(super) fn leaves(&self) -> Vec<Vec<ColumnDescPtr>> {
-        let schema = self.parquet.schema_descr();
-        let mut leaves = vec![Vec::new(); schema.root_schema().get_fields().len()];
-        (0..schema.num_columns())
-            .for_each(|leaf| leaves[schema.get_column_root_idx(leaf)].push(schema.column(leaf)));
-        leaves
+    /// A bound on the finished file's size if `group` is its last.
+    pub(super) fn most_bytes_with(&self, group: &EncodedRowGroup) -> u64 {
+        let data: u64 = group.chunks.iter().map(|chunk| chunk.close().bytes_written).sum();
+        self.summary.bytes + self.most_tail + data + most_tail(group)
     }
 
-    pub(super) fn append(&mut self, group: EncodedRowGroup) -> Result<()> {
+    pub(super) fn append(&mut self, group: EncodedRowGroup) -> Result<Vec<u8>> {
+        self.most_tail += most_tail(&group);
         let page_sizes = |chunk: &Chunk| {
             let locations =
                 chunk.close().offset_index.iter().flat_map(|index| index.page_locations());
@@ -125,8 +95,8 @@ impl<'a> FileWriter<'a> {
         let mut writer = self.parquet.next_row_group().map_err(unwritable)?;
         for chunk in group.chunks {
             match chunk {
-                Chunk::Ordinary(chunk) => chunk.append_to_row_group(&mut writer),
-                Chunk::Packed((bytes, close)) => writer.append_column(&bytes, close),
+                Chunk::FromArrow(chunk) => chunk.append_to_row_group(&mut writer),
+                Chunk::Direct((bytes, close)) => writer.append_column(&bytes, close),
             }
             .map_err(unwritable)?;
         }
@@ -148,10 +118,12 @@ impl<'a> FileWriter<'a> {
             .zip(&group.tallies)
             .for_each(|(column, tally)| column.tally.add(tally));
         self.summary.rows += group.rows as u64;
-        self.emit(&bytes)
+        self.summary.bytes += bytes.len() as u64;
+        Ok(bytes)
     }
 
-    pub(super) fn finish(&mut self) -> Result<WriteSummary> {
+    /// The rest of the file's bytes, and its totals.
+    pub(super) fn finish(mut self) -> Result<(Vec<u8>, WriteSummary)> {
         let json = serde_json::to_string(&self.descriptor).map_err(Error::data)?;
         self.parquet.append_key_value_metadata(KeyValue::new(descriptor::KEY.to_owned(), json));
         let metadata = self.parquet.finish().map_err(unwritable)?;
@@ -165,14 +137,17 @@ impl<'a> FileWriter<'a> {
         }
         let footer_len = u32::from_le_bytes(tail[tail.len() - 8..].as_chunks().0[0]) as usize + 8;
         let (page_index, footer) = tail.split_at(tail.len() - footer_len);
-        self.emit(&[page_index, &seal::write(&sums, footer), footer].concat())?;
-        self.destination.commit()?;
+        let sealed = [page_index, &seal::write(&sums, footer), footer].concat();
+        self.summary.bytes += sealed.len() as u64;
         let primary =
             self.descriptor.columns.iter().find(|column| column.name == self.descriptor.primary);
-        Ok(WriteSummary {
-            vertices: primary.map_or(0, |column| column.tally.vertices),
-            ..self.summary
-        })
+        Ok((
+            sealed,
+            WriteSummary {
+                vertices: primary.map_or(0, |column| column.tally.vertices),
+                ..self.summary
+            },
+        ))
     }
 
     /// The bytes written since the last call.
@@ -181,14 +156,9 @@ impl<'a> FileWriter<'a> {
         Ok(std::mem::take(self.parquet.inner_mut()))
     }
 
-    /// A range of the file, among `drained` bytes that have not been emitted yet.
+    /// A range of the file, among `drained` bytes that have not been counted yet.
     fn within<'b>(&self, drained: &'b [u8], range: Option<Range<u64>>) -> &'b [u8] {
         let at = |offset: u64| (offset - self.summary.bytes) as usize;
         range.map_or(&[], |range| &drained[at(range.start)..at(range.end)])
-    }
-
-    fn emit(&mut self, bytes: &[u8]) -> Result<()> {
-        self.summary.bytes += bytes.len() as u64;
-        self.destination.write(bytes)
     }
 }

@@ -1,30 +1,39 @@
 //! Writing: rows are buffered, ordered, cut into pages and row groups, encoded and sealed.
 
+mod budget;
 mod buffer;
 mod columns;
 mod cut;
 mod destination;
 mod file;
+mod folder;
+mod output;
+mod pipeline;
 mod row_group;
+mod spill;
+mod stored;
+mod survey;
 mod table;
 
-use std::io::Write;
+use std::io::{self, Write};
 use std::path::Path;
 
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
-use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-use self::buffer::Buffer;
-use self::destination::{AtomicFile, Destination, Stream};
+pub(crate) use self::destination::Destination;
+use self::destination::{AtomicFile, Stream};
 pub(crate) use self::file::CREATED_BY;
-use self::file::FileWriter;
+use self::folder::Folder;
+use self::pipeline::Pipeline;
 use self::table::Table;
-use crate::{Error, Result, Sort, WriteOptions};
+use crate::location::as_url;
+use crate::{Error, ErrorKind, Result, WriteOptions};
 
-/// More row groups at once would hold more memory and keep no more cores busy.
-const ROW_GROUPS_AT_ONCE: usize = 4;
+pub(crate) fn already_exists(name: impl std::fmt::Display) -> Error {
+    Error::new(ErrorKind::Io(io::ErrorKind::AlreadyExists), "it already exists").in_file(name)
+}
 
 /// What a [`Writer`] wrote.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -34,8 +43,10 @@ pub struct WriteSummary {
     pub rows: u64,
     /// Vertices of the primary geometry column.
     pub vertices: u64,
-    /// Bytes.
+    /// Bytes, in all files.
     pub bytes: u64,
+    /// Files.
+    pub files: usize,
 }
 
 /// Streams record batches into a file.
@@ -45,27 +56,36 @@ pub struct WriteSummary {
 /// until [`finish`](Self::finish).
 pub struct Writer<'a> {
     pool: Option<ThreadPool>,
-    state: State<'a>,
+    state: Pipeline<'a>,
     failed: bool,
-}
-
-struct State<'a> {
-    table: Table,
-    options: WriteOptions,
-    buffer: Buffer,
-    rows_taken: u64,
-    output: FileWriter<'a>,
 }
 
 impl<'a> Writer<'a> {
     /// Writes to `path`, replacing what is there only once the new file is whole and on disk. A writer
     /// that fails or is dropped leaves the path as it was.
+    ///
+    /// With [`max_file_size`](WriteOptions::max_file_size), `path` becomes a folder. With the
+    /// `object-store` feature it may be an `s3://` URL.
     pub fn create(
         path: impl AsRef<Path>,
         schema: SchemaRef,
         options: WriteOptions,
     ) -> Result<Writer<'a>> {
-        Writer::with_destination(Box::new(AtomicFile::create(path.as_ref())?), schema, options)
+        let (path, as_folder) = (path.as_ref(), options.max_file_size.is_some());
+        let destination: Box<dyn Destination> = match as_url(path) {
+            #[cfg(feature = "object-store")]
+            Some(url) => {
+                Box::new(crate::remote::Upload::create(url, as_folder, options.overwrite)?)
+            }
+            #[cfg(not(feature = "object-store"))]
+            Some(url) => return Err(crate::location::needs_feature(url)),
+            None if !options.overwrite && path.exists() => {
+                return Err(already_exists(path.display()));
+            }
+            None if as_folder => Box::new(Folder::create(path)?),
+            None => Box::new(AtomicFile::create(path)?),
+        };
+        Writer::with_destination(destination, schema, options)
     }
 
     /// Writes to any stream, front to back.
@@ -74,6 +94,11 @@ impl<'a> Writer<'a> {
         schema: SchemaRef,
         options: WriteOptions,
     ) -> Result<Writer<'a>> {
+        if options.max_file_size.is_some() {
+            return Err(Error::argument(
+                "a limit on the file size needs a folder to write to, not a stream",
+            ));
+        }
         Writer::with_destination(Box::new(Stream(sink)), schema, options)
     }
 
@@ -85,9 +110,7 @@ impl<'a> Writer<'a> {
         options.check()?;
         let pool =
             options.threads.map(|threads| ThreadPoolBuilder::new().num_threads(threads).build());
-        let table = Table::new(schema)?;
-        let output = FileWriter::new(destination, &table, &options)?;
-        let state = State { table, options, buffer: Buffer::default(), rows_taken: 0, output };
+        let state = Pipeline::new(Table::new(schema)?, options, destination)?;
         Ok(Writer { pool: pool.transpose().map_err(std::io::Error::other)?, state, failed: false })
     }
 
@@ -98,13 +121,13 @@ impl<'a> Writer<'a> {
 
     /// Writes the remaining rows and the footer.
     pub fn finish(mut self) -> Result<WriteSummary> {
-        self.run(|state| {
-            state.flush()?;
-            state.output.finish()
-        })
+        self.run(Pipeline::finish)
     }
 
-    fn run<T: Send>(&mut self, work: impl FnOnce(&mut State<'a>) -> Result<T> + Send) -> Result<T> {
+    fn run<T: Send>(
+        &mut self,
+        work: impl FnOnce(&mut Pipeline<'a>) -> Result<T> + Send,
+    ) -> Result<T> {
         if self.failed {
             return Err(Error::argument("the writer has already failed"));
         }
@@ -114,46 +137,5 @@ impl<'a> Writer<'a> {
         };
         self.failed = result.is_err();
         result
-    }
-}
-
-impl State<'_> {
-    fn write(&mut self, batch: &RecordBatch) -> Result<()> {
-        self.table.check(batch)?;
-        let group = if self.options.sort == Sort::None { 1 } else { self.options.sort_group };
-        let mut start = 0;
-        while start < batch.num_rows() {
-            let room =
-                (self.buffer.len() + 1).max(self.options.row_group_rows).next_multiple_of(group);
-            let to_group_end = group - self.buffer.len() % group;
-            let most = if self.is_full() { to_group_end } else { room - self.buffer.len() };
-            let len = most.min(batch.num_rows() - start);
-            self.buffer.push(&self.table, batch.slice(start, len), self.rows_taken)?;
-            self.rows_taken += len as u64;
-            start += len;
-            if self.is_full() && self.buffer.len().is_multiple_of(group) {
-                self.flush()?;
-            }
-        }
-        Ok(())
-    }
-
-    /// Whether the buffer holds most of a row group.
-    fn is_full(&self) -> bool {
-        cut::load(self.buffer.size(), &self.options) >= 0.75
-    }
-
-    fn flush(&mut self) -> Result<()> {
-        let buffer = std::mem::take(&mut self.buffer);
-        let order = buffer.order(&self.options)?;
-        let groups = cut::row_groups(&buffer, &order, &self.options);
-        let leaves = self.output.leaves();
-        for wave in groups.chunks(ROW_GROUPS_AT_ONCE) {
-            let encode =
-                |group| row_group::encode(&self.table, &leaves, &self.options, &buffer, group);
-            let encoded: Vec<_> = wave.par_iter().map(encode).collect();
-            encoded.into_iter().try_for_each(|group| self.output.append(group?))?;
-        }
-        Ok(())
     }
 }

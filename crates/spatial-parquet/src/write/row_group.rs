@@ -9,21 +9,23 @@ use rayon::prelude::*;
 use super::buffer::{Buffer, BufferedGeometry, Place, Size, weight};
 use super::columns::encode_attribute;
 use super::cut::{self, RowGroupRows};
+use super::stored::Stored;
 use super::table::Table;
 use crate::descriptor::{Tally, page_box};
 use crate::packed::{chunk, page};
-use crate::{Result, WriteOptions};
+use crate::portable::{Form, leaves};
+use crate::{Compression, Result, WriteOptions};
 
 pub(super) enum Chunk {
-    Ordinary(ArrowColumnChunk),
-    Packed(chunk::Chunk),
+    FromArrow(ArrowColumnChunk),
+    Direct(chunk::Chunk),
 }
 
 impl Chunk {
     pub(super) fn close(&self) -> &ColumnCloseResult {
         match self {
-            Chunk::Ordinary(chunk) => chunk.close(),
-            Chunk::Packed((_, close)) => close,
+            Chunk::FromArrow(chunk) => chunk.close(),
+            Chunk::Direct((_, close)) => close,
         }
     }
 }
@@ -37,7 +39,7 @@ pub(super) struct EncodedRowGroup {
 
 pub(super) fn encode(
     table: &Table,
-    leaves: &[Vec<ColumnDescPtr>],
+    stored: &Stored,
     options: &WriteOptions,
     buffer: &Buffer,
     rows: &RowGroupRows,
@@ -52,8 +54,17 @@ pub(super) fn encode(
             } else {
                 own_pages(&geometry, &places, options)
             };
-            encode_packed(&geometry, &places, &pages, &leaves[index], options)
-                .map(|(chunks, tally)| (chunks, Some(tally)))
+            match stored.forms[index] {
+                Some(form) => encode_portable(
+                    &geometry,
+                    &split(&places, &pages),
+                    form,
+                    &stored.leaves[index],
+                    options,
+                ),
+                None => encode_packed(&geometry, &places, &pages, &stored.leaves[index], options),
+            }
+            .map(|(chunks, tally)| (chunks, Some(tally)))
         } else {
             let chunks = encode_attribute(
                 field,
@@ -61,7 +72,7 @@ pub(super) fn encode(
                 &places,
                 options.attribute_compression,
             );
-            chunks.map(|chunks| (chunks.into_iter().map(Chunk::Ordinary).collect(), None))
+            chunks.map(|chunks| (chunks.into_iter().map(Chunk::FromArrow).collect(), None))
         };
         encoded.map_err(|error| error.in_column(field.name()))
     };
@@ -85,7 +96,7 @@ fn own_pages(geometry: &BufferedGeometry, places: &[Place], options: &WriteOptio
         let bytes = geometry.get(place).map_or(0, <[u8]>::len);
         (weight(bytes / 16, bytes) as usize, Size { rows: 1, weight: 0, bytes })
     });
-    cut::pages(costs, options.page_vertices, usize::MAX).iter().map(|page| page.rows).collect()
+    cut::pages(costs, options.page_vertices, options).iter().map(|page| page.rows).collect()
 }
 
 fn split<'a>(mut places: &'a [Place], pages: &[usize]) -> Vec<&'a [Place]> {
@@ -121,14 +132,40 @@ fn encode_packed(
         boxes.push(bbox);
         tally.add(&page_tally);
     }
-    let mut chunks = vec![Chunk::Packed(chunk::chunk(leaves[0].clone(), data_pages, compression)?)];
+    let mut chunks = vec![Chunk::Direct(chunk::chunk(leaves[0].clone(), data_pages, compression)?)];
     for (edge, leaf) in leaves[1..].iter().enumerate() {
         let edges: Vec<_> = pages
             .iter()
             .zip(&boxes)
             .map(|(&rows, bbox)| (rows, bbox.map(|bbox| bbox.to_array()[edge])))
             .collect();
-        chunks.push(Chunk::Packed(chunk::box_chunk(leaf.clone(), &edges)?));
+        chunks.push(Chunk::Direct(chunk::box_chunk(leaf.clone(), &edges)?));
     }
     Ok((chunks, tally))
+}
+
+fn encode_portable(
+    geometry: &BufferedGeometry,
+    pages: &[&[Place]],
+    form: Form,
+    leaves: &[ColumnDescPtr],
+    options: &WriteOptions,
+) -> Result<(Vec<Chunk>, Tally)> {
+    let split_page = |columns: &mut Columns, places: &&[Place]| {
+        geometry.gather(places, columns)?;
+        Ok((leaves::split(columns, form)?, Tally::of_page(columns)))
+    };
+    let split: Vec<_> =
+        pages.par_iter().map_init(Columns::new, split_page).collect::<Result<_>>()?;
+    let mut tally = Tally::default();
+    split.iter().for_each(|(_, own)| tally.add(own));
+    let encode_leaf = |(index, leaf)| {
+        let pages: Vec<_> = split.iter().map(|(page, _)| &page[index]).collect();
+        leaves::chunk(leaf, &pages, options.compression.unwrap_or(Compression::Zstd))
+            .map(Chunk::Direct)
+    };
+    Ok((
+        leaves.par_iter().enumerate().with_max_len(1).map(encode_leaf).collect::<Result<_>>()?,
+        tally,
+    ))
 }

@@ -8,6 +8,7 @@ use geoschema::arrow::{GeometryField, is_geometry, primary_column};
 
 use crate::{Error, Result};
 
+#[derive(Clone)]
 pub(super) struct Table {
     pub schema: SchemaRef,
     pub primary: usize,

@@ -13,7 +13,7 @@ use spatial_parquet::arrow_schema::{DataType, Field, Schema};
 use spatial_parquet::bytes::Bytes;
 use spatial_parquet::geoschema::Columns;
 use spatial_parquet::{
-    Codec, GeometryField, Query, Reader, Result, Source, WriteOptions, Writer, geo,
+    Codec, GeometryField, Layout, Query, Reader, Result, Source, WriteOptions, Writer, geo,
 };
 
 pub(crate) type Wkb = Option<Vec<u8>>;
@@ -26,7 +26,11 @@ pub(crate) fn wkb(geometry: impl Into<geo::Geometry>) -> Wkb {
 
 /// Each layout and codec.
 pub(crate) fn encodings() -> Vec<WriteOptions> {
-    vec![WriteOptions::new(), WriteOptions::new().codec(Codec::FpDelta)]
+    vec![
+        WriteOptions::new(),
+        WriteOptions::new().codec(Codec::FpDelta),
+        WriteOptions::new().layout(Layout::Portable),
+    ]
 }
 
 /// Columns `id` (the row's number), `name` and `geometry`.

@@ -1,0 +1,168 @@
+//! Reads everything, and holds each part against the others.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use geoschema::Bbox;
+use rayon::prelude::*;
+
+use super::fetch::Counters;
+use super::file::{OpenFile, Role};
+use super::footer::MAGIC;
+use super::index::{GroupIndex, Wanted};
+use super::rows::Rows;
+use super::{bounds, geometry, ordinary};
+use crate::descriptor::{Tally, page_box};
+use crate::error::{contain_panic, require};
+use crate::{Error, Layout, Result};
+
+const ATTRIBUTE_ROWS: usize = 1 << 16;
+
+/// What [`Reader::verify`](crate::Reader::verify) found.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Verification {
+    /// What is damaged: at most one error for each column of each row group.
+    pub faults: Vec<Error>,
+    /// Portable files that another tool wrote. They decode, but have no checksums to check.
+    pub without_checksums: Vec<String>,
+}
+
+pub(super) fn verify(files: &[Arc<OpenFile>]) -> Verification {
+    let mut found = Verification::default();
+    for file in files {
+        found.faults.extend(faults(file).into_iter().map(|error| error.in_file(file.name())));
+        found.without_checksums.extend(file.seal.is_none().then(|| file.name().to_owned()));
+    }
+    found
+}
+
+/// The bytes of a row group that are under its checksums, and what its geometry columns hold.
+#[derive(Default)]
+struct Checked {
+    ranges: Vec<Range<u64>>,
+    tallies: Vec<(usize, Tally)>,
+    faults: Vec<Error>,
+}
+
+fn faults(file: &Arc<OpenFile>) -> Vec<Error> {
+    let check = |group: usize| {
+        let mut checked = contain_panic(|| row_group(file, group))
+            .unwrap_or_else(|error| Checked { faults: vec![error], ..Checked::default() });
+        checked.faults =
+            checked.faults.into_iter().map(|error| error.in_row_group(group)).collect();
+        checked
+    };
+    let mut all = Checked::default();
+    for checked in
+        file.groups_with_rows().collect::<Vec<_>>().into_par_iter().map(check).collect::<Vec<_>>()
+    {
+        all.ranges.extend(checked.ranges);
+        all.tallies.extend(checked.tallies);
+        all.faults.extend(checked.faults);
+    }
+    if all.faults.is_empty() {
+        whole_file(file, all).err().into_iter().collect()
+    } else {
+        all.faults
+    }
+}
+
+fn whole_file(file: &OpenFile, mut all: Checked) -> Result<()> {
+    let start = 0..MAGIC.len() as u64;
+    require(
+        file.fetcher.fetch(vec![start.clone()], &Counters::default())?.get(start.clone())? == MAGIC,
+        "it does not start with PAR1",
+    )?;
+    let Some(seal) = &file.seal else { return Ok(()) };
+    all.ranges.sort_by_key(|range| (range.start, range.end));
+    let end = all
+        .ranges
+        .iter()
+        .try_fold(start.end, |end, range| (range.start == end).then_some(range.end));
+    require(end == Some(seal.start), "some bytes are under no checksum")?;
+    for (column, described) in
+        (0..file.columns.len()).filter_map(|column| Some((column, file.described(column)?)))
+    {
+        let mut total = Tally::default();
+        all.tallies
+            .iter()
+            .filter(|(own, _)| *own == column)
+            .for_each(|(_, tally)| total.add(tally));
+        require(total == described.tally, "the totals in the metadata are not those of the pages")
+            .map_err(|error| error.in_column(&described.name))?;
+    }
+    Ok(())
+}
+
+fn row_group(file: &Arc<OpenFile>, group: usize) -> Result<Checked> {
+    let leaves: Vec<_> = (0..file.metadata.row_group(group).num_columns()).collect();
+    let wanted = Wanted { locations: leaves.clone(), statistics: leaves.clone() };
+    let index = GroupIndex::load(file, &[group], &wanted, &Counters::default())?.remove(0);
+    let mut checked = Checked::default();
+    for (leaf, chunk) in index.metadata().columns().iter().enumerate() {
+        checked
+            .ranges
+            .extend(index.spans(leaf).map(|span| span.bytes).chain([index.dictionary(leaf)]));
+        checked
+            .ranges
+            .extend(chunk.column_index_range().into_iter().chain(chunk.offset_index_range()));
+    }
+    for column in 0..file.columns.len() {
+        match contain_panic(|| decode(&index, column)) {
+            Ok(tally) => checked.tallies.push((column, tally)),
+            Err(error) => checked.faults.push(error.in_column(file.schema.field(column).name())),
+        }
+    }
+    Ok(checked)
+}
+
+fn holds(outer: Option<Bbox>, inner: Option<Bbox>) -> bool {
+    // An unknown edge is NaN, and rules nothing out.
+    let sticks_out = |outer: Bbox, inner: Bbox| {
+        inner.xmin < outer.xmin
+            || inner.ymin < outer.ymin
+            || inner.xmax > outer.xmax
+            || inner.ymax > outer.ymax
+    };
+    inner.is_none_or(|inner| outer.is_some_and(|outer| !sticks_out(outer, inner)))
+}
+
+fn decode(index: &GroupIndex, column: usize) -> Result<Tally> {
+    let (file, only) = (&index.file, |rows: Range<usize>| Rows::from_iter([rows]));
+    let leaves: Vec<_> = file.columns[column].leaves.clone().collect();
+    let fetched = index.fetch(&leaves, &only(0..index.rows()), &Counters::default())?;
+    let mut tally = Tally::default();
+    if file.columns[column].role == Role::Attribute {
+        for start in (0..index.rows()).step_by(ATTRIBUTE_ROWS) {
+            ordinary::read(
+                index,
+                &fetched,
+                &[column],
+                &only(start..index.rows().min(start + ATTRIBUTE_ROWS)),
+            )?;
+        }
+        return Ok(tally);
+    }
+    let pages: Vec<_> = match column == file.primary {
+        true => bounds::page_boxes(index).map(|(span, bbox)| (span, Some(bbox))).collect(),
+        false => index.spans(leaves[0]).map(|span| (span, None)).collect(),
+    };
+    for (span, indexed) in pages {
+        geometry::for_each_page(index, &fetched, column, &only(span.rows), |columns, _| {
+            tally.add(&Tally::of_page(&columns));
+            let (Some(indexed), contents) = (indexed, page_box(&columns)) else { return Ok(()) };
+            let fits = if file.layout == Layout::Packed {
+                indexed == contents
+            } else {
+                holds(indexed, contents)
+            };
+            require(
+                fits && holds(bounds::group_box(file, index.group), contents),
+                "the box in the index is not that of the page's contents",
+            )
+        })
+        .map_err(|error| error.in_page(span.number))?;
+    }
+    Ok(tally)
+}

@@ -1,0 +1,215 @@
+//! Input larger than memory, and output in many files.
+
+mod common;
+
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use common::*;
+use spatial_parquet::arrow_array::{Array, RecordBatch};
+use spatial_parquet::arrow_schema::{DataType, Schema};
+use spatial_parquet::geo::{LineString, Point};
+use spatial_parquet::{
+    Bbox, Crs, ErrorKind, GeometryField, Query, Reader, Result, Sort, WriteOptions, WriteSummary,
+    Writer,
+};
+
+const TINY: usize = 64 << 10;
+
+fn read_all(file: Vec<u8>) -> RecordBatch {
+    read(&Reader::from_bytes(file).unwrap(), &Query::new()).unwrap()
+}
+
+fn save(table: &RecordBatch, path: &Path, options: WriteOptions) -> Result<WriteSummary> {
+    let mut writer = Writer::create(path, table.schema(), options)?;
+    writer.write(table)?;
+    writer.finish()
+}
+
+fn names(folder: &Path) -> Vec<String> {
+    folder
+        .read_dir()
+        .unwrap()
+        .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+        .collect()
+}
+
+#[test]
+fn spilling_gives_the_order_of_sorting_in_memory() {
+    let mut rows = lines(80);
+    rows.extend([None, wkb(LineString::from_iter((0..9000).map(|n| (f64::from(n), 1.0))))]);
+    rows.extend((0..900).map(|n| wkb(Point::new(f64::from(n % 3) * 1e3, 0.5))));
+    let table = table(&rows);
+    for options in encodings() {
+        for sort in [Sort::Hilbert, Sort::Z, Sort::None] {
+            let options = options.clone().sort(sort);
+            let (in_memory, spilled) = (
+                read_all(write(&table, options.clone())),
+                read_all(write(&table, options.memory(TINY))),
+            );
+            assert_eq!(by_id(&spilled), table);
+            // Equal points may swap places between rounds of the merge.
+            assert_eq!(spilled["geometry"].to_data(), in_memory["geometry"].to_data());
+        }
+        assert_eq!(by_id(&read_all(write(&table, options.sort(Sort::RGrove).memory(TINY)))), table);
+    }
+}
+
+#[test]
+fn views_and_dictionaries_survive_a_spill() {
+    let base = table(&lines(50));
+    for to in
+        [DataType::Utf8View, DataType::Dictionary(DataType::Int32.into(), DataType::Utf8.into())]
+    {
+        let (mut fields, mut columns) = (base.schema().fields().to_vec(), base.columns().to_vec());
+        columns[1] = arrow_cast::cast(&columns[1], &to).unwrap();
+        fields[1] = Arc::new(fields[1].as_ref().clone().with_data_type(to));
+        let table = RecordBatch::try_new(Arc::new(Schema::new(fields)), columns).unwrap();
+        assert_eq!(by_id(&read_all(write(&table, WriteOptions::new().memory(TINY)))), table);
+    }
+}
+
+#[test]
+fn the_whole_input_prunes_better_than_groups_and_rgrove_overlaps_least() {
+    let table = table(&lines(150));
+    let covered = |options: WriteOptions| {
+        let pages =
+            Reader::from_bytes(write(&table, options.page_vertices(600))).unwrap().pages().unwrap();
+        pages
+            .iter()
+            .filter_map(|page| page.bbox)
+            .map(|b| (b.xmax - b.xmin) * (b.ymax - b.ymin))
+            .sum::<f64>()
+            / 150f64.powi(2)
+    };
+    let areas = [
+        covered(WriteOptions::new().sort(Sort::RGrove)),
+        covered(WriteOptions::new()),
+        covered(WriteOptions::new().sort_group(3000)),
+    ];
+    assert!(areas[0] < 1.15 && areas[0] < areas[1] && 3.0 * areas[1] < areas[2], "{areas:?}");
+}
+
+#[test]
+fn a_folder_is_one_table_whose_files_are_pruned_by_their_footers() {
+    let (table, parent) = (table(&lines(200)), tempfile::tempdir().unwrap());
+    let folder = parent.path().join("dataset");
+    for options in encodings() {
+        let summary = save(&table, &folder, options.max_file_size(TINY as u64)).unwrap();
+        let files = spatial_parquet::find_files(&folder).unwrap();
+        assert!(files.len() == summary.files && files.len() > 3);
+        assert!(files.iter().all(|file| file.metadata().unwrap().len() <= TINY as u64));
+        assert_eq!(names(parent.path()), ["dataset"]);
+        std::fs::write(folder.join("_SUCCESS"), "").unwrap();
+        std::fs::write(folder.join(".hidden.parquet"), "").unwrap();
+
+        for reader in
+            [Reader::open(&folder), Reader::open(folder.join("*")), Reader::open_all(&files)]
+                .map(Result::unwrap)
+        {
+            assert_eq!(by_id(&read(&reader, &Query::new()).unwrap()), table);
+            let window = Bbox::new(5.0, 5.0, 5.1, 5.1);
+            let beyond_footers = |reader: &Reader| {
+                reader.count(&Query::new().bbox(window)).unwrap().1.requests
+                    - reader.count(&Query::new()).unwrap().1.requests
+            };
+            let singles = files.iter().map(|file| Reader::open(file).unwrap());
+            let near: Vec<_> = singles
+                .filter(|single| single.info().extent.unwrap().intersects(&window))
+                .collect();
+            assert!(
+                near.len() <= 2
+                    && beyond_footers(&reader) == near.iter().map(beyond_footers).sum::<u64>()
+            );
+        }
+    }
+}
+
+#[test]
+fn what_is_not_a_dataset_is_neither_read_as_one_nor_replaced() {
+    let (table, folder) = (table(&lines(3)), tempfile::tempdir().unwrap());
+    assert_eq!(
+        Reader::open(folder.path()).unwrap_err().kind(),
+        ErrorKind::Io(std::io::ErrorKind::NotFound)
+    );
+    let mut fields = table.schema().fields().to_vec();
+    fields[2] = GeometryField::new(Crs::parse("EPSG:25830")).to_field("geometry").into();
+    let projected =
+        RecordBatch::try_new(Arc::new(Schema::new(fields)), table.columns().to_vec()).unwrap();
+    save(&table, &folder.path().join("a.parquet"), WriteOptions::new()).unwrap();
+    for (other, expected) in
+        [(projected, "EPSG:25830"), (table.project(&[0, 2]).unwrap(), "its columns are")]
+    {
+        save(&other, &folder.path().join("b.parquet"), WriteOptions::new()).unwrap();
+        let error = Reader::open(folder.path()).unwrap_err();
+        assert!(
+            error.file().unwrap().ends_with("b.parquet") && error.cause().contains(expected),
+            "{error}"
+        );
+    }
+    std::fs::write(folder.path().join("thesis.tex"), "").unwrap();
+    assert!(
+        save(&table, folder.path(), WriteOptions::new().max_file_size(1 << 20))
+            .unwrap_err()
+            .cause()
+            .contains("thesis.tex")
+    );
+    assert_eq!(names(folder.path()).len(), 3);
+}
+
+#[test]
+fn a_dropped_or_cancelled_writer_leaves_what_was_there() {
+    let (table, folder) = (table(&lines(60)), tempfile::tempdir().unwrap());
+    let path = folder.path().join("out.parquet");
+    std::fs::write(&path, "precious").unwrap();
+    let flag = Arc::new(AtomicBool::new(false));
+    let spilling = WriteOptions::new().memory(TINY).temp_dir(folder.path()).cancel_on(flag.clone());
+    for options in [
+        spilling.clone(),
+        spilling.clone().sort(Sort::None),
+        spilling.sort(Sort::None).max_file_size(TINY as u64),
+    ] {
+        for cancel in [false, true] {
+            flag.store(false, Ordering::Relaxed);
+            let mut writer = Writer::create(&path, table.schema(), options.clone()).unwrap();
+            writer.write(&table).unwrap();
+            flag.store(cancel, Ordering::Relaxed);
+            if cancel {
+                assert_eq!(
+                    writer.finish().unwrap_err().kind(),
+                    ErrorKind::Io(std::io::ErrorKind::Interrupted)
+                );
+            } else {
+                drop(writer);
+            }
+            assert_eq!(
+                (names(folder.path()), std::fs::read(&path).unwrap()),
+                (vec!["out.parquet".to_owned()], b"precious".to_vec())
+            );
+        }
+    }
+}
+
+#[cfg(feature = "object-store")]
+#[test]
+fn the_async_reader_gives_the_same_rows() {
+    use futures::TryStreamExt;
+
+    let (table, folder) = (table(&lines(60)), tempfile::tempdir().unwrap());
+    let path = folder.path().join("out.parquet");
+    save(&table, &path, WriteOptions::new().page_vertices(100).sort(Sort::None)).unwrap();
+    let batches: Vec<_> =
+        tokio::runtime::Builder::new_current_thread().build().unwrap().block_on(async {
+            spatial_parquet::AsyncReader::open(&path)
+                .await
+                .unwrap()
+                .scan(&Query::new())
+                .unwrap()
+                .try_collect()
+                .await
+                .unwrap()
+        });
+    assert!(batches.len() > 1);
+    assert_eq!(arrow_select::concat::concat_batches(&table.schema(), &batches).unwrap(), table);
+}
