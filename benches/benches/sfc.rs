@@ -15,6 +15,7 @@ fn main() {
     });
     group.bench_function("Hilbert order", |b| b.iter(|| sfc::order(&boxes, Curve::Hilbert)));
     group.bench_function("Z order", |b| b.iter(|| sfc::order(&boxes, Curve::Z)));
+    group.bench_function("R*-Grove", |b| b.iter(|| sfc::rgrove(&boxes, |_| 1, 1000)));
     group.finish();
     criterion.final_summary();
 }

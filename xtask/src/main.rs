@@ -10,6 +10,8 @@ use clap::Parser;
 enum Task {
     /// Measure size and speed beside other formats and codecs
     BenchDatasets(bench::Args),
+    /// Measure time and memory on inputs far larger than the memory budget
+    BenchLarge(bench::large::Args),
     /// Check spq against pyarrow, DuckDB, Polars, GeoPandas and GDAL
     Interop(python::PytestArgs),
 }
@@ -17,6 +19,7 @@ enum Task {
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::BenchDatasets(args) => bench::run(&args),
+        Task::BenchLarge(args) => bench::large::run(&args),
         Task::Interop(args) => python::interop(&args),
     }
 }

@@ -1,7 +1,9 @@
 //! The Python environment that holds the other tools, and the checks that run in it.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::Mutex;
 
 use anyhow::{Context, Result, ensure};
 
@@ -21,12 +23,20 @@ pub(crate) fn run(command: &mut Command) -> Result<()> {
     Ok(())
 }
 
+fn is_first_time(chore: &str) -> bool {
+    static DONE: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    DONE.lock().is_ok_and(|mut done| done.insert(chore.to_owned()))
+}
+
 /// The interpreter of an environment under `target/` that has `requirements` installed.
 pub(crate) fn environment(requirements: &str) -> Result<PathBuf> {
     let folder = target().join("python");
     let python = folder.join(if cfg!(windows) { "Scripts/python.exe" } else { "bin/python" });
     if !python.exists() {
         run(Command::new("python3").args(["-m", "venv"]).arg(&folder))?;
+    }
+    if !is_first_time(requirements) {
+        return Ok(python);
     }
     let install = [
         "-m",
@@ -43,9 +53,11 @@ pub(crate) fn environment(requirements: &str) -> Result<PathBuf> {
 
 /// Builds the release `spq` and returns its path.
 pub(crate) fn spq() -> Result<PathBuf> {
-    run(Command::new(env!("CARGO"))
-        .args(["build", "--release", "--locked", "--bin", "spq"])
-        .current_dir(root()))?;
+    if is_first_time("spq") {
+        run(Command::new(env!("CARGO"))
+            .args(["build", "--quiet", "--release", "--locked", "--bin", "spq"])
+            .current_dir(root()))?;
+    }
     Ok(target().join("release").join(format!("spq{}", std::env::consts::EXE_SUFFIX)))
 }
 

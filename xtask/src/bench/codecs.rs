@@ -1,126 +1,131 @@
 //! Codecs alone, on one core: x and y in, bytes out, and back.
 
+use std::cell::RefCell;
+
 use anyhow::{Result, ensure};
 use fpdelta::{auto, paper};
-use geoschema::{Columns, RawColumns};
-use spatial_parquet::{Query, Reader, Sort, WriteOptions};
+use geoschema::RawColumns;
 
 use super::dataset::Dataset;
-use super::measure::best;
+use super::measure::race;
 use super::ours;
 use super::report::{Heading, Report};
+use super::rivals::{gorilla, pco};
 
 const SPEED: Heading = Heading {
     title: "Codec speed",
-    method: "GB/s of doubles on one core. Our codecs work on the pages of a default file, and pco (default level) on \
-             chunks of 16K or 256K values, whichever is faster. Every decoder, and the copy, fills arrays for the whole \
-             dataset. Columns marked × compare with pco, or for fp-delta with the copy.",
+    method: "GB/s of doubles on one core. pco (default level) works on chunks of 16K or 256K values, whichever is faster, and \
+             the others on the pages of a default file. Every decoder, and the copy, fills arrays for the whole dataset. \
+             Columns marked × compare with pco, or for fp-delta with the copy.",
+    charted: false,
 };
 const SIZE: Heading = Heading {
     title: "Codec size",
     method: "Bytes per vertex of x and y alone; pco at the better of its two chunk sizes.",
+    charted: false,
 };
 
-/// Milliseconds each way, and bytes.
-#[derive(Clone, Copy)]
-struct Outcome {
-    encode: f64,
-    decode: f64,
-    bytes: usize,
-}
-
+type Encoded = [Vec<u8>; 2];
 type Axes<'a> = [&'a mut Vec<f64>; 2];
+type Encode = Box<dyn Fn(&RawColumns) -> Result<Encoded>>;
+type Decode = Box<dyn Fn(&Encoded, &RawColumns, Axes) -> Result<()>>;
 
-/// Times a codec over `blocks`, and checks every bit that it gives back.
-fn trial(
-    blocks: &[RawColumns],
-    encode: impl Fn(&RawColumns) -> Result<[Vec<u8>; 2]>,
-    decode: impl Fn(&[Vec<u8>; 2], &RawColumns, Axes) -> Result<()>,
-) -> Result<Outcome> {
-    let (encode, encoded) = best(|| blocks.iter().map(&encode).collect::<Result<Vec<_>>>())?;
-    let (mut x, mut y) = (Vec::new(), Vec::new());
-    let (decode, ()) = best(|| {
-        x.clear();
-        y.clear();
-        encoded
+type DecodeAxis = fn(&[u8], &[f64], &mut Vec<f64>) -> Result<()>;
+
+struct Codec<'a> {
+    blocks: &'a [RawColumns],
+    encode: Encode,
+    decode: Decode,
+    encoded: Vec<Encoded>,
+}
+
+impl<'a> Codec<'a> {
+    /// Checks every bit that the codec gives back.
+    fn new(blocks: &'a [RawColumns], encode: Encode, decode: Decode) -> Result<Codec<'a>> {
+        let codec = Codec {
+            blocks,
+            encoded: blocks.iter().map(&encode).collect::<Result<_>>()?,
+            encode,
+            decode,
+        };
+        let out = RefCell::default();
+        codec.decode_all(&out)?;
+        let source = blocks
             .iter()
-            .zip(blocks)
-            .try_for_each(|(bytes, block)| decode(bytes, block, [&mut x, &mut y]))
-    })?;
-    let source =
-        blocks.iter().flat_map(|block| &block.x).chain(blocks.iter().flat_map(|block| &block.y));
-    ensure!(
-        source.map(|v| v.to_bits()).eq(x.iter().chain(&y).map(|v| v.to_bits())),
-        "a codec changed the values"
-    );
-    Ok(Outcome { encode, decode, bytes: encoded.iter().flatten().map(Vec::len).sum() })
-}
+            .flat_map(|block| &block.x)
+            .chain(blocks.iter().flat_map(|block| &block.y));
+        ensure!(
+            source.map(|v| v.to_bits()).eq(out.take().concat().iter().map(|v| v.to_bits())),
+            "a codec changed the values"
+        );
+        Ok(codec)
+    }
 
-/// For codecs that take one axis at a time.
-fn trial_by_axis(
-    blocks: &[RawColumns],
-    encode: impl Fn(&[f64]) -> Result<Vec<u8>>,
-    decode: impl Fn(&[u8], &[f64], &mut Vec<f64>) -> Result<()>,
-) -> Result<Outcome> {
-    trial(
-        blocks,
-        |block| Ok([encode(&block.x)?, encode(&block.y)?]),
-        |bytes, block, [x, y]| {
-            decode(&bytes[0], &block.x, x).and_then(|()| decode(&bytes[1], &block.y, y))
-        },
-    )
-}
+    /// For codecs that take one axis at a time. `decode` also gets the source, for its length.
+    fn by_axis(
+        blocks: &'a [RawColumns],
+        encode: fn(&[f64]) -> Result<Vec<u8>>,
+        decode: DecodeAxis,
+    ) -> Result<Codec<'a>> {
+        Codec::new(
+            blocks,
+            Box::new(move |block| Ok([encode(&block.x)?, encode(&block.y)?])),
+            Box::new(move |bytes, block, [x, y]| {
+                decode(&bytes[0], &block.x, x).and_then(|()| decode(&bytes[1], &block.y, y))
+            }),
+        )
+    }
 
-fn rechunked(pages: &[RawColumns], len: usize) -> Vec<RawColumns> {
-    let (x, y): (Vec<f64>, Vec<f64>) =
-        pages.iter().flat_map(|page| page.x.iter().zip(&page.y)).unzip();
-    x.chunks(len)
-        .zip(y.chunks(len))
-        .map(|(x, y)| RawColumns { x: x.to_vec(), y: y.to_vec(), ..RawColumns::default() })
-        .collect()
-}
+    fn encode_all(&self) -> Result<()> {
+        self.blocks.iter().try_for_each(|block| (self.encode)(block).map(drop))
+    }
 
-fn pco(pages: &[RawColumns], len: usize) -> Result<Outcome> {
-    let encode = |values: &[f64]| {
-        Ok(pco::standalone::simple_compress(values, &pco::ChunkConfig::default())?)
-    };
-    trial_by_axis(&rechunked(pages, len), encode, |bytes, source, out| {
-        let start = out.len();
-        out.resize(start + source.len(), 0.0);
-        Ok(pco::standalone::simple_decompress_into(bytes, &mut out[start..]).map(drop)?)
-    })
+    fn decode_all(&self, out: &RefCell<[Vec<f64>; 2]>) -> Result<()> {
+        let mut out = out.borrow_mut();
+        out.iter_mut().for_each(Vec::clear);
+        self.encoded
+            .iter()
+            .zip(self.blocks)
+            .try_for_each(|(bytes, block)| (self.decode)(bytes, block, out.each_mut()))
+    }
+
+    fn bytes(&self) -> usize {
+        self.encoded.iter().flatten().map(Vec::len).sum()
+    }
 }
 
 pub(super) fn run(dataset: &Dataset, report: &mut Report) -> Result<()> {
-    let file = ours::write(&dataset.sorted.geometry_only()?, WriteOptions::new().sort(Sort::None))?;
-    let pages = Reader::from_bytes(file)?.scan_coordinates(&Query::new())?;
-    let mut pages =
-        pages.map(|page| Ok(Columns::into_raw(page?.geometry))).collect::<Result<Vec<_>>>()?;
-
+    let mut pages = ours::pages(&dataset.sorted.geometry_only()?)?;
     // As in a file, a page of points is one run.
     for page in pages.iter_mut().filter(|page| page.coord_offsets.len() == page.x.len() + 1) {
         page.coord_offsets = vec![0, page.x.len() as u32];
     }
-
-    let auto = trial(
+    let auto = Codec::new(
         &pages,
-        |page| {
+        Box::new(|page| {
             let mut bytes = Vec::new();
             auto::encode_xy(&page.x, &page.y, &page.coord_offsets, &mut bytes)?;
             Ok([bytes, Vec::new()])
-        },
-        |[bytes, _], page, [x, y]| Ok(auto::decode_xy(bytes, &page.coord_offsets, x, y)?),
+        }),
+        Box::new(|[bytes, _], page, [x, y]| Ok(auto::decode_xy(bytes, &page.coord_offsets, x, y)?)),
     )?;
-    let paper = trial_by_axis(
+    let encode_paper = |values: &[f64]| {
+        let mut bytes = Vec::new();
+        paper::encode(values, &mut bytes);
+        Ok(bytes)
+    };
+    let paper = Codec::by_axis(&pages, encode_paper, |bytes, source, out| {
+        Ok(paper::decode(bytes, source.len(), out)?)
+    })?;
+    let xor = Codec::by_axis(
         &pages,
-        |values| {
-            let mut bytes = Vec::new();
-            paper::encode(values, &mut bytes);
-            Ok(bytes)
+        |values| Ok(gorilla::encode(values)),
+        |bytes, source, out| {
+            gorilla::decode(bytes, source.len(), out);
+            Ok(())
         },
-        |bytes, source, out| Ok(paper::decode(bytes, source.len(), out)?),
     )?;
-    let copy = trial_by_axis(
+    let copy = Codec::by_axis(
         &pages,
         |_| Ok(Vec::new()),
         |_, source, out| {
@@ -128,31 +133,43 @@ pub(super) fn run(dataset: &Dataset, report: &mut Report) -> Result<()> {
             Ok(())
         },
     )?;
-    let (small, large) = (pco(&pages, 1 << 14)?, pco(&pages, 1 << 18)?);
-    let pco = Outcome {
-        encode: small.encode.min(large.encode),
-        decode: small.decode.min(large.decode),
-        bytes: small.bytes.min(large.bytes),
+    let chunks = pco::CHUNKS.map(|len| pco::rechunked(&pages, len));
+    let pco = |chunks| {
+        Codec::by_axis(chunks, pco::encode, |bytes, source, out| {
+            pco::decode(bytes, source.len(), out)
+        })
     };
+    let (small, large) = (pco(&chunks[0])?, pco(&chunks[1])?);
 
     let speed = |milliseconds: f64| 16.0 * dataset.vertices as f64 / milliseconds / 1e6;
+    let [auto_encode, small_encode, large_encode] =
+        race([&mut || auto.encode_all(), &mut || small.encode_all(), &mut || large.encode_all()])?
+            .map(speed);
+    let out = &RefCell::default();
+    let mut decoders =
+        [&auto, &small, &large, &xor, &paper, &copy].map(|codec| move || codec.decode_all(out));
+    let [auto_decode, small_decode, large_decode, xor_decode, paper_decode, copied] =
+        race(decoders.each_mut().map(|decoder| decoder as _))?.map(speed);
+    let (pco_encode, pco_decode) = (small_encode.max(large_encode), small_decode.max(large_decode));
     let speeds = [
-        ("auto encode", speed(auto.encode)),
-        ("pco encode", speed(pco.encode)),
-        ("encode ×", pco.encode / auto.encode),
-        ("auto decode", speed(auto.decode)),
-        ("pco decode", speed(pco.decode)),
-        ("decode ×", pco.decode / auto.decode),
-        ("fp-delta decode", speed(paper.decode)),
-        ("copy", speed(copy.decode)),
-        ("fp-delta ×", copy.decode / paper.decode),
+        ("auto encode", auto_encode),
+        ("pco encode", pco_encode),
+        ("encode ×", auto_encode / pco_encode),
+        ("auto decode", auto_decode),
+        ("pco decode", pco_decode),
+        ("decode ×", auto_decode / pco_decode),
+        ("XOR decode", xor_decode),
+        ("fp-delta decode", paper_decode),
+        ("copy", copied),
+        ("fp-delta ×", paper_decode / copied),
     ];
     report.add(&SPEED, &dataset.name, speeds);
-    let sizes = [("auto", auto), ("fp-delta", paper), ("pco", pco)];
-    report.add(
-        &SIZE,
-        &dataset.name,
-        sizes.map(|(name, outcome)| (name, dataset.per_vertex(outcome.bytes))),
-    );
+    let sizes = [
+        ("auto", auto.bytes()),
+        ("fp-delta", paper.bytes()),
+        ("pco", small.bytes().min(large.bytes())),
+        ("XOR", xor.bytes()),
+    ];
+    report.add(&SIZE, &dataset.name, sizes.map(|(name, bytes)| (name, dataset.per_vertex(bytes))));
     Ok(())
 }

@@ -1,5 +1,6 @@
 //! A dataset in memory, in its own order and in Hilbert order.
 
+use std::hash::BuildHasher;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -10,7 +11,8 @@ use geoschema::arrow::{WkbArray, primary_column};
 use spatial_parquet::{Bbox, Query, Reader, Sort, WriteOptions};
 use tempfile::TempDir;
 
-use super::ours;
+use super::{ours, tiles};
+use crate::python;
 
 /// Batches of one schema, whose last column is the geometry.
 #[derive(Clone)]
@@ -20,7 +22,7 @@ pub(super) struct Table {
 }
 
 impl Table {
-    fn read(reader: &Reader) -> Result<Table> {
+    pub(super) fn read(reader: &Reader) -> Result<Table> {
         let schema = reader.schema();
         let primary = primary_column(&schema).context("no geometry")?;
         let others = schema.fields().iter().enumerate().filter(|(index, _)| *index != primary);
@@ -40,6 +42,20 @@ impl Table {
 
     pub(super) fn wkb(&self) -> Vec<WkbArray> {
         wkb_of(&self.batches)
+    }
+
+    /// Fails unless `other` holds the same geometries, going by a sum of their hashes.
+    pub(super) fn check_in_any_order(&self, other: &Table) -> Result<()> {
+        let hasher = std::hash::RandomState::new();
+        let sum = |table: &Table| {
+            table
+                .wkb()
+                .iter()
+                .flat_map(WkbArray::iter)
+                .fold(0u64, |sum, wkb| sum.wrapping_add(hasher.hash_one(wkb)))
+        };
+        ensure!(sum(self) == sum(other), "the geometry came back changed");
+        Ok(())
     }
 
     /// Fails unless `batches` hold the same geometry, byte for byte and in the same order.
@@ -65,11 +81,29 @@ pub(super) struct Dataset {
     pub sorted: Table,
     /// Each row's box, in sorted order.
     pub boxes: Vec<Bbox>,
+    geoparquet: Option<PathBuf>,
     scratch: TempDir,
 }
 
-/// The files among `paths` and directly inside the folders among them.
+/// Fetches the manifest's datasets and generates the one that it lacks.
+fn defaults() -> Result<PathBuf> {
+    let folder = python::target().join("datasets");
+    python::run(
+        std::process::Command::new("python3")
+            .arg(python::root().join("datasets/fetch.py"))
+            .arg(&folder),
+    )?;
+    let buildings: Vec<_> =
+        benches::buildings(200_000).iter().flatten().map(|building| building.to_geo()).collect();
+    spatial_parquet::write_geometries(folder.join("synthetic-buildings.parquet"), &buildings)?;
+    Ok(folder)
+}
+
+/// The files among `paths` and directly inside the folders among them; with no paths, the default ones.
 pub(super) fn find(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
+    if paths.is_empty() {
+        return find(&[defaults()?]);
+    }
     let mut files = Vec::new();
     for path in paths {
         if !path.is_dir() {
@@ -87,13 +121,39 @@ pub(super) fn find(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
 }
 
 impl Dataset {
-    pub(super) fn load(path: &Path) -> Result<Dataset> {
+    pub(super) fn load(path: &Path, copies: usize) -> Result<Dataset> {
+        let single = Dataset::of_file(path)?;
+        if copies == 1 {
+            return Ok(single);
+        }
+        let (Table { schema, batches }, extent) = (&single.unsorted, single.extent());
+        let tiled = (0..copies).flat_map(|tile| {
+            batches.iter().map(move |batch| tiles::shift(batch, extent, copies, |_| tile))
+        });
+        Dataset::new(
+            format!("{} tiled {copies} times", single.name),
+            Table { schema: schema.clone(), batches: tiled.collect::<Result<_>>()? },
+        )
+    }
+
+    fn of_file(path: &Path) -> Result<Dataset> {
         let scratch = tempfile::tempdir()?;
         let copy = scratch.path().join("source.parquet");
         geoconvert::convert(&[path], &copy, &geoconvert::Options::new().sort(Sort::None), |_| {
             true
         })?;
-        let unsorted = Table::read(&Reader::open(&copy)?)?;
+        let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        let is_geoparquet = path
+            .extension()
+            .is_some_and(|extension| extension.to_string_lossy().ends_with("parquet"))
+            && Reader::open(path).is_err();
+        Ok(Dataset {
+            geoparquet: is_geoparquet.then(|| path.to_owned()),
+            ..Dataset::new(name, Table::read(&Reader::open(&copy)?)?)?
+        })
+    }
+
+    fn new(name: String, unsorted: Table) -> Result<Dataset> {
         let sorted =
             Table::read(&Reader::from_bytes(ours::write(&unsorted, WriteOptions::new())?)?)?;
         let (mut boxes, mut vertices) = (Vec::new(), 0);
@@ -102,9 +162,46 @@ impl Dataset {
             boxes.push(summary.map_or(Bbox::EMPTY, |summary| summary.bbox));
             vertices += summary.map_or(0, |summary| summary.vertices as u64);
         }
-        ensure!(vertices > 0, "{} has no vertices", path.display());
-        let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
-        Ok(Dataset { name, rows: boxes.len() as u64, vertices, unsorted, sorted, boxes, scratch })
+        ensure!(vertices > 0, "{name} has no vertices");
+        Ok(Dataset {
+            name,
+            rows: boxes.len() as u64,
+            vertices,
+            unsorted,
+            sorted,
+            boxes,
+            geoparquet: None,
+            scratch: tempfile::tempdir()?,
+        })
+    }
+
+    /// The name, fit for a file's.
+    pub(super) fn slug(&self) -> String {
+        self.name.replace(|c: char| !c.is_alphanumeric(), "-")
+    }
+
+    /// Leaves out the outer 0.1% of features on each side, so that a few wild coordinates do not count.
+    pub(super) fn extent(&self) -> Bbox {
+        Bbox::from(std::array::from_fn(|edge| {
+            let mut values: Vec<f64> = self
+                .boxes
+                .iter()
+                .filter(|bbox| !bbox.is_empty())
+                .map(|bbox| bbox.to_array()[edge])
+                .collect();
+            let rank =
+                if edge < 2 { values.len() / 1000 } else { values.len() - 1 - values.len() / 1000 };
+            *values.select_nth_unstable_by(rank, f64::total_cmp).1
+        }))
+    }
+
+    /// The source if it is GeoParquet, or else a copy that is.
+    pub(super) fn as_geoparquet(&self) -> Result<PathBuf> {
+        let copy = || {
+            ours::export(&self.unsorted, &self.path("source.geoparquet"))
+                .map(|_| self.path("source.geoparquet"))
+        };
+        self.geoparquet.clone().map_or_else(copy, Ok)
     }
 
     /// A path in a folder that goes away with the dataset.

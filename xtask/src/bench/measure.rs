@@ -2,19 +2,24 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
-const LONG_ENOUGH: Duration = Duration::from_millis(250);
+/// For each contender in a race.
+const LONG_ENOUGH: Duration = Duration::from_millis(150);
 
-/// The best time of several runs, in milliseconds, and the last run's result. Slow work runs twice.
-pub(super) fn best<T>(mut work: impl FnMut() -> Result<T>) -> Result<(f64, T)> {
-    let (started, mut best) = (Instant::now(), f64::INFINITY);
-    for runs in 1.. {
-        let (time, result) = once(&mut work)?;
-        best = best.min(time);
-        if runs >= 30 || runs >= 2 && started.elapsed() > LONG_ENOUGH {
-            return Ok((best, result));
+/// Each contender's best time in milliseconds. They take turns, so that a machine whose speed drifts
+/// treats all alike.
+pub(super) fn race<const N: usize>(
+    mut contenders: [&mut dyn FnMut() -> Result<()>; N],
+) -> Result<[f64; N]> {
+    let (started, mut best) = (Instant::now(), [f64::INFINITY; N]);
+    for round in 0..30 {
+        if round >= 3 && started.elapsed() > LONG_ENOUGH * N as u32 {
+            break;
+        }
+        for (best, contender) in best.iter_mut().zip(&mut contenders) {
+            *best = best.min(once(contender)?.0);
         }
     }
-    unreachable!("the runs are counted")
+    Ok(best)
 }
 
 pub(super) fn once<T>(work: impl FnOnce() -> Result<T>) -> Result<(f64, T)> {
@@ -26,12 +31,4 @@ pub(super) fn once<T>(work: impl FnOnce() -> Result<T>) -> Result<(f64, T)> {
 pub(super) fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     values.get(values.len() / 2).copied().unwrap_or(f64::NAN)
-}
-
-/// Runs `work` with rayon limited to `threads`.
-pub(super) fn with_threads<T: Send>(
-    threads: usize,
-    work: impl FnOnce() -> Result<T> + Send,
-) -> Result<T> {
-    rayon::ThreadPoolBuilder::new().num_threads(threads).build()?.install(work)
 }

@@ -4,8 +4,8 @@ use std::path::Path;
 
 use anyhow::Result;
 use arrow_array::RecordBatch;
-use geoschema::Columns;
-use spatial_parquet::{Bbox, Query, ReadStats, Reader, WriteOptions, Writer};
+use geoschema::{Columns, RawColumns};
+use spatial_parquet::{Bbox, Query, ReadStats, Reader, Sort, WriteOptions, Writer};
 
 use super::dataset::Table;
 
@@ -15,6 +15,28 @@ pub(super) fn write(table: &Table, options: WriteOptions) -> Result<Vec<u8>> {
     table.batches.iter().try_for_each(|batch| writer.write(batch))?;
     writer.finish()?;
     Ok(file)
+}
+
+/// The file's size, once it has been read back. `options` must keep the order.
+pub(super) fn checked_size(table: &Table, options: WriteOptions) -> Result<usize> {
+    let file = bytes::Bytes::from(write(table, options)?);
+    table.check_geometry(&Table::read(&Reader::from_bytes(file.clone())?)?.batches)?;
+    Ok(file.len())
+}
+
+/// The geometry, cut as a default file's pages are.
+pub(super) fn pages(table: &Table) -> Result<Vec<RawColumns>> {
+    let reader = Reader::from_bytes(write(table, WriteOptions::new().sort(Sort::None))?)?;
+    reader.scan_coordinates(&Query::new())?.map(|page| Ok(page?.geometry.into_raw())).collect()
+}
+
+/// Writes the format that the extension names, and returns its size.
+pub(super) fn export(table: &Table, path: &Path) -> Result<usize> {
+    let (options, batches) = (
+        geoconvert::Options::new().force(true).sort(Sort::None),
+        table.batches.iter().cloned().map(Ok),
+    );
+    Ok(geoconvert::write(table.schema.clone(), batches, path, &options, |_| true)?.bytes as usize)
 }
 
 pub(super) fn read_wkb(path: &Path, visit: &(impl Fn(usize, RecordBatch) + Sync)) -> Result<()> {

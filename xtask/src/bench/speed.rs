@@ -1,13 +1,13 @@
-//! Whole files, geometry only: size, writing and reading beside GeoParquet.
+//! Whole files, geometry only: writing and reading beside GeoParquet.
 
 use std::sync::Mutex;
 
 use anyhow::{Result, ensure};
 use geoschema::Columns;
-use spatial_parquet::{Codec, Sort, WriteOptions};
+use spatial_parquet::{Sort, WriteOptions};
 
 use super::dataset::{Dataset, Table};
-use super::measure::{best, with_threads};
+use super::measure::race;
 use super::ours;
 use super::report::{Heading, Report};
 use super::rivals::geoparquet;
@@ -17,14 +17,12 @@ const SPEED: Heading = Heading {
     method: "Milliseconds, geometry only, all cores. Both formats get the same Hilbert-sorted WKB and write to memory; \
              both read from a cached file and drop each batch. GeoParquet is WKB with zstd 3 and no covering. \
              Columns marked × are how many times as fast we are.",
+    charted: false,
 };
 const THREADS: Heading = Heading {
     title: "Two threads",
     method: "How many times as fast two threads are as one, for the same writing and reading.",
-};
-const SIZE: Heading = Heading {
-    title: "File size",
-    method: "Bytes per vertex of a whole Hilbert-sorted file, geometry only.",
+    charted: true,
 };
 
 /// What a read gives `visit`, in the file's order.
@@ -56,54 +54,44 @@ fn check_coordinates(table: &Table, found: Vec<Columns>) -> Result<()> {
 
 pub(super) fn run(dataset: &Dataset, report: &mut Report) -> Result<()> {
     let table = dataset.sorted.geometry_only()?;
-    let options = WriteOptions::new().sort(Sort::None);
-    let write = || best(|| ours::write(&table, options.clone()));
-    let (our_write, our_file) = write()?;
-    let (their_write, their_file) =
-        best(|| geoparquet::write(&table, geoparquet::properties(&table, geoparquet::zstd(3)?)))?;
-    let (our_path, their_path) =
-        (dataset.save("ours.parquet", &our_file)?, dataset.save("theirs.parquet", &their_file)?);
+    let write = || ours::write(&table, WriteOptions::new().sort(Sort::None));
+    let their_write =
+        || geoparquet::write(&table, geoparquet::properties(&table, geoparquet::zstd(3)?));
+    let (our_path, their_path) = (
+        dataset.save("ours.parquet", &write()?)?,
+        dataset.save("theirs.parquet", &their_write()?)?,
+    );
 
     table.check_geometry(&collect(|visit| ours::read_wkb(&our_path, &visit))?)?;
     table.check_geometry(&collect(|visit| geoparquet::read_wkb(&their_path, &visit))?)?;
     check_coordinates(&table, collect(|visit| ours::read_coordinates(&our_path, &visit))?)?;
     check_coordinates(&table, collect(|visit| geoparquet::read_coordinates(&their_path, &visit))?)?;
 
-    let read_arrays =
-        || best(|| ours::read_coordinates(&our_path, &discard)).map(|(time, ())| time);
-    let read_wkb = || best(|| ours::read_wkb(&our_path, &discard)).map(|(time, ())| time);
-    let pairs = [
-        ("write", our_write, their_write),
-        (
-            "to arrays",
-            read_arrays()?,
-            best(|| geoparquet::read_coordinates(&their_path, &discard))?.0,
-        ),
-        ("to WKB", read_wkb()?, best(|| geoparquet::read_wkb(&their_path, &discard))?.0),
+    type Work<'a> = &'a (dyn Fn() -> Result<()> + Sync);
+    let pairs: [(&str, Work, Work); 3] = [
+        ("write", &|| write().map(drop), &|| their_write().map(drop)),
+        ("to arrays", &|| ours::read_coordinates(&our_path, &discard), &|| {
+            geoparquet::read_coordinates(&their_path, &discard)
+        }),
+        ("to WKB", &|| ours::read_wkb(&our_path, &discard), &|| {
+            geoparquet::read_wkb(&their_path, &discard)
+        }),
     ];
-    let cells = pairs.iter().flat_map(|&(what, ours, theirs)| {
-        [
-            (what.to_owned(), ours),
-            ("GeoParquet".to_owned(), theirs),
-            (format!("{what} ×"), theirs / ours),
-        ]
-    });
-    report.add(&SPEED, &dataset.name, cells);
-
-    let times = |threads| with_threads(threads, || Ok([write()?.0, read_arrays()?, read_wkb()?]));
-    let (one, two) = (times(1)?, times(2)?);
-    report.add(
-        &THREADS,
-        &dataset.name,
-        (0..3).map(|index| (pairs[index].0, one[index] / two[index])),
-    );
-
-    let paper = ours::write(&table, options.codec(Codec::FpDelta))?;
-    let sizes = [("auto", &our_file), ("fp-delta", &paper), ("GeoParquet, zstd 3", &their_file)];
-    report.add(
-        &SIZE,
-        &dataset.name,
-        sizes.map(|(name, file)| (name, dataset.per_vertex(file.len()))),
-    );
+    let pool = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+    let (one, two, mut speeds, mut gains) = (pool(1)?, pool(2)?, Vec::new(), Vec::new());
+    for (what, ours, theirs) in pairs {
+        let [our_time, their_time, on_one, on_two] =
+            race([&mut || ours(), &mut || theirs(), &mut || one.install(ours), &mut || {
+                two.install(ours)
+            }])?;
+        speeds.extend([
+            (what.to_owned(), our_time),
+            ("GeoParquet".to_owned(), their_time),
+            (format!("{what} ×"), their_time / our_time),
+        ]);
+        gains.push((what, on_one / on_two));
+    }
+    report.add(&SPEED, &dataset.name, speeds);
+    report.add(&THREADS, &dataset.name, gains);
     Ok(())
 }
