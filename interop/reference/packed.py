@@ -1,0 +1,82 @@
+"""The packed layout."""
+
+from itertools import accumulate, islice, pairwise
+from typing import Any
+
+from . import auto, fp_delta
+from .bits import Cursor, Modes, require
+from .entropy import read_integers
+from .geometry import COLLECTION, KIND, LINE, MULTI_POLYGON, POINT, Vertex, to_wkb
+
+CODECS = ("auto", "fp-delta")
+SHAPED = (MULTI_POLYGON, COLLECTION)
+
+
+def decode_rows(rows: list[Any], modes: Modes) -> list[bytes | None]:
+    """The WKB of one row group."""
+    starts = [index for index, row in enumerate(rows) if row["page"] is not None]
+    require(not rows or starts[:1] == [0], "a row group does not start with a page")
+    geometries = []
+    for start, end in pairwise([*starts, len(rows)]):
+        geometries += decode_page(Cursor(rows[start]["page"]), end - start, modes)
+    return geometries
+
+
+def decode_page(page: Cursor, row_count: int, modes: Modes) -> list[bytes | None]:
+    def integers(count: int) -> list[int]:
+        section = page.section()
+        values = read_integers(section, count, modes)
+        section.finish()
+        return values
+
+    codec_byte = page.byte()
+    require(codec_byte < len(CODECS), "the codec is unknown")
+    codec = CODECS[codec_byte]
+    modes.add(f"codec: {codec}")
+    codes: list[int] = []
+    while len(codes) < row_count:
+        codes += [page.byte()] * page.varint()
+    require(len(codes) == row_count, "the type codes do not match the page's rows")
+
+    kinds = [code & KIND for code in codes if code]
+    stored_counts = iter(integers(sum(kind not in (POINT, LINE) for kind in kinds)))
+    part_counts = [1 if kind in (POINT, LINE) else next(stored_counts) for kind in kinds]
+    part_lengths = integers(sum(part_counts))
+    shaped_rows = sum(kind in SHAPED for kind in kinds)
+    shape_lengths = integers(shaped_rows) if shaped_rows else []
+    shape_numbers = iter(integers(sum(shape_lengths)) if shaped_rows else [])
+    vertices = iter(read_vertices(page, codec, part_lengths, modes))
+    page.finish()
+
+    parts = (list(islice(vertices, length)) for length in part_lengths)
+    row_parts = (list(islice(parts, count)) for count in part_counts)
+    shapes = (list(islice(shape_numbers, length)) for length in shape_lengths)
+    geometries: list[bytes | None] = []
+    for code in codes:
+        shape = next(shapes) if code & KIND in SHAPED else []
+        if code & KIND == MULTI_POLYGON:
+            shape = list(accumulate(shape))
+        geometries.append(to_wkb(code, next(row_parts), shape) if code else None)
+    return geometries
+
+
+def read_vertices(page: Cursor, codec: str, part_lengths: list[int], modes: Modes) -> list[Vertex]:
+    count = sum(part_lengths)
+    runs = [count] if len(part_lengths) == count else part_lengths
+
+    def points() -> list[auto.Pair]:
+        section = page.section()
+        if not section.data:
+            return [(0, 0)] * count
+        if codec == "auto":
+            decoded = auto.read_points(section, runs, modes)
+        else:
+            decoded = [(value, 0) for value in fp_delta.read_values(section, count, modes)]
+        section.finish()
+        return decoded
+
+    def values() -> list[int]:
+        return [value for value, _ in points()]
+
+    xy = points() if codec == "auto" else list(zip(values(), values(), strict=True))
+    return [(x, y, z, m) for (x, y), z, m in zip(xy, values(), values(), strict=True)]
