@@ -13,14 +13,14 @@ FILES = sorted(FROZEN.glob("*.parquet"))
 LONGEST_LISTED_WKB = 4096
 MODES = {
     "codec": ["auto", "fp-delta"],
-    "fp-delta": ["delta", "escape"],
+    "fp-delta": ["delta", "escape", "width 0"],
     "symbols": ["none", "single", "several"],
     "integers": ["small", "large", "several blocks"],
     "auto": ["several blocks"],
     "flag": ["repeats", "jumps", "closed", "linear", "square"],
     "plain": ["tag 0", "tag 3"],
-    "linear": ["tag 0", "tag 1"],
-    "square": ["tag 0", "tag 1", "tag 2", "turn to x", "turn to y"],
+    "linear": ["tag 0", "tag 1", "tag 3"],
+    "square": ["tag 0", "tag 1", "tag 2", "tag 3", "turn to x", "turn to y"],
     "distance": ["same", "plus 2", "given"],
     "lattice": ["decimal", "32-bit float", "64-bit float"],
     "corrections": ["none", "some", "all"],

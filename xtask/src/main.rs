@@ -1,6 +1,7 @@
 //! The project's chores: `cargo xtask --help`.
 
 mod bench;
+mod fuzz;
 mod python;
 
 use clap::Parser;
@@ -14,6 +15,10 @@ enum Task {
     BenchLarge(bench::large::Args),
     /// Check spq against pyarrow, DuckDB, Polars, GeoPandas and GDAL
     Interop(python::PytestArgs),
+    /// Build the wheel and test it in a new environment
+    Python(python::PytestArgs),
+    /// Fuzz the parsers
+    Fuzz(fuzz::Args),
 }
 
 fn main() -> anyhow::Result<()> {
@@ -21,5 +26,7 @@ fn main() -> anyhow::Result<()> {
         Task::BenchDatasets(args) => bench::run(&args),
         Task::BenchLarge(args) => bench::large::run(&args),
         Task::Interop(args) => python::interop(&args),
+        Task::Python(args) => python::wheel(&args),
+        Task::Fuzz(args) => fuzz::run(&args),
     }
 }

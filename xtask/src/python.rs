@@ -28,26 +28,36 @@ fn is_first_time(chore: &str) -> bool {
     DONE.lock().is_ok_and(|mut done| done.insert(chore.to_owned()))
 }
 
-/// The interpreter of an environment under `target/` that has `requirements` installed.
-pub(crate) fn environment(requirements: &str) -> Result<PathBuf> {
-    let folder = target().join("python");
+/// The interpreter of the environment in `folder`, which is made if need be.
+fn interpreter(folder: &Path) -> Result<PathBuf> {
     let python = folder.join(if cfg!(windows) { "Scripts/python.exe" } else { "bin/python" });
     if !python.exists() {
-        run(Command::new("python3").args(["-m", "venv"]).arg(&folder))?;
+        run(Command::new("python3").args(["-m", "venv"]).arg(folder))?;
     }
-    if !is_first_time(requirements) {
-        return Ok(python);
-    }
-    let install = [
+    Ok(python)
+}
+
+/// Installs the requirements file that is given next.
+fn install(python: &Path) -> Command {
+    let mut pip = Command::new(python);
+    pip.args([
         "-m",
         "pip",
         "install",
         "--quiet",
+        "--no-compile",
         "--disable-pip-version-check",
         "--requirement",
-        requirements,
-    ];
-    run(Command::new(&python).args(install).current_dir(root()))?;
+    ]);
+    pip
+}
+
+/// The interpreter of an environment under `target/` that has `requirements` installed.
+pub(crate) fn environment(requirements: &str) -> Result<PathBuf> {
+    let python = interpreter(&target().join("python"))?;
+    if is_first_time(requirements) {
+        run(install(&python).arg(root().join(requirements)))?;
+    }
     Ok(python)
 }
 
@@ -75,4 +85,25 @@ pub(crate) fn interop(args: &PytestArgs) -> Result<()> {
         .args(&args.pytest)
         .env("SPQ", spq()?)
         .current_dir(root().join("interop")))
+}
+
+/// Tests the wheel as a user gets it: installed where the checkout's source cannot be imported.
+pub(crate) fn wheel(args: &PytestArgs) -> Result<()> {
+    let (package, wheels) = (root().join("crates/spatial-parquet-py"), target().join("wheels"));
+    let _ = std::fs::remove_dir_all(&wheels);
+    run(Command::new(environment(".ci/requirements.txt")?)
+        .args(["-m", "maturin", "build", "--quiet", "--release", "--locked", "--out"])
+        .arg(&wheels)
+        .current_dir(&package))?;
+    let wheel = wheels.read_dir()?.next().context("maturin built no wheel")??.path();
+
+    let outside = tempfile::tempdir()?;
+    let python = interpreter(&outside.path().join("environment"))?;
+    run(install(&python).arg(package.join("tests/requirements.txt")).arg(wheel))?;
+    run(Command::new(python)
+        .args(["-m", "pytest"])
+        .arg(package.join("tests"))
+        .args(&args.pytest)
+        .env("SPQ", spq()?)
+        .current_dir(outside.path()))
 }

@@ -130,3 +130,13 @@ proptest! {
         prop_assert_eq!(integers.len(), expected(ok));
     }
 }
+
+#[test]
+fn a_regular_grid_of_any_length_takes_under_two_bits_a_value() {
+    for (len, per_unit) in [(65_536, 8.0), (8192, 4.0), (6400, 100.0), (640, 10.0)] {
+        let values: Vec<f64> = (0..len).map(|n| f64::from(n) / per_unit).collect();
+        let mut bytes = Vec::new();
+        auto::encode(&values, &[0, len], &mut bytes).unwrap();
+        assert!(bytes.len() * 4 < values.len(), "{len} values took {} bytes", bytes.len());
+    }
+}

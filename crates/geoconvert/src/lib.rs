@@ -7,7 +7,7 @@ mod output;
 mod run;
 
 pub use error::{Error, Result};
-pub use options::{Options, OutputFormat};
+pub use options::{Options, OutputFormat, parse_size};
 pub use run::{Report, convert, write};
 pub use {geoformats, spatial_parquet};
 

@@ -167,3 +167,18 @@ impl Options {
         self.sort.unwrap_or(if is_parquet { Sort::Hilbert } else { Sort::None })
     }
 }
+
+/// The bytes in a size such as `512M` or `1.5G`. K, M, G and T are powers of 1024.
+pub fn parse_size(size: &str) -> crate::Result<u64> {
+    let text = size.to_ascii_uppercase();
+    let text = text.trim_end_matches('B').trim_end_matches('I');
+    let power =
+        text.chars().last().and_then(|unit| "KMGT".find(unit)).map_or(0, |index| index as i32 + 1);
+    let number: Option<f64> = text[..text.len() - usize::from(power > 0)].trim().parse().ok();
+    let bytes = number
+        .map(|number| number * 1024f64.powi(power))
+        .filter(|bytes| (1.0..1e18).contains(bytes));
+    bytes
+        .map(|bytes| bytes as u64)
+        .ok_or_else(|| crate::Error::Usage(format!("`{size}` is not a size such as 512M or 1.5G")))
+}

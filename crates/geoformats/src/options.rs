@@ -79,6 +79,18 @@ pub enum GeoParquetVersion {
     V2_0,
 }
 
+impl std::str::FromStr for GeoParquetVersion {
+    type Err = crate::Error;
+
+    fn from_str(text: &str) -> crate::Result<GeoParquetVersion> {
+        match text {
+            "1.1" => Ok(GeoParquetVersion::V1_1),
+            "2.0" => Ok(GeoParquetVersion::V2_0),
+            _ => Err(crate::Error::argument(format!("`{text}` is not one of 1.1, 2.0"))),
+        }
+    }
+}
+
 /// How to write an output. Options that do not concern its format are ignored.
 #[derive(Debug, Clone, Default)]
 #[must_use]

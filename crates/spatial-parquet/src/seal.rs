@@ -14,6 +14,8 @@ const MAGIC: [u8; 4] = *b"SPQ1";
 /// The number of row groups, a checksum and the magic.
 pub(crate) const TRAILER_LEN: usize = 12;
 const DIRECTORY_ENTRY_LEN: usize = 8;
+/// Anyone can forge a checksum, so the fuzzer must reach what lies behind them.
+const IGNORE_SUMS: bool = cfg!(fuzzing);
 
 /// The checksums of one column chunk. What it lacks counts as no bytes.
 #[derive(Debug, Clone, Default)]
@@ -58,7 +60,7 @@ fn words(bytes: &[u8]) -> impl Iterator<Item = u32> {
 }
 
 pub(crate) fn check(bytes: &[u8], sum: u32, what: &str) -> Result<()> {
-    if hash(bytes) == sum {
+    if hash(bytes) == sum || IGNORE_SUMS {
         Ok(())
     } else {
         Err(Error::damaged(format!("{what} fails its checksum")))
@@ -86,7 +88,7 @@ impl Seal {
     pub(crate) fn read(root: &[u8], offset: u64, footer: &[u8]) -> Result<Seal> {
         let (summed, trailer_end) = root.split_at(root.len() - 8);
         require(
-            words(trailer_end).next() == Some(root_sum(summed, footer)),
+            words(trailer_end).next() == Some(root_sum(summed, footer)) || IGNORE_SUMS,
             "the footer fails its checksum",
         )?;
         let (mut tables, mut end) = (Vec::new(), offset);

@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, value_parser};
-use geoconvert::{OutputFormat, geoformats};
+use geoconvert::{OutputFormat, geoformats, parse_size};
 use spatial_parquet::{Bbox, Codec, Compression, Crs, Layout, Reader, Sort};
 
 /// Convert, query and inspect Spatial Parquet files.
@@ -126,8 +126,8 @@ pub(crate) struct TargetArgs {
     #[arg(long)]
     pub force: bool,
     /// The version of GeoParquet to write [default: 1.1]
-    #[arg(long, help_heading = "Output", value_name = "VERSION", value_parser = PossibleValuesParser::new(["1.1", "2.0"]))]
-    pub geoparquet_version: Option<String>,
+    #[arg(long, help_heading = "Output", value_name = "VERSION", value_parser = PossibleValuesParser::new(["1.1", "2.0"]).try_map(|text| text.parse::<geoformats::GeoParquetVersion>()))]
+    pub geoparquet_version: Option<geoformats::GeoParquetVersion>,
     /// Write CSV text as it is, even where a spreadsheet would run it as a formula
     #[arg(long, help_heading = "Output")]
     pub raw: bool,
@@ -236,19 +236,6 @@ fn parse_bbox(text: &str) -> Result<Bbox, String> {
         Some([_, _, _, _]) => Err("YMIN is above YMAX".to_owned()),
         _ => Err(format!("expected four numbers: {BBOX}")),
     }
-}
-
-/// K, M, G and T are powers of 1024.
-fn parse_size(text: &str) -> Result<u64, &'static str> {
-    let text = text.to_ascii_uppercase();
-    let text = text.trim_end_matches('B').trim_end_matches('I');
-    let power =
-        text.chars().last().and_then(|unit| "KMGT".find(unit)).map_or(0, |index| index as i32 + 1);
-    let number: Option<f64> = text[..text.len() - usize::from(power > 0)].trim().parse().ok();
-    let bytes = number
-        .map(|number| number * 1024f64.powi(power))
-        .filter(|bytes| (1.0..1e18).contains(bytes));
-    bytes.map(|bytes| bytes as u64).ok_or("expected a size such as 512M or 1.5G")
 }
 
 fn parse_delimiter(text: &str) -> Result<u8, &'static str> {

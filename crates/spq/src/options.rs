@@ -1,7 +1,7 @@
 //! From flags to the libraries' options.
 
 use geoconvert::Options;
-use geoconvert::geoformats::{self, GeoParquetVersion, ReadOptions};
+use geoconvert::geoformats::{self, ReadOptions};
 use spatial_parquet::{Compression, WriteOptions};
 
 use crate::args::{ConvertArgs, SourceArgs, TargetArgs};
@@ -23,9 +23,7 @@ fn reading(args: &SourceArgs) -> ReadOptions {
 pub(crate) fn for_target(args: &TargetArgs, compression: Option<Compression>) -> Options {
     let mut write = geoformats::WriteOptions::new().raw_text(args.raw);
     write = with(write, compression.map(Into::into), geoformats::WriteOptions::compression);
-    if args.geoparquet_version.as_deref() == Some("2.0") {
-        write = write.geoparquet_version(GeoParquetVersion::V2_0);
-    }
+    write = with(write, args.geoparquet_version, geoformats::WriteOptions::geoparquet_version);
     with(Options::new(), args.to, Options::format).force(args.force).write_options(write)
 }
 

@@ -15,6 +15,8 @@ const POWERS: [f64; 23] = [
 const FLOAT32_CODE: u8 = 254;
 const BITS_CODE: u8 = 255;
 const SAMPLES: usize = 64;
+/// Of 2^16. Its multiples spread evenly and have no period.
+const GOLDEN_SECTION: u16 = 40_503;
 
 #[inline(always)]
 pub(super) fn round_to_int(value: f64) -> u64 {
@@ -57,7 +59,10 @@ impl Lattice {
     /// The lattice on which a sample of `values` takes the fewest bits.
     pub(super) fn choose(values: &[f64]) -> Lattice {
         let (mut sample, mut len) = ([0.0; SAMPLES], 0);
-        for &value in values.iter().step_by(values.len().div_ceil(SAMPLES).max(1)) {
+        for (index, stretch) in values.chunks(values.len().div_ceil(SAMPLES).max(1)).enumerate() {
+            // On a regular grid, an even stride can meet only the round numbers.
+            let value = stretch
+                [(usize::from((index as u16).wrapping_mul(GOLDEN_SECTION)) * stretch.len()) >> 16];
             // Zeros and NaNs cost the same on every lattice.
             sample[len] = value;
             len += usize::from(value.is_normal());

@@ -262,3 +262,24 @@ pub(crate) fn decode(bytes: &[u8], rows: usize) -> Result<Columns> {
     require(input.0.is_empty(), "bytes follow the page's last section")?;
     Columns::from_raw(raw).map_err(Error::damaged)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A page of one LineString, which claims `vertices` and has no coordinates.
+    fn claiming(vertices: u32) -> Vec<u8> {
+        let mut lengths = Vec::new();
+        ints::encode(&[vertices], &mut lengths);
+        [&[AUTO, 2, 1, 0, lengths.len() as u8], &lengths[..], &[0, 0, 0]].concat()
+    }
+
+    #[test]
+    fn claims_past_the_limits_are_refused() {
+        assert_eq!(decode(&claiming(0), 1).unwrap().len(), 1);
+        let refusal = |page: &[u8], rows| decode(page, rows).unwrap_err().to_string();
+        assert!(refusal(&claiming(u32::MAX), 1).contains("limit of 50000000"));
+        assert!(refusal(&claiming(0), MAX_ROWS + 1).contains("more rows than the limit"));
+        assert!(decode(&claiming(MAX_VERTICES as u32), 1).is_err());
+    }
+}

@@ -77,6 +77,16 @@ pub struct PageInfo {
     pub rows: usize,
 }
 
+/// Where a row group is.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct RowGroupInfo {
+    /// The path or URL of its file.
+    pub file: String,
+    /// Its position in that file.
+    pub index: usize,
+}
+
 pub(super) fn pages(reader: &Reader) -> Result<Vec<PageInfo>> {
     let mut pages = Vec::new();
     for file in reader.files.iter() {

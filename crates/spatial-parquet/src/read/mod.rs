@@ -31,7 +31,7 @@ use bytes::Bytes;
 pub(crate) use self::fetch::REMOTE_TAIL;
 pub use self::fetch::ReadStats;
 use self::file::OpenFile;
-pub use self::info::{ColumnInfo, GeometryInfo, Info, PageInfo};
+pub use self::info::{ColumnInfo, GeometryInfo, Info, PageInfo, RowGroupInfo};
 pub use self::query::Query;
 pub use self::scan::Scan;
 pub(crate) use self::source::LocalFile;
@@ -92,6 +92,18 @@ impl Reader {
     /// The pages of the primary geometry, in order. This reads the page indexes.
     pub fn pages(&self) -> Result<Vec<PageInfo>> {
         info::pages(self)
+    }
+
+    /// The row groups that may hold matching rows, by the footers alone.
+    pub fn row_groups(&self, query: &Query) -> Result<Vec<RowGroupInfo>> {
+        let request = query.resolve(&self.schema, false)?;
+        let of_file = |file: &Arc<OpenFile>| {
+            let name = file.name().to_owned();
+            plan::surviving_groups(file, &request)
+                .into_iter()
+                .map(move |index| RowGroupInfo { file: name.clone(), index })
+        };
+        Ok(self.files.iter().flat_map(of_file).collect())
     }
 
     /// Checks every byte against the checksums, decodes every page, and compares each box in the index

@@ -32,6 +32,7 @@ fn admits(window: &Option<Window>, bbox: Option<Bbox>) -> bool {
 
 pub(super) fn surviving_groups(file: &OpenFile, request: &Request) -> Vec<usize> {
     file.groups_with_rows()
+        .filter(|&group| request.row_group.is_none_or(|only| only == group))
         .filter(|&group| admits(&request.window, group_box(file, group)))
         .collect()
 }

@@ -16,6 +16,7 @@ pub struct Query {
     columns: Option<Vec<String>>,
     without_geometry: bool,
     page_step: usize,
+    row_group: Option<usize>,
     pub(super) limit: Option<u64>,
     pub(super) threads: Option<usize>,
 }
@@ -62,6 +63,12 @@ impl Query {
         Query { page_step: step, ..self }
     }
 
+    /// Reads only this row group of each file: one task of an engine that plans with
+    /// [`Reader::row_groups`](crate::Reader::row_groups).
+    pub fn row_group(self, index: usize) -> Query {
+        Query { row_group: Some(index), ..self }
+    }
+
     /// The most threads that decode, the caller's included. Default: the size of rayon's current pool.
     pub fn threads(self, threads: usize) -> Query {
         Query { threads: Some(threads), ..self }
@@ -69,7 +76,7 @@ impl Query {
 
     /// Whether some rows may not match, the limit aside.
     pub(super) fn selects(&self) -> bool {
-        self.bbox.is_some() || self.page_step > 1
+        self.bbox.is_some() || self.page_step > 1 || self.row_group.is_some()
     }
 
     /// With `as_coordinates` the primary geometry is handed out apart from the other columns.
@@ -99,7 +106,14 @@ impl Query {
         let window = self.bbox.map(|bbox| Window::new(bbox, self.exact)).transpose()?;
         let needs_geometry = as_coordinates || !self.without_geometry || window.is_some();
         let schema = Arc::new(schema.project(&columns).map_err(Error::argument)?);
-        Ok(Request { page_step: self.page_step.max(1), window, columns, needs_geometry, schema })
+        Ok(Request {
+            page_step: self.page_step.max(1),
+            row_group: self.row_group,
+            window,
+            columns,
+            needs_geometry,
+            schema,
+        })
     }
 }
 
@@ -110,5 +124,6 @@ pub(super) struct Request {
     pub columns: Vec<usize>,
     pub needs_geometry: bool,
     pub page_step: usize,
+    pub row_group: Option<usize>,
     pub schema: SchemaRef,
 }

@@ -40,11 +40,13 @@ fn wait<T: Send + 'static>(
 const REPLACED: &str = "the object was replaced while it was being read";
 
 fn explain(error: object_store::Error) -> io::Error {
-    use object_store::Error::{NotFound, NotSupported, PermissionDenied, Precondition, Unauthenticated};
+    use object_store::Error::{
+        NotFound, NotSupported, PermissionDenied, Precondition, Unauthenticated,
+    };
     match error {
         NotFound { .. } => io::Error::new(io::ErrorKind::NotFound, "there is no such object"),
         NotSupported { source } => io::Error::new(io::ErrorKind::Unsupported, source),
-Precondition { .. } => io::Error::other(REPLACED),
+        Precondition { .. } => io::Error::other(REPLACED),
         PermissionDenied { .. } | Unauthenticated { .. } => {
             io::Error::new(io::ErrorKind::PermissionDenied, "the server refused access")
         }

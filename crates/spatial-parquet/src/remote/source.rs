@@ -45,7 +45,9 @@ impl Object {
             Ok(Opened::Ranged(response.meta.clone(), response.bytes().await?))
         });
         // Some servers refuse a range that is longer than the file, and that has no error type of its own.
-        let is_about_ranges = |error: &io::Error| error.kind() == io::ErrorKind::Unsupported || error.to_string().contains("416");
+        let is_about_ranges = |error: &io::Error| {
+            error.kind() == io::ErrorKind::Unsupported || error.to_string().contains("416")
+        };
         let opened = ranged
             .or_else(|error| if is_about_ranges(&error) { self.download() } else { Err(error) })?;
         Ok(self.opened.get_or_init(|| opened))

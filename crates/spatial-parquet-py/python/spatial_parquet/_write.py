@@ -1,0 +1,74 @@
+from __future__ import annotations
+
+import sys
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypedDict
+
+from . import _native
+from ._paths import Path, Paths, listed
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+class Report(NamedTuple):
+    """What was written. What the output could not hold is raised as warnings."""
+
+    rows: int
+    bytes: int
+    skipped: int
+
+
+class WriteOptions(TypedDict, total=False):
+    to: str
+    force: bool
+    sort: Literal["hilbert", "z", "rgrove", "none"]
+    sort_group: int
+    memory: int | str
+    threads: int
+    max_file_size: int | str
+    layout: Literal["packed", "portable"]
+    codec: Literal["auto", "fp-delta"]
+    compression: Literal["none", "gzip", "snappy", "zstd"]
+    precision: int
+    geoparquet_version: Literal["1.1", "2.0"]
+    raw: bool
+    crs: object
+    skip_invalid: bool
+
+
+class ConvertOptions(WriteOptions, total=False):
+    encoding: str
+    layer: str
+    geometry_column: str
+    lon: str
+    lat: str
+    delimiter: str
+
+
+def _keywords(options: WriteOptions) -> dict[str, object]:
+    keywords: dict[str, Any] = dict(options)
+    if hasattr(keywords.get("crs"), "to_json"):
+        keywords["crs"] = keywords["crs"].to_json()
+    return keywords
+
+
+def write(
+    data: Any, path: Path, *, geometry: str | None = None, **options: Unpack[WriteOptions]
+) -> Report:
+    """Writes a GeoDataFrame, or streams anything that has `__arrow_c_stream__`.
+
+    The keywords are the flags of `spq convert`. `geometry` names the column to sort and index. It
+    may be plain binary WKB, as may a column called "geometry"; `crs` then gives its CRS.
+    """
+    geopandas = sys.modules.get("geopandas")
+    if geopandas and isinstance(data, geopandas.GeoDataFrame):
+        # Rows are sorted, so an index that says more than their position has to be a column.
+        keeps_index = not data.index.equals(sys.modules["pandas"].RangeIndex(len(data)))
+        geometry = geometry or data.active_geometry_name
+        data = data.to_arrow(index=keeps_index or any(data.index.names))
+    return Report(*_native.write(data, path, geometry, _keywords(options)))
+
+
+def convert(inputs: Paths, output: Path, **options: Unpack[ConvertOptions]) -> Report:
+    """Does what `spq convert` does, with its flags as keywords."""
+    return Report(*_native.convert(listed(inputs), output, _keywords(options)))

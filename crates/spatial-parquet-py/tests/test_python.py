@@ -1,0 +1,109 @@
+import _thread
+import gc
+import itertools
+import struct
+import threading
+
+import duckdb
+import geopandas
+import pandas as pd
+import polars
+import pyarrow as pa
+import pytest
+import shapely
+import spatial_parquet as sp
+from geopandas.testing import assert_geodataframe_equal
+
+
+def points(start, count):
+    wkb = [struct.pack("<BIdd", 1, 1, n % 300, n // 300) for n in range(start, start + count)]
+    return pa.record_batch({"n": range(start, start + count), "geometry": wkb})
+
+
+@pytest.fixture
+def grid(tmp_path):
+    assert sp.write(points(0, 90_000), tmp_path / "grid.parquet", crs=25830).rows == 90_000
+    return tmp_path / "grid.parquet"
+
+
+def test_it_is_the_installed_wheel(root):
+    assert not sp.__file__.startswith(str(root))
+
+
+@pytest.mark.parametrize("layout", ["packed", "portable"])
+def test_a_geodataframe_comes_back(layout, tmp_path):
+    shapes = shapely.from_wkt(["POINT Z(5 6 7)", None, "POLYGON((0 0,1 0,1 1,0 0))"])
+    frame = geopandas.GeoDataFrame(
+        {
+            "centre": geopandas.GeoSeries.from_xy([1, 2, 3], [4, 5, 6], crs=4326),
+            "kind": pd.Categorical(["a", "b", None]),
+            "seen": pd.date_range("2024-02-28", periods=3, tz="Europe/Paris"),
+            "outline": geopandas.GeoSeries(shapes, crs=25830),
+        },
+        geometry="outline",
+    ).set_axis(pd.Index([30, 10, 20], name="key"))
+    sp.write(frame, tmp_path / "t.parquet", layout=layout)
+    back = sp.read_geopandas(tmp_path / "t.parquet")
+    assert_geodataframe_equal(back.loc[frame.index], frame)
+    assert (back.active_geometry_name, back["centre"].crs) == ("outline", 4326)
+    window = sp.read_geopandas(tmp_path / "t.parquet", (0, 0.6, 0.4, 1), ["kind"])
+    assert window.columns.tolist() == ["kind", "outline"] and len(window) == 1
+    assert sp.read_geopandas(tmp_path / "t.parquet", (0, 0.6, 0.4, 1), exact=True).empty
+
+
+@pytest.mark.filterwarnings("ignore:Extension type")
+def test_one_scan_serves_pyarrow_duckdb_and_polars(grid):
+    scan, expected = sp.read(grid, bbox=(0, 0, 1, 1)), [0, 1, 300, 301]
+    gc.collect()
+    assert sorted(pa.table(scan)["n"].to_pylist()) == expected
+    assert sorted(polars.DataFrame(scan)["n"]) == expected
+    assert [n for (n,) in duckdb.sql("SELECT n FROM scan ORDER BY n").fetchall()] == expected
+    marks = pa.schema(scan).field("geometry").metadata
+    assert marks[b"ARROW:extension:name"] == b"geoarrow.wkb"
+    assert b"25830" in marks[b"ARROW:extension:metadata"]
+
+
+def test_folders_lists_and_conversion(grid, tmp_path):
+    sp.write(sp.read(grid), tmp_path / "parts", max_file_size="64K", sort="z", threads=1)
+    assert sp.info(tmp_path / "parts")["files"] > 1
+    assert sp.info([tmp_path / "parts", str(grid)])["rows"] == 180_000
+    with pytest.warns(UserWarning, match="longitude and latitude"):
+        assert sp.convert(tmp_path / "parts", tmp_path / "out.geojsonl").rows == 90_000
+
+
+def test_failures_are_ordinary_exceptions(grid, tmp_path):
+    with pytest.raises(FileNotFoundError, match="absent"):
+        sp.read(tmp_path / "absent.parquet")
+    with pytest.raises(FileExistsError, match="force=True"):
+        sp.write(points(0, 1), grid)
+    with pytest.raises(TypeError, match="colour"):
+        sp.write(points(0, 1), tmp_path / "new.parquet", colour="red")
+    with pytest.raises(ValueError, match="hilbert"):
+        sp.write(points(0, 1), tmp_path / "new.parquet", sort="random")
+    with pytest.raises(ValueError, match="row 1.*skip_invalid=True"):
+        sp.write(pa.table({"geometry": [b"nonsense"]}), tmp_path / "new.parquet")
+    for wrong in {"columns": ["absent"]}, {"bbox": (1, 2, 3)}, {"bbox": (0, 1, 1, 0)}:
+        with pytest.raises(ValueError):
+            sp.read(grid, **wrong)
+    damaged = bytearray(grid.read_bytes())
+    damaged[100] ^= 1
+    grid.write_bytes(damaged)
+    with pytest.raises(sp.DamagedFileError, match="checksum"):
+        sp.read_geopandas(grid)
+    with pytest.raises(pa.ArrowException, match="checksum"):
+        pa.table(sp.read(grid))
+
+
+def test_writing_lets_python_run_and_ctrl_c_stops_it(tmp_path):
+    batch, started = points(0, 1000), threading.Event()
+
+    def endless():
+        for _ in itertools.repeat(None, 100_000):
+            started.set()
+            yield batch
+
+    # This thread can run only if the GIL is free.
+    threading.Thread(target=lambda: (started.wait(), _thread.interrupt_main())).start()
+    with pytest.raises(KeyboardInterrupt):
+        sp.write(pa.RecordBatchReader.from_batches(batch.schema, endless()), tmp_path / "t.parquet")
+    assert list(tmp_path.iterdir()) == []

@@ -1,0 +1,94 @@
+import json
+import os
+import struct
+import subprocess
+
+import pytest
+import spatial_parquet as sp
+from pyspark import TaskContext
+from spatial_parquet.spark import partition_by_hilbert
+
+BBOX = "2,48,9,52"
+
+
+@pytest.fixture(scope="module")
+def cities(root, tmp_path_factory):
+    path = tmp_path_factory.mktemp("cities") / "cities.parquet"
+    sp.convert(root / "datasets" / "cities.csv", path, crs="EPSG:4326")
+    return path
+
+
+def load(spark, path, **options):
+    return spark.read.format("spatialparquet").options(**options).load(str(path))
+
+
+def save(frame, path, mode="overwrite", **options):
+    frame.write.format("spatialparquet").options(**options).mode(mode).save(str(path))
+
+
+def by_spq(path, *flags):
+    lines = subprocess.check_output([os.environ["SPQ"], "query", path, *flags]).splitlines()
+    features = map(json.loads, lines)
+    return sorted(
+        (*each["properties"].values(), *each["geometry"]["coordinates"]) for each in features
+    )
+
+
+def by_spark(frame):
+    return sorted((*row[:-1], *struct.unpack("<5xdd", row[-1])) for row in frame.collect())
+
+
+def test_a_write_and_a_window_equal_spq_with_fewer_tasks(spark, cities, tmp_path):
+    save(partition_by_hilbert(load(spark, cities), 6), tmp_path)
+    assert by_spq(tmp_path) == by_spq(cities)
+    assert (sp.info(tmp_path)["files"], sp.info(tmp_path)["crs"]) == (6, "EPSG:4326")
+    window = load(spark, tmp_path, bbox=BBOX)
+    assert by_spark(window) == by_spq(cities, "--bbox", BBOX) != []
+    assert window.rdd.getNumPartitions() <= 3 < load(spark, tmp_path).rdd.getNumPartitions()
+    assert load(spark, tmp_path, bbox="0,-89,1,-88", columns="name").collect() == []
+
+
+def failing(attempts):
+    """Passes batches on, and fails the first partition after some of them have gone."""
+
+    def pass_on(batches):
+        context = TaskContext.get()
+        for batch in batches:
+            yield batch
+            if context.partitionId() == 0 and context.attemptNumber() < attempts:
+                raise RuntimeError("made to fail")
+
+    return pass_on
+
+
+def test_readers_see_nothing_of_a_failed_task_or_job(spark, cities, tmp_path):
+    frame = load(spark, cities).repartition(2)
+    save(frame.mapInArrow(failing(1), frame.schema), tmp_path)
+    assert by_spark(load(spark, tmp_path, bbox=BBOX)) == by_spq(cities, "--bbox", BBOX)
+    with pytest.raises(Exception, match="made to fail"):
+        save(frame.mapInArrow(failing(99), frame.schema), tmp_path)
+    assert by_spq(tmp_path) == by_spq(cities)
+
+
+def test_append_and_overwrite(spark, cities, tmp_path):
+    frame = load(spark, cities).limit(10)
+    for mode, rows in ("overwrite", 10), ("append", 20), ("overwrite", 10):
+        save(frame, tmp_path, mode)
+        assert sp.info(tmp_path)["rows"] == rows
+    with pytest.raises(Exception, match="its columns are"):
+        save(frame.drop("name"), tmp_path, "append")
+    save(frame.filter("population < 0"), tmp_path)
+    assert sp.info(tmp_path)["rows"] == 0
+
+
+@pytest.mark.parametrize("step", [0.25, 1e-3 / 7], ids=["decimal", "double"])
+def test_sparks_own_reader_gets_portable_coordinates_and_we_read_its_copy(spark, step, tmp_path):
+    expected = [(n, 5 + n * step, 50 - n * step) for n in range(9000)]
+    rows = "".join(f"{n},{x!r},{y!r}\n" for n, x, y in expected)
+    (tmp_path / "in.csv").write_text("n,lon,lat\n" + rows)
+    sp.convert(tmp_path / "in.csv", tmp_path / "portable.parquet", layout="portable", crs=25830)
+    frame = spark.read.parquet(str(tmp_path / "portable.parquet"))
+    vertices = frame.selectExpr("n", "geometry.parts[0][0].x", "geometry.parts[0][0].y").collect()
+    assert sorted((n, float(x), float(y)) for n, x, y in vertices) == expected
+    frame.filter("n < 100").write.parquet(str(tmp_path / "copy"))
+    assert by_spq(tmp_path / "copy") == expected[:100]
