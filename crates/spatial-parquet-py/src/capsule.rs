@@ -6,7 +6,7 @@ use std::sync::Mutex;
 
 use arrow_array::RecordBatchReader;
 use arrow_array::ffi::FFI_ArrowSchema;
-use arrow_array::ffi_stream::{ArrowArrayStreamReader, FFI_ArrowArrayStream};
+use arrow_array::ffi_stream::{FFI_ArrowArrayStream, RecordBatchStreamReader};
 use arrow_schema::Schema;
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
@@ -53,7 +53,7 @@ pub(crate) fn export_schema<'py>(
     )
 }
 
-pub(crate) fn import_stream(data: &Bound<'_, PyAny>) -> PyResult<ArrowArrayStreamReader> {
+pub(crate) fn import_stream(data: &Bound<'_, PyAny>) -> PyResult<RecordBatchStreamReader> {
     let Some(export) = data.getattr_opt("__arrow_c_stream__")? else {
         let found = data.get_type().name()?;
         return Err(PyTypeError::new_err(format!(
@@ -64,5 +64,5 @@ pub(crate) fn import_stream(data: &Bound<'_, PyAny>) -> PyResult<ArrowArrayStrea
     let pointer = capsule.pointer_checked(Some(STREAM))?;
     // SAFETY: a capsule of this name holds an ArrowArrayStream, and is alive until this returns.
     // `from_raw` moves the stream out and leaves a released one for the capsule's destructor.
-    unsafe { ArrowArrayStreamReader::from_raw(pointer.as_ptr().cast()) }.map_err(value_error)
+    unsafe { RecordBatchStreamReader::from_raw(pointer.as_ptr().cast()) }.map_err(value_error)
 }

@@ -37,6 +37,7 @@ def test_a_geodataframe_comes_back(layout, tmp_path):
         {
             "centre": geopandas.GeoSeries.from_xy([1, 2, 3], [4, 5, 6], crs=4326),
             "kind": pd.Categorical(["a", "b", None]),
+            "size": pd.Categorical(["big", "tiny", "big"], ["tiny", "small", "big"], ordered=True),
             "seen": pd.date_range("2024-02-28", periods=3, tz="Europe/Paris"),
             "outline": geopandas.GeoSeries(shapes, crs=25830),
         },

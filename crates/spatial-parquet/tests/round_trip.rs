@@ -199,3 +199,24 @@ fn bad_input_is_named_and_stops_the_writer() {
         ErrorKind::InvalidArgument
     );
 }
+
+#[test]
+fn a_dictionary_gains_no_entry_and_claims_no_order() {
+    let kinds: DictionaryArray<Int8Type> = [Some("b"), None, Some("a"), None].into_iter().collect();
+    let base = table(&lines(2));
+    let kind = Field::new_dictionary(
+        "kind",
+        kinds.keys().data_type().clone(),
+        kinds.values().data_type().clone(),
+        true,
+    );
+    let schema = Schema::new(vec![kind.with_dict_is_ordered(true), base.schema().field(2).clone()]);
+    let table =
+        RecordBatch::try_new(Arc::new(schema), vec![Arc::new(kinds), base["geometry"].clone()])
+            .unwrap();
+    let reader = Reader::from_bytes(write(&table, WriteOptions::new())).unwrap();
+    assert_eq!(reader.schema().field(0).dict_is_ordered(), Some(false));
+    let back = read(&reader, &Query::new()).unwrap();
+    let kinds: &DictionaryArray<Int8Type> = back["kind"].as_any().downcast_ref().unwrap();
+    assert_eq!(kinds.values().len(), 2);
+}

@@ -61,11 +61,11 @@ def read_geopandas(
     exact: bool = False,
 ) -> geopandas.GeoDataFrame:
     """Like `read`, but reads the rows now, into a GeoDataFrame."""
-    import geopandas
+    from ._frames import from_table
 
     scan = read(path, bbox, columns, exact)
     primary = json.loads(scan._dataset.info())["primary_column"]
-    return geopandas.GeoDataFrame.from_arrow(scan.to_arrow(), geometry=primary)
+    return from_table(scan.to_arrow(), primary)
 
 
 def info(path: Paths) -> dict[str, Any]:

@@ -62,10 +62,9 @@ def write(
     """
     geopandas = sys.modules.get("geopandas")
     if geopandas and isinstance(data, geopandas.GeoDataFrame):
-        # Rows are sorted, so an index that says more than their position has to be a column.
-        keeps_index = not data.index.equals(sys.modules["pandas"].RangeIndex(len(data)))
-        geometry = geometry or data.active_geometry_name
-        data = data.to_arrow(index=keeps_index or any(data.index.names))
+        from ._frames import to_table
+
+        data, geometry = to_table(data), geometry or data.active_geometry_name
     return Report(*_native.write(data, path, geometry, _keywords(options)))
 
 

@@ -138,7 +138,7 @@ class _Writer(DataSourceArrowWriter):
     """Each attempt at a task writes under a name of its own, in a folder that readers skip. The
     driver moves into place only the files of the attempts that Spark accepted."""
 
-def __init__(self, options: Mapping[str, str], schema: StructType, overwrite: bool) -> None:
+    def __init__(self, options: Mapping[str, str], schema: StructType, overwrite: bool) -> None:
         (path,) = _paths(options)
         if "://" in path:
             raise ValueError("Spark writes need a folder that all executors share, not a URL")

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use arrow_array::ArrayRef;
+use arrow_array::cast::AsArray;
 use arrow_select::concat::concat_batches;
+use arrow_select::dictionary::garbage_collect_any_dictionary;
 use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, RowGroups};
 use parquet::arrow::{ProjectionMask, parquet_to_arrow_field_levels};
 use parquet::column::page::{PageIterator, PageReader};
@@ -46,12 +48,19 @@ pub(super) fn read(
     };
     let batches =
         islands(index, &leaves, rows).into_iter().map(read).collect::<Result<Vec<_>>>()?;
-    match &batches[..] {
-        [only] => Ok(only.columns().to_vec()),
-        [first, ..] => {
-            Ok(concat_batches(first.schema_ref(), &batches).map_err(Error::data)?.into_parts().1)
-        }
-        [] => Err(Error::damaged("no rows were asked for")),
+    let batch = match &batches[..] {
+        [only] => only.clone(),
+        [first, ..] => concat_batches(first.schema_ref(), &batches).map_err(Error::data)?,
+        [] => return Err(Error::damaged("no rows were asked for")),
+    };
+    batch.into_parts().1.into_iter().map(without_null_entry).collect()
+}
+
+/// When the `parquet` crate builds a dictionary itself, it gives nulls an entry that nobody wrote.
+fn without_null_entry(array: ArrayRef) -> Result<ArrayRef> {
+    match array.as_any_dictionary_opt().filter(|_| array.null_count() > 0) {
+        Some(dictionary) => garbage_collect_any_dictionary(dictionary).map_err(Error::data),
+        None => Ok(array),
     }
 }
 

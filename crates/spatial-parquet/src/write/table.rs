@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use arrow_array::RecordBatch;
-use arrow_schema::SchemaRef;
+use arrow_schema::{Fields, Schema, SchemaRef};
 use geoschema::arrow::{GeometryField, is_geometry, primary_column};
 
 use crate::{Error, Result};
@@ -30,6 +30,13 @@ impl Table {
         for &index in &geometries {
             GeometryField::from_field(schema.field(index)).map_err(Error::argument)?;
         }
+        // The order of a dictionary's entries is not stored, so the file must not claim that it means anything.
+        let fields: Fields = schema
+            .fields()
+            .iter()
+            .map(|field| field.as_ref().clone().with_dict_is_ordered(false))
+            .collect();
+        let schema = Schema::new_with_metadata(fields, schema.metadata().clone()).into();
         Ok(Table { schema, primary, geometries })
     }
 
