@@ -1,5 +1,7 @@
 //! One input of either kind.
 
+use std::fs::File;
+use std::io::{self, Read, Seek};
 use std::path::Path;
 
 use arrow_array::RecordBatch;
@@ -46,22 +48,18 @@ impl Input {
 
     fn open(path: &Path, options: &Options) -> Result<Input> {
         if path.as_os_str() == STANDARD_STREAM {
-            let name = "standard input".to_owned();
-            let rows = Rows::Other(geoformats::Reader::from_stream(
-                std::io::stdin().lock(),
-                &name,
-                &options.reading(),
-            )?);
-            return Ok(Input { name, bytes: 0, rows });
+            return Input::from_stream(io::stdin().lock(), "standard input".to_owned(), options);
         }
         let (name, metadata) = (path.display().to_string(), path.metadata().ok());
-        // Looking for a footer would use up a pipe.
-        let is_pipe =
-            metadata.as_ref().is_some_and(|metadata| !metadata.is_file() && !metadata.is_dir());
-        match (!is_pipe).then(|| spatial_parquet::Reader::open(path)) {
-            Some(Ok(reader)) => Input::spatial(&reader, name, options),
-            Some(Err(error)) if error.kind() != ErrorKind::NotSpatialParquet => Err(error.into()),
-            Some(Err(_)) if is_url(path) => Err(Error::Input(
+        if metadata.as_ref().is_some_and(|metadata| !metadata.is_file() && !metadata.is_dir()) {
+            let pipe =
+                File::open(path).map_err(|error| Error::Input(format!("{name}: {error}")))?;
+            return Input::from_stream(pipe, name, options);
+        }
+        match spatial_parquet::Reader::open(path) {
+            Ok(reader) => Input::spatial(&reader, name, options),
+            Err(error) if error.kind() != ErrorKind::NotSpatialParquet => Err(error.into()),
+            Err(_) if is_url(path) => Err(Error::Input(
                 "only Spatial Parquet can be read from a URL; download other formats first"
                     .to_owned(),
             )),
@@ -70,6 +68,26 @@ impl Input {
                 Ok(Input { name, bytes: metadata.map_or(0, |metadata| metadata.len()), rows })
             }
         }
+    }
+
+    fn from_stream(mut stream: impl Read, name: String, options: &Options) -> Result<Input> {
+        let (mut magic, failed) = (Vec::new(), |error| Error::Input(format!("{name}: {error}")));
+        stream.by_ref().take(4).read_to_end(&mut magic).map_err(failed)?;
+        let mut stream: Box<dyn Read> = Box::new(magic.as_slice().chain(stream));
+        // Only its footer tells which kind of Parquet this is.
+        if magic == b"PAR1" {
+            let mut copy = tempfile::tempfile().map_err(Error::Temporary)?;
+            io::copy(&mut stream, &mut copy).and_then(|_| copy.rewind()).map_err(failed)?;
+            match spatial_parquet::Reader::from_file(copy.try_clone().map_err(Error::Temporary)?) {
+                Ok(reader) => return Input::spatial(&reader, name, options),
+                Err(error) if error.kind() == ErrorKind::NotSpatialParquet => {
+                    stream = Box::new(copy)
+                }
+                Err(error) => return Err(error.into()),
+            }
+        }
+        let rows = Rows::Other(geoformats::Reader::from_stream(stream, &name, &options.reading())?);
+        Ok(Input { name, bytes: 0, rows })
     }
 
     pub(crate) fn schema(&self) -> SchemaRef {

@@ -140,8 +140,12 @@ impl Options {
     }
 
     pub(crate) fn format_for(&self, output: &Path) -> Result<OutputFormat> {
-        let cause =
-            || unknown_format(&format!("the extension of {} names no format", output.display()));
+        let cause = || {
+            unknown_format(&format!(
+                "the extension of {} names no format that can be written",
+                output.display()
+            ))
+        };
         let of_folder = self.max_file_size.map(|_| OutputFormat::SpatialParquet);
         match self
             .format

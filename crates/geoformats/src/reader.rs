@@ -133,16 +133,20 @@ fn recognise(mut input: Input, options: &ReadOptions, report: &Arc<Report>) -> R
     }
     let head = input.head(16)?;
     let starts = |magic: &[u8]| head.starts_with(magic);
-    match () {
+    let is_zip = starts(b"PK\x03\x04");
+    let is_geopackage = starts(b"SQLite format 3\0");
+    if options.layer.is_some() && !is_zip && !is_geopackage {
+        report.warnings.add("it has no layers, so --layer is ignored");
+    }
+    let mut is_csv = false;
+    let opened = match () {
         _ if head.is_empty() => Err(Error::data("the file is empty")),
         _ if starts(b"PAR1") => geoparquet::open(input, options, report),
         _ if starts(b"ARROW1") || starts(&[0xff; 4]) => arrow_ipc::open(input, report),
         _ if starts(b"fgb") && head.get(4..7) == Some(b"fgb") => flatgeobuf::open(input, report),
-        _ if starts(b"SQLite format 3\0") => geopackage::open(input, options, report),
+        _ if is_geopackage => geopackage::open(input, options, report),
         _ if starts(&shapefile::MAGIC) => shapefile::open(Files::beside(input)?, options, report),
-        _ if starts(b"PK\x03\x04") => {
-            shapefile::open(Files::in_zip(&input, options)?, options, report)
-        }
+        _ if is_zip => shapefile::open(Files::in_zip(&input, options)?, options, report),
         _ => {
             let text = Text::new(input, options, report)?;
             let mut significant =
@@ -150,10 +154,23 @@ fn recognise(mut input: Input, options: &ReadOptions, report: &Arc<Report>) -> R
             match significant.next() {
                 None => Err(Error::data("the file has nothing but white space")),
                 Some(b'{' | b'[') => geojson::open(text, report),
-                Some(_) => csv::open(text, options, report),
+                Some(_) => {
+                    is_csv = true;
+                    csv::open(text, options, report)
+                }
             }
         }
+    };
+    if !is_csv
+        && (options.delimiter.is_some()
+            || options.geometry_column.is_some()
+            || options.point_columns.is_some())
+    {
+        report
+            .warnings
+            .add("it is not CSV, so --delimiter, --geometry-column, --lon and --lat are ignored");
     }
+    opened
 }
 
 /// The position of the layer that the options name, or of the only one.
@@ -185,6 +202,9 @@ fn declare_crs(schema: Schema, options: &ReadOptions, report: &Report) -> Result
             "its CRS, {}, is replaced by {declared} without reprojection",
             described.crs
         ));
+    }
+    if matches!(declared, Crs::Code(_)) && crs::to_projjson(declared).is_none() {
+        report.warnings.add(format!("{declared} is not a known code; it is stored as it is"));
     }
     described.crs = declared.clone();
     let mut fields = schema.fields().to_vec();

@@ -18,14 +18,13 @@ pub(crate) struct Keywords {
     /// For Arrow data, which does not pass through `options`.
     pub read: ReadOptions,
     pub threads: usize,
-    pub has_format: bool,
+
     pub cancelled: Arc<AtomicBool>,
 }
 
 impl Keywords {
     pub(crate) fn parse(keywords: &Bound<'_, PyDict>) -> PyResult<Keywords> {
-        let Keywords { mut options, mut read, mut threads, mut has_format, cancelled } =
-            Keywords::default();
+        let Keywords { mut options, mut read, mut threads, cancelled } = Keywords::default();
         let (mut spatial, mut write, mut point) = (
             WriteOptions::new().cancel_on(cancelled.clone()),
             geoformats::WriteOptions::new(),
@@ -37,12 +36,15 @@ impl Keywords {
                 text.parse::<usize>()
                     .map_err(|_| value_error(format!("{name} must be a whole number, not {text}")))
             };
+            let flag = || {
+                value
+                    .extract::<bool>()
+                    .map_err(|_| PyTypeError::new_err(format!("{name} must be True or False")))
+            };
             let size = || parse_size(&text).map_err(to_python);
             match name.as_str() {
-                "to" => {
-                    (options, has_format) = (options.format(text.parse().map_err(to_python)?), true)
-                }
-                "force" => options = options.force(value.is_truthy()?),
+                "to" => options = options.format(text.parse().map_err(to_python)?),
+                "force" => options = options.force(flag()?),
                 "sort" => options = options.sort(text.parse().map_err(to_python)?),
                 "memory" => {
                     options = options.memory(usize::try_from(size()?).unwrap_or(usize::MAX))
@@ -64,12 +66,12 @@ impl Keywords {
                     write = write
                         .geoparquet_version(text.parse::<GeoParquetVersion>().map_err(to_python)?)
                 }
-                "raw" => write = write.raw_text(value.is_truthy()?),
+                "raw" => write = write.raw_text(flag()?),
                 "crs" => {
                     let crs = geoformats::parse_crs(&text).map_err(to_python)?;
                     (options, read) = (options.crs(crs.clone()), read.crs(crs));
                 }
-                "skip_invalid" => read = read.skip_invalid(value.is_truthy()?),
+                "skip_invalid" => read = read.skip_invalid(flag()?),
                 "encoding" => read = read.encoding(text),
                 "layer" => read = read.layer(text),
                 "geometry_column" => read = read.geometry_column(text),
@@ -90,6 +92,6 @@ impl Keywords {
         }
         let options =
             options.spatial_options(spatial).write_options(write).read_options(read.clone());
-        Ok(Keywords { options, read, threads, has_format, cancelled })
+        Ok(Keywords { options, read, threads, cancelled })
     }
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use arrow_array::{RecordBatch, RecordBatchIterator, RecordBatchReader};
 use arrow_schema::Schema;
-use geoconvert::{OutputFormat, Report, geoformats};
+use geoconvert::{Report, geoformats};
 use pyo3::exceptions::{PyRuntimeError, PyUserWarning};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -80,6 +80,13 @@ fn marked(schema: &Schema, geometry: Option<String>) -> PyResult<Schema> {
             .with_data_type(fields[index].data_type().clone())
             .into();
     }
+    if geometry.is_some()
+        && !fields[index]
+            .extension_type_name()
+            .is_some_and(|kind| kind.starts_with("geoarrow.") || kind == "ogc.wkb")
+    {
+        return Err(value_error(format!("the column `{name}` is not geometry")));
+    }
     schema.fields = fields.into();
     geometry
         .into_iter()
@@ -94,10 +101,7 @@ pub(crate) fn write(
     geometry: Option<String>,
     keywords: &Bound<'_, PyDict>,
 ) -> PyResult<Totals> {
-    let (mut keywords, batches) = (Keywords::parse(keywords)?, import_stream(data)?);
-    if !keywords.has_format && OutputFormat::from_path(&path).is_none() {
-        keywords.options = keywords.options.format(OutputFormat::SpatialParquet);
-    }
+    let (keywords, batches) = (Keywords::parse(keywords)?, import_stream(data)?);
     let schema = std::sync::Arc::new(marked(&batches.schema(), geometry)?);
     run(data.py(), keywords, move |keywords| {
         let own = schema.clone();

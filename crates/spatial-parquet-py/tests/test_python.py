@@ -46,6 +46,7 @@ def test_a_geodataframe_comes_back(layout, tmp_path):
     sp.write(frame, tmp_path / "t.parquet", layout=layout)
     back = sp.read_geopandas(tmp_path / "t.parquet")
     assert_geodataframe_equal(back.loc[frame.index], frame)
+    assert sp.write(frame.geometry, tmp_path / "series.parquet").rows == 3
     assert (back.active_geometry_name, back["centre"].crs) == ("outline", 4326)
     window = sp.read_geopandas(tmp_path / "t.parquet", (0, 0.6, 0.4, 1), ["kind"])
     assert window.columns.tolist() == ["kind", "outline"] and len(window) == 1
@@ -83,7 +84,14 @@ def test_failures_are_ordinary_exceptions(grid, tmp_path):
         sp.write(points(0, 1), tmp_path / "new.parquet", sort="random")
     with pytest.raises(ValueError, match="row 1.*skip_invalid=True"):
         sp.write(pa.table({"geometry": [b"nonsense"]}), tmp_path / "new.parquet")
-    for wrong in {"columns": ["absent"]}, {"bbox": (1, 2, 3)}, {"bbox": (0, 1, 1, 0)}:
+    with pytest.raises(TypeError, match="force"):
+        sp.write(points(0, 1), grid, force="False")
+    with pytest.raises(ValueError, match="names no format"):
+        sp.write(points(0, 1), tmp_path / "new.gpkg")
+    with pytest.raises(ValueError, match="`n` is not geometry"):
+        sp.write(points(0, 1), tmp_path / "new.parquet", geometry="n")
+    windows = [{"bbox": bbox} for bbox in [(1, 2, 3), (0, 1, 1, 0), "1234", shapely.Point(1, 2)]]
+    for wrong in {"columns": ["absent"]}, {"exact": True}, *windows:
         with pytest.raises(ValueError):
             sp.read(grid, **wrong)
     damaged = bytearray(grid.read_bytes())

@@ -34,6 +34,13 @@ pub(crate) fn is_data_file(name: &str) -> bool {
             .is_some_and(|extension| extension.eq_ignore_ascii_case("parquet"))
 }
 
+/// What we or Spark put in a dataset's folder, and so may delete when it is replaced.
+pub(crate) fn is_replaceable(name: &str) -> bool {
+    name.starts_with("part-") && is_data_file(name)
+        || name == "_SUCCESS"
+        || name.starts_with('.') && name.ends_with(".crc")
+}
+
 pub(crate) fn is_glob(text: &str) -> bool {
     text.contains(['*', '?', '['])
 }

@@ -275,7 +275,9 @@ impl WriteOptions {
         if self.memory < LEAST_BYTES
             || self.max_file_size.is_some_and(|bytes| bytes < LEAST_BYTES as u64)
         {
-            return Err(Error::argument("the memory and the file size must be at least 64 KiB"));
+            return Err(Error::argument(
+                "the memory and the file size must be at least 64 KiB; a size with no unit is in bytes",
+            ));
         }
         let ranges = [
             ("the sort group", self.sort_group.unwrap_or(1), u32::MAX as usize / 2),

@@ -148,14 +148,14 @@ fn what_is_not_a_dataset_is_neither_read_as_one_nor_replaced() {
             "{error}"
         );
     }
-    std::fs::write(folder.path().join("thesis.tex"), "").unwrap();
-    assert!(
-        save(&table, folder.path(), WriteOptions::new().max_file_size(1 << 20))
-            .unwrap_err()
-            .cause()
-            .contains("thesis.tex")
-    );
-    assert_eq!(names(folder.path()).len(), 3);
+    for name in ["thesis.tex", "precious.parquet", ".notes"] {
+        let folder = tempfile::tempdir().unwrap();
+        std::fs::write(folder.path().join(name), "").unwrap();
+        let error =
+            save(&table, folder.path(), WriteOptions::new().max_file_size(1 << 20)).unwrap_err();
+        assert!(error.cause().contains(name), "{error}");
+        assert_eq!(names(folder.path()), [name]);
+    }
 }
 
 #[test]

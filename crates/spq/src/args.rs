@@ -81,7 +81,7 @@ pub(crate) struct ConvertArgs {
     /// Compression of geometry in Parquet [default: none when packed, otherwise zstd]
     #[arg(long, help_heading = "Output", value_parser = one_of::<Compression>(Compression::NAMES))]
     pub compression: Option<Compression>,
-    /// Round coordinates to this many decimals; the only option that loses information
+    /// Round coordinates to this many decimals, which loses information
     #[arg(long, help_heading = "Output", value_name = "DECIMALS", value_parser = value_parser!(u8).range(..=22))]
     pub precision: Option<u8>,
     #[command(flatten)]

@@ -1,9 +1,20 @@
 use geoconvert::Result;
 use serde_json::json;
-use spatial_parquet::Query;
+use spatial_parquet::{Bbox, Query, Reader};
 
 use crate::args::QueryArgs;
 use crate::{options, terminal};
+
+/// Spots a window that was probably given in the wrong order or the wrong units.
+fn doubt(window: Bbox, reader: &Reader) -> Option<String> {
+    if window.xmin > window.xmax {
+        let is_degrees = window.xmin.abs().max(window.xmax.abs()) <= 360.0;
+        return (!is_degrees)
+            .then(|| "XMIN is above XMAX, so the window is all that lies outside them".to_owned());
+    }
+    let extent = reader.info().extent.filter(|extent| !extent.intersects(&window))?;
+    Some(format!("the window misses the data, whose extent is {:?}", extent.to_array()))
+}
 
 pub(crate) fn run(args: QueryArgs) -> Result<()> {
     let mut query = args.bbox.into_iter().fold(Query::new().exact(args.exact), Query::bbox);
@@ -13,6 +24,7 @@ pub(crate) fn run(args: QueryArgs) -> Result<()> {
     }
     let reader = args.dataset.open()?;
     let mut scan = reader.scan(&query)?;
+    terminal::warn(args.bbox.and_then(|window| doubt(window, &reader)).as_slice());
     let stats = if args.count {
         let (rows, stats) = reader.count(&query)?;
         terminal::print(rows)?;

@@ -123,3 +123,38 @@ fn a_plot_marks_the_pages_that_a_query_reads() {
     assert_eq!(svg.matches("#0072B2").count() as u64, stats["pages_total"]);
     assert!(svg.matches("<circle").count() > 1000);
 }
+
+#[test]
+fn both_kinds_of_parquet_come_through_pipes() {
+    let folder = Folder::with_grid(3);
+    for format in ["parquet", "geoparquet"] {
+        let source = format!("spq convert grid.csv - --to {format}");
+        let ran = folder.run(&format!("{source} | spq convert - <({source}) - --to csv"));
+        assert_eq!(ran.out.lines().count(), 19);
+    }
+}
+
+#[test]
+fn a_crs_is_known_however_it_is_spelled() {
+    let folder = Folder::with_grid(3);
+    folder.run("spq convert grid.csv utm.shp --crs EPSG:25830");
+    assert!(folder.run("spq convert utm.shp - --to geojson").out.contains("EPSG::25830"));
+    assert!(folder.run("spq convert utm.shp -").err.contains("cannot name its CRS"));
+    folder.run("spq convert grid.csv a.parquet && spq convert grid.csv b.parquet --crs EPSG:4326");
+    folder.run("spq convert b.parquet b.geoparquet && spq convert b.geoparquet c.parquet");
+    assert_eq!(folder.run("spq query a.parquet b.parquet c.parquet --count").out.trim(), "27");
+}
+
+#[test]
+fn likely_mistakes_get_a_warning() {
+    let folder = Folder::with_grid(3);
+    for (line, expected) in [
+        ("spq convert grid.csv a.parquet --crs ESPG:4326", "not a known code"),
+        ("spq convert grid.csv a.geojson --layer roads", "--layer is ignored"),
+        ("spq convert a.geojson a.csv --delimiter ';'", "not CSV"),
+        ("spq query a.parquet --bbox 5,5,6,6", "misses the data"),
+        ("spq query a.parquet --bbox 450000,0,430000,1", "XMIN is above XMAX"),
+    ] {
+        assert!(folder.run(line).err.contains(expected), "{line}");
+    }
+}

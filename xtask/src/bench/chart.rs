@@ -7,7 +7,7 @@ use plotters::prelude::*;
 
 use super::report::Table;
 
-const COLOURS: [RGBColor; 9] = [
+const COLOURS: [RGBColor; 10] = [
     RGBColor(213, 94, 0),
     RGBColor(0, 114, 178),
     RGBColor(0, 158, 115),
@@ -17,6 +17,7 @@ const COLOURS: [RGBColor; 9] = [
     RGBColor(0, 0, 0),
     RGBColor(150, 150, 150),
     RGBColor(120, 80, 200),
+    RGBColor(170, 210, 60),
 ];
 const FONT: &str = "sans-serif";
 const LEGEND_WIDTH: u32 = 210;

@@ -69,6 +69,11 @@ pub(crate) fn code(crs: &Crs) -> Option<(String, String)> {
     }
 }
 
+/// The code that the CRS states, or else that of the EPSG entry which its definition matches.
+pub(crate) fn matching_code(crs: &Crs) -> Option<(String, String)> {
+    code(crs).or_else(|| stated_id(&to_projjson(crs)?))
+}
+
 /// Reads a CRS as people and GeoJSON's `crs` member name it.
 pub(crate) fn from_name(name: &str) -> Crs {
     let lower = name.trim().to_ascii_lowercase();

@@ -30,20 +30,22 @@ struct GeoJsonSink {
 
 pub(crate) fn create(mut output: Output, layer: Layer, framing: Framing) -> Result<Box<dyn Sink>> {
     let crs = &layer.geometry.crs;
+    let code =
+        crs::matching_code(crs).filter(|_| framing == Framing::Collection && !crs::is_lon_lat(crs));
     match crs {
         Crs::Unknown => layer
             .warnings
             .add("GeoJSON means longitude and latitude, and this data's CRS is unknown"),
         _ if crs::is_lon_lat(crs) => {}
         _ => layer.warnings.add(format!(
-            "GeoJSON means longitude and latitude, and this data is in {crs}; it is not reprojected"
+            "GeoJSON means longitude and latitude, and this data is in {crs}; it is not reprojected{}", if code.is_some() { "" } else { ", and the output cannot name its CRS" }
         )),
     }
     layer.warn_of_lost_edges_and_epoch("GeoJSON");
     if framing == Framing::Collection {
         output.write_all(br#"{"type":"FeatureCollection","#)?;
         // RFC 7946 dropped this member, but without it GDAL would take the numbers for degrees.
-        if let Some((authority, code)) = crs::code(crs).filter(|_| !crs::is_lon_lat(crs)) {
+        if let Some((authority, code)) = code {
             let name = format!("urn:ogc:def:crs:{authority}::{code}");
             write!(
                 output,

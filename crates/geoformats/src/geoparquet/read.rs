@@ -65,7 +65,7 @@ pub(crate) fn open(input: Input, options: &ReadOptions, report: &Arc<Report>) ->
     let primary = apply_metadata(schema, &mut roles)?;
     if !roles.iter().any(|role| matches!(role, Role::Geometry(..))) {
         return Err(Error::data(
-            "this is Parquet with no `geo` metadata and no GEOMETRY or GEOGRAPHY column",
+            "this is Parquet with no `geo` metadata and no GEOMETRY or GEOGRAPHY column; if it is gzipped Spatial Parquet, unzip it first",
         ));
     }
 

@@ -35,6 +35,15 @@ class Scan:
         return pyarrow.table(self._dataset.collect())
 
 
+def _edges(bbox: Iterable[float]) -> list[float]:
+    try:
+        xmin, ymin, xmax, ymax = map(float, [] if isinstance(bbox, str | bytes) else bbox)
+    except (TypeError, ValueError):
+        cause = "bbox must be (xmin, ymin, xmax, ymax), such as a geometry's `bounds`"
+        raise ValueError(cause) from None
+    return [xmin, ymin, xmax, ymax]
+
+
 def read(
     path: Paths,
     bbox: Iterable[float] | None = None,
@@ -47,9 +56,9 @@ def read(
     whose geometry does. An xmin above xmax crosses the antimeridian. `columns` picks columns; the
     primary geometry always comes too.
     """
-    window = None if bbox is None else [float(edge) for edge in bbox]
-    if window is not None and len(window) != 4:
-        raise ValueError("bbox must be (xmin, ymin, xmax, ymax)")
+    if exact and bbox is None:
+        raise ValueError("exact needs a bbox")
+    window = None if bbox is None else _edges(bbox)
     names = None if columns is None else [columns] if isinstance(columns, str) else list(columns)
     return Scan(_native.Dataset(listed(path), window, names, exact))
 

@@ -61,6 +61,8 @@ def write(
     may be plain binary WKB, as may a column called "geometry"; `crs` then gives its CRS.
     """
     geopandas = sys.modules.get("geopandas")
+    if geopandas and isinstance(data, geopandas.GeoSeries):
+        data = data.to_frame(data.name or "geometry")
     if geopandas and isinstance(data, geopandas.GeoDataFrame):
         from ._frames import to_table
 

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::file::OpenFile;
 use super::source::{LocalFile, Source};
 use crate::location::{as_url, find_files};
-use crate::{Error, GeometryField, Result};
+use crate::{Crs, Error, GeometryField, Result};
 
 /// Requests in flight against an object store, however few the cores.
 pub(super) const REMOTE_REQUESTS: usize = 16;
@@ -57,6 +57,26 @@ pub(super) fn open(paths: &[&Path]) -> Result<Vec<Arc<OpenFile>>> {
     open_all(sources.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
 }
 
+/// The CRS by its code, where it states one. Coordinates are east first in all, so CRS84 is EPSG:4326.
+fn identity(crs: &Crs) -> Crs {
+    let code = match crs {
+        Crs::Absent => Some("OGC:CRS84".to_owned()),
+        Crs::Code(code) => Some(code.to_ascii_uppercase()),
+        Crs::ProjJson(text) => {
+            serde_json::from_str(text).ok().and_then(|json: serde_json::Value| {
+                let (authority, code) =
+                    (json["id"]["authority"].as_str()?, json["id"].get("code")?);
+                Some(format!("{authority}:{}", code.to_string().trim_matches('"')))
+            })
+        }
+        _ => None,
+    };
+    code.map_or_else(
+        || crs.clone(),
+        |code| Crs::Code(if code == "OGC:CRS84" { "EPSG:4326".to_owned() } else { code }),
+    )
+}
+
 /// The first file's schema, with a column nullable if it is in any. Refuses files that differ otherwise.
 pub(super) fn common_schema(files: &[Arc<OpenFile>]) -> Result<SchemaRef> {
     let (first, others) =
@@ -98,10 +118,11 @@ pub(super) fn common_schema(files: &[Arc<OpenFile>]) -> Result<SchemaRef> {
                 geoschema::arrow::is_geometry(own),
                 GeometryField::from_field(field),
                 GeometryField::from_field(own),
-            ) && ours != theirs
+            ) && (identity(&ours.crs), &ours.edges, ours.epoch)
+                != (identity(&theirs.crs), &theirs.edges, theirs.epoch)
             {
                 return differs(format!(
-                    "`{}` differs in CRS ({}, not {}), edges or epoch",
+                    "`{}` differs in CRS ({}, not {}), edges or epoch; if only the spelling does, converting both to one file unites them",
                     own.name(),
                     theirs.crs,
                     ours.crs

@@ -9,7 +9,7 @@ use object_store::path::Path;
 use tokio::io::AsyncWriteExt;
 
 use super::{Address, wait};
-use crate::location::is_data_file;
+use crate::location::is_replaceable;
 use crate::write::Destination;
 use crate::{Error, Result};
 
@@ -50,7 +50,7 @@ impl Upload {
         }
         let is_part = |key: &Path| {
             key.parts().count() == address.key.parts().count() + 1
-                && key.filename().is_some_and(is_data_file)
+                && key.filename().is_some_and(is_replaceable)
         };
         if let Some(other) = existing.iter().find(|key| !is_part(key)) {
             return Err(failed(io::Error::other(format!(

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use tempfile::TempDir;
 
 use super::destination::Destination;
-use crate::location::{is_data_file, is_hidden};
+use crate::location::is_replaceable;
 use crate::{Error, Result};
 
 /// Files go to a hidden folder beside the target, which is renamed at the end.
@@ -24,8 +24,8 @@ fn check_replaceable(path: &Path) -> io::Result<()> {
         return Ok(());
     }
     for entry in path.read_dir()? {
-        let (entry, is_ours) = (entry?, |name: &str| is_data_file(name) || is_hidden(name));
-        if !entry.file_type()?.is_file() || !is_ours(&entry.file_name().to_string_lossy()) {
+        let entry = entry?;
+        if !entry.file_type()?.is_file() || !is_replaceable(&entry.file_name().to_string_lossy()) {
             return Err(io::Error::other(format!(
                 "the folder holds {:?}, which is no part of a dataset, so it is not replaced",
                 entry.file_name()
