@@ -123,6 +123,7 @@ fn a_folder_is_one_table_whose_files_are_pruned_by_their_footers() {
                     && beyond_footers(&reader) == near.iter().map(beyond_footers).sum::<u64>()
             );
         }
+        std::fs::remove_file(folder.join(".hidden.parquet")).unwrap();
     }
 }
 
