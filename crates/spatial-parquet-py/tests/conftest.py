@@ -1,4 +1,5 @@
 import os
+import signal
 import sys
 from pathlib import Path
 
@@ -36,3 +37,9 @@ def spark(tmp_path_factory):
     register(session)
     yield session
     session.stop()
+
+
+@pytest.fixture(autouse=True, scope="session")
+def ctrl_c_raises():
+    """A job that a shell puts in the background starts out ignoring Ctrl-C."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -39,7 +39,7 @@ fn a_kill_in_mid_write_leaves_what_was_there() {
     let before = folder.names();
     // With no handler, passing the limit on file size is fatal at that very write.
     let killed = folder
-        .shell("ulimit -c 0 -f 8; exec spq convert grid.parquet out.parquet --force")
+        .shell("ulimit -c 0 -f 8; exec env --default-signal spq convert grid.parquet out.parquet --force")
         .output();
     assert_eq!(killed.unwrap().status.code(), None);
     assert_eq!((folder.names(), folder.get("out.parquet")), (before, b"precious".to_vec()));
@@ -51,7 +51,7 @@ fn ctrl_c_leaves_what_was_there() {
     folder.put("out.parquet", "precious");
     let before = folder.names();
     let mut spq = folder
-        .shell("exec spq convert - out.parquet --force")
+        .shell("exec env --default-signal spq convert - out.parquet --force")
         .stdin(Stdio::piped())
         .spawn()
         .unwrap();
