@@ -81,11 +81,11 @@ def as_json(value):
     "conformance/flatgeobuf/**/*.fgb",
     "conformance/flatgeobuf/countries.[sg]*[pn]",
 )
-def test_rows_are_as_gdal_reads_them(source, tmp_path):
+def test_rows_are_as_gdal_reads_them(source, tmp_path, monkeypatch):
     if (table := ours(source, tmp_path)) is None:
         return
     source = as_gdal_takes_it(source, tmp_path)
-    pyogrio.set_gdal_config_options({"SHAPE_RESTORE_SHX": True})
+    monkeypatch.setenv("SHAPE_RESTORE_SHX", "YES")
     with warnings.catch_warnings(action="ignore"):
         about, expected = pyogrio.read_arrow(source)
     geometry = about["geometry_name"] or "wkb_geometry"
