@@ -159,6 +159,15 @@ impl From<io::Error> for Error {
     }
 }
 
+impl From<spq_storage::Error> for Error {
+    fn from(error: spq_storage::Error) -> Error {
+        let kind = error.kind.map_or(ErrorKind::InvalidArgument, ErrorKind::Io);
+        let mut own = Error::new(kind, error.cause);
+        own.0.file = error.file;
+        own
+    }
+}
+
 impl From<Error> for ArrowError {
     fn from(error: Error) -> ArrowError {
         ArrowError::ExternalError(Box::new(error))

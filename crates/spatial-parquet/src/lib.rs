@@ -2,13 +2,10 @@
 
 mod descriptor;
 mod error;
-mod location;
 mod options;
 mod packed;
 mod portable;
 mod read;
-#[cfg(feature = "object-store")]
-mod remote;
 mod seal;
 mod simple;
 mod write;
@@ -17,15 +14,15 @@ pub use descriptor::FORMAT_VERSION;
 pub use error::{Error, ErrorKind, Result};
 pub use geoschema::Bbox;
 pub use geoschema::arrow::{Crs, GeometryField};
-pub use location::find_files;
 pub use options::{Codec, Compression, Layout, Scale, Sort, WriteOptions};
+#[cfg(feature = "object-store")]
+pub use read::AsyncReader;
 pub use read::{
     ColumnInfo, GeometryBatch, GeometryInfo, Info, PageInfo, Query, ReadStats, Reader,
-    RowGroupInfo, Scan, Source, Verification,
+    RowGroupInfo, Scan, Verification, find_files,
 };
-#[cfg(feature = "object-store")]
-pub use remote::AsyncReader;
 pub use simple::{read_geometries, write_geometries};
+pub use spq_storage::Source;
 pub use write::{WriteSummary, Writer};
 pub use {arrow_array, arrow_schema, bytes, geo, geoschema, parquet};
 

@@ -1,36 +1,20 @@
 //! Several files as one table.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use arrow_schema::{Field, Schema, SchemaRef};
-use rayon::prelude::*;
+use spq_storage::{Source, concurrently};
 
 use super::file::OpenFile;
-use super::source::{LocalFile, Source};
-use crate::location::{as_url, find_files};
 use crate::{Crs, Error, GeometryField, Result};
 
-/// Requests in flight against an object store, however few the cores.
-pub(super) const REMOTE_REQUESTS: usize = 16;
-/// Beyond this many, files are opened anew for each read, to stay under the limit on handles.
-const MOST_HANDLES: usize = 32;
-
-/// Runs `work` on each item, all at once if it waits on the network.
-pub(super) fn concurrently<T: Send, R: Send>(
-    items: Vec<T>,
-    remote: bool,
-    work: impl Fn(T) -> R + Sync + Send,
-) -> Vec<R> {
-    if items.len() == 1 {
-        return items.into_iter().map(work).collect();
-    }
-    let threads = items.len().min(REMOTE_REQUESTS);
-    let all = || items.into_par_iter().with_max_len(1).map(work).collect();
-    match remote.then(|| rayon::ThreadPoolBuilder::new().num_threads(threads).build()) {
-        Some(Ok(pool)) => pool.install(all),
-        _ => all(),
-    }
+/// The local files that `path` stands for, in the order of their names.
+///
+/// A folder stands for the `.parquet` files at any depth in it, and a glob for what it matches. Both
+/// skip names that start with `_` or `.`. Anything else, a URL too, stands for itself.
+pub fn find_files(path: impl AsRef<Path>) -> Result<Vec<PathBuf>> {
+    Ok(spq_storage::find_files(path)?)
 }
 
 fn open_all(sources: Vec<Box<dyn Source>>) -> Result<Vec<Arc<OpenFile>>> {
@@ -41,20 +25,7 @@ fn open_all(sources: Vec<Box<dyn Source>>) -> Result<Vec<Arc<OpenFile>>> {
 }
 
 pub(super) fn open(paths: &[&Path]) -> Result<Vec<Arc<OpenFile>>> {
-    let mut found = Vec::new();
-    for path in paths {
-        found.extend(find_files(path)?);
-    }
-    let keep_open = found.len() <= MOST_HANDLES;
-    let remote = found.iter().any(|path| as_url(path).is_some());
-    let sources = concurrently(found, remote, |path| match as_url(&path) {
-        #[cfg(feature = "object-store")]
-        Some(url) => crate::remote::sources(url),
-        #[cfg(not(feature = "object-store"))]
-        Some(url) => Err(crate::location::needs_feature(url)),
-        None => Ok(vec![Box::new(LocalFile::open(&path, keep_open)?) as Box<dyn Source>]),
-    });
-    open_all(sources.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
+    open_all(spq_storage::sources(paths)?)
 }
 
 /// The CRS by its code, where it states one. Coordinates are east first in all, so CRS84 is EPSG:4326.

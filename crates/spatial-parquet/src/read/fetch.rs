@@ -6,13 +6,10 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use bytes::{Buf, Bytes};
 use parquet::errors::ParquetError;
 use parquet::file::reader::{ChunkReader, Length};
+use spq_storage::{REMOTE_TAIL, Source};
 
-use super::source::Source;
 use crate::error::require;
 use crate::{Error, Result};
-
-/// The first guess at how much of a remote file holds its footer.
-pub(crate) const REMOTE_TAIL: u64 = 64 << 10;
 
 /// What a scan has read so far. Bytes and requests include those of opening the file.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]

@@ -7,11 +7,11 @@ use arrow_schema::{Schema, SchemaRef};
 use geoschema::arrow::{PRIMARY_KEY, primary_column};
 use parquet::arrow::parquet_to_arrow_schema;
 use parquet::file::metadata::ParquetMetaData;
+use spq_storage::Source;
 
 use super::fetch::Fetcher;
 use super::footer;
 use super::rewritten::describe_rewritten;
-use super::source::Source;
 use crate::descriptor::{self, Descriptor, GeometryColumn};
 use crate::error::{contain_panic, require};
 use crate::portable::is_portable;

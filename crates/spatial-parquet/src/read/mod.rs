@@ -1,5 +1,7 @@
 //! Reading: the footer prunes row groups, the page index prunes pages, and decoded geometry prunes rows.
 
+#[cfg(feature = "object-store")]
+mod async_reader;
 mod bounds;
 mod dataset;
 mod fetch;
@@ -15,7 +17,6 @@ mod query;
 mod rewritten;
 mod rows;
 mod scan;
-mod source;
 mod task;
 mod verify;
 mod window;
@@ -26,17 +27,16 @@ use std::sync::Arc;
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use bytes::Bytes;
+use spq_storage::{LocalFile, Memory, Source};
 
 #[cfg(feature = "object-store")]
-pub(crate) use self::fetch::REMOTE_TAIL;
+pub use self::async_reader::AsyncReader;
+pub use self::dataset::find_files;
 pub use self::fetch::ReadStats;
 use self::file::OpenFile;
 pub use self::info::{ColumnInfo, GeometryInfo, Info, PageInfo, RowGroupInfo};
 pub use self::query::Query;
 pub use self::scan::Scan;
-pub(crate) use self::source::LocalFile;
-use self::source::Memory;
-pub use self::source::Source;
 pub use self::task::GeometryBatch;
 pub use self::verify::Verification;
 use crate::Result;

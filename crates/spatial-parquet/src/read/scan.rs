@@ -4,8 +4,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use arrow_array::{RecordBatch, RecordBatchIterator, RecordBatchReader};
 use arrow_schema::SchemaRef;
+use spq_storage::{REMOTE_REQUESTS, concurrently};
 
-use super::dataset::{REMOTE_REQUESTS, concurrently};
 use super::fetch::{Counters, ReadStats};
 use super::file::OpenFile;
 use super::pipeline::Pipeline;

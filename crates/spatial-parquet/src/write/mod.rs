@@ -4,9 +4,7 @@ mod budget;
 mod buffer;
 mod columns;
 mod cut;
-mod destination;
 mod file;
-mod folder;
 mod output;
 mod pipeline;
 mod row_group;
@@ -15,25 +13,18 @@ mod stored;
 mod survey;
 mod table;
 
-use std::io::{self, Write};
+use std::io::Write;
 use std::path::Path;
 
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use rayon::{ThreadPool, ThreadPoolBuilder};
+use spq_storage::{Destination, Stream};
 
-pub(crate) use self::destination::Destination;
-use self::destination::{AtomicFile, Stream};
 pub(crate) use self::file::CREATED_BY;
-use self::folder::Folder;
 use self::pipeline::Pipeline;
 use self::table::Table;
-use crate::location::as_url;
-use crate::{Error, ErrorKind, Result, WriteOptions};
-
-pub(crate) fn already_exists(name: impl std::fmt::Display) -> Error {
-    Error::new(ErrorKind::Io(io::ErrorKind::AlreadyExists), "it already exists").in_file(name)
-}
+use crate::{Error, Result, WriteOptions};
 
 /// What a [`Writer`] wrote.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -71,20 +62,8 @@ impl<'a> Writer<'a> {
         schema: SchemaRef,
         options: WriteOptions,
     ) -> Result<Writer<'a>> {
-        let (path, as_folder) = (path.as_ref(), options.max_file_size.is_some());
-        let destination: Box<dyn Destination> = match as_url(path) {
-            #[cfg(feature = "object-store")]
-            Some(url) => {
-                Box::new(crate::remote::Upload::create(url, as_folder, options.overwrite)?)
-            }
-            #[cfg(not(feature = "object-store"))]
-            Some(url) => return Err(crate::location::needs_feature(url)),
-            None if !options.overwrite && path.exists() => {
-                return Err(already_exists(path.display()));
-            }
-            None if as_folder => Box::new(Folder::create(path)?),
-            None => Box::new(AtomicFile::create(path)?),
-        };
+        let as_folder = options.max_file_size.is_some();
+        let destination = spq_storage::create(path.as_ref(), as_folder, options.overwrite)?;
         Writer::with_destination(destination, schema, options)
     }
 

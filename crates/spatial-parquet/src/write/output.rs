@@ -1,7 +1,8 @@
 //! Deals row groups to one file, or to as many as a size limit asks for.
 
+use spq_storage::Destination;
+
 use super::WriteSummary;
-use super::destination::Destination;
 use super::file::FileWriter;
 use super::row_group::EncodedRowGroup;
 use super::stored::Stored;
@@ -75,7 +76,7 @@ impl<'a> Output<'a> {
             bytes: all.bytes + own.bytes,
             files: all.files + 1,
         };
-        self.destination.end_file()
+        Ok(self.destination.end_file()?)
     }
 
     pub(super) fn finish(&mut self) -> Result<WriteSummary> {

@@ -2,10 +2,10 @@
 
 use arrow_array::RecordBatch;
 use rayon::prelude::*;
+use spq_storage::Destination;
 
 use super::budget::{Budget, ROW_GROUPS_AT_ONCE};
 use super::buffer::{Buffer, Ordered, batch_bytes, wkb_array};
-use super::destination::Destination;
 use super::output::Output;
 use super::spill::Spill;
 use super::stored::Stored;

@@ -7,6 +7,9 @@ use bytes::Bytes;
 
 use crate::{Error, Result};
 
+/// The first guess at how much of a remote file holds its footer.
+pub const REMOTE_TAIL: u64 = 64 << 10;
+
 /// Somewhere to get a file's bytes. The reader plans and merges the ranges; a source only fetches them.
 pub trait Source: Send + Sync {
     /// What errors call the file.
@@ -24,7 +27,8 @@ pub trait Source: Send + Sync {
     }
 }
 
-pub(super) struct Memory(pub Bytes);
+/// A file in memory.
+pub struct Memory(pub Bytes);
 
 impl Source for Memory {
     fn name(&self) -> &str {
@@ -44,7 +48,8 @@ impl Source for Memory {
     }
 }
 
-pub(crate) struct LocalFile {
+/// A file on a disk.
+pub struct LocalFile {
     name: String,
     path: PathBuf,
     /// `None` if it is opened anew for each read.

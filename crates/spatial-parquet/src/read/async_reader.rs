@@ -2,8 +2,8 @@ use std::path::PathBuf;
 
 use arrow_array::RecordBatch;
 use futures::Stream;
+use spq_storage::off_thread;
 
-use super::runtime;
 use crate::{Query, Reader, Result};
 
 /// A [`Reader`] for async code, on any executor. Fetching and decoding happen on other threads.
@@ -22,10 +22,6 @@ use crate::{Query, Reader, Result};
 /// ```
 #[derive(Debug, Clone)]
 pub struct AsyncReader(Reader);
-
-async fn off_thread<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
-    Ok(runtime()?.spawn_blocking(work).await.map_err(std::io::Error::other)?)
-}
 
 impl AsyncReader {
     /// Opens whatever [`Reader::open`] does.

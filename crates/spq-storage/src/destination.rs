@@ -8,7 +8,8 @@ use atomic_write_file::AtomicWriteFile;
 use crate::{Error, Result};
 
 /// Dropped before `commit`, a destination leaves no trace if it can help it.
-pub(crate) trait Destination: Send {
+pub trait Destination: Send {
+    /// Adds to the current file.
     fn write(&mut self, bytes: &[u8]) -> Result<()>;
 
     /// Later bytes, if there are any, start another file.
@@ -16,10 +17,12 @@ pub(crate) trait Destination: Send {
         Ok(())
     }
 
+    /// Puts the files in their place.
     fn commit(&mut self) -> Result<()>;
 }
 
-pub(super) struct Stream<W>(pub W);
+/// Any writer, front to back.
+pub struct Stream<W>(pub W);
 
 impl<W: Write + Send> Destination for Stream<W> {
     fn write(&mut self, bytes: &[u8]) -> Result<()> {

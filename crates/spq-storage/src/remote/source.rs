@@ -9,8 +9,7 @@ use object_store::{GetOptions, GetRange, ObjectMeta, ObjectStoreExt};
 
 use super::{Address, REPLACED, wait, without_query};
 use crate::location::{GLOB, is_data_file, is_glob, nothing_at};
-use crate::read::LocalFile;
-use crate::{Error, Result, Source};
+use crate::{Error, LocalFile, REMOTE_TAIL, Result, Source};
 
 const RANGES_AT_ONCE: usize = 32;
 
@@ -123,7 +122,7 @@ pub(crate) fn sources(url: &str) -> Result<Vec<Box<dyn Source>>> {
     let whole = Object::new(name.to_owned(), address.clone());
     let Some(bucket) = &address.bucket else { return Ok(vec![Box::new(whole)]) };
     if !key.is_empty() && !url.ends_with('/') && !is_glob(key) {
-        match whole.open(crate::read::REMOTE_TAIL) {
+        match whole.open(REMOTE_TAIL) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => {}
             opened => return opened.map(drop).map(|()| vec![Box::new(whole) as _]).map_err(failed),
         }

@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, Result};
 
 pub(crate) const GLOB: glob::MatchOptions = glob::MatchOptions {
     case_sensitive: true,
@@ -11,7 +11,8 @@ pub(crate) const GLOB: glob::MatchOptions = glob::MatchOptions {
     require_literal_leading_dot: true,
 };
 
-pub(crate) fn as_url(path: &Path) -> Option<&str> {
+/// The path's text, if it is a URL.
+pub fn as_url(path: &Path) -> Option<&str> {
     let text = path.to_str()?;
     let (scheme, _) = text.split_once("://")?;
     (scheme.len() > 1 && scheme.bytes().all(|byte| byte.is_ascii_alphanumeric())).then_some(text)
@@ -46,7 +47,7 @@ pub(crate) fn is_glob(text: &str) -> bool {
 }
 
 pub(crate) fn nothing_at(name: impl std::fmt::Display) -> Error {
-    Error::new(ErrorKind::Io(io::ErrorKind::NotFound), "no Parquet files are there").in_file(name)
+    Error::io(io::ErrorKind::NotFound, "no Parquet files are there").in_file(name)
 }
 
 fn name_of(path: &Path) -> std::borrow::Cow<'_, str> {
@@ -66,10 +67,7 @@ fn walk(folder: &Path, files: &mut Vec<PathBuf>) -> io::Result<()> {
     Ok(())
 }
 
-/// The local files that `path` stands for, in the order of their names.
-///
-/// A folder stands for the `.parquet` files at any depth in it, and a glob for what it matches. Both
-/// skip names that start with `_` or `.`. Anything else, a URL too, stands for itself.
+/// The local files that a folder or glob stands for. Anything else, a URL too, stands for itself.
 pub fn find_files(path: impl AsRef<Path>) -> Result<Vec<PathBuf>> {
     let (path, mut files) = (path.as_ref(), Vec::new());
     let failed = |error: io::Error| Error::from(error).in_file(path.display());

@@ -10,8 +10,7 @@ use tokio::io::AsyncWriteExt;
 
 use super::{Address, wait};
 use crate::location::is_replaceable;
-use crate::write::Destination;
-use crate::{Error, Result};
+use crate::{Destination, Error, Result};
 
 const PART_BYTES: usize = 8 << 20;
 const PARTS_AT_ONCE: usize = 4;
@@ -46,7 +45,7 @@ impl Upload {
             },
         };
         if !overwrite && !existing.is_empty() {
-            return Err(crate::write::already_exists(url));
+            return Err(Error::already_exists(url));
         }
         let is_part = |key: &Path| {
             key.parts().count() == address.key.parts().count() + 1

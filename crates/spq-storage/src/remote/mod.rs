@@ -1,7 +1,6 @@
 //! HTTP and S3, through `object_store`. Its futures run on a small runtime of ours, so that callers
 //! need none, and may be inside any.
 
-mod async_reader;
 mod source;
 mod upload;
 
@@ -9,7 +8,6 @@ use std::io;
 use std::sync::{Arc, LazyLock, mpsc};
 use std::time::Duration;
 
-pub use async_reader::AsyncReader;
 use futures::TryStreamExt;
 use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
 use object_store::http::HttpBuilder;
@@ -35,6 +33,13 @@ fn wait<T: Send + 'static>(
     let (sender, receiver) = mpsc::sync_channel(1);
     runtime()?.spawn(async move { drop(sender.send(future.await)) });
     receiver.recv().map_err(|_| io::Error::other("the request was lost"))?.map_err(explain)
+}
+
+/// Runs blocking work where it holds up no executor.
+pub async fn off_thread<T: Send + 'static>(
+    work: impl FnOnce() -> T + Send + 'static,
+) -> io::Result<T> {
+    runtime()?.spawn_blocking(work).await.map_err(io::Error::other)
 }
 
 const REPLACED: &str = "the object was replaced while it was being read";

@@ -1,0 +1,40 @@
+use std::{fmt, io};
+
+/// A result with this crate's [`Error`].
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// A failure, which the crates above turn into their own.
+#[derive(Debug)]
+pub struct Error {
+    /// `None` if the caller's path or URL is at fault.
+    pub kind: Option<io::ErrorKind>,
+    /// Why.
+    pub cause: String,
+    /// The path or URL.
+    pub file: Option<String>,
+}
+
+impl Error {
+    pub(crate) fn io(kind: io::ErrorKind, cause: &str) -> Error {
+        io::Error::new(kind, cause).into()
+    }
+
+    pub(crate) fn argument(cause: impl fmt::Display) -> Error {
+        Error { kind: None, cause: cause.to_string(), file: None }
+    }
+
+    pub(crate) fn already_exists(name: impl fmt::Display) -> Error {
+        Error::io(io::ErrorKind::AlreadyExists, "it already exists").in_file(name)
+    }
+
+    pub(crate) fn in_file(mut self, file: impl fmt::Display) -> Error {
+        self.file.get_or_insert_with(|| file.to_string());
+        self
+    }
+}
+
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Error {
+        Error { kind: Some(error.kind()), cause: error.to_string(), file: None }
+    }
+}

@@ -1,0 +1,22 @@
+#![doc = include_str!("../README.md")]
+
+mod concurrent;
+mod create;
+mod destination;
+mod error;
+mod find;
+mod folder;
+mod location;
+#[cfg(feature = "object-store")]
+mod remote;
+mod source;
+
+pub use concurrent::{REMOTE_REQUESTS, concurrently};
+pub use create::create;
+pub use destination::{Destination, Stream};
+pub use error::{Error, Result};
+pub use find::sources;
+pub use location::{as_url, find_files};
+#[cfg(feature = "object-store")]
+pub use remote::off_thread;
+pub use source::{LocalFile, Memory, REMOTE_TAIL, Source};
