@@ -5,12 +5,12 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use atomic_write_file::AtomicWriteFile;
 use flate2::write::GzEncoder;
+use spq_storage::WholeFile;
 
 enum Target {
     /// Appears at its path whole, on commit, or not at all.
-    File(AtomicWriteFile),
+    File(WholeFile),
     Stream(Box<dyn Write + Send>),
     Gzip(Box<GzEncoder<Output>>),
 }
@@ -32,7 +32,7 @@ impl Output {
             Ok(existing) if !existing.is_file() => {
                 Target::Stream(Box::new(std::fs::File::create(path)?))
             }
-            existing => Target::File(AtomicWriteFile::open(existing.as_deref().unwrap_or(path))?),
+            _ => Target::File(WholeFile::create(path)?),
         };
         Ok(Output::new(target, bytes))
     }

@@ -3,9 +3,7 @@
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use atomic_write_file::AtomicWriteFile;
-
-use crate::{Error, Result};
+use crate::{Error, Result, WholeFile};
 
 /// Dropped before `commit`, a destination leaves no trace if it can help it.
 pub trait Destination: Send {
@@ -37,7 +35,7 @@ impl<W: Write + Send> Destination for Stream<W> {
 /// A temporary file beside the target, synced and then renamed over it.
 pub(super) struct AtomicFile {
     path: PathBuf,
-    file: Option<AtomicWriteFile>,
+    file: Option<WholeFile>,
 }
 
 impl AtomicFile {
@@ -46,7 +44,7 @@ impl AtomicFile {
             Ok(existing) if !existing.is_file() => {
                 Err(io::Error::other("it exists and is not a regular file"))
             }
-            existing => AtomicWriteFile::open(existing.as_deref().unwrap_or(path)),
+            _ => WholeFile::create(path),
         };
         let file = file.map_err(|error| Error::from(error).in_file(path.display()))?;
         Ok(AtomicFile { path: path.to_owned(), file: Some(file) })
@@ -64,7 +62,7 @@ impl Destination for AtomicFile {
     }
 
     fn commit(&mut self) -> Result<()> {
-        let committed = self.file.take().map(AtomicWriteFile::commit);
+        let committed = self.file.take().map(WholeFile::commit);
         self.named(committed)
     }
 }

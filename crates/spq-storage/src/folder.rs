@@ -8,6 +8,7 @@ use tempfile::TempDir;
 
 use super::destination::Destination;
 use crate::location::is_replaceable;
+use crate::whole_file::sync_folder;
 use crate::{Error, Result};
 
 /// Files go to a hidden folder beside the target, which is renamed at the end.
@@ -70,11 +71,6 @@ impl Folder {
         self.path.parent().into_iter().for_each(sync_folder);
         Ok(())
     }
-}
-
-/// Makes renames durable, where the platform lets a folder be synced.
-fn sync_folder(folder: &Path) {
-    let _ = File::open(folder).and_then(|folder| folder.sync_all());
 }
 
 impl Destination for Folder {

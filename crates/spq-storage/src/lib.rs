@@ -10,6 +10,7 @@ mod location;
 #[cfg(feature = "object-store")]
 mod remote;
 mod source;
+mod whole_file;
 
 pub use concurrent::{REMOTE_REQUESTS, concurrently};
 pub use create::create;
@@ -20,3 +21,4 @@ pub use location::{as_url, find_files};
 #[cfg(feature = "object-store")]
 pub use remote::off_thread;
 pub use source::{LocalFile, Memory, REMOTE_TAIL, Source};
+pub use whole_file::{WholeFile, abandon_unfinished, before_named_temporary};

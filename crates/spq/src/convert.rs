@@ -1,5 +1,3 @@
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
 use geoconvert::geoformats::Format;
@@ -8,8 +6,8 @@ use geoconvert::{Error, OutputFormat, Result};
 use spatial_parquet::{Layout, WriteOptions};
 
 use crate::args::ConvertArgs;
-use crate::options;
 use crate::terminal::{self, count, size};
+use crate::{options, signals};
 
 /// A flag that would do nothing is more likely a mistake than a wish.
 fn check_flags(args: &ConvertArgs) -> Result<()> {
@@ -39,27 +37,15 @@ fn check_flags(args: &ConvertArgs) -> Result<()> {
         .map_or(Ok(()), |(_, cause)| Err(Error::Usage((*cause).to_owned())))
 }
 
-/// Temporary files have no name, so a signal may simply end the process. Only an unfinished folder or
-/// upload needs tidying, and then a first signal sets this flag and a second ends the process.
-fn interruption(args: &ConvertArgs) -> Arc<AtomicBool> {
-    let flag = Arc::default();
-    if args.max_file_size.is_some() || args.output.to_string_lossy().starts_with("s3") {
-        for signal in [signal_hook::consts::SIGINT, signal_hook::consts::SIGTERM] {
-            // Without handlers the conversion still works.
-            let _ = signal_hook::flag::register_conditional_default(signal, Arc::clone(&flag));
-            let _ = signal_hook::flag::register(signal, Arc::clone(&flag));
-        }
-    }
-    flag
-}
-
 pub(crate) fn run(args: ConvertArgs) -> Result<()> {
     check_flags(&args)?;
     let started = Instant::now();
+    let needs_tidying = args.max_file_size.is_some() || spq_storage::as_url(&args.output).is_some();
+    let cancelled = if needs_tidying { signals::cancel_flag() } else { Default::default() };
     let report = geoconvert::convert(
         &args.inputs,
         &args.output,
-        &options::for_convert(&args, WriteOptions::new().cancel_on(interruption(&args))),
+        &options::for_convert(&args, WriteOptions::new().cancel_on(cancelled)),
         terminal::progress_bar(),
     )?;
     terminal::warn(&report.warnings);

@@ -6,6 +6,7 @@ mod info;
 mod options;
 mod plot;
 mod query;
+mod signals;
 mod terminal;
 mod verify;
 
@@ -39,6 +40,7 @@ fn run(command: Command) -> Result<()> {
 fn main() -> ExitCode {
     let cli = Cli::parse();
     terminal::quieten_contained_panics();
+    spq_storage::before_named_temporary(signals::remove_temporaries_first);
     if let Some(threads) = cli.threads {
         // This fails only if the pool exists already, and nothing has used it yet.
         let _ = rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global();

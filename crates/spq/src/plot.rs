@@ -2,10 +2,10 @@
 
 use std::io::Write;
 
-use atomic_write_file::AtomicWriteFile;
 use geoconvert::{Error, Result};
 use plotters::prelude::*;
 use spatial_parquet::{Bbox, Query, Reader};
+use spq_storage::WholeFile;
 
 use crate::args::PlotArgs;
 use crate::terminal::{self, count};
@@ -133,7 +133,7 @@ pub(crate) fn run(args: &PlotArgs) -> Result<()> {
     let failed = |cause: &dyn std::fmt::Display| Error::Input(format!("{name}: {cause}"));
     let svg = draw(&sample(&reader, all.len())?, &pages, &window, &caption)
         .map_err(|error| failed(&error))?;
-    let written = AtomicWriteFile::open(&args.output)
+    let written = WholeFile::create(&args.output)
         .and_then(|mut file| file.write_all(svg.as_bytes()).and_then(|()| file.commit()));
     written.map_err(|error| failed(&error))?;
     terminal::remark(format_args!("Wrote {name}: {caption}"));

@@ -1,0 +1,190 @@
+//! A file that appears at its path whole, or not at all.
+//!
+//! On Linux it has no name until then, so even a kill leaves nothing. Elsewhere, and on file systems
+//! such as NFS, it has a hidden name, which a program must remove if a signal ends it.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, Once, OnceLock, PoisonError};
+
+use tempfile::{NamedTempFile, TempPath};
+
+static BEFORE_NAMED: OnceLock<fn()> = OnceLock::new();
+
+fn unfinished() -> MutexGuard<'static, Vec<PathBuf>> {
+    static NAMES: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+    NAMES.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Has `watch` called once, before the first temporary file that needs a name. It should see to it
+/// that signals lead to [`abandon_unfinished`].
+pub fn before_named_temporary(watch: fn()) {
+    BEFORE_NAMED.get_or_init(|| watch);
+}
+
+/// Removes every unfinished file that has a name, and calls `exit` before another can be made.
+pub fn abandon_unfinished(exit: impl FnOnce()) {
+    let names = unfinished();
+    names.iter().for_each(|name| drop(fs::remove_file(name)));
+    exit();
+}
+
+/// Dropped before [`commit`](Self::commit), it leaves its path as it was.
+pub struct WholeFile {
+    file: File,
+    path: PathBuf,
+    name: Option<Listed>,
+}
+
+/// A temporary name, known to [`abandon_unfinished`] for as long as it lives.
+struct Listed {
+    path: PathBuf,
+    guard: Option<TempPath>,
+}
+
+impl Drop for Listed {
+    fn drop(&mut self) {
+        let mut names = unfinished();
+        drop(self.guard.take());
+        names.retain(|name| *name != self.path);
+    }
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().unwrap_or(path)
+}
+
+/// Has `make` create something under a new hidden name beside `path`.
+fn hidden_beside<T>(
+    path: &Path,
+    make: impl FnMut(&Path) -> io::Result<T>,
+) -> io::Result<(T, TempPath)> {
+    tempfile::Builder::new()
+        .prefix(".spq-")
+        .make_in(folder_of(path), make)
+        .map(NamedTempFile::into_parts)
+}
+
+/// Makes renames durable, where the platform lets a folder be synced.
+pub(crate) fn sync_folder(folder: &Path) {
+    let _ = File::open(folder).and_then(|folder| folder.sync_all());
+}
+
+impl WholeFile {
+    /// Starts a file that will replace `path`, or what it links to, and keep its permissions.
+    pub fn create(path: &Path) -> io::Result<WholeFile> {
+        let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
+        let whole = match nameless::create(folder_of(&path)) {
+            Some(file) => WholeFile { file, path, name: None },
+            None => WholeFile::named(path)?,
+        };
+        if let Ok(old) = whole.path.metadata() {
+            // Only a privileged user may give a file away, and some file systems have no modes.
+            #[cfg(unix)]
+            {
+                use std::os::unix::fs::{MetadataExt, fchown};
+                let _ = fchown(&whole.file, Some(old.uid()), Some(old.gid()));
+            }
+            let _ = whole.file.set_permissions(old.permissions());
+        }
+        Ok(whole)
+    }
+
+    fn named(path: PathBuf) -> io::Result<WholeFile> {
+        static WATCHING: Once = Once::new();
+        if let Some(watch) = BEFORE_NAMED.get() {
+            WATCHING.call_once(watch);
+        }
+        let mut names = unfinished();
+        let (file, name) = hidden_beside(&path, |name| File::create_new(name))?;
+        names.push(name.to_path_buf());
+        Ok(WholeFile {
+            file,
+            path,
+            name: Some(Listed { path: name.to_path_buf(), guard: Some(name) }),
+        })
+    }
+
+    /// Syncs the file and renames it over its path.
+    pub fn commit(mut self) -> io::Result<()> {
+        self.file.sync_all()?;
+        let name = match self.name.as_mut().and_then(|listed| listed.guard.take()) {
+            Some(name) => name,
+            None => hidden_beside(&self.path, |name| nameless::link(&self.file, name))?.1,
+        };
+        name.persist(&self.path)?;
+        sync_folder(folder_of(&self.path));
+        Ok(())
+    }
+}
+
+impl Write for WholeFile {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.file.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.file.flush()
+    }
+}
+
+#[cfg(target_os = "linux")]
+mod nameless {
+    use std::os::fd::AsRawFd;
+
+    use rustix::fs::{AtFlags, CWD, Mode, OFlags};
+
+    use super::{File, Path, PathBuf, io};
+
+    fn handle(file: &File) -> PathBuf {
+        format!("/proc/self/fd/{}", file.as_raw_fd()).into()
+    }
+
+    pub(super) fn create(folder: &Path) -> Option<File> {
+        let flags = OFlags::TMPFILE | OFlags::WRONLY | OFlags::CLOEXEC;
+        let file = rustix::fs::open(folder, flags, Mode::from_raw_mode(0o666)).ok()?.into();
+        // Without /proc it could never be given a name.
+        handle(&file).exists().then_some(file)
+    }
+
+    pub(super) fn link(file: &File, name: &Path) -> io::Result<()> {
+        Ok(rustix::fs::linkat(CWD, handle(file), CWD, name, AtFlags::SYMLINK_FOLLOW)?)
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+mod nameless {
+    use super::{File, Path, io};
+
+    pub(super) fn create(_folder: &Path) -> Option<File> {
+        None
+    }
+
+    pub(super) fn link(_file: &File, _name: &Path) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+}
+
+#[test]
+fn a_named_temporary_goes_on_commit_on_drop_and_on_a_signal() {
+    use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
+    static WATCHES: AtomicU8 = AtomicU8::new(0);
+    before_named_temporary(|| _ = WATCHES.fetch_add(1, Relaxed));
+
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("out");
+    let state = || (folder.path().read_dir().unwrap().count(), fs::read_to_string(&path).unwrap());
+    let start = |text: &str| {
+        let mut file = WholeFile::named(path.clone()).unwrap();
+        file.write_all(text.as_bytes()).unwrap();
+        file
+    };
+    start("first").commit().unwrap();
+    drop(start("dropped"));
+    assert_eq!(state(), (1, "first".to_owned()));
+    let _interrupted = start("interrupted");
+    assert_eq!(state().0, 2);
+    abandon_unfinished(|| ());
+    assert_eq!((state(), WATCHES.load(Relaxed)), ((1, "first".to_owned()), 1));
+}

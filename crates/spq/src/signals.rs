@@ -1,0 +1,39 @@
+//! Most temporary files have no name, so a signal may simply end the process. These are the exceptions.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::time::Duration;
+
+use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::{flag, low_level};
+
+// Failing to register is ignored throughout: without handlers a command still works.
+
+/// For an unfinished folder or upload: a first signal sets this flag, and a second ends the process.
+pub(crate) fn cancel_flag() -> Arc<AtomicBool> {
+    let cancelled = Arc::default();
+    for signal in [SIGINT, SIGTERM] {
+        let _ = flag::register_conditional_default(signal, Arc::clone(&cancelled));
+        let _ = flag::register(signal, Arc::clone(&cancelled));
+    }
+    cancelled
+}
+
+/// From now on, a signal removes the temporary files that have names before it ends the process.
+pub(crate) fn remove_temporaries_first() {
+    let received = Arc::new(AtomicUsize::new(0));
+    let watched = received.clone();
+    // A handler may not take locks, and Windows has nothing for a thread to wait on.
+    let watcher = std::thread::Builder::new().spawn(move || {
+        while watched.load(Relaxed) == 0 {
+            std::thread::sleep(Duration::from_millis(20));
+        }
+        let signal = watched.load(Relaxed) as i32;
+        spq_storage::abandon_unfinished(|| drop(low_level::emulate_default_handler(signal)));
+    });
+    if watcher.is_ok() {
+        for signal in [SIGINT, SIGTERM] {
+            let _ = flag::register_usize(signal, received.clone(), signal as usize);
+        }
+    }
+}
