@@ -1,6 +1,14 @@
 import os
+import threading
 
+import boto3
+import numpy as np
+import pyarrow as pa
 import pytest
+from moto.core import DEFAULT_ACCOUNT_ID
+from moto.s3.models import s3_backends
+from servers import S3, Handler, Server
+from tools import convert
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -9,3 +17,47 @@ def only_loopback():
     for name in list(os.environ):
         if name.startswith("AWS_") or name.lower().endswith("_proxy"):
             del os.environ[name]
+
+
+@pytest.fixture(scope="session")
+def large(tmp_path_factory):
+    """Two million scattered points with two attributes, and their source."""
+    folder, random, rows = tmp_path_factory.mktemp("large"), np.random.default_rng(1), 2_000_000
+    points = pa.StructArray.from_arrays([*random.uniform(0, 50, (2, rows))], ["x", "y"])
+    point = pa.field("geometry", points.type, metadata={"ARROW:extension:name": "geoarrow.point"})
+    schema = pa.schema([("n", pa.int64()), ("value", pa.float64()), point])
+    with pa.ipc.new_file(folder / "large.arrow", schema) as writer:
+        writer.write(pa.record_batch([np.arange(rows), random.random(rows), points], schema))
+    return convert(folder / "large.arrow", folder / "large.parquet")
+
+
+@pytest.fixture
+def http(large):
+    server, body = Server(("127.0.0.1", 0), Handler), large.read_bytes()
+    server.lock, server.requests, server.body = threading.Lock(), [], body
+    server.answer = lambda number: (200, server.body, '"one"')
+    server.url = f"http://127.0.0.1:{server.server_port}/large.parquet"
+    threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+    yield server
+    server.shutdown()
+
+
+@pytest.fixture
+def s3(monkeypatch):
+    """A client of a server that has an empty bucket `maps`."""
+    server = S3()
+    settings = {
+        "AWS_ENDPOINT_URL": server.url,
+        "AWS_ACCESS_KEY_ID": "dummy",
+        "AWS_SECRET_ACCESS_KEY": "dummy",
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_EC2_METADATA_DISABLED": "true",
+    }
+    for name, value in settings.items():
+        monkeypatch.setenv(name, value)
+    s3_backends[DEFAULT_ACCOUNT_ID]["aws"].reset()
+    client = boto3.client("s3", endpoint_url=server.url)
+    client.create_bucket(Bucket="maps")
+    client.server = server
+    yield client
+    server.server.shutdown()

@@ -7,8 +7,9 @@ use std::path::Path;
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use spatial_parquet::{ErrorKind, Query, Scan};
+use spq_storage::{as_url, display_name};
 
-use crate::{Error, Options, Result, STANDARD_STREAM, is_url};
+use crate::{Error, Options, Result, STANDARD_STREAM};
 
 pub(crate) struct Input {
     pub name: String,
@@ -26,9 +27,7 @@ impl Input {
     pub(crate) fn open_all(path: &Path, options: &Options) -> Result<Vec<Input>> {
         let files = spatial_parquet::find_files(path)?;
         match (files.len() > 1).then(|| spatial_parquet::Reader::open_all(&files)) {
-            Some(Ok(reader)) => {
-                Ok(vec![Input::spatial(&reader, path.display().to_string(), options)?])
-            }
+            Some(Ok(reader)) => Ok(vec![Input::spatial(&reader, display_name(path), options)?]),
             _ => files.iter().map(|file| Input::open(file, options)).collect(),
         }
     }
@@ -50,7 +49,7 @@ impl Input {
         if path.as_os_str() == STANDARD_STREAM {
             return Input::from_stream(io::stdin().lock(), "standard input".to_owned(), options);
         }
-        let (name, metadata) = (path.display().to_string(), path.metadata().ok());
+        let (name, metadata) = (display_name(path), path.metadata().ok());
         if metadata.as_ref().is_some_and(|metadata| !metadata.is_file() && !metadata.is_dir()) {
             let pipe =
                 File::open(path).map_err(|error| Error::Input(format!("{name}: {error}")))?;
@@ -59,7 +58,7 @@ impl Input {
         match spatial_parquet::Reader::open(path) {
             Ok(reader) => Input::spatial(&reader, name, options),
             Err(error) if error.kind() != ErrorKind::NotSpatialParquet => Err(error.into()),
-            Err(_) if is_url(path) => Err(Error::Input(
+            Err(_) if as_url(path).is_some() => Err(Error::Input(
                 "only Spatial Parquet can be read from a URL; download other formats first"
                     .to_owned(),
             )),

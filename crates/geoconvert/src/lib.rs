@@ -13,7 +13,3 @@ pub use {geoformats, spatial_parquet};
 
 /// The path that means standard input or output.
 const STANDARD_STREAM: &str = "-";
-
-fn is_url(path: &std::path::Path) -> bool {
-    path.to_str().is_some_and(|text| text.contains("://"))
-}

@@ -3,8 +3,9 @@ use std::str::FromStr;
 
 use geoformats::{Crs, Format};
 use spatial_parquet::Sort;
+use spq_storage::{as_url, display_name};
 
-use crate::{Error, Result, STANDARD_STREAM, is_url};
+use crate::{Error, Result, STANDARD_STREAM};
 
 /// A format to write.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -143,7 +144,7 @@ impl Options {
         let cause = || {
             unknown_format(&format!(
                 "the extension of {} names no format that can be written",
-                output.display()
+                display_name(output)
             ))
         };
         let of_folder = self.max_file_size.map(|_| OutputFormat::SpatialParquet);
@@ -156,7 +157,7 @@ impl Options {
             OutputFormat::Other(_) if of_folder.is_some() => {
                 Err(Error::Usage("--max-file-size is for Spatial Parquet output".to_owned()))
             }
-            OutputFormat::Other(_) if is_url(output) => {
+            OutputFormat::Other(_) if as_url(output).is_some() => {
                 Err(Error::Usage("only Spatial Parquet can be written to a URL".to_owned()))
             }
             format => Ok(format),

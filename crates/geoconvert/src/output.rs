@@ -6,6 +6,7 @@ use std::path::Path;
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use spatial_parquet::{Codec, Compression, ErrorKind, Layout, Query, Sort};
+use spq_storage::display_name;
 
 use crate::{Error, Options, OutputFormat, Report, Result, STANDARD_STREAM};
 
@@ -25,7 +26,7 @@ pub(crate) enum Output {
 pub(crate) fn check(path: &Path, options: &Options) -> Result<OutputFormat> {
     let format = options.format_for(path)?;
     if !options.force && path.as_os_str() != STANDARD_STREAM && (path.is_file() || path.is_dir()) {
-        return Err(Error::OutputExists(path.display().to_string()));
+        return Err(Error::OutputExists(display_name(path)));
     }
     Ok(format)
 }
@@ -42,7 +43,7 @@ impl Output {
                     spatial_parquet::Writer::create(path, schema, spatial).map_err(|error| {
                         match error.kind() {
                             ErrorKind::Io(std::io::ErrorKind::AlreadyExists) => {
-                                Error::OutputExists(path.display().to_string())
+                                Error::OutputExists(display_name(path))
                             }
                             _ => error.into(),
                         }

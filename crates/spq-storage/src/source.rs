@@ -25,6 +25,45 @@ pub trait Source: Send + Sync {
     fn is_remote(&self) -> bool {
         false
     }
+
+    /// What `read_tail` took, if that was more than one request for the tail.
+    #[doc(hidden)]
+    fn opening(&self) -> Option<Opening> {
+        None
+    }
+}
+
+/// What it took to open a file on a server that lacks some kind of range.
+#[derive(Debug, Clone, Copy)]
+pub struct Opening {
+    /// Requests made.
+    pub requests: u64,
+    /// Bytes fetched.
+    pub bytes: u64,
+    /// Whether those were the whole file, so that later reads fetch nothing.
+    pub is_download: bool,
+}
+
+impl Source for std::sync::Arc<dyn Source> {
+    fn name(&self) -> &str {
+        (**self).name()
+    }
+
+    fn read_tail(&self, len: u64) -> io::Result<(u64, Bytes)> {
+        (**self).read_tail(len)
+    }
+
+    fn read_ranges(&self, ranges: &[Range<u64>]) -> io::Result<Vec<Bytes>> {
+        (**self).read_ranges(ranges)
+    }
+
+    fn is_remote(&self) -> bool {
+        (**self).is_remote()
+    }
+
+    fn opening(&self) -> Option<Opening> {
+        (**self).opening()
+    }
 }
 
 /// A file in memory.

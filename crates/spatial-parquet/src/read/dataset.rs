@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use arrow_schema::{Field, Schema, SchemaRef};
-use spq_storage::{Source, concurrently};
+use spq_storage::{Found, concurrently};
 
 use super::file::OpenFile;
 use crate::{Crs, Error, GeometryField, Result};
@@ -17,15 +17,11 @@ pub fn find_files(path: impl AsRef<Path>) -> Result<Vec<PathBuf>> {
     Ok(spq_storage::find_files(path)?)
 }
 
-fn open_all(sources: Vec<Box<dyn Source>>) -> Result<Vec<Arc<OpenFile>>> {
-    let remote = sources.iter().any(|source| source.is_remote());
-    concurrently(sources, remote, |source| OpenFile::open(source).map(Arc::new))
-        .into_iter()
-        .collect()
-}
-
 pub(super) fn open(paths: &[&Path]) -> Result<Vec<Arc<OpenFile>>> {
-    open_all(spq_storage::sources(paths)?)
+    let found = spq_storage::find(paths)?;
+    let remote = found.iter().any(|file| file.path().is_none());
+    let open = |file: Found| OpenFile::open(Box::new(file.open()?)).map(Arc::new);
+    concurrently(found, remote, open).into_iter().collect()
 }
 
 /// The CRS by its code, where it states one. Coordinates are east first in all, so CRS84 is EPSG:4326.

@@ -38,6 +38,8 @@ pub(super) struct Fetcher {
     pub size: u64,
     tail: Bytes,
     pub opening: Counters,
+    /// Reads come from a copy, and `opening` has counted all of it.
+    is_downloaded: bool,
 }
 
 impl Fetcher {
@@ -45,13 +47,14 @@ impl Fetcher {
         let guess = if source.is_remote() { REMOTE_TAIL } else { 8 << 10 };
         let (size, tail) =
             source.read_tail(guess).map_err(|error| Error::from(error).in_file(source.name()))?;
-        let opening = Counters {
-            bytes: (tail.len() as u64).into(),
-            requests: 1.into(),
-            ..Counters::default()
-        };
+        let (requests, bytes) = source
+            .opening()
+            .map_or((1, tail.len() as u64), |opening| (opening.requests, opening.bytes));
+        let opening =
+            Counters { bytes: bytes.into(), requests: requests.into(), ..Counters::default() };
+        let is_downloaded = source.opening().is_some_and(|opening| opening.is_download);
         let tail = tail.slice(tail.len().saturating_sub(size as usize)..);
-        Ok(Fetcher { source, size, tail, opening })
+        Ok(Fetcher { source, size, tail, opening, is_downloaded })
     }
 
     fn tail_start(&self) -> u64 {
@@ -90,8 +93,12 @@ impl Fetcher {
         let mut pieces = Vec::new();
         if !ranges.is_empty() {
             let bytes = self.source.read_ranges(&ranges)?;
-            counters.requests.fetch_add(ranges.len() as u64, Relaxed);
-            counters.bytes.fetch_add(bytes.iter().map(|piece| piece.len() as u64).sum(), Relaxed);
+            if !self.is_downloaded {
+                counters.requests.fetch_add(ranges.len() as u64, Relaxed);
+                counters
+                    .bytes
+                    .fetch_add(bytes.iter().map(|piece| piece.len() as u64).sum(), Relaxed);
+            }
             pieces.extend(ranges.iter().map(|range| range.start).zip(bytes));
         }
         pieces.push((self.tail_start(), self.tail.clone()));

@@ -1,26 +1,110 @@
 //! Writes to S3. An object appears only when its upload completes.
 
+use std::collections::VecDeque;
 use std::hash::{BuildHasher, RandomState};
 use std::io;
 
-use object_store::ObjectStoreExt;
-use object_store::buffered::BufWriter;
+use futures::{StreamExt, TryStreamExt};
 use object_store::path::Path;
-use tokio::io::AsyncWriteExt;
+use object_store::{MultipartUpload, ObjectStoreExt};
 
-use super::{Address, wait};
+use super::address::Address;
+use super::keys::to_key;
+use super::runtime::{Pending, wait};
 use crate::location::is_replaceable;
-use crate::{Destination, Error, Result};
+use crate::{Destination, Error, Result, display_name};
 
-const PART_BYTES: usize = 8 << 20;
-const PARTS_AT_ONCE: usize = 4;
+const FIRST_PART_BYTES: u64 = 8 << 20;
+const BYTES_IN_FLIGHT: u64 = 32 << 20;
+const DELETES_AT_ONCE: usize = 8;
+
+/// S3 takes 10,000 parts of at most 5 GiB. They start small, to hold little memory and because some
+/// stores want them all alike, and then grow in time for its largest object.
+fn part_bytes(number: usize) -> u64 {
+    (FIRST_PART_BYTES << (number.saturating_sub(4500) / 500)).min(5 << 30)
+}
+
+/// One object on its way. Dropped before `finish`, it is aborted.
+struct Parts {
+    address: Address,
+    buffer: Vec<u8>,
+    upload: Option<Box<dyn MultipartUpload>>,
+    started: usize,
+    in_flight: VecDeque<Pending<()>>,
+}
+
+impl Parts {
+    fn new(address: Address) -> Parts {
+        Parts { address, buffer: Vec::new(), upload: None, started: 0, in_flight: VecDeque::new() }
+    }
+
+    fn write(&mut self, mut bytes: &[u8]) -> io::Result<()> {
+        while !bytes.is_empty() {
+            if self.buffer.len() as u64 == part_bytes(self.started) {
+                self.send_part()?;
+            }
+            let room = part_bytes(self.started) - self.buffer.len() as u64;
+            let (taken, rest) = bytes.split_at(room.min(bytes.len() as u64) as usize);
+            self.buffer.extend_from_slice(taken);
+            bytes = rest;
+        }
+        Ok(())
+    }
+
+    fn wait_until(&mut self, in_flight: usize) -> io::Result<()> {
+        while self.in_flight.len() > in_flight {
+            self.in_flight.pop_front().map(Pending::wait).transpose()?;
+        }
+        Ok(())
+    }
+
+    fn send_part(&mut self) -> io::Result<()> {
+        self.wait_until((BYTES_IN_FLIGHT / part_bytes(self.started)).saturating_sub(1) as usize)?;
+        let Address { store, key, .. } = self.address.clone();
+        let upload = match &mut self.upload {
+            Some(upload) => upload,
+            none => none.insert(wait(async move { store.put_multipart(&key).await })?),
+        };
+        self.in_flight
+            .push_back(Pending::start(upload.put_part(std::mem::take(&mut self.buffer).into()))?);
+        self.started += 1;
+        Ok(())
+    }
+
+    fn finish(mut self) -> io::Result<()> {
+        if self.upload.is_some() {
+            self.send_part()?;
+            self.wait_until(0)?;
+        }
+        let (Address { store, key, .. }, upload) = (self.address.clone(), self.upload.take());
+        let only_part = std::mem::take(&mut self.buffer);
+        wait(async move {
+            let Some(mut upload) = upload else {
+                return store.put(&key, only_part.into()).await.map(drop);
+            };
+            let completed = upload.complete().await.map(drop);
+            if completed.is_err() {
+                let _ = upload.abort().await;
+            }
+            completed
+        })
+    }
+}
+
+impl Drop for Parts {
+    fn drop(&mut self) {
+        if let Some(mut upload) = self.upload.take() {
+            let _ = wait(async move { upload.abort().await });
+        }
+    }
+}
 
 pub(crate) struct Upload {
     url: String,
     address: Address,
     /// For a folder: what sets this writer's files apart from those that they replace.
     token: Option<String>,
-    writer: Option<BufWriter>,
+    parts: Option<Parts>,
     /// Complete files of a folder that is not, to be deleted if it never is.
     uncommitted: Vec<Path>,
     replaced: Vec<Path>,
@@ -30,14 +114,17 @@ impl Upload {
     pub(crate) fn create(url: &str, as_folder: bool, overwrite: bool) -> Result<Upload> {
         let address = Address::parse(url)?;
         if address.bucket.is_none() {
-            return Err(
-                Error::argument("only s3:// can be written to").in_file(super::without_query(url))
-            );
+            return Err(Error::argument("only s3:// can be written to").in_file(display_name(url)));
         }
         let failed = |error: io::Error| Error::from(error).in_file(url);
         let (store, key) = (address.store.clone(), address.key.clone());
         let existing = match as_folder {
-            true => address.list(&key).map_err(failed)?,
+            true => address
+                .list(&key)
+                .map_err(failed)?
+                .into_iter()
+                .map(|object| object.location)
+                .collect(),
             false if overwrite => Vec::new(),
             false => match wait(async move { store.head(&key).await }) {
                 Err(error) if error.kind() == io::ErrorKind::NotFound => Vec::new(),
@@ -53,7 +140,8 @@ impl Upload {
         };
         if let Some(other) = existing.iter().find(|key| !is_part(key)) {
             return Err(failed(io::Error::other(format!(
-                "the folder holds {other}, which is no part of a dataset, so it is not replaced"
+                "the folder holds {}, which is no part of a dataset, so it is not replaced",
+                to_key(other)
             ))));
         }
         let token = as_folder.then(|| format!("{:08x}", RandomState::new().hash_one(url) as u32));
@@ -61,7 +149,7 @@ impl Upload {
             url: url.to_owned(),
             address,
             token,
-            writer: None,
+            parts: None,
             uncommitted: Vec::new(),
             replaced: existing,
         })
@@ -83,32 +171,26 @@ impl Upload {
 
     fn delete(&self, keys: Vec<Path>) -> io::Result<()> {
         let store = self.address.store.clone();
-        wait(async move {
-            futures::future::try_join_all(keys.iter().map(|key| store.delete(key))).await.map(drop)
-        })
+        let delete = move |key: Path| {
+            let store = store.clone();
+            async move { store.delete(&key).await }
+        };
+        wait(
+            futures::stream::iter(keys).map(delete).buffer_unordered(DELETES_AT_ONCE).try_collect(),
+        )
     }
 }
 
 impl Destination for Upload {
     fn write(&mut self, bytes: &[u8]) -> Result<()> {
-        let (store, key) = (self.address.store.clone(), self.key());
-        let mut writer = self.writer.take().unwrap_or_else(|| {
-            BufWriter::with_capacity(store, key, PART_BYTES).with_max_concurrency(PARTS_AT_ONCE)
-        });
-        let bytes = bytes::Bytes::copy_from_slice(bytes);
-        let written = wait(async move {
-            match writer.put(bytes).await {
-                Ok(()) => Ok(writer),
-                Err(error) => writer.abort().await.and(Err(error)),
-            }
-        });
-        self.writer = Some(self.named(written)?);
-        Ok(())
+        let address = Address { key: self.key(), ..self.address.clone() };
+        let written = self.parts.get_or_insert_with(|| Parts::new(address)).write(bytes);
+        self.named(written)
     }
 
     fn end_file(&mut self) -> Result<()> {
-        let Some(mut writer) = self.writer.take() else { return Ok(()) };
-        self.named(wait(async move { Ok(writer.shutdown().await) }).flatten())?;
+        let Some(parts) = self.parts.take() else { return Ok(()) };
+        self.named(parts.finish())?;
         self.uncommitted.push(self.key());
         Ok(())
     }
@@ -122,11 +204,14 @@ impl Destination for Upload {
 impl Drop for Upload {
     /// Tidies up as far as the store lets it; there is nobody left to tell if it does not.
     fn drop(&mut self) {
-        if let Some(mut writer) = self.writer.take() {
-            let _ = wait(async move { writer.abort().await });
-        }
         if self.token.is_some() {
             let _ = self.delete(self.uncommitted.clone());
         }
     }
+}
+
+#[test]
+fn ten_thousand_parts_hold_the_largest_object() {
+    assert!((0..10_000).map(part_bytes).sum::<u64>() >= 5 << 40);
+    assert!((0..10_000).map(part_bytes).all(|bytes| (5 << 20..=5 << 30).contains(&bytes)));
 }

@@ -1,0 +1,108 @@
+//! From a URL to a store and a key in it.
+
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures::TryStreamExt;
+use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
+use object_store::http::HttpBuilder;
+use object_store::path::Path;
+use object_store::{ClientConfigKey, ClientOptions, ObjectMeta, ObjectStore, RetryConfig};
+
+use super::client::Connector;
+use super::keys::{to_key, to_path};
+use super::runtime::wait;
+use crate::location::{is_data_file, is_hidden};
+use crate::{Error, Result, display_name};
+
+#[derive(Clone)]
+pub(super) struct Address {
+    pub store: Arc<dyn ObjectStore>,
+    pub key: Path,
+    /// `s3://bucket`, or `None` for HTTP, which cannot list.
+    pub bucket: Option<String>,
+}
+
+fn retries() -> RetryConfig {
+    // One slow part of an upload takes minutes, and S3 honours a signature for fifteen.
+    RetryConfig {
+        max_retries: 5,
+        retry_timeout: Duration::from_secs(600),
+        ..RetryConfig::default()
+    }
+}
+
+fn http(url: &str) -> object_store::Result<Arc<dyn ObjectStore>> {
+    let builder = HttpBuilder::new()
+        .with_url(url)
+        .with_client_options(ClientOptions::new().with_allow_http(true))
+        .with_http_connector(Connector::default())
+        .with_retry(retries());
+    Ok(Arc::new(builder.build()?))
+}
+
+fn s3(bucket: &str) -> object_store::Result<Arc<dyn ObjectStore>> {
+    let connector = Connector::default();
+    let mut builder = AmazonS3Builder::from_env()
+        .with_bucket_name(bucket)
+        .with_http_connector(connector.clone())
+        // A bulk delete has its keys in its body, where placeholders would stay.
+        .with_disable_bulk_delete(true)
+        .with_retry(retries());
+    let endpoints = [AmazonS3ConfigKey::Endpoint, AmazonS3ConfigKey::S3Endpoint]
+        .map(|key| builder.get_config_value(&key));
+    if endpoints.iter().flatten().any(|endpoint| endpoint.starts_with("http://")) {
+        builder =
+            builder.with_config(AmazonS3ConfigKey::Client(ClientConfigKey::AllowHttp), "true");
+    }
+    let store = builder.build()?;
+    connector.s3.get_or_init(|| store.credentials().clone());
+    Ok(Arc::new(store))
+}
+
+impl Address {
+    pub(super) fn parse(url: &str) -> Result<Address> {
+        let name = display_name(url);
+        let invalid = |cause: &dyn std::fmt::Display| {
+            Error::argument(cause.to_string().replace(url, &name)).in_file(&name)
+        };
+        let (scheme, rest) = url.split_once("://").unwrap_or_default();
+        let (bucket, key) = rest.split_once('/').unwrap_or((rest, ""));
+        let store = match scheme.to_ascii_lowercase().as_str() {
+            "http" | "https" => {
+                let store = http(url).map_err(|error| invalid(&error))?;
+                return Ok(Address { store, key: Path::default(), bucket: None });
+            }
+            "s3" | "s3a" => s3(bucket),
+            _ => return Err(invalid(&"only http://, https:// and s3:// are supported")),
+        };
+        Ok(Address {
+            store: store.map_err(|error| invalid(&error))?,
+            key: to_path(key.trim_end_matches('/')).map_err(|error| invalid(&error))?,
+            bucket: Some(format!("{scheme}://{bucket}")),
+        })
+    }
+
+    pub(super) fn url_of(&self, key: &Path) -> String {
+        format!("{}/{}", self.bucket.as_deref().unwrap_or_default(), to_key(key))
+    }
+
+    /// The objects under `prefix`, in order, but for hidden ones and those that only mark a folder.
+    pub(super) fn list(&self, prefix: &Path) -> io::Result<Vec<ObjectMeta>> {
+        let mut objects: Vec<ObjectMeta> = wait(self.store.list(Some(prefix)).try_collect())?;
+        // By folder, as on a disk, which also puts a folder's marker just before its contents.
+        objects.sort_by(|a, b| a.location.parts().cmp(b.location.parts()));
+        let is_kept = |(index, object): &(usize, &ObjectMeta)| {
+            let name = object.location.filename().unwrap_or_default();
+            let has_contents = objects
+                .get(index + 1)
+                .is_some_and(|next| next.location.prefix_matches(&object.location));
+            let is_marker = to_key(&object.location).ends_with('/')
+                || object.size == 0 && (has_contents || !is_data_file(name));
+            let below = object.location.prefix_match(prefix);
+            !is_marker && below.is_some_and(|mut names| !names.any(|name| is_hidden(name.as_ref())))
+        };
+        Ok(objects.iter().enumerate().filter(is_kept).map(|(_, object)| object.clone()).collect())
+    }
+}

@@ -1,0 +1,67 @@
+//! The objects that a URL stands for, by the same rules as on a disk.
+
+use std::io;
+use std::sync::Arc;
+
+use object_store::ObjectMeta;
+use object_store::path::Path;
+
+use super::address::Address;
+use super::object::Object;
+use crate::location::{GLOB, is_data_file, is_glob, nothing_at};
+use crate::{Error, REMOTE_TAIL, Result, Source, display_name};
+
+/// The folder that `url` starts from, and the object that it names, or else those that it names as a
+/// folder or a glob.
+pub(crate) fn find(url: &str) -> Result<(String, Vec<Arc<dyn Source>>)> {
+    let (address, name) = (Address::parse(url)?, display_name(url));
+    let failed = |error: io::Error| Error::from(error).in_file(&name);
+    let whole = Object::new(name.clone(), address.clone(), None);
+    let names: Vec<_> = address.key.parts().collect();
+    let has_wildcard = |text: &str| text.contains(['*', '?']);
+    let is_one_object = address.bucket.is_none()
+        || !names.is_empty()
+            && !url.ends_with('/')
+            && !has_wildcard(address.key.as_ref())
+            && match whole.read_tail(REMOTE_TAIL) {
+                Err(error) if error.kind() == io::ErrorKind::NotFound => false,
+                // An empty one marks a folder.
+                tail => tail.map_err(failed)?.0 > 0,
+            };
+    if is_one_object {
+        let (folder, _) = name.rsplit_once('/').unwrap_or_default();
+        return Ok((folder.to_owned(), vec![Arc::new(whole)]));
+    }
+    // Brackets are taken literally if that finds anything.
+    let mut depths = [has_wildcard, is_glob]
+        .map(|is_pattern| names.iter().take_while(|name| !is_pattern(name.as_ref())).count())
+        .to_vec();
+    depths.dedup();
+    for depth in depths {
+        let folder: Path = names[..depth].iter().cloned().collect();
+        let rest: Path = names[depth..].iter().cloned().collect();
+        let pattern = glob::Pattern::new(rest.as_ref())
+            .map_err(|error| Error::argument(error).in_file(&name))?;
+        let mut listed = address.list(&folder).map_err(failed)?;
+        listed.retain(|object| matches(&pattern, &object.location, depth));
+        let source = |ObjectMeta { location, size, .. }| {
+            let name = address.url_of(&location);
+            Arc::new(Object::new(name, Address { key: location, ..address.clone() }, Some(size)))
+                as _
+        };
+        if !listed.is_empty() {
+            return Ok((address.url_of(&folder), listed.into_iter().map(source).collect()));
+        }
+    }
+    Err(nothing_at(name))
+}
+
+/// Whether the pattern names the key, or a folder above it if it is a data file. The pattern starts
+/// `depth` folders down.
+fn matches(pattern: &glob::Pattern, key: &Path, depth: usize) -> bool {
+    let names: Vec<_> = key.as_ref().split('/').skip(depth).collect();
+    let names_first = |count: usize| pattern.matches_with(&names[..count].join("/"), GLOB);
+    // On a disk a last `**` matches only folders.
+    names_first(names.len()) && !pattern.as_str().ends_with("**")
+        || key.filename().is_some_and(is_data_file) && (0..names.len()).any(names_first)
+}
