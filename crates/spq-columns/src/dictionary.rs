@@ -1,0 +1,302 @@
+//! Each batch brings its own dictionary, and a file needs one, with its order and its unused entries.
+
+use std::collections::HashMap;
+
+use arrow_array::cast::AsArray;
+use arrow_array::{Array, ArrayRef, Int32Array, UInt32Array, make_array, new_empty_array};
+use arrow_schema::{DataType, Field};
+use arrow_select::{concat::concat, take::take};
+
+use crate::conform::{conform, value_type};
+use crate::nested::{leaf_fields, leaves, map_leaf_fields, map_leaves};
+use crate::units::strict_cast;
+use crate::{Error, Result};
+
+pub(crate) fn most_entries(key: &DataType) -> usize {
+    match key {
+        DataType::Int8 => 1 << 7,
+        DataType::UInt8 => 1 << 8,
+        DataType::Int16 => 1 << 15,
+        DataType::UInt16 => 1 << 16,
+        _ => 1 << 31,
+    }
+}
+
+/// Each value's bytes, by which equal values are found.
+fn with_bytes<T>(
+    values: &ArrayRef,
+    visit: impl FnOnce(&dyn Fn(usize) -> Vec<u8>) -> T,
+) -> Result<T> {
+    Ok(match values.data_type().primitive_width() {
+        Some(width) => {
+            let data = values.to_data();
+            visit(&|row| data.buffers()[0][(data.offset() + row) * width..][..width].to_vec())
+        }
+        None if let Some(flags) = values.as_boolean_opt() => {
+            visit(&|row| vec![flags.value(row).into()])
+        }
+        None => {
+            let bytes = strict_cast(values, &DataType::LargeBinary)?;
+            visit(&|row| bytes.as_binary::<i64>().value(row).to_vec())
+        }
+    })
+}
+
+/// The entries of one leaf's dictionaries.
+#[derive(Debug, Clone)]
+pub(crate) struct Categories {
+    pub values: ArrayRef,
+    positions: HashMap<Vec<u8>, u32>,
+    /// Batches often share their dictionary.
+    last_noted: Option<ArrayRef>,
+    /// False also once two dictionaries have contradicted each other.
+    pub is_ordered: bool,
+    pub bytes: usize,
+}
+
+impl Categories {
+    pub(crate) fn of(values: &ArrayRef) -> Result<Categories> {
+        let mut categories = Categories::new(values.data_type(), false);
+        categories.note(values).map(|()| categories)
+    }
+
+    fn new(values: &DataType, is_ordered: bool) -> Categories {
+        Categories {
+            values: new_empty_array(values),
+            positions: HashMap::new(),
+            last_noted: None,
+            is_ordered,
+            bytes: 0,
+        }
+    }
+
+    /// New entries go last, or if the order means something, just before the known one that follows them.
+    fn note(&mut self, dictionary: &ArrayRef) -> Result<()> {
+        if self.last_noted.as_ref().is_some_and(|last| last.to_data().ptr_eq(&dictionary.to_data()))
+        {
+            return Ok(());
+        }
+        self.last_noted = Some(dictionary.clone());
+        let known = self.values.len() as u32;
+        // Each new entry's row in `dictionary`, and the known position that it goes before.
+        let (mut added, mut placed, mut last_known) = (Vec::<(u32, u32)>::new(), 0, 0);
+        with_bytes(dictionary, |bytes| {
+            for row in (0..dictionary.len()).filter(|&row| dictionary.is_valid(row)) {
+                let (bytes, next) = (bytes(row), self.positions.len() as u32);
+                let len = bytes.len();
+                match *self.positions.entry(bytes).or_insert(next) {
+                    position if position == next => {
+                        added.push((row as u32, known));
+                        self.bytes += len + 4;
+                    }
+                    position if position < known && self.is_ordered => {
+                        self.is_ordered = position >= last_known;
+                        added[placed..].iter_mut().for_each(|(_, before)| *before = position);
+                        (placed, last_known) = (added.len(), position);
+                    }
+                    _ => {}
+                }
+            }
+        })?;
+        if added.is_empty() {
+            return Ok(());
+        }
+        let new = take(
+            dictionary,
+            &UInt32Array::from_iter_values(added.iter().map(|(row, _)| *row)),
+            None,
+        )?;
+        self.values = concat(&[&self.values, &new])?;
+        if placed > 0 {
+            let mut order: Vec<u32> = (0..self.values.len() as u32).collect();
+            order.sort_by_key(|&position| {
+                position
+                    .checked_sub(known)
+                    .map_or((position, true), |new| (added[new as usize].1, false))
+            });
+            let mut moved = vec![0; order.len()];
+            (0..).zip(&order).for_each(|(new, &old)| moved[old as usize] = new);
+            self.positions.values_mut().for_each(|position| *position = moved[*position as usize]);
+            self.values = take(&self.values, &UInt32Array::from(order), None)?;
+        }
+        Ok(())
+    }
+
+    /// The position of each row's value. The rows may be plain or have a dictionary of their own.
+    pub(crate) fn codes(&self, array: &ArrayRef) -> Result<Int32Array> {
+        let dictionary = array.as_any_dictionary_opt();
+        let values = conform(
+            dictionary.map_or(array, |dictionary| dictionary.values()),
+            self.values.data_type(),
+        )?;
+        let keys = dictionary
+            .filter(|_| !values.is_empty())
+            .map(|dictionary| dictionary.normalized_keys());
+        let (nulls, mut found) = (array.logical_nulls(), vec![None; values.len()]);
+        let codes = with_bytes(&values, |bytes| {
+            let code = |row: usize| {
+                if nulls.as_ref().is_some_and(|nulls| nulls.is_null(row)) {
+                    return Some(0);
+                }
+                let entry = keys.as_ref().map_or(row, |keys| keys[row]);
+                found[entry] =
+                    found[entry].or_else(|| Some(*self.positions.get(&bytes(entry))? as i32));
+                found[entry]
+            };
+            (0..array.len()).map(code).collect::<Option<Vec<_>>>()
+        })?;
+        let codes =
+            codes.ok_or_else(|| Error::new("a value is not among the column's categories"))?;
+        Ok(Int32Array::new(codes.into(), nulls))
+    }
+
+    pub(crate) fn encode(&self, array: &ArrayRef, key: &DataType) -> Result<ArrayRef> {
+        let keys = strict_cast(&self.codes(array)?, key).map_err(|_| Error::KeysOutgrown)?;
+        let data_type =
+            DataType::Dictionary(key.clone().into(), self.values.data_type().clone().into());
+        Ok(make_array(
+            keys.to_data()
+                .into_builder()
+                .data_type(data_type)
+                .child_data(vec![self.values.to_data()])
+                .build()?,
+        ))
+    }
+}
+
+/// One dictionary for each dictionary-encoded leaf of a column.
+#[derive(Debug, Clone)]
+pub struct Dictionaries {
+    field: Field,
+    /// By leaf. `None` also for a dictionary that has grown too large to keep.
+    pub(crate) leaves: Vec<Option<Categories>>,
+    most_bytes: usize,
+}
+
+impl Dictionaries {
+    /// With no order to keep, a larger dictionary is only a way to save space.
+    const MOST_UNORDERED_BYTES: usize = 1 << 20;
+
+    /// Keeps dictionaries of up to `most_bytes`.
+    pub fn new(field: &Field, most_bytes: usize) -> Dictionaries {
+        let categories = |leaf: &Field| match leaf.data_type() {
+            DataType::Dictionary(_, values)
+                if !values.is_nested() && !values.is_null() && value_type(values) == &**values =>
+            {
+                Some(Categories::new(values, leaf.dict_is_ordered() == Some(true)))
+            }
+            _ => None,
+        };
+        Dictionaries {
+            field: field.clone(),
+            leaves: leaf_fields(field).into_iter().map(categories).collect(),
+            most_bytes,
+        }
+    }
+
+    /// Whether no dictionary is being kept.
+    pub fn is_empty(&self) -> bool {
+        self.leaves.iter().all(Option::is_none)
+    }
+
+    /// Takes in the entries of a batch's dictionaries.
+    pub fn note(&mut self, array: &ArrayRef) -> Result<()> {
+        let arrays = if self.is_empty() { Vec::new() } else { leaves(array) };
+        for (kept, leaf) in self.leaves.iter_mut().zip(arrays) {
+            let Some((categories, dictionary)) = kept.as_mut().zip(leaf.as_any_dictionary_opt())
+            else {
+                continue;
+            };
+            let most = if categories.is_ordered {
+                self.most_bytes
+            } else {
+                self.most_bytes.min(Self::MOST_UNORDERED_BYTES)
+            };
+            // Every entry takes four bytes or more, so a huge one need not be looked at.
+            let is_huge = dictionary.values().len() > most / 4;
+            if !is_huge {
+                categories.note(dictionary.values())?;
+            }
+            if is_huge || categories.bytes > most {
+                *kept = None;
+            }
+        }
+        Ok(())
+    }
+
+    /// The column, with keys wide enough for all its entries, and ordered only where that is still true.
+    /// A dictionary that was too large to keep has 32-bit keys, or if `is_kept_only`, is unpacked.
+    pub fn field(&self, is_kept_only: bool) -> Result<Field> {
+        let mut leaves = self.leaves.iter();
+        map_leaf_fields(&self.field, &mut |leaf| {
+            let kept = leaves.next().and_then(Option::as_ref);
+            let DataType::Dictionary(own, values) = leaf.data_type() else {
+                return Ok(leaf.clone());
+            };
+            if is_kept_only && kept.is_none() {
+                return Ok(leaf.clone().with_data_type(value_type(values).clone()));
+            }
+            let entries = kept.map_or(1 << 31, |kept| kept.values.len());
+            let key = [own, &DataType::Int16]
+                .into_iter()
+                .find(|key| most_entries(key) >= entries)
+                .unwrap_or(&DataType::Int32);
+            let leaf = leaf
+                .clone()
+                .with_data_type(DataType::Dictionary(key.clone().into(), values.clone()));
+            Ok(leaf.with_dict_is_ordered(kept.is_some_and(|kept| kept.is_ordered)))
+        })
+    }
+
+    /// Rows that have been noted, as `field(true)` and with the one dictionary.
+    pub fn apply(&self, array: &ArrayRef) -> Result<ArrayRef> {
+        let mut leaves = self.leaves.iter();
+        let encoded = map_leaves(&self.field, array, &mut |_, leaf| match leaves.next() {
+            Some(Some(kept)) => kept.encode(leaf, &DataType::Int32),
+            _ => Ok(leaf.clone()),
+        })?;
+        conform(&encoded, self.field(true)?.data_type())
+    }
+
+    /// What a user should be told.
+    pub fn warning(&self) -> Option<String> {
+        let is_lost = |(leaf, kept): (&Field, &Option<Categories>)| {
+            leaf.dict_is_ordered() == Some(true)
+                && !kept.as_ref().is_some_and(|kept| kept.is_ordered)
+        };
+        leaf_fields(&self.field).into_iter().zip(&self.leaves).any(is_lost).then(|| {
+            format!("the categories of `{}` are too many, or come in orders that contradict each other, so they are written as unordered", self.field.name())
+        })
+    }
+
+    /// Several pieces of one column, end to end. Arrow's own `concat` would reorder or repeat entries.
+    pub fn concat(field: &Field, pieces: &[ArrayRef]) -> Result<ArrayRef> {
+        let mut dictionaries = Dictionaries::new(field, usize::MAX);
+        pieces.iter().try_for_each(|piece| dictionaries.note(piece))?;
+        let whole = concat(&pieces.iter().map(AsRef::as_ref).collect::<Vec<_>>())?;
+        if dictionaries.is_empty() {
+            Ok(whole)
+        } else {
+            conform(&dictionaries.apply(&whole)?, field.data_type())
+        }
+    }
+}
+
+#[test]
+fn ordered_dictionaries_merge_in_their_order() {
+    let merged = |dictionaries: &[&str]| {
+        let mut categories = Categories::new(&DataType::Utf8, true);
+        for letters in dictionaries {
+            let values = arrow_array::StringArray::from_iter_values(letters.split(' '));
+            categories.note(&(std::sync::Arc::new(values) as ArrayRef)).unwrap();
+        }
+        let codes = categories.codes(&categories.values).unwrap();
+        assert!(codes.values().iter().copied().eq(0..codes.len() as i32));
+        (
+            categories.values.as_string::<i32>().iter().flatten().collect::<String>(),
+            categories.is_ordered,
+        )
+    };
+    assert_eq!(merged(&["b e", "a b c d e f", "g"]), ("abcdefg".to_owned(), true));
+    assert_eq!(merged(&["a b", "b a c"]), ("abc".to_owned(), false));
+}

@@ -1,0 +1,51 @@
+use std::fmt;
+
+use arrow_schema::ArrowError;
+use parquet::errors::ParquetError;
+
+/// A result with this crate's [`Error`].
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a column cannot be kept or read. The caller names the column.
+#[derive(Debug)]
+pub enum Error {
+    /// The rows have more distinct values than their dictionary's keys can number. Fewer rows may do.
+    KeysOutgrown,
+    /// Anything else.
+    Other(String),
+}
+
+impl Error {
+    pub(crate) fn new(cause: impl fmt::Display) -> Error {
+        Error::Other(cause.to_string())
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Error::KeysOutgrown => {
+                "it has more distinct values than its dictionary's keys can number"
+            }
+            Error::Other(cause) => cause,
+        })
+    }
+}
+
+impl From<ArrowError> for Error {
+    fn from(error: ArrowError) -> Error {
+        Error::new(error)
+    }
+}
+
+impl From<ParquetError> for Error {
+    fn from(error: ParquetError) -> Error {
+        Error::new(error)
+    }
+}
+
+impl From<std::io::Error> for Error {
+    fn from(error: std::io::Error) -> Error {
+        Error::new(error)
+    }
+}
