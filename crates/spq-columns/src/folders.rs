@@ -1,0 +1,76 @@
+//! Columns from `key=value` folder names, typed as DuckDB types them.
+
+use std::sync::Arc;
+
+use arrow_array::{ArrayRef, StringArray, UInt32Array};
+use arrow_schema::{DataType, Field, FieldRef, Schema, TimeUnit};
+
+use crate::Result;
+use crate::units::strict_cast;
+
+/// The columns that a table's folders add after its stored ones.
+#[derive(Debug, Clone, Default)]
+pub struct FolderColumns {
+    fields: Vec<FieldRef>,
+    /// By column: a value for each file.
+    values: Vec<ArrayRef>,
+}
+
+/// The type that gives this text back. `007` and `1.50` stay text.
+fn exact_type(text: &str) -> DataType {
+    let shape: String = text.chars().map(|c| if c.is_ascii_digit() { '0' } else { c }).collect();
+    let is_clock =
+        |rest: &str| " 00:00:00.000000".starts_with(&rest.replace('T', " ")) && rest.len() >= 9;
+    match shape.strip_prefix("0000-00-00") {
+        Some("") => DataType::Date32,
+        Some(rest) if is_clock(rest) => DataType::Timestamp(TimeUnit::Microsecond, None),
+        _ if text.parse::<i64>().is_ok_and(|number| number.to_string() == text) => DataType::Int64,
+        _ => DataType::Utf8,
+    }
+}
+
+fn typed(texts: StringArray) -> ArrayRef {
+    let mut types = texts.iter().flatten().map(exact_type);
+    let shared = types.next().filter(|first| types.all(|other| other == *first));
+    shared
+        .and_then(|data_type| strict_cast(&texts, &data_type).ok())
+        .unwrap_or_else(|| Arc::new(texts))
+}
+
+impl FolderColumns {
+    /// Takes each file's keys and values. A key that names one of the `stored` columns is passed over.
+    pub fn new(files: &[&[(String, Option<String>)]], stored: &Schema) -> FolderColumns {
+        let mut columns = FolderColumns::default();
+        for (key, _) in files.iter().copied().flatten() {
+            if columns
+                .fields
+                .iter()
+                .chain(stored.fields())
+                .any(|field| field.name().eq_ignore_ascii_case(key))
+            {
+                continue;
+            }
+            let of_file = |file: &&[(String, Option<String>)]| {
+                file.iter().rfind(|(own, _)| own.eq_ignore_ascii_case(key))?.1.clone()
+            };
+            let values = typed(files.iter().map(of_file).collect());
+            columns.fields.push(Arc::new(Field::new(key, values.data_type().clone(), true)));
+            columns.values.push(values);
+        }
+        columns
+    }
+
+    /// The added columns.
+    pub fn fields(&self) -> &[FieldRef] {
+        &self.fields
+    }
+
+    /// One added column for so many rows of one file.
+    pub fn repeat(&self, column: usize, file: usize, rows: usize) -> Result<ArrayRef> {
+        Ok(arrow_select::take::take(
+            &self.values[column],
+            &UInt32Array::from_value(file as u32, rows),
+            None,
+        )?)
+    }
+}

@@ -1,0 +1,82 @@
+//! pandas keeps a range index as three numbers in the metadata, which are true only while no row moves.
+
+use std::sync::Arc;
+
+use arrow_array::{ArrayRef, Int64Array};
+use arrow_schema::{DataType, Field, Schema};
+use serde_json::{Value, json};
+
+const KEY: &str = "pandas";
+
+/// A range index that says more than each row's position.
+#[derive(Debug, Clone)]
+pub struct RangeIndex {
+    name: Value,
+    start: i64,
+    step: i64,
+    rows: u64,
+}
+
+/// The metadata, if its index is a range.
+fn with_range(schema: &Schema) -> Option<Value> {
+    let pandas: Value = serde_json::from_str(schema.metadata().get(KEY)?).ok()?;
+    (pandas["index_columns"][0]["kind"] == "range").then_some(pandas)
+}
+
+/// Drops a schema's claim to a range index, so that pandas numbers the rows afresh.
+pub fn forget_range(schema: &mut Schema) {
+    if let Some(mut pandas) = with_range(schema) {
+        pandas["index_columns"] = json!([]);
+        schema.metadata.insert(KEY, pandas.to_string());
+    }
+}
+
+impl RangeIndex {
+    /// The one that a schema claims.
+    pub fn of(schema: &Schema) -> Option<RangeIndex> {
+        let range = with_range(schema)?["index_columns"][0].take();
+        let (start, stop, step) =
+            (range["start"].as_i64()?, range["stop"].as_i64()?, range["step"].as_i64()?);
+        let span = (i128::from(stop) - i128::from(start)) * i128::from(step.signum());
+        let rows = (span.max(0) as u64).div_ceil(step.unsigned_abs().max(1));
+        let name = range["name"].clone();
+        (!name.is_null() || (start, step) != (0, 1)).then_some(RangeIndex {
+            name,
+            start,
+            step,
+            rows,
+        })
+    }
+
+    /// Its length. pandas ignores an index that is not as long as its table.
+    pub fn rows(&self) -> u64 {
+        self.rows
+    }
+
+    /// Adds it to the schema as a last column, which pandas will make the index again.
+    pub fn add_to(&self, schema: &mut Schema) {
+        let Some(mut pandas) = with_range(schema) else { return };
+        let own = self.name.as_str().map(str::to_owned);
+        let mut names =
+            own.into_iter().chain((0..).map(|level| format!("__index_level_{level}__")));
+        let name = names.find(|name| schema.index_of(name).is_err()).unwrap_or_default();
+        pandas["index_columns"] = json!([name]);
+        if let Some(columns) = pandas["columns"].as_array_mut() {
+            columns.push(json!({ "name": self.name, "field_name": name, "pandas_type": "int64", "numpy_type": "int64", "metadata": null }));
+        }
+        schema.metadata.insert(KEY, pandas.to_string());
+        schema.fields = schema
+            .fields()
+            .iter()
+            .cloned()
+            .chain([Arc::new(Field::new(name, DataType::Int64, true))])
+            .collect();
+    }
+
+    /// The labels of the rows at these positions.
+    pub fn labels(&self, rows: impl Iterator<Item = u64>) -> ArrayRef {
+        Arc::new(Int64Array::from_iter_values(
+            rows.map(|row| self.start.wrapping_add(self.step.wrapping_mul(row as i64))),
+        ))
+    }
+}
