@@ -1,17 +1,23 @@
 #![doc = include_str!("../README.md")]
 
+mod annotation;
 mod conform;
 mod dictionary;
 mod error;
 mod folders;
+mod hint;
 mod nested;
 pub mod pandas;
+mod read;
+mod tree;
 mod unite;
 mod units;
 
+pub use annotation::{geospatial, is_enum, is_json, is_utc_time, is_uuid, json_field};
 pub use conform::{conform, conform_with, unpack, value_type};
 pub use dictionary::Dictionaries;
 pub use error::{Error, Result};
 pub use folders::FolderColumns;
 pub use nested::{leaves, map_leaves};
+pub use read::{Decoding, Origin, int96_unit};
 pub use unite::unite;
