@@ -12,6 +12,7 @@ mod read;
 mod tree;
 mod unite;
 mod units;
+mod write;
 
 pub use annotation::{geospatial, is_enum, is_json, is_utc_time, is_uuid, json_field};
 pub use conform::{conform, conform_with, unpack, value_type};
@@ -21,3 +22,6 @@ pub use folders::FolderColumns;
 pub use nested::{leaves, map_leaves};
 pub use read::{Decoding, Origin, int96_unit};
 pub use unite::unite;
+pub use write::{
+    Assembly, Chunk, Column, Encoder, NanBounds, compress, declare_type_defined_order, put_varint,
+};

@@ -1,0 +1,149 @@
+//! One column of one row group, from arrays to chunks.
+
+use std::sync::Arc;
+
+use arrow_array::ArrayRef;
+use arrow_schema::{DataType, Field, Schema};
+use parquet::arrow::arrow_writer::{ArrowColumnWriter, ArrowRowGroupWriterFactory, compute_leaves};
+use parquet::basic::{Compression, ConvertedType, Encoding, Type as Physical};
+use parquet::file::properties::{EnabledStatistics, WriterProperties};
+use parquet::file::writer::SerializedFileWriter;
+use parquet::schema::types::{SchemaDescriptor, TypePtr};
+
+use super::{Chunk, Column, NanBounds, paged_dictionary};
+use crate::Result;
+use crate::nested::{map_leaf_fields, map_leaves};
+use crate::tree::{map_stored_leaves, retyped, root_of};
+
+/// The `parquet` crate's writers for a column's leaves.
+struct Writers(Field, Vec<ArrowColumnWriter>);
+
+impl Writers {
+    fn new(field: Field, stored: TypePtr, properties: WriterProperties) -> Result<Writers> {
+        // They come only from a file writer, whose properties they take.
+        let file =
+            SerializedFileWriter::new(std::io::sink(), root_of(stored)?, Arc::new(properties))?;
+        let factory =
+            ArrowRowGroupWriterFactory::try_new(&file, Arc::new(Schema::new(vec![field.clone()])))?;
+        Ok(Writers(field, factory.create_column_writers(0)?))
+    }
+
+    fn write(&mut self, array: &ArrayRef) -> Result<()> {
+        let leaves = compute_leaves(&self.0, array)?;
+        Ok(self.1.iter_mut().zip(leaves).try_for_each(|(writer, leaf)| writer.write(&leaf))?)
+    }
+
+    fn close(self) -> Result<Vec<Chunk>> {
+        self.1.into_iter().map(|writer| Ok(Chunk::FromArrow(writer.close()?))).collect()
+    }
+}
+
+enum State {
+    Encoding(Writers),
+    /// Later rows may still add to a dictionary, and so move the entries of earlier ones.
+    Holding(Vec<ArrayRef>, Box<WriterProperties>),
+}
+
+/// Takes arrays that [`Column::take`] gave, in any order.
+pub struct Encoder(State);
+
+impl Encoder {
+    /// Starts a row group of `column`.
+    pub fn new(column: &Column, properties: WriterProperties) -> Result<Encoder> {
+        Ok(Encoder(match column.keeps_dictionaries() {
+            true => State::Holding(Vec::new(), properties.into()),
+            false => State::Encoding(Writers::new(
+                column.working().clone(),
+                column.stored().clone(),
+                properties,
+            )?),
+        }))
+    }
+
+    /// Adds rows.
+    pub fn write(&mut self, array: &ArrayRef) -> Result<()> {
+        match &mut self.0 {
+            State::Encoding(writers) => writers.write(array)?,
+            State::Holding(arrays, _) => arrays.push(array.clone()),
+        }
+        Ok(())
+    }
+
+    /// About how much it holds.
+    pub fn bytes(&self) -> usize {
+        match &self.0 {
+            State::Encoding(writers) => {
+                writers.1.iter().map(ArrowColumnWriter::get_estimated_total_bytes).sum()
+            }
+            State::Holding(arrays, _) => {
+                let leaves = arrays.iter().flat_map(crate::leaves);
+                leaves
+                    .map(|leaf| match leaf.data_type() {
+                        DataType::Dictionary(..) => 4 * leaf.len(),
+                        _ => leaf.to_data().get_slice_memory_size().unwrap_or(0),
+                    })
+                    .sum()
+            }
+        }
+    }
+
+    /// A chunk for each leaf, with statistics in the type-defined order.
+    pub fn close(self, column: &Column, nans: NanBounds) -> Result<Vec<Chunk>> {
+        let mut chunks = match self.0 {
+            State::Encoding(writers) => writers.close()?,
+            State::Holding(arrays, properties) => {
+                with_paged_dictionaries(column, &arrays, *properties)?
+            }
+        };
+        chunks.iter_mut().try_for_each(|chunk| chunk.follow_type_defined_order(nans))?;
+        Ok(chunks)
+    }
+}
+
+/// The crate orders a dictionary by first use. So such a leaf is written as plain integers, for the
+/// sake of its levels and its page cuts, and its pages are then rewritten.
+fn with_paged_dictionaries(
+    column: &Column,
+    arrays: &[ArrayRef],
+    properties: WriterProperties,
+) -> Result<Vec<Chunk>> {
+    let (dictionaries, leaves) =
+        (column.paged_dictionaries(), SchemaDescriptor::new(root_of(column.stored().clone())?));
+    let mut each = dictionaries.iter();
+    let field = map_leaf_fields(column.working(), &mut |leaf| {
+        Ok(match each.next() {
+            Some(Some(_)) => leaf.clone().with_data_type(DataType::Int32),
+            _ => leaf.clone(),
+        })
+    })?;
+    let mut each = dictionaries.iter();
+    let stored = map_stored_leaves(column.stored(), &mut |leaf| match each.next() {
+        Some(Some(_)) => retyped(leaf, Physical::INT32, None, ConvertedType::NONE),
+        _ => Ok(leaf.clone()),
+    })?;
+    let mut plain = properties.clone().into_builder();
+    for (leaf, _) in leaves.columns().iter().zip(&dictionaries).filter(|(_, kept)| kept.is_some()) {
+        plain = plain
+            .set_column_dictionary_enabled(leaf.path().clone(), false)
+            .set_column_encoding(leaf.path().clone(), Encoding::PLAIN)
+            .set_column_compression(leaf.path().clone(), Compression::UNCOMPRESSED)
+            .set_column_statistics_enabled(leaf.path().clone(), EnabledStatistics::None);
+    }
+    let mut writers = Writers::new(field, stored, plain.build())?;
+    for array in arrays {
+        let mut each = dictionaries.iter();
+        writers.write(&map_leaves(column.working(), array, &mut |_, leaf| match each.next() {
+            Some(Some(categories)) => Ok(Arc::new(categories.codes(leaf)?)),
+            _ => Ok(leaf.clone()),
+        })?)?;
+    }
+    let chunks = writers.close()?.into_iter().zip(dictionaries).zip(leaves.columns());
+    chunks
+        .map(|((chunk, kept), leaf)| match kept {
+            Some(categories) => {
+                paged_dictionary::rewrite(chunk, &categories.values, leaf, &properties)
+            }
+            None => Ok(chunk),
+        })
+        .collect()
+}

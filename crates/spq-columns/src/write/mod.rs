@@ -1,0 +1,12 @@
+//! Writing: a column is put in a form that Parquet has, encoded, and described in the footer.
+
+mod chunk;
+mod column;
+mod encoder;
+mod order;
+mod paged_dictionary;
+
+pub use chunk::{Assembly, Chunk, compress, put_varint};
+pub use column::Column;
+pub use encoder::Encoder;
+pub use order::{NanBounds, declare_type_defined_order};
