@@ -168,6 +168,13 @@ impl From<spq_storage::Error> for Error {
     }
 }
 
+/// Readers turn these into damage themselves.
+impl From<spq_columns::Error> for Error {
+    fn from(error: spq_columns::Error) -> Error {
+        Error::data(error)
+    }
+}
+
 impl From<Error> for ArrowError {
     fn from(error: Error) -> ArrowError {
         ArrowError::ExternalError(Box::new(error))

@@ -118,8 +118,8 @@ pub enum Scale {
 }
 
 const LEAST_BYTES: usize = 64 << 10;
-pub(crate) const GZIP_LEVEL: u32 = 6;
-pub(crate) const ZSTD_LEVEL: i32 = 3;
+const GZIP_LEVEL: u32 = 6;
+const ZSTD_LEVEL: i32 = 3;
 
 impl From<Compression> for parquet::basic::Compression {
     fn from(compression: Compression) -> Self {

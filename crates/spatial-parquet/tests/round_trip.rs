@@ -201,22 +201,23 @@ fn bad_input_is_named_and_stops_the_writer() {
 }
 
 #[test]
-fn a_dictionary_gains_no_entry_and_claims_no_order() {
-    let kinds: DictionaryArray<Int8Type> = [Some("b"), None, Some("a"), None].into_iter().collect();
-    let base = table(&lines(2));
-    let kind = Field::new_dictionary(
-        "kind",
-        kinds.keys().data_type().clone(),
-        kinds.values().data_type().clone(),
-        true,
-    );
-    let schema = Schema::new(vec![kind.with_dict_is_ordered(true), base.schema().field(2).clone()]);
-    let table =
-        RecordBatch::try_new(Arc::new(schema), vec![Arc::new(kinds), base["geometry"].clone()])
-            .unwrap();
-    let reader = Reader::from_bytes(write(&table, WriteOptions::new())).unwrap();
-    assert_eq!(reader.schema().field(0).dict_is_ordered(), Some(false));
-    let back = read(&reader, &Query::new()).unwrap();
-    let kinds: &DictionaryArray<Int8Type> = back["kind"].as_any().downcast_ref().unwrap();
-    assert_eq!(kinds.values().len(), 2);
+fn a_dictionary_keeps_its_order_and_its_unused_entries_and_gains_none() {
+    let sizes: [ArrayRef; 2] = [
+        Arc::new(StringArray::from(vec!["small", "medium", "large"])),
+        Arc::new(Int64Array::from(vec![3, 1, 2])),
+    ];
+    for entries in sizes {
+        let keys = Int8Array::from(vec![Some(2), None, Some(0), None]);
+        let kinds = DictionaryArray::new(keys.clone(), entries.clone());
+        let kind = Field::new("kind", kinds.data_type().clone(), true).with_dict_is_ordered(true);
+        let base = table(&lines(2));
+        let schema = Schema::new(vec![kind, base.schema().field(2).clone()]);
+        let given =
+            RecordBatch::try_new(Arc::new(schema), vec![Arc::new(kinds), base.column(2).clone()])
+                .unwrap();
+        let back = read_all(write(&given, WriteOptions::new().sort(Sort::None)));
+        let kinds: &DictionaryArray<Int8Type> = back["kind"].as_any().downcast_ref().unwrap();
+        assert_eq!((kinds.keys(), kinds.values()), (&keys, &entries));
+        assert_eq!(back.schema().field(0).dict_is_ordered(), Some(true));
+    }
 }

@@ -18,11 +18,3 @@ pub(crate) fn stored_field(name: &str, is_primary: bool) -> Field {
         [Field::new("page", DataType::Binary, true)].into_iter().chain(boxes).collect();
     Field::new_struct(name, leaves, false)
 }
-
-fn put_varint(out: &mut Vec<u8>, mut value: usize) {
-    while value >= 0x80 {
-        out.push(value as u8 | 0x80);
-        value >>= 7;
-    }
-    out.push(value as u8);
-}

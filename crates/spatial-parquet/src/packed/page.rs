@@ -6,9 +6,9 @@ use std::ops::Range;
 use fpdelta::{auto, ints, paper};
 use geoschema::{Columns, GeometryType, Kind, MAX_VERTICES, RawColumns};
 
-use super::put_varint;
 use crate::error::require;
 use crate::{Codec, Error, Result};
+use spq_columns::put_varint;
 
 /// With [`MAX_VERTICES`], this bounds the memory that a page can decode to.
 pub(crate) const MAX_ROWS: usize = 1 << 22;

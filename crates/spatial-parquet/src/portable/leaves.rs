@@ -11,11 +11,11 @@ use parquet::column::writer::{ColumnWriter, get_column_writer};
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
 use parquet::schema::types::ColumnDescPtr;
+use spq_columns::{Chunk, NanBounds};
 
 use super::Form;
 use super::decimal::Scaler;
 use crate::error::unwritable;
-use crate::packed::chunk::Chunk;
 use crate::{Compression, Error, Result};
 
 // Definition levels: how much of a leaf's path is there.
@@ -172,7 +172,7 @@ fn chunk_in(
         }?;
     }
     let close = writer.close()?;
-    Ok((sink.into_inner()?.into(), close))
+    Ok(Chunk::Direct(sink.into_inner()?.into(), close))
 }
 
 /// Doubles get whichever encoding is smaller on a sample of the pages.
@@ -188,11 +188,13 @@ pub(crate) fn chunk(
                 pages.iter().copied().step_by(pages.len().div_ceil(4).max(1)).collect();
             let size = |&encoding: &Encoding| {
                 chunk_in(leaf, &sample, Some(encoding), compression)
-                    .map_or(usize::MAX, |(bytes, _)| bytes.len())
+                    .map_or(u64::MAX, |chunk| chunk.close().bytes_written)
             };
             [Encoding::PLAIN, Encoding::BYTE_STREAM_SPLIT].into_iter().min_by_key(size)
         }
         _ => None,
     };
-    chunk_in(leaf, pages, encoding, compression).map_err(unwritable)
+    let mut chunk = chunk_in(leaf, pages, encoding, compression).map_err(unwritable)?;
+    chunk.follow_type_defined_order(NanBounds::Kept)?;
+    Ok(chunk)
 }

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use arrow_schema::{Field, Schema, SchemaRef};
+use spq_columns::{FolderColumns, unite};
 use spq_storage::{Found, concurrently};
 
 use super::file::OpenFile;
@@ -17,11 +18,36 @@ pub fn find_files(path: impl AsRef<Path>) -> Result<Vec<PathBuf>> {
     Ok(spq_storage::find_files(path)?)
 }
 
-pub(super) fn open(paths: &[&Path]) -> Result<Vec<Arc<OpenFile>>> {
-    let found = spq_storage::find(paths)?;
-    let remote = found.iter().any(|file| file.path().is_none());
-    let open = |file: Found| OpenFile::open(Box::new(file.open()?)).map(Arc::new);
-    concurrently(found, remote, open).into_iter().collect()
+pub(super) struct Dataset {
+    pub files: Vec<Arc<OpenFile>>,
+    /// The stored columns, and then those from folders.
+    pub schema: SchemaRef,
+    pub folders: Arc<FolderColumns>,
+}
+
+impl Dataset {
+    pub(super) fn open(paths: &[&Path]) -> Result<Dataset> {
+        let found = spq_storage::find(paths)?;
+        let remote = found.iter().any(|file| file.path().is_none());
+        let open = |(number, file): (usize, Found)| {
+            let opened = OpenFile::open(Box::new(file.open()?))?;
+            Ok(OpenFile { number, folders: file.folders, ..opened })
+        };
+        let files = concurrently(found.into_iter().enumerate().collect(), remote, open);
+        Dataset::new(files.into_iter().collect::<Result<_>>()?)
+    }
+
+    pub(super) fn new(files: Vec<OpenFile>) -> Result<Dataset> {
+        let files: Vec<_> = files.into_iter().map(Arc::new).collect();
+        let stored = common_schema(&files)?;
+        let folders = FolderColumns::new(
+            &files.iter().map(|file| &file.folders[..]).collect::<Vec<_>>(),
+            &stored,
+        );
+        let fields: Vec<_> = stored.fields().iter().chain(folders.fields()).cloned().collect();
+        let schema = Arc::new(Schema::new_with_metadata(fields, stored.metadata().clone()));
+        Ok(Dataset { files, schema, folders: Arc::new(folders) })
+    }
 }
 
 /// The CRS by its code, where it states one. Coordinates are east first in all, so CRS84 is EPSG:4326.
@@ -44,8 +70,9 @@ fn identity(crs: &Crs) -> Crs {
     )
 }
 
-/// The first file's schema, with a column nullable if it is in any. Refuses files that differ otherwise.
-pub(super) fn common_schema(files: &[Arc<OpenFile>]) -> Result<SchemaRef> {
+/// The first file's schema, widened for nulls and for nested fields that others add. Refuses files that
+/// differ otherwise.
+fn common_schema(files: &[Arc<OpenFile>]) -> Result<SchemaRef> {
     let (first, others) =
         files.split_first().ok_or_else(|| Error::argument("there are no files to open"))?;
     if others.is_empty() {
@@ -66,21 +93,30 @@ pub(super) fn common_schema(files: &[Arc<OpenFile>]) -> Result<SchemaRef> {
             Err(Error::data(format!("it does not belong with {}: {what}", first.name()))
                 .in_file(file.name()))
         };
-        let same_column = |(index, (a, b)): (usize, (&Field, &Arc<Field>))| {
-            (a.name(), a.data_type(), first.described(index).is_some())
-                == (b.name(), b.data_type(), file.described(index).is_some())
+        let united = |(index, (known, own)): (usize, (&Field, &Arc<Field>))| match (
+            first.described(index).is_some(),
+            file.described(index).is_some(),
+        ) {
+            _ if known.name() != own.name() => None,
+            (true, true) => {
+                Some(known.clone().with_nullable(known.is_nullable() || own.is_nullable()))
+            }
+            (false, false) => unite(known, own, &mut |_, _| None),
+            _ => None,
         };
-        if file.primary != first.primary
-            || fields.len() != file.columns.len()
-            || !fields.iter().zip(file.schema.fields()).enumerate().all(same_column)
-        {
+        let united: Option<Vec<_>> =
+            fields.iter().zip(file.schema.fields()).enumerate().map(united).collect();
+        let Some(united) =
+            united.filter(|_| file.primary == first.primary && fields.len() == file.columns.len())
+        else {
             return differs(format!(
                 "its columns are ({}), not ({}); converting both to one file unites them",
                 spelled(file),
                 spelled(first)
             ));
-        }
-        for (field, own) in fields.iter_mut().zip(file.schema.fields()) {
+        };
+        fields = united;
+        for (field, own) in fields.iter().zip(file.schema.fields()) {
             if let (true, Ok(ours), Ok(theirs)) = (
                 geoschema::arrow::is_geometry(own),
                 GeometryField::from_field(field),
@@ -95,7 +131,6 @@ pub(super) fn common_schema(files: &[Arc<OpenFile>]) -> Result<SchemaRef> {
                     ours.crs
                 ));
             }
-            field.set_nullable(field.is_nullable() || own.is_nullable());
         }
     }
     Ok(Arc::new(Schema::new_with_metadata(fields, first.schema.metadata().clone())))

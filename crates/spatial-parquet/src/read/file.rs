@@ -3,11 +3,11 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow_schema::{Schema, SchemaRef};
+use arrow_schema::{Schema, SchemaRef, TimeUnit};
 use geoschema::arrow::{PRIMARY_KEY, primary_column};
-use parquet::arrow::parquet_to_arrow_schema;
 use parquet::file::metadata::ParquetMetaData;
-use spq_storage::Source;
+use spq_columns::{Decoding, Origin, pandas};
+use spq_storage::{FolderValues, Source};
 
 use super::fetch::Fetcher;
 use super::footer;
@@ -17,7 +17,7 @@ use crate::error::{contain_panic, require};
 use crate::portable::is_portable;
 use crate::seal::Seal;
 use crate::write::CREATED_BY;
-use crate::{Error, Layout, Result, packed};
+use crate::{Error, Layout, Result, Sort, packed};
 
 /// How a top-level column is stored.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -41,11 +41,14 @@ pub(super) struct OpenFile {
     /// The leaves whose statistics bound the primary geometry: for each axis, below and above.
     pub bound_leaves: [[usize; 2]; 2],
     /// The columns as Parquet holds them.
-    pub stored: Schema,
+    pub decoding: Decoding,
     /// The columns as readers see them.
     pub schema: SchemaRef,
     pub columns: Vec<Column>,
     pub primary: usize,
+    /// Its position in its dataset, and what the folders above it say.
+    pub number: usize,
+    pub folders: FolderValues,
 }
 
 impl OpenFile {
@@ -58,8 +61,13 @@ impl OpenFile {
     fn understand(mut fetcher: Fetcher) -> Result<OpenFile> {
         let (metadata, seal) = footer::read(&mut fetcher)?;
         let file = metadata.file_metadata();
-        let stored = parquet_to_arrow_schema(file.schema_descr(), file.key_value_metadata())
-            .map_err(Error::damaged)?;
+        let origin = if seal.is_some() { Origin::Ours } else { Origin::Other };
+        // Only a tool that has rewritten the file can have written INT96.
+        let decoding = Decoding::new(&metadata, origin, &mut |_, written| {
+            written.unwrap_or(TimeUnit::Microsecond)
+        })
+        .map_err(Error::damaged)?;
+        let stored = &decoding.schema;
         let descriptor = stored
             .metadata()
             .get(descriptor::KEY)
@@ -72,7 +80,7 @@ impl OpenFile {
             {
                 return Err(Error::damaged("its checksums or its metadata are missing"));
             }
-            descriptor => describe_rewritten(&stored, descriptor)?,
+            descriptor => describe_rewritten(stored, descriptor)?,
         };
         let layout =
             descriptor.layout.parse().map_err(|_| Error::damaged("its layout is unknown"))?;
@@ -99,6 +107,9 @@ impl OpenFile {
         }
         let mut schema = Schema::new_with_metadata(fields, stored.metadata().clone());
         schema.metadata.remove(descriptor::KEY);
+        if descriptor.sort != Sort::None.to_string() {
+            pandas::forget_range(&mut schema);
+        }
         let primary = schema
             .index_of(&descriptor.primary)
             .ok()
@@ -124,7 +135,9 @@ impl OpenFile {
             descriptor,
             layout,
             bound_leaves,
-            stored,
+            decoding,
+            number: 0,
+            folders: FolderValues::new(),
             schema: Arc::new(schema),
             columns,
             primary,
@@ -145,10 +158,8 @@ impl OpenFile {
     }
 
     pub(super) fn described(&self, column: usize) -> Option<&GeometryColumn> {
-        self.descriptor
-            .columns
-            .iter()
-            .find(|described| described.name == *self.schema.field(column).name())
+        let name = self.schema.fields().get(column)?.name();
+        self.descriptor.columns.iter().find(|described| described.name == *name)
     }
 
     /// Where another tool has written the file, only a lower bound is known.
@@ -166,9 +177,9 @@ impl OpenFile {
         }
     }
 
-    /// The leaves that must be read to get a column's values.
+    /// The leaves that must be read to get a column's values. One that comes from folders has none.
     pub(super) fn data_leaves(&self, column: usize) -> Range<usize> {
-        let Column { role, leaves } = &self.columns[column];
+        let Some(Column { role, leaves }) = self.columns.get(column) else { return 0..0 };
         if *role == Role::Packed { leaves.start..leaves.start + 1 } else { leaves.clone() }
     }
 }

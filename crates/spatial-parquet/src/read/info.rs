@@ -85,11 +85,13 @@ pub struct RowGroupInfo {
     pub file: String,
     /// Its position in that file.
     pub index: usize,
+    /// The `key=value` folders above the file that stand for columns, with `None` for null.
+    pub folders: Vec<(String, Option<String>)>,
 }
 
 pub(super) fn pages(reader: &Reader) -> Result<Vec<PageInfo>> {
     let mut pages = Vec::new();
-    for file in reader.files.iter() {
+    for file in reader.dataset.files.iter() {
         let wanted = Wanted {
             locations: file.data_leaves(file.primary).collect(),
             statistics: file.bound_leaves.concat(),
@@ -176,7 +178,7 @@ fn common<T: PartialEq>(mut values: impl Iterator<Item = Option<T>>) -> Option<T
 }
 
 pub(super) fn describe(reader: &Reader) -> Info {
-    let files = || reader.files.iter();
+    let files = || reader.dataset.files.iter();
     // Another tool's file may have kept our totals and dropped rows.
     let is_counted = files().all(|file| file.seal.is_some());
     let groups = || {
@@ -184,9 +186,10 @@ pub(super) fn describe(reader: &Reader) -> Info {
     };
     let column = |(index, field): (usize, &arrow_schema::FieldRef)| {
         let chunks = groups().flat_map(|(file, group)| {
-            &file.metadata.row_group(group).columns()[file.columns[index].leaves.clone()]
+            &file.metadata.row_group(group).columns()
+                [file.columns.get(index).map_or(0..0, |column| column.leaves.clone())]
         });
-        let geometry = reader.files[0].described(index).map(|_| {
+        let geometry = reader.dataset.files[0].described(index).map(|_| {
             let mut tally = Tally::default();
             files()
                 .filter_map(|file| file.described(index))
@@ -214,7 +217,7 @@ pub(super) fn describe(reader: &Reader) -> Info {
         layout: common(files().map(|file| Some(file.layout))),
         codec: common(files().map(|file| file.descriptor.codec.as_ref()?.parse().ok())),
         sort: common(files().map(|file| file.descriptor.sort.parse().ok())),
-        files: reader.files.len(),
+        files: reader.dataset.files.len(),
         bytes: files().map(|file| file.fetcher.size).sum(),
         rows: files().map(|file| file.rows()).sum(),
         row_groups: groups().count(),
@@ -222,7 +225,7 @@ pub(super) fn describe(reader: &Reader) -> Info {
             .filter_map(|(file, group)| bounds::group_box(file, group))
             .try_fold(Bbox::EMPTY, |all, bbox| Some(all.union(&bbox)).filter(|_| !bbox.is_empty()))
             .filter(|all| !all.is_empty()),
-        primary: reader.files[0].primary,
-        columns: reader.schema.fields().iter().enumerate().map(column).collect(),
+        primary: reader.dataset.files[0].primary,
+        columns: reader.dataset.schema.fields().iter().enumerate().map(column).collect(),
     }
 }

@@ -31,6 +31,7 @@ use spq_storage::{LocalFile, Memory, Source};
 
 #[cfg(feature = "object-store")]
 pub use self::async_reader::AsyncReader;
+use self::dataset::Dataset;
 pub use self::dataset::find_files;
 pub use self::fetch::ReadStats;
 use self::file::OpenFile;
@@ -44,8 +45,7 @@ use crate::Result;
 /// An open file, or several as one table. Clones share it, and any number of scans may run at once.
 #[derive(Clone)]
 pub struct Reader {
-    files: Arc<[Arc<OpenFile>]>,
-    schema: SchemaRef,
+    dataset: Arc<Dataset>,
 }
 
 impl Reader {
@@ -57,10 +57,11 @@ impl Reader {
     }
 
     /// Opens several of whatever [`open`](Self::open) takes, as one table. All files must have the same
-    /// columns and CRSs; their layouts may differ.
+    /// columns and CRSs; their layouts may differ, and so may nested types by nulls or added fields.
+    /// `key=value` folders that lie below what all the paths share become columns.
     pub fn open_all(paths: &[impl AsRef<Path>]) -> Result<Reader> {
-        let files = dataset::open(&paths.iter().map(AsRef::as_ref).collect::<Vec<_>>())?;
-        Ok(Reader { schema: dataset::common_schema(&files)?, files: files.into() })
+        let paths: Vec<_> = paths.iter().map(AsRef::as_ref).collect();
+        Ok(Reader { dataset: Arc::new(Dataset::open(&paths)?) })
     }
 
     /// Opens a file by its handle.
@@ -76,12 +77,12 @@ impl Reader {
     /// Opens a file wherever `source` finds its bytes.
     pub fn from_source(source: impl Source + 'static) -> Result<Reader> {
         let file = OpenFile::open(Box::new(source))?;
-        Ok(Reader { schema: file.schema.clone(), files: [Arc::new(file)].into() })
+        Ok(Reader { dataset: Arc::new(Dataset::new(vec![file])?) })
     }
 
     /// The columns, with geometry as `geoarrow.wkb`.
     pub fn schema(&self) -> SchemaRef {
-        self.schema.clone()
+        self.dataset.schema.clone()
     }
 
     /// What the footer says. This reads nothing more.
@@ -96,20 +97,22 @@ impl Reader {
 
     /// The row groups that may hold matching rows, by the footers alone.
     pub fn row_groups(&self, query: &Query) -> Result<Vec<RowGroupInfo>> {
-        let request = query.resolve(&self.schema, false)?;
+        let request = query.resolve(&self.dataset, false)?;
         let of_file = |file: &Arc<OpenFile>| {
-            let name = file.name().to_owned();
-            plan::surviving_groups(file, &request)
-                .into_iter()
-                .map(move |index| RowGroupInfo { file: name.clone(), index })
+            let (name, folders) = (file.name().to_owned(), file.folders.clone());
+            plan::surviving_groups(file, &request).into_iter().map(move |index| RowGroupInfo {
+                file: name.clone(),
+                index,
+                folders: folders.clone(),
+            })
         };
-        Ok(self.files.iter().flat_map(of_file).collect())
+        Ok(self.dataset.files.iter().flat_map(of_file).collect())
     }
 
     /// Checks every byte against the checksums, decodes every page, and compares each box in the index
     /// with its page's contents. Damage to a footer is found earlier, on opening.
     pub fn verify(&self) -> Verification {
-        verify::verify(&self.files)
+        verify::verify(&self.dataset.files)
     }
 
     /// The matching rows, with geometry as little-endian ISO WKB.
@@ -129,6 +132,7 @@ impl Reader {
         let rows = match query.selects() {
             true => scan.by_ref().map(|batch| Ok(batch?.num_rows() as u64)).sum::<Result<u64>>()?,
             false => self
+                .dataset
                 .files
                 .iter()
                 .map(|file| file.rows())
@@ -141,6 +145,6 @@ impl Reader {
 
 impl std::fmt::Debug for Reader {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_list().entries(self.files.iter().map(|file| file.name())).finish()
+        f.debug_list().entries(self.dataset.files.iter().map(|file| file.name())).finish()
     }
 }

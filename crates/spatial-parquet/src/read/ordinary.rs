@@ -3,14 +3,12 @@
 use std::sync::Arc;
 
 use arrow_array::ArrayRef;
-use arrow_array::cast::AsArray;
-use arrow_select::concat::concat_batches;
-use arrow_select::dictionary::garbage_collect_any_dictionary;
 use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, RowGroups};
 use parquet::arrow::{ProjectionMask, parquet_to_arrow_field_levels};
 use parquet::column::page::{PageIterator, PageReader};
 use parquet::errors::Result as ParquetResult;
 use parquet::file::metadata::{ParquetMetaData, RowGroupMetaData};
+use spq_columns::Dictionaries;
 
 use super::fetch::Fetched;
 use super::index::GroupIndex;
@@ -29,9 +27,9 @@ pub(super) fn read(
         return Ok(Vec::new());
     }
     let file = &index.file;
-    let schema = file.metadata.file_metadata().schema_descr();
+    let schema = &file.decoding.parquet;
     let mask = ProjectionMask::roots(schema, columns.iter().copied());
-    let levels = parquet_to_arrow_field_levels(schema, mask, Some(file.stored.fields()))
+    let levels = parquet_to_arrow_field_levels(schema, mask, Some(&file.decoding.decoded))
         .map_err(Error::damaged)?;
     let leaves: Vec<_> = columns.iter().flat_map(|&column| file.data_leaves(column)).collect();
     let read = |rows: Rows| {
@@ -48,20 +46,17 @@ pub(super) fn read(
     };
     let batches =
         islands(index, &leaves, rows).into_iter().map(read).collect::<Result<Vec<_>>>()?;
-    let batch = match &batches[..] {
-        [only] => only.clone(),
-        [first, ..] => concat_batches(first.schema_ref(), &batches).map_err(Error::data)?,
-        [] => return Err(Error::damaged("no rows were asked for")),
+    let whole = |(position, &column): (usize, &usize)| {
+        let field = file.decoding.schema.field(column);
+        let pieces =
+            batches.iter().map(|batch| file.decoding.restore(column, batch.column(position)));
+        let joined = pieces.collect::<Result<Vec<_>, _>>().and_then(|pieces| match &pieces[..] {
+            [only] => Ok(only.clone()),
+            pieces => Dictionaries::concat(field, pieces),
+        });
+        joined.map_err(|error| Error::from(error).in_column(field.name()))
     };
-    batch.into_parts().1.into_iter().map(without_null_entry).collect()
-}
-
-/// When the `parquet` crate builds a dictionary itself, it gives nulls an entry that nobody wrote.
-fn without_null_entry(array: ArrayRef) -> Result<ArrayRef> {
-    match array.as_any_dictionary_opt().filter(|_| array.null_count() > 0) {
-        Some(dictionary) => garbage_collect_any_dictionary(dictionary).map_err(Error::data),
-        None => Ok(array),
-    }
+    columns.iter().enumerate().map(whole).collect()
 }
 
 /// Parts `rows` wherever a whole page lies between them. The `parquet` crate may decode the rows

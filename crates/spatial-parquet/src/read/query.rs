@@ -1,9 +1,11 @@
 use std::sync::Arc;
 
-use arrow_schema::{Schema, SchemaRef};
+use arrow_schema::SchemaRef;
 use geoschema::Bbox;
 use geoschema::arrow::primary_column;
+use spq_columns::FolderColumns;
 
+use super::dataset::Dataset;
 use super::window::Window;
 use crate::{Error, Result};
 
@@ -80,7 +82,8 @@ impl Query {
     }
 
     /// With `as_coordinates` the primary geometry is handed out apart from the other columns.
-    pub(super) fn resolve(&self, schema: &Schema, as_coordinates: bool) -> Result<Request> {
+    pub(super) fn resolve(&self, dataset: &Dataset, as_coordinates: bool) -> Result<Request> {
+        let schema = &dataset.schema;
         let find = |name: &String| {
             schema.index_of(name).map_err(|_| {
                 let names: Vec<_> =
@@ -113,6 +116,7 @@ impl Query {
             columns,
             needs_geometry,
             schema,
+            folders: dataset.folders.clone(),
         })
     }
 }
@@ -126,4 +130,5 @@ pub(super) struct Request {
     pub page_step: usize,
     pub row_group: Option<usize>,
     pub schema: SchemaRef,
+    pub folders: Arc<FolderColumns>,
 }

@@ -60,10 +60,13 @@ pub struct Scan<T> {
 
 impl<T: Send + 'static> Scan<T> {
     pub(super) fn new(reader: &Reader, query: &Query, form: Form<T>) -> Result<Scan<T>> {
-        let request = query.resolve(&reader.schema, form.as_coordinates)?;
-        let survivors =
-            reader.files.iter().map(|file| (file.clone(), plan::surviving_groups(file, &request)));
-        let remote = reader.files.iter().any(|file| file.fetcher.source.is_remote());
+        let request = query.resolve(&reader.dataset, form.as_coordinates)?;
+        let survivors = reader
+            .dataset
+            .files
+            .iter()
+            .map(|file| (file.clone(), plan::surviving_groups(file, &request)));
+        let remote = reader.dataset.files.iter().any(|file| file.fetcher.source.is_remote());
         let threads = query.threads.unwrap_or_else(|| {
             rayon::current_num_threads().max(if remote { REMOTE_REQUESTS } else { 1 })
         });
@@ -93,12 +96,19 @@ impl<T: Send + 'static> Scan<T> {
 
     /// What has been read so far.
     pub fn stats(&self) -> ReadStats {
-        let all =
-            || self.reader.files.iter().map(|file| &file.fetcher.opening).chain([&*self.counters]);
+        let all = || {
+            self.reader
+                .dataset
+                .files
+                .iter()
+                .map(|file| &file.fetcher.opening)
+                .chain([&*self.counters])
+        };
         ReadStats {
             pages_read: self.counters.pages.load(Relaxed),
             pages_total: self
                 .reader
+                .dataset
                 .files
                 .iter()
                 .fold(0u64, |sum, file| sum.saturating_add(file.pages(file.primary)))

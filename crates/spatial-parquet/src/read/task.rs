@@ -4,7 +4,9 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow_schema::FieldRef;
 use geoschema::Columns;
+use spq_columns::conform;
 
 use super::fetch::{Counters, Fetched};
 use super::file::Role;
@@ -161,15 +163,31 @@ impl Task {
         let fetched =
             fetched.map_or_else(|| index.fetch(&self.other_leaves(request), rows, counters), Ok)?;
         let mut attributes = request.columns.clone();
-        attributes.retain(|&column| file.columns[column].role == Role::Attribute);
+        attributes.retain(|&column| {
+            file.columns.get(column).is_some_and(|column| column.role == Role::Attribute)
+        });
         attributes.sort_unstable();
         let arrays = ordinary::read(index, &fetched, &attributes, rows)?;
         let array = |&column: &usize| match (attributes.binary_search(&column), &primary) {
             (Ok(position), _) => Ok(arrays[position].clone()),
             (_, Some(primary)) if column == file.primary => Ok(primary.clone()),
+            _ if column >= file.columns.len() => Ok(request.folders.repeat(
+                column - file.columns.len(),
+                file.number,
+                rows.count(),
+            )?),
             _ => geometry::read_wkb(index, &fetched, column, rows),
         };
-        let arrays = request.columns.iter().map(array).collect::<Result<_>>()?;
+        let united = |(column, field): (&usize, &FieldRef)| {
+            conform(&array(column)?, field.data_type())
+                .map_err(|error| Error::from(error).in_column(field.name()))
+        };
+        let arrays = request
+            .columns
+            .iter()
+            .zip(request.schema.fields())
+            .map(united)
+            .collect::<Result<_>>()?;
         let options = RecordBatchOptions::new().with_row_count(Some(rows.count()));
         RecordBatch::try_new_with_options(request.schema.clone(), arrays, &options)
             .map_err(Error::damaged)

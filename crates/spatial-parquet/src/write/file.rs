@@ -4,13 +4,14 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crc32fast::hash;
-use parquet::arrow::add_encoded_arrow_schema_to_metadata;
+use parquet::arrow::ARROW_SCHEMA_META_KEY;
 use parquet::file::metadata::KeyValue;
 use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
+use spq_columns::{Chunk, declare_type_defined_order};
 
 use super::WriteSummary;
-use super::row_group::{Chunk, EncodedRowGroup};
+use super::row_group::EncodedRowGroup;
 use super::stored::Stored;
 use crate::descriptor::{self, Descriptor};
 use crate::error::unwritable;
@@ -48,22 +49,16 @@ fn most_tail(group: &EncodedRowGroup) -> u64 {
 }
 
 impl FileWriter {
-    pub(super) fn new(stored: &Stored, descriptor: Descriptor) -> Result<FileWriter> {
-        let mut properties = WriterProperties::builder()
+    /// `arrow_schema` is for its size alone, since later rows may change it.
+    pub(super) fn new(
+        stored: &Stored,
+        arrow_schema: Option<String>,
+        descriptor: Descriptor,
+    ) -> Result<FileWriter> {
+        let properties = WriterProperties::builder()
             .set_created_by(format!("{CREATED_BY}{}", env!("CARGO_PKG_VERSION")))
             .build();
-        let has_only_packed_geometry = stored.forms.len() == descriptor.columns.len()
-            && stored.forms.iter().all(Option::is_none);
-        if !has_only_packed_geometry || !stored.schema.metadata().is_empty() {
-            add_encoded_arrow_schema_to_metadata(&stored.schema, &mut properties);
-        }
-        let keys = properties
-            .key_value_metadata()
-            .into_iter()
-            .flatten()
-            .flat_map(|key| &key.value)
-            .map(String::len)
-            .sum::<usize>();
+        let keys = arrow_schema.map_or(0, |schema| schema.len());
         let described = serde_json::to_string(&descriptor).map_err(Error::data)?.len()
             + 256 * descriptor.columns.len();
         let parquet =
@@ -94,11 +89,7 @@ impl FileWriter {
         let page_sizes: Vec<_> = group.chunks.iter().map(page_sizes).collect();
         let mut writer = self.parquet.next_row_group().map_err(unwritable)?;
         for chunk in group.chunks {
-            match chunk {
-                Chunk::FromArrow(chunk) => chunk.append_to_row_group(&mut writer),
-                Chunk::Direct((bytes, close)) => writer.append_column(&bytes, close),
-            }
-            .map_err(unwritable)?;
+            chunk.append_to(&mut writer).map_err(unwritable)?;
         }
         let metadata = writer.close().map_err(unwritable)?;
 
@@ -123,11 +114,22 @@ impl FileWriter {
     }
 
     /// The rest of the file's bytes, and its totals.
-    pub(super) fn finish(mut self) -> Result<(Vec<u8>, WriteSummary)> {
+    pub(super) fn finish(
+        mut self,
+        arrow_schema: Option<String>,
+    ) -> Result<(Vec<u8>, WriteSummary)> {
+        if let Some(schema) = arrow_schema {
+            self.parquet
+                .append_key_value_metadata(KeyValue::new(ARROW_SCHEMA_META_KEY.to_owned(), schema));
+        }
         let json = serde_json::to_string(&self.descriptor).map_err(Error::data)?;
         self.parquet.append_key_value_metadata(KeyValue::new(descriptor::KEY.to_owned(), json));
         let metadata = self.parquet.finish().map_err(unwritable)?;
-        let tail = self.drain()?;
+        let mut tail = self.drain()?;
+        declare_type_defined_order(
+            &mut tail,
+            metadata.file_metadata().schema_descr().num_columns(),
+        )?;
         let mut sums = std::mem::take(&mut self.sums);
         for (group, sums) in metadata.row_groups().iter().zip(&mut sums) {
             for (column, sums) in group.columns().iter().zip(sums) {

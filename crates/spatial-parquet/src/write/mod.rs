@@ -89,13 +89,19 @@ impl<'a> Writer<'a> {
         options.check()?;
         let pool =
             options.threads.map(|threads| ThreadPoolBuilder::new().num_threads(threads).build());
-        let state = Pipeline::new(Table::new(schema)?, options, destination)?;
+        let state = Pipeline::new(Table::new(schema, &options)?, options, destination)?;
         Ok(Writer { pool: pool.transpose().map_err(std::io::Error::other)?, state, failed: false })
     }
 
     /// Adds rows. After an error the writer refuses to go on, so that no file lacks rows in silence.
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         self.run(|state| state.write(batch))
+    }
+
+    /// What the file will not keep of the rows so far, such as an order of categories on which the
+    /// batches disagree.
+    pub fn warnings(&self) -> Vec<String> {
+        self.state.table.warnings()
     }
 
     /// Writes the remaining rows and the footer.

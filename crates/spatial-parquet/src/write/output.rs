@@ -51,23 +51,30 @@ impl<'a> Output<'a> {
         }
     }
 
-    fn take_file(&mut self) -> Result<FileWriter> {
-        self.file.take().map_or_else(|| FileWriter::new(&self.stored, self.descriptor.clone()), Ok)
+    fn take_file(&mut self, table: &Table) -> Result<FileWriter> {
+        match self.file.take() {
+            Some(file) => Ok(file),
+            None => FileWriter::new(
+                &self.stored,
+                self.stored.arrow_schema(table)?,
+                self.descriptor.clone(),
+            ),
+        }
     }
 
-    pub(super) fn append(&mut self, group: EncodedRowGroup) -> Result<()> {
+    pub(super) fn append(&mut self, table: &Table, group: EncodedRowGroup) -> Result<()> {
         if self.file.as_ref().is_some_and(|file| file.most_bytes_with(&group) > self.max_file_size)
         {
-            self.end_file()?;
+            self.end_file(table)?;
         }
-        let mut file = self.take_file()?;
+        let mut file = self.take_file(table)?;
         self.destination.write(&file.append(group)?)?;
         self.file = Some(file);
         Ok(())
     }
 
-    fn end_file(&mut self) -> Result<()> {
-        let (tail, own) = self.take_file()?.finish()?;
+    fn end_file(&mut self, table: &Table) -> Result<()> {
+        let (tail, own) = self.take_file(table)?.finish(self.stored.arrow_schema(table)?)?;
         self.destination.write(&tail)?;
         let all = self.summary;
         self.summary = WriteSummary {
@@ -79,8 +86,8 @@ impl<'a> Output<'a> {
         Ok(self.destination.end_file()?)
     }
 
-    pub(super) fn finish(&mut self) -> Result<WriteSummary> {
-        self.end_file()?;
+    pub(super) fn finish(&mut self, table: &Table) -> Result<WriteSummary> {
+        self.end_file(table)?;
         self.destination.commit()?;
         Ok(self.summary)
     }

@@ -15,7 +15,7 @@ use super::{WriteSummary, cut, row_group};
 use crate::{Layout, Result, Sort, WriteOptions};
 
 pub(super) struct Pipeline<'a> {
-    table: Table,
+    pub table: Table,
     options: WriteOptions,
     buffer: Buffer,
     rows_taken: u64,
@@ -103,6 +103,7 @@ impl<'a> Pipeline<'a> {
                     .map_err(|error| error.in_column(field.name()))?;
             }
         }
+        let slice = self.table.take(slice)?;
         self.buffer.push(&self.table, slice, first_row)
     }
 
@@ -133,7 +134,7 @@ impl<'a> Pipeline<'a> {
                 .par_iter()
                 .map(|rows| row_group::encode(table, stored, options, buffer, rows))
                 .collect();
-            encoded.into_iter().try_for_each(|group| self.output.append(group?))?;
+            encoded.into_iter().try_for_each(|group| self.output.append(&self.table, group?))?;
         }
         Ok(())
     }
@@ -162,7 +163,7 @@ impl<'a> Pipeline<'a> {
             }
         }
         self.options.check_cancelled()?;
-        self.output.finish()
+        self.output.finish(&self.table)
     }
 }
 

@@ -1,10 +1,9 @@
 //! Encodes one row group, all its columns and pages in parallel.
 
 use geoschema::Columns;
-use parquet::arrow::arrow_writer::ArrowColumnChunk;
-use parquet::column::writer::ColumnCloseResult;
 use parquet::schema::types::ColumnDescPtr;
 use rayon::prelude::*;
+use spq_columns::Chunk;
 
 use super::buffer::{Buffer, BufferedGeometry, Place, Size, weight};
 use super::columns::encode_attribute;
@@ -15,20 +14,6 @@ use crate::descriptor::{Tally, page_box};
 use crate::packed::{chunk, page};
 use crate::portable::{Form, leaves};
 use crate::{Compression, Result, WriteOptions};
-
-pub(super) enum Chunk {
-    FromArrow(ArrowColumnChunk),
-    Direct(chunk::Chunk),
-}
-
-impl Chunk {
-    pub(super) fn close(&self) -> &ColumnCloseResult {
-        match self {
-            Chunk::FromArrow(chunk) => chunk.close(),
-            Chunk::Direct((_, close)) => close,
-        }
-    }
-}
 
 pub(super) struct EncodedRowGroup {
     pub rows: usize,
@@ -47,7 +32,15 @@ pub(super) fn encode(
     let places = buffer.places(rows.order);
     let encode_column = |index: usize| {
         let field = table.schema.field(index);
-        let encoded = if table.geometries.contains(&index) {
+        let encoded = if let Some(column) = &table.attributes[index] {
+            let chunks = encode_attribute(
+                column,
+                &buffer.column(index),
+                &places,
+                options.attribute_compression,
+            );
+            chunks.map(|chunks| (chunks, None))
+        } else {
             let geometry = buffer.geometry(index);
             let pages = if index == table.primary {
                 rows.pages.clone()
@@ -65,14 +58,6 @@ pub(super) fn encode(
                 None => encode_packed(&geometry, &places, &pages, &stored.leaves[index], options),
             }
             .map(|(chunks, tally)| (chunks, Some(tally)))
-        } else {
-            let chunks = encode_attribute(
-                field,
-                &buffer.column(index),
-                &places,
-                options.attribute_compression,
-            );
-            chunks.map(|chunks| (chunks.into_iter().map(Chunk::FromArrow).collect(), None))
         };
         encoded.map_err(|error| error.in_column(field.name()))
     };
@@ -132,14 +117,14 @@ fn encode_packed(
         boxes.push(bbox);
         tally.add(&page_tally);
     }
-    let mut chunks = vec![Chunk::Direct(chunk::chunk(leaves[0].clone(), data_pages, compression)?)];
+    let mut chunks = vec![chunk::chunk(leaves[0].clone(), data_pages, compression)?];
     for (edge, leaf) in leaves[1..].iter().enumerate() {
         let edges: Vec<_> = pages
             .iter()
             .zip(&boxes)
             .map(|(&rows, bbox)| (rows, bbox.map(|bbox| bbox.to_array()[edge])))
             .collect();
-        chunks.push(Chunk::Direct(chunk::box_chunk(leaf.clone(), &edges)?));
+        chunks.push(chunk::box_chunk(leaf.clone(), &edges)?);
     }
     Ok((chunks, tally))
 }
@@ -162,7 +147,6 @@ fn encode_portable(
     let encode_leaf = |(index, leaf)| {
         let pages: Vec<_> = split.iter().map(|(page, _)| &page[index]).collect();
         leaves::chunk(leaf, &pages, options.compression.unwrap_or(Compression::Zstd))
-            .map(Chunk::Direct)
     };
     Ok((
         leaves.par_iter().enumerate().with_max_len(1).map(encode_leaf).collect::<Result<_>>()?,

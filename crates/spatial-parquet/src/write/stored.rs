@@ -1,18 +1,17 @@
 //! The schema as Parquet holds it.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use arrow_schema::{DataType, FieldRef, Schema};
-use parquet::arrow::ArrowSchemaConverter;
-use parquet::schema::types::{ColumnDescPtr, TypePtr};
+use arrow_schema::{Field, Schema};
+use parquet::arrow::{ArrowSchemaConverter, encode_arrow_schema};
+use parquet::schema::types::{ColumnDescPtr, SchemaDescriptor, Type, TypePtr};
 
 use super::table::Table;
+use crate::error::unwritable;
 use crate::portable::Form;
-use crate::{Error, Result, descriptor, packed};
+use crate::{Result, descriptor, packed};
 
 pub(super) struct Stored {
-    pub schema: Schema,
     pub root: TypePtr,
     /// By top-level column.
     pub leaves: Vec<Vec<ColumnDescPtr>>,
@@ -20,51 +19,49 @@ pub(super) struct Stored {
     pub forms: Vec<Option<Form>>,
 }
 
-fn holds_union(data_type: &DataType) -> bool {
-    match data_type {
-        DataType::Union(..) => true,
-        DataType::Struct(fields) => fields.iter().any(|field| holds_union(field.data_type())),
-        DataType::Dictionary(_, values) => holds_union(values),
-        DataType::List(item)
-        | DataType::LargeList(item)
-        | DataType::ListView(item)
-        | DataType::LargeListView(item)
-        | DataType::FixedSizeList(item, _)
-        | DataType::RunEndEncoded(_, item)
-        | DataType::Map(item, _) => holds_union(item.data_type()),
-        _ => false,
-    }
+fn geometry_field(table: &Table, index: usize, form: Option<Form>) -> Field {
+    let field = table.schema.field(index);
+    form.map_or_else(
+        || packed::stored_field(field.name(), index == table.primary),
+        |form| form.stored_field(field),
+    )
 }
 
 impl Stored {
     pub(super) fn new(table: &Table, forms: Vec<Option<Form>>) -> Result<Stored> {
-        let stored = |(index, field): (usize, &FieldRef)| match forms[index] {
-            Some(form) => Ok(Arc::new(form.stored_field(field))),
-            None if table.geometries.contains(&index) => {
-                Ok(Arc::new(packed::stored_field(field.name(), index == table.primary)))
+        let node = |index: usize| match &table.attributes[index] {
+            Some(column) => Ok(column.stored().clone()),
+            None => {
+                let alone = Schema::new(vec![geometry_field(table, index, forms[index])]);
+                Ok(ArrowSchemaConverter::new().convert(&alone)?.root_schema().get_fields()[0]
+                    .clone())
             }
-            None if holds_union(field.data_type()) => {
-                Err(Error::data("Parquet has no union type").in_column(field.name()))
-            }
-            None => Ok(field.clone()),
         };
-        let fields =
-            table.schema.fields().iter().enumerate().map(stored).collect::<Result<Vec<_>>>()?;
-        // A `geo` key would tell other readers that this is GeoParquet.
-        let kept = table
-            .schema
-            .metadata()
-            .iter()
-            .filter(|(key, _)| !["geo", descriptor::KEY].contains(&key.as_str()));
-        let schema = Schema::new_with_metadata(
-            fields,
-            kept.map(|(key, value)| (key.clone(), value.clone())).collect::<BTreeMap<_, _>>(),
-        );
-
-        let parquet = ArrowSchemaConverter::new().convert(&schema).map_err(Error::data)?;
+        let nodes = (0..forms.len()).map(node).collect::<Result<_, _>>().map_err(unwritable)?;
+        let root = Type::group_type_builder("arrow_schema")
+            .with_fields(nodes)
+            .build()
+            .map_err(unwritable)?;
+        let parquet = SchemaDescriptor::new(Arc::new(root));
         let mut leaves = vec![Vec::new(); forms.len()];
         (0..parquet.num_columns())
             .for_each(|leaf| leaves[parquet.get_column_root_idx(leaf)].push(parquet.column(leaf)));
-        Ok(Stored { schema, root: parquet.root_schema_ptr(), leaves, forms })
+        Ok(Stored { root: parquet.root_schema_ptr(), leaves, forms })
+    }
+
+    /// The footer's Arrow schema for the rows so far, unless it would say nothing.
+    pub(super) fn arrow_schema(&self, table: &Table) -> Result<Option<String>> {
+        let field = |index: usize| match &table.attributes[index] {
+            Some(column) => Ok(column.described()?),
+            None => Ok(geometry_field(table, index, self.forms[index])),
+        };
+        let fields = (0..self.forms.len()).map(field).collect::<Result<Vec<_>>>()?;
+        let mut schema = Schema::new_with_metadata(fields, table.schema.metadata().clone());
+        // A `geo` key would tell other readers that this is GeoParquet.
+        schema.metadata.retain(|key, _| !["geo", descriptor::KEY].contains(&key.as_str()));
+        let has_only_packed_geometry =
+            self.forms.len() == table.geometries.len() && self.forms.iter().all(Option::is_none);
+        Ok((!has_only_packed_geometry || !schema.metadata().is_empty())
+            .then(|| encode_arrow_schema(&schema)))
     }
 }

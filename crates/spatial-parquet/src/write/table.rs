@@ -3,10 +3,12 @@
 use std::collections::HashSet;
 
 use arrow_array::RecordBatch;
-use arrow_schema::{Fields, Schema, SchemaRef};
+use arrow_schema::{Schema, SchemaRef};
 use geoschema::arrow::{GeometryField, is_geometry, primary_column};
+use spq_columns::{Column, pandas};
 
-use crate::{Error, Result};
+use super::budget::Budget;
+use crate::{Error, Result, Sort, WriteOptions};
 
 #[derive(Clone)]
 pub(super) struct Table {
@@ -14,10 +16,15 @@ pub(super) struct Table {
     pub primary: usize,
     /// The positions of all geometry columns.
     pub geometries: Vec<usize>,
+    /// By top-level column: `None` for geometry.
+    pub attributes: Vec<Option<Column>>,
+    /// The columns of the batches that [`take`](Self::take) gives.
+    working: SchemaRef,
+    loses_index: bool,
 }
 
 impl Table {
-    pub(super) fn new(schema: SchemaRef) -> Result<Table> {
+    pub(super) fn new(schema: SchemaRef, options: &WriteOptions) -> Result<Table> {
         let primary = primary_column(&schema).ok_or_else(|| {
             Error::argument("there is no geometry column: none is binary with the `geoarrow.wkb` extension type")
         })?;
@@ -30,14 +37,47 @@ impl Table {
         for &index in &geometries {
             GeometryField::from_field(schema.field(index)).map_err(Error::argument)?;
         }
-        // The order of a dictionary's entries is not stored, so the file must not claim that it means anything.
-        let fields: Fields = schema
-            .fields()
-            .iter()
-            .map(|field| field.as_ref().clone().with_dict_is_ordered(false))
-            .collect();
-        let schema = Schema::new_with_metadata(fields, schema.metadata().clone()).into();
-        Ok(Table { schema, primary, geometries })
+        // Every row group repeats a dictionary, so it must be small beside one.
+        let dictionary_bytes = Budget::new(options).row_group / 2;
+        let (mut attributes, mut working) = (Vec::new(), Vec::new());
+        for field in schema.fields() {
+            let column =
+                (!is_geometry(field)).then(|| Column::new(field, dictionary_bytes)).transpose();
+            let column = column.map_err(|error| Error::from(error).in_column(field.name()))?;
+            working.push(column.as_ref().map_or(&**field, Column::working).clone());
+            attributes.push(column);
+        }
+        let (mut schema, moves_rows) = (
+            schema.as_ref().clone(),
+            options.sort != Sort::None || options.max_file_size.is_some(),
+        );
+        let loses_index = moves_rows && pandas::RangeIndex::of(&schema).is_some();
+        if moves_rows {
+            pandas::forget_range(&mut schema);
+        }
+        let working = Schema::new(working).into();
+        Ok(Table { schema: schema.into(), primary, geometries, attributes, working, loses_index })
+    }
+
+    /// Checked rows, with their attributes in the form that is stored.
+    pub(super) fn take(&mut self, batch: RecordBatch) -> Result<RecordBatch> {
+        let mut arrays = batch.into_parts().1;
+        for ((array, column), field) in
+            arrays.iter_mut().zip(&mut self.attributes).zip(self.schema.fields())
+        {
+            if let Some(column) = column {
+                *array = column
+                    .take(array)
+                    .map_err(|error| Error::from(error).in_column(field.name()))?;
+            }
+        }
+        RecordBatch::try_new(self.working.clone(), arrays).map_err(Error::data)
+    }
+
+    pub(super) fn warnings(&self) -> Vec<String> {
+        let index = "the pandas range index would not fit the moved rows, so it is left out";
+        let categories = self.attributes.iter().flatten().filter_map(Column::warning);
+        categories.chain(self.loses_index.then(|| index.to_owned())).collect()
     }
 
     pub(super) fn check(&self, batch: &RecordBatch) -> Result<()> {
