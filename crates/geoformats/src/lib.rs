@@ -1,41 +1,26 @@
 #![doc = include_str!("../README.md")]
 
-mod arrow_ipc;
-mod as_text;
 mod crs;
-mod csv;
 mod error;
-mod flatgeobuf;
+mod files;
 mod format;
-mod geoarrow;
-mod geojson;
+mod formats;
 mod geometry;
-mod geopackage;
-mod geoparquet;
-mod infer;
-mod input;
-mod json_values;
+mod interface;
 mod options;
-mod output;
-mod precision;
 mod reader;
 mod report;
-mod rows;
-mod shapefile;
-mod spool;
+mod table;
 mod text;
-mod union;
-mod wkb_out;
-mod wkt;
 mod writer;
 
 pub use error::{Error, ErrorKind, Place, Result};
 pub use format::Format;
+pub use geometry::precision::round_coordinates;
 pub use geoschema::arrow::Crs;
 pub use options::{GeoParquetVersion, ReadOptions, WriteOptions};
-pub use precision::round_coordinates;
 pub use reader::Reader;
-pub use union::Union;
+pub use table::union::Union;
 pub use writer::{WriteSummary, Writer};
 
 /// A CRS as a person would name it: `EPSG:25830`, `25830`, an OGC URN, WKT or PROJJSON.

@@ -9,27 +9,14 @@ use flate2::bufread::MultiGzDecoder;
 use geoschema::arrow::{GeometryField, primary_column};
 
 use crate::error::contain_panic;
-use crate::input::Input;
+use crate::files::Input;
+use crate::formats::shapefile::Files;
+use crate::formats::{arrow, csv, flatgeobuf, geojson, geopackage, geoparquet, shapefile};
+use crate::interface::{Batches, Opened};
 use crate::report::Report;
-use crate::shapefile::Files;
-use crate::text::Text;
-use crate::{
-    Crs, Error, ReadOptions, Result, arrow_ipc, crs, csv, flatgeobuf, geoarrow, geojson, geometry,
-    geopackage, geoparquet, shapefile,
-};
-
-/// Readers aim for batches of about this size.
-pub(crate) const BATCH_BYTES: usize = 2 << 20;
-pub(crate) const BATCH_ROWS: usize = 1 << 16;
-
-pub(crate) type Batches = Box<dyn Iterator<Item = Result<RecordBatch>> + Send>;
-
-/// A format's answer to being opened. Its geometry columns are `LargeBinary`.
-pub(crate) struct Opened {
-    pub schema: Schema,
-    /// Called at the first read, so that an input waiting its turn holds no handle, thread or buffer.
-    pub start: Box<dyn FnOnce() -> Result<Batches> + Send>,
-}
+use crate::table::from_arrow;
+use crate::text::utf8::Text;
+use crate::{Crs, Error, ReadOptions, Result, crs, geometry};
 
 /// The rows of one input, as record batches whose geometry is valid WKB. After an error it yields
 /// nothing more.
@@ -65,7 +52,7 @@ impl Reader {
         options: &ReadOptions,
     ) -> Result<Reader> {
         Reader::new(name.to_owned(), options, |report| {
-            geoarrow::open(&batches.schema(), report, || Ok(batches))
+            from_arrow::open(&batches.schema(), report, || Ok(batches))
         })
     }
 
@@ -142,7 +129,7 @@ fn recognise(mut input: Input, options: &ReadOptions, report: &Arc<Report>) -> R
     let opened = match () {
         _ if head.is_empty() => Err(Error::data("the file is empty")),
         _ if starts(b"PAR1") => geoparquet::open(input, options, report),
-        _ if starts(b"ARROW1") || starts(&[0xff; 4]) => arrow_ipc::open(input, report),
+        _ if starts(b"ARROW1") || starts(&[0xff; 4]) => arrow::open(input, report),
         _ if starts(b"fgb") && head.get(4..7) == Some(b"fgb") => flatgeobuf::open(input, report),
         _ if is_geopackage => geopackage::open(input, options, report),
         _ if starts(&shapefile::MAGIC) => shapefile::open(Files::beside(input)?, options, report),
@@ -171,23 +158,6 @@ fn recognise(mut input: Input, options: &ReadOptions, report: &Arc<Report>) -> R
             .add("it is not CSV, so --delimiter, --geometry-column, --lon and --lat are ignored");
     }
     opened
-}
-
-/// The position of the layer that the options name, or of the only one.
-pub(crate) fn pick_layer(names: &[String], options: &ReadOptions) -> Result<usize> {
-    let listed = names.join(", ");
-    match (&options.layer, names) {
-        (_, []) => Err(Error::data("it has no layer of features")),
-        (None, [_]) => Ok(0),
-        (None, _) => {
-            Err(Error::data(format!("it has several layers ({listed}); --layer picks one")))
-        }
-        (Some(wanted), _) => (names.iter().position(|name| name == wanted))
-            .or_else(|| names.iter().position(|name| name.eq_ignore_ascii_case(wanted)))
-            .ok_or_else(|| {
-                Error::data(format!("it has no layer `{wanted}`; --layer takes {listed}"))
-            }),
-    }
 }
 
 fn declare_crs(schema: Schema, options: &ReadOptions, report: &Report) -> Result<Schema> {

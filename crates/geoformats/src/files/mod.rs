@@ -1,0 +1,7 @@
+//! Bytes in and out.
+
+mod buffered;
+mod rereadable;
+
+pub(crate) use buffered::Output;
+pub(crate) use rereadable::{Cursor, Input, read_claimed};

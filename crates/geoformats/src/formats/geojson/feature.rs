@@ -1,0 +1,184 @@
+//! One feature's members, with their values left as text until their column's type is known.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use serde::Deserialize;
+use serde::de::{Deserializer, MapAccess, Visitor};
+use serde_json::Value;
+use serde_json::value::RawValue;
+
+use crate::table::infer::Seen;
+use crate::{Crs, Error, Result, crs};
+
+#[derive(Deserialize)]
+struct Str<'a>(#[serde(borrow)] Cow<'a, str>);
+
+/// An object's members in order.
+#[derive(Default)]
+pub(super) struct Members<'a>(pub Vec<(Cow<'a, str>, &'a str)>);
+
+impl<'de> Deserialize<'de> for Members<'de> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct MembersVisitor;
+
+        impl<'de> Visitor<'de> for MembersVisitor {
+            type Value = Members<'de>;
+
+            fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+                f.write_str("an object")
+            }
+
+            fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Members<'de>, A::Error> {
+                let mut members = Vec::with_capacity(8);
+                while let Some((Str(name), value)) = map.next_entry::<Str, &RawValue>()? {
+                    members.push((name, value.get()));
+                }
+                Ok(Members(members))
+            }
+        }
+
+        deserializer.deserialize_map(MembersVisitor)
+    }
+}
+
+/// `serde_json` counts lines within the piece that it was given, which would mislead.
+pub(super) fn invalid(error: serde_json::Error) -> Error {
+    let text = error.to_string();
+    Error::data(format!(
+        "invalid JSON: {}",
+        text.rsplit_once(" at line ").map_or(&*text, |(cause, _)| cause)
+    ))
+}
+
+pub(super) fn string(json: &str) -> Result<Cow<'_, str>> {
+    serde_json::from_str(json).map(|Str(text)| text).map_err(invalid)
+}
+
+impl<'a> Members<'a> {
+    pub(super) fn parse(json: &'a str) -> Result<Members<'a>> {
+        serde_json::from_str(json).map_err(invalid)
+    }
+
+    /// A member that is there and not null.
+    pub(super) fn get(&self, name: &str) -> Option<&'a str> {
+        self.0
+            .iter()
+            .rfind(|(own, _)| own == name)
+            .map(|(_, value)| *value)
+            .filter(|&value| value != "null")
+    }
+
+    pub(super) fn type_name(&self) -> Result<Cow<'a, str>> {
+        string(self.get("type").ok_or_else(|| Error::data("not GeoJSON: an object has no `type`"))?)
+    }
+
+    /// The `crs` member of the 2008 specification, in which null means unknown.
+    pub(super) fn crs(&self) -> Option<Crs> {
+        let (_, json) = self.0.iter().find(|(name, _)| name == "crs")?;
+        let member: Value = serde_json::from_str(json).unwrap_or_default();
+        let properties = &member["properties"];
+        Some(
+            match (
+                properties["name"].as_str().or(properties["urn"].as_str()).or(member.as_str()),
+                &properties["code"],
+            ) {
+                (Some(name), _) => crs::from_name(name),
+                (_, Value::Number(code)) => crs::from_name(&code.to_string()),
+                (_, Value::String(code)) => crs::from_name(code),
+                _ => Crs::Unknown,
+            },
+        )
+    }
+}
+
+/// A Feature, or a bare geometry standing for one.
+pub(super) struct Feature<'a> {
+    pub id: Option<&'a str>,
+    pub properties: Members<'a>,
+    pub geometry: Option<&'a str>,
+    pub is_bare: bool,
+    pub crs: Option<Crs>,
+    /// A member that GeoJSON does not define, if there is one.
+    pub foreign: Option<Cow<'a, str>>,
+}
+
+impl<'a> Feature<'a> {
+    pub(super) fn parse(json: &'a [u8]) -> Result<Feature<'a>> {
+        const KNOWN: [&str; 6] = ["type", "id", "properties", "geometry", "bbox", "crs"];
+        let json = std::str::from_utf8(json).map_err(Error::data)?;
+        let members = Members::parse(json)?;
+        let crs = members.crs();
+        match &*members.type_name()? {
+            "Feature" => Ok(Feature {
+                id: members.get("id"),
+                // PHP writes an empty object as `[]`.
+                properties: members
+                    .get("properties")
+                    .filter(|&json| json != "[]")
+                    .map_or_else(|| Ok(Members::default()), Members::parse)?,
+                geometry: members.get("geometry"),
+                is_bare: false,
+                crs,
+                foreign: members
+                    .0
+                    .into_iter()
+                    .map(|(name, _)| name)
+                    .find(|name| !KNOWN.contains(&&**name)),
+            }),
+            "FeatureCollection" => Err(Error::data(
+                "a FeatureCollection has no `features` array, or is inside another",
+            )),
+            other if members.get("coordinates").or(members.get("geometries")).is_none() => {
+                Err(Error::data(format!(
+                    "expected a Feature or a geometry with coordinates, and found {other:?}"
+                )))
+            }
+            _ => Ok(Feature {
+                id: None,
+                properties: Members::default(),
+                geometry: Some(json),
+                is_bare: true,
+                crs,
+                foreign: None,
+            }),
+        }
+    }
+}
+
+pub(super) fn kind_of(json: &str) -> Seen {
+    match json.as_bytes().first() {
+        None | Some(b'n') => Seen::default(),
+        Some(b't' | b'f') => Seen::BOOL,
+        Some(b'"') => Seen::TEXT,
+        Some(b'{' | b'[') => Seen::NESTED,
+        Some(_) => Seen::number(json),
+    }
+}
+
+/// A value as its column stores it. Beside nested values, a string that looks like JSON keeps its
+/// quotes, so that each value can be written back as what it was.
+pub(super) fn stored_text(json: &str, column: Seen) -> Result<Cow<'_, str>> {
+    match json.as_bytes().first() {
+        Some(b'"') => {
+            let text = string(json)?;
+            Ok(if column.has(Seen::NESTED) && serde_json::from_str::<&RawValue>(&text).is_ok() {
+                json.into()
+            } else {
+                text
+            })
+        }
+        Some(b'{' | b'[') => Ok(without_white_space(json).into()),
+        _ => Ok(json.into()),
+    }
+}
+
+fn without_white_space(json: &str) -> String {
+    let (mut in_string, mut escaped) = (false, false);
+    let keep = |&c: &char| {
+        in_string ^= c == '"' && !escaped;
+        escaped = c == '\\' && !escaped;
+        in_string || !c.is_ascii_whitespace()
+    };
+    json.chars().filter(keep).collect()
+}

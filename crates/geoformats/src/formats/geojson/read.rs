@@ -1,0 +1,314 @@
+//! Two passes, each over chunks of features in parallel: one for the columns' types, one for the rows.
+
+use std::collections::HashMap;
+use std::io::BufRead;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use arrow_array::RecordBatch;
+use arrow_schema::{Field, SchemaRef};
+use geoschema::arrow::GeometryField;
+use rayon::prelude::*;
+
+use super::feature::{Feature, Members, kind_of, stored_text};
+use super::frames::{Frame, Frames};
+use super::{FEATURE_ID_KEY, shape};
+use crate::interface::{Batches, Opened};
+use crate::report::Report;
+use crate::table::infer::Seen;
+use crate::table::row_builder::{self, RowBuilder, Value};
+use crate::text::json::{MIXED_KEY, json_field};
+use crate::text::utf8::Text;
+use crate::{Crs, Error, Result, crs, geometry};
+
+const CHUNK_BYTES: usize = 1 << 20;
+/// Properties whose names are data would otherwise make a table of endless, nearly empty columns.
+const MAX_COLUMNS: usize = 10_000;
+/// Sparse features are far larger as rows than as text.
+const CHUNK_CELLS: usize = 1 << 19;
+
+/// Some features' text, end to end.
+#[derive(Default)]
+struct Chunk {
+    text: Vec<u8>,
+    /// Where each ends in `text`, where it starts in the file, and its number from 1.
+    features: Vec<(usize, u64, u64)>,
+}
+
+impl Chunk {
+    fn iter(&self) -> impl Iterator<Item = (&[u8], u64, u64)> {
+        let starts = [0].into_iter().chain(self.features.iter().map(|(end, ..)| *end));
+        starts
+            .zip(&self.features)
+            .map(|(start, &(end, offset, number))| (&self.text[start..end], offset, number))
+    }
+}
+
+struct Chunks<R> {
+    text: Text,
+    frames: Frames<R>,
+    features: u64,
+    most_features: usize,
+    collection_crs: Vec<Crs>,
+}
+
+fn chunks(text: &Text, columns: usize) -> Result<Chunks<impl BufRead + Send + use<>>> {
+    let frames = Frames::new(text.from(0)?);
+    Ok(Chunks {
+        text: text.clone(),
+        frames,
+        features: 0,
+        most_features: CHUNK_CELLS / columns,
+        collection_crs: Vec::new(),
+    })
+}
+
+impl<R: BufRead> Chunks<R> {
+    /// A few chunks for each thread, or none at the end.
+    fn next_wave(&mut self) -> Result<Vec<Chunk>> {
+        let mut wave = Vec::new();
+        while wave.len() < 2 * rayon::current_num_threads().min(8) {
+            let chunk = self
+                .next_chunk()
+                .map_err(|error| error.at(self.text.line_at(self.frames.start)))?;
+            if chunk.features.is_empty() {
+                break;
+            }
+            wave.push(chunk);
+        }
+        Ok(wave)
+    }
+
+    fn next_chunk(&mut self) -> Result<Chunk> {
+        let mut chunk = Chunk::default();
+        while chunk.text.len() < CHUNK_BYTES && chunk.features.len() < self.most_features {
+            let start = chunk.text.len();
+            match self.frames.next(&mut chunk.text)? {
+                None => break,
+                Some(Frame::Item) => {
+                    self.features += 1;
+                    chunk.features.push((chunk.text.len(), self.frames.start, self.features));
+                }
+                Some(Frame::Collection) => {
+                    let json =
+                        String::from_utf8(chunk.text.split_off(start)).map_err(Error::data)?;
+                    let collection = Members::parse(&json)?;
+                    if collection.type_name()? != "FeatureCollection" {
+                        return Err(Error::data(
+                            "not GeoJSON: an object with `features` is not a FeatureCollection",
+                        ));
+                    }
+                    self.collection_crs.extend(collection.crs());
+                    self.collection_crs.dedup();
+                }
+            }
+        }
+        Ok(chunk)
+    }
+}
+
+/// The features that are not valid, with their offsets.
+type Faults = Vec<(u64, Error)>;
+
+/// What the first pass learns.
+#[derive(Default)]
+struct Survey {
+    has_features: bool,
+    id: Seen,
+    properties: Vec<(String, Seen)>,
+    positions: HashMap<String, usize>,
+    crs: Vec<Crs>,
+    foreign: Option<String>,
+}
+
+impl Survey {
+    /// Features mostly list their properties in one order, which `guess` is the position in.
+    fn position(&self, name: &str, guess: usize) -> Option<usize> {
+        if self.properties.get(guess).is_some_and(|(known, _)| known == name) {
+            Some(guess)
+        } else {
+            self.positions.get(name).copied()
+        }
+    }
+
+    fn see(&mut self, name: &str, guess: usize, seen: Seen) {
+        let position = self.position(name, guess).unwrap_or_else(|| {
+            self.positions.insert(name.to_owned(), self.properties.len());
+            self.properties.push((name.to_owned(), Seen::default()));
+            self.properties.len() - 1
+        });
+        self.properties[position].1 |= seen;
+    }
+
+    /// Features that cannot be parsed are left for the second pass to report.
+    fn of_chunk(chunk: &Chunk) -> Survey {
+        let mut survey = Survey::default();
+        for feature in chunk.iter().filter_map(|(json, ..)| Feature::parse(json).ok()) {
+            survey.has_features |= !feature.is_bare;
+            survey.id |= kind_of(feature.id.unwrap_or_default());
+            feature
+                .properties
+                .0
+                .iter()
+                .enumerate()
+                .for_each(|(guess, (name, json))| survey.see(name, guess, kind_of(json)));
+            survey.crs.extend(feature.crs);
+            survey.crs.dedup();
+            survey.foreign = survey.foreign.or(feature.foreign.map(Into::into));
+        }
+        survey
+    }
+
+    fn add(&mut self, other: Survey) -> Result<()> {
+        self.has_features |= other.has_features;
+        self.id |= other.id;
+        other
+            .properties
+            .iter()
+            .enumerate()
+            .for_each(|(guess, (name, seen))| self.see(name, guess, *seen));
+        self.crs.extend(other.crs);
+        self.crs.dedup();
+        self.foreign = self.foreign.take().or(other.foreign);
+        if self.properties.len() > MAX_COLUMNS {
+            return Err(Error::data(format!(
+                "the features have more than {MAX_COLUMNS} different properties"
+            )));
+        }
+        match &self.crs[..] {
+            [first, rest @ ..]
+                if let Some(other) = rest.iter().find(|other| !crs::same(first, other)) =>
+            {
+                Err(Error::data(format!("the file states two CRSs, {first} and {other}")))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn has_id(&self) -> bool {
+        self.id != Seen::default()
+    }
+
+    fn fields(&self, report: &Report) -> Vec<Field> {
+        let field = |name: &str, seen: Seen| {
+            let field = Field::new(name, seen.data_type(), true);
+            if seen.is_mixed() {
+                report
+                    .warnings
+                    .add(format!("`{name}` has values that no one type holds, so it is text"));
+            }
+            match (seen.has(Seen::NESTED), seen.is_mixed()) {
+                (true, false) => json_field(field),
+                (true, true) => field.with_metadata([(MIXED_KEY.to_owned(), "true".to_owned())]),
+                _ => field,
+            }
+        };
+        let id = self.has_id().then(|| {
+            let is_taken = |name: &str| {
+                self.positions.keys().any(|property| property.eq_ignore_ascii_case(name))
+            };
+            let mut id = field(
+                &geometry::unused_name(if is_taken("id") { "feature_id" } else { "id" }, is_taken),
+                self.id,
+            );
+            id.metadata_mut().insert(FEATURE_ID_KEY.to_owned(), "true".to_owned());
+            id
+        });
+        id.into_iter()
+            .chain(self.properties.iter().map(|(name, seen)| field(name, *seen)))
+            .collect()
+    }
+
+    fn read_chunk(
+        &self,
+        chunk: &Chunk,
+        schema: &SchemaRef,
+        report: &Report,
+    ) -> Result<(Option<RecordBatch>, Faults)> {
+        let (mut builder, mut faults, mut wkb, mut cells) =
+            (RowBuilder::new(schema.clone()), Vec::new(), Vec::new(), Vec::new());
+        let first_property = usize::from(self.has_id());
+        for (json, offset, number) in chunk.iter() {
+            wkb.clear();
+            cells.clear();
+            cells.resize(first_property + self.properties.len(), None);
+            let parsed = Feature::parse(json).and_then(|feature| {
+                if feature.is_bare && self.has_features {
+                    return Err(Error::data("expected a Feature, like the others"));
+                }
+                if let Some((cell, id)) = cells[..first_property].first_mut().zip(feature.id) {
+                    *cell = Some(stored_text(id, self.id)?);
+                }
+                for (guess, (name, json)) in feature.properties.0.iter().enumerate() {
+                    let position = self
+                        .position(name, guess)
+                        .ok_or_else(|| Error::data("the file changed while it was being read"))?;
+                    cells[first_property + position] = (*json != "null")
+                        .then(|| stored_text(json, self.properties[position].1))
+                        .transpose()?;
+                }
+                feature
+                    .geometry
+                    .map_or(Ok(()), |json| shape::read(json, &mut wkb, &report.warnings))
+            });
+            match parsed {
+                Ok(()) => {
+                    cells.iter().try_for_each(|cell| {
+                        builder.push(cell.as_deref().map_or(Value::Null, Value::Text))
+                    })?;
+                    builder.end_row(&wkb)?;
+                }
+                Err(error) => {
+                    faults.push((offset, error.prefixed(format_args!("feature {number}"))))
+                }
+            }
+        }
+        Ok((builder.take()?, faults))
+    }
+}
+
+pub(crate) fn open(text: Text, report: &Arc<Report>) -> Result<Opened> {
+    let (mut survey, mut first_pass) = (Survey::default(), chunks(&text, 1)?);
+    while let wave @ [_, ..] = &first_pass.next_wave()?[..] {
+        wave.par_iter()
+            .map(Survey::of_chunk)
+            .collect::<Vec<_>>()
+            .into_iter()
+            .try_for_each(|part| survey.add(part))?;
+    }
+    survey.add(Survey { crs: first_pass.collection_crs, ..Survey::default() })?;
+    if let Some(name) = &survey.foreign {
+        report.warnings.add(format!("features have members that GeoJSON does not define, such as {name:?}, which are left out"));
+    }
+    let described = GeometryField::new(survey.crs.first().cloned().unwrap_or_default());
+    let schema = row_builder::schema(survey.fields(report), "geometry", &described);
+
+    let (shared, report) = (Arc::new(schema.clone()), report.clone());
+    let start = move || {
+        let mut second_pass = chunks(&text, shared.fields().len())?;
+        report.total.store(text.len()?, Relaxed);
+        let mut next_wave = move || {
+            let read: Vec<_> = second_pass
+                .next_wave()?
+                .par_iter()
+                .map(|chunk| survey.read_chunk(chunk, &shared, &report))
+                .collect();
+            report.done.store(second_pass.frames.offset, Relaxed);
+            let mut batches = Vec::new();
+            for chunk in read {
+                let (batch, faults) = chunk?;
+                faults.into_iter().try_for_each(|(offset, error)| {
+                    report.invalid_row(error, || text.line_at(offset))
+                })?;
+                batches.push(batch);
+            }
+            Ok((!batches.is_empty()).then_some(batches))
+        };
+        let waves = std::iter::from_fn(move || next_wave().transpose());
+        Ok(Box::new(waves.flat_map(|wave| match wave {
+            Ok(batches) => batches.into_iter().flatten().map(Ok).collect(),
+            Err(error) => vec![Err(error)],
+        })) as Batches)
+    };
+    Ok(Opened { schema, start: Box::new(start) })
+}

@@ -1,0 +1,221 @@
+use std::io::Write;
+
+use arrow_array::RecordBatch;
+
+use geoschema::arrow::is_geometry;
+use geoschema::{Columns, GeometryRef, Kind};
+use rayon::prelude::*;
+
+use super::FEATURE_ID_KEY;
+use crate::files::Output;
+use crate::interface::{Layer, Sink};
+use crate::text::json::{JsonColumn, count_non_finite, put_float, put_string};
+use crate::text::values::is_bytes;
+use crate::{Crs, Result, crs, geometry};
+
+/// Rows that one thread formats at a time.
+const TASK_ROWS: usize = 1024;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Framing {
+    Collection,
+    Lines,
+}
+
+struct GeoJsonSink {
+    output: Output,
+    layer: Layer,
+    framing: Framing,
+}
+
+pub(crate) fn create(mut output: Output, layer: Layer, framing: Framing) -> Result<Box<dyn Sink>> {
+    let crs = &layer.geometry.crs;
+    let code =
+        crs::matching_code(crs).filter(|_| framing == Framing::Collection && !crs::is_lon_lat(crs));
+    match crs {
+        Crs::Unknown => layer
+            .warnings
+            .add("GeoJSON means longitude and latitude, and this data's CRS is unknown"),
+        _ if crs::is_lon_lat(crs) => {}
+        _ => layer.warnings.add(format!(
+            "GeoJSON means longitude and latitude, and this data is in {crs}; it is not reprojected{}", if code.is_some() { "" } else { ", and the output cannot name its CRS" }
+        )),
+    }
+    layer.warn_of_lost_edges_and_epoch("GeoJSON");
+    if framing == Framing::Collection {
+        output.write_all(br#"{"type":"FeatureCollection","#)?;
+        // RFC 7946 dropped this member, but without it GDAL would take the numbers for degrees.
+        if let Some((authority, code)) = code {
+            let name = format!("urn:ogc:def:crs:{authority}::{code}");
+            write!(
+                output,
+                r#""crs":{},"#,
+                serde_json::json!({ "type": "name", "properties": { "name": name } })
+            )?;
+        }
+        output.write_all(br#""features":["#)?;
+    }
+    Ok(Box::new(GeoJsonSink { output, layer, framing }))
+}
+
+impl Sink for GeoJsonSink {
+    fn write(&mut self, batch: &RecordBatch, first_row: u64) -> Result<()> {
+        let (layer, framing) = (&self.layer, self.framing);
+        let format = |start: usize| {
+            features(
+                layer,
+                framing,
+                &batch.slice(start, TASK_ROWS.min(batch.num_rows() - start)),
+                first_row + start as u64,
+            )
+        };
+        let texts: Vec<_> =
+            (0..batch.num_rows()).into_par_iter().step_by(TASK_ROWS).map(format).collect();
+        texts.into_iter().try_for_each(|text| Ok(self.output.write_all(&text?)?))
+    }
+
+    fn finish(mut self: Box<Self>) -> Result<()> {
+        if self.framing == Framing::Collection {
+            self.output.write_all(b"\n]}\n")?;
+        }
+        Ok(self.output.commit()?)
+    }
+}
+
+enum Values<'a> {
+    Json(JsonColumn<'a>),
+    Geometry(Box<Columns>),
+}
+
+impl Values<'_> {
+    fn put(&mut self, row: usize, out: &mut Vec<u8>) {
+        match self {
+            Values::Json(column) => column.put(row, out),
+            Values::Geometry(columns) => {
+                match columns.get(row).filter(|geometry| is_finite(*geometry)) {
+                    Some(geometry) => put_geometry(out, geometry),
+                    None => out.extend_from_slice(b"null"),
+                }
+            }
+        }
+    }
+}
+
+fn features(
+    layer: &Layer,
+    framing: Framing,
+    batch: &RecordBatch,
+    first_row: u64,
+) -> Result<Vec<u8>> {
+    let (mut primary, mut id, mut properties) = (None, None, Vec::new());
+    for (index, (field, array)) in layer.schema.fields().iter().zip(batch.columns()).enumerate() {
+        let values = if is_geometry(field) {
+            let columns = geometry::to_columns(array, first_row)?;
+            let count = |test: fn(GeometryRef) -> bool| {
+                columns.iter().flatten().filter(|&geometry| test(geometry)).count()
+            };
+            layer.warnings.add_rows(
+                "GeoJSON has no M values, so they are left out",
+                count(|g| g.geometry_type().dims.has_m()),
+            );
+            layer.warnings.add_rows(
+                "JSON has no NaN or infinity, so geometries with them are written as null",
+                count(|g| !is_finite(g)),
+            );
+            Values::Geometry(Box::new(columns))
+        } else {
+            let name = field.name();
+            layer.warnings.add_rows(
+                format!("JSON has no NaN or infinity, so in `{name}` they are written as null"),
+                count_non_finite(array),
+            );
+            if is_bytes(field.data_type()) {
+                layer
+                    .warnings
+                    .add(format!("JSON has no bytes, so `{name}` is written as hexadecimal text"));
+            }
+            Values::Json(JsonColumn::new(field, array)?)
+        };
+        match values {
+            _ if index == layer.primary => primary = Some(values),
+            Values::Json(column)
+                if id.is_none() && field.metadata().contains_key(FEATURE_ID_KEY) =>
+            {
+                id = Some(column)
+            }
+            _ => {
+                let mut key = if properties.is_empty() { Vec::new() } else { vec![b','] };
+                put_string(&mut key, field.name());
+                key.push(b':');
+                properties.push((key, values));
+            }
+        }
+    }
+
+    let mut out = Vec::new();
+    for row in 0..batch.num_rows() {
+        if framing == Framing::Collection {
+            out.extend_from_slice(if first_row + row as u64 == 0 { b"\n" } else { b",\n" });
+        }
+        out.extend_from_slice(br#"{"type":"Feature","#);
+        if let Some(id) = id.as_mut().filter(|id| !id.is_null(row)) {
+            out.extend_from_slice(br#""id":"#);
+            id.put(row, &mut out);
+            out.push(b',');
+        }
+        out.extend_from_slice(br#""properties":{"#);
+        for (key, values) in &mut properties {
+            out.extend_from_slice(key);
+            values.put(row, &mut out);
+        }
+        out.extend_from_slice(br#"},"geometry":"#);
+        primary.iter_mut().for_each(|primary| primary.put(row, &mut out));
+        out.extend_from_slice(if framing == Framing::Lines { b"}\n" } else { b"}" });
+    }
+    Ok(out)
+}
+
+fn is_finite(geometry: GeometryRef) -> bool {
+    match geometry.geometry_type().kind {
+        Kind::GeometryCollection => geometry.members().all(is_finite),
+        _ => geometry
+            .vertices()
+            .all(|vertex| vertex.x.is_finite() && vertex.y.is_finite() && vertex.z.is_finite()),
+    }
+}
+
+fn put_list<T>(out: &mut Vec<u8>, items: impl Iterator<Item = T>, put: impl Fn(&mut Vec<u8>, T)) {
+    out.push(b'[');
+    for (index, item) in items.enumerate() {
+        if index > 0 {
+            out.push(b',');
+        }
+        put(out, item);
+    }
+    out.push(b']');
+}
+
+fn put_geometry(out: &mut Vec<u8>, geometry: GeometryRef) {
+    let kind = geometry.geometry_type().kind;
+    let _ = write!(out, r#"{{"type":"{kind}","#);
+    if kind == Kind::GeometryCollection {
+        out.extend_from_slice(br#""geometries":"#);
+        put_list(out, geometry.members(), put_geometry);
+    } else {
+        out.extend_from_slice(br#""coordinates":"#);
+        put_coordinates(out, geometry);
+    }
+    out.push(b'}');
+}
+
+fn put_coordinates(out: &mut Vec<u8>, geometry: GeometryRef) {
+    let size = 2 + usize::from(geometry.geometry_type().dims.has_z());
+    let position = |vertex: geoschema::Coord| [vertex.x, vertex.y, vertex.z].into_iter().take(size);
+    match geometry.geometry_type().kind {
+        Kind::Point => put_list(out, geometry.vertices().flat_map(position), put_float),
+        Kind::LineString => put_list(out, geometry.vertices(), |out, vertex| {
+            put_list(out, position(vertex), put_float)
+        }),
+        _ => put_list(out, geometry.members(), put_coordinates),
+    }
+}

@@ -1,0 +1,257 @@
+//! A `.dbf`. One pass settles the encoding and checks the declared types, which real files overstep.
+
+use std::io::{BufReader, Read};
+
+use arrow_schema::Field;
+
+use crate::files::{Cursor, Input, read_claimed};
+use crate::report::Report;
+use crate::table::infer::Seen;
+use crate::table::row_builder::{RowBuilder, Value};
+use crate::text::charset::{Charset, SAMPLE_BYTES};
+use crate::{Error, Place, Result};
+
+const DESCRIPTOR_LEN: usize = 32;
+
+/// The code pages that the header's language driver byte names. 0x57 means only "the system's".
+#[rustfmt::skip]
+const CODE_PAGES: [(u16, &[u8]); 23] = [
+    (437, &[0x01, 0x09, 0x0b, 0x0d, 0x0f, 0x11, 0x15, 0x18, 0x19, 0x1b]),
+    (850, &[0x02, 0x0a, 0x0e, 0x10, 0x12, 0x14, 0x16, 0x1a, 0x1d, 0x25, 0x37]),
+    (852, &[0x1f, 0x22, 0x23, 0x40, 0x64, 0x87]),
+    (737, &[0x6a, 0x86]), (857, &[0x6b, 0x88]), (860, &[0x24]), (861, &[0x67]), (863, &[0x1c, 0x6c]),
+    (865, &[0x08, 0x17, 0x66]), (866, &[0x26, 0x65]), (874, &[0x50, 0x7c]), (932, &[0x13, 0x7b]),
+    (936, &[0x4d, 0x7a]), (949, &[0x4e, 0x79]), (950, &[0x4f, 0x78]), (1250, &[0xc8]), (1251, &[0xc9]),
+    (1252, &[0x03, 0x58, 0x59]), (1253, &[0xcb]), (1254, &[0xca]), (1255, &[0x7d]), (1256, &[0x7e]),
+    (1257, &[0xcc]),
+];
+
+#[derive(Clone)]
+struct Column {
+    name: Vec<u8>,
+    kind: u8,
+    place: std::ops::Range<usize>,
+    seen: Seen,
+}
+
+#[derive(Clone)]
+pub(super) struct Table {
+    input: Input,
+    records: u64,
+    header_len: u64,
+    record_len: usize,
+    columns: Vec<Column>,
+    charset: Charset,
+}
+
+impl Column {
+    /// Without its padding, and empty if it is null.
+    fn cell<'a>(&self, record: &'a [u8]) -> &'a [u8] {
+        let cell = &record[self.place.clone()];
+        let mut end = cell.len();
+        while end >= 8 && cell[end - 8..end] == [b' '; 8] {
+            end -= 8;
+        }
+        let cell = cell[..end].split(|&byte| byte == 0).next().unwrap_or_default().trim_ascii_end();
+        let is_all = |filler: u8| cell.trim_ascii_start().iter().all(|&byte| byte == filler);
+        match self.kind {
+            b'C' => cell,
+            b'N' | b'F' if is_all(b'*') => &[],
+            b'D' if is_all(b'0') => &[],
+            b'L' if is_all(b'?') => &[],
+            _ => cell.trim_ascii_start(),
+        }
+    }
+
+    fn see(&mut self, cell: &[u8]) {
+        let text = || std::str::from_utf8(cell).unwrap_or_default();
+        self.seen |= match self.kind {
+            _ if cell.is_empty() => return,
+            b'N' | b'F' if text().parse().is_ok_and(|value: f64| !value.is_finite()) => Seen::FLOAT,
+            b'N' | b'F' => Seen::number(text()),
+            b'L' if b"TtYyFfNn".contains(&cell[0]) => Seen::BOOL,
+            b'D' => iso_date(cell).map_or(Seen::TEXT, |date| Seen::time(&date)),
+            _ => Seen::TEXT,
+        };
+    }
+}
+
+fn iso_date(cell: &[u8]) -> Option<String> {
+    let text = std::str::from_utf8(cell).ok().filter(|text| text.len() == 8 && text.is_ascii())?;
+    Some(format!("{}-{}-{}", &text[..4], &text[4..6], &text[6..]))
+}
+
+impl Table {
+    /// `stated` is the encoding from the options or the `.cpg`.
+    pub(super) fn open(input: Input, stated: Option<Charset>, report: &Report) -> Result<Table> {
+        let head = input.head(u16::MAX.into())?;
+        let fixed: &[u8; DESCRIPTOR_LEN] =
+            head.first_chunk().ok_or_else(|| Error::data("the .dbf is cut short"))?;
+        let short = |at: usize| usize::from(u16::from_le_bytes([fixed[at], fixed[at + 1]]));
+        let (records, header_len, record_len) =
+            (u32::from_le_bytes(fixed.as_chunks().0[1]).into(), short(8), short(10));
+        let descriptors = head
+            .get(DESCRIPTOR_LEN..header_len)
+            .ok_or_else(|| Error::data("the .dbf's header is damaged"))?;
+        let (mut columns, mut end) = (Vec::new(), 1);
+        for descriptor in descriptors
+            .as_chunks::<DESCRIPTOR_LEN>()
+            .0
+            .iter()
+            .take_while(|descriptor| descriptor[0] != b'\r')
+        {
+            let name = descriptor[..11]
+                .split(|&byte| byte == 0)
+                .next()
+                .unwrap_or_default()
+                .trim_ascii()
+                .to_vec();
+            let (kind, place) =
+                (descriptor[11].to_ascii_uppercase(), end..end + usize::from(descriptor[16]));
+            end = place.end;
+            let seen = match kind {
+                b'N' if descriptor[17] == 0 => Seen::INT,
+                b'N' | b'F' => Seen::FLOAT,
+                b'L' => Seen::BOOL,
+                b'D' => Seen::DATE,
+                b'C' => Seen::TEXT,
+                _ => {
+                    let name = String::from_utf8_lossy(&name);
+                    report.warnings.add(format!("`{name}` has the DBF type {:?}, which Shapefiles do not have, and is left out", char::from(kind)));
+                    continue;
+                }
+            };
+            columns.push(Column { name, kind, place, seen });
+        }
+        if end > record_len {
+            return Err(Error::data("the .dbf's fields are longer than its records"));
+        }
+        let mut table = Table {
+            input,
+            records,
+            header_len: header_len as u64,
+            record_len,
+            columns,
+            charset: Charset::UTF_8,
+        };
+        let legacy_text = table.survey()?;
+        let own = CODE_PAGES
+            .iter()
+            .find(|(_, drivers)| drivers.contains(&fixed[29]))
+            .and_then(|(page, _)| Charset::from_code_page(*page));
+        // Legacy text is hardly ever valid UTF-8 by chance, while writers often leave a stale driver byte.
+        let found = || {
+            if legacy_text.is_empty() {
+                Charset::UTF_8
+            } else {
+                own.unwrap_or_else(|| Charset::guess(&legacy_text, report))
+            }
+        };
+        table.charset = stated.unwrap_or_else(found);
+        Ok(table)
+    }
+
+    /// Returns a sample of the text that is not UTF-8.
+    fn survey(&mut self) -> Result<Vec<u8>> {
+        let mut legacy_text = Vec::new();
+        let mut note = |text: &[u8]| {
+            let is_legacy = !text.is_ascii() && std::str::from_utf8(text).is_err();
+            if is_legacy && legacy_text.len() < SAMPLE_BYTES {
+                legacy_text.extend(text.iter().chain(b" "));
+            }
+        };
+        self.columns.iter().for_each(|column| note(&column.name));
+        let mut records = self.records()?;
+        while let Some(record) = records.next()? {
+            let is_ascii = record.is_ascii();
+            for column in self
+                .columns
+                .iter_mut()
+                .filter(|column| !is_deleted(record) && (column.kind != b'C' || !is_ascii))
+            {
+                note(column.cell(record));
+                column.see(column.cell(record));
+            }
+        }
+        Ok(legacy_text)
+    }
+
+    /// Writers cut text at the field's width, even inside a character.
+    fn decode<'a>(&self, text: &'a [u8], width: usize) -> Result<std::borrow::Cow<'a, str>> {
+        self.charset.decode(text).or_else(|error| {
+            let cuts = (1..=3).filter(|&cut| text.len() >= width && cut < text.len());
+            cuts.filter_map(|cut| self.charset.decode(&text[..text.len() - cut]).ok())
+                .next()
+                .ok_or(error)
+        })
+    }
+
+    pub(super) fn fields(&self) -> Result<Vec<Field>> {
+        self.columns
+            .iter()
+            .map(|column| {
+                Ok(Field::new(self.decode(&column.name, 10)?, column.seen.data_type(), true))
+            })
+            .collect()
+    }
+
+    pub(super) fn records(&self) -> Result<Records> {
+        let mut reader = self.input.buffered()?;
+        reader.get_mut().position = self.header_len;
+        Ok(Records {
+            reader,
+            record: Vec::new(),
+            len: self.record_len as u64,
+            number: 0,
+            total: self.records,
+        })
+    }
+
+    /// With no record, adds nulls.
+    pub(super) fn push(&self, record: Option<&[u8]>, builder: &mut RowBuilder) -> Result<()> {
+        for column in &self.columns {
+            match record.map_or(&[][..], |record| column.cell(record)) {
+                [] => builder.push(Value::Null),
+                [first, ..] if column.seen == Seen::BOOL => {
+                    builder.push(Value::Bool(b"TtYy".contains(first)))
+                }
+                cell if column.seen == Seen::DATE => {
+                    builder.push(iso_date(cell).as_deref().map_or(Value::Null, Value::Text))
+                }
+                cell => {
+                    let text = self
+                        .decode(cell, column.place.len())
+                        .map_err(|error| error.in_column(&String::from_utf8_lossy(&column.name)))?;
+                    builder.push(Value::Text(&text))
+                }
+            }?;
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn is_deleted(record: &[u8]) -> bool {
+    record[0] == b'*'
+}
+
+pub(super) struct Records {
+    reader: BufReader<Cursor>,
+    record: Vec<u8>,
+    len: u64,
+    number: u64,
+    total: u64,
+}
+
+impl Records {
+    pub(super) fn next(&mut self) -> Result<Option<&[u8]>> {
+        if self.number == self.total {
+            return Ok(None);
+        }
+        self.number += 1;
+        let read = read_claimed(self.reader.by_ref(), self.len, &mut self.record);
+        read.map_err(|error| {
+            Error::from(error).prefixed("in the .dbf").at(Place::Record(self.number))
+        })?;
+        Ok(Some(&self.record))
+    }
+}

@@ -1,9 +1,0 @@
-//! GeoParquet 1.0, 1.1 and 2.0, and Parquet's own geometry types.
-
-mod metadata;
-mod read;
-mod write;
-
-pub(crate) use metadata::apply_metadata;
-pub(crate) use read::open;
-pub(crate) use write::create;

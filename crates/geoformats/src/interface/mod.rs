@@ -1,0 +1,7 @@
+//! What a format implements. The formats lie above this, and the choice among them above those.
+
+mod opened;
+mod sink;
+
+pub(crate) use opened::{BATCH_BYTES, BATCH_ROWS, Batches, Opened, pick_layer};
+pub(crate) use sink::{Layer, Sink};

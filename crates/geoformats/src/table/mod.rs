@@ -1,0 +1,9 @@
+//! Building, typing and uniting batches.
+
+pub(crate) mod from_arrow;
+pub(crate) mod geo_metadata;
+pub(crate) mod infer;
+pub(crate) mod role;
+pub(crate) mod row_builder;
+pub(crate) mod spool;
+pub(crate) mod union;

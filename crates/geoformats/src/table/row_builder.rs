@@ -1,0 +1,193 @@
+//! Record batches, for the formats that come a row at a time.
+
+use std::sync::Arc;
+
+use arrow_array::builder::{
+    BooleanBuilder, Float64Builder, Int64Builder, LargeBinaryBuilder, LargeStringBuilder,
+    UInt64Builder,
+};
+use arrow_array::{ArrayRef, RecordBatch};
+use arrow_cast::{CastOptions, cast_with_options};
+use arrow_schema::{DataType, Field, Schema, SchemaRef};
+use geoschema::arrow::GeometryField;
+
+use crate::interface::{BATCH_BYTES, BATCH_ROWS, Batches};
+use crate::{Error, Result, geometry};
+
+/// A cell. Text is parsed if its column has another type.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Value<'a> {
+    Null,
+    Bool(bool),
+    Int(i64),
+    UInt(u64),
+    Float(f64),
+    Text(&'a str),
+    Bytes(&'a [u8]),
+}
+
+/// Holds values in the widest type of their kind, until the batch is cast to its own.
+enum Builder {
+    Bool(BooleanBuilder),
+    Int(Int64Builder),
+    UInt(UInt64Builder),
+    Float(Float64Builder),
+    Text(LargeStringBuilder),
+    Bytes(LargeBinaryBuilder),
+}
+
+impl Builder {
+    fn new(data_type: &DataType) -> Builder {
+        match data_type {
+            DataType::Boolean => Builder::Bool(BooleanBuilder::with_capacity(0)),
+            DataType::UInt64 => Builder::UInt(UInt64Builder::with_capacity(0)),
+            DataType::Binary | DataType::LargeBinary => {
+                Builder::Bytes(LargeBinaryBuilder::with_capacity(0, 0))
+            }
+            integer if integer.is_integer() => Builder::Int(Int64Builder::with_capacity(0)),
+            float if float.is_floating() => Builder::Float(Float64Builder::with_capacity(0)),
+            _ => Builder::Text(LargeStringBuilder::with_capacity(0, 0)),
+        }
+    }
+
+    /// `None` if the value does not fit.
+    fn push(&mut self, value: Value) -> Option<()> {
+        match (self, value) {
+            (Builder::Bool(column), Value::Null) => column.append_null(),
+            (Builder::Int(column), Value::Null) => column.append_null(),
+            (Builder::UInt(column), Value::Null) => column.append_null(),
+            (Builder::Float(column), Value::Null) => column.append_null(),
+            (Builder::Text(column), Value::Null) => column.append_null(),
+            (Builder::Bytes(column), Value::Null) => column.append_null(),
+            (Builder::Bool(column), Value::Bool(value)) => column.append_value(value),
+            (Builder::Bool(column), Value::Int(value)) => column.append_value(value != 0),
+            (Builder::Bool(column), Value::Text(text)) => {
+                column.append_value(text.eq_ignore_ascii_case("true"))
+            }
+            (Builder::Int(column), Value::Int(value)) => column.append_value(value),
+            (Builder::Int(column), Value::Text(text)) => column.append_value(text.parse().ok()?),
+            (Builder::UInt(column), Value::UInt(value)) => column.append_value(value),
+            (Builder::UInt(column), Value::Text(text)) => {
+                column.append_value(text.parse::<i128>().ok()?.try_into().ok()?)
+            }
+            (Builder::Float(column), Value::Float(value)) => column.append_value(value),
+            (Builder::Float(column), Value::Int(value)) => column.append_value(value as f64),
+            (Builder::Float(column), Value::Text(text)) => column.append_value(text.parse().ok()?),
+            (Builder::Text(column), value) => column.append_value(value.to_text()?),
+            (Builder::Bytes(column), Value::Bytes(bytes)) => column.append_value(bytes),
+            (Builder::Bytes(column), value) => column.append_value(value.to_text()?.as_bytes()),
+            _ => return None,
+        }
+        Some(())
+    }
+
+    fn finish(&mut self) -> ArrayRef {
+        match self {
+            Builder::Bool(column) => Arc::new(column.finish()),
+            Builder::Int(column) => Arc::new(column.finish()),
+            Builder::UInt(column) => Arc::new(column.finish()),
+            Builder::Float(column) => Arc::new(column.finish()),
+            Builder::Text(column) => Arc::new(column.finish()),
+            Builder::Bytes(column) => Arc::new(column.finish()),
+        }
+    }
+}
+
+impl<'a> Value<'a> {
+    fn to_text(self) -> Option<std::borrow::Cow<'a, str>> {
+        Some(match self {
+            Value::Text(text) => text.into(),
+            Value::Bool(value) => value.to_string().into(),
+            Value::Int(value) => value.to_string().into(),
+            Value::UInt(value) => value.to_string().into(),
+            Value::Float(value) => format!("{value:?}").into(),
+            Value::Null | Value::Bytes(_) => return None,
+        })
+    }
+}
+
+/// A schema of `attributes`, under names made unique, and then the geometry.
+pub(crate) fn schema(
+    attributes: impl IntoIterator<Item = Field>,
+    geometry_name: &str,
+    described: &GeometryField,
+) -> Schema {
+    let mut names = std::collections::HashSet::new();
+    let all =
+        attributes.into_iter().chain([geometry::field(geometry_name, described)]).map(|field| {
+            let name = geometry::unused_name(field.name(), |name| names.contains(name));
+            names.insert(name.clone());
+            field.with_name(name)
+        });
+    Schema::new(all.collect::<Vec<_>>())
+}
+
+/// Takes a value for each attribute of a [`schema`], and then the row's geometry.
+pub(crate) struct RowBuilder {
+    schema: SchemaRef,
+    columns: Vec<Builder>,
+    next_column: usize,
+    rows: usize,
+    bytes: usize,
+}
+
+impl RowBuilder {
+    pub(crate) fn new(schema: SchemaRef) -> RowBuilder {
+        let columns = schema.fields().iter().map(|field| Builder::new(field.data_type())).collect();
+        RowBuilder { schema, columns, next_column: 0, rows: 0, bytes: 0 }
+    }
+
+    pub(crate) fn push(&mut self, value: Value) -> Result<()> {
+        self.bytes += match value {
+            Value::Text(text) => 8 + text.len(),
+            Value::Bytes(bytes) => 8 + bytes.len(),
+            _ => 8,
+        };
+        let column = self.next_column;
+        self.next_column += 1;
+        let changed = || {
+            Error::data("the file changed while it was being read")
+                .in_column(self.schema.field(column).name())
+        };
+        self.columns[column].push(value).ok_or_else(changed)
+    }
+
+    /// No bytes is a null geometry.
+    pub(crate) fn end_row(&mut self, wkb: &[u8]) -> Result<()> {
+        self.push(if wkb.is_empty() { Value::Null } else { Value::Bytes(wkb) })?;
+        (self.next_column, self.rows) = (0, self.rows + 1);
+        Ok(())
+    }
+
+    pub(crate) fn is_full(&self) -> bool {
+        self.rows >= BATCH_ROWS || self.bytes >= BATCH_BYTES
+    }
+
+    /// The rows so far, if there are any.
+    pub(crate) fn take(&mut self) -> Result<Option<RecordBatch>> {
+        if std::mem::take(&mut self.rows) == 0 {
+            return Ok(None);
+        }
+        self.bytes = 0;
+        let strict = CastOptions { safe: false, ..CastOptions::default() };
+        let columns = self.columns.iter_mut().zip(self.schema.fields());
+        let arrays = columns
+            .map(|(column, field)| cast_with_options(&column.finish(), field.data_type(), &strict));
+        Ok(Some(RecordBatch::try_new(self.schema.clone(), arrays.collect::<Result<_, _>>()?)?))
+    }
+}
+
+/// Calls `next_row`, which adds a row or skips one, until it returns false.
+pub(crate) fn batches(
+    schema: Schema,
+    mut next_row: impl FnMut(&mut RowBuilder) -> Result<bool> + Send + 'static,
+) -> Batches {
+    let (mut builder, mut more) = (RowBuilder::new(Arc::new(schema)), true);
+    let mut next_batch = move || {
+        while more && !builder.is_full() {
+            more = next_row(&mut builder)?;
+        }
+        builder.take()
+    };
+    Box::new(std::iter::from_fn(move || next_batch().transpose()))
+}

@@ -1,0 +1,137 @@
+//! The one place where text's encoding is settled.
+
+use std::io::{BufRead, BufWriter, Read, Write};
+use std::sync::Arc;
+
+use encoding_rs::{DecoderResult, Encoding, UTF_16BE, UTF_16LE};
+
+use super::charset::{Charset, SAMPLE_BYTES};
+use crate::files::Input;
+use crate::report::Report;
+use crate::{Error, Place, ReadOptions, Result};
+
+/// Such text is damaged or mixed, and reading it in a code page would garble all its accents.
+fn is_mostly_utf_8(sample: &[u8]) -> bool {
+    let accents: usize = sample
+        .utf8_chunks()
+        .map(|chunk| chunk.valid().chars().filter(|c| !c.is_ascii()).count())
+        .sum();
+    accents > 2 * sample.utf8_chunks().filter(|chunk| !chunk.invalid().is_empty()).count()
+}
+
+/// Valid UTF-8, and where it starts.
+#[derive(Clone)]
+pub(crate) struct Text {
+    input: Input,
+    start: u64,
+}
+
+impl Text {
+    /// Leaves UTF-8 where it is, and transcodes anything else to a temporary file.
+    pub(crate) fn new(input: Input, options: &ReadOptions, report: &Report) -> Result<Text> {
+        let head = input.head(1024)?;
+        let zeros_at = |parity: usize| {
+            head.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count() * 4 > head.len()
+        };
+        let (marked, start) = match (Encoding::for_bom(&head), zeros_at(0), zeros_at(1)) {
+            (Some((encoding, len)), ..) => (Some(encoding), len as u64),
+            (None, false, true) => (Some(UTF_16LE), 0),
+            (None, true, false) => (Some(UTF_16BE), 0),
+            _ => (None, 0),
+        };
+        let is_utf_32 = head.starts_with(&[0xff, 0xfe, 0, 0]);
+        if is_utf_32
+            || marked.is_none() && head.iter().filter(|&&byte| byte < 8).count() * 50 > head.len()
+        {
+            return Err(Error::data("the format is not recognised"));
+        }
+        let text = Text { input, start };
+        match marked.map(Charset::Standard).or(Charset::from_options(options)?) {
+            Some(charset) if charset != Charset::UTF_8 => text.transcode(charset),
+            stated => match text.first_fault()? {
+                None => Ok(text),
+                Some(offset) => {
+                    let mut sample = Vec::new();
+                    text.from(offset.saturating_sub(SAMPLE_BYTES as u64 / 2))?
+                        .take(SAMPLE_BYTES as u64)
+                        .read_to_end(&mut sample)?;
+                    if stated.is_some() || is_mostly_utf_8(&sample) {
+                        return Err(Charset::UTF_8.mismatch().at(text.line_at(offset)));
+                    }
+                    text.transcode(Charset::guess(&sample, report))
+                }
+            },
+        }
+    }
+
+    pub(crate) fn len(&self) -> Result<u64> {
+        Ok(self.input.cursor()?.len - self.start)
+    }
+
+    pub(crate) fn from(&self, offset: u64) -> Result<impl BufRead + Send + use<>> {
+        let mut reader = self.input.buffered()?;
+        reader.get_mut().position = self.start + offset;
+        Ok(reader)
+    }
+
+    /// The line of the first thing at or after `offset` that is not a line end. Reads up to there.
+    pub(crate) fn line_at(&self, offset: u64) -> Place {
+        let (mut line, mut last) = (1, 0);
+        for (byte, at) in
+            self.from(0).into_iter().flat_map(Read::bytes).map_while(|byte| byte.ok()).zip(0..)
+        {
+            if at >= offset && !matches!(byte, b'\r' | b'\n') {
+                break;
+            }
+            line += u64::from(byte == b'\r' || byte == b'\n' && last != b'\r');
+            last = byte;
+        }
+        Place::Line(line)
+    }
+
+    /// Where the text stops being UTF-8.
+    fn first_fault(&self) -> Result<Option<u64>> {
+        let (mut reader, mut buffer, mut offset) = (self.from(0)?, Vec::new(), 0);
+        loop {
+            let ended = reader.by_ref().take(1 << 16).read_to_end(&mut buffer)? == 0;
+            let valid = Encoding::utf8_valid_up_to(&buffer);
+            offset += valid as u64;
+            buffer.drain(..valid);
+            if ended || buffer.len() > 3 {
+                return Ok((!buffer.is_empty()).then_some(offset));
+            }
+        }
+    }
+
+    fn transcode(&self, charset: Charset) -> Result<Text> {
+        let (file, mut reader) = (Arc::new(tempfile::tempfile()?), self.from(0)?);
+        let (text, mut out) =
+            (Text { input: Input::Spooled(file.clone()), start: 0 }, BufWriter::new(&*file));
+        let mut decoder = if let Charset::Standard(encoding) = charset {
+            Some(encoding.new_decoder_without_bom_handling())
+        } else {
+            None
+        };
+        loop {
+            let bytes = reader.fill_buf()?;
+            let (len, mut decoded) = (bytes.len(), String::with_capacity(3 * bytes.len() + 16));
+            let is_valid = match &mut decoder {
+                Some(decoder) => {
+                    decoder.decode_to_string_without_replacement(bytes, &mut decoded, len == 0).0
+                        == DecoderResult::InputEmpty
+                }
+                None => charset.decode(bytes).map(|piece| decoded.push_str(&piece)).is_ok(),
+            };
+            out.write_all(decoded.as_bytes())?;
+            if len == 0 || !is_valid {
+                out.flush()?;
+                return if is_valid {
+                    Ok(text)
+                } else {
+                    Err(charset.mismatch().at(text.line_at(u64::MAX)))
+                };
+            }
+            reader.consume(len);
+        }
+    }
+}
