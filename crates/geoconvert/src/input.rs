@@ -7,13 +7,15 @@ use std::path::Path;
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use spatial_parquet::{ErrorKind, Query, Scan};
-use spq_storage::{as_url, display_name};
+use spq_storage::{FolderValues, Found, display_name};
 
 use crate::{Error, Options, Result, STANDARD_STREAM};
 
 pub(crate) struct Input {
     pub name: String,
     pub bytes: u64,
+    /// What the `key=value` folders above it say.
+    pub folders: FolderValues,
     rows: Rows,
 }
 
@@ -22,14 +24,34 @@ enum Rows {
     Other(geoformats::Reader),
 }
 
+fn open_spatial(file: &Found) -> spatial_parquet::Result<spatial_parquet::Reader> {
+    spatial_parquet::Reader::from_source(file.open()?)
+}
+
 impl Input {
-    /// A folder or glob of Spatial Parquet files that agree is one input, and any other is its files.
-    pub(crate) fn open_all(path: &Path, options: &Options) -> Result<Vec<Input>> {
-        let files = spatial_parquet::find_files(path)?;
-        match (files.len() > 1).then(|| spatial_parquet::Reader::open_all(&files)) {
-            Some(Ok(reader)) => Ok(vec![Input::spatial(&reader, display_name(path), options)?]),
-            _ => files.iter().map(|file| Input::open(file, options)).collect(),
+    fn new(name: String, bytes: u64, rows: Rows) -> Input {
+        Input { name, bytes, folders: FolderValues::new(), rows }
+    }
+
+    pub(crate) fn of_reader(reader: geoformats::Reader) -> Input {
+        Input::new("the data".to_owned(), 0, Rows::Other(reader))
+    }
+
+    /// Spatial Parquet files that agree are one input, and any others are one each.
+    pub(crate) fn open_all(paths: &[&Path], options: &Options) -> Result<Vec<Input>> {
+        let files = spq_storage::find(paths).map_err(spatial_parquet::Error::from)?;
+        let can_seek = |file: &Found| file.path().is_none_or(Path::is_file);
+        if files.len() > 1
+            && files.iter().all(can_seek)
+            && open_spatial(&files[0]).is_ok()
+            && let Ok(reader) = spatial_parquet::Reader::open_all(paths)
+        {
+            return Ok(vec![Input::spatial(&reader, display_name(paths[0]), options)?]);
         }
+        let open = |file: Found| {
+            Ok(Input { folders: file.folders.clone(), ..Input::open(file, options)? })
+        };
+        files.into_iter().map(open).collect()
     }
 
     fn spatial(reader: &spatial_parquet::Reader, name: String, options: &Options) -> Result<Input> {
@@ -42,29 +64,32 @@ impl Input {
             )?),
             None => Rows::Spatial { scan: Box::new(scan), done: 0, total: info.rows },
         };
-        Ok(Input { name, bytes: info.bytes, rows })
+        Ok(Input::new(name, info.bytes, rows))
     }
 
-    fn open(path: &Path, options: &Options) -> Result<Input> {
-        if path.as_os_str() == STANDARD_STREAM {
+    fn open(file: Found, options: &Options) -> Result<Input> {
+        if file.name == STANDARD_STREAM {
             return Input::from_stream(io::stdin().lock(), "standard input".to_owned(), options);
         }
-        let (name, metadata) = (display_name(path), path.metadata().ok());
-        if metadata.as_ref().is_some_and(|metadata| !metadata.is_file() && !metadata.is_dir()) {
+        let (name, metadata) =
+            (file.name.clone(), file.path().and_then(|path| path.metadata().ok()));
+        if let Some(path) = file.path()
+            && metadata.as_ref().is_some_and(|metadata| !metadata.is_file())
+        {
             let pipe =
                 File::open(path).map_err(|error| Error::Input(format!("{name}: {error}")))?;
             return Input::from_stream(pipe, name, options);
         }
-        match spatial_parquet::Reader::open(path) {
-            Ok(reader) => Input::spatial(&reader, name, options),
-            Err(error) if error.kind() != ErrorKind::NotSpatialParquet => Err(error.into()),
-            Err(_) if as_url(path).is_some() => Err(Error::Input(
+        match (open_spatial(&file), file.path()) {
+            (Ok(reader), _) => Input::spatial(&reader, name, options),
+            (Err(error), _) if error.kind() != ErrorKind::NotSpatialParquet => Err(error.into()),
+            (_, None) => Err(Error::Input(
                 "only Spatial Parquet can be read from a URL; download other formats first"
                     .to_owned(),
             )),
-            _ => {
+            (_, Some(path)) => {
                 let rows = Rows::Other(geoformats::Reader::open(path, &options.reading())?);
-                Ok(Input { name, bytes: metadata.map_or(0, |metadata| metadata.len()), rows })
+                Ok(Input::new(name, metadata.map_or(0, |metadata| metadata.len()), rows))
             }
         }
     }
@@ -86,13 +111,13 @@ impl Input {
             }
         }
         let rows = Rows::Other(geoformats::Reader::from_stream(stream, &name, &options.reading())?);
-        Ok(Input { name, bytes: 0, rows })
+        Ok(Input::new(name, 0, rows))
     }
 
     pub(crate) fn schema(&self) -> SchemaRef {
         match &self.rows {
             Rows::Spatial { scan, .. } => scan.schema(),
-            Rows::Other(reader) => reader.schema(),
+            Rows::Other(reader) => reader.schema_for_union(),
         }
     }
 

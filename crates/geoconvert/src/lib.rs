@@ -8,7 +8,7 @@ mod run;
 
 pub use error::{Error, Result};
 pub use options::{Options, OutputFormat, parse_size};
-pub use run::{Report, convert, write};
+pub use run::{Report, convert, convert_reader, write};
 pub use {geoformats, spatial_parquet};
 
 /// The path that means standard input or output.

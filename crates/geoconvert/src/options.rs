@@ -65,6 +65,7 @@ pub struct Options {
     sort: Option<Sort>,
     pub(crate) crs: Option<Crs>,
     pub(crate) precision: Option<u8>,
+    pub(crate) rewind: bool,
     memory: Option<usize>,
     pub(crate) max_file_size: Option<u64>,
     read: geoformats::ReadOptions,
@@ -101,6 +102,11 @@ impl Options {
     /// Rounds coordinates to this many decimals. It is the one step that loses information.
     pub fn precision(self, decimals: u8) -> Options {
         Options { precision: Some(decimals), ..self }
+    }
+
+    /// Turns shells counter-clockwise and holes clockwise, as GeoJSON's RFC 7946 asks.
+    pub fn rewind(self, rewind: bool) -> Options {
+        Options { rewind, ..self }
     }
 
     /// The memory budget in bytes, for reading ahead and sorting together. Default: 1 GiB.

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
+use geoformats::Format;
 use spatial_parquet::{Codec, Compression, ErrorKind, Layout, Query, Sort};
 use spq_storage::display_name;
 
@@ -18,7 +19,7 @@ pub(crate) enum Output {
     Sorted {
         sorter: spatial_parquet::Writer<'static>,
         temporary: File,
-        writer: geoformats::Writer,
+        writer: Box<dyn FnOnce(SchemaRef) -> Result<geoformats::Writer>>,
     },
 }
 
@@ -29,6 +30,24 @@ pub(crate) fn check(path: &Path, options: &Options) -> Result<OutputFormat> {
         return Err(Error::OutputExists(display_name(path)));
     }
     Ok(format)
+}
+
+fn other_writer(
+    path: &Path,
+    format: Format,
+    schema: SchemaRef,
+    options: &geoformats::WriteOptions,
+) -> Result<geoformats::Writer> {
+    Ok(match path.as_os_str() == STANDARD_STREAM {
+        true => geoformats::Writer::to_stream(
+            std::io::stdout(),
+            "standard output",
+            format,
+            schema,
+            options,
+        )?,
+        false => geoformats::Writer::create(path, format, schema, options)?,
+    })
 }
 
 impl Output {
@@ -51,19 +70,16 @@ impl Output {
                 }
             }));
         };
-        let writer = match to_stdout {
-            true => geoformats::Writer::to_stream(
-                std::io::stdout(),
-                "standard output",
-                format,
-                schema.clone(),
-                &options.write,
-            )?,
-            false => geoformats::Writer::create(path, format, schema.clone(), &options.write)?,
-        };
         if sort == Sort::None {
-            return Ok(Output::Other(writer));
+            return Ok(Output::Other(other_writer(path, format, schema, &options.write)?));
         }
+        // The writer must wait for the sorted rows, whose dictionaries may have wider keys. A path that
+        // cannot be written to should not.
+        if !to_stdout && (path.is_file() || !path.exists()) {
+            other_writer(path, format, schema.clone(), &options.write)?;
+        }
+        let (path, write) = (path.to_owned(), options.write.clone());
+        let writer = Box::new(move |schema| other_writer(&path, format, schema, &write));
         let temporary = tempfile::tempfile().map_err(Error::Temporary)?;
         let quick = spatial
             .layout(Layout::Packed)
@@ -89,19 +105,24 @@ impl Output {
 
     /// Calls `tick` now and then, and stops if it fails.
     pub(crate) fn finish(self, tick: &mut dyn FnMut() -> Result<()>) -> Result<Report> {
+        let mut warnings = Vec::new();
         let writer = match self {
             Output::Spatial(writer) => {
-                let summary = writer.finish()?;
+                let (warnings, summary) = (writer.warnings(), writer.finish()?);
                 return Ok(Report {
                     rows: summary.rows,
                     bytes: summary.bytes,
+                    warnings,
                     ..Report::default()
                 });
             }
             Output::Other(writer) => writer,
-            Output::Sorted { sorter, temporary, mut writer } => {
+            Output::Sorted { sorter, temporary, writer } => {
+                warnings = sorter.warnings();
                 sorter.finish()?;
-                for batch in spatial_parquet::Reader::from_file(temporary)?.scan(&Query::new())? {
+                let sorted = spatial_parquet::Reader::from_file(temporary)?.scan(&Query::new())?;
+                let mut writer = writer(sorted.schema())?;
+                for batch in sorted {
                     writer.write(&batch?)?;
                     tick()?;
                 }
@@ -112,7 +133,7 @@ impl Output {
         Ok(Report {
             rows: summary.rows,
             bytes: summary.bytes,
-            warnings: summary.warnings,
+            warnings: [warnings, summary.warnings].concat(),
             ..Report::default()
         })
     }

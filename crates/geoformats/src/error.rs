@@ -65,6 +65,13 @@ impl Error {
         Error::new(ErrorKind::InvalidData, cause)
     }
 
+    /// For a format that we know only by sight.
+    pub(crate) fn unsupported(format: &str) -> Error {
+        Error::data(format!(
+            "this is {format}, which is not a format that can be read; convert it first, as with GDAL's ogr2ogr"
+        ))
+    }
+
     pub(crate) fn argument(cause: impl fmt::Display) -> Error {
         Error::new(ErrorKind::InvalidArgument, cause)
     }
@@ -146,6 +153,12 @@ impl From<ParquetError> for Error {
             }
             other => Error::data(other),
         }
+    }
+}
+
+impl From<spq_columns::Error> for Error {
+    fn from(error: spq_columns::Error) -> Error {
+        Error::data(error)
     }
 }
 

@@ -24,14 +24,20 @@ pub enum Format {
     Csv,
     /// Tab-separated text with a column of WKT.
     Tsv,
+    /// One GeoJSON feature a line, each after a record separator (RFC 8142).
+    GeoJsonSequence,
+    /// Arrow IPC in its streaming form, even in a file.
+    ArrowStream,
 }
 
 /// Each format's name, then its other names and extensions.
 const NAMES: &[(Format, &[&str])] = &[
     (Format::GeoParquet, &["geoparquet"]),
-    (Format::Arrow, &["arrow", "arrows", "feather", "ipc"]),
+    (Format::Arrow, &["arrow", "feather", "ipc"]),
+    (Format::ArrowStream, &["arrows"]),
     (Format::GeoJson, &["geojson", "json"]),
-    (Format::GeoJsonLines, &["geojsonl", "geojsons", "geojsonseq", "ndjson", "ndgeojson", "jsonl"]),
+    (Format::GeoJsonLines, &["geojsonl", "geojsonseq", "ndjson", "ndgeojson", "jsonl"]),
+    (Format::GeoJsonSequence, &["geojsons"]),
     (Format::Shapefile, &["shp", "shapefile", "zip"]),
     (Format::FlatGeobuf, &["fgb", "flatgeobuf"]),
     (Format::Csv, &["csv"]),
@@ -56,7 +62,14 @@ impl Format {
     }
 
     pub(crate) fn is_text(self) -> bool {
-        matches!(self, Format::GeoJson | Format::GeoJsonLines | Format::Csv | Format::Tsv)
+        matches!(
+            self,
+            Format::GeoJson
+                | Format::GeoJsonLines
+                | Format::GeoJsonSequence
+                | Format::Csv
+                | Format::Tsv
+        )
     }
 }
 

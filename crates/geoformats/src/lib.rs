@@ -17,6 +17,7 @@ mod writer;
 pub use error::{Error, ErrorKind, Place, Result};
 pub use format::Format;
 pub use geometry::precision::round_coordinates;
+pub use geometry::rewind::rewind_rings;
 pub use geoschema::arrow::Crs;
 pub use options::{GeoParquetVersion, ReadOptions, WriteOptions};
 pub use reader::Reader;
@@ -28,9 +29,11 @@ pub fn parse_crs(text: &str) -> Result<Crs> {
     let crs =
         if text.eq_ignore_ascii_case("unknown") { Crs::Unknown } else { crs::from_name(text) };
     match &crs {
-        Crs::Text(text) if !text.contains(['[', '(']) => Err(Error::argument(format!(
-            "`{text}` is not a code such as EPSG:4326, nor WKT or PROJJSON"
-        ))),
+        Crs::Text(text) if !text.contains(['[', '(']) && crs.srid().is_none() => {
+            Err(Error::argument(format!(
+                "`{text}` is not a code such as EPSG:4326, nor WKT or PROJJSON"
+            )))
+        }
         _ => Ok(crs),
     }
 }

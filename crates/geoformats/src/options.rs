@@ -47,12 +47,12 @@ impl ReadOptions {
         ReadOptions { delimiter: Some(delimiter), ..self }
     }
 
-    /// The CSV column that holds WKT or hexadecimal WKB. Default: found by its name.
+    /// The column of CSV, or of plain Parquet or Arrow, that holds WKT or WKB. Default: found by its name.
     pub fn geometry_column(self, name: impl Into<String>) -> ReadOptions {
         ReadOptions { geometry_column: Some(name.into()), ..self }
     }
 
-    /// The CSV columns that hold longitude and latitude, or x and y. Default: found by their names.
+    /// Likewise, the columns that hold longitude and latitude, or x and y. Default: found by their names.
     pub fn point_columns(self, x: impl Into<String>, y: impl Into<String>) -> ReadOptions {
         ReadOptions { point_columns: Some((x.into(), y.into())), ..self }
     }
@@ -75,7 +75,7 @@ pub enum GeoParquetVersion {
     /// WKB with a bbox covering column.
     #[default]
     V1_1,
-    /// Parquet's own GEOMETRY and GEOGRAPHY types, with their statistics.
+    /// Parquet's own GEOMETRY and GEOGRAPHY types, with their statistics, and the covering too.
     V2_0,
 }
 

@@ -11,10 +11,12 @@ use geoschema::arrow::{GeometryField, primary_column};
 use crate::error::contain_panic;
 use crate::files::Input;
 use crate::formats::shapefile::Files;
-use crate::formats::{arrow, csv, flatgeobuf, geojson, geopackage, geoparquet, shapefile};
+use crate::formats::{
+    arrow, csv, flatgeobuf, geojson, geopackage, geoparquet, shapefile, unsupported,
+};
 use crate::interface::{Batches, Opened};
 use crate::report::Report;
-use crate::table::from_arrow;
+use crate::table::union::NO_VALUES_KEY;
 use crate::text::utf8::Text;
 use crate::{Crs, Error, ReadOptions, Result, crs, geometry};
 
@@ -23,6 +25,8 @@ use crate::{Crs, Error, ReadOptions, Result, crs, geometry};
 pub struct Reader {
     name: String,
     schema: SchemaRef,
+    /// With the columns marked that have no value.
+    for_union: SchemaRef,
     report: Arc<Report>,
     batches: Batches,
 }
@@ -45,14 +49,14 @@ impl Reader {
     }
 
     /// Takes Arrow data whose geometry is in any GeoArrow encoding but the union ones, or is described
-    /// by GeoParquet's metadata. `name` is for messages.
+    /// by GeoParquet's metadata, or is found by its columns' names. `name` is for messages.
     pub fn from_arrow(
         batches: impl RecordBatchReader + Send + 'static,
         name: &str,
         options: &ReadOptions,
     ) -> Result<Reader> {
         Reader::new(name.to_owned(), options, |report| {
-            from_arrow::open(&batches.schema(), report, || Ok(batches))
+            arrow::from_batches(batches, options, report)
         })
     }
 
@@ -69,12 +73,31 @@ impl Reader {
         let (schema, start) = contain_panic(open).map_err(|error| error.in_file(&name))?;
         let batches = std::iter::once_with(start)
             .flat_map(|started| started.unwrap_or_else(|error| Box::new([Err(error)].into_iter())));
-        Ok(Reader { name, schema: Arc::new(schema), report, batches: Box::new(batches) })
+        let unmarked = schema.fields().iter().map(|field| {
+            let mut field = field.as_ref().clone();
+            field.metadata_mut().remove(NO_VALUES_KEY);
+            field
+        });
+        let shown =
+            Schema::new_with_metadata(unmarked.collect::<Vec<_>>(), schema.metadata().clone());
+        Ok(Reader {
+            name,
+            schema: Arc::new(shown),
+            for_union: Arc::new(schema),
+            report,
+            batches: Box::new(batches),
+        })
     }
 
     /// The columns.
     pub fn schema(&self) -> SchemaRef {
         self.schema.clone()
+    }
+
+    /// The columns as a [`Union`](crate::Union) should see them: one with no values then takes the type
+    /// that other inputs have for it.
+    pub fn schema_for_union(&self) -> SchemaRef {
+        self.for_union.clone()
     }
 
     /// How much has been read, from 0 to 1.
@@ -118,44 +141,52 @@ fn recognise(mut input: Input, options: &ReadOptions, report: &Arc<Report>) -> R
     if input.head(2)? == [0x1f, 0x8b] {
         input = Input::spool(MultiGzDecoder::new(input.buffered()?))?;
     }
-    let head = input.head(16)?;
+    let head = input.head(unsupported::HEAD_BYTES)?;
     let starts = |magic: &[u8]| head.starts_with(magic);
     let is_zip = starts(b"PK\x03\x04");
     let is_geopackage = starts(b"SQLite format 3\0");
     if options.layer.is_some() && !is_zip && !is_geopackage {
         report.warnings.add("it has no layers, so --layer is ignored");
     }
-    let mut is_csv = false;
+    let (mut is_csv, mut takes_names) = (false, false);
     let opened = match () {
         _ if head.is_empty() => Err(Error::data("the file is empty")),
-        _ if starts(b"PAR1") => geoparquet::open(input, options, report),
-        _ if starts(b"ARROW1") || starts(&[0xff; 4]) => arrow::open(input, report),
+        _ if starts(b"PAR1") => {
+            takes_names = true;
+            geoparquet::open(input, options, report)
+        }
+        _ if starts(b"ARROW1") || starts(&[0xff; 4]) => {
+            takes_names = true;
+            arrow::open(input, options, report)
+        }
         _ if starts(b"fgb") && head.get(4..7) == Some(b"fgb") => flatgeobuf::open(input, report),
         _ if is_geopackage => geopackage::open(input, options, report),
         _ if starts(&shapefile::MAGIC) => shapefile::open(Files::beside(input)?, options, report),
         _ if is_zip => shapefile::open(Files::in_zip(&input, options)?, options, report),
         _ => {
-            let text = Text::new(input, options, report)?;
+            // Text that only starts like another format is still CSV.
+            let name_it = |error| unsupported::refuse(&head).err().unwrap_or(error);
+            let text = Text::new(input, options, report).map_err(name_it)?;
             let mut significant =
                 text.from(0)?.bytes().map_while(Result::ok).filter(|&byte| byte > b' ');
             match significant.next() {
                 None => Err(Error::data("the file has nothing but white space")),
                 Some(b'{' | b'[') => geojson::open(text, report),
-                Some(_) => {
-                    is_csv = true;
-                    csv::open(text, options, report)
+                Some(first) => {
+                    if first == b'<' {
+                        unsupported::refuse(&head)?;
+                    }
+                    (is_csv, takes_names) = (true, true);
+                    csv::open(text, options, report).map_err(name_it)
                 }
             }
         }
     };
-    if !is_csv
-        && (options.delimiter.is_some()
-            || options.geometry_column.is_some()
-            || options.point_columns.is_some())
-    {
-        report
-            .warnings
-            .add("it is not CSV, so --delimiter, --geometry-column, --lon and --lat are ignored");
+    if !is_csv && options.delimiter.is_some() {
+        report.warnings.add("it is not CSV, so --delimiter is ignored");
+    }
+    if !takes_names {
+        report.warn_of_unused_names(options);
     }
     opened
 }

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
-use crate::{Error, ErrorKind, Place, Result};
+use crate::{Error, ErrorKind, Place, ReadOptions, Result};
 
 /// Remarks, each kept once with a count.
 #[derive(Default)]
@@ -51,6 +51,12 @@ pub(crate) struct Report {
 }
 
 impl Report {
+    pub(crate) fn warn_of_unused_names(&self, options: &ReadOptions) {
+        if options.geometry_column.is_some() || options.point_columns.is_some() {
+            self.warnings.add("it says itself where its geometry is, so --geometry-column, --lon and --lat are ignored");
+        }
+    }
+
     /// Decides the fate of a row that cannot be read: `Ok` means that it is to be left out.
     /// `place` may be slow, and is called only for the rows that a message names.
     pub(crate) fn invalid_row(&self, error: Error, place: impl FnOnce() -> Place) -> Result<()> {

@@ -131,6 +131,8 @@ fn single_file(output: Output, format: Format, layer: Layer) -> Result<Box<dyn S
             let streaming = output.is_stream();
             arrow::create(output, layer, streaming)
         }
+        Format::ArrowStream => arrow::create(output, layer, true),
+        Format::GeoJsonSequence => geojson::create(output, layer, geojson::Framing::Sequence),
         Format::GeoJson => geojson::create(output, layer, geojson::Framing::Collection),
         Format::GeoJsonLines => geojson::create(output, layer, geojson::Framing::Lines),
         Format::FlatGeobuf => flatgeobuf::create(output, layer),

@@ -65,6 +65,17 @@ pub fn json_field(field: Field) -> Field {
     with_extension(field, JSON)
 }
 
+/// Leaves UUID and JSON to Parquet's own logical types. Older Polars refuses a file whose Arrow schema
+/// names any extension.
+pub(crate) fn without_logical_extension(mut field: Field) -> Field {
+    if is_json(&field) || is_uuid(&field) {
+        field
+            .metadata_mut()
+            .retain(|key, _| key != EXTENSION_TYPE_NAME_KEY && key != EXTENSION_TYPE_METADATA_KEY);
+    }
+    field
+}
+
 /// Whether a field is text that holds JSON.
 pub fn is_json(field: &Field) -> bool {
     field.extension_type_name() == Some(JSON) && value_type(field.data_type()).is_string()

@@ -5,7 +5,6 @@ use arrow_array::{Array, ArrayRef, new_null_array};
 use arrow_schema::{DataType, Field, FieldRef};
 use arrow_select::dictionary::garbage_collect_any_dictionary;
 
-use crate::dictionary::most_entries;
 use crate::nested::{child_arrays, children, with_child_arrays};
 use crate::units::{self, strict_cast};
 use crate::{Error, Result};
@@ -55,6 +54,9 @@ pub fn conform_with(
         (DataType::Null, _) => Ok(new_null_array(to, array.len())),
         (DataType::Dictionary(..), DataType::Dictionary(key, values)) => rekey(array, key, values),
         _ if value_type(from) != from => conform_with(field, &unpack(array)?, to, special),
+        (_, DataType::Dictionary(_, values)) if from != &**values => {
+            conform(&conform_with(field, array, values, special)?, to)
+        }
         _ => match children(from).zip(children(to)) {
             Some((old, new)) => nested(array, (old, new), to, special),
             None => leaf(array, to),
@@ -111,6 +113,16 @@ fn nested(
             )?))
         }
         _ => strict_cast(&rebuilt, to),
+    }
+}
+
+pub(crate) fn most_entries(key: &DataType) -> usize {
+    match key {
+        DataType::Int8 => 1 << 7,
+        DataType::UInt8 => 1 << 8,
+        DataType::Int16 => 1 << 15,
+        DataType::UInt16 => 1 << 16,
+        _ => 1 << 31,
     }
 }
 

@@ -7,20 +7,10 @@ use arrow_array::{Array, ArrayRef, Int32Array, UInt32Array, make_array, new_empt
 use arrow_schema::{DataType, Field};
 use arrow_select::{concat::concat, take::take};
 
-use crate::conform::{conform, value_type};
+use crate::conform::{conform, most_entries, value_type};
 use crate::nested::{leaf_fields, leaves, map_leaf_fields, map_leaves};
 use crate::units::strict_cast;
 use crate::{Error, Result};
-
-pub(crate) fn most_entries(key: &DataType) -> usize {
-    match key {
-        DataType::Int8 => 1 << 7,
-        DataType::UInt8 => 1 << 8,
-        DataType::Int16 => 1 << 15,
-        DataType::UInt16 => 1 << 16,
-        _ => 1 << 31,
-    }
-}
 
 /// Each value's bytes, by which equal values are found.
 fn with_bytes<T>(
@@ -269,16 +259,29 @@ impl Dictionaries {
         })
     }
 
+    /// `array`, with the dictionaries of `first` in the place of its own, and its other entries after theirs.
+    pub fn extend(field: &Field, first: &ArrayRef, array: &ArrayRef) -> Result<ArrayRef> {
+        let mut dictionaries = Dictionaries::new(field, usize::MAX);
+        dictionaries
+            .leaves
+            .iter_mut()
+            .flatten()
+            .for_each(|categories| categories.is_ordered = false);
+        dictionaries.note(first)?;
+        dictionaries.note(array)?;
+        dictionaries.applied_as(field, array.clone())
+    }
+
+    fn applied_as(&self, field: &Field, array: ArrayRef) -> Result<ArrayRef> {
+        if self.is_empty() { Ok(array) } else { conform(&self.apply(&array)?, field.data_type()) }
+    }
+
     /// Several pieces of one column, end to end. Arrow's own `concat` would reorder or repeat entries.
     pub fn concat(field: &Field, pieces: &[ArrayRef]) -> Result<ArrayRef> {
         let mut dictionaries = Dictionaries::new(field, usize::MAX);
         pieces.iter().try_for_each(|piece| dictionaries.note(piece))?;
         let whole = concat(&pieces.iter().map(AsRef::as_ref).collect::<Vec<_>>())?;
-        if dictionaries.is_empty() {
-            Ok(whole)
-        } else {
-            conform(&dictionaries.apply(&whole)?, field.data_type())
-        }
+        dictionaries.applied_as(field, whole)
     }
 }
 

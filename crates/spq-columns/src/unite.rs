@@ -4,8 +4,7 @@ use std::sync::Arc;
 
 use arrow_schema::{DataType, Field, FieldRef};
 
-use crate::conform::value_type;
-use crate::dictionary::most_entries;
+use crate::conform::{most_entries, value_type};
 use crate::nested::{children, item, with_children};
 
 type Otherwise<'a> = &'a mut dyn FnMut(&Field, &Field) -> Option<DataType>;

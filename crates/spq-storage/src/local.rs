@@ -62,6 +62,12 @@ pub(crate) fn find(path: &Path) -> Result<(&Path, Vec<PathBuf>)> {
     listed.map_err(|error| error.in_file(path.display()))?;
     files.sort();
     files.dedup();
+    if files.is_empty()
+        && path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gdb"))
+    {
+        let cause = "this is a File Geodatabase, which is not a format that can be read";
+        return Err(Error::io(io::ErrorKind::Unsupported, cause).in_file(path.display()));
+    }
     if files.is_empty() { Err(nothing_at(path.display())) } else { Ok((root, files)) }
 }
 

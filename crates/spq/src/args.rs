@@ -103,13 +103,13 @@ pub(crate) struct SourceArgs {
     /// The layer of a GeoPackage or a zip
     #[arg(long, value_name = "NAME")]
     pub layer: Option<String>,
-    /// The CSV column that holds WKT or hexadecimal WKB
+    /// The column that holds WKT or WKB, in CSV or plain Parquet or Arrow
     #[arg(long, value_name = "NAME", alias = "wkt", conflicts_with = "lon")]
     pub geometry_column: Option<String>,
-    /// The CSV column that holds longitude, or x
+    /// The column that holds longitude, or x
     #[arg(long, value_name = "NAME", alias = "x", requires = "lat")]
     pub lon: Option<String>,
-    /// The CSV column that holds latitude, or y
+    /// The column that holds latitude, or y
     #[arg(long, value_name = "NAME", alias = "y", requires = "lon")]
     pub lat: Option<String>,
     /// The CSV delimiter: one character, or tab
@@ -131,6 +131,9 @@ pub(crate) struct TargetArgs {
     /// Write CSV text as it is, even where a spreadsheet would run it as a formula
     #[arg(long, help_heading = "Output")]
     pub raw: bool,
+    /// Turn shells counter-clockwise and holes clockwise, as GeoJSON's RFC 7946 asks
+    #[arg(long, help_heading = "Output")]
+    pub rewind: bool,
 }
 
 #[derive(Args)]

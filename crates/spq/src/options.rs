@@ -24,7 +24,10 @@ pub(crate) fn for_target(args: &TargetArgs, compression: Option<Compression>) ->
     let mut write = geoformats::WriteOptions::new().raw_text(args.raw);
     write = with(write, compression.map(Into::into), geoformats::WriteOptions::compression);
     write = with(write, args.geoparquet_version, geoformats::WriteOptions::geoparquet_version);
-    with(Options::new(), args.to, Options::format).force(args.force).write_options(write)
+    with(Options::new(), args.to, Options::format)
+        .force(args.force)
+        .rewind(args.rewind)
+        .write_options(write)
 }
 
 pub(crate) fn for_convert(args: &ConvertArgs, mut spatial: WriteOptions) -> Options {

@@ -20,6 +20,7 @@ use serde_json::{Value, json};
 use self::definition::{Definition, datum_of, epsg_code, factor, name_of, same_factor};
 use self::wkt::Node;
 use crate::Crs;
+use crate::report::Warnings;
 
 const SCHEMA: &str = "https://proj.org/schemas/v0.7/projjson.schema.json";
 
@@ -60,8 +61,7 @@ pub(crate) fn code(crs: &Crs) -> Option<(String, String)> {
     match crs {
         Crs::Code(text) => {
             let (authority, code) = text.split_once(':')?;
-            let authority = authority.to_ascii_uppercase();
-            Some((if authority == "SRID" { "EPSG".into() } else { authority }, code.into()))
+            Some((authority.to_ascii_uppercase(), code.into()))
         }
         Crs::ProjJson(_) => stated_id(&to_projjson(crs)?),
         Crs::Text(text) => Node::parse(text)?.id(),
@@ -106,6 +106,23 @@ pub(crate) fn same(a: &Crs, b: &Crs) -> bool {
     match (meaning(a), meaning(b)) {
         (Some(a), Some(b)) => same_projjson(&a, &b),
         _ => code(a).is_some_and(|stated| Some(stated) == code(b)),
+    }
+}
+
+/// Says so if a file's two statements of its CRS, in `places`, are known to differ.
+pub(crate) fn warn_of_disagreement(kept: &Crs, other: &Crs, places: &str, warnings: &Warnings) {
+    let differ = match (code(kept), code(other)) {
+        (Some(a), Some(b)) if a == b => false,
+        (Some(a), Some(b)) if a.0 == b.0 => true,
+        _ => {
+            kept != other
+                && meaning(kept).zip(meaning(other)).is_some_and(|(a, b)| !same_projjson(&a, &b))
+        }
+    };
+    if differ {
+        warnings.add(format!(
+            "{places} disagree on the CRS: {kept} is taken, and not {other}; --crs declares another"
+        ));
     }
 }
 

@@ -17,7 +17,7 @@ fn identified(wkt: &str) -> Option<u64> {
 
 #[test]
 fn a_code_becomes_complete_projjson() {
-    let crs = to_projjson(&Crs::Code("srid:3413".into())).unwrap();
+    let crs = to_projjson(&Crs::Code("epsg:3413".into())).unwrap();
     assert_eq!(crs["conversion"]["parameters"][0]["value"], 70.0);
     assert_eq!(crs["base_crs"]["coordinate_system"]["subtype"], "ellipsoidal");
     assert_eq!(crs["coordinate_system"]["axis"][0]["direction"], "south");

@@ -7,3 +7,4 @@ pub(crate) mod geojson;
 pub(crate) mod geopackage;
 pub(crate) mod geoparquet;
 pub(crate) mod shapefile;
+pub(crate) mod unsupported;

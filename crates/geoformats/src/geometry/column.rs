@@ -3,14 +3,13 @@
 use std::sync::Arc;
 
 use arrow_array::builder::BinaryBuilder;
-use arrow_array::{ArrayRef, BooleanArray, LargeBinaryArray, RecordBatch};
+use arrow_array::{ArrayRef, LargeBinaryArray, RecordBatch};
 use arrow_buffer::OffsetBuffer;
 use arrow_schema::{DataType, Field};
-use geoschema::Columns;
 use geoschema::arrow::{GeometryField, WkbArray, is_geometry};
 use geoschema::wkb::{Summary, summarize};
+use geoschema::{Columns, RawColumns};
 
-use crate::report::Report;
 use crate::{Error, Place, Result};
 
 /// A geometry column as readers give it.
@@ -74,32 +73,19 @@ pub(crate) fn normalise(
     Ok((Arc::new(builder.finish()), summaries))
 }
 
-/// Refuses rows with bad WKB, or leaves them out if that is allowed.
-pub(crate) fn check(batch: RecordBatch, first_row: u64, report: &Report) -> Result<RecordBatch> {
-    let mut keep = Vec::new();
-    for (field, array) in batch
-        .schema_ref()
-        .fields()
-        .iter()
-        .zip(batch.columns())
-        .filter(|(field, _)| is_geometry(field))
+/// The batch with what `change` makes of each geometry column.
+pub(super) fn change_coordinates(
+    batch: &RecordBatch,
+    change: impl Fn(Columns) -> RawColumns,
+) -> Result<RecordBatch> {
+    let mut arrays = batch.columns().to_vec();
+    for (array, field) in
+        arrays.iter_mut().zip(batch.schema_ref().fields()).filter(|(_, field)| is_geometry(field))
     {
-        for (index, wkb) in wkb_array(array)?.iter().enumerate() {
-            if let Some(Err(error)) = wkb.map(summarize) {
-                keep.resize(batch.num_rows(), true);
-                if std::mem::take(&mut keep[index]) {
-                    report.invalid_row(Error::from(error).in_column(field.name()), || {
-                        Place::Row(first_row + index as u64 + 1)
-                    })?;
-                }
-            }
-        }
+        let changed = Columns::from_raw(change(to_columns(array, 0)?))?;
+        *array = arrow_cast::cast(&to_wkb(&changed), field.data_type())?;
     }
-    if keep.is_empty() {
-        Ok(batch)
-    } else {
-        Ok(arrow_select::filter::filter_record_batch(&batch, &BooleanArray::from(keep))?)
-    }
+    Ok(RecordBatch::try_new(batch.schema(), arrays)?)
 }
 
 /// A name that is not `taken`, as close to `wanted` as may be.

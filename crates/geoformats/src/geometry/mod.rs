@@ -1,9 +1,12 @@
 //! Geometry in its encodings: WKB, WKT and GeoArrow's lists.
 
+pub(crate) mod cell;
 mod column;
+pub(crate) mod curves;
 pub(crate) mod geoarrow;
 pub(crate) mod precision;
+pub(crate) mod rewind;
 pub(crate) mod wkb_out;
 pub(crate) mod wkt;
 
-pub(crate) use column::{check, field, normalise, to_columns, to_wkb, unused_name, wkb_array};
+pub(crate) use column::{field, normalise, to_columns, to_wkb, unused_name, wkb_array};

@@ -1,8 +1,7 @@
 use arrow_array::RecordBatch;
-use geoschema::Columns;
-use geoschema::arrow::is_geometry;
 
-use crate::{Error, Result, geometry};
+use super::column::change_coordinates;
+use crate::{Error, Result};
 
 /// Doubles hold no larger power of ten exactly.
 const MAX_DECIMALS: u8 = 22;
@@ -15,17 +14,13 @@ pub fn round_coordinates(batch: &RecordBatch, decimals: u8) -> Result<RecordBatc
         )));
     }
     let scale = (0..decimals).fold(1.0, |scale, _| scale * 10.0);
-    let mut arrays = batch.columns().to_vec();
-    for (array, field) in
-        arrays.iter_mut().zip(batch.schema_ref().fields()).filter(|(_, field)| is_geometry(field))
-    {
-        let mut raw = geometry::to_columns(array, 0)?.into_raw();
+    change_coordinates(batch, |columns| {
+        let mut raw = columns.into_raw();
         for value in [&mut raw.x, &mut raw.y, &mut raw.z, &mut raw.m].into_iter().flatten() {
             *value = round(*value, scale);
         }
-        *array = arrow_cast::cast(&geometry::to_wkb(&Columns::from_raw(raw)?), field.data_type())?;
-    }
-    Ok(RecordBatch::try_new(batch.schema(), arrays)?)
+        raw
+    })
 }
 
 fn round(value: f64, scale: f64) -> f64 {

@@ -1,110 +1,242 @@
-//! Arrow tables whose geometry is WKB or GeoArrow's nested lists, turned into this crate's form.
+//! Arrow tables, from Parquet too, turned into this crate's form.
 
+use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
-use arrow_array::{Array, ArrayRef, RecordBatch};
-use arrow_schema::{ArrowError, DataType, Schema, SchemaRef};
-use geoschema::arrow::PRIMARY_KEY;
+use arrow_array::builder::LargeBinaryBuilder;
+use arrow_array::cast::AsArray;
+use arrow_array::{Array, ArrayRef, BooleanArray, RecordBatch};
+use arrow_schema::{DataType, Schema, SchemaRef};
+use geoschema::arrow::{GeometryField, PRIMARY_KEY};
+use spq_columns::pandas::{self, RangeIndex};
+use spq_columns::{unpack, value_type};
 
 use super::geo_metadata::apply_metadata;
+use super::names::Geometry;
 use super::role::{Encoding, Role};
+use super::unmarked;
 use crate::geometry::geoarrow::native;
-use crate::interface::{Batches, Opened};
-use crate::report::Report;
-use crate::{Result, geometry};
+use crate::geometry::{cell, curves};
+use crate::report::{Report, Warnings};
+use crate::text::numbers;
+use crate::{Crs, Error, Place, ReadOptions, Result, geometry};
 
-/// Opens a stream of batches, which `start` gives when they are first wanted.
-pub(crate) fn open<I>(
-    schema: &Schema,
-    report: &Arc<Report>,
-    start: impl FnOnce() -> Result<I> + Send + 'static,
-) -> Result<Opened>
-where
-    I: Iterator<Item = Result<RecordBatch, ArrowError>> + Send + 'static,
-{
-    let mut roles =
-        schema.fields().iter().map(|field| Role::of_field(field)).collect::<Result<Vec<_>>>()?;
-    // GeoPandas's Feather files, and tables that pyarrow has read, carry GeoParquet's metadata.
-    let primary = apply_metadata(schema, &mut roles)?;
-    let converter = Converter::new(schema, roles, primary.as_deref());
-    let (schema, report) = (converter.schema.as_ref().clone(), report.clone());
-    let start = move || {
-        let mut rows = 0;
-        Ok(Box::new(start()?.map(move |batch| {
-            let batch = batch?.project(&converter.kept)?;
-            let bytes = batch
-                .columns()
-                .iter()
-                .filter_map(|array| array.to_data().get_slice_memory_size().ok());
-            report.done.fetch_add(bytes.sum::<usize>() as u64, Relaxed);
-            rows += batch.num_rows() as u64;
-            converter.convert(&batch, rows - batch.num_rows() as u64, &report)
-        })) as Batches)
-    };
-    Ok(Opened { schema, start: Box::new(start) })
+/// Spark would trust this copy of the schema over the columns that are really there.
+const SPARK_SCHEMA_KEY: &str = "org.apache.spark.sql.parquet.row.metadata";
+
+/// What a table's schema may leave open. Each is asked only if it matters.
+pub(crate) trait Peek {
+    fn rows(&mut self) -> Result<u64>;
+    /// Some first rows of a column.
+    fn first(&mut self, column: usize) -> Result<Option<ArrayRef>>;
 }
 
-/// Converts batches of an input's kept columns.
+/// Where an output column comes from. Positions are among the columns that are read.
+enum Origin {
+    Attribute(usize),
+    Geometry(usize, Encoding),
+    Points { x: usize, y: usize, is_lon_lat: bool },
+    Index(RangeIndex),
+}
+
+/// Converts batches of the columns that an input needs read.
 pub(crate) struct Converter {
     pub schema: SchemaRef,
-    /// The positions of the kept columns in the input.
-    pub kept: Vec<usize>,
-    encodings: Vec<Option<Encoding>>,
+    /// The positions in the input of the columns to read.
+    pub read: Vec<usize>,
+    origins: Vec<Origin>,
+    /// A column whose CRS is the SRID in its first rows, and that SRID.
+    srid: Option<(usize, Option<u32>)>,
 }
 
+type Fault<'a> = &'a mut dyn FnMut(usize, Error);
+
 impl Converter {
-    pub(crate) fn new(input: &Schema, roles: Vec<Role>, primary: Option<&str>) -> Converter {
-        let (mut fields, mut kept, mut encodings) = (Vec::new(), Vec::new(), Vec::new());
-        for (index, (field, role)) in input.fields().iter().zip(roles).enumerate() {
-            let (field, encoding) = match role {
+    /// `roles` are what the columns' types say.
+    pub(crate) fn new(
+        input: &Schema,
+        mut roles: Vec<Role>,
+        peek: &mut dyn Peek,
+        options: &ReadOptions,
+        report: &Report,
+    ) -> Result<Converter> {
+        // GeoPandas's Feather files, and tables that pyarrow has read, also carry GeoParquet's metadata.
+        let primary = apply_metadata(input, &mut roles, &report.warnings)?;
+        let is_marked = roles.iter().any(|role| matches!(role, Role::Geometry(..)));
+        let (found, mut srid) =
+            ((!is_marked).then(|| unmarked::find(input, options)).transpose()?, None);
+        match found {
+            None => report.warn_of_unused_names(options),
+            Some(Geometry::Point { x, y, .. }) => {
+                (roles[x], roles[y]) = (Role::Dropped, Role::Dropped)
+            }
+            Some(Geometry::Shape(column)) => {
+                let first = peek.first(column)?.map(|array| unmarked::srids(&array)).transpose()?;
+                let first = first.into_iter().flatten().flatten().next();
+                let crs = first.map_or(Crs::Unknown, |srid| Crs::Code(format!("EPSG:{srid}")));
+                let is_text = value_type(input.field(column).data_type()).is_string();
+                roles[column] = Role::Geometry(
+                    if is_text { Encoding::Text } else { Encoding::Wkb },
+                    GeometryField::new(crs),
+                );
+                srid = options.crs.is_none().then_some((column, first));
+            }
+        }
+        let is_coordinate = |column| matches!(found, Some(Geometry::Point { x, y, .. }) if column == x || column == y);
+        let read: Vec<_> = (0..roles.len())
+            .filter(|&column| !matches!(roles[column], Role::Dropped) || is_coordinate(column))
+            .collect();
+        let position = |column: usize| read.partition_point(|&other| other < column);
+
+        let (mut fields, mut origins) = (Vec::new(), Vec::new());
+        for (column, (field, role)) in input.fields().iter().zip(roles).enumerate() {
+            let (field, origin) = match role {
                 Role::Dropped => continue,
-                Role::Attribute => (field.as_ref().clone(), None),
-                Role::Geometry(encoding, described) => {
-                    (geometry::field(field.name(), &described), Some(encoding))
-                }
+                Role::Attribute => (field.as_ref().clone(), Origin::Attribute(position(column))),
+                Role::Geometry(encoding, described) => (
+                    geometry::field(field.name(), &described),
+                    Origin::Geometry(position(column), encoding),
+                ),
             };
             fields.push(field);
-            kept.push(index);
-            encodings.push(encoding);
+            origins.push(origin);
         }
-        let first =
-            encodings.iter().position(Option::is_some).map(|index| fields[index].name().clone());
+        if let Some(Geometry::Point { x, y, is_lon_lat }) = found {
+            let name = geometry::unused_name("geometry", |name| {
+                fields.iter().any(|field| field.name() == name)
+            });
+            fields.push(geometry::field(
+                &name,
+                &GeometryField::new(if is_lon_lat { Crs::Absent } else { Crs::Unknown }),
+            ));
+            origins.push(Origin::Points {
+                x: position(x),
+                y: position(y),
+                is_lon_lat: is_lon_lat && options.crs.is_none(),
+            });
+        }
         let mut schema = Schema::new_with_metadata(fields, input.metadata().clone());
-        schema.metadata.remove("geo");
-        if let Some(primary) = primary.filter(|&primary| Some(primary) != first.as_deref()) {
-            schema.metadata.insert(PRIMARY_KEY.to_owned(), primary.to_owned());
+        schema.metadata.retain(|key, _| key != "geo" && key != SPARK_SCHEMA_KEY);
+        let first = geoschema::arrow::primary_column(&schema)
+            .map(|column| schema.field(column).name().clone());
+        if let Some(primary) = primary.filter(|primary| Some(primary) != first.as_ref()) {
+            schema.metadata.insert(PRIMARY_KEY, primary);
         }
-        Converter { schema: Arc::new(schema), kept, encodings }
+        match RangeIndex::of(&schema) {
+            Some(index) if index.rows() == peek.rows()? => {
+                index.add_to(&mut schema);
+                origins.push(Origin::Index(index));
+            }
+            _ => pandas::forget_range(&mut schema),
+        }
+        let srid = srid.map(|(column, srid)| (position(column), srid));
+        Ok(Converter { schema: Arc::new(schema), read, origins, srid })
     }
 
+    /// Whether one of the columns that are read is geometry, which is taken in any encoding.
+    pub(crate) fn is_geometry(&self, position: usize) -> bool {
+        self.origins
+            .iter()
+            .any(|origin| matches!(origin, Origin::Geometry(own, _) if *own == position))
+    }
+
+    /// Refuses rows whose geometry cannot be read, or leaves them out if that is allowed.
     pub(crate) fn convert(
         &self,
         batch: &RecordBatch,
         first_row: u64,
         report: &Report,
     ) -> Result<RecordBatch> {
-        let convert = |((array, encoding), field): (
-            (&ArrayRef, &Option<Encoding>),
-            &arrow_schema::FieldRef,
-        )| {
-            match encoding {
-                None => Ok(array.clone()),
-                Some(Encoding::Wkb) => geometry::wkb_array(array)
-                    .and_then(|_| Ok(arrow_cast::cast(array, &DataType::LargeBinary)?)),
-                Some(Encoding::Native(kind)) => {
-                    native(array, *kind).map(|columns| geometry::to_wkb(&columns))
+        let (mut arrays, mut faults) = (Vec::new(), BTreeMap::new());
+        let mut note = |row: usize, error: Error| _ = faults.entry(row).or_insert(error);
+        let given = |column: usize| (batch.schema_ref().field(column), batch.column(column));
+        for (origin, field) in self.origins.iter().zip(self.schema.fields()) {
+            arrays.push(match *origin {
+                Origin::Attribute(column) => batch.column(column).clone(),
+                Origin::Index(ref index) => index.labels((first_row..).take(batch.num_rows())),
+                Origin::Points { x, y, is_lon_lat } => {
+                    unmarked::points([x, y].map(given), is_lon_lat, &report.warnings, &mut note)?
                 }
-            }
-            .map_err(|error| error.in_column(field.name()))
-        };
-        let columns = batch
-            .columns()
-            .iter()
-            .zip(&self.encodings)
-            .zip(self.schema.fields())
-            .map(convert)
-            .collect::<Result<_>>()?;
-        geometry::check(RecordBatch::try_new(self.schema.clone(), columns)?, first_row, report)
+                Origin::Geometry(column, encoding) => {
+                    let mut note = |row, error: Error| note(row, error.in_column(field.name()));
+                    to_wkb(batch.column(column), encoding, &report.warnings, &mut note)
+                        .map_err(|error| error.in_column(field.name()))?
+                }
+            });
+        }
+        self.check_srids(batch, first_row, report)?;
+        let converted = RecordBatch::try_new(self.schema.clone(), arrays)?;
+        if faults.is_empty() {
+            return Ok(converted);
+        }
+        let keep: BooleanArray =
+            (0..batch.num_rows()).map(|row| !faults.contains_key(&row)).collect();
+        for (row, error) in faults {
+            report.invalid_row(error, || Place::Row(first_row + row as u64 + 1))?;
+        }
+        Ok(arrow_select::filter::filter_record_batch(&converted, &keep)?)
     }
+
+    fn check_srids(&self, batch: &RecordBatch, first_row: u64, report: &Report) -> Result<()> {
+        let Some((column, first)) = self.srid else { return Ok(()) };
+        let mut rows = (first_row + 1..).zip(unmarked::srids(batch.column(column))?);
+        match (rows.find_map(|(row, own)| Some(row).zip(own).filter(|_| own != first)), first) {
+            (Some((row, own)), Some(first)) => {
+                Err(Error::data(format!("the SRID is {own} here and {first} above"))
+                    .at(Place::Row(row)))
+            }
+            (Some((_, own)), None) => {
+                report.warnings.add(format!(
+                    "only later rows have an SRID, {own}, so the CRS is unknown; --crs declares it"
+                ));
+                Ok(())
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+/// A row that cannot be read is null, and goes to `fault`.
+fn to_wkb(
+    array: &ArrayRef,
+    encoding: Encoding,
+    warnings: &Warnings,
+    fault: Fault,
+) -> Result<ArrayRef> {
+    let (array, mut rebuilt) = (unpack(array)?, LargeBinaryBuilder::with_capacity(0, 0));
+    let mut or_null = |row: usize, wkb: Result<Cow<[u8]>>| {
+        wkb.map(Cow::into_owned).map_err(|error| fault(row, error)).ok()
+    };
+    match encoding {
+        _ if array.data_type().is_null() => rebuilt.append_nulls(array.len()),
+        Encoding::Native(kind) => return Ok(geometry::to_wkb(&native(&array, kind)?)),
+        Encoding::Wkb => {
+            let rows = geometry::wkb_array(&array)?;
+            if rows.iter().flatten().all(|wkb| geoschema::wkb::summarize(wkb).is_ok()) {
+                return Ok(arrow_cast::cast(&array, &DataType::LargeBinary)?);
+            }
+            for (row, wkb) in rows.iter().enumerate() {
+                rebuilt.append_option(
+                    wkb.and_then(|wkb| or_null(row, curves::checked(wkb, warnings))),
+                );
+            }
+        }
+        Encoding::Text => {
+            let strict = arrow_cast::CastOptions { safe: false, ..Default::default() };
+            let texts = arrow_cast::cast_with_options(&array, &DataType::LargeUtf8, &strict)?;
+            for (row, text) in texts.as_string::<i64>().iter().enumerate() {
+                let read = |text: &str| {
+                    let mut wkb = Vec::new();
+                    or_null(row, cell::shape(text, &mut wkb, warnings).map(|()| wkb.into()))
+                };
+                rebuilt.append_option(
+                    text.map(str::trim)
+                        .filter(|text| !numbers::is_missing(text) && !text.is_empty())
+                        .and_then(read),
+                );
+            }
+        }
+    }
+    Ok(Arc::new(rebuilt.finish()))
 }

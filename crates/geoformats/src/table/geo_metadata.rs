@@ -2,43 +2,68 @@
 
 use arrow_schema::Schema;
 use geoschema::arrow::GeometryField;
-use parquet::basic::{EdgeInterpolationAlgorithm as Algorithm, LogicalType};
+use parquet::basic::LogicalType;
 use serde_json::Value;
+use spq_columns::geospatial;
 
 use super::role::{Encoding, Role};
-use crate::{Crs, Error, Result};
+use crate::report::Warnings;
+use crate::{Crs, Error, Result, crs};
 
-pub(crate) const ALGORITHMS: [(&str, Algorithm); 5] = [
-    ("spherical", Algorithm::SPHERICAL),
-    ("vincenty", Algorithm::VINCENTY),
-    ("thomas", Algorithm::THOMAS),
-    ("andoyer", Algorithm::ANDOYER),
-    ("karney", Algorithm::KARNEY),
-];
 /// What Parquet's types say for a CRS that nobody knows.
 pub(crate) const UNKNOWN_CRS: &str = "srid:0";
 
+fn is_known_version(version: &str) -> bool {
+    let minor: Vec<_> = version.split(['.', '-']).take(2).collect();
+    matches!(minor[..], ["0", "1" | "2" | "3" | "4"] | ["1", "0" | "1"] | ["2", "0"])
+}
+
 /// Overrides `roles` with the schema's `geo` key, if it has one, and returns the primary column's name.
-pub(crate) fn apply_metadata(schema: &Schema, roles: &mut [Role]) -> Result<Option<String>> {
+pub(crate) fn apply_metadata(
+    schema: &Schema,
+    roles: &mut [Role],
+    warnings: &Warnings,
+) -> Result<Option<String>> {
     let Some(text) = schema.metadata().get("geo") else { return Ok(None) };
     let invalid = |cause: &dyn std::fmt::Display| {
         Error::data(format!("its `geo` metadata is invalid: {cause}"))
     };
     let geo: Value = serde_json::from_str(text).map_err(|error| invalid(&error))?;
+    let version = geo.get("version").unwrap_or(&geo["schema_version"]);
+    if !version.as_str().is_some_and(is_known_version) {
+        warnings.add(format!(
+            "its GeoParquet version, {version}, is unknown, so it is read as if it were 1.1 or 2.0"
+        ));
+    }
     for (name, column) in
         geo["columns"].as_object().ok_or_else(|| invalid(&"it lists no columns"))?
     {
         // Tools that drop columns often leave the metadata as it was.
         let Ok(index) = schema.index_of(name) else { continue };
-        let mut described = match (&roles[index], column.get("crs")) {
-            (Role::Geometry(_, typed), None) if typed.crs != Crs::Unknown => {
-                GeometryField::new(typed.crs.clone())
-            }
-            (_, None) => GeometryField::new(Crs::Absent),
-            (_, Some(Value::Null)) => GeometryField::new(Crs::Unknown),
-            (_, Some(Value::String(text))) => GeometryField::new(Crs::parse(text)),
-            (_, Some(object)) => GeometryField::new(Crs::parse(&object.to_string())),
+        let stated = match column.get("crs") {
+            None => Crs::Absent,
+            Some(Value::Null) => Crs::Unknown,
+            Some(Value::String(text)) => Crs::parse(text),
+            Some(object) => Crs::parse(&object.to_string()),
         };
+        let typed = if let Role::Geometry(_, typed) = &roles[index] {
+            typed.crs.clone()
+        } else {
+            Crs::Unknown
+        };
+        // The `geo` key wins, unless only the column's type says anything.
+        let (kept, other) = match (&stated, &typed) {
+            (_, Crs::Unknown) | (Crs::Unknown, Crs::Absent) => (stated, typed),
+            (Crs::Absent | Crs::Unknown, _) => (typed, stated),
+            _ => (stated, typed),
+        };
+        crs::warn_of_disagreement(
+            &kept,
+            &other,
+            &format!("the `geo` metadata and the type of `{name}`"),
+            warnings,
+        );
+        let mut described = GeometryField::new(kept);
         let edges = column["edges"].as_str().filter(|&edges| edges != "planar");
         described.edges =
             edges.map(|edges| column["algorithm"].as_str().unwrap_or(edges).to_owned());
@@ -68,22 +93,12 @@ pub(crate) fn from_logical_type(
     logical: &LogicalType,
     schema: &Schema,
 ) -> Result<Option<GeometryField>> {
-    let (crs, edges) = match logical {
-        LogicalType::Geometry(geometry) => (&geometry.crs, None),
-        LogicalType::Geography(geography) => {
-            let named = ALGORITHMS
-                .iter()
-                .find(|(_, algorithm)| *algorithm == geography.algorithm.unwrap_or_default());
-            (
-                &geography.crs,
-                Some(named.ok_or_else(|| Error::data("its edge algorithm is unknown"))?.0),
-            )
-        }
-        _ => return Ok(None),
-    };
-    let mut described = GeometryField::new(match crs.as_deref() {
+    let Some((crs, edges)) = geospatial::parts(logical) else { return Ok(None) };
+    if edges == Some("unknown") {
+        return Err(Error::data("its edge algorithm is unknown"));
+    }
+    let mut described = GeometryField::new(match crs {
         None | Some("") => Crs::Absent,
-        Some(UNKNOWN_CRS) => Crs::Unknown,
         Some(text) => Crs::parse(
             text.strip_prefix("projjson:")
                 .and_then(|key| schema.metadata().get(key))

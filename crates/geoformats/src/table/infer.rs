@@ -1,8 +1,12 @@
 //! One type for all of a column's values, which loses none of them.
 
 use arrow_array::types::Date32Type;
-use arrow_cast::parse::{Parser, string_to_timestamp_nanos};
+use arrow_cast::parse::{Parser, string_to_datetime};
 use arrow_schema::{DataType, TimeUnit};
+
+use crate::Place;
+use crate::report::Warnings;
+use crate::text::numbers::is_missing;
 
 /// The kinds of value that a column has had.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -22,6 +26,14 @@ impl Seen {
     pub(crate) const DATE: Seen = Seen(1 << 9);
     const LOCAL_TIME: Seen = Seen(1 << 10);
     const UTC_TIME: Seen = Seen(1 << 11);
+    /// `NA` and the like, which are null among values that are not text.
+    pub(crate) const MISSING: Seen = Seen(1 << 12);
+    const TYPED: Seen =
+        Seen(Seen::INT.0 | Seen::FLOAT.0 | Seen::DATE.0 | Seen::LOCAL_TIME.0 | Seen::UTC_TIME.0);
+
+    pub(crate) fn text(text: &str) -> Seen {
+        if is_missing(text) { Seen::MISSING } else { Seen::TEXT }
+    }
 
     pub(crate) fn integer(value: i128) -> Seen {
         let flag = |set: bool, seen: Seen| if set { seen } else { Seen::default() };
@@ -39,7 +51,7 @@ impl Seen {
         if text.bytes().all(|byte| byte.is_ascii_digit() || matches!(byte, b'-' | b'+')) {
             return text.parse().map_or(Seen::TEXT, Seen::integer);
         }
-        if text.parse().is_ok_and(f64::is_finite) { Seen::FLOAT } else { Seen::TEXT }
+        if text.parse().is_ok_and(f64::is_finite) { Seen::FLOAT } else { Seen::text(text) }
     }
 
     /// Text that is declared to be an ISO date or time. Offsets other than UTC's, and digits beyond the
@@ -47,7 +59,7 @@ impl Seen {
     pub(crate) fn time(text: &str) -> Seen {
         let clock = text.get(10..).unwrap_or_default();
         let is_utc = ["Z", "+00:00", "+00"].iter().any(|zone| clock.ends_with(zone));
-        match string_to_timestamp_nanos(text) {
+        match string_to_datetime(&chrono::Utc, text).map(|time| time.timestamp_subsec_nanos()) {
             _ if text.len() == 10 && Date32Type::parse(text).is_some() => Seen::DATE,
             Ok(nanos) if nanos % 1000 == 0 && is_utc => Seen::UTC_TIME,
             Ok(nanos)
@@ -56,7 +68,7 @@ impl Seen {
             {
                 Seen::LOCAL_TIME
             }
-            _ => Seen::TEXT,
+            _ => Seen::text(text),
         }
     }
 
@@ -70,11 +82,16 @@ impl Seen {
 
     /// Whether values other than text have to be stored as text.
     pub(crate) fn is_mixed(self) -> bool {
-        self.data_type() == DataType::Utf8 && !self.only(Seen::TEXT) && !self.only(Seen::NESTED)
+        self.data_type() == DataType::Utf8
+            && !self.only(Seen::TEXT | Seen::MISSING)
+            && !self.only(Seen::NESTED)
     }
 
     pub(crate) fn data_type(self) -> DataType {
         let integers = Seen::INT | Seen::PRECISE;
+        if self.has(Seen::MISSING) {
+            return Seen(self.0 & !Seen::MISSING.0).data_type();
+        }
         match self {
             Seen(0) => DataType::Utf8,
             Seen::BOOL => DataType::Boolean,
@@ -105,5 +122,63 @@ impl std::ops::BitOr for Seen {
 impl std::ops::BitOrAssign for Seen {
     fn bitor_assign(&mut self, other: Seen) {
         self.0 |= other.0;
+    }
+}
+
+/// A column's kinds of value, with the first cell of each.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Survey {
+    pub seen: Seen,
+    /// Each with the position that was given for it.
+    firsts: Vec<(Seen, u64, String)>,
+}
+
+impl Survey {
+    /// For a column whose type is declared.
+    pub(crate) fn declared(seen: Seen) -> Survey {
+        Survey { seen, firsts: Vec::new() }
+    }
+
+    #[inline]
+    pub(crate) fn see(&mut self, kind: Seen, position: u64, cell: impl FnOnce() -> String) {
+        if !kind.only(self.seen) {
+            self.seen |= kind;
+            self.firsts.push((kind, position, cell().chars().take(40).collect()));
+        }
+    }
+
+    /// Adds the cells of later rows.
+    pub(crate) fn add(&mut self, later: &Survey) {
+        for (kind, position, cell) in &later.firsts {
+            self.see(*kind, *position, || cell.clone());
+        }
+    }
+
+    /// Whether it has numbers or dates, and cannot have their type.
+    pub(crate) fn has_lost_its_type(&self) -> bool {
+        self.seen.has(Seen::TYPED)
+            && matches!(self.seen.data_type(), DataType::Utf8 | DataType::Binary)
+    }
+
+    /// Says that the column is text, and which cell made it so. `place` turns a position into a place.
+    pub(crate) fn warn_of_text(
+        &self,
+        name: &str,
+        place: impl FnOnce(u64) -> Place,
+        warnings: &Warnings,
+    ) {
+        let mut cells = self.firsts.iter().filter(|(kind, ..)| *kind != Seen::MISSING);
+        // Among numbers alone, it is the last new kind that no type could take in.
+        let stray = cells
+            .clone()
+            .find(|(kind, ..)| !kind.has(Seen::TYPED))
+            .filter(|_| self.seen.has(Seen::TYPED));
+        if let Some((_, position, cell)) = stray.or_else(|| cells.next_back()) {
+            let kept = if self.seen.has(Seen::BYTES) { "bytes" } else { "text" };
+            warnings.add(format!(
+                "`{name}` has values that no one type holds, so it is {kept}: {} has {cell:?}",
+                place(*position)
+            ));
+        }
     }
 }

@@ -3,7 +3,9 @@
 pub(crate) mod from_arrow;
 pub(crate) mod geo_metadata;
 pub(crate) mod infer;
+pub(crate) mod names;
 pub(crate) mod role;
 pub(crate) mod row_builder;
 pub(crate) mod spool;
 pub(crate) mod union;
+pub(crate) mod unmarked;

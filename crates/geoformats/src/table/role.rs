@@ -9,6 +9,8 @@ use crate::{Error, Result};
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Encoding {
     Wkb,
+    /// WKT or hexadecimal WKB.
+    Text,
     Native(Kind),
 }
 
@@ -19,6 +21,7 @@ impl Encoding {
         match native {
             Some(&kind) => Ok(Encoding::Native(kind)),
             None if name.eq_ignore_ascii_case("wkb") => Ok(Encoding::Wkb),
+            None if name.eq_ignore_ascii_case("wkt") => Ok(Encoding::Text),
             None => Err(Error::data(format!("the geometry encoding `{name}` is not supported"))),
         }
     }
@@ -29,7 +32,7 @@ impl Encoding {
 pub(crate) enum Role {
     Attribute,
     Geometry(Encoding, GeometryField),
-    /// A covering, which is derived from the geometry.
+    /// A covering, which is derived from the geometry, or a coordinate, which goes into it.
     Dropped,
 }
 

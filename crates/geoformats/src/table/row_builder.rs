@@ -11,7 +11,10 @@ use arrow_cast::{CastOptions, cast_with_options};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use geoschema::arrow::GeometryField;
 
+use super::infer::Seen;
+use super::union::NO_VALUES_KEY;
 use crate::interface::{BATCH_BYTES, BATCH_ROWS, Batches};
+use crate::text::numbers::is_missing;
 use crate::{Error, Result, geometry};
 
 /// A cell. Text is parsed if its column has another type.
@@ -94,7 +97,7 @@ impl Builder {
 }
 
 impl<'a> Value<'a> {
-    fn to_text(self) -> Option<std::borrow::Cow<'a, str>> {
+    pub(crate) fn to_text(self) -> Option<std::borrow::Cow<'a, str>> {
         Some(match self {
             Value::Text(text) => text.into(),
             Value::Bool(value) => value.to_string().into(),
@@ -104,6 +107,15 @@ impl<'a> Value<'a> {
             Value::Null | Value::Bytes(_) => return None,
         })
     }
+}
+
+/// A column of the type that holds all that was seen of it.
+pub(crate) fn field(name: impl Into<String>, seen: Seen) -> Field {
+    let mut field = Field::new(name, seen.data_type(), true);
+    if seen == Seen::default() {
+        field.metadata_mut().insert(NO_VALUES_KEY, "");
+    }
+    field
 }
 
 /// A schema of `attributes`, under names made unique, and then the geometry.
@@ -144,6 +156,15 @@ impl RowBuilder {
             _ => 8,
         };
         let column = self.next_column;
+        let data_type = self.schema.field(column).data_type();
+        let value = match value {
+            Value::Text(text)
+                if !data_type.is_string() && !data_type.is_binary() && is_missing(text) =>
+            {
+                Value::Null
+            }
+            other => other,
+        };
         self.next_column += 1;
         let changed = || {
             Error::data("the file changed while it was being read")

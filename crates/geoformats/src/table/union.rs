@@ -1,17 +1,21 @@
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, RecordBatch, new_null_array};
-use arrow_cast::{CastOptions, cast_with_options};
 use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
 use geoschema::arrow::{GeometryField, PRIMARY_KEY, is_geometry, primary_column};
+use spq_columns::{conform_with, unite, value_type};
 
-use crate::text::values::{as_text, value_type};
+use crate::report::Warnings;
+use crate::text::values::as_text;
 use crate::{Crs, Error, Result, crs, geometry};
+
+/// Marks, in a field's metadata, a column that is text only because it has no value to say otherwise.
+pub(crate) const NO_VALUES_KEY: &str = "geoformats:no_values";
 
 /// One schema for several inputs, with their columns united by name.
 ///
 /// Primary geometries unite whatever they are called. A column that an input lacks is null there.
-/// Numbers widen, and other types that differ become text.
+/// Nested types unite in the same way. Numbers widen, and other types that differ become text.
 #[derive(Debug, Clone)]
 pub struct Union {
     schema: SchemaRef,
@@ -19,28 +23,57 @@ pub struct Union {
     warnings: Vec<String>,
 }
 
-fn common_type(a: &DataType, b: &DataType) -> DataType {
-    match (value_type(a), value_type(b)) {
-        _ if a == b => a.clone(),
-        (DataType::Null, other) | (other, DataType::Null) => other.clone(),
-        (a, b)
-            if a == b
-                || a.equals_datatype(b)
-                    && matches!(a, DataType::List(item) if !item.data_type().is_nested()) =>
-        {
-            a.clone()
-        }
+/// A type that holds the values of two which differ, short of text.
+fn wider_type(a: &DataType, b: &DataType) -> Option<DataType> {
+    use DataType::{Date32, Date64, Decimal128, Duration, Time32, Time64, Timestamp};
+    Some(match (value_type(a), value_type(b)) {
         (a, b) if a.is_unsigned_integer() && b.is_unsigned_integer() => DataType::UInt64,
         (a, b) if a.is_integer() && b.is_integer() => DataType::Int64,
         (a, b) if [a, b].iter().all(|ty| ty.is_integer() || ty.is_floating()) => DataType::Float64,
-        (DataType::Timestamp(a, a_zone), DataType::Timestamp(b, b_zone))
-            if a_zone.is_some() == b_zone.is_some() =>
-        {
-            DataType::Timestamp(*a.max(b), a_zone.clone())
+        (Timestamp(a, a_zone), Timestamp(b, b_zone)) if a_zone.is_some() == b_zone.is_some() => {
+            Timestamp(*a.max(b), a_zone.clone())
         }
-        (a, b) if a.is_binary() && b.is_binary() => DataType::LargeBinary,
-        _ => DataType::Utf8,
+        (Date32 | Date64, Date32 | Date64) => Date64,
+        (Duration(a), Duration(b)) => Duration(*a.max(b)),
+        (own @ (Time32(a) | Time64(a)), other @ (Time32(b) | Time64(b))) => {
+            if a > b { own } else { other }.clone()
+        }
+        (Decimal128(a_digits, a), Decimal128(b_digits, b)) => {
+            let whole =
+                (i16::from(*a_digits) - i16::from(*a)).max(i16::from(*b_digits) - i16::from(*b));
+            Decimal128(
+                u8::try_from(whole + i16::from(*a.max(b))).ok().filter(|&digits| digits <= 38)?,
+                *a.max(b),
+            )
+        }
+        _ => return None,
+    })
+}
+
+/// `known` came from the input named `first`, and `new` from the one named `own`.
+fn common_attribute(
+    known: &Field,
+    new: &Field,
+    [first, own]: [&str; 2],
+    warnings: &mut Vec<String>,
+) -> Field {
+    match [known, new].map(|field| field.metadata().contains_key(NO_VALUES_KEY)) {
+        [_, true] => return known.clone(),
+        [true, _] => return new.clone(),
+        _ => {}
     }
+    let mut otherwise = |a: &Field, b: &Field| {
+        wider_type(a.data_type(), b.data_type()).or_else(|| {
+            let column = if a.name() == known.name() { format!("`{}`", a.name()) } else { format!("`{}` in `{}`", a.name(), known.name()) };
+            // Once is enough, however many inputs follow.
+            if !warnings.iter().any(|warning| warning.starts_with(&format!("{column} has"))) {
+                warnings.push(format!("{column} has different types in the inputs ({} in {first}, {} in {own}), so it is text", a.data_type(), b.data_type()));
+            }
+            Some(DataType::Utf8)
+        })
+    };
+    unite(known, new, &mut otherwise)
+        .unwrap_or_else(|| Field::new(known.name(), DataType::Utf8, true))
 }
 
 /// `known` came from the input named `first`.
@@ -90,40 +123,34 @@ impl Union {
                 };
                 match position.map(|position| &mut fields[position]) {
                     None => fields.push((new.as_ref().clone(), name)),
+                    Some((known, _))
+                        if known == new.as_ref()
+                            && known.dict_is_ordered() == new.dict_is_ordered() => {}
                     Some((known, from)) if is_geometry(known) || is_geometry(new) => {
                         *known = common_geometry(known, new, from)
                             .map_err(|error| error.in_file(name))?;
                     }
-                    Some((known, _)) => {
-                        let common = common_type(known.data_type(), new.data_type());
-                        if common.is_string()
-                            && [known.data_type(), new.data_type()]
-                                .iter()
-                                .any(|ty| !value_type(ty).is_string() && !ty.is_null())
-                        {
-                            warnings.push(format!(
-                                "`{}` has different types in the inputs, so it is text",
-                                new.name()
-                            ));
-                        }
-                        let agreed = known.metadata() == new.metadata();
-                        *known = if agreed {
-                            known.clone().with_data_type(common)
-                        } else {
-                            Field::new(new.name(), common, true)
-                        };
+                    Some((known, from)) => {
+                        *known = common_attribute(known, new, [from, name], &mut warnings)
                     }
                 }
             }
         }
-        warnings.sort();
-        warnings.dedup();
-        if inputs.iter().all(|(_, schema)| schema.fields() == first.fields()) {
-            return Ok(Union { schema: first.clone(), primary, warnings });
-        }
-        let mut schema = Schema::new(
-            fields.into_iter().map(|(field, _)| field.with_nullable(true)).collect::<Vec<_>>(),
+        let are_alike = inputs.iter().all(|(_, schema)| schema.fields() == first.fields());
+        let settled = |(mut field, _): (Field, &str)| {
+            field.metadata_mut().remove(NO_VALUES_KEY);
+            let is_nullable = field.is_nullable() || !are_alike;
+            field.with_nullable(is_nullable)
+        };
+        let mut schema = Schema::new_with_metadata(
+            fields.into_iter().map(settled).collect::<Vec<_>>(),
+            first.metadata().clone(),
         );
+        if !are_alike {
+            schema.metadata.retain(|key, value| {
+                inputs.iter().all(|(_, own)| own.metadata().get(key) == Some(value))
+            });
+        }
         if primary_column(&schema) != Some(primary) {
             schema.metadata.insert(PRIMARY_KEY.to_owned(), first.field(primary).name().clone());
         }
@@ -164,21 +191,18 @@ impl Union {
     }
 }
 
-fn convert(field: &FieldRef, array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
-    let strict = CastOptions { safe: false, ..CastOptions::default() };
-    if array.data_type() == to {
-        return Ok(array.clone());
-    } else if to.is_string() {
-        return Ok(cast_with_options(&as_text(field, array, 0)?, to, &strict)?);
+fn convert(field: &Field, array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
+    if array.data_type() != to && array.logical_null_count() == array.len() {
+        return Ok(new_null_array(to, array.len()));
     }
-    let converted = cast_with_options(array, to, &strict)?;
-    if to.is_floating()
-        && array.data_type().is_integer()
-        && arrow_cast::cast(&converted, array.data_type())?.as_ref() != array.as_ref()
-    {
-        return Err(Error::data(
-            "another input has fractions here, and this one has an integer that no double equals",
-        ));
-    }
-    Ok(converted)
+    let to_text = |field: &Field, array: &ArrayRef, to: &DataType| {
+        (to.is_string() && !value_type(array.data_type()).is_string()).then(|| {
+            let text = as_text(field, array, 0, &Warnings::default());
+            Ok(arrow_cast::cast(
+                &text.map_err(|error| spq_columns::Error::Other(error.to_string()))?,
+                to,
+            )?)
+        })
+    };
+    Ok(conform_with(field, array, to, &to_text)?)
 }

@@ -1,30 +1,18 @@
 //! Arrow values as JSON text.
 
-use std::sync::LazyLock;
+use std::ops::Range;
 
 use arrow_array::cast::AsArray;
-use arrow_array::types::{Float32Type, Float64Type};
-use arrow_array::{Array, ArrayRef};
-use arrow_json::writer::{EncoderOptions, NullableEncoder, make_encoder};
-use arrow_schema::extension::{EXTENSION_TYPE_METADATA_KEY, EXTENSION_TYPE_NAME_KEY};
-use arrow_schema::{DataType, FieldRef};
+use arrow_array::{Array, ArrayRef, LargeStringArray, OffsetSizeTrait};
+use arrow_buffer::NullBuffer;
+use arrow_schema::{DataType, Field};
+use spq_columns::{is_json, unpack};
 
-use crate::Result;
+use super::{non_finite, plain};
+use crate::{Error, Result};
 
-/// Arrow's extension type for text that holds JSON.
-const JSON_EXTENSION: &str = "arrow.json";
 /// Marks, in a field's metadata, text in which whatever parses as JSON stands for that JSON.
 pub(crate) const MIXED_KEY: &str = "geojson:mixed";
-
-pub(crate) fn json_field(mut field: arrow_schema::Field) -> arrow_schema::Field {
-    field.metadata_mut().insert(EXTENSION_TYPE_NAME_KEY.to_owned(), JSON_EXTENSION.to_owned());
-    field.metadata_mut().insert(EXTENSION_TYPE_METADATA_KEY.to_owned(), String::new());
-    field
-}
-
-pub(crate) fn is_json(field: &arrow_schema::Field) -> bool {
-    field.extension_type_name() == Some(JSON_EXTENSION)
-}
 
 /// The shortest text that parses back to the same finite number.
 pub(crate) fn put_float(out: &mut Vec<u8>, value: f64) {
@@ -35,51 +23,167 @@ pub(crate) fn put_string(out: &mut Vec<u8>, text: &str) {
     serde_json::to_writer(out, text).expect("a string always goes into a vector");
 }
 
-/// Writes one column's values.
-pub(crate) struct JsonColumn<'a> {
-    encoder: NullableEncoder<'a>,
+enum Values {
+    /// Numbers and booleans.
+    Bare(LargeStringArray),
+    Strings(LargeStringArray),
     /// Text that is JSON already.
-    verbatim: Option<ArrayRef>,
+    Verbatim(LargeStringArray),
+    /// Each row's items, and for a map their keys.
+    Items {
+        rows: Vec<Range<usize>>,
+        keys: Option<LargeStringArray>,
+        items: Box<JsonColumn>,
+    },
+    Members(Vec<(String, JsonColumn)>),
 }
 
-impl<'a> JsonColumn<'a> {
-    pub(crate) fn new(field: &'a FieldRef, array: &'a ArrayRef) -> Result<JsonColumn<'a>> {
-        static OPTIONS: LazyLock<EncoderOptions> =
-            LazyLock::new(|| EncoderOptions::default().with_explicit_nulls(true));
-        let encoder = make_encoder(field, array, &OPTIONS)
-            .map_err(|error| crate::Error::from(error).in_column(field.name()))?;
-        let verbatim = (is_json(field) || field.metadata().contains_key(MIXED_KEY))
-            .then(|| arrow_cast::cast(array, &DataType::Utf8))
-            .transpose()?;
-        Ok(JsonColumn { encoder, verbatim })
+/// Writes one column's values.
+pub(crate) struct JsonColumn {
+    values: Values,
+    nulls: Option<NullBuffer>,
+}
+
+/// Each row's place among the items that the rows cover, and those items.
+fn covered<O: OffsetSizeTrait>(offsets: &[O], items: &dyn Array) -> (Vec<Range<usize>>, ArrayRef) {
+    let at = |offset: &O| offset.as_usize() - offsets[0].as_usize();
+    let rows = offsets.windows(2).map(|pair| at(&pair[0])..at(&pair[1])).collect();
+    (rows, items.slice(offsets[0].as_usize(), at(&offsets[offsets.len() - 1])))
+}
+
+fn is_valid(json: &str) -> bool {
+    serde_json::from_str::<serde::de::IgnoredAny>(json).is_ok()
+}
+
+/// Any column that is not geometry as text, with nested values as JSON, and the number of NaNs and
+/// infinities inside those that became null.
+pub(super) fn as_text(field: &Field, array: &ArrayRef) -> Result<(LargeStringArray, usize)> {
+    let (array, mut lost) = (unpack(array)?, 0);
+    if !array.data_type().is_nested() {
+        return Ok((plain::as_text(field, &array)?, 0));
+    }
+    let column = JsonColumn::new(field, &array)?;
+    let text = |row: usize| {
+        let mut json = Vec::new();
+        lost += column.put(row, &mut json);
+        String::from_utf8(json).ok().filter(|_| !column.is_null(row))
+    };
+    let texts = (0..array.len()).map(text).collect();
+    Ok((texts, lost))
+}
+
+impl JsonColumn {
+    pub(crate) fn new(field: &Field, array: &ArrayRef) -> Result<JsonColumn> {
+        use DataType::{FixedSizeList, LargeList, LargeListView, List, ListView};
+        let array = &unpack(array)?;
+        let values = match array.data_type() {
+            DataType::Struct(fields) => {
+                let member = |(field, array): (&arrow_schema::FieldRef, _)| {
+                    Ok((field.name().clone(), JsonColumn::new(field, array)?))
+                };
+                Values::Members(
+                    fields
+                        .iter()
+                        .zip(array.as_struct().columns())
+                        .map(member)
+                        .collect::<Result<_>>()?,
+                )
+            }
+            DataType::Map(..) => {
+                let (rows, entries) = covered(array.as_map().offsets(), array.as_map().entries());
+                let ((key, value), entries) =
+                    (array.as_map().entries_fields(), entries.as_struct());
+                let items = Box::new(JsonColumn::new(value, entries.column(1))?);
+                Values::Items { rows, keys: Some(as_text(key, entries.column(0))?.0), items }
+            }
+            List(item)
+            | LargeList(item)
+            | ListView(item)
+            | LargeListView(item)
+            | FixedSizeList(item, _) => {
+                let lists = arrow_cast::cast(array, &LargeList(item.clone()))?;
+                let (rows, items) =
+                    covered(lists.as_list::<i64>().offsets(), lists.as_list::<i64>().values());
+                Values::Items { rows, keys: None, items: Box::new(JsonColumn::new(item, &items)?) }
+            }
+            DataType::Union(..) => {
+                return Err(Error::data("a union type cannot be written as text"));
+            }
+            bare if bare.is_numeric() || *bare == DataType::Boolean => {
+                Values::Bare(plain::as_text(field, array)?)
+            }
+            _ if is_json(field) || field.metadata().contains_key(MIXED_KEY) => {
+                Values::Verbatim(plain::as_text(field, array)?)
+            }
+            _ => Values::Strings(plain::as_text(field, array)?),
+        };
+        Ok(JsonColumn { values, nulls: array.logical_nulls() })
     }
 
     pub(crate) fn is_null(&self, row: usize) -> bool {
-        self.encoder.is_null(row)
+        self.nulls.as_ref().is_some_and(|nulls| nulls.is_null(row))
     }
 
-    pub(crate) fn put(&mut self, row: usize, out: &mut Vec<u8>) {
-        if self.is_null(row) {
-            return out.extend_from_slice(b"null");
+    /// Returns 1 if the value has a NaN or an infinity, which is written as null.
+    pub(crate) fn put(&self, row: usize, out: &mut Vec<u8>) -> usize {
+        let mut lost = 0;
+        match &self.values {
+            _ if self.is_null(row) => out.extend_from_slice(b"null"),
+            Values::Bare(texts) => {
+                lost = usize::from(["NaN", "inf", "-inf"].contains(&texts.value(row)));
+                out.extend_from_slice(if lost > 0 { b"null" } else { texts.value(row).as_bytes() });
+            }
+            Values::Strings(texts) => put_string(out, texts.value(row)),
+            Values::Verbatim(texts) => {
+                let text = texts.value(row);
+                let json = if text.starts_with(['[', '{']) {
+                    non_finite::with_nulls(text)
+                } else {
+                    text.into()
+                };
+                // Text that only claims to be JSON must not break out of its place.
+                if is_valid(&json) {
+                    lost = usize::from(json != text);
+                    out.extend(json.bytes().filter(|byte| !matches!(byte, b'\n' | b'\r')));
+                } else {
+                    put_string(out, text);
+                }
+            }
+            Values::Items { rows, keys, items } => {
+                let members = rows[row]
+                    .clone()
+                    .map(|item| (keys.as_ref().map(|keys| keys.value(item)), &**items, item));
+                lost = put_nested(out, if keys.is_some() { b"{}" } else { b"[]" }, members);
+            }
+            Values::Members(members) => {
+                lost = put_nested(
+                    out,
+                    b"{}",
+                    members.iter().map(|(name, column)| (Some(name.as_str()), column, row)),
+                );
+            }
         }
-        let text = self.verbatim.as_ref().map(|array| array.as_string::<i32>().value(row));
-        // Text that only claims to be JSON must not break out of its place.
-        match text.filter(|text| serde_json::from_str::<serde::de::IgnoredAny>(text).is_ok()) {
-            Some(text) => out.extend(text.bytes().filter(|byte| !matches!(byte, b'\n' | b'\r'))),
-            None => self.encoder.encode(row, out),
-        }
+        lost
     }
 }
 
-/// How many values of a float column are NaN or infinite.
-pub(crate) fn count_non_finite(array: &dyn Array) -> usize {
-    match array.data_type() {
-        DataType::Float32 => {
-            array.as_primitive::<Float32Type>().iter().flatten().filter(|v| !v.is_finite()).count()
+fn put_nested<'a>(
+    out: &mut Vec<u8>,
+    brackets: &[u8; 2],
+    members: impl Iterator<Item = (Option<&'a str>, &'a JsonColumn, usize)>,
+) -> usize {
+    let mut lost = 0;
+    out.push(brackets[0]);
+    for (index, (name, column, row)) in members.enumerate() {
+        if index > 0 {
+            out.push(b',');
         }
-        DataType::Float64 => {
-            array.as_primitive::<Float64Type>().iter().flatten().filter(|v| !v.is_finite()).count()
+        if let Some(name) = name {
+            put_string(out, name);
+            out.push(b':');
         }
-        _ => 0,
+        lost |= column.put(row, out);
     }
+    out.push(brackets[1]);
+    lost
 }

@@ -2,5 +2,9 @@
 
 pub(crate) mod charset;
 pub(crate) mod json;
+pub(crate) mod non_finite;
+pub(crate) mod numbers;
+pub(crate) mod plain;
+mod times;
 pub(crate) mod utf8;
 pub(crate) mod values;

@@ -10,6 +10,7 @@ use crate::Error;
 pub const PRIMARY_KEY: &str = "geo:primary_column";
 
 const EXTENSION: &str = "geoarrow.wkb";
+const SRID: &str = "srid";
 const LON_LAT: &str = "OGC:CRS84";
 /// GeoArrow has no way to say "nobody stated one", so that case names CRS84 and adds this key.
 const IMPLIED: &str = "crs_implied";
@@ -27,7 +28,7 @@ pub enum Crs {
     ProjJson(String),
     /// An authority and a code, such as `EPSG:25830`.
     Code(String),
-    /// Any other definition, such as WKT.
+    /// Any other definition, such as WKT, or an [identifier](Crs::srid).
     Text(String),
 }
 
@@ -39,11 +40,22 @@ impl Crs {
         };
         match (serde_json::from_str(text), text.split_once(':')) {
             (Ok(object @ Value::Object(_)), _) => Crs::ProjJson(object.to_string()),
+            (_, Some((SRID, "0"))) => Crs::Unknown,
+            (_, Some((prefix, id))) if prefix.eq_ignore_ascii_case(SRID) => {
+                Crs::Text(format!("{SRID}:{id}"))
+            }
             (_, Some((authority, code))) if is_word(authority) && is_word(code) => {
                 Crs::Code(text.to_owned())
             }
             _ => Crs::Text(text.to_owned()),
         }
+    }
+
+    /// The identifier of a CRS that is given as `srid:5070`. It is no authority's code, and means only
+    /// what the system that wrote it takes it to.
+    pub fn srid(&self) -> Option<&str> {
+        let Crs::Text(text) = self else { return None };
+        text.strip_prefix(SRID)?.strip_prefix(':')
     }
 }
 
@@ -98,6 +110,12 @@ impl GeometryField {
         let crs = match &metadata["crs"] {
             Value::Null => Crs::Unknown,
             crs if crs == LON_LAT && metadata[IMPLIED] == true => Crs::Absent,
+            Value::String(id) if metadata["crs_type"] == SRID => {
+                Crs::parse(&format!("{SRID}:{}", id.trim_start_matches("srid:")))
+            }
+            Value::Number(id) if metadata["crs_type"] == SRID => {
+                Crs::parse(&format!("{SRID}:{id}"))
+            }
             Value::String(text) => Crs::parse(text),
             other => Crs::parse(&other.to_string()),
         };
@@ -112,6 +130,7 @@ impl GeometryField {
             Crs::Absent => (json!(LON_LAT), Some("authority_code")),
             Crs::Unknown => (Value::Null, None),
             Crs::Code(code) => (json!(code), Some("authority_code")),
+            Crs::Text(_) if let Some(id) = self.crs.srid() => (json!(id), Some(SRID)),
             Crs::Text(text) => (json!(text), None),
             Crs::ProjJson(text) => match serde_json::from_str(text) {
                 Ok(object) => (object, Some("projjson")),

@@ -85,7 +85,7 @@ pub struct RowGroupInfo {
     pub file: String,
     /// Its position in that file.
     pub index: usize,
-    /// The `key=value` folders above the file that stand for columns, with `None` for null.
+    /// The columns that come from `key=value` folders, each with this file's value as text.
     pub folders: Vec<(String, Option<String>)>,
 }
 

@@ -99,7 +99,13 @@ impl Reader {
     pub fn row_groups(&self, query: &Query) -> Result<Vec<RowGroupInfo>> {
         let request = query.resolve(&self.dataset, false)?;
         let of_file = |file: &Arc<OpenFile>| {
-            let (name, folders) = (file.name().to_owned(), file.folders.clone());
+            let value = |field: &arrow_schema::FieldRef| {
+                let own =
+                    file.folders.iter().rfind(|(key, _)| key.eq_ignore_ascii_case(field.name()));
+                (field.name().clone(), own.and_then(|(_, value)| value.clone()))
+            };
+            let folders: Vec<_> = self.dataset.folders.fields().iter().map(value).collect();
+            let name = file.name().to_owned();
             plan::surviving_groups(file, &request).into_iter().map(move |index| RowGroupInfo {
                 file: name.clone(),
                 index,

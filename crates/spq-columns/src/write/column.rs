@@ -3,10 +3,10 @@
 use arrow_array::{ArrayRef, new_empty_array};
 use arrow_schema::{DataType, Field, Schema};
 use parquet::arrow::ArrowSchemaConverter;
-use parquet::basic::ConvertedType;
+use parquet::basic::{ConvertedType, LogicalType};
 use parquet::schema::types::TypePtr;
 
-use crate::annotation::annotation;
+use crate::annotation::{annotation, without_logical_extension};
 use crate::conform::{conform, value_type};
 use crate::dictionary::{Categories, Dictionaries};
 use crate::hint::{self, has_paged_dictionary};
@@ -102,6 +102,17 @@ impl Column {
         })
     }
 
+    /// The column, which is not nested, under another logical type.
+    pub fn with_logical_type(self, logical: LogicalType) -> Result<Column> {
+        let stored = retyped(
+            &self.stored,
+            self.stored.get_physical_type(),
+            Some(logical),
+            ConvertedType::NONE,
+        )?;
+        Ok(Column { stored, ..self })
+    }
+
     /// The column as [`take`](Self::take) gives it.
     pub fn working(&self) -> &Field {
         &self.working
@@ -140,7 +151,8 @@ impl Column {
         let mut leaves = self.dictionaries.leaves.iter();
         map_leaf_fields(&self.dictionaries.field(false)?, &mut |leaf| {
             let (kept, own) = (leaves.next().and_then(Option::as_ref), leaf.data_type());
-            let mut stored = leaf.clone().with_data_type(hint::stored_type(own));
+            let mut stored =
+                without_logical_extension(leaf.clone()).with_data_type(hint::stored_type(own));
             let sample = match (own, kept) {
                 _ if stored.data_type() == own || *own == INTERVAL => return Ok(stored),
                 (DataType::Dictionary(key, values), Some(kept)) => {

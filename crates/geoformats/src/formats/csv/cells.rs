@@ -1,29 +1,47 @@
-//! What a cell's text means.
+//! What a column's text means.
 
-use std::borrow::Cow;
+use arrow_schema::{DataType, Field};
 
-use arrow_schema::DataType;
-use geoschema::Columns;
+use crate::Place;
+use crate::report::Warnings;
+use crate::table::infer::{Seen, Survey};
+use crate::table::row_builder;
+use crate::text::numbers::{Mark, is_spacing, normalised};
 
-use crate::geometry::wkt;
-use crate::table::infer::Seen;
-use crate::{Error, Result};
-
-/// How the fractions in a column are marked.
-#[derive(Debug, Clone, Copy, Default)]
-struct Marks {
-    used: bool,
-    /// In a number where it cannot be a thousands separator, as it can in `1,234`.
-    certain: bool,
+/// A column as it reads under one decimal mark.
+#[derive(Debug, Clone, Default)]
+struct Reading {
+    survey: Survey,
+    numbers: u64,
 }
 
-#[derive(Debug, Clone, Copy, Default)]
+impl Reading {
+    fn is_typed(&self) -> bool {
+        self.survey.seen.data_type() != DataType::Utf8
+    }
+}
+
+#[derive(Debug, Clone, Default)]
 pub(super) struct ColumnSurvey {
-    seen: Seen,
-    point: Marks,
-    comma: Marks,
+    point: Reading,
+    comma: Reading,
+    cells: u64,
+    /// The first cell with a comma or a point, and where its row starts.
+    first_marked: Option<(u64, String)>,
+    has_point: bool,
+    has_comma: bool,
+    has_both_in_one: bool,
     /// `NaN` and `inf` are numbers only among numbers.
-    non_finite: bool,
+    has_non_finite: bool,
+    /// Those of the shortest and the longest number.
+    lengths: Option<(usize, usize)>,
+    has_grouped_code: bool,
+    has_plain_number: bool,
+    dates: u64,
+    /// Whether a cell is not just digits, or not as many as the first cell's.
+    has_uneven_digits: bool,
+    first_len: usize,
+    first_non_date: Option<(u64, String)>,
 }
 
 /// Which decimal marks a whole file has shown beyond doubt.
@@ -31,112 +49,179 @@ pub(super) struct ColumnSurvey {
 pub(super) struct Convention {
     point: bool,
     comma: bool,
+    /// Where commas part the cells, one inside a cell is more likely a list's.
+    commas_part_cells: bool,
 }
 
 impl Convention {
     pub(super) fn of(columns: &[ColumnSurvey], delimiter: u8) -> Convention {
-        let numeric = || columns.iter().filter(|column| !column.seen.has(Seen::TEXT));
-        // Where commas part the cells, one inside a cell is more likely a list's.
+        let commas_part_cells = delimiter == b',';
+        let only = |mark| {
+            columns
+                .iter()
+                .any(|column| column.only_mark() == Some(mark) && !column.looks_like_codes())
+        };
         Convention {
-            point: numeric().any(|c| c.point.certain),
-            comma: delimiter != b',' && numeric().any(|c| c.comma.certain),
+            point: only(Mark::Point),
+            comma: only(Mark::Comma) && !commas_part_cells,
+            commas_part_cells,
         }
     }
 }
 
+fn is_date(cell: &str) -> bool {
+    matches!(cell.as_bytes(), [b'0'..=b'9', _, _, _, b'-', _, _, b'-', _, b'0'..=b'9', ..])
+}
+
 impl ColumnSurvey {
-    pub(super) fn see(&mut self, cell: &str) {
+    pub(super) fn see(&mut self, cell: &str, row_start: u64) {
         let cell = cell.trim();
-        if cell.is_empty() || self.seen.has(Seen::TEXT) {
+        let digits = cell.strip_prefix(['-', '\u{2212}']).unwrap_or(cell);
+        let is_any =
+            |words: [&str; 2], text: &str| words.iter().any(|word| word.eq_ignore_ascii_case(text));
+        let kind = match digits.as_bytes() {
+            _ if cell.is_empty() => return,
+            // Leading zeros and plus signs belong to codes and telephone numbers.
+            [b'0', b'0'..=b'9', ..] => Some(Seen::TEXT),
+            [b'0'..=b'9' | b'.' | b',', ..] => None,
+            _ if is_any(["nan", "inf"], digits) => return self.has_non_finite = true,
+            _ if is_any(["true", "false"], cell) => Some(Seen::BOOL),
+            _ => Some(Seen::text(cell)),
+        };
+        let under = |mark| {
+            kind.unwrap_or_else(|| {
+                normalised(cell, mark).map_or(Seen::TEXT, |number| Seen::number(&number))
+            })
+        };
+        let (has_point, has_comma) =
+            (kind.is_none() && cell.contains('.'), kind.is_none() && cell.contains(','));
+        let point = under(Mark::Point);
+        let comma = if has_point || has_comma { under(Mark::Comma) } else { point };
+        for (reading, kind) in [(&mut self.point, point), (&mut self.comma, comma)] {
+            reading.survey.see(kind, row_start, || cell.to_owned());
+            reading.numbers += u64::from(kind.has(Seen::INT | Seen::FLOAT));
+        }
+        if point == Seen::MISSING {
             return;
         }
-        let digits = cell.strip_prefix('-').unwrap_or(cell);
-        let whole = digits.bytes().take_while(u8::is_ascii_digit).count();
-        // Leading zeros and plus signs belong to codes and telephone numbers.
-        let is_code = cell.starts_with('+') || whole > 1 && digits.starts_with('0');
-        if ["nan", "inf"].iter().any(|word| word.eq_ignore_ascii_case(digits)) {
-            self.non_finite = true;
-        } else if ["true", "false"].iter().any(|word| word.eq_ignore_ascii_case(cell)) {
-            self.seen |= Seen::BOOL;
+        self.cells += 1;
+        if self.cells == 1 {
+            self.first_len = cell.len();
+        }
+        self.has_uneven_digits = self.has_uneven_digits
+            || cell.len() != self.first_len
+            || !cell.bytes().all(|byte| byte.is_ascii_digit());
+        if is_date(cell) {
+            self.dates += 1;
         } else {
-            self.seen |= if is_code { Seen::TEXT } else { Seen::number(&with_point(cell)) };
-            let could_be_thousands =
-                (1..=3).contains(&whole) && !digits.starts_with('0') && digits.len() == whole + 4;
-            for (mark, marks) in [(b'.', &mut self.point), (b',', &mut self.comma)] {
-                let used = digits.as_bytes().get(whole) == Some(&mark);
-                *marks = Marks {
-                    used: marks.used | used,
-                    certain: marks.certain | (used && !could_be_thousands),
-                };
+            self.first_non_date.get_or_insert_with(|| (row_start, cell.chars().take(40).collect()));
+        }
+        if (point | comma).has(Seen::INT | Seen::FLOAT) {
+            // `612 345 678` and `192.168.100.200`.
+            let is_grouped_code = comma.has(Seen::INT)
+                && !point.has(Seen::FLOAT)
+                && (has_point || cell.contains(is_spacing));
+            (self.has_grouped_code, self.has_plain_number) = (
+                self.has_grouped_code || is_grouped_code,
+                self.has_plain_number || !is_grouped_code,
+            );
+            self.lengths = Some(self.lengths.map_or((cell.len(), cell.len()), |(least, most)| {
+                (least.min(cell.len()), most.max(cell.len()))
+            }));
+            if has_point || has_comma || is_grouped_code {
+                self.first_marked.get_or_insert_with(|| (row_start, cell.to_owned()));
             }
+            self.has_point |= has_point;
+            self.has_comma |= has_comma;
+            self.has_both_in_one |= has_point && has_comma;
         }
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.seen == Seen::default() && !self.non_finite
+        self.point.survey.seen == Seen::default() && !self.has_non_finite
     }
 
-    /// Whether it looks numeric but could be misread, and so stays text.
-    pub(super) fn is_ambiguous(&self, file: Convention) -> bool {
-        let point_in_doubt = self.point.used && !self.point.certain && file.comma && !file.point;
-        let comma_in_doubt = self.comma.used
-            && (self.point.used || !file.comma || !self.comma.certain && file.point);
-        self.seen.data_type() == DataType::Float64 && (point_in_doubt || comma_in_doubt)
-    }
-
-    pub(super) fn data_type(&self, file: Convention) -> DataType {
-        match self.non_finite {
-            _ if self.is_ambiguous(file) => DataType::Utf8,
-            true if self.seen.has(Seen::INT | Seen::FLOAT) => (self.seen | Seen::FLOAT).data_type(),
-            true => DataType::Utf8,
-            false => self.seen.data_type(),
+    /// The mark under which it is a column of numbers, if the other one is ruled out.
+    fn only_mark(&self) -> Option<Mark> {
+        match (self.point.is_typed(), self.comma.is_typed()) {
+            (true, false) => Some(Mark::Point),
+            (false, true) => Some(Mark::Comma),
+            _ => None,
         }
     }
-}
 
-pub(super) fn with_point(number: &str) -> Cow<'_, str> {
-    if number.contains(',') { number.replacen(',', ".", 1).into() } else { number.into() }
-}
-
-pub(super) fn coordinate(cell: &str) -> Result<f64> {
-    let number = with_point(cell);
-    let value = number.parse().or_else(|_| number.replace('\u{2212}', "-").parse());
-    value
-        .ok()
-        .filter(|value: &f64| value.is_finite())
-        .ok_or_else(|| Error::data(format!("{cell:?} is not a coordinate")))
-}
-
-fn hex_digits(cell: &str) -> Option<&str> {
-    let digits = cell.strip_prefix("\\x").or(cell.strip_prefix("0x")).unwrap_or(cell);
-    (digits.starts_with("00") || digits.starts_with("01")).then_some(digits)
-}
-
-fn from_hex(digits: &[u8]) -> Option<Vec<u8>> {
-    let digit = |digit: u8| char::from(digit).to_digit(16).map(|value| value as u8);
-    digits.chunks(2).map(|pair| Some(digit(pair[0])? << 4 | digit(*pair.get(1)?)?)).collect()
-}
-
-/// The SRID of EWKT or EWKB, from its start alone.
-pub(super) fn srid(cell: &str) -> Option<u32> {
-    match hex_digits(cell) {
-        Some(digits) => geoschema::wkb::srid(&from_hex(digits.as_bytes().get(..18)?)?),
-        None => cell
-            .get(..5)
-            .filter(|start| start.eq_ignore_ascii_case("SRID="))
-            .and_then(|_| cell[5..].split(';').next()?.parse().ok()),
+    /// Amounts differ in length, and telephone numbers and addresses do not.
+    fn looks_like_codes(&self) -> bool {
+        self.has_grouped_code
+            && !self.has_plain_number
+            && self.lengths.is_some_and(|(least, most)| least == most)
     }
-    .filter(|&srid| srid != 0)
-}
 
-/// Appends the WKB of WKT or hexadecimal WKB.
-pub(super) fn shape(cell: &str, wkb: &mut Vec<u8>) -> Result<()> {
-    let Some(digits) = hex_digits(cell) else { return wkt::read(cell, wkb) };
-    let mut columns = Columns::new();
-    columns.push_wkb(
-        &from_hex(digits.as_bytes())
-            .ok_or_else(|| Error::data("the WKB is not whole hexadecimal bytes"))?,
-    )?;
-    columns.write_wkb(0..1, wkb, |_| ());
-    Ok(())
+    /// The decimal mark of a column that could be numbers, or `None` if they could be misread.
+    fn mark(&self, file: Convention) -> Option<Mark> {
+        let file_has_commas = file.comma && !file.point;
+        match self.only_mark() {
+            _ if self.looks_like_codes() => None,
+            Some(Mark::Comma)
+                if file.commas_part_cells && self.has_comma && !self.has_both_in_one =>
+            {
+                None
+            }
+            Some(mark) => Some(mark),
+            None if self.has_comma => (file_has_commas && !self.has_point).then_some(Mark::Comma),
+            None => (!file_has_commas || !self.has_point).then_some(Mark::Point),
+        }
+    }
+
+    /// The column, and its decimal mark unless it is text. `line` finds the line of a row's start.
+    pub(super) fn settle(
+        &self,
+        name: String,
+        file: Convention,
+        line: impl FnOnce(u64) -> Place,
+        warnings: &Warnings,
+    ) -> (Field, Option<Mark>) {
+        let is_most = |cells: u64| cells > 0 && 2 * cells >= self.cells;
+        let likelier =
+            if self.comma.numbers > self.point.numbers { &self.comma } else { &self.point };
+        if self.point.is_typed() || self.comma.is_typed() {
+            if let Some(mark) = self.mark(file) {
+                let seen = if mark == Mark::Point {
+                    self.point.survey.seen
+                } else {
+                    self.comma.survey.seen
+                };
+                let field = row_builder::field(
+                    name,
+                    if self.has_non_finite { seen | Seen::FLOAT } else { seen },
+                );
+                if *field.data_type() == DataType::Utf8 && seen.has(Seen::INT) {
+                    warnings.add(format!("`{}` has NaN or infinity beside integers that no double equals, so it is text", field.name()));
+                }
+                let mark = Some(mark).filter(|_| *field.data_type() != DataType::Utf8);
+                return (field, mark);
+            } else if let Some((start, cell)) = &self.first_marked {
+                let doubt = if self.looks_like_codes() {
+                    "groups of digits could be numbers or codes"
+                } else {
+                    "a comma or point could mark decimals or thousands"
+                };
+                warnings.add(format!(
+                    "in `{name}` {doubt}, so it stays text: {} has {cell:?}",
+                    line(*start)
+                ));
+            }
+        } else if is_most(likelier.numbers) && self.has_uneven_digits {
+            // Digits of one length are postal codes or the like, and were never meant as numbers.
+            likelier.survey.warn_of_text(&name, line, warnings);
+        } else if let Some((start, cell)) =
+            self.first_non_date.as_ref().filter(|_| is_most(self.dates))
+        {
+            warnings.add(format!(
+                "`{name}` is text, and not all of it is dates: {} has {cell:?}",
+                line(*start)
+            ));
+        }
+        (row_builder::field(name, if self.is_empty() { Seen::default() } else { Seen::TEXT }), None)
+    }
 }

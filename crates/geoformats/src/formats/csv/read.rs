@@ -4,17 +4,18 @@ use std::io::Read;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use arrow_schema::{DataType, Field};
 use csv::StringRecord;
 use geoschema::arrow::GeometryField;
-use geoschema::{Dims, Kind};
 
-use super::cells::{self, ColumnSurvey, Convention};
-use super::header::{self, Geometry, Header, is_blank};
-use crate::geometry::wkb_out::WkbOut;
+use super::cells::{ColumnSurvey, Convention};
+use super::header::{self, Header, is_blank};
+use crate::geometry::cell;
 use crate::interface::Opened;
 use crate::report::Report;
+use crate::table::names::Geometry;
 use crate::table::row_builder::{self, Value};
+use crate::table::unmarked::put_point;
+use crate::text::numbers::{coordinate, is_missing, normalised};
 use crate::text::utf8::Text;
 use crate::{Crs, Error, Place, ReadOptions, Result};
 
@@ -108,32 +109,29 @@ impl Records {
             return Err(Error::data(cause));
         }
         let in_column = |column: usize| move |error: Error| error.in_column(&header.names[column]);
-        match header.geometry {
-            Geometry::Shape(column) if !self.cell(column).trim().is_empty() => {
-                cells::shape(self.cell(column).trim(), wkb).map_err(in_column(column))
-            }
-            Geometry::Point { x, y, is_lon_lat }
-                if [x, y].iter().any(|&column| !self.cell(column).trim().is_empty()) =>
+        let trimmed = |column: usize| self.cell(column).trim();
+        let position = match header.geometry {
+            Geometry::Shape(column)
+                if !trimmed(column).is_empty() && !is_missing(trimmed(column)) =>
             {
-                let [x, y] = [x, y].map(|column| {
-                    cells::coordinate(self.cell(column).trim()).map_err(in_column(column))
-                });
-                let (x, y) = (x?, y?);
-                if is_lon_lat && (x.abs() > 360.0 || y.abs() > 90.0) {
-                    report.warnings.add_rows("longitude or latitude is out of range; if they are not degrees, --crs says what they are", 1);
+                return cell::shape(trimmed(column), wkb, &report.warnings)
+                    .map_err(in_column(column));
+            }
+            Geometry::Point { x, y, .. }
+                if [x, y].iter().any(|&column| !trimmed(column).is_empty()) =>
+            {
+                // Beside a number, an empty cell is more likely a slip than a row with no place.
+                match [x, y].map(|column| coordinate(trimmed(column)).map_err(in_column(column))) {
+                    [Ok(None), _] | [_, Ok(None)] => None,
+                    [x, y] => x?.zip(y?),
                 }
-                wkb.put_header(Kind::Point, Dims::Xy);
-                wkb.put_values(&[x, y]);
-                Ok(())
             }
-            _ => {
-                report.warnings.add_rows(
-                    "rows with no coordinates get a null geometry",
-                    usize::from(!is_blank(&self.record)),
-                );
-                Ok(())
-            }
-        }
+            _ if is_blank(&self.record) => return Ok(()),
+            _ => None,
+        };
+        let is_lon_lat = matches!(header.geometry, Geometry::Point { is_lon_lat: true, .. });
+        put_point(position, is_lon_lat, wkb, &report.warnings);
+        Ok(())
     }
 }
 
@@ -149,9 +147,10 @@ fn survey(text: &Text, header: &Header, report: &Report) -> Result<(Vec<ColumnSu
             continue;
         }
         short += usize::from(records.record.len() < columns.len());
-        columns.iter_mut().zip(&records.record).for_each(|(column, cell)| column.see(cell));
+        let start = records.start();
+        columns.iter_mut().zip(&records.record).for_each(|(column, cell)| column.see(cell, start));
         if let Geometry::Shape(column) = header.geometry
-            && let Some(own) = cells::srid(records.cell(column).trim())
+            && let Some(own) = cell::srid(records.cell(column).trim())
             && let first = *srid.get_or_insert(own)
             && first != own
         {
@@ -182,14 +181,11 @@ pub(crate) fn open(text: Text, options: &ReadOptions, report: &Arc<Report>) -> R
         if is_geometry || name.is_empty() && column.is_empty() {
             continue;
         }
-        if column.is_ambiguous(convention) {
-            report.warnings.add(format!(
-                "in `{name}` a comma or point could mark decimals or thousands, so it stays text"
-            ));
-        }
         let name = if name.is_empty() { format!("field_{}", index + 1) } else { name.clone() };
-        fields.push(Field::new(name, column.data_type(convention), true));
-        attributes.push((index, column.data_type(convention) == DataType::Utf8));
+        let (field, mark) =
+            column.settle(name, convention, |start| text.line_at(start), &report.warnings);
+        fields.push(field);
+        attributes.push((index, mark));
     }
     if let Geometry::Point { is_lon_lat, .. } = &mut header.geometry {
         *is_lon_lat &= options.crs.is_none();
@@ -210,10 +206,11 @@ pub(crate) fn open(text: Text, options: &ReadOptions, report: &Arc<Report>) -> R
                 _ if is_blank(&records.record) => {}
                 Err(error) => report.invalid_row(error, || records.line())?,
                 Ok(()) => {
-                    for &(column, is_text) in &attributes {
+                    for &(column, mark) in &attributes {
                         let cell = records.cell(column);
-                        let cell =
-                            if is_text { cell.into() } else { cells::with_point(cell.trim()) };
+                        let cell = mark.map_or(cell.into(), |mark| {
+                            normalised(cell.trim(), mark).unwrap_or(cell.into())
+                        });
                         builder.push(if cell.is_empty() {
                             Value::Null
                         } else {

@@ -2,10 +2,13 @@ use std::borrow::Cow;
 
 use arrow_array::{Array, RecordBatch};
 use rayon::prelude::*;
+use spq_columns::value_type;
 
 use crate::files::Output;
 use crate::interface::{Layer, Sink};
-use crate::text::values::{as_text, is_bytes, value_type};
+use crate::table::names::is_first_choice;
+use crate::text::plain::is_bytes;
+use crate::text::values::as_text;
 use crate::{Crs, Result, geometry};
 
 struct CsvSink {
@@ -33,17 +36,27 @@ pub(crate) fn create(output: Output, layer: Layer, delimiter: u8) -> Result<Box<
     }
     layer.warn_of_lost_edges_and_epoch("CSV");
     let mut writer = csv::WriterBuilder::new().delimiter(delimiter).from_writer(output);
+    let mut names: Vec<_> =
+        layer.schema.fields().iter().map(|field| field.name().clone()).collect();
     // The one name under which GDAL and QGIS look for geometry.
-    let is_taken =
-        |name: &str| layer.attributes().any(|(_, field)| field.name().eq_ignore_ascii_case(name));
-    let wkt = geometry::unused_name("WKT", is_taken);
-    for (index, field) in layer.schema.fields().iter().enumerate() {
-        if index != layer.primary
-            && (is_bytes(field.data_type()) || value_type(field.data_type()).is_nested())
-        {
+    names[layer.primary] = "WKT".to_owned();
+    for (index, field) in layer.attributes() {
+        if is_bytes(field) || value_type(field.data_type()).is_nested() {
             layer.warn_of_text("CSV", field);
         }
-        let name = if index == layer.primary { &wkt } else { field.name() };
+        if is_first_choice(field.name()) {
+            let is_taken = |name: &str| {
+                is_first_choice(name) || names.iter().any(|other| other.eq_ignore_ascii_case(name))
+            };
+            names[index] = geometry::unused_name(field.name(), is_taken);
+            layer.warnings.add(format!(
+                "readers of CSV would take `{}` for the geometry, so it is written as `{}`",
+                field.name(),
+                names[index]
+            ));
+        }
+    }
+    for name in &names {
         writer.write_field(&*defused(name, &layer)).map_err(io_error)?;
     }
     writer.write_record(None::<&[u8]>).map_err(io_error)?;
@@ -65,12 +78,13 @@ impl Sink for CsvSink {
             .columns()
             .par_iter()
             .zip(&fields[..])
-            .map(|(array, field)| as_text(field, array, first_row));
+            .map(|(array, field)| as_text(field, array, first_row, &self.layer.warnings));
         let columns = columns.collect::<Result<Vec<_>>>()?;
         for row in 0..batch.num_rows() {
             for (column, field) in columns.iter().zip(fields) {
                 let text = if column.is_valid(row) { column.value(row) } else { "" };
-                let text = if field.data_type().is_numeric() {
+                let values = value_type(field.data_type());
+                let text = if values.is_numeric() || values.is_temporal() {
                     text.into()
                 } else {
                     defused(text, &self.layer)

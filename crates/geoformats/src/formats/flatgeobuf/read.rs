@@ -5,16 +5,17 @@ use std::sync::atomic::Ordering::Relaxed;
 use arrow_schema::Field;
 use flatgeobuf::packed_r_tree::PackedRTree;
 use flatgeobuf::{ColumnType, Feature, Header};
+use geoschema::Dims;
 use geoschema::arrow::GeometryField;
-use geoschema::{Dims, Kind};
+use spq_columns::json_field;
 
 use super::{MAGIC, TYPES, shape};
 use crate::files::{Cursor, Input, read_claimed};
+use crate::geometry::curves;
 use crate::interface::Opened;
 use crate::report::Report;
-use crate::table::infer::Seen;
+use crate::table::infer::{Seen, Survey};
 use crate::table::row_builder::{self, Value};
-use crate::text::json::json_field;
 use crate::{Crs, Error, Place, Result};
 
 /// Reads a buffer and keeps its length before it, which its alignment counts on.
@@ -35,7 +36,7 @@ fn damaged(error: flatbuffers::InvalidFlatbuffer) -> Error {
 #[derive(Clone)]
 struct Layout {
     input: Input,
-    kind: Option<Kind>,
+    kind: flatgeobuf::GeometryType,
     dims: Dims,
     columns: Vec<(String, ColumnType)>,
     first_feature: u64,
@@ -95,8 +96,8 @@ impl Layout {
     }
 
     /// Times are text in the file, so their type depends on all of them.
-    fn fields(&self) -> Result<Vec<Field>> {
-        let mut times = vec![Seen::default(); self.columns.len()];
+    fn fields(&self, report: &Report) -> Result<Vec<Field>> {
+        let mut times = vec![Survey::default(); self.columns.len()];
         if self.columns.iter().any(|(_, ty)| *ty == ColumnType::DateTime) {
             let mut features = self.features()?;
             while features.advance()? {
@@ -104,16 +105,19 @@ impl Layout {
                     features.current().and_then(|feature| self.values(feature)).unwrap_or_default();
                 for ((seen, value), (_, ty)) in times.iter_mut().zip(values).zip(&self.columns) {
                     if let (Value::Text(text), ColumnType::DateTime) = (value, *ty) {
-                        *seen |= Seen::time(text);
+                        seen.see(Seen::time(text), features.number, || text.to_owned());
                     }
                 }
             }
         }
-        let field = |((name, ty), seen): (&(String, ColumnType), Seen)| {
+        let field = |((name, ty), seen): (&(String, ColumnType), Survey)| {
+            if seen.has_lost_its_type() || seen.seen.has(Seen::TEXT) {
+                seen.warn_of_text(name, Place::Feature, &report.warnings);
+            }
             let data_type = TYPES
                 .into_iter()
                 .find(|(known, _)| known == ty)
-                .map_or(seen.data_type(), |(_, data_type)| data_type);
+                .map_or(seen.seen.data_type(), |(_, data_type)| data_type);
             let field = Field::new(name, data_type, true);
             if *ty == ColumnType::Json { json_field(field) } else { field }
         };
@@ -187,9 +191,10 @@ pub(crate) fn open(input: Input, report: &Arc<Report>) -> Result<Opened> {
     } else {
         0
     };
+    shape::check_type(header.geometry_type())?;
     let layout = Layout {
         input,
-        kind: shape::kind(header.geometry_type())?,
+        kind: header.geometry_type(),
         dims: Dims::new(header.has_z(), header.has_m()),
         columns: header
             .columns()
@@ -200,8 +205,15 @@ pub(crate) fn open(input: Input, report: &Arc<Report>) -> Result<Opened> {
         first_feature: (MAGIC.len() + buffer.len() + index_len) as u64,
         count,
     };
+    let (stated, wkt) = (crs(header), header.crs().and_then(|crs| crs.wkt()));
+    crate::crs::warn_of_disagreement(
+        &stated,
+        &wkt.map_or(Crs::Unknown, Crs::parse),
+        "its code and its WKT",
+        &report.warnings,
+    );
     let schema =
-        row_builder::schema(layout.fields()?, "geometry", &GeometryField::new(crs(header)));
+        row_builder::schema(layout.fields(report)?, "geometry", &GeometryField::new(stated));
 
     let (own_schema, report) = (schema.clone(), report.clone());
     let start = move || {
@@ -215,7 +227,13 @@ pub(crate) fn open(input: Input, report: &Arc<Report>) -> Result<Opened> {
             wkb.clear();
             let values = features.current().and_then(|feature| {
                 feature.geometry().map_or(Ok(()), |geometry| {
-                    shape::to_wkb(geometry, layout.kind, layout.dims, &mut wkb)
+                    shape::to_wkb(geometry, layout.kind, layout.dims, &mut wkb)?;
+                    let may_be_curved = !(1..=6).contains(&layout.kind.0);
+                    if may_be_curved {
+                        curves::straighten(&mut wkb, &report.warnings)
+                    } else {
+                        Ok(())
+                    }
                 })?;
                 layout.values(feature)
             });

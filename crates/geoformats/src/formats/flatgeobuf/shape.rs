@@ -6,26 +6,38 @@ use flatbuffers::{FlatBufferBuilder, WIPOffset};
 use flatgeobuf::{Geometry, GeometryArgs, GeometryType};
 use geoschema::{Dims, GeometryRef, Kind};
 
+use crate::geometry::curves::{self, CIRCULAR_STRING, MULTI_SURFACE};
 use crate::geometry::wkb_out::WkbOut;
 use crate::{Error, Result};
 
-/// `None` for the type that leaves it to each feature.
-pub(super) fn kind(ty: GeometryType) -> Result<Option<Kind>> {
-    match usize::from(ty.0).checked_sub(1).map(|index| Kind::ALL.get(index)) {
-        Some(None) => Err(geoschema::Error::UnsupportedType { code: ty.0.into() }.into()),
-        known => Ok(known.flatten().copied()),
+/// Refuses the types that are never straight.
+pub(super) fn check_type(ty: GeometryType) -> Result<()> {
+    let code = u32::from(ty.0);
+    if code == CIRCULAR_STRING || code > MULTI_SURFACE {
+        Err(geoschema::Error::UnsupportedType { code }.into())
+    } else {
+        Ok(())
     }
 }
 
-/// The verifier has bounded how deep tables nest.
+/// `known` is the type that the header or a parent gives, and 0 leaves it to the geometry. A curved
+/// type stays so. The verifier has bounded how deep tables nest.
 pub(super) fn to_wkb(
     geometry: Geometry,
-    known: Option<Kind>,
+    known: GeometryType,
     dims: Dims,
     wkb: &mut Vec<u8>,
 ) -> Result<()> {
-    let kind =
-        known.or(kind(geometry.type_())?).ok_or_else(|| Error::data("a geometry has no type"))?;
+    let ty = if known.0 == 0 { geometry.type_() } else { known };
+    check_type(ty)?;
+    let index =
+        usize::from(ty.0).checked_sub(1).ok_or_else(|| Error::data("a geometry has no type"))?;
+    let Some(&kind) = Kind::ALL.get(index) else {
+        let parts = geometry.parts().unwrap_or_default();
+        curves::put_header(wkb, ty.0.into(), dims);
+        wkb.put_count(parts.len());
+        return parts.iter().try_for_each(|part| to_wkb(part, GeometryType::Unknown, dims, wkb));
+    };
     wkb.put_header(kind, dims);
     if matches!(kind, Kind::MultiPolygon | Kind::GeometryCollection) {
         let parts = geometry.parts().unwrap_or_default();
@@ -33,7 +45,8 @@ pub(super) fn to_wkb(
             return Err(Error::data(format!("a {kind} has coordinates but no parts")));
         }
         wkb.put_count(parts.len());
-        return parts.iter().try_for_each(|part| to_wkb(part, kind.member(), dims, wkb));
+        let member = GeometryType(kind.member().map_or(0, |member| member as u8));
+        return parts.iter().try_for_each(|part| to_wkb(part, member, dims, wkb));
     }
 
     let xy = geometry.xy().unwrap_or_default();

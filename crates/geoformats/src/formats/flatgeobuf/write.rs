@@ -13,13 +13,14 @@ use flatgeobuf::{
 };
 use geoschema::arrow::is_geometry;
 use geoschema::{Bbox, Dims};
+use spq_columns::{is_enum, is_json, unpack, value_type};
 
 use super::{MAGIC, TYPES, shape};
 use crate::files::Output;
 use crate::interface::{Layer, Sink};
 use crate::table::spool::Spool;
-use crate::text::json::is_json;
-use crate::text::values::{as_text, is_bytes, value_type};
+use crate::text::plain::is_bytes;
+use crate::text::values::as_text;
 use crate::{Crs, Error, Result, crs};
 
 struct FlatGeobufSink {
@@ -35,10 +36,10 @@ struct FlatGeobufSink {
 fn column_type(field: &FieldRef, layer: &Layer) -> ColumnType {
     match value_type(field.data_type()) {
         _ if is_json(field) => ColumnType::Json,
-        bytes if is_bytes(bytes) && !is_geometry(field) => ColumnType::Binary,
+        _ if is_bytes(field) && !is_geometry(field) => ColumnType::Binary,
         DataType::Date32 | DataType::Date64 | DataType::Timestamp(..) => ColumnType::DateTime,
         DataType::Float16 => ColumnType::Float,
-        text if text.is_string() || text.is_null() => ColumnType::String,
+        text if text.is_string() || text.is_null() || is_enum(field) => ColumnType::String,
         other => {
             TYPES.into_iter().find(|(_, known)| known == other && !is_geometry(field)).map_or_else(
                 || {
@@ -68,15 +69,23 @@ pub(crate) fn create(output: Output, layer: Layer) -> Result<Box<dyn Sink>> {
 }
 
 /// A column as its values' bytes: fixed-width ones as they are, and the rest as `LargeBinary`.
-fn stored(field: &FieldRef, array: &ArrayRef, ty: ColumnType, first_row: u64) -> Result<ArrayRef> {
+fn stored(
+    field: &FieldRef,
+    array: &ArrayRef,
+    ty: ColumnType,
+    first_row: u64,
+    layer: &Layer,
+) -> Result<ArrayRef> {
+    let array = &unpack(array)?;
     let cast = |array: &dyn Array, to| Ok(arrow_cast::cast(array, &to)?);
     match TYPES.into_iter().find(|(known, _)| *known == ty) {
         Some((ColumnType::Bool, _)) => cast(array, DataType::UInt8),
         Some((ColumnType::Binary, _)) => cast(array, DataType::LargeBinary),
         Some((_, number)) if number.is_numeric() => cast(array, number),
-        _ => {
-            cast(&(Arc::new(as_text(field, array, first_row)?) as ArrayRef), DataType::LargeBinary)
-        }
+        _ => cast(
+            &(Arc::new(as_text(field, array, first_row, &layer.warnings)?) as ArrayRef),
+            DataType::LargeBinary,
+        ),
     }
 }
 
@@ -190,11 +199,9 @@ fn encode(
 
 impl Sink for FlatGeobufSink {
     fn write(&mut self, batch: &RecordBatch, first_row: u64) -> Result<()> {
-        let arrays = self
-            .layer
-            .attributes()
-            .zip(&self.types)
-            .map(|((index, field), &ty)| stored(field, batch.column(index), ty, first_row));
+        let arrays = self.layer.attributes().zip(&self.types).map(|((index, field), &ty)| {
+            stored(field, batch.column(index), ty, first_row, &self.layer)
+        });
         for summary in
             self.spool.push(batch.column(self.layer.primary), arrays.collect::<Result<_>>()?)?
         {

@@ -9,6 +9,7 @@ use serde_json::Value;
 use serde_json::value::RawValue;
 
 use crate::table::infer::Seen;
+use crate::text::non_finite;
 use crate::{Crs, Error, Result, crs};
 
 #[derive(Deserialize)]
@@ -73,6 +74,22 @@ impl<'a> Members<'a> {
         string(self.get("type").ok_or_else(|| Error::data("not GeoJSON: an object has no `type`"))?)
     }
 
+    /// Refuses the other kinds of JSON that hold maps.
+    pub(super) fn refuse_other_formats(&self) -> Result<()> {
+        let has = |name| self.get(name).is_some();
+        match self.get("type") {
+            Some(r#""Topology""#) => Err(Error::unsupported("TopoJSON (a Topology)")),
+            None if ["geometryType", "spatialReference", "fieldAliases", "attributes"]
+                .into_iter()
+                .any(has) =>
+            {
+                Err(Error::unsupported("Esri JSON"))
+            }
+            None if has("elements") && has("generator") => Err(Error::unsupported("Overpass JSON")),
+            _ => Ok(()),
+        }
+    }
+
     /// The `crs` member of the 2008 specification, in which null means unknown.
     pub(super) fn crs(&self) -> Option<Crs> {
         let (_, json) = self.0.iter().find(|(name, _)| name == "crs")?;
@@ -104,9 +121,20 @@ pub(super) struct Feature<'a> {
 }
 
 impl<'a> Feature<'a> {
-    pub(super) fn parse(json: &'a [u8]) -> Result<Feature<'a>> {
-        const KNOWN: [&str; 6] = ["type", "id", "properties", "geometry", "bbox", "crs"];
+    /// `spare` holds a copy, if NaN or infinity has to be got past the parser.
+    pub(super) fn parse(json: &'a [u8], spare: &'a mut String) -> Result<Feature<'a>> {
         let json = std::str::from_utf8(json).map_err(Error::data)?;
+        Feature::parse_strict(json).or_else(|error| match non_finite::with_stand_ins(json) {
+            Cow::Borrowed(_) => Err(error),
+            Cow::Owned(copy) => {
+                *spare = copy;
+                Feature::parse_strict(spare)
+            }
+        })
+    }
+
+    fn parse_strict(json: &'a str) -> Result<Feature<'a>> {
+        const KNOWN: [&str; 6] = ["type", "id", "properties", "geometry", "bbox", "crs"];
         let members = Members::parse(json)?;
         let crs = members.crs();
         match &*members.type_name()? {
@@ -150,7 +178,7 @@ pub(super) fn kind_of(json: &str) -> Seen {
     match json.as_bytes().first() {
         None | Some(b'n') => Seen::default(),
         Some(b't' | b'f') => Seen::BOOL,
-        Some(b'"') => Seen::TEXT,
+        Some(b'"') => Seen::text(json.trim_matches('"')),
         Some(b'{' | b'[') => Seen::NESTED,
         Some(_) => Seen::number(json),
     }
@@ -168,8 +196,10 @@ pub(super) fn stored_text(json: &str, column: Seen) -> Result<Cow<'_, str>> {
                 text
             })
         }
-        Some(b'{' | b'[') => Ok(without_white_space(json).into()),
-        _ => Ok(json.into()),
+        Some(b'{' | b'[') => {
+            Ok(non_finite::with_words(&without_white_space(json)).into_owned().into())
+        }
+        _ => Ok(non_finite::word(json).unwrap_or(json).into()),
     }
 }
 

@@ -9,15 +9,17 @@ use arrow_array::RecordBatch;
 use arrow_schema::{Field, SchemaRef};
 use geoschema::arrow::GeometryField;
 use rayon::prelude::*;
+use spq_columns::json_field;
 
 use super::feature::{Feature, Members, kind_of, stored_text};
 use super::frames::{Frame, Frames};
 use super::{FEATURE_ID_KEY, shape};
 use crate::interface::{Batches, Opened};
 use crate::report::Report;
-use crate::table::infer::Seen;
+use crate::table::infer::{self, Seen};
 use crate::table::row_builder::{self, RowBuilder, Value};
-use crate::text::json::{MIXED_KEY, json_field};
+use crate::text::json::MIXED_KEY;
+use crate::text::non_finite;
 use crate::text::utf8::Text;
 use crate::{Crs, Error, Result, crs, geometry};
 
@@ -87,12 +89,19 @@ impl<R: BufRead> Chunks<R> {
                 None => break,
                 Some(Frame::Item) => {
                     self.features += 1;
+                    if self.features == 1
+                        && let Ok(Ok(first)) = str::from_utf8(&chunk.text).map(Members::parse)
+                    {
+                        first.refuse_other_formats()?;
+                    }
                     chunk.features.push((chunk.text.len(), self.frames.start, self.features));
                 }
                 Some(Frame::Collection) => {
                     let json =
                         String::from_utf8(chunk.text.split_off(start)).map_err(Error::data)?;
+                    let json = non_finite::with_stand_ins(&json);
                     let collection = Members::parse(&json)?;
+                    collection.refuse_other_formats()?;
                     if collection.type_name()? != "FeatureCollection" {
                         return Err(Error::data(
                             "not GeoJSON: an object with `features` is not a FeatureCollection",
@@ -114,8 +123,8 @@ type Faults = Vec<(u64, Error)>;
 #[derive(Default)]
 struct Survey {
     has_features: bool,
-    id: Seen,
-    properties: Vec<(String, Seen)>,
+    id: infer::Survey,
+    properties: Vec<(String, infer::Survey)>,
     positions: HashMap<String, usize>,
     crs: Vec<Crs>,
     foreign: Option<String>,
@@ -131,27 +140,30 @@ impl Survey {
         }
     }
 
-    fn see(&mut self, name: &str, guess: usize, seen: Seen) {
+    fn property(&mut self, name: &str, guess: usize) -> &mut infer::Survey {
         let position = self.position(name, guess).unwrap_or_else(|| {
             self.positions.insert(name.to_owned(), self.properties.len());
-            self.properties.push((name.to_owned(), Seen::default()));
+            self.properties.push((name.to_owned(), infer::Survey::default()));
             self.properties.len() - 1
         });
-        self.properties[position].1 |= seen;
+        &mut self.properties[position].1
     }
 
     /// Features that cannot be parsed are left for the second pass to report.
     fn of_chunk(chunk: &Chunk) -> Survey {
-        let mut survey = Survey::default();
-        for feature in chunk.iter().filter_map(|(json, ..)| Feature::parse(json).ok()) {
+        let (mut survey, mut spare) = (Survey::default(), String::new());
+        for (json, offset, _) in chunk.iter() {
+            let Ok(feature) = Feature::parse(json, &mut spare) else { continue };
+            let see = |column: &mut infer::Survey, json: &str| {
+                column.see(kind_of(json), offset, || {
+                    stored_text(json, Seen::default()).unwrap_or_default().into_owned()
+                })
+            };
             survey.has_features |= !feature.is_bare;
-            survey.id |= kind_of(feature.id.unwrap_or_default());
-            feature
-                .properties
-                .0
-                .iter()
-                .enumerate()
-                .for_each(|(guess, (name, json))| survey.see(name, guess, kind_of(json)));
+            see(&mut survey.id, feature.id.unwrap_or_default());
+            for (guess, (name, json)) in feature.properties.0.iter().enumerate() {
+                see(survey.property(name, guess), json);
+            }
             survey.crs.extend(feature.crs);
             survey.crs.dedup();
             survey.foreign = survey.foreign.or(feature.foreign.map(Into::into));
@@ -161,12 +173,10 @@ impl Survey {
 
     fn add(&mut self, other: Survey) -> Result<()> {
         self.has_features |= other.has_features;
-        self.id |= other.id;
-        other
-            .properties
-            .iter()
-            .enumerate()
-            .for_each(|(guess, (name, seen))| self.see(name, guess, *seen));
+        self.id.add(&other.id);
+        for (guess, (name, column)) in other.properties.iter().enumerate() {
+            self.property(name, guess).add(column);
+        }
         self.crs.extend(other.crs);
         self.crs.dedup();
         self.foreign = self.foreign.take().or(other.foreign);
@@ -186,16 +196,14 @@ impl Survey {
     }
 
     fn has_id(&self) -> bool {
-        self.id != Seen::default()
+        self.id.seen != Seen::default()
     }
 
-    fn fields(&self, report: &Report) -> Vec<Field> {
-        let field = |name: &str, seen: Seen| {
-            let field = Field::new(name, seen.data_type(), true);
+    fn fields(&self, text: &Text, report: &Report) -> Vec<Field> {
+        let field = |name: &str, column: &infer::Survey| {
+            let (field, seen) = (row_builder::field(name, column.seen), column.seen);
             if seen.is_mixed() {
-                report
-                    .warnings
-                    .add(format!("`{name}` has values that no one type holds, so it is text"));
+                column.warn_of_text(name, |offset| text.line_at(offset), &report.warnings);
             }
             match (seen.has(Seen::NESTED), seen.is_mixed()) {
                 (true, false) => json_field(field),
@@ -209,13 +217,13 @@ impl Survey {
             };
             let mut id = field(
                 &geometry::unused_name(if is_taken("id") { "feature_id" } else { "id" }, is_taken),
-                self.id,
+                &self.id,
             );
             id.metadata_mut().insert(FEATURE_ID_KEY.to_owned(), "true".to_owned());
             id
         });
         id.into_iter()
-            .chain(self.properties.iter().map(|(name, seen)| field(name, *seen)))
+            .chain(self.properties.iter().map(|(name, column)| field(name, column)))
             .collect()
     }
 
@@ -225,26 +233,26 @@ impl Survey {
         schema: &SchemaRef,
         report: &Report,
     ) -> Result<(Option<RecordBatch>, Faults)> {
-        let (mut builder, mut faults, mut wkb, mut cells) =
-            (RowBuilder::new(schema.clone()), Vec::new(), Vec::new(), Vec::new());
+        let (mut builder, mut faults, mut wkb) =
+            (RowBuilder::new(schema.clone()), Vec::new(), Vec::new());
+        let mut spare = String::new();
         let first_property = usize::from(self.has_id());
         for (json, offset, number) in chunk.iter() {
             wkb.clear();
-            cells.clear();
-            cells.resize(first_property + self.properties.len(), None);
-            let parsed = Feature::parse(json).and_then(|feature| {
+            let mut cells = vec![None; first_property + self.properties.len()];
+            let parsed = Feature::parse(json, &mut spare).and_then(|feature| {
                 if feature.is_bare && self.has_features {
                     return Err(Error::data("expected a Feature, like the others"));
                 }
                 if let Some((cell, id)) = cells[..first_property].first_mut().zip(feature.id) {
-                    *cell = Some(stored_text(id, self.id)?);
+                    *cell = Some(stored_text(id, self.id.seen)?);
                 }
                 for (guess, (name, json)) in feature.properties.0.iter().enumerate() {
                     let position = self
                         .position(name, guess)
                         .ok_or_else(|| Error::data("the file changed while it was being read"))?;
                     cells[first_property + position] = (*json != "null")
-                        .then(|| stored_text(json, self.properties[position].1))
+                        .then(|| stored_text(json, self.properties[position].1.seen))
                         .transpose()?;
                 }
                 feature
@@ -281,7 +289,7 @@ pub(crate) fn open(text: Text, report: &Arc<Report>) -> Result<Opened> {
         report.warnings.add(format!("features have members that GeoJSON does not define, such as {name:?}, which are left out"));
     }
     let described = GeometryField::new(survey.crs.first().cloned().unwrap_or_default());
-    let schema = row_builder::schema(survey.fields(report), "geometry", &described);
+    let schema = row_builder::schema(survey.fields(&text, report), "geometry", &described);
 
     let (shared, report) = (Arc::new(schema.clone()), report.clone());
     let start = move || {

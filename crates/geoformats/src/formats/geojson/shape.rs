@@ -7,6 +7,7 @@ use serde_json::value::RawValue;
 use super::feature::{Members, invalid};
 use crate::geometry::wkb_out::WkbOut;
 use crate::report::Warnings;
+use crate::text::non_finite;
 use crate::{Error, Result};
 
 pub(super) fn read(json: &str, wkb: &mut Vec<u8>, warnings: &Warnings) -> Result<()> {
@@ -114,7 +115,10 @@ impl Coordinates<'_> {
                     .position(|byte| matches!(byte, b',' | b']') || byte <= b' ')
                     .unwrap_or(text.len()),
             );
-            let value = number.parse().ok().filter(|value: &f64| value.is_finite());
+            let value = match non_finite::word(number) {
+                Some(word) => word.parse().ok(),
+                None => number.parse().ok().filter(|value: &f64| value.is_finite()),
+            };
             let found = || number.chars().take(24).collect::<String>();
             *values
                 .get_mut(index)

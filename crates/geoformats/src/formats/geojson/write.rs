@@ -1,7 +1,6 @@
 use std::io::Write;
 
 use arrow_array::RecordBatch;
-
 use geoschema::arrow::is_geometry;
 use geoschema::{Columns, GeometryRef, Kind};
 use rayon::prelude::*;
@@ -9,8 +8,9 @@ use rayon::prelude::*;
 use super::FEATURE_ID_KEY;
 use crate::files::Output;
 use crate::interface::{Layer, Sink};
-use crate::text::json::{JsonColumn, count_non_finite, put_float, put_string};
-use crate::text::values::is_bytes;
+use crate::text::json::{JsonColumn, put_float, put_string};
+use crate::text::plain::is_bytes;
+use crate::text::values::warn_of_non_finite;
 use crate::{Crs, Result, crs, geometry};
 
 /// Rows that one thread formats at a time.
@@ -20,6 +20,8 @@ const TASK_ROWS: usize = 1024;
 pub(crate) enum Framing {
     Collection,
     Lines,
+    /// Lines that each start with a record separator, as in RFC 8142.
+    Sequence,
 }
 
 struct GeoJsonSink {
@@ -82,15 +84,16 @@ impl Sink for GeoJsonSink {
     }
 }
 
-enum Values<'a> {
-    Json(JsonColumn<'a>),
+enum Values {
+    /// With the number of rows in which a NaN or an infinity became null.
+    Json(JsonColumn, usize),
     Geometry(Box<Columns>),
 }
 
-impl Values<'_> {
+impl Values {
     fn put(&mut self, row: usize, out: &mut Vec<u8>) {
         match self {
-            Values::Json(column) => column.put(row, out),
+            Values::Json(column, lost) => *lost += column.put(row, out),
             Values::Geometry(columns) => {
                 match columns.get(row).filter(|geometry| is_finite(*geometry)) {
                     Some(geometry) => put_geometry(out, geometry),
@@ -125,20 +128,16 @@ fn features(
             Values::Geometry(Box::new(columns))
         } else {
             let name = field.name();
-            layer.warnings.add_rows(
-                format!("JSON has no NaN or infinity, so in `{name}` they are written as null"),
-                count_non_finite(array),
-            );
-            if is_bytes(field.data_type()) {
+            if is_bytes(field) {
                 layer
                     .warnings
                     .add(format!("JSON has no bytes, so `{name}` is written as hexadecimal text"));
             }
-            Values::Json(JsonColumn::new(field, array)?)
+            Values::Json(JsonColumn::new(field, array).map_err(|error| error.in_column(name))?, 0)
         };
         match values {
             _ if index == layer.primary => primary = Some(values),
-            Values::Json(column)
+            Values::Json(column, _)
                 if id.is_none() && field.metadata().contains_key(FEATURE_ID_KEY) =>
             {
                 id = Some(column)
@@ -147,30 +146,38 @@ fn features(
                 let mut key = if properties.is_empty() { Vec::new() } else { vec![b','] };
                 put_string(&mut key, field.name());
                 key.push(b':');
-                properties.push((key, values));
+                properties.push((key, values, field));
             }
         }
     }
 
     let mut out = Vec::new();
     for row in 0..batch.num_rows() {
-        if framing == Framing::Collection {
-            out.extend_from_slice(if first_row + row as u64 == 0 { b"\n" } else { b",\n" });
-        }
+        out.extend_from_slice(match framing {
+            Framing::Collection if first_row + row as u64 == 0 => b"\n",
+            Framing::Collection => b",\n",
+            Framing::Lines => b"",
+            Framing::Sequence => b"\x1e",
+        });
         out.extend_from_slice(br#"{"type":"Feature","#);
-        if let Some(id) = id.as_mut().filter(|id| !id.is_null(row)) {
+        if let Some(id) = id.as_ref().filter(|id| !id.is_null(row)) {
             out.extend_from_slice(br#""id":"#);
             id.put(row, &mut out);
             out.push(b',');
         }
         out.extend_from_slice(br#""properties":{"#);
-        for (key, values) in &mut properties {
+        for (key, values, _) in &mut properties {
             out.extend_from_slice(key);
             values.put(row, &mut out);
         }
         out.extend_from_slice(br#"},"geometry":"#);
         primary.iter_mut().for_each(|primary| primary.put(row, &mut out));
-        out.extend_from_slice(if framing == Framing::Lines { b"}\n" } else { b"}" });
+        out.extend_from_slice(if framing == Framing::Collection { b"}" } else { b"}\n" });
+    }
+    for (_, values, field) in properties {
+        if let Values::Json(_, lost) = values {
+            warn_of_non_finite(&layer.warnings, field, lost);
+        }
     }
     Ok(out)
 }

@@ -1,5 +1,6 @@
 //! GeoParquet 1.0, 1.1 and 2.0, and Parquet's own geometry types.
 
+mod described;
 mod read;
 mod write;
 

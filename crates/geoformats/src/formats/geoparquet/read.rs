@@ -5,22 +5,25 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{Receiver, sync_channel};
 
-use arrow_array::RecordBatch;
-use arrow_schema::{DataType, Schema};
+use arrow_array::{ArrayRef, RecordBatch};
+use arrow_schema::{DataType, Schema, TimeUnit};
 use bytes::Bytes;
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder,
 };
 use parquet::errors::Result as ParquetResult;
+use parquet::file::metadata::{FileMetaData, ParquetMetaData, ParquetMetaDataReader};
 use parquet::file::reader::{ChunkReader, Length};
+use parquet::file::serialized_reader::SerializedPageReader;
+use spq_columns::{Decoding, Origin};
 
 use crate::error::contain_panic;
 use crate::files::{Cursor, Input, read_claimed};
 use crate::interface::{BATCH_BYTES, BATCH_ROWS, Batches, Opened};
 use crate::report::Report;
-use crate::table::from_arrow::Converter;
-use crate::table::geo_metadata::{apply_metadata, from_logical_type};
+use crate::table::from_arrow::{Converter, Peek};
+use crate::table::geo_metadata::from_logical_type;
 use crate::table::role::{Encoding, Role};
 use crate::{Error, ReadOptions, Result};
 
@@ -48,43 +51,119 @@ impl ChunkReader for Cursor {
     }
 }
 
-pub(crate) fn open(input: Input, options: &ReadOptions, report: &Arc<Report>) -> Result<Opened> {
-    let metadata = ArrowReaderMetadata::load(&input.cursor()?, ArrowReaderOptions::new())?;
-    let schema = metadata.schema();
-    let mut roles = Vec::new();
-    for (field, stored) in
-        schema.fields().iter().zip(metadata.parquet_schema().root_schema().get_fields())
-    {
-        let logical = stored.get_basic_info().logical_type_ref();
-        roles.push(
-            match logical.map(|logical| from_logical_type(logical, schema)).transpose()?.flatten() {
-                Some(described) => Role::Geometry(Encoding::Wkb, described),
-                None => Role::of_field(field)?,
-            },
-        );
+/// The file, as the `parquet` crate is to see it.
+struct Parquet {
+    metadata: ArrowReaderMetadata,
+    decoding: Decoding,
+}
+
+/// INT96 has no unit, so its values must say which one holds them.
+fn int96_unit(file: &Cursor, metadata: &ParquetMetaData, leaf: usize, report: &Report) -> TimeUnit {
+    let descriptor = metadata.file_metadata().schema_descr().column(leaf);
+    let chunks = metadata.row_groups().iter().map(|group| {
+        let pages = SerializedPageReader::new(
+            Arc::new(file.clone()),
+            group.column(leaf),
+            group.num_rows() as usize,
+            None,
+        )?;
+        Ok(Box::new(pages) as _)
+    });
+    // Damage is left for the reading to meet, which says where it is.
+    let (unit, is_exact) =
+        spq_columns::int96_unit(&descriptor, chunks).unwrap_or((TimeUnit::Microsecond, true));
+    if !is_exact {
+        report.warnings.add(format!("`{}` has both nanoseconds and years outside 1677 to 2262, so it is cut to microseconds", descriptor.path().string()));
     }
-    let primary = apply_metadata(schema, &mut roles)?;
-    if !roles.iter().any(|role| matches!(role, Role::Geometry(..))) {
-        return Err(Error::data(
-            "this is Parquet with no `geo` metadata and no GEOMETRY or GEOGRAPHY column; if it is gzipped Spatial Parquet, unzip it first",
-        ));
+    unit
+}
+
+impl Parquet {
+    /// Also returns what each column's type says it is.
+    fn open(file: &Cursor, report: &Report) -> Result<(Parquet, Vec<Role>)> {
+        let metadata = ParquetMetaDataReader::new().parse_and_finish(file)?;
+        let decoding = Decoding::new(&metadata, Origin::Other, &mut |leaf, _| {
+            int96_unit(file, &metadata, leaf, report)
+        })?;
+        decoding.warnings.iter().for_each(|warning| report.warnings.add(warning));
+        let (schema, mut roles, mut decoded) =
+            (&decoding.schema, Vec::new(), decoding.decoded.to_vec());
+        for (field, stored) in
+            schema.fields().iter().zip(decoding.parquet.root_schema().get_fields())
+        {
+            let logical = stored
+                .get_basic_info()
+                .logical_type_ref()
+                .filter(|_| !field.data_type().is_nested());
+            roles.push(
+                match logical
+                    .map(|logical| from_logical_type(logical, schema))
+                    .transpose()?
+                    .flatten()
+                {
+                    Some(described) => Role::Geometry(Encoding::Wkb, described),
+                    None => Role::of_field(field)?,
+                },
+            );
+        }
+        // 64-bit offsets, so that a batch of WKB may pass 2 GiB.
+        for field in decoded.iter_mut().filter(|field| *field.data_type() == DataType::Binary) {
+            *field = Arc::new(field.as_ref().clone().with_data_type(DataType::LargeBinary));
+        }
+        let own = metadata.file_metadata();
+        let described = FileMetaData::new(
+            own.version(),
+            own.num_rows(),
+            None,
+            None,
+            decoding.parquet.clone(),
+            own.column_orders().cloned(),
+        );
+        let metadata = ParquetMetaData::new(described, metadata.into_builder().take_row_groups());
+        let options = ArrowReaderOptions::new().with_schema(Arc::new(Schema::new(decoded)));
+        Ok((
+            Parquet {
+                metadata: ArrowReaderMetadata::try_new(Arc::new(metadata), options)?,
+                decoding,
+            },
+            roles,
+        ))
     }
 
-    // 64-bit offsets, so that a batch of WKB may pass 2 GiB.
-    let widened =
-        schema.fields().iter().zip(&roles).map(|(field, role)| match (role, field.data_type()) {
-            (Role::Geometry(Encoding::Wkb, _), DataType::Binary) => {
-                Arc::new(field.as_ref().clone().with_data_type(DataType::LargeBinary))
-            }
-            _ => field.clone(),
-        });
-    let widened =
-        Arc::new(Schema::new_with_metadata(widened.collect::<Vec<_>>(), schema.metadata().clone()));
-    let converter = Converter::new(schema, roles, primary.as_deref());
-    let metadata = ArrowReaderMetadata::try_new(
-        metadata.metadata().clone(),
-        ArrowReaderOptions::new().with_schema(widened),
+    fn reader(&self, file: Cursor, columns: &[usize]) -> ParquetRecordBatchReaderBuilder<Cursor> {
+        let mask = ProjectionMask::roots(self.metadata.parquet_schema(), columns.iter().copied());
+        ParquetRecordBatchReaderBuilder::new_with_metadata(file, self.metadata.clone())
+            .with_projection(mask)
+    }
+}
+
+impl Peek for (&Parquet, Cursor) {
+    fn rows(&mut self) -> Result<u64> {
+        Ok(self
+            .0
+            .metadata
+            .metadata()
+            .row_groups()
+            .iter()
+            .fold(0, |sum: u64, group| sum.wrapping_add(group.num_rows() as u64)))
+    }
+
+    fn first(&mut self, column: usize) -> Result<Option<ArrayRef>> {
+        let batch = self.0.reader(self.1.clone(), &[column]).build()?.next().transpose()?;
+        Ok(batch.map(|batch| batch.column(0).clone()))
+    }
+}
+
+pub(crate) fn open(input: Input, options: &ReadOptions, report: &Arc<Report>) -> Result<Opened> {
+    let (parquet, roles) = Parquet::open(&input.cursor()?, report)?;
+    let converter = Converter::new(
+        &parquet.decoding.schema,
+        roles,
+        &mut (&parquet, input.cursor()?),
+        options,
+        report,
     )?;
+    let metadata = &parquet.metadata;
     report.total.store(metadata.metadata().file_metadata().num_rows() as u64, Relaxed);
 
     let (schema, report) = (converter.schema.as_ref().clone(), report.clone());
@@ -95,7 +174,7 @@ pub(crate) fn open(input: Input, options: &ReadOptions, report: &Arc<Report>) ->
         .min(ahead / 4)
         .min(metadata.metadata().num_row_groups());
     let start = move || {
-        Ok(Arc::new(Table { file: input.cursor()?, metadata, converter, report })
+        Ok(Arc::new(Table { file: input.cursor()?, parquet, converter, report })
             .batches(threads, ahead))
     };
     Ok(Opened { schema, start: Box::new(start) })
@@ -103,14 +182,14 @@ pub(crate) fn open(input: Input, options: &ReadOptions, report: &Arc<Report>) ->
 
 struct Table {
     file: Cursor,
-    metadata: ArrowReaderMetadata,
+    parquet: Parquet,
     converter: Converter,
     report: Arc<Report>,
 }
 
 impl Table {
     fn row_group(self: &Arc<Self>, index: usize) -> Batches {
-        let groups = self.metadata.metadata().row_groups();
+        let groups = self.parquet.metadata.metadata().row_groups();
         let mut row = groups[..index]
             .iter()
             .fold(0u64, |sum, group| sum.wrapping_add(group.num_rows() as u64));
@@ -120,16 +199,11 @@ impl Table {
         });
         let batch_rows =
             (BATCH_BYTES as f64 * groups[index].num_rows() as f64 / sizes.sum::<f64>()) as usize;
-        let reader = ParquetRecordBatchReaderBuilder::new_with_metadata(
-            self.file.clone(),
-            self.metadata.clone(),
-        )
-        .with_projection(ProjectionMask::roots(
-            self.metadata.parquet_schema(),
-            self.converter.kept.iter().copied(),
-        ))
-        .with_row_groups(vec![index])
-        .with_batch_size(batch_rows.clamp(1, BATCH_ROWS));
+        let reader = self
+            .parquet
+            .reader(self.file.clone(), &self.converter.read)
+            .with_row_groups(vec![index])
+            .with_batch_size(batch_rows.clamp(1, BATCH_ROWS));
         let mut reader = match contain_panic(|| Ok(reader.build()?)) {
             Ok(reader) => reader,
             Err(error) => return Box::new([Err(error)].into_iter()),
@@ -141,14 +215,52 @@ impl Table {
             let first_row = row;
             row = row.wrapping_add(batch.num_rows() as u64);
             table.report.done.fetch_add(batch.num_rows() as u64, Relaxed);
-            table.converter.convert(&batch, first_row, &table.report).map(Some)
+            table.convert(&batch, first_row).map(Some)
         };
-        Box::new(std::iter::from_fn(move || contain_panic(&mut next).transpose()))
+        let converted = std::iter::from_fn(move || contain_panic(&mut next).transpose());
+        Box::new(converted.flat_map(|batches| {
+            batches.map_or_else(
+                |error| vec![Err(error)],
+                |batches| batches.into_iter().map(Ok).collect(),
+            )
+        }))
+    }
+
+    /// In several batches, if one would have more values than a dictionary's keys can number.
+    fn convert(&self, batch: &RecordBatch, first_row: u64) -> Result<Vec<RecordBatch>> {
+        let (decoding, rows, mut restored) = (&self.parquet.decoding, batch.num_rows(), Vec::new());
+        for (position, (&column, array)) in
+            self.converter.read.iter().zip(batch.columns()).enumerate()
+        {
+            let name = decoding.schema.field(column).name();
+            restored.push((
+                name,
+                match self.converter.is_geometry(position) {
+                    true => array.clone(),
+                    false => match decoding.restore(column, array) {
+                        Err(spq_columns::Error::KeysOutgrown) if rows > 1 => {
+                            let mut halves = self.convert(&batch.slice(0, rows / 2), first_row)?;
+                            halves.extend(self.convert(
+                                &batch.slice(rows / 2, rows - rows / 2),
+                                first_row + rows as u64 / 2,
+                            )?);
+                            return Ok(halves);
+                        }
+                        array => array.map_err(|error| Error::from(error).in_column(name))?,
+                    },
+                },
+            ));
+        }
+        Ok(vec![self.converter.convert(
+            &RecordBatch::try_from_iter(restored)?,
+            first_row,
+            &self.report,
+        )?])
     }
 
     /// Each thread takes every `threads`-th row group, and all together hold at most `ahead` batches.
     fn batches(self: Arc<Self>, threads: usize, ahead: usize) -> Batches {
-        let groups = self.metadata.metadata().num_row_groups();
+        let groups = self.parquet.metadata.metadata().num_row_groups();
         if threads <= 1 {
             return Box::new((0..groups).flat_map(move |index| self.row_group(index)));
         }

@@ -1,65 +1,60 @@
-//! Writes WKB, with a covering (1.1) or with Parquet's geometry types and statistics (2.0).
+//! Writes WKB with a covering, and in 2.0 with Parquet's geometry types and statistics too.
 
-use std::collections::BTreeSet;
+use std::io::Write;
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, Float64Array, RecordBatch, StructArray};
-use arrow_schema::{DataType, Field, Fields, Schema, SchemaRef};
-use geoschema::arrow::{GeometryField, PRIMARY_KEY, is_geometry};
+use arrow_schema::{DataType, Field, Fields, Schema};
+use geoschema::arrow::{PRIMARY_KEY, is_geometry};
 use geoschema::wkb::Summary;
-use geoschema::{Bbox, GeometryType};
-use parquet::arrow::arrow_writer::{
-    ArrowColumnWriter, ArrowRowGroupWriterFactory, ArrowWriterOptions, compute_leaves,
-};
-use parquet::arrow::{ArrowSchemaConverter, ArrowWriter, encode_arrow_schema};
-use parquet::basic::{Compression, LogicalType, Repetition, Type as PhysicalType, ZstdLevel};
+use parquet::arrow::{ARROW_SCHEMA_META_KEY, encode_arrow_schema};
+use parquet::basic::{Compression, ZstdLevel};
 use parquet::file::metadata::KeyValue;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::file::writer::SerializedFileWriter;
-use parquet::geospatial::bounding_box::BoundingBox;
-use parquet::geospatial::statistics::GeospatialStatistics;
-use parquet::schema::types::{ColumnPath, SchemaDescriptor, Type};
+use parquet::schema::types::Type;
 use rayon::prelude::*;
-use serde_json::{Map, Value, json};
+use serde_json::{Map, json};
+use spq_columns::{Column, Encoder, NanBounds, declare_type_defined_order};
 
+use super::described::{EDGES, GeometryColumn};
 use crate::files::Output;
 use crate::interface::{Layer, Sink};
-use crate::table::geo_metadata::{ALGORITHMS, UNKNOWN_CRS};
-use crate::{Crs, GeoParquetVersion, Result, crs, geometry};
+use crate::{Error, GeoParquetVersion, Result, geometry};
 
 const ROW_GROUP_ROWS: usize = 1 << 17;
 const ROW_GROUP_BYTES: usize = 32 << 20;
-const EDGES: [&str; 4] = ["xmin", "ymin", "xmax", "ymax"];
 
-/// The box and the types of some geometries.
-struct Contents {
-    bbox: Bbox,
-    types: BTreeSet<GeometryType>,
+/// One top-level column, and its part of the current row group.
+struct Written {
+    column: Column,
+    properties: WriterProperties,
+    nans: NanBounds,
+    encoder: Option<Encoder>,
 }
 
-impl Default for Contents {
-    fn default() -> Contents {
-        Contents { bbox: Bbox::EMPTY, types: BTreeSet::new() }
+/// Passes bytes on, until it is told to hold them back.
+struct Gate {
+    output: Output,
+    held: Option<Vec<u8>>,
+}
+
+impl Write for Gate {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        self.held.as_mut().map_or_else(|| self.output.write(bytes), |held| held.write(bytes))
     }
-}
 
-struct GeometryColumn {
-    index: usize,
-    described: GeometryField,
-    /// `None` if the CRS is absent, and null if it is unknown.
-    projjson: Option<Value>,
-    in_file: Contents,
-    in_row_group: Contents,
+    fn flush(&mut self) -> std::io::Result<()> {
+        self.output.flush()
+    }
 }
 
 struct GeoParquetSink {
     layer: Layer,
-    schema: SchemaRef,
+    columns: Vec<Written>,
     geometries: Vec<GeometryColumn>,
     covering: Option<String>,
-    file: SerializedFileWriter<Output>,
-    factory: ArrowRowGroupWriterFactory,
-    columns: Vec<ArrowColumnWriter>,
+    file: SerializedFileWriter<Gate>,
     buffered_rows: usize,
 }
 
@@ -67,144 +62,70 @@ fn covering_fields() -> Fields {
     EDGES.iter().map(|edge| Field::new(*edge, DataType::Float64, false)).collect()
 }
 
-impl GeometryColumn {
-    fn new(index: usize, layer: &Layer) -> Result<GeometryColumn> {
-        let described = GeometryField::from_field(layer.schema.field(index))?;
-        let projjson = match &described.crs {
-            Crs::Absent => None,
-            Crs::Unknown => Some(Value::Null),
-            stated => crs::to_projjson(stated).or_else(|| {
-                layer.warnings.add(format!("GeoParquet wants PROJJSON, and there is none for the CRS {stated}; it is written as text, which not every reader takes"));
-                let (Crs::Code(text) | Crs::Text(text) | Crs::ProjJson(text)) = stated else { return None };
-                Some(json!(text))
-            }),
-        };
-        Ok(GeometryColumn {
-            index,
-            described,
-            projjson,
-            in_file: Contents::default(),
-            in_row_group: Contents::default(),
-        })
+impl Written {
+    fn new(column: Column, properties: WriterProperties, nans: NanBounds) -> Written {
+        Written { column, properties, nans, encoder: None }
     }
 
-    fn logical_type(&self) -> LogicalType {
-        let crs = self.projjson.as_ref().map(|crs| match crs {
-            Value::Null => UNKNOWN_CRS.to_owned(),
-            Value::String(text) => text.clone(),
-            object => object.to_string(),
-        });
-        match &self.described.edges {
-            None => LogicalType::geometry(crs),
-            Some(edges) => LogicalType::geography(
-                crs,
-                ALGORITHMS.iter().find(|(name, _)| name == edges).map(|(_, known)| *known),
-            ),
+    fn write(&mut self, array: &ArrayRef) -> spq_columns::Result<()> {
+        let array = self.column.take(array)?;
+        match &mut self.encoder {
+            Some(encoder) => encoder.write(&array),
+            none => none.insert(Encoder::new(&self.column, self.properties.clone())?).write(&array),
         }
     }
 
-    /// Curved edges leave the box of their vertices, so they get none.
-    fn planar_box(&self, contents: &Contents) -> Option<Bbox> {
-        Some(contents.bbox).filter(|bbox| {
-            self.described.edges.is_none() && bbox.to_array().iter().all(|edge| edge.is_finite())
-        })
-    }
-
-    fn metadata(&self, layer: &Layer, covering: Option<&str>) -> Value {
-        let is_v1 = layer.options.geoparquet_version == GeoParquetVersion::V1_1;
-        let mut types: Vec<_> = self.in_file.types.iter().map(GeometryType::to_string).collect();
-        if is_v1 && self.in_file.types.iter().any(|ty| ty.dims.has_m()) {
-            layer.warnings.add("GeoParquet 1.1 does not define M values; they are kept, but --geoparquet-version 2.0 declares them");
-            types.clear();
-        }
-        let mut column = json!({ "encoding": "WKB", "geometry_types": types });
-        let mut set = |key: &str, value: Option<Value>| {
-            value.into_iter().for_each(|value| column[key] = value)
-        };
-        set("crs", self.projjson.clone());
-        set("edges", self.described.edges.as_ref().map(|_| json!("spherical")));
-        match self.described.edges.as_ref().filter(|&edges| edges != "spherical") {
-            Some(edges) if is_v1 => layer.warnings.add(format!(
-                "GeoParquet 1.1 has no {edges} edges, so they are declared spherical"
-            )),
-            edges => set("algorithm", edges.map(|edges| json!(edges))),
-        }
-        set("epoch", self.described.epoch.map(Value::from));
-        set("bbox", self.planar_box(&self.in_file).map(|bbox| json!(bbox.to_array())));
-        let paths = |name| {
-            EDGES.iter().map(|&edge| (edge.to_owned(), json!([name, edge]))).collect::<Map<_, _>>()
-        };
-        set("covering", covering.map(|name| json!({ "bbox": paths(name) })));
-        column
+    fn failed(&self, error: spq_columns::Error) -> Error {
+        Error::from(error).in_column(self.column.working().name())
     }
 }
 
 pub(crate) fn create(output: Output, layer: Layer) -> Result<Box<dyn Sink>> {
-    let is_v1 = layer.options.geoparquet_version == GeoParquetVersion::V1_1;
-    let mut fields = layer.schema.fields().to_vec();
-    let indices = (0..fields.len()).filter(|&index| is_geometry(&fields[index]));
-    let geometries =
-        indices.map(|index| GeometryColumn::new(index, &layer)).collect::<Result<Vec<_>>>()?;
     let compression =
         layer.options.compression.unwrap_or(Compression::ZSTD(ZstdLevel::try_new(3)?));
-    let mut properties = WriterProperties::builder().set_compression(compression);
-    for column in &geometries {
-        let name = fields[column.index].name().clone();
-        let path = ColumnPath::from(name.as_str());
-        properties = properties
-            .set_column_dictionary_enabled(path.clone(), false)
-            .set_column_statistics_enabled(path, EnabledStatistics::None);
-        fields[column.index] = Arc::new(Field::new(name, DataType::Binary, true));
-    }
-    let covering = (is_v1 && layer.geometry.edges.is_none())
-        .then(|| geometry::unused_name("bbox", |name| layer.schema.index_of(name).is_ok()));
-    if let Some(name) = &covering {
-        fields.push(Arc::new(Field::new_struct(name, covering_fields(), true)));
-        for edge in EDGES {
-            properties = properties.set_column_dictionary_enabled(
-                ColumnPath::new(vec![name.clone(), edge.to_owned()]),
-                false,
-            );
+    let usual = WriterProperties::builder().set_compression(compression);
+    let plain = usual.clone().set_dictionary_enabled(false);
+    let column = |field: &Field| {
+        Column::new(field, ROW_GROUP_BYTES)
+            .map_err(|error| Error::from(error).in_column(field.name()))
+    };
+    let (mut columns, mut geometries) = (Vec::new(), Vec::new());
+    for (index, field) in layer.schema.fields().iter().enumerate() {
+        if !is_geometry(field) {
+            columns.push(Written::new(column(field)?, usual.clone().build(), NanBounds::Dropped));
+            continue;
         }
-    }
-    let mut schema = Schema::new_with_metadata(fields, layer.schema.metadata().clone());
-    schema.metadata.remove(PRIMARY_KEY);
-    let schema = Arc::new(schema);
-
-    let mut stored =
-        ArrowSchemaConverter::new().convert(&schema)?.root_schema().get_fields().to_vec();
-    for column in geometries.iter().filter(|_| !is_v1) {
-        let typed = Type::primitive_type_builder(
-            schema.field(column.index).name(),
-            PhysicalType::BYTE_ARRAY,
+        let (described, mut wkb) = (
+            GeometryColumn::new(index, &layer)?,
+            column(&Field::new(field.name(), DataType::Binary, true))?,
         );
-        stored[column.index] = Arc::new(
-            typed
-                .with_repetition(Repetition::OPTIONAL)
-                .with_logical_type(Some(column.logical_type()))
-                .build()?,
-        );
+        if layer.options.geoparquet_version != GeoParquetVersion::V1_1 {
+            wkb = wkb.with_logical_type(described.logical_type())?;
+        }
+        columns.push(Written::new(
+            wkb,
+            plain.clone().set_statistics_enabled(EnabledStatistics::None).build(),
+            NanBounds::Kept,
+        ));
+        geometries.push(described);
     }
-    let stored = SchemaDescriptor::new(Arc::new(
-        Type::group_type_builder("schema").with_fields(stored).build()?,
-    ));
-    let options = ArrowWriterOptions::new()
-        .with_properties(properties.build())
-        .with_parquet_schema(stored)
-        .with_skip_arrow_metadata(true);
-    let (file, factory) = ArrowWriter::try_new_with_options(output, schema.clone(), options)?
-        .into_serialized_writer()?;
-    let columns = factory.create_column_writers(0)?;
-    Ok(Box::new(GeoParquetSink {
-        layer,
-        schema,
-        geometries,
-        covering,
-        file,
-        factory,
-        columns,
-        buffered_rows: 0,
-    }))
+    // SQL engines take names in any case for the same.
+    let is_taken = |name: &str| {
+        layer.schema.fields().iter().any(|field| field.name().eq_ignore_ascii_case(name))
+    };
+    let covering = layer.geometry.edges.is_none().then(|| geometry::unused_name("bbox", is_taken));
+    if let Some(name) = &covering {
+        columns.push(Written::new(
+            column(&Field::new_struct(name, covering_fields(), true))?,
+            plain.build(),
+            NanBounds::Kept,
+        ));
+    }
+    let stored = columns.iter().map(|written| written.column.stored().clone()).collect();
+    let root = Arc::new(Type::group_type_builder("schema").with_fields(stored).build()?);
+    let file =
+        SerializedFileWriter::new(Gate { output, held: None }, root, Arc::new(usual.build()))?;
+    Ok(Box::new(GeoParquetSink { layer, columns, geometries, covering, file, buffered_rows: 0 }))
 }
 
 /// Null where the geometry is, and NaN where it is empty.
@@ -224,35 +145,23 @@ fn covering_array(summaries: &[Option<Summary>]) -> ArrayRef {
 
 impl GeoParquetSink {
     fn flush(&mut self) -> Result<()> {
-        let next = self.factory.create_column_writers(self.file.flushed_row_groups().len() + 1)?;
-        let stored = self.file.schema_descr().clone();
-        let mut writer = self.file.next_row_group()?;
-        for (leaf, column) in std::mem::replace(&mut self.columns, next).into_iter().enumerate() {
-            let mut chunk = column.close()?;
-            if let Some(geometry) = self
-                .geometries
-                .iter_mut()
-                .find(|column| column.index == stored.get_column_root_idx(leaf))
-            {
-                let contents = std::mem::take(&mut geometry.in_row_group);
-                if self.layer.options.geoparquet_version != GeoParquetVersion::V1_1 {
-                    let bbox = geometry
-                        .planar_box(&contents)
-                        .map(|b| BoundingBox::new(b.xmin, b.xmax, b.ymin, b.ymax));
-                    let types = contents.types.iter().map(|ty| ty.iso_code() as i32).collect();
-                    let metadata = &mut chunk.close_mut().metadata;
-                    *metadata = metadata
-                        .clone()
-                        .into_builder()
-                        .set_geo_statistics(Box::new(GeospatialStatistics::new(bbox, Some(types))))
-                        .build()?;
-                }
-                geometry.in_file.bbox = geometry.in_file.bbox.union(&contents.bbox);
-                geometry.in_file.types.extend(contents.types);
+        let close = |written: &mut Written| {
+            let chunks =
+                written.encoder.take().map(|encoder| encoder.close(&written.column, written.nans));
+            chunks.unwrap_or(Ok(Vec::new())).map_err(|error| written.failed(error))
+        };
+        let mut chunks = self.columns.par_iter_mut().map(close).collect::<Result<Vec<_>>>()?;
+        for geometry in &mut self.geometries {
+            let statistics = Box::new(geometry.take_statistics());
+            if self.layer.options.geoparquet_version != GeoParquetVersion::V1_1 {
+                let metadata = &mut chunks[geometry.index][0].close_mut().metadata;
+                *metadata =
+                    metadata.clone().into_builder().set_geo_statistics(statistics).build()?;
             }
-            chunk.append_to_row_group(&mut writer)?;
         }
-        writer.close()?;
+        let mut group = self.file.next_row_group()?;
+        chunks.into_iter().flatten().try_for_each(|chunk| chunk.append_to(&mut group))?;
+        group.close()?;
         self.buffered_rows = 0;
         Ok(())
     }
@@ -272,17 +181,17 @@ impl Sink for GeoParquetSink {
                 arrays.push(covering_array(&summaries));
             }
         }
-        let mut leaves = Vec::new();
-        for (field, array) in self.schema.fields().iter().zip(&arrays) {
-            leaves.extend(compute_leaves(field, array)?);
-        }
-        self.columns
-            .par_iter_mut()
-            .zip(leaves)
-            .try_for_each(|(column, leaf)| column.write(&leaf))?;
+        let write = |(written, array): (&mut Written, ArrayRef)| {
+            written.write(&array).map_err(|error| written.failed(error))
+        };
+        self.columns.par_iter_mut().zip(arrays).try_for_each(write)?;
         self.buffered_rows += batch.num_rows();
-        let bytes: usize =
-            self.columns.iter().map(ArrowColumnWriter::get_estimated_total_bytes).sum();
+        let bytes: usize = self
+            .columns
+            .iter()
+            .filter_map(|written| written.encoder.as_ref())
+            .map(Encoder::bytes)
+            .sum();
         if self.buffered_rows >= ROW_GROUP_ROWS || bytes >= ROW_GROUP_BYTES {
             self.flush()
         } else {
@@ -294,7 +203,7 @@ impl Sink for GeoParquetSink {
         if self.buffered_rows > 0 {
             self.flush()?;
         }
-        let name = |index: usize| self.schema.field(index).name().clone();
+        let name = |index: usize| self.layer.schema.field(index).name().clone();
         let columns = self.geometries.iter().map(|column| {
             let covering = self.covering.as_deref().filter(|_| column.index == self.layer.primary);
             (name(column.index), column.metadata(&self.layer, covering))
@@ -302,20 +211,38 @@ impl Sink for GeoParquetSink {
         let version = if self.layer.options.geoparquet_version == GeoParquetVersion::V1_1 {
             "1.1.0"
         } else {
-            "2.0-dev"
+            "2.0.0"
         };
         let geo = json!({ "version": version, "primary_column": name(self.layer.primary), "columns": columns.collect::<Map<_, _>>() });
 
         // pyarrow shows only the keys inside the Arrow schema, and other readers only those outside it.
-        let mut schema = self.schema.as_ref().clone();
+        let fields = self
+            .columns
+            .iter()
+            .map(|written| written.column.described())
+            .collect::<Result<Vec<_>, _>>()?;
+        let mut schema = Schema::new_with_metadata(fields, self.layer.schema.metadata().clone());
+        schema.metadata.remove(PRIMARY_KEY);
         schema.metadata.insert("geo".to_owned(), geo.to_string());
         let mut keys: Vec<_> =
             schema.metadata.iter().map(|(key, value)| (key.clone(), value.clone())).collect();
         keys.sort();
-        keys.push((parquet::arrow::ARROW_SCHEMA_META_KEY.to_owned(), encode_arrow_schema(&schema)));
+        keys.push((ARROW_SCHEMA_META_KEY.to_owned(), encode_arrow_schema(&schema)));
         keys.into_iter().for_each(|(key, value)| {
             self.file.append_key_value_metadata(KeyValue::new(key, value))
         });
-        Ok(self.file.into_inner()?.commit()?)
+        self.columns
+            .iter()
+            .filter_map(|written| written.column.warning())
+            .for_each(|warning| self.layer.warnings.add(warning));
+
+        let leaves = self.file.schema_descr().num_columns();
+        self.file.flush()?;
+        self.file.inner_mut().held = Some(Vec::new());
+        let Gate { mut output, held } = self.file.into_inner()?;
+        let mut end = held.unwrap_or_default();
+        declare_type_defined_order(&mut end, leaves)?;
+        output.write_all(&end)?;
+        Ok(output.commit()?)
     }
 }

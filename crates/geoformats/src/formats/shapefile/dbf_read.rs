@@ -6,7 +6,7 @@ use arrow_schema::Field;
 
 use crate::files::{Cursor, Input, read_claimed};
 use crate::report::Report;
-use crate::table::infer::Seen;
+use crate::table::infer::{Seen, Survey};
 use crate::table::row_builder::{RowBuilder, Value};
 use crate::text::charset::{Charset, SAMPLE_BYTES};
 use crate::{Error, Place, Result};
@@ -31,7 +31,7 @@ struct Column {
     name: Vec<u8>,
     kind: u8,
     place: std::ops::Range<usize>,
-    seen: Seen,
+    survey: Survey,
 }
 
 #[derive(Clone)]
@@ -63,16 +63,17 @@ impl Column {
         }
     }
 
-    fn see(&mut self, cell: &[u8]) {
+    fn see(&mut self, cell: &[u8], record: u64) {
         let text = || std::str::from_utf8(cell).unwrap_or_default();
-        self.seen |= match self.kind {
+        let kind = match self.kind {
             _ if cell.is_empty() => return,
             b'N' | b'F' if text().parse().is_ok_and(|value: f64| !value.is_finite()) => Seen::FLOAT,
             b'N' | b'F' => Seen::number(text()),
             b'L' if b"TtYyFfNn".contains(&cell[0]) => Seen::BOOL,
-            b'D' => iso_date(cell).map_or(Seen::TEXT, |date| Seen::time(&date)),
+            b'D' => iso_date(cell).map_or_else(|| Seen::text(text()), |date| Seen::time(&date)),
             _ => Seen::TEXT,
         };
+        self.survey.see(kind, record, || String::from_utf8_lossy(cell).into_owned());
     }
 }
 
@@ -121,7 +122,7 @@ impl Table {
                     continue;
                 }
             };
-            columns.push(Column { name, kind, place, seen });
+            columns.push(Column { name, kind, place, survey: Survey::declared(seen) });
         }
         if end > record_len {
             return Err(Error::data("the .dbf's fields are longer than its records"));
@@ -162,7 +163,9 @@ impl Table {
         };
         self.columns.iter().for_each(|column| note(&column.name));
         let mut records = self.records()?;
+        let mut number = 0;
         while let Some(record) = records.next()? {
+            number += 1;
             let is_ascii = record.is_ascii();
             for column in self
                 .columns
@@ -170,7 +173,7 @@ impl Table {
                 .filter(|column| !is_deleted(record) && (column.kind != b'C' || !is_ascii))
             {
                 note(column.cell(record));
-                column.see(column.cell(record));
+                column.see(column.cell(record), number);
             }
         }
         Ok(legacy_text)
@@ -186,13 +189,15 @@ impl Table {
         })
     }
 
-    pub(super) fn fields(&self) -> Result<Vec<Field>> {
-        self.columns
-            .iter()
-            .map(|column| {
-                Ok(Field::new(self.decode(&column.name, 10)?, column.seen.data_type(), true))
-            })
-            .collect()
+    pub(super) fn fields(&self, report: &Report) -> Result<Vec<Field>> {
+        let field = |column: &Column| {
+            let name = self.decode(&column.name, 10)?;
+            if column.survey.has_lost_its_type() {
+                column.survey.warn_of_text(&name, Place::Record, &report.warnings);
+            }
+            Ok(Field::new(name, column.survey.seen.data_type(), true))
+        };
+        self.columns.iter().map(field).collect()
     }
 
     pub(super) fn records(&self) -> Result<Records> {
@@ -212,10 +217,10 @@ impl Table {
         for column in &self.columns {
             match record.map_or(&[][..], |record| column.cell(record)) {
                 [] => builder.push(Value::Null),
-                [first, ..] if column.seen == Seen::BOOL => {
+                [first, ..] if column.survey.seen == Seen::BOOL => {
                     builder.push(Value::Bool(b"TtYy".contains(first)))
                 }
-                cell if column.seen == Seen::DATE => {
+                cell if column.kind == b'D' && !column.survey.seen.has(Seen::TEXT) => {
                     builder.push(iso_date(cell).as_deref().map_or(Value::Null, Value::Text))
                 }
                 cell => {

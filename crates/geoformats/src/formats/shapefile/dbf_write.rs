@@ -5,10 +5,10 @@ use std::sync::Arc;
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, LargeStringArray};
 use arrow_schema::{DataType, FieldRef};
+use spq_columns::{is_json, value_type};
 
 use crate::interface::Layer;
-use crate::text::json::is_json;
-use crate::text::values::{as_text, value_type};
+use crate::text::values::as_text;
 use crate::{Error, Result};
 
 const MAX_NAME: usize = 10;
@@ -49,7 +49,7 @@ impl TableWriter {
             }
             let (kind, width, decimals) = match value_type(field.data_type()) {
                 DataType::Boolean => (b'L', 1, 0),
-                DataType::Date32 => (b'D', 8, 0),
+                DataType::Date32 | DataType::Date64 => (b'D', 8, 0),
                 integer if integer.is_integer() => (b'N', 1, 0),
                 number if number.is_numeric() => (b'N', FLOAT_WIDTH, 15),
                 other => {
@@ -75,7 +75,8 @@ impl TableWriter {
         layer: &Layer,
     ) -> Result<Vec<ArrayRef>> {
         let measure = |(column, array): (&mut Column, &ArrayRef)| {
-            let (text, name) = (as_text(&column.field, array, first_row)?, column.field.name());
+            let (text, name) =
+                (as_text(&column.field, array, first_row, &layer.warnings)?, column.field.name());
             let cells: LargeStringArray = match column.kind {
                 b'L' => {
                     text.iter().map(|text| Some(if text? == "true" { "T" } else { "F" })).collect()

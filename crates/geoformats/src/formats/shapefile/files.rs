@@ -66,9 +66,24 @@ impl Files {
         };
         let layers: Vec<_> = (0..names.len()).filter(|&index| is_layer(&names[index])).collect();
         if layers.is_empty() {
-            return Err(Error::data(
-                "the zip holds no Shapefile; other files, and spreadsheets, must be unpacked or saved as CSV first",
-            ));
+            let kinds = [("gdbtable", "a zipped File Geodatabase"), ("kml", "KMZ")];
+            let known = kinds
+                .iter()
+                .find(|(extension, _)| names.iter().any(|name| has_extension(name, extension)));
+            return Err(match known {
+                Some((_, format)) => Error::unsupported(format),
+                None if names
+                    .iter()
+                    .any(|name| name.starts_with("xl") || name.ends_with("content.xml")) =>
+                {
+                    Error::data(
+                        "this is an Excel or OpenDocument spreadsheet; it must be saved as CSV first",
+                    )
+                }
+                None => {
+                    Error::data("the zip holds no Shapefile; other files must be unpacked first")
+                }
+            });
         }
         let stem = |index: &usize| {
             names[*index].file_stem().unwrap_or_default().to_string_lossy().into_owned()

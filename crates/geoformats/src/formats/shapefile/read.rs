@@ -132,7 +132,7 @@ pub(crate) fn open(files: Files, options: &ReadOptions, report: &Arc<Report>) ->
         report.warnings.add("there is no .dbf, so there are no attributes");
     }
     let crs = sidecar_text(&files.prj)?.map_or(Crs::Unknown, |text| Crs::parse(&text));
-    let fields = table.as_ref().map(Table::fields).transpose()?.unwrap_or_default();
+    let fields = table.as_ref().map(|table| table.fields(report)).transpose()?.unwrap_or_default();
     let schema = row_builder::schema(fields, "geometry", &GeometryField::new(crs));
 
     let (own_schema, report) = (schema.clone(), report.clone());

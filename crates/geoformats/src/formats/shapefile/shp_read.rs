@@ -43,6 +43,11 @@ impl<'a> Fields<'a> {
     }
 }
 
+fn measure(bytes: [u8; 8]) -> f64 {
+    let stored = f64::from_le_bytes(bytes);
+    if stored <= NO_MEASURE { f64::NAN } else { stored }
+}
+
 struct Vertices<'a> {
     xy: &'a [[u8; 16]],
     z: Option<&'a [[u8; 8]]>,
@@ -57,7 +62,7 @@ impl Vertices<'_> {
         for index in range {
             wkb.extend(self.xy[index]);
             wkb.extend(self.z.iter().flat_map(|z| z[index]));
-            wkb.extend(self.m.iter().flat_map(|m| m[index]));
+            wkb.extend(self.m.iter().flat_map(|m| measure(m[index]).to_le_bytes()));
         }
     }
 
@@ -98,7 +103,7 @@ pub(super) fn to_wkb(record: &[u8], wkb: &mut Vec<u8>) -> Result<()> {
     let m = fields
         .axis(count, base != POINT)
         .ok()
-        .filter(|m| extra > 0 && m.iter().any(|m| f64::from_le_bytes(*m) > NO_MEASURE));
+        .filter(|m| extra > 0 && m.iter().any(|m| !measure(*m).is_nan()));
     let (dims, vertices) = (Dims::new(z.is_some(), m.is_some()), Vertices { xy, z, m });
 
     let start =

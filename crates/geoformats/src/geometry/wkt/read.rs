@@ -1,31 +1,43 @@
 use geoschema::{Dims, Kind, MAX_DEPTH};
 
+use crate::geometry::curves::{self, CIRCULAR_STRING, MULTI_SURFACE};
 use crate::geometry::wkb_out::WkbOut;
+use crate::report::Warnings;
 use crate::{Error, Result};
 
-const CURVED: [&str; 8] = [
+/// By type code from 1.
+const NAMES: [&str; 12] = [
+    "Point",
+    "LineString",
+    "Polygon",
+    "MultiPoint",
+    "MultiLineString",
+    "MultiPolygon",
+    "GeometryCollection",
     "CircularString",
     "CompoundCurve",
     "CurvePolygon",
     "MultiCurve",
     "MultiSurface",
-    "PolyhedralSurface",
-    "TIN",
-    "Triangle",
 ];
+const UNSUPPORTED: [&str; 3] = ["PolyhedralSurface", "TIN", "Triangle"];
 
-/// Appends the WKB of WKT or EWKT.
-pub(crate) fn read(text: &str, wkb: &mut Vec<u8>) -> Result<()> {
+/// Puts the WKB of WKT or EWKT in `wkb`, which is empty.
+pub(crate) fn read(text: &str, wkb: &mut Vec<u8>, warnings: &Warnings) -> Result<()> {
     let has_srid = text.get(..5).is_some_and(|start| start.eq_ignore_ascii_case("SRID="));
     let rest = if has_srid { text.split_once(';').map_or(text, |(_, rest)| rest) } else { text };
-    let mut parser = Parser { rest, wkb };
-    parser.geometry(0)?;
-    if parser.rest.trim().is_empty() { Ok(()) } else { Err(parser.expected("the end")) }
+    let mut parser = Parser { rest, wkb, has_curved_type: false };
+    parser.geometry(0, None)?;
+    if !parser.rest.trim().is_empty() {
+        return Err(parser.expected("the end"));
+    }
+    if parser.has_curved_type { curves::straighten(wkb, warnings) } else { Ok(()) }
 }
 
 struct Parser<'a> {
     rest: &'a str,
     wkb: &'a mut Vec<u8>,
+    has_curved_type: bool,
 }
 
 fn is_separator(c: char) -> bool {
@@ -61,50 +73,53 @@ impl<'a> Parser<'a> {
         if self.take(mark) { Ok(()) } else { Err(self.expected(&format!("`{mark}`"))) }
     }
 
-    fn geometry(&mut self, depth: usize) -> Result<()> {
-        const NAMES: [&str; 7] = [
-            "POINT",
-            "LINESTRING",
-            "POLYGON",
-            "MULTIPOINT",
-            "MULTILINESTRING",
-            "MULTIPOLYGON",
-            "GEOMETRYCOLLECTION",
-        ];
+    /// A member of a curved type has its parent's dimensions.
+    fn geometry(&mut self, depth: usize, inherited: Option<Dims>) -> Result<()> {
         const TAGS: [(&str, Dims); 3] = [("ZM", Dims::Xyzm), ("Z", Dims::Xyz), ("M", Dims::Xym)];
         let word = self.peek_word();
         let starts = |name: &str| {
             word.get(..name.len()).is_some_and(|start| start.eq_ignore_ascii_case(name))
         };
         let Some(index) = NAMES.iter().position(|name| starts(name)) else {
-            let curved = CURVED.iter().find(|name| starts(name));
-            return Err(curved.map_or_else(
+            let known = UNSUPPORTED.iter().find(|name| starts(name));
+            return Err(known.map_or_else(
                 || self.expected("a geometry type"),
                 |name| Error::data(format!("unsupported geometry type {name}")),
             ));
         };
         self.rest = &self.rest[NAMES[index].len()..];
-        let (kind, tagged) = (
-            Kind::ALL[index],
-            TAGS.into_iter().find(|(tag, _)| self.take_word(tag)).map(|(_, dims)| dims),
-        );
-        if kind != Kind::GeometryCollection {
-            let dims = tagged.unwrap_or_else(|| self.dims_of_first_position());
-            self.wkb.put_header(kind, dims);
-            return self.body(kind, dims);
+        let tagged = TAGS.into_iter().find(|(tag, _)| self.take_word(tag)).map(|(_, dims)| dims);
+        let (kind, code) = (Kind::ALL.get(index).copied(), index as u32 + 1);
+        let dims = match kind {
+            Some(Kind::GeometryCollection) => tagged.unwrap_or_default(),
+            _ => tagged.or(inherited).unwrap_or_else(|| self.dims_of_first_position()),
+        };
+        curves::put_header(self.wkb, code, dims);
+        self.has_curved_type |= kind.is_none();
+        match kind {
+            None | Some(Kind::GeometryCollection) if depth >= MAX_DEPTH => {
+                Err(geoschema::Error::TooDeep.into())
+            }
+            Some(Kind::GeometryCollection) => self.list(|parser| parser.geometry(depth + 1, None)),
+            Some(kind) => self.body(kind, dims),
+            None if code == CIRCULAR_STRING => self.body(Kind::LineString, dims),
+            None => self.list(|parser| {
+                if !parser.peek_word().is_empty()
+                    && !parser.peek_word().eq_ignore_ascii_case("EMPTY")
+                {
+                    return parser.geometry(depth + 1, Some(dims));
+                }
+                let unnamed = if code == MULTI_SURFACE { Kind::Polygon } else { Kind::LineString };
+                parser.wkb.put_header(unnamed, dims);
+                parser.body(unnamed, dims)
+            }),
         }
-        if depth >= MAX_DEPTH {
-            return Err(geoschema::Error::TooDeep.into());
-        }
-        let dims = tagged.unwrap_or_default();
-        self.wkb.put_header(kind, dims);
-        self.list(|parser| parser.geometry(depth + 1))
     }
 
     /// Older WKT has no tag, and means Z by a third number.
     fn dims_of_first_position(&self) -> Dims {
-        let position =
-            self.rest.trim_start_matches(is_separator).split([',', ')']).next().unwrap_or_default();
+        let first_list = self.rest.split([',', ')']).next().unwrap_or_default();
+        let position = first_list.rsplit('(').next().unwrap_or_default();
         let size =
             position.split_whitespace().take_while(|word| word.parse::<f64>().is_ok()).count();
         Dims::new(size > 2, size > 3)

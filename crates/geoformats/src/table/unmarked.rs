@@ -1,0 +1,123 @@
+//! Parquet and Arrow that do not say which columns are geometry. They are found as in CSV.
+
+use std::sync::Arc;
+
+use arrow_array::builder::LargeBinaryBuilder;
+use arrow_array::cast::AsArray;
+use arrow_array::types::Float64Type;
+use arrow_array::{Array, ArrayRef};
+use arrow_schema::{DataType, Field, Schema};
+use geoschema::{Dims, Kind};
+use spq_columns::{unpack, value_type};
+
+use super::names::{self, Geometry};
+use crate::geometry::cell;
+use crate::geometry::wkb_out::WkbOut;
+use crate::report::Warnings;
+use crate::text::numbers;
+use crate::{Error, ReadOptions, Result};
+
+pub(super) fn find(schema: &Schema, options: &ReadOptions) -> Result<Geometry> {
+    if schema.metadata().contains_key("spatial_parquet") {
+        return Err(Error::data("this is Spatial Parquet; if it is gzipped, unzip it first"));
+    }
+    let could_be = |field: &Field| {
+        let values = value_type(field.data_type());
+        let has_own_type = if names::is_shape(field.name(), options) {
+            values.is_binary()
+        } else {
+            values.is_numeric()
+        };
+        has_own_type || values.is_string()
+    };
+    let candidates: Vec<_> = schema
+        .fields()
+        .iter()
+        .map(|field| if could_be(field) { field.name().clone() } else { String::new() })
+        .collect();
+    names::find_geometry(&candidates, options)?.ok_or_else(|| {
+        let names: Vec<_> = schema
+            .fields()
+            .iter()
+            .take(20)
+            .map(|field| format!("{} {}", field.name(), field.data_type()))
+            .collect();
+        Error::data(format!(
+            "no column is marked as geometry, and among ({}) there is not {}",
+            names.join(", "),
+            names::wanted(options)
+        ))
+    })
+}
+
+/// The SRID of each row's EWKB or EWKT.
+pub(super) fn srids(array: &ArrayRef) -> Result<Vec<Option<u32>>> {
+    let array = unpack(array)?;
+    Ok(match array.data_type().is_string() {
+        true => arrow_cast::cast(&array, &DataType::LargeUtf8)?
+            .as_string::<i64>()
+            .iter()
+            .map(|text| cell::srid(text?.trim()))
+            .collect(),
+        false => crate::geometry::wkb_array(&array)?
+            .iter()
+            .map(|wkb| geoschema::wkb::srid(wkb?).filter(|&srid| srid != 0))
+            .collect(),
+    })
+}
+
+/// Each row's coordinate, unless it is missing.
+fn coordinates(array: &ArrayRef) -> Result<Vec<Result<Option<f64>>>> {
+    let array = unpack(array)?;
+    if array.data_type().is_floating() {
+        let floats = arrow_cast::cast(&array, &DataType::Float64)?;
+        return Ok(floats
+            .as_primitive::<Float64Type>()
+            .iter()
+            .map(|value| Ok(value.filter(|value| !value.is_nan())))
+            .collect());
+    }
+    // By way of text, a decimal becomes the double that is nearest to it.
+    let texts = arrow_cast::cast(&array, &DataType::LargeUtf8)?;
+    let parse = |text: Option<&str>| {
+        text.map(str::trim).filter(|text| !text.is_empty()).map_or(Ok(None), numbers::coordinate)
+    };
+    Ok(texts.as_string::<i64>().iter().map(parse).collect())
+}
+
+/// Appends a point, or says that the row has none.
+pub(crate) fn put_point(
+    position: Option<(f64, f64)>,
+    is_lon_lat: bool,
+    wkb: &mut Vec<u8>,
+    warnings: &Warnings,
+) {
+    let Some((x, y)) = position else {
+        return warnings.add_rows("rows with no coordinates get a null geometry", 1);
+    };
+    if is_lon_lat && (x.abs() > 360.0 || y.abs() > 90.0) {
+        warnings.add_rows("longitude or latitude is out of range; if they are not degrees, --crs says what they are", 1);
+    }
+    wkb.put_header(Kind::Point, Dims::Xy);
+    wkb.put_values(&[x, y]);
+}
+
+/// Points from two columns. A row that cannot be read is null, and goes to `fault`.
+pub(super) fn points(
+    [x, y]: [(&Field, &ArrayRef); 2],
+    is_lon_lat: bool,
+    warnings: &Warnings,
+    fault: &mut dyn FnMut(usize, Error),
+) -> Result<ArrayRef> {
+    let (mut points, mut wkb) = (LargeBinaryBuilder::new(), Vec::new());
+    for (row, pair) in coordinates(x.1)?.into_iter().zip(coordinates(y.1)?).enumerate() {
+        wkb.clear();
+        match pair {
+            (Ok(x), Ok(y)) => put_point(x.zip(y), is_lon_lat, &mut wkb, warnings),
+            (Err(error), _) => fault(row, error.in_column(x.0.name())),
+            (_, Err(error)) => fault(row, error.in_column(y.0.name())),
+        }
+        points.append_option(Some(&wkb).filter(|wkb| !wkb.is_empty()));
+    }
+    Ok(Arc::new(points.finish()))
+}

@@ -1,0 +1,76 @@
+//! Numbers as people write them.
+
+use std::borrow::Cow;
+
+use crate::{Error, Result};
+
+/// Which mark stands before a fraction. The other one may group thousands.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Mark {
+    Point,
+    Comma,
+}
+
+/// How R, pandas and spreadsheets say that there is no value.
+pub(crate) fn is_missing(cell: &str) -> bool {
+    ["NA", "n/a", "#N/A"].iter().any(|word| word.eq_ignore_ascii_case(cell.trim()))
+}
+
+pub(crate) fn is_spacing(c: char) -> bool {
+    matches!(c, ' ' | '\u{a0}' | '\u{2009}' | '\u{202f}' | '\'' | '\u{2019}')
+}
+
+/// Whether digits are grouped in threes or, as in India, in twos before the last three.
+fn is_grouped(whole: &str, separator: char) -> bool {
+    let groups: Vec<_> = whole.split(separator).collect();
+    let [first, middle @ .., last] = &groups[..] else { return false };
+    let has_size =
+        |size: usize| first.len() <= size && middle.iter().all(|group| group.len() == size);
+    groups.iter().all(|group| !group.is_empty() && group.bytes().all(|byte| byte.is_ascii_digit()))
+        && !first.starts_with('0')
+        && last.len() == 3
+        && (has_size(3) || separator == ',' && has_size(2))
+}
+
+/// What may be a number under `mark`, with a decimal point and no separators. It is not checked further.
+pub(crate) fn normalised(cell: &str, mark: Mark) -> Option<Cow<'_, str>> {
+    let (decimal, thousands) = if mark == Mark::Point { ('.', ',') } else { (',', '.') };
+    let is_separator = |c: char| c == thousands || is_spacing(c);
+    if !cell.contains(|c| c == ',' || c == '\u{2212}' || is_separator(c)) {
+        return Some(cell.into());
+    }
+    let digits = cell.strip_prefix(['-', '\u{2212}']).unwrap_or(cell);
+    let (whole, fraction) = digits
+        .split_once(decimal)
+        .map_or((digits, None), |(whole, fraction)| (whole, Some(fraction)));
+    if whole
+        .chars()
+        .find(|&c| is_separator(c))
+        .is_some_and(|separator| !is_grouped(whole, separator))
+    {
+        return None;
+    }
+    let sign = if digits.len() < cell.len() { "-" } else { "" };
+    let point = if fraction.is_some() { "." } else { "" };
+    Some(
+        [sign, &whole.replace(is_separator, ""), point, fraction.unwrap_or_default()]
+            .concat()
+            .into(),
+    )
+}
+
+/// `None` if the cell says that there is none. A lone comma or point marks the fraction.
+pub(crate) fn coordinate(cell: &str) -> Result<Option<f64>> {
+    let under = |mark| normalised(cell, mark)?.parse::<f64>().ok();
+    match cell
+        .parse()
+        .ok()
+        .or_else(|| under(Mark::Comma).filter(|_| cell.contains(',')))
+        .or_else(|| under(Mark::Point))
+    {
+        Some(value) if value.is_finite() => Ok(Some(value)),
+        Some(value) if value.is_nan() => Ok(None),
+        _ if is_missing(cell) => Ok(None),
+        _ => Err(Error::data(format!("{cell:?} is not a coordinate"))),
+    }
+}

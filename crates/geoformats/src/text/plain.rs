@@ -1,0 +1,48 @@
+//! Values that are not nested, as text.
+
+use std::fmt::Write;
+
+use arrow_array::cast::AsArray;
+use arrow_array::{ArrayRef, LargeStringArray};
+use arrow_schema::{DataType, Field};
+use spq_columns::{is_enum, is_uuid, value_type};
+
+use super::times;
+use crate::Result;
+
+/// Whether a field's values are bytes that have no text of their own.
+pub(crate) fn is_bytes(field: &Field) -> bool {
+    let values = value_type(field.data_type());
+    (values.is_binary() || matches!(values, DataType::FixedSizeBinary(_)))
+        && !is_uuid(field)
+        && !is_enum(field)
+}
+
+fn hexadecimal(bytes: &[u8], dashes_before: &[usize]) -> String {
+    let mut text = String::with_capacity(2 * bytes.len() + dashes_before.len());
+    for (index, byte) in bytes.iter().enumerate() {
+        let _ = write!(text, "{}{byte:02x}", if dashes_before.contains(&index) { "-" } else { "" });
+    }
+    text
+}
+
+/// Bytes become hexadecimal, times ISO 8601, and floats the shortest text that parses back to them.
+/// `array` has no dictionary.
+pub(super) fn as_text(field: &Field, array: &ArrayRef) -> Result<LargeStringArray> {
+    if is_bytes(field) || is_uuid(field) {
+        let dashes: &[usize] = if is_uuid(field) { &[4, 6, 8, 10] } else { &[] };
+        let bytes = arrow_cast::cast(array, &DataType::LargeBinary)?;
+        return Ok(bytes
+            .as_binary::<i64>()
+            .iter()
+            .map(|bytes| Some(hexadecimal(bytes?, dashes)))
+            .collect());
+    }
+    let strict = arrow_cast::CastOptions { safe: false, ..Default::default() };
+    match times::as_text(field, array)? {
+        Some(text) => Ok(text),
+        None => Ok(arrow_cast::cast_with_options(array, &DataType::LargeUtf8, &strict)?
+            .as_string()
+            .clone()),
+    }
+}
