@@ -127,3 +127,109 @@ fn text_cannot_become_a_formula_unasked() {
             .starts_with("=name\tn\tWKT\n=1+1\t")
     );
 }
+
+/// The column `v` with these cells, and the warnings.
+fn typed(cells: &[&str]) -> (String, String) {
+    let rows: String = cells.iter().map(|cell| format!("\"{cell}\",0,0\n")).collect();
+    let table = parse(format!("v,x,y\n{rows}"));
+    (table.attributes().remove(0), table.warnings)
+}
+
+#[test]
+fn missing_numbers_are_null_and_thousands_are_understood() {
+    for (cells, expected) in [
+        (&["1", "NA", "n/a", "#N/A"][..], "v Int64: 1|∅|∅|∅"),
+        (&["TRUE", "NA"], "v Boolean: true|∅"),
+        (&["NA", "ZA"], "v Utf8: NA|ZA"),
+        (&["NA"], "v Utf8: NA"),
+        (&["1,250.5", "310.25"], "v Float64: 1250.5|310.25"),
+        (&["1,250", "310.25"], "v Float64: 1250.0|310.25"),
+        (&["-1,234,567", "1,234", "12,34,567"], "v Int64: -1234567|1234|1234567"),
+        (&["1.250,5", "3"], "v Float64: 1250.5|3.0"),
+        (&["1.234.567", "1.234"], "v Int64: 1234567|1234"),
+        (&["1 234 567", "1\u{202f}234", "1'234", "\u{2212}5"], "v Int64: 1234567|1234|1234|-5"),
+        (&["01310", "50667"], "v Utf8: 01310|50667"),
+        (&["7", "Main Street", "High Street"], "v Utf8: 7|Main Street|High Street"),
+    ] {
+        assert_eq!(typed(cells), (expected.to_owned(), String::new()));
+    }
+}
+
+#[test]
+fn numbers_that_end_up_as_text_name_the_cell() {
+    for (cells, line) in [
+        (&["1250.5", "#DIV/0!"][..], 3),
+        (&["NA", "1", "true"], 4),
+        (&["1", "007"], 3),
+        (&["0.5", "9007199254740993"], 3),
+        (&["1,5", "2.5"], 2),
+        (&["5", "1,234"], 3),
+        (&["12,34,5", "1,234.5"], 2),
+        (&["612 345 678", "698 765 432"], 2),
+        (&["192.168.100.200"], 2),
+        (&["2020-01-02", "soon"], 3),
+    ] {
+        let (column, warnings) = typed(cells);
+        assert_eq!(column, format!("v Utf8: {}", cells.join("|")));
+        let culprit = format!("line {line} has {:?}", cells[line - 2]);
+        assert!(warnings.contains("`v`") && warnings.contains(&culprit), "{warnings}");
+    }
+}
+
+#[test]
+fn a_missing_coordinate_gives_a_null_geometry() {
+    let table = parse("id,lat,lon\n1,NA,NA\n2,NaN,3\n3,n/a,\n4,40,3\n");
+    assert_eq!(table.wkt(), ["", "", "", "POINT(3 40)"]);
+    assert!(table.warnings.contains("null geometry (3 rows)"));
+}
+
+#[test]
+fn no_attribute_takes_the_geometrys_name() {
+    let source = r#"{"type":"Feature","properties":{"WKT":"POINT (5 4)","e_wkb":"x"},"geometry":{"type":"Point","coordinates":[-3,39.7]}}"#;
+    let back = through(&parse(source).batch, "csv");
+    assert_eq!(back.wkt(), ["POINT(-3 39.7)"]);
+    assert_eq!(back.attributes(), ["WKT_2 Utf8: POINT (5 4)", "e_wkb_2 Utf8: x"]);
+    assert!(back.warnings.contains("`WKT` for the geometry"));
+}
+
+#[test]
+fn curved_types_are_read_unless_they_hold_a_curve() {
+    let curved = [
+        "COMPOUNDCURVE((0 0,1 1),(1 1,2 0))",
+        "CURVEPOLYGON Z(COMPOUNDCURVE((0 0 1,1 0 1),(1 0 1,1 1 1,0 0 1)))",
+        "MULTICURVE((0 0,1 1),COMPOUNDCURVE((5 5,6 6)))",
+        "GEOMETRYCOLLECTION(MULTISURFACE(((0 0,1 0,1 1,0 0)),CURVEPOLYGON((5 5,6 5,6 6,5 5))))",
+        "MULTISURFACE EMPTY",
+        "000000000B000000010000000002000000013FF00000000000004000000000000000",
+    ];
+    let straight = [
+        "LINESTRING(0 0,1 1,2 0)",
+        "POLYGON Z((0 0 1,1 0 1,1 1 1,0 0 1))",
+        "MULTILINESTRING((0 0,1 1),(5 5,6 6))",
+        "GEOMETRYCOLLECTION(MULTIPOLYGON(((0 0,1 0,1 1,0 0)),((5 5,6 5,6 6,5 5))))",
+        "MULTIPOLYGON EMPTY",
+        "MULTILINESTRING((1 2))",
+    ];
+    assert_eq!(of_wkt(&curved, Crs::Absent), of_wkt(&straight, Crs::Absent));
+    let message = refusal("n;wkt\n1;CURVEPOLYGON(CIRCULARSTRING(0 0,1 1,0 0))\n");
+    assert!(message.contains("CurvePolygon") && message.contains("CircularString"), "{message}");
+    assert!(refusal(format!("wkt\n{}", "MULTICURVE(".repeat(100_000))).contains("nest deeper"));
+}
+
+#[test]
+fn other_formats_are_named() {
+    for (start, name) in [
+        (&b"<?xml version=\"1.0\"?>\n<kml>\nx,y\n"[..], "KML"),
+        (b"<gpx version=\"1.1\">", "GPX"),
+        (b"\0\0\0\x0d\x0a\x09OSMHeader\x18", "OpenStreetMap PBF"),
+        (b"  0\r\nSECTION\r\n  2\r\nHEADER", "DXF"),
+        (b"\x28\xb5\x2f\xfd\0\0", "zstd"),
+        (br#"{"type":"Topology","arcs":[]}"#, "TopoJSON"),
+        (br#"{"features":[{"attributes":{},"geometry":{"x":1,"y":2}}]}"#, "Esri JSON"),
+        (br#"{"spatialReference":{"wkid":4326},"features":[]}"#, "Esri JSON"),
+    ] {
+        let error = parse_with(start, ReadOptions::new().skip_invalid(true)).err().unwrap();
+        assert!(error.to_string().contains(name), "{error}");
+    }
+    assert_eq!(parse("LASF_id,x,y\n1,2,3\n").batch.num_rows(), 1);
+}

@@ -98,3 +98,46 @@ fn refusals_name_the_line_and_the_feature() {
     assert!(refusal(deep).contains("nest deeper"));
     assert!(refusal(r#"{"type":"Topology"}"#).contains("Topology"));
 }
+
+#[test]
+fn nan_and_infinity_are_read_as_python_writes_them() {
+    let table = parse(lines(&["1.5", "NaN", "Infinity", "-Infinity", r#""NA""#]));
+    assert_eq!(table.attributes(), ["v Float64: 1.5|NaN|inf|-inf|∅"]);
+    let nested = parse(lines(&[r#"[NaN, "NaN \" NaN"]"#]));
+    assert_eq!(nested.attributes(), [r#"v Utf8: [NaN,"NaN \" NaN"]"#]);
+    let back = through(&nested.batch, "geojson");
+    assert_eq!(back.attributes(), [r#"v Utf8: [null,"NaN \" NaN"]"#]);
+    assert!(back.warnings.contains("in `v` they are written as null (1 row)"));
+    let nowhere = r#"{"type":"FeatureCollection","bbox":[NaN,NaN,NaN,NaN],"features":[{"type":"Point","coordinates":[NaN,NaN]}]}"#;
+    assert_eq!(parse(nowhere).wkt(), ["POINT EMPTY"]);
+}
+
+#[test]
+fn numbers_that_end_up_as_text_name_the_cell() {
+    let warnings = parse(lines(&["1"]).repeat(20_000) + &lines(&[r#""unknown""#, "2"])).warnings;
+    assert!(
+        warnings.contains("`v`") && warnings.contains(r#"line 20001 has "unknown""#),
+        "{warnings}"
+    );
+}
+
+#[test]
+fn a_sequence_has_record_separators() {
+    let source = lines(&["1", "2"]);
+    let separated: String = source.lines().map(|line| format!("\u{1e}{line}\n")).collect();
+    assert_eq!(text(&parse(&source).batch, "t.geojsons", WriteOptions::new()), separated);
+}
+
+#[test]
+fn rewinding_turns_only_the_rings_that_run_backwards() {
+    let table = |shell: &str, hole: &str| {
+        let polygons = format!(
+            "GEOMETRYCOLLECTION Z(MULTIPOLYGON Z((({shell}),({hole}))),LINESTRING Z(0 0 0,0 9 0,9 9 0,0 0 0))"
+        );
+        of_wkt(&["POINT(1 2)", "", &polygons], Crs::Absent)
+    };
+    let right = table("0 0 1,9 9 3,0 9 2,0 0 1", "1 5 0,1 6 0,2 6 0,1 5 0");
+    let wrong = table("0 0 1,0 9 2,9 9 3,0 0 1", "1 5 0,2 6 0,1 6 0,1 5 0");
+    assert_eq!(geoformats::rewind_rings(&wrong).unwrap(), right);
+    assert_eq!(geoformats::rewind_rings(&right).unwrap(), right);
+}

@@ -115,3 +115,20 @@ fn an_old_prj_does_not_outlive_its_shapefile() {
     assert!(path.with_extension("prj").exists());
     assert_eq!(open(&saved(folder.path(), "x,y\n1,2\n")).unwrap().crs(), Crs::Unknown);
 }
+
+#[test]
+fn a_missing_measure_is_nan() {
+    let line = of_wkt(&["LINESTRING M(0 0 1,1 1 NaN)"], Crs::Absent);
+    assert_eq!(through(&line, "shp").wkt(), ["LINESTRING M(0 0 1,1 1 NaN)"]);
+}
+
+#[test]
+fn a_stray_cell_among_numbers_is_named() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = saved(folder.path(), "n,x,y\n111,0,0\n222,0,0\n");
+    patch(path.with_extension("dbf"), |dbf| {
+        let at = dbf.windows(3).position(|bytes| bytes == b"222").unwrap();
+        dbf[at..at + 3].copy_from_slice(b"ERR");
+    });
+    assert!(open(&path).unwrap().warnings.contains(r#"record 2 has "ERR""#));
+}

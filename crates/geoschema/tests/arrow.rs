@@ -23,3 +23,12 @@ fn each_kind_of_crs_stays_what_it_is() {
         assert_eq!(GeometryField::from_field(&field).unwrap(), described);
     }
 }
+
+#[test]
+fn an_srid_is_no_authoritys_code() {
+    let described = GeometryField::new(Crs::parse("srid:5070"));
+    let field = described.to_field("shape");
+    assert_eq!(field.extension_type_metadata(), Some(r#"{"crs":"5070","crs_type":"srid"}"#));
+    assert_eq!(GeometryField::from_field(&field).unwrap(), described);
+    assert_eq!((described.crs.srid(), Crs::parse("srid:0")), (Some("5070"), Crs::Unknown));
+}
