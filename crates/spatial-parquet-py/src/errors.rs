@@ -31,7 +31,7 @@ pub(crate) fn to_python(error: impl Into<geoconvert::Error>) -> PyErr {
 /// Messages name the option that would help by its flag, and here it is a keyword.
 pub(crate) fn as_keywords(message: &str) -> String {
     let respell = |word: &str| match word.strip_prefix("--") {
-        Some(flag @ ("force" | "raw" | "skip-invalid")) => {
+        Some(flag @ ("force" | "raw" | "rewind" | "skip-invalid")) => {
             format!("{}=True", flag.replace('-', "_"))
         }
         Some(flag) if flag.starts_with(|c: char| c.is_ascii_lowercase()) => {

@@ -1,6 +1,7 @@
 //! The native half of the `spatial_parquet` package. Its Python half documents the API.
 
 mod capsule;
+mod conform;
 mod errors;
 mod options;
 mod read;
@@ -12,6 +13,8 @@ use pyo3::prelude::*;
 mod _native {
     #[pymodule_export]
     use crate::capsule::Stream;
+    #[pymodule_export]
+    use crate::conform::conform;
     #[pymodule_export]
     use crate::errors::DamagedFileError;
     #[pymodule_export]

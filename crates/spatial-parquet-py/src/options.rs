@@ -67,6 +67,7 @@ impl Keywords {
                         .geoparquet_version(text.parse::<GeoParquetVersion>().map_err(to_python)?)
                 }
                 "raw" => write = write.raw_text(flag()?),
+                "rewind" => options = options.rewind(flag()?),
                 "crs" => {
                     let crs = geoformats::parse_crs(&text).map_err(to_python)?;
                     (options, read) = (options.crs(crs.clone()), read.crs(crs));

@@ -12,6 +12,9 @@ use spatial_parquet::{Bbox, Query, Reader};
 use crate::capsule::{Stream, export_schema, import_stream};
 use crate::errors::{to_python, value_error};
 
+/// Its file, its position there, and the values of the columns that come from folders.
+type RowGroup = (String, usize, Vec<(String, Option<String>)>);
+
 /// Open files and a query on them.
 #[pyclass(frozen, module = "spatial_parquet._native")]
 pub(crate) struct Dataset {
@@ -84,13 +87,21 @@ impl Dataset {
         Ok(Stream::new(RecordBatchIterator::new(batches, scan.schema())))
     }
 
-    fn row_groups(&self) -> PyResult<Vec<(String, usize)>> {
+    /// One attribute of all rows, whatever the query, or of the first so many.
+    #[pyo3(signature = (name, limit = None))]
+    fn column(&self, name: String, limit: Option<u64>) -> PyResult<Stream> {
+        let query =
+            Query::new().columns([name]).without_geometry().limit(limit.unwrap_or(u64::MAX));
+        Ok(Stream::new(self.reader.scan(&query).map_err(to_python)?.into_arrow_reader()))
+    }
+
+    fn row_groups(&self) -> PyResult<Vec<RowGroup>> {
         Ok(self
             .reader
             .row_groups(&self.query)
             .map_err(to_python)?
             .into_iter()
-            .map(|group| (group.file, group.index))
+            .map(|group| (group.file, group.index, group.folders))
             .collect())
     }
 }

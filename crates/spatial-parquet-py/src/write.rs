@@ -5,12 +5,14 @@ use std::time::Duration;
 
 use arrow_array::{RecordBatch, RecordBatchIterator, RecordBatchReader};
 use arrow_schema::Schema;
+use arrow_schema::extension::EXTENSION_TYPE_NAME_KEY;
 use geoconvert::{Report, geoformats};
 use pyo3::exceptions::{PyRuntimeError, PyUserWarning};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use spatial_parquet::geoschema::arrow::PRIMARY_KEY;
 use spatial_parquet::{Crs, GeometryField};
+use spq_columns::value_type;
 
 use crate::capsule::import_stream;
 use crate::errors::{as_keywords, to_python, value_error};
@@ -65,7 +67,7 @@ fn run(
     Ok((report.rows, report.bytes, report.skipped))
 }
 
-/// Makes `geometry` the primary column, and marks it as WKB if nothing says what it is. With no name,
+/// Makes `geometry` the primary column, and marks it as WKB or WKT if nothing says what it is. With no name,
 /// a binary column called `geometry` is marked so.
 fn marked(schema: &Schema, geometry: Option<String>) -> PyResult<Schema> {
     let (name, mut schema) = (geometry.as_deref().unwrap_or("geometry"), schema.clone());
@@ -74,11 +76,15 @@ fn marked(schema: &Schema, geometry: Option<String>) -> PyResult<Schema> {
             .map_or(Ok(schema), |name| Err(value_error(format!("there is no column `{name}`"))));
     };
     let mut fields = schema.fields().to_vec();
-    if fields[index].extension_type_name().is_none() && fields[index].data_type().is_binary() {
-        fields[index] = GeometryField::new(Crs::Unknown)
-            .to_field(name)
-            .with_data_type(fields[index].data_type().clone())
-            .into();
+    let (data_type, is_unmarked) =
+        (fields[index].data_type().clone(), fields[index].extension_type_name().is_none());
+    let is_text = value_type(&data_type).is_string();
+    if is_unmarked && (value_type(&data_type).is_binary() || is_text && geometry.is_some()) {
+        let mut field = GeometryField::new(Crs::Unknown).to_field(name).with_data_type(data_type);
+        if is_text {
+            field.metadata_mut().insert(EXTENSION_TYPE_NAME_KEY, "geoarrow.wkt");
+        }
+        fields[index] = field.into();
     }
     if geometry.is_some()
         && !fields[index]
@@ -107,22 +113,14 @@ pub(crate) fn write(
         let own = schema.clone();
         let relabelled =
             batches.map(move |batch| RecordBatch::try_new(own.clone(), batch?.into_parts().1));
-        let mut reader = geoformats::Reader::from_arrow(
+        let reader = geoformats::Reader::from_arrow(
             RecordBatchIterator::new(relabelled, schema),
             "the data",
             &keywords.read,
         )?;
-        let (schema, keep_going) = (reader.schema(), |_| !keywords.cancelled.load(Relaxed));
-        let mut report = geoconvert::write(
-            schema,
-            reader.by_ref().map(|batch| Ok(batch?)),
-            path,
-            &keywords.options,
-            keep_going,
-        )?;
-        report.skipped = reader.skipped();
-        report.warnings.extend(reader.warnings());
-        Ok(report)
+        geoconvert::convert_reader(reader, path, &keywords.options, |_| {
+            !keywords.cancelled.load(Relaxed)
+        })
     })
 }
 

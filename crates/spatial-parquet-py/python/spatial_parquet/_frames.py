@@ -6,7 +6,7 @@ import geopandas
 import pandas
 import pyarrow
 
-# Files keep a dictionary's values row by row, but not its order or its unused entries.
+# Dictionaries come only with rows, and the first release's files did not keep their order.
 _CATEGORIES = b"spatial_parquet:categories"
 # An unordered list longer than this is not worth its place in the footer.
 _MOST_CATEGORIES = 1000

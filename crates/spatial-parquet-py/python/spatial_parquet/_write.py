@@ -32,16 +32,17 @@ class WriteOptions(TypedDict, total=False):
     precision: int
     geoparquet_version: Literal["1.1", "2.0"]
     raw: bool
+    rewind: bool
     crs: object
     skip_invalid: bool
+    geometry_column: str
+    lon: str
+    lat: str
 
 
 class ConvertOptions(WriteOptions, total=False):
     encoding: str
     layer: str
-    geometry_column: str
-    lon: str
-    lat: str
     delimiter: str
 
 
@@ -58,7 +59,8 @@ def write(
     """Writes a GeoDataFrame, or streams anything that has `__arrow_c_stream__`.
 
     The keywords are the flags of `spq convert`. `geometry` names the column to sort and index. It
-    may be plain binary WKB, as may a column called "geometry"; `crs` then gives its CRS.
+    may be plain WKB or WKT, and `crs` then gives its CRS. Otherwise unmarked geometry is found by
+    its columns' names, as in CSV.
     """
     geopandas = sys.modules.get("geopandas")
     if geopandas and isinstance(data, geopandas.GeoSeries):

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import itertools
 import json
+import re
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 from pyspark import TaskContext
@@ -21,17 +21,14 @@ from pyspark.sql.datasource import (
     InputPartition,
     WriterCommitMessage,
 )
-from pyspark.sql.pandas.types import from_arrow_type, to_arrow_schema
 from pyspark.sql.types import BinaryType, StructField, StructType
 
 from . import _native
 from ._read import Scan
+from ._spark_types import conform, for_reading, for_writing, spark_field
 
 __all__ = ["SpatialParquetDataSource", "partition_by_hilbert", "register"]
 
-# A geometry column's Spark metadata holds its GeoArrow JSON, and so its CRS, under this key.
-_GEOARROW = "geoarrow"
-_NAME_KEY, _METADATA_KEY = b"ARROW:extension:name", b"ARROW:extension:metadata"
 _WRITE_OPTIONS = "sort sort_group memory threads layout codec compression precision crs"
 
 
@@ -62,16 +59,12 @@ class SpatialParquetDataSource(DataSource):
         return "spatialparquet"
 
     def schema(self) -> StructType:
-        fields = []
-        for field in pa.schema(Scan(_Reader(self.options).open())):
-            if isinstance(field.type, pa.BaseExtensionType):
-                raise TypeError(f"unregister the pyarrow extension type of `{field.name}` first")
-            marks = field.metadata or {}
-            is_geometry = marks.get(_NAME_KEY) == b"geoarrow.wkb"
-            metadata = {_GEOARROW: marks.get(_METADATA_KEY, b"{}").decode()} if is_geometry else {}
-            spark_type = from_arrow_type(_for_spark(field.type), prefer_timestamp_ntz=True)
-            fields.append(StructField(field.name, spark_type, metadata=metadata))
-        return StructType(fields)
+        nanoseconds = self.options.get("nanoseconds", "auto")
+        if nanoseconds not in ("auto", "microseconds", "long"):
+            raise ValueError(f"nanoseconds must be auto, microseconds or long, not {nanoseconds}")
+        dataset = _Reader(self.options).open()
+        fields = pa.schema(Scan(dataset))
+        return StructType([spark_field(dataset, field, nanoseconds) for field in fields])
 
     def reader(self, schema: StructType) -> DataSourceReader:
         return _Reader(self.options, schema)
@@ -80,31 +73,11 @@ class SpatialParquetDataSource(DataSource):
         return _Writer(self.options, schema, overwrite)
 
 
-def _for_spark(own: pa.DataType) -> pa.DataType:
-    """The nearest type that Spark has, and that loses nothing."""
-    if pa.types.is_dictionary(own):
-        return _for_spark(own.value_type)
-    if pa.types.is_struct(own):
-        return pa.struct([field.with_type(_for_spark(field.type)) for field in own])
-    if pa.types.is_list(own) or pa.types.is_large_list(own) or pa.types.is_fixed_size_list(own):
-        return pa.list_(_for_spark(own.value_type))
-    wider = {
-        pa.uint8(): pa.int16(),
-        pa.uint16(): pa.int32(),
-        pa.uint32(): pa.int64(),
-        pa.uint64(): pa.decimal128(20),
-        pa.float16(): pa.float32(),
-        pa.string_view(): pa.string(),
-        pa.binary_view(): pa.binary(),
-    }
-    return wider.get(own, own)
-
-
 def _paths(options: Mapping[str, str]) -> list[str]:
     if "paths" not in options and "path" not in options:
         raise ValueError("spatialparquet needs a path")
     paths = json.loads(options["paths"]) if "paths" in options else [options["path"]]
-    return [path.removeprefix("file://") for path in paths]
+    return [re.sub(r"^file:(//(localhost(?=/))?)?", "", path) for path in paths]
 
 
 class _Reader(DataSourceReader):
@@ -115,18 +88,26 @@ class _Reader(DataSourceReader):
         asked = options["columns"].split(",") if "columns" in options else None
         self.columns = schema.names if schema else asked
 
-    def open(self, file: str | None = None, row_group: int | None = None) -> _native.Dataset:
-        paths = [file] if file else self.paths
-        return _native.Dataset(paths, self.bbox, self.columns, self.exact, row_group)
+    def open(self) -> _native.Dataset:
+        return _native.Dataset(self.paths, self.bbox, self.columns, self.exact)
 
     def partitions(self) -> Sequence[InputPartition]:
         return [*map(InputPartition, self.open().row_groups())] or [InputPartition(None)]
 
     def read(self, partition: InputPartition) -> Iterator[pa.RecordBatch]:
-        if partition.value and self.schema:
-            wanted = to_arrow_schema(self.schema)
-            for batch in pa.RecordBatchReader.from_stream(Scan(self.open(*partition.value))):
-                yield batch.select(wanted.names).cast(wanted)
+        if not partition.value or not self.schema:
+            return
+        name, row_group, folders = partition.value
+        # A file's name leaves out its URL's secrets.
+        signed = (path for path in self.paths if re.sub(r"(?<=//)[^/]*@|[?#].*", "", path) == name)
+        stored = [column for column in self.schema.names if column not in dict(folders)]
+        dataset = _native.Dataset([next(signed, name)], self.bbox, stored, self.exact, row_group)
+        wanted = for_reading(self.schema)
+        for batch in pa.RecordBatchReader.from_stream(Scan(dataset)):
+            for key, value in folders:
+                values = pa.repeat(pa.scalar(value, pa.string()), len(batch))
+                batch = batch.append_column(key, values)
+            yield conform(batch, wanted)
 
 
 @dataclass
@@ -144,16 +125,14 @@ class _Writer(DataSourceArrowWriter):
             raise ValueError("Spark writes need a folder that all executors share, not a URL")
         self.folder, self.schema, self.overwrite = Path(path).absolute(), schema, overwrite
         self.staging = self.folder / f"_temporary-{uuid.uuid4().hex}"
+        for_writing(schema)  # Refuses a type now, rather than in every task.
         self.geometry = options.get("geometry")
         self.keywords = {key: options[key] for key in _WRITE_OPTIONS.split() if key in options}
 
     def write_file(self, batches: Iterable[pa.RecordBatch], partition: int) -> str:
-        fields: list[Any] = []
-        for own, field in zip(self.schema, to_arrow_schema(self.schema), strict=True):
-            marks = {_NAME_KEY: "geoarrow.wkb", _METADATA_KEY: own.metadata.get(_GEOARROW)}
-            fields.append(field.with_metadata(marks if _GEOARROW in own.metadata else {}))
-        schema, name = pa.schema(fields), f"part-{partition:05}-{uuid.uuid4().hex}.parquet"
-        stream = pa.RecordBatchReader.from_batches(schema, (each.cast(schema) for each in batches))
+        wanted, name = for_writing(self.schema), f"part-{partition:05}-{uuid.uuid4().hex}.parquet"
+        conformed = (conform(batch, wanted) for batch in batches)
+        stream = pa.RecordBatchReader.from_batches(wanted.schema, conformed)
         self.staging.mkdir(parents=True, exist_ok=True)
         _native.write(stream, self.staging / name, self.geometry, dict(self.keywords))
         return name
