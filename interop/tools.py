@@ -6,8 +6,8 @@ import subprocess
 from pathlib import Path
 
 import duckdb
-import duckdb_extension_spatial
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import shapely
 
@@ -56,6 +56,8 @@ def duck(spatial=False):
     config = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
     connection = duckdb.connect(config=config)
     if spatial:
+        import duckdb_extension_spatial
+
         folder = Path(duckdb_extension_spatial.__file__).parent
         connection.load_extension(str(next(folder.rglob("spatial.duckdb_extension"))))
     return connection
@@ -88,3 +90,14 @@ def assert_same_shapes(left, right):
         return shapely.to_wkb(geometries, hex=True, flavor="iso").tolist()
 
     assert spelled(left) == spelled(right)
+
+
+def as_text(path_or_table):
+    """Each row as DuckDB spells it, in order, and the columns' types."""
+    table = path_or_table if isinstance(path_or_table, pa.Table) else pq.read_table(path_or_table)
+    rows = duck().from_arrow(plain(table.drop_columns({"bbox"} & {*table.column_names})))
+    return (
+        rows.columns,
+        rows.types,
+        rows.query("t", "SELECT t::VARCHAR FROM t ORDER BY 1").fetchall(),
+    )

@@ -80,9 +80,12 @@ pub(crate) struct PytestArgs {
 
 pub(crate) fn interop(args: &PytestArgs) -> Result<()> {
     let mut pytest = Command::new(environment("interop/requirements.txt")?);
+    let old_python = interpreter(&target().join("python-old"))?;
+    run(install(&old_python).arg(root().join("interop/old-readers.txt")))?;
     run(pytest
         .args(["-m", "pytest"])
         .args(&args.pytest)
+        .env("OLD_PYTHON", old_python)
         .env("SPQ", spq()?)
         .current_dir(root().join("interop")))
 }

@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[3]
+# For the matrix of types and the tools that judge it.
+sys.path.append(str(ROOT / "interop"))
 
 
 @pytest.fixture(scope="session")

@@ -1,0 +1,120 @@
+"""The matrix of types, and real tables, through Python and Spark."""
+
+import datetime
+
+import matrix
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+import spatial_parquet as sp
+from matrix import assert_same, seen_by_duckdb, seen_by_pyarrow
+from test_spark import load, save
+from tools import as_text, shared
+
+
+@pytest.fixture(scope="module")
+def table():
+    columns = matrix.arrow_columns() | matrix.arrow_only_columns()
+    del columns["runs"]
+    return matrix.table(matrix.nested(columns))
+
+
+@pytest.mark.parametrize("layout", ["packed", "portable"])
+def test_every_type_comes_back(table, layout, tmp_path):
+    sp.write(table, tmp_path / "t.parquet", layout=layout)
+    assert_same(seen_by_pyarrow(sp.read(tmp_path / "t.parquet").to_arrow()), seen_by_pyarrow(table))
+
+
+def test_a_frames_range_index_and_plain_coordinates(tmp_path):
+    frame = pd.DataFrame(
+        {"v": [1, 2, 3], "lon": [9, 8, 7], "lat": 0}, pd.RangeIndex(100, 103, name="id")
+    )
+    sp.write(frame, tmp_path / "t.parquet")
+    assert sp.read_geopandas(tmp_path / "t.parquet", (7, 0, 8, 0))["v"].to_dict() == {
+        101: 2,
+        102: 3,
+    }
+    sp.write(pa.table({"shape": ["POINT (1 2)"]}), tmp_path / "wkt.parquet", geometry="shape")
+    assert sp.info(tmp_path / "wkt.parquet")["extent"] == [1, 2, 1, 2]
+    with pytest.raises(ValueError, match="every row is invalid"):
+        sp.write(pa.table({"geometry": [b"?"]}), tmp_path / "none.parquet", skip_invalid=True)
+
+
+def through_spark(spark, source, folder):
+    save(load(spark, source).coalesce(1), folder)
+    (written,) = folder.glob("*.parquet")
+    return written
+
+
+def test_every_arrow_type_goes_through_spark(spark, table, tmp_path):
+    sp.write(table, tmp_path / "in.parquet")
+    written = through_spark(spark, tmp_path / "in.parquet", tmp_path / "out")
+    assert_same(seen_by_pyarrow(sp.read(written).to_arrow()), seen_by_pyarrow(table))
+
+
+def test_every_duckdb_type_goes_through_spark(spark, tmp_path):
+    source = matrix.write_with_duckdb(tmp_path / "duckdb.parquet", ["n::VARIANT AS variant"])
+    sp.convert(source, tmp_path / "in.parquet")
+    written = through_spark(spark, tmp_path / "in.parquet", tmp_path / "out")
+    assert_same(seen_by_duckdb(written), seen_by_duckdb(source))
+
+
+SPARK = [
+    "-128Y", "-32768S", "-2147483648", "-9223372036854775808L", "true", "float('nan')", "-0.0D",
+    "-99999999999999999999999999999999999.999BD", "1.5BD", "'Köln'", "X'00ff'", "DATE'9999-12-31'",
+    "TIMESTAMP'9999-12-31 02:00:00.000001Z'", "TIMESTAMP'1500-01-01 00:00:00Z'",
+    "TIMESTAMP_NTZ'0001-01-01 00:00:00'", "map(1, DATE'2020-01-02')",
+]  # fmt: skip
+
+
+def test_what_spark_writes_is_kept_by_both_ways_in(spark, tmp_path):
+    spark.conf.set("spark.sql.parquet.int96RebaseModeInWrite", "CORRECTED")
+    shapes = ["{}", "array({}, NULL)", "named_struct('a', {})", "map('k', {})"]
+    values = [shape.format(f"if(id = 0, NULL, {value})") for value in SPARK for shape in shapes]
+    named = [f"{value} AS c{number}" for number, value in enumerate(values)]
+    frame = spark.range(0, 2, 1, 1).selectExpr(
+        "id AS n", *named, f"X'{matrix.point(1, 2).hex()}' AS geometry"
+    )
+    frame.write.parquet(str(tmp_path / "own"))
+    (source,) = (tmp_path / "own").glob("*.parquet")
+    sp.convert(source, tmp_path / "converted.parquet")
+    assert_same(seen_by_duckdb(tmp_path / "converted.parquet"), seen_by_duckdb(source))
+    save(frame, f"file:{tmp_path}/saved")
+
+    def seen(frame):
+        return frame.dtypes, frame.orderBy("n").selectExpr("string(struct(*))").collect()
+
+    for path in tmp_path / "converted.parquet", tmp_path / "saved":
+        assert seen(load(spark, path)) == seen(frame)
+
+
+def test_nanoseconds_are_timestamps_unless_that_would_lose_some(spark, tmp_path):
+    columns = {
+        name: pa.array([nanos], pa.timestamp("ns"))
+        for name, nanos in [("whole", 1000), ("fine", 1)]
+    }
+    sp.write(matrix.table(columns | {"time": [datetime.time(1)]}), tmp_path / "t.parquet")
+    expected = (datetime.datetime(1970, 1, 1, microsecond=1), 1, datetime.timedelta(hours=1))
+    assert load(spark, tmp_path / "t.parquet").first()[1:4] == expected
+    assert load(spark, tmp_path / "t.parquet", nanoseconds="long").first()["whole"] == 1000
+    with pytest.raises(Exception, match="`fine`"):
+        load(spark, tmp_path / "t.parquet", nanoseconds="microseconds").first()
+
+
+def test_spark_sees_folder_names_and_added_fields(spark, tmp_path):
+    for folder, value in ("year=2020", {"a": 1}), ("year=NULL", {"b": "x"}):
+        (tmp_path / folder).mkdir()
+        sp.write(matrix.table({"s": [value]}), tmp_path / folder / "part.parquet")
+    rows = load(spark, tmp_path).select("year", "s.*").collect()
+    assert [*map(tuple, rows)] == [(2020, 1, None), (None, None, "x")]
+
+
+@shared("tables/*.parquet")
+def test_real_tables_go_through_python_and_spark(spark, source, tmp_path):
+    sp.convert(source, tmp_path / "converted.parquet")
+    sp.write(sp.read(tmp_path / "converted.parquet").to_arrow(), tmp_path / "python.parquet")
+    written = through_spark(spark, tmp_path / "python.parquet", tmp_path / "spark")
+    found, expected = sp.read(written).to_arrow(), pq.read_table(source)
+    assert found.schema.types == expected.schema.types
+    assert as_text(found) == as_text(expected)
