@@ -7,6 +7,7 @@ import warnings
 import geopandas
 import jsonschema
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pyogrio
 import pytest
@@ -84,9 +85,8 @@ def test_geopandas_and_duckdb_read_our_geoparquet(written, version, tmp_path):
     sql = "SELECT * EXCLUDE geometry, ST_AsWKB(geometry) AS wkb FROM read_parquet(?)"
     table = duck(spatial=True).execute(sql, [str(path)]).to_arrow_table()
     assert_holds(table.to_pandas(), shapes(table, "wkb"), expected)
-    if version == "1.1":
-        assert len(geopandas.read_parquet(path, bbox=(0, 0, 0.5, 0.5))) > 0
-    else:
+    assert len(geopandas.read_parquet(path, bbox=(0, 0, 0.5, 0.5))) > 0
+    if version == "2.0":
         statistics = pq.read_metadata(path).row_group(0).column(4).geo_statistics
         assert [statistics.xmin, statistics.ymax] == expected.total_bounds[[0, 3]].tolist()
 
@@ -160,6 +160,9 @@ def test_geoparquet_metadata_is_valid(source, body, tmp_path):
     # The PROJJSON schema lives on the network; pyproj judges the CRS in test_crs.py.
     column = schema["properties"]["columns"]["patternProperties"][".+"]
     column["properties"]["crs"] = {"type": ["object", "null"]}
+    if "2.0" in str(source):
+        # The schema at hand is a draft's.
+        schema["properties"]["version"]["const"] = "2.0.0"
     (tmp_path / "in.csv").write_text("n,wkt\n" + body)
     flags = [
         "--crs",
@@ -172,3 +175,30 @@ def test_geoparquet_metadata_is_valid(source, body, tmp_path):
     jsonschema.validate(geo, schema)
     assert ("bbox" in geo["columns"]["geometry"]) == bool(body)
     assert "orientation" not in geo["columns"]["geometry"]
+
+
+@pytest.mark.parametrize(("version", "edges"), [("1.1", "spherical"), ("2.0", "karney")])
+def test_edges_name_their_algorithm_where_they_can(version, edges, tmp_path):
+    marks = {
+        "ARROW:extension:name": "geoarrow.wkb",
+        "ARROW:extension:metadata": '{"edges":"karney"}',
+    }
+    schema = pa.schema([pa.field("geometry", pa.binary(), metadata=marks)])
+    with pa.ipc.new_file(tmp_path / "in.arrow", schema) as writer:
+        writer.write(pa.table([[shapely.Point(1, 2).wkb]], schema))
+    path = convert(
+        tmp_path / "in.arrow", tmp_path / "o.geoparquet", "--geoparquet-version", version
+    )
+    column = json.loads(pq.read_metadata(path).metadata[b"geo"])["columns"]["geometry"]
+    assert column["edges"] == edges and "algorithm" not in column
+    assert info(convert(path, tmp_path / "back.parquet"))["columns"][0]["edges"] == edges
+
+
+def test_streams_sequences_and_rewinding(written, tmp_path):
+    expected, ours = written
+    assert pa.ipc.open_stream(convert(ours, tmp_path / "o.arrows")).read_all() == query(ours)
+    path = convert(ours, tmp_path / "out.geojsons", "--rewind")
+    found = [json.loads(record)["geometry"] for record in path.read_text().split("\x1e")[1:]]
+    found = shapely.from_geojson([geometry and json.dumps(geometry) for geometry in found])
+    assert_same_shapes(found, shapely.orient_polygons(shapes(query(ours))))
+    assert pyogrio.read_info(path)["features"] == len(expected)

@@ -3,10 +3,11 @@
 import json
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import shapely
-from tools import bbox_flag, convert, duck, plain, query, same_rows, shared, spq
+from tools import SHARED, as_text, bbox_flag, convert, duck, plain, query, same_rows, shared, spq
 
 ENCODINGS = [["--codec", "auto"], ["--codec", "fp-delta"], ["--layout", "portable"]]
 every_encoding = pytest.mark.parametrize("flags", ENCODINGS, ids=[flags[1] for flags in ENCODINGS])
@@ -64,3 +65,36 @@ def test_small_windows_read_few_pages(source, tmp_path):
         stats = json.loads(spq("query", ours, bbox_flag(window), "--count", "--stats").stderr)
         shares.append(stats["pages_read"] / stats["pages_total"])
     assert 0 < np.median(shares) <= 0.05
+
+
+@pytest.mark.parametrize("layout", ["packed", "portable"])
+@shared("tables/*.parquet")
+def test_whole_tables_come_back(source, layout, tmp_path):
+    ours = convert(source, tmp_path / "ours.parquet", "--layout", layout)
+    back, original = convert(ours, tmp_path / "back.geoparquet"), pq.read_table(source)
+    assert as_text(back) == as_text(original)
+    attributes = original.drop_columns("geometry")
+    for seen in pq.read_table(ours), pq.read_table(back), query(ours):
+        assert seen.select(attributes.column_names).schema.types == attributes.schema.types
+    described = [
+        duck().read_parquet(str(path)).select("* EXCLUDE geometry") for path in (ours, source)
+    ]
+    assert described[0].types == described[1].types
+
+
+@shared("released/*/*.parquet", "released/*/*.folder")
+def test_released_files_read_whole(source, tmp_path):
+    spq("verify", source)
+    name = source.name.partition(".")[0]
+    (original,) = (
+        path
+        for folder in ("datasets", "tables", "inputs")
+        for path in SHARED.glob(f"{folder}/{name}.*")
+    )
+    expected = (
+        pa.ipc.open_file(original).read_all()
+        if original.suffix == ".arrow"
+        else pq.read_table(original)
+    )
+    assert as_text(query(source)) == as_text(expected)
+    assert as_text(query(convert(source, tmp_path / "again.parquet"))) == as_text(expected)
