@@ -168,8 +168,13 @@ impl From<geoschema::Error> for Error {
     }
 }
 
-/// Runs decoders from other crates, which may panic on bytes that no writer made.
-pub(crate) fn contain_panic<T>(decode: impl FnOnce() -> Result<T>) -> Result<T> {
-    std::panic::catch_unwind(std::panic::AssertUnwindSafe(decode))
-        .unwrap_or_else(|_| Err(Error::data("the file is damaged")))
+impl From<spq_storage::Error> for Error {
+    fn from(error: spq_storage::Error) -> Error {
+        let mut own = match error.kind {
+            _ if error.is_damage => Error::data(format!("the file is damaged: {}", error.cause)),
+            kind => Error::new(kind.map_or(ErrorKind::InvalidArgument, ErrorKind::Io), error.cause),
+        };
+        own.0.file = error.file;
+        own
+    }
 }

@@ -7,8 +7,8 @@ use arrow_array::{RecordBatch, RecordBatchReader};
 use arrow_schema::{Schema, SchemaRef};
 use flate2::bufread::MultiGzDecoder;
 use geoschema::arrow::{GeometryField, primary_column};
+use spq_storage::contain_panic;
 
-use crate::error::contain_panic;
 use crate::files::Input;
 use crate::formats::shapefile::Files;
 use crate::formats::{
@@ -70,7 +70,7 @@ impl Reader {
             let Opened { schema, start } = open(&report)?;
             Ok((declare_crs(schema, options, &report)?, start))
         };
-        let (schema, start) = contain_panic(open).map_err(|error| error.in_file(&name))?;
+        let (schema, start) = contain_panic(open).map_err(|error: Error| error.in_file(&name))?;
         let batches = std::iter::once_with(start)
             .flat_map(|started| started.unwrap_or_else(|error| Box::new([Err(error)].into_iter())));
         let unmarked = schema.fields().iter().map(|field| {
@@ -133,7 +133,7 @@ impl Iterator for Reader {
         if !matches!(batch, Ok(Some(_))) {
             self.batches = Box::new(std::iter::empty());
         }
-        batch.map_err(|error| error.in_file(&self.name)).transpose()
+        batch.map_err(|error: Error| error.in_file(&self.name)).transpose()
     }
 }
 

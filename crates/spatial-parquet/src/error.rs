@@ -161,10 +161,19 @@ impl From<io::Error> for Error {
 
 impl From<spq_storage::Error> for Error {
     fn from(error: spq_storage::Error) -> Error {
-        let kind = error.kind.map_or(ErrorKind::InvalidArgument, ErrorKind::Io);
+        let kind = match error.kind {
+            _ if error.is_damage => ErrorKind::Damaged,
+            kind => kind.map_or(ErrorKind::InvalidArgument, ErrorKind::Io),
+        };
         let mut own = Error::new(kind, error.cause);
         own.0.file = error.file;
         own
+    }
+}
+
+impl From<spq_select::QueryError> for Error {
+    fn from(error: spq_select::QueryError) -> Error {
+        Error::argument(error)
     }
 }
 
@@ -188,10 +197,4 @@ pub(crate) fn require(holds: bool, otherwise: &str) -> Result<()> {
 /// The writer encodes into memory, so Parquet can only object to the data.
 pub(crate) fn unwritable(error: ParquetError) -> Error {
     Error::data(error)
-}
-
-/// Runs decoders from other crates, which may panic on bytes that no writer made.
-pub(crate) fn contain_panic<T>(decode: impl FnOnce() -> Result<T>) -> Result<T> {
-    std::panic::catch_unwind(std::panic::AssertUnwindSafe(decode))
-        .unwrap_or_else(|_| Err(Error::damaged("its contents contradict its metadata")))
 }

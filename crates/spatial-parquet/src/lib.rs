@@ -18,11 +18,12 @@ pub use options::{Codec, Compression, Layout, Scale, Sort, WriteOptions};
 #[cfg(feature = "object-store")]
 pub use read::AsyncReader;
 pub use read::{
-    ColumnInfo, GeometryBatch, GeometryInfo, Info, PageInfo, Query, ReadStats, Reader,
-    RowGroupInfo, Scan, Verification, find_files,
+    ColumnInfo, GeometryBatch, GeometryInfo, Info, PageInfo, Reader, RowGroupInfo, Scan,
+    Verification, find_files,
 };
 pub use simple::{read_geometries, write_geometries};
-pub use spq_storage::Source;
+pub use spq_select::Query;
+pub use spq_storage::{ReadStats, Source};
 pub use write::{WriteSummary, Writer};
 pub use {arrow_array, arrow_schema, bytes, geo, geoschema, parquet};
 

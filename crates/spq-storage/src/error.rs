@@ -12,6 +12,8 @@ pub struct Error {
     pub cause: String,
     /// The path or URL.
     pub file: Option<String>,
+    /// Whether the file contradicts itself.
+    pub is_damage: bool,
 }
 
 impl Error {
@@ -19,8 +21,13 @@ impl Error {
         io::Error::new(kind, cause).into()
     }
 
+    /// The file contradicts itself.
+    pub fn damaged(cause: impl fmt::Display) -> Error {
+        Error { is_damage: true, ..Error::io(io::ErrorKind::InvalidData, &cause.to_string()) }
+    }
+
     pub(crate) fn argument(cause: impl fmt::Display) -> Error {
-        Error { kind: None, cause: cause.to_string(), file: None }
+        Error { kind: None, cause: cause.to_string(), file: None, is_damage: false }
     }
 
     pub(crate) fn already_exists(name: impl fmt::Display) -> Error {
@@ -35,6 +42,12 @@ impl Error {
 
 impl From<io::Error> for Error {
     fn from(error: io::Error) -> Error {
-        Error { kind: Some(error.kind()), cause: error.to_string(), file: None }
+        Error { kind: Some(error.kind()), cause: error.to_string(), file: None, is_damage: false }
     }
+}
+
+/// Runs decoders from other crates, which may panic on bytes that no writer made.
+pub fn contain_panic<T, E: From<Error>>(decode: impl FnOnce() -> Result<T, E>) -> Result<T, E> {
+    std::panic::catch_unwind(std::panic::AssertUnwindSafe(decode))
+        .unwrap_or_else(|_| Err(Error::damaged("its contents contradict its metadata").into()))
 }

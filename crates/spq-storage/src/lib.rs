@@ -4,11 +4,13 @@ mod concurrent;
 mod create;
 mod destination;
 mod error;
+mod fetch;
 mod find;
 mod folder;
 mod local;
 mod location;
 mod partitions;
+mod pipeline;
 #[cfg(feature = "object-store")]
 mod remote;
 mod source;
@@ -17,11 +19,13 @@ mod whole_file;
 pub use concurrent::{REMOTE_REQUESTS, concurrently};
 pub use create::create;
 pub use destination::{Destination, Stream};
-pub use error::{Error, Result};
+pub use error::{Error, Result, contain_panic};
+pub use fetch::{Counters, Fetched, Fetcher, ReadStats};
 pub use find::{Found, find};
 pub use local::find_files;
 pub use location::{as_url, display_name};
 pub use partitions::FolderValues;
+pub use pipeline::Pipeline;
 #[cfg(feature = "object-store")]
 pub use remote::off_thread;
 pub use source::{LocalFile, Memory, Opening, REMOTE_TAIL, Source};

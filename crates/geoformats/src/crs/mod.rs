@@ -15,6 +15,7 @@ mod wkt;
 mod wkt1;
 mod wkt2;
 
+use geoschema::arrow::projjson_code;
 use serde_json::{Value, json};
 
 use self::definition::{Definition, datum_of, epsg_code, factor, name_of, same_factor};
@@ -59,19 +60,14 @@ pub(crate) fn to_wkt(crs: &Crs) -> Option<String> {
 /// The authority, in capitals, and the code that the CRS itself states.
 pub(crate) fn code(crs: &Crs) -> Option<(String, String)> {
     match crs {
-        Crs::Code(text) => {
-            let (authority, code) = text.split_once(':')?;
-            Some((authority.to_ascii_uppercase(), code.into()))
-        }
-        Crs::ProjJson(_) => stated_id(&to_projjson(crs)?),
         Crs::Text(text) => Node::parse(text)?.id(),
-        _ => None,
+        other => other.code(),
     }
 }
 
 /// The code that the CRS states, or else that of the EPSG entry which its definition matches.
 pub(crate) fn matching_code(crs: &Crs) -> Option<(String, String)> {
-    code(crs).or_else(|| stated_id(&to_projjson(crs)?))
+    code(crs).or_else(|| projjson_code(&to_projjson(crs)?))
 }
 
 /// Reads a CRS as people and GeoJSON's `crs` member name it.
@@ -127,7 +123,7 @@ pub(crate) fn warn_of_disagreement(kept: &Crs, other: &Crs, places: &str, warnin
 }
 
 fn same_projjson(a: &Value, b: &Value) -> bool {
-    let same_id = stated_id(a).is_some_and(|id| Some(id) == stated_id(b));
+    let same_id = projjson_code(a).is_some_and(|id| Some(id) == projjson_code(b));
     if let (Some(a), Some(b)) = (Definition::new(a), Definition::new(b)) {
         // Editions of the dataset name the datum of one code differently.
         return a.same_numbers(&b) && (same_id || epsg::same_datum(&a.datum, &b.datum));
@@ -154,19 +150,12 @@ fn meaning(crs: &Crs) -> Option<Value> {
     // An object that holds little but an id means what the id does.
     let is_stub =
         ["coordinate_system", "components"].iter().all(|member| projjson.get(member).is_none());
-    match stated_id(&projjson) {
+    match projjson_code(&projjson) {
         Some((authority, code)) if is_stub => {
             to_projjson(&Crs::Code(format!("{authority}:{code}")))
         }
         _ => Some(projjson),
     }
-}
-
-fn stated_id(object: &Value) -> Option<(String, String)> {
-    let id = object.get("id").unwrap_or(&object["ids"][0]);
-    let code =
-        id["code"].as_str().map(str::to_owned).or_else(|| Some(id["code"].as_i64()?.to_string()));
-    Some((id["authority"].as_str()?.to_ascii_uppercase(), code?))
 }
 
 /// OGC's CRSs are EPSG's with longitude first.
@@ -208,7 +197,7 @@ fn recognise(mut crs: Value, node: &Node) -> Option<Value> {
         Definition::new(known)
             .is_some_and(|known| epsg::same_datum(&known.datum, &definition.datum))
     };
-    let known = match stated_id(&crs) {
+    let known = match projjson_code(&crs) {
         Some(_) => epsg_code(&crs).and_then(epsg::projjson).filter(is_on_datum),
         None if epsg::is_2d(&crs) => epsg::identify(&definition).and_then(epsg::projjson),
         None => None,

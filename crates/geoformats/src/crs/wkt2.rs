@@ -1,5 +1,6 @@
 //! From PROJJSON to WKT2, which holds any projection method and any axes.
 
+use geoschema::arrow::projjson_code;
 use serde_json::Value;
 
 use super::definition::{DEGREE, Definition, factor, name_of};
@@ -64,7 +65,7 @@ fn quoted(text: &str) -> String {
 }
 
 fn id(object: &Value) -> String {
-    let id = super::stated_id(object);
+    let id = projjson_code(object);
     id.map(|(authority, code)| format!(",ID[{},{}]", quoted(&authority), quoted(&code)))
         .unwrap_or_default()
 }

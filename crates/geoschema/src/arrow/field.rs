@@ -57,6 +57,27 @@ impl Crs {
         let Crs::Text(text) = self else { return None };
         text.strip_prefix(SRID)?.strip_prefix(':')
     }
+
+    /// The authority, in capitals, and the code that a code or PROJJSON states. WKT is not parsed.
+    pub fn code(&self) -> Option<(String, String)> {
+        match self {
+            Crs::Code(text) => {
+                let (authority, code) = text.split_once(':')?;
+                Some((authority.to_ascii_uppercase(), code.into()))
+            }
+            Crs::ProjJson(text) => projjson_code(&serde_json::from_str(text).ok()?),
+            _ => None,
+        }
+    }
+}
+
+/// [`Crs::code`] of PROJJSON that is already parsed.
+#[doc(hidden)]
+pub fn projjson_code(object: &Value) -> Option<(String, String)> {
+    let id = object.get("id").unwrap_or(&object["ids"][0]);
+    let code =
+        id["code"].as_str().map(str::to_owned).or_else(|| Some(id["code"].as_i64()?.to_string()));
+    Some((id["authority"].as_str()?.to_ascii_uppercase(), code?))
 }
 
 /// A short name for people.

@@ -4,4 +4,4 @@ mod array;
 mod field;
 
 pub use array::WkbArray;
-pub use field::{Crs, GeometryField, PRIMARY_KEY, is_geometry, primary_column};
+pub use field::{Crs, GeometryField, PRIMARY_KEY, is_geometry, primary_column, projjson_code};

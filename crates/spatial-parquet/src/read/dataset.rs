@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use arrow_schema::{Field, Schema, SchemaRef};
 use spq_columns::{FolderColumns, unite};
-use spq_storage::{Found, concurrently};
+use spq_select::same_code;
+use spq_storage::{Fetcher, Found, REMOTE_TAIL, concurrently};
 
 use super::file::OpenFile;
-use crate::{Crs, Error, GeometryField, Result};
+use crate::{Error, GeometryField, Result};
 
 /// The local files that `path` stands for, in the order of their names.
 ///
@@ -30,7 +31,7 @@ impl Dataset {
         let found = spq_storage::find(paths)?;
         let remote = found.iter().any(|file| file.path().is_none());
         let open = |(number, file): (usize, Found)| {
-            let opened = OpenFile::open(Box::new(file.open()?))?;
+            let opened = OpenFile::open(Fetcher::open(file.open()?, REMOTE_TAIL)?.into())?;
             Ok(OpenFile { number, folders: file.folders, ..opened })
         };
         let files = concurrently(found.into_iter().enumerate().collect(), remote, open);
@@ -48,26 +49,6 @@ impl Dataset {
         let schema = Arc::new(Schema::new_with_metadata(fields, stored.metadata().clone()));
         Ok(Dataset { files, schema, folders: Arc::new(folders) })
     }
-}
-
-/// The CRS by its code, where it states one. Coordinates are east first in all, so CRS84 is EPSG:4326.
-fn identity(crs: &Crs) -> Crs {
-    let code = match crs {
-        Crs::Absent => Some("OGC:CRS84".to_owned()),
-        Crs::Code(code) => Some(code.to_ascii_uppercase()),
-        Crs::ProjJson(text) => {
-            serde_json::from_str(text).ok().and_then(|json: serde_json::Value| {
-                let (authority, code) =
-                    (json["id"]["authority"].as_str()?, json["id"].get("code")?);
-                Some(format!("{authority}:{}", code.to_string().trim_matches('"')))
-            })
-        }
-        _ => None,
-    };
-    code.map_or_else(
-        || crs.clone(),
-        |code| Crs::Code(if code == "OGC:CRS84" { "EPSG:4326".to_owned() } else { code }),
-    )
 }
 
 /// The first file's schema, widened for nulls and for nested fields that others add. Refuses files that
@@ -121,8 +102,8 @@ fn common_schema(files: &[Arc<OpenFile>]) -> Result<SchemaRef> {
                 geoschema::arrow::is_geometry(own),
                 GeometryField::from_field(field),
                 GeometryField::from_field(own),
-            ) && (identity(&ours.crs), &ours.edges, ours.epoch)
-                != (identity(&theirs.crs), &theirs.edges, theirs.epoch)
+            ) && !(same_code(&ours.crs, &theirs.crs)
+                && (&ours.edges, ours.epoch) == (&theirs.edges, theirs.epoch))
             {
                 return differs(format!(
                     "`{}` differs in CRS ({}, not {}), edges or epoch; if only the spelling does, converting both to one file unites them",

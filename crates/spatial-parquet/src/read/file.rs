@@ -7,17 +7,18 @@ use arrow_schema::{Schema, SchemaRef, TimeUnit};
 use geoschema::arrow::{PRIMARY_KEY, primary_column};
 use parquet::file::metadata::ParquetMetaData;
 use spq_columns::{Decoding, Origin, pandas};
-use spq_storage::{FolderValues, Source};
+use spq_select::BoxLeaves;
+use spq_storage::{Fetcher, FolderValues, contain_panic};
 
-use super::fetch::Fetcher;
 use super::footer;
 use super::rewritten::describe_rewritten;
 use crate::descriptor::{self, Descriptor, GeometryColumn};
-use crate::error::{contain_panic, require};
+use crate::error::require;
+use crate::portable::decimal::to_double;
 use crate::portable::is_portable;
 use crate::seal::Seal;
 use crate::write::CREATED_BY;
-use crate::{Error, Layout, Result, Sort, packed};
+use crate::{Bbox, Error, Layout, Result, Sort, packed};
 
 /// How a top-level column is stored.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -33,13 +34,13 @@ pub(super) struct Column {
 }
 
 pub(super) struct OpenFile {
-    pub fetcher: Fetcher,
-    pub metadata: ParquetMetaData,
+    pub fetcher: Arc<Fetcher>,
+    pub metadata: Arc<ParquetMetaData>,
     pub seal: Option<Seal>,
     pub descriptor: Descriptor,
     pub layout: Layout,
-    /// The leaves whose statistics bound the primary geometry: for each axis, below and above.
-    pub bound_leaves: [[usize; 2]; 2],
+    /// Of the primary geometry.
+    pub boxes: BoxLeaves,
     /// The columns as Parquet holds them.
     pub decoding: Decoding,
     /// The columns as readers see them.
@@ -52,14 +53,14 @@ pub(super) struct OpenFile {
 }
 
 impl OpenFile {
-    pub(super) fn open(source: Box<dyn Source>) -> Result<OpenFile> {
-        let name = source.name().to_owned();
-        contain_panic(|| OpenFile::understand(Fetcher::open(source)?))
-            .map_err(|error| error.in_file(name))
+    pub(super) fn open(fetcher: Arc<Fetcher>) -> Result<OpenFile> {
+        contain_panic(|| OpenFile::understand(fetcher.clone()))
+            .map_err(|error| error.in_file(fetcher.name()))
     }
 
-    fn understand(mut fetcher: Fetcher) -> Result<OpenFile> {
-        let (metadata, seal) = footer::read(&mut fetcher)?;
+    fn understand(fetcher: Arc<Fetcher>) -> Result<OpenFile> {
+        let (metadata, seal) = footer::read(&fetcher)?;
+        let metadata = Arc::new(metadata);
         let file = metadata.file_metadata();
         let origin = if seal.is_some() { Origin::Ours } else { Origin::Other };
         // Only a tool that has rewritten the file can have written INT96.
@@ -124,9 +125,20 @@ impl OpenFile {
                 columns[primary].leaves.clone().find(|&leaf| leaves.column(leaf).name() == name);
             found.ok_or_else(|| Error::damaged("a geometry column has the wrong type"))
         };
-        let bound_leaves = match layout {
-            Layout::Packed => [[leaf("xmin")?, leaf("xmax")?], [leaf("ymin")?, leaf("ymax")?]],
-            Layout::Portable => [[leaf("x")?; 2], [leaf("y")?; 2]],
+        let (bounding, paged) = match layout {
+            Layout::Packed => (
+                [[leaf("xmin")?, leaf("xmax")?], [leaf("ymin")?, leaf("ymax")?]],
+                columns[primary].leaves.start,
+            ),
+            Layout::Portable => ([[leaf("x")?; 2], [leaf("y")?; 2]], leaf("x")?),
+        };
+        let boxes = BoxLeaves {
+            leaves: bounding,
+            paged,
+            // Another writer may cut x and y at different rows.
+            is_aligned: layout == Layout::Packed,
+            is_ours: seal.is_some(),
+            decimal: |unscaled, scale| to_double(scale)(unscaled),
         };
         Ok(OpenFile {
             fetcher,
@@ -134,7 +146,7 @@ impl OpenFile {
             seal,
             descriptor,
             layout,
-            bound_leaves,
+            boxes,
             decoding,
             number: 0,
             folders: FolderValues::new(),
@@ -145,7 +157,7 @@ impl OpenFile {
     }
 
     pub(super) fn name(&self) -> &str {
-        self.fetcher.source.name()
+        self.fetcher.name()
     }
 
     pub(super) fn rows(&self) -> u64 {
@@ -168,13 +180,8 @@ impl OpenFile {
         counted.map_or(self.metadata.num_row_groups() as u64, |column| column.tally.pages)
     }
 
-    /// The leaf whose pages count as the primary geometry's.
-    pub(super) fn page_leaf(&self) -> usize {
-        if self.layout == Layout::Packed {
-            self.columns[self.primary].leaves.start
-        } else {
-            self.bound_leaves[0][0]
-        }
+    pub(super) fn group_box(&self, group: usize) -> Option<Bbox> {
+        self.boxes.group_box(self.metadata.row_group(group))
     }
 
     /// The leaves that must be read to get a column's values. One that comes from folders has none.

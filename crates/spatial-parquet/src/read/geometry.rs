@@ -5,13 +5,12 @@ use std::sync::Arc;
 use arrow_array::{ArrayRef, BinaryArray};
 use arrow_buffer::{NullBufferBuilder, OffsetBuffer};
 use geoschema::Columns;
-use parquet::column::page::PageReader;
+use spq_pages::Rows;
+use spq_storage::Fetched;
 
-use super::fetch::Fetched;
 use super::file::Role;
 use super::index::GroupIndex;
 use super::ordinary;
-use super::rows::Rows;
 use crate::error::require;
 use crate::packed::{chunk, page};
 use crate::portable::arrays;
@@ -35,7 +34,7 @@ pub(super) fn for_each_page(
         });
     }
     let leaf = index.file.columns[column].leaves.start;
-    let mut reader = index.page_reader(leaf, fetched).map_err(Error::damaged)?;
+    let mut reader = index.page_reader(leaf, fetched.clone()).map_err(Error::damaged)?;
     let mut next = 0;
     for span in index.spans_of(leaf, rows) {
         let mut decode = || {

@@ -3,12 +3,12 @@
 use arrow_schema::DataType;
 use geoschema::{Bbox, GeometryType};
 use serde_json::{Value, json};
+use spq_pages::Wanted;
+use spq_storage::{Counters, contain_panic};
 
-use super::fetch::Counters;
-use super::index::{GroupIndex, Wanted};
-use super::{Reader, bounds};
+use super::Reader;
+use super::index::GroupIndex;
 use crate::descriptor::Tally;
-use crate::error::contain_panic;
 use crate::{Codec, Crs, GeometryField, Layout, Result, Sort};
 
 /// A summary of a file or dataset. A property that is not stated, or on which files differ, is `None`.
@@ -94,7 +94,7 @@ pub(super) fn pages(reader: &Reader) -> Result<Vec<PageInfo>> {
     for file in reader.dataset.files.iter() {
         let wanted = Wanted {
             locations: file.data_leaves(file.primary).collect(),
-            statistics: file.bound_leaves.concat(),
+            statistics: file.boxes.leaves.concat(),
         };
         let indexes = contain_panic(|| {
             GroupIndex::load(
@@ -105,7 +105,7 @@ pub(super) fn pages(reader: &Reader) -> Result<Vec<PageInfo>> {
             )
         });
         for index in indexes.map_err(|error| error.in_file(file.name()))? {
-            pages.extend(bounds::page_boxes(&index).map(|(span, bbox)| PageInfo {
+            pages.extend(file.boxes.page_boxes(&index).map(|(span, bbox)| PageInfo {
                 bbox: bbox.filter(|bbox| !bbox.is_empty()),
                 rows: span.rows.len(),
             }));
@@ -222,7 +222,7 @@ pub(super) fn describe(reader: &Reader) -> Info {
         rows: files().map(|file| file.rows()).sum(),
         row_groups: groups().count(),
         extent: groups()
-            .filter_map(|(file, group)| bounds::group_box(file, group))
+            .filter_map(|(file, group)| file.group_box(group))
             .try_fold(Bbox::EMPTY, |all, bbox| Some(all.union(&bbox)).filter(|_| !bbox.is_empty()))
             .filter(|all| !all.is_empty()),
         primary: reader.dataset.files[0].primary,

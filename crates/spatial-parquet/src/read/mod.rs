@@ -2,24 +2,19 @@
 
 #[cfg(feature = "object-store")]
 mod async_reader;
-mod bounds;
 mod dataset;
-mod fetch;
 mod file;
 mod footer;
 mod geometry;
 mod index;
 mod info;
 mod ordinary;
-mod pipeline;
 mod plan;
-mod query;
+mod request;
 mod rewritten;
-mod rows;
 mod scan;
 mod task;
 mod verify;
-mod window;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -27,20 +22,19 @@ use std::sync::Arc;
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use bytes::Bytes;
-use spq_storage::{LocalFile, Memory, Source};
+use spq_storage::{Fetcher, LocalFile, Memory, REMOTE_TAIL, ReadStats, Source};
 
 #[cfg(feature = "object-store")]
 pub use self::async_reader::AsyncReader;
 use self::dataset::Dataset;
 pub use self::dataset::find_files;
-pub use self::fetch::ReadStats;
 use self::file::OpenFile;
 pub use self::info::{ColumnInfo, GeometryInfo, Info, PageInfo, RowGroupInfo};
-pub use self::query::Query;
+use self::request::Request;
 pub use self::scan::Scan;
 pub use self::task::GeometryBatch;
 pub use self::verify::Verification;
-use crate::Result;
+use crate::{Query, Result};
 
 /// An open file, or several as one table. Clones share it, and any number of scans may run at once.
 #[derive(Clone)]
@@ -76,7 +70,7 @@ impl Reader {
 
     /// Opens a file wherever `source` finds its bytes.
     pub fn from_source(source: impl Source + 'static) -> Result<Reader> {
-        let file = OpenFile::open(Box::new(source))?;
+        let file = OpenFile::open(Fetcher::open(Arc::new(source), REMOTE_TAIL)?.into())?;
         Ok(Reader { dataset: Arc::new(Dataset::new(vec![file])?) })
     }
 
@@ -97,7 +91,7 @@ impl Reader {
 
     /// The row groups that may hold matching rows, by the footers alone.
     pub fn row_groups(&self, query: &Query) -> Result<Vec<RowGroupInfo>> {
-        let request = query.resolve(&self.dataset, false)?;
+        let request = Request::new(query, &self.dataset, false)?;
         let of_file = |file: &Arc<OpenFile>| {
             let value = |field: &arrow_schema::FieldRef| {
                 let own =
@@ -135,7 +129,7 @@ impl Reader {
     /// window it reads no pages.
     pub fn count(&self, query: &Query) -> Result<(u64, ReadStats)> {
         let mut scan = self.scan(&query.clone().geometry_only().without_geometry())?;
-        let rows = match query.selects() {
+        let rows = match scan.request.selects() {
             true => scan.by_ref().map(|batch| Ok(batch?.num_rows() as u64)).sum::<Result<u64>>()?,
             false => self
                 .dataset
@@ -143,7 +137,7 @@ impl Reader {
                 .iter()
                 .map(|file| file.rows())
                 .sum::<u64>()
-                .min(query.limit.unwrap_or(u64::MAX)),
+                .min(spq_select::parts(query).limit.unwrap_or(u64::MAX)),
         };
         Ok((rows, scan.stats()))
     }

@@ -3,15 +3,13 @@
 use std::sync::Arc;
 
 use geoschema::Bbox;
+use spq_pages::{Rows, Wanted};
+use spq_storage::Counters;
 
-use super::bounds::{group_box, page_boxes};
-use super::fetch::Counters;
 use super::file::OpenFile;
-use super::index::{GroupIndex, Wanted};
-use super::query::Request;
-use super::rows::Rows;
+use super::index::GroupIndex;
+use super::request::Request;
 use super::task::Task;
-use super::window::Window;
 use crate::Result;
 
 /// A task is worth handing to a thread at this many geometry pages.
@@ -22,18 +20,14 @@ const TASK_ROWS: usize = 1 << 15;
 /// About the most stored bytes for one task, which bounds the memory of those in flight.
 const TASK_BYTES: u64 = 1 << 20;
 
-fn admits(window: &Option<Window>, bbox: Option<Bbox>) -> bool {
-    window.as_ref().is_none_or(|window| {
-        bbox.is_some_and(|bbox| {
-            window.admits(0, bbox.xmin, bbox.xmax) && window.admits(1, bbox.ymin, bbox.ymax)
-        })
-    })
+fn admits(request: &Request, bbox: Option<Bbox>) -> bool {
+    request.region.as_ref().is_none_or(|region| region.admits(bbox))
 }
 
 pub(super) fn surviving_groups(file: &OpenFile, request: &Request) -> Vec<usize> {
     file.groups_with_rows()
         .filter(|&group| request.row_group.is_none_or(|only| only == group))
-        .filter(|&group| admits(&request.window, group_box(file, group)))
+        .filter(|&group| admits(request, file.group_box(group)))
         .collect()
 }
 
@@ -47,7 +41,7 @@ pub(super) fn tasks(
     let other_leaves: Vec<usize> = others.flat_map(|&column| file.data_leaves(column)).collect();
     let wanted = Wanted {
         locations: file.data_leaves(file.primary).chain(other_leaves.iter().copied()).collect(),
-        statistics: request.window.iter().flat_map(|_| file.bound_leaves.concat()).collect(),
+        statistics: request.region.iter().flat_map(|_| file.boxes.leaves.concat()).collect(),
     };
     let mut tasks = Vec::new();
     for index in GroupIndex::load(file, groups, &wanted, counters)? {
@@ -57,9 +51,11 @@ pub(super) fn tasks(
         };
         let other_bytes_per_row = other_leaves.iter().map(size).sum::<u64>() / index.rows() as u64;
         let (mut rows, mut pages, mut bytes) = (Rows::default(), 0, 0u64);
-        let scale = if file.fetcher.source.is_remote() { 8 } else { 1 };
-        for (span, _) in page_boxes(&index)
-            .filter(|(_, bbox)| admits(&request.window, *bbox))
+        let scale = if file.fetcher.is_remote() { 8 } else { 1 };
+        for (span, _) in file
+            .boxes
+            .page_boxes(&index)
+            .filter(|(_, bbox)| admits(request, *bbox))
             .step_by(request.page_step)
         {
             pages += 1;

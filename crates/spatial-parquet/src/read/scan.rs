@@ -1,19 +1,15 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
 use arrow_array::{RecordBatch, RecordBatchIterator, RecordBatchReader};
 use arrow_schema::SchemaRef;
-use spq_storage::{REMOTE_REQUESTS, concurrently};
+use spq_storage::{Counters, Pipeline, REMOTE_REQUESTS, ReadStats, concurrently, contain_panic};
 
-use super::fetch::{Counters, ReadStats};
 use super::file::OpenFile;
-use super::pipeline::Pipeline;
-use super::query::Request;
+use super::request::Request;
 use super::task::{GeometryBatch, Task};
-use super::{Query, Reader, plan};
-use crate::error::contain_panic;
-use crate::{Error, Result};
+use super::{Reader, plan};
+use crate::{Error, Query, Result};
 
 /// Below this many pages in all, one thread is done before another would have woken.
 const PAGES_WORTH_THREADS: usize = 6;
@@ -45,7 +41,7 @@ pub(super) const GEOMETRY_BATCHES: Form<GeometryBatch> = Form {
 pub struct Scan<T> {
     reader: Reader,
     form: Form<T>,
-    request: Arc<Request>,
+    pub(super) request: Arc<Request>,
     counters: Arc<Counters>,
     /// Files with row groups that survived pruning, and whose indexes have not been read yet.
     unplanned: VecDeque<(Arc<OpenFile>, Vec<usize>)>,
@@ -60,13 +56,14 @@ pub struct Scan<T> {
 
 impl<T: Send + 'static> Scan<T> {
     pub(super) fn new(reader: &Reader, query: &Query, form: Form<T>) -> Result<Scan<T>> {
-        let request = query.resolve(&reader.dataset, form.as_coordinates)?;
+        let request = Request::new(query, &reader.dataset, form.as_coordinates)?;
+        let query = spq_select::parts(query);
         let survivors = reader
             .dataset
             .files
             .iter()
             .map(|file| (file.clone(), plan::surviving_groups(file, &request)));
-        let remote = reader.dataset.files.iter().any(|file| file.fetcher.source.is_remote());
+        let remote = reader.dataset.files.iter().any(|file| file.fetcher.is_remote());
         let threads = query.threads.unwrap_or_else(|| {
             rayon::current_num_threads().max(if remote { REMOTE_REQUESTS } else { 1 })
         });
@@ -96,30 +93,19 @@ impl<T: Send + 'static> Scan<T> {
 
     /// What has been read so far.
     pub fn stats(&self) -> ReadStats {
-        let all = || {
-            self.reader
-                .dataset
-                .files
-                .iter()
-                .map(|file| &file.fetcher.opening)
-                .chain([&*self.counters])
-        };
-        ReadStats {
-            pages_read: self.counters.pages.load(Relaxed),
-            pages_total: self
-                .reader
-                .dataset
-                .files
-                .iter()
-                .fold(0u64, |sum, file| sum.saturating_add(file.pages(file.primary)))
-                .max(self.counters.pages.load(Relaxed)),
-            bytes_read: all().map(|counters| counters.bytes.load(Relaxed)).sum(),
-            requests: all().map(|counters| counters.requests.load(Relaxed)).sum(),
-        }
+        let (files, mut stats) = (&self.reader.dataset.files, ReadStats::default());
+        files
+            .iter()
+            .map(|file| &file.fetcher.opening)
+            .chain([&self.counters])
+            .for_each(|counters| counters.add_to(&mut stats));
+        let pages = files.iter().map(|file| file.pages(file.primary));
+        stats.pages_total = pages.fold(0, u64::saturating_add).max(stats.pages_read);
+        stats
     }
 
     fn fill_pipeline(&mut self) -> Result<()> {
-        while self.pipeline.len() < self.ahead {
+        while self.pipeline.pending() < self.ahead {
             let Some(task) = self.planned.pop_front() else {
                 if self.unplanned.is_empty() {
                     break;
@@ -170,7 +156,7 @@ impl<T: Send + 'static> Scan<T> {
                 };
             }
             self.fill_pipeline()?;
-            if self.pipeline.len() == 0 {
+            if self.pipeline.pending() == 0 {
                 break;
             }
             self.ready.extend(

@@ -7,14 +7,14 @@ use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow_schema::FieldRef;
 use geoschema::Columns;
 use spq_columns::conform;
+use spq_pages::Rows;
+use spq_storage::{Counters, Fetched};
 
-use super::fetch::{Counters, Fetched};
 use super::file::Role;
 use super::geometry::{self, WkbBuilder};
 use super::index::GroupIndex;
 use super::ordinary;
-use super::query::Request;
-use super::rows::Rows;
+use super::request::Request;
 use crate::{Error, Result};
 
 /// Rows whose primary geometry is in coordinate arrays.
@@ -126,7 +126,7 @@ impl Task {
         }
         let file = &self.index.file;
         // Far away, saving a round trip is worth some attribute pages that no row turns out to need.
-        let together = request.window.is_none() || file.fetcher.source.is_remote();
+        let together = request.region.is_none() || file.fetcher.is_remote();
         let mut leaves: Vec<_> = file.data_leaves(file.primary).collect();
         if together {
             leaves.extend(self.other_leaves(request));
@@ -140,8 +140,8 @@ impl Task {
             file.primary,
             &self.rows,
             |columns, first| {
-                let rows = match &request.window {
-                    Some(window) => window.matches(&columns),
+                let rows = match &request.region {
+                    Some(region) => region.matches(&columns),
                     None => std::iter::once(0..columns.len()).collect(),
                 };
                 rows.iter().for_each(|rows| matching.push(first + rows.start..first + rows.end));

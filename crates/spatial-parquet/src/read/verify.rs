@@ -5,15 +5,14 @@ use std::sync::Arc;
 
 use geoschema::Bbox;
 use rayon::prelude::*;
+use spq_pages::{MAGIC, Rows, Wanted};
+use spq_storage::{Counters, contain_panic};
 
-use super::fetch::Counters;
 use super::file::{OpenFile, Role};
-use super::footer::MAGIC;
-use super::index::{GroupIndex, Wanted};
-use super::rows::Rows;
-use super::{bounds, geometry, ordinary};
+use super::index::GroupIndex;
+use super::{geometry, ordinary};
 use crate::descriptor::{Tally, page_box};
-use crate::error::{contain_panic, require};
+use crate::error::require;
 use crate::{Error, Layout, Result};
 
 const ATTRIBUTE_ROWS: usize = 1 << 16;
@@ -71,7 +70,7 @@ fn faults(file: &Arc<OpenFile>) -> Vec<Error> {
 fn whole_file(file: &OpenFile, mut all: Checked) -> Result<()> {
     let start = 0..MAGIC.len() as u64;
     require(
-        file.fetcher.fetch(vec![start.clone()], &Counters::default())?.get(start.clone())? == MAGIC,
+        file.fetcher.get(start.clone(), &Counters::default())? == MAGIC,
         "it does not start with PAR1",
     )?;
     let Some(seal) = &file.seal else { return Ok(()) };
@@ -145,7 +144,7 @@ fn decode(index: &GroupIndex, column: usize) -> Result<Tally> {
         return Ok(tally);
     }
     let pages: Vec<_> = match column == file.primary {
-        true => bounds::page_boxes(index).map(|(span, bbox)| (span, Some(bbox))).collect(),
+        true => file.boxes.page_boxes(index).map(|(span, bbox)| (span, Some(bbox))).collect(),
         false => index.spans(leaves[0]).map(|span| (span, None)).collect(),
     };
     for (span, indexed) in pages {
@@ -158,7 +157,7 @@ fn decode(index: &GroupIndex, column: usize) -> Result<Tally> {
                 holds(indexed, contents)
             };
             require(
-                fits && holds(bounds::group_box(file, index.group), contents),
+                fits && holds(file.group_box(index.group), contents),
                 "the box in the index is not that of the page's contents",
             )
         })

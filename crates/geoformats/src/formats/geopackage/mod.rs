@@ -11,8 +11,8 @@ use arrow_schema::{Field, Schema};
 use geoschema::arrow::GeometryField;
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, OpenFlags, OptionalExtension};
+use spq_storage::contain_panic;
 
-use crate::error::contain_panic;
 use crate::files::Input;
 use crate::geometry::curves;
 use crate::interface::{Batches, Opened, pick_layer};

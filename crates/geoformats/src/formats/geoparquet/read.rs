@@ -17,8 +17,8 @@ use parquet::file::metadata::{FileMetaData, ParquetMetaData, ParquetMetaDataRead
 use parquet::file::reader::{ChunkReader, Length};
 use parquet::file::serialized_reader::SerializedPageReader;
 use spq_columns::{Decoding, Origin};
+use spq_storage::contain_panic;
 
-use crate::error::contain_panic;
 use crate::files::{Cursor, Input, read_claimed};
 use crate::interface::{BATCH_BYTES, BATCH_ROWS, Batches, Opened};
 use crate::report::Report;

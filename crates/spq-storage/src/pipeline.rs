@@ -18,7 +18,8 @@ fn lock(queue: &Mutex<Queue>) -> MutexGuard<'_, Queue> {
     queue.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-pub(super) struct Pipeline<T> {
+/// Jobs under way, oldest first.
+pub struct Pipeline<T> {
     queue: Arc<Mutex<Queue>>,
     results: VecDeque<Receiver<T>>,
     most_workers: usize,
@@ -27,7 +28,8 @@ pub(super) struct Pipeline<T> {
 }
 
 impl<T: Send + 'static> Pipeline<T> {
-    pub(super) fn new(threads: usize, own_threads: bool) -> Pipeline<T> {
+    /// `threads` counts the consumer's.
+    pub fn new(threads: usize, own_threads: bool) -> Pipeline<T> {
         Pipeline {
             queue: Arc::default(),
             results: VecDeque::new(),
@@ -37,11 +39,12 @@ impl<T: Send + 'static> Pipeline<T> {
     }
 
     /// Jobs whose results have not been taken.
-    pub(super) fn len(&self) -> usize {
+    pub fn pending(&self) -> usize {
         self.results.len()
     }
 
-    pub(super) fn push(&mut self, job: impl FnOnce() -> T + Send + 'static) {
+    /// Adds a job.
+    pub fn push(&mut self, job: impl FnOnce() -> T + Send + 'static) {
         let (sender, receiver) = sync_channel(1);
         self.results.push_back(receiver);
         let mut queue = lock(&self.queue);
@@ -61,7 +64,7 @@ impl<T: Send + 'static> Pipeline<T> {
     }
 
     /// The oldest job's result, or `None` if there is no job or it panicked.
-    pub(super) fn pop(&mut self) -> Option<T> {
+    pub fn pop(&mut self) -> Option<T> {
         let result = self.results.pop_front()?;
         loop {
             match result.try_recv() {

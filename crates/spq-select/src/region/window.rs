@@ -1,10 +1,9 @@
-//! The spatial test, for ranges, boxes and geometries.
+//! A box to which rows are compared.
 
 use geo::Intersects;
 use geoschema::{Bbox, Columns, GeometryRef};
 
-use super::rows::Rows;
-use crate::{Error, Result};
+use crate::{QueryError, Result};
 
 #[derive(Debug, Clone)]
 pub(super) struct Window {
@@ -16,7 +15,7 @@ pub(super) struct Window {
 impl Window {
     pub(super) fn new(bbox: Bbox, exact: bool) -> Result<Window> {
         if bbox.to_array().iter().any(|edge| edge.is_nan()) || bbox.ymin > bbox.ymax {
-            return Err(Error::argument("a window needs four numbers, with ymin at most ymax"));
+            return Err(QueryError::new("a window needs four numbers, with ymin at most ymax"));
         }
         let boxes = match bbox.xmin <= bbox.xmax {
             true => vec![bbox],
@@ -27,37 +26,25 @@ impl Window {
         Ok(Window { boxes, exact })
     }
 
-    /// Whether values from `min` to `max` along an axis (0 for x) can match. A NaN bound says nothing.
+    /// Whether anything in a box can match. A NaN edge says nothing.
     #[inline]
-    pub(super) fn admits(&self, axis: usize, min: f64, max: f64) -> bool {
-        self.boxes.iter().any(|bbox| {
-            let edges = bbox.to_array();
-            !(max < edges[axis] || min > edges[axis + 2])
+    pub(super) fn admits(&self, bbox: &Bbox) -> bool {
+        self.boxes.iter().any(|own| {
+            !(bbox.xmax < own.xmin
+                || bbox.xmin > own.xmax
+                || bbox.ymax < own.ymin
+                || bbox.ymin > own.ymax)
         })
     }
 
-    /// The matching rows of `columns`.
-    pub(super) fn matches(&self, columns: &Columns) -> Rows {
-        let raw = columns.as_raw();
-        let coordinate = |row: usize| raw.coord_offsets[raw.part_offsets[row] as usize] as usize;
-        let mut rows = Rows::default();
-        let mut start = 0;
-        for row in 0..columns.len() {
-            let end = coordinate(row + 1);
-            let bbox = Bbox::of(&raw.x[start..end], &raw.y[start..end]);
-            let hit = |window: &Bbox| {
-                window.intersects(&bbox)
-                    && (!self.exact
-                        || columns
-                            .get(row)
-                            .is_some_and(|geometry| touches(geometry, &bbox, window)))
-            };
-            if self.boxes.iter().any(hit) {
-                rows.push(row..row + 1);
-            }
-            start = end;
-        }
-        rows
+    /// Whether a row, whose box is given, matches.
+    #[inline]
+    pub(super) fn matches(&self, columns: &Columns, row: usize, bbox: &Bbox) -> bool {
+        self.boxes.iter().any(|window| {
+            window.intersects(bbox)
+                && (!self.exact
+                    || columns.get(row).is_some_and(|geometry| touches(geometry, bbox, window)))
+        })
     }
 }
 

@@ -6,11 +6,11 @@ use parquet::arrow::arrow_reader::RowSelection;
 
 /// Ranges that rise and neither touch nor are empty.
 #[derive(Debug, Clone, Default)]
-pub(super) struct Rows(Vec<Range<usize>>);
+pub struct Rows(Vec<Range<usize>>);
 
 impl Rows {
     /// Adds rows that come after all the others.
-    pub(super) fn push(&mut self, rows: Range<usize>) {
+    pub fn push(&mut self, rows: Range<usize>) {
         match self.0.last_mut() {
             Some(last) if last.end == rows.start => last.end = rows.end,
             _ if rows.is_empty() => {}
@@ -18,26 +18,29 @@ impl Rows {
         }
     }
 
-    pub(super) fn count(&self) -> usize {
+    /// How many there are.
+    pub fn count(&self) -> usize {
         self.0.iter().map(Range::len).sum()
     }
 
-    pub(super) fn iter(&self) -> impl Iterator<Item = Range<usize>> {
+    /// The ranges, in order.
+    pub fn iter(&self) -> impl Iterator<Item = Range<usize>> {
         self.0.iter().cloned()
     }
 
     /// Those inside `span`.
-    pub(super) fn within(&self, span: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+    pub fn within(&self, span: Range<usize>) -> impl Iterator<Item = Range<usize>> {
         let from = &self.0[self.0.partition_point(|rows| rows.end <= span.start)..];
         let inside = from.iter().take_while(move |rows| rows.start < span.end);
         inside.map(move |rows| rows.start.max(span.start)..rows.end.min(span.end))
     }
 
-    pub(super) fn touches(&self, span: Range<usize>) -> bool {
+    /// Whether any is inside `span`.
+    pub fn touches(&self, span: Range<usize>) -> bool {
         self.within(span).next().is_some()
     }
 
-    pub(super) fn to_selection(&self) -> RowSelection {
+    pub(crate) fn to_selection(&self) -> RowSelection {
         RowSelection::from_consecutive_ranges(self.iter(), self.0.last().map_or(0, |last| last.end))
     }
 }

@@ -1,0 +1,47 @@
+use std::ops::Deref;
+use std::sync::Arc;
+
+use spq_columns::FolderColumns;
+use spq_select::{Parts, Selection, parts};
+
+use super::dataset::Dataset;
+use crate::{Query, Result};
+
+/// A query, checked against a dataset.
+pub(super) struct Request {
+    selection: Selection,
+    pub needs_geometry: bool,
+    pub page_step: usize,
+    pub row_group: Option<usize>,
+    pub folders: Arc<FolderColumns>,
+}
+
+impl Deref for Request {
+    type Target = Selection;
+
+    fn deref(&self) -> &Selection {
+        &self.selection
+    }
+}
+
+impl Request {
+    /// With `as_coordinates` the primary geometry is handed out apart from the other columns.
+    pub(super) fn new(query: &Query, dataset: &Dataset, as_coordinates: bool) -> Result<Request> {
+        let query = parts(query);
+        let without_geometry = as_coordinates || query.without_geometry;
+        let selection =
+            Selection::new(&Parts { without_geometry, ..query.clone() }, &dataset.schema)?;
+        Ok(Request {
+            needs_geometry: as_coordinates || !query.without_geometry || selection.region.is_some(),
+            selection,
+            page_step: query.page_step.max(1),
+            row_group: query.row_group,
+            folders: dataset.folders.clone(),
+        })
+    }
+
+    /// Whether some rows may not match, the limit aside.
+    pub(super) fn selects(&self) -> bool {
+        self.region.is_some() || self.page_step > 1 || self.row_group.is_some()
+    }
+}

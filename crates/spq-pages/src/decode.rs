@@ -1,0 +1,88 @@
+//! Ordinary columns, decoded by the `parquet` crate from the pages that hold some rows.
+
+use std::sync::Arc;
+
+use arrow_schema::Fields;
+use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, RowGroups};
+use parquet::arrow::{FieldLevels, ProjectionMask, parquet_to_arrow_field_levels};
+use parquet::column::page::{PageIterator, PageReader};
+use parquet::errors::Result as ParquetResult;
+use parquet::file::metadata::{ParquetMetaData, RowGroupMetaData};
+use parquet::schema::types::SchemaDescriptor;
+
+use crate::{PageIndex, Pieces, Rows};
+
+/// Gives the pieces of the file that have a leaf's pages.
+type Supply<'a> = &'a dyn Fn(usize) -> Arc<dyn Pieces>;
+
+/// Decodes some top-level columns, in the file's order.
+pub struct Decoder {
+    levels: FieldLevels,
+    /// Their leaves.
+    pub leaves: Vec<usize>,
+}
+
+impl Decoder {
+    /// `types` has the Arrow type of each of the schema's columns.
+    pub fn new(
+        schema: &SchemaDescriptor,
+        types: &Fields,
+        columns: &[usize],
+    ) -> ParquetResult<Decoder> {
+        let mask = ProjectionMask::roots(schema, columns.iter().copied());
+        let leaves = (0..schema.num_columns()).filter(|&leaf| mask.leaf_included(leaf)).collect();
+        Ok(Decoder { levels: parquet_to_arrow_field_levels(schema, mask, Some(types))?, leaves })
+    }
+
+    /// Reads one of [`PageIndex::islands`], in batches of `batch_rows`.
+    pub fn read(
+        &self,
+        index: &PageIndex,
+        supply: Supply,
+        rows: &Rows,
+        batch_rows: usize,
+    ) -> ParquetResult<ParquetRecordBatchReader> {
+        let selection = (rows.count() < index.rows()).then(|| rows.to_selection());
+        ParquetRecordBatchReader::try_new_with_row_groups(
+            &self.levels,
+            &Pages { index, supply },
+            batch_rows,
+            selection,
+        )
+    }
+}
+
+struct Pages<'a> {
+    index: &'a PageIndex,
+    supply: Supply<'a>,
+}
+
+impl RowGroups for Pages<'_> {
+    fn num_rows(&self) -> usize {
+        self.index.rows()
+    }
+
+    fn column_chunks(&self, leaf: usize) -> ParquetResult<Box<dyn PageIterator>> {
+        Ok(Box::new(OneChunk(Some(self.index.page_reader(leaf, (self.supply)(leaf))?))))
+    }
+
+    fn row_groups(&self) -> Box<dyn Iterator<Item = &RowGroupMetaData> + '_> {
+        Box::new(std::iter::once(self.index.metadata()))
+    }
+
+    fn metadata(&self) -> &ParquetMetaData {
+        &self.index.footer
+    }
+}
+
+struct OneChunk(Option<Box<dyn PageReader>>);
+
+impl Iterator for OneChunk {
+    type Item = ParquetResult<Box<dyn PageReader>>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.0.take().map(Ok)
+    }
+}
+
+impl PageIterator for OneChunk {}

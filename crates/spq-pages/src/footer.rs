@@ -1,0 +1,55 @@
+//! The footer of any Parquet file.
+
+use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader};
+use spq_storage::{Error, Fetcher, Result};
+
+/// What a Parquet file starts and ends with.
+pub const MAGIC: &[u8] = b"PAR1";
+/// The footer's length, and the magic.
+const END_LEN: u64 = 8;
+
+pub(crate) fn require(holds: bool, otherwise: &str) -> Result<()> {
+    if holds { Ok(()) } else { Err(Error::damaged(otherwise)) }
+}
+
+/// Where the footer starts, or `None` if the file is not Parquet.
+pub fn footer_start(fetcher: &Fetcher) -> Result<Option<u64>> {
+    let size = fetcher.size;
+    let end = fetcher.tail_from(size.saturating_sub(END_LEN), 0)?;
+    if size < END_LEN + MAGIC.len() as u64 || !end.ends_with(MAGIC) {
+        let start = fetcher.get(0..size.min(MAGIC.len() as u64), &fetcher.opening)?;
+        require(start != MAGIC, "it starts as Parquet but has no footer, so it may be cut short")?;
+        return Ok(None);
+    }
+    let footer_len = u64::from(u32::from_le_bytes(end.as_chunks().0[0])) + END_LEN;
+    require(footer_len + MAGIC.len() as u64 <= size, "the footer is longer than the file")?;
+    Ok(Some(size - footer_len))
+}
+
+/// Takes a file of this size from its footer's start on.
+pub fn parse_footer(footer: &[u8], size: u64) -> Result<ParquetMetaData> {
+    let metadata =
+        ParquetMetaDataReader::decode_metadata(&footer[..footer.len() - END_LEN as usize])
+            .map_err(|error| Error::damaged(format!("the footer cannot be parsed: {error}")))?;
+    check_sizes(&metadata, size).map(|()| metadata)
+}
+
+/// Lets the rest of the reader do arithmetic on offsets and counts without checking each.
+fn check_sizes(metadata: &ParquetMetaData, size: u64) -> Result<()> {
+    let in_file = |value: i64| u64::try_from(value).is_ok_and(|value| value <= size);
+    let leaves = metadata.file_metadata().schema_descr().num_columns();
+    for group in metadata.row_groups() {
+        require(
+            (0..=i32::MAX.into()).contains(&group.num_rows()) && group.num_columns() == leaves,
+            "a row group's size is invalid",
+        )?;
+        for chunk in group.columns() {
+            let start = chunk.dictionary_page_offset().unwrap_or(chunk.data_page_offset());
+            require(
+                in_file(start) && in_file(chunk.compressed_size()),
+                "the metadata points outside the file",
+            )?;
+        }
+    }
+    Ok(())
+}

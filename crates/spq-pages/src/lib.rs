@@ -1,0 +1,13 @@
+#![doc = include_str!("../README.md")]
+
+mod decode;
+mod footer;
+mod index;
+mod pieces;
+mod rows;
+
+pub use decode::Decoder;
+pub use footer::{MAGIC, footer_start, parse_footer};
+pub use index::{PageIndex, Span, Wanted, chunk_range};
+pub use pieces::Pieces;
+pub use rows::Rows;
