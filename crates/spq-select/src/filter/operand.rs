@@ -1,0 +1,92 @@
+/// One side of a comparison: a column, or a value.
+///
+/// Numbers, text, bytes and booleans convert to it, and `None` is null. Text is read as a number, date,
+/// time or UUID if that is what it is compared with.
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Operand {
+    pub(crate) term: Term,
+    /// Where the filter's text has it.
+    pub(crate) position: Option<usize>,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum Term {
+    /// A column, and then fields of structs or keys of maps.
+    Column(Vec<String>),
+    Literal(Literal),
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum Literal {
+    Null,
+    Boolean(bool),
+    /// As SQL spells it, so that no digit is lost.
+    Number(String),
+    Text(String),
+    Bytes(Vec<u8>),
+    /// Nanoseconds since 1970.
+    Instant(i128),
+    /// Nanoseconds since midnight.
+    Clock(i128),
+}
+
+pub(crate) const NANOSECONDS_A_DAY: i128 = 86_400_000_000_000;
+
+impl Operand {
+    pub(crate) fn literal(literal: Literal) -> Operand {
+        Operand { term: Term::Literal(literal), position: None }
+    }
+
+    /// A top-level column. Case matters only between columns that differ in nothing else.
+    pub fn column(name: impl Into<String>) -> Operand {
+        Operand::path([name])
+    }
+
+    /// A column's name, and then those of fields in its structs or keys in its maps.
+    pub fn path(names: impl IntoIterator<Item = impl Into<String>>) -> Operand {
+        Operand { term: Term::Column(names.into_iter().map(Into::into).collect()), position: None }
+    }
+
+    /// `unscaled` over ten to the power of `scale`.
+    pub fn decimal(unscaled: i128, scale: i8) -> Operand {
+        Operand::literal(Literal::Number(format!("{unscaled}e{}", -i32::from(scale))))
+    }
+
+    /// The day so many after 1970-01-01.
+    pub fn date(days: i32) -> Operand {
+        Operand::timestamp(i128::from(days) * NANOSECONDS_A_DAY)
+    }
+
+    /// So many nanoseconds after 1970 began: in UTC, for a column that has a zone.
+    pub fn timestamp(nanoseconds: i128) -> Operand {
+        Operand::literal(Literal::Instant(nanoseconds))
+    }
+
+    /// So many nanoseconds after midnight.
+    pub fn time(nanoseconds: i64) -> Operand {
+        Operand::literal(Literal::Clock(nanoseconds.into()))
+    }
+}
+
+macro_rules! from {
+    ($($type:ty),+ => |$value:ident| $literal:expr) => {$(
+        impl From<$type> for Operand {
+            fn from($value: $type) -> Operand {
+                Operand::literal($literal)
+            }
+        }
+    )+};
+}
+
+from!(i32, i64, u32, u64 => |number| Literal::Number(number.to_string()));
+from!(f32, f64 => |number| Literal::Number(format!("{:e}", f64::from(number))));
+from!(&str, String => |text| Literal::Text(text.into()));
+from!(&[u8], Vec<u8> => |bytes| Literal::Bytes(bytes.into()));
+from!(bool => |truth| Literal::Boolean(truth));
+
+impl<T: Into<Operand>> From<Option<T>> for Operand {
+    fn from(value: Option<T>) -> Operand {
+        value.map_or(Operand::literal(Literal::Null), Into::into)
+    }
+}
