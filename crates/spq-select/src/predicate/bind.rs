@@ -1,0 +1,246 @@
+//! Finds a filter's columns, and reads its values as their types.
+
+use arrow_schema::{Field, Fields};
+
+use super::domain::Domain;
+use super::like::Pattern;
+use super::literal::{self, own_type, spelled};
+use super::path::Path;
+use super::test::{Check, Rule, Test, holds};
+use super::tree::{Part, Predicate};
+use crate::filter::{Literal, Node, Term};
+use crate::{Comparison, Filter, Operand, QueryError, Result};
+
+/// Which of a condition's three answers let a row pass.
+#[derive(Clone, Copy)]
+struct Passing {
+    /// False does, rather than true.
+    negated: bool,
+    null: bool,
+}
+
+impl Predicate {
+    pub(crate) fn new(filter: &Filter, columns: &Fields) -> Result<Predicate> {
+        Binder(columns).bind(&filter.0, Passing { negated: false, null: false }, 0)
+    }
+}
+
+fn opposite(comparison: Comparison) -> Comparison {
+    match comparison {
+        Comparison::Equal => Comparison::NotEqual,
+        Comparison::NotEqual => Comparison::Equal,
+        Comparison::Less => Comparison::GreaterOrEqual,
+        Comparison::LessOrEqual => Comparison::Greater,
+        Comparison::Greater => Comparison::LessOrEqual,
+        Comparison::GreaterOrEqual => Comparison::Less,
+    }
+}
+
+/// With its sides swapped.
+fn mirrored(comparison: Comparison) -> Comparison {
+    match comparison {
+        Comparison::Less => Comparison::Greater,
+        Comparison::LessOrEqual => Comparison::GreaterOrEqual,
+        Comparison::Greater => Comparison::Less,
+        Comparison::GreaterOrEqual => Comparison::LessOrEqual,
+        symmetric => symmetric,
+    }
+}
+
+fn test(path: Path, check: Check) -> Predicate {
+    Predicate(Part::Test(Test { path, check }.into()))
+}
+
+/// The test, or its columns' nulls if those pass.
+fn with_nulls(path: Path, check: Check, passing: Passing) -> Predicate {
+    let own = Test { path, check };
+    let nulls = own.paths().filter(|_| passing.null).map(|path| test(path.clone(), Check::IsNull));
+    let mut parts: Vec<_> = nulls.collect();
+    parts.push(test(own.path, own.check));
+    Predicate::joined(false, parts)
+}
+
+fn rule<K: Ord>(mut keys: Vec<K>, comparison: Comparison) -> Rule<K> {
+    if keys.len() == 1 {
+        return Rule::Compare(comparison, keys.remove(0));
+    }
+    keys.sort_unstable();
+    Rule::Among { keys, negated: comparison == Comparison::NotEqual }
+}
+
+fn between_values(left: &Literal, right: &Literal) -> Option<std::cmp::Ordering> {
+    let field = Field::new("", own_type(left), true);
+    let numbers = literal::number(left, &field).zip(literal::number(right, &field));
+    let bytes = || literal::bytes(left, &field).zip(literal::bytes(right, &field));
+    numbers.map(|(a, b)| a.cmp(&b)).or_else(|| bytes().map(|(a, b)| a.cmp(&b)))
+}
+
+struct Binder<'a>(&'a Fields);
+
+impl Binder<'_> {
+    fn bind(&self, node: &Node, passing: Passing, depth: usize) -> Result<Predicate> {
+        // What the parser lets through gains a few levels where it spells out a test.
+        if depth > 2 * Filter::MAX_DEPTH + 4 {
+            return Err(QueryError::new(format!(
+                "the filter nests more than {} deep",
+                Filter::MAX_DEPTH
+            )));
+        }
+        let Passing { negated, .. } = passing;
+        match node {
+            Node::And(nodes) | Node::Or(nodes) => {
+                let parts = nodes.iter().map(|node| self.bind(node, passing, depth + 1));
+                Ok(Predicate::joined(
+                    matches!(node, Node::And(_)) != negated,
+                    parts.collect::<Result<_>>()?,
+                ))
+            }
+            Node::Not(node) => self.bind(node, Passing { negated: !negated, ..passing }, depth + 1),
+            Node::IsTrue(node) => self.bind(node, Passing { negated, null: negated }, depth + 1),
+            Node::Compare(left, comparison, right) => {
+                self.compare(left, *comparison, right, passing)
+            }
+            Node::In(operand, values) => self.among(operand, values, passing),
+            Node::IsNull(operand) => Ok(match &operand.term {
+                Term::Literal(value) => {
+                    Predicate::constant(matches!(value, Literal::Null) != negated)
+                }
+                Term::Column(_) => test(
+                    self.column(operand)?.0,
+                    if negated { Check::IsNotNull } else { Check::IsNull },
+                ),
+            }),
+            Node::Like { text, pattern, escape, ignores_case } => {
+                let refuse = |cause: String| QueryError::new(cause).at(text.position);
+                let path = self.column(text)?.0;
+                let pattern = Pattern::new(pattern, *escape, *ignores_case)
+                    .ok_or_else(|| refuse("the pattern ends in its escape".to_owned()))?;
+                match path.domain {
+                    Domain::Null => Ok(Predicate::constant(passing.null)),
+                    Domain::Text => Ok(with_nulls(path, Check::Like { pattern, negated }, passing)),
+                    other => Err(refuse(format!(
+                        "LIKE needs text, and `{}` holds {}",
+                        path.names.join("."),
+                        other.holds()
+                    ))),
+                }
+            }
+        }
+    }
+
+    fn column(&self, operand: &Operand) -> Result<(Path, arrow_schema::FieldRef)> {
+        let found = match &operand.term {
+            Term::Column(names) => Path::resolve(names, self.0),
+            Term::Literal(value) => {
+                Err(QueryError::new(format!("expected a column, found {}", spelled(value))))
+            }
+        };
+        found.map_err(|error| error.at(operand.position))
+    }
+
+    fn compare(
+        &self,
+        left: &Operand,
+        stated: Comparison,
+        right: &Operand,
+        passing: Passing,
+    ) -> Result<Predicate> {
+        let comparison = if passing.negated { opposite(stated) } else { stated };
+        let refuse = |cause: String| QueryError::new(cause).at(right.position);
+        let unknown = Ok(Predicate::constant(passing.null));
+        match (&left.term, &right.term) {
+            (Term::Literal(_), Term::Column(_)) => {
+                self.compare(right, mirrored(stated), left, passing)
+            }
+            (Term::Column(_), Term::Literal(Literal::Null)) => self.column(left).and(unknown),
+            (Term::Column(_), Term::Literal(value)) => {
+                self.with_values(left, comparison, &[(value, right.position)], passing)
+            }
+            (Term::Literal(Literal::Null), _) | (_, Term::Literal(Literal::Null)) => unknown,
+            (Term::Literal(a), Term::Literal(b)) => between_values(a, b)
+                .map(|order| Predicate::constant(holds(comparison, order)))
+                .ok_or_else(|| {
+                    refuse(format!("{} cannot be compared with {}", spelled(a), spelled(b)))
+                }),
+            (Term::Column(_), Term::Column(_)) => {
+                let (path, other) = (self.column(left)?.0, self.column(right)?.0);
+                if [path.domain, other.domain].contains(&Domain::Null) {
+                    return unknown;
+                }
+                let holding = |path: &Path| {
+                    format!("`{}` holds {}", path.names.join("."), path.domain.holds())
+                };
+                let shared = path.domain.shared_with(other.domain);
+                let shared = shared.ok_or_else(|| {
+                    refuse(format!(
+                        "{} and {}, so they cannot be compared",
+                        holding(&path),
+                        holding(&other)
+                    ))
+                })?;
+                Ok(with_nulls(path, Check::Against { comparison, other, shared }, passing))
+            }
+        }
+    }
+
+    fn among(&self, operand: &Operand, values: &[Operand], passing: Passing) -> Result<Predicate> {
+        let (mut plain, mut parts) = (Vec::new(), Vec::new());
+        for value in values {
+            match (&operand.term, &value.term) {
+                (Term::Column(_), Term::Literal(literal)) if !matches!(literal, Literal::Null) => {
+                    plain.push((literal, value.position))
+                }
+                _ => parts.push(self.compare(operand, Comparison::Equal, value, passing)?),
+            }
+        }
+        if !plain.is_empty() {
+            let comparison = if passing.negated { Comparison::NotEqual } else { Comparison::Equal };
+            parts.push(self.with_values(operand, comparison, &plain, passing)?);
+        }
+        Ok(Predicate::joined(passing.negated, parts))
+    }
+
+    /// Several values are for `IN` and `NOT IN`.
+    fn with_values(
+        &self,
+        column: &Operand,
+        comparison: Comparison,
+        values: &[(&Literal, Option<usize>)],
+        passing: Passing,
+    ) -> Result<Predicate> {
+        let (path, field) = self.column(column)?;
+        let refuse = |value: &Literal, position| {
+            let hint = match (path.domain, value) {
+                (Domain::Text, Literal::Number(text)) => {
+                    format!("; text goes in single quotes, as in '{text}'")
+                }
+                (Domain::Instant, _) => {
+                    "; they are written as '2024-05-31' or '2024-05-31 14:30:00'".to_owned()
+                }
+                _ => String::new(),
+            };
+            let (name, holds) = (path.names.join("."), path.domain.holds());
+            QueryError::new(format!(
+                "`{name}` holds {holds}, which cannot be compared with {}{hint}",
+                spelled(value)
+            ))
+            .at(position)
+        };
+        let check = match path.domain {
+            Domain::Null => return Ok(Predicate::constant(passing.null)),
+            Domain::Text | Domain::Bytes => {
+                let keys = values.iter().map(|&(value, at)| {
+                    literal::bytes(value, &field).ok_or_else(|| refuse(value, at))
+                });
+                Check::Bytes(rule(keys.collect::<Result<_>>()?, comparison))
+            }
+            _ => {
+                let keys = values.iter().map(|&(value, at)| {
+                    literal::number(value, &field).ok_or_else(|| refuse(value, at))
+                });
+                Check::Number(rule(keys.collect::<Result<_>>()?, comparison))
+            }
+        };
+        Ok(with_nulls(path, check, passing))
+    }
+}

@@ -1,0 +1,14 @@
+//! A filter that has been checked against a table's columns.
+
+mod bind;
+mod domain;
+mod like;
+mod literal;
+mod path;
+mod test;
+mod tree;
+
+pub(crate) use domain::{Domain, float_key, nanoseconds_in};
+pub(crate) use test::{Check, Test};
+pub(crate) use tree::Part;
+pub use tree::Predicate;
