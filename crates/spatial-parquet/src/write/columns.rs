@@ -13,6 +13,8 @@ use crate::{Compression, Result};
 const PAGE_ROWS: usize = 4096;
 const PAGE_BYTES: usize = 16 << 10;
 const DICTIONARY_BYTES: usize = 16 << 10;
+/// Enough of a text to tell pages apart, even if it is a timestamp.
+const BOUND_BYTES: usize = 24;
 const GATHER_ROWS: usize = 8192;
 
 /// The chunks of one column's leaves.
@@ -25,7 +27,13 @@ fn encode(
     for array in arrays {
         encoder.write(&array?)?;
     }
-    Ok(encoder.close(column, NanBounds::Dropped)?)
+    let mut chunks = encoder.close(column, NanBounds::Dropped)?;
+    for close in chunks.iter_mut().map(Chunk::close_mut) {
+        // No filter looks inside a list, and the footer already speaks for a lone page.
+        let is_listed = close.metadata.column_descr().max_rep_level() > 0;
+        close.column_index.take_if(|index| is_listed || index.num_pages() == 1);
+    }
+    Ok(chunks)
 }
 
 /// The candidate under which `sample` is smallest; the first of those that tie.
@@ -54,7 +62,8 @@ pub(super) fn encode_attribute(
 ) -> Result<Vec<Chunk>> {
     let dictionary = WriterProperties::builder()
         .set_compression(compression.into())
-        .set_statistics_enabled(EnabledStatistics::Chunk)
+        .set_statistics_enabled(EnabledStatistics::Page)
+        .set_column_index_truncate_length(Some(BOUND_BYTES))
         .set_data_page_row_count_limit(PAGE_ROWS)
         .set_data_page_size_limit(PAGE_BYTES)
         .set_dictionary_page_size_limit(DICTIONARY_BYTES);

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use crc32fast::hash;
 use parquet::arrow::ARROW_SCHEMA_META_KEY;
 use parquet::file::metadata::KeyValue;
+use parquet::file::page_index::column_index::ColumnIndexMetaData;
 use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
 use spq_columns::{Chunk, declare_type_defined_order};
@@ -43,7 +44,22 @@ fn most_tail(group: &EncodedRowGroup) -> u64 {
             close.offset_index.as_ref().map_or(0, |index| index.page_locations().len() as u64);
         let per_page =
             if close.column_index.is_some() { TAIL_PER_INDEXED_PAGE } else { TAIL_PER_PAGE };
-        TAIL_PER_CHUNK + 2 * close.metadata.column_path().string().len() as u64 + pages * per_page
+        let bounds: usize = match &close.column_index {
+            Some(
+                ColumnIndexMetaData::BYTE_ARRAY(index)
+                | ColumnIndexMetaData::FIXED_LEN_BYTE_ARRAY(index),
+            ) => index
+                .min_values_iter()
+                .chain(index.max_values_iter())
+                .flatten()
+                .map(<[u8]>::len)
+                .sum(),
+            _ => 0,
+        };
+        TAIL_PER_CHUNK
+            + bounds as u64
+            + 2 * close.metadata.column_path().string().len() as u64
+            + pages * per_page
     };
     group.chunks.iter().map(of_chunk).sum()
 }
