@@ -22,7 +22,7 @@ pub use read::{
     Verification, find_files,
 };
 pub use simple::{read_geometries, write_geometries};
-pub use spq_select::Query;
+pub use spq_select::{Comparison, Filter, Mask, Operand, Query, QueryError};
 pub use spq_storage::{ReadStats, Source};
 pub use write::{WriteSummary, Writer};
 pub use {arrow_array, arrow_schema, bytes, geo, geoschema, parquet};

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, StringArray, UInt32Array};
+use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions, StringArray, UInt32Array};
 use arrow_schema::{DataType, Field, FieldRef, Schema, TimeUnit};
 
 use crate::Result;
@@ -63,6 +63,17 @@ impl FolderColumns {
     /// The added columns.
     pub fn fields(&self) -> &[FieldRef] {
         &self.fields
+    }
+
+    /// One file's values, as one row.
+    pub fn of_file(&self, file: usize) -> Result<RecordBatch> {
+        let values = self.values.iter().map(|values| values.slice(file, 1)).collect();
+        let options = RecordBatchOptions::new().with_row_count(Some(1));
+        Ok(RecordBatch::try_new_with_options(
+            Schema::new(self.fields.clone()).into(),
+            values,
+            &options,
+        )?)
     }
 
     /// One added column for so many rows of one file.

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use arrow_buffer::BooleanBuffer;
 use parquet::arrow::arrow_reader::RowSelection;
 
 /// Ranges that rise and neither touch nor are empty.
@@ -9,10 +10,10 @@ use parquet::arrow::arrow_reader::RowSelection;
 pub struct Rows(Vec<Range<usize>>);
 
 impl Rows {
-    /// Adds rows that come after all the others.
+    /// Adds rows that start no earlier than the last ones added.
     pub fn push(&mut self, rows: Range<usize>) {
         match self.0.last_mut() {
-            Some(last) if last.end == rows.start => last.end = rows.end,
+            Some(last) if last.end >= rows.start => last.end = last.end.max(rows.end),
             _ if rows.is_empty() => {}
             _ => self.0.push(rows),
         }
@@ -40,6 +41,30 @@ impl Rows {
         self.within(span).next().is_some()
     }
 
+    /// Those that `other` has too.
+    pub fn and(&self, other: &Rows) -> Rows {
+        other.iter().flat_map(|span| self.within(span)).collect()
+    }
+
+    /// Those that either has.
+    pub fn or(&self, other: &Rows) -> Rows {
+        let mut all = [&self.0[..], &other.0].concat();
+        all.sort_by_key(|rows| rows.start);
+        all.into_iter().collect()
+    }
+
+    /// Those whose bit is set, where `bits` has one for each of these rows.
+    pub fn picked(&self, bits: &BooleanBuffer) -> Rows {
+        let (mut picked, mut done) = (Rows::default(), 0);
+        for rows in self.iter() {
+            for (start, end) in bits.slice(done, rows.len()).set_slices() {
+                picked.push(rows.start + start..rows.start + end);
+            }
+            done += rows.len();
+        }
+        picked
+    }
+
     pub(crate) fn to_selection(&self) -> RowSelection {
         RowSelection::from_consecutive_ranges(self.iter(), self.0.last().map_or(0, |last| last.end))
     }
@@ -50,5 +75,11 @@ impl FromIterator<Range<usize>> for Rows {
         let mut rows = Rows::default();
         ranges.into_iter().for_each(|range| rows.push(range));
         rows
+    }
+}
+
+impl From<Range<usize>> for Rows {
+    fn from(rows: Range<usize>) -> Rows {
+        Rows::from_iter([rows])
     }
 }

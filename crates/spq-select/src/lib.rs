@@ -2,6 +2,8 @@
 
 mod crs;
 mod error;
+mod filter;
+mod predicate;
 mod query;
 mod region;
 mod selection;
@@ -9,9 +11,10 @@ mod statistics;
 
 pub use crs::same_code;
 pub use error::QueryError;
-pub use query::{Parts, Query, parts};
-pub use region::Region;
-pub use selection::Selection;
-pub use statistics::BoxLeaves;
-
 use error::Result;
+pub use filter::{Comparison, Filter, Operand};
+pub use predicate::Predicate;
+pub use query::{Parts, Query, from_parts, parts};
+pub use region::{Mask, Region};
+pub use selection::Selection;
+pub use statistics::{BoxLeaves, Pruner};

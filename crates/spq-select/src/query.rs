@@ -1,4 +1,8 @@
+use std::sync::Arc;
+
 use geoschema::Bbox;
+
+use crate::{Filter, Mask, Predicate, Region, Result};
 
 /// Which rows and columns to read. The default is all of them.
 #[derive(Debug, Clone, Default)]
@@ -7,16 +11,40 @@ pub struct Query(Parts);
 
 /// What a [`Query`] has been told. It is out of the reach of those who get `Query` from another crate.
 #[derive(Debug, Clone, Default)]
-#[allow(missing_docs, reason = "each field is a method of `Query`")]
+#[allow(missing_docs, reason = "most fields are methods of `Query`")]
 pub struct Parts {
     pub bbox: Option<Bbox>,
     pub exact: bool,
+    pub mask: Option<Mask>,
+    pub filter: Option<Filter>,
+    /// Takes the place of the filter on its way down from a table that unites several inputs.
+    pub predicate: Option<Predicate>,
+    /// Rising, each once.
+    pub rows: Option<Arc<[u64]>>,
+    pub number_column: Option<String>,
     pub columns: Option<Vec<String>>,
     pub without_geometry: bool,
     pub page_step: usize,
     pub row_group: Option<usize>,
     pub limit: Option<u64>,
     pub threads: Option<usize>,
+}
+
+impl Parts {
+    /// Where rows must be, if anywhere.
+    pub fn region(&self) -> Result<Option<Region>> {
+        Region::new(self.bbox, self.exact, self.mask.clone())
+    }
+
+    /// Whether rows' numbers matter, so that all the rows before each must be counted.
+    pub fn uses_numbers(&self) -> bool {
+        self.rows.is_some() || self.number_column.is_some()
+    }
+}
+
+/// Puts a query together.
+pub fn from_parts(parts: Parts) -> Query {
+    Query(parts)
 }
 
 /// Looks inside a query.
@@ -41,6 +69,31 @@ impl Query {
         Query(Parts { exact, ..self.0 })
     }
 
+    /// Keeps the rows whose primary geometry shares a point with `mask`. A window applies as well.
+    pub fn intersects(self, mask: Mask) -> Query {
+        Query(Parts { mask: Some(mask), ..self.0 })
+    }
+
+    /// Keeps the rows of which `filter` is true, as well as any filter given before.
+    pub fn filter(mut self, filter: Filter) -> Query {
+        let both = self.0.filter.take().into_iter().fold(filter, |new, old| old.and(new));
+        Query(Parts { filter: Some(both), ..self.0 })
+    }
+
+    /// Adds a last column of this name, with each row's position in the whole table as a `UInt64`. It
+    /// counts from 0 through the files in order, and no other part of the query changes it.
+    pub fn row_numbers(self, name: impl Into<String>) -> Query {
+        Query(Parts { number_column: Some(name.into()), ..self.0 })
+    }
+
+    /// Keeps the rows that have these [numbers](Self::row_numbers), each once, in the table's order.
+    pub fn rows(self, numbers: impl IntoIterator<Item = u64>) -> Query {
+        let mut numbers: Vec<_> = numbers.into_iter().collect();
+        numbers.sort_unstable();
+        numbers.dedup();
+        Query(Parts { rows: Some(numbers.into()), ..self.0 })
+    }
+
     /// Reads these columns, in this order. The primary geometry follows them unless it is among them.
     pub fn columns(self, names: impl IntoIterator<Item = impl Into<String>>) -> Query {
         Query(Parts { columns: Some(names.into_iter().map(Into::into).collect()), ..self.0 })
@@ -51,7 +104,7 @@ impl Query {
         Query(Parts { columns: Some(Vec::new()), ..self.0 })
     }
 
-    /// Leaves the primary geometry out of record batches. It is then read only to test a window.
+    /// Leaves the primary geometry out of record batches. It is then read only to test rows.
     pub fn without_geometry(self) -> Query {
         Query(Parts { without_geometry: true, ..self.0 })
     }
@@ -61,13 +114,14 @@ impl Query {
         Query(Parts { limit: Some(rows), ..self.0 })
     }
 
-    /// Reads only every `step`-th page of each row group: a quick sample, spread over the map.
+    /// Reads only every `step`-th page of each row group: a quick sample, spread over the map. This is
+    /// for Spatial Parquet alone.
     pub fn sample_pages(self, step: usize) -> Query {
         Query(Parts { page_step: step, ..self.0 })
     }
 
     /// Reads only this row group of each file: one task of an engine that plans with
-    /// `Reader::row_groups`.
+    /// `Reader::row_groups`. This is for Spatial Parquet alone.
     pub fn row_group(self, index: usize) -> Query {
         Query(Parts { row_group: Some(index), ..self.0 })
     }

@@ -38,7 +38,11 @@ impl Dataset {
         Dataset::new(files.into_iter().collect::<Result<_>>()?)
     }
 
-    pub(super) fn new(files: Vec<OpenFile>) -> Result<Dataset> {
+    pub(super) fn new(mut files: Vec<OpenFile>) -> Result<Dataset> {
+        let mut rows = 0;
+        for file in &mut files {
+            (file.first_row, rows) = (rows, rows + file.rows());
+        }
         let files: Vec<_> = files.into_iter().map(Arc::new).collect();
         let stored = common_schema(&files)?;
         let folders = FolderColumns::new(

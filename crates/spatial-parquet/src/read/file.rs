@@ -50,6 +50,8 @@ pub(super) struct OpenFile {
     /// Its position in its dataset, and what the folders above it say.
     pub number: usize,
     pub folders: FolderValues,
+    /// The number in its dataset of its first row.
+    pub first_row: u64,
 }
 
 impl OpenFile {
@@ -149,6 +151,7 @@ impl OpenFile {
             boxes,
             decoding,
             number: 0,
+            first_row: 0,
             folders: FolderValues::new(),
             schema: Arc::new(schema),
             columns,

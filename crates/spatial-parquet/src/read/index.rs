@@ -88,24 +88,29 @@ impl GroupIndex {
         Ok(GroupIndex { file: file.clone(), pages, sums })
     }
 
-    /// Fetches the pages of `leaves` that hold `rows`, with their dictionaries, and checks them.
+    /// Fetches the pages of some leaves that hold some rows, with their dictionaries, and checks them. What
+    /// is `held` is kept, and not fetched again.
     pub(super) fn fetch(
         &self,
-        leaves: &[usize],
-        rows: &Rows,
+        wanted: &[(Vec<usize>, &Rows)],
+        held: Option<Arc<Fetched>>,
         counters: &Counters,
     ) -> Result<Arc<Fetched>> {
         let mut pieces = Vec::new();
-        for &leaf in leaves {
+        for (&leaf, rows) in
+            wanted.iter().flat_map(|(leaves, rows)| leaves.iter().zip(std::iter::repeat(rows)))
+        {
             pieces.push((leaf, None, self.dictionary(leaf)));
             pieces.extend(
                 self.spans_of(leaf, rows).map(|span| (leaf, Some(span.number), span.bytes)),
             );
         }
-        let fetched = self
-            .file
-            .fetcher
-            .fetch(pieces.iter().map(|(.., bytes)| bytes.clone()).collect(), counters)?;
+        let held = held.map_or_else(|| self.file.fetcher.nothing(), Arc::unwrap_or_clone);
+        let fetched = self.file.fetcher.fetch_more(
+            held,
+            pieces.iter().map(|(.., bytes)| bytes.clone()).collect(),
+            counters,
+        )?;
         if let Some(sums) = &self.sums {
             for (leaf, page, bytes) in pieces {
                 let bytes = fetched.get(bytes)?;

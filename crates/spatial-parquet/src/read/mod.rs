@@ -100,13 +100,14 @@ impl Reader {
             };
             let folders: Vec<_> = self.dataset.folders.fields().iter().map(value).collect();
             let name = file.name().to_owned();
-            plan::surviving_groups(file, &request).into_iter().map(move |index| RowGroupInfo {
+            let info = |survivor: plan::Survivor| RowGroupInfo {
                 file: name.clone(),
-                index,
+                index: survivor.group,
                 folders: folders.clone(),
-            })
+            };
+            Ok(plan::surviving_groups(file, &request)?.into_iter().map(info).collect())
         };
-        Ok(self.dataset.files.iter().flat_map(of_file).collect())
+        Ok(self.dataset.files.iter().map(of_file).collect::<Result<Vec<Vec<_>>>>()?.concat())
     }
 
     /// Checks every byte against the checksums, decodes every page, and compares each box in the index
@@ -125,8 +126,7 @@ impl Reader {
         Scan::new(self, query, scan::GEOMETRY_BATCHES)
     }
 
-    /// The number of matching rows, and what counting them read. It reads no attributes, and with no
-    /// window it reads no pages.
+    /// The number of matching rows, and what counting them read. It reads only what the query tests.
     pub fn count(&self, query: &Query) -> Result<(u64, ReadStats)> {
         let mut scan = self.scan(&query.clone().geometry_only().without_geometry())?;
         let rows = match scan.request.selects() {

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use geoschema::Bbox;
 use spq_pages::{Rows, Wanted};
+use spq_select::{Predicate, Pruner};
 use spq_storage::Counters;
 
 use super::file::OpenFile;
@@ -24,28 +25,74 @@ fn admits(request: &Request, bbox: Option<Bbox>) -> bool {
     request.region.as_ref().is_none_or(|region| region.admits(bbox))
 }
 
-pub(super) fn surviving_groups(file: &OpenFile, request: &Request) -> Vec<usize> {
-    file.groups_with_rows()
-        .filter(|&group| request.row_group.is_none_or(|only| only == group))
-        .filter(|&group| admits(request, file.group_box(group)))
-        .collect()
+/// A row group that the footer does not rule out.
+pub(super) struct Survivor {
+    pub group: usize,
+    /// The number in the dataset of its first row.
+    first_row: u64,
+    /// What is left to test.
+    predicate: Predicate,
+}
+
+pub(super) fn surviving_groups(file: &OpenFile, request: &Request) -> Result<Vec<Survivor>> {
+    let predicate = match request.predicate.as_constant() {
+        None => request.predicate.given(&request.folders.of_file(file.number)?),
+        Some(_) => request.predicate.clone(),
+    };
+    let (pruner, mut next_row, mut survivors) =
+        (Pruner(file.metadata.file_metadata()), file.first_row, Vec::new());
+    for (group, metadata) in file.metadata.row_groups().iter().enumerate() {
+        let first_row = next_row;
+        next_row += metadata.num_rows() as u64;
+        if request.row_group.is_none_or(|only| only == group)
+            && request.wanted_among(first_row..next_row).count() > 0
+            && admits(request, file.group_box(group))
+        {
+            survivors.push(Survivor {
+                group,
+                first_row,
+                predicate: pruner.in_group(&predicate, metadata),
+            });
+        }
+    }
+    survivors.retain(|survivor| survivor.predicate.as_constant() != Some(false));
+    Ok(survivors)
 }
 
 pub(super) fn tasks(
     file: &Arc<OpenFile>,
-    groups: &[usize],
+    groups: Vec<Survivor>,
     request: &Request,
     counters: &Counters,
 ) -> Result<Vec<Task>> {
-    let others = request.columns.iter().filter(|&&column| column != file.primary);
-    let other_leaves: Vec<usize> = others.flat_map(|&column| file.data_leaves(column)).collect();
+    let pruner = Pruner(file.metadata.file_metadata());
+    let others =
+        request.columns.iter().chain(&request.tested).filter(|&&column| column != file.primary);
+    let mut other_leaves: Vec<usize> =
+        others.flat_map(|&column| file.data_leaves(column)).collect();
+    other_leaves.sort_unstable();
+    other_leaves.dedup();
+    let bounding = request.region.iter().flat_map(|_| file.boxes.leaves.concat());
     let wanted = Wanted {
         locations: file.data_leaves(file.primary).chain(other_leaves.iter().copied()).collect(),
-        statistics: request.region.iter().flat_map(|_| file.boxes.leaves.concat()).collect(),
+        statistics: bounding.chain(pruner.leaves(&request.predicate)).collect(),
     };
+    let numbers: Vec<_> = groups.iter().map(|survivor| survivor.group).collect();
     let mut tasks = Vec::new();
-    for index in GroupIndex::load(file, groups, &wanted, counters)? {
+    for (index, Survivor { first_row, predicate, .. }) in
+        GroupIndex::load(file, &numbers, &wanted, counters)?.into_iter().zip(groups)
+    {
         let index = Arc::new(index);
+        let candidates = request
+            .wanted_among(first_row..first_row + index.rows() as u64)
+            .and(&pruner.rows(&predicate, &index));
+        let task = |rows, pages| Task {
+            index: index.clone(),
+            first_row,
+            predicate: predicate.clone(),
+            rows,
+            pages,
+        };
         let size = |&leaf: &usize| {
             index.metadata().column(leaf).uncompressed_size().clamp(0, 1 << 48) as u64
         };
@@ -55,7 +102,7 @@ pub(super) fn tasks(
         for (span, _) in file
             .boxes
             .page_boxes(&index)
-            .filter(|(_, bbox)| admits(request, *bbox))
+            .filter(|(span, bbox)| admits(request, *bbox) && candidates.touches(span.rows.clone()))
             .step_by(request.page_step)
         {
             pages += 1;
@@ -63,16 +110,16 @@ pub(super) fn tasks(
                 span.bytes.end - span.bytes.start
                     + other_bytes_per_row.saturating_mul(span.rows.len() as u64) / 4,
             );
-            rows.push(span.rows);
+            candidates.within(span.rows).for_each(|own| rows.push(own));
             let enough_rows = other_leaves.is_empty()
                 || rows.count() >= TASK_ROWS
                 || pages >= 4 * TASK_PAGES * scale;
             if pages >= TASK_PAGES * scale && enough_rows || bytes >= TASK_BYTES {
-                tasks.push(Task { index: index.clone(), rows: std::mem::take(&mut rows), pages });
+                tasks.push(task(std::mem::take(&mut rows), pages));
                 (pages, bytes) = (0, 0);
             }
         }
-        tasks.extend((pages > 0).then_some(Task { index, rows, pages }));
+        tasks.extend((pages > 0).then(|| task(rows, pages)));
     }
     Ok(tasks)
 }

@@ -1,8 +1,9 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
+use arrow_schema::SchemaRef;
 use spq_columns::FolderColumns;
-use spq_select::{Parts, Selection, parts};
+use spq_select::{Parts, Selection, parts, same_code};
 
 use super::dataset::Dataset;
 use crate::{Query, Result};
@@ -10,6 +11,10 @@ use crate::{Query, Result};
 /// A query, checked against a dataset.
 pub(super) struct Request {
     selection: Selection,
+    /// The dataset's columns.
+    pub table: SchemaRef,
+    /// The positions among them of those that the predicate reads.
+    pub tested: Vec<usize>,
     pub needs_geometry: bool,
     pub page_step: usize,
     pub row_group: Option<usize>,
@@ -29,10 +34,15 @@ impl Request {
     pub(super) fn new(query: &Query, dataset: &Dataset, as_coordinates: bool) -> Result<Request> {
         let query = parts(query);
         let without_geometry = as_coordinates || query.without_geometry;
-        let selection =
-            Selection::new(&Parts { without_geometry, ..query.clone() }, &dataset.schema)?;
+        let selection = Selection::new(
+            &Parts { without_geometry, ..query.clone() },
+            &dataset.schema,
+            same_code,
+        )?;
         Ok(Request {
             needs_geometry: as_coordinates || !query.without_geometry || selection.region.is_some(),
+            table: dataset.schema.clone(),
+            tested: selection.predicate.columns(&dataset.schema),
             selection,
             page_step: query.page_step.max(1),
             row_group: query.row_group,
@@ -42,6 +52,6 @@ impl Request {
 
     /// Whether some rows may not match, the limit aside.
     pub(super) fn selects(&self) -> bool {
-        self.region.is_some() || self.page_step > 1 || self.row_group.is_some()
+        self.is_selective() || self.page_step > 1 || self.row_group.is_some()
     }
 }

@@ -6,6 +6,7 @@ use arrow_schema::SchemaRef;
 use spq_storage::{Counters, Pipeline, REMOTE_REQUESTS, ReadStats, concurrently, contain_panic};
 
 use super::file::OpenFile;
+use super::plan::Survivor;
 use super::request::Request;
 use super::task::{GeometryBatch, Task};
 use super::{Reader, plan};
@@ -44,7 +45,7 @@ pub struct Scan<T> {
     pub(super) request: Arc<Request>,
     counters: Arc<Counters>,
     /// Files with row groups that survived pruning, and whose indexes have not been read yet.
-    unplanned: VecDeque<(Arc<OpenFile>, Vec<usize>)>,
+    unplanned: VecDeque<(Arc<OpenFile>, Vec<Survivor>)>,
     planned: VecDeque<Task>,
     pipeline: Pipeline<Result<Vec<T>>>,
     ready: VecDeque<T>,
@@ -62,7 +63,8 @@ impl<T: Send + 'static> Scan<T> {
             .dataset
             .files
             .iter()
-            .map(|file| (file.clone(), plan::surviving_groups(file, &request)));
+            .map(|file| Ok((file.clone(), plan::surviving_groups(file, &request)?)))
+            .collect::<Result<Vec<_>>>()?;
         let remote = reader.dataset.files.iter().any(|file| file.fetcher.is_remote());
         let threads = query.threads.unwrap_or_else(|| {
             rayon::current_num_threads().max(if remote { REMOTE_REQUESTS } else { 1 })
@@ -70,7 +72,7 @@ impl<T: Send + 'static> Scan<T> {
         let most_ahead =
             if remote || threads <= 1 { threads.max(1) } else { threads.saturating_mul(3) };
         Ok(Scan {
-            unplanned: survivors.filter(|(_, groups)| !groups.is_empty()).collect(),
+            unplanned: survivors.into_iter().filter(|(_, groups)| !groups.is_empty()).collect(),
             reader: reader.clone(),
             form,
             request: Arc::new(request),
@@ -117,8 +119,8 @@ impl<T: Send + 'static> Scan<T> {
                     )
                     .collect();
                 let (request, counters) = (&*self.request, &*self.counters);
-                let plan = |(file, groups): (Arc<OpenFile>, Vec<usize>)| {
-                    contain_panic(|| plan::tasks(&file, &groups, request, counters))
+                let plan = |(file, groups): (Arc<OpenFile>, Vec<Survivor>)| {
+                    contain_panic(|| plan::tasks(&file, groups, request, counters))
                         .map_err(|error| error.in_file(file.name()))
                 };
                 for tasks in concurrently(files, self.remote, plan) {

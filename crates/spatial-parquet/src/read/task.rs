@@ -4,10 +4,10 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
-use arrow_schema::FieldRef;
 use geoschema::Columns;
 use spq_columns::conform;
 use spq_pages::Rows;
+use spq_select::{Predicate, Selection};
 use spq_storage::{Counters, Fetched};
 
 use super::file::Role;
@@ -29,9 +29,21 @@ pub struct GeometryBatch {
 
 pub(super) struct Task {
     pub index: Arc<GroupIndex>,
+    /// The number in the dataset of the row group's first row.
+    pub first_row: u64,
+    /// What the statistics and the folders have left to test.
+    pub predicate: Predicate,
     /// The rows that the index could not rule out.
     pub rows: Rows,
     pub pages: usize,
+}
+
+/// The rows that have passed the tests so far, and what was fetched for those.
+struct Passed {
+    rows: Rows,
+    held: Option<Arc<Fetched>>,
+    /// Whether that has all the columns that are wanted.
+    is_complete: bool,
 }
 
 fn pick(columns: &Columns, rows: impl Iterator<Item = usize>) -> Result<Columns> {
@@ -62,16 +74,16 @@ impl Task {
     ) -> Result<Vec<RecordBatch>> {
         let wanted = request.columns.contains(&self.index.file.primary);
         let mut wkb = WkbBuilder::new(self.pages);
-        let (rows, fetched) = self.filter(request, counters, |columns, rows| {
+        let passed = self.filter(request, counters, |columns, rows| {
             if wanted {
                 wkb.append(&columns, rows.iter());
             }
             Ok(())
         })?;
-        if rows.count() == 0 {
+        if passed.rows.count() == 0 {
             return Ok(Vec::new());
         }
-        Ok(vec![self.with_other_columns(request, counters, &rows, fetched, Some(wkb.finish()?))?])
+        Ok(vec![self.answer(request, counters, passed, Some(wkb.finish()?))?])
     }
 
     pub(super) fn geometry_batches(
@@ -80,7 +92,7 @@ impl Task {
         counters: &Counters,
     ) -> Result<Vec<GeometryBatch>> {
         let mut pages = Vec::new();
-        let (rows, fetched) = self.filter(request, counters, |columns, rows| {
+        let passed = self.filter(request, counters, |columns, rows| {
             pages.push(if rows.count() == columns.len() {
                 columns
             } else {
@@ -88,11 +100,10 @@ impl Task {
             });
             Ok(())
         })?;
-        if rows.count() == 0 {
+        if passed.rows.count() == 0 {
             return Ok(Vec::new());
         }
-        let (attributes, mut start) =
-            (self.with_other_columns(request, counters, &rows, fetched, None)?, 0);
+        let (attributes, mut start) = (self.answer(request, counters, passed, None)?, 0);
         let batch = |geometry: Columns| {
             start += geometry.len();
             GeometryBatch {
@@ -113,62 +124,95 @@ impl Task {
             .collect()
     }
 
-    /// Decodes the primary geometry and gives `keep` each page that has matching rows, with those rows.
-    /// Returns all of them, and the other columns' pages if they came along.
+    /// The rows that pass the predicate, which is tested before any other column is read.
+    fn test_attributes(&self, request: &Request, counters: &Counters) -> Result<Passed> {
+        let columns = self.predicate.columns(&request.table);
+        if columns.is_empty() {
+            return Ok(Passed { rows: self.rows.clone(), held: None, is_complete: false });
+        }
+        let leaves: Vec<_> =
+            columns.iter().flat_map(|&column| self.index.file.data_leaves(column)).collect();
+        let fetched = self.index.fetch(&[(leaves, &self.rows)], None, counters)?;
+        let arrays = self.read(request, &columns, &self.rows, &fetched, None)?;
+        let tested = request
+            .table
+            .project(&columns)
+            .and_then(|schema| RecordBatch::try_new(schema.into(), arrays));
+        let bits = self.predicate.run(&tested.map_err(Error::damaged)?).map_err(Error::data)?;
+        Ok(Passed { rows: self.rows.picked(&bits), held: Some(fetched), is_complete: false })
+    }
+
+    /// Runs all the tests, and gives `keep` each page of the primary geometry that has matching rows,
+    /// with those rows.
     fn filter(
         &self,
         request: &Request,
         counters: &Counters,
         mut keep: impl FnMut(Columns, &Rows) -> Result<()>,
-    ) -> Result<(Rows, Option<Arc<Fetched>>)> {
-        if !request.needs_geometry {
-            return Ok((self.rows.clone(), None));
+    ) -> Result<Passed> {
+        let passed = self.test_attributes(request, counters)?;
+        if !request.needs_geometry || passed.rows.count() == 0 {
+            return Ok(passed);
         }
-        let file = &self.index.file;
+        let (index, file) = (&self.index, &self.index.file);
         // Far away, saving a round trip is worth some attribute pages that no row turns out to need.
         let together = request.region.is_none() || file.fetcher.is_remote();
-        let mut leaves: Vec<_> = file.data_leaves(file.primary).collect();
-        if together {
-            leaves.extend(self.other_leaves(request));
-        }
-        let fetched = self.index.fetch(&leaves, &self.rows, counters)?;
-        counters.pages.fetch_add(self.pages as u64, Relaxed);
+        let spans: Vec<_> = index.spans_of(file.boxes.paged, &passed.rows).collect();
+        counters.pages.fetch_add(spans.len() as u64, Relaxed);
+        let pages: Rows = spans.into_iter().map(|span| span.rows).collect();
+        let mut wanted = vec![(file.data_leaves(file.primary).collect(), &pages)];
+        wanted.extend(together.then(|| (self.other_leaves(request), &passed.rows)));
+        let fetched = index.fetch(&wanted, passed.held, counters)?;
         let mut matching = Rows::default();
-        geometry::for_each_page(
-            &self.index,
-            &fetched,
-            file.primary,
-            &self.rows,
-            |columns, first| {
-                let rows = match &request.region {
-                    Some(region) => region.matches(&columns),
-                    None => std::iter::once(0..columns.len()).collect(),
-                };
-                rows.iter().for_each(|rows| matching.push(first + rows.start..first + rows.end));
-                if rows.count() > 0 { keep(columns, &rows) } else { Ok(()) }
-            },
-        )?;
-        Ok((matching, together.then_some(fetched)))
+        geometry::for_each_page(index, &fetched, file.primary, &pages, |columns, first| {
+            let own = passed.rows.within(first..first + columns.len());
+            let mut rows: Rows = own.map(|rows| rows.start - first..rows.end - first).collect();
+            if let Some(region) = &request.region {
+                rows = region.matches(&columns, &rows);
+            }
+            rows.iter().for_each(|rows| matching.push(first + rows.start..first + rows.end));
+            if rows.count() > 0 { keep(columns, &rows) } else { Ok(()) }
+        })?;
+        Ok(Passed { rows: matching, held: Some(fetched), is_complete: together })
     }
 
-    fn with_other_columns(
+    /// `primary` is the primary geometry of the rows that passed, if it is wanted.
+    fn answer(
         &self,
         request: &Request,
         counters: &Counters,
-        rows: &Rows,
-        fetched: Option<Arc<Fetched>>,
+        passed: Passed,
         primary: Option<ArrayRef>,
     ) -> Result<RecordBatch> {
+        let rows = &passed.rows;
+        let fetched = match passed.held {
+            Some(held) if passed.is_complete => held,
+            held => self.index.fetch(&[(self.other_leaves(request), rows)], held, counters)?,
+        };
+        let mut arrays = self.read(request, &request.columns, rows, &fetched, primary)?;
+        arrays.extend(request.adds_numbers().then(|| Selection::numbers_of(rows, self.first_row)));
+        let options = RecordBatchOptions::new().with_row_count(Some(rows.count()));
+        RecordBatch::try_new_with_options(request.schema.clone(), arrays, &options)
+            .map_err(Error::damaged)
+    }
+
+    /// Some rows of the dataset's `columns`, in its types.
+    fn read(
+        &self,
+        request: &Request,
+        columns: &[usize],
+        rows: &Rows,
+        fetched: &Arc<Fetched>,
+        primary: Option<ArrayRef>,
+    ) -> Result<Vec<ArrayRef>> {
         let (index, file) = (&self.index, &self.index.file);
-        let fetched =
-            fetched.map_or_else(|| index.fetch(&self.other_leaves(request), rows, counters), Ok)?;
-        let mut attributes = request.columns.clone();
+        let mut attributes = columns.to_vec();
         attributes.retain(|&column| {
             file.columns.get(column).is_some_and(|column| column.role == Role::Attribute)
         });
         attributes.sort_unstable();
-        let arrays = ordinary::read(index, &fetched, &attributes, rows)?;
-        let array = |&column: &usize| match (attributes.binary_search(&column), &primary) {
+        let arrays = ordinary::read(index, fetched, &attributes, rows)?;
+        let array = |column: usize| match (attributes.binary_search(&column), &primary) {
             (Ok(position), _) => Ok(arrays[position].clone()),
             (_, Some(primary)) if column == file.primary => Ok(primary.clone()),
             _ if column >= file.columns.len() => Ok(request.folders.repeat(
@@ -176,20 +220,13 @@ impl Task {
                 file.number,
                 rows.count(),
             )?),
-            _ => geometry::read_wkb(index, &fetched, column, rows),
+            _ => geometry::read_wkb(index, fetched, column, rows),
         };
-        let united = |(column, field): (&usize, &FieldRef)| {
+        let united = |&column: &usize| {
+            let field = request.table.field(column);
             conform(&array(column)?, field.data_type())
                 .map_err(|error| Error::from(error).in_column(field.name()))
         };
-        let arrays = request
-            .columns
-            .iter()
-            .zip(request.schema.fields())
-            .map(united)
-            .collect::<Result<_>>()?;
-        let options = RecordBatchOptions::new().with_row_count(Some(rows.count()));
-        RecordBatch::try_new_with_options(request.schema.clone(), arrays, &options)
-            .map_err(Error::damaged)
+        columns.iter().map(united).collect()
     }
 }

@@ -128,9 +128,13 @@ fn holds(outer: Option<Bbox>, inner: Option<Bbox>) -> bool {
 }
 
 fn decode(index: &GroupIndex, column: usize) -> Result<Tally> {
-    let (file, only) = (&index.file, |rows: Range<usize>| Rows::from_iter([rows]));
+    let file = &index.file;
     let leaves: Vec<_> = file.columns[column].leaves.clone().collect();
-    let fetched = index.fetch(&leaves, &only(0..index.rows()), &Counters::default())?;
+    let fetched = index.fetch(
+        &[(leaves.clone(), &Rows::from(0..index.rows()))],
+        None,
+        &Counters::default(),
+    )?;
     let mut tally = Tally::default();
     if file.columns[column].role == Role::Attribute {
         for start in (0..index.rows()).step_by(ATTRIBUTE_ROWS) {
@@ -138,7 +142,7 @@ fn decode(index: &GroupIndex, column: usize) -> Result<Tally> {
                 index,
                 &fetched,
                 &[column],
-                &only(start..index.rows().min(start + ATTRIBUTE_ROWS)),
+                &Rows::from(start..index.rows().min(start + ATTRIBUTE_ROWS)),
             )?;
         }
         return Ok(tally);
@@ -148,7 +152,7 @@ fn decode(index: &GroupIndex, column: usize) -> Result<Tally> {
         false => index.spans(leaves[0]).map(|span| (span, None)).collect(),
     };
     for (span, indexed) in pages {
-        geometry::for_each_page(index, &fetched, column, &only(span.rows), |columns, _| {
+        geometry::for_each_page(index, &fetched, column, &Rows::from(span.rows), |columns, _| {
             tally.add(&Tally::of_page(&columns));
             let (Some(indexed), contents) = (indexed, page_box(&columns)) else { return Ok(()) };
             let fits = if file.layout == Layout::Packed {

@@ -1,46 +1,71 @@
 //! The spatial test, for boxes and for geometries.
 
+mod mask;
+mod shapes;
 mod window;
 
 use geoschema::{Bbox, Columns};
 use spq_pages::Rows;
 
+use self::mask::Lie;
+pub use self::mask::Mask;
 use self::window::Window;
-use crate::{Parts, Result};
+use crate::Result;
 
 /// Where a row's primary geometry must be.
 #[derive(Debug, Clone)]
 pub struct Region {
-    window: Window,
+    window: Option<Window>,
+    mask: Option<Mask>,
 }
 
 impl Region {
-    /// `None` if the query takes rows anywhere.
-    pub fn of(query: &Parts) -> Result<Option<Region>> {
-        query.bbox.map(|bbox| Ok(Region { window: Window::new(bbox, query.exact)? })).transpose()
+    /// `None` if rows may be anywhere.
+    pub(crate) fn new(
+        bbox: Option<Bbox>,
+        exact: bool,
+        mask: Option<Mask>,
+    ) -> Result<Option<Region>> {
+        let window = bbox.map(|bbox| Window::new(bbox, exact)).transpose()?;
+        Ok((window.is_some() || mask.is_some()).then_some(Region { window, mask }))
     }
 
     /// Whether rows within a box can match. A NaN edge says nothing, and `None` that they have no
     /// coordinates.
     #[inline]
     pub fn admits(&self, bbox: Option<Bbox>) -> bool {
-        bbox.is_some_and(|bbox| self.window.admits(&bbox))
+        bbox.is_some_and(|bbox| {
+            self.window.iter().all(|window| window.admits(&bbox))
+                && self.mask.iter().all(|mask| mask.lie(&bbox) != Lie::Outside)
+        })
     }
 
-    /// The matching rows of `columns`.
-    pub fn matches(&self, columns: &Columns) -> Rows {
+    /// Whether every row with coordinates within a box matches.
+    pub fn covers(&self, bbox: &Bbox) -> bool {
+        self.window.iter().all(|window| window.covers(bbox))
+            && self.mask.iter().all(|mask| mask.lie(bbox) == Lie::Inside)
+    }
+
+    /// Those of `rows` of `columns` that match.
+    pub fn matches(&self, columns: &Columns, rows: &Rows) -> Rows {
         let raw = columns.as_raw();
         let coordinate = |row: usize| raw.coord_offsets[raw.part_offsets[row] as usize] as usize;
-        let mut rows = Rows::default();
-        let mut start = 0;
-        for row in 0..columns.len() {
-            let end = coordinate(row + 1);
-            let bbox = Bbox::of(&raw.x[start..end], &raw.y[start..end]);
-            if self.window.matches(columns, row, &bbox) {
-                rows.push(row..row + 1);
+        let mask = self.mask.as_ref().filter(|mask| mask.lie(&columns.bbox()) != Lie::Inside);
+        let mut matching = Rows::default();
+        for row in rows.iter().flatten() {
+            let own = coordinate(row)..coordinate(row + 1);
+            let bbox = Bbox::of(&raw.x[own.clone()], &raw.y[own]);
+            let in_mask = |mask: &Mask| match mask.lie(&bbox) {
+                Lie::OnEdge => columns.get(row).is_some_and(|geometry| mask.touches(geometry)),
+                lie => lie == Lie::Inside,
+            };
+            if self.window.iter().all(|window| window.matches(columns, row, &bbox))
+                && !bbox.is_empty()
+                && mask.is_none_or(in_mask)
+            {
+                matching.push(row..row + 1);
             }
-            start = end;
         }
-        rows
+        matching
     }
 }

@@ -3,6 +3,7 @@
 use geo::Intersects;
 use geoschema::{Bbox, Columns, GeometryRef};
 
+use super::shapes::is_testable;
 use crate::{QueryError, Result};
 
 #[derive(Debug, Clone)]
@@ -37,6 +38,16 @@ impl Window {
         })
     }
 
+    /// Whether everything in a box matches.
+    pub(super) fn covers(&self, bbox: &Bbox) -> bool {
+        self.boxes.iter().any(|own| {
+            own.xmin <= bbox.xmin
+                && bbox.xmax <= own.xmax
+                && own.ymin <= bbox.ymin
+                && bbox.ymax <= own.ymax
+        })
+    }
+
     /// Whether a row, whose box is given, matches.
     #[inline]
     pub(super) fn matches(&self, columns: &Columns, row: usize, bbox: &Bbox) -> bool {
@@ -51,10 +62,8 @@ impl Window {
 /// The exact test, for a geometry whose box touches the window. Where coordinates are not finite or
 /// are too large to multiply, there is no shape to test, and the box has the last word.
 fn touches(geometry: GeometryRef, bbox: &Bbox, window: &Bbox) -> bool {
-    const TESTABLE: f64 = 1e150;
-    let decides = |(&x, &y): (&f64, &f64)| {
-        window.intersects(&Bbox::new(x, y, x, y)) || !(x.abs() < TESTABLE && y.abs() < TESTABLE)
-    };
+    let decides =
+        |(&x, &y): (&f64, &f64)| window.intersects(&Bbox::new(x, y, x, y)) || !is_testable(x, y);
     if geometry.x().iter().zip(geometry.y()).any(decides) {
         return true;
     }

@@ -2,17 +2,13 @@
 
 use geoschema::Bbox;
 use parquet::file::metadata::{ColumnChunkMetaData, RowGroupMetaData};
-use parquet::file::page_index::column_index::ColumnIndexMetaData;
-use parquet::file::statistics::Statistics;
 use spq_pages::{PageIndex, Span};
+
+use super::summary::{Stored, Summary};
 
 /// What statistics say of some values: a range, in which NaN means unknown, or that there are none.
 type Bounds = Option<(f64, f64)>;
 const UNKNOWN: Bounds = Some((f64::NAN, f64::NAN));
-
-fn range<T: Copy>(min: Option<&T>, max: Option<&T>, convert: impl Fn(T) -> f64) -> Bounds {
-    min.zip(max).map(|(min, max)| (convert(*min), convert(*max))).or(UNKNOWN)
-}
 
 /// The leaves whose statistics bound a geometry column.
 #[derive(Debug, Clone, Copy)]
@@ -30,53 +26,47 @@ pub struct BoxLeaves {
 }
 
 impl BoxLeaves {
-    fn unscaled<T: Into<i128>>(&self, chunk: &ColumnChunkMetaData) -> impl Fn(T) -> f64 {
+    fn range(&self, summary: Summary, chunk: &ColumnChunkMetaData) -> Bounds {
         let scale = chunk.column_descr().type_scale().clamp(0, 127) as i8;
-        move |unscaled| (self.decimal)(unscaled.into(), scale)
-    }
-
-    fn of_chunk(&self, chunk: &ColumnChunkMetaData) -> Bounds {
-        match chunk.statistics() {
-            Some(statistics)
-                if statistics.min_bytes_opt().is_none()
-                    && statistics.null_count_opt() == Some(chunk.num_values() as u64) =>
-            {
-                None
+        let decimal = |unscaled: i64| (self.decimal)(unscaled.into(), scale);
+        match summary.range {
+            Some([Stored::Double(min), Stored::Double(max)]) => Some((min, max)),
+            // These may have been rounded from doubles, in either direction.
+            Some([Stored::Single(min), Stored::Single(max)]) => {
+                Some((min.next_down().into(), max.next_up().into()))
             }
-            Some(Statistics::Double(values)) => {
-                range(values.min_opt(), values.max_opt(), f64::from)
-            }
-            Some(Statistics::Int64(values)) => {
-                range(values.min_opt(), values.max_opt(), self.unscaled(chunk))
-            }
-            Some(Statistics::Int32(values)) => {
-                range(values.min_opt(), values.max_opt(), self.unscaled(chunk))
+            Some([Stored::Int64(min), Stored::Int64(max)]) => Some((decimal(min), decimal(max))),
+            Some([Stored::Int32(min), Stored::Int32(max)]) => {
+                Some((decimal(min.into()), decimal(max.into())))
             }
             _ => UNKNOWN,
         }
     }
 
+    fn of_chunk(&self, chunk: &ColumnChunkMetaData) -> Bounds {
+        let summary = Summary::of_chunk(chunk);
+        let is_all_null =
+            summary.range.is_none() && summary.nulls == Some(chunk.num_values() as u64);
+        self.range(summary, chunk).filter(|_| !is_all_null)
+    }
+
     fn of_page(&self, index: &PageIndex, leaf: usize, page: usize) -> Bounds {
         let chunk = index.metadata().column(leaf);
-        match index.statistics(leaf).filter(|statistics| (page as u64) < statistics.num_pages()) {
+        match index.statistics(leaf).and_then(|pages| Summary::of_page(pages, page)) {
             // Some writers call a nested page null when it has as many nulls as rows, though it has values too.
-            Some(statistics) if statistics.is_null_page(page) && self.is_ours => None,
-            Some(ColumnIndexMetaData::DOUBLE(values)) => {
-                range(values.min_value(page), values.max_value(page), f64::from)
-            }
-            Some(ColumnIndexMetaData::INT64(values)) => {
-                range(values.min_value(page), values.max_value(page), self.unscaled(chunk))
-            }
-            Some(ColumnIndexMetaData::INT32(values)) => {
-                range(values.min_value(page), values.max_value(page), self.unscaled(chunk))
-            }
-            _ => self.of_chunk(chunk),
+            Some(Summary { range: None, .. }) if self.is_ours => None,
+            Some(summary) => self.range(summary, chunk),
+            None => self.of_chunk(chunk),
         }
     }
 
     fn bounding(&self, bounds: impl Fn(usize) -> Bounds) -> Option<Bbox> {
         let [[xmin, xmax], [ymin, ymax]] = self.leaves;
-        Some(Bbox::new(bounds(xmin)?.0, bounds(ymin)?.0, bounds(xmax)?.1, bounds(ymax)?.1))
+        let (west, east) = (bounds(xmin)?, bounds(xmax)?);
+        // A covering may run east from 170 to -170, and then says nothing of the plane.
+        let wraps = !self.is_ours && (west.0 > east.0 || west.1 > east.1);
+        let (west, east) = if wraps { UNKNOWN? } else { (west.0, east.1) };
+        Some(Bbox::new(west, bounds(ymin)?.0, east, bounds(ymax)?.1))
     }
 
     /// A box with NaN for each unknown edge, or `None` if the rows have no coordinates.
