@@ -2,6 +2,8 @@
 
 import csv
 import json
+import math
+import struct
 import warnings
 
 import numpy as np
@@ -68,6 +70,21 @@ def as_gdal_takes_it(source, folder):
     return f"{driver}{folder / source.name}"
 
 
+def with_nan_for_no_measure(geometries):
+    """GDAL passes on the number below -1e38 by which a Shapefile says that a measure is missing."""
+
+    def mend(geometry):
+        if geometry is None or not geometry.has_m:
+            return geometry
+        wkb = shapely.to_wkb(geometry, flavor="iso")
+        for measure in shapely.get_coordinates(geometry, include_m=True)[:, -1]:
+            if measure < -1e38:
+                wkb = wkb.replace(struct.pack("<d", measure), struct.pack("<d", math.nan))
+        return shapely.from_wkb(wkb)
+
+    return [*map(mend, geometries)]
+
+
 def as_json(value):
     try:
         return json.loads(value)
@@ -91,7 +108,7 @@ def test_rows_are_as_gdal_reads_them(source, tmp_path, monkeypatch):
     geometry = about["geometry_name"] or "wkb_geometry"
     assert table.num_rows == expected.num_rows
     if geometry in expected.column_names:
-        assert_same_shapes(shapes(table), shapes(expected, geometry))
+        assert_same_shapes(shapes(table), with_nan_for_no_measure(shapes(expected, geometry)))
     for name in set(expected.column_names) - {geometry}:
         theirs, own = expected[name], table[name]
         # GDAL has no unsigned 64-bit integer, and takes FlatGeobuf's signed byte as unsigned.

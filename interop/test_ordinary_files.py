@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pyogrio.raw
 import pytest
 import shapely
-from tools import convert, info, query, shapes, spq
+from tools import convert, duck, info, query, shapes, spq
 
 WKB, WKT = [matrix.point(1.1, 2), None], ["POINT (1.1 2)", None]
 EWKB = [shapely.to_wkb(shapely.set_srid(shapely.Point(1.1, 2), 25830), include_srid=True), None]
@@ -96,3 +96,20 @@ def test_curved_types_that_hold_no_curve(extension, tmp_path):
         )
     assert "straight" in spq("convert", path, tmp_path / "out.parquet").stderr
     assert shapes(query(tmp_path / "out.parquet"))[0].wkt == "MULTIPOLYGON (((0 0, 1 0, 1 1, 0 0)))"
+
+
+def test_a_decimal_too_wide_for_a_double_is_warned_of(tmp_path):
+    columns = {"wide": [Decimal("12345678901234567.89")], "double": [1234.5678], "wkb": WKB[:1]}
+    pq.write_table(pa.table(columns), tmp_path / "in.parquet")
+    shapefile = convert(tmp_path / "in.parquet", tmp_path / "out.shp")
+    warned = spq("convert", shapefile, "-").stderr
+    assert "`wide` has more digits" in warned
+    assert "`double`" not in warned
+
+
+def test_geometry_in_a_struct_of_its_own_name_is_an_attribute(tmp_path):
+    rows = "SELECT {'site': 'POINT(1 2)'::GEOMETRY} site, 'POINT(3 4)'::GEOMETRY geom"
+    duck().sql(f"COPY ({rows}) TO '{tmp_path}/in.parquet'")
+    found = query(convert(tmp_path / "in.parquet", tmp_path / "out.parquet"))
+    assert shapes(found, "geom").tolist() == [shapely.Point(3, 4)]
+    assert found["site"].to_pylist() == [{"site": matrix.point(1, 2)}]

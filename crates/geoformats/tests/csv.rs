@@ -233,3 +233,17 @@ fn other_formats_are_named() {
     }
     assert_eq!(parse("LASF_id,x,y\n1,2,3\n").batch.num_rows(), 1);
 }
+
+#[test]
+fn coordinates_take_their_decimal_mark_from_each_other() {
+    let grouped = parse("x,y\n\"999,500\",1\n\"1,000,500\",2\n");
+    assert_eq!(grouped.wkt(), ["POINT(999500 1)", "POINT(1000500 2)"]);
+    assert_eq!(parse("x;y\n440.123;4.400.000\n").wkt(), ["POINT(440123 4400000)"]);
+    assert!(refusal("x;y\n3.125;40.5\n3.5;40.416.775\n").contains("is not a coordinate"));
+}
+
+#[test]
+fn addresses_are_not_numbers() {
+    let table = parse("x;y;ip\n1;2;192.168.100.200\n1;2;10.100.100.100\n");
+    assert_eq!(table.attributes(), ["ip Utf8: 192.168.100.200|10.100.100.100"]);
+}

@@ -33,7 +33,7 @@ pub(crate) fn below(depth: usize, file: &Path) -> FolderValues {
     };
     let pair = |name: &String| {
         let (key, value) = name.split_once('=').filter(|(key, _)| !key.is_empty())?;
-        let is_null = value == "__HIVE_DEFAULT_PARTITION__" || value == "NULL";
+        let is_null = value == "__HIVE_DEFAULT_PARTITION__" || value.eq_ignore_ascii_case("NULL");
         Some((unescaped(key), (!is_null).then(|| unescaped(value))))
     };
     names(file.parent().unwrap_or(file)).iter().skip(depth).filter_map(pair).collect()

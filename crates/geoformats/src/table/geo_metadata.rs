@@ -40,6 +40,13 @@ pub(crate) fn apply_metadata(
     {
         // Tools that drop columns often leave the metadata as it was.
         let Ok(index) = schema.index_of(name) else { continue };
+        let encoding = Encoding::parse(column["encoding"].as_str().unwrap_or("WKB"))?;
+        // DuckDB lists a geometry inside a struct by its own name, which a column may have too.
+        if encoding == Encoding::Wkb
+            && spq_columns::value_type(schema.field(index).data_type()).is_nested()
+        {
+            continue;
+        }
         let stated = match column.get("crs") {
             None => Crs::Absent,
             Some(Value::Null) => Crs::Unknown,
@@ -71,10 +78,7 @@ pub(crate) fn apply_metadata(
             described.edges.clone_from(&typed.edges);
         }
         described.epoch = column["epoch"].as_f64();
-        roles[index] = Role::Geometry(
-            Encoding::parse(column["encoding"].as_str().unwrap_or("WKB"))?,
-            described,
-        );
+        roles[index] = Role::Geometry(encoding, described);
 
         let covering = column["covering"]["bbox"]["xmin"][0]
             .as_str()

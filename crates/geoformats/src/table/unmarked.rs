@@ -79,10 +79,14 @@ fn coordinates(array: &ArrayRef) -> Result<Vec<Result<Option<f64>>>> {
     }
     // By way of text, a decimal becomes the double that is nearest to it.
     let texts = arrow_cast::cast(&array, &DataType::LargeUtf8)?;
+    let (texts, mut marks) = (texts.as_string::<i64>(), numbers::MarkEvidence::default());
+    texts.iter().flatten().for_each(|text| marks.see(text));
     let parse = |text: Option<&str>| {
-        text.map(str::trim).filter(|text| !text.is_empty()).map_or(Ok(None), numbers::coordinate)
+        text.map(str::trim)
+            .filter(|text| !text.is_empty())
+            .map_or(Ok(None), |text| numbers::coordinate(text, marks.mark()))
     };
-    Ok(texts.as_string::<i64>().iter().map(parse).collect())
+    Ok(texts.iter().map(parse).collect())
 }
 
 /// Appends a point, or says that the row has none.

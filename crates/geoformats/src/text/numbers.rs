@@ -59,12 +59,20 @@ pub(crate) fn normalised(cell: &str, mark: Mark) -> Option<Cow<'_, str>> {
     )
 }
 
-/// `None` if the cell says that there is none. A lone comma or point marks the fraction.
-pub(crate) fn coordinate(cell: &str) -> Result<Option<f64>> {
+/// The decimal mark that a number leaves no doubt of, because the other one must group its thousands.
+fn mark_shown_by(cell: &str) -> Option<Mark> {
+    let mut marks = cell.bytes().filter(|byte| matches!(byte, b',' | b'.'));
+    let mark = if marks.next()? == b',' { Mark::Point } else { Mark::Comma };
+    marks.next().and_then(|_| normalised(cell.trim(), mark)?.parse::<f64>().ok()).map(|_| mark)
+}
+
+/// `None` if the cell says that there is none. A lone comma or point marks the fraction, unless other
+/// coordinates have `shown` that it groups thousands.
+pub(crate) fn coordinate(cell: &str, shown: Option<Mark>) -> Result<Option<f64>> {
     let under = |mark| normalised(cell, mark)?.parse::<f64>().ok();
-    match cell
-        .parse()
-        .ok()
+    match shown
+        .and_then(under)
+        .or_else(|| cell.parse().ok())
         .or_else(|| under(Mark::Comma).filter(|_| cell.contains(',')))
         .or_else(|| under(Mark::Point))
     {
@@ -72,5 +80,30 @@ pub(crate) fn coordinate(cell: &str) -> Result<Option<f64>> {
         Some(value) if value.is_nan() => Ok(None),
         _ if is_missing(cell) => Ok(None),
         _ => Err(Error::data(format!("{cell:?} is not a coordinate"))),
+    }
+}
+
+/// What the cells of coordinates show of their decimal mark.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct MarkEvidence {
+    shown: Option<Mark>,
+    /// Whether a cell cannot be read under the point, and under the comma.
+    contradicts: [bool; 2],
+}
+
+impl MarkEvidence {
+    pub(crate) fn see(&mut self, cell: &str) {
+        self.shown = self.shown.or_else(|| mark_shown_by(cell));
+        let mut parts = cell.trim().split([',', '.']);
+        if let (Some(whole), Some(fraction), None) = (parts.next(), parts.next(), parts.next())
+            && (fraction.len() != 3 || whole.trim_start_matches('-').len() > 3)
+        {
+            self.contradicts[usize::from(cell.contains('.'))] = true;
+        }
+    }
+
+    /// One mangled cell among ordinary ones proves nothing.
+    pub(crate) fn mark(&self) -> Option<Mark> {
+        self.shown.filter(|&mark| !self.contradicts[usize::from(mark == Mark::Comma)])
     }
 }

@@ -37,6 +37,7 @@ pub(super) struct ColumnSurvey {
     lengths: Option<(usize, usize)>,
     has_grouped_code: bool,
     has_plain_number: bool,
+    has_non_address: bool,
     dates: u64,
     /// Whether a cell is not just digits, or not as many as the first cell's.
     has_uneven_digits: bool,
@@ -131,6 +132,8 @@ impl ColumnSurvey {
             if has_point || has_comma || is_grouped_code {
                 self.first_marked.get_or_insert_with(|| (row_start, cell.to_owned()));
             }
+            self.has_non_address =
+                self.has_non_address || cell.parse::<std::net::Ipv4Addr>().is_err();
             self.has_point |= has_point;
             self.has_comma |= has_comma;
             self.has_both_in_one |= has_point && has_comma;
@@ -150,11 +153,11 @@ impl ColumnSurvey {
         }
     }
 
-    /// Amounts differ in length, and telephone numbers and addresses do not.
+    /// Amounts differ in length, and telephone numbers do not. Nor do amounts all spell IP addresses.
     fn looks_like_codes(&self) -> bool {
         self.has_grouped_code
             && !self.has_plain_number
-            && self.lengths.is_some_and(|(least, most)| least == most)
+            && (!self.has_non_address || self.lengths.is_some_and(|(least, most)| least == most))
     }
 
     /// The decimal mark of a column that could be numbers, or `None` if they could be misread.

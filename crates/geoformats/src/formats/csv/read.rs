@@ -15,7 +15,7 @@ use crate::report::Report;
 use crate::table::names::Geometry;
 use crate::table::row_builder::{self, Value};
 use crate::table::unmarked::put_point;
-use crate::text::numbers::{coordinate, is_missing, normalised};
+use crate::text::numbers::{Mark, MarkEvidence, coordinate, is_missing, normalised};
 use crate::text::utf8::Text;
 use crate::{Crs, Error, Place, ReadOptions, Result};
 
@@ -93,7 +93,13 @@ impl Records {
         }
     }
 
-    fn geometry(&self, header: &Header, wkb: &mut Vec<u8>, report: &Report) -> Result<()> {
+    fn geometry(
+        &self,
+        header: &Header,
+        mark: Option<Mark>,
+        wkb: &mut Vec<u8>,
+        report: &Report,
+    ) -> Result<()> {
         let last_needed = match header.geometry {
             Geometry::Shape(column) => column,
             Geometry::Point { x, y, .. } => x.max(y),
@@ -121,7 +127,9 @@ impl Records {
                 if [x, y].iter().any(|&column| !trimmed(column).is_empty()) =>
             {
                 // Beside a number, an empty cell is more likely a slip than a row with no place.
-                match [x, y].map(|column| coordinate(trimmed(column)).map_err(in_column(column))) {
+                match [x, y]
+                    .map(|column| coordinate(trimmed(column), mark).map_err(in_column(column)))
+                {
                     [Ok(None), _] | [_, Ok(None)] => None,
                     [x, y] => x?.zip(y?),
                 }
@@ -135,11 +143,15 @@ impl Records {
     }
 }
 
-/// Each column's values, and the CRS.
-fn survey(text: &Text, header: &Header, report: &Report) -> Result<(Vec<ColumnSurvey>, Crs)> {
+/// Each column's values, the CRS, and the coordinates' decimal mark if they show it.
+fn survey(
+    text: &Text,
+    header: &Header,
+    report: &Report,
+) -> Result<(Vec<ColumnSurvey>, Crs, Option<Mark>)> {
     let (mut records, mut columns) =
         (Records::new(text, header)?, vec![ColumnSurvey::default(); header.names.len()]);
-    let (mut srid, mut blank, mut short) = (None, 0, 0);
+    let (mut srid, mut blank, mut short, mut marks) = (None, 0, 0, MarkEvidence::default());
     while records.advance()? {
         records.check_quotes(header.delimiter)?;
         if is_blank(&records.record) {
@@ -149,6 +161,9 @@ fn survey(text: &Text, header: &Header, report: &Report) -> Result<(Vec<ColumnSu
         short += usize::from(records.record.len() < columns.len());
         let start = records.start();
         columns.iter_mut().zip(&records.record).for_each(|(column, cell)| column.see(cell, start));
+        if let Geometry::Point { x, y, .. } = header.geometry {
+            [x, y].into_iter().for_each(|column| marks.see(records.cell(column)));
+        }
         if let Geometry::Shape(column) = header.geometry
             && let Some(own) = cell::srid(records.cell(column).trim())
             && let first = *srid.get_or_insert(own)
@@ -167,12 +182,12 @@ fn survey(text: &Text, header: &Header, report: &Report) -> Result<(Vec<ColumnSu
         (_, Geometry::Point { is_lon_lat: true, .. }) => Crs::Absent,
         _ => Crs::Unknown,
     };
-    Ok((columns, crs))
+    Ok((columns, crs, marks.mark()))
 }
 
 pub(crate) fn open(text: Text, options: &ReadOptions, report: &Arc<Report>) -> Result<Opened> {
     let mut header = header::find(&text, options)?;
-    let (columns, crs) = survey(&text, &header, report)?;
+    let (columns, crs, coordinate_mark) = survey(&text, &header, report)?;
     let convention = Convention::of(&columns, header.delimiter);
     let (mut fields, mut attributes) = (Vec::new(), Vec::new());
     for (index, (name, column)) in header.names.iter().zip(&columns).enumerate() {
@@ -202,7 +217,7 @@ pub(crate) fn open(text: Text, options: &ReadOptions, report: &Arc<Report>) -> R
             }
             report.done.store(records.start(), Relaxed);
             wkb.clear();
-            match records.geometry(&header, &mut wkb, &report) {
+            match records.geometry(&header, coordinate_mark, &mut wkb, &report) {
                 _ if is_blank(&records.record) => {}
                 Err(error) => report.invalid_row(error, || records.line())?,
                 Ok(()) => {

@@ -32,6 +32,8 @@ struct Column {
     kind: u8,
     place: std::ops::Range<usize>,
     survey: Survey,
+    /// The first record with digits that a double does not keep.
+    first_rounded: Option<u64>,
 }
 
 #[derive(Clone)]
@@ -73,8 +75,25 @@ impl Column {
             b'D' => iso_date(cell).map_or_else(|| Seen::text(text()), |date| Seen::time(&date)),
             _ => Seen::TEXT,
         };
+        if kind == Seen::FLOAT && self.first_rounded.is_none() && loses_digits(text()) {
+            self.first_rounded = Some(record);
+        }
         self.survey.see(kind, record, || String::from_utf8_lossy(cell).into_owned());
     }
+}
+
+/// Writers of doubles pad them with zeros, or with more digits of the same double.
+fn loses_digits(number: &str) -> bool {
+    let Some((whole, fraction)) = number.split_once('.') else { return false };
+    let fraction = fraction.trim_end_matches('0');
+    let digits =
+        whole.bytes().chain(fraction.bytes()).skip_while(|byte| !(b'1'..=b'9').contains(byte));
+    let is_same = |value: f64| {
+        format!("{value:.0$}", fraction.len()).ends_with(
+            format!("{whole}.{fraction}").trim_start_matches(['+', '-', '0']).trim_end_matches('.'),
+        )
+    };
+    digits.count() > 17 && !number.contains(['e', 'E']) && !number.parse().is_ok_and(is_same)
 }
 
 fn iso_date(cell: &[u8]) -> Option<String> {
@@ -122,7 +141,13 @@ impl Table {
                     continue;
                 }
             };
-            columns.push(Column { name, kind, place, survey: Survey::declared(seen) });
+            columns.push(Column {
+                name,
+                kind,
+                place,
+                survey: Survey::declared(seen),
+                first_rounded: None,
+            });
         }
         if end > record_len {
             return Err(Error::data("the .dbf's fields are longer than its records"));
@@ -194,6 +219,11 @@ impl Table {
             let name = self.decode(&column.name, 10)?;
             if column.survey.has_lost_its_type() {
                 column.survey.warn_of_text(&name, Place::Record, &report.warnings);
+            }
+            if let Some(record) =
+                column.first_rounded.filter(|_| column.survey.seen.data_type().is_floating())
+            {
+                report.warnings.add(format!("`{name}` has more digits than a double holds, first in record {record}, so it is rounded"));
             }
             Ok(Field::new(name, column.survey.seen.data_type(), true))
         };
