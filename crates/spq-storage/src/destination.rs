@@ -5,6 +5,20 @@ use std::path::{Path, PathBuf};
 
 use crate::{Error, Result, WholeFile};
 
+/// What is written to a path.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Shape {
+    /// One file.
+    File,
+    /// A folder of files, in the place of whatever is there.
+    Folder,
+    /// More files for a folder, which is made if it must be.
+    Addition {
+        /// The number in the first one's name.
+        first: usize,
+    },
+}
+
 /// Dropped before `commit`, a destination leaves no trace if it can help it.
 pub trait Destination: Send {
     /// Adds to the current file.

@@ -10,7 +10,8 @@ use crate::{Error, Result, Source};
 
 const LOCAL_TAIL: u64 = 8 << 10;
 
-/// What a scan has read so far. Bytes and requests include those of opening the file.
+/// What a scan has read so far. Bytes and requests include those of opening the file. In
+/// GeoParquet a row group counts as a page, and other formats have none.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ReadStats {
@@ -24,8 +25,17 @@ pub struct ReadStats {
     pub requests: u64,
 }
 
+/// The sum of two.
+pub fn add_stats(mut a: ReadStats, b: ReadStats) -> ReadStats {
+    a.pages_read += b.pages_read;
+    a.pages_total = a.pages_total.saturating_add(b.pages_total);
+    a.bytes_read += b.bytes_read;
+    a.requests += b.requests;
+    a
+}
+
 /// What several threads have read.
-#[derive(Default)]
+#[derive(Debug, Default)]
 pub struct Counters {
     /// Pages decoded.
     pub pages: AtomicU64,
@@ -107,6 +117,15 @@ impl Fetcher {
         self.fetch_more(self.nothing(), ranges, counters)
     }
 
+    pub(crate) fn read(&self, ranges: &[Range<u64>], counters: &Counters) -> Result<Vec<Bytes>> {
+        let bytes = self.source.read_ranges(ranges)?;
+        if !self.is_downloaded {
+            counters.requests.fetch_add(ranges.len() as u64, Relaxed);
+            counters.bytes.fetch_add(bytes.iter().map(|piece| piece.len() as u64).sum(), Relaxed);
+        }
+        Ok(bytes)
+    }
+
     /// What is at hand with no request.
     pub fn nothing(&self) -> Fetched {
         let tail = self.tail();
@@ -135,13 +154,7 @@ impl Fetcher {
             is_near
         });
         if !ranges.is_empty() {
-            let bytes = self.source.read_ranges(&ranges)?;
-            if !self.is_downloaded {
-                counters.requests.fetch_add(ranges.len() as u64, Relaxed);
-                counters
-                    .bytes
-                    .fetch_add(bytes.iter().map(|piece| piece.len() as u64).sum(), Relaxed);
-            }
+            let bytes = self.read(&ranges, counters)?;
             held.0.extend(ranges.iter().map(|range| range.start).zip(bytes));
             held.0.sort_by_key(|(offset, _)| *offset);
         }

@@ -1,4 +1,4 @@
-//! A folder of files that appears whole or not at all.
+//! A folder of files that appears whole or not at all, or more files for one.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -7,16 +7,19 @@ use std::path::{Path, PathBuf};
 use tempfile::TempDir;
 
 use super::destination::Destination;
-use crate::location::is_replaceable;
+use crate::location::{is_replaceable, new_token, part_name};
 use crate::whole_file::sync_folder;
 use crate::{Error, Result};
 
-/// Files go to a hidden folder beside the target, which is renamed at the end.
+/// Files go to a hidden folder beside the target, which is renamed at the end. Those for a
+/// folder that exists wait inside it.
 pub(super) struct Folder {
     path: PathBuf,
     staging: TempDir,
     file: Option<File>,
     files: usize,
+    /// For files that join others: the first one's number, and what sets their names apart.
+    addition: Option<(usize, String)>,
 }
 
 /// Replacing a folder deletes what is in it, so that must be a dataset and nothing else.
@@ -37,22 +40,57 @@ fn check_replaceable(path: &Path) -> io::Result<()> {
 }
 
 impl Folder {
-    pub(super) fn create(path: &Path) -> Result<Folder> {
+    pub(super) fn create(path: &Path, first_added: Option<usize>) -> Result<Folder> {
         let create = || {
-            check_replaceable(path)?;
+            match first_added {
+                None => check_replaceable(path)?,
+                Some(_) if path.is_file() => {
+                    return Err(io::Error::other(
+                        "it is a file, and only a folder can be appended to",
+                    ));
+                }
+                Some(_) => {}
+            }
             let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
-            let parent = path.parent().unwrap_or(&path);
+            let parent =
+                path.parent().filter(|_| first_added.is_none() || !path.is_dir()).unwrap_or(&path);
             parent.metadata()?;
             let staging = tempfile::Builder::new().prefix(".spq-").tempdir_in(parent)?;
             // A folder inside the private temporary one has the usual permissions.
             fs::create_dir(staging.path().join("new"))?;
-            Ok(Folder { path, staging, file: None, files: 0 })
+            Ok(Folder {
+                path,
+                staging,
+                file: None,
+                files: 0,
+                addition: first_added.map(|first| (first, new_token())),
+            })
         };
         create().map_err(|error: io::Error| Error::from(error).in_file(path.display()))
     }
 
     fn named(&self, result: io::Result<()>) -> Result<()> {
         result.map_err(|error| Error::from(error).in_file(self.path.display()))
+    }
+
+    fn name(&self, file: usize) -> String {
+        match &self.addition {
+            Some((first, token)) => part_name(first + file, Some(token)),
+            None => part_name(file, None),
+        }
+    }
+
+    fn add(&self) -> io::Result<()> {
+        fs::create_dir_all(&self.path)?;
+        let names: Vec<_> = (0..self.files).map(|file| self.name(file)).collect();
+        let new = self.staging.path().join("new");
+        let moved =
+            names.iter().try_for_each(|name| fs::rename(new.join(name), self.path.join(name)));
+        if moved.is_err() {
+            names.iter().for_each(|name| drop(fs::remove_file(self.path.join(name))));
+        }
+        self.path.ancestors().take(2).for_each(sync_folder);
+        moved
     }
 
     fn swap(&mut self) -> io::Result<()> {
@@ -75,7 +113,7 @@ impl Folder {
 
 impl Destination for Folder {
     fn write(&mut self, bytes: &[u8]) -> Result<()> {
-        let name = format!("new/part-{:05}.parquet", self.files);
+        let name = Path::new("new").join(self.name(self.files));
         let file =
             self.file.take().map_or_else(|| File::create_new(self.staging.path().join(name)), Ok);
         let written = file.and_then(|file| self.file.insert(file).write_all(bytes));
@@ -89,7 +127,7 @@ impl Destination for Folder {
     }
 
     fn commit(&mut self) -> Result<()> {
-        let swapped = self.swap();
-        self.named(swapped)
+        let placed = if self.addition.is_some() { self.add() } else { self.swap() };
+        self.named(placed)
     }
 }

@@ -7,6 +7,7 @@ mod error;
 mod fetch;
 mod find;
 mod folder;
+mod found;
 mod local;
 mod location;
 mod partitions;
@@ -17,13 +18,14 @@ mod source;
 mod whole_file;
 
 pub use concurrent::{REMOTE_REQUESTS, concurrently};
-pub use create::create;
-pub use destination::{Destination, Stream};
+pub use create::{create, exists, remove};
+pub use destination::{Destination, Shape, Stream};
 pub use error::{Error, Result, contain_panic};
-pub use fetch::{Counters, Fetched, Fetcher, ReadStats};
-pub use find::{Found, find};
+pub use fetch::{Counters, Fetched, Fetcher, ReadStats, add_stats};
+pub use find::{Listing, find};
+pub use found::{Found, Stamp};
 pub use local::find_files;
-pub use location::{as_url, display_name};
+pub use location::{INDEX_NAME, as_url, display_name, inside};
 pub use partitions::FolderValues;
 pub use pipeline::Pipeline;
 #[cfg(feature = "object-store")]

@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::location::{GLOB, as_url, is_data_file, is_glob, is_hidden, nothing_at};
+use crate::location::{GLOB, INDEX_NAME, as_url, is_data_file, is_glob, is_hidden, nothing_at};
 use crate::{Error, Result};
 
 fn name_of(path: &Path) -> std::borrow::Cow<'_, str> {
@@ -16,7 +16,7 @@ fn walk(folder: &Path, files: &mut Vec<PathBuf>) -> io::Result<()> {
         // Links to folders are not followed, since they can form a loop.
         if entry?.is_dir() && !is_hidden(&name_of(&path)) {
             walk(&path, files)?;
-        } else if is_data_file(&name_of(&path)) {
+        } else if is_data_file(&name_of(&path)) || name_of(&path) == INDEX_NAME {
             files.push(path);
         }
     }
@@ -48,8 +48,9 @@ fn expand(pattern: &Path, files: &mut Vec<PathBuf>) -> Result<()> {
     Ok(())
 }
 
-/// The folder that `path` starts from, and the files that it stands for in the order of their names.
-pub(crate) fn find(path: &Path) -> Result<(&Path, Vec<PathBuf>)> {
+/// The folder that `path` starts from, and the files that it stands for in the order of their names, and
+/// the indexes of their folders.
+pub(crate) fn find(path: &Path) -> Result<(&Path, Vec<PathBuf>, Vec<PathBuf>)> {
     let mut files = Vec::new();
     let is_pattern = path.to_str().is_some_and(is_glob) && !path.exists() && as_url(path).is_none();
     let (root, listed) = if is_pattern {
@@ -57,18 +58,24 @@ pub(crate) fn find(path: &Path) -> Result<(&Path, Vec<PathBuf>)> {
     } else if path.is_dir() {
         (path, walk(path, &mut files).map_err(Error::from))
     } else {
-        return Ok((path.parent().unwrap_or(path), vec![path.to_owned()]));
+        // A shell's `folder/*` names the index too.
+        let (indexes, files) =
+            [path.to_owned()].into_iter().partition(|file| name_of(file) == INDEX_NAME);
+        return Ok((path.parent().unwrap_or(path), files, indexes));
     };
     listed.map_err(|error| error.in_file(path.display()))?;
+    files.extend(Some(root.join(INDEX_NAME)).filter(|index| is_pattern && index.is_file()));
     files.sort();
     files.dedup();
+    let (indexes, files): (_, Vec<_>) =
+        files.into_iter().partition(|file| name_of(file) == INDEX_NAME);
     if files.is_empty()
         && path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gdb"))
     {
         let cause = "this is a File Geodatabase, which is not a format that can be read";
         return Err(Error::io(io::ErrorKind::Unsupported, cause).in_file(path.display()));
     }
-    if files.is_empty() { Err(nothing_at(path.display())) } else { Ok((root, files)) }
+    if files.is_empty() { Err(nothing_at(path.display())) } else { Ok((root, files, indexes)) }
 }
 
 /// The local files that a folder or glob stands for. Anything else, a URL too, stands for itself.

@@ -1,9 +1,13 @@
 //! What names mean, on a disk and in a store alike.
 
+use std::hash::{BuildHasher, RandomState};
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::Error;
+
+/// A folder's index. Engines skip it for its underscore, or for its lack of an extension.
+pub const INDEX_NAME: &str = "_spq_index";
 
 pub(crate) const GLOB: glob::MatchOptions = glob::MatchOptions {
     case_sensitive: true,
@@ -51,8 +55,28 @@ pub(crate) fn is_data_file(name: &str) -> bool {
 /// What we or Spark put in a dataset's folder, and so may delete when it is replaced.
 pub(crate) fn is_replaceable(name: &str) -> bool {
     name.starts_with("part-") && is_data_file(name)
-        || name == "_SUCCESS"
+        || ["_SUCCESS", INDEX_NAME].contains(&name)
         || name.starts_with('.') && name.ends_with(".crc")
+}
+
+/// A file of a folder. `token` keeps it apart from those of other writers.
+pub(crate) fn part_name(number: usize, token: Option<&str>) -> String {
+    format!(
+        "part-{number:05}{}.parquet",
+        token.map(|token| format!("-{token}")).unwrap_or_default()
+    )
+}
+
+pub(crate) fn new_token() -> String {
+    format!("{:016x}", RandomState::new().hash_one(std::process::id()))
+}
+
+/// `name` in a folder, which may be a URL. With no name, a URL is then never taken for an object.
+pub fn inside(folder: &Path, name: &str) -> PathBuf {
+    as_url(folder).map_or_else(
+        || folder.join(name),
+        |url| format!("{}/{name}", url.trim_end_matches('/')).into(),
+    )
 }
 
 pub(crate) fn is_glob(text: &str) -> bool {

@@ -44,28 +44,6 @@ pub struct Opening {
     pub is_download: bool,
 }
 
-impl Source for std::sync::Arc<dyn Source> {
-    fn name(&self) -> &str {
-        (**self).name()
-    }
-
-    fn read_tail(&self, len: u64) -> io::Result<(u64, Bytes)> {
-        (**self).read_tail(len)
-    }
-
-    fn read_ranges(&self, ranges: &[Range<u64>]) -> io::Result<Vec<Bytes>> {
-        (**self).read_ranges(ranges)
-    }
-
-    fn is_remote(&self) -> bool {
-        (**self).is_remote()
-    }
-
-    fn opening(&self) -> Option<Opening> {
-        (**self).opening()
-    }
-}
-
 /// A file in memory.
 pub struct Memory(pub Bytes);
 
@@ -96,13 +74,18 @@ pub struct LocalFile {
 }
 
 impl LocalFile {
-    pub(super) fn open(path: &Path, keep_open: bool) -> Result<LocalFile> {
+    /// Unless it is kept open, it holds no handle between reads.
+    pub fn open(path: &Path, keep_open: bool) -> Result<LocalFile> {
         let name = path.display().to_string();
         let file = keep_open
             .then(|| File::open(path))
             .transpose()
             .map_err(|error| Error::from(error).in_file(&name))?;
         Ok(LocalFile { name, path: path.to_owned(), file })
+    }
+
+    pub(crate) fn named(self, name: &str) -> LocalFile {
+        LocalFile { name: name.to_owned(), ..self }
     }
 
     fn with_file<T>(&self, read: impl FnOnce(&File) -> io::Result<T>) -> io::Result<T> {

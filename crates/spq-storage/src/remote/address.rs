@@ -6,6 +6,8 @@ use std::time::Duration;
 
 use futures::TryStreamExt;
 use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
+use object_store::azure::{AzureConfigKey, MicrosoftAzureBuilder};
+use object_store::gcp::GoogleCloudStorageBuilder;
 use object_store::http::HttpBuilder;
 use object_store::path::Path;
 use object_store::{ClientConfigKey, ClientOptions, ObjectMeta, ObjectStore, RetryConfig};
@@ -13,14 +15,14 @@ use object_store::{ClientConfigKey, ClientOptions, ObjectMeta, ObjectStore, Retr
 use super::client::Connector;
 use super::keys::{to_key, to_path};
 use super::runtime::wait;
-use crate::location::{is_data_file, is_hidden};
+use crate::location::{INDEX_NAME, is_data_file, is_hidden};
 use crate::{Error, Result, display_name};
 
 #[derive(Clone)]
 pub(super) struct Address {
     pub store: Arc<dyn ObjectStore>,
     pub key: Path,
-    /// `s3://bucket`, or `None` for HTTP, which cannot list.
+    /// Such as `s3://bucket`, or `None` for HTTP, which cannot list.
     pub bucket: Option<String>,
 }
 
@@ -61,6 +63,27 @@ fn s3(bucket: &str) -> object_store::Result<Arc<dyn ObjectStore>> {
     Ok(Arc::new(store))
 }
 
+fn google(bucket: &str) -> object_store::Result<Arc<dyn ObjectStore>> {
+    let builder = GoogleCloudStorageBuilder::from_env().with_bucket_name(bucket);
+    Ok(Arc::new(builder.with_http_connector(Connector::default()).with_retry(retries()).build()?))
+}
+
+/// `container` is a URL, which may name the account too.
+fn azure(container: &str) -> object_store::Result<Arc<dyn ObjectStore>> {
+    let mut builder = MicrosoftAzureBuilder::from_env().with_url(container);
+    if builder
+        .get_config_value(&AzureConfigKey::Endpoint)
+        .is_some_and(|endpoint| endpoint.starts_with("http://"))
+    {
+        builder = builder.with_allow_http(true);
+    }
+    Ok(Arc::new(builder.with_http_connector(Connector::default()).with_retry(retries()).build()?))
+}
+
+pub(super) fn is_index(object: &ObjectMeta) -> bool {
+    object.location.filename() == Some(INDEX_NAME)
+}
+
 impl Address {
     pub(super) fn parse(url: &str) -> Result<Address> {
         let name = display_name(url);
@@ -75,7 +98,13 @@ impl Address {
                 return Ok(Address { store, key: Path::default(), bucket: None });
             }
             "s3" | "s3a" => s3(bucket),
-            _ => return Err(invalid(&"only http://, https:// and s3:// are supported")),
+            "gs" | "gcs" => google(bucket),
+            own @ ("az" | "azure" | "abfs" | "abfss") => azure(&format!("{own}://{bucket}")),
+            _ => {
+                return Err(invalid(
+                    &"only http://, https://, s3://, gs:// and az:// are supported",
+                ));
+            }
         };
         Ok(Address {
             store: store.map_err(|error| invalid(&error))?,
@@ -88,7 +117,8 @@ impl Address {
         format!("{}/{}", self.bucket.as_deref().unwrap_or_default(), to_key(key))
     }
 
-    /// The objects under `prefix`, in order, but for hidden ones and those that only mark a folder.
+    /// The objects under `prefix`, in order, but for those that only mark a folder, and hidden ones other
+    /// than indexes.
     pub(super) fn list(&self, prefix: &Path) -> io::Result<Vec<ObjectMeta>> {
         let mut objects: Vec<ObjectMeta> = wait(self.store.list(Some(prefix)).try_collect())?;
         // By folder, as on a disk, which also puts a folder's marker just before its contents.
@@ -101,7 +131,10 @@ impl Address {
             let is_marker = to_key(&object.location).ends_with('/')
                 || object.size == 0 && (has_contents || !is_data_file(name));
             let below = object.location.prefix_match(prefix);
-            !is_marker && below.is_some_and(|mut names| !names.any(|name| is_hidden(name.as_ref())))
+            !is_marker
+                && below.is_some_and(|mut names| {
+                    !names.any(|name| is_hidden(name.as_ref()) && name.as_ref() != INDEX_NAME)
+                })
         };
         Ok(objects.iter().enumerate().filter(is_kept).map(|(_, object)| object.clone()).collect())
     }

@@ -6,14 +6,15 @@ use std::sync::Arc;
 use object_store::ObjectMeta;
 use object_store::path::Path;
 
-use super::address::Address;
+use super::address::{Address, is_index};
 use super::object::Object;
+use crate::found::Place;
 use crate::location::{GLOB, is_data_file, is_glob, nothing_at};
-use crate::{Error, REMOTE_TAIL, Result, Source, display_name};
+use crate::{Error, Found, Listing, REMOTE_TAIL, Result, Source, Stamp, display_name};
 
 /// The folder that `url` starts from, and the object that it names, or else those that it names as a
 /// folder or a glob.
-pub(crate) fn find(url: &str) -> Result<(String, Vec<Arc<dyn Source>>)> {
+pub(crate) fn find(url: &str) -> Result<(String, Listing)> {
     let (address, name) = (Address::parse(url)?, display_name(url));
     let failed = |error: io::Error| Error::from(error).in_file(&name);
     let whole = Object::new(name.clone(), address.clone(), None);
@@ -30,7 +31,9 @@ pub(crate) fn find(url: &str) -> Result<(String, Vec<Arc<dyn Source>>)> {
             };
     if is_one_object {
         let (folder, _) = name.rsplit_once('/').unwrap_or_default();
-        return Ok((folder.to_owned(), vec![Arc::new(whole)]));
+        let place = Place::Remote { source: Arc::new(whole), url: url.to_owned(), listed: None };
+        let files = vec![Found::new(name.clone(), place)];
+        return Ok((folder.to_owned(), Listing { files, indexes: Vec::new() }));
     }
     // Brackets are taken literally if that finds anything.
     let mut depths = [has_wildcard, is_glob]
@@ -42,15 +45,23 @@ pub(crate) fn find(url: &str) -> Result<(String, Vec<Arc<dyn Source>>)> {
         let rest: Path = names[depth..].iter().cloned().collect();
         let pattern = glob::Pattern::new(rest.as_ref())
             .map_err(|error| Error::argument(error).in_file(&name))?;
-        let mut listed = address.list(&folder).map_err(failed)?;
+        let (indexes, mut listed): (_, Vec<_>) =
+            address.list(&folder).map_err(failed)?.into_iter().partition(is_index);
         listed.retain(|object| matches(&pattern, &object.location, depth));
-        let source = |ObjectMeta { location, size, .. }| {
-            let name = address.url_of(&location);
-            Arc::new(Object::new(name, Address { key: location, ..address.clone() }, Some(size)))
-                as _
+        let found = |ObjectMeta { location, size, e_tag, .. }| {
+            let url = address.url_of(&location);
+            let object =
+                Object::new(url.clone(), Address { key: location, ..address.clone() }, Some(size));
+            let tag = e_tag.as_deref().unwrap_or_default().trim_matches('"').to_owned();
+            Found::new(
+                url.clone(),
+                Place::Remote { source: Arc::new(object), url, listed: Some(Stamp { size, tag }) },
+            )
         };
         if !listed.is_empty() {
-            return Ok((address.url_of(&folder), listed.into_iter().map(source).collect()));
+            let [files, indexes] =
+                [listed, indexes].map(|objects| objects.into_iter().map(found).collect());
+            return Ok((address.url_of(&folder), Listing { files, indexes }));
         }
     }
     Err(nothing_at(name))

@@ -1,4 +1,4 @@
-//! HTTP and S3, through `object_store`.
+//! HTTP, S3, Google Cloud Storage and Azure, through `object_store`.
 
 mod address;
 mod client;
@@ -10,4 +10,4 @@ mod upload;
 
 pub(crate) use find::find;
 pub use runtime::off_thread;
-pub(crate) use upload::Upload;
+pub(crate) use upload::{Upload, exists, remove};

@@ -55,6 +55,10 @@ impl Object {
         match probe.status.load(Relaxed) {
             416 if is_first_byte => Ok(Ok(Reply::Whole(Box::new(Memory(Bytes::new()))))),
             200 | 206 | 400 | 416 | 501 => Ok(reply),
+            // Azure's client refuses a suffix without asking.
+            0 if reply.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::Unsupported) => {
+                Ok(reply)
+            }
             _ => reply.map(Ok),
         }
     }

@@ -1,18 +1,17 @@
-//! Writes to S3. An object appears only when its upload completes.
+//! Writes to a store. An object appears only when its upload completes.
 
 use std::collections::VecDeque;
-use std::hash::{BuildHasher, RandomState};
 use std::io;
 
 use futures::{StreamExt, TryStreamExt};
 use object_store::path::Path;
 use object_store::{MultipartUpload, ObjectStoreExt};
 
-use super::address::Address;
+use super::address::{Address, is_index};
 use super::keys::to_key;
 use super::runtime::{Pending, wait};
-use crate::location::is_replaceable;
-use crate::{Destination, Error, Result, display_name};
+use crate::location::{is_replaceable, new_token, part_name};
+use crate::{Destination, Error, Result, Shape, display_name};
 
 const FIRST_PART_BYTES: u64 = 8 << 20;
 const BYTES_IN_FLIGHT: u64 = 32 << 20;
@@ -102,34 +101,53 @@ impl Drop for Parts {
 pub(crate) struct Upload {
     url: String,
     address: Address,
-    /// For a folder: what sets this writer's files apart from those that they replace.
+    /// For a folder: what sets this writer's files apart from others', and the first one's number.
     token: Option<String>,
+    first: usize,
     parts: Option<Parts>,
     /// Complete files of a folder that is not, to be deleted if it never is.
     uncommitted: Vec<Path>,
     replaced: Vec<Path>,
 }
 
+fn writable(url: &str) -> Result<Address> {
+    let address = Some(Address::parse(url)?).filter(|address| address.bucket.is_some());
+    address.ok_or_else(|| {
+        Error::argument("only s3://, gs:// and az:// can be written to").in_file(display_name(url))
+    })
+}
+
+pub(crate) fn exists(url: &str) -> Result<bool> {
+    let Address { store, key, .. } = writable(url)?;
+    if key.is_root() {
+        return Ok(false);
+    }
+    match wait(async move { store.head(&key).await }) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(false),
+        found => found.map(|_| true).map_err(|error| Error::from(error).in_file(url)),
+    }
+}
+
+pub(crate) fn remove(url: &str) -> Result<()> {
+    let Address { store, key, .. } = writable(url)?;
+    // Asking first lets those write who may not delete.
+    if exists(url)? {
+        wait(async move { store.delete(&key).await })?;
+    }
+    Ok(())
+}
+
 impl Upload {
-    pub(crate) fn create(url: &str, as_folder: bool, overwrite: bool) -> Result<Upload> {
-        let address = Address::parse(url)?;
-        if address.bucket.is_none() {
-            return Err(Error::argument("only s3:// can be written to").in_file(display_name(url)));
-        }
+    pub(crate) fn create(url: &str, shape: Shape, overwrite: bool) -> Result<Upload> {
+        let address = writable(url)?;
         let failed = |error: io::Error| Error::from(error).in_file(url);
-        let (store, key) = (address.store.clone(), address.key.clone());
-        let existing = match as_folder {
-            true => address
-                .list(&key)
-                .map_err(failed)?
-                .into_iter()
-                .map(|object| object.location)
-                .collect(),
-            false if overwrite => Vec::new(),
-            false => match wait(async move { store.head(&key).await }) {
-                Err(error) if error.kind() == io::ErrorKind::NotFound => Vec::new(),
-                found => vec![found.map_err(failed)?.location],
-            },
+        let existing = match shape {
+            Shape::Folder => {
+                let listed = address.list(&address.key).map_err(failed)?.into_iter();
+                listed.filter(|object| !is_index(object)).map(|object| object.location).collect()
+            }
+            Shape::File if !overwrite && exists(url)? => return Err(Error::already_exists(url)),
+            _ => Vec::new(),
         };
         if !overwrite && !existing.is_empty() {
             return Err(Error::already_exists(url));
@@ -144,11 +162,11 @@ impl Upload {
                 to_key(other)
             ))));
         }
-        let token = as_folder.then(|| format!("{:08x}", RandomState::new().hash_one(url) as u32));
         Ok(Upload {
             url: url.to_owned(),
             address,
-            token,
+            token: (shape != Shape::File).then(new_token),
+            first: if let Shape::Addition { first } = shape { first } else { 0 },
             parts: None,
             uncommitted: Vec::new(),
             replaced: existing,
@@ -156,11 +174,11 @@ impl Upload {
     }
 
     fn key(&self) -> Path {
-        let part = |token| {
+        let part = |token: &String| {
             self.address
                 .key
                 .clone()
-                .join(format!("part-{:05}-{token}.parquet", self.uncommitted.len()))
+                .join(part_name(self.first + self.uncommitted.len(), Some(token)))
         };
         self.token.as_ref().map_or_else(|| self.address.key.clone(), part)
     }
@@ -196,6 +214,7 @@ impl Destination for Upload {
     }
 
     fn commit(&mut self) -> Result<()> {
+        self.end_file()?;
         self.uncommitted.clear();
         self.named(self.delete(self.replaced.clone()))
     }

@@ -1,0 +1,163 @@
+//! One file of a table, wherever it is.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError, Weak};
+
+use crate::{Error, Fetcher, FolderValues, LocalFile, REMOTE_TAIL, Result, Source};
+
+const DOWNLOAD_PIECE: u64 = 4 << 20;
+const PIECES_AT_ONCE: usize = 8;
+
+/// One file of a table.
+#[derive(Clone)]
+pub struct Found {
+    /// What messages call it.
+    pub name: String,
+    /// Its position among those that were found with it.
+    pub number: usize,
+    /// What the `key=value` folders above it say.
+    pub folders: FolderValues,
+    pub(crate) place: Place,
+    opened: Arc<Mutex<Weak<Fetcher>>>,
+}
+
+#[derive(Clone)]
+pub(crate) enum Place {
+    Local {
+        path: PathBuf,
+        keep_open: bool,
+    },
+    Unnamed(Arc<File>),
+    #[cfg_attr(not(feature = "object-store"), expect(dead_code))]
+    Remote {
+        source: Arc<dyn Source>,
+        /// With its secrets.
+        url: String,
+        listed: Option<Stamp>,
+    },
+}
+
+/// What changes whenever a file does.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Stamp {
+    /// The file's size.
+    pub size: u64,
+    /// An object's ETag, or a file's times. Empty if there is none.
+    pub tag: String,
+}
+
+/// The time of the last change of status is the one that no program can set back.
+fn local_stamp(path: &Path) -> io::Result<Stamp> {
+    let metadata = path.metadata()?;
+    let modified = metadata.modified()?.duration_since(std::time::UNIX_EPOCH).unwrap_or_default();
+    #[cfg(unix)]
+    let changed = {
+        use std::os::unix::fs::MetadataExt;
+        format!("{}.{}", metadata.ctime(), metadata.ctime_nsec())
+    };
+    #[cfg(not(unix))]
+    let changed = "";
+    Ok(Stamp { size: metadata.len(), tag: format!("{} {changed}", modified.as_nanos()) })
+}
+
+impl Found {
+    pub(crate) fn new(name: String, place: Place) -> Found {
+        Found { name, number: 0, folders: FolderValues::new(), place, opened: Arc::default() }
+    }
+
+    /// This file, with what `stream` gives in the place of its bytes.
+    pub fn spooled(self, mut stream: impl io::Read) -> Result<Found> {
+        let copied = tempfile::tempfile()
+            .and_then(|mut file| io::copy(&mut stream, &mut file).map(|_| file));
+        let file = copied.map_err(|error| Error::from(error).in_file(&self.name))?;
+        Ok(Found { place: Place::Unnamed(file.into()), opened: Arc::default(), ..self })
+    }
+
+    /// Its path, if it is on a disk and has one.
+    pub fn path(&self) -> Option<&Path> {
+        if let Place::Local { path, .. } = &self.place { Some(path) } else { None }
+    }
+
+    /// Whether it is on a server.
+    pub fn is_remote(&self) -> bool {
+        matches!(self.place, Place::Remote { .. })
+    }
+
+    /// As of the listing in a store, and as of now on a disk.
+    pub fn stamp(&self) -> Option<Stamp> {
+        match &self.place {
+            Place::Local { path, .. } => local_stamp(path).ok(),
+            Place::Remote { listed, .. } => listed.clone(),
+            Place::Unnamed(_) => None,
+        }
+    }
+
+    /// A guess at its footer that wastes little, for one of many files that may be of no use.
+    pub fn frugal_tail(&self) -> u64 {
+        match &self.place {
+            Place::Remote { listed: Some(stamp), .. } => {
+                (stamp.size >> 10).clamp(8 << 10, 256 << 10)
+            }
+            _ => REMOTE_TAIL,
+        }
+    }
+
+    /// Opens it, unless someone still holds it open.
+    pub fn open(&self, remote_tail: u64) -> Result<Arc<Fetcher>> {
+        let mut opened = self.opened.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(fetcher) = opened.upgrade() {
+            return Ok(fetcher);
+        }
+        let source: Arc<dyn Source> = match &self.place {
+            Place::Local { path, keep_open } => Arc::new(LocalFile::open(path, *keep_open)?),
+            Place::Unnamed(file) => Arc::new(LocalFile::from(file.try_clone()?).named(&self.name)),
+            Place::Remote { source, .. } => source.clone(),
+        };
+        let fetcher = Arc::new(Fetcher::open(source, remote_tail)?);
+        *opened = Arc::downgrade(&fetcher);
+        Ok(fetcher)
+    }
+
+    /// The whole of it in a file with no name.
+    pub fn download(&self) -> Result<Arc<File>> {
+        if let Place::Unnamed(file) = &self.place {
+            return Ok(file.clone());
+        }
+        let (fetcher, mut file) = (self.open(REMOTE_TAIL)?, tempfile::tempfile()?);
+        let tail = fetcher.tail();
+        let end = fetcher.size - tail.len() as u64;
+        let piece = |start: u64| start..end.min(start + DOWNLOAD_PIECE);
+        let pieces: Vec<_> = (0..end).step_by(DOWNLOAD_PIECE as usize).map(piece).collect();
+        for pieces in pieces.chunks(PIECES_AT_ONCE) {
+            fetcher
+                .read(pieces, &fetcher.opening)?
+                .iter()
+                .try_for_each(|bytes| file.write_all(bytes))?;
+        }
+        file.write_all(&tail)?;
+        Ok(file.into())
+    }
+
+    /// On a server, the file of the same name with another extension, if there is one.
+    pub fn beside(&self, extension: &str) -> Result<Option<Found>> {
+        let Place::Remote { url, .. } = &self.place else { return Ok(None) };
+        let is_web = url.to_ascii_lowercase().starts_with("http");
+        let (path, query) = url.split_at(url.find('?').filter(|_| is_web).unwrap_or(url.len()));
+        let Some((stem, _)) = path.rsplit_once('.').filter(|(_, own)| !own.contains('/')) else {
+            return Ok(None);
+        };
+        let listing = crate::find(&[Path::new(&format!("{stem}.{extension}{query}"))]);
+        match listing.and_then(|listing| {
+            listing.files[0].open(REMOTE_TAIL).map(|_| listing.files[0].clone())
+        }) {
+            // Who may not list a bucket is refused where there is nothing.
+            Err(Error {
+                kind: Some(io::ErrorKind::NotFound | io::ErrorKind::PermissionDenied),
+                ..
+            }) => Ok(None),
+            found => found.map(Some),
+        }
+    }
+}
