@@ -12,6 +12,7 @@ use crate::{Error, ErrorKind, Result};
 pub const FORMAT_VERSION: u32 = 1;
 
 pub(crate) const KEY: &str = "spatial_parquet";
+pub(crate) const CREATED_BY: &str = "spatial-parquet version ";
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Descriptor {

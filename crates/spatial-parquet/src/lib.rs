@@ -19,7 +19,7 @@ pub use options::{Codec, Compression, Layout, Scale, Sort, WriteOptions};
 pub use read::AsyncReader;
 pub use read::{
     ColumnInfo, GeometryBatch, GeometryInfo, Info, PageInfo, Reader, RowGroupInfo, Scan,
-    Verification, find_files,
+    Verification, find_files, scan,
 };
 pub use simple::{read_geometries, write_geometries};
 pub use spq_select::{Comparison, Filter, Mask, Operand, Query, QueryError};

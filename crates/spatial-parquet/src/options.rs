@@ -143,6 +143,7 @@ pub struct WriteOptions {
     pub(crate) temp_dir: Option<PathBuf>,
     pub(crate) max_file_size: Option<u64>,
     pub(crate) overwrite: bool,
+    pub(crate) append: bool,
     cancelled: Arc<AtomicBool>,
     pub(crate) layout: Layout,
     pub(crate) codec: Codec,
@@ -163,6 +164,7 @@ impl Default for WriteOptions {
             temp_dir: None,
             max_file_size: None,
             overwrite: true,
+            append: false,
             cancelled: Arc::default(),
             layout: Layout::Packed,
             codec: Codec::Auto,
@@ -214,6 +216,12 @@ impl WriteOptions {
     /// Whether [`Writer::create`](crate::Writer::create) may replace what is at its path. Default: true.
     pub fn overwrite(self, overwrite: bool) -> WriteOptions {
         WriteOptions { overwrite, ..self }
+    }
+
+    /// Has [`Writer::create`](crate::Writer::create) add files to a folder, which is made if it must be.
+    /// Its files must have the same columns and CRSs. Any number of writers may append at once.
+    pub fn append(self, append: bool) -> WriteOptions {
+        WriteOptions { append, ..self }
     }
 
     /// Once `flag` is set, the writer soon fails with `Io(Interrupted)`, even inside `finish`.

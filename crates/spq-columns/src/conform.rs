@@ -1,8 +1,8 @@
 //! A column in another type that holds the same values.
 
 use arrow_array::cast::AsArray;
-use arrow_array::{Array, ArrayRef, new_null_array};
-use arrow_schema::{DataType, Field, FieldRef};
+use arrow_array::{Array, ArrayRef, RecordBatch, RecordBatchOptions, new_null_array};
+use arrow_schema::{ArrowError, DataType, Field, FieldRef, SchemaRef};
 use arrow_select::dictionary::garbage_collect_any_dictionary;
 
 use crate::nested::{child_arrays, children, with_child_arrays};
@@ -152,4 +152,17 @@ fn leaf(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
         ));
     }
     Ok(converted)
+}
+
+/// A batch that may have rows and no columns.
+pub fn batch_of(
+    schema: SchemaRef,
+    arrays: Vec<ArrayRef>,
+    rows: usize,
+) -> Result<RecordBatch, ArrowError> {
+    RecordBatch::try_new_with_options(
+        schema,
+        arrays,
+        &RecordBatchOptions::new().with_row_count(Some(rows)),
+    )
 }

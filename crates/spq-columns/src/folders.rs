@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions, StringArray, UInt32Array};
+use arrow_array::{ArrayRef, RecordBatch, StringArray, UInt32Array};
 use arrow_schema::{DataType, Field, FieldRef, Schema, TimeUnit};
 
-use crate::Result;
 use crate::units::strict_cast;
+use crate::{Result, batch_of};
 
 /// The columns that a table's folders add after its stored ones.
 #[derive(Debug, Clone, Default)]
@@ -68,12 +68,7 @@ impl FolderColumns {
     /// One file's values, as one row.
     pub fn of_file(&self, file: usize) -> Result<RecordBatch> {
         let values = self.values.iter().map(|values| values.slice(file, 1)).collect();
-        let options = RecordBatchOptions::new().with_row_count(Some(1));
-        Ok(RecordBatch::try_new_with_options(
-            Schema::new(self.fields.clone()).into(),
-            values,
-            &options,
-        )?)
+        Ok(batch_of(Schema::new(self.fields.clone()).into(), values, 1)?)
     }
 
     /// One added column for so many rows of one file.

@@ -15,7 +15,7 @@ mod units;
 mod write;
 
 pub use annotation::{geospatial, is_enum, is_json, is_utc_time, is_uuid, json_field};
-pub use conform::{conform, conform_with, unpack, value_type};
+pub use conform::{batch_of, conform, conform_with, unpack, value_type};
 pub use dictionary::Dictionaries;
 pub use error::{Error, Result};
 pub use folders::FolderColumns;

@@ -31,6 +31,29 @@ pub fn forget_range(schema: &mut Schema) {
     }
 }
 
+/// Some parts of one frame have their unnamed index as a column, and a part that starts at 0 has not.
+/// Gives such a part's schema that column too, and returns its name: its values are the rows' positions.
+pub fn add_index_like(part: &mut Schema, other: &Schema) -> Option<String> {
+    const UNNAMED: &str = "__index_level_0__";
+    let index = |schema: &Schema| {
+        Some(
+            serde_json::from_str::<Value>(schema.metadata().get(KEY)?).ok()?["index_columns"]
+                .take(),
+        )
+    };
+    let field =
+        other.fields().find(UNNAMED).filter(|(_, field)| *field.data_type() == DataType::Int64)?.1;
+    if part.index_of(UNNAMED).is_ok()
+        || index(part)? != json!([])
+        || index(other)? != json!([UNNAMED])
+    {
+        return None;
+    }
+    part.fields = part.fields().iter().chain([field]).cloned().collect();
+    part.metadata.insert(KEY, other.metadata().get(KEY)?.clone());
+    Some(UNNAMED.to_owned())
+}
+
 impl RangeIndex {
     /// The one that a schema claims.
     pub fn of(schema: &Schema) -> Option<RangeIndex> {

@@ -3,6 +3,7 @@
 mod crs;
 mod error;
 mod filter;
+mod folder;
 mod predicate;
 mod query;
 mod region;
@@ -13,6 +14,7 @@ pub use crs::same_code;
 pub use error::QueryError;
 use error::Result;
 pub use filter::{Comparison, Filter, Operand};
+pub use folder::{Catalog, Outline, UNKNOWN_BOX, around, write_index};
 pub use predicate::Predicate;
 pub use query::{Parts, Query, from_parts, parts};
 pub use region::{Mask, Region};

@@ -1,11 +1,12 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, BooleanArray, RecordBatch, RecordBatchOptions, UInt64Array};
+use arrow_array::{ArrayRef, BooleanArray, RecordBatch, UInt64Array};
 use arrow_buffer::BooleanBufferBuilder;
 use arrow_schema::{ArrowError, DataType, Field, Schema, SchemaRef};
 use geoschema::Columns;
 use geoschema::arrow::{Crs, GeometryField, WkbArray, primary_column};
+use spq_columns::batch_of;
 use spq_pages::Rows;
 
 use crate::error::no_column;
@@ -88,6 +89,29 @@ impl Selection {
         })
     }
 
+    /// The positions of the columns that it reads of `table`, rising.
+    pub fn needs(&self, table: &Schema) -> Vec<usize> {
+        let tested = self
+            .predicate
+            .columns(table)
+            .into_iter()
+            .chain(self.primary.filter(|_| self.region.is_some()));
+        let mut columns: Vec<_> = self.columns.iter().copied().chain(tested).collect();
+        columns.sort_unstable();
+        columns.dedup();
+        columns
+    }
+
+    /// For batches that have just `kept` of the table's columns, which rise and include all it needs.
+    pub fn on_columns(&self, kept: &[usize]) -> Selection {
+        let position = |column: &usize| kept.binary_search(column).ok();
+        Selection {
+            columns: self.columns.iter().filter_map(position).collect(),
+            primary: self.primary.as_ref().and_then(position),
+            ..self.clone()
+        }
+    }
+
     /// Whether some rows may not match, the limit aside.
     pub fn is_selective(&self) -> bool {
         self.region.is_some()
@@ -151,11 +175,7 @@ impl Selection {
         }
         let mut arrays = wanted.into_parts().1;
         arrays.extend(self.adds_numbers().then(|| Selection::numbers_of(&rows, first)));
-        RecordBatch::try_new_with_options(
-            self.schema.clone(),
-            arrays,
-            &RecordBatchOptions::new().with_row_count(Some(rows.count())),
-        )
+        batch_of(self.schema.clone(), arrays, rows.count())
     }
 }
 

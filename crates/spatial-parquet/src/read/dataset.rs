@@ -3,10 +3,11 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use arrow_schema::{Field, Schema, SchemaRef};
+use arrow_schema::{FieldRef, Schema, SchemaRef};
+use geoschema::arrow::{is_geometry, primary_column};
 use spq_columns::{FolderColumns, unite};
-use spq_select::same_code;
-use spq_storage::{Fetcher, Found, REMOTE_TAIL, concurrently};
+use spq_select::{Catalog, same_code};
+use spq_storage::{Found, REMOTE_TAIL, ReadStats, concurrently};
 
 use super::file::OpenFile;
 use crate::{Error, GeometryField, Result};
@@ -24,99 +25,82 @@ pub(super) struct Dataset {
     /// The stored columns, and then those from folders.
     pub schema: SchemaRef,
     pub folders: Arc<FolderColumns>,
+    /// What a folder's index took to read, and the pages that it ruled out.
+    pub beyond_files: ReadStats,
 }
 
 impl Dataset {
-    pub(super) fn open(paths: &[&Path]) -> Result<Dataset> {
-        let found = spq_storage::find(paths)?;
-        let remote = found.iter().any(|file| file.path().is_none());
-        let open = |(number, file): (usize, Found)| {
-            let opened = OpenFile::open(Fetcher::open(file.open()?, REMOTE_TAIL)?.into())?;
-            Ok(OpenFile { number, folders: file.folders, ..opened })
+    pub(super) fn open(catalog: &Catalog) -> Result<Dataset> {
+        let remote = catalog.files.iter().any(Found::is_remote);
+        let open = |file: &Found| {
+            let opened = OpenFile::open(file.open(REMOTE_TAIL)?)?;
+            Ok(OpenFile { number: file.number, folders: file.folders.clone(), ..opened })
         };
-        let files = concurrently(found.into_iter().enumerate().collect(), remote, open);
-        Dataset::new(files.into_iter().collect::<Result<_>>()?)
+        let files = concurrently(catalog.files.iter().collect(), remote, open);
+        Dataset::new(files.into_iter().collect::<Result<_>>()?, catalog)
     }
 
-    pub(super) fn new(mut files: Vec<OpenFile>) -> Result<Dataset> {
-        let mut rows = 0;
+    /// There is at least one file.
+    pub(super) fn new(mut files: Vec<OpenFile>, catalog: &Catalog) -> Result<Dataset> {
+        let (mut rows, mut stored) = (0, files[0].schema.clone());
+        let first = files[0].name().to_owned();
         for file in &mut files {
             (file.first_row, rows) = (rows, rows + file.rows());
+            if !Arc::ptr_eq(&stored, &file.schema) {
+                stored = common_schema(&stored, &file.schema).map(Arc::new).map_err(|differs| {
+                    let cause = format!("it does not belong with {first}: {differs}; converting both to one file unites them");
+                    Error::data(cause).in_file(file.name())
+                })?;
+            }
         }
-        let files: Vec<_> = files.into_iter().map(Arc::new).collect();
-        let stored = common_schema(&files)?;
-        let folders = FolderColumns::new(
-            &files.iter().map(|file| &file.folders[..]).collect::<Vec<_>>(),
-            &stored,
-        );
+        let folders = catalog.folder_columns(&stored);
         let fields: Vec<_> = stored.fields().iter().chain(folders.fields()).cloned().collect();
-        let schema = Arc::new(Schema::new_with_metadata(fields, stored.metadata().clone()));
-        Ok(Dataset { files, schema, folders: Arc::new(folders) })
+        Ok(Dataset {
+            files: files.into_iter().map(Arc::new).collect(),
+            schema: Arc::new(Schema::new_with_metadata(fields, stored.metadata().clone())),
+            folders: Arc::new(folders),
+            beyond_files: catalog.stats,
+        })
     }
 }
 
-/// The first file's schema, widened for nulls and for nested fields that others add. Refuses files that
-/// differ otherwise.
-fn common_schema(files: &[Arc<OpenFile>]) -> Result<SchemaRef> {
-    let (first, others) =
-        files.split_first().ok_or_else(|| Error::argument("there are no files to open"))?;
-    if others.is_empty() {
-        return Ok(first.schema.clone());
-    }
-    let spelled = |file: &OpenFile| {
-        file.schema
-            .fields()
-            .iter()
-            .map(|field| format!("{} {}", field.name(), field.data_type()))
-            .collect::<Vec<_>>()
-            .join(", ")
+/// `known`, widened for nulls and for nested fields that `own` adds. Otherwise, how `own` differs.
+pub(crate) fn common_schema(known: &Schema, own: &Schema) -> Result<Schema, String> {
+    let spelled = |schema: &Schema| {
+        let each = schema.fields().iter().map(|field| match is_geometry(field) {
+            true => format!("{} geometry", field.name()),
+            false => format!("{} {}", field.name(), field.data_type()),
+        });
+        each.collect::<Vec<_>>().join(", ")
     };
-    let mut fields: Vec<Field> =
-        first.schema.fields().iter().map(|field| field.as_ref().clone()).collect();
-    for file in others {
-        let differs = |what: String| {
-            Err(Error::data(format!("it does not belong with {}: {what}", first.name()))
-                .in_file(file.name()))
-        };
-        let united = |(index, (known, own)): (usize, (&Field, &Arc<Field>))| match (
-            first.described(index).is_some(),
-            file.described(index).is_some(),
-        ) {
-            _ if known.name() != own.name() => None,
-            (true, true) => {
-                Some(known.clone().with_nullable(known.is_nullable() || own.is_nullable()))
-            }
-            (false, false) => unite(known, own, &mut |_, _| None),
-            _ => None,
-        };
-        let united: Option<Vec<_>> =
-            fields.iter().zip(file.schema.fields()).enumerate().map(united).collect();
-        let Some(united) =
-            united.filter(|_| file.primary == first.primary && fields.len() == file.columns.len())
-        else {
-            return differs(format!(
-                "its columns are ({}), not ({}); converting both to one file unites them",
-                spelled(file),
-                spelled(first)
-            ));
-        };
-        fields = united;
-        for (field, own) in fields.iter().zip(file.schema.fields()) {
-            if let (true, Ok(ours), Ok(theirs)) = (
-                geoschema::arrow::is_geometry(own),
-                GeometryField::from_field(field),
-                GeometryField::from_field(own),
-            ) && !(same_code(&ours.crs, &theirs.crs)
+    let united = |(known, own): (&FieldRef, &FieldRef)| match (is_geometry(known), is_geometry(own))
+    {
+        _ if known.name() != own.name() => None,
+        (true, true) => {
+            Some(known.as_ref().clone().with_nullable(known.is_nullable() || own.is_nullable()))
+        }
+        (false, false) => unite(known, own, &mut |_, _| None),
+        _ => None,
+    };
+    let pairs = || known.fields().iter().zip(own.fields());
+    let is_alike =
+        primary_column(known) == primary_column(own) && known.fields().len() == own.fields().len();
+    let Some(fields) = pairs().map(united).collect::<Option<Vec<_>>>().filter(|_| is_alike) else {
+        return Err(format!("its columns are ({}), not ({})", spelled(own), spelled(known)));
+    };
+    for (known, own) in pairs().filter(|(known, own)| is_geometry(own) && known != own) {
+        if let (Ok(ours), Ok(theirs)) =
+            (GeometryField::from_field(known), GeometryField::from_field(own))
+            && !(same_code(&ours.crs, &theirs.crs)
                 && (&ours.edges, ours.epoch) == (&theirs.edges, theirs.epoch))
-            {
-                return differs(format!(
-                    "`{}` differs in CRS ({}, not {}), edges or epoch; if only the spelling does, converting both to one file unites them",
-                    own.name(),
-                    theirs.crs,
-                    ours.crs
-                ));
-            }
+        {
+            return Err(format!(
+                "`{}` differs in CRS ({}, not {}), edges or epoch",
+                own.name(),
+                theirs.crs,
+                ours.crs
+            ));
         }
     }
-    Ok(Arc::new(Schema::new_with_metadata(fields, first.schema.metadata().clone())))
+    Ok(Schema::new_with_metadata(fields, known.metadata().clone()))
 }

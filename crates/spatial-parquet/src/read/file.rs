@@ -12,12 +12,11 @@ use spq_storage::{Fetcher, FolderValues, contain_panic};
 
 use super::footer;
 use super::rewritten::describe_rewritten;
-use crate::descriptor::{self, Descriptor, GeometryColumn};
+use crate::descriptor::{self, CREATED_BY, Descriptor, GeometryColumn};
 use crate::error::require;
 use crate::portable::decimal::to_double;
 use crate::portable::is_portable;
 use crate::seal::Seal;
-use crate::write::CREATED_BY;
 use crate::{Bbox, Error, Layout, Result, Sort, packed};
 
 /// How a top-level column is stored.

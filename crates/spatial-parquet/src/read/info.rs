@@ -1,9 +1,11 @@
 //! What footers say.
 
 use arrow_schema::DataType;
+use geoschema::arrow::{is_geometry, primary_column};
 use geoschema::{Bbox, GeometryType};
 use serde_json::{Value, json};
 use spq_pages::Wanted;
+use spq_select::{Outline, around};
 use spq_storage::{Counters, contain_panic};
 
 use super::Reader;
@@ -117,7 +119,8 @@ pub(super) fn pages(reader: &Reader) -> Result<Vec<PageInfo>> {
 impl ColumnInfo {
     /// A geometry column's size over its vertices, if it has some.
     pub fn bytes_per_vertex(&self) -> Option<f64> {
-        let vertices = self.geometry.as_ref()?.vertices.filter(|&vertices| vertices > 0)?;
+        let vertices =
+            self.geometry.as_ref()?.vertices.filter(|&vertices| vertices > 0 && self.bytes > 0)?;
         Some(self.bytes as f64 / vertices as f64)
     }
 
@@ -148,6 +151,44 @@ impl ColumnInfo {
 }
 
 impl Info {
+    /// For `geoconvert`, which describes other formats in the same terms.
+    #[doc(hidden)]
+    pub fn from_outline(outline: &Outline, files: usize, bytes: u64) -> Info {
+        let primary = primary_column(&outline.schema).unwrap_or_default();
+        let column = |(index, field): (usize, &arrow_schema::FieldRef)| {
+            let own = Some(outline).filter(|_| index == primary);
+            let geometry = GeometryField::from_field(field)
+                .ok()
+                .filter(|_| is_geometry(field))
+                .map(|field| GeometryInfo {
+                    field,
+                    types: own.and_then(|own| Some(own.types.as_ref()?.iter().copied().collect())),
+                    vertices: own.and_then(|own| own.vertices),
+                    pages: None,
+                });
+            let bytes = outline.column_bytes.get(index).copied().unwrap_or(0);
+            ColumnInfo {
+                name: field.name().clone(),
+                data_type: field.data_type().clone(),
+                bytes,
+                geometry,
+            }
+        };
+        Info {
+            version: None,
+            layout: None,
+            codec: None,
+            sort: None,
+            files,
+            bytes,
+            rows: outline.rows,
+            row_groups: outline.row_groups,
+            extent: outline.stated_extent.or(outline.bounds).filter(|all| !all.is_empty()),
+            primary,
+            columns: outline.schema.fields().iter().enumerate().map(column).collect(),
+        }
+    }
+
     /// All of this as a JSON object, with the primary geometry's properties also at the top level.
     pub fn to_json(&self) -> String {
         let primary = self.columns[self.primary].to_json();
@@ -175,6 +216,39 @@ impl Info {
 fn common<T: PartialEq>(mut values: impl Iterator<Item = Option<T>>) -> Option<T> {
     let first = values.next()??;
     values.all(|value| value.as_ref() == Some(&first)).then_some(first)
+}
+
+fn bounds(reader: &Reader) -> Option<Bbox> {
+    around(
+        reader
+            .dataset
+            .files
+            .iter()
+            .flat_map(|file| file.groups_with_rows().map(|group| file.group_box(group))),
+    )
+}
+
+pub(super) fn outline(reader: &Reader) -> Outline {
+    let info = describe(reader);
+    let geometry = info.columns[info.primary].geometry.as_ref();
+    Outline {
+        format: "Spatial Parquet",
+        schema: reader.schema(),
+        rows: info.rows,
+        row_groups: info.row_groups,
+        pages: reader
+            .dataset
+            .files
+            .iter()
+            .map(|file| file.pages(file.primary))
+            .fold(0, u64::saturating_add),
+        bounds: bounds(reader),
+        stated_extent: None,
+        types: geometry.and_then(|own| own.types.clone()).map(|types| types.into_iter().collect()),
+        vertices: geometry.and_then(|own| own.vertices),
+        column_bytes: info.columns.iter().map(|column| column.bytes).collect(),
+        is_marked: true,
+    }
 }
 
 pub(super) fn describe(reader: &Reader) -> Info {
@@ -221,10 +295,7 @@ pub(super) fn describe(reader: &Reader) -> Info {
         bytes: files().map(|file| file.fetcher.size).sum(),
         rows: files().map(|file| file.rows()).sum(),
         row_groups: groups().count(),
-        extent: groups()
-            .filter_map(|(file, group)| file.group_box(group))
-            .try_fold(Bbox::EMPTY, |all, bbox| Some(all.union(&bbox)).filter(|_| !bbox.is_empty()))
-            .filter(|all| !all.is_empty()),
+        extent: bounds(reader).filter(|all| !all.is_empty()),
         primary: reader.dataset.files[0].primary,
         columns: reader.dataset.schema.fields().iter().enumerate().map(column).collect(),
     }

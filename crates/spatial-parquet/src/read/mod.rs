@@ -22,11 +22,13 @@ use std::sync::Arc;
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use bytes::Bytes;
-use spq_storage::{Fetcher, LocalFile, Memory, REMOTE_TAIL, ReadStats, Source};
+use spq_select::{Catalog, Outline, parts};
+use spq_storage::{Fetcher, Found, LocalFile, Memory, REMOTE_TAIL, ReadStats, Source};
 
 #[cfg(feature = "object-store")]
 pub use self::async_reader::AsyncReader;
 use self::dataset::Dataset;
+pub(crate) use self::dataset::common_schema;
 pub use self::dataset::find_files;
 use self::file::OpenFile;
 pub use self::info::{ColumnInfo, GeometryInfo, Info, PageInfo, RowGroupInfo};
@@ -44,8 +46,8 @@ pub struct Reader {
 
 impl Reader {
     /// Opens a file, or the files of a folder or a glob as [`find_files`](crate::find_files) lists them,
-    /// and checks their footers. With the `object-store` feature, `path` may be an `http(s)://` or
-    /// `s3://` URL.
+    /// and checks their footers. With the `object-store` feature, `path` may be an `http(s)://`,
+    /// `s3://`, `gs://` or `az://` URL. For one query of a large folder, [`scan`](crate::scan) is quicker.
     pub fn open(path: impl AsRef<Path>) -> Result<Reader> {
         Reader::open_all(&[path])
     }
@@ -55,7 +57,7 @@ impl Reader {
     /// `key=value` folders that lie below what all the paths share become columns.
     pub fn open_all(paths: &[impl AsRef<Path>]) -> Result<Reader> {
         let paths: Vec<_> = paths.iter().map(AsRef::as_ref).collect();
-        Ok(Reader { dataset: Arc::new(Dataset::open(&paths)?) })
+        Reader::from_catalog(&Catalog::whole(&paths)?)
     }
 
     /// Opens a file by its handle.
@@ -71,7 +73,7 @@ impl Reader {
     /// Opens a file wherever `source` finds its bytes.
     pub fn from_source(source: impl Source + 'static) -> Result<Reader> {
         let file = OpenFile::open(Fetcher::open(Arc::new(source), REMOTE_TAIL)?.into())?;
-        Ok(Reader { dataset: Arc::new(Dataset::new(vec![file])?) })
+        Ok(Reader { dataset: Arc::new(Dataset::new(vec![file], &Catalog::default())?) })
     }
 
     /// The columns, with geometry as `geoarrow.wkb`.
@@ -137,9 +139,43 @@ impl Reader {
                 .iter()
                 .map(|file| file.rows())
                 .sum::<u64>()
-                .min(spq_select::parts(query).limit.unwrap_or(u64::MAX)),
+                .min(parts(query).limit.unwrap_or(u64::MAX)),
         };
         Ok((rows, scan.stats()))
+    }
+}
+
+/// For `geoconvert`, which has found the files already.
+#[doc(hidden)]
+impl Reader {
+    pub fn from_catalog(catalog: &Catalog) -> Result<Reader> {
+        Ok(Reader { dataset: Arc::new(Dataset::open(catalog)?) })
+    }
+
+    pub fn from_found(file: &Found) -> Result<Reader> {
+        let file = OpenFile::open(file.open(REMOTE_TAIL)?)?;
+        Ok(Reader { dataset: Arc::new(Dataset::new(vec![file], &Catalog::default())?) })
+    }
+
+    /// How many of the columns come from folders.
+    pub fn folder_columns(&self) -> usize {
+        self.dataset.folders.fields().len()
+    }
+
+    pub fn outline(&self) -> Outline {
+        info::outline(self)
+    }
+}
+
+/// The matching rows of what [`Reader::open_all`] takes. Files that a folder's index or `key=value`
+/// folders rule out are not opened. An index that cannot be read is passed over.
+pub fn scan(paths: &[impl AsRef<Path>], query: &Query) -> Result<Scan<RecordBatch>> {
+    let paths: Vec<_> = paths.iter().map(AsRef::as_ref).collect();
+    let mut catalog = Catalog::for_query(&paths, parts(query))?;
+    let reader = Reader::from_catalog(&catalog)?;
+    match catalog.widen(parts(query), &reader.schema(), reader.folder_columns()) {
+        true => Reader::from_catalog(&catalog)?.scan(query),
+        false => reader.scan(query),
     }
 }
 

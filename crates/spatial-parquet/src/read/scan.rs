@@ -95,14 +95,15 @@ impl<T: Send + 'static> Scan<T> {
 
     /// What has been read so far.
     pub fn stats(&self) -> ReadStats {
-        let (files, mut stats) = (&self.reader.dataset.files, ReadStats::default());
+        let (files, mut stats) = (&self.reader.dataset.files, self.reader.dataset.beyond_files);
         files
             .iter()
             .map(|file| &file.fetcher.opening)
             .chain([&self.counters])
             .for_each(|counters| counters.add_to(&mut stats));
         let pages = files.iter().map(|file| file.pages(file.primary));
-        stats.pages_total = pages.fold(0, u64::saturating_add).max(stats.pages_read);
+        stats.pages_total =
+            pages.fold(stats.pages_total, u64::saturating_add).max(stats.pages_read);
         stats
     }
 

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow_array::{ArrayRef, RecordBatch};
 use geoschema::Columns;
-use spq_columns::conform;
+use spq_columns::{batch_of, conform};
 use spq_pages::Rows;
 use spq_select::{Predicate, Selection};
 use spq_storage::{Counters, Fetched};
@@ -191,9 +191,7 @@ impl Task {
         };
         let mut arrays = self.read(request, &request.columns, rows, &fetched, primary)?;
         arrays.extend(request.adds_numbers().then(|| Selection::numbers_of(rows, self.first_row)));
-        let options = RecordBatchOptions::new().with_row_count(Some(rows.count()));
-        RecordBatch::try_new_with_options(request.schema.clone(), arrays, &options)
-            .map_err(Error::damaged)
+        batch_of(request.schema.clone(), arrays, rows.count()).map_err(Error::damaged)
     }
 
     /// Some rows of the dataset's `columns`, in its types.

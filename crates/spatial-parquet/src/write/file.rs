@@ -14,12 +14,10 @@ use spq_columns::{Chunk, declare_type_defined_order};
 use super::WriteSummary;
 use super::row_group::EncodedRowGroup;
 use super::stored::Stored;
-use crate::descriptor::{self, Descriptor};
+use crate::descriptor::{self, CREATED_BY, Descriptor};
 use crate::error::unwritable;
 use crate::seal::{self, ChunkSums};
 use crate::{Error, Result};
-
-pub(crate) const CREATED_BY: &str = "spatial-parquet version ";
 
 /// Bounds on what a column chunk and a page add to the page index, the seal and the footer.
 const TAIL_PER_CHUNK: u64 = 320;

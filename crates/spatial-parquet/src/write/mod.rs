@@ -5,6 +5,7 @@ mod buffer;
 mod columns;
 mod cut;
 mod file;
+mod folder;
 mod output;
 mod pipeline;
 mod row_group;
@@ -14,14 +15,13 @@ mod survey;
 mod table;
 
 use std::io::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use rayon::{ThreadPool, ThreadPoolBuilder};
-use spq_storage::{Destination, Stream};
+use spq_storage::{Destination, Shape, Stream};
 
-pub(crate) use self::file::CREATED_BY;
 use self::pipeline::Pipeline;
 use self::table::Table;
 use crate::{Error, Result, WriteOptions};
@@ -49,22 +49,30 @@ pub struct Writer<'a> {
     pool: Option<ThreadPool>,
     state: Pipeline<'a>,
     failed: bool,
+    /// To be indexed at the end.
+    folder: Option<PathBuf>,
 }
 
 impl<'a> Writer<'a> {
     /// Writes to `path`, replacing what is there only once the new file is whole and on disk. A writer
     /// that fails or is dropped leaves the path as it was.
     ///
-    /// With [`max_file_size`](WriteOptions::max_file_size), `path` becomes a folder. With the
-    /// `object-store` feature it may be an `s3://` URL.
+    /// With [`max_file_size`](WriteOptions::max_file_size), `path` becomes a folder, which gets an index
+    /// if that can be written. With the `object-store` feature it may be an `s3://`, `gs://` or `az://` URL.
     pub fn create(
         path: impl AsRef<Path>,
         schema: SchemaRef,
         options: WriteOptions,
     ) -> Result<Writer<'a>> {
-        let as_folder = options.max_file_size.is_some();
-        let destination = spq_storage::create(path.as_ref(), as_folder, options.overwrite)?;
-        Writer::with_destination(destination, schema, options)
+        let path = path.as_ref();
+        let shape = match options.max_file_size {
+            _ if options.append => folder::addition(path, &schema)?,
+            Some(_) => Shape::Folder,
+            None => Shape::File,
+        };
+        let destination = spq_storage::create(path, shape, options.overwrite)?;
+        let folder = (shape != Shape::File).then(|| path.to_owned());
+        Ok(Writer { folder, ..Writer::with_destination(destination, schema, options)? })
     }
 
     /// Writes to any stream, front to back.
@@ -73,9 +81,9 @@ impl<'a> Writer<'a> {
         schema: SchemaRef,
         options: WriteOptions,
     ) -> Result<Writer<'a>> {
-        if options.max_file_size.is_some() {
+        if options.max_file_size.is_some() || options.append {
             return Err(Error::argument(
-                "a limit on the file size needs a folder to write to, not a stream",
+                "appending, or a limit on the file size, needs a folder to write to, not a stream",
             ));
         }
         Writer::with_destination(Box::new(Stream(sink)), schema, options)
@@ -90,7 +98,12 @@ impl<'a> Writer<'a> {
         let pool =
             options.threads.map(|threads| ThreadPoolBuilder::new().num_threads(threads).build());
         let state = Pipeline::new(Table::new(schema, &options)?, options, destination)?;
-        Ok(Writer { pool: pool.transpose().map_err(std::io::Error::other)?, state, failed: false })
+        Ok(Writer {
+            pool: pool.transpose().map_err(std::io::Error::other)?,
+            state,
+            failed: false,
+            folder: None,
+        })
     }
 
     /// Adds rows. After an error the writer refuses to go on, so that no file lacks rows in silence.
@@ -106,7 +119,9 @@ impl<'a> Writer<'a> {
 
     /// Writes the remaining rows and the footer.
     pub fn finish(mut self) -> Result<WriteSummary> {
-        self.run(Pipeline::finish)
+        let summary = self.run(Pipeline::finish)?;
+        self.folder.iter().for_each(|folder| folder::update_index(folder));
+        Ok(summary)
     }
 
     fn run<T: Send>(

@@ -49,7 +49,7 @@ impl Table {
         }
         let (mut schema, moves_rows) = (
             schema.as_ref().clone(),
-            options.sort != Sort::None || options.max_file_size.is_some(),
+            options.sort != Sort::None || options.max_file_size.is_some() || options.append,
         );
         let loses_index = moves_rows && pandas::RangeIndex::of(&schema).is_some();
         if moves_rows {

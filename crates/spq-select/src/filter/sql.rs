@@ -5,6 +5,7 @@ use sqlparser::ast::{
     Value,
 };
 use sqlparser::dialect::DuckDbDialect;
+use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::{Location, Token, TokenWithSpan, Tokenizer};
 
@@ -13,17 +14,34 @@ use crate::{QueryError, Result};
 
 /// The parser's tree gains a level with each operator of a chain, and is dropped by recursion.
 const MOST_WORDS: usize = 10_000;
+/// Unoptimised, the parser takes some 100 KB for each level. Only what is used gets memory.
+const STACK_BYTES: usize = 64 << 20;
 
 struct Sql<'a>(&'a str);
 
+/// On a stack of its own where there are threads, since the caller's may be too small for the parser.
 pub(super) fn parse(text: &str) -> Result<Node> {
+    std::thread::scope(|scope| {
+        match std::thread::Builder::new()
+            .stack_size(STACK_BYTES)
+            .spawn_scoped(scope, || parse_here(text))
+        {
+            Ok(parser) => parser
+                .join()
+                .unwrap_or_else(|_| Err(QueryError::new("the filter cannot be parsed"))),
+            Err(_) => parse_here(text),
+        }
+    })
+}
+
+fn parse_here(text: &str) -> Result<Node> {
     let (sql, dialect) = (Sql(text), DuckDbDialect);
     let tokens = Tokenizer::new(&dialect, text).tokenize_with_location();
     let tokens =
         tokens.map_err(|error| sql.mistake(error.location, &lower_first(&error.message)))?;
     sql.check_size(&tokens)?;
     let mut parser = Parser::new(&dialect)
-        .with_recursion_limit(2 * Filter::MAX_DEPTH + 2)
+        .with_recursion_limit(4 * Filter::MAX_DEPTH)
         .with_tokens_with_locations(tokens);
     let parsed = parser.parse_expr();
     let next = parser.peek_token();
@@ -128,7 +146,7 @@ impl Sql<'_> {
     }
 
     fn check_size(&self, tokens: &[TokenWithSpan]) -> Result<()> {
-        let (mut depth, mut words, mut is_listed) = (0usize, 0, false);
+        let (mut depth, mut nots, mut words, mut is_listed) = (0usize, 0, 0, false);
         for TokenWithSpan { token, span } in tokens {
             match token {
                 Token::Whitespace(_) => continue,
@@ -138,7 +156,12 @@ impl Sql<'_> {
                 _ => words += usize::from(!is_listed),
             }
             is_listed = *token == Token::Comma;
-            if depth > Filter::MAX_DEPTH {
+            nots = if matches!(token, Token::Word(word) if word.keyword == Keyword::NOT) {
+                nots + 1
+            } else {
+                0
+            };
+            if depth.max(nots) > Filter::MAX_DEPTH {
                 return Err(self.too_deep(span.start));
             }
             if words > MOST_WORDS {

@@ -19,9 +19,16 @@ struct Passing {
     null: bool,
 }
 
+const TRUE: Passing = Passing { negated: false, null: false };
+
 impl Predicate {
     pub(crate) fn new(filter: &Filter, columns: &Fields) -> Result<Predicate> {
-        Binder(columns).bind(&filter.0, Passing { negated: false, null: false }, 0)
+        Binder { columns, is_lenient: false }.bind(&filter.0, TRUE, 0)
+    }
+
+    /// Lets any row pass the tests that need more than `columns`.
+    pub(crate) fn as_far_as_known(filter: &Filter, columns: &Fields) -> Predicate {
+        Binder { columns, is_lenient: true }.bind(&filter.0, TRUE, 0).unwrap_or_default()
     }
 }
 
@@ -75,7 +82,10 @@ fn between_values(left: &Literal, right: &Literal) -> Option<std::cmp::Ordering>
     numbers.map(|(a, b)| a.cmp(&b)).or_else(|| bytes().map(|(a, b)| a.cmp(&b)))
 }
 
-struct Binder<'a>(&'a Fields);
+struct Binder<'a> {
+    columns: &'a Fields,
+    is_lenient: bool,
+}
 
 impl Binder<'_> {
     fn bind(&self, node: &Node, passing: Passing, depth: usize) -> Result<Predicate> {
@@ -89,7 +99,10 @@ impl Binder<'_> {
         let Passing { negated, .. } = passing;
         match node {
             Node::And(nodes) | Node::Or(nodes) => {
-                let parts = nodes.iter().map(|node| self.bind(node, passing, depth + 1));
+                let parts = nodes.iter().map(|node| match self.bind(node, passing, depth + 1) {
+                    Err(_) if self.is_lenient => Ok(Predicate::constant(true)),
+                    part => part,
+                });
                 Ok(Predicate::joined(
                     matches!(node, Node::And(_)) != negated,
                     parts.collect::<Result<_>>()?,
@@ -130,7 +143,7 @@ impl Binder<'_> {
 
     fn column(&self, operand: &Operand) -> Result<(Path, arrow_schema::FieldRef)> {
         let found = match &operand.term {
-            Term::Column(names) => Path::resolve(names, self.0),
+            Term::Column(names) => Path::resolve(names, self.columns),
             Term::Literal(value) => {
                 Err(QueryError::new(format!("expected a column, found {}", spelled(value))))
             }

@@ -1,0 +1,124 @@
+use std::collections::HashSet;
+use std::path::Path;
+
+use arrow_schema::Schema;
+use geoschema::Bbox;
+use spq_columns::FolderColumns;
+use spq_storage::{Error, FolderValues, Found, Listing, ReadStats};
+
+use super::{around, index};
+use crate::{Parts, Predicate, Selection};
+
+/// The files of a table that have to be opened, and what is known of the others.
+#[derive(Default)]
+pub struct Catalog {
+    /// In order. There is at least one.
+    pub files: Vec<Found>,
+    /// What reading the indexes took, and the pages of the files that they rule out.
+    pub stats: ReadStats,
+    /// The bounds of the files that are left out.
+    pub other_bounds: Option<Bbox>,
+    /// Of indexes that cannot be used.
+    pub warnings: Vec<String>,
+    /// Of every file that was found, by its number.
+    folders: Vec<FolderValues>,
+    /// Left out for their folders' names alone.
+    set_aside: Vec<Found>,
+}
+
+impl Catalog {
+    fn of(files: Vec<Found>) -> Catalog {
+        Catalog {
+            folders: files.iter().map(|file| file.folders.clone()).collect(),
+            files,
+            ..Catalog::default()
+        }
+    }
+
+    /// Every file that `paths` stand for.
+    pub fn whole(paths: &[&Path]) -> Result<Catalog, Error> {
+        Ok(Catalog::of(spq_storage::find(paths)?.files))
+    }
+
+    /// As few files as show all the columns that there are.
+    pub fn samples(paths: &[&Path]) -> Result<Catalog, Error> {
+        Ok(Catalog::narrowed(spq_storage::find(paths)?, |_| false, |_| true))
+    }
+
+    /// Leaves out files that can have no row for `query`. A mistake in that is left for later to find.
+    pub fn for_query(paths: &[&Path], query: &Parts) -> Result<Catalog, Error> {
+        let listing = spq_storage::find(paths)?;
+        let narrows = !query.uses_numbers();
+        let region = query.region().ok().flatten().filter(|_| narrows);
+        let values: Vec<_> = listing.files.iter().map(|file| &file.folders[..]).collect();
+        let columns = FolderColumns::new(&values, &Schema::empty());
+        let filter = query.filter.as_ref().filter(|_| narrows && !columns.fields().is_empty());
+        let predicate =
+            filter.map(|filter| Predicate::as_far_as_known(filter, &columns.fields().into()));
+        let by_folders = |number: usize| {
+            let own = predicate
+                .as_ref()
+                .and_then(|predicate| Some(predicate.given(&columns.of_file(number).ok()?)));
+            own.is_none_or(|own| own.as_constant() != Some(false))
+        };
+        Ok(Catalog::narrowed(
+            listing,
+            |bbox| region.as_ref().is_none_or(|region| region.admits(bbox)),
+            by_folders,
+        ))
+    }
+
+    fn narrowed(
+        listing: Listing,
+        by_box: impl Fn(Option<Bbox>) -> bool,
+        by_folders: impl Fn(usize) -> bool,
+    ) -> Catalog {
+        let (mut stats, mut warnings, mut kinds) =
+            (ReadStats::default(), Vec::new(), HashSet::new());
+        let entries = index::read(&listing, &mut stats, &mut warnings);
+        let mut catalog = Catalog { stats, warnings, ..Catalog::of(listing.files) };
+        for (file, entry) in std::mem::take(&mut catalog.files).into_iter().zip(entries) {
+            match entry {
+                // The first of each kind is opened for its columns, so that they do not depend on the query.
+                Some(entry) if kinds.insert(entry.kind.clone()) => catalog.files.push(file),
+                Some(entry) if !by_box(entry.bounds()) => {
+                    catalog.stats.pages_total =
+                        catalog.stats.pages_total.saturating_add(entry.pages);
+                    catalog.other_bounds = around([catalog.other_bounds, entry.bounds()]);
+                }
+                _ if by_folders(file.number) => catalog.files.push(file),
+                _ => catalog.set_aside.push(file),
+            }
+        }
+        if catalog.files.is_empty() {
+            catalog.files.push(catalog.set_aside.remove(0));
+        }
+        if !catalog.set_aside.is_empty() {
+            catalog.other_bounds = Some(super::UNKNOWN_BOX);
+        }
+        catalog
+    }
+
+    /// How many files were found.
+    pub fn found(&self) -> usize {
+        self.folders.len()
+    }
+
+    /// The columns that folders add to these.
+    pub fn folder_columns(&self, stored: &Schema) -> FolderColumns {
+        FolderColumns::new(&self.folders.iter().map(Vec::as_slice).collect::<Vec<_>>(), stored)
+    }
+
+    /// Takes back the files that their folders ruled out, and says so, if the `table` of the others lacks a
+    /// column of the query or stores one that a folder names. `added` of its columns come from folders.
+    pub fn widen(&mut self, query: &Parts, table: &Schema, added: usize) -> bool {
+        let was_right = self.set_aside.is_empty()
+            || added == self.folder_columns(&Schema::empty()).fields().len()
+                && Selection::new(query, table, |_, _| true).is_ok();
+        if !was_right {
+            self.files.append(&mut self.set_aside);
+            self.files.sort_by_key(|file| file.number);
+        }
+        !was_right
+    }
+}
