@@ -162,6 +162,12 @@ impl From<spq_columns::Error> for Error {
     }
 }
 
+impl From<spq_select::QueryError> for Error {
+    fn from(error: spq_select::QueryError) -> Error {
+        Error::argument(error)
+    }
+}
+
 impl From<geoschema::Error> for Error {
     fn from(error: geoschema::Error) -> Error {
         Error::data(error)

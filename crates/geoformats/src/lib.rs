@@ -9,6 +9,7 @@ mod geometry;
 mod interface;
 mod options;
 mod reader;
+mod recognise;
 mod report;
 mod table;
 mod text;
@@ -21,6 +22,8 @@ pub use geometry::rewind::rewind_rings;
 pub use geoschema::arrow::Crs;
 pub use options::{GeoParquetVersion, ReadOptions, WriteOptions};
 pub use reader::Reader;
+pub use spq_select::{Comparison, Filter, Mask, Operand, Query, QueryError};
+pub use spq_storage::ReadStats;
 pub use table::union::Union;
 pub use writer::{WriteSummary, Writer};
 
@@ -36,4 +39,19 @@ pub fn parse_crs(text: &str) -> Result<Crs> {
         }
         _ => Ok(crs),
     }
+}
+
+/// Whether coordinates mean the same in two CRSs, however each is spelled.
+pub fn same_crs(a: &Crs, b: &Crs) -> bool {
+    crs::same(a, b)
+}
+
+/// A mask from WKT or hexadecimal WKB. Unless that has an SRID, the mask fits data in any CRS.
+pub fn parse_mask(text: &str) -> Result<Mask> {
+    let (text, mut wkb) = (text.trim(), Vec::new());
+    let read = geometry::cell::shape(text, &mut wkb, &report::Warnings::default());
+    read.map_err(|error| Error::argument(format!("the mask cannot be read: {error}")))?;
+    let crs =
+        geometry::cell::srid(text).map_or(Crs::Unknown, |srid| Crs::Code(format!("EPSG:{srid}")));
+    Ok(Mask::from_wkb([wkb])?.crs(crs))
 }

@@ -1,3 +1,4 @@
+use std::collections::BTreeSet;
 use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
@@ -5,20 +6,19 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use arrow_array::{RecordBatch, RecordBatchReader};
 use arrow_schema::{Schema, SchemaRef};
-use flate2::bufread::MultiGzDecoder;
-use geoschema::arrow::{GeometryField, primary_column};
-use spq_storage::contain_panic;
+use geoschema::arrow::{GeometryField, WkbArray, primary_column};
+use geoschema::{Bbox, wkb};
+use spq_columns::batch_of;
+use spq_select::{Outline, Region, Selection, parts};
+use spq_storage::{Found, as_url, contain_panic};
 
 use crate::files::Input;
-use crate::formats::shapefile::Files;
-use crate::formats::{
-    arrow, csv, flatgeobuf, geojson, geopackage, geoparquet, shapefile, unsupported,
-};
-use crate::interface::{Batches, Opened};
+use crate::formats::arrow;
+use crate::interface::{Batches, Opened, Start};
+use crate::recognise::{ARROW, open_found, recognise};
 use crate::report::Report;
 use crate::table::union::NO_VALUES_KEY;
-use crate::text::utf8::Text;
-use crate::{Crs, Error, ReadOptions, Result, crs, geometry};
+use crate::{Crs, Error, Query, ReadOptions, ReadStats, Result, crs, geometry};
 
 /// The rows of one input, as record batches whose geometry is valid WKB. After an error it yields
 /// nothing more.
@@ -28,23 +28,43 @@ pub struct Reader {
     /// With the columns marked that have no value.
     for_union: SchemaRef,
     report: Arc<Report>,
-    batches: Batches,
+    state: State,
+    /// The columns that the format gives, and the exact test for its batches.
+    selected: Option<(SchemaRef, Selection)>,
+    /// How many rows the format has given, and how many more may be passed on.
+    rows_seen: u64,
+    rows_left: u64,
+    pages: u64,
+}
+
+enum State {
+    Waiting(Box<dyn Start>),
+    Reading(Batches),
+    Done,
 }
 
 impl Reader {
     /// Opens a file, whose format is recognised by its content. For GeoJSON and CSV this reads it
-    /// through once, to settle the columns' types.
+    /// through once, to settle the columns' types. With the `object-store` feature `path` may be a URL,
+    /// from which Parquet is read by ranges and anything else is downloaded.
     pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Reader> {
         let path = path.as_ref();
-        Reader::new(path.display().to_string(), options, |report| {
-            recognise(Input::from_path(path)?, options, report)
-        })
+        if as_url(path).is_none() && !path.is_file() {
+            return Reader::new(path.display().to_string(), options, |report| {
+                recognise(Input::from_path(path)?, None, options, report)
+            });
+        }
+        match &spq_storage::find(&[path])?.files[..] {
+            [file] => Reader::from_found(file, options),
+            _ => Err(Error::argument("this is a folder, not a file")
+                .in_file(spq_storage::display_name(path))),
+        }
     }
 
     /// Copies a stream to an unnamed temporary file and opens that. `name` is for messages.
     pub fn from_stream(stream: impl Read, name: &str, options: &ReadOptions) -> Result<Reader> {
         Reader::new(name.to_owned(), options, |report| {
-            recognise(Input::spool(stream)?, options, report)
+            recognise(Input::spool(stream)?, None, options, report)
         })
     }
 
@@ -56,6 +76,7 @@ impl Reader {
         options: &ReadOptions,
     ) -> Result<Reader> {
         Reader::new(name.to_owned(), options, |report| {
+            report.format.get_or_init(|| ARROW);
             arrow::from_batches(batches, options, report)
         })
     }
@@ -71,8 +92,6 @@ impl Reader {
             Ok((declare_crs(schema, options, &report)?, start))
         };
         let (schema, start) = contain_panic(open).map_err(|error: Error| error.in_file(&name))?;
-        let batches = std::iter::once_with(start)
-            .flat_map(|started| started.unwrap_or_else(|error| Box::new([Err(error)].into_iter())));
         let unmarked = schema.fields().iter().map(|field| {
             let mut field = field.as_ref().clone();
             field.metadata_mut().remove(NO_VALUES_KEY);
@@ -85,8 +104,44 @@ impl Reader {
             schema: Arc::new(shown),
             for_union: Arc::new(schema),
             report,
-            batches: Box::new(batches),
+            pages: start.outline().map_or(0, |outline| outline.pages),
+            state: State::Waiting(start),
+            selected: None,
+            rows_seen: 0,
+            rows_left: u64::MAX,
         })
+    }
+
+    /// Keeps only the rows and columns that `query` asks for. Parquet then skips what its statistics rule
+    /// out. It can be called once, before any row is read.
+    pub fn select(mut self, query: &Query) -> Result<Reader> {
+        let query = parts(query);
+        let (State::Waiting(start), None) = (&mut self.state, &self.selected) else {
+            return Err(Error::argument("a reader takes one query, before it is read"));
+        };
+        if query.page_step > 1 || query.row_group.is_some() {
+            return Err(Error::argument(
+                "only Spatial Parquet is read by row group or by sampled pages",
+            ));
+        }
+        let mut selection = Selection::new(query, &self.schema, crs::same)?;
+        let mut given = self.schema.clone();
+        // Rows are numbered as they come, so all must.
+        if !query.uses_numbers()
+            && let Some(kept) = start.narrow(&selection)?
+        {
+            (given, selection) = (Arc::new(given.project(&kept)?), selection.on_columns(&kept));
+        }
+        (self.schema, self.for_union) = (selection.schema.clone(), selection.schema.clone());
+        Ok(Reader { rows_left: selection.limit, selected: Some((given, selection)), ..self })
+    }
+
+    /// What has been fetched so far.
+    pub fn stats(&self) -> ReadStats {
+        let mut stats = ReadStats::default();
+        self.report.counters.add_to(&mut stats);
+        stats.pages_total = self.pages;
+        stats
     }
 
     /// The columns.
@@ -122,73 +177,94 @@ impl Reader {
     }
 }
 
+/// For `geoconvert`, which reads many inputs as one table.
+#[doc(hidden)]
+impl Reader {
+    pub fn from_found(file: &Found, options: &ReadOptions) -> Result<Reader> {
+        Reader::new(file.name.clone(), options, |report| open_found(file, options, report))
+    }
+
+    /// Forgets what cannot be in `region`, and returns how much is left to fetch, if that is known.
+    pub fn confine(&mut self, region: Option<&Region>) -> Option<u64> {
+        let State::Waiting(start) = &mut self.state else { return None };
+        region.iter().for_each(|region| start.confine(region));
+        start.bytes_left()
+    }
+
+    pub fn skips_invalid(&self) -> bool {
+        self.report.skip_invalid
+    }
+
+    /// What is known with no row read.
+    pub fn outline(&self) -> Option<Outline> {
+        let State::Waiting(start) = &self.state else { return None };
+        Some(Outline { schema: self.schema(), ..start.outline()? })
+    }
+
+    /// Reads all the geometry to make one.
+    pub fn measure(self) -> Result<Outline> {
+        let mut outline = self.outline().unwrap_or_else(|| Outline {
+            format: self.report.format.get().copied().unwrap_or_default(),
+            schema: self.schema(),
+            rows: 0,
+            row_groups: 0,
+            pages: 0,
+            bounds: None,
+            stated_extent: None,
+            types: None,
+            vertices: None,
+            column_bytes: Vec::new(),
+            is_marked: false,
+        });
+        let (mut bbox, mut rows, mut vertices, mut types) = (Bbox::EMPTY, 0, 0, BTreeSet::new());
+        for batch in self.select(&Query::new().geometry_only())? {
+            let batch = batch?;
+            rows += batch.num_rows() as u64;
+            for geometry in WkbArray::new(batch.column(0)).iter().flat_map(WkbArray::iter).flatten()
+            {
+                let own = wkb::summarize(geometry)?;
+                (bbox, vertices) = (bbox.union(&own.bbox), vertices + own.vertices as u64);
+                types.insert(own.geometry_type);
+            }
+        }
+        (outline.bounds, outline.stated_extent) =
+            (Some(bbox).filter(|bbox| !bbox.is_empty()), None);
+        Ok(Outline { rows, vertices: Some(vertices), types: Some(types), ..outline })
+    }
+}
+
+impl Reader {
+    fn advance(&mut self) -> Result<Option<RecordBatch>> {
+        let mut batches = match std::mem::replace(&mut self.state, State::Done) {
+            State::Waiting(start) if self.rows_left > 0 => start.start()?,
+            State::Reading(batches) if self.rows_left > 0 => batches,
+            _ => return Ok(None),
+        };
+        while let Some(batch) = batches.next().transpose()? {
+            let (_, arrays, rows) = batch.into_parts();
+            let batch = match &self.selected {
+                None => batch_of(self.schema(), arrays, rows)?,
+                Some((given, selection)) => {
+                    selection.apply(&batch_of(given.clone(), arrays, rows)?, self.rows_seen)?
+                }
+            };
+            self.rows_seen += rows as u64;
+            let kept = self.rows_left.min(batch.num_rows() as u64);
+            if kept > 0 {
+                (self.rows_left, self.state) = (self.rows_left - kept, State::Reading(batches));
+                return Ok(Some(batch.slice(0, kept as usize)));
+            }
+        }
+        Ok(None)
+    }
+}
+
 impl Iterator for Reader {
     type Item = Result<RecordBatch>;
 
     fn next(&mut self) -> Option<Result<RecordBatch>> {
-        let relabel = |batch: RecordBatch| {
-            Ok(RecordBatch::try_new(self.schema.clone(), batch.into_parts().1)?)
-        };
-        let batch = contain_panic(|| self.batches.next().transpose()?.map(relabel).transpose());
-        if !matches!(batch, Ok(Some(_))) {
-            self.batches = Box::new(std::iter::empty());
-        }
-        batch.map_err(|error: Error| error.in_file(&self.name)).transpose()
+        contain_panic(|| self.advance()).map_err(|error| error.in_file(&self.name)).transpose()
     }
-}
-
-fn recognise(mut input: Input, options: &ReadOptions, report: &Arc<Report>) -> Result<Opened> {
-    if input.head(2)? == [0x1f, 0x8b] {
-        input = Input::spool(MultiGzDecoder::new(input.buffered()?))?;
-    }
-    let head = input.head(unsupported::HEAD_BYTES)?;
-    let starts = |magic: &[u8]| head.starts_with(magic);
-    let is_zip = starts(b"PK\x03\x04");
-    let is_geopackage = starts(b"SQLite format 3\0");
-    if options.layer.is_some() && !is_zip && !is_geopackage {
-        report.warnings.add("it has no layers, so --layer is ignored");
-    }
-    let (mut is_csv, mut takes_names) = (false, false);
-    let opened = match () {
-        _ if head.is_empty() => Err(Error::data("the file is empty")),
-        _ if starts(b"PAR1") => {
-            takes_names = true;
-            geoparquet::open(input, options, report)
-        }
-        _ if starts(b"ARROW1") || starts(&[0xff; 4]) => {
-            takes_names = true;
-            arrow::open(input, options, report)
-        }
-        _ if starts(b"fgb") && head.get(4..7) == Some(b"fgb") => flatgeobuf::open(input, report),
-        _ if is_geopackage => geopackage::open(input, options, report),
-        _ if starts(&shapefile::MAGIC) => shapefile::open(Files::beside(input)?, options, report),
-        _ if is_zip => shapefile::open(Files::in_zip(&input, options)?, options, report),
-        _ => {
-            // Text that only starts like another format is still CSV.
-            let name_it = |error| unsupported::refuse(&head).err().unwrap_or(error);
-            let text = Text::new(input, options, report).map_err(name_it)?;
-            let mut significant =
-                text.from(0)?.bytes().map_while(Result::ok).filter(|&byte| byte > b' ');
-            match significant.next() {
-                None => Err(Error::data("the file has nothing but white space")),
-                Some(b'{' | b'[') => geojson::open(text, report),
-                Some(first) => {
-                    if first == b'<' {
-                        unsupported::refuse(&head)?;
-                    }
-                    (is_csv, takes_names) = (true, true);
-                    csv::open(text, options, report).map_err(name_it)
-                }
-            }
-        }
-    };
-    if !is_csv && options.delimiter.is_some() {
-        report.warnings.add("it is not CSV, so --delimiter is ignored");
-    }
-    if !takes_names {
-        report.warn_of_unused_names(options);
-    }
-    opened
 }
 
 fn declare_crs(schema: Schema, options: &ReadOptions, report: &Report) -> Result<Schema> {

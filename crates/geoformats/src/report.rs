@@ -1,7 +1,9 @@
 //! What readers and writers have to say besides their rows.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use spq_storage::Counters;
 
 use crate::{Error, ErrorKind, Place, ReadOptions, Result};
 
@@ -48,6 +50,10 @@ pub(crate) struct Report {
     /// Progress, in whatever the format counts.
     pub done: AtomicU64,
     pub total: AtomicU64,
+    /// The format's name, for people.
+    pub format: OnceLock<&'static str>,
+    /// What has been fetched.
+    pub counters: Arc<Counters>,
 }
 
 impl Report {

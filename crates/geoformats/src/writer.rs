@@ -40,7 +40,8 @@ pub struct Writer {
 
 impl Writer {
     /// Writes to `path`, replacing what is there only when [`finish`](Self::finish) succeeds. A text
-    /// format is gzipped if the path ends in `.gz`, and a Shapefile is zipped if it ends in `.zip`.
+    /// format is gzipped if the path ends in `.gz`, and a Shapefile is zipped if it ends in `.zip`. With the
+    /// `object-store` feature `path` may be an `s3://`, `gs://` or `az://` URL.
     pub fn create(
         path: impl AsRef<Path>,
         format: Format,
@@ -48,7 +49,7 @@ impl Writer {
         options: &WriteOptions,
     ) -> Result<Writer> {
         let path = path.as_ref();
-        Writer::new(path.display().to_string(), schema, options, |layer, bytes| match format {
+        Writer::new(spq_storage::display_name(path), schema, options, |layer, bytes| match format {
             Format::Shapefile => shapefile::create(path, bytes, layer),
             _ if format.is_text() && is_gzip(path) => {
                 single_file(Output::file(path, bytes)?.gzipped(), format, layer)

@@ -142,6 +142,14 @@ impl PageIndex {
         start..self.spans(leaf).next().map_or(start, |span| span.bytes.start)
     }
 
+    /// What it takes to decode `rows` of a leaf, in order.
+    pub fn ranges_of(&self, leaf: usize, rows: &Rows) -> Vec<Range<u64>> {
+        [self.dictionary(leaf)]
+            .into_iter()
+            .chain(self.spans_of(leaf, rows).map(|span| span.bytes))
+            .collect()
+    }
+
     /// Parts `rows` wherever a whole page of one of `leaves` lies between them. The `parquet` crate may
     /// decode the rows between those it is asked for, and such a page has not been fetched.
     pub fn islands(&self, leaves: &[usize], rows: &Rows) -> Vec<Rows> {

@@ -5,9 +5,11 @@ mod footer;
 mod index;
 mod pieces;
 mod rows;
+mod sliding;
 
 pub use decode::Decoder;
 pub use footer::{MAGIC, footer_start, parse_footer};
 pub use index::{PageIndex, Span, Wanted, chunk_range};
 pub use pieces::Pieces;
 pub use rows::Rows;
+pub use sliding::Supplier;

@@ -6,13 +6,31 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use flate2::write::GzEncoder;
-use spq_storage::WholeFile;
+use spq_storage::{Destination, Shape, WholeFile, as_url};
 
 enum Target {
     /// Appears at its path whole, on commit, or not at all.
     File(WholeFile),
+    /// Likewise.
+    Store(Upload),
     Stream(Box<dyn Write + Send>),
     Gzip(Box<GzEncoder<Output>>),
+}
+
+struct Upload(Box<dyn Destination>);
+
+fn to_io(error: spq_storage::Error) -> io::Error {
+    io::Error::new(error.kind.unwrap_or(io::ErrorKind::InvalidInput), error.cause)
+}
+
+impl Write for Upload {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.write(bytes).map(|()| bytes.len()).map_err(to_io)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 pub(crate) struct Output {
@@ -28,6 +46,9 @@ impl Output {
     /// Adds what it writes to `bytes`.
     pub(crate) fn file(path: &Path, bytes: &Arc<AtomicU64>) -> io::Result<Output> {
         let target = match path.canonicalize() {
+            _ if as_url(path).is_some() => {
+                Target::Store(Upload(spq_storage::create(path, Shape::File, true).map_err(to_io)?))
+            }
             // A device or a pipe must be written to, not replaced.
             Ok(existing) if !existing.is_file() => {
                 Target::Stream(Box::new(std::fs::File::create(path)?))
@@ -61,6 +82,7 @@ impl Output {
     pub(crate) fn commit(self) -> io::Result<()> {
         match self.target.into_inner().map_err(io::IntoInnerError::into_error)?.target {
             Target::File(file) => file.commit(),
+            Target::Store(mut upload) => upload.0.commit().map_err(to_io),
             Target::Stream(mut stream) => stream.flush(),
             Target::Gzip(encoder) => encoder.finish()?.commit(),
         }
@@ -71,6 +93,7 @@ impl Target {
     fn writer(&mut self) -> &mut dyn Write {
         match self {
             Target::File(file) => file,
+            Target::Store(upload) => upload,
             Target::Stream(stream) => stream,
             Target::Gzip(encoder) => encoder,
         }

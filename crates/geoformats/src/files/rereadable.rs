@@ -5,6 +5,8 @@ use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use spq_storage::{Fetcher, LocalFile};
+
 const BUFFER: usize = 1 << 16;
 
 #[derive(Clone)]
@@ -39,6 +41,14 @@ impl Input {
             Input::Spooled(file) => file.clone(),
         };
         Ok(Cursor { len: file.metadata()?.len(), file, position: 0 })
+    }
+
+    pub(crate) fn fetcher(&self) -> spq_storage::Result<Arc<Fetcher>> {
+        let file = match self {
+            Input::Path(path) => LocalFile::open(path, false)?,
+            Input::Spooled(file) => file.try_clone()?.into(),
+        };
+        Ok(Arc::new(Fetcher::open(Arc::new(file), 0)?))
     }
 
     pub(crate) fn buffered(&self) -> io::Result<BufReader<Cursor>> {

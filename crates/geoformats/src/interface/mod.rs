@@ -3,5 +3,5 @@
 mod opened;
 mod sink;
 
-pub(crate) use opened::{BATCH_BYTES, BATCH_ROWS, Batches, Opened, pick_layer};
+pub(crate) use opened::{BATCH_BYTES, BATCH_ROWS, Batches, Opened, Start, pick_layer};
 pub(crate) use sink::{Layer, Sink};

@@ -2,6 +2,7 @@
 
 use arrow_array::RecordBatch;
 use arrow_schema::Schema;
+use spq_select::{Outline, Region, Selection};
 
 use crate::{Error, ReadOptions, Result};
 
@@ -14,8 +15,37 @@ pub(crate) type Batches = Box<dyn Iterator<Item = Result<RecordBatch>> + Send>;
 /// A format's answer to being opened. Its geometry columns are `LargeBinary`.
 pub(crate) struct Opened {
     pub schema: Schema,
-    /// Called at the first read, so that an input waiting its turn holds no handle, thread or buffer.
-    pub start: Box<dyn FnOnce() -> Result<Batches> + Send>,
+    pub start: Box<dyn Start>,
+}
+
+/// An input that waits its turn, and holds no thread or buffer meanwhile.
+pub(crate) trait Start: Send {
+    fn start(self: Box<Self>) -> Result<Batches>;
+
+    /// Forgets what cannot be in `region`.
+    fn confine(&mut self, _region: &Region) {}
+
+    /// Lets it leave out rows and columns that `selection` does not need. Returns the columns that stay,
+    /// unless all do.
+    fn narrow(&mut self, _selection: &Selection) -> Result<Option<Vec<usize>>> {
+        Ok(None)
+    }
+
+    /// What is known with no row read.
+    fn outline(&self) -> Option<Outline> {
+        None
+    }
+
+    /// How much it will fetch, at most, beyond what opening it has.
+    fn bytes_left(&self) -> Option<u64> {
+        None
+    }
+}
+
+impl<F: FnOnce() -> Result<Batches> + Send> Start for F {
+    fn start(self: Box<Self>) -> Result<Batches> {
+        self()
+    }
 }
 
 /// The position of the layer that the options name, or of the only one.

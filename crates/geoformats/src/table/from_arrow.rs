@@ -10,7 +10,7 @@ use arrow_array::{Array, ArrayRef, BooleanArray, RecordBatch};
 use arrow_schema::{DataType, Schema, SchemaRef};
 use geoschema::arrow::{GeometryField, PRIMARY_KEY};
 use spq_columns::pandas::{self, RangeIndex};
-use spq_columns::{unpack, value_type};
+use spq_columns::{batch_of, unpack, value_type};
 
 use super::geo_metadata::apply_metadata;
 use super::names::Geometry;
@@ -48,6 +48,17 @@ pub(crate) struct Converter {
     origins: Vec<Origin>,
     /// A column whose CRS is the SRID in its first rows, and that SRID.
     srid: Option<(usize, Option<u32>)>,
+    /// Whether the input says itself where its geometry is.
+    pub is_marked: bool,
+}
+
+/// Which of the input's columns an output column is made of.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Stored {
+    Attribute(usize),
+    Geometry(usize, Encoding),
+    Points([usize; 2]),
+    Nowhere,
 }
 
 type Fault<'a> = &'a mut dyn FnMut(usize, Error);
@@ -131,7 +142,38 @@ impl Converter {
             _ => pandas::forget_range(&mut schema),
         }
         let srid = srid.map(|(column, srid)| (position(column), srid));
-        Ok(Converter { schema: Arc::new(schema), read, origins, srid })
+        Ok(Converter { schema: Arc::new(schema), read, origins, srid, is_marked })
+    }
+
+    pub(crate) fn stored(&self, column: usize) -> Stored {
+        match self.origins[column] {
+            Origin::Attribute(own) => Stored::Attribute(self.read[own]),
+            Origin::Geometry(own, encoding) => Stored::Geometry(self.read[own], encoding),
+            Origin::Points { x, y, .. } => Stored::Points([self.read[x], self.read[y]]),
+            Origin::Index(_) => Stored::Nowhere,
+        }
+    }
+
+    /// Makes only these of its columns, which rise, and reads only what they need.
+    pub(crate) fn keep(&mut self, columns: &[usize]) -> Result<()> {
+        let mut each = 0..;
+        self.origins
+            .retain(|_| each.next().is_some_and(|column| columns.binary_search(&column).is_ok()));
+        self.schema = Arc::new(self.schema.project(columns)?);
+        let positions = self.origins.iter_mut().flat_map(|origin| match origin {
+            Origin::Attribute(own) | Origin::Geometry(own, _) => vec![own],
+            Origin::Points { x, y, .. } => vec![x, y],
+            Origin::Index(_) => Vec::new(),
+        });
+        let positions: Vec<_> = positions.collect();
+        let mut used: Vec<_> = positions.iter().map(|own| **own).collect();
+        used.sort_unstable();
+        used.dedup();
+        positions.into_iter().for_each(|own| *own = used.partition_point(|other| other < own));
+        self.srid =
+            self.srid.and_then(|(column, srid)| Some((used.binary_search(&column).ok()?, srid)));
+        self.read = used.into_iter().map(|own| self.read[own]).collect();
+        Ok(())
     }
 
     /// Whether one of the columns that are read is geometry, which is taken in any encoding.
@@ -141,11 +183,12 @@ impl Converter {
             .any(|origin| matches!(origin, Origin::Geometry(own, _) if *own == position))
     }
 
-    /// Refuses rows whose geometry cannot be read, or leaves them out if that is allowed.
+    /// Refuses rows whose geometry cannot be read, or leaves them out if that is allowed. `number`
+    /// gives a row's position in the input.
     pub(crate) fn convert(
         &self,
         batch: &RecordBatch,
-        first_row: u64,
+        number: &dyn Fn(usize) -> u64,
         report: &Report,
     ) -> Result<RecordBatch> {
         let (mut arrays, mut faults) = (Vec::new(), BTreeMap::new());
@@ -154,7 +197,7 @@ impl Converter {
         for (origin, field) in self.origins.iter().zip(self.schema.fields()) {
             arrays.push(match *origin {
                 Origin::Attribute(column) => batch.column(column).clone(),
-                Origin::Index(ref index) => index.labels((first_row..).take(batch.num_rows())),
+                Origin::Index(ref index) => index.labels((0..batch.num_rows()).map(number)),
                 Origin::Points { x, y, is_lon_lat } => {
                     unmarked::points([x, y].map(given), is_lon_lat, &report.warnings, &mut note)?
                 }
@@ -165,22 +208,29 @@ impl Converter {
                 }
             });
         }
-        self.check_srids(batch, first_row, report)?;
-        let converted = RecordBatch::try_new(self.schema.clone(), arrays)?;
+        self.check_srids(batch, number, report)?;
+        let converted = batch_of(self.schema.clone(), arrays, batch.num_rows())?;
         if faults.is_empty() {
             return Ok(converted);
         }
         let keep: BooleanArray =
             (0..batch.num_rows()).map(|row| !faults.contains_key(&row)).collect();
         for (row, error) in faults {
-            report.invalid_row(error, || Place::Row(first_row + row as u64 + 1))?;
+            report.invalid_row(error, || Place::Row(number(row) + 1))?;
         }
         Ok(arrow_select::filter::filter_record_batch(&converted, &keep)?)
     }
 
-    fn check_srids(&self, batch: &RecordBatch, first_row: u64, report: &Report) -> Result<()> {
+    fn check_srids(
+        &self,
+        batch: &RecordBatch,
+        number: &dyn Fn(usize) -> u64,
+        report: &Report,
+    ) -> Result<()> {
         let Some((column, first)) = self.srid else { return Ok(()) };
-        let mut rows = (first_row + 1..).zip(unmarked::srids(batch.column(column))?);
+        let mut rows = (0..batch.num_rows())
+            .map(|row| number(row) + 1)
+            .zip(unmarked::srids(batch.column(column))?);
         match (rows.find_map(|(row, own)| Some(row).zip(own).filter(|_| own != first)), first) {
             (Some((row, own)), Some(first)) => {
                 Err(Error::data(format!("the SRID is {own} here and {first} above"))

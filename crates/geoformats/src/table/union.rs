@@ -3,7 +3,7 @@ use std::sync::Arc;
 use arrow_array::{ArrayRef, RecordBatch, new_null_array};
 use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
 use geoschema::arrow::{GeometryField, PRIMARY_KEY, is_geometry, primary_column};
-use spq_columns::{conform_with, unite, value_type};
+use spq_columns::{batch_of, conform_with, unite, value_type};
 
 use crate::report::Warnings;
 use crate::text::values::as_text;
@@ -19,7 +19,8 @@ pub(crate) const NO_VALUES_KEY: &str = "geoformats:no_values";
 #[derive(Debug, Clone)]
 pub struct Union {
     schema: SchemaRef,
-    primary: usize,
+    /// `None` if it is not among the columns that are wanted.
+    primary: Option<usize>,
     warnings: Vec<String>,
 }
 
@@ -154,7 +155,14 @@ impl Union {
         if primary_column(&schema) != Some(primary) {
             schema.metadata.insert(PRIMARY_KEY.to_owned(), first.field(primary).name().clone());
         }
-        Ok(Union { schema: Arc::new(schema), primary, warnings })
+        Ok(Union { schema: Arc::new(schema), primary: Some(primary), warnings })
+    }
+
+    /// Conforms batches to just these of its columns.
+    #[doc(hidden)]
+    pub fn only(&self, columns: &[usize]) -> Result<Union> {
+        let primary = columns.iter().position(|&column| Some(column) == self.primary);
+        Ok(Union { schema: Arc::new(self.schema.project(columns)?), primary, warnings: Vec::new() })
     }
 
     /// The united columns.
@@ -171,7 +179,7 @@ impl Union {
     pub fn conform(&self, batch: &RecordBatch) -> Result<RecordBatch> {
         let own = batch.schema_ref();
         let column = |(index, field): (usize, &FieldRef)| {
-            let source = if index == self.primary {
+            let source = if Some(index) == self.primary {
                 primary_column(own)
             } else {
                 own.index_of(field.name()).ok()
@@ -184,9 +192,10 @@ impl Union {
                 None => Ok(new_null_array(field.data_type(), batch.num_rows())),
             }
         };
-        Ok(RecordBatch::try_new(
+        Ok(batch_of(
             self.schema(),
             self.schema.fields().iter().enumerate().map(column).collect::<Result<_>>()?,
+            batch.num_rows(),
         )?)
     }
 }

@@ -76,7 +76,7 @@ where
                 .filter_map(|array| array.to_data().get_slice_memory_size().ok());
             report.done.fetch_add(bytes.sum::<usize>() as u64, Relaxed);
             rows += batch.num_rows() as u64;
-            converter.convert(&batch, rows - batch.num_rows() as u64, &report)
+            converter.convert(&batch, &|row| rows - (batch.num_rows() - row) as u64, &report)
         })) as Batches)
     };
     Opened { schema, start: Box::new(start) }

@@ -1,7 +1,8 @@
-//! The files that make up one Shapefile, in a folder or in a zip.
+//! The files that make up one Shapefile, in a folder, on a server or in a zip.
 
 use std::path::Path;
 
+use spq_storage::Found;
 use zip::ZipArchive;
 
 use crate::files::Input;
@@ -44,6 +45,18 @@ impl Files {
             let spellings = [extension, &extension.to_uppercase(), &capitalised]
                 .map(|spelling| path.with_extension(spelling));
             Ok(spellings.into_iter().find(|path| path.is_file()).map(Input::Path))
+        })
+    }
+
+    pub(crate) fn on_server(shp: Input, remote: &Found) -> Result<Files> {
+        let is_upper = remote.name.ends_with(".SHP");
+        Files::gather(shp, |extension| {
+            let found = remote.beside(&if is_upper {
+                extension.to_uppercase()
+            } else {
+                extension.to_owned()
+            })?;
+            Ok(found.map(|file| file.download()).transpose()?.map(Input::Spooled))
         })
     }
 

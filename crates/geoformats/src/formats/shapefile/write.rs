@@ -197,7 +197,5 @@ fn side_by_side(
         outputs.push(output);
     }
     outputs.into_iter().rev().try_for_each(Output::commit)?;
-    let mut stale =
-        stale.into_iter().map(|extension| beside(extension)).filter(|path| path.is_file());
-    Ok(stale.try_for_each(std::fs::remove_file)?)
+    Ok(stale.into_iter().try_for_each(|extension| spq_storage::remove(&beside(extension)))?)
 }

@@ -1,0 +1,150 @@
+//! Where a file says that its primary geometry is: in a covering, in the statistics of its coordinates,
+//! or in Parquet's geospatial statistics.
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::Float64Type;
+use arrow_array::{Array, ArrayRef};
+use arrow_buffer::BooleanBuffer;
+use arrow_schema::DataType;
+use geoschema::Bbox;
+use parquet::basic::LogicalType;
+use parquet::file::metadata::RowGroupMetaData;
+use serde_json::Value;
+use spq_select::{BoxLeaves, Region, UNKNOWN_BOX};
+
+use super::file::ParquetFile;
+use crate::Result;
+use crate::formats::geoparquet::described::EDGES;
+use crate::table::from_arrow::Stored;
+use crate::table::role::Encoding;
+
+pub(super) struct Bounds {
+    leaves: Option<BoxLeaves>,
+    /// The leaf of WKB.
+    wkb: Option<usize>,
+    pub covering: Option<Covering>,
+}
+
+/// A struct with each row's box.
+pub(super) struct Covering {
+    pub column: usize,
+    /// Those of [`EDGES`].
+    names: Vec<String>,
+}
+
+impl Bounds {
+    /// `described` is what the `geo` key says of the geometry.
+    pub(super) fn new(file: &ParquetFile, geometry: Stored, described: &Value) -> Bounds {
+        let schema = &file.decoding.parquet;
+        let at_path = |edge: &str| {
+            let path =
+                described["covering"]["bbox"][edge].as_array().filter(|path| path.len() == 2)?;
+            schema
+                .columns()
+                .iter()
+                .position(|leaf| leaf.max_rep_level() == 0 && path[..] == *leaf.path().parts())
+        };
+        let covering: Option<Vec<_>> = EDGES.into_iter().map(at_path).collect();
+        let root = |leaf: usize| schema.get_column_root_idx(leaf);
+        let covering =
+            covering.filter(|leaves| leaves.iter().all(|&leaf| root(leaf) == root(leaves[0])));
+        let named = |column, name: &str| {
+            file.leaves(column).find(|&leaf| schema.column(leaf).name() == name)
+        };
+        let (axes, wkb) = match geometry {
+            Stored::Geometry(column, Encoding::Native(_)) => {
+                (named(column, "x").zip(named(column, "y")), None)
+            }
+            Stored::Geometry(column, _) => (None, file.leaves(column).next()),
+            Stored::Points([x, y]) => (file.leaves(x).next().zip(file.leaves(y).next()), None),
+            _ => (None, None),
+        };
+        let of_covering =
+            covering.as_ref().map(|edges| [[edges[0], edges[2]], [edges[1], edges[3]]]);
+        let leaves = of_covering.or(axes.map(|(x, y)| [[x; 2], [y; 2]])).map(|leaves| BoxLeaves {
+            leaves,
+            paged: leaves[0][0],
+            is_aligned: false,
+            is_ours: false,
+            decimal: |_, _| f64::NAN,
+        });
+        let names = |edges: &[usize]| {
+            edges.iter().map(|&leaf| schema.column(leaf).name().to_owned()).collect()
+        };
+        Bounds {
+            leaves,
+            wkb,
+            covering: covering
+                .map(|edges| Covering { column: root(edges[0]), names: names(&edges) }),
+        }
+    }
+
+    /// Those whose statistics hold for a row group: not if it has geometries with no box.
+    pub(super) fn leaves_in(&self, group: &RowGroupMetaData) -> Option<BoxLeaves> {
+        let nulls = |leaf: usize| group.column(leaf).statistics()?.null_count_opt();
+        self.leaves.filter(|own| {
+            nulls(own.paged)
+                .zip(self.wkb.and_then(nulls))
+                .is_none_or(|(boxes, geometries)| boxes <= geometries)
+        })
+    }
+
+    /// NaN where it is unknown.
+    pub(super) fn of_group(&self, group: &RowGroupMetaData) -> Bbox {
+        let by_leaves = self.leaves_in(group).and_then(|leaves| leaves.group_box(group));
+        by_leaves
+            .filter(|bbox| !bbox.is_empty())
+            .or_else(|| geospatial_box(group, self.wkb?))
+            .or(by_leaves)
+            .unwrap_or(UNKNOWN_BOX)
+    }
+}
+
+fn geospatial_box(group: &RowGroupMetaData, leaf: usize) -> Option<Bbox> {
+    let own = group.column(leaf).geo_statistics()?.bounding_box()?;
+    let bbox = Bbox::new(own.get_xmin(), own.get_ymin(), own.get_xmax(), own.get_ymax());
+    // On a sphere one place can have several longitudes, and the box need hold only one of them.
+    let is_sphere = matches!(
+        group.column(leaf).column_descr().logical_type_ref(),
+        Some(LogicalType::Geography(_))
+    );
+    let is_at_seam =
+        bbox.xmin <= -180.0 || bbox.xmax >= 180.0 || bbox.ymin <= -90.0 || bbox.ymax >= 90.0;
+    let wraps = bbox.xmin > bbox.xmax || is_sphere && is_at_seam;
+    (bbox.ymin <= bbox.ymax).then_some(if wraps {
+        Bbox { xmin: f64::NAN, xmax: f64::NAN, ..bbox }
+    } else {
+        bbox
+    })
+}
+
+impl Covering {
+    /// A bit for each row of the column, set unless its box rules it out.
+    pub(super) fn admitted(&self, boxes: &ArrayRef, region: &Region) -> Result<BooleanBuffer> {
+        let edge = |(number, name): (usize, &String)| {
+            let own = boxes.as_struct_opt().and_then(|fields| fields.column_by_name(name));
+            let Some(own) =
+                own.filter(|own| matches!(own.data_type(), DataType::Float32 | DataType::Float64))
+            else {
+                return Ok(vec![f64::NAN; boxes.len()]);
+            };
+            // A single may have been rounded from a double, in either direction.
+            let outwards = if number < 2 { f32::next_down } else { f32::next_up };
+            let is_single = *own.data_type() == DataType::Float32;
+            let widened =
+                |value: f64| if is_single { outwards(value as f32).into() } else { value };
+            let values = arrow_cast::cast(own, &DataType::Float64)?;
+            Ok(values
+                .as_primitive::<Float64Type>()
+                .iter()
+                .map(|value| value.map_or(f64::NAN, widened))
+                .collect())
+        };
+        let edges: Vec<Vec<f64>> =
+            self.names.iter().enumerate().map(edge).collect::<Result<_>>()?;
+        Ok(BooleanBuffer::collect_bool(boxes.len(), |row| {
+            let bbox = Bbox::from([0, 1, 2, 3].map(|edge| edges[edge][row]));
+            boxes.is_null(row) || bbox.is_empty() || region.admits(Some(bbox))
+        }))
+    }
+}

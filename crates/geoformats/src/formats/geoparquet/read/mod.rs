@@ -1,0 +1,8 @@
+//! The footer prunes row groups, the page index pages, and the tested columns and the covering rows.
+
+mod bounds;
+mod file;
+mod group;
+mod table;
+
+pub(crate) use table::open;

@@ -1,0 +1,266 @@
+//! Chooses row groups, reads them on several threads, and hands their batches on in order.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::mpsc::{Receiver, sync_channel};
+
+use arrow_array::RecordBatch;
+use geoschema::arrow::primary_column;
+use geoschema::{Bbox, GeometryType};
+use parquet::file::metadata::{ParquetMetaData, RowGroupMetaData};
+use serde_json::Value;
+use spq_select::{Outline, Predicate, Pruner, Region, Selection, around};
+use spq_storage::{Fetched, Fetcher, REMOTE_REQUESTS, contain_panic};
+
+use super::bounds::Bounds;
+use super::file::ParquetFile;
+use super::group::{Group, Reading};
+use crate::interface::{BATCH_BYTES, Batches, Opened, Start};
+use crate::report::Report;
+use crate::table::from_arrow::{Converter, Stored};
+use crate::{Error, ReadOptions, Result};
+
+const READ_AHEAD: usize = 64 << 20;
+/// A disk gains nothing from larger reads.
+const LOCAL_BUDGET: u64 = 2 << 20;
+/// Up to this size, the page indexes of all row groups are fetched together.
+const SMALL_INDEX: u64 = 4 << 20;
+
+struct Table {
+    reading: Reading,
+    groups: Vec<Group>,
+    outline: Outline,
+    threads: Option<usize>,
+    read_ahead: usize,
+}
+
+pub(crate) fn open(
+    fetcher: Arc<Fetcher>,
+    options: &ReadOptions,
+    report: &Arc<Report>,
+) -> Result<Opened> {
+    let mut file = ParquetFile::open(fetcher, report)?;
+    let stored = file.decoding.schema.clone();
+    let converter = Converter::new(&stored, file.roles()?, &mut file, options, report)?;
+    let schema = converter.schema.as_ref().clone();
+    let primary =
+        primary_column(&schema).ok_or_else(|| Error::data("there is no geometry column"))?;
+    let geo: Value = stored
+        .metadata()
+        .get("geo")
+        .and_then(|text| serde_json::from_str(text).ok())
+        .unwrap_or_default();
+    let described = &geo["columns"][schema.field(primary).name()];
+    let bounds = Bounds::new(&file, converter.stored(primary), described);
+
+    let (mut groups, mut first_row) = (Vec::new(), 0);
+    for (number, group) in
+        file.footer.row_groups().iter().enumerate().filter(|(_, group)| group.num_rows() > 0)
+    {
+        groups.push(Group { number, kept: number, first_row, predicate: Predicate::default() });
+        first_row += group.num_rows() as u64;
+    }
+    let read_ahead = options.read_ahead.unwrap_or(READ_AHEAD);
+    let budget = if file.fetcher.is_remote() { read_ahead as u64 } else { LOCAL_BUDGET };
+    let reading = Reading {
+        file,
+        converter,
+        bounds,
+        region: None,
+        most_rows: usize::MAX,
+        budget,
+        report: report.clone(),
+    };
+    let outline = outline(&reading, &groups, described);
+    report.format.get_or_init(|| outline.format);
+    Ok(Opened {
+        schema,
+        start: Box::new(Table { reading, groups, outline, threads: options.threads, read_ahead }),
+    })
+}
+
+fn outline(
+    Reading { file, converter, bounds, .. }: &Reading,
+    groups: &[Group],
+    described: &Value,
+) -> Outline {
+    let groups = || groups.iter().map(|group| file.footer.row_group(group.kept));
+    let bytes = |column: usize| {
+        let stored = match converter.stored(column) {
+            Stored::Attribute(own) | Stored::Geometry(own, _) => vec![own],
+            Stored::Points(both) => both.into(),
+            Stored::Nowhere => Vec::new(),
+        };
+        let leaves = stored.into_iter().flat_map(|own| file.leaves(own));
+        leaves
+            .flat_map(|leaf| groups().map(move |group| group.column(leaf).compressed_size() as u64))
+            .sum()
+    };
+    let named = |name: &Value| {
+        (0..=u8::MAX).filter_map(GeometryType::from_code).find(|known| *name == known.to_string())
+    };
+    let types = described["geometry_types"].as_array().filter(|names| !names.is_empty());
+    let edges: Option<Vec<_>> =
+        described["bbox"].as_array().and_then(|edges| edges.iter().map(Value::as_f64).collect());
+    let stated = edges.filter(|edges| edges.len() >= 4).map(|edges| {
+        let (low, high) = edges.split_at(edges.len() / 2);
+        Bbox::new(low[0], low[1], high[0], high[1])
+    });
+    Outline {
+        format: if converter.is_marked { "GeoParquet" } else { "Parquet" },
+        schema: converter.schema.clone(),
+        rows: groups().map(|group| group.num_rows() as u64).sum(),
+        row_groups: file.footer.num_row_groups(),
+        pages: groups().count() as u64,
+        bounds: around(groups().map(|group| Some(bounds.of_group(group)))),
+        stated_extent: stated.filter(|bbox| !bbox.is_empty()),
+        types: types.and_then(|names| names.iter().map(named).collect()),
+        vertices: None,
+        column_bytes: (0..converter.schema.fields().len()).map(bytes).collect(),
+        is_marked: converter.is_marked,
+    }
+}
+
+impl Table {
+    fn metadata(&self) -> impl Iterator<Item = &RowGroupMetaData> {
+        self.groups.iter().map(|group| self.reading.file.footer.row_group(group.kept))
+    }
+
+    fn stored_bytes(&self) -> impl Iterator<Item = u64> {
+        let file = &self.reading.file;
+        let leaves: Vec<_> =
+            self.reading.converter.read.iter().flat_map(|&column| file.leaves(column)).collect();
+        self.metadata().map(move |group| {
+            leaves.iter().map(|&leaf| group.column(leaf).compressed_size() as u64).sum()
+        })
+    }
+
+    fn threads(&self) -> usize {
+        let most = match self.reading.file.fetcher.is_remote() {
+            true => (2 * self.reading.budget / self.stored_bytes().max().unwrap_or(1).max(1))
+                .min(REMOTE_REQUESTS as u64) as usize,
+            false => rayon::current_num_threads().min(self.read_ahead / BATCH_BYTES / 4),
+        };
+        self.threads
+            .unwrap_or(most)
+            .min(most.max(self.read_ahead / BATCH_BYTES / 4))
+            .min(self.groups.len())
+    }
+}
+
+impl Start for Table {
+    /// The footers of a large folder would fill the memory.
+    fn confine(&mut self, region: &Region) {
+        let Reading { file, bounds, .. } = &mut self.reading;
+        let before = self.groups.len();
+        self.groups.retain(|group| {
+            region.admits(Some(bounds.of_group(file.footer.row_group(group.kept))))
+        });
+        if self.groups.len() < before {
+            let kept =
+                self.groups.iter().map(|group| file.footer.row_group(group.kept).clone()).collect();
+            file.footer = Arc::new(ParquetMetaData::new(file.footer.file_metadata().clone(), kept));
+            self.groups.iter_mut().enumerate().for_each(|(kept, group)| group.kept = kept);
+        }
+    }
+
+    fn narrow(&mut self, selection: &Selection) -> Result<Option<Vec<usize>>> {
+        selection.region.iter().for_each(|region| self.confine(region));
+        let Reading { file, converter, report, .. } = &mut self.reading;
+        let schema = converter.schema.clone();
+        let is_stored = |name: &str| {
+            schema
+                .index_of(name)
+                .is_ok_and(|column| matches!(converter.stored(column), Stored::Attribute(_)))
+        };
+        let (predicate, pruner) =
+            (selection.predicate.only_on(is_stored), Pruner(file.footer.file_metadata()));
+        self.groups.retain_mut(|group| {
+            group.predicate = pruner.in_group(&predicate, file.footer.row_group(group.kept));
+            group.predicate.as_constant() != Some(false)
+        });
+        // Only its geometry tells whether a row is to be skipped.
+        let kept = Some(selection.needs(&schema)).filter(|_| !report.skip_invalid);
+        kept.iter().try_for_each(|kept| converter.keep(kept))?;
+        if selection.limit < u64::MAX && !selection.is_selective() && !report.skip_invalid {
+            self.groups.retain(|group| group.first_row < selection.limit);
+            self.reading.most_rows = usize::try_from(selection.limit).unwrap_or(usize::MAX);
+        }
+        self.reading.region.clone_from(&selection.region);
+        Ok(kept)
+    }
+
+    fn outline(&self) -> Option<Outline> {
+        Some(self.outline.clone())
+    }
+
+    fn bytes_left(&self) -> Option<u64> {
+        Some(self.stored_bytes().map(|bytes| bytes.max(1)).sum())
+    }
+
+    fn start(self: Box<Self>) -> Result<Batches> {
+        let (threads, Reading { file, report, .. }) = (self.threads(), &self.reading);
+        report.total.store(self.metadata().map(|group| group.num_rows() as u64).sum(), Relaxed);
+        let indexes = self
+            .groups
+            .iter()
+            .zip(self.metadata())
+            .flat_map(|(group, metadata)| self.reading.wanted(group).ranges(metadata));
+        let indexes: Vec<_> = indexes.collect();
+        let is_small =
+            indexes.iter().map(|range| range.end - range.start).sum::<u64>() <= SMALL_INDEX;
+        let held =
+            file.fetcher.fetch(if is_small { indexes } else { Vec::new() }, &report.counters)?;
+        let ahead = self.read_ahead / BATCH_BYTES;
+        Ok(batches(Arc::new(self.reading), self.groups, held, threads, ahead))
+    }
+}
+
+/// Ends at the first error.
+fn read(reading: &Arc<Reading>, group: &Group, held: &Fetched) -> Batches {
+    let mut batches = match contain_panic(|| reading.read(group, held.clone())) {
+        Ok(batches) => Some(batches),
+        Err(error) => return Box::new([Err(error)].into_iter()),
+    };
+    Box::new(std::iter::from_fn(move || {
+        let mut own = batches.take()?;
+        let next = contain_panic(|| own.next().transpose()).transpose();
+        batches = matches!(next, Some(Ok(_))).then_some(own);
+        next
+    }))
+}
+
+/// Each thread takes every `threads`-th row group, and all together hold at most `ahead` batches.
+fn batches(
+    reading: Arc<Reading>,
+    groups: Vec<Group>,
+    held: Fetched,
+    threads: usize,
+    ahead: usize,
+) -> Batches {
+    if threads <= 1 {
+        return Box::new(groups.into_iter().flat_map(move |group| read(&reading, &group, &held)));
+    }
+    let spawn = |first: usize| {
+        let (sender, receiver) = sync_channel(ahead / threads);
+        let own: Vec<_> = groups[first..].iter().step_by(threads).cloned().collect();
+        let (reading, held) = (reading.clone(), held.clone());
+        std::thread::spawn(move || {
+            let ended = |group| read(&reading, group, &held).map(Some).chain([None]);
+            own.iter().flat_map(ended).try_for_each(|batch| sender.send(batch).map_err(drop))
+        });
+        receiver
+    };
+    let receivers: Vec<Receiver<Option<Result<RecordBatch>>>> = (0..threads).map(spawn).collect();
+    let (mut group, groups) = (0, groups.len());
+    Box::new(std::iter::from_fn(move || {
+        while group < groups {
+            match receivers[group % threads].recv() {
+                Ok(None) => group += 1,
+                Ok(batch) => return batch,
+                Err(_) => return Some(Err(Error::data("a decoding thread was lost"))),
+            }
+        }
+        None
+    }))
+}

@@ -1,0 +1,131 @@
+//! From an input's bytes to its format.
+
+use std::io::Read;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use flate2::bufread::MultiGzDecoder;
+use spq_storage::Found;
+
+use crate::files::Input;
+use crate::formats::shapefile::Files;
+use crate::formats::{
+    arrow, csv, flatgeobuf, geojson, geopackage, geoparquet, shapefile, unsupported,
+};
+use crate::interface::Opened;
+use crate::report::Report;
+use crate::text::utf8::Text;
+use crate::{Error, ReadOptions, Result};
+
+pub(crate) const ARROW: &str = "Arrow";
+const CSV: &str = "CSV";
+
+/// `remote` is where the input was downloaded from.
+pub(crate) fn recognise(
+    mut input: Input,
+    remote: Option<&Found>,
+    options: &ReadOptions,
+    report: &Arc<Report>,
+) -> Result<Opened> {
+    if input.head(2)? == [0x1f, 0x8b] {
+        input = Input::spool(MultiGzDecoder::new(input.buffered()?))?;
+    }
+    let head = input.head(unsupported::HEAD_BYTES)?;
+    let starts = |magic: &[u8]| head.starts_with(magic);
+    let is_zip = starts(b"PK\x03\x04");
+    let is_geopackage = starts(b"SQLite format 3\0");
+    let is = |format| report.format.get_or_init(|| format);
+    let opened = match () {
+        _ if head.is_empty() => Err(Error::data("the file is empty")),
+        _ if starts(b"PAR1") => geoparquet::open(input.fetcher()?, options, report),
+        _ if starts(b"ARROW1") || starts(&[0xff; 4]) => {
+            is(ARROW);
+            arrow::open(input, options, report)
+        }
+        _ if starts(b"fgb") && head.get(4..7) == Some(b"fgb") => {
+            is("FlatGeobuf");
+            flatgeobuf::open(input, report)
+        }
+        _ if is_geopackage => {
+            is("GeoPackage");
+            geopackage::open(input, options, report)
+        }
+        _ if is_zip || starts(&shapefile::MAGIC) => {
+            is("Shapefile");
+            let files = match remote {
+                _ if is_zip => Files::in_zip(&input, options),
+                Some(remote) => Files::on_server(input, remote),
+                None => Files::beside(input),
+            };
+            shapefile::open(files?, options, report)
+        }
+        _ => {
+            // Text that only starts like another format is still CSV.
+            let name_it = |error| unsupported::refuse(&head).err().unwrap_or(error);
+            let text = Text::new(input, options, report).map_err(name_it)?;
+            let mut significant =
+                text.from(0)?.bytes().map_while(Result::ok).filter(|&byte| byte > b' ');
+            match significant.next() {
+                None => Err(Error::data("the file has nothing but white space")),
+                Some(b'{' | b'[') => {
+                    is("GeoJSON");
+                    geojson::open(text, report)
+                }
+                Some(first) => {
+                    if first == b'<' {
+                        unsupported::refuse(&head)?;
+                    }
+                    is(CSV);
+                    csv::open(text, options, report).map_err(name_it)
+                }
+            }
+        }
+    };
+    warn_of_unused(options, is_zip || is_geopackage, report);
+    opened
+}
+
+/// Parquet is read by ranges wherever it is, and any other format is downloaded.
+pub(crate) fn open_found(
+    file: &Found,
+    options: &ReadOptions,
+    report: &Arc<Report>,
+) -> Result<Opened> {
+    let fetcher = file.open(file.frugal_tail())?;
+    let opened = match file.path() {
+        _ if fetcher.tail().ends_with(spq_pages::MAGIC)
+            && let Ok(Some(_)) = spq_pages::footer_start(&fetcher) =>
+        {
+            warn_of_unused(options, false, report);
+            geoparquet::open(fetcher.clone(), options, report)
+        }
+        Some(path) => {
+            report.counters.bytes.fetch_add(fetcher.size - fetcher.tail().len() as u64, Relaxed);
+            recognise(Input::from_path(path)?, None, options, report)
+        }
+        None => recognise(
+            Input::Spooled(file.download()?),
+            Some(file).filter(|file| file.is_remote()),
+            options,
+            report,
+        ),
+    };
+    report.counters.bytes.fetch_add(fetcher.opening.bytes.load(Relaxed), Relaxed);
+    report.counters.requests.fetch_add(fetcher.opening.requests.load(Relaxed), Relaxed);
+    opened
+}
+
+/// Parquet and Arrow know best whether they have a use for columns' names.
+fn warn_of_unused(options: &ReadOptions, has_layers: bool, report: &Report) {
+    let format = report.format.get().copied();
+    if options.layer.is_some() && !has_layers {
+        report.warnings.add("it has no layers, so --layer is ignored");
+    }
+    if options.delimiter.is_some() && format != Some(CSV) {
+        report.warnings.add("it is not CSV, so --delimiter is ignored");
+    }
+    if format.is_some_and(|format| ![CSV, ARROW].contains(&format) && !format.ends_with("Parquet"))
+    {
+        report.warn_of_unused_names(options);
+    }
+}
