@@ -30,7 +30,23 @@ pub enum Error {
     Interrupted,
 }
 
+impl From<spq_storage::Error> for Error {
+    fn from(error: spq_storage::Error) -> Error {
+        Error::SpatialParquet(error.into())
+    }
+}
+
+impl From<spatial_parquet::QueryError> for Error {
+    fn from(error: spatial_parquet::QueryError) -> Error {
+        Error::SpatialParquet(error.into())
+    }
+}
+
 impl Error {
+    pub(crate) fn in_input(name: &str, cause: impl std::fmt::Display) -> Error {
+        Error::Input(format!("{name}: {cause}"))
+    }
+
     /// The operating system's reason, if it was the one to refuse.
     pub fn io_kind(&self) -> Option<io::ErrorKind> {
         match self {

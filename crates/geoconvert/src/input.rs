@@ -1,128 +1,185 @@
 //! One input of either kind.
 
 use std::fs::File;
-use std::io::{self, Read, Seek};
+use std::io;
 use std::path::Path;
+use std::sync::{Arc, Mutex, PoisonError};
 
-use arrow_array::RecordBatch;
-use arrow_schema::SchemaRef;
-use spatial_parquet::{ErrorKind, Query, Scan};
-use spq_storage::{FolderValues, Found, display_name};
+use arrow_array::{RecordBatch, RecordBatchIterator};
+use arrow_schema::{Schema, SchemaRef};
+use spatial_parquet::geoschema::arrow::primary_column;
+use spatial_parquet::{ErrorKind, Query, ReadStats};
+use spq_select::{Outline, Region};
+use spq_storage::Found;
 
 use crate::{Error, Options, Result, STANDARD_STREAM};
 
 pub(crate) struct Input {
     pub name: String,
+    /// Its position among the files that were found.
+    pub number: usize,
+    /// Its size, and about how much of that a scan fetches.
     pub bytes: u64,
-    /// What the `key=value` folders above it say.
-    pub folders: FolderValues,
-    rows: Rows,
+    pub bytes_left: u64,
+    pub is_remote: bool,
+    /// Whether it may give fewer rows than it has.
+    pub skips_rows: bool,
+    pub schema: SchemaRef,
+    /// A column of the schema that holds the rows' positions, and is not stored.
+    pub position_column: Option<String>,
+    /// What opening it has read, and what that showed.
+    pub opening: ReadStats,
+    pub warnings: Vec<String>,
+    pub outline: Option<Outline>,
+    pub source: Source,
 }
 
-enum Rows {
-    Spatial { scan: Box<Scan<RecordBatch>>, done: u64, total: u64 },
-    Other(geoformats::Reader),
+pub(crate) enum Source {
+    Spatial(spatial_parquet::Reader),
+    /// A reader serves one scan. Later ones open the file again, if there is one.
+    Other(Mutex<Option<Box<geoformats::Reader>>>, Option<(Found, geoformats::ReadOptions)>),
+    /// Its footer has shown that it has no row in the region.
+    RuledOut,
 }
 
-fn open_spatial(file: &Found) -> spatial_parquet::Result<spatial_parquet::Reader> {
-    spatial_parquet::Reader::from_source(file.open()?)
+pub(crate) enum Rows {
+    Spatial { scan: Box<spatial_parquet::Scan<RecordBatch>>, done: u64, total: u64 },
+    Other(Box<geoformats::Reader>),
+}
+
+pub(crate) fn is_stream(file: &Found) -> bool {
+    file.name == STANDARD_STREAM || file.path().is_some_and(|path| path.exists() && !path.is_file())
+}
+
+/// Formats are recognised by both their ends, so a stream is copied first.
+fn rereadable(file: &Found) -> Result<Found> {
+    Ok(match file.path() {
+        _ if !is_stream(file) => file.clone(),
+        Some(path) if path != Path::new(STANDARD_STREAM) => file
+            .clone()
+            .spooled(File::open(path).map_err(|error| Error::in_input(&file.name, error))?)?,
+        _ => {
+            let mut named = file.clone();
+            "standard input".clone_into(&mut named.name);
+            named.spooled(io::stdin().lock())?
+        }
+    })
 }
 
 impl Input {
-    fn new(name: String, bytes: u64, rows: Rows) -> Input {
-        Input { name, bytes, folders: FolderValues::new(), rows }
-    }
-
-    pub(crate) fn of_reader(reader: geoformats::Reader) -> Input {
-        Input::new("the data".to_owned(), 0, Rows::Other(reader))
-    }
-
-    /// Spatial Parquet files that agree are one input, and any others are one each.
-    pub(crate) fn open_all(paths: &[&Path], options: &Options) -> Result<Vec<Input>> {
-        let files = spq_storage::find(paths).map_err(spatial_parquet::Error::from)?;
-        let can_seek = |file: &Found| file.path().is_none_or(Path::is_file);
-        if files.len() > 1
-            && files.iter().all(can_seek)
-            && open_spatial(&files[0]).is_ok()
-            && let Ok(reader) = spatial_parquet::Reader::open_all(paths)
-        {
-            return Ok(vec![Input::spatial(&reader, display_name(paths[0]), options)?]);
-        }
-        let open = |file: Found| {
-            Ok(Input { folders: file.folders.clone(), ..Input::open(file, options)? })
-        };
-        files.into_iter().map(open).collect()
-    }
-
-    fn spatial(reader: &spatial_parquet::Reader, name: String, options: &Options) -> Result<Input> {
-        let (info, scan) = (reader.info(), reader.scan(&Query::new())?);
-        let rows = match options.crs {
-            Some(_) => Rows::Other(geoformats::Reader::from_arrow(
-                scan.into_arrow_reader(),
-                &name,
-                &options.reading(),
-            )?),
-            None => Rows::Spatial { scan: Box::new(scan), done: 0, total: info.rows },
-        };
-        Ok(Input::new(name, info.bytes, rows))
-    }
-
-    fn open(file: Found, options: &Options) -> Result<Input> {
-        if file.name == STANDARD_STREAM {
-            return Input::from_stream(io::stdin().lock(), "standard input".to_owned(), options);
-        }
-        let (name, metadata) =
-            (file.name.clone(), file.path().and_then(|path| path.metadata().ok()));
-        if let Some(path) = file.path()
-            && metadata.as_ref().is_some_and(|metadata| !metadata.is_file())
-        {
-            let pipe =
-                File::open(path).map_err(|error| Error::Input(format!("{name}: {error}")))?;
-            return Input::from_stream(pipe, name, options);
-        }
-        match (open_spatial(&file), file.path()) {
-            (Ok(reader), _) => Input::spatial(&reader, name, options),
-            (Err(error), _) if error.kind() != ErrorKind::NotSpatialParquet => Err(error.into()),
-            (_, None) => Err(Error::Input(
-                "only Spatial Parquet can be read from a URL; download other formats first"
-                    .to_owned(),
-            )),
-            (_, Some(path)) => {
-                let rows = Rows::Other(geoformats::Reader::open(path, &options.reading())?);
-                Ok(Input::new(name, metadata.map_or(0, |metadata| metadata.len()), rows))
+    pub(crate) fn open(file: &Found, options: &Options, region: Option<&Region>) -> Result<Input> {
+        let file = rereadable(file)?;
+        // Held, so that a second look at the file fetches nothing.
+        let fetcher = file.open(file.frugal_tail())?;
+        let input = match spatial_parquet::Reader::from_found(&file) {
+            Ok(reader) => Input::spatial(reader, file.name.clone(), options)?,
+            Err(error) if error.kind() == ErrorKind::NotSpatialParquet => {
+                let reader = geoformats::Reader::from_found(&file, &options.reading())?;
+                Input::other(
+                    reader,
+                    file.name.clone(),
+                    Some((file.clone(), options.reading())),
+                    region,
+                )
             }
+            Err(error) => return Err(error.into()),
+        };
+        Ok(Input { number: file.number, bytes: fetcher.size, is_remote: file.is_remote(), ..input })
+    }
+
+    fn new(name: String, schema: SchemaRef, source: Source) -> Input {
+        Input {
+            name,
+            number: 0,
+            bytes: 0,
+            bytes_left: 0,
+            is_remote: false,
+            skips_rows: false,
+            schema,
+            position_column: None,
+            opening: ReadStats::default(),
+            warnings: Vec::new(),
+            outline: None,
+            source,
         }
     }
 
-    fn from_stream(mut stream: impl Read, name: String, options: &Options) -> Result<Input> {
-        let (mut magic, failed) = (Vec::new(), |error| Error::Input(format!("{name}: {error}")));
-        stream.by_ref().take(4).read_to_end(&mut magic).map_err(failed)?;
-        let mut stream: Box<dyn Read> = Box::new(magic.as_slice().chain(stream));
-        // Only its footer tells which kind of Parquet this is.
-        if magic == b"PAR1" {
-            let mut copy = tempfile::tempfile().map_err(Error::Temporary)?;
-            io::copy(&mut stream, &mut copy).and_then(|_| copy.rewind()).map_err(failed)?;
-            match spatial_parquet::Reader::from_file(copy.try_clone().map_err(Error::Temporary)?) {
-                Ok(reader) => return Input::spatial(&reader, name, options),
-                Err(error) if error.kind() == ErrorKind::NotSpatialParquet => {
-                    stream = Box::new(copy)
-                }
-                Err(error) => return Err(error.into()),
-            }
+    pub(crate) fn spatial(
+        reader: spatial_parquet::Reader,
+        name: String,
+        options: &Options,
+    ) -> Result<Input> {
+        let (mut schema, mut warnings, bytes) = (reader.schema(), Vec::new(), reader.info().bytes);
+        if let Some(primary) = primary_column(&schema).filter(|_| options.crs.is_some()) {
+            let geometry = Arc::new(
+                schema.project(&[primary]).map_err(|error| Error::in_input(&name, error))?,
+            );
+            let geometry =
+                RecordBatchIterator::new([], Schema::new(geometry.fields().clone()).into());
+            let declared = geoformats::Reader::from_arrow(geometry, &name, &options.reading())?;
+            let mut fields = schema.fields().to_vec();
+            fields[primary] = declared.schema().fields()[0].clone();
+            (schema, warnings) = (
+                Schema::new_with_metadata(fields, schema.metadata().clone()).into(),
+                declared.warnings(),
+            );
         }
-        let rows = Rows::Other(geoformats::Reader::from_stream(stream, &name, &options.reading())?);
-        Ok(Input::new(name, 0, rows))
+        let outline = Some(Outline { schema: schema.clone(), ..reader.outline() });
+        let opening = reader.scan(&Query::new().rows([]))?.stats();
+        Ok(Input {
+            bytes,
+            bytes_left: bytes,
+            opening,
+            warnings,
+            outline,
+            ..Input::new(name, schema, Source::Spatial(reader))
+        })
     }
 
-    pub(crate) fn schema(&self) -> SchemaRef {
-        match &self.rows {
-            Rows::Spatial { scan, .. } => scan.schema(),
-            Rows::Other(reader) => reader.schema_for_union(),
+    pub(crate) fn other(
+        mut reader: geoformats::Reader,
+        name: String,
+        file: Option<(Found, geoformats::ReadOptions)>,
+        region: Option<&Region>,
+    ) -> Input {
+        let bytes_left = reader.confine(region);
+        let input = Input {
+            bytes_left: bytes_left.unwrap_or(0),
+            opening: reader.stats(),
+            skips_rows: reader.skips_invalid(),
+            warnings: reader.warnings(),
+            outline: reader.outline(),
+            ..Input::new(name, reader.schema_for_union(), Source::RuledOut)
+        };
+        match bytes_left {
+            Some(0) if region.is_some() => input,
+            _ => Input { source: Source::Other(Some(reader.into()).into(), file), ..input },
         }
     }
 
+    /// The reader of a format other than Spatial Parquet.
+    pub(crate) fn take_reader(&self) -> Result<Option<geoformats::Reader>> {
+        let Source::Other(reader, file) = &self.source else { return Ok(None) };
+        match (reader.lock().unwrap_or_else(PoisonError::into_inner).take(), file) {
+            (Some(reader), _) => Ok(Some(*reader)),
+            (_, Some((file, options))) => Ok(Some(geoformats::Reader::from_found(file, options)?)),
+            _ => Err(Error::in_input(&self.name, "it can be read only once")),
+        }
+    }
+
+    /// `None` if it is sure to have no rows.
+    pub(crate) fn select(&self, query: &Query) -> Result<Option<Rows>> {
+        if let Source::Spatial(reader) = &self.source {
+            let total = self.outline.as_ref().map_or(0, |outline| outline.rows);
+            return Ok(Some(Rows::Spatial { scan: reader.scan(query)?.into(), done: 0, total }));
+        }
+        self.take_reader()?.map(|reader| Ok(Rows::Other(reader.select(query)?.into()))).transpose()
+    }
+}
+
+impl Rows {
     pub(crate) fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
-        match &mut self.rows {
+        match self {
             Rows::Spatial { scan, done, .. } => {
                 Ok(scan.next().transpose()?.inspect(|batch| *done += batch.num_rows() as u64))
             }
@@ -131,17 +188,26 @@ impl Input {
     }
 
     pub(crate) fn progress(&self) -> f64 {
-        match &self.rows {
+        match self {
             Rows::Spatial { done, total, .. } => *done as f64 / (*total).max(1) as f64,
             Rows::Other(reader) => reader.progress(),
         }
     }
 
-    /// The number of rows skipped, and the warnings.
-    pub(crate) fn remarks(&self) -> (u64, Vec<String>) {
-        match &self.rows {
-            Rows::Spatial { .. } => (0, Vec::new()),
-            Rows::Other(reader) => (reader.skipped(), reader.warnings()),
+    /// What it has read, opening included.
+    pub(crate) fn stats(&self) -> ReadStats {
+        match self {
+            Rows::Spatial { scan, .. } => scan.stats(),
+            Rows::Other(reader) => reader.stats(),
+        }
+    }
+
+    /// The number of rows skipped, and the warnings, unless it never adds to those of opening.
+    pub(crate) fn remarks(&self) -> Option<(u64, Vec<String>)> {
+        if let Rows::Other(reader) = self {
+            Some((reader.skipped(), reader.warnings()))
+        } else {
+            None
         }
     }
 }

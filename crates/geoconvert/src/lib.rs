@@ -1,14 +1,23 @@
 #![doc = include_str!("../README.md")]
 
+mod describe;
 mod error;
 mod input;
+mod mask;
 mod options;
 mod output;
+mod part;
 mod run;
+mod scan;
+mod table;
 
+pub use describe::{Description, describe, index};
 pub use error::{Error, Result};
+pub use mask::read_mask;
 pub use options::{Options, OutputFormat, parse_size};
-pub use run::{Report, convert, convert_reader, write};
+pub use run::{Report, convert, convert_reader, convert_table, write};
+pub use scan::Scan;
+pub use table::Table;
 pub use {geoformats, spatial_parquet};
 
 /// The path that means standard input or output.

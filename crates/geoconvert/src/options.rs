@@ -2,8 +2,8 @@ use std::path::Path;
 use std::str::FromStr;
 
 use geoformats::{Crs, Format};
-use spatial_parquet::Sort;
-use spq_storage::{as_url, display_name};
+use spatial_parquet::{Query, Sort};
+use spq_storage::display_name;
 
 use crate::{Error, Result, STANDARD_STREAM};
 
@@ -62,6 +62,8 @@ fn unknown_format(cause: &str) -> Error {
 pub struct Options {
     format: Option<OutputFormat>,
     pub(crate) force: bool,
+    pub(crate) append: bool,
+    pub(crate) query: Query,
     sort: Option<Sort>,
     pub(crate) crs: Option<Crs>,
     pub(crate) precision: Option<u8>,
@@ -87,6 +89,30 @@ impl Options {
     /// Whether to replace an output that exists.
     pub fn force(self, force: bool) -> Options {
         Options { force, ..self }
+    }
+
+    /// Whether to add files to a folder of Spatial Parquet with the same columns and CRSs, or make one.
+    pub fn append(self, append: bool) -> Options {
+        Options { append, ..self }
+    }
+
+    /// Which rows and columns to take from the inputs. Default: all.
+    pub fn query(self, query: Query) -> Options {
+        Options { query, ..self }
+    }
+
+    /// Refuses a bad output, so that no time need be spent on the inputs first.
+    pub fn check_output(&self, output: impl AsRef<Path>) -> Result<()> {
+        let output = output.as_ref();
+        self.format_for(output)?;
+        match !self.force
+            && !self.append
+            && output.as_os_str() != STANDARD_STREAM
+            && spq_storage::exists(output)?
+        {
+            true => Err(Error::OutputExists(display_name(output))),
+            false => Ok(()),
+        }
     }
 
     /// The order of rows. Default: Hilbert for the two Parquet formats, and none for the others.
@@ -141,7 +167,7 @@ impl Options {
     }
 
     pub(crate) fn writing(&self, sort: Sort) -> spatial_parquet::WriteOptions {
-        let spatial = self.spatial.clone().sort(sort).overwrite(self.force);
+        let spatial = self.spatial.clone().sort(sort).overwrite(self.force).append(self.append);
         let spatial = self.memory.into_iter().fold(spatial, spatial_parquet::WriteOptions::memory);
         self.max_file_size.into_iter().fold(spatial, spatial_parquet::WriteOptions::max_file_size)
     }
@@ -153,19 +179,21 @@ impl Options {
                 display_name(output)
             ))
         };
-        let of_folder = self.max_file_size.map(|_| OutputFormat::SpatialParquet);
+        let of_folder =
+            (self.max_file_size.is_some() || self.append).then_some(OutputFormat::SpatialParquet);
         match self
             .format
             .or_else(|| OutputFormat::from_path(output))
             .or(of_folder)
             .ok_or_else(cause)?
         {
-            OutputFormat::Other(_) if of_folder.is_some() => {
-                Err(Error::Usage("--max-file-size is for Spatial Parquet output".to_owned()))
-            }
-            OutputFormat::Other(_) if as_url(output).is_some() => {
-                Err(Error::Usage("only Spatial Parquet can be written to a URL".to_owned()))
-            }
+            OutputFormat::Other(_) if of_folder.is_some() => Err(Error::Usage(format!(
+                "{} is for Spatial Parquet output",
+                if self.append { "--append" } else { "--max-file-size" }
+            ))),
+            _ if self.append && self.force => Err(Error::Usage(
+                "--append keeps what --force would replace, so give only one".to_owned(),
+            )),
             format => Ok(format),
         }
     }

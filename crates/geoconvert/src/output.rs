@@ -23,15 +23,6 @@ pub(crate) enum Output {
     },
 }
 
-/// Refuses a bad output before any time is spent on the inputs.
-pub(crate) fn check(path: &Path, options: &Options) -> Result<OutputFormat> {
-    let format = options.format_for(path)?;
-    if !options.force && path.as_os_str() != STANDARD_STREAM && (path.is_file() || path.is_dir()) {
-        return Err(Error::OutputExists(display_name(path)));
-    }
-    Ok(format)
-}
-
 fn other_writer(
     path: &Path,
     format: Format,
@@ -52,7 +43,8 @@ fn other_writer(
 
 impl Output {
     pub(crate) fn create(path: &Path, schema: SchemaRef, options: &Options) -> Result<Output> {
-        let format = check(path, options)?;
+        options.check_output(path)?;
+        let format = options.format_for(path)?;
         let (sort, to_stdout) = (options.sort_for(format), path.as_os_str() == STANDARD_STREAM);
         let spatial = options.writing(sort);
         let OutputFormat::Other(format) = format else {

@@ -1,0 +1,103 @@
+//! What inputs hold, for people and for a folder's index.
+
+use std::path::Path;
+
+use serde_json::{Value, json};
+use spatial_parquet::{Info, Query};
+use spq_select::{Outline, around, write_index};
+use spq_storage::{Found, as_url, display_name};
+
+use crate::input::Input;
+use crate::{Error, Options, Result, Table};
+
+/// What [`describe`] found.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Description {
+    /// The names of the inputs' formats.
+    pub format: String,
+    /// In a format that has no row groups, their number and each column's size are 0.
+    pub info: Info,
+    /// What was assumed of the inputs.
+    pub warnings: Vec<String>,
+}
+
+impl Description {
+    /// [`Info::to_json`], with the format.
+    pub fn to_json(&self) -> String {
+        let mut json: Value = serde_json::from_str(&self.info.to_json()).unwrap_or_default();
+        json["format"] = json!(self.format);
+        format!("{json:#}")
+    }
+}
+
+/// Reads the geometry too, unless what the input says of itself `is_enough`.
+fn outline(input: &Input, is_enough: impl Fn(&Outline) -> bool) -> Result<Outline> {
+    let known = input.outline.clone().filter(|outline| is_enough(outline) && !input.skips_rows);
+    match known.map_or_else(|| input.take_reader(), |_| Ok(None))? {
+        Some(reader) => Ok(reader.measure()?),
+        None => input
+            .outline
+            .clone()
+            .ok_or_else(|| Error::in_input(&input.name, "it cannot be described")),
+    }
+}
+
+fn has_bounds(outline: &Outline) -> bool {
+    outline.bounds.is_none_or(|bbox| !bbox.is_empty())
+}
+
+/// Describes any inputs as one table. Parquet is known by its footers, and other formats are read through.
+/// The options' query is not used.
+pub fn describe(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Description> {
+    let table = Table::open(inputs, &options.clone().query(Query::new()))?;
+    let (opened, warnings) = (&table.opened, table.scan().warnings());
+    if let Some(reader) = table.as_spatial().filter(|reader| reader.schema() == opened.schema) {
+        return Ok(Description {
+            format: reader.outline().format.to_owned(),
+            info: reader.info(),
+            warnings,
+        });
+    }
+    // An extent is not worth a download.
+    let own = |input: &Input| {
+        outline(input, |own| input.is_remote || own.stated_extent.is_some() || has_bounds(own))
+    };
+    let each: Vec<_> = opened.inputs.iter().map(own).collect::<Result<_>>()?;
+    let mut formats: Vec<_> = each.iter().map(|own| own.format).collect();
+    formats.sort_unstable();
+    formats.dedup();
+    let bytes_of = |field: &arrow_schema::FieldRef| {
+        each.iter()
+            .filter_map(|own| own.column_bytes.get(own.schema.index_of(field.name()).ok()?))
+            .sum()
+    };
+    let types: Option<Vec<_>> = each.iter().map(|own| own.types.clone()).collect();
+    let all = Outline {
+        schema: opened.schema.clone(),
+        rows: each.iter().map(|own| own.rows).sum(),
+        row_groups: each.iter().map(|own| own.row_groups).sum(),
+        bounds: around(each.iter().map(|own| own.stated_extent.or(own.bounds))),
+        stated_extent: None,
+        types: types.map(|types| types.into_iter().flatten().collect()),
+        vertices: each.iter().map(|own| own.vertices).sum(),
+        column_bytes: opened.schema.fields().iter().map(bytes_of).collect(),
+        ..each[0].clone()
+    };
+    let files = table.as_spatial().map_or(each.len(), |reader| reader.info().files);
+    let info = Info::from_outline(&all, files, opened.inputs.iter().map(|input| input.bytes).sum());
+    Ok(Description { format: formats.join(", "), info, warnings })
+}
+
+/// Writes a folder's index anew, and returns its numbers of files and of rows. The files may be Spatial
+/// Parquet or GeoParquet. Of those with no statistics it reads the geometry.
+pub fn index(folder: impl AsRef<Path>) -> Result<(usize, u64)> {
+    let folder = folder.as_ref();
+    if as_url(folder).is_none() && !folder.is_dir() {
+        return Err(Error::in_input(&display_name(folder), "there is no such folder"));
+    }
+    let of_file = |file: &Found| {
+        outline(&Input::open(file, &Options::new(), None)?, |own| has_bounds(own) || !own.is_marked)
+    };
+    write_index(folder, true, of_file)
+}

@@ -1,0 +1,32 @@
+use std::path::Path;
+
+use spatial_parquet::geoschema::arrow::WkbArray;
+use spatial_parquet::{GeometryField, Mask, Query};
+use spq_storage::as_url;
+
+use crate::{Error, Options, Result, Table};
+
+/// A mask from WKT, or else from all the geometries of the input that `text` names, with their CRS.
+pub fn read_mask(text: &str) -> Result<Mask> {
+    let path = Path::new(text);
+    let is_wkt = text.contains('(') || text.trim_end().to_ascii_uppercase().ends_with(" EMPTY");
+    let is_hexadecimal = text.len() >= 18 && text.bytes().all(|byte| byte.is_ascii_hexdigit());
+    let has_extension =
+        path.extension().is_some_and(|own| own.to_string_lossy().chars().all(char::is_alphabetic));
+    if (is_wkt || is_hexadecimal) && !has_extension && !path.exists() && as_url(path).is_none() {
+        return Ok(geoformats::parse_mask(text)?);
+    }
+    // A large shape does not fit on a command line.
+    if path.extension().is_some_and(|own| own.eq_ignore_ascii_case("wkt"))
+        && let Ok(wkt) = std::fs::read_to_string(path)
+    {
+        return Ok(geoformats::parse_mask(&wkt)?);
+    }
+    let table = Table::open(&[path], &Options::new().query(Query::new().geometry_only()))?;
+    let shapes: Vec<_> =
+        table.scan().map(|batch| Ok(WkbArray::new(batch?.column(0)))).collect::<Result<_>>()?;
+    let described = GeometryField::from_field(table.schema().field(0))
+        .map_err(|error| Error::in_input(text, error))?;
+    Ok(Mask::from_wkb(shapes.iter().flatten().flat_map(WkbArray::iter).flatten())?
+        .crs(described.crs))
+}

@@ -1,0 +1,123 @@
+//! One input's share of a scan: the query on its way down, and batches on their way up.
+
+use arrow_array::RecordBatch;
+use arrow_schema::SchemaRef;
+use geoformats::Union;
+use spatial_parquet::geoschema::arrow::primary_column;
+use spq_columns::batch_of;
+use spq_select::{Parts, Selection, from_parts};
+
+use crate::input::{Input, Rows};
+use crate::table::Table;
+use crate::{Error, Result};
+
+pub(crate) struct Part {
+    table: Table,
+    pub position: usize,
+    pub rows: Rows,
+    /// `None` if the input is the whole table, and so answers the query itself.
+    uniting: Option<Uniting>,
+}
+
+struct Uniting {
+    /// The table's columns that its batches get, and the union of those that are stored.
+    columns: Vec<usize>,
+    schema: SchemaRef,
+    union: Union,
+    /// What the input could not be asked.
+    rest: Option<Selection>,
+}
+
+impl Part {
+    /// `None` if the input has no row for the query.
+    pub(crate) fn start(table: &Table, position: usize) -> Result<Option<Part>> {
+        let (opened, input) = (&table.opened, &table.opened.inputs[position]);
+        let part = |query: Parts, uniting| {
+            let rows = input.select(&from_parts(query))?;
+            Ok(rows.map(|rows| Part { table: table.clone(), position, rows, uniting }))
+        };
+        let is_declared = table.as_spatial().is_some_and(|reader| reader.schema() != input.schema);
+        if opened.inputs.len() == 1 && opened.folders.fields().is_empty() && !is_declared {
+            return part(table.query.clone(), None);
+        }
+        let failed = |error: &dyn std::fmt::Display| Error::in_input(&input.name, error);
+        let (stored, primary) =
+            (opened.union.schema().fields().len(), primary_column(&opened.schema));
+        let name = |column: usize| opened.schema.field(column).name();
+        let own_primary =
+            primary_column(&input.schema).map(|column| input.schema.field(column).name());
+        let is_elsewhere = |column: &str| {
+            opened.schema.index_of(column).is_ok_and(|index| {
+                index >= stored || Some(index) == primary && own_primary != Some(name(index))
+            }) || input.position_column.as_deref() == Some(column)
+        };
+        let folders = opened.folders.of_file(input.number).map_err(|error| failed(&error))?;
+        let (predicate, is_as_strict) =
+            table.selection.predicate.given(&folders).for_input(&input.schema, is_elsewhere);
+        // Numbers run on through the inputs, so then every row must come up.
+        let is_numbered = table.query.uses_numbers();
+        if predicate.as_constant() == Some(false) && !is_numbered {
+            return Ok(None);
+        }
+        let is_exact = is_as_strict && !is_numbered;
+        let columns = if is_exact {
+            table.selection.columns.clone()
+        } else {
+            table.selection.needs(&opened.schema)
+        };
+        let of_union: Vec<_> = columns.iter().copied().filter(|&column| column < stored).collect();
+        let own =
+            of_union.iter().filter(|&&column| Some(column) != primary).map(|&column| name(column));
+        let own = own.filter(|&name| {
+            input.schema.index_of(name).is_ok() && Some(name) != input.position_column.as_ref()
+        });
+        let asked = Parts {
+            predicate: Some(predicate),
+            limit: table.query.limit.filter(|_| is_exact),
+            ..table.query.clone()
+        };
+        let query = Parts {
+            columns: Some(own.cloned().collect()),
+            without_geometry: !primary.is_some_and(|primary| columns.contains(&primary)),
+            number_column: input.position_column.clone(),
+            ..if is_numbered { Parts::default() } else { asked }
+        };
+        let uniting = Uniting {
+            schema: opened.schema.project(&columns).map_err(|error| failed(&error))?.into(),
+            union: opened.union.only(&of_union)?,
+            rest: (!is_exact).then(|| table.selection.on_columns(&columns)),
+            columns,
+        };
+        part(query, Some(uniting))
+    }
+
+    pub(crate) fn input(&self) -> &Input {
+        &self.table.opened.inputs[self.position]
+    }
+
+    /// One of its own batches as the table's answer. `first` is the number that its first row has, if
+    /// numbers matter.
+    pub(crate) fn answer(&self, batch: RecordBatch, first: u64) -> Result<RecordBatch> {
+        let Some(Uniting { columns, schema, union, rest }) = &self.uniting else {
+            return Ok(batch);
+        };
+        let (opened, input, rows) = (&self.table.opened, self.input(), batch.num_rows());
+        let failed = |error: &dyn std::fmt::Display| Error::in_input(&input.name, error);
+        let mut stored =
+            union.conform(&batch).map_err(|error| failed(&error))?.into_parts().1.into_iter();
+        let array = |&column: &usize| match column.checked_sub(opened.union.schema().fields().len())
+        {
+            Some(added) => {
+                opened.folders.repeat(added, input.number, rows).map_err(|error| failed(&error))
+            }
+            None => stored.next().ok_or_else(|| failed(&"a column is missing")),
+        };
+        let united =
+            batch_of(schema.clone(), columns.iter().map(array).collect::<Result<_>>()?, rows);
+        united
+            .and_then(|united| {
+                rest.as_ref().map_or(Ok(united.clone()), |rest| rest.apply(&united, first))
+            })
+            .map_err(|error| failed(&error))
+    }
+}

@@ -1,0 +1,222 @@
+//! The rows of a table, input after input.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use arrow_array::RecordBatch;
+use arrow_schema::SchemaRef;
+use spatial_parquet::ReadStats;
+use spq_select::Parts;
+use spq_storage::{Pipeline, REMOTE_REQUESTS, add_stats};
+
+use crate::part::Part;
+use crate::table::Table;
+use crate::{Error, Result};
+
+/// Remote inputs are started ahead of their turn while they have no more than this to fetch.
+const BYTES_AHEAD: u64 = 128 << 20;
+
+/// An input that has been started, with its first batch.
+type Started = Option<(Part, Option<RecordBatch>)>;
+
+/// What reading one input came to.
+struct Outcome {
+    stats: ReadStats,
+    remarks: Option<(u64, Vec<String>)>,
+}
+
+/// The batches that match a table's query, in the order of its inputs. After an error it yields nothing
+/// more.
+pub struct Scan {
+    table: Table,
+    /// How many inputs have been started, and what those that wait have to fetch.
+    started: usize,
+    waiting: VecDeque<u64>,
+    pipeline: Pipeline<Result<Started>>,
+    current: Option<Part>,
+    finished: BTreeMap<usize, Outcome>,
+    rows_seen: u64,
+    rows_left: u64,
+    /// The size of all inputs, and of those whose turn has come.
+    bytes: u64,
+    bytes_reached: u64,
+}
+
+impl Table {
+    /// The matching rows, with geometry as WKB. It may be called any number of times.
+    pub fn scan(&self) -> Scan {
+        Scan {
+            table: self.clone(),
+            started: 0,
+            waiting: VecDeque::new(),
+            pipeline: Pipeline::new(REMOTE_REQUESTS, true),
+            current: None,
+            finished: BTreeMap::new(),
+            rows_seen: 0,
+            rows_left: self.selection.limit,
+            bytes: self.opened.inputs.iter().map(|input| input.bytes).sum(),
+            bytes_reached: 0,
+        }
+    }
+
+    /// The number of matching rows, and the scan that found it by reading only what the query tests.
+    pub fn count(&self) -> Result<(u64, Scan)> {
+        let query = Parts {
+            columns: Some(Vec::new()),
+            without_geometry: true,
+            number_column: None,
+            ..self.query.clone()
+        };
+        let table = Table::new(self.opened.clone(), query)?;
+        let (mut scan, is_all) = (
+            table.scan(),
+            !table.selection.is_selective()
+                && table.query.page_step <= 1
+                && table.query.row_group.is_none(),
+        );
+        let known: Option<u64> = self
+            .opened
+            .inputs
+            .iter()
+            .map(|input| Some(input.outline.as_ref()?.rows).filter(|_| !input.skips_rows))
+            .sum();
+        let rows = match known.filter(|_| is_all) {
+            Some(rows) => rows.min(table.selection.limit),
+            None => scan.by_ref().map(|batch| Ok(batch?.num_rows() as u64)).sum::<Result<_>>()?,
+        };
+        Ok((rows, scan))
+    }
+}
+
+fn outcome(part: &Part) -> Outcome {
+    Outcome { stats: part.rows.stats(), remarks: part.rows.remarks() }
+}
+
+impl Scan {
+    /// The columns of its batches.
+    pub fn schema(&self) -> SchemaRef {
+        self.table.schema()
+    }
+
+    /// Calls `visit` with what has come of each input so far.
+    fn each_input(&self, mut visit: impl FnMut(ReadStats, u64, &[String])) {
+        let current = self.current.as_ref().map(|part| (part.position, outcome(part)));
+        for (position, input) in self.table.opened.inputs.iter().enumerate() {
+            let own = self
+                .finished
+                .get(&position)
+                .or(current.as_ref().filter(|(at, _)| *at == position).map(|(_, own)| own));
+            let (skipped, warnings) = own
+                .and_then(|own| own.remarks.as_ref())
+                .map_or((0, &input.warnings), |(skipped, warnings)| (*skipped, warnings));
+            visit(own.map_or(input.opening, |own| own.stats), skipped, warnings);
+        }
+    }
+
+    /// What has been read so far.
+    pub fn stats(&self) -> ReadStats {
+        let mut all = self.table.opened.stats;
+        self.each_input(|own, _, _| all = add_stats(all, own));
+        all
+    }
+
+    /// The number of invalid rows left out so far.
+    pub fn skipped(&self) -> u64 {
+        let mut all = 0;
+        self.each_input(|_, own, _| all += own);
+        all
+    }
+
+    /// What a user should know about how the inputs were read, so far.
+    pub fn warnings(&self) -> Vec<String> {
+        let mut all = self.table.opened.warnings.clone();
+        self.each_input(|_, _, own| all.extend_from_slice(own));
+        all
+    }
+
+    pub(crate) fn input_bytes(&self) -> u64 {
+        self.bytes
+    }
+
+    /// How much has been read, from 0 to 1.
+    pub(crate) fn progress(&self) -> f64 {
+        let unread = self
+            .current
+            .as_ref()
+            .map_or(0.0, |part| (1.0 - part.rows.progress()) * part.input().bytes.max(1) as f64);
+        ((self.bytes_reached as f64 - unread) / self.bytes.max(1) as f64).clamp(0.0, 1.0)
+    }
+
+    fn start_inputs(&mut self) {
+        // With a limit, the first input may well be the last.
+        let most =
+            if self.table.query.limit.is_some() { self.finished.len() + 1 } else { usize::MAX };
+        while let Some(input) = self.table.opened.inputs.get(self.started) {
+            let has_room = self.waiting.len() < most.min(REMOTE_REQUESTS)
+                && self.waiting.iter().sum::<u64>() + input.bytes_left <= BYTES_AHEAD;
+            if !(self.waiting.is_empty() || input.is_remote && has_room) {
+                break;
+            }
+            let (table, position) = (self.table.clone(), self.started);
+            self.pipeline.push(move || {
+                let with_first = |mut part: Part| part.rows.next_batch().map(|batch| (part, batch));
+                Part::start(&table, position)?.map(with_first).transpose()
+            });
+            self.waiting.push_back(input.bytes_left);
+            self.started += 1;
+        }
+    }
+
+    /// The next batch of an input, which is then the current one.
+    fn next_own(&mut self) -> Result<Option<RecordBatch>> {
+        loop {
+            if let Some(part) = &mut self.current {
+                if let Some(batch) = part.rows.next_batch()? {
+                    return Ok(Some(batch));
+                }
+                self.finished.insert(part.position, outcome(part));
+                self.current = None;
+            }
+            self.start_inputs();
+            if self.waiting.pop_front().is_none() {
+                return Ok(None);
+            }
+            self.bytes_reached +=
+                self.table.opened.inputs[self.started - self.waiting.len() - 1].bytes;
+            let started = self
+                .pipeline
+                .pop()
+                .ok_or_else(|| Error::Input("a reading thread was lost".to_owned()))??;
+            if let Some((part, first)) = started {
+                self.current = Some(part);
+                if first.is_some() {
+                    return Ok(first);
+                }
+            }
+        }
+    }
+
+    fn advance(&mut self) -> Result<Option<RecordBatch>> {
+        while self.rows_left > 0
+            && let Some(own) = self.next_own()?
+            && let Some(part) = &self.current
+        {
+            let first = self.rows_seen;
+            self.rows_seen += own.num_rows() as u64;
+            let batch = part.answer(own, first)?;
+            let kept = self.rows_left.min(batch.num_rows() as u64);
+            self.rows_left -= kept;
+            if kept > 0 {
+                return Ok(Some(batch.slice(0, kept as usize)));
+            }
+        }
+        Ok(None)
+    }
+}
+
+impl Iterator for Scan {
+    type Item = Result<RecordBatch>;
+
+    fn next(&mut self) -> Option<Result<RecordBatch>> {
+        self.advance().inspect_err(|_| self.rows_left = 0).transpose()
+    }
+}

@@ -1,0 +1,180 @@
+//! Any inputs as one table.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use arrow_schema::{Schema, SchemaRef};
+use geoformats::Union;
+use spatial_parquet::{Bbox, ReadStats};
+use spq_columns::{FolderColumns, pandas};
+use spq_select::{Catalog, Parts, Selection, UNKNOWN_BOX, around, parts};
+use spq_storage::{Found, concurrently, display_name};
+
+use crate::input::{Input, Source, is_stream};
+use crate::{Options, Result};
+
+/// Files are opened this many at a time, and then share their schemas.
+const FILES_AT_ONCE: usize = 256;
+
+/// Inputs of any formats with their columns united, and a [query](Options::query) on them. Opening it
+/// reads only footers of Parquet, and not even those of files that the query rules out.
+#[derive(Clone)]
+pub struct Table {
+    pub(crate) opened: Arc<Opened>,
+    pub(crate) query: Parts,
+    pub(crate) selection: Selection,
+}
+
+pub(crate) struct Opened {
+    pub inputs: Vec<Input>,
+    pub union: Union,
+    pub folders: FolderColumns,
+    /// The united columns, and then those from folders.
+    pub schema: SchemaRef,
+    /// Beyond what the inputs have.
+    pub stats: ReadStats,
+    pub warnings: Vec<String>,
+    bounds: Option<Bbox>,
+}
+
+/// Spatial Parquet files that agree are one input, which has its folders' columns itself.
+fn as_one_dataset(catalog: &Catalog, name: &Path, options: &Options) -> Result<Option<Input>> {
+    let first = &catalog.files[0];
+    if catalog.found() == 1 || catalog.files.iter().any(is_stream) {
+        return Ok(None);
+    }
+    let reader = spatial_parquet::Reader::from_found(first)
+        .and_then(|_| spatial_parquet::Reader::from_catalog(catalog));
+    let input = reader
+        .ok()
+        .map(|reader| Input::spatial(reader, display_name(name), options))
+        .transpose()?;
+    Ok(input.map(|input| Input { is_remote: first.is_remote(), ..input }))
+}
+
+fn each_on_its_own(catalog: &Catalog, options: &Options) -> Result<Vec<Input>> {
+    let query = parts(&options.query);
+    let region = query.region()?.filter(|_| !query.uses_numbers());
+    let mut inputs = Vec::<Input>::new();
+    for files in catalog.files.chunks(FILES_AT_ONCE) {
+        let open = |file: &Found| Input::open(file, options, region.as_ref());
+        for input in concurrently(files.iter().collect(), files.iter().any(Found::is_remote), open)
+        {
+            let mut input = input?;
+            if let Some(last) = inputs.last().filter(|last| last.schema == input.schema) {
+                input.schema = last.schema.clone();
+                input.outline.iter_mut().for_each(|outline| outline.schema = last.schema.clone());
+            }
+            inputs.push(input);
+        }
+    }
+    if let Some(other) =
+        inputs.iter().map(|input| input.schema.clone()).max_by_key(|schema| schema.fields().len())
+    {
+        for input in
+            inputs.iter_mut().filter(|input| input.schema.fields().len() < other.fields().len())
+        {
+            input.position_column =
+                pandas::add_index_like(Arc::make_mut(&mut input.schema), &other);
+        }
+    }
+    Ok(inputs)
+}
+
+impl Opened {
+    fn new(inputs: Vec<Input>, catalog: &Catalog) -> Result<Opened> {
+        let union = Union::new(
+            &inputs
+                .iter()
+                .map(|input| (input.name.as_str(), input.schema.clone()))
+                .collect::<Vec<_>>(),
+        )?;
+        let stored = union.schema();
+        let folders = catalog.folder_columns(&stored);
+        let fields: Vec<_> = stored.fields().iter().chain(folders.fields()).cloned().collect();
+        let bounds = inputs.iter().map(|input| {
+            input.outline.as_ref().map_or(Some(UNKNOWN_BOX), |outline| outline.bounds)
+        });
+        Ok(Opened {
+            schema: Arc::new(Schema::new_with_metadata(fields, stored.metadata().clone())),
+            bounds: around(bounds.chain([catalog.other_bounds])),
+            warnings: [&catalog.warnings, union.warnings()].concat(),
+            stats: catalog.stats,
+            inputs,
+            union,
+            folders,
+        })
+    }
+
+    /// Also says how many columns come from folders.
+    fn of_catalog(catalog: &Catalog, name: &Path, options: &Options) -> Result<(Opened, usize)> {
+        // The first file is opened once for both ways.
+        let _held = catalog
+            .files
+            .first()
+            .filter(|file| !is_stream(file))
+            .and_then(|file| file.open(file.frugal_tail()).ok());
+        let Some(dataset) = as_one_dataset(catalog, name, options)? else {
+            let opened = Opened::new(each_on_its_own(catalog, options)?, catalog)?;
+            let added = opened.folders.fields().len();
+            return Ok((opened, added));
+        };
+        let added =
+            if let Source::Spatial(reader) = &dataset.source { reader.folder_columns() } else { 0 };
+        Ok((Opened { stats: ReadStats::default(), ..Opened::new(vec![dataset], catalog)? }, added))
+    }
+}
+
+impl Table {
+    /// Opens files, folders, globs and URLs. `-` is standard input.
+    pub fn open(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Table> {
+        let (paths, query): (Vec<_>, _) =
+            (inputs.iter().map(AsRef::as_ref).collect(), parts(&options.query));
+        let mut catalog = Catalog::for_query(&paths, query)?;
+        let (mut opened, added) = Opened::of_catalog(&catalog, paths[0], options)?;
+        if catalog.widen(query, &opened.schema, added) {
+            opened = Opened::of_catalog(&catalog, paths[0], options)?.0;
+        }
+        Table::new(opened.into(), query.clone())
+    }
+
+    pub(crate) fn of_reader(reader: geoformats::Reader, options: &Options) -> Result<Table> {
+        let input = Input::other(reader, "the data".to_owned(), None, None);
+        Table::new(
+            Opened::new(vec![input], &Catalog::default())?.into(),
+            parts(&options.query).clone(),
+        )
+    }
+
+    pub(crate) fn new(opened: Arc<Opened>, mut query: Parts) -> Result<Table> {
+        let selection = Selection::new(&query, &opened.schema, geoformats::same_crs)?;
+        // It has passed, and a format may know less of CRSs.
+        query.mask = query.mask.map(|mask| mask.crs(geoformats::Crs::Unknown));
+        Ok(Table { opened, query, selection })
+    }
+
+    /// The columns that the query asks for.
+    pub fn schema(&self) -> SchemaRef {
+        self.selection.schema.clone()
+    }
+
+    /// The box around all the inputs' primary geometry, if their footers and indexes tell.
+    pub fn extent(&self) -> Option<Bbox> {
+        self.opened.bounds.filter(|bbox| !bbox.is_empty())
+    }
+
+    /// The files that were opened, if they are one Spatial Parquet dataset. For Spark's planning.
+    #[doc(hidden)]
+    pub fn as_spatial(&self) -> Option<&spatial_parquet::Reader> {
+        match &self.opened.inputs[..] {
+            [Input { source: Source::Spatial(reader), .. }] => Some(reader),
+            _ => None,
+        }
+    }
+}
+
+impl std::fmt::Debug for Table {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_list().entries(self.opened.inputs.iter().map(|input| &input.name)).finish()
+    }
+}
