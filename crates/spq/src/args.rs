@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::str::FromStr;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use clap::{Args, Parser, Subcommand, value_parser};
+use clap::{ArgGroup, Args, Parser, Subcommand, value_parser};
 use geoconvert::{OutputFormat, geoformats, parse_size};
 use spatial_parquet::{Bbox, Codec, Compression, Crs, Layout, Reader, Sort};
 
@@ -31,10 +31,12 @@ pub(crate) struct Cli {
 pub(crate) enum Command {
     /// Convert between Spatial Parquet and other formats, in any direction
     Convert(Box<ConvertArgs>),
-    /// Print or save the features in a window
-    Query(QueryArgs),
-    /// Describe a file
+    /// Print or save the features in a window or a shape, or that pass a filter
+    Query(Box<QueryArgs>),
+    /// Describe any input
     Info(InfoArgs),
+    /// Rebuild the index that spares a query most of a folder's files
+    Index(IndexArgs),
     /// Check every byte, page and box; exit 1 if anything is damaged
     Verify(VerifyArgs),
     /// Draw the page boxes over a sample of the data
@@ -45,45 +47,23 @@ pub(crate) enum Command {
 }
 
 #[derive(Args)]
-#[command(after_help = "\
+#[command(
+    override_usage = "spq convert [OPTIONS] <IN>... <OUT>",
+    after_help = "\
 Examples:
   spq convert buildings.geoparquet buildings.parquet
-  spq convert buildings.parquet back.geojson")]
+  spq convert s3://bucket/buildings/ tall.parquet --bbox -105.3,40,-105.2,40.1 --where \"height > 20\"
+  spq convert buildings.parquet back.geojson"
+)]
 pub(crate) struct ConvertArgs {
-    /// Files to read, recognised by their content; - is standard input
-    #[arg(required = true, value_name = "IN")]
-    pub inputs: Vec<PathBuf>,
-    /// The file to write; its extension picks the format, and .parquet is Spatial Parquet
-    #[arg(value_name = "OUT")]
-    pub output: PathBuf,
+    /// Files, folders, globs or URLs to read, recognised by their content, and last the file to write,
+    /// whose extension picks the format; .parquet is Spatial Parquet, and - is standard input or output
+    #[arg(required = true, value_name = "IN... OUT")]
+    pub paths: Vec<PathBuf>,
     #[command(flatten)]
     pub target: TargetArgs,
-
-    /// The order of rows [default: hilbert for the two Parquet formats, otherwise none]
-    #[arg(long, value_parser = one_of::<Sort>(Sort::NAMES))]
-    pub sort: Option<Sort>,
-    /// Sort each this many rows on their own, as the paper does with 1000000, not the whole input
-    #[arg(long, value_name = "ROWS", value_parser = value_parser!(u32).range(1..=i32::MAX.into()))]
-    pub sort_group: Option<u32>,
-    /// The memory budget; rows beyond it go to a temporary file in TMPDIR [default: 1G]
-    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
-    pub memory: Option<u64>,
-    /// Make OUT a folder of files of at most this size, such as 512M
-    #[arg(long, help_heading = "Output", value_name = "SIZE", value_parser = parse_size)]
-    pub max_file_size: Option<u64>,
-
-    /// How Spatial Parquet lays out geometry [default: packed]
-    #[arg(long, help_heading = "Output", value_parser = one_of::<Layout>(Layout::NAMES))]
-    pub layout: Option<Layout>,
-    /// How the packed layout encodes coordinates [default: auto]
-    #[arg(long, help_heading = "Output", value_parser = one_of::<Codec>(Codec::NAMES))]
-    pub codec: Option<Codec>,
-    /// Compression of geometry in Parquet [default: none when packed, otherwise zstd]
-    #[arg(long, help_heading = "Output", value_parser = one_of::<Compression>(Compression::NAMES))]
-    pub compression: Option<Compression>,
-    /// Round coordinates to this many decimals, which loses information
-    #[arg(long, help_heading = "Output", value_name = "DECIMALS", value_parser = value_parser!(u8).range(..=22))]
-    pub precision: Option<u8>,
+    #[command(flatten)]
+    pub selection: SelectionArgs,
     #[command(flatten)]
     pub source: SourceArgs,
 }
@@ -125,6 +105,34 @@ pub(crate) struct TargetArgs {
     /// Replace the output if it exists
     #[arg(long)]
     pub force: bool,
+    /// Add files to the folder OUT, whose columns and CRS must be the same
+    #[arg(long, conflicts_with = "force")]
+    pub append: bool,
+    /// The order of rows [default: hilbert for the two Parquet formats, otherwise none]
+    #[arg(long, value_parser = one_of::<Sort>(Sort::NAMES))]
+    pub sort: Option<Sort>,
+    /// Sort each this many rows on their own, as the paper does with 1000000, not the whole input
+    #[arg(long, value_name = "ROWS", value_parser = value_parser!(u32).range(1..=i32::MAX.into()))]
+    pub sort_group: Option<u32>,
+    /// The memory budget; rows beyond it go to a temporary file in TMPDIR [default: 1G]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    pub memory: Option<u64>,
+    /// Make OUT a folder of files of at most this size, such as 512M
+    #[arg(long, help_heading = "Output", value_name = "SIZE", value_parser = parse_size)]
+    pub max_file_size: Option<u64>,
+
+    /// How Spatial Parquet lays out geometry [default: packed]
+    #[arg(long, help_heading = "Output", value_parser = one_of::<Layout>(Layout::NAMES))]
+    pub layout: Option<Layout>,
+    /// How the packed layout encodes coordinates [default: auto]
+    #[arg(long, help_heading = "Output", value_parser = one_of::<Codec>(Codec::NAMES))]
+    pub codec: Option<Codec>,
+    /// Compression of geometry in Parquet [default: none when packed, otherwise zstd]
+    #[arg(long, help_heading = "Output", value_parser = one_of::<Compression>(Compression::NAMES))]
+    pub compression: Option<Compression>,
+    /// Round coordinates to this many decimals, which loses information
+    #[arg(long, help_heading = "Output", value_name = "DECIMALS", value_parser = value_parser!(u8).range(..=22))]
+    pub precision: Option<u8>,
     /// The version of GeoParquet to write [default: 1.1]
     #[arg(long, help_heading = "Output", value_name = "VERSION", value_parser = PossibleValuesParser::new(["1.1", "2.0"]).try_map(|text| text.parse::<geoformats::GeoParquetVersion>()))]
     pub geoparquet_version: Option<geoformats::GeoParquetVersion>,
@@ -140,34 +148,58 @@ pub(crate) struct TargetArgs {
 #[command(after_help = "\
 Examples:
   spq query buildings.parquet --bbox -97.53,35.46,-97.50,35.48 --columns height_m --limit 5
+  spq query roads/ --intersects county.geojson --where \"class IN ('primary', 'secondary')\"
   spq query buildings.parquet --bbox 170,-50,-170,-30 --exact --count --stats
   spq query buildings.parquet --bbox -97.53,35.46,-97.50,35.48 -o downtown.geoparquet")]
 pub(crate) struct QueryArgs {
+    /// Files, folders, globs or URLs in any format, read as one table; - is standard input
+    #[arg(required = true, value_name = "IN")]
+    pub inputs: Vec<PathBuf>,
+    /// Print only the number of features
+    #[arg(long, conflicts_with_all = ["output", "to"])]
+    pub count: bool,
+    /// Write to this file rather than print one GeoJSON feature a line
+    #[arg(short, long, value_name = "OUT")]
+    pub output: Option<PathBuf>,
     #[command(flatten)]
-    pub dataset: DatasetArgs,
+    pub target: TargetArgs,
+    #[command(flatten)]
+    pub selection: SelectionArgs,
+    #[command(flatten)]
+    pub source: SourceArgs,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Selection", group = ArgGroup::new("place").multiple(true))]
+pub(crate) struct SelectionArgs {
     /// Keep features whose own box touches this one; XMIN above XMAX crosses the antimeridian
-    #[arg(long, value_name = BBOX, allow_hyphen_values = true, value_parser = parse_bbox)]
+    #[arg(long, value_name = BBOX, allow_hyphen_values = true, value_parser = parse_bbox, group = "place")]
     pub bbox: Option<Bbox>,
     /// Test the geometry itself against --bbox
-    #[arg(long, requires = "bbox")]
+    #[arg(long, requires = "place")]
     pub exact: bool,
+    /// Keep features that touch this shape, or any in this file, which must be in the inputs' CRS
+    #[arg(long, value_name = "WKT|FILE", group = "place")]
+    pub intersects: Option<String>,
+    /// Keep features of which this is true, such as "height > 20 AND class IN ('house', 'shed')"
+    #[arg(long = "where", value_name = "SQL", allow_hyphen_values = true)]
+    pub filter: Option<String>,
     /// Read only these columns, and the geometry
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
     pub columns: Option<Vec<String>>,
     /// Stop after this many features
     #[arg(long, value_name = "N")]
     pub limit: Option<u64>,
-    /// Print only the number of features
-    #[arg(long, conflicts_with_all = ["output", "to"])]
-    pub count: bool,
     /// End standard error with a JSON line that says what was read
     #[arg(long)]
     pub stats: bool,
-    /// Write to this file rather than print one GeoJSON feature a line
-    #[arg(short, long, value_name = "OUT")]
-    pub output: Option<PathBuf>,
-    #[command(flatten)]
-    pub target: TargetArgs,
+}
+
+#[derive(Args)]
+#[command(after_help = "Example:\n  spq index roads/")]
+pub(crate) struct IndexArgs {
+    /// A folder of Spatial Parquet or GeoParquet files, on a disk or in a store
+    pub folder: PathBuf,
 }
 
 #[derive(Args)]
@@ -175,11 +207,14 @@ pub(crate) struct QueryArgs {
     after_help = "Examples:\n  spq info buildings.parquet\n  spq info buildings.parquet --json"
 )]
 pub(crate) struct InfoArgs {
-    #[command(flatten)]
-    pub dataset: DatasetArgs,
+    /// Files, folders, globs or URLs in any format, read as one table; - is standard input
+    #[arg(required = true, value_name = "IN")]
+    pub inputs: Vec<PathBuf>,
     /// Print JSON
     #[arg(long)]
     pub json: bool,
+    #[command(flatten)]
+    pub source: SourceArgs,
 }
 
 #[derive(Args)]

@@ -1,48 +1,90 @@
 use std::fmt::{Display, Write};
 
-use geoconvert::Result;
+use geoconvert::{Description, Result};
 use indicatif::HumanCount;
-use spatial_parquet::Info;
+use spatial_parquet::arrow_schema::DataType;
 
 use crate::args::InfoArgs;
+use crate::options;
 use crate::terminal::{self, count, size};
 
+/// A struct's fields are named if that takes no more characters than this.
+const LONGEST_FIELDS: usize = 48;
+
 pub(crate) fn run(args: &InfoArgs) -> Result<()> {
-    let info = args.dataset.open()?.info();
-    terminal::print(if args.json { info.to_json() } else { text(&info) })
+    let described = geoconvert::describe(&args.inputs, &options::reading(&args.source))?;
+    terminal::warn(&described.warnings);
+    terminal::print(if args.json { described.to_json() } else { text(&described) })
+}
+
+/// `--json` has the whole of a nested type.
+fn short_name(data_type: &DataType) -> String {
+    use DataType::{
+        Dictionary, FixedSizeList, LargeList, LargeListView, List, ListView, Map, Struct,
+    };
+    match data_type {
+        List(item)
+        | LargeList(item)
+        | ListView(item)
+        | LargeListView(item)
+        | FixedSizeList(item, _) => format!("List({})", short_name(item.data_type())),
+        Map(entries, _) if let Struct(pair) = entries.data_type() => {
+            format!(
+                "Map({})",
+                pair.iter()
+                    .map(|field| short_name(field.data_type()))
+                    .collect::<Vec<_>>()
+                    .join(", ")
+            )
+        }
+        Struct(fields) => match fields
+            .iter()
+            .map(|field| field.name().escape_debug().to_string())
+            .collect::<Vec<_>>()
+            .join(", ")
+        {
+            names if names.len() <= LONGEST_FIELDS => format!("Struct({names})"),
+            _ => format!("Struct({})", count(fields.len() as u64, "field")),
+        },
+        Dictionary(key, values) => format!("Dictionary({key}, {})", short_name(values)),
+        flat => flat.to_string(),
+    }
 }
 
 fn or_unknown(value: Option<impl Display>) -> String {
     value.map_or_else(|| "unknown".to_owned(), |value| value.to_string())
 }
 
-fn text(info: &Info) -> String {
+fn text(Description { format, info, .. }: &Description) -> String {
     let (column, mut out) = (&info.columns[info.primary], String::new());
     let mut line = |label: &str, value: &dyn Display| {
         let _ = writeln!(out, "{label:<18}{value}");
     };
     let codec = info.codec.map(|codec| format!(", {codec} codec")).unwrap_or_default();
-    line(
-        "format",
-        &format_args!(
-            "Spatial Parquet {}, {} layout{codec}",
-            or_unknown(info.version),
-            or_unknown(info.layout)
+    match info.version {
+        Some(version) => line(
+            "format",
+            &format_args!("{format} {version}, {} layout{codec}", or_unknown(info.layout)),
         ),
-    );
+        None => line("format", format),
+    }
     line("size", &format_args!("{} in {}", size(info.bytes), count(info.files as u64, "file")));
-    line(
-        "rows",
-        &format_args!(
-            "{} in {}",
-            HumanCount(info.rows),
-            count(info.row_groups as u64, "row group")
-        ),
-    );
-    line("order", &or_unknown(info.sort));
+    let (is_ours, has_groups) =
+        (info.version.is_some(), info.version.is_some() || info.row_groups > 0);
+    let groups = if has_groups {
+        format!(" in {}", count(info.row_groups as u64, "row group"))
+    } else {
+        String::new()
+    };
+    line("rows", &format_args!("{}{groups}", HumanCount(info.rows)));
+    if is_ours {
+        line("order", &or_unknown(info.sort));
+    }
+    let is_counted = info.rows == 0
+        || column.geometry.as_ref().is_some_and(|geometry| geometry.vertices.is_some());
     line(
         "extent",
-        &info.extent.map_or("none".to_owned(), |bbox| {
+        &info.extent.map_or(if is_counted { "none" } else { "unknown" }.to_owned(), |bbox| {
             bbox.to_array().map(|edge| format!("{edge:?}")).join(",")
         }),
     );
@@ -58,8 +100,11 @@ fn text(info: &Info) -> String {
         line("CRS", &geometry.field.crs);
         geometry.field.edges.iter().for_each(|edges| line("edges", edges));
         geometry.field.epoch.iter().for_each(|epoch| line("epoch", epoch));
-        line("pages", &or_unknown(geometry.pages.map(HumanCount)));
-        line("vertices", &or_unknown(geometry.vertices.map(HumanCount)));
+        for (label, number) in [("pages", geometry.pages), ("vertices", geometry.vertices)] {
+            if is_ours || number.is_some() {
+                line(label, &or_unknown(number.map(HumanCount)));
+            }
+        }
         column
             .bytes_per_vertex()
             .iter()
@@ -69,14 +114,14 @@ fn text(info: &Info) -> String {
     let _ = write!(out, "\n{:<width$}  {:>10}  type", "column", "size");
     for column in &info.columns {
         let kind = column.geometry.as_ref().map_or_else(
-            || column.data_type.to_string(),
+            || short_name(&column.data_type),
             |geometry| format!("geometry, {}", geometry.field.crs),
         );
         let _ = write!(
             out,
             "\n{:<width$}  {:>10}  {kind}",
             column.name.escape_debug().to_string(),
-            size(column.bytes)
+            if has_groups { size(column.bytes) } else { "-".to_owned() }
         );
     }
     out

@@ -3,6 +3,7 @@
 mod args;
 mod convert;
 mod info;
+mod job;
 mod options;
 mod plot;
 mod query;
@@ -24,8 +25,17 @@ const INTERRUPTED: u8 = 130;
 
 fn run(command: Command) -> Result<()> {
     match command {
-        Command::Convert(args) => convert::run(*args),
-        Command::Query(args) => query::run(args),
+        Command::Convert(args) => convert::run(&args),
+        Command::Query(args) => query::run(&args),
+        Command::Index(args) => {
+            let (files, rows) = geoconvert::index(&args.folder)?;
+            terminal::remark(format_args!(
+                "Indexed {} in {}",
+                terminal::count(rows, "row"),
+                terminal::count(files as u64, "file")
+            ));
+            Ok(())
+        }
         Command::Info(args) => info::run(&args),
         Command::Plot(args) => plot::run(&args),
         Command::Verify(args) => verify::run(&args),
@@ -49,6 +59,7 @@ fn main() -> ExitCode {
         Ok(()) => ExitCode::SUCCESS,
         // Whoever reads our output has had enough, as `head` does.
         Err(error) if error.io_kind() == Some(ErrorKind::BrokenPipe) => ExitCode::SUCCESS,
+        Err(Error::Interrupted) => ExitCode::from(INTERRUPTED),
         Err(error) if error.io_kind() == Some(ErrorKind::Interrupted) => {
             ExitCode::from(INTERRUPTED)
         }

@@ -1,7 +1,7 @@
 //! Most temporary files have no name, so a signal may simply end the process. These are the exceptions.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use signal_hook::consts::{SIGINT, SIGTERM};
@@ -9,9 +9,15 @@ use signal_hook::{flag, low_level};
 
 // Failing to register is ignored throughout: without handlers a command still works.
 
+static CANCELLED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+
+pub(crate) fn is_cancelled() -> bool {
+    CANCELLED.load(Relaxed)
+}
+
 /// For an unfinished folder or upload: a first signal sets this flag, and a second ends the process.
 pub(crate) fn cancel_flag() -> Arc<AtomicBool> {
-    let cancelled = Arc::default();
+    let cancelled = CANCELLED.clone();
     for signal in [SIGINT, SIGTERM] {
         let _ = flag::register_conditional_default(signal, Arc::clone(&cancelled));
         let _ = flag::register(signal, Arc::clone(&cancelled));

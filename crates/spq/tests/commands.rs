@@ -80,7 +80,7 @@ fn failures_exit_1_and_misuse_2_and_neither_leaves_a_file() {
         (1, "spq convert grid.csv taken.parquet", "--force"),
         (1, "spq convert absent.csv out.shp", "absent.csv: No such file"),
         (1, "spq convert grid.csv absent/out.parquet", "absent/out.parquet: No such file"),
-        (1, "spq info grid.csv", "grid.csv: not a Parquet file"),
+        (1, "spq verify grid.csv", "grid.csv: not a Parquet file"),
         (2, "spq convert grid.csv out.txt", "--to takes"),
         (2, "spq convert grid.csv out.csv --codec auto", "--codec"),
         (2, "spq convert grid.csv out.csv --encoding klingon", "klingon"),

@@ -1,0 +1,81 @@
+//! What `convert` and `query` share.
+
+use std::path::{Path, PathBuf};
+
+use geoconvert::geoformats::Format;
+use geoconvert::{Error, Options, OutputFormat, Result, Table};
+use serde_json::json;
+use spatial_parquet::{Bbox, Layout, ReadStats, WriteOptions};
+
+use crate::args::{SelectionArgs, SourceArgs, TargetArgs};
+use crate::{options, signals, terminal};
+
+/// A flag that would do nothing is more likely a mistake than a wish.
+fn check_flags(args: &TargetArgs, output: &Path) -> Result<()> {
+    let Some(format) = args.to.or_else(|| OutputFormat::from_path(output)) else {
+        return Ok(());
+    };
+    let is_spatial = format == OutputFormat::SpatialParquet;
+    let is_geoparquet = format == OutputFormat::Other(Format::GeoParquet);
+    let misplaced = [
+        (args.layout.is_some() && !is_spatial, "--layout is for Spatial Parquet output"),
+        (
+            args.codec.is_some() && (!is_spatial || args.layout == Some(Layout::Portable)),
+            "--codec is for Spatial Parquet output in the packed layout",
+        ),
+        (
+            args.compression.is_some() && !is_spatial && !is_geoparquet,
+            "--compression is for Parquet output",
+        ),
+    ];
+    misplaced
+        .iter()
+        .find(|(applies, _)| *applies)
+        .map_or(Ok(()), |(_, cause)| Err(Error::Usage((*cause).to_owned())))
+}
+
+/// Spots a window that was probably given in the wrong order or the wrong units.
+fn doubt(window: Bbox, table: &Table) -> Option<String> {
+    if window.xmin > window.xmax {
+        let is_degrees = window.xmin.abs().max(window.xmax.abs()) <= 360.0;
+        return (!is_degrees)
+            .then(|| "XMIN is above XMAX, so the window is all that lies outside them".to_owned());
+    }
+    let extent = table.extent().filter(|extent| !extent.intersects(&window))?;
+    Some(format!("the window misses the data, whose extent is {:?}", extent.to_array()))
+}
+
+/// The options for an output that has been checked.
+pub(crate) fn prepare(source: &SourceArgs, target: &TargetArgs, output: &Path) -> Result<Options> {
+    check_flags(target, output)?;
+    let needs_tidying =
+        target.max_file_size.is_some() || target.append || spq_storage::as_url(output).is_some();
+    let cancelled = if needs_tidying { signals::cancel_flag() } else { Default::default() };
+    let options = options::writing(
+        options::reading(source),
+        target,
+        WriteOptions::new().cancel_on(cancelled),
+    );
+    options.check_output(output).map(|()| options)
+}
+
+pub(crate) fn open(
+    inputs: &[PathBuf],
+    selection: &SelectionArgs,
+    options: &Options,
+) -> Result<Table> {
+    let table = Table::open(inputs, &options.clone().query(options::query(selection)?))?;
+    terminal::warn(selection.bbox.and_then(|window| doubt(window, &table)).as_slice());
+    Ok(table)
+}
+
+pub(crate) fn show_stats(selection: &SelectionArgs, stats: ReadStats) {
+    if selection.stats {
+        terminal::remark(json!({
+            "pages_read": stats.pages_read,
+            "pages_total": stats.pages_total,
+            "bytes_read": stats.bytes_read,
+            "requests": stats.requests,
+        }));
+    }
+}
