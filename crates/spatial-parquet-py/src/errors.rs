@@ -1,5 +1,8 @@
-use pyo3::exceptions::PyValueError;
-use pyo3::{PyErr, create_exception};
+use std::ffi::CString;
+
+use pyo3::create_exception;
+use pyo3::exceptions::{PyUserWarning, PyValueError};
+use pyo3::prelude::*;
 use spatial_parquet::ErrorKind;
 
 create_exception!(
@@ -28,10 +31,17 @@ pub(crate) fn to_python(error: impl Into<geoconvert::Error>) -> PyErr {
     }
 }
 
+pub(crate) fn warn(py: Python<'_>, warnings: &[String]) -> PyResult<()> {
+    warnings.iter().try_for_each(|warning| {
+        let text = CString::new(as_keywords(warning).replace('\0', ""))?;
+        PyErr::warn(py, &py.get_type::<PyUserWarning>(), &text, 2)
+    })
+}
+
 /// Messages name the option that would help by its flag, and here it is a keyword.
-pub(crate) fn as_keywords(message: &str) -> String {
+fn as_keywords(message: &str) -> String {
     let respell = |word: &str| match word.strip_prefix("--") {
-        Some(flag @ ("force" | "raw" | "rewind" | "skip-invalid")) => {
+        Some(flag @ ("append" | "force" | "raw" | "rewind" | "skip-invalid")) => {
             format!("{}=True", flag.replace('-', "_"))
         }
         Some(flag) if flag.starts_with(|c: char| c.is_ascii_lowercase()) => {

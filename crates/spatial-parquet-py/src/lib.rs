@@ -4,6 +4,7 @@ mod capsule;
 mod conform;
 mod errors;
 mod options;
+mod query;
 mod read;
 mod write;
 
@@ -18,7 +19,7 @@ mod _native {
     #[pymodule_export]
     use crate::errors::DamagedFileError;
     #[pymodule_export]
-    use crate::read::{Dataset, hilbert_keys};
+    use crate::read::{Dataset, check_dataset, hilbert_keys, index, info};
     #[pymodule_export]
     use crate::write::{convert, write};
 

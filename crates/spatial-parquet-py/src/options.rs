@@ -45,6 +45,7 @@ impl Keywords {
             match name.as_str() {
                 "to" => options = options.format(text.parse().map_err(to_python)?),
                 "force" => options = options.force(flag()?),
+                "append" => options = options.append(flag()?),
                 "sort" => options = options.sort(text.parse().map_err(to_python)?),
                 "memory" => {
                     options = options.memory(usize::try_from(size()?).unwrap_or(usize::MAX))

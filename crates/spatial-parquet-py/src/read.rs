@@ -2,15 +2,16 @@ use std::path::PathBuf;
 
 use arrow_array::{RecordBatch, RecordBatchIterator};
 use arrow_schema::ArrowError;
+use geoconvert::{Options, Table};
 use pyo3::prelude::*;
-use pyo3::types::PyCapsule;
+use pyo3::types::{PyCapsule, PyDict};
 use sfc::{Curve, Key};
-use spatial_parquet::geoschema::arrow::WkbArray;
+use spatial_parquet::geoschema::arrow::{WkbArray, primary_column};
 use spatial_parquet::geoschema::wkb::summarize;
 use spatial_parquet::{Bbox, Query, Reader};
 
 use crate::capsule::{Stream, export_schema, import_stream};
-use crate::errors::{to_python, value_error};
+use crate::errors::{to_python, value_error, warn};
 
 /// Its file, its position there, and the values of the columns that come from folders.
 type RowGroup = (String, usize, Vec<(String, Option<String>)>);
@@ -18,8 +19,11 @@ type RowGroup = (String, usize, Vec<(String, Option<String>)>);
 /// Open files and a query on them.
 #[pyclass(frozen, module = "spatial_parquet._native")]
 pub(crate) struct Dataset {
-    reader: Reader,
+    paths: Vec<PathBuf>,
+    table: Table,
     query: Query,
+    /// Those of opening, which have been raised.
+    warnings: Vec<String>,
 }
 
 /// Whether Ctrl-C has been pressed. A stream cannot raise, so the interrupt is put back, for Python to
@@ -34,43 +38,36 @@ fn is_interrupted() -> bool {
 #[pymethods]
 impl Dataset {
     #[new]
-    #[pyo3(signature = (paths, bbox = None, columns = None, exact = false, row_group = None))]
     fn new(
         py: Python<'_>,
         paths: Vec<PathBuf>,
-        bbox: Option<[f64; 4]>,
-        columns: Option<Vec<String>>,
-        exact: bool,
-        row_group: Option<usize>,
+        selection: &Bound<'_, PyDict>,
     ) -> PyResult<Dataset> {
-        let mut query =
-            bbox.into_iter().map(Bbox::from).fold(Query::new().exact(exact), Query::bbox);
-        query = row_group
-            .into_iter()
-            .fold(columns.into_iter().fold(query, Query::columns), Query::row_group);
-        let reader = py.detach(|| Reader::open_all(&paths)).map_err(to_python)?;
-        // A scan reads nothing until it is iterated, but checks the query.
-        reader.scan(&query).map_err(to_python)?;
-        Ok(Dataset { reader, query })
+        let query = crate::query::parse(selection)?;
+        let options = Options::new().query(query.clone());
+        let table = py.detach(|| Table::open(&paths, &options)).map_err(to_python)?;
+        let warnings = table.scan().warnings();
+        warn(py, &warnings)?;
+        Ok(Dataset { paths, table, query, warnings })
     }
 
     fn schema<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyCapsule>> {
-        export_schema(py, &self.reader.scan(&self.query).map_err(to_python)?.schema())
+        export_schema(py, &self.table.schema())
     }
 
-    fn info(&self) -> String {
-        self.reader.info().to_json()
+    fn primary_column(&self) -> Option<String> {
+        let schema = self.table.schema();
+        primary_column(&schema).map(|column| schema.field(column).name().clone())
     }
 
     fn stream(&self) -> PyResult<Stream> {
-        let (scan, caller) =
-            (self.reader.scan(&self.query).map_err(to_python)?, std::thread::current().id());
+        let (scan, caller) = (self.table.scan(), std::thread::current().id());
         let schema = scan.schema();
         // Another thread must not wait for the GIL, which the caller may hold while it waits in turn.
         let batches = scan.map(move |batch| {
             match std::thread::current().id() == caller && is_interrupted() {
                 true => Err(ArrowError::ComputeError("interrupted".to_owned())),
-                false => Ok(batch?),
+                false => batch.map_err(|error| ArrowError::ExternalError(error.into())),
             }
         });
         Ok(Stream::new(RecordBatchIterator::new(batches, schema)))
@@ -78,12 +75,14 @@ impl Dataset {
 
     /// Reads everything now, so that a failure is raised as its own class.
     fn collect(&self, py: Python<'_>) -> PyResult<Stream> {
-        let (mut scan, mut batches) =
-            (self.reader.scan(&self.query).map_err(to_python)?, Vec::new());
+        let (mut scan, mut batches) = (self.table.scan(), Vec::new());
         while let Some(batch) = py.detach(|| scan.next()) {
             batches.push(Ok(batch.map_err(to_python)?));
             py.check_signals()?;
         }
+        let mut warnings = scan.warnings();
+        warnings.retain(|warning| !self.warnings.contains(warning));
+        warn(py, &warnings)?;
         Ok(Stream::new(RecordBatchIterator::new(batches, scan.schema())))
     }
 
@@ -92,18 +91,42 @@ impl Dataset {
     fn column(&self, name: String, limit: Option<u64>) -> PyResult<Stream> {
         let query =
             Query::new().columns([name]).without_geometry().limit(limit.unwrap_or(u64::MAX));
-        Ok(Stream::new(self.reader.scan(&query).map_err(to_python)?.into_arrow_reader()))
+        Ok(Stream::new(
+            spatial_parquet::scan(&self.paths, &query).map_err(to_python)?.into_arrow_reader(),
+        ))
     }
 
+    /// Raises unless the files are Spatial Parquet of one schema.
     fn row_groups(&self) -> PyResult<Vec<RowGroup>> {
-        Ok(self
-            .reader
+        let reader =
+            self.table.as_spatial().cloned().map_or_else(|| Reader::open_all(&self.paths), Ok);
+        Ok(reader
+            .map_err(to_python)?
             .row_groups(&self.query)
             .map_err(to_python)?
             .into_iter()
             .map(|group| (group.file, group.index, group.folders))
             .collect())
     }
+}
+
+#[pyfunction]
+pub(crate) fn info(py: Python<'_>, paths: Vec<PathBuf>) -> PyResult<String> {
+    let described =
+        py.detach(|| geoconvert::describe(&paths, &Options::new())).map_err(to_python)?;
+    warn(py, &described.warnings).map(|()| described.to_json())
+}
+
+/// Raises unless the files are Spatial Parquet of one schema.
+#[pyfunction]
+pub(crate) fn check_dataset(paths: Vec<PathBuf>) -> PyResult<()> {
+    Reader::open_all(&paths).map(drop).map_err(to_python)
+}
+
+/// The numbers of files and of rows.
+#[pyfunction]
+pub(crate) fn index(py: Python<'_>, folder: PathBuf) -> PyResult<(usize, u64)> {
+    py.detach(|| geoconvert::index(folder)).map_err(to_python)
 }
 
 /// For each row of a table whose one column is WKB, 16 bytes that sort along the Hilbert curve.

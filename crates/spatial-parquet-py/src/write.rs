@@ -1,4 +1,3 @@
-use std::ffi::CString;
 use std::path::PathBuf;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
@@ -7,7 +6,7 @@ use arrow_array::{RecordBatch, RecordBatchIterator, RecordBatchReader};
 use arrow_schema::Schema;
 use arrow_schema::extension::EXTENSION_TYPE_NAME_KEY;
 use geoconvert::{Report, geoformats};
-use pyo3::exceptions::{PyRuntimeError, PyUserWarning};
+use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use spatial_parquet::geoschema::arrow::PRIMARY_KEY;
@@ -15,7 +14,7 @@ use spatial_parquet::{Crs, GeometryField};
 use spq_columns::value_type;
 
 use crate::capsule::import_stream;
-use crate::errors::{as_keywords, to_python, value_error};
+use crate::errors::{to_python, value_error, warn};
 use crate::options::Keywords;
 
 /// Rows and bytes written, and invalid rows skipped.
@@ -56,14 +55,7 @@ fn run(
             return Err(interrupt);
         }
     };
-    for warning in &report.warnings {
-        PyErr::warn(
-            py,
-            &py.get_type::<PyUserWarning>(),
-            &CString::new(as_keywords(warning).replace('\0', ""))?,
-            2,
-        )?;
-    }
+    warn(py, &report.warnings)?;
     Ok((report.rows, report.bytes, report.skipped))
 }
 
@@ -128,9 +120,12 @@ pub(crate) fn write(
 pub(crate) fn convert(
     inputs: Vec<PathBuf>,
     output: PathBuf,
+    selection: &Bound<'_, PyDict>,
     keywords: &Bound<'_, PyDict>,
 ) -> PyResult<Totals> {
-    run(keywords.py(), Keywords::parse(keywords)?, move |keywords| {
+    let mut parsed = Keywords::parse(keywords)?;
+    parsed.options = parsed.options.query(crate::query::parse(selection)?);
+    run(keywords.py(), parsed, move |keywords| {
         geoconvert::convert(&inputs, output, &keywords.options, |_| {
             !keywords.cancelled.load(Relaxed)
         })

@@ -3,7 +3,7 @@
 from ._native import VERSION as __version__
 from ._native import DamagedFileError
 from ._read import Scan, info, read, read_geopandas
-from ._write import Report, convert, write
+from ._write import Report, convert, index, write
 
 __all__ = [
     "DamagedFileError",
@@ -11,6 +11,7 @@ __all__ = [
     "Scan",
     "__version__",
     "convert",
+    "index",
     "info",
     "read",
     "read_geopandas",

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import _native
 from ._paths import Paths, listed
+from ._selection import normalised
 
 if TYPE_CHECKING:
     import geopandas
@@ -35,32 +36,30 @@ class Scan:
         return pyarrow.table(self._dataset.collect())
 
 
-def _edges(bbox: Iterable[float]) -> list[float]:
-    try:
-        xmin, ymin, xmax, ymax = map(float, [] if isinstance(bbox, str | bytes) else bbox)
-    except (TypeError, ValueError):
-        cause = "bbox must be (xmin, ymin, xmax, ymax), such as a geometry's `bounds`"
-        raise ValueError(cause) from None
-    return [xmin, ymin, xmax, ymax]
-
-
 def read(
     path: Paths,
     bbox: Iterable[float] | None = None,
     columns: Iterable[str] | None = None,
     exact: bool = False,
+    *,
+    intersects: object = None,
+    where: str | None = None,
+    limit: int | None = None,
+    rows: Iterable[int] | None = None,
+    row_numbers: str | None = None,
 ) -> Scan:
-    """Opens a file, folder, glob or URL, or a list of them, and reads only the footers.
+    """Opens a file, folder, glob or URL in any format, or a list of them, as one table.
 
     `bbox` is (xmin, ymin, xmax, ymax), and keeps the rows whose own box touches it, or with `exact`
-    whose geometry does. An xmin above xmax crosses the antimeridian. `columns` picks columns; the
-    primary geometry always comes too.
+    whose geometry does. An xmin above xmax crosses the antimeridian. `intersects` keeps those that
+    touch a shape: WKT, WKB, a path, a Shapely geometry or GeoPandas data. `where` is a condition in
+    SQL. `columns` picks columns; the primary geometry always comes too. `row_numbers` names a
+    column to add with each row's position in the whole table, and `rows` picks rows by those.
     """
-    if exact and bbox is None:
-        raise ValueError("exact needs a bbox")
-    window = None if bbox is None else _edges(bbox)
-    names = None if columns is None else [columns] if isinstance(columns, str) else list(columns)
-    return Scan(_native.Dataset(listed(path), window, names, exact))
+    place = {"bbox": bbox, "exact": exact, "intersects": intersects}
+    numbers = {"rows": rows, "row_numbers": row_numbers, "limit": limit}
+    selection = normalised(**place, **numbers, where=where, columns=columns)
+    return Scan(_native.Dataset(listed(path), selection))
 
 
 def read_geopandas(
@@ -68,16 +67,31 @@ def read_geopandas(
     bbox: Iterable[float] | None = None,
     columns: Iterable[str] | None = None,
     exact: bool = False,
+    *,
+    intersects: object = None,
+    where: str | None = None,
+    limit: int | None = None,
+    rows: Iterable[int] | None = None,
+    row_numbers: str | None = None,
 ) -> geopandas.GeoDataFrame:
     """Like `read`, but reads the rows now, into a GeoDataFrame."""
     from ._frames import from_table
 
-    scan = read(path, bbox, columns, exact)
-    primary = json.loads(scan._dataset.info())["primary_column"]
-    return from_table(scan.to_arrow(), primary)
+    scan = read(
+        path,
+        bbox,
+        columns,
+        exact,
+        intersects=intersects,
+        where=where,
+        limit=limit,
+        rows=rows,
+        row_numbers=row_numbers,
+    )
+    return from_table(scan.to_arrow(), scan._dataset.primary_column())
 
 
 def info(path: Paths) -> dict[str, Any]:
     """What `spq info --json` prints."""
-    described: dict[str, Any] = json.loads(_native.Dataset(listed(path)).info())
+    described: dict[str, Any] = json.loads(_native.info(listed(path)))
     return described

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypedDict
 
 from . import _native
 from ._paths import Path, Paths, listed
+from ._selection import Selection, normalised
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -21,6 +22,7 @@ class Report(NamedTuple):
 class WriteOptions(TypedDict, total=False):
     to: str
     force: bool
+    append: bool
     sort: Literal["hilbert", "z", "rgrove", "none"]
     sort_group: int
     memory: int | str
@@ -40,7 +42,7 @@ class WriteOptions(TypedDict, total=False):
     lat: str
 
 
-class ConvertOptions(WriteOptions, total=False):
+class ConvertOptions(WriteOptions, Selection, total=False):
     encoding: str
     layer: str
     delimiter: str
@@ -74,4 +76,11 @@ def write(
 
 def convert(inputs: Paths, output: Path, **options: Unpack[ConvertOptions]) -> Report:
     """Does what `spq convert` does, with its flags as keywords."""
-    return Report(*_native.convert(listed(inputs), output, _keywords(options)))
+    keywords = _keywords(options)
+    selection = normalised(**{name: keywords.pop(name, None) for name in Selection.__annotations__})
+    return Report(*_native.convert(listed(inputs), output, selection, keywords))
+
+
+def index(folder: Path) -> None:
+    """Rebuilds a folder's index, as `spq index` does."""
+    _native.index(folder)

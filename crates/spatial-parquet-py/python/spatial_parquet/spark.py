@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import json
 import re
@@ -83,13 +84,16 @@ def _paths(options: Mapping[str, str]) -> list[str]:
 class _Reader(DataSourceReader):
     def __init__(self, options: Mapping[str, str], schema: StructType | None = None) -> None:
         self.paths, self.schema = _paths(options), schema
-        self.bbox = [*map(float, options["bbox"].split(","))] if "bbox" in options else None
-        self.exact = options.get("exact", "").lower() == "true"
+        bbox = [*map(float, options["bbox"].split(","))] if "bbox" in options else None
         asked = options["columns"].split(",") if "columns" in options else None
-        self.columns = schema.names if schema else asked
+        self.selection: dict[str, object] = {
+            "bbox": bbox,
+            "exact": options.get("exact", "").lower() == "true",
+            "columns": schema.names if schema else asked,
+        }
 
     def open(self) -> _native.Dataset:
-        return _native.Dataset(self.paths, self.bbox, self.columns, self.exact)
+        return _native.Dataset(self.paths, self.selection)
 
     def partitions(self) -> Sequence[InputPartition]:
         return [*map(InputPartition, self.open().row_groups())] or [InputPartition(None)]
@@ -101,7 +105,8 @@ class _Reader(DataSourceReader):
         # A file's name leaves out its URL's secrets.
         signed = (path for path in self.paths if re.sub(r"(?<=//)[^/]*@|[?#].*", "", path) == name)
         stored = [column for column in self.schema.names if column not in dict(folders)]
-        dataset = _native.Dataset([next(signed, name)], self.bbox, stored, self.exact, row_group)
+        selection = {**self.selection, "columns": stored, "row_group": row_group}
+        dataset = _native.Dataset([next(signed, name)], selection)
         wanted = for_reading(self.schema)
         for batch in pa.RecordBatchReader.from_stream(Scan(dataset)):
             for key, value in folders:
@@ -155,12 +160,15 @@ class _Writer(DataSourceArrowWriter):
         ]
         if old and not self.overwrite:
             # Raises if the columns or the CRS differ, which would leave the folder unreadable.
-            _native.Dataset([old[0], self.staging / names[0]])
+            _native.check_dataset([old[0], self.staging / names[0]])
         for name in names:
             (self.staging / name).rename(self.folder / name)
         for path in old if self.overwrite else []:
             path.unlink()
         shutil.rmtree(self.staging)
+        # The rows are in place, and an index only saves work.
+        with contextlib.suppress(OSError, ValueError):
+            _native.index(self.folder)
         (self.folder / "_SUCCESS").touch()
 
     def abort(self, messages: list[WriterCommitMessage | None]) -> None:

@@ -1,0 +1,51 @@
+"""The keywords that pick rows and columns, in the form that the native module takes."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable
+from typing import Any, TypedDict
+
+
+class Selection(TypedDict, total=False):
+    bbox: Iterable[float] | None
+    exact: bool
+    intersects: object
+    where: str | None
+    columns: Iterable[str] | None
+    limit: int | None
+
+
+def _edges(bbox: Iterable[float]) -> list[float]:
+    try:
+        xmin, ymin, xmax, ymax = map(float, [] if isinstance(bbox, str | bytes) else bbox)
+    except (TypeError, ValueError):
+        cause = "bbox must be (xmin, ymin, xmax, ymax), such as a geometry's `bounds`"
+        raise ValueError(cause) from None
+    return [xmin, ymin, xmax, ymax]
+
+
+def _shapes(mask: Any) -> str | tuple[list[bytes], str | None]:
+    if isinstance(mask, str | os.PathLike):
+        return str(os.fspath(mask))
+    if hasattr(mask, "total_bounds"):
+        shapes = [wkb for wkb in mask.geometry.to_wkb() if wkb is not None]
+        return shapes, mask.crs.to_json() if mask.crs else None
+    if isinstance(wkb := getattr(mask, "wkb", mask), bytes):
+        return [wkb], None
+    raise TypeError("intersects must be WKT, WKB, a path, a Shapely geometry or GeoPandas data")
+
+
+def normalised(**given: Any) -> dict[str, object]:
+    selection = {name: value for name, value in given.items() if value is not None}
+    if selection.get("exact") and not {"bbox", "intersects"} & selection.keys():
+        raise ValueError("exact needs a bbox")
+    if isinstance(selection.get("columns"), str):
+        selection["columns"] = [selection["columns"]]
+    converters: dict[str, Callable[[Any], object]]
+    converters = {"bbox": _edges, "intersects": _shapes, "columns": list, "rows": list}
+    for name in converters.keys() & selection.keys():
+        selection[name] = converters[name](selection[name])
+    if min([selection.get("limit", 0), *selection.get("rows", [])]) < 0:
+        raise ValueError("limit and rows cannot be negative")
+    return selection

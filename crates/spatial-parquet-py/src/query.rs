@@ -1,0 +1,45 @@
+//! From keywords to a query.
+
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use spatial_parquet::{Bbox, Crs, Filter, Mask, Query};
+
+use crate::errors::{to_python, value_error};
+
+/// What `_selection.py` has made of `intersects`.
+#[derive(FromPyObject)]
+enum Shapes {
+    Named(String),
+    WithCrs(Vec<Vec<u8>>, Option<String>),
+}
+
+fn mask(shapes: Shapes) -> geoconvert::Result<Mask> {
+    match shapes {
+        Shapes::Named(text) => geoconvert::read_mask(&text),
+        Shapes::WithCrs(shapes, crs) => {
+            Ok(Mask::from_wkb(shapes)?.crs(crs.as_deref().map_or(Crs::Unknown, Crs::parse)))
+        }
+    }
+}
+
+pub(crate) fn parse(selection: &Bound<'_, PyDict>) -> PyResult<Query> {
+    let mut query = Query::new();
+    for (name, value) in selection.iter().filter(|(_, value)| !value.is_none()) {
+        query = match name.extract::<String>()?.as_str() {
+            "bbox" => query.bbox(Bbox::from(value.extract::<[f64; 4]>()?)),
+            "exact" => query.exact(value.is_truthy()?),
+            "intersects" => {
+                let shapes = value.extract()?;
+                query.intersects(selection.py().detach(|| mask(shapes)).map_err(to_python)?)
+            }
+            "where" => query.filter(Filter::parse(&value.extract::<String>()?).map_err(to_python)?),
+            "columns" => query.columns(value.extract::<Vec<String>>()?),
+            "limit" => query.limit(value.extract()?),
+            "rows" => query.rows(value.extract::<Vec<u64>>()?),
+            "row_numbers" => query.row_numbers(value.extract::<String>()?),
+            "row_group" => query.row_group(value.extract()?),
+            other => return Err(value_error(format!("`{other}` is no part of a selection"))),
+        };
+    }
+    Ok(query)
+}
