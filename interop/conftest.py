@@ -15,7 +15,7 @@ from tools import convert
 def only_loopback():
     """No test inherits credentials or a proxy, so none can reach beyond its own servers."""
     for name in list(os.environ):
-        if name.startswith("AWS_") or name.lower().endswith("_proxy"):
+        if name.startswith(("AWS_", "AZURE_", "GOOGLE_")) or name.lower().endswith("_proxy"):
             del os.environ[name]
 
 

@@ -1,17 +1,21 @@
-"""An HTTP server and an S3 server for loopback, which can misbehave and keep count."""
+"""HTTP, S3 and Azure servers for loopback, which can misbehave and keep count."""
 
 import collections
 import logging
+import re
 import threading
 import time
+import zlib
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import unquote
 
 from botocore.auth import S3SigV4Auth
 from botocore.awsrequest import AWSRequest
 from botocore.credentials import Credentials
 from moto.moto_server.werkzeug_app import create_backend_app
+from werkzeug.http import http_date
 from werkzeug.serving import make_server
-from werkzeug.wrappers import Request
+from werkzeug.wrappers import Request, Response
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -76,6 +80,7 @@ class S3:
         self.moto, self.lock = create_backend_app("s3"), threading.Lock()
         self.busy, self.most_busy = collections.Counter(), collections.Counter()
         self.delay = lambda request: 0
+        self.checks_signatures, self.log = True, []
         self.server = make_server("127.0.0.1", 0, self.answer, threaded=True)
         self.url = f"http://127.0.0.1:{self.server.server_port}"
         threading.Thread(target=self.server.serve_forever, args=[0.01], daemon=True).start()
@@ -92,7 +97,7 @@ class S3:
 
     def answer(self, environ, start):
         request = Request(environ, shallow=True)
-        if not self.is_signed(request):
+        if self.checks_signatures and not self.is_signed(request):
             start("403 Forbidden", [])
             return []
         with self.lock:
@@ -101,4 +106,72 @@ class S3:
         time.sleep(self.delay(request))
         with self.lock:
             self.busy[request.method] -= 1
-        return self.moto(environ, start)
+        environ.setdefault("HTTP_AUTHORIZATION", "dummy")
+        body = b"".join(self.moto(environ, start))
+        if "list-type" not in request.args:
+            self.log.append((request.method, request.path, len(body)))
+        return [body]
+
+    def taken_by(self, work):
+        """The requests other than listings that some work makes, and the bytes that they get."""
+        self.log.clear()
+        work()
+        return len(self.log), sum(size for *_, size in self.log)
+
+
+class Azure:
+    """As much of the Blob service as we use. It checks no keys."""
+
+    def __init__(self):
+        self.blobs, self.blocks = {}, {}
+        self.server = make_server("127.0.0.1", 0, Request.application(self.answer), threaded=True)
+        self.url = f"http://127.0.0.1:{self.server.server_port}"
+        threading.Thread(target=self.server.serve_forever, args=[0.01], daemon=True).start()
+
+    def tag(self, name):
+        return f"0x{zlib.crc32(self.blobs[name]):08X}"
+
+    def listing(self, prefix):
+        blobs = "".join(
+            f"<Blob><Name>{name}</Name><Properties><Etag>{self.tag(name)}</Etag>"
+            f"<Last-Modified>{http_date(0)}</Last-Modified><Content-Type>a/b</Content-Type>"
+            f"<Content-Length>{len(body)}</Content-Length></Properties></Blob>"
+            for name, body in sorted(self.blobs.items())
+            if name.startswith(prefix)
+        )
+        return f"<EnumerationResults><Blobs>{blobs}</Blobs></EnumerationResults>"
+
+    def delete(self, batch):
+        names = re.findall(r"DELETE /maps/(\S+)", batch)
+        for name in names:
+            del self.blobs[unquote(name)]
+        reply = (
+            "--b\r\nContent-Type: application/http\r\nContent-ID: {}\r\n\r\nHTTP/1.1 202 Accepted"
+        )
+        body = "".join(reply.format(number) + "\r\n\r\n" for number in range(len(names)))
+        return Response(body + "--b--\r\n", 202, content_type="multipart/mixed; boundary=b")
+
+    def answer(self, request):
+        name, operation = request.path.removeprefix("/maps/"), request.args.get("comp")
+        if operation == "list":
+            return Response(self.listing(request.args.get("prefix", "")))
+        if operation == "batch":
+            return self.delete(request.get_data(as_text=True))
+        if operation == "block":
+            self.blocks[name, request.args["blockid"]] = request.get_data()
+            return Response(status=201)
+        if operation == "blocklist":
+            blocks = re.findall(r"<Uncommitted>(.*?)<", request.get_data(as_text=True))
+            self.blobs[name] = b"".join(self.blocks.pop((name, block)) for block in blocks)
+        elif request.method == "PUT":
+            self.blobs[name] = request.get_data()
+        if name not in self.blobs:
+            return Response(status=404)
+        headers, body = {"ETag": f'"{self.tag(name)}"'}, self.blobs[name]
+        if request.method == "PUT":
+            return Response(status=201, headers=headers)
+        if not request.range:
+            return Response(body, headers=headers)
+        assert request.range.ranges[0][0] >= 0, "Azure takes no suffix"
+        headers["Content-Range"] = request.range.to_content_range_header(len(body))
+        return Response(body[slice(*request.range.range_for_length(len(body)))], 206, headers)

@@ -1,22 +1,16 @@
 """Reading over HTTP, against a server on loopback."""
 
-import json
-
 import pytest
-from tools import bbox_flag, convert, query, spq
+from tools import bbox_flag, convert, query, spq, stats
 
 WINDOW = bbox_flag((10, 10, 10.2, 10.2))
-
-
-def stats(url):
-    return json.loads(spq("query", url, WINDOW, "--stats").stderr.splitlines()[-1])
 
 
 @pytest.mark.parametrize("layout", ["packed", "portable"])
 def test_a_small_window_takes_few_trips_and_bytes(http, large, layout, tmp_path):
     http.body = convert(large, tmp_path / "served.parquet", "--layout", layout).read_bytes()
     http.delay = 0.3
-    read = stats(http.url)
+    read = stats(http.url, WINDOW)
     assert http.round_trips() <= 4 and http.sent < 0.02 * len(http.body)
     assert (read["requests"], read["bytes_read"]) == (len(http.requests), http.sent)
     http.delay = 0
@@ -27,13 +21,16 @@ def test_a_server_that_ignores_ranges(http, large):
     http.honours_ranges = False
     assert query(http.url, WINDOW) == query(large, WINDOW)
     assert len(http.requests) <= 2
-    assert [stats(http.url)[key] for key in ("requests", "bytes_read")] == [2, len(http.body)]
+    assert [stats(http.url, WINDOW)[key] for key in ("requests", "bytes_read")] == [
+        2,
+        len(http.body),
+    ]
 
 
 @pytest.mark.parametrize("status", [200, 400, 416])
 def test_a_server_that_counts_ranges_only_from_the_start(http, large, status):
     http.suffix_status = status
-    read = stats(http.url)
+    read = stats(http.url, WINDOW)
     assert read["requests"] == len(http.requests) and read["bytes_read"] < 0.02 * len(http.body)
     # What it sent of the whole file before the client hung up lay in the sockets' buffers.
     assert http.sent < (0.5 if status == 200 else 0.02) * len(http.body)

@@ -47,6 +47,13 @@ def query(path, *flags):
     return pa.ipc.open_stream(done.stdout).read_all()
 
 
+def stats(path, *flags):
+    """What `spq query` reads to give its rows."""
+    command = [SPQ, "query", str(path), "--to", "arrow", "--stats", *map(str, flags)]
+    done = subprocess.run(command, capture_output=True, check=True)
+    return json.loads(done.stderr.splitlines()[-1])
+
+
 def bbox_flag(window):
     return "--bbox=" + ",".join(repr(float(edge)) for edge in window)
 
@@ -60,6 +67,19 @@ def duck(spatial=False):
 
         folder = Path(duckdb_extension_spatial.__file__).parent
         connection.load_extension(str(next(folder.rglob("spatial.duckdb_extension"))))
+    return connection
+
+
+def duck_on(s3):
+    """One that reads from this S3 server."""
+    import duckdb_extension_httpfs
+
+    connection, folder = duck(), Path(duckdb_extension_httpfs.__file__).parent
+    connection.load_extension(str(next(folder.rglob("httpfs.duckdb_extension"))))
+    connection.sql(
+        "CREATE SECRET (TYPE s3, KEY_ID 'dummy', SECRET 'dummy', REGION 'us-east-1', "
+        f"ENDPOINT '{s3.url.removeprefix('http://')}', URL_STYLE 'path', USE_SSL false)"
+    )
     return connection
 
 
