@@ -1,22 +1,16 @@
-import os
 import threading
 
-import boto3
 import numpy as np
 import pyarrow as pa
 import pytest
-from moto.core import DEFAULT_ACCOUNT_ID
-from moto.s3.models import s3_backends
-from servers import S3, Handler, Server
+from servers import S3, Handler, Server, forget_credentials
 from tools import convert
 
 
 @pytest.fixture(autouse=True, scope="session")
 def only_loopback():
     """No test inherits credentials or a proxy, so none can reach beyond its own servers."""
-    for name in list(os.environ):
-        if name.startswith(("AWS_", "AZURE_", "GOOGLE_")) or name.lower().endswith("_proxy"):
-            del os.environ[name]
+    forget_credentials()
 
 
 @pytest.fixture(scope="session")
@@ -46,18 +40,9 @@ def http(large):
 def s3(monkeypatch):
     """A client of a server that has an empty bucket `maps`."""
     server = S3()
-    settings = {
-        "AWS_ENDPOINT_URL": server.url,
-        "AWS_ACCESS_KEY_ID": "dummy",
-        "AWS_SECRET_ACCESS_KEY": "dummy",
-        "AWS_DEFAULT_REGION": "us-east-1",
-        "AWS_EC2_METADATA_DISABLED": "true",
-    }
-    for name, value in settings.items():
+    for name, value in server.settings.items():
         monkeypatch.setenv(name, value)
-    s3_backends[DEFAULT_ACCOUNT_ID]["aws"].reset()
-    client = boto3.client("s3", endpoint_url=server.url)
-    client.create_bucket(Bucket="maps")
+    client = server.empty_bucket()
     client.server = server
     yield client
     server.server.shutdown()

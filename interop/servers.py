@@ -2,6 +2,7 @@
 
 import collections
 import logging
+import os
 import re
 import threading
 import time
@@ -9,13 +10,23 @@ import zlib
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import unquote
 
+import boto3
 from botocore.auth import S3SigV4Auth
 from botocore.awsrequest import AWSRequest
 from botocore.credentials import Credentials
+from moto.core import DEFAULT_ACCOUNT_ID
 from moto.moto_server.werkzeug_app import create_backend_app
+from moto.s3.models import s3_backends
 from werkzeug.http import http_date
 from werkzeug.serving import make_server
 from werkzeug.wrappers import Request, Response
+
+
+def forget_credentials():
+    """Takes the stores' settings and any proxy out of the environment."""
+    for name in list(os.environ):
+        if name.startswith(("AWS_", "AZURE_", "GOOGLE_")) or name.lower().endswith("_proxy"):
+            del os.environ[name]
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -84,6 +95,24 @@ class S3:
         self.server = make_server("127.0.0.1", 0, self.answer, threaded=True)
         self.url = f"http://127.0.0.1:{self.server.server_port}"
         threading.Thread(target=self.server.serve_forever, args=[0.01], daemon=True).start()
+
+    @property
+    def settings(self):
+        """The environment that points clients here, and nowhere else."""
+        return {
+            "AWS_ENDPOINT_URL": self.url,
+            "AWS_ACCESS_KEY_ID": "dummy",
+            "AWS_SECRET_ACCESS_KEY": "dummy",
+            "AWS_DEFAULT_REGION": "us-east-1",
+            "AWS_EC2_METADATA_DISABLED": "true",
+        }
+
+    def empty_bucket(self):
+        """Leaves only the bucket `maps`, and returns a client. The settings must be in force."""
+        s3_backends[DEFAULT_ACCOUNT_ID]["aws"].reset()
+        client = boto3.client("s3", endpoint_url=self.url)
+        client.create_bucket(Bucket="maps")
+        return client
 
     def is_signed(self, request):
         stated = dict(part.split("=") for part in request.headers["Authorization"][17:].split(", "))

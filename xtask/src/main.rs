@@ -13,10 +13,12 @@ enum Task {
     BenchDatasets(bench::Args),
     /// Measure time and memory on inputs far larger than the memory budget
     BenchLarge(bench::large::Args),
+    /// Measure cuts from an S3 server on loopback, beside DuckDB and pyarrow, and a window on 10,000 files
+    BenchStores(python::PassedOn),
     /// Check spq against pyarrow, DuckDB, Polars, GeoPandas and GDAL
-    Interop(python::PytestArgs),
+    Interop(python::PassedOn),
     /// Build the wheel and test it in a new environment
-    Python(python::PytestArgs),
+    Python(python::PassedOn),
     /// Fuzz the parsers
     Fuzz(fuzz::Args),
 }
@@ -25,6 +27,7 @@ fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::BenchDatasets(args) => bench::run(&args),
         Task::BenchLarge(args) => bench::large::run(&args),
+        Task::BenchStores(args) => python::bench_stores(&args),
         Task::Interop(args) => python::interop(&args),
         Task::Python(args) => python::wheel(&args),
         Task::Fuzz(args) => fuzz::run(&args),

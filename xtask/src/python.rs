@@ -72,26 +72,34 @@ pub(crate) fn spq() -> Result<PathBuf> {
 }
 
 #[derive(clap::Args)]
-pub(crate) struct PytestArgs {
-    /// Passed on to pytest
+pub(crate) struct PassedOn {
+    /// Passed on to pytest, or to the benchmark's script
     #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
-    pytest: Vec<String>,
+    rest: Vec<String>,
 }
 
-pub(crate) fn interop(args: &PytestArgs) -> Result<()> {
+pub(crate) fn interop(args: &PassedOn) -> Result<()> {
     let mut pytest = Command::new(environment("interop/requirements.txt")?);
     let old_python = interpreter(&target().join("python-old"))?;
     run(install(&old_python).arg(root().join("interop/old-readers.txt")))?;
     run(pytest
         .args(["-m", "pytest"])
-        .args(&args.pytest)
+        .args(&args.rest)
         .env("OLD_PYTHON", old_python)
         .env("SPQ", spq()?)
         .current_dir(root().join("interop")))
 }
 
+/// It shares the interop tests' servers and judges.
+pub(crate) fn bench_stores(args: &PassedOn) -> Result<()> {
+    run(Command::new(environment("interop/requirements.txt")?)
+        .arg(root().join("interop/bench_stores.py"))
+        .args(&args.rest)
+        .env("SPQ", spq()?))
+}
+
 /// Tests the wheel as a user gets it: installed where the checkout's source cannot be imported.
-pub(crate) fn wheel(args: &PytestArgs) -> Result<()> {
+pub(crate) fn wheel(args: &PassedOn) -> Result<()> {
     let (package, wheels) = (root().join("crates/spatial-parquet-py"), target().join("wheels"));
     let _ = std::fs::remove_dir_all(&wheels);
     run(Command::new(environment(".ci/requirements.txt")?)
@@ -106,7 +114,7 @@ pub(crate) fn wheel(args: &PytestArgs) -> Result<()> {
     run(Command::new(python)
         .args(["-m", "pytest"])
         .arg(package.join("tests"))
-        .args(&args.pytest)
+        .args(&args.rest)
         .env("SPQ", spq()?)
         .current_dir(outside.path()))
 }

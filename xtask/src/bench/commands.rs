@@ -1,6 +1,5 @@
 //! Whole `spq` processes, beside DuckDB and GDAL.
 
-use std::io::{BufRead, BufReader, Write};
 use std::path::Path;
 use std::process::{Command, Stdio};
 
@@ -11,6 +10,7 @@ use super::dataset::{Dataset, Table};
 use super::measure::race;
 use super::ours;
 use super::report::{Heading, Report};
+use super::rivals::process::Rivals;
 use crate::python;
 
 const DUCKDB: Heading = Heading {
@@ -29,18 +29,7 @@ const GDAL: Heading = Heading {
 /// Races `spq convert input` against a line of work for `rivals.py`, and checks both. Returns the times
 /// and our output's size.
 fn against(dataset: &Dataset, input: &Path, request: &serde_json::Value) -> Result<[f64; 3]> {
-    let mut rival = Command::new(python::environment("xtask/requirements.txt")?);
-    let mut rival = rival
-        .arg(python::root().join("xtask/rivals.py"))
-        .stdin(Stdio::piped())
-        .stdout(Stdio::piped())
-        .spawn()?;
-    let (mut to, mut from) = (
-        rival.stdin.take().context("no pipe")?,
-        BufReader::new(rival.stdout.take().context("no pipe")?).lines(),
-    );
-    from.next().context("rivals.py did not start")??;
-
+    let mut rivals = Rivals::start()?;
     let (spq, output) = (python::spq()?, dataset.path("converted.parquet"));
     let [ours, theirs] = race([
         &mut || {
@@ -53,14 +42,11 @@ fn against(dataset: &Dataset, input: &Path, request: &serde_json::Value) -> Resu
             )
         },
         &mut || {
-            writeln!(to, "{request}")?;
-            let rows: u64 = from.next().context("rivals.py failed")??.parse()?;
+            let rows = rivals.ask(request)?;
             ensure!(rows == dataset.rows, "the rival had {rows} rows");
             Ok(())
         },
     ])?;
-    drop(to);
-    rival.wait()?;
     let converted = Reader::open(&output)?;
     // A Shapefile turns rings round.
     if input.extension().is_some_and(|extension| extension == "shp") {

@@ -11,6 +11,7 @@ mod paper_baselines;
 mod paper_sorting;
 mod report;
 mod rivals;
+mod selections;
 mod sizes;
 mod speed;
 mod tiles;
@@ -31,6 +32,7 @@ const EXPERIMENTS: &[(&str, Experiment)] = &[
     ("codecs", codecs::run),
     ("speed", speed::run),
     ("windows", windows::small),
+    ("where", selections::run),
     ("duckdb", commands::against_duckdb),
     ("gdal", commands::against_gdal),
     ("baselines", paper_baselines::run),

@@ -5,3 +5,4 @@ pub(super) mod geoparquet;
 pub(super) mod gorilla;
 pub(super) mod native;
 pub(super) mod pco;
+pub(super) mod process;

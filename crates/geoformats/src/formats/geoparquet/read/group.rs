@@ -20,6 +20,8 @@ use crate::table::from_arrow::Converter;
 use crate::{Error, Result};
 
 const LEAST_STEP: u64 = 64 << 10;
+/// An offset index that is shorter has one page, or two tiny ones, and so can save nothing.
+const SHORTEST_USEFUL_INDEX: i32 = 22;
 
 /// What all row groups of a file are read by.
 pub(super) struct Reading {
@@ -67,6 +69,10 @@ impl Reading {
         let boxes = self.region_for(group).and(self.bounds.leaves_in(metadata));
         let mut statistics = Pruner(self.file.footer.file_metadata()).leaves(&group.predicate);
         statistics.extend(boxes.iter().flat_map(|boxes| boxes.leaves.concat()));
+        let is_paged = |leaf: &usize| {
+            metadata.column(*leaf).offset_index_length() >= Some(SHORTEST_USEFUL_INDEX)
+        };
+        statistics.retain(is_paged);
         let is_whole = boxes.is_none()
             && group.predicate.as_constant().is_some()
             && self.most_rows >= metadata.num_rows() as usize;
@@ -76,7 +82,10 @@ impl Reading {
             .iter()
             .filter(|_| !is_whole)
             .flat_map(|&column| self.file.leaves(column));
-        Wanted { locations: read.chain(statistics.iter().copied()).collect(), statistics }
+        Wanted {
+            locations: read.filter(is_paged).chain(statistics.iter().copied()).collect(),
+            statistics,
+        }
     }
 
     /// `held` may have its page index already.
