@@ -37,7 +37,7 @@ pub(crate) struct Input {
 pub(crate) enum Source {
     Spatial(spatial_parquet::Reader),
     /// A reader serves one scan. Later ones open the file again, if there is one.
-    Other(Mutex<Option<Box<geoformats::Reader>>>, Option<(Found, geoformats::ReadOptions)>),
+    Other(Mutex<Option<Box<geoformats::Reader>>>, Option<Box<(Found, geoformats::ReadOptions)>>),
     /// Its footer has shown that it has no row in the region.
     RuledOut,
 }
@@ -153,14 +153,17 @@ impl Input {
         };
         match bytes_left {
             Some(0) if region.is_some() => input,
-            _ => Input { source: Source::Other(Some(reader.into()).into(), file), ..input },
+            _ => Input {
+                source: Source::Other(Some(reader.into()).into(), file.map(Box::new)),
+                ..input
+            },
         }
     }
 
     /// The reader of a format other than Spatial Parquet.
     pub(crate) fn take_reader(&self) -> Result<Option<geoformats::Reader>> {
         let Source::Other(reader, file) = &self.source else { return Ok(None) };
-        match (reader.lock().unwrap_or_else(PoisonError::into_inner).take(), file) {
+        match (reader.lock().unwrap_or_else(PoisonError::into_inner).take(), file.as_deref()) {
             (Some(reader), _) => Ok(Some(*reader)),
             (_, Some((file, options))) => Ok(Some(geoformats::Reader::from_found(file, options)?)),
             _ => Err(Error::in_input(&self.name, "it can be read only once")),

@@ -3,28 +3,9 @@ use std::path::Path;
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use geoformats::{rewind_rings, round_coordinates};
-use spatial_parquet::ReadStats;
 
 use crate::output::Output;
-use crate::{Error, Options, Result, Table};
-
-/// What a conversion did.
-#[derive(Debug, Clone, Default)]
-#[non_exhaustive]
-pub struct Report {
-    /// Rows written.
-    pub rows: u64,
-    /// Bytes written.
-    pub bytes: u64,
-    /// The size of the inputs, as far as it is known.
-    pub input_bytes: u64,
-    /// Invalid rows that were left out.
-    pub skipped: u64,
-    /// What was read of the inputs.
-    pub read: ReadStats,
-    /// What was assumed of the inputs, and what the output could not hold.
-    pub warnings: Vec<String>,
-}
+use crate::{Error, Options, Report, Result, Table};
 
 fn tick(progress: &mut impl FnMut(f64) -> bool, fraction: f64) -> Result<()> {
     if progress(fraction) { Ok(()) } else { Err(Error::Interrupted) }

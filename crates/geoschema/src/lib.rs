@@ -7,6 +7,7 @@ mod columns;
 mod error;
 mod from_traits;
 mod paper;
+mod raw;
 #[cfg(feature = "proptest")]
 #[doc(hidden)]
 pub mod strategies;
@@ -19,9 +20,10 @@ mod winding;
 pub mod wkb;
 
 pub use bbox::Bbox;
-pub use columns::{Columns, RawColumns};
+pub use columns::Columns;
 pub use error::Error;
 pub use paper::PaperColumns;
+pub use raw::RawColumns;
 pub use types::{Dims, GeometryType, Kind};
 pub use view::{Coord, GeometryRef};
 pub use winding::Wound;

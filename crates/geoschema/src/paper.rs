@@ -1,4 +1,4 @@
-use crate::columns::span;
+use crate::raw::span;
 use crate::validate::{offsets_cover, require};
 use crate::{Columns, Dims, Error, GeometryRef, GeometryType, Kind, RawColumns, Wound};
 

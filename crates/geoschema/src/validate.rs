@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use crate::columns::span;
-use crate::{Columns, Dims, Error, GeometryType, Kind, MAX_DEPTH, RawColumns};
+use crate::raw::span;
+use crate::{Dims, Error, GeometryType, Kind, MAX_DEPTH, RawColumns};
 
 pub(crate) fn require(holds: bool, otherwise: &'static str) -> Result<(), Error> {
     if holds { Ok(()) } else { Err(Error::Inconsistent(otherwise)) }
@@ -22,23 +22,8 @@ pub(crate) fn offsets_cover(offsets: &[u32], len: usize, total: usize) -> bool {
         && offsets.iter().zip(&offsets[1..]).fold(true, |rising, (a, b)| rising & (a <= b))
 }
 
-pub(crate) fn columns(raw: RawColumns) -> Result<Columns, Error> {
-    let dims = structure(&raw)?;
-    with_dims(raw, dims)
-}
-
-pub(crate) fn dropping_unused_axes(mut raw: RawColumns) -> Result<Columns, Error> {
-    let dims = structure(&raw)?;
-    for (axis, used) in [(&mut raw.z, dims.has_z()), (&mut raw.m, dims.has_m())] {
-        if !used {
-            *axis = Vec::new();
-        }
-    }
-    with_dims(raw, dims)
-}
-
 /// Returns the dimensions in use.
-fn structure(raw: &RawColumns) -> Result<Dims, Error> {
+pub(crate) fn structure(raw: &RawColumns) -> Result<Dims, Error> {
     let (rows, parts) = (raw.types.len(), raw.coord_offsets.len().saturating_sub(1));
     require(offsets_cover(&raw.part_offsets, rows, parts), "part offsets do not cover the parts")?;
     require(
@@ -53,15 +38,14 @@ fn structure(raw: &RawColumns) -> Result<Dims, Error> {
     uniform(raw).map_or_else(|| row_by_row(raw), Ok)
 }
 
-fn with_dims(raw: RawColumns, dims: Dims) -> Result<Columns, Error> {
+pub(crate) fn axes(raw: &RawColumns, dims: Dims) -> Result<(), Error> {
     let expected = |present: bool| if present { raw.x.len() } else { 0 };
     require(
         raw.y.len() == raw.x.len()
             && raw.z.len() == expected(dims.has_z())
             && raw.m.len() == expected(dims.has_m()),
         "the coordinate arrays differ in length",
-    )?;
-    Ok(Columns { raw, dims })
+    )
 }
 
 /// Accepts the usual column, valid and all of one type with no shapes, in vectorised passes.

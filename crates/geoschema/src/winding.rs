@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::columns::span;
+use crate::raw::span;
 use crate::validate::{self, offsets_cover, require};
 use crate::{Columns, Error, GeometryRef, GeometryType, Kind, RawColumns};
 
@@ -84,7 +84,7 @@ impl Wound {
                 reverse(&mut raw, parts.start + part as usize);
             }
         }
-        validate::dropping_unused_axes(RawColumns { shapes, shape_offsets, ..raw })
+        dropping_unused_axes(RawColumns { shapes, shape_offsets, ..raw })
     }
 
     fn mark(&mut self, tag: u32, value: usize) {
@@ -165,4 +165,14 @@ fn reverse(raw: &mut RawColumns, part: usize) {
             axis[coords.clone()].reverse();
         }
     }
+}
+
+fn dropping_unused_axes(mut raw: RawColumns) -> Result<Columns, Error> {
+    let dims = validate::structure(&raw)?;
+    for (axis, used) in [(&mut raw.z, dims.has_z()), (&mut raw.m, dims.has_m())] {
+        if !used {
+            *axis = Vec::new();
+        }
+    }
+    validate::axes(&raw, dims).map(|()| Columns { raw, dims })
 }

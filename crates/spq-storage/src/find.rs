@@ -1,22 +1,14 @@
 //! From paths and URLs to the files that they stand for.
 
+use std::io;
 use std::path::{Path, PathBuf};
 
 use crate::found::Place;
 use crate::location::as_url;
-use crate::{Found, Result, concurrently, local, partitions};
+use crate::{Error, Found, Listing, REMOTE_TAIL, Result, concurrently, local, partitions};
 
 /// Beyond this many, files are opened anew for each read, to stay under the limit on handles.
 const MOST_HANDLES: usize = 32;
-
-/// What some paths stand for.
-#[derive(Default)]
-pub struct Listing {
-    /// The files of the table, in order. There is at least one.
-    pub files: Vec<Found>,
-    /// The indexes of their folders.
-    pub indexes: Vec<Found>,
-}
 
 /// The folder that `path` starts from, and what is there.
 fn find_one(path: &Path) -> Result<(PathBuf, Listing)> {
@@ -48,7 +40,7 @@ pub fn find(paths: &[&Path]) -> Result<Listing> {
         all.indexes.extend(listing.indexes);
     }
     if all.files.is_empty() {
-        return Err(crate::Error::argument(if paths.is_empty() {
+        return Err(Error::argument(if paths.is_empty() {
             "there are no files to open"
         } else {
             "a folder's index has no rows; name the folder"
@@ -64,4 +56,27 @@ pub fn find(paths: &[&Path]) -> Result<Listing> {
         }
     }
     Ok(all)
+}
+
+impl Found {
+    /// On a server, the file of the same name with another extension, if there is one.
+    pub fn beside(&self, extension: &str) -> Result<Option<Found>> {
+        let Place::Remote { url, .. } = &self.place else { return Ok(None) };
+        let is_web = url.to_ascii_lowercase().starts_with("http");
+        let (path, query) = url.split_at(url.find('?').filter(|_| is_web).unwrap_or(url.len()));
+        let Some((stem, _)) = path.rsplit_once('.').filter(|(_, own)| !own.contains('/')) else {
+            return Ok(None);
+        };
+        let listing = find(&[Path::new(&format!("{stem}.{extension}{query}"))]);
+        match listing.and_then(|listing| {
+            listing.files[0].open(REMOTE_TAIL).map(|_| listing.files[0].clone())
+        }) {
+            // Who may not list a bucket is refused where there is nothing.
+            Err(Error {
+                kind: Some(io::ErrorKind::NotFound | io::ErrorKind::PermissionDenied),
+                ..
+            }) => Ok(None),
+            found => found.map(Some),
+        }
+    }
 }

@@ -39,6 +39,15 @@ pub(crate) enum Place {
     },
 }
 
+/// What some paths stand for.
+#[derive(Default)]
+pub struct Listing {
+    /// The files of the table, in order. There is at least one.
+    pub files: Vec<Found>,
+    /// The indexes of their folders.
+    pub indexes: Vec<Found>,
+}
+
 /// What changes whenever a file does.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Stamp {
@@ -138,26 +147,5 @@ impl Found {
         }
         file.write_all(&tail)?;
         Ok(file.into())
-    }
-
-    /// On a server, the file of the same name with another extension, if there is one.
-    pub fn beside(&self, extension: &str) -> Result<Option<Found>> {
-        let Place::Remote { url, .. } = &self.place else { return Ok(None) };
-        let is_web = url.to_ascii_lowercase().starts_with("http");
-        let (path, query) = url.split_at(url.find('?').filter(|_| is_web).unwrap_or(url.len()));
-        let Some((stem, _)) = path.rsplit_once('.').filter(|(_, own)| !own.contains('/')) else {
-            return Ok(None);
-        };
-        let listing = crate::find(&[Path::new(&format!("{stem}.{extension}{query}"))]);
-        match listing.and_then(|listing| {
-            listing.files[0].open(REMOTE_TAIL).map(|_| listing.files[0].clone())
-        }) {
-            // Who may not list a bucket is refused where there is nothing.
-            Err(Error {
-                kind: Some(io::ErrorKind::NotFound | io::ErrorKind::PermissionDenied),
-                ..
-            }) => Ok(None),
-            found => found.map(Some),
-        }
     }
 }

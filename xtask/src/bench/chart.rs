@@ -5,8 +5,6 @@ use std::path::Path;
 use anyhow::Result;
 use plotters::prelude::*;
 
-use super::report::Table;
-
 const COLOURS: [RGBColor; 10] = [
     RGBColor(213, 94, 0),
     RGBColor(0, 114, 178),
@@ -41,35 +39,33 @@ fn canvas<'a>(
 }
 
 /// A line of dots for each row, on a logarithmic axis.
-pub(super) fn dots(table: &Table, path: &Path) -> Result<()> {
-    let area = canvas(path, 100 + 30 * table.rows.len().max(5) as u32, table.columns.iter())?;
-    let values = || {
-        table.rows.iter().flat_map(|(_, values)| values).copied().filter(|value| value.is_normal())
-    };
+pub(super) fn dots(
+    title: &str,
+    columns: &[String],
+    rows: &[(String, Vec<f64>)],
+    path: &Path,
+) -> Result<()> {
+    let area = canvas(path, 100 + 30 * rows.len().max(5) as u32, columns.iter())?;
+    let values =
+        || rows.iter().flat_map(|(_, values)| values).copied().filter(|value| value.is_normal());
     let (least, most) =
         (values().reduce(f64::min).unwrap_or(1.0), values().reduce(f64::max).unwrap_or(1.0));
-    let last = table.rows.len() as i32 - 1;
+    let last = rows.len() as i32 - 1;
     let mut builder = ChartBuilder::on(&area);
-    builder
-        .caption(table.heading.title, (FONT, 20))
-        .margin(10)
-        .x_label_area_size(25)
-        .y_label_area_size(150);
+    builder.caption(title, (FONT, 20)).margin(10).x_label_area_size(25).y_label_area_size(150);
     let mut chart = builder
         .build_cartesian_2d((least / 1.2..most * 1.2).log_scale().base(2.0), -1..last + 1)?;
-    let name = |row: &i32| {
-        table.rows.get((last - row) as usize).map_or(String::new(), |(name, _)| name.clone())
-    };
+    let name =
+        |row: &i32| rows.get((last - row) as usize).map_or(String::new(), |(name, _)| name.clone());
     let mut mesh = chart.configure_mesh();
     mesh.max_light_lines(0)
-        .y_labels(table.rows.len() + 2)
+        .y_labels(rows.len() + 2)
         .y_label_formatter(&name)
         .x_label_formatter(&f64::to_string)
         .label_style((FONT, 14))
         .draw()?;
-    for (column, colour) in COLOURS.iter().cycle().enumerate().take(table.columns.len()) {
-        let points =
-            table.rows.iter().zip(0..).map(|((_, values), row)| (values[column], last - row));
+    for (column, colour) in COLOURS.iter().cycle().enumerate().take(columns.len()) {
+        let points = rows.iter().zip(0..).map(|((_, values), row)| (values[column], last - row));
         chart.draw_series(
             points
                 .filter(|(value, _)| value.is_normal())

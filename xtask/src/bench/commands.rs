@@ -6,11 +6,12 @@ use std::process::{Command, Stdio};
 use anyhow::{Context, Result, ensure};
 use spatial_parquet::Reader;
 
-use super::dataset::{Dataset, Table};
+use super::dataset::Dataset;
 use super::measure::race;
 use super::ours;
 use super::report::{Heading, Report};
 use super::rivals::process::Rivals;
+use super::table::Table;
 use crate::python;
 
 const DUCKDB: Heading = Heading {

@@ -14,6 +14,7 @@ mod rivals;
 mod selections;
 mod sizes;
 mod speed;
+mod table;
 mod tiles;
 mod windows;
 

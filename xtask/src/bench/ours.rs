@@ -7,7 +7,7 @@ use arrow_array::RecordBatch;
 use geoschema::{Columns, RawColumns};
 use spatial_parquet::{Bbox, Query, ReadStats, Reader, Sort, WriteOptions, Writer};
 
-use super::dataset::Table;
+use super::table::Table;
 
 pub(super) fn write(table: &Table, options: WriteOptions) -> Result<Vec<u8>> {
     let mut file = Vec::new();

@@ -82,7 +82,7 @@ fn gzipped(path: &Path) -> Result<f64> {
 /// Bytes, bytes with gzip, and the times to write and read; all NaN if the format cannot hold the data.
 fn other_format(
     dataset: &Dataset,
-    table: &super::dataset::Table,
+    table: &super::table::Table,
     extensions: &[&str],
 ) -> Result<[f64; 4]> {
     let path = dataset.path("baseline").with_extension(extensions[0]);

@@ -5,9 +5,10 @@ use std::process::Command;
 use anyhow::Result;
 use spatial_parquet::{Codec, Compression, Layout, Reader, Scale, Sort, WriteOptions};
 
-use super::dataset::{Dataset, Table};
+use super::dataset::Dataset;
 use super::measure::{median, once};
 use super::report::{Heading, Report};
+use super::table::Table;
 use super::{chart, ours, windows};
 use crate::python;
 

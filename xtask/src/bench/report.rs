@@ -158,7 +158,12 @@ impl Report {
         for table in &self.tables {
             table.markdown(&mut markdown)?;
             if table.heading.charted {
-                chart::dots(table, &self.folder.join(table.chart_name()))?;
+                chart::dots(
+                    table.heading.title,
+                    &table.columns,
+                    &table.rows,
+                    &self.folder.join(table.chart_name()),
+                )?;
             }
         }
         println!("{markdown}");

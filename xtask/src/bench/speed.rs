@@ -6,11 +6,12 @@ use anyhow::{Result, ensure};
 use geoschema::Columns;
 use spatial_parquet::{Sort, WriteOptions};
 
-use super::dataset::{Dataset, Table};
+use super::dataset::Dataset;
 use super::measure::race;
 use super::ours;
 use super::report::{Heading, Report};
 use super::rivals::geoparquet;
+use super::table::Table;
 
 const SPEED: Heading = Heading {
     title: "Writing and reading",

@@ -6,7 +6,7 @@
 use super::copies::distance;
 use super::flags::for_each_set;
 use super::pairs::{JUMP, tag, tag_of};
-use super::scratch;
+use super::scratch::scratch;
 use crate::Error;
 use crate::bits::zigzag;
 use crate::error::require;

@@ -1,6 +1,6 @@
 //! Points that the block has had before: junctions, shared walls and shared borders.
 
-use super::scratch;
+use super::scratch::scratch;
 use crate::bits::{width, zigzag};
 
 /// A copy's distance is stored as one of these, or else as itself. Along a shared border the

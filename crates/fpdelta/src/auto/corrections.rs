@@ -1,6 +1,7 @@
 //! What to add to the bits of lattice points that are not exact.
 
-use super::{pairs, scratch};
+use super::pairs;
+use super::scratch::scratch;
 use crate::error::require;
 use crate::input::{Input, put_varint};
 use crate::{Error, huffman, ints};

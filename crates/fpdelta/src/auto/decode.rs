@@ -8,7 +8,8 @@ use super::lattice::dequantise;
 use super::pairs::{self, JUMP, tag, tag_of};
 use super::predict::{Predictor, undo_square};
 use super::runs::{Runs, copy_with_slack};
-use super::{corrections, repeats, scratch};
+use super::scratch::scratch;
+use super::{corrections, repeats};
 
 use crate::huffman::{self, SLACK};
 use crate::input::Input;

@@ -1,6 +1,6 @@
-use super::MAX_BLOCK;
 use super::lattice::Lattice;
 use super::predict::Predictor;
+use super::runs::MAX_BLOCK;
 use crate::Error;
 use crate::bits::{unzigzag, zigzag};
 use crate::error::require;

@@ -18,12 +18,11 @@ mod pairs;
 mod predict;
 mod repeats;
 mod runs;
+mod scratch;
 
+use self::runs::MAX_BLOCK;
 use crate::Error;
 use crate::input::Input;
-
-/// The most values in a block, which lets positions inside one be 16 bits.
-const MAX_BLOCK: usize = 1 << 16;
 
 /// Appends the points `(x[i], y[i])` to `out`.
 pub fn encode_xy(x: &[f64], y: &[f64], runs: &[u32], out: &mut Vec<u8>) -> Result<(), Error> {
@@ -105,12 +104,4 @@ fn grow(values: &mut Vec<f64>, more: usize) -> &mut [u64] {
     let start = values.len();
     values.resize(start + more, 0.0);
     bytemuck::cast_slice_mut(&mut values[start..])
-}
-
-/// The first `len` items of a scratch buffer, holding whatever was there.
-fn scratch<T: Copy + Default>(buffer: &mut Vec<T>, len: usize) -> &mut [T] {
-    if buffer.len() < len {
-        buffer.resize(len, T::default());
-    }
-    &mut buffer[..len]
 }

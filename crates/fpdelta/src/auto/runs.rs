@@ -2,8 +2,10 @@
 
 use std::ops::Range;
 
-use super::MAX_BLOCK;
 use crate::Error;
+
+/// The most values in a block, which lets positions inside one be 16 bits.
+pub(super) const MAX_BLOCK: usize = 1 << 16;
 
 /// Checks the caller's runs and returns the number of values that they cover.
 pub(super) fn total(runs: &[u32]) -> Result<usize, Error> {

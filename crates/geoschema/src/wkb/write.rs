@@ -1,7 +1,7 @@
 use std::ops::Range;
 
 use super::EMPTY_POINT_BITS;
-use crate::columns::span;
+use crate::raw::span;
 use crate::{Columns, Dims, GeometryRef, GeometryType, Kind, RawColumns};
 
 const HEADER: usize = 5;

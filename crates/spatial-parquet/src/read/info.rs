@@ -8,7 +8,7 @@ use spq_pages::Wanted;
 use spq_select::{Outline, around};
 use spq_storage::{Counters, contain_panic};
 
-use super::Reader;
+use super::dataset::Dataset;
 use super::index::GroupIndex;
 use crate::descriptor::Tally;
 use crate::{Codec, Crs, GeometryField, Layout, Result, Sort};
@@ -91,9 +91,9 @@ pub struct RowGroupInfo {
     pub folders: Vec<(String, Option<String>)>,
 }
 
-pub(super) fn pages(reader: &Reader) -> Result<Vec<PageInfo>> {
+pub(super) fn pages(dataset: &Dataset) -> Result<Vec<PageInfo>> {
     let mut pages = Vec::new();
-    for file in reader.dataset.files.iter() {
+    for file in dataset.files.iter() {
         let wanted = Wanted {
             locations: file.data_leaves(file.primary).collect(),
             statistics: file.boxes.leaves.concat(),
@@ -218,31 +218,29 @@ fn common<T: PartialEq>(mut values: impl Iterator<Item = Option<T>>) -> Option<T
     values.all(|value| value.as_ref() == Some(&first)).then_some(first)
 }
 
-fn bounds(reader: &Reader) -> Option<Bbox> {
+fn bounds(dataset: &Dataset) -> Option<Bbox> {
     around(
-        reader
-            .dataset
+        dataset
             .files
             .iter()
             .flat_map(|file| file.groups_with_rows().map(|group| file.group_box(group))),
     )
 }
 
-pub(super) fn outline(reader: &Reader) -> Outline {
-    let info = describe(reader);
+pub(super) fn outline(dataset: &Dataset) -> Outline {
+    let info = describe(dataset);
     let geometry = info.columns[info.primary].geometry.as_ref();
     Outline {
         format: "Spatial Parquet",
-        schema: reader.schema(),
+        schema: dataset.schema.clone(),
         rows: info.rows,
         row_groups: info.row_groups,
-        pages: reader
-            .dataset
+        pages: dataset
             .files
             .iter()
             .map(|file| file.pages(file.primary))
             .fold(0, u64::saturating_add),
-        bounds: bounds(reader),
+        bounds: bounds(dataset),
         stated_extent: None,
         types: geometry.and_then(|own| own.types.clone()).map(|types| types.into_iter().collect()),
         vertices: geometry.and_then(|own| own.vertices),
@@ -251,8 +249,8 @@ pub(super) fn outline(reader: &Reader) -> Outline {
     }
 }
 
-pub(super) fn describe(reader: &Reader) -> Info {
-    let files = || reader.dataset.files.iter();
+pub(super) fn describe(dataset: &Dataset) -> Info {
+    let files = || dataset.files.iter();
     // Another tool's file may have kept our totals and dropped rows.
     let is_counted = files().all(|file| file.seal.is_some());
     let groups = || {
@@ -263,7 +261,7 @@ pub(super) fn describe(reader: &Reader) -> Info {
             &file.metadata.row_group(group).columns()
                 [file.columns.get(index).map_or(0..0, |column| column.leaves.clone())]
         });
-        let geometry = reader.dataset.files[0].described(index).map(|_| {
+        let geometry = dataset.files[0].described(index).map(|_| {
             let mut tally = Tally::default();
             files()
                 .filter_map(|file| file.described(index))
@@ -291,12 +289,12 @@ pub(super) fn describe(reader: &Reader) -> Info {
         layout: common(files().map(|file| Some(file.layout))),
         codec: common(files().map(|file| file.descriptor.codec.as_ref()?.parse().ok())),
         sort: common(files().map(|file| file.descriptor.sort.parse().ok())),
-        files: reader.dataset.files.len(),
+        files: dataset.files.len(),
         bytes: files().map(|file| file.fetcher.size).sum(),
         rows: files().map(|file| file.rows()).sum(),
         row_groups: groups().count(),
-        extent: bounds(reader).filter(|all| !all.is_empty()),
-        primary: reader.dataset.files[0].primary,
-        columns: reader.dataset.schema.fields().iter().enumerate().map(column).collect(),
+        extent: bounds(dataset).filter(|all| !all.is_empty()),
+        primary: dataset.files[0].primary,
+        columns: dataset.schema.fields().iter().enumerate().map(column).collect(),
     }
 }

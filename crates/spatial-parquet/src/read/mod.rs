@@ -83,12 +83,12 @@ impl Reader {
 
     /// What the footer says. This reads nothing more.
     pub fn info(&self) -> Info {
-        info::describe(self)
+        info::describe(&self.dataset)
     }
 
     /// The pages of the primary geometry, in order. This reads the page indexes.
     pub fn pages(&self) -> Result<Vec<PageInfo>> {
-        info::pages(self)
+        info::pages(&self.dataset)
     }
 
     /// The row groups that may hold matching rows, by the footers alone.
@@ -120,12 +120,12 @@ impl Reader {
 
     /// The matching rows, with geometry as little-endian ISO WKB.
     pub fn scan(&self, query: &Query) -> Result<Scan<RecordBatch>> {
-        Scan::new(self, query, scan::RECORD_BATCHES)
+        Scan::new(&self.dataset, query, scan::RECORD_BATCHES)
     }
 
     /// The matching rows, with the primary geometry as the arrays that the pages decode to.
     pub fn scan_coordinates(&self, query: &Query) -> Result<Scan<GeometryBatch>> {
-        Scan::new(self, query, scan::GEOMETRY_BATCHES)
+        Scan::new(&self.dataset, query, scan::GEOMETRY_BATCHES)
     }
 
     /// The number of matching rows, and what counting them read. It reads only what the query tests.
@@ -163,7 +163,7 @@ impl Reader {
     }
 
     pub fn outline(&self) -> Outline {
-        info::outline(self)
+        info::outline(&self.dataset)
     }
 }
 

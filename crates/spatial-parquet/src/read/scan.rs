@@ -5,11 +5,12 @@ use arrow_array::{RecordBatch, RecordBatchIterator, RecordBatchReader};
 use arrow_schema::SchemaRef;
 use spq_storage::{Counters, Pipeline, REMOTE_REQUESTS, ReadStats, concurrently, contain_panic};
 
+use super::dataset::Dataset;
 use super::file::OpenFile;
+use super::plan;
 use super::plan::Survivor;
 use super::request::Request;
 use super::task::{GeometryBatch, Task};
-use super::{Reader, plan};
 use crate::{Error, Query, Result};
 
 /// Below this many pages in all, one thread is done before another would have woken.
@@ -40,7 +41,7 @@ pub(super) const GEOMETRY_BATCHES: Form<GeometryBatch> = Form {
 /// The batches that match a query, in file order. Other threads decode a little way ahead. After an
 /// error it yields nothing more.
 pub struct Scan<T> {
-    reader: Reader,
+    dataset: Arc<Dataset>,
     form: Form<T>,
     pub(super) request: Arc<Request>,
     counters: Arc<Counters>,
@@ -56,16 +57,15 @@ pub struct Scan<T> {
 }
 
 impl<T: Send + 'static> Scan<T> {
-    pub(super) fn new(reader: &Reader, query: &Query, form: Form<T>) -> Result<Scan<T>> {
-        let request = Request::new(query, &reader.dataset, form.as_coordinates)?;
+    pub(super) fn new(dataset: &Arc<Dataset>, query: &Query, form: Form<T>) -> Result<Scan<T>> {
+        let request = Request::new(query, dataset, form.as_coordinates)?;
         let query = spq_select::parts(query);
-        let survivors = reader
-            .dataset
+        let survivors = dataset
             .files
             .iter()
             .map(|file| Ok((file.clone(), plan::surviving_groups(file, &request)?)))
             .collect::<Result<Vec<_>>>()?;
-        let remote = reader.dataset.files.iter().any(|file| file.fetcher.is_remote());
+        let remote = dataset.files.iter().any(|file| file.fetcher.is_remote());
         let threads = query.threads.unwrap_or_else(|| {
             rayon::current_num_threads().max(if remote { REMOTE_REQUESTS } else { 1 })
         });
@@ -73,7 +73,7 @@ impl<T: Send + 'static> Scan<T> {
             if remote || threads <= 1 { threads.max(1) } else { threads.saturating_mul(3) };
         Ok(Scan {
             unplanned: survivors.into_iter().filter(|(_, groups)| !groups.is_empty()).collect(),
-            reader: reader.clone(),
+            dataset: dataset.clone(),
             form,
             request: Arc::new(request),
             counters: Arc::default(),
@@ -95,7 +95,7 @@ impl<T: Send + 'static> Scan<T> {
 
     /// What has been read so far.
     pub fn stats(&self) -> ReadStats {
-        let (files, mut stats) = (&self.reader.dataset.files, self.reader.dataset.beyond_files);
+        let (files, mut stats) = (&self.dataset.files, self.dataset.beyond_files);
         files
             .iter()
             .map(|file| &file.fetcher.opening)

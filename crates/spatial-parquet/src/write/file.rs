@@ -11,9 +11,9 @@ use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
 use spq_columns::{Chunk, declare_type_defined_order};
 
-use super::WriteSummary;
 use super::row_group::EncodedRowGroup;
 use super::stored::Stored;
+use super::summary::WriteSummary;
 use crate::descriptor::{self, CREATED_BY, Descriptor};
 use crate::error::unwritable;
 use crate::seal::{self, ChunkSums};

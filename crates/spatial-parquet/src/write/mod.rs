@@ -11,6 +11,7 @@ mod pipeline;
 mod row_group;
 mod spill;
 mod stored;
+mod summary;
 mod survey;
 mod table;
 
@@ -23,22 +24,9 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use spq_storage::{Destination, Shape, Stream};
 
 use self::pipeline::Pipeline;
+pub use self::summary::WriteSummary;
 use self::table::Table;
 use crate::{Error, Result, WriteOptions};
-
-/// What a [`Writer`] wrote.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct WriteSummary {
-    /// Rows.
-    pub rows: u64,
-    /// Vertices of the primary geometry column.
-    pub vertices: u64,
-    /// Bytes, in all files.
-    pub bytes: u64,
-    /// Files.
-    pub files: usize,
-}
 
 /// Streams record batches into a file.
 ///

@@ -2,10 +2,10 @@
 
 use spq_storage::Destination;
 
-use super::WriteSummary;
 use super::file::FileWriter;
 use super::row_group::EncodedRowGroup;
 use super::stored::Stored;
+use super::summary::WriteSummary;
 use super::table::Table;
 use crate::descriptor::{Descriptor, FORMAT_VERSION, GeometryColumn};
 use crate::{Layout, Result, WriteOptions};

@@ -9,9 +9,10 @@ use super::buffer::{Buffer, Ordered, batch_bytes, wkb_array};
 use super::output::Output;
 use super::spill::Spill;
 use super::stored::Stored;
+use super::summary::WriteSummary;
 use super::survey::Survey;
 use super::table::Table;
-use super::{WriteSummary, cut, row_group};
+use super::{cut, row_group};
 use crate::{Layout, Result, Sort, WriteOptions};
 
 pub(super) struct Pipeline<'a> {

@@ -51,12 +51,6 @@ impl Filter {
     /// How deep conditions may nest. A chain of `AND` or of `OR` is one level.
     pub const MAX_DEPTH: usize = 64;
 
-    /// Reads the condition of an SQL `WHERE` clause.
-    #[cfg(feature = "sql")]
-    pub fn parse(sql: &str) -> Result<Filter, crate::QueryError> {
-        sql::parse(sql).map(Filter)
-    }
-
     /// `left = right`, `left < right` and so on.
     pub fn compare(
         left: impl Into<Operand>,

@@ -80,9 +80,10 @@ macro_rules! from {
 }
 
 from!(i32, i64, u32, u64 => |number| Literal::Number(number.to_string()));
-from!(f32, f64 => |number| Literal::Number(format!("{:e}", f64::from(number))));
-from!(&str, String => |text| Literal::Text(text.into()));
-from!(&[u8], Vec<u8> => |bytes| Literal::Bytes(bytes.into()));
+from!(f64 => |number| Literal::Number(format!("{number:e}")));
+from!(f32 => |number| Literal::Number(format!("{:e}", f64::from(number))));
+from!(&str, String => |text| Literal::Text(text.to_string()));
+from!(&[u8], Vec<u8> => |bytes| Literal::Bytes(bytes.to_vec()));
 from!(bool => |truth| Literal::Boolean(truth));
 
 impl<T: Into<Operand>> From<Option<T>> for Operand {

@@ -19,22 +19,21 @@ const STACK_BYTES: usize = 64 << 20;
 
 struct Sql<'a>(&'a str);
 
-/// On a stack of its own where there are threads, since the caller's may be too small for the parser.
-pub(super) fn parse(text: &str) -> Result<Node> {
-    std::thread::scope(|scope| {
-        match std::thread::Builder::new()
-            .stack_size(STACK_BYTES)
-            .spawn_scoped(scope, || parse_here(text))
-        {
+impl Filter {
+    /// Reads the condition of an SQL `WHERE` clause.
+    pub fn parse(sql: &str) -> Result<Filter> {
+        // On a stack of its own where there are threads, since the caller's may be too small for the parser.
+        let parser = std::thread::Builder::new().stack_size(STACK_BYTES);
+        std::thread::scope(|scope| match parser.spawn_scoped(scope, || parse_here(sql)) {
             Ok(parser) => parser
                 .join()
                 .unwrap_or_else(|_| Err(QueryError::new("the filter cannot be parsed"))),
-            Err(_) => parse_here(text),
-        }
-    })
+            Err(_) => parse_here(sql),
+        })
+    }
 }
 
-fn parse_here(text: &str) -> Result<Node> {
+fn parse_here(text: &str) -> Result<Filter> {
     let (sql, dialect) = (Sql(text), DuckDbDialect);
     let tokens = Tokenizer::new(&dialect, text).tokenize_with_location();
     let tokens =
@@ -46,7 +45,7 @@ fn parse_here(text: &str) -> Result<Node> {
     let parsed = parser.parse_expr();
     let next = parser.peek_token();
     match parsed {
-        Ok(expr) if next.token == Token::EOF => Ok(sql.condition(expr, 0)?.0),
+        Ok(expr) if next.token == Token::EOF => sql.condition(expr, 0),
         Ok(_) => Err(sql.mistake(
             next.span.start,
             &format!("expected AND, OR or the end, found `{}`", next.token),

@@ -24,7 +24,7 @@ use parquet::file::statistics::Statistics;
 use parquet::schema::types::ColumnPath;
 use rayon::prelude::*;
 
-use crate::bench::dataset::Table;
+use crate::bench::table::Table;
 
 const EDGES: [&str; 4] = ["xmin", "ymin", "xmax", "ymax"];
 const COVERING: &str = "covering_bbox";
