@@ -290,6 +290,13 @@ impl Sql<'_> {
                 .ok_or_else(|| self.mistake(at, &format!("'{text}' is not a {kind}")))
         };
         let operand = match expr {
+            // The parser takes a stray keyword for a name.
+            Expr::Identifier(name)
+                if name.quote_style.is_none()
+                    && ["AND", "OR", "NOT"].contains(&&*name.value.to_uppercase()) =>
+            {
+                return Err(self.mistake(at, &format!("expected a condition, found {name}")));
+            }
             Expr::Identifier(name) => Operand::column(&name.value),
             Expr::CompoundIdentifier(names) => Operand::path(names.iter().map(|name| &name.value)),
             Expr::CompoundFieldAccess { root, access_chain } => {
