@@ -100,6 +100,8 @@ def test_an_append_that_does_not_fit_is_refused(tmp_path):
     assert "CRS" in spq("convert", source, folder, "--append", "--crs", "3857", status=1).stderr
     assert "only a folder" in spq("convert", source, other, "--append", status=1).stderr
     assert (info(folder)["rows"], len(os.listdir(folder))) == (3, 2)
+    spq("convert", convert(source, sources / "a.shp"), folder, "--append")
+    assert (info(folder)["rows"], info(folder)["crs"]) == (6, "EPSG:4326")
 
 
 @pytest.mark.parametrize("extension", ["parquet", "geoparquet"])

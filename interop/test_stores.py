@@ -63,3 +63,16 @@ def test_a_mask_and_other_formats_come_over_http(http, tmp_path):
     http.body = convert(CITIES, tmp_path / "paris.geojson", PARIS).read_bytes()
     assert info(http.url)["format"] == "GeoJSON"
     assert query(CITIES, "--intersects", http.url).equals(query(CITIES, PARIS))
+
+
+def test_a_folder_never_hides_behind_an_object(store):
+    url = f"{store}/cities.parquet"
+    spq("convert", CITIES, url, PARIS)
+    assert "only a folder" in spq("convert", CITIES, url, "--append", status=1).stderr
+    spq("convert", CITIES, url, "--max-file-size", "64K", "--limit", 5, "--force")
+    assert info(url)["rows"] == 5
+
+
+def test_a_wkt_mask_may_be_in_a_store(s3):
+    s3.put_object(Bucket="maps", Key="m.wkt", Body="\ufeffPOLYGON ((2 48, 3 48, 3 49, 2 49, 2 48))\n")
+    assert query(CITIES, "--intersects", "s3://maps/m.wkt").equals(query(CITIES, PARIS))

@@ -2,7 +2,7 @@ use std::path::Path;
 
 use spatial_parquet::geoschema::arrow::WkbArray;
 use spatial_parquet::{GeometryField, Mask, Query};
-use spq_storage::as_url;
+use spq_storage::{REMOTE_TAIL, as_url, display_name};
 
 use crate::{Error, Options, Result, Table};
 
@@ -17,16 +17,17 @@ pub fn read_mask(text: &str) -> Result<Mask> {
         return Ok(geoformats::parse_mask(text)?);
     }
     // A large shape does not fit on a command line.
-    if path.extension().is_some_and(|own| own.eq_ignore_ascii_case("wkt"))
-        && let Ok(wkt) = std::fs::read_to_string(path)
-    {
-        return Ok(geoformats::parse_mask(&wkt)?);
+    if display_name(path).to_ascii_lowercase().ends_with(".wkt") {
+        let wkt = spq_storage::find(&[path])?.files[0].open(REMOTE_TAIL)?.tail_from(0, 0)?;
+        return Ok(geoformats::parse_mask(
+            String::from_utf8_lossy(&wkt).trim_start_matches('\u{feff}'),
+        )?);
     }
     let table = Table::open(&[path], &Options::new().query(Query::new().geometry_only()))?;
     let shapes: Vec<_> =
         table.scan().map(|batch| Ok(WkbArray::new(batch?.column(0)))).collect::<Result<_>>()?;
     let described = GeometryField::from_field(table.schema().field(0))
-        .map_err(|error| Error::in_input(text, error))?;
+        .map_err(|error| Error::in_input(&display_name(path), error))?;
     Ok(Mask::from_wkb(shapes.iter().flatten().flat_map(WkbArray::iter).flatten())?
         .crs(described.crs))
 }

@@ -4,10 +4,12 @@ use std::fs::File;
 use std::path::Path;
 
 use arrow_array::RecordBatch;
-use arrow_schema::SchemaRef;
+use arrow_schema::{FieldRef, Schema, SchemaRef};
 use geoformats::Format;
-use spatial_parquet::{Codec, Compression, ErrorKind, Layout, Query, Sort};
-use spq_storage::display_name;
+use spatial_parquet::geoschema::arrow::is_geometry;
+use spatial_parquet::{Codec, Compression, ErrorKind, GeometryField, Layout, Query, Sort};
+use spq_select::Catalog;
+use spq_storage::{display_name, inside};
 
 use crate::{Error, Options, OutputFormat, Report, Result, STANDARD_STREAM};
 
@@ -41,12 +43,36 @@ fn other_writer(
     })
 }
 
+/// The schema with each CRS spelled as the folder's files spell it, where it means the same. The writer
+/// refuses whatever else differs.
+fn spelled_as_in(folder: &Path, schema: SchemaRef) -> SchemaRef {
+    let samples = Catalog::samples(&[&inside(folder, "")]).ok();
+    let Some(known) =
+        samples.and_then(|catalog| spatial_parquet::Reader::from_found(&catalog.files[0]).ok())
+    else {
+        return schema;
+    };
+    let respelled = |own: &FieldRef| {
+        let theirs =
+            GeometryField::from_field(known.schema().field_with_name(own.name()).ok()?).ok()?;
+        let mut ours = GeometryField::from_field(own)
+            .ok()
+            .filter(|ours| is_geometry(own) && geoformats::same_crs(&ours.crs, &theirs.crs))?;
+        ours.crs = theirs.crs;
+        Some(own.as_ref().clone().with_metadata(ours.to_field("").metadata().clone()).into())
+    };
+    let fields: Vec<FieldRef> =
+        schema.fields().iter().map(|own| respelled(own).unwrap_or_else(|| own.clone())).collect();
+    Schema::new_with_metadata(fields, schema.metadata().clone()).into()
+}
+
 impl Output {
     pub(crate) fn create(path: &Path, schema: SchemaRef, options: &Options) -> Result<Output> {
         options.check_output(path)?;
         let format = options.format_for(path)?;
         let (sort, to_stdout) = (options.sort_for(format), path.as_os_str() == STANDARD_STREAM);
         let spatial = options.writing(sort);
+        let schema = if options.append { spelled_as_in(path, schema) } else { schema };
         let OutputFormat::Other(format) = format else {
             return Ok(Output::Spatial(match to_stdout {
                 true => spatial_parquet::Writer::new(std::io::stdout(), schema, spatial)?,

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use tempfile::TempDir;
 
 use super::destination::Destination;
-use crate::location::{is_replaceable, new_token, part_name};
+use crate::location::{is_replaceable, new_token, not_a_folder, part_name};
 use crate::whole_file::sync_folder;
 use crate::{Error, Result};
 
@@ -45,9 +45,7 @@ impl Folder {
             match first_added {
                 None => check_replaceable(path)?,
                 Some(_) if path.is_file() => {
-                    return Err(io::Error::other(
-                        "it is a file, and only a folder can be appended to",
-                    ));
+                    return Err(not_a_folder());
                 }
                 Some(_) => {}
             }

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use crate::{Error, Fetcher, FolderValues, LocalFile, REMOTE_TAIL, Result, Source};
@@ -36,6 +37,8 @@ pub(crate) enum Place {
         /// With its secrets.
         url: String,
         listed: Option<Stamp>,
+        /// The shortest Parquet footer so far of those listed with it, or 0.
+        shortest_footer: Arc<AtomicU64>,
     },
 }
 
@@ -106,8 +109,9 @@ impl Found {
     /// A guess at its footer that wastes little, for one of many files that may be of no use.
     pub fn frugal_tail(&self) -> u64 {
         match &self.place {
-            Place::Remote { listed: Some(stamp), .. } => {
-                (stamp.size >> 10).clamp(8 << 10, 256 << 10)
+            Place::Remote { listed: Some(stamp), shortest_footer, .. } => {
+                let seen = shortest_footer.load(Relaxed);
+                (stamp.size >> 10).clamp(16 << 10, 256 << 10).max(seen + seen / 32)
             }
             _ => REMOTE_TAIL,
         }
@@ -125,6 +129,13 @@ impl Found {
             Place::Remote { source, .. } => source.clone(),
         };
         let fetcher = Arc::new(Fetcher::open(source, remote_tail)?);
+        if let (Place::Remote { shortest_footer, .. }, Some([len @ .., b'P', b'A', b'R', b'1'])) =
+            (&self.place, fetcher.tail().last_chunk::<8>())
+        {
+            let own = u64::from(u32::from_le_bytes(*len)).min(fetcher.size);
+            let _ = shortest_footer
+                .fetch_update(Relaxed, Relaxed, |seen| (seen == 0 || own < seen).then_some(own));
+        }
         *opened = Arc::downgrade(&fetcher);
         Ok(fetcher)
     }

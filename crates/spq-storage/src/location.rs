@@ -83,6 +83,10 @@ pub(crate) fn is_glob(text: &str) -> bool {
     text.contains(['*', '?', '['])
 }
 
+pub(crate) fn not_a_folder() -> io::Error {
+    io::Error::other("it is a file, and only a folder can be appended to")
+}
+
 pub(crate) fn nothing_at(name: impl std::fmt::Display) -> Error {
     Error::io(io::ErrorKind::NotFound, "no Parquet files are there").in_file(name)
 }

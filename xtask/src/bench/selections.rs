@@ -54,7 +54,7 @@ impl Contest<'_> {
                 race([&mut || ours(spatial), &mut || ours(geoparquet), &mut || {
                     self.rivals.ask(&request).map(drop)
                 }])?;
-            figures = [rows.max(1) as f64, spatial, geoparquet, duckdb, duckdb / spatial];
+            figures = [rows as f64, spatial, geoparquet, duckdb, duckdb / spatial];
         }
         let names =
             [&format!("{label}rows"), "ours", "on GeoParquet", "DuckDB", &format!("{label}×")];

@@ -10,7 +10,7 @@ use object_store::{MultipartUpload, ObjectStoreExt};
 use super::address::{Address, is_index};
 use super::keys::to_key;
 use super::runtime::{Pending, wait};
-use crate::location::{is_replaceable, new_token, part_name};
+use crate::location::{is_replaceable, new_token, not_a_folder, part_name};
 use crate::{Destination, Error, Result, Shape, display_name};
 
 const FIRST_PART_BYTES: u64 = 8 << 20;
@@ -118,13 +118,19 @@ fn writable(url: &str) -> Result<Address> {
 }
 
 pub(crate) fn exists(url: &str) -> Result<bool> {
+    Ok(size_at(url)?.is_some())
+}
+
+fn size_at(url: &str) -> Result<Option<u64>> {
     let Address { store, key, .. } = writable(url)?;
     if key.is_root() {
-        return Ok(false);
+        return Ok(None);
     }
     match wait(async move { store.head(&key).await }) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(false),
-        found => found.map(|_| true).map_err(|error| Error::from(error).in_file(url)),
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+        found => {
+            found.map(|object| Some(object.size)).map_err(|error| Error::from(error).in_file(url))
+        }
     }
 }
 
@@ -141,7 +147,10 @@ impl Upload {
     pub(crate) fn create(url: &str, shape: Shape, overwrite: bool) -> Result<Upload> {
         let address = writable(url)?;
         let failed = |error: io::Error| Error::from(error).in_file(url);
-        let existing = match shape {
+        // An object of a folder's name would hide the folder, unless it is empty and so only marks it.
+        let is_hidden = shape != Shape::File && size_at(url)?.is_some_and(|size| size > 0);
+        let mut existing = match shape {
+            Shape::Addition { .. } if is_hidden => return Err(failed(not_a_folder())),
             Shape::Folder => {
                 let listed = address.list(&address.key).map_err(failed)?.into_iter();
                 listed.filter(|object| !is_index(object)).map(|object| object.location).collect()
@@ -149,7 +158,7 @@ impl Upload {
             Shape::File if !overwrite && exists(url)? => return Err(Error::already_exists(url)),
             _ => Vec::new(),
         };
-        if !overwrite && !existing.is_empty() {
+        if !overwrite && (is_hidden || !existing.is_empty()) {
             return Err(Error::already_exists(url));
         }
         let is_part = |key: &Path| {
@@ -162,6 +171,7 @@ impl Upload {
                 to_key(other)
             ))));
         }
+        existing.extend(is_hidden.then(|| address.key.clone()));
         Ok(Upload {
             url: url.to_owned(),
             address,
