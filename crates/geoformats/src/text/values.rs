@@ -34,7 +34,7 @@ pub(crate) fn as_text(
     for geometry in geometry::to_columns(array, first_row)?.iter() {
         text.clear();
         geometry.iter().for_each(|&geometry| wkt::write(&mut text, geometry));
-        builder.append_option(geometry.map(|_| String::from_utf8_lossy(&text)));
+        builder.append_option(geometry.and_then(|_| str::from_utf8(&text).ok()));
     }
     Ok(builder.finish())
 }

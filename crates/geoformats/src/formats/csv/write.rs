@@ -1,6 +1,8 @@
 use std::borrow::Cow;
+use std::io::Write;
 
-use arrow_array::{Array, RecordBatch};
+use arrow_array::{Array, ArrayRef, RecordBatch};
+use arrow_schema::FieldRef;
 use rayon::prelude::*;
 use spq_columns::value_type;
 
@@ -12,7 +14,8 @@ use crate::text::values::as_text;
 use crate::{Crs, Result, geometry};
 
 struct CsvSink {
-    writer: csv::Writer<Output>,
+    output: Output,
+    delimiter: u8,
     layer: Layer,
 }
 
@@ -27,7 +30,7 @@ fn defused<'a>(text: &'a str, layer: &Layer) -> Cow<'a, str> {
     format!("'{text}").into()
 }
 
-pub(crate) fn create(output: Output, layer: Layer, delimiter: u8) -> Result<Box<dyn Sink>> {
+pub(crate) fn create(mut output: Output, layer: Layer, delimiter: u8) -> Result<Box<dyn Sink>> {
     if !matches!(layer.geometry.crs, Crs::Absent | Crs::Unknown) {
         layer.warnings.add(format!(
             "CSV cannot hold the CRS, which is {}; --crs gives it back on reading",
@@ -35,7 +38,7 @@ pub(crate) fn create(output: Output, layer: Layer, delimiter: u8) -> Result<Box<
         ));
     }
     layer.warn_of_lost_edges_and_epoch("CSV");
-    let mut writer = csv::WriterBuilder::new().delimiter(delimiter).from_writer(output);
+    let mut writer = csv::WriterBuilder::new().delimiter(delimiter).from_writer(&mut output);
     let mut names: Vec<_> =
         layer.schema.fields().iter().map(|field| field.name().clone()).collect();
     // The one name under which GDAL and QGIS look for geometry.
@@ -60,7 +63,8 @@ pub(crate) fn create(output: Output, layer: Layer, delimiter: u8) -> Result<Box<
         writer.write_field(&*defused(name, &layer)).map_err(io_error)?;
     }
     writer.write_record(None::<&[u8]>).map_err(io_error)?;
-    Ok(Box::new(CsvSink { writer, layer }))
+    writer.into_inner().map_err(|error| error.into_error())?;
+    Ok(Box::new(CsvSink { output, delimiter, layer }))
 }
 
 /// The crate's own conversion hides the kind, and a closed pipe must stay recognisable.
@@ -71,32 +75,45 @@ fn io_error(error: csv::Error) -> std::io::Error {
     }
 }
 
+fn lines(batch: &RecordBatch, first_row: u64, delimiter: u8, layer: &Layer) -> Result<Vec<u8>> {
+    let column = |(array, field): (&ArrayRef, &FieldRef)| {
+        let values = value_type(field.data_type());
+        let is_harmless = values.is_numeric() || values.is_temporal();
+        Ok((as_text(field, array, first_row, &layer.warnings)?, is_harmless))
+    };
+    let columns: Vec<_> =
+        batch.columns().iter().zip(layer.schema.fields()).map(column).collect::<Result<_>>()?;
+    let room = columns.iter().map(|(column, _)| column.values().len() + 3 * column.len()).sum();
+    let mut writer =
+        csv::WriterBuilder::new().delimiter(delimiter).from_writer(Vec::with_capacity(room));
+    for row in 0..batch.num_rows() {
+        for (column, is_harmless) in &columns {
+            let text = if column.is_valid(row) { column.value(row) } else { "" };
+            let text = if *is_harmless { text.into() } else { defused(text, layer) };
+            writer.write_field(&*text).map_err(io_error)?;
+        }
+        writer.write_record(None::<&[u8]>).map_err(io_error)?;
+    }
+    Ok(writer.into_inner().map_err(|error| error.into_error())?)
+}
+
 impl Sink for CsvSink {
     fn write(&mut self, batch: &RecordBatch, first_row: u64) -> Result<()> {
-        let fields = self.layer.schema.fields();
-        let columns = batch
-            .columns()
-            .par_iter()
-            .zip(&fields[..])
-            .map(|(array, field)| as_text(field, array, first_row, &self.layer.warnings));
-        let columns = columns.collect::<Result<Vec<_>>>()?;
-        for row in 0..batch.num_rows() {
-            for (column, field) in columns.iter().zip(fields) {
-                let text = if column.is_valid(row) { column.value(row) } else { "" };
-                let values = value_type(field.data_type());
-                let text = if values.is_numeric() || values.is_temporal() {
-                    text.into()
-                } else {
-                    defused(text, &self.layer)
-                };
-                self.writer.write_field(&*text).map_err(io_error)?;
-            }
-            self.writer.write_record(None::<&[u8]>).map_err(io_error)?;
-        }
-        Ok(())
+        let (rows, delimiter, layer) = (batch.num_rows(), self.delimiter, &self.layer);
+        let share = rows.div_ceil(4 * rayon::current_num_threads()).max(1);
+        let of_share = |start: usize| {
+            lines(
+                &batch.slice(start, share.min(rows - start)),
+                first_row + start as u64,
+                delimiter,
+                layer,
+            )
+        };
+        let shares: Vec<_> = (0..rows).into_par_iter().step_by(share).map(of_share).collect();
+        shares.into_iter().try_for_each(|lines| Ok(self.output.write_all(&lines?)?))
     }
 
     fn finish(self: Box<Self>) -> Result<()> {
-        Ok(self.writer.into_inner().map_err(|error| error.into_error())?.commit()?)
+        Ok(self.output.commit()?)
     }
 }
