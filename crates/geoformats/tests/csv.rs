@@ -247,3 +247,15 @@ fn addresses_are_not_numbers() {
     let table = parse("x;y;ip\n1;2;192.168.100.200\n1;2;10.100.100.100\n");
     assert_eq!(table.attributes(), ["ip Utf8: 192.168.100.200|10.100.100.100"]);
 }
+
+#[test]
+fn a_file_of_many_pieces_has_one_type_and_true_line_numbers() {
+    let rows: String = (0..60_000).map(|row| format!("{row},\"two\nlines\",1.5,2.5\n")).collect();
+    let with_last = |last: &str| format!("n,note,lon,lat\n{rows}{last}\n");
+    let table = parse(with_last("0.25,x,1,2"));
+    assert!(table.attributes()[0].starts_with("n Float64: 0.0|1.0|2.0|"));
+    assert_eq!(table.wkb().len(), 60_001);
+    assert!(parse(with_last("none,x,1,2")).warnings.contains("line 120002"));
+    assert!(refusal(with_last("1,x,east,2")).contains("line 120002"));
+    assert!(refusal(with_last("1,\"open,1,2\n2,x,1,2")).contains("line 120002"));
+}

@@ -138,6 +138,8 @@ pub(crate) fn schema(
 pub(crate) struct RowBuilder {
     schema: SchemaRef,
     columns: Vec<Builder>,
+    /// By column: whether it is neither text nor bytes.
+    is_typed: Vec<bool>,
     next_column: usize,
     rows: usize,
     bytes: usize,
@@ -146,9 +148,12 @@ pub(crate) struct RowBuilder {
 impl RowBuilder {
     pub(crate) fn new(schema: SchemaRef) -> RowBuilder {
         let columns = schema.fields().iter().map(|field| Builder::new(field.data_type())).collect();
-        RowBuilder { schema, columns, next_column: 0, rows: 0, bytes: 0 }
+        let types = schema.fields().iter().map(|field| field.data_type());
+        let is_typed = types.map(|own| !own.is_string() && !own.is_binary()).collect();
+        RowBuilder { schema, columns, is_typed, next_column: 0, rows: 0, bytes: 0 }
     }
 
+    #[inline]
     pub(crate) fn push(&mut self, value: Value) -> Result<()> {
         self.bytes += match value {
             Value::Text(text) => 8 + text.len(),
@@ -156,13 +161,8 @@ impl RowBuilder {
             _ => 8,
         };
         let column = self.next_column;
-        let data_type = self.schema.field(column).data_type();
         let value = match value {
-            Value::Text(text)
-                if !data_type.is_string() && !data_type.is_binary() && is_missing(text) =>
-            {
-                Value::Null
-            }
+            Value::Text(text) if self.is_typed[column] && is_missing(text) => Value::Null,
             other => other,
         };
         self.next_column += 1;

@@ -13,7 +13,8 @@ pub(crate) enum Mark {
 
 /// How R, pandas and spreadsheets say that there is no value.
 pub(crate) fn is_missing(cell: &str) -> bool {
-    ["NA", "n/a", "#N/A"].iter().any(|word| word.eq_ignore_ascii_case(cell.trim()))
+    let cell = cell.trim();
+    ["NA", "n/a", "#N/A"].iter().any(|word| word.eq_ignore_ascii_case(cell))
 }
 
 pub(crate) fn is_spacing(c: char) -> bool {
@@ -36,7 +37,11 @@ fn is_grouped(whole: &str, separator: char) -> bool {
 pub(crate) fn normalised(cell: &str, mark: Mark) -> Option<Cow<'_, str>> {
     let (decimal, thousands) = if mark == Mark::Point { ('.', ',') } else { (',', '.') };
     let is_separator = |c: char| c == thousands || is_spacing(c);
-    if !cell.contains(|c| c == ',' || c == '\u{2212}' || is_separator(c)) {
+    let is_plain =
+        |byte: u8| byte.is_ascii_digit() || byte == b'-' || byte == b'.' && mark == Mark::Point;
+    if cell.bytes().all(is_plain)
+        || !cell.contains(|c| c == ',' || c == '\u{2212}' || is_separator(c))
+    {
         return Some(cell.into());
     }
     let digits = cell.strip_prefix(['-', '\u{2212}']).unwrap_or(cell);
@@ -93,13 +98,23 @@ pub(crate) struct MarkEvidence {
 
 impl MarkEvidence {
     pub(crate) fn see(&mut self, cell: &str) {
-        self.shown = self.shown.or_else(|| mark_shown_by(cell));
-        let mut parts = cell.trim().split([',', '.']);
-        if let (Some(whole), Some(fraction), None) = (parts.next(), parts.next(), parts.next())
-            && (fraction.len() != 3 || whole.trim_start_matches('-').len() > 3)
-        {
-            self.contradicts[usize::from(cell.contains('.'))] = true;
+        let cell = cell.trim();
+        let mut marks = cell.bytes().enumerate().filter(|(_, byte)| matches!(byte, b',' | b'.'));
+        match (marks.next(), marks.next()) {
+            (Some(_), Some(_)) => self.shown = self.shown.or_else(|| mark_shown_by(cell)),
+            (Some((at, mark)), None)
+                if cell.len() != at + 4 || cell[..at].trim_start_matches('-').len() > 3 =>
+            {
+                self.contradicts[usize::from(mark == b'.')] = true;
+            }
+            _ => {}
         }
+    }
+
+    /// Adds the cells of later rows.
+    pub(crate) fn add(&mut self, later: MarkEvidence) {
+        self.shown = self.shown.or(later.shown);
+        self.contradicts = [0, 1].map(|mark| self.contradicts[mark] || later.contradicts[mark]);
     }
 
     /// One mangled cell among ordinary ones proves nothing.

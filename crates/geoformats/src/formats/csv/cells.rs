@@ -74,7 +74,56 @@ fn is_date(cell: &str) -> bool {
     matches!(cell.as_bytes(), [b'0'..=b'9', _, _, _, b'-', _, _, b'-', _, b'0'..=b'9', ..])
 }
 
+/// What the commonest cells are under the point and under the comma, found with no parsing: short
+/// integers, and fractions whose point cannot group thousands.
+#[inline]
+fn plain_number(cell: &str) -> Option<(Seen, Seen)> {
+    let digits = cell.strip_prefix('-').unwrap_or(cell).as_bytes();
+    let whole = digits.iter().take_while(|byte| byte.is_ascii_digit()).count();
+    match &digits[whole..] {
+        _ if !(1..=15).contains(&whole) || whole > 1 && digits[0] == b'0' => None,
+        [] => {
+            let kind =
+                Seen::integer(if digits.len() < cell.len() && digits != b"0" { -1 } else { 1 });
+            Some((kind, kind))
+        }
+        [b'.', fraction @ ..] if fraction.len() != 3 && fraction.iter().all(u8::is_ascii_digit) => {
+            Some((Seen::FLOAT, Seen::TEXT))
+        }
+        _ => None,
+    }
+}
+
 impl ColumnSurvey {
+    /// Adds the cells of later rows.
+    pub(super) fn add(&mut self, later: ColumnSurvey) {
+        for (reading, later) in [(&mut self.point, &later.point), (&mut self.comma, &later.comma)] {
+            reading.survey.add(&later.survey);
+            reading.numbers += later.numbers;
+        }
+        if self.cells == 0 {
+            self.first_len = later.first_len;
+        }
+        self.has_uneven_digits |=
+            later.has_uneven_digits || later.cells > 0 && later.first_len != self.first_len;
+        self.cells += later.cells;
+        self.dates += later.dates;
+        self.first_marked = self.first_marked.take().or(later.first_marked);
+        self.first_non_date = self.first_non_date.take().or(later.first_non_date);
+        self.lengths = self
+            .lengths
+            .into_iter()
+            .chain(later.lengths)
+            .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
+        self.has_point |= later.has_point;
+        self.has_comma |= later.has_comma;
+        self.has_both_in_one |= later.has_both_in_one;
+        self.has_non_finite |= later.has_non_finite;
+        self.has_grouped_code |= later.has_grouped_code;
+        self.has_plain_number |= later.has_plain_number;
+        self.has_non_address |= later.has_non_address;
+    }
+
     pub(super) fn see(&mut self, cell: &str, row_start: u64) {
         let cell = cell.trim();
         let digits = cell.strip_prefix(['-', '\u{2212}']).unwrap_or(cell);
@@ -94,10 +143,18 @@ impl ColumnSurvey {
                 normalised(cell, mark).map_or(Seen::TEXT, |number| Seen::number(&number))
             })
         };
-        let (has_point, has_comma) =
-            (kind.is_none() && cell.contains('.'), kind.is_none() && cell.contains(','));
-        let point = under(Mark::Point);
-        let comma = if has_point || has_comma { under(Mark::Comma) } else { point };
+        let (has_point, has_comma, (point, comma)) = match plain_number(cell) {
+            Some(both) => (both.0 != both.1, false, both),
+            None => {
+                let has = |mark: char| kind.is_none() && cell.contains(mark);
+                let (has_point, has_comma, point) = (has('.'), has(','), under(Mark::Point));
+                (
+                    has_point,
+                    has_comma,
+                    (point, if has_point || has_comma { under(Mark::Comma) } else { point }),
+                )
+            }
+        };
         for (reading, kind) in [(&mut self.point, point), (&mut self.comma, comma)] {
             reading.survey.see(kind, row_start, || cell.to_owned());
             reading.numbers += u64::from(kind.has(Seen::INT | Seen::FLOAT));

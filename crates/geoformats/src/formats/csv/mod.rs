@@ -2,7 +2,9 @@
 
 mod cells;
 mod header;
+mod pieces;
 mod read;
+mod records;
 mod write;
 
 pub(crate) use read::open;

@@ -1,193 +1,194 @@
-//! Two passes: one for the columns' types, one for the rows.
+//! Two passes, each over pieces in parallel: one for the columns' types, one for the rows.
 
-use std::io::Read;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use csv::StringRecord;
+use arrow_array::RecordBatch;
+use arrow_schema::SchemaRef;
 use geoschema::arrow::GeometryField;
 
 use super::cells::{ColumnSurvey, Convention};
 use super::header::{self, Header, is_blank};
+use super::pieces::{Piece, pieces};
+use super::records::Records;
 use crate::geometry::cell;
-use crate::interface::Opened;
+use crate::interface::{Batches, Opened, ahead};
 use crate::report::Report;
 use crate::table::names::Geometry;
-use crate::table::row_builder::{self, Value};
-use crate::table::unmarked::put_point;
-use crate::text::numbers::{Mark, MarkEvidence, coordinate, is_missing, normalised};
+use crate::table::row_builder::{self, RowBuilder, Value};
+use crate::text::numbers::{Mark, MarkEvidence, normalised};
 use crate::text::utf8::Text;
-use crate::{Crs, Error, Place, ReadOptions, Result};
+use crate::{Crs, Error, ReadOptions, Result};
 
-/// The rows below the header.
-struct Records {
-    text: Text,
-    reader: csv::Reader<Box<dyn Read + Send>>,
-    record: StringRecord,
-    first: u64,
-    is_spaced: bool,
+const PIECE_BYTES: usize = 512 << 10;
+
+/// What the first pass learns of some rows. Places are offsets in the text.
+#[derive(Default)]
+struct Survey {
+    columns: Vec<ColumnSurvey>,
+    marks: MarkEvidence,
+    blank: usize,
+    short: usize,
+    /// The first SRID, and the first other one.
+    srids: Vec<(u32, u64)>,
+    /// The survey ends at a quote that is not closed.
+    fault: Option<(Error, u64)>,
 }
 
-impl Records {
-    fn new(text: &Text, header: &Header) -> Result<Records> {
-        let reader = header::reader(Box::new(text.from(header.end)?) as _, header.delimiter);
-        Ok(Records {
-            text: text.clone(),
-            reader,
-            record: StringRecord::new(),
-            first: header.end,
-            is_spaced: header.is_spaced,
-        })
-    }
-
-    fn advance(&mut self) -> Result<bool> {
-        self.reader
-            .read_record(&mut self.record)
-            .map_err(|error| std::io::Error::from(error).into())
-    }
-
-    fn start(&self) -> u64 {
-        self.first + self.record.position().map_or(0, csv::Position::byte)
-    }
-
-    fn line(&self) -> Place {
-        self.text.line_at(self.start())
-    }
-
-    fn cell(&self, column: usize) -> &str {
-        let cell = self.record.get(column).unwrap_or_default();
-        cell.strip_prefix(' ').filter(|_| self.is_spaced && column > 0).unwrap_or(cell)
-    }
-
-    /// The parser lets a quote that is never closed swallow the rows after it, up to the next quote.
-    fn check_quotes(&self, delimiter: u8) -> Result<()> {
-        if !self.record.as_slice().contains(['\n', '\r']) {
-            return Ok(());
+impl Survey {
+    fn note_srid(&mut self, srid: u32, start: u64) {
+        if self.srids.len() < 2 && self.srids.iter().all(|(known, _)| *known != srid) {
+            self.srids.push((srid, start));
         }
-        let mut raw = Vec::new();
-        self.text
-            .from(self.start())?
-            .take(self.first + self.reader.position().byte() - self.start())
-            .read_to_end(&mut raw)?;
-        let ends_cell = |byte: Option<&u8>| {
-            byte.is_none_or(|&byte| byte == delimiter || matches!(byte, b'\r' | b'\n'))
-        };
-        let (mut quoted, mut bytes, mut at_start) = (false, raw.iter().peekable(), true);
-        while let Some(byte) = bytes.next() {
-            if *byte == b'"' && quoted {
-                quoted = bytes.next_if_eq(&&b'"').is_some();
-                if !quoted && !ends_cell(bytes.peek().copied()) {
-                    quoted = true;
-                    break;
+    }
+
+    fn of_piece(piece: Piece, header: &Header) -> Result<Survey> {
+        let columns = vec![ColumnSurvey::default(); header.names.len()];
+        let (mut records, mut survey) =
+            (Records::new(piece, header), Survey { columns, ..Survey::default() });
+        while records.advance()? {
+            let start = records.start();
+            if let Err(error) = records.check_quotes(header.delimiter) {
+                survey.fault = Some((error, start));
+                break;
+            }
+            if is_blank(&records.record) {
+                survey.blank += 1;
+                continue;
+            }
+            survey.short += usize::from(records.record.len() < survey.columns.len());
+            survey
+                .columns
+                .iter_mut()
+                .zip(&records.record)
+                .for_each(|(column, cell)| column.see(cell, start));
+            match header.geometry {
+                Geometry::Point { x, y, .. } => {
+                    [x, y].into_iter().for_each(|column| survey.marks.see(records.cell(column)))
                 }
-            } else {
-                quoted |= *byte == b'"' && at_start;
+                Geometry::Shape(column) => cell::srid(records.cell(column).trim())
+                    .into_iter()
+                    .for_each(|srid| survey.note_srid(srid, start)),
             }
-            at_start = ends_cell(Some(byte));
         }
-        if quoted {
-            Err(Error::data("a quote that opens in this row is not closed at the end of its cell")
-                .at(self.line()))
-        } else {
-            Ok(())
-        }
+        Ok(survey)
     }
 
-    fn geometry(
-        &self,
-        header: &Header,
-        mark: Option<Mark>,
-        wkb: &mut Vec<u8>,
-        report: &Report,
-    ) -> Result<()> {
-        let last_needed = match header.geometry {
-            Geometry::Shape(column) => column,
-            Geometry::Point { x, y, .. } => x.max(y),
+    fn of_text(text: &Text, header: &Header) -> Result<Survey> {
+        let shared = Arc::new(header.clone());
+        let job = |piece: Piece| {
+            let header = shared.clone();
+            move || Survey::of_piece(piece, &header)
         };
-        if self.record.len() <= last_needed
-            || self.record.iter().skip(header.names.len()).any(|cell| !cell.trim().is_empty())
-        {
-            let cause = format!(
-                "the row has {} cells and the header {}",
-                self.record.len(),
-                header.names.len()
-            );
-            return Err(Error::data(cause));
+        let mut all = Survey {
+            columns: vec![ColumnSurvey::default(); header.names.len()],
+            ..Survey::default()
+        };
+        for later in ahead(
+            pieces(text.from(header.end)?, header.end, header.delimiter, PIECE_BYTES)
+                .map(|piece| piece.map(job)),
+        ) {
+            let later = later?;
+            later.srids.into_iter().for_each(|(srid, start)| all.note_srid(srid, start));
+            if let [(first, _), (own, start)] = all.srids[..] {
+                return Err(Error::data(format!("the SRID is {own} here and {first} above"))
+                    .at(text.line_at(start)));
+            }
+            if let Some((error, start)) = later.fault {
+                return Err(error.at(text.line_at(start)));
+            }
+            all.columns.iter_mut().zip(later.columns).for_each(|(column, later)| column.add(later));
+            all.marks.add(later.marks);
+            (all.blank, all.short) = (all.blank + later.blank, all.short + later.short);
         }
-        let in_column = |column: usize| move |error: Error| error.in_column(&header.names[column]);
-        let trimmed = |column: usize| self.cell(column).trim();
-        let position = match header.geometry {
-            Geometry::Shape(column)
-                if !trimmed(column).is_empty() && !is_missing(trimmed(column)) =>
-            {
-                return cell::shape(trimmed(column), wkb, &report.warnings)
-                    .map_err(in_column(column));
-            }
-            Geometry::Point { x, y, .. }
-                if [x, y].iter().any(|&column| !trimmed(column).is_empty()) =>
-            {
-                // Beside a number, an empty cell is more likely a slip than a row with no place.
-                match [x, y]
-                    .map(|column| coordinate(trimmed(column), mark).map_err(in_column(column)))
-                {
-                    [Ok(None), _] | [_, Ok(None)] => None,
-                    [x, y] => x?.zip(y?),
-                }
-            }
-            _ if is_blank(&self.record) => return Ok(()),
-            _ => None,
-        };
-        let is_lon_lat = matches!(header.geometry, Geometry::Point { is_lon_lat: true, .. });
-        put_point(position, is_lon_lat, wkb, &report.warnings);
-        Ok(())
+        Ok(all)
     }
 }
 
-/// Each column's values, the CRS, and the coordinates' decimal mark if they show it.
-fn survey(
-    text: &Text,
-    header: &Header,
-    report: &Report,
-) -> Result<(Vec<ColumnSurvey>, Crs, Option<Mark>)> {
-    let (mut records, mut columns) =
-        (Records::new(text, header)?, vec![ColumnSurvey::default(); header.names.len()]);
-    let (mut srid, mut blank, mut short, mut marks) = (None, 0, 0, MarkEvidence::default());
-    while records.advance()? {
-        records.check_quotes(header.delimiter)?;
-        if is_blank(&records.record) {
-            blank += 1;
-            continue;
+/// What the second pass needs.
+struct Reading {
+    header: Header,
+    schema: SchemaRef,
+    /// Each attribute's cell, and its decimal mark unless it is text.
+    attributes: Vec<(usize, Option<Mark>)>,
+    coordinate_mark: Option<Mark>,
+    report: Arc<Report>,
+}
+
+/// A batch, and the rows before its end that cannot be read, with their offsets.
+type Rows = (Option<RecordBatch>, Vec<(Error, u64)>);
+
+impl Reading {
+    /// `None` at the end of the piece.
+    fn next_rows(&self, records: &mut Records) -> Result<Option<Rows>> {
+        let (mut builder, mut faults, mut wkb) =
+            (RowBuilder::new(self.schema.clone()), Vec::new(), Vec::new());
+        while !builder.is_full() && records.advance()? {
+            if is_blank(&records.record) {
+                continue;
+            }
+            wkb.clear();
+            if let Err(error) =
+                records.geometry(&self.header, self.coordinate_mark, &mut wkb, &self.report)
+            {
+                faults.push((error, records.start()));
+                continue;
+            }
+            for &(column, mark) in &self.attributes {
+                let cell = records.cell(column);
+                let cell = mark.map_or(cell.into(), |mark| {
+                    normalised(cell.trim(), mark).unwrap_or(cell.into())
+                });
+                builder.push(if cell.is_empty() { Value::Null } else { Value::Text(&cell) })?;
+            }
+            builder.end_row(&wkb)?;
         }
-        short += usize::from(records.record.len() < columns.len());
-        let start = records.start();
-        columns.iter_mut().zip(&records.record).for_each(|(column, cell)| column.see(cell, start));
-        if let Geometry::Point { x, y, .. } = header.geometry {
-            [x, y].into_iter().for_each(|column| marks.see(records.cell(column)));
-        }
-        if let Geometry::Shape(column) = header.geometry
-            && let Some(own) = cell::srid(records.cell(column).trim())
-            && let first = *srid.get_or_insert(own)
-            && first != own
-        {
-            return Err(
-                Error::data(format!("the SRID is {own} here and {first} above")).at(records.line())
-            );
-        }
+        Ok(Some((builder.take()?, faults))
+            .filter(|(batch, faults)| batch.is_some() || !faults.is_empty()))
     }
-    report.warnings.add_rows("what lies above the header is left out", header.titles);
-    report.warnings.add_rows("rows with nothing in them are left out", blank);
-    report.warnings.add_rows("rows with fewer cells than the header are filled with nulls", short);
-    let crs = match (srid, header.geometry) {
-        (Some(srid), _) => Crs::Code(format!("EPSG:{srid}")),
-        (_, Geometry::Point { is_lon_lat: true, .. }) => Crs::Absent,
-        _ => Crs::Unknown,
-    };
-    Ok((columns, crs, marks.mark()))
+
+    fn batches(self: Arc<Self>, text: Text) -> Result<Batches> {
+        self.report.total.store(text.len()?, Relaxed);
+        let (header, report) = (&self.header, self.report.clone());
+        let pieces = pieces(text.from(header.end)?, header.end, header.delimiter, PIECE_BYTES);
+        // Short rows under a wide header grow manyfold, so a piece's later batches wait until they are wanted.
+        let job = move |piece: Piece| {
+            let reading = self.clone();
+            move || {
+                reading.report.done.fetch_add(piece.bytes.len() as u64, Relaxed);
+                let mut records = Records::new(piece, &reading.header);
+                let mut rows =
+                    std::iter::from_fn(move || reading.next_rows(&mut records).transpose());
+                Ok(rows.by_ref().take(2).collect::<Vec<_>>().into_iter().chain(rows))
+            }
+        };
+        let rows = ahead(pieces.map(move |piece| piece.map(&job))).flat_map(|piece| {
+            let (rows, error) =
+                piece.map_or_else(|error| (None, Some(Err(error))), |rows| (Some(rows), None));
+            rows.into_iter().flatten().chain(error)
+        });
+        let judge = move |rows: Result<Rows>| {
+            let (batch, faults) = rows?;
+            faults
+                .into_iter()
+                .try_for_each(|(error, start)| report.invalid_row(error, || text.line_at(start)))?;
+            Ok(batch)
+        };
+        Ok(Box::new(rows.map(judge).filter_map(Result::transpose)))
+    }
 }
 
 pub(crate) fn open(text: Text, options: &ReadOptions, report: &Arc<Report>) -> Result<Opened> {
     let mut header = header::find(&text, options)?;
-    let (columns, crs, coordinate_mark) = survey(&text, &header, report)?;
+    let Survey { columns, marks, blank, short, srids, .. } = Survey::of_text(&text, &header)?;
+    report.warnings.add_rows("what lies above the header is left out", header.titles);
+    report.warnings.add_rows("rows with nothing in them are left out", blank);
+    report.warnings.add_rows("rows with fewer cells than the header are filled with nulls", short);
+    let crs = match (srids.first(), header.geometry) {
+        (Some((srid, _)), _) => Crs::Code(format!("EPSG:{srid}")),
+        (_, Geometry::Point { is_lon_lat: true, .. }) => Crs::Absent,
+        _ => Crs::Unknown,
+    };
     let convention = Convention::of(&columns, header.delimiter);
     let (mut fields, mut attributes) = (Vec::new(), Vec::new());
     for (index, (name, column)) in header.names.iter().zip(&columns).enumerate() {
@@ -207,36 +208,13 @@ pub(crate) fn open(text: Text, options: &ReadOptions, report: &Arc<Report>) -> R
     }
     let schema = row_builder::schema(fields, "geometry", &GeometryField::new(crs));
 
-    let (own_schema, report) = (schema.clone(), report.clone());
-    let start = move || {
-        let (mut records, mut wkb) = (Records::new(&text, &header)?, Vec::new());
-        report.total.store(text.len()?, Relaxed);
-        Ok(row_builder::batches(own_schema, move |builder| {
-            if !records.advance()? {
-                return Ok(false);
-            }
-            report.done.store(records.start(), Relaxed);
-            wkb.clear();
-            match records.geometry(&header, coordinate_mark, &mut wkb, &report) {
-                _ if is_blank(&records.record) => {}
-                Err(error) => report.invalid_row(error, || records.line())?,
-                Ok(()) => {
-                    for &(column, mark) in &attributes {
-                        let cell = records.cell(column);
-                        let cell = mark.map_or(cell.into(), |mark| {
-                            normalised(cell.trim(), mark).unwrap_or(cell.into())
-                        });
-                        builder.push(if cell.is_empty() {
-                            Value::Null
-                        } else {
-                            Value::Text(&cell)
-                        })?;
-                    }
-                    builder.end_row(&wkb)?;
-                }
-            }
-            Ok(true)
-        }))
-    };
-    Ok(Opened { schema, start: Box::new(start) })
+    let (coordinate_mark, report) = (marks.mark(), report.clone());
+    let reading = Arc::new(Reading {
+        header,
+        schema: schema.clone().into(),
+        attributes,
+        coordinate_mark,
+        report,
+    });
+    Ok(Opened { schema, start: Box::new(move || reading.batches(text)) })
 }
