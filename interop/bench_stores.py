@@ -93,7 +93,9 @@ if __name__ == "__main__":
     parser.add_argument("--bbox", default="-105.3,40,-105.2,40.1", help="the window to cut")
     parser.add_argument("--column", default="height", help="a column of numbers to filter")
     parser.add_argument("--above", type=float, default=20, help="what they must exceed")
-    parser.add_argument("--only-cuts", action="store_true", help="skip the minutes for 10,000 files")
+    parser.add_argument(
+        "--only-cuts", action="store_true", help="skip the minutes for 10,000 files"
+    )
     given = parser.parse_args()
     forget_credentials()
     with tempfile.TemporaryDirectory() as scratch:

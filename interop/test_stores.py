@@ -74,5 +74,7 @@ def test_a_folder_never_hides_behind_an_object(store):
 
 
 def test_a_wkt_mask_may_be_in_a_store(s3):
-    s3.put_object(Bucket="maps", Key="m.wkt", Body="\ufeffPOLYGON ((2 48, 3 48, 3 49, 2 49, 2 48))\n")
+    s3.put_object(
+        Bucket="maps", Key="m.wkt", Body="\ufeffPOLYGON ((2 48, 3 48, 3 49, 2 49, 2 48))\n"
+    )
     assert query(CITIES, "--intersects", "s3://maps/m.wkt").equals(query(CITIES, PARIS))
