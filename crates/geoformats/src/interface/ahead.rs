@@ -5,7 +5,7 @@ use spq_storage::{Pipeline, contain_panic};
 use crate::{Error, Result};
 
 /// More pieces at once would hold more memory than a small budget has.
-const MOST_AHEAD: usize = 32;
+const MOST_AHEAD: usize = 16;
 
 /// The results of `jobs`, in order. A few for each thread are run before they are asked for.
 pub(crate) fn ahead<T, J>(

@@ -15,7 +15,7 @@ pub(super) enum Frame {
 pub(super) struct Frames<R> {
     reader: R,
     /// How much has been consumed.
-    pub offset: u64,
+    offset: u64,
     /// Where the last frame started.
     pub start: u64,
     /// The other members of the collection being read.

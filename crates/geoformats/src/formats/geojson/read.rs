@@ -8,13 +8,12 @@ use std::sync::atomic::Ordering::Relaxed;
 use arrow_array::RecordBatch;
 use arrow_schema::{Field, SchemaRef};
 use geoschema::arrow::GeometryField;
-use rayon::prelude::*;
 use spq_columns::json_field;
 
 use super::feature::{Feature, Members, kind_of, stored_text};
 use super::frames::{Frame, Frames};
 use super::{FEATURE_ID_KEY, shape};
-use crate::interface::{Batches, Opened};
+use crate::interface::{Batches, Opened, ahead};
 use crate::report::Report;
 use crate::table::infer::{self, Seen};
 use crate::table::row_builder::{self, RowBuilder, Value};
@@ -65,22 +64,17 @@ fn chunks(text: &Text, columns: usize) -> Result<Chunks<impl BufRead + Send + us
     })
 }
 
-impl<R: BufRead> Chunks<R> {
-    /// A few chunks for each thread, or none at the end.
-    fn next_wave(&mut self) -> Result<Vec<Chunk>> {
-        let mut wave = Vec::new();
-        while wave.len() < 2 * rayon::current_num_threads().min(8) {
-            let chunk = self
-                .next_chunk()
-                .map_err(|error| error.at(self.text.line_at(self.frames.start)))?;
-            if chunk.features.is_empty() {
-                break;
-            }
-            wave.push(chunk);
-        }
-        Ok(wave)
-    }
+impl<R: BufRead> Iterator for Chunks<R> {
+    type Item = Result<Chunk>;
 
+    fn next(&mut self) -> Option<Result<Chunk>> {
+        let chunk =
+            self.next_chunk().map_err(|error| error.at(self.text.line_at(self.frames.start)));
+        chunk.map(|chunk| Some(chunk).filter(|chunk| !chunk.features.is_empty())).transpose()
+    }
+}
+
+impl<R: BufRead> Chunks<R> {
     fn next_chunk(&mut self) -> Result<Chunk> {
         let mut chunk = Chunk::default();
         while chunk.text.len() < CHUNK_BYTES && chunk.features.len() < self.most_features {
@@ -277,12 +271,10 @@ impl Survey {
 
 pub(crate) fn open(text: Text, report: &Arc<Report>) -> Result<Opened> {
     let (mut survey, mut first_pass) = (Survey::default(), chunks(&text, 1)?);
-    while let wave @ [_, ..] = &first_pass.next_wave()?[..] {
-        wave.par_iter()
-            .map(Survey::of_chunk)
-            .collect::<Vec<_>>()
-            .into_iter()
-            .try_for_each(|part| survey.add(part))?;
+    for part in ahead(
+        first_pass.by_ref().map(|chunk| chunk.map(|chunk| move || Ok(Survey::of_chunk(&chunk)))),
+    ) {
+        survey.add(part?)?;
     }
     survey.add(Survey { crs: first_pass.collection_crs, ..Survey::default() })?;
     if let Some(name) = &survey.foreign {
@@ -291,32 +283,27 @@ pub(crate) fn open(text: Text, report: &Arc<Report>) -> Result<Opened> {
     let described = GeometryField::new(survey.crs.first().cloned().unwrap_or_default());
     let schema = row_builder::schema(survey.fields(&text, report), "geometry", &described);
 
-    let (shared, report) = (Arc::new(schema.clone()), report.clone());
+    let (shared, survey, report) = (Arc::new(schema.clone()), Arc::new(survey), report.clone());
     let start = move || {
-        let mut second_pass = chunks(&text, shared.fields().len())?;
+        let (second_pass, own_report) = (chunks(&text, shared.fields().len())?, report.clone());
         report.total.store(text.len()?, Relaxed);
-        let mut next_wave = move || {
-            let read: Vec<_> = second_pass
-                .next_wave()?
-                .par_iter()
-                .map(|chunk| survey.read_chunk(chunk, &shared, &report))
-                .collect();
-            report.done.store(second_pass.frames.offset, Relaxed);
-            let mut batches = Vec::new();
-            for chunk in read {
-                let (batch, faults) = chunk?;
-                faults.into_iter().try_for_each(|(offset, error)| {
-                    report.invalid_row(error, || text.line_at(offset))
-                })?;
-                batches.push(batch);
-            }
-            Ok((!batches.is_empty()).then_some(batches))
+        let job = move |chunk: Chunk| {
+            let (survey, schema, report) = (survey.clone(), shared.clone(), own_report.clone());
+            report.done.store(chunk.features[0].1, Relaxed);
+            move || survey.read_chunk(&chunk, &schema, &report)
         };
-        let waves = std::iter::from_fn(move || next_wave().transpose());
-        Ok(Box::new(waves.flat_map(|wave| match wave {
-            Ok(batches) => batches.into_iter().flatten().map(Ok).collect(),
-            Err(error) => vec![Err(error)],
-        })) as Batches)
+        let judge = move |read: Result<(Option<RecordBatch>, Faults)>| {
+            let (batch, faults) = read?;
+            faults.into_iter().try_for_each(|(offset, error)| {
+                report.invalid_row(error, || text.line_at(offset))
+            })?;
+            Ok(batch)
+        };
+        Ok(Box::new(
+            ahead(second_pass.map(move |chunk| chunk.map(&job)))
+                .map(judge)
+                .filter_map(Result::transpose),
+        ) as Batches)
     };
     Ok(Opened { schema, start: Box::new(start) })
 }

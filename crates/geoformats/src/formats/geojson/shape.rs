@@ -6,6 +6,7 @@ use serde_json::value::RawValue;
 
 use super::feature::{Members, invalid};
 use crate::geometry::wkb_out::WkbOut;
+use crate::geometry::wkt::NAMES;
 use crate::report::Warnings;
 use crate::text::non_finite;
 use crate::{Error, Result};
@@ -15,18 +16,9 @@ pub(super) fn read(json: &str, wkb: &mut Vec<u8>, warnings: &Warnings) -> Result
 }
 
 fn geometry(json: &str, wkb: &mut Vec<u8>, warnings: &Warnings, depth: usize) -> Result<Dims> {
-    const NAMES: [&str; 7] = [
-        "Point",
-        "LineString",
-        "Polygon",
-        "MultiPoint",
-        "MultiLineString",
-        "MultiPolygon",
-        "GeometryCollection",
-    ];
     let members = Members::parse(json)?;
     let name = members.type_name()?;
-    let kind = NAMES
+    let kind = NAMES[..Kind::ALL.len()]
         .iter()
         .position(|known| known.eq_ignore_ascii_case(&name))
         .map(|index| Kind::ALL[index]);

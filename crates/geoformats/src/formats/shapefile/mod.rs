@@ -6,6 +6,7 @@ mod dbf_write;
 mod files;
 mod read;
 mod rings;
+mod shapes;
 mod shp_read;
 mod shp_write;
 mod write;

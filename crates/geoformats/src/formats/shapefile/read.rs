@@ -1,107 +1,125 @@
 //! Pairs shapes with their attributes.
 
-use std::io::{BufReader, Read};
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
+use arrow_array::RecordBatch;
+use arrow_schema::SchemaRef;
 use geoschema::arrow::GeometryField;
 
-use super::dbf_read::{Table, is_deleted};
-use super::{Files, HEADER_LEN, MAGIC, shp_read};
-use crate::files::{Cursor, Input, read_claimed};
-use crate::interface::Opened;
+use super::dbf_read::{Records, Table, is_deleted};
+use super::shapes::Shapes;
+use super::{Files, shp_read};
+use crate::files::Input;
+use crate::interface::{BATCH_ROWS, Batches, Opened, ahead};
 use crate::report::Report;
-use crate::table::row_builder;
+use crate::table::row_builder::{self, RowBuilder};
 use crate::text::charset::Charset;
 use crate::{Crs, Error, Place, ReadOptions, Result};
 
-/// Follows the `.shx` where there is one, since editors leave dead records in the `.shp`.
-struct Shapes {
-    shp: BufReader<Cursor>,
-    shx: Option<(BufReader<Cursor>, u64)>,
-    position: u64,
-    end: u64,
-    record: Vec<u8>,
+const PIECE_BYTES: usize = 512 << 10;
+
+/// The bytes of some shapes and their records, to be read on any thread.
+#[derive(Default)]
+struct Piece {
+    bytes: Vec<u8>,
+    rows: Vec<Row>,
 }
 
-/// Two big-endian counts of 16-bit words, as bytes.
-fn read_pair(reader: &mut impl Read) -> Result<[u64; 2]> {
-    let mut pair = [[0; 4]; 2];
-    reader.read_exact(pair.as_flattened_mut())?;
-    Ok(pair.map(|words| 2 * u64::from(u32::from_be_bytes(words))))
+struct Row {
+    number: u64,
+    shape: Option<Range<usize>>,
+    record: Option<Range<usize>>,
 }
 
-/// Checks a `.shp` or `.shx` header. Returns a reader after it and the length that it states.
-fn after_header(input: &Input) -> Result<(BufReader<Cursor>, u64)> {
-    let (mut reader, mut header) = (input.buffered()?, [[0; 4]; HEADER_LEN / 4]);
-    reader.read_exact(header.as_flattened_mut())?;
-    if header[0] != MAGIC {
-        return Err(Error::data("its header is not a Shapefile's"));
-    }
-    shp_read::check_type(u32::from_le_bytes(header[8]))?;
-    Ok((reader, 2 * u64::from(u32::from_be_bytes(header[6]))))
-}
+/// A batch, and the shapes before its end or its failure that cannot be read, with their numbers.
+type Rows = (Result<Option<RecordBatch>>, Vec<(u64, Error)>);
 
-impl Shapes {
-    fn open(files: &Files) -> Result<Shapes> {
-        let (shp, stated) = after_header(&files.shp)?;
-        let index = |shx| {
-            let (reader, stated) = after_header(shx)?;
-            // Whichever is shorter, the stated length or the real one, would leave shapes out.
-            let entries = (stated.max(reader.get_ref().len) - HEADER_LEN as u64) / 8;
-            Ok((reader, entries))
-        };
-        let shx = files
-            .shx
-            .as_ref()
-            .map(index)
-            .transpose()
-            .map_err(|error: Error| error.prefixed("in the .shx"))?;
-        // Some writers leave the length unset, and others pad the file past it.
-        let end = if stated <= HEADER_LEN as u64 { shp.get_ref().len } else { stated };
-        Ok(Shapes { shp, shx, position: HEADER_LEN as u64, end, record: Vec::new() })
-    }
-
-    /// Moves to the record at `offset`, and returns its number and the length of its contents.
-    fn go_to(&mut self, offset: u64) -> Result<[u64; 2]> {
-        self.shp.seek_relative(offset as i64 - self.position as i64)?;
-        self.position = offset + 8;
-        read_pair(&mut self.shp).map(|[number, len]| [number / 2, len])
-    }
-
-    fn next(&mut self, number: u64, report: &Report) -> Result<Option<&[u8]>> {
-        let following = self.position;
-        let len = match &mut self.shx {
-            Some((_, 0)) => return Ok(None),
-            None if following >= self.end => return Ok(None),
-            None => self.go_to(following)?[1],
-            Some((shx, left)) => {
-                let [offset, listed] =
-                    read_pair(shx).map_err(|error| error.prefixed("in the .shx"))?;
-                *left -= 1;
-                if [offset, listed] == [0, 0] && following >= self.end {
-                    return Ok(None);
-                }
-                match self.go_to(offset)? {
-                    [own, len] if own == number || len == listed => len,
-                    _ if self.go_to(following)? == [number, listed] => {
-                        report.warnings.add_rows(
-                            "the .shx is damaged, so shapes were taken in the order of the .shp",
-                            1,
-                        );
-                        listed
-                    }
-                    _ => {
-                        return Err(Error::data(
-                            "the .shx points to no record; without the .shx, the .shp is read in order",
-                        ));
-                    }
-                }
+impl Piece {
+    fn read(&self, table: Option<&Table>, schema: SchemaRef) -> Result<Rows> {
+        let (mut builder, mut faults, mut wkb) = (RowBuilder::new(schema), Vec::new(), Vec::new());
+        let add = |Row { number, shape, record }: &Row| {
+            let [shape, record] =
+                [shape, record].map(|own| own.clone().map(|own| &self.bytes[own]));
+            wkb.clear();
+            if let Some(Err(error)) = shape.map(|shape| shp_read::to_wkb(shape, &mut wkb)) {
+                faults.push((*number, error));
+                return Ok(());
             }
+            let pushed = table.iter().try_for_each(|table| table.push(record, &mut builder));
+            pushed.map_err(|error| error.at(Place::Record(*number)))?;
+            builder.end_row(&wkb)
         };
-        read_claimed(&mut self.shp, len, &mut self.record)?;
-        self.position += len;
-        Ok(Some(&self.record))
+        let added = self.rows.iter().try_for_each(add);
+        Ok((added.and_then(|()| builder.take()), faults))
+    }
+}
+
+struct Pairs {
+    shapes: Shapes,
+    records: Option<Records>,
+    number: u64,
+    has_ended: bool,
+    /// It waits until the rows before it have been handed on.
+    failure: Option<Error>,
+    report: Arc<Report>,
+}
+
+impl Pairs {
+    /// Returns false at the end.
+    fn add_next(&mut self, piece: &mut Piece) -> Result<bool> {
+        self.number += 1;
+        let (number, warnings, has_table) =
+            (self.number, &self.report.warnings, self.records.is_some());
+        let shape = self
+            .shapes
+            .next(number, &self.report)
+            .map_err(|error| error.at(Place::Record(number)))?;
+        let record = self.records.as_mut().map(Records::next).transpose()?.flatten();
+        match (shape, record) {
+            (None, None) => return Ok(false),
+            (_, Some(record)) if is_deleted(record) => {
+                warnings.add_rows("records marked as deleted are left out", 1);
+                return Ok(true);
+            }
+            (None, Some(_)) => warnings.add_rows(
+                "the .dbf has more records than there are shapes, and those have no geometry",
+                1,
+            ),
+            (Some(_), None) if has_table => warnings.add_rows(
+                "the .dbf has fewer records than there are shapes, and those have no attributes",
+                1,
+            ),
+            _ => {}
+        }
+        let mut keep = |own: &[u8]| {
+            piece.bytes.extend_from_slice(own);
+            piece.bytes.len() - own.len()..piece.bytes.len()
+        };
+        let row = Row { number, shape: shape.map(&mut keep), record: record.map(&mut keep) };
+        piece.rows.push(row);
+        Ok(true)
+    }
+
+    fn next_piece(&mut self) -> Result<Option<Piece>> {
+        let mut piece = Piece::default();
+        while self.failure.is_none()
+            && !self.has_ended
+            && piece.bytes.len() < PIECE_BYTES
+            && piece.rows.len() < BATCH_ROWS
+        {
+            match self.add_next(&mut piece) {
+                Ok(has_more) => self.has_ended = !has_more,
+                Err(error) => self.failure = Some(error),
+            }
+        }
+        self.report.done.store(self.shapes.position, Relaxed);
+        if piece.rows.is_empty() {
+            self.failure.take().map_or(Ok(None), Err)
+        } else {
+            Ok(Some(piece))
+        }
     }
 }
 
@@ -135,35 +153,34 @@ pub(crate) fn open(files: Files, options: &ReadOptions, report: &Arc<Report>) ->
     let fields = table.as_ref().map(|table| table.fields(report)).transpose()?.unwrap_or_default();
     let schema = row_builder::schema(fields, "geometry", &GeometryField::new(crs));
 
-    let (own_schema, report) = (schema.clone(), report.clone());
+    let (shared, report) = (Arc::new(schema.clone()), report.clone());
     let start = move || {
-        let (mut shapes, mut records) =
+        let (shapes, records) =
             (Shapes::open(&files)?, table.as_ref().map(Table::records).transpose()?);
-        let (mut number, mut wkb) = (0, Vec::new());
         report.total.store(shapes.end, Relaxed);
-        Ok(row_builder::batches(own_schema, move |builder| {
-            number += 1;
-            report.done.store(shapes.position, Relaxed);
-            let at = |error: Error| error.at(Place::Record(number));
-            let shape = shapes.next(number, &report).map_err(at)?;
-            let record = records.as_mut().map(|records| records.next()).transpose()?.flatten();
-            match (shape, record) {
-                (None, None) => return Ok(false),
-                (_, Some(record)) if is_deleted(record) => {
-                    report.warnings.add_rows("records marked as deleted are left out", 1);
-                    return Ok(true);
-                }
-                (None, Some(_)) => report.warnings.add_rows("the .dbf has more records than there are shapes, and those have no geometry", 1),
-                (Some(_), None) if table.is_some() => report.warnings.add_rows("the .dbf has fewer records than there are shapes, and those have no attributes", 1),
-                _ => {}
-            }
-            wkb.clear();
-            if let Some(Err(error)) = shape.map(|shape| shp_read::to_wkb(shape, &mut wkb)) {
-                return report.invalid_row(error, || Place::Record(number)).map(|()| true);
-            }
-            table.iter().try_for_each(|table| table.push(record, builder)).map_err(at)?;
-            builder.end_row(&wkb).map(|()| true)
-        }))
+        let (mut pairs, table) = (
+            Pairs {
+                shapes,
+                records,
+                number: 0,
+                has_ended: false,
+                failure: None,
+                report: report.clone(),
+            },
+            Arc::new(table),
+        );
+        let jobs = std::iter::from_fn(move || pairs.next_piece().transpose()).map(move |piece| {
+            let (table, schema) = (table.clone(), shared.clone());
+            piece.map(|piece| move || piece.read(table.as_ref().as_ref(), schema))
+        });
+        let judge = move |read: Result<Rows>| {
+            let (batch, faults) = read?;
+            faults.into_iter().try_for_each(|(number, error)| {
+                report.invalid_row(error, || Place::Record(number))
+            })?;
+            batch
+        };
+        Ok(Box::new(ahead(jobs).map(judge).filter_map(Result::transpose)) as Batches)
     };
     Ok(Opened { schema, start: Box::new(start) })
 }

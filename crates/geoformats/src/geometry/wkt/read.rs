@@ -6,7 +6,7 @@ use crate::report::Warnings;
 use crate::{Error, Result};
 
 /// By type code from 1.
-const NAMES: [&str; 12] = [
+pub(crate) const NAMES: [&str; 12] = [
     "Point",
     "LineString",
     "Polygon",
