@@ -7,17 +7,14 @@ use arrow_schema::{Schema, SchemaRef};
 use geoformats::Union;
 use spatial_parquet::{Bbox, ReadStats};
 use spq_columns::{FolderColumns, pandas};
-use spq_pages::footer_start;
 use spq_select::{Catalog, Parts, Selection, UNKNOWN_BOX, around, parts};
-use spq_storage::{Found, REMOTE_REQUESTS, concurrently, display_name};
+use spq_storage::{Found, concurrently, display_name};
 
 use crate::input::{Input, Source, is_stream};
 use crate::{Options, Result};
 
 /// Files are opened this many at a time, and then share their schemas.
 const FILES_AT_ONCE: usize = 256;
-/// Enough to tell whether checksums lie before a footer.
-const BEFORE_FOOTER: u64 = 64;
 
 /// Inputs of any formats with their columns united, and a [query](Options::query) on them. Opening it
 /// reads only footers of Parquet, and not even those of files that the query rules out.
@@ -111,17 +108,9 @@ impl Opened {
 
     /// Also says how many columns come from folders.
     fn of_catalog(catalog: &Catalog, name: &Path, options: &Options) -> Result<(Opened, usize)> {
-        // The first file decides how all are read. In a store, others may as well be fetched meanwhile.
-        let early = if catalog.files[0].is_remote() { REMOTE_REQUESTS } else { 1 };
-        let early: Vec<_> =
-            catalog.files.iter().take(early).filter(|file| !is_stream(file)).collect();
-        let _held = concurrently(early, catalog.files[0].is_remote(), |file| {
-            let fetcher = file.open(file.frugal_tail()).ok()?;
-            let _ = footer_start(&fetcher).map(|start| {
-                start.map(|start| fetcher.tail_from(start.saturating_sub(BEFORE_FOOTER), 0))
-            });
-            Some(fetcher)
-        });
+        // The first file decides how all are read, and shows how long their footers are. It is opened once.
+        let first = catalog.files.first().filter(|file| !is_stream(file));
+        let _held = first.and_then(|file| file.open(file.frugal_tail()).ok());
         let Some(dataset) = as_one_dataset(catalog, name, options)? else {
             let opened = Opened::new(each_on_its_own(catalog, options)?, catalog)?;
             let added = opened.folders.fields().len();

@@ -110,8 +110,10 @@ impl Found {
     pub fn frugal_tail(&self) -> u64 {
         match &self.place {
             Place::Remote { listed: Some(stamp), shortest_footer, .. } => {
-                let seen = shortest_footer.load(Relaxed);
-                (stamp.size >> 10).clamp(16 << 10, 256 << 10).max(seen + seen / 32)
+                match shortest_footer.load(Relaxed) {
+                    0 => (stamp.size >> 10).clamp(16 << 10, 256 << 10),
+                    seen => seen + (seen / 16).min(16 << 10) + 64,
+                }
             }
             _ => REMOTE_TAIL,
         }
