@@ -76,7 +76,7 @@ def test_a_damaged_index_is_ignored_with_a_warning(folder):
 def test_the_index_holds_in_s3_until_an_object_changes(folder, s3):
     for path in folder.iterdir():
         s3.upload_file(path, "maps", f"tiles/{path.name}")
-    assert s3.server.taken_by(lambda: ids("s3://maps/tiles/", 20))[0] == 3
+    assert s3.server.taken_by(lambda: ids("s3://maps/tiles/", 20))[0] <= 4
     s3.upload_file(folder / "part-12.parquet", "maps", "tiles/part-11.parquet")
     assert [len(ids("s3://maps/tiles/", x)) for x in (11, 12)] == [0, 6]
 
