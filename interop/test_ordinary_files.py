@@ -113,3 +113,10 @@ def test_geometry_in_a_struct_of_its_own_name_is_an_attribute(tmp_path):
     found = query(convert(tmp_path / "in.parquet", tmp_path / "out.parquet"))
     assert shapes(found, "geom").tolist() == [shapely.Point(3, 4)]
     assert found["site"].to_pylist() == [{"site": matrix.point(1, 2)}]
+
+
+def test_a_dictionary_of_fixed_size_binary_keeps_its_type(tmp_path):
+    codes = pa.array([b"ab", b"cd"], pa.binary(2)).dictionary_encode()
+    matrix.write_arrow(pa.table({"code": codes, "wkb": WKB}), tmp_path / "in.arrow")
+    found = query(convert(tmp_path / "in.arrow", tmp_path / "out.parquet"))["code"]
+    assert (found.type, found.to_pylist()) == (codes.type, [b"ab", b"cd"])
