@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io;
 use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Mutex, PoisonError};
 
 use arrow_array::{RecordBatch, RecordBatchIterator};
 use arrow_schema::{Schema, SchemaRef};
@@ -111,13 +111,10 @@ impl Input {
     ) -> Result<Input> {
         let (mut schema, mut warnings, bytes) = (reader.schema(), Vec::new(), reader.info().bytes);
         if let Some(primary) = primary_column(&schema).filter(|_| options.crs.is_some()) {
-            let geometry = Arc::new(
-                schema.project(&[primary]).map_err(|error| Error::in_input(&name, error))?,
-            );
-            let geometry =
-                RecordBatchIterator::new([], Schema::new(geometry.fields().clone()).into());
-            let declared = geoformats::Reader::from_arrow(geometry, &name, &options.reading())?;
             let mut fields = schema.fields().to_vec();
+            let geometry =
+                RecordBatchIterator::new([], Schema::new([fields[primary].clone()]).into());
+            let declared = geoformats::Reader::from_arrow(geometry, &name, &options.reading())?;
             fields[primary] = declared.schema().fields()[0].clone();
             (schema, warnings) = (
                 Schema::new_with_metadata(fields, schema.metadata().clone()).into(),

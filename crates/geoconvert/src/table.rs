@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use arrow_schema::{Schema, SchemaRef};
+use arrow_schema::SchemaRef;
 use geoformats::Union;
 use spatial_parquet::{Bbox, ReadStats};
 use spq_columns::{FolderColumns, pandas};
@@ -91,12 +91,11 @@ impl Opened {
         )?;
         let stored = union.schema();
         let folders = catalog.folder_columns(&stored);
-        let fields: Vec<_> = stored.fields().iter().chain(folders.fields()).cloned().collect();
         let bounds = inputs.iter().map(|input| {
             input.outline.as_ref().map_or(Some(UNKNOWN_BOX), |outline| outline.bounds)
         });
         Ok(Opened {
-            schema: Arc::new(Schema::new_with_metadata(fields, stored.metadata().clone())),
+            schema: folders.after(&stored),
             bounds: around(bounds.chain([catalog.other_bounds])),
             warnings: [&catalog.warnings, union.warnings()].concat(),
             stats: catalog.stats,

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, RecordBatch, StringArray, UInt32Array};
-use arrow_schema::{DataType, Field, FieldRef, Schema, TimeUnit};
+use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef, TimeUnit};
 
 use crate::units::strict_cast;
 use crate::{Result, batch_of};
@@ -63,6 +63,12 @@ impl FolderColumns {
     /// The added columns.
     pub fn fields(&self) -> &[FieldRef] {
         &self.fields
+    }
+
+    /// The `stored` columns, and then the added ones.
+    pub fn after(&self, stored: &Schema) -> SchemaRef {
+        let fields: Vec<_> = stored.fields().iter().chain(&self.fields).cloned().collect();
+        Arc::new(Schema::new_with_metadata(fields, stored.metadata().clone()))
     }
 
     /// One file's values, as one row.

@@ -163,7 +163,7 @@ impl PageIndex {
             };
             match islands.last_mut().filter(|_| !last_row.is_some_and(skips_a_page)) {
                 Some(island) => island.push(rows.clone()),
-                None => islands.push(Rows::from_iter([rows.clone()])),
+                None => islands.push(rows.clone().into()),
             }
             last_row = Some(rows.end - 1);
         }

@@ -61,6 +61,12 @@ pub(crate) struct ConvertArgs {
     #[arg(required = true, value_name = "IN... OUT")]
     pub paths: Vec<PathBuf>,
     #[command(flatten)]
+    pub job: JobArgs,
+}
+
+#[derive(Args)]
+pub(crate) struct JobArgs {
+    #[command(flatten)]
     pub target: TargetArgs,
     #[command(flatten)]
     pub selection: SelectionArgs,
@@ -162,11 +168,7 @@ pub(crate) struct QueryArgs {
     #[arg(short, long, value_name = "OUT")]
     pub output: Option<PathBuf>,
     #[command(flatten)]
-    pub target: TargetArgs,
-    #[command(flatten)]
-    pub selection: SelectionArgs,
-    #[command(flatten)]
-    pub source: SourceArgs,
+    pub job: JobArgs,
 }
 
 #[derive(Args)]

@@ -13,16 +13,16 @@ pub(crate) fn run(args: &ConvertArgs) -> Result<()> {
     else {
         return Err(Error::Usage("an output is needed too: spq convert <IN>... <OUT>".to_owned()));
     };
-    let format = args.target.to.or_else(|| OutputFormat::from_path(output));
-    if args.target.geoparquet_version.is_some()
+    let format = args.job.target.to.or_else(|| OutputFormat::from_path(output));
+    if args.job.target.geoparquet_version.is_some()
         && format.is_some_and(|format| format != OutputFormat::Other(Format::GeoParquet))
     {
         return Err(Error::Usage("--geoparquet-version is for .geoparquet output".to_owned()));
     }
     let started = Instant::now();
-    let options = job::prepare(&args.source, &args.target, output)?;
+    let options = job::prepare(&args.job, output)?;
     let mut show = terminal::progress_bar();
-    let table = job::open(inputs, &args.selection, &options)?;
+    let table = job::open(inputs, &args.job.selection, &options)?;
     let report = geoconvert::convert_table(&table, output, &options, move |done| {
         show(done) && !signals::is_cancelled()
     })?;
@@ -44,6 +44,6 @@ pub(crate) fn run(args: &ConvertArgs) -> Result<()> {
         size(report.bytes),
         started.elapsed().as_secs_f64(),
     ));
-    job::show_stats(&args.selection, report.read);
+    job::show_stats(&args.job.selection, report.read);
     Ok(())
 }

@@ -7,7 +7,7 @@ use geoconvert::{Error, Options, OutputFormat, Result, Table};
 use serde_json::json;
 use spatial_parquet::{Bbox, Layout, ReadStats, WriteOptions};
 
-use crate::args::{SelectionArgs, SourceArgs, TargetArgs};
+use crate::args::{JobArgs, SelectionArgs, TargetArgs};
 use crate::{options, signals, terminal};
 
 /// A flag that would do nothing is more likely a mistake than a wish.
@@ -46,7 +46,7 @@ fn doubt(window: Bbox, table: &Table) -> Option<String> {
 }
 
 /// The options for an output that has been checked.
-pub(crate) fn prepare(source: &SourceArgs, target: &TargetArgs, output: &Path) -> Result<Options> {
+pub(crate) fn prepare(JobArgs { source, target, .. }: &JobArgs, output: &Path) -> Result<Options> {
     check_flags(target, output)?;
     let needs_tidying =
         target.max_file_size.is_some() || target.append || spq_storage::as_url(output).is_some();

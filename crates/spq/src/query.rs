@@ -7,8 +7,8 @@ use crate::{job, signals, terminal};
 
 pub(crate) fn run(args: &QueryArgs) -> Result<()> {
     let output = args.output.as_deref().unwrap_or(Path::new("-"));
-    let options = job::prepare(&args.source, &args.target, output)?;
-    let table = job::open(&args.inputs, &args.selection, &options)?;
+    let options = job::prepare(&args.job, output)?;
+    let table = job::open(&args.inputs, &args.job.selection, &options)?;
     let (stats, warnings) = if args.count {
         let (rows, scan) = table.count()?;
         terminal::print(rows)?;
@@ -19,6 +19,6 @@ pub(crate) fn run(args: &QueryArgs) -> Result<()> {
         (report.read, report.warnings)
     };
     terminal::warn(&warnings);
-    job::show_stats(&args.selection, stats);
+    job::show_stats(&args.job.selection, stats);
     Ok(())
 }

@@ -54,10 +54,9 @@ impl Dataset {
             }
         }
         let folders = catalog.folder_columns(&stored);
-        let fields: Vec<_> = stored.fields().iter().chain(folders.fields()).cloned().collect();
         Ok(Dataset {
             files: files.into_iter().map(Arc::new).collect(),
-            schema: Arc::new(Schema::new_with_metadata(fields, stored.metadata().clone())),
+            schema: folders.after(&stored),
             folders: Arc::new(folders),
             beyond_files: catalog.stats,
         })
