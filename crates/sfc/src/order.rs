@@ -10,22 +10,66 @@ use crate::{Curve, Error, Locate};
 const STEPS_PER_PASS: u32 = 6;
 /// Below this many items, another thread costs more than it saves.
 pub(crate) const SPLIT_LEN: usize = 1 << 14;
+/// The same, for passes that do little with each item.
+const STREAM_LEN: usize = 1 << 16;
+const UNPLACED: u64 = u64::MAX;
 
 /// The positions of `items` in their order along `curve`. Equal items keep their input order, and
 /// those with no position come last.
 pub fn order<T: Locate>(items: &[T], curve: Curve) -> Result<Vec<u32>, Error> {
     let len = check_len(items.len())?;
-    let (mut words, mut unplaced) = (Vec::with_capacity(items.len()), Vec::new());
-    for (index, item) in (0..len).zip(items) {
-        if has_position(item.center()) {
-            words.push(u64::from(index))
-        } else {
-            unplaced.push(index)
-        }
+    let mut words = vec![0; items.len()];
+    let word =
+        |index: usize| if has_position(items[index].center()) { index as u64 } else { UNPLACED };
+    let mut unplaced = Vec::new();
+    if !fill(&mut words, 0, &word, &|&word| word != UNPLACED) {
+        unplaced.extend((0..len).filter(|&index| words[index as usize] == UNPLACED));
+        words.retain(|&word| word != UNPLACED);
     }
     let index_mask = u64::from(len).next_power_of_two() - 1;
     Sorter { items, table: curve.table(), index_mask }.sort(&mut words);
-    Ok(words.iter().map(|word| (word & index_mask) as u32).chain(unplaced).collect())
+    let mut order = vec![0; items.len()];
+    let (placed, last) = order.split_at_mut(words.len());
+    fill(placed, 0, &|at| (words[at] & index_mask) as u32, &|_| true);
+    last.copy_from_slice(&unplaced);
+    Ok(order)
+}
+
+/// Gives each slot the value of its position, counted from `first`, and says whether all pass `test`.
+fn fill<T: Send>(
+    slots: &mut [T],
+    first: usize,
+    value: &(impl Fn(usize) -> T + Sync),
+    test: &(impl Fn(&T) -> bool + Sync),
+) -> bool {
+    if slots.len() > STREAM_LEN {
+        let (low, high) = slots.split_at_mut(slots.len() / 2);
+        let middle = first + low.len();
+        return join(|| fill(low, first, value, test), || fill(high, middle, value, test))
+            == (true, true);
+    }
+    slots.iter_mut().zip(first..).fold(true, |all, (slot, at)| {
+        *slot = value(at);
+        all & test(slot)
+    })
+}
+
+/// Moves the words below `pivot` to the front, and returns their number.
+fn partition(words: &mut [u64], pivot: u64) -> usize {
+    if words.len() > 4 * STREAM_LEN {
+        let (low, high) = words.split_at_mut(words.len() / 2);
+        let (in_low, in_high) = join(|| partition(low, pivot), || partition(high, pivot));
+        let misplaced = (low.len() - in_low).min(in_high);
+        low[in_low..][..misplaced].swap_with_slice(&mut high[in_high - misplaced..in_high]);
+        return in_low + in_high;
+    }
+    let mut below = 0;
+    for index in 0..words.len() {
+        let word = words[index];
+        words.swap(below, index);
+        below += usize::from(word < pivot);
+    }
+    below
 }
 
 /// Like [`order`], but each `group` consecutive items are ordered on their own, as in the paper.
@@ -119,11 +163,7 @@ impl<T: Locate> Sorter<'_, T> {
             let mut sample: Vec<u64> = words.iter().step_by(words.len() / 63).copied().collect();
             sample.sort_unstable();
             let pivot = sample[sample.len() / 2] & !self.index_mask;
-            let mut below = 0;
-            for index in 0..words.len() {
-                words.swap(below, index);
-                below += usize::from(words[below] < pivot);
-            }
+            let below = partition(words, pivot);
             if below.min(words.len() - below) > words.len() / 8 {
                 let (low, high) = words.split_at_mut(below);
                 join(|| self.sort_keyed(low), || self.sort_keyed(high));

@@ -72,3 +72,10 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn an_input_that_is_partitioned_in_parts_has_the_order_of_its_keys() {
+    let mut points = lattice(530);
+    points[77] = [f64::NAN, 0.0];
+    assert!(sfc::order(&points, Curve::Hilbert).unwrap() == by_keys(&points, Curve::Hilbert));
+}
