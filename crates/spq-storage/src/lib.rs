@@ -8,12 +8,14 @@ mod fetch;
 mod find;
 mod folder;
 mod found;
+mod in_order;
 mod local;
 mod location;
 mod partitions;
 mod pipeline;
 #[cfg(feature = "object-store")]
 mod remote;
+mod shelf;
 mod source;
 mod whole_file;
 
@@ -24,11 +26,13 @@ pub use error::{Error, Result, contain_panic};
 pub use fetch::{Counters, Fetched, Fetcher, ReadStats, add_stats};
 pub use find::find;
 pub use found::{Found, Listing, Stamp};
+pub use in_order::in_order;
 pub use local::find_files;
 pub use location::{INDEX_NAME, as_url, display_name, inside};
 pub use partitions::FolderValues;
 pub use pipeline::Pipeline;
 #[cfg(feature = "object-store")]
 pub use remote::off_thread;
+pub use shelf::{Shelf, Spot};
 pub use source::{LocalFile, Memory, Opening, REMOTE_TAIL, Source};
 pub use whole_file::{WholeFile, abandon_unfinished, before_named_temporary};

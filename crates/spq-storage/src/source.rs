@@ -102,7 +102,7 @@ impl From<File> for LocalFile {
     }
 }
 
-fn read_at(file: &File, range: &Range<u64>) -> io::Result<Bytes> {
+pub(crate) fn read_at(file: &File, range: &Range<u64>) -> io::Result<Bytes> {
     let mut bytes = vec![0; (range.end - range.start) as usize];
     let mut filled = 0;
     while filled < bytes.len() {

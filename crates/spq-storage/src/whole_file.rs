@@ -5,10 +5,13 @@
 
 use std::fs::{self, File};
 use std::io::{self, Write};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, Once, OnceLock, PoisonError};
 
 use tempfile::{NamedTempFile, TempPath};
+
+const WRITE_BACK_BYTES: u64 = 2 << 20;
 
 static BEFORE_NAMED: OnceLock<fn()> = OnceLock::new();
 
@@ -35,6 +38,8 @@ pub struct WholeFile {
     file: File,
     path: PathBuf,
     name: Option<Listed>,
+    /// What has been written, and has not been sent on its way to the disk.
+    unsent: Range<u64>,
 }
 
 /// A temporary name, known to [`abandon_unfinished`] for as long as it lives.
@@ -76,7 +81,7 @@ impl WholeFile {
     pub fn create(path: &Path) -> io::Result<WholeFile> {
         let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
         let whole = match nameless::create(folder_of(&path)) {
-            Some(file) => WholeFile { file, path, name: None },
+            Some(file) => WholeFile { file, path, name: None, unsent: 0..0 },
             None => WholeFile::named(path)?,
         };
         if let Ok(old) = whole.path.metadata() {
@@ -103,6 +108,7 @@ impl WholeFile {
             file,
             path,
             name: Some(Listed { path: name.to_path_buf(), guard: Some(name) }),
+            unsent: 0..0,
         })
     }
 
@@ -119,9 +125,27 @@ impl WholeFile {
     }
 }
 
+/// So that the final sync has little left to wait for. On Linux this advice starts writing the pages, and
+/// drops none that is not on the disk yet.
+fn start_write_back(_file: &File, _bytes: Range<u64>) {
+    #[cfg(target_os = "linux")]
+    let _ = rustix::fs::fadvise(
+        _file,
+        _bytes.start,
+        std::num::NonZero::new(_bytes.end - _bytes.start),
+        rustix::fs::Advice::DontNeed,
+    );
+}
+
 impl Write for WholeFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.file.write(bytes)
+        let written = self.file.write(bytes)?;
+        self.unsent.end += written as u64;
+        if self.unsent.end - self.unsent.start >= WRITE_BACK_BYTES {
+            start_write_back(&self.file, self.unsent.clone());
+            self.unsent.start = self.unsent.end;
+        }
+        Ok(written)
     }
 
     fn flush(&mut self) -> io::Result<()> {

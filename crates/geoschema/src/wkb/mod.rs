@@ -4,11 +4,14 @@
 //! [`GeometryRef::write_wkb`](crate::GeometryRef::write_wkb) convert it.
 
 mod parse;
+mod point;
 mod push;
 mod summary;
 mod write;
 
 pub use parse::srid;
+#[doc(hidden)]
+pub use point::{plain_point, point_wkb};
 pub use summary::{Summary, summarize};
 
 /// WKB has no empty point; by convention it is a point with this NaN in every place.

@@ -1,0 +1,24 @@
+//! The commonest geometry, which needs no parser.
+
+const HEADER: [u8; 5] = [1, 1, 0, 0, 0];
+
+/// The x and y of a little-endian Point with no other dimension and no NaN.
+#[inline]
+pub fn plain_point(wkb: &[u8]) -> Option<[f64; 2]> {
+    let (&HEADER, (&[x, y], [])) =
+        wkb.split_first_chunk().map(|(head, xy)| (head, xy.as_chunks()))?
+    else {
+        return None;
+    };
+    Some([x, y].map(f64::from_le_bytes)).filter(|[x, y]| !x.is_nan() && !y.is_nan())
+}
+
+/// The WKB from which [`plain_point`] takes this x and y.
+#[inline]
+pub fn point_wkb([x, y]: [f64; 2]) -> [u8; 21] {
+    let mut wkb = [0; 21];
+    wkb[..5].copy_from_slice(&HEADER);
+    wkb[5..13].copy_from_slice(&x.to_le_bytes());
+    wkb[13..].copy_from_slice(&y.to_le_bytes());
+    wkb
+}
