@@ -4,6 +4,7 @@ mod annotation;
 mod conform;
 mod dictionary;
 mod error;
+mod flat;
 mod folders;
 mod hint;
 mod nested;
@@ -18,10 +19,12 @@ pub use annotation::{geospatial, is_enum, is_json, is_utc_time, is_uuid, json_fi
 pub use conform::{batch_of, conform, conform_with, unpack, value_type};
 pub use dictionary::Dictionaries;
 pub use error::{Error, Result};
+pub use flat::{flatten, own_bytes, unflatten};
 pub use folders::FolderColumns;
 pub use nested::{leaves, map_leaves};
 pub use read::{Decoding, Origin, int96_unit};
 pub use unite::unite;
 pub use write::{
-    Assembly, Chunk, Column, Encoder, NanBounds, compress, declare_type_defined_order, put_varint,
+    Assembly, Chunk, Column, Encoder, NO_CODE, NanBounds, can_compress, coded_chunk, data_page,
+    declare_type_defined_order, plain_chunk, put_varint,
 };

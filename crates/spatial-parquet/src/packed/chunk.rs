@@ -8,7 +8,7 @@ use parquet::column::page::{CompressedPage, Page};
 use parquet::file::metadata::ColumnIndexBuilder;
 use parquet::file::statistics::Statistics;
 use parquet::schema::types::ColumnDescPtr;
-use spq_columns::{Assembly, Chunk, NanBounds, compress, put_varint};
+use spq_columns::{Assembly, Chunk, NanBounds, put_varint};
 
 use crate::error::unwritable;
 use crate::{Compression, Error, Result};
@@ -29,16 +29,7 @@ fn data_page(
     }
     body[0] = body.len() as u8 - 4;
     value.unwrap_or_default().iter().for_each(|piece| body.extend_from_slice(piece));
-    let len = body.len();
-    let page = Page::DataPage {
-        buf: compress(body, compression.into())?.into(),
-        num_values: rows as u32,
-        encoding: Encoding::PLAIN,
-        def_level_encoding: Encoding::RLE,
-        rep_level_encoding: Encoding::RLE,
-        statistics: None,
-    };
-    Ok(CompressedPage::new(page, len))
+    Ok(spq_columns::data_page(body, rows, Encoding::PLAIN, compression.into())?)
 }
 
 pub(crate) fn geometry_page(

@@ -1,23 +1,26 @@
 //! Finished column chunks, and those put together page by page.
 
+use std::cell::RefCell;
 use std::io::Write;
 
-use bytes::Bytes;
 use parquet::arrow::arrow_writer::ArrowColumnChunk;
 use parquet::basic::{Compression, Encoding, PageType};
 use parquet::column::page::{CompressedPage, PageWriter};
 use parquet::column::writer::ColumnCloseResult;
 use parquet::errors::Result;
 use parquet::file::metadata::{ColumnChunkMetaData, OffsetIndexBuilder, PageEncodingStats};
+use parquet::file::reader::Length;
 use parquet::file::writer::{SerializedPageWriter, SerializedRowGroupWriter, TrackedWrite};
 use parquet::schema::types::ColumnDescPtr;
+
+use super::rope::Rope;
 
 /// One leaf of one row group, encoded.
 pub enum Chunk {
     /// From the `parquet` crate's Arrow writer.
     FromArrow(ArrowColumnChunk),
     /// Its bytes, and metadata with offsets from their start.
-    Direct(Bytes, ColumnCloseResult),
+    Direct(Rope, ColumnCloseResult),
 }
 
 impl Chunk {
@@ -57,18 +60,30 @@ pub fn put_varint(out: &mut Vec<u8>, mut value: usize) {
 
 /// The compression that [`compress`] uses when it is asked for this one.
 fn available(compression: Compression) -> Compression {
+    if can_compress(compression) { compression } else { Compression::ZSTD(Default::default()) }
+}
+
+/// Whether [`compress`] has this codec.
+pub fn can_compress(compression: Compression) -> bool {
     use Compression::{GZIP, SNAPPY, UNCOMPRESSED, ZSTD};
-    match compression {
-        UNCOMPRESSED | SNAPPY | GZIP(_) | ZSTD(_) => compression,
-        _ => ZSTD(Default::default()),
-    }
+    matches!(compression, UNCOMPRESSED | SNAPPY | GZIP(_) | ZSTD(_))
+}
+
+thread_local! {
+    /// Setting one up takes longer than a small page does.
+    static COMPRESSOR: RefCell<zstd::bulk::Compressor<'static>> = RefCell::default();
 }
 
 /// A page's body as it is stored. The `parquet` crate keeps its codecs to itself.
-pub fn compress(body: Vec<u8>, compression: Compression) -> std::io::Result<Vec<u8>> {
+pub(super) fn compress(body: Vec<u8>, compression: Compression) -> std::io::Result<Vec<u8>> {
     match available(compression) {
         Compression::SNAPPY => Ok(snap::raw::Encoder::new().compress_vec(&body)?),
-        Compression::ZSTD(level) => zstd::bulk::compress(&body, level.compression_level()),
+        Compression::ZSTD(level) => COMPRESSOR.with_borrow_mut(|compressor| {
+            compressor.set_compression_level(level.compression_level())?;
+            let mut compressed = compressor.compress(&body)?;
+            compressed.shrink_to_fit();
+            Ok(compressed)
+        }),
         Compression::GZIP(level) => {
             let mut encoder = flate2::write::GzEncoder::new(
                 Vec::new(),
@@ -94,16 +109,21 @@ pub struct Assembly {
 impl Assembly {
     /// The chunk, with an offset index and no statistics.
     pub fn finish(self, column: ColumnDescPtr) -> Result<Chunk> {
-        let capacity = self.pages.iter().map(|(page, _)| page.compressed_size() + 32).sum();
-        let mut sink = TrackedWrite::new(Vec::with_capacity(capacity));
-        let mut writer = SerializedPageWriter::new(&mut sink);
+        // Each page's memory serves the next, where one buffer for all would be new to the process.
+        let mut rope = Rope::default();
+        let mut write_page = |page: CompressedPage| {
+            let mut sink = TrackedWrite::new(Vec::with_capacity(page.compressed_size() + 32));
+            let mut written = SerializedPageWriter::new(&mut sink).write_page(page)?;
+            written.offset = rope.len();
+            sink.into_inner().map(|bytes| rope.push(bytes.into())).map(|()| written)
+        };
         let mut metadata = ColumnChunkMetaData::builder(column)
             .set_encodings(vec![Encoding::PLAIN, Encoding::RLE])
             .set_data_page_offset(0);
         let (mut offsets, mut rows, mut values, mut uncompressed) =
             (OffsetIndexBuilder::new(), 0, 0, 0);
         if let Some(dictionary) = self.dictionary {
-            let written = writer.write_page(dictionary)?;
+            let written = write_page(dictionary)?;
             uncompressed += written.uncompressed_size;
             let count = |page_type, encoding, count: usize| PageEncodingStats {
                 page_type,
@@ -120,27 +140,26 @@ impl Assembly {
                 .set_data_page_offset(written.compressed_size as i64);
         }
         for (page, page_rows) in self.pages {
-            let written = writer.write_page(page)?;
+            let written = write_page(page)?;
             offsets.append_offset_and_size(written.offset as i64, written.compressed_size as i32);
             offsets.append_row_count(page_rows as i64);
             rows += page_rows as u64;
             values += i64::from(written.num_values);
             uncompressed += written.uncompressed_size;
         }
-        let bytes = sink.into_inner()?;
         let metadata = metadata
             .set_compression(available(self.compression))
             .set_num_values(values)
-            .set_total_compressed_size(bytes.len() as i64)
+            .set_total_compressed_size(rope.len() as i64)
             .set_total_uncompressed_size(uncompressed as i64);
         let close = ColumnCloseResult {
-            bytes_written: bytes.len() as u64,
+            bytes_written: rope.len(),
             rows_written: rows,
             metadata: metadata.build()?,
             bloom_filter: None,
             column_index: None,
             offset_index: Some(offsets.build()),
         };
-        Ok(Chunk::Direct(bytes.into(), close))
+        Ok(Chunk::Direct(rope, close))
     }
 }

@@ -130,6 +130,19 @@ impl Column {
         conform(&array, self.working.data_type())
     }
 
+    /// The column as it was given, with keys wide enough for all the entries of its dictionaries.
+    pub fn widened(&self) -> Result<Field> {
+        self.dictionaries.field(false)
+    }
+
+    /// Undoes [`take`](Self::take). `widened` is the type of [`widened`](Self::widened).
+    pub fn give_back(&self, array: &ArrayRef, widened: &DataType) -> Result<ArrayRef> {
+        match self.keeps_dictionaries() {
+            true => conform(&self.dictionaries.apply(array)?, widened),
+            false => conform(array, widened),
+        }
+    }
+
     pub(super) fn keeps_dictionaries(&self) -> bool {
         !self.dictionaries.is_empty()
     }

@@ -9,11 +9,15 @@ use parquet::basic::{Compression, ConvertedType, Encoding, Type as Physical};
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::{SchemaDescriptor, TypePtr};
+use rayon::prelude::*;
 
 use super::{Chunk, Column, NanBounds, paged_dictionary};
 use crate::Result;
 use crate::nested::{map_leaf_fields, map_leaves};
 use crate::tree::{map_stored_leaves, retyped, root_of};
+
+/// Values that are worth another task.
+const TASK_VALUES: usize = 4096;
 
 /// The `parquet` crate's writers for a column's leaves.
 struct Writers(Field, Vec<ArrowColumnWriter>);
@@ -30,7 +34,9 @@ impl Writers {
 
     fn write(&mut self, array: &ArrayRef) -> Result<()> {
         let leaves = compute_leaves(&self.0, array)?;
-        Ok(self.1.iter_mut().zip(leaves).try_for_each(|(writer, leaf)| writer.write(&leaf))?)
+        let leaves_a_task = TASK_VALUES / array.len().max(1) + 1;
+        let writers = self.1.par_iter_mut().zip(leaves).with_min_len(leaves_a_task);
+        Ok(writers.try_for_each(|(writer, leaf)| writer.write(&leaf))?)
     }
 
     fn close(self) -> Result<Vec<Chunk>> {

@@ -5,8 +5,13 @@ mod column;
 mod encoder;
 mod order;
 mod paged_dictionary;
+mod pages;
+mod rope;
+mod texts;
 
-pub use chunk::{Assembly, Chunk, compress, put_varint};
+pub use chunk::{Assembly, Chunk, can_compress, put_varint};
 pub use column::Column;
 pub use encoder::Encoder;
 pub use order::{NanBounds, declare_type_defined_order};
+pub use pages::data_page;
+pub use texts::{NO_CODE, coded_chunk, plain_chunk};

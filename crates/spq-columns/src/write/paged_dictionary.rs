@@ -7,22 +7,18 @@ use arrow_array::cast::AsArray;
 use arrow_schema::DataType;
 use bytes::Bytes;
 use parquet::basic::{Encoding, Repetition, Type as Physical};
-use parquet::column::page::{CompressedPage, Page};
-use parquet::data_type::ByteArray;
-use parquet::file::metadata::{ColumnChunkMetaData, ColumnIndexBuilder};
-use parquet::file::properties::{EnabledStatistics, WriterProperties};
+use parquet::column::page::Page;
+use parquet::file::metadata::ColumnChunkMetaData;
+use parquet::file::properties::WriterProperties;
 use parquet::file::serialized_reader::SerializedPageReader;
-use parquet::file::statistics::Statistics;
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::{ColumnDescPtr, Type};
 
-use super::{Assembly, Chunk, compress, put_varint};
+use super::pages::{PageBounds, add_statistics, data_page, dictionary_page, put_hybrid};
+use super::{Assembly, Chunk};
 use crate::tree::root_of;
 use crate::units::strict_cast;
 use crate::{Error, Result};
-
-/// Longer values are left out of statistics.
-const LONGEST_BOUND: usize = 64;
 
 /// A chunk gives up its bytes only to a file that has its column, so it poses as a flat one.
 fn pages_of(mut chunk: Chunk) -> Result<Vec<Page>> {
@@ -44,37 +40,6 @@ fn pages_of(mut chunk: Chunk) -> Result<Vec<Page>> {
         .collect::<Result<_, _>>()?)
 }
 
-/// Parquet's hybrid of runs and bit-packed groups of eight.
-fn put_indices(out: &mut Vec<u8>, indices: &[u32], width: u32) {
-    let run_at = |start: usize| {
-        indices[start..].iter().take_while(|&&index| index == indices[start]).count()
-    };
-    out.push(width as u8);
-    let mut start = 0;
-    while start < indices.len() {
-        let run = run_at(start);
-        if run >= 8 {
-            put_varint(out, run << 1);
-            out.extend_from_slice(&indices[start].to_le_bytes()[..width.div_ceil(8) as usize]);
-            start += run;
-            continue;
-        }
-        let groups =
-            (start..indices.len()).step_by(8).take_while(|&group| run_at(group) < 8).count();
-        put_varint(out, groups << 1 | 1);
-        let (mut bits, mut filled) = (0u64, 0);
-        for at in start..start + 8 * groups {
-            bits |= u64::from(indices.get(at).copied().unwrap_or(0)) << filled;
-            filled += width;
-            while filled >= 8 {
-                out.push(bits as u8);
-                (bits, filled) = (bits >> 8, filled - 8);
-            }
-        }
-        start += 8 * groups;
-    }
-}
-
 /// A version 1 page's levels, and the integers after them.
 fn split_levels<'a>(page: &'a Page, leaf: &ColumnDescPtr) -> Option<(&'a [u8], Vec<u32>)> {
     let (body, mut end) = (page.buffer(), 0);
@@ -94,24 +59,8 @@ pub(super) fn rewrite(
     let (compression, entries) =
         (properties.compression(leaf.path()), strict_cast(entries, &DataType::LargeBinary)?);
     let entries: Vec<_> = entries.as_binary::<i64>().iter().flatten().collect();
-    let body: Vec<u8> = entries
-        .iter()
-        .flat_map(|entry| {
-            (entry.len() as u32).to_le_bytes().into_iter().chain(entry.iter().copied())
-        })
-        .collect();
-    let (len, buf) = (body.len(), compress(body, compression)?.into());
-    let dictionary = Page::DictionaryPage {
-        buf,
-        num_values: entries.len() as u32,
-        encoding: Encoding::PLAIN,
-        is_sorted: false,
-    };
-    let mut assembly = Assembly {
-        dictionary: Some(CompressedPage::new(dictionary, len)),
-        pages: Vec::new(),
-        compression,
-    };
+    let dictionary = Some(dictionary_page(&entries, compression)?);
+    let mut assembly = Assembly { dictionary, pages: Vec::new(), compression };
 
     let close = positions.close();
     let locations = close.offset_index.iter().flat_map(|index| index.page_locations());
@@ -124,19 +73,11 @@ pub(super) fn rewrite(
         let (levels, mut indices) =
             split_levels(page, leaf).ok_or_else(|| Error::new("a page's levels are cut short"))?;
         let mut body = levels.to_vec();
-        put_indices(&mut body, &indices, width);
-        let (len, buf, num_values) =
-            (body.len(), compress(body, compression)?.into(), page.num_values());
-        let (encoding, levels) = (Encoding::RLE_DICTIONARY, Encoding::RLE);
-        let page = Page::DataPage {
-            buf,
-            num_values,
-            encoding,
-            def_level_encoding: levels,
-            rep_level_encoding: levels,
-            statistics: None,
-        };
-        assembly.pages.push((CompressedPage::new(page, len), rows[1] - rows[0]));
+        body.push(width as u8);
+        put_hybrid(&mut body, &indices, width);
+        let num_values = page.num_values();
+        let page = data_page(body, num_values as usize, Encoding::RLE_DICTIONARY, compression)?;
+        assembly.pages.push((page, rows[1] - rows[0]));
         let nulls = u64::from(num_values) - indices.len() as u64;
         indices.dedup();
         let used = || indices.iter().map(|&index| entries[index as usize]);
@@ -145,39 +86,4 @@ pub(super) fn rewrite(
     let mut chunk = assembly.finish(leaf.clone())?;
     add_statistics(&mut chunk, &bounds, properties.statistics_enabled(leaf.path()))?;
     Ok(chunk)
-}
-
-struct PageBounds<'a> {
-    range: Option<(&'a [u8], &'a [u8])>,
-    nulls: u64,
-}
-
-fn add_statistics(
-    chunk: &mut Chunk,
-    pages: &[PageBounds],
-    wanted: EnabledStatistics,
-) -> Result<()> {
-    let ends = || pages.iter().filter_map(|page| page.range).flat_map(|(min, max)| [min, max]);
-    if wanted == EnabledStatistics::None || ends().any(|end| end.len() > LONGEST_BOUND) {
-        return Ok(());
-    }
-    let (close, owned) = (chunk.close_mut(), |bytes: &[u8]| ByteArray::from(bytes.to_vec()));
-    let nulls = pages.iter().map(|page| page.nulls).sum();
-    let statistics = Statistics::byte_array(
-        ends().min().map(owned),
-        ends().max().map(owned),
-        None,
-        Some(nulls),
-        false,
-    );
-    close.metadata = close.metadata.clone().into_builder().set_statistics(statistics).build()?;
-    if wanted == EnabledStatistics::Page {
-        let mut index = ColumnIndexBuilder::new(Physical::BYTE_ARRAY);
-        for page in pages {
-            let (min, max) = page.range.unwrap_or_default();
-            index.append(page.range.is_none(), min.to_vec(), max.to_vec(), page.nulls as i64, None);
-        }
-        close.column_index = Some(index.build()?);
-    }
-    Ok(())
 }

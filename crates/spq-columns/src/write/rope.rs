@@ -1,0 +1,57 @@
+//! A chunk's bytes, in the pieces that they were made in.
+
+use std::collections::VecDeque;
+use std::io::Read;
+
+use bytes::{Buf, Bytes};
+use parquet::errors::Result;
+use parquet::file::reader::{ChunkReader, Length};
+
+/// Bytes end to end.
+#[derive(Clone, Default)]
+pub struct Rope {
+    pieces: VecDeque<Bytes>,
+    len: u64,
+}
+
+impl Rope {
+    pub(super) fn push(&mut self, piece: Bytes) {
+        self.len += piece.len() as u64;
+        self.pieces.push_back(piece);
+    }
+}
+
+impl From<Vec<u8>> for Rope {
+    fn from(bytes: Vec<u8>) -> Rope {
+        Rope { len: bytes.len() as u64, pieces: [bytes.into()].into() }
+    }
+}
+
+impl Read for Rope {
+    fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
+        while self.pieces.pop_front_if(|piece| piece.is_empty()).is_some() {}
+        self.pieces.front_mut().map_or(Ok(0), |piece| piece.reader().read(buffer))
+    }
+}
+
+impl Length for Rope {
+    fn len(&self) -> u64 {
+        self.len
+    }
+}
+
+impl ChunkReader for Rope {
+    type T = Rope;
+
+    fn get_read(&self, start: u64) -> Result<Rope> {
+        let mut rest = self.clone();
+        std::io::copy(&mut rest.by_ref().take(start), &mut std::io::sink())?;
+        Ok(rest)
+    }
+
+    fn get_bytes(&self, start: u64, length: usize) -> Result<Bytes> {
+        let mut bytes = vec![0; length];
+        self.get_read(start)?.read_exact(&mut bytes)?;
+        Ok(bytes.into())
+    }
+}
