@@ -194,7 +194,7 @@ pub(crate) fn require(holds: bool, otherwise: &str) -> Result<()> {
     if holds { Ok(()) } else { Err(Error::damaged(otherwise)) }
 }
 
-/// The writer encodes into memory, so Parquet can only object to the data.
+/// Where the writer encodes into memory, Parquet can only object to the data.
 pub(crate) fn unwritable(error: ParquetError) -> Error {
     Error::data(error)
 }

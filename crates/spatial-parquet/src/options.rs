@@ -196,13 +196,13 @@ impl WriteOptions {
         WriteOptions { sort_group: Some(rows), ..self }
     }
 
-    /// About the most bytes to hold, from 64 KiB. Rows beyond that go to an unnamed temporary file.
+    /// About the most bytes to hold, from 64 KiB. Rows beyond that go to unnamed temporary files.
     /// Default: 1 GiB.
     pub fn memory(self, bytes: usize) -> WriteOptions {
         WriteOptions { memory: bytes, ..self }
     }
 
-    /// The folder for the temporary file. Default: the system's.
+    /// The folder for the temporary files. Default: the system's.
     pub fn temp_dir(self, folder: impl Into<PathBuf>) -> WriteOptions {
         WriteOptions { temp_dir: Some(folder.into()), ..self }
     }

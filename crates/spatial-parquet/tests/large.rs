@@ -7,8 +7,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use common::*;
-use spatial_parquet::arrow_array::{Array, RecordBatch};
-use spatial_parquet::arrow_schema::{DataType, Schema};
+use spatial_parquet::arrow_array::{Int64Array, RecordBatch};
+use spatial_parquet::arrow_schema::{DataType, Field, Schema};
 use spatial_parquet::geo::{LineString, Point};
 use spatial_parquet::{
     Bbox, Crs, ErrorKind, GeometryField, Query, Reader, Result, Sort, WriteOptions, WriteSummary,
@@ -49,11 +49,35 @@ fn spilling_gives_the_order_of_sorting_in_memory() {
                 read_all(write(&table, options.memory(TINY))),
             );
             assert_eq!(by_id(&spilled), table);
-            // Equal points may swap places between rounds of the merge.
-            assert_eq!(spilled["geometry"].to_data(), in_memory["geometry"].to_data());
+            assert_eq!(spilled, in_memory);
         }
         assert_eq!(by_id(&read_all(write(&table, options.sort(Sort::RGrove).memory(TINY)))), table);
     }
+}
+
+#[test]
+fn a_spilled_file_does_not_depend_on_the_threads() {
+    let table = table(&lines(70));
+    let [one, three] =
+        [1, 3].map(|threads| write(&table, WriteOptions::new().memory(4 * TINY).threads(threads)));
+    assert!(one == three);
+}
+
+#[test]
+fn a_wide_table_keeps_large_row_groups_in_little_memory() {
+    let base = table(
+        &(0..1500).map(|n| wkb(Point::new(f64::from(n * 37 % 101), 0.5))).collect::<Vec<_>>(),
+    );
+    let (mut fields, mut columns) = (base.schema().fields().to_vec(), base.columns().to_vec());
+    for column in 0..150 {
+        fields.push(Field::new(format!("c{column}"), DataType::Int64, false).into());
+        columns.push(Arc::new(Int64Array::from_iter_values((0..1500).map(|row| row * column % 7))));
+    }
+    let table = RecordBatch::try_new(Arc::new(Schema::new(fields)), columns).unwrap();
+    let [ample, small] =
+        [1 << 30, 32 * TINY].map(|memory| write(&table, WriteOptions::new().memory(memory)));
+    assert!(small.len() * 100 <= ample.len() * 115, "{} {}", small.len(), ample.len());
+    assert_eq!(by_id(&read_all(small)), table);
 }
 
 #[test]

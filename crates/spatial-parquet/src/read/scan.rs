@@ -136,6 +136,7 @@ impl<T: Send + 'static> Scan<T> {
             let (read, request, counters) =
                 (self.form.read, self.request.clone(), self.counters.clone());
             self.pipeline.push(move || {
+                let _parallel = tracing::trace_span!("decode").entered();
                 let batches = contain_panic(|| read(&task, &request, &counters));
                 batches.map_err(|error| {
                     error.in_row_group(task.index.group).in_file(task.index.file.name())

@@ -1,43 +1,104 @@
 //! How the memory budget is shared out, in bytes.
 
+use super::size::Size;
 use crate::{Layout, Sort, WriteOptions};
 
 /// More row groups at once would hold more memory and keep no more cores busy.
 pub(super) const ROW_GROUPS_AT_ONCE: usize = 4;
+/// A window reads the whole index of each row group that it touches, so they are kept modest.
+const ROW_GROUP_WEIGHT: usize = 1 << 22;
+/// In a smaller chunk, what the footer says of it starts to count.
+const CHUNK_BYTES: usize = 128 << 10;
+/// In a smaller part of a piece, reading and writing it cost more than its bytes.
+const PIECE_LEAF_BYTES: usize = 4 << 10;
 
 #[derive(Clone, Copy)]
 pub(super) struct Budget {
+    pub memory: usize,
     /// Rows waiting to be sorted.
     pub buffer: usize,
     /// What ordering and placing a row takes beyond the row itself.
     pub per_row: usize,
-    /// One row group before encoding. Several at once, if they do not compress, take a quarter.
-    pub row_group: usize,
-    /// One piece of a spilled run.
-    pub piece: usize,
-    /// The runs that are merged at once. A leftover piece of each takes a quarter.
-    pub runs_at_once: usize,
-    /// The pieces loaded for one round of a merge.
-    pub merge: usize,
+    /// The columns of a row group that are encoded together. Several such bands at once, if they do
+    /// not compress, take a quarter.
+    pub band: usize,
+    /// The rows of one round of a merge. Five are under way at once.
+    pub round: usize,
+    /// The most that a row group of many bands may be.
+    most_row_group: usize,
+    row_group_rows: usize,
+    /// Whether a row group's size must be known before any of it is written.
+    has_file_limit: bool,
 }
+
+/// How large a row group may be.
+#[derive(Clone, Copy)]
+pub(super) struct Limits(pub Size);
 
 impl Budget {
     pub(super) fn new(options: &WriteOptions) -> Budget {
         let memory = options.memory;
-        let piece = (memory / 1024).clamp(4 << 10, 4 << 20);
         // A file takes a whole number of row groups, so they must be well under its size.
         let for_files = options
             .max_file_size
             .map_or(usize::MAX, |bytes| usize::try_from(bytes / 2).unwrap_or(usize::MAX));
         // A portable row group is held as values and levels as well as encoded.
         let copies = if options.layout == Layout::Portable { 2 } else { 1 };
+        let has_file_limit = options.max_file_size.is_some();
         Budget {
+            memory,
             buffer: memory / 10 * 7,
-            per_row: if options.sort == Sort::RGrove { 128 } else { 56 },
-            row_group: (memory / 4 / ROW_GROUPS_AT_ONCE / copies).min(128 << 20).min(for_files),
-            piece,
-            runs_at_once: (memory / 4 / piece).max(2),
-            merge: memory / 10 * 4,
+            per_row: if options.sort == Sort::RGrove { 128 } else { 48 },
+            band: (memory / 4 / ROW_GROUPS_AT_ONCE / copies).min(128 << 20).min(for_files),
+            round: memory / 10,
+            most_row_group: if has_file_limit { for_files.min(memory / 8) } else { usize::MAX },
+            row_group_rows: options.row_group_rows,
+            has_file_limit,
         }
+    }
+
+    /// One piece of a spilled run.
+    pub(super) fn piece(&self, leaves: usize) -> usize {
+        let for_leaves = (leaves * PIECE_LEAF_BYTES).min(self.memory / 32);
+        // Each has an entry in memory, so under a small budget they are fewer, and merged in more passes.
+        let for_entries = (self.memory / 256).min(128 << 10);
+        (self.memory / 1024).clamp(1 << 10, 4 << 20).max(for_leaves).max(for_entries)
+    }
+
+    /// With many columns, a row group may outgrow a band, so long as no one column does.
+    pub(super) fn limits(&self, leaves: usize, rows: usize, column_bytes: &[usize]) -> Limits {
+        let widest = column_bytes.iter().fold(self.per_row * rows, |most, &own| most.max(own));
+        let bands = column_bytes.iter().sum::<usize>() / widest.max(1);
+        let wanted = (leaves * CHUNK_BYTES).min(self.band.saturating_mul(bands));
+        let bytes = wanted.min(self.most_row_group).max(self.band);
+        Limits(Size { rows: self.row_group_rows, weight: ROW_GROUP_WEIGHT, bytes })
+    }
+
+    /// Where the bands end in a row group of `bytes`, whose columns are in the shares of `column_bytes`.
+    pub(super) fn band_ends(&self, bytes: usize, column_bytes: &[usize]) -> Vec<usize> {
+        let total = column_bytes.iter().sum::<usize>() as f64;
+        let most = match self.has_file_limit {
+            true => f64::INFINITY,
+            false => total * self.band as f64 / bytes.max(1) as f64,
+        };
+        let (mut ends, mut filled) = (Vec::new(), 0.0);
+        for (column, &own) in column_bytes.iter().enumerate() {
+            if filled > 0.0 && filled + own as f64 > most {
+                ends.push(column);
+                filled = 0.0;
+            }
+            filled += own as f64;
+        }
+        ends.push(column_bytes.len());
+        ends
+    }
+}
+
+impl Limits {
+    /// How many row groups this much would fill.
+    pub(super) fn load(&self, size: Size) -> f64 {
+        let Limits(most) = self;
+        let shares = [(size.rows, most.rows), (size.weight, most.weight), (size.bytes, most.bytes)];
+        shares.into_iter().map(|(used, most)| used as f64 / most as f64).fold(0.0, f64::max)
     }
 }

@@ -1,76 +1,56 @@
 //! Rows waiting to be ordered and written.
 
-use arrow_array::cast::AsArray;
-use arrow_array::{Array, ArrayRef, RecordBatch};
-use geoschema::arrow::WkbArray;
-use geoschema::{Columns, wkb};
-use rayon::prelude::*;
-use sfc::{Curve, Locate};
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
+use arrow_array::{ArrayRef, RecordBatch, new_empty_array};
+use geoschema::arrow::WkbArray;
+use rayon::prelude::*;
+use sfc::Curve;
+use spq_columns::own_bytes;
+use spq_storage::{Shelf, Spot};
+use tracing::trace_span;
+
+use super::budget::Limits;
+use super::gather::Place;
+use super::held::Held;
+use super::row::Row;
+use super::size::Size;
 use super::table::Table;
 use crate::{Error, Result, Sort, WriteOptions};
 
-/// Bytes of WKB that are worth another task.
-const TASK_BYTES: usize = 1 << 17;
+/// Bytes that are worth another task.
+const TASK_BYTES: usize = 1 << 18;
+/// Text is coded when this much has come, so that there is enough for all cores.
+const UNCODED_BYTES: usize = 16 << 20;
+/// A row's batch is looked for from that of the last multiple of this.
+const SIGNPOST_ROWS: usize = 256;
 
-/// What ordering and cutting need of a row, in one place so that each costs one cache miss.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Row {
-    pub center: [f64; 2],
-    /// What its primary geometry adds to a page.
-    pub weight: u32,
-    batch: u32,
+/// Some rows' columns.
+pub(super) enum Batch {
+    Held(Vec<Held>),
+    /// Column `n` lies between `ends[n]` and `ends[n + 1]`.
+    Shelved {
+        shelf: Arc<Shelf>,
+        spot: Spot,
+        ends: Vec<u64>,
+        rows: Range<usize>,
+    },
 }
-
-impl Locate for Row {
-    #[inline]
-    fn center(&self) -> [f64; 2] {
-        self.center
-    }
-}
-
-/// An amount of rows.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Size {
-    pub rows: usize,
-    pub weight: usize,
-    pub bytes: usize,
-}
-
-impl std::ops::Add for Size {
-    type Output = Size;
-
-    fn add(self, other: Size) -> Size {
-        Size {
-            rows: self.rows + other.rows,
-            weight: self.weight + other.weight,
-            bytes: self.bytes + other.bytes,
-        }
-    }
-}
-
-impl std::ops::AddAssign for Size {
-    fn add_assign(&mut self, other: Size) {
-        *self = *self + other;
-    }
-}
-
-struct Batch {
-    rows: RecordBatch,
-    start: usize,
-    /// The mean, apart from the primary geometry.
-    other_bytes_per_row: usize,
-}
-
-/// A row's batch and its position there.
-pub(super) type Place = (usize, usize);
 
 #[derive(Default)]
 pub(super) struct Buffer {
     batches: Vec<Batch>,
+    /// Each batch's rows.
+    spans: Vec<Range<usize>>,
+    signposts: Vec<u32>,
     rows: Vec<Row>,
     size: Size,
+    pub column_bytes: Vec<usize>,
     memory: usize,
+    /// How many batches have had their text coded, and the memory that they then took.
+    coded: (usize, usize),
 }
 
 /// Positions in a buffer, and where pages should end if the order has an opinion.
@@ -79,27 +59,68 @@ pub(super) struct Ordered {
     pub partition_ends: Option<Vec<usize>>,
 }
 
-/// A geometry's vertices, or for one that is mostly structure, as many as its bytes would hold.
-pub(super) fn weight(vertices: usize, wkb_len: usize) -> u32 {
-    vertices.max(wkb_len / 32).max(1) as u32
-}
-
 pub(super) fn wkb_array(array: &ArrayRef) -> WkbArray {
     WkbArray::new(array).expect("batches were checked against the schema")
 }
 
-/// The bytes that an array's own rows take, even if it is a slice of a larger one.
-fn slice_bytes(array: &ArrayRef) -> usize {
-    let views = (array.as_string_view_opt().map(|views| views.total_buffer_bytes_used()))
-        .or_else(|| array.as_binary_view_opt().map(|views| views.total_buffer_bytes_used()));
-    let own = views
-        .map(|bytes| bytes + 16 * array.len())
-        .or_else(|| array.to_data().get_slice_memory_size().ok());
-    own.unwrap_or_else(|| array.get_array_memory_size())
+impl Batch {
+    pub(super) fn column(&self, table: &Table, column: usize) -> Result<Held> {
+        match self {
+            Batch::Held(columns) => Ok(columns[column].clone()),
+            Batch::Shelved { shelf, spot, ends, rows } => {
+                let bytes = shelf.get(&spot.part(ends[column]..ends[column + 1]))?;
+                Ok(Held::unflatten(&bytes, table.shelved_type(column))?.slice(rows.clone()))
+            }
+        }
+    }
 }
 
-pub(super) fn batch_bytes(batch: &RecordBatch) -> usize {
-    batch.columns().iter().map(slice_bytes).sum()
+/// What one task has measured, which it adds to the totals when it ends.
+struct Tally<'a> {
+    totals: &'a [AtomicUsize; 3],
+    weight: usize,
+    with_wkb: usize,
+    faults: usize,
+}
+
+impl Drop for Tally<'_> {
+    fn drop(&mut self) {
+        for (total, own) in self.totals.iter().zip([self.weight, self.with_wkb, self.faults]) {
+            total.fetch_add(own, Relaxed);
+        }
+    }
+}
+
+/// Adds a [`Row`] for each geometry. Returns their weight, and whether any needs its WKB.
+fn measure(
+    array: &ArrayRef,
+    other_bytes: u32,
+    first_row: u64,
+    rows: &mut Vec<Row>,
+) -> Result<(usize, bool)> {
+    let _parallel = trace_span!("measure").entered();
+    let (wkb, totals) = (wkb_array(array), Default::default());
+    let task_rows = (array.len() * TASK_BYTES / own_bytes(array).max(1)).max(1);
+    let start = || Tally { totals: &totals, weight: 0, with_wkb: 0, faults: 0 };
+    rows.par_extend((0..array.len()).into_par_iter().with_min_len(task_rows).map_init(
+        start,
+        |tally, index| {
+            let row = Row::new(wkb.get(index), other_bytes).unwrap_or_else(|_| {
+                tally.faults += 1;
+                Row::NULL
+            });
+            tally.weight += row.weight() as usize;
+            tally.with_wkb += usize::from(row.needs_wkb());
+            row
+        },
+    ));
+    let [weight, with_wkb, faults] = totals.map(AtomicUsize::into_inner);
+    if faults > 0 {
+        for (wkb, row) in wkb.iter().zip(first_row..) {
+            Row::new(wkb, 0).map_err(|error| Error::data(error).in_row(row))?;
+        }
+    }
+    Ok((weight, with_wkb > 0))
 }
 
 impl Buffer {
@@ -111,57 +132,87 @@ impl Buffer {
         self.size
     }
 
-    /// Checks every geometry now, while errors can still name the input's row.
-    pub(super) fn push(&mut self, table: &Table, batch: RecordBatch, first_row: u64) -> Result<()> {
-        let (start, len) = (self.rows.len(), batch.num_rows());
-        if len == 0 {
-            return Ok(());
-        }
-        self.rows.resize(start + len, Row { batch: self.batches.len() as u32, ..Row::default() });
-        for &column in &table.geometries {
-            let array = wkb_array(batch.column(column));
-            let task_rows = (len * TASK_BYTES / slice_bytes(batch.column(column)).max(1)).max(1);
-            let measure = |(task, rows): (usize, &mut [Row])| {
-                rows.iter_mut().zip(task * task_rows..).find_map(|(row, index)| {
-                    let (center, weight) =
-                        match array.get(index).map(|bytes| (wkb::summarize(bytes), bytes.len())) {
-                            None => ([f64::NAN; 2], 1),
-                            Some((Ok(summary), len)) => {
-                                (summary.bbox.to_array().center(), weight(summary.vertices, len))
-                            }
-                            Some((Err(error), _)) => {
-                                return Some(Error::data(error).in_row(first_row + index as u64));
-                            }
-                        };
-                    if column == table.primary {
-                        (row.center, row.weight) = (center, weight);
-                    }
-                    None
-                })
-            };
-            if let Some(error) =
-                self.rows[start..].par_chunks_mut(task_rows).enumerate().find_map_first(measure)
-            {
-                return Err(error.in_column(table.schema.field(column).name()));
-            }
-        }
-        let bytes = batch_bytes(&batch);
-        // Spare capacity counts, but not the rest of a larger batch, whose other slices count for themselves.
-        self.memory +=
-            Some(batch.get_array_memory_size()).filter(|&held| held < 3 * bytes).unwrap_or(bytes);
-        let other_bytes_per_row = (bytes - slice_bytes(batch.column(table.primary))) / len.max(1);
-        self.size += Size {
-            rows: len,
-            weight: self.rows[start..].iter().map(|row| row.weight as usize).sum(),
-            bytes,
-        };
-        self.batches.push(Batch { rows: batch, start, other_bytes_per_row });
-        Ok(())
-    }
-
     /// What the batches hold on to.
     pub(super) fn memory(&self) -> usize {
         self.memory
+    }
+
+    pub(super) fn limits(&self, table: &Table) -> Limits {
+        table.budget.limits(table.leaves, self.len(), &self.column_bytes)
+    }
+
+    /// Makes room for `more` rows, and soon for `most` in all, since moving many would take one thread long.
+    pub(super) fn reserve(&mut self, more: usize, most: usize) {
+        const FEW: usize = 1 << 17;
+        let wanted = self.len() + more;
+        if wanted > self.rows.capacity().max(FEW) {
+            // The address space may not have as much as the budget allows.
+            let _ = self.rows.try_reserve_exact(most.clamp(wanted, 256 * wanted) - self.len());
+        }
+    }
+
+    pub(super) fn reserve_exactly(&mut self, rows: usize) {
+        self.rows.reserve_exact(rows);
+    }
+
+    /// Checks every geometry now, while errors can still name the input's row.
+    pub(super) fn push(&mut self, table: &Table, batch: RecordBatch, first_row: u64) -> Result<()> {
+        let (_, mut arrays, rows) = batch.into_parts();
+        let column_bytes: Vec<_> = arrays.iter().map(own_bytes).collect();
+        let bytes: usize = column_bytes.iter().sum();
+        let other_bytes = (bytes - column_bytes[table.primary]) / rows.max(1);
+        let other_bytes = u32::try_from(other_bytes).unwrap_or(u32::MAX);
+        for &column in &table.geometries {
+            let (array, is_primary) = (&mut arrays[column], column == table.primary);
+            let measured = if is_primary { &mut self.rows } else { &mut Vec::new() };
+            let (weight, needs_wkb) = measure(array, other_bytes, first_row, measured)
+                .map_err(|error| error.in_column(table.schema.field(column).name()))?;
+            if is_primary {
+                self.size += Size { rows, weight, bytes };
+                if !needs_wkb {
+                    *array = new_empty_array(array.data_type());
+                }
+            }
+        }
+        self.column_bytes.resize(column_bytes.len(), 0);
+        self.column_bytes.iter_mut().zip(column_bytes).for_each(|(all, own)| *all += own);
+        let columns: Vec<_> = arrays.into_iter().map(Held::from).collect();
+        self.memory += columns.iter().map(Held::memory).sum::<usize>();
+        self.add(Batch::Held(columns));
+        if self.memory - self.coded.1 >= UNCODED_BYTES.min(table.budget.buffer / 8) {
+            self.code_text(table);
+        }
+        Ok(())
+    }
+
+    /// Takes rows that were measured before they were spilled.
+    pub(super) fn push_measured(&mut self, rows: impl Iterator<Item = Row>, batch: Batch) {
+        self.rows.extend(rows.inspect(|row| self.size += row.size()));
+        self.add(batch);
+    }
+
+    /// `batch` has the rows that no other has.
+    fn add(&mut self, batch: Batch) {
+        self.signposts.resize(self.len().div_ceil(SIGNPOST_ROWS), self.batches.len() as u32);
+        self.spans.push(self.spans.last().map_or(0, |last| last.end)..self.len());
+        self.batches.push(batch);
+    }
+
+    fn code_text(&mut self, table: &Table) {
+        let _parallel = trace_span!("measure").entered();
+        let columns = self.batches[self.coded.0..].iter_mut().flat_map(|batch| match batch {
+            Batch::Held(columns) => columns.iter_mut().zip(&table.attributes),
+            Batch::Shelved { .. } => [].iter_mut().zip(&table.attributes),
+        });
+        let is_text = |held: &Held| held.values.data_type().is_string();
+        let texts: Vec<_> = columns.filter(|(held, own)| own.is_some() && is_text(held)).collect();
+        let code = |(held, _): (&mut Held, _)| {
+            let before = held.memory();
+            held.coded().into_iter().for_each(|coded| *held = coded);
+            held.memory() as isize - before as isize
+        };
+        self.memory = self.memory.saturating_add_signed(texts.into_par_iter().map(code).sum());
+        self.coded = (self.batches.len(), self.memory);
     }
 
     pub(super) fn as_given(&self) -> Ordered {
@@ -169,6 +220,7 @@ impl Buffer {
     }
 
     pub(super) fn sorted(&self, curve: Curve) -> Result<Vec<u32>> {
+        let _parallel = trace_span!("sort").entered();
         sfc::order(&self.rows, curve).map_err(Error::argument)
     }
 
@@ -186,7 +238,7 @@ impl Buffer {
         let (mut order, mut ends) = (Vec::new(), Vec::new());
         for rows in self.rows.chunks(group) {
             let (partitions, start) = (
-                sfc::rgrove(rows, |row| row.weight, options.page_vertices as u64)
+                sfc::rgrove(rows, Row::weight, options.page_vertices as u64)
                     .map_err(Error::argument)?,
                 order.len(),
             );
@@ -196,73 +248,27 @@ impl Buffer {
         Ok(Ordered { order, partition_ends: Some(ends) })
     }
 
-    #[inline]
-    pub(super) fn row(&self, index: u32) -> Row {
-        self.rows[index as usize]
+    /// In a loop that does nothing else, so that its cache misses overlap.
+    pub(super) fn rows(&self, order: &[u32]) -> Vec<Row> {
+        order.iter().map(|&index| self.rows[index as usize]).collect()
     }
 
-    /// An estimate, from the row's weight and its batch's mean.
     #[inline]
-    pub(super) fn row_size(&self, row: Row) -> Size {
-        let weight = row.weight as usize;
-        Size {
-            rows: 1,
-            weight,
-            bytes: 16 * weight + 9 + self.batches[row.batch as usize].other_bytes_per_row,
+    pub(super) fn place(&self, index: u32) -> Place {
+        let index = index as usize;
+        let mut batch = self.signposts[index / SIGNPOST_ROWS] as usize;
+        while self.spans[batch].end <= index {
+            batch += 1;
         }
+        (batch, index - self.spans[batch].start)
     }
 
     pub(super) fn places(&self, order: &[u32]) -> Vec<Place> {
-        let place = |&index: &u32| {
-            let batch = self.row(index).batch as usize;
-            (batch, index as usize - self.batches[batch].start)
-        };
-        order.par_iter().with_min_len(1 << 14).map(place).collect()
+        order.par_iter().with_min_len(1 << 15).map(|&index| self.place(index)).collect()
     }
 
-    pub(super) fn column(&self, column: usize) -> BufferedColumn<'_> {
-        BufferedColumn(
-            self.batches.iter().map(|batch| batch.rows.column(column).as_ref()).collect(),
-        )
-    }
-
-    pub(super) fn geometry(&self, column: usize) -> BufferedGeometry {
-        BufferedGeometry(
-            self.batches.iter().map(|batch| wkb_array(batch.rows.column(column))).collect(),
-        )
-    }
-}
-
-/// One column of every batch.
-pub(super) struct BufferedColumn<'a>(Vec<&'a dyn Array>);
-
-impl BufferedColumn<'_> {
-    pub(super) fn gather(&self, places: &[Place]) -> Result<ArrayRef> {
-        let (batch, start) = places[0];
-        if places.iter().zip(start..).all(|(&place, row)| place == (batch, row)) {
-            return Ok(self.0[batch].slice(start, places.len()));
-        }
-        arrow_select::interleave::interleave(&self.0, places).map_err(Error::data)
-    }
-}
-
-pub(super) struct BufferedGeometry(Vec<WkbArray>);
-
-impl BufferedGeometry {
-    #[inline]
-    pub(super) fn get(&self, (batch, row): Place) -> Option<&[u8]> {
-        self.0[batch].get(row)
-    }
-
-    /// Replaces the contents of `columns`.
-    pub(super) fn gather(&self, places: &[Place], columns: &mut Columns) -> Result<()> {
-        columns.clear();
-        for &place in places {
-            match self.get(place) {
-                Some(wkb) => columns.push_wkb(wkb).map_err(Error::data)?,
-                None => columns.push_null(),
-            }
-        }
-        Ok(())
+    /// One column of every batch.
+    pub(super) fn column(&self, table: &Table, column: usize) -> Result<Vec<Held>> {
+        self.batches.iter().map(|batch| batch.column(table, column)).collect()
     }
 }

@@ -11,9 +11,11 @@ use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
 use spq_columns::{Chunk, declare_type_defined_order};
 
-use super::row_group::EncodedRowGroup;
+use super::outlet::Outlet;
+use super::row_group::Band;
 use super::stored::Stored;
 use super::summary::WriteSummary;
+use super::sums::RunningSums;
 use crate::descriptor::{self, CREATED_BY, Descriptor};
 use crate::error::unwritable;
 use crate::seal::{self, ChunkSums};
@@ -24,10 +26,9 @@ const TAIL_PER_CHUNK: u64 = 320;
 const TAIL_PER_PAGE: u64 = 32;
 const TAIL_PER_INDEXED_PAGE: u64 = 96;
 
-/// Hands back the file's bytes as they are made.
-pub(super) struct FileWriter {
-    /// Writes to memory, where the checksums are taken before the bytes go on.
-    parquet: SerializedFileWriter<Vec<u8>>,
+pub(super) struct FileWriter<'a> {
+    parquet: SerializedFileWriter<Outlet<'a>>,
+    outlet: Outlet<'a>,
     descriptor: Descriptor,
     sums: Vec<Vec<ChunkSums>>,
     summary: WriteSummary,
@@ -35,7 +36,7 @@ pub(super) struct FileWriter {
     most_tail: u64,
 }
 
-fn most_tail(group: &EncodedRowGroup) -> u64 {
+fn most_tail(group: &Band) -> u64 {
     let of_chunk = |chunk: &Chunk| {
         let close = chunk.close();
         let pages =
@@ -62,13 +63,14 @@ fn most_tail(group: &EncodedRowGroup) -> u64 {
     group.chunks.iter().map(of_chunk).sum()
 }
 
-impl FileWriter {
+impl<'a> FileWriter<'a> {
     /// `arrow_schema` is for its size alone, since later rows may change it.
     pub(super) fn new(
+        outlet: Outlet<'a>,
         stored: &Stored,
         arrow_schema: Option<String>,
         descriptor: Descriptor,
-    ) -> Result<FileWriter> {
+    ) -> Result<FileWriter<'a>> {
         let properties = WriterProperties::builder()
             .set_created_by(format!("{CREATED_BY}{}", env!("CARGO_PKG_VERSION")))
             .build();
@@ -76,10 +78,11 @@ impl FileWriter {
         let described = serde_json::to_string(&descriptor).map_err(Error::data)?.len()
             + 256 * descriptor.columns.len();
         let parquet =
-            SerializedFileWriter::new(Vec::new(), stored.root.clone(), Arc::new(properties))
+            SerializedFileWriter::new(outlet.clone(), stored.root.clone(), Arc::new(properties))
                 .map_err(unwritable)?;
         Ok(FileWriter {
             parquet,
+            outlet,
             descriptor,
             sums: Vec::new(),
             summary: WriteSummary::default(),
@@ -88,50 +91,45 @@ impl FileWriter {
     }
 
     /// A bound on the finished file's size if `group` is its last.
-    pub(super) fn most_bytes_with(&self, group: &EncodedRowGroup) -> u64 {
+    pub(super) fn most_bytes_with(&self, group: &Band) -> u64 {
         let data: u64 = group.chunks.iter().map(|chunk| chunk.close().bytes_written).sum();
         self.summary.bytes + self.most_tail + data + most_tail(group)
     }
 
-    pub(super) fn append(&mut self, group: EncodedRowGroup) -> Result<Vec<u8>> {
-        self.most_tail += most_tail(&group);
-        let page_sizes = |chunk: &Chunk| {
-            let locations =
-                chunk.close().offset_index.iter().flat_map(|index| index.page_locations());
-            locations.map(|page| page.compressed_page_size as usize).collect::<Vec<_>>()
-        };
-        let page_sizes: Vec<_> = group.chunks.iter().map(page_sizes).collect();
+    /// Writes the row group that starts with `band`, taking its other bands from `more`.
+    pub(super) fn append(
+        &mut self,
+        mut band: Band,
+        more: &mut dyn Iterator<Item = Result<Band>>,
+    ) -> Result<()> {
+        let (outlet, mut columns) = (&self.outlet, self.descriptor.columns.iter_mut());
+        let magic = if self.summary.bytes == 0 { 4 } else { 0 };
+        outlet.state().sums = Some(RunningSums::after(magic));
         let mut writer = self.parquet.next_row_group().map_err(unwritable)?;
-        for chunk in group.chunks {
-            chunk.append_to(&mut writer).map_err(unwritable)?;
+        loop {
+            self.most_tail += most_tail(&band);
+            band.tallies.iter().zip(&mut columns).for_each(|(own, column)| column.tally.add(own));
+            for chunk in band.chunks {
+                outlet.state().sums.iter_mut().for_each(|sums| sums.expect(&chunk));
+                chunk.append_to(&mut writer).map_err(|error| outlet.explain(error))?;
+            }
+            if band.is_last {
+                break;
+            }
+            band = more.next().ok_or_else(|| Error::data("an encoding thread was lost"))??;
         }
-        let metadata = writer.close().map_err(unwritable)?;
-
-        let bytes = self.drain()?;
-        let sums = metadata.columns().iter().zip(page_sizes).map(|(column, sizes)| {
-            let (start, len) = column.byte_range();
-            let chunk = self.within(&bytes, Some(start..start + len));
-            let (dictionary, mut pages) = chunk.split_at(chunk.len() - sizes.iter().sum::<usize>());
-            let pages =
-                sizes.iter().filter_map(|&size| pages.split_off(..size)).map(hash).collect();
-            ChunkSums { dictionary: hash(dictionary), pages, ..ChunkSums::default() }
-        });
-        self.sums.push(sums.collect());
-        self.descriptor
-            .columns
-            .iter_mut()
-            .zip(&group.tallies)
-            .for_each(|(column, tally)| column.tally.add(tally));
-        self.summary.rows += group.rows as u64;
-        self.summary.bytes += bytes.len() as u64;
-        Ok(bytes)
+        writer.close().map_err(unwritable)?;
+        self.parquet.flush().map_err(|error| outlet.explain(error))?;
+        let mut state = outlet.state();
+        state.pass_on()?;
+        self.sums.extend(state.sums.take().map(RunningSums::finish));
+        self.summary.bytes += std::mem::take(&mut state.passed);
+        self.summary.rows += band.rows as u64;
+        Ok(())
     }
 
-    /// The rest of the file's bytes, and its totals.
-    pub(super) fn finish(
-        mut self,
-        arrow_schema: Option<String>,
-    ) -> Result<(Vec<u8>, WriteSummary)> {
+    /// Writes the rest of the file, and returns its totals.
+    pub(super) fn finish(mut self, arrow_schema: Option<String>) -> Result<WriteSummary> {
         if let Some(schema) = arrow_schema {
             self.parquet
                 .append_key_value_metadata(KeyValue::new(ARROW_SCHEMA_META_KEY.to_owned(), schema));
@@ -139,7 +137,8 @@ impl FileWriter {
         let json = serde_json::to_string(&self.descriptor).map_err(Error::data)?;
         self.parquet.append_key_value_metadata(KeyValue::new(descriptor::KEY.to_owned(), json));
         let metadata = self.parquet.finish().map_err(unwritable)?;
-        let mut tail = self.drain()?;
+        self.parquet.flush()?;
+        let mut tail = std::mem::take(&mut self.outlet.state().waiting);
         declare_type_defined_order(
             &mut tail,
             metadata.file_metadata().schema_descr().num_columns(),
@@ -152,24 +151,17 @@ impl FileWriter {
             }
         }
         let footer_len = u32::from_le_bytes(tail[tail.len() - 8..].as_chunks().0[0]) as usize + 8;
-        let (page_index, footer) = tail.split_at(tail.len() - footer_len);
-        let sealed = [page_index, &seal::write(&sums, footer), footer].concat();
-        self.summary.bytes += sealed.len() as u64;
+        let footer = tail.split_off(tail.len() - footer_len);
+        for part in [&tail, &seal::write(&sums, &footer), &footer] {
+            self.outlet.state().destination.write(part)?;
+            self.summary.bytes += part.len() as u64;
+        }
         let primary =
             self.descriptor.columns.iter().find(|column| column.name == self.descriptor.primary);
-        Ok((
-            sealed,
-            WriteSummary {
-                vertices: primary.map_or(0, |column| column.tally.vertices),
-                ..self.summary
-            },
-        ))
-    }
-
-    /// The bytes written since the last call.
-    fn drain(&mut self) -> Result<Vec<u8>> {
-        self.parquet.flush()?;
-        Ok(std::mem::take(self.parquet.inner_mut()))
+        Ok(WriteSummary {
+            vertices: primary.map_or(0, |column| column.tally.vertices),
+            ..self.summary
+        })
     }
 
     /// A range of the file, among `drained` bytes that have not been counted yet.

@@ -6,12 +6,22 @@ mod columns;
 mod cut;
 mod file;
 mod folder;
+mod gather;
+mod geometry;
+mod held;
+mod intake;
+mod outlet;
 mod output;
+mod piece;
 mod pipeline;
+mod row;
 mod row_group;
+mod size;
+mod sorter;
 mod spill;
 mod stored;
 mod summary;
+mod sums;
 mod survey;
 mod table;
 
@@ -24,6 +34,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use spq_storage::{Destination, Shape, Stream};
 
 use self::pipeline::Pipeline;
+pub use self::sorter::Sorter;
 pub use self::summary::WriteSummary;
 use self::table::Table;
 use crate::{Error, Result, WriteOptions};
@@ -102,7 +113,7 @@ impl<'a> Writer<'a> {
     /// What the file will not keep of the rows so far, such as an order of categories on which the
     /// batches disagree.
     pub fn warnings(&self) -> Vec<String> {
-        self.state.table.warnings()
+        self.state.intake.table.warnings()
     }
 
     /// Writes the remaining rows and the footer.

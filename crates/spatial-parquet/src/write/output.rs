@@ -3,7 +3,8 @@
 use spq_storage::Destination;
 
 use super::file::FileWriter;
-use super::row_group::EncodedRowGroup;
+use super::outlet::Outlet;
+use super::row_group::Band;
 use super::stored::Stored;
 use super::summary::WriteSummary;
 use super::table::Table;
@@ -11,13 +12,11 @@ use crate::descriptor::{Descriptor, FORMAT_VERSION, GeometryColumn};
 use crate::{Layout, Result, WriteOptions};
 
 pub(super) struct Output<'a> {
-    destination: Box<dyn Destination + 'a>,
-    /// May change until the first row group.
-    pub stored: Stored,
+    outlet: Outlet<'a>,
     /// With no rows counted.
     descriptor: Descriptor,
     max_file_size: u64,
-    file: Option<FileWriter>,
+    file: Option<FileWriter<'a>>,
     summary: WriteSummary,
 }
 
@@ -26,7 +25,6 @@ impl<'a> Output<'a> {
         destination: Box<dyn Destination + 'a>,
         table: &Table,
         options: &WriteOptions,
-        stored: Stored,
     ) -> Output<'a> {
         let descriptor = Descriptor {
             version: FORMAT_VERSION,
@@ -42,8 +40,7 @@ impl<'a> Output<'a> {
         };
         let max_file_size = options.max_file_size.unwrap_or(u64::MAX);
         Output {
-            destination,
-            stored,
+            outlet: Outlet::new(destination),
             descriptor,
             max_file_size,
             file: None,
@@ -51,31 +48,42 @@ impl<'a> Output<'a> {
         }
     }
 
-    fn take_file(&mut self, table: &Table) -> Result<FileWriter> {
+    fn take_file(&mut self, table: &Table, stored: &Stored) -> Result<FileWriter<'a>> {
         match self.file.take() {
             Some(file) => Ok(file),
             None => FileWriter::new(
-                &self.stored,
-                self.stored.arrow_schema(table)?,
+                self.outlet.clone(),
+                stored,
+                stored.arrow_schema(table)?,
                 self.descriptor.clone(),
             ),
         }
     }
 
-    pub(super) fn append(&mut self, table: &Table, group: EncodedRowGroup) -> Result<()> {
-        if self.file.as_ref().is_some_and(|file| file.most_bytes_with(&group) > self.max_file_size)
-        {
-            self.end_file(table)?;
+    /// Writes whole row groups. Under a limit on the file size, each is one band.
+    pub(super) fn append(
+        &mut self,
+        table: &Table,
+        stored: &Stored,
+        mut bands: impl Iterator<Item = Result<Band>>,
+    ) -> Result<()> {
+        while let Some(band) = bands.next().transpose()? {
+            if self
+                .file
+                .as_ref()
+                .is_some_and(|file| file.most_bytes_with(&band) > self.max_file_size)
+            {
+                self.end_file(table, stored)?;
+            }
+            let mut file = self.take_file(table, stored)?;
+            file.append(band, &mut bands)?;
+            self.file = Some(file);
         }
-        let mut file = self.take_file(table)?;
-        self.destination.write(&file.append(group)?)?;
-        self.file = Some(file);
         Ok(())
     }
 
-    fn end_file(&mut self, table: &Table) -> Result<()> {
-        let (tail, own) = self.take_file(table)?.finish(self.stored.arrow_schema(table)?)?;
-        self.destination.write(&tail)?;
+    fn end_file(&mut self, table: &Table, stored: &Stored) -> Result<()> {
+        let own = self.take_file(table, stored)?.finish(stored.arrow_schema(table)?)?;
         let all = self.summary;
         self.summary = WriteSummary {
             rows: all.rows + own.rows,
@@ -83,12 +91,12 @@ impl<'a> Output<'a> {
             bytes: all.bytes + own.bytes,
             files: all.files + 1,
         };
-        Ok(self.destination.end_file()?)
+        Ok(self.outlet.state().destination.end_file()?)
     }
 
-    pub(super) fn finish(&mut self, table: &Table) -> Result<WriteSummary> {
-        self.end_file(table)?;
-        self.destination.commit()?;
+    pub(super) fn finish(&mut self, table: &Table, stored: &Stored) -> Result<WriteSummary> {
+        self.end_file(table, stored)?;
+        self.outlet.state().destination.commit()?;
         Ok(self.summary)
     }
 }

@@ -1,29 +1,59 @@
-//! The way of rows through a writer: into a buffer, perhaps by way of a temporary file, and out as row groups.
+//! The way of rows through a writer: into their order, and out as row groups. Later stretches are sorted
+//! and later row groups encoded while earlier ones are written.
+
+use std::sync::Arc;
 
 use arrow_array::RecordBatch;
-use rayon::prelude::*;
-use spq_storage::Destination;
+use spq_storage::{Destination, in_order};
 
-use super::budget::{Budget, ROW_GROUPS_AT_ONCE};
-use super::buffer::{Buffer, Ordered, batch_bytes, wkb_array};
+use super::budget::ROW_GROUPS_AT_ONCE;
+use super::buffer::wkb_array;
+use super::cut;
+use super::intake::{Intake, STRETCHES_AT_ONCE, Stretch};
 use super::output::Output;
-use super::spill::Spill;
+use super::row_group::{Band, Encoding};
 use super::stored::Stored;
 use super::summary::WriteSummary;
 use super::survey::Survey;
 use super::table::Table;
-use super::{cut, row_group};
-use crate::{Layout, Result, Sort, WriteOptions};
+use crate::{Layout, Result, WriteOptions};
 
 pub(super) struct Pipeline<'a> {
-    pub table: Table,
+    pub intake: Intake,
     options: WriteOptions,
-    buffer: Buffer,
-    rows_taken: u64,
-    spill: Option<Spill>,
     /// By top-level column: `Some` for portable geometry.
     surveys: Vec<Option<Survey>>,
+    /// May change until the first row group.
+    stored: Stored,
     output: Output<'a>,
+}
+
+type BandJob<'a> = Box<dyn FnOnce() -> Result<Band> + Send + 'a>;
+
+/// Puts a stretch in order, and cuts it into the work of encoding it.
+fn band_jobs<'a>(stretch: Stretch, encoding: Encoding<'a>) -> Result<Vec<BandJob<'a>>> {
+    let (Encoding { table, options, .. }, shared) = (encoding, Arc::new(stretch()?));
+    let mut jobs = Vec::<BandJob>::new();
+    for group in cut::row_groups(table, &shared.0, &shared.1, options).into_iter().map(Arc::new) {
+        let ends = table.budget.band_ends(group.size.bytes, &shared.0.column_bytes);
+        for (&start, &end) in [0].iter().chain(&ends).zip(&ends) {
+            let (shared, group) = (shared.clone(), group.clone());
+            jobs.push(Box::new(move || {
+                let (buffer, ordered) = &*shared;
+                encoding.band(buffer, &ordered.order[group.rows.clone()], &group.pages, start..end)
+            }));
+        }
+    }
+    Ok(jobs)
+}
+
+fn emit(output: &mut Output, encoding: Encoding, stretches: Vec<Stretch>) -> Result<()> {
+    rayon::in_place_scope_fifo(|scope| {
+        let stretches = stretches.into_iter().map(|stretch| move || band_jobs(stretch, encoding));
+        let jobs = in_order(scope, stretches, STRETCHES_AT_ONCE)
+            .flat_map(|jobs| jobs.unwrap_or_else(|error| vec![Box::new(|| Err(error))]));
+        output.append(encoding.table, encoding.stored, in_order(scope, jobs, ROW_GROUPS_AT_ONCE))
+    })
 }
 
 impl<'a> Pipeline<'a> {
@@ -32,139 +62,49 @@ impl<'a> Pipeline<'a> {
         options: WriteOptions,
         destination: Box<dyn Destination + 'a>,
     ) -> Result<Pipeline<'a>> {
-        let survey = |column| {
-            (options.layout == Layout::Portable && table.geometries.contains(&column))
-                .then(Survey::default)
-        };
-        let surveys: Vec<_> = (0..table.schema.fields().len()).map(survey).collect();
-        let output =
-            Output::new(destination, &table, &options, stored(&table, &surveys, &options)?);
+        // A portable column's type is known only after its last row.
+        let is_portable = options.layout == Layout::Portable;
+        let survey =
+            |attribute: &Option<_>| (is_portable && attribute.is_none()).then(Survey::default);
+        let surveys: Vec<_> = table.attributes.iter().map(survey).collect();
+        let (stored, output) =
+            (stored(&table, &surveys, &options)?, Output::new(destination, &table, &options));
         Ok(Pipeline {
-            table,
+            intake: Intake::new(table, &options, is_portable),
             options,
-            buffer: Buffer::default(),
-            rows_taken: 0,
-            spill: None,
             surveys,
+            stored,
             output,
         })
     }
 
-    fn sorts_whole_input(&self) -> bool {
-        self.options.sort != Sort::None && self.options.sort_group.is_none()
-    }
-
-    /// A portable column's type is known only after its last row.
-    fn must_hold_rows(&self) -> bool {
-        self.sorts_whole_input() || self.options.layout == Layout::Portable
-    }
-
-    fn is_over_budget(&self) -> bool {
-        let budget = Budget::new(&self.options);
-        self.buffer.memory() + budget.per_row * self.buffer.len() >= budget.buffer
-    }
-
     pub(super) fn write(&mut self, batch: &RecordBatch) -> Result<()> {
-        self.table.check(batch)?;
-        let (budget, group) = (
-            Budget::new(&self.options),
-            self.options.sort_group.filter(|_| self.options.sort != Sort::None),
-        );
-        // A large batch is taken in slices, so that no limit is overshot by much.
-        let row_bytes = batch_bytes(batch) / batch.num_rows().max(1) + budget.per_row;
-        let slice_rows =
-            (budget.buffer / 16 / row_bytes).clamp(1, self.options.row_group_rows.div_ceil(4));
-        let mut start = 0;
-        while start < batch.num_rows() {
-            self.options.check_cancelled()?;
-            let to_group_end = group.map_or(usize::MAX, |group| group - self.buffer.len() % group);
-            let slice =
-                batch.slice(start, slice_rows.min(to_group_end).min(batch.num_rows() - start));
-            start += slice.num_rows();
-            self.take(slice)?;
-
-            let at_group_end = group.is_none_or(|group| self.buffer.len().is_multiple_of(group));
-            let fills_row_group = cut::load(self.buffer.size(), &self.options) >= 0.75;
-            if self.is_over_budget() || at_group_end && fills_row_group && !self.must_hold_rows() {
-                self.flush()?;
-            }
-        }
-        Ok(())
-    }
-
-    fn take(&mut self, slice: RecordBatch) -> Result<()> {
-        let first_row = self.rows_taken;
-        self.rows_taken += slice.num_rows() as u64;
+        let Pipeline { intake, options, surveys, stored, output } = self;
+        intake.table.check(batch)?;
         for ((survey, array), field) in
-            self.surveys.iter_mut().zip(slice.columns()).zip(self.table.schema.fields())
+            surveys.iter_mut().zip(batch.columns()).zip(intake.table.schema.fields())
         {
             if let Some(survey) = survey {
                 survey
-                    .see(array, &wkb_array(array), self.options.scale, first_row)
+                    .see(array, &wkb_array(array), options.scale, intake.rows)
                     .map_err(|error| error.in_column(field.name()))?;
             }
         }
-        let slice = self.table.take(slice)?;
-        self.buffer.push(&self.table, slice, first_row)
-    }
-
-    fn flush(&mut self) -> Result<()> {
-        let buffer = std::mem::take(&mut self.buffer);
-        if !self.must_hold_rows() {
-            return self.emit(&buffer, buffer.ordered(&self.options)?);
-        }
-        let merge_along = self.options.sort.curve().filter(|_| self.sorts_whole_input());
-        let order = match merge_along {
-            Some(curve) => buffer.sorted(curve)?,
-            None => buffer.ordered(&self.options)?.order,
-        };
-        let spill = match &mut self.spill {
-            Some(spill) => spill,
-            none => none.insert(Spill::new(&self.options, merge_along)?),
-        };
-        let run = spill.write(&self.table, &buffer, &order, &self.options)?;
-        spill.runs.push(run);
-        Ok(())
-    }
-
-    fn emit(&mut self, buffer: &Buffer, ordered: Ordered) -> Result<()> {
-        for wave in cut::row_groups(buffer, &ordered, &self.options).chunks(ROW_GROUPS_AT_ONCE) {
-            self.options.check_cancelled()?;
-            let (table, stored, options) = (&self.table, &self.output.stored, &self.options);
-            let encoded: Vec<_> = wave
-                .par_iter()
-                .map(|rows| row_group::encode(table, stored, options, buffer, rows))
-                .collect();
-            encoded.into_iter().try_for_each(|group| self.output.append(&self.table, group?))?;
-        }
-        Ok(())
+        intake.write(batch, &mut |table, rows| {
+            emit(output, Encoding { table, stored, options }, rows)
+        })
     }
 
     pub(super) fn finish(&mut self) -> Result<WriteSummary> {
         if self.options.layout == Layout::Portable {
-            self.output.stored = stored(&self.table, &self.surveys, &self.options)?;
+            self.stored = stored(&self.intake.table, &self.surveys, &self.options)?;
         }
-        if self.spill.is_some() {
-            self.flush()?;
-        }
-        match self.spill.take() {
-            Some(spill) => {
-                let (table, options, is_merged) =
-                    (self.table.clone(), self.options.clone(), self.sorts_whole_input());
-                spill.drain(&table, &options, |buffer| {
-                    self.emit(
-                        &buffer,
-                        if is_merged { buffer.ordered(&options)? } else { buffer.as_given() },
-                    )
-                })?;
-            }
-            None => {
-                let buffer = std::mem::take(&mut self.buffer);
-                self.emit(&buffer, buffer.ordered(&self.options)?)?;
-            }
-        }
-        self.options.check_cancelled()?;
-        self.output.finish(&self.table)
+        let Pipeline { intake, options, stored, output, .. } = self;
+        intake.finish(true, &mut |table, rows| {
+            emit(output, Encoding { table, stored, options }, rows)
+        })?;
+        options.check_cancelled()?;
+        output.finish(&intake.table, stored)
     }
 }
 

@@ -1,13 +1,21 @@
-//! Encodes one row group, all its columns and pages in parallel.
+//! Encodes a row group, all its columns and pages in parallel.
+
+use std::cmp::Reverse;
+use std::ops::Range;
 
 use geoschema::Columns;
 use parquet::schema::types::ColumnDescPtr;
 use rayon::prelude::*;
 use spq_columns::Chunk;
+use tracing::trace_span;
 
-use super::buffer::{Buffer, BufferedGeometry, Place, Size, weight};
+use super::buffer::Buffer;
 use super::columns::encode_attribute;
-use super::cut::{self, RowGroupRows};
+use super::cut::{Cutter, split};
+use super::gather::BufferedColumn;
+use super::geometry::BufferedGeometry;
+use super::row::weight;
+use super::size::Size;
 use super::stored::Stored;
 use super::table::Table;
 use crate::descriptor::{Tally, page_box};
@@ -15,98 +23,107 @@ use crate::packed::{chunk, page};
 use crate::portable::{Form, leaves};
 use crate::{Compression, Result, WriteOptions};
 
-pub(super) struct EncodedRowGroup {
+/// Some columns of a row group, encoded: all of them, unless the table is very wide.
+pub(super) struct Band {
     pub rows: usize,
     pub chunks: Vec<Chunk>,
-    /// One for each geometry column.
+    /// One for each of its geometry columns.
     pub tallies: Vec<Tally>,
+    pub is_last: bool,
 }
 
-pub(super) fn encode(
-    table: &Table,
-    stored: &Stored,
-    options: &WriteOptions,
-    buffer: &Buffer,
-    rows: &RowGroupRows,
-) -> Result<EncodedRowGroup> {
-    let places = buffer.places(rows.order);
-    let encode_column = |index: usize| {
-        let field = table.schema.field(index);
-        let encoded = if let Some(column) = &table.attributes[index] {
-            let chunks = encode_attribute(
-                column,
-                &buffer.column(index),
-                &places,
-                options.attribute_compression,
-            );
-            chunks.map(|chunks| (chunks, None))
-        } else {
-            let geometry = buffer.geometry(index);
-            let pages = if index == table.primary {
-                rows.pages.clone()
-            } else {
-                own_pages(&geometry, &places, options)
-            };
-            match stored.forms[index] {
-                Some(form) => encode_portable(
-                    &geometry,
-                    &split(&places, &pages),
-                    form,
-                    &stored.leaves[index],
-                    options,
-                ),
-                None => encode_packed(&geometry, &places, &pages, &stored.leaves[index], options),
+/// What every row group is encoded by.
+#[derive(Clone, Copy)]
+pub(super) struct Encoding<'a> {
+    pub table: &'a Table,
+    pub stored: &'a Stored,
+    pub options: &'a WriteOptions,
+}
+
+impl Encoding<'_> {
+    /// `pages` has the rows in each page of the primary geometry.
+    pub(super) fn band(
+        self,
+        buffer: &Buffer,
+        order: &[u32],
+        pages: &[usize],
+        columns: Range<usize>,
+    ) -> Result<Band> {
+        let _parallel = trace_span!("encode").entered();
+        let Encoding { table, stored, options } = self;
+        options.check_cancelled()?;
+        let has_attributes = table.attributes[columns.clone()].iter().any(Option::is_some);
+        let places = if has_attributes { buffer.places(order) } else { Vec::new() };
+        let encode = |index: usize| match &table.attributes[index] {
+            Some(column) => {
+                let rows = BufferedColumn::new(buffer.column(table, index)?);
+                let (leaves, compression) = (&stored.leaves[index], options.attribute_compression);
+                Ok((encode_attribute(column, leaves, &rows, &places, compression)?, None))
             }
-            .map(|(chunks, tally)| (chunks, Some(tally)))
+            None => self
+                .geometry(buffer, order, pages, index)
+                .map(|(chunks, tally)| (chunks, Some(tally))),
         };
-        encoded.map_err(|error| error.in_column(field.name()))
-    };
-    let columns: Vec<_> = (0..table.schema.fields().len())
-        .into_par_iter()
-        .with_max_len(1)
-        .map(encode_column)
-        .collect();
-    let mut group = EncodedRowGroup { rows: places.len(), chunks: Vec::new(), tallies: Vec::new() };
-    for column in columns {
-        let (chunks, tally) = column?;
-        group.chunks.extend(chunks);
-        group.tallies.extend(tally);
+        // A large attribute is one long task, so it starts first, and geometry's pages fill the gaps.
+        let mut turns: Vec<_> = columns.clone().collect();
+        turns.sort_by_key(|&index| {
+            (table.attributes[index].is_none(), Reverse(buffer.column_bytes[index]))
+        });
+        let mut encoded: Vec<(_, Result<_>)> =
+            turns.into_iter().par_bridge().map(|index| (index, encode(index))).collect();
+        encoded.sort_unstable_by_key(|(index, _)| *index);
+
+        let is_last = columns.end == table.attributes.len();
+        let mut band = Band { rows: order.len(), chunks: Vec::new(), tallies: Vec::new(), is_last };
+        for (index, column) in encoded {
+            let (chunks, tally) =
+                column.map_err(|error| error.in_column(table.schema.field(index).name()))?;
+            band.chunks.extend(chunks);
+            band.tallies.extend(tally);
+        }
+        Ok(band)
     }
-    Ok(group)
-}
 
-/// The rows in each page of a geometry column other than the primary one.
-fn own_pages(geometry: &BufferedGeometry, places: &[Place], options: &WriteOptions) -> Vec<usize> {
-    let costs = places.iter().map(|&place| {
-        let bytes = geometry.get(place).map_or(0, <[u8]>::len);
-        (weight(bytes / 16, bytes) as usize, Size { rows: 1, weight: 0, bytes })
-    });
-    cut::pages(costs, options.page_vertices, options).iter().map(|page| page.rows).collect()
-}
-
-fn split<'a>(mut places: &'a [Place], pages: &[usize]) -> Vec<&'a [Place]> {
-    pages.iter().filter_map(|&rows| places.split_off(..rows)).collect()
+    fn geometry(
+        self,
+        buffer: &Buffer,
+        order: &[u32],
+        primary_pages: &[usize],
+        index: usize,
+    ) -> Result<(Vec<Chunk>, Tally)> {
+        let Encoding { table, stored, options } = self;
+        let geometry = BufferedGeometry::new(table, buffer, index)?;
+        let pages = if index == table.primary {
+            split(order, primary_pages.iter().copied())
+        } else {
+            let mut cutter = Cutter::of_pages(options.page_vertices, table, options);
+            cutter.add(geometry.lengths(order).map(|bytes| {
+                (weight(bytes / 16, bytes) as usize, Size { rows: 1, weight: 0, bytes })
+            }));
+            split(order, cutter.finish().iter().map(|page| page.rows))
+        };
+        match stored.forms[index] {
+            Some(form) => encode_portable(&geometry, &pages, form, &stored.leaves[index], options),
+            None => encode_packed(&geometry, &pages, &stored.leaves[index], options),
+        }
+    }
 }
 
 fn encode_packed(
     geometry: &BufferedGeometry,
-    places: &[Place],
-    pages: &[usize],
+    pages: &[&[u32]],
     leaves: &[ColumnDescPtr],
     options: &WriteOptions,
 ) -> Result<(Vec<Chunk>, Tally)> {
     let compression = options.compression.unwrap_or_default();
-    let encode_page = |columns: &mut Columns, places: &[Place]| {
-        geometry.gather(places, columns)?;
-        let page = chunk::geometry_page(
-            places.len(),
-            &page::encode(columns, options.codec)?,
-            compression,
-        )?;
+    let encode_page = |columns: &mut Columns, order: &&[u32]| {
+        geometry.gather(order, columns)?;
+        let page =
+            chunk::geometry_page(order.len(), &page::encode(columns, options.codec)?, compression)?;
         Ok((page, page_box(columns), Tally::of_page(columns)))
     };
-    let encoded: Vec<_> = split(places, pages)
-        .into_par_iter()
+    let encoded: Vec<_> = pages
+        .par_iter()
         .with_max_len(8)
         .map_init(Columns::new, encode_page)
         .collect::<Result<_>>()?;
@@ -122,7 +139,7 @@ fn encode_packed(
         let edges: Vec<_> = pages
             .iter()
             .zip(&boxes)
-            .map(|(&rows, bbox)| (rows, bbox.map(|bbox| bbox.to_array()[edge])))
+            .map(|(order, bbox)| (order.len(), bbox.map(|bbox| bbox.to_array()[edge])))
             .collect();
         chunks.push(chunk::box_chunk(leaf.clone(), &edges)?);
     }
@@ -131,13 +148,13 @@ fn encode_packed(
 
 fn encode_portable(
     geometry: &BufferedGeometry,
-    pages: &[&[Place]],
+    pages: &[&[u32]],
     form: Form,
     leaves: &[ColumnDescPtr],
     options: &WriteOptions,
 ) -> Result<(Vec<Chunk>, Tally)> {
-    let split_page = |columns: &mut Columns, places: &&[Place]| {
-        geometry.gather(places, columns)?;
+    let split_page = |columns: &mut Columns, order: &&[u32]| {
+        geometry.gather(order, columns)?;
         Ok((leaves::split(columns, form)?, Tally::of_page(columns)))
     };
     let split: Vec<_> =

@@ -1,216 +1,210 @@
-//! Ordered runs of rows in one unnamed temporary file, which the system removes however the process ends.
+//! Ordered runs of rows that do not fit in memory, and their merging.
 //!
-//! A run is stored as small pieces, each with its first row's key. Merging needs no heap: pieces are
-//! loaded in the order of those keys, and all loaded rows up to the next piece's key are complete and
-//! can be sorted in memory. What is left over is at most one piece for each run.
+//! A run is stored as small pieces, each with its first row's key. Those keys cut the final order into
+//! rounds, and a round loads the pieces that reach into it and sorts its own rows of them. So a merge
+//! needs no heap, and its rounds run side by side.
 
-use std::fs::File;
-use std::io::{Read, Seek, SeekFrom, Write};
-use std::ops::Range;
-use std::path::PathBuf;
 use std::sync::Arc;
 
-use arrow_array::cast::AsArray;
-use arrow_array::{Array, ArrayRef, RecordBatch, make_array};
-use arrow_ipc::reader::StreamDecoder;
-use arrow_ipc::writer::StreamWriter;
-use arrow_schema::DataType;
-use geoschema::arrow::WkbArray;
 use rayon::prelude::*;
 use sfc::{Curve, Key};
+use spq_storage::{Shelf, in_order};
+use tracing::trace_span;
 
-use super::budget::Budget;
-use super::buffer::{Buffer, wkb_array};
+use super::buffer::Buffer;
+use super::cut::Cutter;
+use super::piece::{Piece, Source};
+use super::row::Row;
+use super::size::Size;
 use super::table::Table;
-use crate::{Error, Result, WriteOptions};
+use crate::{Result, WriteOptions};
 
-const PIECES_AT_ONCE: usize = 16;
+type Run = Vec<Piece>;
 
-pub(super) struct Piece {
-    bytes: Range<u64>,
-    first: Key,
-}
-
-pub(super) type Run = Vec<Piece>;
+/// A place in the final order: a key, and the number of a piece, since equal keys keep the input's order.
+type Bound = (Key, usize);
 
 pub(super) struct Spill {
-    file: File,
-    folder: PathBuf,
-    len: u64,
-    budget: Budget,
+    shelf: Arc<Shelf>,
     /// `None` if runs are to come back one after another rather than merged.
     curve: Option<Curve>,
-    pub runs: Vec<Run>,
+    runs: Vec<Run>,
+    size: Size,
+    column_bytes: Vec<usize>,
 }
 
-/// Views keep all their source's buffers alive, and would write them all out.
-fn compact(array: ArrayRef) -> Result<ArrayRef> {
-    Ok(match array.data_type() {
-        DataType::Utf8View => Arc::new(array.as_string_view().gc()),
-        DataType::BinaryView => Arc::new(array.as_binary_view().gc()),
-        DataType::Dictionary(..) => {
-            arrow_select::dictionary::garbage_collect_any_dictionary(array.as_any_dictionary())
-                .map_err(Error::data)?
-        }
-        nested if nested.is_nested() => {
-            let data = array.to_data();
-            let children = data
-                .child_data()
-                .iter()
-                .map(|child| Ok(compact(make_array(child.clone()))?.to_data()))
-                .collect::<Result<_>>()?;
-            make_array(data.into_builder().child_data(children).build().map_err(Error::data)?)
-        }
-        _ => array,
-    })
+/// A stretch of the final order.
+pub(super) struct Round<'a> {
+    spill: &'a Spill,
+    /// With their numbers, which rise.
+    pieces: Vec<(usize, &'a Piece)>,
+    start: Bound,
+    end: Option<Bound>,
+    /// Whether all its columns fit in memory at once.
+    fits: bool,
 }
 
-fn key_of(wkb: &WkbArray, row: usize, curve: Curve) -> Key {
-    let summary = wkb.get(row).and_then(|wkb| geoschema::wkb::summarize(wkb).ok());
-    Key::new(&summary.map_or(geoschema::Bbox::EMPTY, |summary| summary.bbox).to_array(), curve)
+/// What rows take while they are sorted.
+fn memory_of(table: &Table, size: Size) -> usize {
+    size.bytes + table.budget.per_row * size.rows
 }
 
 impl Spill {
-    pub(super) fn new(options: &WriteOptions, curve: Option<Curve>) -> Result<Spill> {
-        let folder = options.temp_dir.clone().unwrap_or_else(std::env::temp_dir);
-        let file = tempfile::tempfile_in(&folder).map_err(|error| in_folder(&folder, error))?;
-        Ok(Spill { file, folder, len: 0, budget: Budget::new(options), curve, runs: Vec::new() })
+    pub(super) fn new(options: &WriteOptions, curve: Option<Curve>) -> Spill {
+        let shelf = Arc::new(Shelf::new(options.temp_dir.clone()));
+        Spill { shelf, curve, runs: Vec::new(), size: Size::default(), column_bytes: Vec::new() }
     }
 
-    /// Writes rows in the given order, as a run or the next stretch of one.
-    pub(super) fn write(
+    /// Writes rows in the given order, as a run.
+    pub(super) fn add(
         &mut self,
         table: &Table,
         buffer: &Buffer,
         order: &[u32],
         options: &WriteOptions,
-    ) -> Result<Run> {
-        let (mut pieces, mut start, mut filled) = (Vec::new(), 0, 0);
-        for (end, &index) in order.iter().enumerate() {
-            let bytes = buffer.row_size(buffer.row(index)).bytes;
-            if filled + bytes > self.budget.piece && end > start {
-                pieces.push(&order[start..end]);
-                (start, filled) = (end, 0);
-            }
-            filled += bytes;
-        }
-        pieces.extend(Some(&order[start..]).filter(|last| !last.is_empty()));
-
-        let columns: Vec<_> =
-            (0..table.schema.fields().len()).map(|column| buffer.column(column)).collect();
-        let curve = self.curve.unwrap_or_default();
-        let encode = |rows: &&[u32]| {
-            let places = buffer.places(rows);
-            let arrays = columns
-                .iter()
-                .map(|column| Ok(("", compact(column.gather(&places)?)?, true)))
-                .collect::<Result<Vec<_>>>()?;
-            let batch = RecordBatch::try_from_iter_with_nullable(arrays).map_err(Error::data)?;
-            let mut writer =
-                StreamWriter::try_new(Vec::new(), batch.schema_ref()).map_err(Error::data)?;
-            writer.write(&batch).map_err(Error::data)?;
-            Ok((writer.into_inner().map_err(Error::data)?, Key::new(&buffer.row(rows[0]), curve)))
-        };
-        let mut run = Run::new();
-        for wave in pieces.chunks(PIECES_AT_ONCE) {
-            options.check_cancelled()?;
-            for (bytes, first) in wave.par_iter().map(encode).collect::<Result<Vec<_>>>()? {
-                let written = self
-                    .file
-                    .seek(SeekFrom::Start(self.len))
-                    .and_then(|_| self.file.write_all(&bytes));
-                written.map_err(|error| in_folder(&self.folder, error))?;
-                run.push(Piece { bytes: self.len..self.len + bytes.len() as u64, first });
-                self.len += bytes.len() as u64;
-            }
-        }
-        Ok(run)
-    }
-
-    fn load(&mut self, piece: &Piece) -> Result<RecordBatch> {
-        let mut bytes = Vec::with_capacity((piece.bytes.end - piece.bytes.start) as usize);
-        let read = self
-            .file
-            .seek(SeekFrom::Start(piece.bytes.start))
-            .and_then(|_| (&self.file).take(bytes.capacity() as u64).read_to_end(&mut bytes));
-        read.map_err(|error| in_folder(&self.folder, error))?;
-        let batch = StreamDecoder::new().decode(&mut bytes.into()).map_err(Error::data)?;
-        batch.ok_or_else(|| Error::data("the temporary file is cut short"))
-    }
-
-    /// Gives `emit` all rows, in buffers that follow one another in the final order. If runs are merged,
-    /// each buffer has yet to be sorted.
-    pub(super) fn drain(
-        mut self,
-        table: &Table,
-        options: &WriteOptions,
-        mut emit: impl FnMut(Buffer) -> Result<()>,
     ) -> Result<()> {
-        let mut runs = std::mem::take(&mut self.runs);
-        while let Some(curve) = self.curve.filter(|_| runs.len() > self.budget.runs_at_once) {
-            let mut longer = Vec::new();
-            while !runs.is_empty() {
-                let (some, mut merged) =
-                    (runs.drain(..runs.len().min(self.budget.runs_at_once)).collect(), Run::new());
-                self.merge(table, some, |spill, buffer| {
-                    merged.extend(spill.write(table, &buffer, &buffer.sorted(curve)?, options)?);
-                    Ok(())
-                })?;
-                longer.push(merged);
-            }
-            runs = longer;
-        }
-        self.merge(table, runs, |_, buffer| emit(buffer))
-    }
-
-    fn merge(
-        &mut self,
-        table: &Table,
-        runs: Vec<Run>,
-        mut emit: impl FnMut(&mut Spill, Buffer) -> Result<()>,
-    ) -> Result<()> {
-        let mut waiting: Vec<_> = runs.into_iter().flatten().enumerate().collect();
-        if self.curve.is_some() {
-            waiting.sort_by_key(|(_, piece)| piece.first);
-        }
-        let (mut waiting, mut held) = (waiting.into_iter().peekable(), Vec::new());
-        while waiting.peek().is_some() {
-            let mut loaded = 0;
-            while let Some((number, piece)) = waiting.next_if(|_| loaded < self.budget.merge) {
-                let batch = self.load(&piece)?;
-                loaded += (piece.bytes.end - piece.bytes.start) as usize
-                    + self.budget.per_row * batch.num_rows();
-                held.push((number, batch));
-            }
-            // Rows with equal keys stay in input order.
-            held.sort_by_key(|(number, _)| *number);
-            let (mut buffer, bound) =
-                (Buffer::default(), self.curve.zip(waiting.peek().map(|(_, piece)| piece.first)));
-            for (_, batch) in &mut held {
-                let (wkb, rows) = (wkb_array(batch.column(table.primary)), batch.num_rows());
-                let complete = bound.map_or(rows, |(curve, bound)| {
-                    first_where(rows, |row| key_of(&wkb, row, curve) > bound)
-                });
-                buffer.push(table, batch.slice(0, complete), 0)?;
-                *batch = batch.slice(complete, rows - complete);
-            }
-            held.retain(|(_, batch)| batch.num_rows() > 0);
-            emit(self, buffer)?;
-        }
+        self.runs.push(self.write(table, buffer, order, options)?);
+        self.size += buffer.size();
+        self.column_bytes.resize(table.attributes.len(), 0);
+        self.column_bytes.iter_mut().zip(&buffer.column_bytes).for_each(|(all, own)| *all += own);
         Ok(())
     }
-}
 
-/// The first of `0..len` for which `test` holds, if it holds for all later ones too.
-fn first_where(len: usize, test: impl Fn(usize) -> bool) -> usize {
-    let (mut low, mut high) = (0, len);
-    while low < high {
-        let middle = low.midpoint(high);
-        if test(middle) { high = middle } else { low = middle + 1 }
+    fn write(
+        &self,
+        table: &Table,
+        buffer: &Buffer,
+        order: &[u32],
+        options: &WriteOptions,
+    ) -> Result<Run> {
+        let (columns, most) = (Source::all(table, buffer)?, table.budget.piece(table.leaves));
+        let pieces = Cutter::by_cost(most).slices(buffer, order, |size| memory_of(table, size));
+        let write = |order: &&[u32]| {
+            options.check_cancelled()?;
+            Piece::write(&self.shelf, (buffer, &columns), order, self.curve.unwrap_or_default())
+        };
+        // Each task holds a piece twice, and a machine may have very many threads.
+        let least = pieces.len() / (table.budget.memory / 8 / most).max(1);
+        pieces.par_iter().with_min_len(least).map(write).collect()
     }
-    low
+
+    /// Rounds of about `memory`, and whether that is small enough to be read whole.
+    fn rounds_of<'a>(
+        &'a self,
+        table: &Table,
+        runs: &'a [Run],
+        memory: usize,
+        fits: bool,
+    ) -> Vec<Round<'a>> {
+        let of_runs = runs
+            .iter()
+            .enumerate()
+            .flat_map(|(run, own)| own.iter().map(move |piece| (run, piece)));
+        let mut waiting: Vec<_> = of_runs.enumerate().collect();
+        if self.curve.is_some() {
+            waiting.sort_by_key(|(_, (_, piece))| piece.first);
+        }
+        // Each run's latest piece, which may reach into the next round.
+        let mut open = vec![None; if self.curve.is_some() { runs.len() } else { 0 }];
+        let (mut rounds, mut filled) = (Vec::<Round>::new(), usize::MAX);
+        for (number, (run, piece)) in waiting {
+            if filled >= memory {
+                let (start, pieces) =
+                    ((piece.first, number), open.iter().flatten().copied().collect());
+                rounds.last_mut().into_iter().for_each(|last| last.end = Some(start));
+                rounds.push(Round { spill: self, pieces, start, end: None, fits });
+                filled = 0;
+            }
+            rounds.last_mut().into_iter().for_each(|round| round.pieces.push((number, piece)));
+            open.get_mut(run).into_iter().for_each(|open| *open = Some((number, piece)));
+            filled += memory_of(table, piece.size);
+        }
+        rounds
+            .iter_mut()
+            .for_each(|round| round.pieces.sort_unstable_by_key(|(number, _)| *number));
+        rounds
+    }
+
+    fn merged(
+        &self,
+        table: &Table,
+        runs: &[Run],
+        curve: Curve,
+        options: &WriteOptions,
+    ) -> Result<Run> {
+        let rounds =
+            self.rounds_of(table, runs, table.budget.round, true).into_iter().map(|round| {
+                move || {
+                    let buffer = round.load(table)?;
+                    self.write(table, &buffer, &buffer.sorted(curve)?, options)
+                }
+            });
+        let stretches = rayon::in_place_scope_fifo(|scope| {
+            in_order(scope, rounds, 3).collect::<Result<Vec<_>>>()
+        });
+        Ok(stretches?.into_iter().flatten().collect())
+    }
+
+    /// All rows, in rounds that follow one another in the final order. If runs are merged, each round has
+    /// yet to be sorted. With `by_column`, a round is a row group even where that does not fit in memory.
+    pub(super) fn rounds(
+        &mut self,
+        table: &Table,
+        options: &WriteOptions,
+        by_column: bool,
+    ) -> Result<Vec<Round<'_>>> {
+        let (budget, piece) = (table.budget, table.budget.piece(table.leaves));
+        let row_groups =
+            budget.limits(table.leaves, self.size.rows, &self.column_bytes).load(self.size);
+        let row_group = (0.9 * memory_of(table, self.size) as f64 / row_groups) as usize;
+        let is_wide = self.size.bytes as f64 / row_groups > budget.round as f64;
+        let fits = !(by_column && is_wide);
+        let memory = if fits { budget.round } else { row_group };
+        // A round also reads a piece of each run that is only partly its own, which must not outweigh it.
+        let (most_runs, at_once) = ((memory / piece).max(2), (budget.round / piece).max(2));
+        while let Some(curve) = self.curve.filter(|_| self.runs.len() > most_runs) {
+            let (mut shorter, mut longer) = (std::mem::take(&mut self.runs), Vec::new());
+            while shorter.len() > 1 && shorter.len() + longer.len() > most_runs {
+                let excess = shorter.len() + longer.len() - most_runs;
+                let some: Vec<_> =
+                    shorter.drain(..shorter.len().min(at_once).min(excess + 1)).collect();
+                longer.push(self.merged(table, &some, curve, options)?);
+            }
+            longer.append(&mut shorter);
+            self.runs = longer;
+        }
+        Ok(self.rounds_of(table, &self.runs, memory, fits))
+    }
 }
 
-fn in_folder(folder: &std::path::Path, error: std::io::Error) -> Error {
-    Error::from(error).in_file(format_args!("the temporary folder {}", folder.display()))
+impl Round<'_> {
+    pub(super) fn load(&self, table: &Table) -> Result<Buffer> {
+        let _parallel = trace_span!("merge").entered();
+        let (Spill { shelf, curve, column_bytes, size, .. }, mut buffer) =
+            (self.spill, Buffer::default());
+        buffer.reserve_exactly(self.pieces.iter().map(|(_, piece)| piece.size.rows).sum());
+        for &(number, piece) in &self.pieces {
+            let before = |rows: &[Row], bound: Bound, curve: Curve| {
+                let is_before = |row: &Row| (Key::new(row, curve), number) < bound;
+                match (rows.first().is_some_and(is_before), rows.last().is_some_and(is_before)) {
+                    (false, _) => 0,
+                    (_, true) => rows.len(),
+                    _ => rows.partition_point(is_before),
+                }
+            };
+            let wanted = |rows: &[Row]| {
+                let start = curve.map_or(0, |curve| before(rows, self.start, curve));
+                start
+                    ..self
+                        .end
+                        .zip(*curve)
+                        .map_or(rows.len(), |(end, curve)| before(rows, end, curve))
+            };
+            piece.load((table, shelf), self.fits, wanted, &mut buffer)?;
+        }
+        let share = buffer.len() as f64 / size.rows as f64;
+        buffer.column_bytes =
+            column_bytes.iter().map(|&all| (all as f64 * share) as usize).collect();
+        Ok(buffer)
+    }
 }

@@ -27,6 +27,7 @@ impl Survey {
         first_row: u64,
     ) -> Result<()> {
         let see_rows = |start: usize| {
+            let _parallel = tracing::trace_span!("measure").entered();
             let (mut survey, mut columns) = (*self, Columns::new());
             for row in start..array.len().min(start + TASK_ROWS) {
                 let at = |error: Error| error.in_row(first_row + row as u64);

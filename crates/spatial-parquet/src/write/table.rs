@@ -2,15 +2,14 @@
 
 use std::collections::HashSet;
 
-use arrow_array::RecordBatch;
-use arrow_schema::{Schema, SchemaRef};
+use arrow_array::{RecordBatch, new_empty_array};
+use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use geoschema::arrow::{GeometryField, is_geometry, primary_column};
-use spq_columns::{Column, pandas};
+use spq_columns::{Column, leaves, pandas};
 
 use super::budget::Budget;
 use crate::{Error, Result, Sort, WriteOptions};
 
-#[derive(Clone)]
 pub(super) struct Table {
     pub schema: SchemaRef,
     pub primary: usize,
@@ -21,6 +20,9 @@ pub(super) struct Table {
     /// The columns of the batches that [`take`](Self::take) gives.
     working: SchemaRef,
     loses_index: bool,
+    /// How many columns Parquet sees, with each geometry as one.
+    pub leaves: usize,
+    pub budget: Budget,
 }
 
 impl Table {
@@ -38,7 +40,8 @@ impl Table {
             GeometryField::from_field(schema.field(index)).map_err(Error::argument)?;
         }
         // Every row group repeats a dictionary, so it must be small beside one.
-        let dictionary_bytes = Budget::new(options).row_group / 2;
+        let budget = Budget::new(options);
+        let dictionary_bytes = budget.band / 2;
         let (mut attributes, mut working) = (Vec::new(), Vec::new());
         for field in schema.fields() {
             let column =
@@ -55,8 +58,17 @@ impl Table {
         if moves_rows {
             pandas::forget_range(&mut schema);
         }
-        let working = Schema::new(working).into();
-        Ok(Table { schema: schema.into(), primary, geometries, attributes, working, loses_index })
+        let leaves_of = |field: &Field| leaves(&new_empty_array(field.data_type())).len();
+        let leaves = working.iter().map(leaves_of).sum();
+        let (schema, working) = (schema.into(), Schema::new(working).into());
+        Ok(Table { schema, primary, geometries, attributes, working, loses_index, leaves, budget })
+    }
+
+    /// A column's type in a spilled run.
+    pub(super) fn shelved_type(&self, column: usize) -> &DataType {
+        self.attributes[column]
+            .as_ref()
+            .map_or(&DataType::LargeBinary, |own| own.working().data_type())
     }
 
     /// Checked rows, with their attributes in the form that is stored.

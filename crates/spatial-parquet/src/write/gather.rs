@@ -1,0 +1,102 @@
+//! One attribute's values for rows that lie all over a buffer.
+
+use std::collections::HashMap;
+
+use arrow_array::ArrayRef;
+use spq_columns::NO_CODE;
+
+use super::held::{Coder, Held, Texts, text_array};
+use crate::{Error, Result};
+
+/// A row's batch and its position there.
+pub(super) type Place = (usize, usize);
+
+/// One column of every batch.
+pub(super) struct BufferedColumn {
+    batches: Vec<Held>,
+    texts: Option<Vec<Texts>>,
+}
+
+impl BufferedColumn {
+    pub(super) fn new(batches: Vec<Held>) -> BufferedColumn {
+        BufferedColumn { texts: batches.iter().map(Texts::of).collect(), batches }
+    }
+
+    /// A slice, if the rows lie side by side.
+    pub(super) fn gather(&self, places: &[Place]) -> Result<ArrayRef> {
+        let (batch, start) = places[0];
+        let Held { values, codes } = &self.batches[batch];
+        if codes.is_none() && places.iter().zip(start..).all(|(&place, row)| place == (batch, row))
+        {
+            return Ok(values.slice(start, places.len()));
+        }
+        self.copy(places)
+    }
+
+    fn copy(&self, places: &[Place]) -> Result<ArrayRef> {
+        if let Some(texts) = &self.texts {
+            let values: Vec<_> = places.iter().map(|&(batch, row)| texts[batch].get(row)).collect();
+            return text_array(&values, self.batches[0].values.data_type());
+        }
+        let array = |batch: usize| self.batches[batch].values.as_ref();
+        let interleave = |arrays: Vec<_>, places: &[Place]| {
+            arrow_select::interleave::interleave(&arrays, places).map_err(Error::data)
+        };
+        if self.batches.len() <= places.len() {
+            return interleave((0..self.batches.len()).map(array).collect(), places);
+        }
+        // Arrow looks at every array that it is given, whether or not a row comes from it.
+        let (mut arrays, mut numbers) = (Vec::new(), HashMap::new());
+        let renumber = |&(batch, row): &Place| {
+            let add = || {
+                arrays.push(array(batch));
+                arrays.len() - 1
+            };
+            (*numbers.entry(batch).or_insert_with(add), row)
+        };
+        let places: Vec<_> = places.iter().map(renumber).collect();
+        interleave(arrays, &places)
+    }
+
+    /// The distinct values in the order of their first use, and each row's position among them, if the
+    /// column is text and they are few.
+    pub(super) fn codes(&self, places: &[Place]) -> Option<(Vec<&[u8]>, Vec<u16>)> {
+        let (texts, mut coder) = (self.texts.as_ref()?, Coder::new(places.len()));
+        // For each coded batch: its codes, and where its entries start in `known`.
+        let (mut coded, mut entries) = (Vec::new(), 0);
+        for Held { values, codes } in &self.batches {
+            coded.push(codes.as_deref().map(|codes| (codes, entries)));
+            entries += codes.as_ref().map_or(0, |_| values.len());
+        }
+        let (mut known, mut all) = (vec![NO_CODE; entries], Vec::with_capacity(places.len()));
+        for places in places.chunks(1024) {
+            let start = all.len();
+            let own = |&(batch, row): &Place| coded[batch].map_or(0, |(codes, _)| codes[row]);
+            all.extend(places.iter().map(own));
+            for (code, &(batch, row)) in all[start..].iter_mut().zip(places) {
+                *code = match coded[batch] {
+                    None => coder.code(texts[batch].get(row))?,
+                    Some(_) if *code == NO_CODE => NO_CODE,
+                    Some((_, first)) => {
+                        let known = &mut known[first + usize::from(*code)];
+                        if *known == NO_CODE {
+                            *known = coder.code(Some(texts[batch].value((*code).into())))?;
+                        }
+                        *known
+                    }
+                };
+            }
+        }
+        Some((coder.entries, all))
+    }
+
+    /// The rows in their smaller form, with no buffer shared.
+    pub(super) fn compact(&self, places: &[Place]) -> Result<Held> {
+        match self.codes(places) {
+            Some((entries, codes)) => {
+                Held::of_codes(&entries, codes, self.batches[0].values.data_type())
+            }
+            None => self.copy(places).map(Held::from),
+        }
+    }
+}

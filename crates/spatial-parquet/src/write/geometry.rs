@@ -1,0 +1,103 @@
+//! One geometry column's values for rows that lie all over a buffer.
+
+use arrow_array::ArrayRef;
+use arrow_schema::DataType;
+use geoschema::arrow::WkbArray;
+use geoschema::wkb::point_wkb;
+use geoschema::{Columns, Dims, GeometryType, Kind, RawColumns};
+
+use super::buffer::{Buffer, wkb_array};
+use super::held::{text_array, touch};
+use super::row::Row;
+use super::table::Table;
+use crate::{Error, Result};
+
+pub(super) struct BufferedGeometry<'a> {
+    buffer: &'a Buffer,
+    arrays: Vec<WkbArray>,
+    /// Then plain points are in the buffer's rows, and perhaps in no array.
+    is_primary: bool,
+}
+
+fn points(rows: &[Row]) -> Result<Columns> {
+    let axis = |axis: usize| rows.iter().map(|row| row.center[axis]).collect();
+    let offsets: Vec<_> = (0..rows.len() as u32 + 1).collect();
+    let raw = RawColumns {
+        types: vec![GeometryType::new(Kind::Point, Dims::Xy).code(); rows.len()],
+        part_offsets: offsets.clone(),
+        coord_offsets: offsets,
+        x: axis(0),
+        y: axis(1),
+        ..RawColumns::default()
+    };
+    Columns::from_raw(raw).map_err(Error::data)
+}
+
+impl<'a> BufferedGeometry<'a> {
+    pub(super) fn new(table: &Table, buffer: &'a Buffer, column: usize) -> Result<Self> {
+        let arrays =
+            buffer.column(table, column)?.iter().map(|held| wkb_array(&held.values)).collect();
+        Ok(BufferedGeometry { buffer, arrays, is_primary: column == table.primary })
+    }
+
+    /// The rows that `order` names, if this is their geometry.
+    fn rows(&self, order: &[u32]) -> Vec<Row> {
+        if self.is_primary { self.buffer.rows(order) } else { Vec::new() }
+    }
+
+    /// `None` also where `rows` need none.
+    fn wkb(&self, order: &[u32], rows: &[Row]) -> Vec<Option<&[u8]>> {
+        let wkb = |(at, &index): (usize, &u32)| {
+            let (batch, row) =
+                rows.get(at).is_none_or(Row::needs_wkb).then(|| self.buffer.place(index))?;
+            self.arrays[batch].get(row)
+        };
+        order.iter().enumerate().map(wkb).collect()
+    }
+
+    /// Each row's bytes of WKB, in a column that is not the primary one.
+    pub(super) fn lengths(&self, order: &[u32]) -> impl Iterator<Item = usize> {
+        self.wkb(order, &[]).into_iter().map(|wkb| wkb.map_or(0, <[u8]>::len))
+    }
+
+    /// Replaces the contents of `columns`.
+    pub(super) fn gather(&self, order: &[u32], columns: &mut Columns) -> Result<()> {
+        let rows = self.rows(order);
+        if self.is_primary && rows.iter().all(Row::is_point) {
+            return points(&rows).map(|points| *columns = points);
+        }
+        columns.clear();
+        let all = self.wkb(order, &rows);
+        touch(&all);
+        for (at, wkb) in all.into_iter().enumerate() {
+            match (wkb, rows.get(at).filter(|row| row.is_point())) {
+                (Some(wkb), _) => columns.push_wkb(wkb).map_err(Error::data)?,
+                (_, Some(row)) => columns.push_wkb(&point_wkb(row.center)).map_err(Error::data)?,
+                _ => columns.push_null(),
+            }
+        }
+        Ok(())
+    }
+
+    /// `LargeBinary`, with all the rows.
+    pub(super) fn array(&self, order: &[u32]) -> Result<ArrayRef> {
+        let rows = self.rows(order);
+        let points: Vec<_> =
+            rows.iter().map(|row| row.is_point().then(|| point_wkb(row.center))).collect();
+        let mut all = self.wkb(order, &rows);
+        for (wkb, point) in all.iter_mut().zip(&points) {
+            *wkb = wkb.or(point.as_ref().map(|point| &point[..]));
+        }
+        text_array(&all, &DataType::LargeBinary)
+    }
+
+    /// `LargeBinary`, with what `rows` do not say. It is empty if that is nothing.
+    pub(super) fn beyond(&self, order: &[u32], rows: &[Row]) -> Result<ArrayRef> {
+        let all = match self.is_primary {
+            true if !rows.iter().any(Row::needs_wkb) => Vec::new(),
+            true => self.wkb(order, rows),
+            false => self.wkb(order, &[]),
+        };
+        text_array(&all, &DataType::LargeBinary)
+    }
+}

@@ -1,0 +1,115 @@
+//! The way of rows into their order: through a buffer, and perhaps by way of temporary files.
+
+use arrow_array::RecordBatch;
+use spq_columns::own_bytes;
+
+use super::buffer::{Buffer, Ordered};
+use super::spill::Spill;
+use super::table::Table;
+use crate::{Result, Sort, WriteOptions};
+
+/// The work that gives a stretch of the final order.
+pub(super) type Stretch<'a> = Box<dyn FnOnce() -> Result<(Buffer, Ordered)> + Send + 'a>;
+
+/// Takes stretches that follow one another.
+pub(super) type Emit<'e> = &'e mut dyn FnMut(&Table, Vec<Stretch>) -> Result<()>;
+
+/// One stretch is put in order while the last one is still being used.
+pub(super) const STRETCHES_AT_ONCE: usize = 2;
+
+pub(super) struct Intake {
+    pub table: Table,
+    pub rows: u64,
+    options: WriteOptions,
+    /// Whether no row may go on before the last has come.
+    holds_rows: bool,
+    buffer: Buffer,
+    spill: Option<Spill>,
+}
+
+fn sorts_whole_input(options: &WriteOptions) -> bool {
+    options.sort != Sort::None && options.sort_group.is_none()
+}
+
+fn in_memory(buffer: Buffer, options: &WriteOptions) -> Vec<Stretch<'_>> {
+    vec![Box::new(|| buffer.ordered(options).map(|ordered| (buffer, ordered)))]
+}
+
+impl Intake {
+    pub(super) fn new(table: Table, options: &WriteOptions, holds_rows: bool) -> Intake {
+        let (holds_rows, options) = (holds_rows || sorts_whole_input(options), options.clone());
+        Intake { table, rows: 0, options, holds_rows, buffer: Buffer::default(), spill: None }
+    }
+
+    /// `batch` has been checked against the table.
+    pub(super) fn write(&mut self, batch: &RecordBatch, emit: Emit) -> Result<()> {
+        let budget = self.table.budget;
+        let group = self.options.sort_group.filter(|_| self.options.sort != Sort::None);
+        // A large batch is taken in slices, so that no limit is overshot by much.
+        let bytes: usize = batch.columns().iter().map(own_bytes).sum();
+        let row_bytes = bytes / batch.num_rows().max(1) + budget.per_row;
+        let slice_rows =
+            (budget.buffer / 8 / row_bytes).clamp(1, self.options.row_group_rows.div_ceil(4));
+        let most_rows = match self.holds_rows || group.is_some() {
+            true => budget.buffer / budget.per_row,
+            false => self.options.row_group_rows,
+        };
+        let mut start = 0;
+        while start < batch.num_rows() {
+            self.options.check_cancelled()?;
+            let to_group_end = group.map_or(usize::MAX, |group| group - self.buffer.len() % group);
+            let rows = slice_rows.min(to_group_end).min(batch.num_rows() - start);
+            let slice =
+                if rows == batch.num_rows() { batch.clone() } else { batch.slice(start, rows) };
+            let slice = self.table.take(slice)?;
+            self.buffer.reserve(rows, most_rows + slice_rows);
+            self.buffer.push(&self.table, slice, self.rows)?;
+            (start, self.rows) = (start + rows, self.rows + rows as u64);
+
+            let buffer = &self.buffer;
+            let is_over_budget = buffer.memory() + budget.per_row * buffer.len() >= budget.buffer;
+            let at_group_end = group.is_none_or(|group| buffer.len().is_multiple_of(group));
+            let fills_row_group = || buffer.limits(&self.table).load(buffer.size()) >= 0.75;
+            if self.holds_rows && is_over_budget {
+                self.spill()?;
+            } else if !self.holds_rows && (is_over_budget || at_group_end && fills_row_group()) {
+                emit(&self.table, in_memory(std::mem::take(&mut self.buffer), &self.options))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn spill(&mut self) -> Result<()> {
+        let (table, options) = (&self.table, &self.options);
+        let buffer = std::mem::take(&mut self.buffer);
+        let merge_along = options.sort.curve().filter(|_| sorts_whole_input(options));
+        let order = match merge_along {
+            Some(curve) => buffer.sorted(curve)?,
+            None => buffer.ordered(options)?.order,
+        };
+        self.spill
+            .get_or_insert_with(|| Spill::new(options, merge_along))
+            .add(table, &buffer, &order, options)
+    }
+
+    /// Emits the remaining rows. `by_column` says that `emit` asks a buffer for few columns at a time.
+    pub(super) fn finish(&mut self, by_column: bool, emit: Emit) -> Result<()> {
+        if self.spill.is_some() && self.buffer.len() > 0 {
+            self.spill()?;
+        }
+        let Intake { table, options, buffer, spill, .. } = self;
+        let (table, options) = (&*table, &*options);
+        let Some(mut spill) = spill.take() else {
+            return emit(table, in_memory(std::mem::take(buffer), options));
+        };
+        let rounds = spill.rounds(table, options, by_column)?.into_iter().map(|round| {
+            Box::new(move || {
+                let buffer = round.load(table)?;
+                let is_merged = sorts_whole_input(options);
+                let ordered = if is_merged { buffer.ordered(options)? } else { buffer.as_given() };
+                Ok((buffer, ordered))
+            }) as Stretch
+        });
+        emit(table, rounds.collect())
+    }
+}

@@ -1,0 +1,109 @@
+//! Some rows of a sorted run on the shelf: their measures, each column, and where each of those ends.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use sfc::{Curve, Key};
+use spq_storage::{Shelf, Spot};
+use tracing::trace_span;
+
+use super::buffer::{Batch, Buffer};
+use super::gather::BufferedColumn;
+use super::geometry::BufferedGeometry;
+use super::held::Held;
+use super::row::Row;
+use super::size::Size;
+use super::table::Table;
+use crate::Result;
+
+pub(super) struct Piece {
+    spot: Spot,
+    pub size: Size,
+    pub first: Key,
+}
+
+/// One column of a buffer, of either kind.
+pub(super) enum Source<'a> {
+    Attribute(BufferedColumn),
+    Geometry(BufferedGeometry<'a>),
+}
+
+impl<'a> Source<'a> {
+    pub(super) fn new(table: &Table, buffer: &'a Buffer, column: usize) -> Result<Source<'a>> {
+        Ok(match table.attributes[column] {
+            Some(_) => Source::Attribute(BufferedColumn::new(buffer.column(table, column)?)),
+            None => Source::Geometry(BufferedGeometry::new(table, buffer, column)?),
+        })
+    }
+
+    pub(super) fn all(table: &Table, buffer: &'a Buffer) -> Result<Vec<Source<'a>>> {
+        (0..table.attributes.len()).map(|column| Source::new(table, buffer, column)).collect()
+    }
+}
+
+impl Piece {
+    pub(super) fn write(
+        shelf: &Shelf,
+        (buffer, columns): (&Buffer, &[Source]),
+        order: &[u32],
+        curve: Curve,
+    ) -> Result<Piece> {
+        let _parallel = trace_span!("spill").entered();
+        let (rows, places) = (buffer.rows(order), buffer.places(order));
+        let size = rows.iter().fold(Size::default(), |all, row| all + row.size());
+        let words: Vec<_> = rows.iter().map(|row| row.to_words()).collect();
+        let mut bytes = Vec::with_capacity(size.bytes + 8 * size.rows + 64 * columns.len());
+        bytes.extend_from_slice(words.as_flattened().as_flattened());
+        let mut ends = vec![(bytes.len() as u64).to_ne_bytes()];
+        for column in columns {
+            let held = match column {
+                Source::Attribute(column) => column.compact(&places)?,
+                Source::Geometry(column) => column.beyond(order, &rows)?.into(),
+            };
+            held.flatten(&mut bytes)?;
+            ends.push((bytes.len() as u64).to_ne_bytes());
+        }
+        bytes.extend_from_slice(ends.as_flattened());
+        Ok(Piece { spot: shelf.put(&bytes)?, size, first: Key::new(&rows[0], curve) })
+    }
+
+    /// Adds the rows that `wanted` picks to `buffer`. Unless it is read whole, the columns wait on the
+    /// shelf until each is asked for.
+    pub(super) fn load(
+        &self,
+        (table, shelf): (&Table, &Arc<Shelf>),
+        is_whole: bool,
+        wanted: impl FnOnce(&[Row]) -> Range<usize>,
+        buffer: &mut Buffer,
+    ) -> Result<()> {
+        let (columns, len) = (table.attributes.len(), self.spot.size());
+        let whole = is_whole.then(|| shelf.get(&self.spot)).transpose()?;
+        let get = |part: Range<u64>| match &whole {
+            Some(whole) => Ok(whole.slice(part.start as usize..part.end as usize)),
+            None => shelf.get(&self.spot.part(part)),
+        };
+        let ends = get(len - 8 * (columns as u64 + 1)..len)?;
+        let ends: Vec<_> = ends.as_chunks().0.iter().map(|end| u64::from_ne_bytes(*end)).collect();
+        let words = get(0..ends[0])?;
+        let all: Vec<_> = words.as_chunks().0.as_chunks().0.iter().map(Row::from_words).collect();
+        let rows = wanted(&all);
+        if rows.is_empty() {
+            return Ok(());
+        }
+        let held = |column: usize| {
+            let bytes = get(ends[column]..ends[column + 1])?;
+            Ok(Held::unflatten(&bytes, table.shelved_type(column))?.slice(rows.clone()))
+        };
+        let batch = match is_whole {
+            true => Batch::Held((0..columns).map(held).collect::<Result<_>>()?),
+            false => Batch::Shelved {
+                shelf: shelf.clone(),
+                spot: self.spot.clone(),
+                ends,
+                rows: rows.clone(),
+            },
+        };
+        buffer.push_measured(all[rows].iter().copied(), batch);
+        Ok(())
+    }
+}

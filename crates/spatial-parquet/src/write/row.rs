@@ -1,0 +1,80 @@
+//! What ordering and cutting need of a row, in one place so that each costs one cache miss.
+
+use geoschema::wkb;
+use sfc::Locate;
+
+use super::size::Size;
+
+#[derive(Clone, Copy)]
+pub(super) struct Row {
+    pub center: [f64; 2],
+    /// What its primary geometry adds to a page. 0 if `center` says all there is: it is a plain point,
+    /// or with NaN a null.
+    wkb_weight: u32,
+    /// Its batch's mean, apart from the primary geometry.
+    other_bytes: u32,
+}
+
+impl Locate for Row {
+    #[inline]
+    fn center(&self) -> [f64; 2] {
+        self.center
+    }
+}
+
+/// A geometry's vertices, or for one that is mostly structure, as many as its bytes would hold.
+pub(super) fn weight(vertices: usize, wkb_len: usize) -> u32 {
+    vertices.max(wkb_len / 32).max(1) as u32
+}
+
+impl Row {
+    pub(super) const NULL: Row = Row { center: [f64::NAN; 2], wkb_weight: 0, other_bytes: 0 };
+
+    #[inline(always)]
+    pub(super) fn new(geometry: Option<&[u8]>, other_bytes: u32) -> Result<Row, geoschema::Error> {
+        let Some(bytes) = geometry else { return Ok(Row { other_bytes, ..Row::NULL }) };
+        match wkb::plain_point(bytes) {
+            Some(center) => Ok(Row { center, wkb_weight: 0, other_bytes }),
+            None => Row::of_wkb(bytes, other_bytes),
+        }
+    }
+
+    #[inline(never)]
+    fn of_wkb(bytes: &[u8], other_bytes: u32) -> Result<Row, geoschema::Error> {
+        let summary = wkb::summarize(bytes)?;
+        let center = summary.bbox.to_array().center();
+        Ok(Row { center, wkb_weight: weight(summary.vertices, bytes.len()), other_bytes })
+    }
+
+    #[inline]
+    pub(super) fn needs_wkb(&self) -> bool {
+        self.wkb_weight > 0
+    }
+
+    #[inline]
+    pub(super) fn is_point(&self) -> bool {
+        !self.needs_wkb() & !self.center[0].is_nan()
+    }
+
+    #[inline]
+    pub(super) fn weight(&self) -> u32 {
+        self.wkb_weight.max(1)
+    }
+
+    /// An estimate.
+    #[inline]
+    pub(super) fn size(&self) -> Size {
+        let weight = self.weight() as usize;
+        Size { rows: 1, weight, bytes: 16 * weight + 9 + self.other_bytes as usize }
+    }
+
+    pub(super) fn to_words(self) -> [[u8; 8]; 3] {
+        let counts = u64::from(self.wkb_weight) << 32 | u64::from(self.other_bytes);
+        [self.center[0].to_ne_bytes(), self.center[1].to_ne_bytes(), counts.to_ne_bytes()]
+    }
+
+    pub(super) fn from_words(&[x, y, counts]: &[[u8; 8]; 3]) -> Row {
+        let (center, counts) = ([x, y].map(f64::from_ne_bytes), u64::from_ne_bytes(counts));
+        Row { center, wkb_weight: (counts >> 32) as u32, other_bytes: counts as u32 }
+    }
+}

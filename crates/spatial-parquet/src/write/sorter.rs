@@ -1,0 +1,96 @@
+//! A writer's ordering of rows, without its file.
+
+use std::sync::Arc;
+
+use arrow_array::RecordBatch;
+use arrow_schema::{DataType, Schema, SchemaRef};
+use spq_storage::in_order;
+use tracing::trace_span;
+
+use super::buffer::{Buffer, Ordered};
+use super::cut::Cutter;
+use super::intake::{Intake, STRETCHES_AT_ONCE, Stretch};
+use super::piece::Source;
+use super::table::Table;
+use crate::{Error, Result, WriteOptions};
+
+const BATCH_BYTES: usize = 2 << 20;
+const MOST_BATCHES_AHEAD: usize = 16;
+
+/// Orders rows as a [`Writer`](crate::Writer) would, within the same memory, for `geoconvert` to write in
+/// other formats.
+#[doc(hidden)]
+pub struct Sorter(Intake);
+
+fn batch(
+    (table, schema): (&Table, &SchemaRef),
+    (buffer, columns): (&Buffer, &[Source]),
+    order: &[u32],
+) -> Result<RecordBatch> {
+    let _parallel = trace_span!("gather").entered();
+    let places = buffer.places(order);
+    let array = |index: usize| match (&columns[index], &table.attributes[index]) {
+        (Source::Geometry(rows), _) => rows.array(order),
+        (Source::Attribute(rows), None) => rows.gather(&places),
+        (Source::Attribute(rows), Some(column)) => {
+            Ok(column.give_back(&rows.gather(&places)?, schema.field(index).data_type())?)
+        }
+    };
+    let named = |index| array(index).map_err(|error| error.in_column(schema.field(index).name()));
+    let arrays = (0..columns.len()).map(named).collect::<Result<_>>()?;
+    RecordBatch::try_new(schema.clone(), arrays).map_err(Error::data)
+}
+
+impl Sorter {
+    pub fn new(schema: SchemaRef, options: &WriteOptions) -> Result<Sorter> {
+        options.check()?;
+        Ok(Sorter(Intake::new(Table::new(schema, options)?, options, true)))
+    }
+
+    pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
+        self.0.table.check(batch)?;
+        self.0.write(batch, &mut |_, _| unreachable!("rows are held until the end"))
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        self.0.table.warnings()
+    }
+
+    /// The columns of the sorted batches, if no more rows come. Dictionaries may have wider keys.
+    pub fn schema(&self) -> Result<SchemaRef> {
+        let Table { schema, attributes, .. } = &self.0.table;
+        let fields = schema.fields().iter().zip(attributes).map(|(field, column)| match column {
+            Some(column) => Ok(column.widened()?),
+            None => Ok(field.as_ref().clone().with_data_type(DataType::LargeBinary)),
+        });
+        let fields = fields.collect::<Result<Vec<_>>>()?;
+        Ok(Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone())))
+    }
+
+    /// Gives `take` all the rows, and makes the next batches meanwhile.
+    pub fn finish<E: From<Error>>(
+        mut self,
+        mut take: impl FnMut(RecordBatch) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let (schema, mut taken) = (self.schema()?, Ok(()));
+        let mut hand_on = |table: &Table, stretch: Result<(Buffer, _)>| {
+            let (buffer, Ordered { order, .. }) = stretch?;
+            let columns = Source::all(table, &buffer)?;
+            let (schema, rows) = (&schema, (&buffer, &columns[..]));
+            let slices = Cutter::by_cost(BATCH_BYTES).slices(&buffer, &order, |size| size.bytes);
+            let jobs = slices.into_iter().map(|order| move || batch((table, schema), rows, order));
+            let ahead = (table.budget.memory / 8 / BATCH_BYTES).clamp(2, MOST_BATCHES_AHEAD);
+            rayon::in_place_scope_fifo(|scope| {
+                in_order(scope, jobs, ahead).try_for_each(|batch| take(batch?))
+            })
+        };
+        self.0.finish(false, &mut |table, stretches: Vec<Stretch>| {
+            taken = rayon::in_place_scope_fifo(|scope| {
+                in_order(scope, stretches.into_iter(), STRETCHES_AT_ONCE)
+                    .try_for_each(|stretch| hand_on(table, stretch))
+            });
+            Ok(())
+        })?;
+        taken
+    }
+}
