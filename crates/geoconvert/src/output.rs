@@ -1,28 +1,21 @@
 //! One output of either kind.
 
-use std::fs::File;
 use std::path::Path;
 
 use arrow_array::RecordBatch;
 use arrow_schema::{FieldRef, Schema, SchemaRef};
 use geoformats::Format;
 use spatial_parquet::geoschema::arrow::is_geometry;
-use spatial_parquet::{Codec, Compression, ErrorKind, GeometryField, Layout, Query, Sort};
+use spatial_parquet::{ErrorKind, GeometryField, Sort, Sorter};
 use spq_select::Catalog;
 use spq_storage::{display_name, inside};
 
 use crate::{Error, Options, OutputFormat, Report, Result, STANDARD_STREAM};
 
 pub(crate) enum Output {
-    Spatial(spatial_parquet::Writer<'static>),
+    Spatial(Box<spatial_parquet::Writer<'static>>),
     Other(geoformats::Writer),
-    /// Other formats are sorted by way of a temporary Spatial Parquet file, which is small and quick
-    /// and brings its bounds on memory with it.
-    Sorted {
-        sorter: spatial_parquet::Writer<'static>,
-        temporary: File,
-        writer: Box<dyn FnOnce(SchemaRef) -> Result<geoformats::Writer>>,
-    },
+    Sorted { sorter: Box<Sorter>, writer: Box<dyn FnOnce(SchemaRef) -> Result<geoformats::Writer>> },
 }
 
 fn other_writer(
@@ -74,7 +67,7 @@ impl Output {
         let spatial = options.writing(sort);
         let schema = if options.append { spelled_as_in(path, schema) } else { schema };
         let OutputFormat::Other(format) = format else {
-            return Ok(Output::Spatial(match to_stdout {
+            return Ok(Output::Spatial(Box::new(match to_stdout {
                 true => spatial_parquet::Writer::new(std::io::stdout(), schema, spatial)?,
                 false => {
                     spatial_parquet::Writer::create(path, schema, spatial).map_err(|error| {
@@ -86,37 +79,26 @@ impl Output {
                         }
                     })?
                 }
-            }));
+            })));
         };
+        let write = options.write.clone();
         if sort == Sort::None {
-            return Ok(Output::Other(other_writer(path, format, schema, &options.write)?));
+            return Ok(Output::Other(other_writer(path, format, schema, &write)?));
         }
         // The writer must wait for the sorted rows, whose dictionaries may have wider keys. A path that
         // cannot be written to should not.
         if !to_stdout && (path.is_file() || !path.exists()) {
-            other_writer(path, format, schema.clone(), &options.write)?;
+            other_writer(path, format, schema.clone(), &write)?;
         }
-        let (path, write) = (path.to_owned(), options.write.clone());
+        let path = path.to_owned();
         let writer = Box::new(move |schema| other_writer(&path, format, schema, &write));
-        let temporary = tempfile::tempfile().map_err(Error::Temporary)?;
-        let quick = spatial
-            .layout(Layout::Packed)
-            .codec(Codec::Auto)
-            .compression(Compression::None)
-            .attribute_compression(Compression::Snappy);
-        let sorter = spatial_parquet::Writer::new(
-            temporary.try_clone().map_err(Error::Temporary)?,
-            schema,
-            quick,
-        )?;
-        Ok(Output::Sorted { sorter, temporary, writer })
+        Ok(Output::Sorted { sorter: Sorter::new(schema, &spatial)?.into(), writer })
     }
 
     pub(crate) fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         match self {
-            Output::Spatial(writer) | Output::Sorted { sorter: writer, .. } => {
-                Ok(writer.write(batch)?)
-            }
+            Output::Spatial(writer) => Ok(writer.write(batch)?),
+            Output::Sorted { sorter, .. } => Ok(sorter.write(batch)?),
             Output::Other(writer) => Ok(writer.write(batch)?),
         }
     }
@@ -135,15 +117,12 @@ impl Output {
                 });
             }
             Output::Other(writer) => writer,
-            Output::Sorted { sorter, temporary, writer } => {
+            Output::Sorted { sorter, writer } => {
                 warnings = sorter.warnings();
-                sorter.finish()?;
-                let sorted = spatial_parquet::Reader::from_file(temporary)?.scan(&Query::new())?;
-                let mut writer = writer(sorted.schema())?;
-                for batch in sorted {
-                    writer.write(&batch?)?;
-                    tick()?;
-                }
+                let mut writer = writer(sorter.schema()?)?;
+                sorter.finish(|batch| {
+                    writer.write(&batch).map_err(Error::from).and_then(|()| tick())
+                })?;
                 writer
             }
         };
