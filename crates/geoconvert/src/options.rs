@@ -7,6 +7,8 @@ use spq_storage::display_name;
 
 use crate::{Error, Result, STANDARD_STREAM};
 
+const MEMORY: usize = 1 << 30;
+
 /// A format to write.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum OutputFormat {
@@ -71,7 +73,7 @@ pub struct Options {
     memory: Option<usize>,
     pub(crate) max_file_size: Option<u64>,
     read: geoformats::ReadOptions,
-    pub(crate) write: geoformats::WriteOptions,
+    write: geoformats::WriteOptions,
     spatial: spatial_parquet::WriteOptions,
 }
 
@@ -135,7 +137,7 @@ impl Options {
         Options { rewind, ..self }
     }
 
-    /// The memory budget in bytes, for reading ahead and sorting together. Default: 1 GiB.
+    /// The memory budget in bytes, for reading, sorting and writing together. Default: 1 GiB.
     pub fn memory(self, bytes: usize) -> Options {
         Options { memory: Some(bytes), ..self }
     }
@@ -158,6 +160,21 @@ impl Options {
     /// How to write Spatial Parquet, and how to sort any output. [`sort`](Self::sort) picks the order.
     pub fn spatial_options(self, spatial: spatial_parquet::WriteOptions) -> Options {
         Options { spatial, ..self }
+    }
+
+    /// For the inputs of one table, which share a quarter of the memory for their parsed text.
+    pub(crate) fn for_inputs(&self) -> Options {
+        let reads_little = spq_select::parts(&self.query).limit.is_some();
+        self.clone().read_options(
+            self.read.clone().sharing(self.memory.unwrap_or(MEMORY) / 4, reads_little),
+        )
+    }
+
+    /// A sort takes most of the memory.
+    pub(crate) fn writing_other(&self, sort: Sort) -> geoformats::WriteOptions {
+        let (memory, share) =
+            (self.memory.unwrap_or(MEMORY), if sort == Sort::None { 2 } else { 4 });
+        self.write.clone().memory(memory / share)
     }
 
     pub(crate) fn reading(&self) -> geoformats::ReadOptions {

@@ -81,7 +81,7 @@ impl Output {
                 }
             })));
         };
-        let write = options.write.clone();
+        let write = options.writing_other(sort);
         if sort == Sort::None {
             return Ok(Output::Other(other_writer(path, format, schema, &write)?));
         }

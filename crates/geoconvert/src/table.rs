@@ -126,7 +126,7 @@ impl Table {
     pub fn open(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Table> {
         let (paths, query): (Vec<_>, _) =
             (inputs.iter().map(AsRef::as_ref).collect(), parts(&options.query));
-        let mut catalog = Catalog::for_query(&paths, query)?;
+        let (mut catalog, options) = (Catalog::for_query(&paths, query)?, &options.for_inputs());
         let (mut opened, added) = Opened::of_catalog(&catalog, paths[0], options)?;
         if catalog.widen(query, &opened.schema, added) {
             opened = Opened::of_catalog(&catalog, paths[0], options)?.0;

@@ -1,4 +1,10 @@
+use std::sync::Arc;
+
 use crate::Crs;
+use crate::table::stash::Stash;
+
+/// What a reader or a writer holds in memory, unless it is told otherwise.
+const HELD_BYTES: usize = 64 << 20;
 
 /// How to read an input. Options that do not concern its format are ignored.
 #[derive(Debug, Clone, Default)]
@@ -12,7 +18,9 @@ pub struct ReadOptions {
     pub(crate) geometry_column: Option<String>,
     pub(crate) point_columns: Option<(String, String)>,
     pub(crate) threads: Option<usize>,
-    pub(crate) read_ahead: Option<usize>,
+    read_ahead: Option<usize>,
+    stash: Option<Arc<Stash>>,
+    pub(crate) reads_little: bool,
 }
 
 impl ReadOptions {
@@ -62,9 +70,25 @@ impl ReadOptions {
         ReadOptions { threads: Some(threads), ..self }
     }
 
-    /// About the most bytes of GeoParquet to decode ahead of the caller. Default: 64 MiB.
+    /// About the most bytes to hold decoded ahead of the caller. CSV and GeoJSON are parsed when they are
+    /// opened, and the rest of their rows wait in unnamed temporary files. Default: 64 MiB.
     pub fn read_ahead(self, bytes: usize) -> ReadOptions {
         ReadOptions { read_ahead: Some(bytes), ..self }
+    }
+
+    /// For `geoconvert`: all readers with these options share `bytes` for their parsed rows. If few rows
+    /// are likely to be wanted, those that do not fit are dropped and parsed again.
+    #[doc(hidden)]
+    pub fn sharing(self, bytes: usize, reads_little: bool) -> ReadOptions {
+        ReadOptions { stash: Some(Arc::new(Stash::new(bytes))), reads_little, ..self }
+    }
+
+    pub(crate) fn ahead_bytes(&self) -> usize {
+        self.read_ahead.unwrap_or(HELD_BYTES)
+    }
+
+    pub(crate) fn stash(&self) -> Arc<Stash> {
+        self.stash.clone().unwrap_or_else(|| Arc::new(Stash::new(self.ahead_bytes())))
     }
 }
 
@@ -98,6 +122,7 @@ pub struct WriteOptions {
     pub(crate) geoparquet_version: GeoParquetVersion,
     pub(crate) raw_text: bool,
     pub(crate) compression: Option<parquet::basic::Compression>,
+    memory: Option<usize>,
 }
 
 impl WriteOptions {
@@ -119,5 +144,15 @@ impl WriteOptions {
     /// GeoParquet's compression. Default: zstd, level 3.
     pub fn compression(self, compression: parquet::basic::Compression) -> WriteOptions {
         WriteOptions { compression: Some(compression), ..self }
+    }
+
+    /// About the most bytes of rows to hold. A Shapefile's and FlatGeobuf's further rows wait in unnamed
+    /// temporary files. The bytes written do not depend on it. Default: 64 MiB.
+    pub fn memory(self, bytes: usize) -> WriteOptions {
+        WriteOptions { memory: Some(bytes), ..self }
+    }
+
+    pub(crate) fn held_bytes(&self) -> usize {
+        self.memory.unwrap_or(HELD_BYTES)
     }
 }

@@ -5,12 +5,17 @@ use std::sync::Arc;
 use arrow_schema::Fields;
 use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, RowGroups};
 use parquet::arrow::{FieldLevels, ProjectionMask, parquet_to_arrow_field_levels};
+use parquet::basic::Compression;
 use parquet::column::page::{PageIterator, PageReader};
 use parquet::errors::Result as ParquetResult;
 use parquet::file::metadata::{ParquetMetaData, RowGroupMetaData};
 use parquet::schema::types::SchemaDescriptor;
 
+use crate::ahead::PagesAhead;
+use crate::pieces::Chunk;
 use crate::{PageIndex, Pieces, Rows};
+
+const LARGE_CHUNK: i64 = 2 << 20;
 
 /// Gives the pieces of the file that have a leaf's pages.
 type Supply<'a> = &'a dyn Fn(usize) -> Arc<dyn Pieces>;
@@ -20,6 +25,8 @@ pub struct Decoder {
     levels: FieldLevels,
     /// Their leaves.
     pub leaves: Vec<usize>,
+    /// The share of a large chunk that may be decompressed ahead, on other threads, when all rows are read.
+    pub share_ahead: Option<f64>,
 }
 
 impl Decoder {
@@ -31,7 +38,8 @@ impl Decoder {
     ) -> ParquetResult<Decoder> {
         let mask = ProjectionMask::roots(schema, columns.iter().copied());
         let leaves = (0..schema.num_columns()).filter(|&leaf| mask.leaf_included(leaf)).collect();
-        Ok(Decoder { levels: parquet_to_arrow_field_levels(schema, mask, Some(types))?, leaves })
+        let levels = parquet_to_arrow_field_levels(schema, mask, Some(types))?;
+        Ok(Decoder { levels, leaves, share_ahead: None })
     }
 
     /// Reads one of [`PageIndex::islands`], in batches of `batch_rows`.
@@ -45,7 +53,7 @@ impl Decoder {
         let selection = (rows.count() < index.rows()).then(|| rows.to_selection());
         ParquetRecordBatchReader::try_new_with_row_groups(
             &self.levels,
-            &Pages { index, supply },
+            &Pages { index, supply, share_ahead: self.share_ahead.filter(|_| selection.is_none()) },
             batch_rows,
             selection,
         )
@@ -55,6 +63,7 @@ impl Decoder {
 struct Pages<'a> {
     index: &'a PageIndex,
     supply: Supply<'a>,
+    share_ahead: Option<f64>,
 }
 
 impl RowGroups for Pages<'_> {
@@ -63,7 +72,16 @@ impl RowGroups for Pages<'_> {
     }
 
     fn column_chunks(&self, leaf: usize) -> ParquetResult<Box<dyn PageIterator>> {
-        Ok(Box::new(OneChunk(Some(self.index.page_reader(leaf, (self.supply)(leaf))?))))
+        let (chunk, pieces) = (self.index.metadata().column(leaf), (self.supply)(leaf));
+        let bytes = chunk.uncompressed_size();
+        let pays = bytes >= LARGE_CHUNK && chunk.compression() != Compression::UNCOMPRESSED;
+        let pages = match self.share_ahead.filter(|_| pays) {
+            Some(share) => {
+                Box::new(PagesAhead::new(Chunk(pieces), chunk, (share * bytes as f64) as usize)?)
+            }
+            None => self.index.page_reader(leaf, pieces)?,
+        };
+        Ok(Box::new(OneChunk(Some(pages))))
     }
 
     fn row_groups(&self) -> Box<dyn Iterator<Item = &RowGroupMetaData> + '_> {

@@ -9,6 +9,7 @@ use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, BooleanArray, RecordBatch};
 use arrow_schema::{DataType, Schema, SchemaRef};
 use geoschema::arrow::{GeometryField, PRIMARY_KEY};
+use geoschema::wkb::{plain_point, summarize};
 use spq_columns::pandas::{self, RangeIndex};
 use spq_columns::{batch_of, unpack, value_type};
 
@@ -176,11 +177,12 @@ impl Converter {
         Ok(())
     }
 
-    /// Whether one of the columns that are read is geometry, which is taken in any encoding.
-    pub(crate) fn is_geometry(&self, position: usize) -> bool {
-        self.origins
-            .iter()
-            .any(|origin| matches!(origin, Origin::Geometry(own, _) if *own == position))
+    /// The positions of geometry, which is taken in any encoding, among the columns that are read.
+    pub(crate) fn geometries(&self) -> impl Iterator<Item = usize> {
+        self.origins.iter().filter_map(|origin| match origin {
+            Origin::Geometry(own, _) => Some(*own),
+            _ => None,
+        })
     }
 
     /// Refuses rows whose geometry cannot be read, or leaves them out if that is allowed. `number`
@@ -263,7 +265,8 @@ fn to_wkb(
         Encoding::Native(kind) => return Ok(geometry::to_wkb(&native(&array, kind)?)),
         Encoding::Wkb => {
             let rows = geometry::wkb_array(&array)?;
-            if rows.iter().flatten().all(|wkb| geoschema::wkb::summarize(wkb).is_ok()) {
+            if rows.iter().flatten().all(|wkb| plain_point(wkb).is_some() || summarize(wkb).is_ok())
+            {
                 return Ok(arrow_cast::cast(&array, &DataType::LargeBinary)?);
             }
             for (row, wkb) in rows.iter().enumerate() {

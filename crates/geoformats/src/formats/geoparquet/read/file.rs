@@ -1,5 +1,6 @@
 //! A Parquet file whose footer has been read.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use arrow_array::ArrayRef;
@@ -24,6 +25,8 @@ pub(super) struct ParquetFile {
     pub decoding: Decoding,
     /// The types to ask the `parquet` crate for.
     decoded: Fields,
+    /// By column, and for the end.
+    first_leaves: Vec<usize>,
 }
 
 /// A whole chunk, for a look at it while the file is opened.
@@ -72,7 +75,12 @@ impl ParquetFile {
             }
             _ => field.clone(),
         };
+        let parquet = &decoding.parquet;
+        let roots: Vec<_> =
+            (0..parquet.num_columns()).map(|leaf| parquet.get_column_root_idx(leaf)).collect();
+        let first_leaf = |column: usize| roots.partition_point(|&root| root < column);
         Ok(ParquetFile {
+            first_leaves: (0..=parquet.root_schema().get_fields().len()).map(first_leaf).collect(),
             decoded: decoding.decoded.iter().map(widened).collect(),
             fetcher,
             footer,
@@ -101,9 +109,8 @@ impl ParquetFile {
         Ok(Decoder::new(&self.decoding.parquet, &self.decoded, columns)?)
     }
 
-    pub(super) fn leaves(&self, column: usize) -> impl Iterator<Item = usize> {
-        let schema = &self.decoding.parquet;
-        (0..schema.num_columns()).filter(move |&leaf| schema.get_column_root_idx(leaf) == column)
+    pub(super) fn leaves(&self, column: usize) -> Range<usize> {
+        self.first_leaves[column]..self.first_leaves[column + 1]
     }
 }
 

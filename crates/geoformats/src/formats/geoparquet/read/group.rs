@@ -4,22 +4,28 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use arrow_array::{ArrayRef, RecordBatch};
+use arrow_array::{Array, ArrayRef, RecordBatch};
 use arrow_buffer::{BooleanBuffer, BooleanBufferBuilder};
 use arrow_schema::{Field, Schema};
+use parquet::file::metadata::ColumnChunkMetaData;
 use spq_columns::batch_of;
-use spq_pages::{PageIndex, Rows, Supplier, Wanted};
+use spq_pages::{Decoder, PageIndex, Pieces, Rows, Supplier, Wanted};
 use spq_select::{Predicate, Pruner, Region, UNKNOWN_BOX};
 use spq_storage::Fetched;
+use tracing::trace_span;
 
+use super::bands;
 use super::bounds::Bounds;
 use super::file::ParquetFile;
-use crate::interface::{BATCH_BYTES, BATCH_ROWS, Batches};
+use crate::interface::{BATCH_ROWS, Batches};
 use crate::report::Report;
 use crate::table::from_arrow::Converter;
 use crate::{Error, Result};
 
 const LEAST_STEP: u64 = 64 << 10;
+/// Decoded bytes that are worth several threads.
+const SHARED_BYTES: f64 = (1 << 20) as f64;
+const BANDS_IN_A_TURN: usize = 4;
 /// An offset index that is shorter has one page, or two tiny ones, and so can save nothing.
 const SHORTEST_USEFUL_INDEX: i32 = 22;
 
@@ -33,6 +39,12 @@ pub(super) struct Reading {
     pub most_rows: usize,
     /// The most bytes to fetch at once for a row group.
     pub budget: u64,
+    pub batch_bytes: usize,
+    /// The threads that may share a row group, the bytes that they may decompress ahead, and the most
+    /// that its columns' readers may hold.
+    pub threads: usize,
+    pub bytes_ahead: f64,
+    pub most_resident: f64,
     pub report: Arc<Report>,
 }
 
@@ -128,7 +140,9 @@ impl Reading {
             .into_iter()
             .flatten()
             .map(move |row| first_row + row as u64);
+        let is_one_of_many = self.file.footer.num_row_groups() > 1;
         let convert = move |batch: Result<RecordBatch>| {
+            let _parallel = is_one_of_many.then(|| trace_span!("decode").entered());
             let converted = batch.and_then(|batch| {
                 reading.report.done.fetch_add(batch.num_rows() as u64, Relaxed);
                 reading
@@ -145,10 +159,11 @@ impl Reading {
     /// In several batches, if one would have more values than a dictionary's keys can number.
     fn convert(&self, batch: &RecordBatch, numbers: &[u64]) -> Result<Vec<RecordBatch>> {
         let (decoding, rows, mut restored) = (&self.file.decoding, batch.num_rows(), Vec::new());
+        let geometries: Vec<_> = self.converter.geometries().collect();
         for (position, (&column, array)) in
             self.converter.read.iter().zip(batch.columns()).enumerate()
         {
-            restored.push(match self.converter.is_geometry(position) {
+            restored.push(match geometries.contains(&position) {
                 true => array.clone(),
                 false => match decoding.restore(column, array) {
                     Err(spq_columns::Error::KeysOutgrown) if rows > 1 => {
@@ -236,10 +251,11 @@ impl Open {
 
     /// Exactly `rows` of rising `columns`, as the `parquet` crate gives them.
     fn decode(&mut self, columns: &[usize], rows: &Rows) -> Result<Batches> {
-        let (index, budget, decoder) =
-            (self.index.clone(), self.reading.budget, self.reading.file.decoder(columns)?);
-        let ranges: Vec<_> =
-            decoder.leaves.iter().map(|&leaf| index.ranges_of(leaf, rows)).collect();
+        let (reading, index, budget) =
+            (self.reading.clone(), self.index.clone(), self.reading.budget);
+        let leaves: Vec<_> =
+            columns.iter().flat_map(|&column| reading.file.leaves(column)).collect();
+        let ranges: Vec<_> = leaves.iter().map(|&leaf| index.ranges_of(leaf, rows)).collect();
         let size = |ranges: &Vec<Range<u64>>| {
             ranges.iter().map(|range| range.end - range.start).sum::<u64>()
         };
@@ -259,33 +275,74 @@ impl Open {
                 ((share * budget as f64) as u64).max(LEAST_STEP),
             )
         };
-        let pieces: Vec<_> = ranges.into_iter().map(sliding).collect();
-        let sizes = decoder.leaves.iter().map(|&leaf| {
-            let chunk = index.metadata().column(leaf);
-            let decoded = chunk.unencoded_byte_array_data_bytes().unwrap_or(0);
-            chunk.uncompressed_size().max(decoded) as f64 + 8.0 * chunk.num_values() as f64
-        });
-        let batch_rows = ((BATCH_BYTES as f64 * index.rows() as f64 / sizes.sum::<f64>().max(1.0))
-            as usize)
-            .clamp(1, BATCH_ROWS);
+        let mut pieces = ranges.into_iter().map(sliding);
 
-        let (supplier, number) = (self.supplier.clone(), self.number);
+        let weigh = |by: fn(&ColumnChunkMetaData) -> f64| {
+            let (file, group) = (&reading.file, index.metadata());
+            move |column: usize| file.leaves(column).map(|leaf| by(group.column(leaf))).sum::<f64>()
+        };
+        let (decoded, resident) = (weigh(bands::decoded_bytes), weigh(bands::resident_bytes));
+        let bytes = columns.iter().copied().map(decoded).sum::<f64>().max(1.0);
+        let batch_rows = (reading.batch_bytes as f64 * index.rows() as f64 / bytes) as usize;
+        // The `parquet` crate makes room for whole batches.
+        let batch_rows = batch_rows.min(rows.count()).clamp(1, BATCH_ROWS);
+        let is_too_wide =
+            columns.iter().copied().map(resident).sum::<f64>() > reading.most_resident;
+        let is_shared = reading.threads > 1
+            && bytes * rows.count() as f64 >= SHARED_BYTES * index.rows() as f64;
+        let at_once = reading.threads.min(BANDS_IN_A_TURN);
+        let bands = match (is_too_wide, is_shared) {
+            (true, _) => bands::split(
+                columns,
+                reading.most_resident / 2.0 / BANDS_IN_A_TURN as f64,
+                resident,
+            ),
+            (_, true) => bands::split(columns, bytes / (2 * reading.threads) as f64, decoded),
+            _ => vec![columns],
+        };
+        let islands: Arc<[Rows]> = index.islands(&leaves, rows).into();
+        let band = |columns: &[usize]| {
+            let mut decoder = reading.file.decoder(columns)?;
+            decoder.share_ahead =
+                (is_shared && !is_too_wide).then_some(reading.bytes_ahead / bytes);
+            let pieces = pieces.by_ref().take(decoder.leaves.len()).collect();
+            Ok(self.band(decoder, pieces, islands.clone(), batch_rows))
+        };
+        let mut bands = bands.into_iter().map(band).collect::<Result<Vec<_>>>()?;
+        match bands.len() {
+            1 => Ok(bands.remove(0)),
+            _ if is_too_wide => bands::in_turns(bands, at_once, reading.most_resident as usize / 4),
+            _ => Ok(bands::side_by_side(bands, reading.threads)),
+        }
+    }
+
+    /// `pieces` has those of each of the decoder's leaves.
+    fn band(
+        &self,
+        decoder: Decoder,
+        pieces: Vec<Arc<dyn Pieces>>,
+        islands: Arc<[Rows]>,
+        batch_rows: usize,
+    ) -> Batches {
+        let (index, supplier, number) = (self.index.clone(), self.supplier.clone(), self.number);
         let damaged = move |cause: &dyn std::fmt::Display| {
             supplier.take_failure().map_or_else(
                 || Error::data(format!("row group {number} is damaged: {cause}")),
                 Error::from,
             )
         };
-        let (mut islands, mut reader, mut left) =
-            (index.islands(&decoder.leaves, rows).into_iter(), None, 0);
+        let (mut numbers, mut reader, mut left) = (0..islands.len(), None, 0);
         let mut next = move || {
+            let _parallel = trace_span!("decode").entered();
             if left == 0 {
-                let Some(island) = islands.next() else { return Ok(None) };
+                let Some(island) = numbers.next().map(|number| &islands[number]) else {
+                    return Ok(None);
+                };
                 let supply =
                     |leaf| pieces[decoder.leaves.partition_point(|&other| other < leaf)].clone();
                 reader = Some(
                     decoder
-                        .read(&index, &supply, &island, batch_rows)
+                        .read(&index, &supply, island, batch_rows)
                         .map_err(|error| damaged(&error))?,
                 );
                 left = island.count();
@@ -299,8 +356,10 @@ impl Open {
             let batch =
                 batch.ok_or_else(|| damaged(&"its columns do not have its number of rows"))?;
             left -= batch.num_rows();
-            Ok(Some(batch))
+            let (schema, mut arrays, rows) = batch.into_parts();
+            arrays.iter_mut().for_each(|array| array.shrink_to_fit());
+            Ok(Some(batch_of(schema, arrays, rows)?))
         };
-        Ok(Box::new(std::iter::from_fn(move || next().transpose())))
+        Box::new(std::iter::from_fn(move || next().transpose()))
     }
 }

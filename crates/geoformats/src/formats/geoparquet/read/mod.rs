@@ -1,5 +1,6 @@
 //! The footer prunes row groups, the page index pages, and the tested columns and the covering rows.
 
+mod bands;
 mod bounds;
 mod file;
 mod group;

@@ -12,6 +12,7 @@ use serde_json::Value;
 use spq_select::{Outline, Predicate, Pruner, Region, Selection, around};
 use spq_storage::{Fetched, Fetcher, REMOTE_REQUESTS, contain_panic};
 
+use super::bands::resident_bytes;
 use super::bounds::Bounds;
 use super::file::ParquetFile;
 use super::group::{Group, Reading};
@@ -20,7 +21,10 @@ use crate::report::Report;
 use crate::table::from_arrow::{Converter, Stored};
 use crate::{Error, ReadOptions, Result};
 
-const READ_AHEAD: usize = 64 << 20;
+/// What readers' pages may take under the smallest budget.
+const LEAST_RESIDENT: usize = 48 << 20;
+/// With less for each leaf, a batch's arrays cost more than their values.
+const LEAF_BYTES: usize = 8 << 10;
 /// A disk gains nothing from larger reads.
 const LOCAL_BUDGET: u64 = 2 << 20;
 /// Up to this size, the page indexes of all row groups are fetched together.
@@ -60,15 +64,20 @@ pub(crate) fn open(
         groups.push(Group { number, kept: number, first_row, predicate: Predicate::default() });
         first_row += group.num_rows() as u64;
     }
-    let read_ahead = options.read_ahead.unwrap_or(READ_AHEAD);
+    let read_ahead = options.ahead_bytes();
     let budget = if file.fetcher.is_remote() { read_ahead as u64 } else { LOCAL_BUDGET };
+    let for_leaves = file.decoding.parquet.num_columns() * LEAF_BYTES;
     let reading = Reading {
+        batch_bytes: for_leaves.min(2 * read_ahead).clamp(BATCH_BYTES, 8 * BATCH_BYTES),
         file,
         converter,
         bounds,
         region: None,
         most_rows: usize::MAX,
         budget,
+        threads: options.threads.unwrap_or_else(rayon::current_num_threads),
+        bytes_ahead: read_ahead as f64,
+        most_resident: (LEAST_RESIDENT + 4 * read_ahead) as f64,
         report: report.clone(),
     };
     let outline = outline(&reading, &groups, described);
@@ -139,11 +148,18 @@ impl Table {
         let most = match self.reading.file.fetcher.is_remote() {
             true => (2 * self.reading.budget / self.stored_bytes().max().unwrap_or(1).max(1))
                 .min(REMOTE_REQUESTS as u64) as usize,
-            false => rayon::current_num_threads().min(self.read_ahead / BATCH_BYTES / 4),
+            false => {
+                rayon::current_num_threads().min(self.read_ahead / self.reading.batch_bytes / 4)
+            }
         };
+        let resident =
+            |group: &RowGroupMetaData| group.columns().iter().map(resident_bytes).sum::<f64>();
+        let fitting =
+            self.reading.most_resident / self.metadata().map(resident).fold(1.0, f64::max);
         self.threads
             .unwrap_or(most)
-            .min(most.max(self.read_ahead / BATCH_BYTES / 4))
+            .min(fitting as usize)
+            .min(most.max(self.read_ahead / self.reading.batch_bytes / 4))
             .min(self.groups.len())
     }
 }
@@ -198,8 +214,18 @@ impl Start for Table {
         Some(self.stored_bytes().map(|bytes| bytes.max(1)).sum())
     }
 
-    fn start(self: Box<Self>) -> Result<Batches> {
-        let (threads, Reading { file, report, .. }) = (self.threads(), &self.reading);
+    fn start(mut self: Box<Self>) -> Result<Batches> {
+        let threads = self.threads().max(1);
+        self.reading.bytes_ahead /= threads as f64;
+        // Row groups that fit in what is read ahead keep every thread busy on their own.
+        let largest = self.metadata().map(|group| group.total_byte_size()).max().unwrap_or(0);
+        if self.groups.len() >= 4 * threads
+            && threads >= self.reading.threads
+            && (largest as f64) < self.reading.bytes_ahead / 2.0
+        {
+            self.reading.threads = 1;
+        }
+        let Reading { file, report, .. } = &self.reading;
         report.total.store(self.metadata().map(|group| group.num_rows() as u64).sum(), Relaxed);
         let indexes = self
             .groups
@@ -211,7 +237,7 @@ impl Start for Table {
             indexes.iter().map(|range| range.end - range.start).sum::<u64>() <= SMALL_INDEX;
         let held =
             file.fetcher.fetch(if is_small { indexes } else { Vec::new() }, &report.counters)?;
-        let ahead = self.read_ahead / BATCH_BYTES;
+        let ahead = self.read_ahead / self.reading.batch_bytes;
         Ok(batches(Arc::new(self.reading), self.groups, held, threads, ahead))
     }
 }

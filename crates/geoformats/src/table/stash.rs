@@ -1,0 +1,81 @@
+//! Arrays put aside until something is known of all the rows: in memory while there is room, and then
+//! in temporary files.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use arrow_array::{Array, ArrayRef, UInt32Array};
+use arrow_schema::DataType;
+use spq_columns::{flatten, own_bytes, unflatten};
+use spq_storage::{Shelf, Spot};
+
+use crate::Result;
+
+/// Any number of readers and writers may share one.
+#[derive(Debug)]
+pub(crate) struct Stash {
+    room: Arc<AtomicUsize>,
+    pub shelf: Shelf,
+}
+
+/// A part of a stash's memory, which goes back when this is dropped.
+pub(crate) struct Claim(Arc<AtomicUsize>, usize);
+
+impl Drop for Claim {
+    fn drop(&mut self) {
+        self.0.fetch_add(self.1, Relaxed);
+    }
+}
+
+pub(crate) enum Kept {
+    Held { arrays: Vec<ArrayRef>, _claim: Claim },
+    Shelved(Spot, Vec<DataType>),
+}
+
+impl Stash {
+    pub(crate) fn new(bytes: usize) -> Stash {
+        Stash { room: Arc::new(bytes.into()), shelf: Shelf::default() }
+    }
+
+    pub(crate) fn claim(&self, bytes: usize) -> Option<Claim> {
+        let taken = self.room.try_update(Relaxed, Relaxed, |room| room.checked_sub(bytes));
+        taken.ok().map(|_| Claim(self.room.clone(), bytes))
+    }
+
+    /// Gives the arrays back if there is no room for them in memory.
+    pub(crate) fn hold(&self, arrays: Vec<ArrayRef>) -> Result<Kept, Vec<ArrayRef>> {
+        const OVERHEAD: usize = 256;
+        match self.claim(arrays.iter().map(|array| own_bytes(array) + OVERHEAD).sum()) {
+            Some(_claim) => Ok(Kept::Held { arrays, _claim }),
+            None => Err(arrays),
+        }
+    }
+
+    pub(crate) fn keep(&self, arrays: Vec<ArrayRef>) -> Result<Kept> {
+        self.hold(arrays).or_else(|arrays| {
+            let mut bytes =
+                Vec::with_capacity(arrays.iter().map(|array| own_bytes(array) + 64).sum());
+            for array in &arrays {
+                if array.get_buffer_memory_size() <= 2 * own_bytes(array) + 1024 {
+                    flatten(array, &mut bytes)?;
+                    continue;
+                }
+                let all = UInt32Array::from_iter_values(0..array.len() as u32);
+                flatten(&arrow_select::take::take(array, &all, None)?, &mut bytes)?;
+            }
+            let types = arrays.iter().map(|array| array.data_type().clone()).collect();
+            Ok(Kept::Shelved(self.shelf.put(&bytes)?, types))
+        })
+    }
+
+    pub(crate) fn take(&self, kept: Kept) -> Result<Vec<ArrayRef>> {
+        match kept {
+            Kept::Held { arrays, .. } => Ok(arrays),
+            Kept::Shelved(spot, types) => {
+                let all = self.shelf.get(&spot)?;
+                let mut bytes = &all[..];
+                types.iter().map(|data_type| Ok(unflatten(&mut bytes, data_type)?)).collect()
+            }
+        }
+    }
+}
