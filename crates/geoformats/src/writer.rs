@@ -99,8 +99,8 @@ impl Writer {
         if fields.len() != given.len() || !fields.iter().zip(given).all(fits) {
             return Err(Error::argument("a batch's columns are not those of the schema"));
         }
-        let slice_rows =
-            (SLICE_BYTES * batch.num_rows() / batch.get_array_memory_size().max(1)).max(1);
+        let bytes: usize = batch.columns().iter().map(spq_columns::own_bytes).sum();
+        let slice_rows = (SLICE_BYTES * batch.num_rows() / bytes.max(1)).max(1);
         for start in (0..batch.num_rows()).step_by(slice_rows) {
             let slice = batch.slice(start, slice_rows.min(batch.num_rows() - start));
             sink.write(&slice, self.rows).map_err(|error| error.in_file(&self.name))?;

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use arrow_array::builder::BinaryBuilder;
 use arrow_array::{ArrayRef, LargeBinaryArray, RecordBatch};
 use arrow_buffer::OffsetBuffer;
 use arrow_schema::{DataType, Field};
 use geoschema::arrow::{GeometryField, WkbArray, is_geometry};
-use geoschema::wkb::{Summary, summarize};
+use geoschema::wkb::{plain_point, summarize};
 use geoschema::{Columns, RawColumns};
+use rayon::prelude::*;
+use tracing::trace_span;
 
 use crate::{Error, Place, Result};
 
@@ -43,34 +44,21 @@ pub(crate) fn to_columns(array: &ArrayRef, first_row: u64) -> Result<Columns> {
     Ok(columns)
 }
 
-/// The column as `Binary` little-endian ISO WKB, which is what other tools expect, with its summaries.
-pub(crate) fn normalise(
-    array: &ArrayRef,
-    first_row: u64,
-) -> Result<(ArrayRef, Vec<Option<Summary>>)> {
-    let (mut builder, mut summaries, mut columns) =
-        (BinaryBuilder::new(), Vec::new(), Columns::new());
-    for (wkb, row) in wkb_array(array)?.iter().zip(first_row + 1..) {
-        let summary = wkb
-            .map(summarize)
-            .transpose()
-            .map_err(|error| Error::from(error).at(Place::Row(row)))?;
-        if builder.values_slice().len() + wkb.map_or(0, <[u8]>::len) > i32::MAX as usize {
-            return Err(
-                Error::data("a batch would hold more than 2 GiB of WKB").at(Place::Row(row))
-            );
-        }
-        match wkb.zip(summary) {
-            Some((wkb, summary)) if !summary.is_iso_le => {
-                columns.clear();
-                columns.push_wkb(wkb)?;
-                builder.append_option(columns.get(0).map(|geometry| geometry.to_wkb()));
-            }
-            _ => builder.append_option(wkb),
-        }
-        summaries.push(summary);
+/// The column as little-endian ISO WKB, which is what other tools expect.
+pub(crate) fn as_iso(array: &ArrayRef, first_row: u64) -> Result<ArrayRef> {
+    const TASK_ROWS: usize = 4096;
+    let rows = wkb_array(array)?;
+    let is_iso = |wkb| plain_point(wkb).is_some() || summarize(wkb).is_ok_and(|own| own.is_iso_le);
+    let parallel = trace_span!("measure").entered();
+    if (0..array.len())
+        .into_par_iter()
+        .with_min_len(TASK_ROWS)
+        .all(|row| rows.get(row).is_none_or(is_iso))
+    {
+        return Ok(array.clone());
     }
-    Ok((Arc::new(builder.finish()), summaries))
+    drop(parallel);
+    to_columns(array, first_row).map(|columns| to_wkb(&columns))
 }
 
 /// The batch with what `change` makes of each geometry column.

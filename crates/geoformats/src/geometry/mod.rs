@@ -9,4 +9,4 @@ pub(crate) mod rewind;
 pub(crate) mod wkb_out;
 pub(crate) mod wkt;
 
-pub(crate) use column::{field, normalise, to_columns, to_wkb, unused_name, wkb_array};
+pub(crate) use column::{as_iso, field, to_columns, to_wkb, unused_name, wkb_array};

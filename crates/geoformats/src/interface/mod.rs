@@ -1,9 +1,11 @@
 //! What a format implements. The formats lie above this, and the choice among them above those.
 
 mod ahead;
+mod beside;
 mod opened;
 mod sink;
 
-pub(crate) use ahead::ahead;
+pub(crate) use ahead::{PIECE_BYTES, ahead, ahead_by};
+pub(crate) use beside::{Behind, beside, in_parts};
 pub(crate) use opened::{BATCH_BYTES, BATCH_ROWS, Batches, Opened, Start, pick_layer};
 pub(crate) use sink::{Layer, Sink};

@@ -1,51 +1,59 @@
-//! Batches kept in an unnamed temporary file, for formats whose header depends on all the rows.
+//! Rows kept for formats whose header depends on all of them.
 
 use std::collections::BTreeSet;
-use std::fs::File;
-use std::io::{BufWriter, Seek};
 
-use arrow_array::{ArrayRef, RecordBatch};
-use arrow_ipc::reader::StreamReader;
-use arrow_ipc::writer::StreamWriter;
-use geoschema::wkb::Summary;
-use geoschema::{Dims, GeometryType};
+use arrow_array::ArrayRef;
+use geoschema::{Columns, Dims, GeometryType};
+use spq_storage::in_order;
+use tracing::trace_span;
 
+use super::stash::{Kept, Stash};
 use crate::{Result, geometry};
 
-#[derive(Default)]
+const PARTS_AHEAD: usize = 64;
+
+/// Some rows, from any thread.
+pub(crate) struct Part {
+    kept: Kept,
+    rows: u64,
+    types: BTreeSet<GeometryType>,
+}
+
 pub(crate) struct Spool {
-    writer: Option<StreamWriter<BufWriter<File>>>,
+    pub stash: Stash,
+    parts: Vec<(u64, Kept)>,
     /// The types of the geometries that have vertices.
     pub types: BTreeSet<GeometryType>,
     pub rows: u64,
 }
 
 impl Spool {
-    /// Keeps the geometry and, after it, `attributes`. Returns each geometry's summary.
-    pub(crate) fn push(
-        &mut self,
+    pub(crate) fn new(memory: usize) -> Spool {
+        Spool { stash: Stash::new(memory), parts: Vec::new(), types: BTreeSet::new(), rows: 0 }
+    }
+
+    /// Keeps `wkb`, which `columns` were read from, and `attributes`.
+    pub(crate) fn part(
+        &self,
         wkb: &ArrayRef,
+        columns: &Columns,
         attributes: Vec<ArrayRef>,
-    ) -> Result<Vec<Option<Summary>>> {
-        let (wkb, summaries) = geometry::normalise(wkb, self.rows)?;
-        self.types.extend(
-            summaries
-                .iter()
-                .flatten()
-                .filter(|summary| summary.vertices > 0)
-                .map(|summary| summary.geometry_type),
-        );
-        self.rows += summaries.len() as u64;
-        let batch = RecordBatch::try_from_iter_with_nullable(
-            [wkb].into_iter().chain(attributes).map(|array| ("", array, true)),
-        )?;
-        let writer = match &mut self.writer {
-            Some(writer) => writer,
-            none => none
-                .insert(StreamWriter::try_new_buffered(tempfile::tempfile()?, batch.schema_ref())?),
-        };
-        writer.write(&batch)?;
-        Ok(summaries)
+    ) -> Result<Part> {
+        let mut types: Vec<_> = columns
+            .iter()
+            .flatten()
+            .filter(|own| !own.is_empty())
+            .map(|own| own.geometry_type())
+            .collect();
+        types.dedup();
+        let kept = self.stash.keep([wkb.clone()].into_iter().chain(attributes).collect())?;
+        Ok(Part { kept, rows: columns.len() as u64, types: types.into_iter().collect() })
+    }
+
+    pub(crate) fn push(&mut self, Part { kept, rows, mut types }: Part) {
+        self.parts.push((self.rows, kept));
+        self.types.append(&mut types);
+        self.rows += rows;
     }
 
     /// The dimensions that any geometry has.
@@ -53,16 +61,24 @@ impl Spool {
         self.types.iter().fold(Dims::Xy, |dims, ty| dims.union(ty.dims))
     }
 
-    pub(crate) fn replay(
-        self,
-        mut visit: impl FnMut(geoschema::Columns, &[ArrayRef]) -> Result<()>,
+    /// Has `encode` work on the parts in parallel, given each one's first row, geometry and attributes.
+    /// `take` gets the results in order.
+    pub(crate) fn replay<T: Send>(
+        &mut self,
+        encode: impl Fn(&Stash, u64, Columns, &[ArrayRef]) -> Result<T> + Sync,
+        mut take: impl FnMut(T) -> Result<()>,
     ) -> Result<()> {
-        let Some(writer) = self.writer else { return Ok(()) };
-        let mut file = writer.into_inner()?.into_inner().map_err(|error| error.into_error())?;
-        file.rewind()?;
-        StreamReader::try_new_buffered(file, None)?.try_for_each(|batch| {
-            let arrays = batch?.into_parts().1;
-            visit(geometry::to_columns(&arrays[0], 0)?, &arrays[1..])
+        let (stash, encode) = (&self.stash, &encode);
+        let jobs = self.parts.drain(..).map(|(first_row, kept)| {
+            move || {
+                let _parallel = trace_span!("format").entered();
+                let arrays = stash.take(kept)?;
+                encode(stash, first_row, geometry::to_columns(&arrays[0], first_row)?, &arrays[1..])
+            }
+        });
+        let ahead = PARTS_AHEAD.min(4 * rayon::current_num_threads());
+        rayon::in_place_scope_fifo(|scope| {
+            in_order(scope, jobs, ahead).try_for_each(|part| take(part?))
         })
     }
 }

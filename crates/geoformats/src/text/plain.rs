@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use arrow_array::cast::AsArray;
-use arrow_array::{ArrayRef, LargeStringArray};
+use arrow_array::{Array, ArrayRef, LargeStringArray};
 use arrow_schema::{DataType, Field};
 use spq_columns::{is_enum, is_uuid, value_type};
 
@@ -39,10 +39,13 @@ pub(super) fn as_text(field: &Field, array: &ArrayRef) -> Result<LargeStringArra
             .collect());
     }
     let strict = arrow_cast::CastOptions { safe: false, ..Default::default() };
-    match times::as_text(field, array)? {
-        Some(text) => Ok(text),
-        None => Ok(arrow_cast::cast_with_options(array, &DataType::LargeUtf8, &strict)?
-            .as_string()
-            .clone()),
-    }
+    let mut text = match times::as_text(field, array)? {
+        Some(text) => text,
+        None => {
+            arrow_cast::cast_with_options(array, &DataType::LargeUtf8, &strict)?.as_string().clone()
+        }
+    };
+    // Builders start with room for a thousand rows, which adds up over a few rows of many columns.
+    text.shrink_to_fit();
+    Ok(text)
 }

@@ -75,24 +75,6 @@ impl Encoder {
         Ok(())
     }
 
-    /// About how much it holds.
-    pub fn bytes(&self) -> usize {
-        match &self.0 {
-            State::Encoding(writers) => {
-                writers.1.iter().map(ArrowColumnWriter::get_estimated_total_bytes).sum()
-            }
-            State::Holding(arrays, _) => {
-                let leaves = arrays.iter().flat_map(crate::leaves);
-                leaves
-                    .map(|leaf| match leaf.data_type() {
-                        DataType::Dictionary(..) => 4 * leaf.len(),
-                        _ => leaf.to_data().get_slice_memory_size().unwrap_or(0),
-                    })
-                    .sum()
-            }
-        }
-    }
-
     /// A chunk for each leaf, with statistics in the type-defined order.
     pub fn close(self, column: &Column, nans: NanBounds) -> Result<Vec<Chunk>> {
         let mut chunks = match self.0 {

@@ -102,7 +102,7 @@ impl Sink for ArrowSink {
         for (array, _) in
             arrays.iter_mut().zip(self.schema.fields()).filter(|(_, field)| is_geometry(field))
         {
-            *array = geometry::normalise(array, first_row)?.0;
+            *array = arrow_cast::cast(&geometry::as_iso(array, first_row)?, &DataType::Binary)?;
         }
         let batch = RecordBatch::try_new(self.schema.clone(), arrays)?;
         match &mut self.framing {

@@ -3,11 +3,10 @@ use std::io::Write;
 
 use arrow_array::{Array, ArrayRef, RecordBatch};
 use arrow_schema::FieldRef;
-use rayon::prelude::*;
 use spq_columns::value_type;
 
 use crate::files::Output;
-use crate::interface::{Layer, Sink};
+use crate::interface::{Behind, Layer, Sink, in_parts};
 use crate::table::names::is_first_choice;
 use crate::text::plain::is_bytes;
 use crate::text::values::as_text;
@@ -17,6 +16,7 @@ struct CsvSink {
     output: Output,
     delimiter: u8,
     layer: Layer,
+    behind: Behind,
 }
 
 /// A spreadsheet runs a cell that starts like a formula. An apostrophe makes it text.
@@ -38,7 +38,6 @@ pub(crate) fn create(mut output: Output, layer: Layer, delimiter: u8) -> Result<
         ));
     }
     layer.warn_of_lost_edges_and_epoch("CSV");
-    let mut writer = csv::WriterBuilder::new().delimiter(delimiter).from_writer(&mut output);
     let mut names: Vec<_> =
         layer.schema.fields().iter().map(|field| field.name().clone()).collect();
     // The one name under which GDAL and QGIS look for geometry.
@@ -59,20 +58,31 @@ pub(crate) fn create(mut output: Output, layer: Layer, delimiter: u8) -> Result<
             ));
         }
     }
-    for name in &names {
-        writer.write_field(&*defused(name, &layer)).map_err(io_error)?;
-    }
-    writer.write_record(None::<&[u8]>).map_err(io_error)?;
-    writer.into_inner().map_err(|error| error.into_error())?;
-    Ok(Box::new(CsvSink { output, delimiter, layer }))
+    let mut header = Vec::new();
+    put_line(&mut header, names.iter().map(|name| defused(name, &layer)), delimiter);
+    output.write_all(&header)?;
+    Ok(Box::new(CsvSink { output, delimiter, layer, behind: Behind::default() }))
 }
 
-/// The crate's own conversion hides the kind, and a closed pipe must stay recognisable.
-fn io_error(error: csv::Error) -> std::io::Error {
-    match error.into_kind() {
-        csv::ErrorKind::Io(error) => error,
-        other => std::io::Error::other(format!("{other:?}")),
+/// Quotes only the cells that need it.
+fn put_line<'a>(out: &mut Vec<u8>, cells: impl Iterator<Item = Cow<'a, str>>, delimiter: u8) {
+    let start = out.len();
+    for cell in cells {
+        let is_special =
+            |byte: u8| (byte == delimiter) | (byte == b'"') | (byte == b'\n') | (byte == b'\r');
+        let has_special =
+            |bytes: &[u8]| bytes.iter().fold(false, |any, &byte| any | is_special(byte));
+        if cell.as_bytes().chunks(64).any(has_special) {
+            let doubled = if cell.contains('"') { cell.replace('"', "\"\"").into() } else { cell };
+            [b"\"", doubled.as_bytes(), b"\""].iter().for_each(|part| out.extend_from_slice(part));
+        } else {
+            out.extend_from_slice(cell.as_bytes());
+        }
+        out.push(delimiter);
     }
+    out.pop();
+    // Readers skip an empty line.
+    out.extend_from_slice(if out.len() == start { b"\"\"\n" } else { b"\n" });
 }
 
 fn lines(batch: &RecordBatch, first_row: u64, delimiter: u8, layer: &Layer) -> Result<Vec<u8>> {
@@ -83,37 +93,28 @@ fn lines(batch: &RecordBatch, first_row: u64, delimiter: u8, layer: &Layer) -> R
     };
     let columns: Vec<_> =
         batch.columns().iter().zip(layer.schema.fields()).map(column).collect::<Result<_>>()?;
-    let room = columns.iter().map(|(column, _)| column.values().len() + 3 * column.len()).sum();
-    let mut writer =
-        csv::WriterBuilder::new().delimiter(delimiter).from_writer(Vec::with_capacity(room));
+    let span = |offsets: &[i64]| (offsets[offsets.len() - 1] - offsets[0]) as usize;
+    let room = columns.iter().map(|(column, _)| span(column.offsets()) + 3 * column.len()).sum();
+    let mut out = Vec::with_capacity(room);
     for row in 0..batch.num_rows() {
-        for (column, is_harmless) in &columns {
+        let cells = columns.iter().map(|(column, is_harmless)| {
             let text = if column.is_valid(row) { column.value(row) } else { "" };
-            let text = if *is_harmless { text.into() } else { defused(text, layer) };
-            writer.write_field(&*text).map_err(io_error)?;
-        }
-        writer.write_record(None::<&[u8]>).map_err(io_error)?;
+            if *is_harmless { text.into() } else { defused(text, layer) }
+        });
+        put_line(&mut out, cells, delimiter);
     }
-    Ok(writer.into_inner().map_err(|error| error.into_error())?)
+    Ok(out)
 }
 
 impl Sink for CsvSink {
     fn write(&mut self, batch: &RecordBatch, first_row: u64) -> Result<()> {
-        let (rows, delimiter, layer) = (batch.num_rows(), self.delimiter, &self.layer);
-        let share = rows.div_ceil(4 * rayon::current_num_threads()).max(1);
-        let of_share = |start: usize| {
-            lines(
-                &batch.slice(start, share.min(rows - start)),
-                first_row + start as u64,
-                delimiter,
-                layer,
-            )
-        };
-        let shares: Vec<_> = (0..rows).into_par_iter().step_by(share).map(of_share).collect();
-        shares.into_iter().try_for_each(|lines| Ok(self.output.write_all(&lines?)?))
+        let (delimiter, layer) = (self.delimiter, &self.layer);
+        let format = |part: &RecordBatch, first_row| lines(part, first_row, delimiter, layer);
+        self.behind.write(&mut self.output, || in_parts(batch, first_row, format))
     }
 
-    fn finish(self: Box<Self>) -> Result<()> {
+    fn finish(mut self: Box<Self>) -> Result<()> {
+        self.behind.flush(&mut self.output)?;
         Ok(self.output.commit()?)
     }
 }

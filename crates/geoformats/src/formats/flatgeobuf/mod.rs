@@ -1,5 +1,6 @@
 //! FlatGeobuf, on the `flatgeobuf` crate's tables and R-tree.
 
+mod features;
 mod read;
 mod shape;
 mod write;

@@ -99,17 +99,18 @@ pub(super) fn to_wkb(
     Ok(())
 }
 
-/// Leaves out empty members, which GDAL refuses.
+/// Leaves out empty members, which GDAL refuses. `scratch` saves an allocation.
 pub(super) fn build<'a>(
     builder: &mut FlatBufferBuilder<'a>,
     geometry: GeometryRef,
     dims: Dims,
+    scratch: &mut Vec<f64>,
 ) -> WIPOffset<Geometry<'a>> {
     let ty = geometry.geometry_type();
     let members = || geometry.members().filter(|member| !member.is_empty());
     let mut args = GeometryArgs { type_: GeometryType(ty.kind as u8), ..GeometryArgs::default() };
     if matches!(ty.kind, Kind::MultiPolygon | Kind::GeometryCollection) {
-        let parts: Vec<_> = members().map(|member| build(builder, member, dims)).collect();
+        let parts: Vec<_> = members().map(|member| build(builder, member, dims, scratch)).collect();
         args.parts = Some(builder.create_vector(&parts));
     } else {
         let start = geometry.coord_range().start;
@@ -118,9 +119,9 @@ pub(super) fn build<'a>(
             .map(|member| (member.coord_range().end - start) as u32)
             .collect();
         args.ends = (ends.len() > 1).then(|| builder.create_vector(&ends));
-        args.xy = Some(builder.create_vector(
-            &geometry.vertices().flat_map(|vertex| [vertex.x, vertex.y]).collect::<Vec<_>>(),
-        ));
+        scratch.clear();
+        scratch.extend(geometry.vertices().flat_map(|vertex| [vertex.x, vertex.y]));
+        args.xy = Some(builder.create_vector(scratch));
         args.z = dims
             .has_z()
             .then(|| builder.create_vector_from_iter(geometry.vertices().map(|vertex| vertex.z)));

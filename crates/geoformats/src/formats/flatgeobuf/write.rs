@@ -1,27 +1,24 @@
-//! Keeps the rows until the header is known, and then the features until the index has ordered them.
+//! Keeps the rows until the header is known.
 
-use std::io::{BufWriter, Read, Seek, SeekFrom, Write};
+use std::io::Write;
 use std::sync::Arc;
 
-use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, RecordBatch};
 use arrow_schema::{DataType, FieldRef};
 use flatbuffers::FlatBufferBuilder;
-use flatgeobuf::packed_r_tree::{NodeItem, PackedRTree, calc_extent, hilbert_sort};
-use flatgeobuf::{
-    Column, ColumnArgs, ColumnType, CrsArgs, Feature, FeatureArgs, GeometryType, Header, HeaderArgs,
-};
+use flatgeobuf::packed_r_tree::PackedRTree;
+use flatgeobuf::{Column, ColumnArgs, ColumnType, CrsArgs, GeometryType, Header, HeaderArgs};
 use geoschema::arrow::is_geometry;
-use geoschema::{Bbox, Dims};
+use geoschema::{Bbox, Dims, GeometryRef};
 use spq_columns::{is_enum, is_json, unpack, value_type};
 
-use super::{MAGIC, TYPES, shape};
+use super::{MAGIC, TYPES, features};
 use crate::files::Output;
-use crate::interface::{Layer, Sink};
+use crate::interface::{Layer, Sink, in_parts};
 use crate::table::spool::Spool;
 use crate::text::plain::is_bytes;
 use crate::text::values::as_text;
-use crate::{Crs, Error, Result, crs};
+use crate::{Crs, Error, Result, crs, geometry};
 
 struct FlatGeobufSink {
     output: Output,
@@ -60,9 +57,9 @@ pub(crate) fn create(output: Output, layer: Layer) -> Result<Box<dyn Sink>> {
     }
     Ok(Box::new(FlatGeobufSink {
         output,
-        layer,
         types,
-        spool: Spool::default(),
+        spool: Spool::new(layer.options.held_bytes()),
+        layer,
         can_index: true,
         extent: Bbox::EMPTY,
     }))
@@ -87,27 +84,6 @@ fn stored(
             DataType::LargeBinary,
         ),
     }
-}
-
-/// Each row's properties.
-fn properties(arrays: &[ArrayRef], rows: usize) -> Vec<Vec<u8>> {
-    let mut all = vec![Vec::new(); rows];
-    for (array, column) in arrays.iter().zip(0..=u16::MAX) {
-        let data = array.to_data();
-        for (row, out) in all.iter_mut().enumerate().filter(|(row, _)| array.is_valid(*row)) {
-            out.extend(column.to_le_bytes());
-            match array.data_type().primitive_width() {
-                Some(width) => out.extend_from_slice(
-                    &data.buffers()[0][(data.offset() + row) * width..][..width],
-                ),
-                None => {
-                    let bytes = array.as_binary::<i64>().value(row);
-                    out.extend((bytes.len() as u32).to_le_bytes().iter().chain(bytes));
-                }
-            }
-        }
-    }
-    all
 }
 
 impl FlatGeobufSink {
@@ -169,45 +145,23 @@ impl FlatGeobufSink {
     }
 }
 
-/// Gives `visit` each feature's box and bytes.
-fn encode(
-    spool: Spool,
-    layer: &Layer,
-    mut visit: impl FnMut(Bbox, &[u8]) -> std::io::Result<()>,
-) -> Result<()> {
-    let (dims, mut builder) = (spool.dims(), FlatBufferBuilder::new());
-    spool.replay(|columns, arrays| {
-        layer.warn_of_empties("FlatGeobuf", &columns);
-        for (geometry, properties) in columns.iter().zip(properties(arrays, columns.len())) {
-            let geometry = geometry.filter(|geometry| !geometry.is_empty());
-            builder.reset();
-            let args = FeatureArgs {
-                geometry: geometry.map(|geometry| shape::build(&mut builder, geometry, dims)),
-                properties: (!properties.is_empty()).then(|| builder.create_vector(&properties)),
-                columns: None,
-            };
-            let feature = Feature::create(&mut builder, &args);
-            builder.finish_size_prefixed(feature, None);
-            visit(
-                geometry.map_or(Bbox::EMPTY, |geometry| geometry.bbox()),
-                builder.finished_data(),
-            )?;
-        }
-        Ok(())
-    })
-}
-
 impl Sink for FlatGeobufSink {
     fn write(&mut self, batch: &RecordBatch, first_row: u64) -> Result<()> {
-        let arrays = self.layer.attributes().zip(&self.types).map(|((index, field), &ty)| {
-            stored(field, batch.column(index), ty, first_row, &self.layer)
-        });
-        for summary in
-            self.spool.push(batch.column(self.layer.primary), arrays.collect::<Result<_>>()?)?
-        {
-            let bbox = summary.map_or(Bbox::EMPTY, |summary| summary.bbox);
-            self.can_index &= bbox.to_array().iter().all(|edge| edge.is_finite());
-            self.extent = self.extent.union(&bbox);
+        let FlatGeobufSink { layer, types, spool, .. } = &*self;
+        let keep = |rows: &RecordBatch, first_row| {
+            let arrays = (layer.attributes().zip(types)).map(|((index, field), &ty)| {
+                stored(field, rows.column(index), ty, first_row, layer)
+            });
+            let (arrays, wkb) = (arrays.collect::<Result<_>>()?, rows.column(layer.primary));
+            let columns = geometry::to_columns(wkb, first_row)?;
+            let is_finite =
+                |own: GeometryRef| own.bbox().to_array().iter().all(|edge| edge.is_finite());
+            let can_index = columns.iter().all(|own| own.is_some_and(is_finite));
+            Ok((spool.part(wkb, &columns, arrays)?, can_index, columns.bbox()))
+        };
+        for (part, can_index, bbox) in in_parts(batch, first_row, keep)? {
+            self.spool.push(part);
+            (self.can_index, self.extent) = (self.can_index && can_index, self.extent.union(&bbox));
         }
         Ok(())
     }
@@ -221,39 +175,8 @@ impl Sink for FlatGeobufSink {
         if !can_index {
             layer.warnings.add("FlatGeobuf's index cannot hold null, empty or infinite geometries, so the file has none");
         }
-        if !is_indexed {
-            encode(spool, &layer, |_, feature| output.write_all(feature))?;
-            return Ok(output.commit()?);
-        }
-
-        let (mut unsorted, mut nodes, mut starts) =
-            (BufWriter::new(tempfile::tempfile()?), Vec::new(), vec![0]);
-        encode(spool, &layer, |bbox, feature| {
-            let mut node = NodeItem::bounds(bbox.xmin, bbox.ymin, bbox.xmax, bbox.ymax);
-            node.offset = nodes.len() as u64;
-            starts.push(starts[nodes.len()] + feature.len() as u64);
-            nodes.push(node);
-            unsorted.write_all(feature)
-        })?;
-        let extent = calc_extent(&nodes);
-        hilbert_sort(&mut nodes, &extent);
-        let (mut places, mut offset) = (Vec::with_capacity(nodes.len()), 0);
-        for node in &mut nodes {
-            let row = std::mem::replace(&mut node.offset, offset) as usize;
-            places.push(starts[row]..starts[row + 1]);
-            offset += starts[row + 1] - starts[row];
-        }
-        PackedRTree::build(&nodes, &extent, PackedRTree::DEFAULT_NODE_SIZE)
-            .map_err(Error::data)?
-            .stream_write(&mut output)?;
-        let (mut unsorted, mut feature) =
-            (unsorted.into_inner().map_err(|error| error.into_error())?, Vec::new());
-        for place in places {
-            feature.resize((place.end - place.start) as usize, 0);
-            unsorted.seek(SeekFrom::Start(place.start))?;
-            unsorted.read_exact(&mut feature)?;
-            output.write_all(&feature)?;
-        }
+        let write = if is_indexed { features::write_indexed } else { features::write_as_given };
+        write(spool, &layer, &mut output)?;
         Ok(output.commit()?)
     }
 }

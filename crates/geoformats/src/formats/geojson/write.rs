@@ -3,18 +3,15 @@ use std::io::Write;
 use arrow_array::RecordBatch;
 use geoschema::arrow::is_geometry;
 use geoschema::{Columns, GeometryRef, Kind};
-use rayon::prelude::*;
+use spq_columns::own_bytes;
 
 use super::FEATURE_ID_KEY;
 use crate::files::Output;
-use crate::interface::{Layer, Sink};
+use crate::interface::{Behind, Layer, Sink, in_parts};
 use crate::text::json::{JsonColumn, put_float, put_string};
 use crate::text::plain::is_bytes;
 use crate::text::values::warn_of_non_finite;
 use crate::{Crs, Result, crs, geometry};
-
-/// Rows that one thread formats at a time.
-const TASK_ROWS: usize = 1024;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Framing {
@@ -28,6 +25,7 @@ struct GeoJsonSink {
     output: Output,
     layer: Layer,
     framing: Framing,
+    behind: Behind,
 }
 
 pub(crate) fn create(mut output: Output, layer: Layer, framing: Framing) -> Result<Box<dyn Sink>> {
@@ -57,26 +55,18 @@ pub(crate) fn create(mut output: Output, layer: Layer, framing: Framing) -> Resu
         }
         output.write_all(br#""features":["#)?;
     }
-    Ok(Box::new(GeoJsonSink { output, layer, framing }))
+    Ok(Box::new(GeoJsonSink { output, layer, framing, behind: Behind::default() }))
 }
 
 impl Sink for GeoJsonSink {
     fn write(&mut self, batch: &RecordBatch, first_row: u64) -> Result<()> {
         let (layer, framing) = (&self.layer, self.framing);
-        let format = |start: usize| {
-            features(
-                layer,
-                framing,
-                &batch.slice(start, TASK_ROWS.min(batch.num_rows() - start)),
-                first_row + start as u64,
-            )
-        };
-        let texts: Vec<_> =
-            (0..batch.num_rows()).into_par_iter().step_by(TASK_ROWS).map(format).collect();
-        texts.into_iter().try_for_each(|text| Ok(self.output.write_all(&text?)?))
+        let format = |part: &RecordBatch, first_row| features(layer, framing, part, first_row);
+        self.behind.write(&mut self.output, || in_parts(batch, first_row, format))
     }
 
     fn finish(mut self: Box<Self>) -> Result<()> {
+        self.behind.flush(&mut self.output)?;
         if self.framing == Framing::Collection {
             self.output.write_all(b"\n]}\n")?;
         }
@@ -87,15 +77,16 @@ impl Sink for GeoJsonSink {
 enum Values {
     /// With the number of rows in which a NaN or an infinity became null.
     Json(JsonColumn, usize),
-    Geometry(Box<Columns>),
+    /// With whether all coordinates are finite.
+    Geometry(Box<Columns>, bool),
 }
 
 impl Values {
     fn put(&mut self, row: usize, out: &mut Vec<u8>) {
         match self {
             Values::Json(column, lost) => *lost += column.put(row, out),
-            Values::Geometry(columns) => {
-                match columns.get(row).filter(|geometry| is_finite(*geometry)) {
+            Values::Geometry(columns, all_finite) => {
+                match columns.get(row).filter(|geometry| *all_finite || is_finite(*geometry)) {
                     Some(geometry) => put_geometry(out, geometry),
                     None => out.extend_from_slice(b"null"),
                 }
@@ -117,15 +108,19 @@ fn features(
             let count = |test: fn(GeometryRef) -> bool| {
                 columns.iter().flatten().filter(|&geometry| test(geometry)).count()
             };
+            let (raw, has_m) = (columns.as_raw(), columns.dims().has_m());
+            let finite =
+                |axis: &Vec<f64>| axis.iter().fold(true, |all, value| all & value.is_finite());
+            let all_finite = [&raw.x, &raw.y, &raw.z].into_iter().all(finite);
             layer.warnings.add_rows(
                 "GeoJSON has no M values, so they are left out",
-                count(|g| g.geometry_type().dims.has_m()),
+                if has_m { count(|g| g.geometry_type().dims.has_m()) } else { 0 },
             );
             layer.warnings.add_rows(
                 "JSON has no NaN or infinity, so geometries with them are written as null",
-                count(|g| !is_finite(g)),
+                if all_finite { 0 } else { count(|g| !is_finite(g)) },
             );
-            Values::Geometry(Box::new(columns))
+            Values::Geometry(Box::new(columns), all_finite)
         } else {
             let name = field.name();
             if is_bytes(field) {
@@ -151,7 +146,7 @@ fn features(
         }
     }
 
-    let mut out = Vec::new();
+    let mut out = Vec::with_capacity(4 * batch.columns().iter().map(own_bytes).sum::<usize>());
     for row in 0..batch.num_rows() {
         out.extend_from_slice(match framing {
             Framing::Collection if first_row + row as u64 == 0 => b"\n",

@@ -28,13 +28,19 @@ impl Default for Contents {
     }
 }
 
+impl Contents {
+    pub(super) fn with(mut self, mut more: Contents) -> Contents {
+        self.types.append(&mut more.types);
+        Contents { bbox: self.bbox.union(&more.bbox), ..self }
+    }
+}
+
 pub(super) struct GeometryColumn {
     pub index: usize,
     described: GeometryField,
     /// `None` if the CRS is absent, and null if it is unknown.
     projjson: Option<Value>,
     in_file: Contents,
-    pub in_row_group: Contents,
 }
 
 impl GeometryColumn {
@@ -54,13 +60,7 @@ impl GeometryColumn {
                 Some(json!(text))
             }),
         };
-        Ok(GeometryColumn {
-            index,
-            described,
-            projjson,
-            in_file: Contents::default(),
-            in_row_group: Contents::default(),
-        })
+        Ok(GeometryColumn { index, described, projjson, in_file: Contents::default() })
     }
 
     pub(super) fn logical_type(&self) -> LogicalType {
@@ -73,14 +73,12 @@ impl GeometryColumn {
         geospatial::logical_type(crs, self.described.edges.as_deref())
     }
 
-    /// Those of the row group that ends here.
-    pub(super) fn take_statistics(&mut self) -> GeospatialStatistics {
-        let contents = std::mem::take(&mut self.in_row_group);
+    /// Counts a row group in, and returns its statistics.
+    pub(super) fn add_row_group(&mut self, contents: Contents) -> GeospatialStatistics {
         let bbox =
             self.planar_box(&contents).map(|b| BoundingBox::new(b.xmin, b.xmax, b.ymin, b.ymax));
         let types = contents.types.iter().map(|ty| ty.iso_code() as i32).collect();
-        self.in_file.bbox = self.in_file.bbox.union(&contents.bbox);
-        self.in_file.types.extend(contents.types);
+        self.in_file = std::mem::take(&mut self.in_file).with(contents);
         GeospatialStatistics::new(bbox, Some(types))
     }
 

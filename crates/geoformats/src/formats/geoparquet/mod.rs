@@ -2,6 +2,7 @@
 
 mod described;
 mod read;
+mod row_group;
 mod write;
 
 pub(crate) use read::open;

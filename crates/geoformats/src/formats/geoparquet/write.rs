@@ -3,10 +3,9 @@
 use std::io::Write;
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, Float64Array, RecordBatch, StructArray};
-use arrow_schema::{DataType, Field, Fields, Schema};
+use arrow_array::{ArrayRef, RecordBatch};
+use arrow_schema::{DataType, Field, Schema};
 use geoschema::arrow::{PRIMARY_KEY, is_geometry};
-use geoschema::wkb::Summary;
 use parquet::arrow::{ARROW_SCHEMA_META_KEY, encode_arrow_schema};
 use parquet::basic::{Compression, ZstdLevel};
 use parquet::file::metadata::KeyValue;
@@ -15,23 +14,13 @@ use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::Type;
 use rayon::prelude::*;
 use serde_json::{Map, json};
-use spq_columns::{Column, Encoder, NanBounds, declare_type_defined_order};
+use spq_columns::{Chunk, Column, NanBounds, declare_type_defined_order};
 
-use super::described::{EDGES, GeometryColumn};
+use super::described::GeometryColumn;
+use super::row_group::{ROW_GROUP_BYTES, Rows, Written, covering_fields};
 use crate::files::Output;
-use crate::interface::{Layer, Sink};
+use crate::interface::{Layer, Sink, beside};
 use crate::{Error, GeoParquetVersion, Result, geometry};
-
-const ROW_GROUP_ROWS: usize = 1 << 17;
-const ROW_GROUP_BYTES: usize = 32 << 20;
-
-/// One top-level column, and its part of the current row group.
-struct Written {
-    column: Column,
-    properties: WriterProperties,
-    nans: NanBounds,
-    encoder: Option<Encoder>,
-}
 
 /// Passes bytes on, until it is told to hold them back.
 struct Gate {
@@ -55,29 +44,10 @@ struct GeoParquetSink {
     geometries: Vec<GeometryColumn>,
     covering: Option<String>,
     file: SerializedFileWriter<Gate>,
-    buffered_rows: usize,
-}
-
-fn covering_fields() -> Fields {
-    EDGES.iter().map(|edge| Field::new(*edge, DataType::Float64, false)).collect()
-}
-
-impl Written {
-    fn new(column: Column, properties: WriterProperties, nans: NanBounds) -> Written {
-        Written { column, properties, nans, encoder: None }
-    }
-
-    fn write(&mut self, array: &ArrayRef) -> spq_columns::Result<()> {
-        let array = self.column.take(array)?;
-        match &mut self.encoder {
-            Some(encoder) => encoder.write(&array),
-            none => none.insert(Encoder::new(&self.column, self.properties.clone())?).write(&array),
-        }
-    }
-
-    fn failed(&self, error: spq_columns::Error) -> Error {
-        Error::from(error).in_column(self.column.working().name())
-    }
+    /// Row groups that wait to be encoded side by side. The last may not be full.
+    waiting: Vec<Rows>,
+    /// Those that have been encoded, and are written while the next are.
+    encoded: Vec<Vec<Chunk>>,
 }
 
 pub(crate) fn create(output: Output, layer: Layer) -> Result<Box<dyn Sink>> {
@@ -102,11 +72,8 @@ pub(crate) fn create(output: Output, layer: Layer) -> Result<Box<dyn Sink>> {
         if layer.options.geoparquet_version != GeoParquetVersion::V1_1 {
             wkb = wkb.with_logical_type(described.logical_type())?;
         }
-        columns.push(Written::new(
-            wkb,
-            plain.clone().set_statistics_enabled(EnabledStatistics::None).build(),
-            NanBounds::Kept,
-        ));
+        let properties = plain.clone().set_statistics_enabled(EnabledStatistics::None).build();
+        columns.push(Written { is_wkb: true, ..Written::new(wkb, properties, NanBounds::Kept) });
         geometries.push(described);
     }
     // SQL engines take names in any case for the same.
@@ -125,82 +92,70 @@ pub(crate) fn create(output: Output, layer: Layer) -> Result<Box<dyn Sink>> {
     let root = Arc::new(Type::group_type_builder("schema").with_fields(stored).build()?);
     let file =
         SerializedFileWriter::new(Gate { output, held: None }, root, Arc::new(usual.build()))?;
-    Ok(Box::new(GeoParquetSink { layer, columns, geometries, covering, file, buffered_rows: 0 }))
-}
-
-/// Null where the geometry is, and NaN where it is empty.
-fn covering_array(summaries: &[Option<Summary>]) -> ArrayRef {
-    let edge = |edge: usize| {
-        let value = |summary: &Option<Summary>| {
-            summary.filter(|s| !s.bbox.is_empty()).map_or(f64::NAN, |s| s.bbox.to_array()[edge])
-        };
-        Arc::new(Float64Array::from_iter_values(summaries.iter().map(value))) as ArrayRef
-    };
-    Arc::new(StructArray::new(
-        covering_fields(),
-        (0..4).map(edge).collect(),
-        Some(summaries.iter().map(Option::is_some).collect()),
-    ))
+    let (waiting, encoded) = Default::default();
+    Ok(Box::new(GeoParquetSink { layer, columns, geometries, covering, file, waiting, encoded }))
 }
 
 impl GeoParquetSink {
+    /// Encodes the rows that wait, and meanwhile writes those before them.
     fn flush(&mut self) -> Result<()> {
-        let close = |written: &mut Written| {
-            let chunks =
-                written.encoder.take().map(|encoder| encoder.close(&written.column, written.nans));
-            chunks.unwrap_or(Ok(Vec::new())).map_err(|error| written.failed(error))
-        };
-        let mut chunks = self.columns.par_iter_mut().map(close).collect::<Result<Vec<_>>>()?;
-        for geometry in &mut self.geometries {
-            let statistics = Box::new(geometry.take_statistics());
-            if self.layer.options.geoparquet_version != GeoParquetVersion::V1_1 {
-                let metadata = &mut chunks[geometry.index][0].close_mut().metadata;
-                *metadata =
-                    metadata.clone().into_builder().set_geo_statistics(statistics).build()?;
+        let (waiting, earlier) =
+            (std::mem::take(&mut self.waiting), std::mem::take(&mut self.encoded));
+        let (columns, file) = (&self.columns, &mut self.file);
+        let covered = self.covering.is_some().then_some(self.layer.primary);
+        let encode = |rows: Rows| rows.encode(columns, covered);
+        let (encoded, written) = beside(
+            || waiting.into_par_iter().map(encode).collect::<Vec<_>>(),
+            || {
+                earlier.into_iter().try_for_each(|chunks| {
+                    let mut group = file.next_row_group()?;
+                    chunks.into_iter().try_for_each(|chunk| chunk.append_to(&mut group))?;
+                    group.close().map(drop)
+                })
+            },
+        );
+        written?;
+        for group in encoded {
+            let (mut chunks, all_contents) = group?;
+            for (geometry, contents) in self.geometries.iter_mut().zip(all_contents) {
+                let statistics = Box::new(geometry.add_row_group(contents));
+                if self.layer.options.geoparquet_version != GeoParquetVersion::V1_1 {
+                    let metadata = &mut chunks[geometry.index][0].close_mut().metadata;
+                    *metadata =
+                        metadata.clone().into_builder().set_geo_statistics(statistics).build()?;
+                }
             }
+            self.encoded.push(chunks.into_iter().flatten().collect());
         }
-        let mut group = self.file.next_row_group()?;
-        chunks.into_iter().flatten().try_for_each(|chunk| chunk.append_to(&mut group))?;
-        group.close()?;
-        self.buffered_rows = 0;
         Ok(())
     }
 }
 
 impl Sink for GeoParquetSink {
     fn write(&mut self, batch: &RecordBatch, first_row: u64) -> Result<()> {
-        let mut arrays = batch.columns().to_vec();
-        for column in &mut self.geometries {
-            let (wkb, summaries) = geometry::normalise(&arrays[column.index], first_row)?;
-            arrays[column.index] = wkb;
-            for summary in summaries.iter().flatten() {
-                column.in_row_group.bbox = column.in_row_group.bbox.union(&summary.bbox);
-                column.in_row_group.types.insert(summary.geometry_type);
-            }
-            if self.covering.is_some() && column.index == self.layer.primary {
-                arrays.push(covering_array(&summaries));
-            }
-        }
-        let write = |(written, array): (&mut Written, ArrayRef)| {
-            written.write(&array).map_err(|error| written.failed(error))
+        let take = |(written, array): (&mut Written, &ArrayRef)| match written.is_wkb {
+            true => geometry::as_iso(array, first_row),
+            false => written.column.take(array).map_err(|error| written.failed(error)),
         };
-        self.columns.par_iter_mut().zip(arrays).try_for_each(write)?;
-        self.buffered_rows += batch.num_rows();
-        let bytes: usize = self
-            .columns
-            .iter()
-            .filter_map(|written| written.encoder.as_ref())
-            .map(Encoder::bytes)
-            .sum();
-        if self.buffered_rows >= ROW_GROUP_ROWS || bytes >= ROW_GROUP_BYTES {
-            self.flush()
-        } else {
-            Ok(())
+        let arrays =
+            self.columns.iter_mut().zip(batch.columns()).map(take).collect::<Result<_>>()?;
+        if self.waiting.last().is_none_or(Rows::is_full) {
+            self.waiting.push(Rows::default());
         }
+        self.waiting
+            .last_mut()
+            .into_iter()
+            .zip([arrays])
+            .for_each(|(rows, arrays)| rows.add(arrays));
+        // Each is held as it came, and as its pages.
+        let most = (self.layer.options.held_bytes() / 2 / ROW_GROUP_BYTES)
+            .min(rayon::current_num_threads());
+        let is_ready = self.waiting.len() >= most && self.waiting.iter().all(Rows::is_full);
+        if is_ready { self.flush() } else { Ok(()) }
     }
 
     fn finish(mut self: Box<Self>) -> Result<()> {
-        if self.buffered_rows > 0 {
+        while !self.waiting.is_empty() || !self.encoded.is_empty() {
             self.flush()?;
         }
         let name = |index: usize| self.layer.schema.field(index).name().clone();

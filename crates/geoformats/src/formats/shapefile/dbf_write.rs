@@ -67,14 +67,14 @@ impl TableWriter {
         TableWriter(columns)
     }
 
-    /// The attributes as their cells will have them. Widens the fields to fit.
-    pub(super) fn measure<'a>(
-        &mut self,
+    /// The attributes as their cells will have them, and the longest cell of each.
+    pub(super) fn cells<'a>(
+        &self,
         arrays: impl Iterator<Item = &'a ArrayRef>,
         first_row: u64,
         layer: &Layer,
-    ) -> Result<Vec<ArrayRef>> {
-        let measure = |(column, array): (&mut Column, &ArrayRef)| {
+    ) -> Result<(Vec<ArrayRef>, Vec<usize>)> {
+        let measure = |(column, array): (&Column, &ArrayRef)| {
             let (text, name) =
                 (as_text(&column.field, array, first_row, &layer.warnings)?, column.field.name());
             let cells: LargeStringArray = match column.kind {
@@ -85,9 +85,12 @@ impl TableWriter {
                     .iter()
                     .map(|text| Some(text.filter(|date| date.len() == 10)?.replace('-', "")))
                     .collect(),
+                b'N' if column.decimals == 0 => text.clone(),
                 b'N' => text
                     .iter()
-                    .map(|text| text.filter(|number| number.parse().is_ok_and(f64::is_finite)))
+                    .map(|text| {
+                        text.filter(|number| number.ends_with(|c: char| c.is_ascii_digit()))
+                    })
                     .collect(),
                 _ => text.clone(),
             };
@@ -100,10 +103,16 @@ impl TableWriter {
                 format!("a Shapefile's text has at most {MAX_WIDTH} bytes, so `{name}` is cut"),
                 lengths().filter(|&len| len > MAX_WIDTH).count(),
             );
-            column.width = lengths().fold(column.width, usize::max).min(MAX_WIDTH);
-            Ok(Arc::new(cells) as ArrayRef)
+            let longest = lengths().max().unwrap_or(0);
+            Ok((Arc::new(cells) as ArrayRef, longest))
         };
-        self.0.iter_mut().zip(arrays).map(measure).collect()
+        self.0.iter().zip(arrays).map(measure).collect()
+    }
+
+    pub(super) fn widen(&mut self, longest: &[usize]) {
+        for (column, &longest) in self.0.iter_mut().zip(longest) {
+            column.width = column.width.max(longest).min(MAX_WIDTH);
+        }
     }
 
     pub(super) fn record_len(&self) -> usize {
@@ -136,18 +145,18 @@ impl TableWriter {
         Ok(header)
     }
 
-    pub(super) fn put(&self, cells: &[ArrayRef], row: usize, out: &mut Vec<u8>) {
-        out.push(b' ');
+    pub(super) fn records(&self, cells: &[ArrayRef], rows: usize) -> Vec<u8> {
+        let (mut records, mut start) = (vec![b' '; rows * self.record_len()], 1);
+        let len = self.record_len();
         for (column, cells) in self.0.iter().zip(cells) {
-            let text = match (cells.is_valid(row), column.kind) {
-                (true, _) => cut(cells.as_string::<i64>().value(row), column.width),
-                (false, b'L') => "?",
-                (false, _) => "",
-            };
-            let (start, lead) =
-                (out.len(), if column.kind == b'N' { column.width - text.len() } else { 0 });
-            out.resize(start + column.width, b' ');
-            out[start + lead..][..text.len()].copy_from_slice(text.as_bytes());
+            let null = if column.kind == b'L' { "?" } else { "" };
+            for (record, cell) in records.chunks_mut(len).zip(cells.as_string::<i64>()) {
+                let text = cell.map_or(null, |cell| cut(cell, column.width));
+                let lead = if column.kind == b'N' { column.width - text.len() } else { 0 };
+                record[start + lead..][..text.len()].copy_from_slice(text.as_bytes());
+            }
+            start += column.width;
         }
+        records
     }
 }

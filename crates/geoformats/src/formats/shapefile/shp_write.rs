@@ -1,19 +1,61 @@
 //! Records and headers of a `.shp` and its `.shx`.
 
-use geoschema::{Bbox, Columns, Dims, Wound};
+use geoschema::{Bbox, Columns, Dims, GeometryRef, Wound};
 
-use super::{HEADER_LEN, MAGIC, MULTIPOINT, POINT, WITH_M, WITH_Z};
+use super::{HEADER_LEN, MAGIC, MULTIPOINT, POINT, POLYGON, WITH_M, WITH_Z};
 use crate::geometry::wkb_out::WkbOut;
 
-pub(super) struct ShapeWriter {
-    base: u32,
-    dims: Dims,
+/// What the headers need to know of the shapes.
+#[derive(Clone, Copy)]
+pub(super) struct Tally {
+    records: u64,
+    /// Those that have vertices, with their parts that have some.
+    shapes: u64,
+    parts: u64,
+    vertices: u64,
     xy: Bbox,
-    /// The ranges of z and m, as a box's two axes.
+    /// The ranges of z and m, as a box's two axes. A missing z is 0.
     zm: Bbox,
-    records: u32,
-    /// The length of the `.shp` so far.
-    pub len: u64,
+}
+
+impl Tally {
+    pub(super) const NONE: Tally =
+        Tally { records: 0, shapes: 0, parts: 0, vertices: 0, xy: Bbox::EMPTY, zm: Bbox::EMPTY };
+
+    pub(super) fn of(columns: &Columns) -> Tally {
+        let (raw, shapes) =
+            (columns.as_raw(), || columns.iter().flatten().filter(|own| !own.is_empty()));
+        let of_shape = |own: GeometryRef| {
+            let measures =
+                if own.geometry_type().dims.has_m() { &raw.m[own.coord_range()] } else { &[] };
+            Bbox::of(&[], measures)
+        };
+        let z = Bbox::of(if raw.z.is_empty() { &[0.0][..raw.x.len().min(1)] } else { &raw.z }, &[]);
+        Tally {
+            records: columns.len() as u64,
+            shapes: shapes().count() as u64,
+            parts: raw.coord_offsets.windows(2).filter(|part| part[0] < part[1]).count() as u64,
+            vertices: raw.x.len() as u64,
+            xy: columns.bbox(),
+            zm: if raw.m.is_empty() {
+                z
+            } else {
+                shapes().map(of_shape).fold(z, |all, own| all.union(&own))
+            },
+        }
+    }
+
+    pub(super) fn add(&mut self, more: Tally) {
+        (self.records, self.shapes) = (self.records + more.records, self.shapes + more.shapes);
+        (self.parts, self.vertices) = (self.parts + more.parts, self.vertices + more.vertices);
+        (self.xy, self.zm) = (self.xy.union(&more.xy), self.zm.union(&more.zm));
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct ShapeWriter {
+    pub base: u32,
+    pub dims: Dims,
 }
 
 fn or_zero(values: [f64; 2]) -> [f64; 2] {
@@ -25,30 +67,23 @@ fn words(bytes: u64) -> [u8; 4] {
 }
 
 impl ShapeWriter {
-    pub(super) fn new(base: u32, dims: Dims) -> ShapeWriter {
-        ShapeWriter {
-            base,
-            dims,
-            xy: Bbox::EMPTY,
-            zm: Bbox::EMPTY,
-            records: 0,
-            len: HEADER_LEN as u64,
-        }
-    }
-
     fn code(&self) -> usize {
         let extra = if self.dims.has_z() { WITH_Z } else { WITH_M * u32::from(self.dims.has_m()) };
         (self.base + extra) as usize
     }
 
-    /// Appends a record and an index entry for each row.
-    pub(super) fn put(&mut self, columns: &Columns, shp: &mut Vec<u8>, shx: &mut Vec<u8>) {
+    /// The records of rows that start at `first_row`, and each one's length.
+    pub(super) fn records(&self, columns: &Columns, first_row: u64) -> (Vec<u8>, Vec<u64>) {
         // The format winds its rings as the paper does.
-        let raw = Wound::new(columns).columns;
+        let wound = (self.base == POLYGON).then(|| Wound::new(columns).columns);
+        let raw = wound.as_ref().unwrap_or(columns.as_raw());
+        let (mut records, mut lengths) =
+            (Vec::with_capacity(self.len(&Tally::of(columns)) as usize), Vec::new());
+        let shp = &mut records;
         for (row, geometry) in columns.iter().enumerate() {
             let start = shp.len();
-            self.records += 1;
-            shp.extend(self.records.to_be_bytes().into_iter().chain([0; 4]));
+            shp.extend(((first_row + row as u64 + 1) as u32).to_be_bytes());
+            shp.extend([0; 4]);
             match geometry.filter(|geometry| !geometry.is_empty()) {
                 None => shp.put_count(0),
                 Some(geometry) => {
@@ -75,13 +110,13 @@ impl ShapeWriter {
             }
             let len = (shp.len() - start) as u64;
             shp[start + 4..start + 8].copy_from_slice(&words(len - 8));
-            shx.extend(words(self.len).into_iter().chain(words(len - 8)));
-            self.len += len;
+            lengths.push(len);
         }
+        (records, lengths)
     }
 
     fn put_shape(
-        &mut self,
+        &self,
         offsets: &[u32],
         [x, y]: [&[f64]; 2],
         z: Option<Vec<f64>>,
@@ -92,7 +127,6 @@ impl ShapeWriter {
             Bbox::of(x, y),
             Bbox::of(z.as_deref().unwrap_or_default(), m.as_deref().unwrap_or_default()),
         );
-        (self.xy, self.zm) = (self.xy.union(&xy), self.zm.union(&zm));
         shp.put_count(self.code());
         if self.base != POINT {
             let starts = offsets
@@ -106,7 +140,13 @@ impl ShapeWriter {
             shp.put_count(x.len());
             shp.extend(starts.flat_map(u32::to_le_bytes));
         }
-        x.iter().zip(y).for_each(|(&x, &y)| shp.put_values(&[x, y]));
+        let start = shp.len();
+        shp.resize(start + 16 * x.len(), 0);
+        for (pair, (x, y)) in
+            shp[start..].as_chunks_mut().0.as_chunks_mut().0.iter_mut().zip(x.iter().zip(y))
+        {
+            *pair = [x.to_le_bytes(), y.to_le_bytes()];
+        }
         let m = m.map(|m| {
             m.into_iter().map(|measure| if measure.is_nan() { f64::MIN } else { measure }).collect()
         });
@@ -118,16 +158,38 @@ impl ShapeWriter {
         }
     }
 
+    /// The length of a `.shp` of these shapes.
+    pub(super) fn len(&self, tally: &Tally) -> u64 {
+        let extra_axes = self.dims.size() as u64 - 2;
+        let (per_shape, per_part) = match self.base {
+            POINT => (0, 0),
+            MULTIPOINT => (36 + 16 * extra_axes, 0),
+            _ => (40 + 16 * extra_axes, 4),
+        };
+        let shapes = tally.shapes * per_shape + tally.parts * per_part;
+        HEADER_LEN as u64
+            + 12 * tally.records
+            + shapes
+            + tally.vertices * 8 * self.dims.size() as u64
+    }
+
     /// The headers of the `.shp` and the `.shx`.
-    pub(super) fn headers(&self) -> [Vec<u8>; 2] {
-        [self.len, HEADER_LEN as u64 + 8 * u64::from(self.records)].map(|len| {
+    pub(super) fn headers(&self, tally: &Tally) -> [Vec<u8>; 2] {
+        let Tally { xy, zm, .. } = tally;
+        [self.len(tally), HEADER_LEN as u64 + 8 * tally.records].map(|len| {
             let mut header = [&MAGIC[..], &[0; 20], &words(len)].concat();
             header.put_count(1000);
             header.put_count(self.code());
-            header.put_values(&if self.xy.is_empty() { [0.0; 4] } else { self.xy.to_array() });
-            header.put_values(&or_zero([self.zm.xmin, self.zm.xmax]));
-            header.put_values(&or_zero([self.zm.ymin, self.zm.ymax]));
+            header.put_values(&if xy.is_empty() { [0.0; 4] } else { xy.to_array() });
+            header.put_values(&or_zero([zm.xmin, zm.xmax]));
+            header.put_values(&or_zero([zm.ymin, zm.ymax]));
             header
         })
     }
+}
+
+/// The `.shx` entries of records of these lengths, from `offset` on, which it moves past them.
+pub(super) fn index_entries(lengths: &[u64], offset: &mut u64) -> Vec<u8> {
+    let entry = |&len: &u64| [words(std::mem::replace(offset, *offset + len)), words(len - 8)];
+    lengths.iter().map(entry).collect::<Vec<_>>().as_flattened().as_flattened().to_vec()
 }

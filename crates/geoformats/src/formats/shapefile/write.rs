@@ -5,17 +5,17 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
-use arrow_array::RecordBatch;
-use geoschema::{GeometryRef, Kind};
+use arrow_array::{ArrayRef, RecordBatch};
+use geoschema::{Columns, GeometryRef, Kind};
 use zip::write::{SimpleFileOptions, ZipWriter};
 
 use super::dbf_write::TableWriter;
-use super::shp_write::ShapeWriter;
+use super::shp_write::{ShapeWriter, Tally, index_entries};
 use super::{MULTIPOINT, POINT, POLYGON, POLYLINE};
 use crate::files::Output;
-use crate::interface::{Layer, Sink};
+use crate::interface::{Layer, Sink, beside, in_parts};
 use crate::table::spool::Spool;
-use crate::{Crs, Error, Place, Result, crs};
+use crate::{Crs, Error, Place, Result, crs, geometry};
 
 const MAX_BYTES: u64 = i32::MAX as u64;
 /// What other tools derive from a Shapefile, and what would then describe the old one.
@@ -23,12 +23,11 @@ const STALE: [&str; 4] = ["prj", "qix", "sbn", "sbx"];
 
 struct ShapefileSink {
     path: PathBuf,
-    /// The `.shp`, or the zip.
-    output: Output,
     bytes: Arc<AtomicU64>,
     layer: Layer,
     table: TableWriter,
     spool: Spool,
+    tally: Tally,
     /// The kind of the first geometry, which settles the file's.
     first: Option<Kind>,
 }
@@ -36,15 +35,16 @@ struct ShapefileSink {
 pub(crate) fn create(path: &Path, bytes: &Arc<AtomicU64>, layer: Layer) -> Result<Box<dyn Sink>> {
     layer.warn_of_lost_edges_and_epoch("a Shapefile");
     let (output, table) = (Output::file(path, bytes)?, TableWriter::new(&layer));
-    Ok(Box::new(ShapefileSink {
+    let sink = ShapefileSink {
         path: path.to_owned(),
-        output,
         bytes: bytes.clone(),
-        layer,
         table,
-        spool: Spool::default(),
+        spool: Spool::new(layer.options.held_bytes()),
+        layer,
+        tally: Tally::NONE,
         first: None,
-    }))
+    };
+    Ok(Box::new((sink, output)))
 }
 
 fn check_size(extension: &str, bytes: u64) -> Result<()> {
@@ -56,41 +56,33 @@ fn check_size(extension: &str, bytes: u64) -> Result<()> {
     )))
 }
 
-impl Sink for ShapefileSink {
-    fn write(&mut self, batch: &RecordBatch, first_row: u64) -> Result<()> {
-        let cells = self.table.measure(
-            self.layer.attributes().map(|(index, _)| batch.column(index)),
-            first_row,
-            &self.layer,
-        )?;
-        let summaries = self.spool.push(batch.column(self.layer.primary), cells)?;
-        for (summary, row) in summaries.iter().zip(first_row + 1..) {
-            let Some(kind) = summary
-                .filter(|summary| summary.vertices > 0)
-                .map(|summary| summary.geometry_type.kind)
-            else {
-                continue;
-            };
-            let (first, single) =
-                (*self.first.get_or_insert(kind), |kind: Kind| kind.member().unwrap_or(kind));
-            let cause = match kind {
-                Kind::GeometryCollection => {
-                    "a Shapefile cannot hold a GeometryCollection".to_owned()
-                }
-                _ if single(kind) != single(first) => format!(
-                    "a Shapefile cannot hold mixed geometry types, and this {kind} follows a {first}"
-                ),
-                _ => continue,
-            };
-            return Err(Error::data(cause)
-                .hint(".fgb, .geojson and .geoparquet can")
-                .at(Place::Row(row)));
-        }
-        check_size("dbf", self.spool.rows * self.table.record_len() as u64)
+/// The first row of each stretch of geometries of one kind, of those that have vertices.
+fn kinds(columns: &Columns, first_row: u64) -> Vec<(Kind, u64)> {
+    let rows = columns.iter().zip(first_row..).filter_map(|(geometry, row)| {
+        Some((geometry.filter(|geometry| !geometry.is_empty())?.geometry_type().kind, row))
+    });
+    let mut kinds: Vec<_> = rows.collect();
+    kinds.dedup_by_key(|(kind, _)| *kind);
+    kinds
+}
+
+impl ShapefileSink {
+    fn check_kind(&mut self, kind: Kind, row: u64) -> Result<()> {
+        let (first, single) =
+            (*self.first.get_or_insert(kind), |kind: Kind| kind.member().unwrap_or(kind));
+        let cause = match kind {
+            Kind::GeometryCollection => "a Shapefile cannot hold a GeometryCollection".to_owned(),
+            _ if single(kind) != single(first) => format!(
+                "a Shapefile cannot hold mixed geometry types, and this {kind} follows a {first}"
+            ),
+            _ => return Ok(()),
+        };
+        Err(Error::data(cause).hint(".fgb, .geojson and .geoparquet can").at(Place::Row(row + 1)))
     }
 
-    fn finish(self: Box<Self>) -> Result<()> {
-        let ShapefileSink { path, output, bytes, layer, table, spool, first } = *self;
+    /// Writes the `.shp`, the `.shx` and the `.dbf`.
+    fn write_bodies(&mut self, [shp, shx, dbf]: &mut [impl Write; 3]) -> Result<()> {
+        let ShapefileSink { layer, table, spool, tally, first, .. } = self;
         let base = match first {
             Some(Kind::LineString | Kind::MultiLineString) => POLYLINE,
             Some(Kind::Polygon | Kind::MultiPolygon) => POLYGON,
@@ -98,104 +90,137 @@ impl Sink for ShapefileSink {
             _ => POINT,
         };
         layer.warn_of_mixed_dims("a Shapefile", &spool.types);
-        let (mut shapes, dbf_header) =
-            (ShapeWriter::new(base, spool.dims()), table.header(spool.rows)?);
-        let mut bodies = [tempfile::tempfile()?, tempfile::tempfile()?, tempfile::tempfile()?];
-        spool.replay(|columns, cells| {
-            let count = |test: &dyn Fn(GeometryRef) -> bool| {
-                columns.iter().flatten().filter(|&geometry| test(geometry)).count()
-            };
-            let changes_kind = |geometry: GeometryRef| match geometry.geometry_type().kind {
-                Kind::Point => base == MULTIPOINT,
-                kind => {
-                    matches!(kind, Kind::MultiLineString | Kind::MultiPolygon)
-                        && geometry.members().count() == 1
-                }
-            };
+        let shapes = ShapeWriter { base, dims: spool.dims() };
+        check_size("shp", shapes.len(tally))?;
+        let [shp_header, shx_header] = shapes.headers(tally);
+        shp.write_all(&shp_header)?;
+        shx.write_all(&shx_header)?;
+        dbf.write_all(&table.header(spool.rows)?)?;
+        let changes_kind = |geometry: &GeometryRef| match geometry.geometry_type().kind {
+            Kind::Point => base == MULTIPOINT,
+            Kind::MultiLineString | Kind::MultiPolygon => geometry.members().count() == 1,
+            _ => false,
+        };
+        let encode = |_: &_, first_row, columns: Columns, cells: &[ArrayRef]| {
             layer.warn_of_empties("a Shapefile", &columns);
             layer.warnings.add_rows(
                 "a Shapefile does not tell a single geometry from a multi-geometry with one member",
-                count(&changes_kind),
+                columns.iter().flatten().filter(changes_kind).count(),
             );
-            let [mut shp, mut shx, mut dbf] = [Vec::new(), Vec::new(), Vec::new()];
-            shapes.put(&columns, &mut shp, &mut shx);
-            check_size("shp", shapes.len)?;
-            (0..columns.len()).for_each(|row| table.put(cells, row, &mut dbf));
-            Ok(bodies
-                .iter_mut()
-                .zip([shp, shx, dbf])
-                .try_for_each(|(body, bytes)| body.write_all(&bytes))?)
+            Ok((shapes.records(&columns, first_row), table.records(cells, columns.len())))
+        };
+        let mut offset = shp_header.len() as u64;
+        spool.replay(encode, |((records, lengths), attributes)| {
+            shp.write_all(&records)?;
+            shx.write_all(&index_entries(&lengths, &mut offset))?;
+            Ok(dbf.write_all(&attributes)?)
         })?;
-        bodies[2].write_all(&[0x1a])?;
-        bodies.iter_mut().try_for_each(Seek::rewind)?;
+        debug_assert_eq!(offset, shapes.len(tally));
+        Ok(dbf.write_all(&[0x1a])?)
+    }
 
-        let ([shp_header, shx_header], [shp, shx, dbf]) = (shapes.headers(), bodies);
-        let mut files: Vec<(&str, Box<dyn Read>)> = vec![
-            ("shp", Box::new(io::Cursor::new(shp_header).chain(shp))),
-            ("shx", Box::new(io::Cursor::new(shx_header).chain(shx))),
-            ("dbf", Box::new(io::Cursor::new(dbf_header).chain(dbf))),
-            ("cpg", Box::new(&b"UTF-8"[..])),
-        ];
-        match (crs::to_prj(&layer.geometry.crs), &layer.geometry.crs) {
+    /// Writes the three large files, and returns the `.cpg` and the `.prj`, if there can be one.
+    fn write_files(&mut self, bodies: &mut [impl Write; 3]) -> Result<Vec<(&'static str, String)>> {
+        // Finding a datum's ESRI name may take as long as the rows do.
+        let stated = self.layer.geometry.crs.clone();
+        let (prj, written) = beside(|| crs::to_prj(&stated), || self.write_bodies(bodies));
+        written?;
+        let (Layer { geometry, warnings, .. }, mut files) =
+            (&self.layer, vec![("cpg", "UTF-8".to_owned())]);
+        match (prj, &geometry.crs) {
             (Some(prj), stated) => {
                 if prj.split('[').next().is_some_and(|keyword| keyword.ends_with("CRS")) {
-                    layer.warnings.add(format!("ESRI's WKT cannot express {stated}, so the .prj is WKT2, which GDAL does not read there"));
+                    warnings.add(format!("ESRI's WKT cannot express {stated}, so the .prj is WKT2, which GDAL does not read there"));
                 }
-                files.push(("prj", Box::new(io::Cursor::new(prj))));
+                files.push(("prj", prj));
             }
             (None, Crs::Unknown) => {}
-            (None, stated) => layer
-                .warnings
-                .add(format!("the CRS {stated} cannot be put in a .prj, so there is none")),
+            (None, stated) => {
+                warnings.add(format!("the CRS {stated} cannot be put in a .prj, so there is none"))
+            }
         }
-        if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("zip")) {
-            as_zip(&path, output, files)
-        } else {
-            side_by_side(&path, output, files, &bytes)
+        Ok(files)
+    }
+
+    fn finish_zipped(mut self, mut output: Output) -> Result<()> {
+        let mut bodies = [tempfile::tempfile()?, tempfile::tempfile()?, tempfile::tempfile()?];
+        let small = self.write_files(&mut bodies)?;
+        let stem = self.path.file_stem().unwrap_or_default().to_string_lossy();
+        // GDAL cannot read a zip that was written without seeking.
+        let mut zip = ZipWriter::new(tempfile::tempfile()?);
+        let mut add = |extension: &str, contents: &mut dyn Read| {
+            let name = format!("{}.{extension}", stem.trim_end_matches(".shp"));
+            zip.start_file(name, SimpleFileOptions::default())?;
+            io::copy(contents, &mut zip)
+        };
+        for (extension, mut body) in ["shp", "shx", "dbf"].into_iter().zip(bodies) {
+            body.rewind()?;
+            add(extension, &mut body)?;
         }
+        for (extension, text) in small {
+            add(extension, &mut text.as_bytes())?;
+        }
+        let mut zip = zip.finish().map_err(io::Error::from)?;
+        zip.rewind()?;
+        io::copy(&mut zip, &mut output)?;
+        Ok(output.commit()?)
+    }
+
+    /// Writes all the files before it renames any, and the `.shp` last.
+    fn finish_side_by_side(mut self, shp: Output) -> Result<()> {
+        let (path, bytes) = (self.path.clone(), self.bytes.clone());
+        let is_upper = path.extension().is_some_and(|extension| extension == "SHP");
+        let beside = |extension: &str| {
+            path.with_extension(if is_upper {
+                extension.to_uppercase()
+            } else {
+                extension.to_owned()
+            })
+        };
+        let create = |extension: &str| Output::file(&beside(extension), &bytes);
+        let mut bodies = [shp, create("shx")?, create("dbf")?];
+        let (small, mut outputs) = (self.write_files(&mut bodies)?, Vec::from(bodies));
+        for (extension, text) in &small {
+            outputs.push_mut(create(extension)?).write_all(text.as_bytes())?;
+        }
+        outputs.iter_mut().try_for_each(Output::flush)?;
+        outputs.into_iter().rev().try_for_each(Output::commit)?;
+        let mut stale = STALE.iter().filter(|stale| small.iter().all(|(own, _)| own != *stale));
+        Ok(stale.try_for_each(|extension| spq_storage::remove(&beside(extension)))?)
     }
 }
 
-fn as_zip(path: &Path, mut output: Output, files: Vec<(&str, Box<dyn Read>)>) -> Result<()> {
-    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-    // GDAL cannot read a zip that was written without seeking.
-    let mut zip = ZipWriter::new(tempfile::tempfile()?);
-    for (extension, mut contents) in files {
-        zip.start_file(
-            format!("{}.{extension}", stem.trim_end_matches(".shp")),
-            SimpleFileOptions::default(),
-        )
-        .map_err(io::Error::from)?;
-        io::copy(&mut contents, &mut zip)?;
+/// With the `.shp`, or the zip.
+impl Sink for (ShapefileSink, Output) {
+    fn write(&mut self, batch: &RecordBatch, first_row: u64) -> Result<()> {
+        let (sink, _) = self;
+        let ShapefileSink { layer, table, spool, .. } = &*sink;
+        let keep = |rows: &RecordBatch, first_row| {
+            let attributes = layer.attributes().map(|(index, _)| rows.column(index));
+            let ((cells, longest), wkb) =
+                (table.cells(attributes, first_row, layer)?, rows.column(layer.primary));
+            let columns = geometry::to_columns(wkb, first_row)?;
+            Ok((
+                spool.part(wkb, &columns, cells)?,
+                longest,
+                Tally::of(&columns),
+                kinds(&columns, first_row),
+            ))
+        };
+        for (part, longest, tally, kinds) in in_parts(batch, first_row, keep)? {
+            kinds.into_iter().try_for_each(|(kind, row)| sink.check_kind(kind, row))?;
+            sink.spool.push(part);
+            sink.table.widen(&longest);
+            sink.tally.add(tally);
+        }
+        check_size("dbf", sink.spool.rows * sink.table.record_len() as u64)
     }
-    let mut zip = zip.finish().map_err(io::Error::from)?;
-    zip.rewind()?;
-    io::copy(&mut zip, &mut output)?;
-    Ok(output.commit()?)
-}
 
-/// Writes all the files before it renames any, and the `.shp` last.
-fn side_by_side(
-    path: &Path,
-    shp: Output,
-    files: Vec<(&str, Box<dyn Read>)>,
-    bytes: &Arc<AtomicU64>,
-) -> Result<()> {
-    let is_upper = path.extension().is_some_and(|extension| extension == "SHP");
-    let beside = |extension: &str| {
-        path.with_extension(if is_upper { extension.to_uppercase() } else { extension.to_owned() })
-    };
-    let stale: Vec<_> = STALE
-        .iter()
-        .filter(|stale| files.iter().all(|(extension, _)| extension != *stale))
-        .collect();
-    let (mut outputs, mut shp) = (Vec::new(), Some(shp));
-    for (extension, mut contents) in files {
-        let mut output = shp.take().map_or_else(|| Output::file(&beside(extension), bytes), Ok)?;
-        io::copy(&mut contents, &mut output)?;
-        output.flush()?;
-        outputs.push(output);
+    fn finish(self: Box<Self>) -> Result<()> {
+        let (sink, output) = *self;
+        match sink.path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("zip")) {
+            true => sink.finish_zipped(output),
+            false => sink.finish_side_by_side(output),
+        }
     }
-    outputs.into_iter().rev().try_for_each(Output::commit)?;
-    Ok(stale.into_iter().try_for_each(|extension| spq_storage::remove(&beside(extension)))?)
 }

@@ -1,0 +1,68 @@
+//! A writer's work, spread over the cores while its earlier results are written.
+
+use std::io::Write;
+
+use arrow_array::RecordBatch;
+use rayon::prelude::*;
+use spq_columns::own_bytes;
+use tracing::trace_span;
+
+use crate::Result;
+
+/// Bytes of a batch that are worth another task.
+const TASK_BYTES: usize = 64 << 10;
+/// Rows that are worth making every column ready for.
+const LEAST_TASK_ROWS: usize = 16;
+
+/// Runs `work` on the pool, and meanwhile `write` on this thread.
+pub(crate) fn beside<A: Send, B>(
+    work: impl FnOnce() -> A + Send,
+    write: impl FnOnce() -> B,
+) -> (A, B) {
+    if rayon::current_num_threads() == 1 {
+        return (work(), write());
+    }
+    let mut worked = None;
+    let written = rayon::in_place_scope(|scope| {
+        scope.spawn(|_| worked = Some(work()));
+        write()
+    });
+    (worked.expect("a scope waits for its work"), written)
+}
+
+/// What `work` makes of each part of a batch, given the part and the position of its first row.
+pub(crate) fn in_parts<T: Send>(
+    batch: &RecordBatch,
+    first_row: u64,
+    work: impl Fn(&RecordBatch, u64) -> Result<T> + Sync,
+) -> Result<Vec<T>> {
+    let (rows, bytes) = (batch.num_rows(), batch.columns().iter().map(own_bytes).sum::<usize>());
+    let least = if batch.num_columns() > LEAST_TASK_ROWS { LEAST_TASK_ROWS } else { 1 };
+    let step = (rows * TASK_BYTES / bytes.max(1)).max(least);
+    let part = |start: usize| {
+        let _parallel = trace_span!("format").entered();
+        work(&batch.slice(start, step.min(rows - start)), first_row + start as u64)
+    };
+    let parts: Vec<_> = (0..rows).into_par_iter().step_by(step).with_max_len(1).map(part).collect();
+    parts.into_iter().collect()
+}
+
+/// Text that is written while the next is made.
+#[derive(Default)]
+pub(crate) struct Behind(Vec<Vec<u8>>);
+
+impl Behind {
+    pub(crate) fn write(
+        &mut self,
+        output: &mut impl Write,
+        make: impl FnOnce() -> Result<Vec<Vec<u8>>> + Send,
+    ) -> Result<()> {
+        let (made, written) = beside(make, || self.flush(output));
+        written?;
+        made.map(|texts| self.0 = texts)
+    }
+
+    pub(crate) fn flush(&mut self, output: &mut impl Write) -> Result<()> {
+        Ok(self.0.drain(..).try_for_each(|text| output.write_all(&text))?)
+    }
+}
