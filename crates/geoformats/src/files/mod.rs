@@ -4,4 +4,4 @@ mod buffered;
 mod rereadable;
 
 pub(crate) use buffered::Output;
-pub(crate) use rereadable::{Cursor, Input, read_claimed};
+pub(crate) use rereadable::{Cursor, Input, append_claimed};

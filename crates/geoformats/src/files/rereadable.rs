@@ -1,7 +1,7 @@
 //! Input that can be read more than once, and from several places at a time.
 
 use std::fs::File;
-use std::io::{self, BufReader, Read, Seek, SeekFrom};
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -94,12 +94,22 @@ impl Seek for Cursor {
     }
 }
 
-/// The next `len` bytes. Memory grows only with what is really there, whatever `len` claims.
-pub(crate) fn read_claimed(reader: impl Read, len: u64, buffer: &mut Vec<u8>) -> io::Result<()> {
-    buffer.clear();
-    buffer.reserve(len.min(1 << 24) as usize);
-    match reader.take(len).read_to_end(buffer)? as u64 {
-        read if read == len => Ok(()),
-        _ => Err(io::ErrorKind::UnexpectedEof.into()),
+/// Appends the next `len` bytes. Memory grows only with what is really there, whatever `len` claims.
+pub(crate) fn append_claimed(
+    reader: &mut impl BufRead,
+    mut len: u64,
+    bytes: &mut Vec<u8>,
+) -> io::Result<()> {
+    bytes.reserve(len.min(1 << 24) as usize);
+    while len > 0 {
+        let ready = reader.fill_buf()?;
+        let taken = len.min(ready.len() as u64) as usize;
+        if taken == 0 {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+        bytes.extend_from_slice(&ready[..taken]);
+        reader.consume(taken);
+        len -= taken as u64;
     }
+    Ok(())
 }

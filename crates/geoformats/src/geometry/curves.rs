@@ -157,10 +157,10 @@ pub(crate) fn checked<'a>(wkb: &'a [u8], warnings: &Warnings) -> Result<Cow<'a, 
     Ok(out.into())
 }
 
-/// Does the same to WKB that a reader has put together.
-pub(crate) fn straighten(wkb: &mut Vec<u8>, warnings: &Warnings) -> Result<()> {
-    if let Cow::Owned(straight) = checked(wkb, warnings)? {
-        *wkb = straight;
+/// Does the same to WKB that a reader has put together from `start` on.
+pub(crate) fn straighten(wkb: &mut Vec<u8>, start: usize, warnings: &Warnings) -> Result<()> {
+    if let Cow::Owned(straight) = checked(&wkb[start..], warnings)? {
+        wkb.splice(start.., straight);
     }
     Ok(())
 }

@@ -6,14 +6,14 @@ use arrow_array::builder::{
     BooleanBuilder, Float64Builder, Int64Builder, LargeBinaryBuilder, LargeStringBuilder,
     UInt64Builder,
 };
-use arrow_array::{ArrayRef, RecordBatch};
+use arrow_array::{Array, ArrayRef, RecordBatch};
 use arrow_cast::{CastOptions, cast_with_options};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use geoschema::arrow::GeometryField;
 
 use super::infer::Seen;
 use super::union::NO_VALUES_KEY;
-use crate::interface::{BATCH_BYTES, BATCH_ROWS, Batches};
+use crate::interface::{BATCH_BYTES, BATCH_ROWS};
 use crate::text::numbers::is_missing;
 use crate::{Error, Result, geometry};
 
@@ -40,20 +40,21 @@ enum Builder {
 }
 
 impl Builder {
-    fn new(data_type: &DataType) -> Builder {
+    fn new(data_type: &DataType, rows: usize) -> Builder {
         match data_type {
-            DataType::Boolean => Builder::Bool(BooleanBuilder::with_capacity(0)),
-            DataType::UInt64 => Builder::UInt(UInt64Builder::with_capacity(0)),
+            DataType::Boolean => Builder::Bool(BooleanBuilder::with_capacity(rows)),
+            DataType::UInt64 => Builder::UInt(UInt64Builder::with_capacity(rows)),
             DataType::Binary | DataType::LargeBinary => {
-                Builder::Bytes(LargeBinaryBuilder::with_capacity(0, 0))
+                Builder::Bytes(LargeBinaryBuilder::with_capacity(rows, 0))
             }
-            integer if integer.is_integer() => Builder::Int(Int64Builder::with_capacity(0)),
-            float if float.is_floating() => Builder::Float(Float64Builder::with_capacity(0)),
-            _ => Builder::Text(LargeStringBuilder::with_capacity(0, 0)),
+            integer if integer.is_integer() => Builder::Int(Int64Builder::with_capacity(rows)),
+            float if float.is_floating() => Builder::Float(Float64Builder::with_capacity(rows)),
+            _ => Builder::Text(LargeStringBuilder::with_capacity(rows, 0)),
         }
     }
 
     /// `None` if the value does not fit.
+    #[inline]
     fn push(&mut self, value: Value) -> Option<()> {
         match (self, value) {
             (Builder::Bool(column), Value::Null) => column.append_null(),
@@ -134,12 +135,44 @@ pub(crate) fn schema(
     Schema::new(all.collect::<Vec<_>>())
 }
 
+/// Takes one column's values.
+pub(crate) struct ColumnBuilder {
+    field: Field,
+    values: Builder,
+    /// Whether it is neither text nor bytes.
+    is_typed: bool,
+}
+
+impl ColumnBuilder {
+    pub(crate) fn new(field: &Field, rows: usize) -> ColumnBuilder {
+        let own = field.data_type();
+        let is_typed = !own.is_string() && !own.is_binary();
+        ColumnBuilder { field: field.clone(), values: Builder::new(own, rows), is_typed }
+    }
+
+    #[inline]
+    pub(crate) fn push(&mut self, value: Value) -> Result<()> {
+        let value = match value {
+            Value::Text(text) if self.is_typed && is_missing(text) => Value::Null,
+            other => other,
+        };
+        let changed =
+            || Error::data("the file changed while it was being read").in_column(self.field.name());
+        self.values.push(value).ok_or_else(changed)
+    }
+
+    pub(crate) fn finish(&mut self) -> Result<ArrayRef> {
+        let strict = CastOptions { safe: false, ..CastOptions::default() };
+        let mut array = cast_with_options(&self.values.finish(), self.field.data_type(), &strict)?;
+        array.shrink_to_fit();
+        Ok(array)
+    }
+}
+
 /// Takes a value for each attribute of a [`schema`], and then the row's geometry.
 pub(crate) struct RowBuilder {
     schema: SchemaRef,
-    columns: Vec<Builder>,
-    /// By column: whether it is neither text nor bytes.
-    is_typed: Vec<bool>,
+    columns: Vec<ColumnBuilder>,
     next_column: usize,
     rows: usize,
     bytes: usize,
@@ -147,10 +180,16 @@ pub(crate) struct RowBuilder {
 
 impl RowBuilder {
     pub(crate) fn new(schema: SchemaRef) -> RowBuilder {
-        let columns = schema.fields().iter().map(|field| Builder::new(field.data_type())).collect();
-        let types = schema.fields().iter().map(|field| field.data_type());
-        let is_typed = types.map(|own| !own.is_string() && !own.is_binary()).collect();
-        RowBuilder { schema, columns, is_typed, next_column: 0, rows: 0, bytes: 0 }
+        RowBuilder::with_room(schema, 0, 0)
+    }
+
+    /// With room for so many rows, and bytes of WKB.
+    pub(crate) fn with_room(schema: SchemaRef, rows: usize, wkb: usize) -> RowBuilder {
+        let mut columns: Vec<_> =
+            schema.fields().iter().map(|field| ColumnBuilder::new(field, rows)).collect();
+        let geometry = Builder::Bytes(LargeBinaryBuilder::with_capacity(rows, wkb));
+        columns.last_mut().into_iter().zip([geometry]).for_each(|(last, own)| last.values = own);
+        RowBuilder { schema, columns, next_column: 0, rows: 0, bytes: 0 }
     }
 
     #[inline]
@@ -160,17 +199,8 @@ impl RowBuilder {
             Value::Bytes(bytes) => 8 + bytes.len(),
             _ => 8,
         };
-        let column = self.next_column;
-        let value = match value {
-            Value::Text(text) if self.is_typed[column] && is_missing(text) => Value::Null,
-            other => other,
-        };
         self.next_column += 1;
-        let changed = || {
-            Error::data("the file changed while it was being read")
-                .in_column(self.schema.field(column).name())
-        };
-        self.columns[column].push(value).ok_or_else(changed)
+        self.columns[self.next_column - 1].push(value)
     }
 
     /// No bytes is a null geometry.
@@ -190,25 +220,7 @@ impl RowBuilder {
             return Ok(None);
         }
         self.bytes = 0;
-        let strict = CastOptions { safe: false, ..CastOptions::default() };
-        let columns = self.columns.iter_mut().zip(self.schema.fields());
-        let arrays = columns
-            .map(|(column, field)| cast_with_options(&column.finish(), field.data_type(), &strict));
-        Ok(Some(RecordBatch::try_new(self.schema.clone(), arrays.collect::<Result<_, _>>()?)?))
+        let arrays = self.columns.iter_mut().map(ColumnBuilder::finish);
+        Ok(Some(RecordBatch::try_new(self.schema.clone(), arrays.collect::<Result<_>>()?)?))
     }
-}
-
-/// Calls `next_row`, which adds a row or skips one, until it returns false.
-pub(crate) fn batches(
-    schema: Schema,
-    mut next_row: impl FnMut(&mut RowBuilder) -> Result<bool> + Send + 'static,
-) -> Batches {
-    let (mut builder, mut more) = (RowBuilder::new(Arc::new(schema)), true);
-    let mut next_batch = move || {
-        while more && !builder.is_full() {
-            more = next_row(&mut builder)?;
-        }
-        builder.take()
-    };
-    Box::new(std::iter::from_fn(move || next_batch().transpose()))
 }

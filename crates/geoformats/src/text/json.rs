@@ -16,7 +16,7 @@ pub(crate) const MIXED_KEY: &str = "geojson:mixed";
 
 /// The shortest text that parses back to the same finite number.
 pub(crate) fn put_float(out: &mut Vec<u8>, value: f64) {
-    out.extend_from_slice(ryu::Buffer::new().format_finite(value).as_bytes());
+    out.extend_from_slice(zmij::Buffer::new().format_finite(value).as_bytes());
 }
 
 pub(crate) fn put_string(out: &mut Vec<u8>, text: &str) {

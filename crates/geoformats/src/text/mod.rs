@@ -1,6 +1,7 @@
 //! Encodings, and values as text.
 
 pub(crate) mod charset;
+pub(crate) mod decimal;
 pub(crate) mod json;
 pub(crate) mod non_finite;
 pub(crate) mod numbers;

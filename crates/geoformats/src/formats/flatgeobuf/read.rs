@@ -2,7 +2,8 @@ use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use arrow_schema::Field;
+use arrow_array::RecordBatch;
+use arrow_schema::{Field, SchemaRef};
 use flatgeobuf::packed_r_tree::PackedRTree;
 use flatgeobuf::{ColumnType, Feature, Header};
 use geoschema::Dims;
@@ -10,19 +11,23 @@ use geoschema::arrow::GeometryField;
 use spq_columns::json_field;
 
 use super::{MAGIC, TYPES, shape};
-use crate::files::{Cursor, Input, read_claimed};
+use crate::files::{Cursor, Input, append_claimed};
 use crate::geometry::curves;
-use crate::interface::Opened;
-use crate::report::Report;
+use crate::interface::{Batches, Opened, PIECE_BYTES, ahead};
+use crate::report::{Report, Warnings};
 use crate::table::infer::{Seen, Survey};
-use crate::table::row_builder::{self, Value};
+use crate::table::row_builder::{self, RowBuilder, Value};
 use crate::{Crs, Error, Place, Result};
 
-/// Reads a buffer and keeps its length before it, which its alignment counts on.
-fn read_sized(reader: &mut impl Read, buffer: &mut Vec<u8>) -> Result<()> {
+/// Sparse features are far larger as rows than as bytes.
+const PIECE_CELLS: usize = 1 << 19;
+
+/// Appends a buffer with its length before it, which its alignment counts on.
+fn read_sized(reader: &mut impl BufRead, bytes: &mut Vec<u8>) -> Result<()> {
     let mut len = [0; 4];
     reader.read_exact(&mut len)?;
-    Ok(read_claimed(len.as_slice().chain(reader), 4 + u64::from(u32::from_le_bytes(len)), buffer)?)
+    bytes.extend(len);
+    Ok(append_claimed(reader, u32::from_le_bytes(len).into(), bytes)?)
 }
 
 fn damaged(error: flatbuffers::InvalidFlatbuffer) -> Error {
@@ -33,7 +38,6 @@ fn damaged(error: flatbuffers::InvalidFlatbuffer) -> Error {
 }
 
 /// What the header says.
-#[derive(Clone)]
 struct Layout {
     input: Input,
     kind: flatgeobuf::GeometryType,
@@ -46,32 +50,121 @@ struct Layout {
 
 struct Features {
     reader: BufReader<Cursor>,
-    buffer: Vec<u8>,
     number: u64,
     count: u64,
+    /// It waits until the features before it have been handed on.
+    failure: Option<Error>,
+}
+
+/// A batch, and the features before its end that cannot be read, with their numbers.
+type Rows = (Option<RecordBatch>, Vec<(u64, Error)>);
+
+/// Some features' bytes, to be read on any thread.
+struct Piece {
+    /// The features before it.
+    first: u64,
+    bytes: Vec<u8>,
+    ends: Vec<usize>,
+}
+
+impl Piece {
+    /// Each with its number from 1.
+    fn features(&self) -> impl Iterator<Item = (Result<Feature<'_>>, u64)> {
+        let each = [0]
+            .iter()
+            .chain(&self.ends)
+            .zip(&self.ends)
+            .map(|(&start, &end)| &self.bytes[start..end]);
+        each.map(|bytes| flatgeobuf::size_prefixed_root_as_feature(bytes).map_err(damaged))
+            .zip(self.first + 1..)
+    }
 }
 
 impl Features {
-    fn advance(&mut self) -> Result<bool> {
+    /// Returns false at the end.
+    fn add_next(&mut self, piece: &mut Piece) -> Result<bool> {
         if self.number >= self.count && (self.count > 0 || self.reader.fill_buf()?.is_empty()) {
             return Ok(false);
         }
         self.number += 1;
-        read_sized(&mut self.reader, &mut self.buffer)
-            .map(|()| true)
-            .map_err(|error| error.at(Place::Feature(self.number)))
+        read_sized(&mut self.reader, &mut piece.bytes)
+            .map_err(|error| error.at(Place::Feature(self.number)))?;
+        piece.ends.push(piece.bytes.len());
+        Ok(true)
     }
 
-    fn current(&self) -> Result<Feature<'_>> {
-        flatgeobuf::size_prefixed_root_as_feature(&self.buffer).map_err(damaged)
+    /// For features with so many columns.
+    fn pieces(mut self, columns: usize) -> impl Iterator<Item = Result<Piece>> {
+        std::iter::from_fn(move || {
+            let mut piece = Piece { first: self.number, bytes: Vec::new(), ends: Vec::new() };
+            while self.failure.is_none()
+                && piece.bytes.len() < PIECE_BYTES
+                && piece.ends.len() * columns < PIECE_CELLS
+            {
+                match self.add_next(&mut piece) {
+                    Ok(true) => {}
+                    Ok(false) => break,
+                    Err(error) => self.failure = Some(error),
+                }
+            }
+            if piece.ends.is_empty() { self.failure.take().map(Err) } else { Some(Ok(piece)) }
+        })
     }
 }
 
 impl Layout {
-    fn features(&self) -> Result<Features> {
+    /// What `work` makes of each piece, on any thread.
+    fn each_piece<T: Send + 'static>(
+        self: Arc<Self>,
+        work: impl Fn(&Layout, Piece) -> Result<T> + Clone + Send + 'static,
+    ) -> Result<impl Iterator<Item = Result<T>>> {
         let mut reader = self.input.buffered()?;
         reader.seek(SeekFrom::Start(self.first_feature))?;
-        Ok(Features { reader, buffer: Vec::new(), number: 0, count: self.count })
+        let pieces = Features { reader, number: 0, count: self.count, failure: None }
+            .pieces(self.columns.len());
+        Ok(ahead(pieces.map(move |piece| {
+            let (layout, work) = (self.clone(), work.clone());
+            piece.map(|piece| move || work(&layout, piece))
+        })))
+    }
+
+    fn rows(&self, piece: &Piece, schema: SchemaRef, warnings: &Warnings) -> Result<Rows> {
+        let mut builder = RowBuilder::with_room(schema, piece.ends.len(), piece.bytes.len());
+        let (mut faults, mut wkb) = (Vec::new(), Vec::new());
+        let may_be_curved = !(1..=6).contains(&self.kind.0);
+        for (feature, number) in piece.features() {
+            wkb.clear();
+            let values = feature.and_then(|feature| {
+                if let Some(geometry) = feature.geometry() {
+                    shape::to_wkb(geometry, self.kind, self.dims, &mut wkb)?;
+                    if may_be_curved {
+                        curves::straighten(&mut wkb, 0, warnings)?;
+                    }
+                }
+                self.values(feature)
+            });
+            match values {
+                Ok(values) => {
+                    values.into_iter().try_for_each(|value| builder.push(value))?;
+                    builder.end_row(&wkb)?;
+                }
+                Err(error) => faults.push((number, error)),
+            }
+        }
+        Ok((builder.take()?, faults))
+    }
+
+    fn times(&self, piece: Piece) -> Result<Vec<Survey>> {
+        let mut times = vec![Survey::default(); self.columns.len()];
+        for (feature, number) in piece.features() {
+            let values = feature.and_then(|feature| self.values(feature)).unwrap_or_default();
+            for ((seen, value), (_, ty)) in times.iter_mut().zip(values).zip(&self.columns) {
+                if let (Value::Text(text), ColumnType::DateTime) = (value, *ty) {
+                    seen.see(Seen::time(text), number, || text.to_owned());
+                }
+            }
+        }
+        Ok(times)
     }
 
     fn values<'a>(&self, feature: Feature<'a>) -> Result<Vec<Value<'a>>> {
@@ -96,18 +189,11 @@ impl Layout {
     }
 
     /// Times are text in the file, so their type depends on all of them.
-    fn fields(&self, report: &Report) -> Result<Vec<Field>> {
+    fn fields(self: &Arc<Self>, report: &Report) -> Result<Vec<Field>> {
         let mut times = vec![Survey::default(); self.columns.len()];
         if self.columns.iter().any(|(_, ty)| *ty == ColumnType::DateTime) {
-            let mut features = self.features()?;
-            while features.advance()? {
-                let values =
-                    features.current().and_then(|feature| self.values(feature)).unwrap_or_default();
-                for ((seen, value), (_, ty)) in times.iter_mut().zip(values).zip(&self.columns) {
-                    if let (Value::Text(text), ColumnType::DateTime) = (value, *ty) {
-                        seen.see(Seen::time(text), features.number, || text.to_owned());
-                    }
-                }
+            for later in self.clone().each_piece(Layout::times)? {
+                times.iter_mut().zip(later?).for_each(|(all, later)| all.add(&later));
             }
         }
         let field = |((name, ty), seen): (&(String, ColumnType), Survey)| {
@@ -192,7 +278,7 @@ pub(crate) fn open(input: Input, report: &Arc<Report>) -> Result<Opened> {
         0
     };
     shape::check_type(header.geometry_type())?;
-    let layout = Layout {
+    let layout = Arc::new(Layout {
         input,
         kind: header.geometry_type(),
         dims: Dims::new(header.has_z(), header.has_m()),
@@ -204,7 +290,7 @@ pub(crate) fn open(input: Input, report: &Arc<Report>) -> Result<Opened> {
             .collect(),
         first_feature: (MAGIC.len() + buffer.len() + index_len) as u64,
         count,
-    };
+    });
     let (stated, wkt) = (crs(header), header.crs().and_then(|crs| crs.wkt()));
     crate::crs::warn_of_disagreement(
         &stated,
@@ -215,37 +301,22 @@ pub(crate) fn open(input: Input, report: &Arc<Report>) -> Result<Opened> {
     let schema =
         row_builder::schema(layout.fields(report)?, "geometry", &GeometryField::new(stated));
 
-    let (own_schema, report) = (schema.clone(), report.clone());
+    let (shared, report) = (Arc::new(schema.clone()), report.clone());
     let start = move || {
-        let (mut features, mut wkb) = (layout.features()?, Vec::new());
-        report.total.store(len, Relaxed);
-        Ok(row_builder::batches(own_schema, move |builder| {
-            if !features.advance()? {
-                return Ok(false);
+        report.total.store(len - layout.first_feature.min(len), Relaxed);
+        let own_report = report.clone();
+        let read = move |layout: &Layout, piece: Piece| {
+            own_report.done.fetch_add(piece.bytes.len() as u64, Relaxed);
+            layout.rows(&piece, shared.clone(), &own_report.warnings)
+        };
+        let batches = layout.each_piece(read)?.map(move |rows| {
+            let (batch, faults) = rows?;
+            for (number, error) in faults {
+                report.invalid_row(error, || Place::Feature(number))?;
             }
-            report.done.store(features.reader.get_ref().position, Relaxed);
-            wkb.clear();
-            let values = features.current().and_then(|feature| {
-                feature.geometry().map_or(Ok(()), |geometry| {
-                    shape::to_wkb(geometry, layout.kind, layout.dims, &mut wkb)?;
-                    let may_be_curved = !(1..=6).contains(&layout.kind.0);
-                    if may_be_curved {
-                        curves::straighten(&mut wkb, &report.warnings)
-                    } else {
-                        Ok(())
-                    }
-                })?;
-                layout.values(feature)
-            });
-            match values {
-                Ok(values) => values
-                    .into_iter()
-                    .try_for_each(|value| builder.push(value))
-                    .and_then(|()| builder.end_row(&wkb)),
-                Err(error) => report.invalid_row(error, || Place::Feature(features.number)),
-            }
-            .map(|()| true)
-        }))
+            Ok(batch)
+        });
+        Ok(Box::new(batches.filter_map(Result::transpose)) as Batches)
     };
     Ok(Opened { schema, start: Box::new(start) })
 }

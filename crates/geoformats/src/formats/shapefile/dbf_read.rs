@@ -1,10 +1,13 @@
 //! A `.dbf`. One pass settles the encoding and checks the declared types, which real files overstep.
 
-use std::io::{BufReader, Read};
+use std::io::BufReader;
+use std::ops::Range;
+use std::sync::Arc;
 
 use arrow_schema::Field;
 
-use crate::files::{Cursor, Input, read_claimed};
+use crate::files::{Cursor, Input, append_claimed};
+use crate::interface::{PIECE_BYTES, ahead};
 use crate::report::Report;
 use crate::table::infer::{Seen, Survey};
 use crate::table::row_builder::{RowBuilder, Value};
@@ -30,7 +33,7 @@ const CODE_PAGES: [(u16, &[u8]); 23] = [
 struct Column {
     name: Vec<u8>,
     kind: u8,
-    place: std::ops::Range<usize>,
+    place: Range<usize>,
     survey: Survey,
     /// The first record with digits that a double does not keep.
     first_rounded: Option<u64>,
@@ -54,7 +57,9 @@ impl Column {
         while end >= 8 && cell[end - 8..end] == [b' '; 8] {
             end -= 8;
         }
-        let cell = cell[..end].split(|&byte| byte == 0).next().unwrap_or_default().trim_ascii_end();
+        let has_zero = cell[..end].iter().fold(false, |any, &byte| any | (byte == 0));
+        let end = if has_zero { memchr::memchr(0, cell).unwrap_or(end) } else { end };
+        let cell = cell[..end].trim_ascii_end();
         let is_all = |filler: u8| cell.trim_ascii_start().iter().all(|&byte| byte == filler);
         match self.kind {
             b'C' => cell,
@@ -69,8 +74,12 @@ impl Column {
         let text = || std::str::from_utf8(cell).unwrap_or_default();
         let kind = match self.kind {
             _ if cell.is_empty() => return,
-            b'N' | b'F' if text().parse().is_ok_and(|value: f64| !value.is_finite()) => Seen::FLOAT,
-            b'N' | b'F' => Seen::number(text()),
+            b'N' | b'F' => match Seen::number(text()) {
+                Seen::TEXT if text().parse().is_ok_and(|value: f64| !value.is_finite()) => {
+                    Seen::FLOAT
+                }
+                kind => kind,
+            },
             b'L' if b"TtYyFfNn".contains(&cell[0]) => Seen::BOOL,
             b'D' => iso_date(cell).map_or_else(|| Seen::text(text()), |date| Seen::time(&date)),
             _ => Seen::TEXT,
@@ -94,6 +103,29 @@ fn loses_digits(number: &str) -> bool {
         )
     };
     digits.count() > 17 && !number.contains(['e', 'E']) && !number.parse().is_ok_and(is_same)
+}
+
+fn note_if_legacy(text: &[u8], sample: &mut Vec<u8>) {
+    if sample.len() < SAMPLE_BYTES && !text.is_ascii() && std::str::from_utf8(text).is_err() {
+        sample.extend(text.iter().chain(b" "));
+    }
+}
+
+/// The columns once they have seen some numbered records, and a sample of their text that is not UTF-8.
+fn survey_of<'a>(
+    mut columns: Vec<Column>,
+    records: impl Iterator<Item = (&'a [u8], u64)>,
+) -> (Vec<Column>, Vec<u8>) {
+    let mut legacy_text = Vec::new();
+    for (record, number) in records.filter(|(record, _)| !is_deleted(record)) {
+        let is_ascii = record.is_ascii();
+        for column in columns.iter_mut().filter(|column| column.kind != b'C' || !is_ascii) {
+            let cell = column.cell(record);
+            note_if_legacy(cell, &mut legacy_text);
+            column.see(cell, number);
+        }
+    }
+    (columns, legacy_text)
 }
 
 fn iso_date(cell: &[u8]) -> Option<String> {
@@ -179,26 +211,25 @@ impl Table {
 
     /// Returns a sample of the text that is not UTF-8.
     fn survey(&mut self) -> Result<Vec<u8>> {
-        let mut legacy_text = Vec::new();
-        let mut note = |text: &[u8]| {
-            let is_legacy = !text.is_ascii() && std::str::from_utf8(text).is_err();
-            if is_legacy && legacy_text.len() < SAMPLE_BYTES {
-                legacy_text.extend(text.iter().chain(b" "));
-            }
+        let (mut legacy_text, mut records, blank) =
+            (Vec::new(), self.records()?, Arc::new(self.columns.clone()));
+        self.columns.iter().for_each(|column| note_if_legacy(&column.name, &mut legacy_text));
+        let mut next_piece = || {
+            let (first, mut bytes, len) = (records.number, Vec::new(), records.len as usize);
+            while bytes.len() < PIECE_BYTES && records.next(&mut bytes)?.is_some() {}
+            let (is_empty, blank) = (bytes.is_empty(), blank.clone());
+            Ok((!is_empty).then_some(move || {
+                Ok(survey_of(blank.to_vec(), bytes.chunks(len).zip(first + 1..)))
+            }))
         };
-        self.columns.iter().for_each(|column| note(&column.name));
-        let mut records = self.records()?;
-        let mut number = 0;
-        while let Some(record) = records.next()? {
-            number += 1;
-            let is_ascii = record.is_ascii();
-            for column in self
-                .columns
-                .iter_mut()
-                .filter(|column| !is_deleted(record) && (column.kind != b'C' || !is_ascii))
-            {
-                note(column.cell(record));
-                column.see(column.cell(record), number);
+        for later in ahead(std::iter::from_fn(|| next_piece().transpose())) {
+            let (columns, more_text) = later?;
+            for (column, later) in self.columns.iter_mut().zip(columns) {
+                column.survey.add(&later.survey);
+                column.first_rounded = column.first_rounded.or(later.first_rounded);
+            }
+            if legacy_text.len() < SAMPLE_BYTES {
+                legacy_text.extend(more_text);
             }
         }
         Ok(legacy_text)
@@ -233,13 +264,7 @@ impl Table {
     pub(super) fn records(&self) -> Result<Records> {
         let mut reader = self.input.buffered()?;
         reader.get_mut().position = self.header_len;
-        Ok(Records {
-            reader,
-            record: Vec::new(),
-            len: self.record_len as u64,
-            number: 0,
-            total: self.records,
-        })
+        Ok(Records { reader, len: self.record_len as u64, number: 0, total: self.records })
     }
 
     /// With no record, adds nulls.
@@ -271,22 +296,22 @@ pub(super) fn is_deleted(record: &[u8]) -> bool {
 
 pub(super) struct Records {
     reader: BufReader<Cursor>,
-    record: Vec<u8>,
     len: u64,
     number: u64,
     total: u64,
 }
 
 impl Records {
-    pub(super) fn next(&mut self) -> Result<Option<&[u8]>> {
+    /// Appends the next record to `bytes`, and returns its place there.
+    pub(super) fn next(&mut self, bytes: &mut Vec<u8>) -> Result<Option<Range<usize>>> {
         if self.number == self.total {
             return Ok(None);
         }
         self.number += 1;
-        let read = read_claimed(self.reader.by_ref(), self.len, &mut self.record);
+        let read = append_claimed(&mut self.reader, self.len, bytes);
         read.map_err(|error| {
             Error::from(error).prefixed("in the .dbf").at(Place::Record(self.number))
         })?;
-        Ok(Some(&self.record))
+        Ok(Some(bytes.len() - self.len as usize..bytes.len()))
     }
 }

@@ -12,16 +12,13 @@ use super::dbf_read::{Records, Table, is_deleted};
 use super::shapes::Shapes;
 use super::{Files, shp_read};
 use crate::files::Input;
-use crate::interface::{BATCH_ROWS, Batches, Opened, ahead};
+use crate::interface::{BATCH_ROWS, Batches, Opened, PIECE_BYTES, ahead};
 use crate::report::Report;
 use crate::table::row_builder::{self, RowBuilder};
 use crate::text::charset::Charset;
 use crate::{Crs, Error, Place, ReadOptions, Result};
 
-const PIECE_BYTES: usize = 512 << 10;
-
 /// The bytes of some shapes and their records, to be read on any thread.
-#[derive(Default)]
 struct Piece {
     bytes: Vec<u8>,
     rows: Vec<Row>,
@@ -38,7 +35,10 @@ type Rows = (Result<Option<RecordBatch>>, Vec<(u64, Error)>);
 
 impl Piece {
     fn read(&self, table: Option<&Table>, schema: SchemaRef) -> Result<Rows> {
-        let (mut builder, mut faults, mut wkb) = (RowBuilder::new(schema), Vec::new(), Vec::new());
+        // A point's WKB is a byte longer than its record, and most others' shorter.
+        let room = self.rows.iter().filter_map(|row| Some(row.shape.as_ref()?.len() + 1)).sum();
+        let mut builder = RowBuilder::with_room(schema, self.rows.len(), room);
+        let (mut faults, mut wkb) = (Vec::new(), Vec::new());
         let add = |Row { number, shape, record }: &Row| {
             let [shape, record] =
                 [shape, record].map(|own| own.clone().map(|own| &self.bytes[own]));
@@ -74,12 +74,17 @@ impl Pairs {
             (self.number, &self.report.warnings, self.records.is_some());
         let shape = self
             .shapes
-            .next(number, &self.report)
+            .next(number, &self.report, &mut piece.bytes)
             .map_err(|error| error.at(Place::Record(number)))?;
-        let record = self.records.as_mut().map(Records::next).transpose()?.flatten();
-        match (shape, record) {
+        let record = self
+            .records
+            .as_mut()
+            .map(|records| records.next(&mut piece.bytes))
+            .transpose()?
+            .flatten();
+        match (&shape, &record) {
             (None, None) => return Ok(false),
-            (_, Some(record)) if is_deleted(record) => {
+            (_, Some(record)) if is_deleted(&piece.bytes[record.clone()]) => {
                 warnings.add_rows("records marked as deleted are left out", 1);
                 return Ok(true);
             }
@@ -93,17 +98,13 @@ impl Pairs {
             ),
             _ => {}
         }
-        let mut keep = |own: &[u8]| {
-            piece.bytes.extend_from_slice(own);
-            piece.bytes.len() - own.len()..piece.bytes.len()
-        };
-        let row = Row { number, shape: shape.map(&mut keep), record: record.map(&mut keep) };
-        piece.rows.push(row);
+        piece.rows.push(Row { number, shape, record });
         Ok(true)
     }
 
     fn next_piece(&mut self) -> Result<Option<Piece>> {
-        let mut piece = Piece::default();
+        let mut piece =
+            Piece { bytes: Vec::with_capacity(PIECE_BYTES + PIECE_BYTES / 8), rows: Vec::new() };
         while self.failure.is_none()
             && !self.has_ended
             && piece.bytes.len() < PIECE_BYTES

@@ -1,10 +1,11 @@
 //! The records of a `.shp`, in order.
 
 use std::io::{BufReader, Read};
+use std::ops::Range;
 
 use super::files::Files;
 use super::{HEADER_LEN, MAGIC, shp_read};
-use crate::files::{Cursor, Input, read_claimed};
+use crate::files::{Cursor, Input, append_claimed};
 use crate::report::Report;
 use crate::{Error, Result};
 
@@ -14,7 +15,6 @@ pub(super) struct Shapes {
     shx: Option<(BufReader<Cursor>, u64)>,
     pub position: u64,
     pub end: u64,
-    record: Vec<u8>,
 }
 
 /// Two big-endian counts of 16-bit words, as bytes.
@@ -52,7 +52,7 @@ impl Shapes {
             .map_err(|error: Error| error.prefixed("in the .shx"))?;
         // Some writers leave the length unset, and others pad the file past it.
         let end = if stated <= HEADER_LEN as u64 { shp.get_ref().len } else { stated };
-        Ok(Shapes { shp, shx, position: HEADER_LEN as u64, end, record: Vec::new() })
+        Ok(Shapes { shp, shx, position: HEADER_LEN as u64, end })
     }
 
     /// Moves to the record at `offset`, and returns its number and the length of its contents.
@@ -62,7 +62,13 @@ impl Shapes {
         read_pair(&mut self.shp).map(|[number, len]| [number / 2, len])
     }
 
-    pub(super) fn next(&mut self, number: u64, report: &Report) -> Result<Option<&[u8]>> {
+    /// Appends the next record to `bytes`, and returns its place there.
+    pub(super) fn next(
+        &mut self,
+        number: u64,
+        report: &Report,
+        bytes: &mut Vec<u8>,
+    ) -> Result<Option<Range<usize>>> {
         let following = self.position;
         let len = match &mut self.shx {
             Some((_, 0)) => return Ok(None),
@@ -92,8 +98,8 @@ impl Shapes {
                 }
             }
         };
-        read_claimed(&mut self.shp, len, &mut self.record)?;
+        append_claimed(&mut self.shp, len, bytes)?;
         self.position += len;
-        Ok(Some(&self.record))
+        Ok(Some(bytes.len() - len as usize..bytes.len()))
     }
 }

@@ -3,6 +3,7 @@ use geoschema::{Dims, Kind, MAX_DEPTH};
 use crate::geometry::curves::{self, CIRCULAR_STRING, MULTI_SURFACE};
 use crate::geometry::wkb_out::WkbOut;
 use crate::report::Warnings;
+use crate::text::decimal::short_decimal;
 use crate::{Error, Result};
 
 /// By type code from 1.
@@ -26,12 +27,13 @@ const UNSUPPORTED: [&str; 3] = ["PolyhedralSurface", "TIN", "Triangle"];
 pub(crate) fn read(text: &str, wkb: &mut Vec<u8>, warnings: &Warnings) -> Result<()> {
     let has_srid = text.get(..5).is_some_and(|start| start.eq_ignore_ascii_case("SRID="));
     let rest = if has_srid { text.split_once(';').map_or(text, |(_, rest)| rest) } else { text };
+    let start = wkb.len();
     let mut parser = Parser { rest, wkb, has_curved_type: false };
     parser.geometry(0, None)?;
     if !parser.rest.trim().is_empty() {
         return Err(parser.expected("the end"));
     }
-    if parser.has_curved_type { curves::straighten(wkb, warnings) } else { Ok(()) }
+    if parser.has_curved_type { curves::straighten(wkb, start, warnings) } else { Ok(()) }
 }
 
 struct Parser<'a> {
@@ -65,8 +67,11 @@ impl<'a> Parser<'a> {
         found
     }
 
+    #[inline]
     fn take(&mut self, mark: char) -> bool {
-        self.rest.trim_start().strip_prefix(mark).map(|rest| self.rest = rest).is_some()
+        let rest =
+            self.rest.strip_prefix(mark).or_else(|| self.rest.trim_start().strip_prefix(mark));
+        rest.map(|rest| self.rest = rest).is_some()
     }
 
     fn require(&mut self, mark: char) -> Result<()> {
@@ -143,10 +148,17 @@ impl<'a> Parser<'a> {
 
     fn position(&mut self, dims: Dims) -> Result<()> {
         for _ in 0..dims.size() {
-            let word = self.peek_word();
-            let value = word.parse().map_err(|_| self.expected("a number"))?;
+            self.rest = self.rest.trim_ascii_start();
+            let ends_there = |(_, len): &(f64, usize)| b" ,)".contains(&self.rest.as_bytes()[*len]);
+            let (value, len) = match short_decimal(self.rest.as_bytes()).filter(ends_there) {
+                Some(short) => short,
+                None => {
+                    let word = self.peek_word();
+                    (word.parse().map_err(|_| self.expected("a number"))?, word.len())
+                }
+            };
             self.wkb.put_values(&[value]);
-            self.rest = &self.rest[word.len()..];
+            self.rest = &self.rest[len..];
         }
         Ok(())
     }

@@ -34,7 +34,7 @@ fn number(out: &mut Vec<u8>, value: f64) {
     if !value.is_finite() {
         return out.extend(value.to_string().bytes());
     }
-    out.extend_from_slice(ryu::Buffer::new().format_finite(value).as_bytes());
+    out.extend_from_slice(zmij::Buffer::new().format_finite(value).as_bytes());
     out.truncate(out.len() - if out.ends_with(b".0") { 2 } else { 0 });
 }
 
