@@ -31,6 +31,12 @@ impl Warnings {
         }
     }
 
+    /// Takes over those of a part of the input, now that its turn has come.
+    pub(crate) fn absorb(&self, part: Warnings) {
+        let own = part.0.into_inner().unwrap_or_else(PoisonError::into_inner);
+        own.into_iter().for_each(|(text, rows)| self.count(text, rows));
+    }
+
     pub(crate) fn list(&self) -> Vec<String> {
         let describe = |(text, rows): &(String, u64)| match rows {
             0 => text.clone(),

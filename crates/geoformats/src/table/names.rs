@@ -34,7 +34,13 @@ pub(crate) enum Geometry {
 }
 
 fn simplified(name: &str) -> String {
-    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+    // More than any name that is looked for. What is tried as a header may be a row with a huge geometry.
+    const LETTERS: usize = 64;
+    name.chars()
+        .filter(|c| c.is_alphanumeric())
+        .flat_map(char::to_lowercase)
+        .take(LETTERS)
+        .collect()
 }
 
 /// The one column with any of `wanted` names.

@@ -1,5 +1,6 @@
 //! Encodings, and values as text.
 
+pub(crate) mod blocks;
 pub(crate) mod charset;
 pub(crate) mod decimal;
 pub(crate) mod json;

@@ -11,10 +11,18 @@ pub(crate) enum Mark {
     Comma,
 }
 
+/// As `str::trim`, which is slow to find that there is nothing to do.
+#[inline]
+pub(crate) fn trimmed(cell: &str) -> &str {
+    let ends = [cell.as_bytes().first(), cell.as_bytes().last()];
+    if ends.iter().all(|end| end.is_some_and(u8::is_ascii_graphic)) { cell } else { cell.trim() }
+}
+
 /// How R, pandas and spreadsheets say that there is no value.
+#[inline]
 pub(crate) fn is_missing(cell: &str) -> bool {
-    let cell = cell.trim();
-    ["NA", "n/a", "#N/A"].iter().any(|word| word.eq_ignore_ascii_case(cell))
+    let cell = trimmed(cell);
+    cell.len() <= 4 && ["NA", "n/a", "#N/A"].iter().any(|word| word.eq_ignore_ascii_case(cell))
 }
 
 pub(crate) fn is_spacing(c: char) -> bool {
@@ -98,7 +106,12 @@ pub(crate) struct MarkEvidence {
 
 impl MarkEvidence {
     pub(crate) fn see(&mut self, cell: &str) {
-        let cell = cell.trim();
+        let cell = trimmed(cell);
+        // Once a point has marked a fraction, another lone one says nothing new.
+        let count = |mark: u8| cell.bytes().filter(|&byte| byte == mark).count();
+        if self.contradicts[1] && count(b'.') <= 1 && count(b',') == 0 {
+            return;
+        }
         let mut marks = cell.bytes().enumerate().filter(|(_, byte)| matches!(byte, b',' | b'.'));
         match (marks.next(), marks.next()) {
             (Some(_), Some(_)) => self.shown = self.shown.or_else(|| mark_shown_by(cell)),

@@ -1,12 +1,14 @@
 //! The one place where text's encoding is settled.
 
 use std::io::{BufRead, BufWriter, Read, Write};
+use std::ops::Range;
 use std::sync::Arc;
 
 use encoding_rs::{DecoderResult, Encoding, UTF_16BE, UTF_16LE};
 
 use super::charset::{Charset, SAMPLE_BYTES};
 use crate::files::Input;
+use crate::interface::{PIECE_BYTES, ahead};
 use crate::report::Report;
 use crate::{Error, Place, ReadOptions, Result};
 
@@ -17,6 +19,17 @@ fn is_mostly_utf_8(sample: &[u8]) -> bool {
         .map(|chunk| chunk.valid().chars().filter(|c| !c.is_ascii()).count())
         .sum();
     accents > 2 * sample.utf8_chunks().filter(|chunk| !chunk.invalid().is_empty()).count()
+}
+
+fn continues(byte: u8) -> bool {
+    byte & 0xc0 == 0x80
+}
+
+/// A part of a [`Text`], with spaces for what is left of a character that starts before it.
+pub(crate) struct Window {
+    pub start: u64,
+    pub text: String,
+    pub is_last: bool,
 }
 
 /// Valid UTF-8, and where it starts.
@@ -89,18 +102,59 @@ impl Text {
         Place::Line(line)
     }
 
+    /// The text's pieces, each to be worked on by one thread.
+    pub(crate) fn pieces(&self, start: u64) -> Result<impl Iterator<Item = Range<u64>> + use<>> {
+        let len = self.len()?;
+        Ok((start..len)
+            .step_by(PIECE_BYTES)
+            .map(move |start| start..len.min(start + PIECE_BYTES as u64)))
+    }
+
+    fn bytes(&self, range: Range<u64>) -> Result<Vec<u8>> {
+        let mut cursor = self.input.cursor()?;
+        cursor.position = self.start + range.start;
+        let mut bytes = vec![
+            0;
+            cursor.len.min(self.start + range.end).saturating_sub(cursor.position)
+                as usize
+        ];
+        cursor.read_exact(&mut bytes)?;
+        Ok(bytes)
+    }
+
+    /// The whole characters in `range`, or up to the text's end.
+    pub(crate) fn window(&self, range: Range<u64>) -> Result<Window> {
+        // One more character shows whether the text goes on.
+        let mut bytes = self.bytes(range.start..range.end + 4)?;
+        let is_last = (bytes.len() as u64) < range.end + 4 - range.start;
+        let skipped = bytes.iter().take_while(|&&byte| continues(byte)).count();
+        bytes[..skipped].fill(b' ');
+        if !is_last {
+            bytes.truncate(bytes.iter().rposition(|&byte| !continues(byte)).unwrap_or(0));
+        }
+        let text = String::from_utf8(bytes)
+            .map_err(|_| Error::data("the file changed while it was being read"))?;
+        Ok(Window { start: range.start, text, is_last })
+    }
+
     /// Where the text stops being UTF-8.
     fn first_fault(&self) -> Result<Option<u64>> {
-        let (mut reader, mut buffer, mut offset) = (self.from(0)?, Vec::new(), 0);
-        loop {
-            let ended = reader.by_ref().take(1 << 16).read_to_end(&mut buffer)? == 0;
-            let valid = Encoding::utf8_valid_up_to(&buffer);
-            offset += valid as u64;
-            buffer.drain(..valid);
-            if ended || buffer.len() > 3 {
-                return Ok((!buffer.is_empty()).then_some(offset));
-            }
-        }
+        // A piece judges the characters that start in it, and whatever trails them.
+        let check = |piece: Range<u64>| {
+            let text = self.clone();
+            Ok(move || {
+                let bytes = text.bytes(piece.start..piece.end + 4)?;
+                let len = bytes.len().min((piece.end - piece.start) as usize);
+                let trailing = |from: usize| {
+                    bytes[from..].iter().take(4).take_while(|&&byte| continues(byte)).count()
+                };
+                let (start, end) =
+                    (if piece.start == 0 { 0 } else { trailing(0) }, len + trailing(len));
+                let valid = start + Encoding::utf8_valid_up_to(&bytes[start..end]);
+                Ok((valid < end).then_some(piece.start + valid as u64))
+            })
+        };
+        ahead(self.pieces(0)?.map(check)).find_map(Result::transpose).transpose()
     }
 
     fn transcode(&self, charset: Charset) -> Result<Text> {

@@ -6,7 +6,9 @@ use crate::Place;
 use crate::report::Warnings;
 use crate::table::infer::{Seen, Survey};
 use crate::table::row_builder;
-use crate::text::numbers::{Mark, is_spacing, normalised};
+use crate::text::numbers::{Mark, is_spacing, normalised, trimmed};
+
+const LONGEST_RECALLED: usize = 64;
 
 /// A column as it reads under one decimal mark.
 #[derive(Debug, Clone, Default)]
@@ -43,6 +45,10 @@ pub(super) struct ColumnSurvey {
     has_uneven_digits: bool,
     first_len: usize,
     first_non_date: Option<(u64, String)>,
+    /// Whether a word has come, after which more words only add to the count.
+    has_word: bool,
+    /// The last cell that took a close look, and what it added to the counts.
+    last: (String, [u64; 4]),
 }
 
 /// Which decimal marks a whole file has shown beyond doubt.
@@ -124,13 +130,55 @@ impl ColumnSurvey {
         self.has_non_address |= later.has_non_address;
     }
 
+    fn counts(&mut self) -> [&mut u64; 4] {
+        [&mut self.cells, &mut self.dates, &mut self.point.numbers, &mut self.comma.numbers]
+    }
+
+    /// Whether plain numbers of these kinds only add to the counts by now.
+    fn is_used_to(&self, (point, comma): (Seen, Seen)) -> bool {
+        let has = |reading: &Reading, kind| reading.survey.seen | kind == reading.survey.seen;
+        let knows_marks = point == comma || self.has_point;
+        has(&self.point, point)
+            && has(&self.comma, comma)
+            && knows_marks
+            && self.has_plain_number
+            && self.has_non_address
+            && self.first_non_date.is_some()
+    }
+
+    #[inline]
     pub(super) fn see(&mut self, cell: &str, row_start: u64) {
-        let cell = cell.trim();
+        let cell = trimmed(cell);
+        let Some(first) = cell.bytes().next() else { return };
+        // Short ones may be `NA`, `NaN`, `inf`, `true` or `false`.
+        let is_word = first.is_ascii_alphabetic()
+            && (cell.len() > 5 || !b"nitf".contains(&first.to_ascii_lowercase()));
+        let counts = match plain_number(cell) {
+            _ if is_word && self.has_word => [1, 0, 0, 0],
+            Some(kinds) if self.is_used_to(kinds) => {
+                self.has_uneven_digits |=
+                    cell.len() != self.first_len || first == b'-' || kinds.0 != kinds.1;
+                [1, 0, 1, u64::from(kinds.0 == kinds.1)]
+            }
+            _ if self.last.0 == cell => self.last.1,
+            _ => {
+                let before = self.counts().map(|count| *count);
+                self.look_at(cell, row_start);
+                let after = self.counts().map(|count| *count);
+                self.has_word |= is_word;
+                self.last.1 = std::array::from_fn(|count| after[count] - before[count]);
+                return if cell.len() < LONGEST_RECALLED { cell } else { "" }
+                    .clone_into(&mut self.last.0);
+            }
+        };
+        self.counts().into_iter().zip(counts).for_each(|(count, more)| *count += more);
+    }
+
+    fn look_at(&mut self, cell: &str, row_start: u64) {
         let digits = cell.strip_prefix(['-', '\u{2212}']).unwrap_or(cell);
         let is_any =
             |words: [&str; 2], text: &str| words.iter().any(|word| word.eq_ignore_ascii_case(text));
         let kind = match digits.as_bytes() {
-            _ if cell.is_empty() => return,
             // Leading zeros and plus signs belong to codes and telephone numbers.
             [b'0', b'0'..=b'9', ..] => Some(Seen::TEXT),
             [b'0'..=b'9' | b'.' | b',', ..] => None,

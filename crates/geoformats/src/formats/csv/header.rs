@@ -26,6 +26,16 @@ pub(super) struct Header {
     pub is_spaced: bool,
 }
 
+impl Header {
+    /// The columns that are not the geometry's.
+    pub(super) fn attributes(&self) -> impl Iterator<Item = usize> {
+        (0..self.names.len()).filter(|&column| match self.geometry {
+            Geometry::Shape(shape) => column != shape,
+            Geometry::Point { x, y, .. } => column != x && column != y,
+        })
+    }
+}
+
 pub(super) fn reader<R: Read>(text: R, delimiter: u8) -> csv::Reader<R> {
     csv::ReaderBuilder::new()
         .delimiter(delimiter)
@@ -34,10 +44,8 @@ pub(super) fn reader<R: Read>(text: R, delimiter: u8) -> csv::Reader<R> {
         .from_reader(text)
 }
 
-pub(super) fn is_blank(record: &StringRecord) -> bool {
-    record
-        .iter()
-        .all(|cell| cell.trim_matches(|c: char| c.is_whitespace() || c == '\u{1a}').is_empty())
+pub(super) fn is_blank<'a>(mut cells: impl Iterator<Item = &'a str>) -> bool {
+    cells.all(|cell| cell.chars().all(|c| c.is_whitespace() || c == '\u{1a}'))
 }
 
 fn header_under(text: &Text, delimiter: u8, options: &ReadOptions) -> Result<Option<Header>> {
@@ -62,7 +70,7 @@ fn header_under(text: &Text, delimiter: u8, options: &ReadOptions) -> Result<Opt
                 titles,
             }));
         }
-        titles += usize::from(!is_blank(&record) && !record[0].starts_with("sep="));
+        titles += usize::from(!is_blank(record.iter()) && !record[0].starts_with("sep="));
     }
     Ok(None)
 }

@@ -2,9 +2,10 @@
 
 mod cells;
 mod header;
-mod pieces;
+mod parse;
 mod read;
 mod records;
+mod row;
 mod write;
 
 pub(crate) use read::open;

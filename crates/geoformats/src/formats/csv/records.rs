@@ -1,123 +1,108 @@
-//! The rows below the header, and their geometry.
+//! Records, as the `csv` crate cuts them, but with cells that borrow from the text.
 
-use std::io::Cursor;
+use std::borrow::Cow;
 
-use csv::StringRecord;
-
-use super::header::{self, Header, is_blank};
-use super::pieces::Piece;
-use crate::geometry::cell;
-use crate::report::Report;
-use crate::table::names::Geometry;
-use crate::table::unmarked::put_point;
-use crate::text::numbers::{Mark, coordinate, is_missing};
-use crate::{Error, Result};
-
-/// The rows of one piece.
-pub(super) struct Records {
-    reader: csv::Reader<Cursor<Vec<u8>>>,
-    pub record: StringRecord,
-    first: u64,
-    is_spaced: bool,
+/// The first of `marks` at or after `at`, or the end. Cells are too short for `memchr` to pay.
+#[inline(always)]
+fn find<const N: usize>(bytes: &[u8], mut at: usize, marks: [u8; N]) -> usize {
+    const ONES: u64 = u64::MAX / 255;
+    while let Some(word) = bytes[at..].first_chunk().copied().map(u64::from_le_bytes) {
+        let zeros = |word: u64| word.wrapping_sub(ONES) & !word & ONES << 7;
+        match marks.iter().fold(0, |found, &mark| found | zeros(word ^ (ONES * u64::from(mark)))) {
+            0 => at += 8,
+            found => return at + found.trailing_zeros() as usize / 8,
+        }
+    }
+    at + bytes[at..].iter().take_while(|byte| !marks.contains(byte)).count()
 }
 
-impl Records {
-    pub(super) fn new(Piece { start, bytes }: Piece, header: &Header) -> Records {
-        let reader = header::reader(Cursor::new(bytes), header.delimiter);
-        Records { reader, record: StringRecord::new(), first: start, is_spaced: header.is_spaced }
-    }
+fn is_line_end(byte: &u8) -> bool {
+    matches!(byte, b'\r' | b'\n')
+}
 
-    pub(super) fn advance(&mut self) -> Result<bool> {
-        self.reader
-            .read_record(&mut self.record)
-            .map_err(|error| std::io::Error::from(error).into())
-    }
+/// The first record at or after `at`, which is outside one.
+pub(super) fn record_start(text: &str, at: usize) -> usize {
+    at + text.as_bytes()[at..].iter().take_while(|byte| is_line_end(byte)).count()
+}
 
-    pub(super) fn start(&self) -> u64 {
-        self.first + self.record.position().map_or(0, csv::Position::byte)
-    }
+/// The start of the next line that is not empty.
+pub(super) fn next_line(text: &str, at: usize) -> usize {
+    record_start(text, find(text.as_bytes(), at, [b'\r', b'\n']))
+}
 
-    pub(super) fn cell(&self, column: usize) -> &str {
-        let cell = self.record.get(column).unwrap_or_default();
-        cell.strip_prefix(' ').filter(|_| self.is_spaced && column > 0).unwrap_or(cell)
-    }
+#[derive(Default)]
+pub(super) struct Record<'a> {
+    pub cells: Vec<Cow<'a, str>>,
+    /// Whether a quote is never closed, or is closed inside its cell.
+    pub has_stray_quote: bool,
+}
 
-    /// The parser lets a quote that is never closed swallow the rows after it, up to the next quote.
-    pub(super) fn check_quotes(&self, delimiter: u8) -> Result<()> {
-        if memchr::memchr2(b'\n', b'\r', self.record.as_slice().as_bytes()).is_none() {
-            return Ok(());
-        }
-        let raw = &self.reader.get_ref().get_ref()
-            [(self.start() - self.first) as usize..self.reader.position().byte() as usize];
-        let ends_cell = |byte: Option<&u8>| {
-            byte.is_none_or(|&byte| byte == delimiter || matches!(byte, b'\r' | b'\n'))
-        };
-        let (mut quoted, mut bytes, mut at_start) = (false, raw.iter().peekable(), true);
-        while let Some(byte) = bytes.next() {
-            if *byte == b'"' && quoted {
-                quoted = bytes.next_if_eq(&&b'"').is_some();
-                if !quoted && !ends_cell(bytes.peek().copied()) {
-                    quoted = true;
-                    break;
-                }
+impl<'a> Record<'a> {
+    /// Reads the record at `at`, and returns where it ends. A quote opens only at the start of a cell.
+    #[inline]
+    pub(super) fn read(&mut self, text: &'a str, mut at: usize, delimiter: u8) -> usize {
+        let (bytes, ends) = (text.as_bytes(), [delimiter, b'\r', b'\n']);
+        self.cells.clear();
+        self.has_stray_quote = false;
+        loop {
+            if bytes.get(at) == Some(&b'"') {
+                at = self.read_quoted(text, at + 1, ends);
             } else {
-                quoted |= *byte == b'"' && at_start;
+                let end = find(bytes, at, ends);
+                self.cells.push(text.get(at..end).unwrap_or_default().into());
+                at = end;
             }
-            at_start = ends_cell(Some(byte));
-        }
-        if quoted {
-            Err(Error::data("a quote that opens in this row is not closed at the end of its cell"))
-        } else {
-            Ok(())
+            if bytes.get(at) != Some(&delimiter) {
+                return at;
+            }
+            at += 1;
         }
     }
 
-    pub(super) fn geometry(
-        &self,
-        header: &Header,
-        mark: Option<Mark>,
-        wkb: &mut Vec<u8>,
-        report: &Report,
-    ) -> Result<()> {
-        let last_needed = match header.geometry {
-            Geometry::Shape(column) => column,
-            Geometry::Point { x, y, .. } => x.max(y),
-        };
-        if self.record.len() <= last_needed
-            || self.record.iter().skip(header.names.len()).any(|cell| !cell.trim().is_empty())
-        {
-            let cause = format!(
-                "the row has {} cells and the header {}",
-                self.record.len(),
-                header.names.len()
-            );
-            return Err(Error::data(cause));
+    fn read_quoted(&mut self, text: &'a str, mut at: usize, ends: [u8; 3]) -> usize {
+        let (bytes, mut cell) = (text.as_bytes(), Cow::Borrowed(""));
+        loop {
+            let Some(quote) = memchr::memchr(b'"', &bytes[at..]).map(|quote| at + quote) else {
+                self.cells.push(cell + &text[at..]);
+                self.has_stray_quote = true;
+                return text.len();
+            };
+            let is_doubled = bytes.get(quote + 1) == Some(&b'"');
+            cell += &text[at..quote + usize::from(is_doubled)];
+            at = quote + 1 + usize::from(is_doubled);
+            if !is_doubled {
+                let end = find(bytes, at, ends);
+                self.has_stray_quote |= end > at;
+                self.cells.push(cell + text.get(at..end).unwrap_or_default());
+                return end;
+            }
         }
-        let in_column = |column: usize| move |error: Error| error.in_column(&header.names[column]);
-        let trimmed = |column: usize| self.cell(column).trim();
-        let position = match header.geometry {
-            Geometry::Shape(column)
-                if !trimmed(column).is_empty() && !is_missing(trimmed(column)) =>
-            {
-                return cell::shape(trimmed(column), wkb, &report.warnings)
-                    .map_err(in_column(column));
-            }
-            Geometry::Point { x, y, .. }
-                if [x, y].iter().any(|&column| !trimmed(column).is_empty()) =>
-            {
-                // Beside a number, an empty cell is more likely a slip than a row with no place.
-                match [x, y]
-                    .map(|column| coordinate(trimmed(column), mark).map_err(in_column(column)))
-                {
-                    [Ok(None), _] | [_, Ok(None)] => None,
-                    [x, y] => x?.zip(y?),
-                }
-            }
-            _ if is_blank(&self.record) => return Ok(()),
-            _ => None,
-        };
-        let is_lon_lat = matches!(header.geometry, Geometry::Point { is_lon_lat: true, .. });
-        put_point(position, is_lon_lat, wkb, &report.warnings);
-        Ok(())
+    }
+
+    /// A quote that is never closed swallows the rows after it, up to the next quote.
+    pub(super) fn has_swallowed_rows(&self) -> bool {
+        self.has_stray_quote
+            && self.cells.iter().any(|cell| cell.as_bytes().iter().any(is_line_end))
+    }
+}
+
+#[cfg(test)]
+proptest::proptest! {
+    #![proptest_config(proptest::test_runner::Config {
+        rng_seed: proptest::test_runner::RngSeed::Fixed(1),
+        failure_persistence: None,
+        cases: 2000,
+        ..Default::default()
+    })]
+
+    #[test]
+    fn records_are_those_of_the_csv_crate(text in "(\"|\"\"|,|\r|\n|a| |é|0123456){0,30}") {
+        let (mut ours, mut at, mut record) = (Vec::new(), record_start(&text, 0), Record::default());
+        while at < text.len() {
+            at = record_start(&text, record.read(&text, at, b','));
+            ours.push(csv::StringRecord::from(&record.cells[..]));
+        }
+        let theirs = super::header::reader(text.as_bytes(), b',').into_records().map(Result::unwrap);
+        proptest::prop_assert_eq!(ours, theirs.collect::<Vec<_>>());
     }
 }

@@ -1,0 +1,260 @@
+//! Parses CSV in pieces, on every core. Only the text before it can say for sure where a piece's first
+//! record starts, so each piece guesses, and counts only if the piece before it ends there.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow_array::types::{LargeBinaryType, Utf8Type};
+
+use super::cells::ColumnSurvey;
+use super::header::Header;
+use super::records::{Record, next_line, record_start};
+use super::row::Row;
+use crate::geometry::cell;
+use crate::interface::ahead_by;
+use crate::report::Warnings;
+use crate::table::names::Geometry;
+use crate::table::packed_cells::PackedCells;
+use crate::text::blocks::{Block, Faults, Keeper, Untyped};
+use crate::text::numbers::{Mark, MarkEvidence};
+use crate::text::utf8::{Text, Window};
+use crate::{Error, Result};
+
+/// Read beyond a piece, for the record that crosses its end.
+const OVERLAP: u64 = 16 << 10;
+/// A wrong guess may open a quote that runs on to the end of the text.
+const LONGEST_AFTER_A_GUESS: u64 = 16 << 20;
+const LINES_TRIED: usize = 64;
+/// Short rows under a wide header grow manyfold.
+const BLOCK_CELLS: usize = 1 << 18;
+
+/// What is known of some rows. Places are offsets in the text.
+#[derive(Default)]
+pub(super) struct Survey {
+    pub columns: Vec<ColumnSurvey>,
+    pub marks: MarkEvidence,
+    pub blank: usize,
+    pub short: usize,
+    /// The first SRID, and the first other one.
+    pub srids: Vec<(u32, u64)>,
+    /// The survey ends at a quote that is not closed.
+    fault: Option<(Error, u64)>,
+}
+
+impl Survey {
+    fn note_srid(&mut self, srid: u32, start: u64) {
+        if self.srids.len() < 2 && self.srids.iter().all(|(known, _)| *known != srid) {
+            self.srids.push((srid, start));
+        }
+    }
+
+    fn new(header: &Header) -> Survey {
+        Survey { columns: vec![ColumnSurvey::default(); header.names.len()], ..Survey::default() }
+    }
+
+    fn see(&mut self, row: &Row, start: u64) {
+        self.short += usize::from(row.cells.len() < self.columns.len());
+        self.columns.iter_mut().zip(row.cells).for_each(|(column, cell)| column.see(cell, start));
+        match row.header.geometry {
+            Geometry::Point { x, y, .. } => {
+                [x, y].into_iter().for_each(|column| self.marks.see(row.cell(column)))
+            }
+            Geometry::Shape(column) => cell::srid(row.cell(column).trim())
+                .into_iter()
+                .for_each(|srid| self.note_srid(srid, start)),
+        }
+    }
+
+    fn add(&mut self, later: Survey, text: &Text) -> Result<()> {
+        later.srids.into_iter().for_each(|(srid, start)| self.note_srid(srid, start));
+        if let [(first, _), (own, start)] = self.srids[..] {
+            return Err(Error::data(format!("the SRID is {own} here and {first} above"))
+                .at(text.line_at(start)));
+        }
+        if let Some((error, start)) = later.fault {
+            return Err(error.at(text.line_at(start)));
+        }
+        self.columns.iter_mut().zip(later.columns).for_each(|(column, later)| column.add(later));
+        self.marks.add(later.marks);
+        (self.blank, self.short) = (self.blank + later.blank, self.short + later.short);
+        Ok(())
+    }
+}
+
+/// Turns records into a block: each attribute's cells as text, and then the geometry.
+struct Parser<'a> {
+    header: &'a Header,
+    mark: Option<Mark>,
+    survey: Survey,
+    attributes: Vec<(usize, PackedCells)>,
+    wkb: PackedCells,
+    faults: Faults,
+    warnings: Warnings,
+}
+
+impl<'a> Parser<'a> {
+    fn new(header: &'a Header, mark: Option<Mark>) -> Parser<'a> {
+        let attributes =
+            header.attributes().map(|column| (column, PackedCells::default())).collect();
+        let (wkb, faults, warnings) = Default::default();
+        Parser { header, mark, survey: Survey::new(header), attributes, wkb, faults, warnings }
+    }
+
+    /// Reads the records that start in `range`, up to `most_rows`, and returns where the next one starts.
+    /// It stops early at one that may go on beyond the window.
+    fn read(&mut self, window: &Window, range: Range<u64>, most_rows: usize) -> u64 {
+        let (text, mut record) = (&window.text, Record::default());
+        let mut at = record_start(text, (range.start - window.start) as usize);
+        while at < text.len()
+            && window.start + (at as u64) < range.end
+            && self.wkb.len() < most_rows
+        {
+            let (start, end) =
+                (window.start + at as u64, record.read(text, at, self.header.delimiter));
+            if end == text.len() && !window.is_last {
+                break;
+            } else if record.has_swallowed_rows() {
+                let cause = "a quote that opens in this row is not closed at the end of its cell";
+                self.survey.fault = Some((Error::data(cause), start));
+                return range.end;
+            }
+            self.add(&Row { header: self.header, cells: &record.cells }, start);
+            at = record_start(text, end);
+        }
+        window.start + at as u64
+    }
+
+    #[inline]
+    fn add(&mut self, row: &Row, start: u64) {
+        if row.is_blank() {
+            return self.survey.blank += 1;
+        }
+        self.survey.see(row, start);
+        if let Err(error) = row.geometry(self.mark, &mut self.wkb.bytes, &self.warnings) {
+            self.wkb.restart_cell();
+            return self.faults.push((start, error));
+        }
+        self.wkb.end_cell();
+        self.attributes.iter_mut().for_each(|(column, cells)| cells.push(row.cell(*column)));
+    }
+
+    fn take(&mut self) -> Result<Untyped> {
+        let attributes = self.attributes.iter_mut().map(|(_, cells)| cells.take::<Utf8Type>());
+        let arrays =
+            attributes.chain([self.wkb.take::<LargeBinaryType>()]).collect::<Result<_>>()?;
+        let (faults, warnings) =
+            (std::mem::take(&mut self.faults), std::mem::take(&mut self.warnings));
+        Ok(Untyped { arrays, faults, warnings })
+    }
+}
+
+/// One block again, under the decimal mark that the coordinates have shown.
+pub(super) fn again(
+    text: &Text,
+    header: &Header,
+    mark: Option<Mark>,
+    place: Range<u64>,
+) -> Result<Untyped> {
+    let mut parser = Parser::new(header, mark);
+    parser.read(&text.window(place.start..place.end + 1)?, place, usize::MAX);
+    parser.take()
+}
+
+/// Records that follow one another.
+struct Run {
+    place: Range<u64>,
+    survey: Survey,
+    blocks: Vec<Block<Range<u64>>>,
+}
+
+/// The records that start in `range`, the first of them at its start. It ends early before one that is
+/// longer than `longest`.
+fn run(
+    keeper: &Keeper,
+    header: &Header,
+    mut window: Window,
+    range: Range<u64>,
+    longest: u64,
+) -> Result<Run> {
+    let (mut parser, mut blocks) = (Parser::new(header, None), Vec::new());
+    let (most_rows, mut start, mut at) =
+        (BLOCK_CELLS.div_ceil(header.names.len()), range.start, range.start);
+    loop {
+        at = parser.read(&window, at..range.end, most_rows);
+        let (is_full, left) = (
+            parser.wkb.len() == most_rows,
+            (window.start + window.text.len() as u64).saturating_sub(at),
+        );
+        let has_ended = at >= range.end || !is_full && (window.is_last || left > longest);
+        if is_full || has_ended {
+            blocks.push(keeper.keep(std::mem::replace(&mut start, at)..at, parser.take()?));
+        } else {
+            window = keeper.text.window(at..at + 4 * left + OVERLAP)?;
+        }
+        if has_ended {
+            return Ok(Run { place: range.start..at, survey: parser.survey, blocks });
+        }
+    }
+}
+
+/// The first line that looks like a record, and not like the rest of a quoted cell.
+fn guess_start(text: &str, header: &Header) -> usize {
+    let lines =
+        std::iter::successors(Some(next_line(text, 0)), |&line| Some(next_line(text, line)));
+    let mut record = Record::default();
+    let is_likely = |&line: &usize| {
+        record.read(text, line, header.delimiter);
+        let ends_a_quote = |cell: &str| cell.bytes().filter(|&byte| byte == b'"').count() % 2 == 1;
+        record.cells.len() == header.names.len()
+            && !record.has_stray_quote
+            && !record.cells.iter().any(|cell| ends_a_quote(cell))
+    };
+    lines.take(LINES_TRIED).find(is_likely).unwrap_or_else(|| next_line(text, 0))
+}
+
+pub(super) fn whole(keeper: &Keeper, header: &Header) -> Result<(Survey, Vec<Block<Range<u64>>>)> {
+    let shared = Arc::new(header.clone());
+    let job = |piece: Range<u64>| {
+        let (keeper, header) = (keeper.clone(), shared.clone());
+        Ok(move || {
+            // From the byte before, which may end a line.
+            let window = keeper.text.window(piece.start - 1..piece.end + OVERLAP)?;
+            let start = match piece.start == header.end {
+                true => piece.start,
+                false => window.start + guess_start(&window.text, &header) as u64,
+            };
+            (start < piece.end)
+                .then(|| run(&keeper, &header, window, start..piece.end, LONGEST_AFTER_A_GUESS))
+                .transpose()
+        })
+    };
+    let (mut survey, mut blocks, mut at) = (Survey::new(header), Vec::new(), header.end);
+    let mut take = |run: Run| {
+        blocks.extend(run.blocks);
+        survey.add(run.survey, &keeper.text).map(|()| run.place.end)
+    };
+    let mut pieces = keeper.text.pieces(header.end)?;
+    for guessed in ahead_by(keeper.most_ahead, keeper.text.pieces(header.end)?.map(job)) {
+        let for_sure = |range: Range<u64>| {
+            run(
+                keeper,
+                header,
+                keeper.text.window(range.start..range.end + OVERLAP)?,
+                range,
+                u64::MAX,
+            )
+        };
+        if let Some(guessed) = guessed? {
+            if at < guessed.place.start {
+                at = take(for_sure(at..guessed.place.start)?)?;
+            }
+            if at == guessed.place.start {
+                at = take(guessed)?;
+            }
+        }
+        if let Some(piece) = pieces.next().filter(|piece| at < piece.end) {
+            at = take(for_sure(at..piece.end)?)?;
+        }
+    }
+    Ok((survey, blocks))
+}

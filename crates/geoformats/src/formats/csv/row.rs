@@ -1,0 +1,80 @@
+//! One row below the header, and its geometry.
+
+use std::borrow::Cow;
+
+use super::header::{Header, is_blank};
+use crate::geometry::cell;
+use crate::report::Warnings;
+use crate::table::names::Geometry;
+use crate::table::unmarked::put_point;
+use crate::text::numbers::{Mark, coordinate, is_missing, trimmed};
+use crate::{Error, Result};
+
+pub(super) struct Row<'a> {
+    pub header: &'a Header,
+    pub cells: &'a [Cow<'a, str>],
+}
+
+impl Row<'_> {
+    pub(super) fn is_blank(&self) -> bool {
+        is_blank(self.cells.iter().map(|cell| &**cell))
+    }
+
+    #[inline]
+    pub(super) fn cell(&self, column: usize) -> &str {
+        let cell = self.cells.get(column).map_or("", |cell| cell);
+        if self.header.is_spaced && column > 0 {
+            cell.strip_prefix(' ').unwrap_or(cell)
+        } else {
+            cell
+        }
+    }
+
+    pub(super) fn geometry(
+        &self,
+        mark: Option<Mark>,
+        wkb: &mut Vec<u8>,
+        warnings: &Warnings,
+    ) -> Result<()> {
+        let header = self.header;
+        let last_needed = match header.geometry {
+            Geometry::Shape(column) => column,
+            Geometry::Point { x, y, .. } => x.max(y),
+        };
+        if self.cells.len() <= last_needed
+            || self.cells.iter().skip(header.names.len()).any(|cell| !cell.trim().is_empty())
+        {
+            let cause = format!(
+                "the row has {} cells and the header {}",
+                self.cells.len(),
+                header.names.len()
+            );
+            return Err(Error::data(cause));
+        }
+        let in_column = |column: usize| move |error: Error| error.in_column(&header.names[column]);
+        let trimmed = |column: usize| trimmed(self.cell(column));
+        let position = match header.geometry {
+            Geometry::Shape(column)
+                if !trimmed(column).is_empty() && !is_missing(trimmed(column)) =>
+            {
+                return cell::shape(trimmed(column), wkb, warnings).map_err(in_column(column));
+            }
+            Geometry::Point { x, y, .. }
+                if [x, y].iter().any(|&column| !trimmed(column).is_empty()) =>
+            {
+                // Beside a number, an empty cell is more likely a slip than a row with no place.
+                match [x, y]
+                    .map(|column| coordinate(trimmed(column), mark).map_err(in_column(column)))
+                {
+                    [Ok(None), _] | [_, Ok(None)] => None,
+                    [x, y] => x?.zip(y?),
+                }
+            }
+            _ if self.is_blank() => return Ok(()),
+            _ => None,
+        };
+        let is_lon_lat = matches!(header.geometry, Geometry::Point { is_lon_lat: true, .. });
+        put_point(position, is_lon_lat, wkb, warnings);
+        Ok(())
+    }
+}

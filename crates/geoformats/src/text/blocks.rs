@@ -1,0 +1,133 @@
+//! Text is parsed once, when it is opened, into blocks of rows whose attributes have no types yet. They
+//! wait until all rows have been seen, and get their types on the way out.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use arrow_array::{ArrayRef, RecordBatch};
+
+use super::utf8::Text;
+use crate::interface::{Batches, PIECE_BYTES, ahead_by};
+use crate::report::{Report, Warnings};
+use crate::table::stash::{Kept, Stash};
+use crate::{Error, ReadOptions, Result};
+
+/// A block with more is parsed again, rather than hold their messages.
+const MOST_FAULTS: usize = 16;
+
+/// The rows that cannot be read, each with a position that its format chooses.
+pub(crate) type Faults = Vec<(u64, Error)>;
+
+/// What parsing some rows gives.
+pub(crate) struct Untyped {
+    pub arrays: Vec<ArrayRef>,
+    pub faults: Faults,
+    pub warnings: Warnings,
+}
+
+/// Some rows, and `P`, which tells their format where they are in the text.
+pub(crate) struct Block<P> {
+    pub place: P,
+    kept: Option<(Kept, Faults, Warnings)>,
+}
+
+impl<P> Block<P> {
+    /// So that it is parsed again.
+    pub(crate) fn forget(&mut self) {
+        self.kept = None;
+    }
+}
+
+/// Where one input's blocks wait.
+#[derive(Clone)]
+pub(crate) struct Keeper {
+    pub text: Text,
+    stash: Arc<Stash>,
+    reads_little: bool,
+    /// How many pieces may be under way.
+    pub most_ahead: usize,
+}
+
+/// A batch, and the faults before its end, by their offsets in the text.
+pub(crate) type Typed = Result<(Option<RecordBatch>, Faults)>;
+
+/// How a format's blocks become batches.
+pub(crate) trait Typing<P>: Send + Sync + 'static {
+    fn parse_again(&self, text: &Text, place: &P) -> Result<Untyped>;
+
+    fn typed(
+        self: Arc<Self>,
+        place: P,
+        arrays: Vec<ArrayRef>,
+        faults: Faults,
+    ) -> Box<dyn Iterator<Item = Typed> + Send>;
+}
+
+impl Keeper {
+    pub(crate) fn new(text: Text, options: &ReadOptions) -> Keeper {
+        // Short cells take several times their text.
+        let most_ahead = (options.ahead_bytes() / (4 * PIECE_BYTES)).max(6);
+        Keeper { text, stash: options.stash(), reads_little: options.reads_little, most_ahead }
+    }
+
+    /// Keeping only saves work, so a full disk is no failure.
+    pub(crate) fn keep<P>(
+        &self,
+        place: P,
+        Untyped { arrays, faults, warnings }: Untyped,
+    ) -> Block<P> {
+        let kept = match self.reads_little {
+            _ if faults.len() > MOST_FAULTS => None,
+            true => self.stash.hold(arrays).ok(),
+            false => self.stash.keep(arrays).ok(),
+        };
+        Block { place, kept: kept.map(|kept| (kept, faults, warnings)) }
+    }
+
+    pub(crate) fn batches<P: Send + 'static>(
+        self,
+        blocks: Vec<Block<P>>,
+        typing: impl Typing<P>,
+        report: Arc<Report>,
+    ) -> Batches {
+        report.total.store(blocks.len() as u64, Relaxed);
+        let (text, most_ahead, typing) = (self.text.clone(), self.most_ahead, Arc::new(typing));
+        let jobs = blocks.into_iter().map(move |Block { place, kept }| {
+            let (keeper, typing) = (self.clone(), typing.clone());
+            Ok(move || {
+                let Untyped { arrays, faults, warnings } = match kept {
+                    Some((kept, faults, warnings)) => {
+                        Untyped { arrays: keeper.stash.take(kept)?, faults, warnings }
+                    }
+                    None => typing.parse_again(&keeper.text, &place)?,
+                };
+                // Sparse rows grow manyfold, so a block's later batches wait until they are wanted.
+                let mut batches = typing.typed(place, arrays, faults);
+                Ok((
+                    batches.by_ref().take(2).collect::<Vec<_>>().into_iter().chain(batches),
+                    warnings,
+                ))
+            })
+        });
+        let progress = report.clone();
+        let typed = ahead_by(most_ahead, jobs).flat_map(move |block| {
+            progress.done.fetch_add(1, Relaxed);
+            let (batches, error) = match block {
+                Ok((batches, warnings)) => {
+                    progress.warnings.absorb(warnings);
+                    (Some(batches), None)
+                }
+                Err(error) => (None, Some(Err(error))),
+            };
+            batches.into_iter().flatten().chain(error)
+        });
+        let judge = move |typed: Typed| {
+            let (batch, faults) = typed?;
+            for (offset, error) in faults {
+                report.invalid_row(error, || text.line_at(offset))?;
+            }
+            Ok(batch)
+        };
+        Box::new(typed.map(judge).filter_map(Result::transpose))
+    }
+}
