@@ -44,8 +44,8 @@ enum State {
 }
 
 impl Reader {
-    /// Opens a file, whose format is recognised by its content. For GeoJSON and CSV this reads it
-    /// through once, to settle the columns' types. With the `object-store` feature `path` may be a URL,
+    /// Opens a file, whose format is recognised by its content. GeoJSON and CSV are parsed now,
+    /// to settle the columns' types. With the `object-store` feature `path` may be a URL,
     /// from which Parquet is read by ranges and anything else is downloaded.
     pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Reader> {
         let path = path.as_ref();

@@ -69,7 +69,7 @@ pub(crate) fn recognise(
                 None => Err(Error::data("the file has nothing but white space")),
                 Some(b'{' | b'[') => {
                     is("GeoJSON");
-                    geojson::open(text, report)
+                    geojson::open(text, options, report)
                 }
                 Some(first) => {
                     if first == b'<' {

@@ -110,6 +110,7 @@ impl<'a> Members<'a> {
 }
 
 /// A Feature, or a bare geometry standing for one.
+#[derive(Default)]
 pub(super) struct Feature<'a> {
     pub id: Option<&'a str>,
     pub properties: Members<'a>,
@@ -189,7 +190,8 @@ pub(super) fn kind_of(json: &str) -> Seen {
 pub(super) fn stored_text(json: &str, column: Seen) -> Result<Cow<'_, str>> {
     match json.as_bytes().first() {
         Some(b'"') => {
-            let text = string(json)?;
+            let is_escaped = json.as_bytes().contains(&b'\\');
+            let text = if is_escaped { string(json)? } else { json[1..json.len() - 1].into() };
             Ok(if column.has(Seen::NESTED) && serde_json::from_str::<&RawValue>(&text).is_ok() {
                 json.into()
             } else {

@@ -1,5 +1,5 @@
-//! Cuts a stream into features by matching brackets alone, so that they can be parsed in parallel and
-//! a collection never has to fit in memory. `serde_json` judges what is inside them.
+//! Cuts a stream into features by matching brackets alone, so that a collection never has to fit in
+//! memory. What is inside them is judged elsewhere.
 
 use std::io::BufRead;
 
@@ -10,12 +10,22 @@ pub(super) enum Frame {
     Item,
     /// A document that had `features`, without them.
     Collection,
+    /// The item that was waited for comes next, and has not been read.
+    Reached,
+}
+
+/// Where an item starts.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct ItemStart {
+    pub offset: u64,
+    /// Whether it is an element of `features`.
+    pub is_element: bool,
 }
 
 pub(super) struct Frames<R> {
     reader: R,
     /// How much has been consumed.
-    offset: u64,
+    pub offset: u64,
     /// Where the last frame started.
     pub start: u64,
     /// The other members of the collection being read.
@@ -29,21 +39,52 @@ impl<R: BufRead> Frames<R> {
         Frames { reader, offset: 0, start: 0, shell: Vec::new(), had_element: None }
     }
 
-    /// Appends the next frame to `out`.
-    pub(super) fn next(&mut self, out: &mut Vec<u8>) -> Result<Option<Frame>> {
+    /// Appends the item that `reader` starts with to `out`, and returns its length in the text, unless it
+    /// is a collection.
+    pub(super) fn one_item(reader: R, is_element: bool, out: &mut Vec<u8>) -> Result<Option<u64>> {
+        let mut frames = Frames::new(reader);
+        let is_item =
+            if is_element { frames.value(out).map(|()| true)? } else { frames.document(out)? };
+        Ok(is_item.then_some(frames.offset))
+    }
+
+    /// Goes on after items that have been read elsewhere. `reader` is at their end.
+    pub(super) fn skip_to(&mut self, offset: u64, reader: R) {
+        (self.offset, self.reader) = (offset, reader);
+    }
+
+    /// Whether the last item was an element of `features`.
+    pub(super) fn is_in_collection(&self) -> bool {
+        self.had_element.is_some()
+    }
+
+    /// Appends a document to `out`, or goes into its `features` and returns false.
+    fn document(&mut self, out: &mut Vec<u8>) -> Result<bool> {
+        self.expect(b'{', "a GeoJSON object")?;
+        self.shell.clear();
+        self.shell.push(b'{');
+        let is_item = !self.members()?;
+        out.extend_from_slice(if is_item { &self.shell } else { &[] });
+        Ok(is_item)
+    }
+
+    /// Appends the next frame to `out`, unless it is the `awaited` item.
+    pub(super) fn next(
+        &mut self,
+        out: &mut Vec<u8>,
+        awaited: Option<ItemStart>,
+    ) -> Result<Option<Frame>> {
+        let is_awaited = |own: &Self| {
+            awaited == Some(ItemStart { offset: own.offset, is_element: own.is_in_collection() })
+        };
         loop {
             let Some(had_element) = self.had_element else {
-                if self.peek()?.is_none() {
-                    return Ok(None);
+                match self.peek()? {
+                    None => return Ok(None),
+                    _ if is_awaited(self) => return Ok(Some(Frame::Reached)),
+                    _ if self.document(out)? => return Ok(Some(Frame::Item)),
+                    _ => continue,
                 }
-                self.expect(b'{', "a GeoJSON object")?;
-                self.shell.clear();
-                self.shell.push(b'{');
-                if self.members()? {
-                    continue;
-                }
-                out.extend_from_slice(&self.shell);
-                return Ok(Some(Frame::Item));
             };
             if self.peek()? == Some(b']') {
                 self.advance(1);
@@ -61,6 +102,9 @@ impl<R: BufRead> Frames<R> {
             self.had_element = Some(true);
             self.peek()?;
             self.start = self.offset;
+            if is_awaited(self) {
+                return Ok(Some(Frame::Reached));
+            }
             return self.value(out).map(|()| Some(Frame::Item));
         }
     }
@@ -106,11 +150,11 @@ impl<R: BufRead> Frames<R> {
         self.offset += len as u64;
     }
 
-    /// The next byte that is not white space, a record separator or DOS's end-of-file mark.
+    /// The next byte that is not filler.
     fn peek(&mut self) -> Result<Option<u8>> {
         loop {
             match self.reader.fill_buf()?.first().copied() {
-                Some(b' ' | b'\t' | b'\r' | b'\n' | 0x1a | 0x1e) => self.advance(1),
+                Some(byte) if is_filler(byte) => self.advance(1),
                 other => return Ok(other),
             }
         }
@@ -134,8 +178,17 @@ impl<R: BufRead> Frames<R> {
         let (mut depth, mut in_string, mut escaped) = (0usize, false, false);
         loop {
             let bytes = self.reader.fill_buf()?;
-            let mut end = None;
-            for (index, &byte) in bytes.iter().enumerate() {
+            let (mut end, mut index) = (None, 0);
+            while let Some(&byte) = bytes.get(index) {
+                if byte == b'['
+                    && !in_string
+                    && let Some(after) =
+                        bytes[index..].first_chunk().and_then(|block| depth_after(block, depth))
+                {
+                    (depth, index) = (after, index + BLOCK);
+                    continue;
+                }
+                index += 1;
                 if !IS_STRUCTURAL[usize::from(byte)] {
                     escaped = false;
                     continue;
@@ -146,12 +199,12 @@ impl<R: BufRead> Frames<R> {
                     b'\\' => escaped = in_string,
                     _ if in_string => continue,
                     b'{' | b'[' => depth += 1,
-                    _ if depth == 0 => end = Some(index),
+                    _ if depth == 0 => end = Some(index - 1),
                     b',' => continue,
                     _ => depth -= 1,
                 }
                 if depth == 0 && !in_string {
-                    end.get_or_insert(index + 1);
+                    end.get_or_insert(index);
                     break;
                 }
             }
@@ -167,6 +220,17 @@ impl<R: BufRead> Frames<R> {
     }
 }
 
+const BLOCK: usize = 64;
+
+/// The depth after a block of nothing but coordinates, which the compiler counts many at a time.
+fn depth_after(block: &[u8; BLOCK], depth: usize) -> Option<usize> {
+    let count = |mark: u8| {
+        usize::from(block.iter().fold(0u8, |count, &byte| count + u8::from(byte == mark)))
+    };
+    let others = block.iter().fold(false, |any, &byte| any | (byte == b'"') | (byte >= b'{'));
+    (!others && count(b']') < depth).then(|| depth + count(b'[') - count(b']'))
+}
+
 const IS_STRUCTURAL: [bool; 256] = {
     let (mut table, marks, mut index) = ([false; 256], b"\"\\{}[],", 0);
     while index < marks.len() {
@@ -175,6 +239,11 @@ const IS_STRUCTURAL: [bool; 256] = {
     }
     table
 };
+
+/// White space, a record separator or DOS's end-of-file mark.
+pub(super) fn is_filler(byte: u8) -> bool {
+    matches!(byte, b' ' | b'\t' | b'\r' | b'\n' | 0x1a | 0x1e)
+}
 
 fn cut_short() -> Error {
     Error::data(

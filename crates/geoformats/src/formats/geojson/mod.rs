@@ -2,8 +2,11 @@
 
 mod feature;
 mod frames;
+mod parse;
+mod quick;
 mod read;
 mod shape;
+mod survey;
 mod write;
 
 pub(crate) use read::open;

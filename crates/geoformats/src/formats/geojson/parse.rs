@@ -1,0 +1,300 @@
+//! Parses GeoJSON in pieces, on every core. Each piece guesses where its first feature starts. One thread
+//! follows the structure around the features, takes a piece if it arrives at that very place, and itself
+//! reads whatever lies between the pieces that it takes.
+
+use std::io::{BufRead, Read};
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow_array::types::{LargeBinaryType, LargeUtf8Type};
+use arrow_array::{ArrayRef, BooleanArray, UInt32Array, UInt64Array};
+
+use super::feature::{Feature, Members};
+use super::frames::{Frame, Frames, ItemStart, is_filler};
+use super::survey::Survey;
+use super::{quick, shape};
+use crate::interface::{PIECE_BYTES, ahead_by};
+use crate::report::Warnings;
+use crate::table::packed_cells::PackedCells;
+use crate::text::blocks::{Block, Faults, Keeper, Untyped};
+use crate::text::non_finite;
+use crate::text::utf8::{Text, Window};
+use crate::{Crs, Error, Result};
+
+/// Read before a piece, for what its first feature follows, and beyond it, for its last.
+const MARGINS: [u64; 2] = [256, 32 << 10];
+
+/// Items that follow one another with only filler and commas between them: the first, and the offset
+/// before which the last starts.
+type Run = (ItemStart, u64);
+
+/// Where a block's features are.
+#[derive(Default)]
+pub(super) struct Place {
+    runs: Vec<Run>,
+    /// The features before it.
+    pub first: u64,
+    /// Its columns' numbers in the whole file.
+    pub columns: Vec<u32>,
+}
+
+/// Turns items into a block, with a row for each. Faults are by row.
+#[derive(Default)]
+struct Parser {
+    survey: Survey,
+    /// By row.
+    offsets: Vec<u64>,
+    cell_ends: Vec<u64>,
+    bare: Vec<bool>,
+    wkb: PackedCells,
+    /// By cell: its JSON, and its column.
+    cells: PackedCells,
+    columns: Vec<u32>,
+    faults: Faults,
+    warnings: Warnings,
+}
+
+impl Parser {
+    fn add(&mut self, feature: Result<Feature>, offset: u64) {
+        self.bare.push(feature.as_ref().is_ok_and(|feature| feature.is_bare));
+        let read = feature.and_then(|feature| {
+            self.survey.see(&feature, offset, |column, json| {
+                self.columns.push(column as u32);
+                self.cells.push(json);
+            });
+            feature
+                .geometry
+                .map_or(Ok(()), |json| shape::read(json, &mut self.wkb.bytes, &self.warnings))
+        });
+        if let Err(error) = read {
+            self.wkb.restart_cell();
+            self.faults.push((self.offsets.len() as u64, error));
+        }
+        self.wkb.end_cell();
+        self.offsets.push(offset);
+        self.cell_ends.push(self.cells.len() as u64);
+    }
+
+    /// Returns the length of the feature that `text` starts with, if it is an ordinary one.
+    fn add_quickly(&mut self, text: &str, offset: u64) -> Option<usize> {
+        let (feature, len) = quick::feature(text, &mut self.wkb.bytes)?;
+        self.add(Ok(feature), offset);
+        Some(len)
+    }
+
+    fn add_framed(&mut self, item: &[u8], offset: u64) {
+        if str::from_utf8(item).ok().and_then(|text| self.add_quickly(text, offset)).is_none() {
+            self.add(Feature::parse(item, &mut String::new()), offset);
+        }
+    }
+
+    /// Returns where the last item that it could read ends.
+    fn add_run(&mut self, text: &Text, window: &Window, (first, until): Run) -> Result<u64> {
+        let (bytes, mut item, mut beyond) = (window.text.as_bytes(), Vec::new(), None);
+        let after_filler =
+            |at: usize| at + bytes.iter().skip(at).take_while(|&&byte| is_filler(byte)).count();
+        let (mut at, mut end) = ((first.offset - window.start) as usize, first.offset);
+        while at < bytes.len() && window.start + (at as u64) < until {
+            let offset = window.start + at as u64;
+            // A feature that goes on beyond the window would be parsed in vain.
+            let may_end = memchr::memchr(b'}', &bytes[at..]).is_some();
+            at += match window
+                .text
+                .get(at..)
+                .filter(|_| may_end)
+                .and_then(|text| self.add_quickly(text, offset))
+            {
+                Some(len) => len,
+                None => {
+                    let beyond = match &mut beyond {
+                        Some(beyond) => beyond,
+                        none => none.insert(text.from(window.start + bytes.len() as u64)?),
+                    };
+                    item.clear();
+                    let framed =
+                        Frames::one_item(bytes[at..].chain(beyond), first.is_element, &mut item);
+                    let Ok(Some(len)) = framed else { break };
+                    self.add_framed(&item, offset);
+                    len as usize
+                }
+            };
+            (end, at) = (window.start + at as u64, after_filler(at));
+            match (first.is_element, bytes.get(at)) {
+                (true, Some(b',')) => at = after_filler(at + 1),
+                (true, _) => break,
+                _ => {}
+            }
+        }
+        Ok(end)
+    }
+
+    fn finish(mut self) -> Result<(Survey, u64, Untyped)> {
+        let rows = self.offsets.len() as u64;
+        let arrays: Vec<ArrayRef> = vec![
+            Arc::new(UInt64Array::from_iter_values(self.offsets.iter().copied())),
+            Arc::new(UInt64Array::from_iter_values(self.cell_ends.iter().copied())),
+            Arc::new(BooleanArray::from(self.bare)),
+            self.wkb.take::<LargeBinaryType>()?,
+            self.cells.take::<LargeUtf8Type>()?,
+            Arc::new(UInt32Array::from_iter_values(self.columns.iter().copied())),
+        ];
+        Ok((self.survey, rows, Untyped { arrays, faults: self.faults, warnings: self.warnings }))
+    }
+}
+
+pub(super) fn again(text: &Text, place: &Place) -> Result<Untyped> {
+    let mut parser = Parser::default();
+    for &(first, until) in &place.runs {
+        parser.add_run(text, &text.window(first.offset..until + 1)?, (first, until))?;
+    }
+    Ok(parser.finish()?.2)
+}
+
+/// The places in a piece where an object starts as an item does, and as no text inside a string can.
+fn likely_items(window: &Window, piece: Range<u64>) -> impl Iterator<Item = ItemStart> {
+    let bytes = window.text.as_bytes();
+    let own = move |at: &usize| piece.contains(&(window.start + *at as u64));
+    memchr::memchr_iter(b'{', bytes).filter(own).filter_map(move |at| {
+        let name = bytes[at + 1..].trim_ascii_start().strip_prefix(b"\"")?;
+        let len =
+            name.iter().take_while(|byte| byte.is_ascii_alphanumeric() || **byte == b'_').count();
+        name[len..].strip_prefix(b"\"")?.trim_ascii_start().strip_prefix(b":")?;
+        let before = bytes[..at].iter().rfind(|&&byte| !is_filler(byte));
+        let is_element = matches!(before, Some(b',' | b'['));
+        (before != Some(&b':'))
+            .then_some(ItemStart { offset: window.start + at as u64, is_element })
+    })
+}
+
+/// A block whose survey has yet to be counted in.
+struct Parsed {
+    survey: Survey,
+    rows: u64,
+    block: Block<Place>,
+}
+
+impl Parsed {
+    fn new(parser: Parser, runs: Vec<Run>, keeper: &Keeper) -> Result<Parsed> {
+        let (survey, rows, untyped) = parser.finish()?;
+        Ok(Parsed { survey, rows, block: keeper.keep(Place { runs, ..Place::default() }, untyped) })
+    }
+}
+
+/// A piece's features, with where the first starts and the last ends.
+fn guess(keeper: &Keeper, piece: Range<u64>) -> Result<Option<(ItemStart, u64, Parsed)>> {
+    let window =
+        keeper.text.window(piece.start.saturating_sub(MARGINS[0])..piece.end + MARGINS[1])?;
+    let mut passed = 0;
+    for first in likely_items(&window, piece.clone()) {
+        if first.offset < passed {
+            continue;
+        }
+        let mut parser = Parser::default();
+        let end = parser.add_run(&keeper.text, &window, (first, piece.end))?;
+        // Otherwise these were objects inside a feature.
+        if parser.survey.has_features || !first.is_element && parser.bare.first() == Some(&true) {
+            let last = parser.offsets.last().map_or(0, |last| last + 1);
+            return Ok(Some((first, end, Parsed::new(parser, vec![(first, last)], keeper)?)));
+        }
+        passed = end;
+    }
+    Ok(None)
+}
+
+/// The thread that follows the text from its start.
+struct Follower<'a, R> {
+    keeper: &'a Keeper,
+    frames: Frames<R>,
+    /// Items that no piece has had, and their size.
+    stragglers: (Parser, Vec<Run>, usize),
+    survey: Survey,
+    blocks: Vec<Block<Place>>,
+    features: u64,
+    collection_crs: Vec<Crs>,
+}
+
+impl<R: BufRead> Follower<'_, R> {
+    fn take(&mut self, Parsed { survey, rows, mut block }: Parsed) -> Result<()> {
+        (block.place.columns, block.place.first) = (self.survey.add(survey)?, self.features);
+        self.features += rows;
+        self.blocks.push(block);
+        Ok(())
+    }
+
+    fn take_stragglers(&mut self) -> Result<()> {
+        let (parser, runs, _) = std::mem::take(&mut self.stragglers);
+        if runs.is_empty() { Ok(()) } else { self.take(Parsed::new(parser, runs, self.keeper)?) }
+    }
+
+    fn read_frame(&mut self, awaited: Option<ItemStart>) -> Result<Option<Frame>> {
+        let (mut json, (parser, runs, bytes)) = (Vec::new(), &mut self.stragglers);
+        let frame = self.frames.next(&mut json, awaited)?;
+        match frame {
+            Some(Frame::Item) => {
+                if self.features == 0
+                    && runs.is_empty()
+                    && let Ok(Ok(first)) = str::from_utf8(&json).map(Members::parse)
+                {
+                    first.refuse_other_formats()?;
+                }
+                let (offset, is_element) = (self.frames.start, self.frames.is_in_collection());
+                parser.add_framed(&json, offset);
+                runs.push((ItemStart { offset, is_element }, offset + 1));
+                *bytes += json.len() + 1;
+            }
+            Some(Frame::Collection) => {
+                let json = String::from_utf8(json).map_err(Error::data)?;
+                let json = non_finite::with_stand_ins(&json);
+                let collection = Members::parse(&json)?;
+                collection.refuse_other_formats()?;
+                if collection.type_name()? != "FeatureCollection" {
+                    return Err(Error::data(
+                        "not GeoJSON: an object with `features` is not a FeatureCollection",
+                    ));
+                }
+                self.collection_crs.extend(collection.crs());
+                self.collection_crs.dedup();
+            }
+            _ => {}
+        }
+        Ok(frame)
+    }
+
+    /// Reads up to the `awaited` item or past it, or else to the end, and says whether it has met it.
+    fn read_to(&mut self, awaited: Option<ItemStart>) -> Result<bool> {
+        while awaited.is_none_or(|awaited| self.frames.offset <= awaited.offset) {
+            let frame = self
+                .read_frame(awaited)
+                .map_err(|error| error.at(self.keeper.text.line_at(self.frames.start)))?;
+            if matches!(frame, None | Some(Frame::Reached)) {
+                return self.take_stragglers().map(|()| frame.is_some());
+            } else if self.stragglers.2 >= PIECE_BYTES {
+                self.take_stragglers()?;
+            }
+        }
+        Ok(false)
+    }
+}
+
+pub(super) fn whole(keeper: &Keeper) -> Result<(Survey, Vec<Block<Place>>)> {
+    let (frames, (stragglers, survey, blocks, features, collection_crs)) =
+        (Frames::new(keeper.text.from(0)?), Default::default());
+    let mut follower =
+        Follower { keeper, frames, stragglers, survey, blocks, features, collection_crs };
+    let job = |piece| {
+        let keeper = keeper.clone();
+        Ok(move || guess(&keeper, piece))
+    };
+    for guessed in ahead_by(keeper.most_ahead, keeper.text.pieces(0)?.map(job)) {
+        if let Some((first, end, parsed)) = guessed?
+            && follower.read_to(Some(first))?
+        {
+            follower.frames.start = parsed.block.place.runs[0].1 - 1;
+            follower.frames.skip_to(end, keeper.text.from(end)?);
+            follower.take(parsed)?;
+        }
+    }
+    follower.read_to(None)?;
+    follower.survey.add_crs(follower.collection_crs)?;
+    Ok((follower.survey, follower.blocks))
+}

@@ -1,0 +1,241 @@
+//! An ordinary feature in one pass, with its coordinates going straight to WKB. Anything else, and any
+//! fault, is left to the thorough parser, which has the words for it.
+
+use geoschema::{Dims, Kind};
+use serde::de::IgnoredAny;
+
+use super::feature::{Feature, Members};
+use crate::geometry::wkb_out::WkbOut;
+use crate::text::decimal::short_decimal;
+
+const ENDS_PLAIN_STRING: [bool; 256] = {
+    let (mut table, mut byte) = ([false; 256], 0);
+    while byte < table.len() {
+        table[byte] = matches!(byte as u8, b'"' | b'\\' | ..b' ');
+        byte += 1;
+    }
+    table
+};
+
+struct Scanner<'a> {
+    text: &'a str,
+    at: usize,
+}
+
+impl<'a> Scanner<'a> {
+    #[inline(always)]
+    fn rest(&self) -> &'a [u8] {
+        &self.text.as_bytes()[self.at..]
+    }
+
+    /// The next byte that is not white space.
+    #[inline(always)]
+    fn peek(&mut self) -> Option<u8> {
+        loop {
+            match *self.text.as_bytes().get(self.at)? {
+                other @ b'!'.. => return Some(other),
+                b' ' | b'\n' | b'\r' | b'\t' => self.at += 1,
+                _ => return None,
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn take(&mut self, mark: u8) -> Option<()> {
+        (self.peek()? == mark).then(|| self.at += 1)
+    }
+
+    /// A string with no escape, without its quotes.
+    #[inline(always)]
+    fn plain_string(&mut self) -> Option<&'a str> {
+        let rest = self.peek().filter(|&first| first == b'"').map(|_| &self.rest()[1..])?;
+        let len = rest.iter().position(|&byte| ENDS_PLAIN_STRING[usize::from(byte)])?;
+        let string = (rest[len] == b'"').then(|| &self.text[self.at + 1..][..len])?;
+        self.at += len + 2;
+        Some(string)
+    }
+
+    /// The length of a number that has no exponent.
+    #[inline(always)]
+    fn plain_number(&self) -> Option<usize> {
+        let (rest, sign) = (self.rest(), usize::from(self.rest().first() == Some(&b'-')));
+        let digits =
+            |from: usize| rest[from..].iter().take_while(|byte| byte.is_ascii_digit()).count();
+        let whole = digits(sign);
+        let len = match rest[sign + whole..] {
+            _ if whole == 0 || whole > 1 && rest[sign] == b'0' => return None,
+            [b'.', b'0'..=b'9', ..] => sign + whole + 1 + digits(sign + whole + 1),
+            _ => sign + whole,
+        };
+        (!matches!(rest.get(len), Some(b'.' | b'e' | b'E'))).then_some(len)
+    }
+
+    /// Any value's text.
+    #[inline]
+    fn value(&mut self) -> Option<&'a str> {
+        let (first, start) = (self.peek()?, self.at);
+        self.at += match first {
+            b'"' if self.plain_string().is_some() => 0,
+            b'n' if self.rest().starts_with(b"null") => 4,
+            _ if let Some(len) = self.plain_number() => len,
+            _ => {
+                let mut values =
+                    serde_json::Deserializer::from_str(&self.text[start..]).into_iter();
+                let _: IgnoredAny = values.next()?.ok()?;
+                values.byte_offset()
+            }
+        };
+        Some(&self.text[start..self.at])
+    }
+
+    /// Returns the number of items.
+    #[inline(always)]
+    fn items(
+        &mut self,
+        [open, close]: [u8; 2],
+        mut item: impl FnMut(&mut Self) -> Option<()>,
+    ) -> Option<usize> {
+        self.take(open)?;
+        let mut count = 0;
+        while self.take(close).is_none() {
+            if count > 0 {
+                self.take(b',')?;
+            }
+            item(self)?;
+            count += 1;
+        }
+        Some(count)
+    }
+
+    #[inline(always)]
+    fn members(
+        &mut self,
+        mut member: impl FnMut(&mut Self, &'a str) -> Option<()>,
+    ) -> Option<usize> {
+        self.items(*b"{}", |own| {
+            let name = own.plain_string()?;
+            own.take(b':')?;
+            member(own, name)
+        })
+    }
+
+    #[inline(always)]
+    fn coordinate(&mut self, before: u8) -> Option<[u8; 8]> {
+        self.take(before)?;
+        self.peek()?;
+        let Some((value, len)) = short_decimal(self.rest()) else { return self.long_coordinate() };
+        self.at += len;
+        Some(value.to_le_bytes())
+    }
+
+    fn long_coordinate(&mut self) -> Option<[u8; 8]> {
+        self.value()?.parse().ok().filter(|value: &f64| value.is_finite()).map(f64::to_le_bytes)
+    }
+
+    #[inline(always)]
+    fn position(&mut self, dims: Dims, wkb: &mut Vec<u8>) -> Option<()> {
+        wkb.extend_from_slice([self.coordinate(b'[')?, self.coordinate(b',')?].as_flattened());
+        if dims.has_z() {
+            wkb.extend(self.coordinate(b',')?);
+        }
+        self.take(b']')
+    }
+
+    #[inline(always)]
+    fn counted(
+        &mut self,
+        wkb: &mut Vec<u8>,
+        item: impl Fn(&mut Self, &mut Vec<u8>) -> Option<()>,
+    ) -> Option<()> {
+        let at = wkb.open_count();
+        self.items(*b"[]", |own| item(own, wkb)).map(|count| wkb.set_count(at, count))
+    }
+
+    fn line(&mut self, dims: Dims, wkb: &mut Vec<u8>) -> Option<()> {
+        self.counted(wkb, |own, wkb| own.position(dims, wkb))
+    }
+
+    fn coordinates(&mut self, kind: Kind, dims: Dims, wkb: &mut Vec<u8>) -> Option<()> {
+        wkb.put_header(kind, dims);
+        match (kind, kind.member()) {
+            (Kind::Point, _) => self.position(dims, wkb),
+            (Kind::LineString, _) => self.line(dims, wkb),
+            (_, None) => self.counted(wkb, |own, wkb| own.line(dims, wkb)),
+            (_, Some(member)) => self.counted(wkb, |own, wkb| own.coordinates(member, dims, wkb)),
+        }
+    }
+
+    /// One whose type comes before its coordinates, which all have `dims`.
+    fn geometry(&mut self, dims: Dims, wkb: &mut Vec<u8>) -> Option<()> {
+        let (mut kind, mut is_read) = (None, false);
+        self.members(|own, name| match name {
+            "type" if kind.is_none() => {
+                kind = Some(match own.plain_string()? {
+                    "Point" => Kind::Point,
+                    "LineString" => Kind::LineString,
+                    "Polygon" => Kind::Polygon,
+                    "MultiPoint" => Kind::MultiPoint,
+                    "MultiLineString" => Kind::MultiLineString,
+                    "MultiPolygon" => Kind::MultiPolygon,
+                    _ => return None,
+                });
+                Some(())
+            }
+            "coordinates" if !std::mem::replace(&mut is_read, true) => {
+                own.coordinates(kind?, dims, wkb)
+            }
+            "bbox" => own.value().map(drop),
+            _ => None,
+        })?;
+        is_read.then_some(())
+    }
+}
+
+/// The feature that `text` starts with, and its length. It has a geometry only if that has yet to be
+/// appended to `wkb`.
+pub(super) fn feature<'a>(text: &'a str, wkb: &mut Vec<u8>) -> Option<(Feature<'a>, usize)> {
+    let (mut scanner, start) = (Scanner { text, at: 0 }, wkb.len());
+    let (mut feature, mut is_feature) = (Feature::default(), false);
+    let present = |json: &&str| *json != "null";
+    let members = scanner.members(|own, name| {
+        match name {
+            "type" => {
+                is_feature = own.plain_string().filter(|&name| name == "Feature").map(|_| true)?
+            }
+            "id" => feature.id = Some(own.value()?).filter(present),
+            "properties" if own.peek()? == b'{' => {
+                let mut properties = Vec::with_capacity(8);
+                own.members(|own, name| {
+                    own.value().map(|value| properties.push((name.into(), value)))
+                })?;
+                feature.properties = Members(properties);
+            }
+            "properties" => feature.properties = (own.value()? == "null").then(Members::default)?,
+            "geometry" => {
+                let at = own.at;
+                wkb.truncate(start);
+                let is_read = [Dims::Xy, Dims::Xyz].into_iter().any(|dims| {
+                    let is_read = own.geometry(dims, wkb).is_some();
+                    if !is_read {
+                        own.at = at;
+                        wkb.truncate(start);
+                    }
+                    is_read
+                });
+                feature.geometry = if is_read { None } else { Some(own.value()?).filter(present) };
+            }
+            "bbox" => drop(own.value()?),
+            "crs" | "features" => return None,
+            _ => {
+                feature.foreign.get_or_insert(name.into());
+                own.value()?;
+            }
+        }
+        Some(())
+    });
+    if members.is_none() || !is_feature {
+        wkb.truncate(start);
+        return None;
+    }
+    Some((feature, scanner.at))
+}

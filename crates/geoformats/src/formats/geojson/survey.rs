@@ -1,0 +1,135 @@
+//! What is known of some features' members.
+
+use std::collections::HashMap;
+
+use arrow_schema::Field;
+use spq_columns::json_field;
+
+use super::FEATURE_ID_KEY;
+use super::feature::{Feature, kind_of, stored_text};
+use crate::report::Report;
+use crate::table::infer::{self, Seen};
+use crate::table::row_builder;
+use crate::text::json::MIXED_KEY;
+use crate::text::utf8::Text;
+use crate::{Crs, Error, Result, crs, geometry};
+
+/// Properties whose names are data would otherwise make a table of endless, nearly empty columns.
+const MAX_COLUMNS: usize = 10_000;
+
+#[derive(Default)]
+pub(super) struct Survey {
+    pub has_features: bool,
+    pub id: infer::Survey,
+    pub properties: Vec<(String, infer::Survey)>,
+    positions: HashMap<String, usize>,
+    pub crs: Vec<Crs>,
+    pub foreign: Option<String>,
+}
+
+fn see(column: &mut infer::Survey, json: &str, offset: u64) {
+    column.see(kind_of(json), offset, || {
+        stored_text(json, Seen::default()).unwrap_or_default().into_owned()
+    })
+}
+
+impl Survey {
+    /// Features mostly list their properties in one order, which `guess` is the position in.
+    fn position(&mut self, name: &str, guess: usize) -> usize {
+        if self.properties.get(guess).is_some_and(|(known, _)| known == name) {
+            return guess;
+        }
+        self.positions.get(name).copied().unwrap_or_else(|| {
+            self.positions.insert(name.to_owned(), self.properties.len());
+            self.properties.push((name.to_owned(), infer::Survey::default()));
+            self.properties.len() - 1
+        })
+    }
+
+    /// Gives `cell` each value with its column: 0 for the id, and a property's position from 1.
+    pub(super) fn see(
+        &mut self,
+        feature: &Feature,
+        offset: u64,
+        mut cell: impl FnMut(usize, &str),
+    ) {
+        self.has_features |= !feature.is_bare;
+        if let Some(id) = feature.id {
+            see(&mut self.id, id, offset);
+            cell(0, id);
+        }
+        for (guess, (name, json)) in feature.properties.0.iter().enumerate() {
+            let position = self.position(name, guess);
+            see(&mut self.properties[position].1, json, offset);
+            cell(position + 1, json);
+        }
+        self.crs.extend(feature.crs.clone().filter(|own| self.crs.last() != Some(own)));
+        if self.foreign.is_none() {
+            self.foreign = feature.foreign.as_deref().map(Into::into);
+        }
+    }
+
+    /// Takes in that of later features, and returns what their columns are here.
+    pub(super) fn add(&mut self, other: Survey) -> Result<Vec<u32>> {
+        self.has_features |= other.has_features;
+        self.id.add(&other.id);
+        let mut columns = vec![0];
+        for (guess, (name, column)) in other.properties.iter().enumerate() {
+            let position = self.position(name, guess);
+            self.properties[position].1.add(column);
+            columns.push(position as u32 + 1);
+        }
+        self.crs.extend(other.crs);
+        self.crs.dedup();
+        self.foreign = self.foreign.take().or(other.foreign);
+        if self.properties.len() > MAX_COLUMNS {
+            return Err(Error::data(format!(
+                "the features have more than {MAX_COLUMNS} different properties"
+            )));
+        }
+        match &self.crs[..] {
+            [first, rest @ ..]
+                if let Some(other) = rest.iter().find(|other| !crs::same(first, other)) =>
+            {
+                Err(Error::data(format!("the file states two CRSs, {first} and {other}")))
+            }
+            _ => Ok(columns),
+        }
+    }
+
+    pub(super) fn has_id(&self) -> bool {
+        self.id.seen != Seen::default()
+    }
+
+    pub(super) fn fields(&self, text: &Text, report: &Report) -> Vec<Field> {
+        let field = |name: &str, column: &infer::Survey| {
+            let (field, seen) = (row_builder::field(name, column.seen), column.seen);
+            if seen.is_mixed() {
+                column.warn_of_text(name, |offset| text.line_at(offset), &report.warnings);
+            }
+            match (seen.has(Seen::NESTED), seen.is_mixed()) {
+                (true, false) => json_field(field),
+                (true, true) => field.with_metadata([(MIXED_KEY.to_owned(), "true".to_owned())]),
+                _ => field,
+            }
+        };
+        let id = self.has_id().then(|| {
+            let is_taken = |name: &str| {
+                self.positions.keys().any(|property| property.eq_ignore_ascii_case(name))
+            };
+            let mut id = field(
+                &geometry::unused_name(if is_taken("id") { "feature_id" } else { "id" }, is_taken),
+                &self.id,
+            );
+            id.metadata_mut().insert(FEATURE_ID_KEY.to_owned(), "true".to_owned());
+            id
+        });
+        id.into_iter()
+            .chain(self.properties.iter().map(|(name, column)| field(name, column)))
+            .collect()
+    }
+
+    pub(super) fn add_crs(&mut self, crs: Vec<Crs>) -> Result<()> {
+        self.add(Survey { crs, ..Survey::default() }).map(drop)
+    }
+}
