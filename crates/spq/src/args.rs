@@ -120,7 +120,7 @@ pub(crate) struct TargetArgs {
     /// Sort each this many rows on their own, as the paper does with 1000000, not the whole input
     #[arg(long, value_name = "ROWS", value_parser = value_parser!(u32).range(1..=i32::MAX.into()))]
     pub sort_group: Option<u32>,
-    /// The memory budget; rows beyond it go to a temporary file in TMPDIR [default: 1G]
+    /// The memory budget; rows beyond it go to temporary files in TMPDIR [default: 1G]
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     pub memory: Option<u64>,
     /// Make OUT a folder of files of at most this size, such as 512M

@@ -1,5 +1,7 @@
 //! The `spq` command.
 
+#[cfg(target_os = "linux")]
+mod allocator;
 mod args;
 mod convert;
 mod info;
@@ -19,6 +21,8 @@ use geoconvert::{Error, Result};
 
 use crate::args::{Cli, Command};
 
+/// As much as a main thread usually has.
+const STACK_BYTES: usize = 8 << 20;
 const USAGE: u8 = 2;
 /// What shells report for a process that Ctrl-C has ended.
 const INTERRUPTED: u8 = 130;
@@ -51,11 +55,16 @@ fn main() -> ExitCode {
     let cli = Cli::parse();
     terminal::quieten_contained_panics();
     spq_storage::before_named_temporary(signals::remove_temporaries_first);
-    if let Some(threads) = cli.threads {
-        // This fails only if the pool exists already, and nothing has used it yet.
-        let _ = rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global();
-    }
-    match run(cli.command) {
+    // This fails only if the pool exists already, and nothing has used it yet.
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.map_or(0, usize::from));
+    let _ = pool.stack_size(STACK_BYTES).build_global();
+    // As one of the pool's threads, this one shares work without being put to sleep and woken. A pool of
+    // one must stay free for the threads that wait on the network.
+    let outcome = match rayon::current_num_threads() {
+        1 => run(cli.command),
+        _ => rayon::scope(|_| run(cli.command)),
+    };
+    match outcome {
         Ok(()) => ExitCode::SUCCESS,
         // Whoever reads our output has had enough, as `head` does.
         Err(error) if error.io_kind() == Some(ErrorKind::BrokenPipe) => ExitCode::SUCCESS,
