@@ -1,5 +1,6 @@
 """Does a rival's work for each line of JSON on standard input, and prints the answer as JSON."""
 
+import functools
 import json
 import sys
 import warnings
@@ -8,16 +9,58 @@ from typing import Any
 
 import duckdb
 import duckdb_extension_spatial
+import pyarrow
 import pyogrio
+
+
+def quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
 
 
 def sorted_copy(connection: duckdb.DuckDBPyConnection, request: dict[str, Any]) -> int:
     xmin, ymin, xmax, ymax = request["extent"]
     box = f"{{min_x: {xmin}, min_y: {ymin}, max_x: {xmax}, max_y: {ymax}}}::BOX_2D"
-    geometry = request["geometry"].replace('"', '""')
-    rows = f'FROM read_parquet($1) ORDER BY ST_Hilbert("{geometry}", {box})'
+    geometry = quoted(request["geometry"])
+    source = "read_parquet($1)"
+    if request["duckdb"].endswith(".csv"):
+        point = f"ST_Point(longitude, latitude) AS {geometry}"
+        source = f"(SELECT * EXCLUDE (longitude, latitude), {point} FROM read_csv($1))"
+    edges = ", ".join(f"{edge}: ST_{edge}({geometry})" for edge in ["xmin", "ymin", "xmax", "ymax"])
+    columns = f"*, {{{edges}}} AS bbox" if request.get("covering") else "*"
+    rows = f"SELECT {columns} FROM {source} ORDER BY ST_Hilbert({geometry}, {box})"
     copy = f"COPY ({rows}) TO $2 (FORMAT parquet, COMPRESSION zstd)"
     return int(connection.execute(copy, [request["duckdb"], request["output"]]).fetchall()[0][0])
+
+
+def points_as_csv(connection: duckdb.DuckDBPyConnection, request: dict[str, Any]) -> None:
+    geometry = quoted(request["geometry"])
+    columns = f"* EXCLUDE ({geometry}), ST_X({geometry}) AS longitude, ST_Y({geometry}) AS latitude"
+    copy = f"COPY (SELECT {columns} FROM read_parquet($1)) TO $2 (FORMAT csv)"
+    connection.execute(copy, [request["points"], request["output"]])
+
+
+@functools.lru_cache(maxsize=1)
+def in_memory(path: str) -> pyarrow.Table:
+    return pyarrow.ipc.open_file(path).read_all()
+
+
+def gdal_writes(request: dict[str, Any]) -> int:
+    """The number of rows, or 0 if GDAL refuses them."""
+    table, output = in_memory(request["gdal_writes"]), Path(request["output"])
+    for old in output.parent.glob(output.stem + ".*"):
+        old.unlink()
+    try:
+        pyogrio.write_arrow(
+            table,
+            output,
+            geometry_name=table.column_names[-1],
+            geometry_type="Unknown",
+            crs="EPSG:4326",
+            layer_options={"GEOMETRY": "AS_WKT"} if output.suffix == ".csv" else None,
+        )
+    except RuntimeError:
+        return 0
+    return int(table.num_rows)
 
 
 def conditions(connection: duckdb.DuckDBPyConnection, path: str) -> dict[str, str]:
@@ -25,10 +68,7 @@ def conditions(connection: duckdb.DuckDBPyConnection, path: str) -> dict[str, st
     table = connection.read_parquet(path)
     chosen = {}
     numbers = {"tinyint", "smallint", "integer", "bigint", "double"}
-    kinds = {
-        '"' + name.replace('"', '""') + '"': kind.id
-        for name, kind in zip(table.columns, table.types, strict=True)
-    }
+    kinds = {quoted(name): kind.id for name, kind in zip(table.columns, table.types, strict=True)}
 
     def of(expression: str) -> Any:
         return table.aggregate(expression).fetchall()[0][0]
@@ -51,6 +91,14 @@ def conditions(connection: duckdb.DuckDBPyConnection, path: str) -> dict[str, st
 def answer(connection: duckdb.DuckDBPyConnection, request: dict[str, Any]) -> object:
     if "gdal" in request:
         return pyogrio.read_arrow(request["gdal"])[1].num_rows
+    if "gdal_writes" in request:
+        return gdal_writes(request)
+    if "points" in request:
+        points_as_csv(connection, request)
+        return None
+    if "memory" in request:
+        connection.execute("SET memory_limit = ?", [request["memory"]])
+        connection.execute("SET temp_directory = ?", [request["output"] + ".tmp"])
     if "conditions" in request:
         return conditions(connection, request["conditions"])
     if "select" in request:

@@ -11,7 +11,7 @@ use clap::Parser;
 enum Task {
     /// Measure size and speed beside other formats and codecs
     BenchDatasets(bench::Args),
-    /// Measure time and memory on inputs far larger than the memory budget
+    /// Measure time and memory on large, wide and deep inputs, and the share that only one thread can do
     BenchLarge(bench::large::Args),
     /// Measure cuts from an S3 server on loopback, beside DuckDB and pyarrow, and a window on 10,000 files
     BenchStores(python::PassedOn),

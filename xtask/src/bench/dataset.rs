@@ -142,6 +142,11 @@ impl Dataset {
         self.geoparquet.clone().map_or_else(copy, Ok)
     }
 
+    /// A sorted file with default settings.
+    pub(super) fn as_spatial_parquet(&self) -> Result<PathBuf> {
+        self.save("spatial.parquet", &ours::write(&self.unsorted, WriteOptions::new())?)
+    }
+
     /// A path in a folder that goes away with the dataset.
     pub(super) fn path(&self, name: &str) -> PathBuf {
         self.scratch.path().join(name)

@@ -1,22 +1,20 @@
 //! `cargo xtask bench-large`: conversions far beyond the memory budget. It needs Linux and some 15 GB of disk.
 
-use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use arrow_array::{ArrayRef, Int64Array, RecordBatch, StringArray};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
-use geoconvert::geoformats::{Format, WriteOptions, Writer};
-use geoschema::Columns;
-use geoschema::geo_types::{Point, Polygon};
-use rayon::prelude::*;
+use geoconvert::Options;
 use spatial_parquet::{Bbox, GeometryField, Reader};
 
 use super::dataset::{self, Dataset};
 use super::measure::{median, once};
 use super::report::{Heading, Report};
-use super::{ours, tiles, windows};
+use super::rivals::process::Rivals;
+use super::synthetic::{convert, generate, geometries, mix};
+use super::{growth, ours, stages, tiles, windows};
 use crate::python;
 
 const SCALING: Heading = Heading {
@@ -31,6 +29,13 @@ const MEMORY: Heading = Heading {
     charted: false,
 };
 
+const POINTS: Heading = Heading {
+    title: "Points beyond memory, beside DuckDB",
+    method: "Synthetic shuffled GeoParquet of points with an id, to a Hilbert-sorted file, with a budget of 256 MiB for both. \
+             One run each: the whole `spq convert` process, and DuckDB's `COPY` statement.",
+    charted: false,
+};
+
 #[derive(clap::Args)]
 pub(crate) struct Args {
     /// The file to tile [default: the first of datasets/manifest.toml]
@@ -42,63 +47,12 @@ pub(crate) struct Args {
     /// The budget for the test of peak memory, in MiB; 0 leaves that test out
     #[arg(long, default_value_t = 32)]
     budget: u64,
-}
-
-fn mix(number: u64) -> u64 {
-    let mixed = (number ^ number >> 31).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    (mixed ^ mixed >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 8
-}
-
-fn generate(
-    path: &Path,
-    schema: SchemaRef,
-    batches: u64,
-    batch: impl Fn(u64) -> Result<RecordBatch> + Sync,
-) -> Result<()> {
-    let mut writer = Writer::create(
-        path,
-        Format::GeoParquet,
-        schema,
-        &WriteOptions::new().compression(parquet::basic::Compression::SNAPPY),
-    )?;
-    for wave in (0..batches).collect::<Vec<_>>().chunks(8) {
-        wave.par_iter()
-            .map(|&number| batch(number))
-            .collect::<Result<Vec<_>>>()?
-            .iter()
-            .try_for_each(|batch| writer.write(batch))?;
-    }
-    Ok(writer.finish().map(drop)?)
-}
-
-/// Runs `spq convert` and `spq verify`. Returns the former's seconds and peak resident megabytes.
-fn convert(input: &Path, output: &Path, flags: &[String]) -> Result<[f64; 2]> {
-    let spq = python::spq()?;
-    let (time, peak) = once(|| {
-        let (mut child, mut peak) = (
-            Command::new(&spq)
-                .arg("convert")
-                .args([input, output])
-                .arg("--force")
-                .args(flags)
-                .spawn()?,
-            0.0,
-        );
-        loop {
-            let status = std::fs::read_to_string(format!("/proc/{}/status", child.id()))?;
-            let high_water = status.lines().find_map(|line| {
-                line.strip_prefix("VmHWM:")?.trim().strip_suffix(" kB")?.parse::<f64>().ok()
-            });
-            peak = high_water.map_or(peak, |kilobytes| kilobytes * 1024.0 / 1e6);
-            match child.try_wait()? {
-                Some(status) if status.success() => return Ok(peak),
-                Some(_) => anyhow::bail!("the conversion failed"),
-                None => std::thread::sleep(std::time::Duration::from_millis(5)),
-            }
-        }
-    })?;
-    python::run(Command::new(&spq).arg("verify").arg(output).stdout(Stdio::null()))?;
-    Ok([time / 1e3, peak])
+    /// The millions of points to sort in 256 MiB; 0 leaves that test out
+    #[arg(long, default_value_t = 100)]
+    points: u64,
+    /// The millions of vertices in the conversions that are traced; 0 leaves them out
+    #[arg(long, default_value_t = 20)]
+    traced: u64,
 }
 
 fn scaling(dataset: &Dataset, millions: u64, report: &mut Report) -> Result<()> {
@@ -170,21 +124,7 @@ fn scaling(dataset: &Dataset, millions: u64, report: &mut Report) -> Result<()> 
 /// A batch of about 2 MB, with `vertices` in each geometry and `text` bytes beside it.
 fn synthetic(schema: &SchemaRef, number: u64, vertices: u64, text: usize) -> Result<RecordBatch> {
     let rows = ((2 << 20) / (16 * vertices + 21 + text as u64)).max(1);
-    let (mut columns, seeds) = (Columns::new(), number * rows..(number + 1) * rows);
-    for seed in seeds.clone() {
-        let near = |vertex: u64, axis: u64| {
-            (mix(2 * seed + axis) % 900_000_000 + vertex * 40 + mix(seed + 2 * vertex + axis) % 30)
-                as f64
-                / 1e7
-        };
-        match vertices {
-            1 => columns.push_geometry(&Point::new(near(0, 0), near(0, 1)))?,
-            _ => columns.push_geometry(&Polygon::new(
-                (1..vertices).map(|vertex| (near(vertex, 0), near(vertex, 1))).collect(),
-                Vec::new(),
-            ))?,
-        }
-    }
+    let seeds = number * rows..(number + 1) * rows;
     let noise = |seed: u64| {
         (0..text as u64 / 8)
             .map(|word| format!("{:08x}", mix(seed << 20 | word) as u32))
@@ -192,8 +132,8 @@ fn synthetic(schema: &SchemaRef, number: u64, vertices: u64, text: usize) -> Res
     };
     let arrays: Vec<ArrayRef> = vec![
         Arc::new(Int64Array::from_iter_values(seeds.clone().map(|seed| seed as i64))),
-        Arc::new(StringArray::from_iter_values(seeds.map(noise))),
-        tiles::wkb_array(&columns),
+        Arc::new(StringArray::from_iter_values(seeds.clone().map(noise))),
+        geometries(seeds, vertices)?,
     ];
     Ok(RecordBatch::try_new(schema.clone(), arrays)?)
 }
@@ -224,14 +164,95 @@ fn memory(budget: u64, report: &mut Report) -> Result<()> {
     Ok(())
 }
 
+fn points(millions: u64, report: &mut Report) -> Result<()> {
+    const BATCH_ROWS: u64 = 50_000;
+    const MEMORY: usize = 256 << 20;
+    let fields = vec![
+        Field::new("id", DataType::Int64, false),
+        GeometryField::default().to_field("geometry"),
+    ];
+    let (schema, folder) = (Arc::new(Schema::new(fields)), tempfile::tempdir()?);
+    let [input, output] = ["in.parquet", "out.parquet"].map(|name| folder.path().join(name));
+    // Without a covering, which DuckDB would sort and write as one more column.
+    let mut writer =
+        parquet::arrow::ArrowWriter::try_new(std::fs::File::create(&input)?, schema.clone(), None)?;
+    let geo = r#"{"version":"1.1.0","primary_column":"geometry","columns":{"geometry":{"encoding":"WKB","geometry_types":["Point"]}}}"#;
+    writer.append_key_value_metadata(parquet::file::metadata::KeyValue::new(
+        "geo".to_owned(),
+        geo.to_owned(),
+    ));
+    for start in (0..millions * 1_000_000).step_by(BATCH_ROWS as usize) {
+        let rows = start..start + BATCH_ROWS;
+        let ids = Arc::new(Int64Array::from_iter_values(rows.clone().map(|row| row as i64)));
+        writer.write(&RecordBatch::try_new(schema.clone(), vec![ids, geometries(rows, 1)?])?)?;
+    }
+    writer.close()?;
+
+    let [seconds, peak] = convert(&input, &output, &[format!("--memory={MEMORY}")])?;
+    ensure!(Reader::open(&output)?.info().rows == millions * 1_000_000, "rows were lost");
+    let name = format!("{millions} million points");
+    stages::trace(
+        &format!("{name} in 256 MiB"),
+        [&input, &output],
+        Options::new().memory(MEMORY),
+        report,
+    )?;
+    let request = serde_json::json!({
+        "duckdb": input, "output": output, "geometry": "geometry", "extent": [0, 0, 90, 90], "memory": "256MiB",
+    });
+    let mut rivals = Rivals::start()?;
+    let (theirs, rows) = once(|| rivals.ask(&request))?;
+    ensure!(rows == millions * 1_000_000, "the rival had {rows} rows");
+    let cells = [
+        ("spq, s", seconds),
+        ("peak MB", peak),
+        ("DuckDB, s", theirs / 1e3),
+        ("share", seconds * 1e3 / theirs),
+    ];
+    report.add(&POINTS, &name, cells);
+    Ok(())
+}
+
+fn traces(dataset: &Dataset, report: &mut Report) -> Result<()> {
+    let [spatial, output] = ["spatial.parquet", "out"].map(|name| dataset.path(name));
+    for (name, extension) in [("GeoParquet", "geoparquet"), ("CSV", "csv"), ("GeoJSON", "geojson")]
+    {
+        let (input, output) =
+            (dataset.path("in").with_extension(extension), output.with_extension(extension));
+        ours::export(&dataset.unsorted, &input)?;
+        stages::trace(
+            &format!("{}, from {name}", dataset.name),
+            [&input, &spatial],
+            Options::new(),
+            report,
+        )?;
+        stages::trace(
+            &format!("{}, to {name}", dataset.name),
+            [&spatial, &output],
+            Options::new(),
+            report,
+        )?;
+    }
+    Ok(())
+}
+
 pub(crate) fn run(args: &Args) -> Result<()> {
     let mut report = Report::new(python::target().join("bench-large"))?;
-    let dataset = Dataset::load(&dataset::find(args.data.as_slice())?[0], 1)?;
+    let path = &dataset::find(args.data.as_slice())?[0];
+    let dataset = Dataset::load(path, 1)?;
     args.millions
         .iter()
         .filter(|&&millions| millions > 0)
         .try_for_each(|&millions| scaling(&dataset, millions, &mut report))?;
+    let copies = (args.traced * 1_000_000).div_ceil(dataset.vertices) as usize;
     drop(dataset);
+    if copies > 0 {
+        traces(&Dataset::load(path, copies)?, &mut report)?;
+    }
+    if args.points > 0 {
+        points(args.points, &mut report)?;
+    }
+    growth::run(&mut report)?;
     if args.budget > 0 {
         memory(args.budget, &mut report)?;
     }

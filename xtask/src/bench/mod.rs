@@ -4,6 +4,7 @@ mod chart;
 mod codecs;
 mod commands;
 mod dataset;
+mod growth;
 pub(crate) mod large;
 mod measure;
 mod ours;
@@ -14,6 +15,8 @@ mod rivals;
 mod selections;
 mod sizes;
 mod speed;
+mod stages;
+mod synthetic;
 mod table;
 mod tiles;
 mod windows;
@@ -36,6 +39,7 @@ const EXPERIMENTS: &[(&str, Experiment)] = &[
     ("where", selections::run),
     ("duckdb", commands::against_duckdb),
     ("gdal", commands::against_gdal),
+    ("threads", commands::on_two_threads),
     ("baselines", paper_baselines::run),
     ("deltas", paper_sorting::deltas),
     ("configurations", paper_sorting::configurations),

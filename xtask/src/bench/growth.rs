@@ -1,0 +1,102 @@
+//! Tables that are large in other ways than their rows: ten times the size should take ten times as long.
+
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
+
+use anyhow::Result;
+use arrow_array::{ArrayRef, Int64Array, ListArray, RecordBatch, StructArray};
+use arrow_buffer::OffsetBuffer;
+use arrow_schema::{Field, Schema};
+use spatial_parquet::GeometryField;
+
+use super::report::{Heading, Report};
+use super::synthetic::{convert, geometries, mix};
+
+const GROWTH: Heading = Heading {
+    title: "Wide, many and deep",
+    method: "Synthetic GeoParquet of points and integers, converted with `--memory 64M`, whose limit is 184 MB. The larger table \
+             has ten times the columns, files or levels of the smaller. The last column is its size over that with the default budget.",
+    charted: false,
+};
+const ROWS: u64 = 20_000;
+
+fn integers(column: u64, rows: Range<u64>) -> ArrayRef {
+    Arc::new(Int64Array::from_iter_values(rows.map(|row| (mix(column << 32 | row) % 1000) as i64)))
+}
+
+/// Lists and structs in turn, with a leaf beside each list.
+fn nested(levels: u64) -> ArrayRef {
+    let field =
+        |name: &str, array: &ArrayRef| Arc::new(Field::new(name, array.data_type().clone(), true));
+    (0..levels / 2).fold(integers(levels, 0..ROWS), |inner, level| {
+        let lengths = OffsetBuffer::from_repeated_length(1, ROWS as usize);
+        let list: ArrayRef = Arc::new(ListArray::new(field("item", &inner), lengths, inner, None));
+        let leaf = integers(level, 0..ROWS);
+        Arc::new(StructArray::from(vec![
+            (field("inner", &list), list),
+            (field("leaf", &leaf), leaf),
+        ]))
+    })
+}
+
+/// One row group, as other writers would make it.
+fn save(path: &Path, mut arrays: Vec<ArrayRef>, rows: Range<u64>) -> Result<()> {
+    let field = |(index, array): (usize, &ArrayRef)| {
+        Field::new(format!("c{index}"), array.data_type().clone(), true)
+    };
+    let fields =
+        arrays.iter().enumerate().map(field).chain([GeometryField::default().to_field("geometry")]);
+    let schema = Arc::new(Schema::new(fields.collect::<Vec<_>>()));
+    arrays.push(geometries(rows, 1)?);
+    let mut writer =
+        parquet::arrow::ArrowWriter::try_new(std::fs::File::create(path)?, schema.clone(), None)?;
+    writer.write(&RecordBatch::try_new(schema, arrays)?)?;
+    Ok(writer.close().map(drop)?)
+}
+
+pub(super) fn run(report: &mut Report) -> Result<()> {
+    type Make<'a> = &'a dyn Fn(&Path, u64) -> Result<()>;
+    let wide = |folder: &Path, columns| {
+        save(
+            &folder.join("0.parquet"),
+            (0..columns).map(|column| integers(column, 0..ROWS)).collect(),
+            0..ROWS,
+        )
+    };
+    let many = |folder: &Path, files| {
+        (0..files).try_for_each(|file| {
+            let rows = 100 * file..100 * (file + 1);
+            save(&folder.join(format!("{file}.parquet")), vec![integers(0, rows.clone())], rows)
+        })
+    };
+    let deep =
+        |folder: &Path, levels| save(&folder.join("0.parquet"), vec![nested(levels)], 0..ROWS);
+    let tables: [(&str, u64, Make); 3] = [
+        ("200 and 2,000 columns", 200, &wide),
+        ("500 and 5,000 files", 500, &many),
+        ("4 and 40 levels", 4, &deep),
+    ];
+    for (name, size, make) in tables {
+        let scratch = tempfile::tempdir()?;
+        let (output, small) = (scratch.path().join("out.parquet"), ["--memory=64M".to_owned()]);
+        let timed = |size: u64| {
+            let input = scratch.path().join(size.to_string());
+            std::fs::create_dir(&input)?;
+            make(&input, size)?;
+            convert(&input, &output, &small).map(|figures| (figures, input))
+        };
+        let (([smaller, _], _), ([larger, peak], input)) = (timed(size)?, timed(10 * size)?);
+        let bytes = output.metadata()?.len() as f64;
+        convert(&input, &output, &[])?;
+        let cells = [
+            ("smaller, s", smaller),
+            ("larger, s", larger),
+            ("× as long", larger / smaller),
+            ("peak MB", peak),
+            ("size", bytes / output.metadata()?.len() as f64),
+        ];
+        report.add(&GROWTH, name, cells);
+    }
+    Ok(())
+}
