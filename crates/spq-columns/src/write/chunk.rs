@@ -63,7 +63,7 @@ fn available(compression: Compression) -> Compression {
     if can_compress(compression) { compression } else { Compression::ZSTD(Default::default()) }
 }
 
-/// Whether [`compress`] has this codec.
+/// Whether the pages that we encode ourselves can have this codec.
 pub fn can_compress(compression: Compression) -> bool {
     use Compression::{GZIP, SNAPPY, UNCOMPRESSED, ZSTD};
     matches!(compression, UNCOMPRESSED | SNAPPY | GZIP(_) | ZSTD(_))
@@ -102,7 +102,7 @@ pub struct Assembly {
     pub dictionary: Option<CompressedPage>,
     /// Its data pages, each with its number of rows.
     pub pages: Vec<(CompressedPage, usize)>,
-    /// What [`compress`] was given for them.
+    /// The compression that was asked for them.
     pub compression: Compression,
 }
 
