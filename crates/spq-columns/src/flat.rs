@@ -21,13 +21,24 @@ fn put_buffer(out: &mut Vec<u8>, bytes: &[u8]) {
     out.extend_from_slice(bytes);
 }
 
+/// Which of a dictionary's entries [`flatten`] keeps.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Entries {
+    /// For rows whose categories have yet to be noted.
+    All,
+    /// Only those that the rows have.
+    Used,
+}
+
 /// Appends an array's buffers whole, so it should not be a small slice of a large one.
-pub fn flatten(array: &ArrayRef, out: &mut Vec<u8>) -> Result<()> {
+pub fn flatten(array: &ArrayRef, entries: Entries, out: &mut Vec<u8>) -> Result<()> {
     // Views and dictionaries hold on to all that their source had.
     let data = match array.data_type() {
         DataType::Utf8View => Arc::new(array.as_string_view().gc()) as ArrayRef,
         DataType::BinaryView => Arc::new(array.as_binary_view().gc()),
-        DataType::Dictionary(..) => garbage_collect_any_dictionary(array.as_any_dictionary())?,
+        DataType::Dictionary(..) if entries == Entries::Used => {
+            garbage_collect_any_dictionary(array.as_any_dictionary())?
+        }
         _ => array.clone(),
     }
     .to_data();
@@ -35,7 +46,7 @@ pub fn flatten(array: &ArrayRef, out: &mut Vec<u8>) -> Result<()> {
     let nulls = data.nulls().map(|nulls| nulls.inner().sliced());
     put_buffer(out, nulls.as_deref().unwrap_or_default());
     data.buffers().iter().for_each(|buffer| put_buffer(out, buffer));
-    data.child_data().iter().try_for_each(|child| flatten(&make_array(child.clone()), out))
+    data.child_data().iter().try_for_each(|child| flatten(&make_array(child.clone()), entries, out))
 }
 
 fn cut_short() -> Error {

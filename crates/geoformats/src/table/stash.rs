@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use arrow_array::{Array, ArrayRef, UInt32Array};
 use arrow_schema::DataType;
-use spq_columns::{flatten, own_bytes, unflatten};
+use spq_columns::{Entries, flatten, own_bytes, unflatten};
 use spq_storage::{Shelf, Spot};
 
 use crate::Result;
@@ -57,11 +57,11 @@ impl Stash {
                 Vec::with_capacity(arrays.iter().map(|array| own_bytes(array) + 64).sum());
             for array in &arrays {
                 if array.get_buffer_memory_size() <= 2 * own_bytes(array) + 1024 {
-                    flatten(array, &mut bytes)?;
+                    flatten(array, Entries::All, &mut bytes)?;
                     continue;
                 }
                 let all = UInt32Array::from_iter_values(0..array.len() as u32);
-                flatten(&arrow_select::take::take(array, &all, None)?, &mut bytes)?;
+                flatten(&arrow_select::take::take(array, &all, None)?, Entries::All, &mut bytes)?;
             }
             let types = arrays.iter().map(|array| array.data_type().clone()).collect();
             Ok(Kept::Shelved(self.shelf.put(&bytes)?, types))
@@ -78,4 +78,16 @@ impl Stash {
             }
         }
     }
+}
+
+#[test]
+fn a_dictionary_on_the_shelf_keeps_its_unused_entries() {
+    use arrow_array::cast::AsArray;
+    use arrow_array::{DictionaryArray, Int32Array, StringArray};
+
+    let entries: ArrayRef = Arc::new(StringArray::from(vec!["low", "unused", "high"]));
+    let array = DictionaryArray::new(Int32Array::from(vec![2, 0]), entries.clone());
+    let stash = Stash::new(0);
+    let back = stash.take(stash.keep(vec![Arc::new(array)]).unwrap()).unwrap();
+    assert_eq!(back[0].as_any_dictionary().values(), &entries);
 }

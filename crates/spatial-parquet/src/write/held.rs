@@ -9,7 +9,7 @@ use arrow_array::types::{BinaryType, ByteArrayType, LargeBinaryType, LargeUtf8Ty
 use arrow_array::{Array, ArrayRef, GenericByteArray};
 use arrow_buffer::{ArrowNativeType, Buffer, NullBuffer, OffsetBuffer, ScalarBuffer};
 use arrow_schema::DataType;
-use spq_columns::{NO_CODE, flatten, own_bytes, unflatten};
+use spq_columns::{Entries, NO_CODE, flatten, own_bytes, unflatten};
 
 use crate::{Error, Result};
 
@@ -68,7 +68,7 @@ impl Held {
     }
 
     pub(super) fn flatten(&self, out: &mut Vec<u8>) -> Result<()> {
-        flatten(&self.values, out)?;
+        flatten(&self.values, Entries::Used, out)?;
         out.extend_from_slice(self.codes.as_ref().map_or(&[], |codes| codes.inner()));
         Ok(())
     }
