@@ -90,6 +90,7 @@ fn coordinates(array: &ArrayRef) -> Result<Vec<Result<Option<f64>>>> {
 }
 
 /// Appends a point, or says that the row has none.
+#[inline]
 pub(crate) fn put_point(
     position: Option<(f64, f64)>,
     is_lon_lat: bool,

@@ -51,6 +51,14 @@ pub(crate) fn short_decimal(text: &[u8]) -> Option<(f64, usize)> {
     (!matches!(text[len], b'e' | b'E')).then_some((number, len))
 }
 
+/// The same for a cell of `text` that is all one such number.
+#[inline(always)]
+pub(crate) fn short_cell(text: &str, cell: &str) -> Option<f64> {
+    let start = (cell.as_ptr() as usize).checked_sub(text.as_ptr() as usize)?;
+    let (number, len) = short_decimal(text.as_bytes().get(start..)?)?;
+    (len == cell.len()).then_some(number)
+}
+
 #[cfg(test)]
 proptest::proptest! {
     #![proptest_config(proptest::test_runner::Config {

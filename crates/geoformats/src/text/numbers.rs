@@ -108,8 +108,8 @@ impl MarkEvidence {
     pub(crate) fn see(&mut self, cell: &str) {
         let cell = trimmed(cell);
         // Once a point has marked a fraction, another lone one says nothing new.
-        let count = |mark: u8| cell.bytes().filter(|&byte| byte == mark).count();
-        if self.contradicts[1] && count(b'.') <= 1 && count(b',') == 0 {
+        let weight = |byte: u8| usize::from(byte == b'.') + 2 * usize::from(byte == b',');
+        if self.contradicts[1] && cell.bytes().map(weight).sum::<usize>() <= 1 {
             return;
         }
         let mut marks = cell.bytes().enumerate().filter(|(_, byte)| matches!(byte, b',' | b'.'));
@@ -122,6 +122,11 @@ impl MarkEvidence {
             }
             _ => {}
         }
+    }
+
+    /// Whether digits with at most one point can say nothing new.
+    pub(crate) fn knows_the_point(&self) -> bool {
+        self.contradicts[1]
     }
 
     /// Adds the cells of later rows.

@@ -15,6 +15,7 @@ use crate::interface::ahead_by;
 use crate::report::Warnings;
 use crate::table::names::Geometry;
 use crate::table::packed_cells::PackedCells;
+use crate::table::unmarked::put_point;
 use crate::text::blocks::{Block, Faults, Keeper, Untyped};
 use crate::text::numbers::{Mark, MarkEvidence};
 use crate::text::utf8::{Text, Window};
@@ -52,10 +53,12 @@ impl Survey {
         Survey { columns: vec![ColumnSurvey::default(); header.names.len()], ..Survey::default() }
     }
 
-    fn see(&mut self, row: &Row, start: u64) {
+    /// `is_plain` says that the row has a point whose coordinates are short decimals.
+    fn see(&mut self, row: &Row, start: u64, is_plain: bool) {
         self.short += usize::from(row.cells.len() < self.columns.len());
         self.columns.iter_mut().zip(row.cells).for_each(|(column, cell)| column.see(cell, start));
         match row.header.geometry {
+            Geometry::Point { .. } if is_plain && self.marks.knows_the_point() => {}
             Geometry::Point { x, y, .. } => {
                 [x, y].into_iter().for_each(|column| self.marks.see(row.cell(column)))
             }
@@ -118,19 +121,22 @@ impl<'a> Parser<'a> {
                 self.survey.fault = Some((Error::data(cause), start));
                 return range.end;
             }
-            self.add(&Row { header: self.header, cells: &record.cells }, start);
+            self.add(&Row { header: self.header, cells: &record.cells }, text, start);
             at = record_start(text, end);
         }
         window.start + at as u64
     }
 
     #[inline]
-    fn add(&mut self, row: &Row, start: u64) {
-        if row.is_blank() {
+    fn add(&mut self, row: &Row, text: &str, start: u64) {
+        let plain = row.plain_point(text).filter(|_| self.mark.is_none());
+        if plain.is_none() && row.is_blank() {
             return self.survey.blank += 1;
         }
-        self.survey.see(row, start);
-        if let Err(error) = row.geometry(self.mark, &mut self.wkb.bytes, &self.warnings) {
+        self.survey.see(row, start, plain.is_some());
+        if let Some((position, is_lon_lat)) = plain {
+            put_point(Some(position), is_lon_lat, &mut self.wkb.bytes, &self.warnings);
+        } else if let Err(error) = row.geometry(self.mark, &mut self.wkb.bytes, &self.warnings) {
             self.wkb.restart_cell();
             return self.faults.push((start, error));
         }

@@ -7,6 +7,7 @@ use crate::geometry::cell;
 use crate::report::Warnings;
 use crate::table::names::Geometry;
 use crate::table::unmarked::put_point;
+use crate::text::decimal::short_cell;
 use crate::text::numbers::{Mark, coordinate, is_missing, trimmed};
 use crate::{Error, Result};
 
@@ -27,6 +28,18 @@ impl Row<'_> {
             cell.strip_prefix(' ').unwrap_or(cell)
         } else {
             cell
+        }
+    }
+
+    /// Its position and whether that is in degrees, if it is a whole row with two short decimals in `text`.
+    #[inline]
+    pub(super) fn plain_point(&self, text: &str) -> Option<((f64, f64), bool)> {
+        match self.header.geometry {
+            Geometry::Point { x, y, is_lon_lat } if self.cells.len() == self.header.names.len() => {
+                let [x, y] = [x, y].map(|column| short_cell(text, self.cell(column)));
+                Some((x.zip(y)?, is_lon_lat))
+            }
+            _ => None,
         }
     }
 
