@@ -153,6 +153,21 @@ static GEOGRAPHIC: LazyLock<Vec<Geographic>> = LazyLock::new(|| {
     geographic.filter_map(|(code, _)| Geographic::new(code)).collect()
 });
 
+/// The code of the geographic CRS on this datum. One that the datum states is tried first, which spares
+/// unpacking the dataset.
+pub(super) fn datum_crs(datum: &Datum) -> Option<u64> {
+    let is_right = |known: &Geographic| {
+        let own = &known.definition.datum;
+        own.same_numbers(datum)
+            && known.keys.contains(&key(&datum.name))
+            && datum.code.is_none_or(|code| own.code == Some(code))
+    };
+    let stated = datum.crs_code.filter(|&code| ESRI_DATUMS.iter().any(|datum| datum.0 == code));
+    stated
+        .filter(|&code| Geographic::new(code).is_some_and(|known| is_right(&known)))
+        .or_else(|| Some(find_datum(datum)?.code))
+}
+
 /// The geographic CRS on this datum, if its numbers and its code or name leave no doubt.
 pub(super) fn find_datum(datum: &Datum) -> Option<&'static Geographic> {
     let name = key(&datum.name);

@@ -57,7 +57,7 @@ fn horizontal(crs: &Value) -> Option<String> {
 
 fn geographic(definition: &Definition) -> String {
     let datum = &definition.datum;
-    let code = epsg::find_datum(datum).map(|known| known.code);
+    let code = epsg::datum_crs(datum);
     let (name, datum_name) = match ESRI_DATUMS.iter().find(|known| Some(known.0) == code) {
         Some((_, name)) => (format!("GCS_{name}"), format!("D_{name}")),
         // GDAL knows a datum by EPSG's name too, but not by a guess at ESRI's.

@@ -121,7 +121,7 @@ impl ShapefileSink {
 
     /// Writes the three large files, and returns the `.cpg` and the `.prj`, if there can be one.
     fn write_files(&mut self, bodies: &mut [impl Write; 3]) -> Result<Vec<(&'static str, String)>> {
-        // Finding a datum's ESRI name may take as long as the rows do.
+        // Finding an uncommon datum's ESRI name may take as long as the rows do.
         let stated = self.layer.geometry.crs.clone();
         let (prj, written) = beside(|| crs::to_prj(&stated), || self.write_bodies(bodies));
         written?;
