@@ -35,7 +35,8 @@ fn encode(
         arrays.iter().map(|array| (array.to_data(), array.as_binary_opt::<i64>())).collect();
     let (mut builder, mut properties, mut scratch) =
         (FlatBufferBuilder::new(), Vec::new(), Vec::new());
-    let (mut bytes, mut features) = (Vec::new(), Vec::with_capacity(columns.len()));
+    let room = 8 * dims.size() * columns.x().len() + 64 * columns.as_raw().coord_offsets.len();
+    let (mut bytes, mut features) = (Vec::with_capacity(room), Vec::with_capacity(columns.len()));
     for (row, geometry) in columns.iter().enumerate() {
         properties.clear();
         for ((data, texts), column) in

@@ -104,7 +104,7 @@ pub(super) fn build<'a>(
     builder: &mut FlatBufferBuilder<'a>,
     geometry: GeometryRef,
     dims: Dims,
-    scratch: &mut Vec<f64>,
+    scratch: &mut Vec<[f64; 2]>,
 ) -> WIPOffset<Geometry<'a>> {
     let ty = geometry.geometry_type();
     let members = || geometry.members().filter(|member| !member.is_empty());
@@ -120,8 +120,8 @@ pub(super) fn build<'a>(
             .collect();
         args.ends = (ends.len() > 1).then(|| builder.create_vector(&ends));
         scratch.clear();
-        scratch.extend(geometry.vertices().flat_map(|vertex| [vertex.x, vertex.y]));
-        args.xy = Some(builder.create_vector(scratch));
+        scratch.extend(geometry.x().iter().zip(geometry.y()).map(|(&x, &y)| [x, y]));
+        args.xy = Some(builder.create_vector(scratch.as_flattened()));
         args.z = dims
             .has_z()
             .then(|| builder.create_vector_from_iter(geometry.vertices().map(|vertex| vertex.z)));

@@ -1,49 +1,64 @@
 //! Groups a record's rings into polygons. Shells wind clockwise, and a hole belongs to the smallest
 //! shell that contains it, wherever it is listed.
 
+use std::cell::OnceCell;
+
 use geo::coordinate_position::{CoordPos, coord_pos_relative_to_ring};
-use geo::{Area, BoundingRect, LineString, Polygon, Rect};
+use geo::{Coord, LineString};
+use geoschema::Bbox;
 
 /// Up to this many steps, a hole that has only one shell to go to is still checked to lie inside it.
 const CHEAP: usize = 10_000_000;
 
-struct Ring {
-    outline: Polygon,
-    bbox: Option<Rect>,
-    /// Above zero if it winds counter-clockwise.
+struct Ring<'a> {
+    xy: &'a [[u8; 16]],
+    /// Most rings never need one.
+    outline: OnceCell<LineString>,
+    bbox: Bbox,
+    /// Twice its area, above zero if it winds counter-clockwise.
     area: f64,
 }
 
-impl Ring {
+fn finite_vertices(xy: &[[u8; 16]]) -> impl Iterator<Item = Coord> {
+    let vertex =
+        |xy: &[u8; 16]| Coord::from([0, 1].map(|axis| f64::from_le_bytes(xy.as_chunks().0[axis])));
+    xy.iter().map(vertex).filter(|vertex| vertex.x.is_finite() && vertex.y.is_finite())
+}
+
+impl<'a> Ring<'a> {
+    fn new(xy: &'a [[u8; 16]]) -> Ring<'a> {
+        let first = finite_vertices(xy).next().unwrap_or_default();
+        let (mut bbox, mut area, mut last) = (Bbox::EMPTY, 0.0, Coord::zero());
+        for vertex in finite_vertices(xy) {
+            let own = vertex - first;
+            bbox = bbox.union(&Bbox::new(vertex.x, vertex.y, vertex.x, vertex.y));
+            (area, last) = (area + (last.x * own.y - last.y * own.x), own);
+        }
+        Ring { xy, outline: OnceCell::new(), bbox, area }
+    }
+
     fn box_holds(&self, other: &Ring) -> bool {
-        self.bbox.zip(other.bbox).is_some_and(|(outer, inner)| {
-            outer.min().x <= inner.min().x
-                && outer.min().y <= inner.min().y
-                && inner.max().x <= outer.max().x
-                && inner.max().y <= outer.max().y
-        })
+        !other.bbox.is_empty() && self.bbox.union(&other.bbox) == self.bbox
     }
 
     /// A hole may touch its shell, so the first vertex that is off the boundary decides.
     fn holds(&self, other: &Ring) -> bool {
-        let mut positions = other
-            .outline
-            .exterior()
-            .coords()
+        let outline = self.outline.get_or_init(|| {
+            let mut outline = LineString::new(Vec::with_capacity(self.xy.len() + 1));
+            outline.0.extend(finite_vertices(self.xy));
+            outline.close();
+            outline
+        });
+        let mut positions = finite_vertices(other.xy)
             .take(32)
-            .map(|&vertex| coord_pos_relative_to_ring(vertex, self.outline.exterior()));
+            .map(|vertex| coord_pos_relative_to_ring(vertex, outline));
         positions.find(|position| *position != CoordPos::OnBoundary) != Some(CoordPos::Outside)
     }
 }
 
 /// Each polygon's rings, shell first, by their positions in `rings`.
-pub(super) fn group(rings: impl Iterator<Item = LineString>) -> Vec<Vec<usize>> {
-    let measure = |mut line: LineString| {
-        line.0.retain(|vertex| vertex.x.is_finite() && vertex.y.is_finite());
-        let outline = Polygon::new(line, Vec::new());
-        Ring { bbox: outline.bounding_rect(), area: outline.signed_area(), outline }
-    };
-    let rings: Vec<_> = rings.map(measure).collect();
+pub(super) fn group<'a>(rings: impl Iterator<Item = &'a [[u8; 16]]>) -> Vec<Vec<usize>> {
+    let rings: Vec<_> = rings.map(Ring::new).collect();
     let (mut holes, mut shells): (Vec<_>, Vec<_>) =
         (0..rings.len()).partition(|&index| rings[index].area > 0.0);
     let mut polygons: Vec<Vec<usize>> = vec![Vec::new(); rings.len()];
@@ -54,9 +69,8 @@ pub(super) fn group(rings: impl Iterator<Item = LineString>) -> Vec<Vec<usize>> 
     for &hole in &holes {
         let around: Vec<_> =
             shells.iter().copied().filter(|&shell| rings[shell].box_holds(&rings[hole])).collect();
-        let goes_unchecked = |shell: usize| {
-            around.len() == 1 && holes.len() * rings[shell].outline.exterior().0.len() > CHEAP
-        };
+        let goes_unchecked =
+            |shell: usize| around.len() == 1 && holes.len() * rings[shell].xy.len() > CHEAP;
         match around
             .iter()
             .find(|&&shell| goes_unchecked(shell) || rings[shell].holds(&rings[hole]))

@@ -70,13 +70,6 @@ impl Vertices<'_> {
         wkb.put_count(range.len());
         self.put(range, wkb);
     }
-
-    fn ring(&self, range: Range<usize>) -> geo::LineString {
-        let pair = |xy: &[u8; 16]| {
-            (f64::from_le_bytes(xy.as_chunks().0[0]), f64::from_le_bytes(xy.as_chunks().0[1]))
-        };
-        self.xy[range].iter().map(pair).collect()
-    }
 }
 
 /// Appends nothing for a null shape. As in GDAL, a shape with no vertices is null, and a line or
@@ -132,7 +125,7 @@ pub(super) fn to_wkb(record: &[u8], wkb: &mut Vec<u8>) -> Result<()> {
             let polygons = if starts.len() == 1 {
                 vec![vec![0]]
             } else {
-                rings::group((0..starts.len()).map(|ring| vertices.ring(part(ring))))
+                rings::group((0..starts.len()).map(|ring| &xy[part(ring)]))
             };
             open(wkb, Kind::MultiPolygon, polygons.len());
             for rings in polygons {
