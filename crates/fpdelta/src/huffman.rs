@@ -9,18 +9,20 @@ use crate::error::require;
 use crate::input::{Input, put_varint};
 use crate::prefix_code::{MAX_LEN, PrefixCode};
 
-const LANES: usize = 4;
+pub(crate) const LANES: usize = 4;
 /// Four codes from each lane.
-const ROUND: usize = 4 * LANES;
+pub(crate) const ROUND: usize = 4 * LANES;
 /// The low bits of a decoded entry hold its code's length; the rest are the caller's.
 const LEN_MASK: u32 = 63;
 /// Entries that [`read`] leaves after the last, so that callers may copy in fixed sizes.
 pub(crate) const SLACK: usize = 2 * ROUND;
 
-type PerSymbol = [u32; 1 << 16];
-type Table = [u32; 1 << MAX_LEN];
+const MEANINGLESS: Error = Error::Damaged("a symbol means nothing");
 
-fn zeroed<const N: usize>() -> Box<[u32; N]> {
+pub(crate) type PerSymbol = [u32; 1 << 16];
+pub(crate) type Table = [u32; 1 << MAX_LEN];
+
+pub(crate) fn zeroed<const N: usize>() -> Box<[u32; N]> {
     vec![0; N].try_into().expect("the length is N")
 }
 
@@ -32,6 +34,23 @@ thread_local! {
 
 /// Appends the code and the lanes. No symbols take no bytes, and one distinct symbol takes no lanes.
 pub(crate) fn write(symbols: &[u16], out: &mut Vec<u8>) {
+    with_code(symbols, out, |codes, out| {
+        let mut lanes = Vec::with_capacity(symbols.len() * 2);
+        for lane in 0..LANES {
+            let start = lanes.len();
+            put_lane(symbols.get(lane..).unwrap_or_default(), codes, &mut lanes);
+            put_varint(out, (lanes.len() - start) as u64);
+        }
+        out.extend_from_slice(&lanes);
+    });
+}
+
+/// Appends a code for any symbols. If they differ, `then` gets each one's bits above a byte for its length.
+pub(crate) fn with_code(
+    symbols: &[u16],
+    out: &mut Vec<u8>,
+    then: impl FnOnce(&PerSymbol, &mut Vec<u8>),
+) {
     let Some(&first) = symbols.first() else { return };
     if symbols.chunks(64).all(|chunk| chunk.iter().fold(true, |same, &s| same & (s == first))) {
         return PrefixCode(vec![(first, 0)]).write(out);
@@ -52,13 +71,7 @@ pub(crate) fn write(symbols: &[u16], out: &mut Vec<u8>) {
         for (symbol, len, bits) in code.codes() {
             per_symbol[usize::from(symbol)] = u32::from(bits) << 8 | u32::from(len);
         }
-        let mut lanes = Vec::with_capacity(symbols.len() * 2);
-        for lane in 0..LANES {
-            let start = lanes.len();
-            put_lane(symbols.get(lane..).unwrap_or_default(), per_symbol, &mut lanes);
-            put_varint(out, (lanes.len() - start) as u64);
-        }
-        out.extend_from_slice(&lanes);
+        then(per_symbol, out);
         used.iter().for_each(|&symbol| per_symbol[usize::from(symbol)] = 0);
     });
 }
@@ -95,16 +108,13 @@ pub(crate) fn read(
     entry: impl Fn(u16) -> Option<u32>,
     out: &mut Vec<u32>,
 ) -> Result<(), Error> {
-    if out.len() < count + SLACK {
-        out.resize(count + SLACK, 0);
-    }
+    let out = make_room(out, count);
     if count == 0 {
         return Ok(());
     }
-    let entry = |symbol| entry(symbol).ok_or(Error::Damaged("a symbol means nothing"));
     let code = PrefixCode::read(input, count)?;
     if let [(only, _)] = code.0[..] {
-        out[..count].fill(entry(only)?);
+        out.fill(entry(only).ok_or(MEANINGLESS)?);
         return Ok(());
     }
     let mut bounds = [0usize; LANES + 1];
@@ -118,25 +128,38 @@ pub(crate) fn read(
     TABLE.with_borrow_mut(|table| {
         let longest = fill_table(&code, entry, table)?;
         let mut positions = std::array::from_fn(|lane| bounds[lane] * 8);
-        read_lanes(bytes, &mut positions, table, longest, &mut out[..count]);
+        read_lanes(bytes, &mut positions, table, longest, out);
         let exact = (0..LANES).all(|lane| positions[lane].div_ceil(8) == bounds[lane + 1]);
         require(exact, "a lane of codes has the wrong length")
     })
 }
 
+/// The first `count` entries of `out`, which has [`SLACK`] more.
+pub(crate) fn make_room(out: &mut Vec<u32>, count: usize) -> &mut [u32] {
+    if out.len() < count + SLACK {
+        out.resize(count + SLACK, 0);
+    }
+    &mut out[..count]
+}
+
 /// Grows the table one bit at a time, by doubling. Returns the longest code's length.
-fn fill_table(
+pub(crate) fn fill_table(
     code: &PrefixCode,
-    entry: impl Fn(u16) -> Result<u32, Error>,
+    entry: impl Fn(u16) -> Option<u32>,
     table: &mut Table,
 ) -> Result<usize, Error> {
+    if let [(only, _)] = code.0[..] {
+        table[0] = entry(only).ok_or(MEANINGLESS)?;
+        return Ok(0);
+    }
     let mut starts = [0; MAX_LEN + 2];
     code.0.iter().for_each(|&(_, len)| starts[usize::from(len) + 1] += 1);
     let longest = starts.iter().rposition(|&count| count > 0).unwrap_or(1) - 1;
     (1..starts.len()).for_each(|len| starts[len] += starts[len - 1]);
     let (mut by_length, mut next) = (vec![(0, 0); code.0.len()], starts);
     for (symbol, len, bits) in code.codes() {
-        by_length[next[usize::from(len)]] = (bits, entry(symbol)? | u32::from(len));
+        by_length[next[usize::from(len)]] =
+            (bits, entry(symbol).ok_or(MEANINGLESS)? | u32::from(len));
         next[usize::from(len)] += 1;
     }
     for len in 1..=longest {
@@ -149,7 +172,7 @@ fn fill_table(
 }
 
 kernel! {
-    fn read_lanes(bytes: &[u8], ends: &mut [usize; LANES], table: &Table, longest: usize, out: &mut [u32]) {
+    pub(crate) fn read_lanes(bytes: &[u8], ends: &mut [usize; LANES], table: &Table, longest: usize, out: &mut [u32]) {
         let index_mask = ((1 << longest) - 1) & (table.len() - 1);
         let mut positions = *ends;
         let (rounds, rest) = out.as_chunks_mut::<ROUND>();

@@ -17,19 +17,24 @@ thread_local! {
 
 /// Appends `values` to `out`.
 pub fn encode(values: &[u32], out: &mut Vec<u8>) {
-    for block in values.chunks(BLOCK) {
-        let symbol =
-            |&v: &u32| (if v < LITERALS { v } else { width(v.into()) + WIDTH_BIAS }) as u16;
-        huffman::write(&block.iter().map(symbol).collect::<Vec<_>>(), out);
-        let large = block.iter().filter(|&&value| value >= LITERALS).count();
-        if large > 0 {
-            BitWriter::append(out, large * 32, |writer| {
-                for &value in block {
-                    let bits = if value < LITERALS { 0 } else { width(value.into()) - 1 };
-                    writer.put(u64::from(value) & mask(bits), bits);
-                }
-            });
-        }
+    values.chunks(BLOCK).for_each(|block| write_block(block, huffman::write, out));
+}
+
+pub(crate) fn write_block(
+    block: &[u32],
+    put_symbols: impl FnOnce(&[u16], &mut Vec<u8>),
+    out: &mut Vec<u8>,
+) {
+    let symbol = |&v: &u32| (if v < LITERALS { v } else { width(v.into()) + WIDTH_BIAS }) as u16;
+    put_symbols(&block.iter().map(symbol).collect::<Vec<_>>(), out);
+    let large = block.iter().filter(|&&value| value >= LITERALS).count();
+    if large > 0 {
+        BitWriter::append(out, large * 32, |writer| {
+            for &value in block {
+                let bits = if value < LITERALS { 0 } else { width(value.into()) - 1 };
+                writer.put(u64::from(value) & mask(bits), bits);
+            }
+        });
     }
 }
 
@@ -39,18 +44,25 @@ pub fn decode(bytes: &[u8], count: usize, out: &mut Vec<u32>) -> Result<(), Erro
     read(&mut input, count, out).and_then(|()| input.finish()).inspect_err(|_| out.truncate(start))
 }
 
-pub(crate) fn read(input: &mut Input, count: usize, out: &mut Vec<u32>) -> Result<(), Error> {
-    // An entry holds the value's top bits in its second byte and the number of low bits in its third.
-    let entry = |symbol: u16| match u32::from(symbol) {
+/// An entry holds the value's top bits in its second byte and the number of low bits in its third.
+pub(crate) fn entry(symbol: u16) -> Option<u32> {
+    match u32::from(symbol) {
         literal @ ..LITERALS => Some(literal << 8),
         symbol => (symbol - WIDTH_BIAS <= 32).then(|| 1 << 8 | (symbol - WIDTH_BIAS - 1) << 16),
-    };
+    }
+}
+
+/// Turns entries into values.
+pub(crate) fn read_low_bits(input: &mut Input, entries: &mut [u32]) -> Result<(), Error> {
+    input.skip_bits(add_low_bits(input.0, entries))
+}
+
+fn read(input: &mut Input, count: usize, out: &mut Vec<u32>) -> Result<(), Error> {
     ENTRIES.with_borrow_mut(|entries| {
         for start in (0..count).step_by(BLOCK) {
             let len = BLOCK.min(count - start);
             huffman::read(input, len, entry, entries)?;
-            let bits = add_low_bits(input.0, &mut entries[..len]);
-            input.skip_bits(bits)?;
+            read_low_bits(input, &mut entries[..len])?;
             out.extend_from_slice(&entries[..len]);
         }
         Ok(())
@@ -58,7 +70,7 @@ pub(crate) fn read(input: &mut Input, count: usize, out: &mut Vec<u32>) -> Resul
 }
 
 kernel! {
-    /// Turns entries into values and returns the number of bits read.
+    /// Returns the number of bits read.
     fn add_low_bits(bytes: &[u8], entries: &mut [u32]) -> usize {
         let mut position = 0;
         for chunk in entries.chunks_mut(256) {

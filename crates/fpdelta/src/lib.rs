@@ -11,6 +11,7 @@ mod error;
 mod huffman;
 mod input;
 pub mod ints;
+mod lanes;
 pub mod paper;
 mod prefix_code;
 

@@ -97,3 +97,12 @@ kernel! {
 pub(super) fn distance(code: u64, last: u64) -> u64 {
     std::hint::select_unpredictable(code <= TWO_MORE.into(), last.wrapping_add(code << 1), code)
 }
+
+/// Undoes [`distance`].
+pub(super) fn code(distance: u32, last: u32) -> u32 {
+    match distance.wrapping_sub(last) {
+        0 => SAME,
+        2 => TWO_MORE,
+        _ => distance,
+    }
+}

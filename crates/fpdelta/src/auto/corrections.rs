@@ -2,13 +2,20 @@
 
 use super::pairs;
 use super::scratch::scratch;
+use super::streams::{Sink, Source, Stream};
+use crate::Error;
 use crate::error::require;
 use crate::input::{Input, put_varint};
-use crate::{Error, huffman, ints};
 
 /// Stores the number of corrected points, their places unless that is all of them, and the pairs.
 /// `x` and `y` are zigzagged, and are used as scratch.
-pub(super) fn write(x: &mut [u64], y: &mut [u64], symbols: &mut [u16], out: &mut Vec<u8>) {
+pub(super) fn write(
+    x: &mut [u64],
+    y: &mut [u64],
+    symbols: &mut [u16],
+    sink: &mut Sink,
+    out: &mut Vec<u8>,
+) {
     let inexact = x.iter().zip(&*y).filter(|&(x, y)| x | y != 0).count();
     let count = if inexact * 3 > x.len() { x.len() } else { inexact };
     put_varint(out, count as u64);
@@ -21,11 +28,11 @@ pub(super) fn write(x: &mut [u64], y: &mut [u64], symbols: &mut [u16], out: &mut
                 next = index + 1;
             }
         }
-        ints::encode(&gaps, out);
+        sink.put_ints(Stream::Gaps, &gaps, out);
     }
     let (x, y, symbols) = (&x[..count], &y[..count], &mut symbols[..count]);
     pairs::step_symbols(x, y, symbols);
-    huffman::write(symbols, out);
+    sink.put(Stream::Corrections, symbols, out);
     pairs::write_low_bits(symbols, x, y, out);
 }
 
@@ -44,17 +51,18 @@ impl Reader {
     pub(super) fn apply(
         &mut self,
         input: &mut Input,
+        source: &mut Source,
         [x, y]: [&mut [u64]; 2],
     ) -> Result<(), Error> {
         let count = input.varint()?;
         require(count <= x.len() as u64, "there are more corrections than points")?;
         let count = count as usize;
-        self.gaps.clear();
-        if count < x.len() {
-            ints::read(input, count, &mut self.gaps)?;
+        if count == 0 {
+            return Ok(());
         }
-        let entry = |symbol| pairs::entry(symbol).filter(|&e| pairs::tag_of(e) == pairs::tag::STEP);
-        huffman::read(input, count, entry, &mut self.entries)?;
+        let listed = if count < x.len() { count } else { 0 };
+        let gaps = source.read_ints(Stream::Gaps, input, listed, &mut self.gaps)?;
+        source.read(Stream::Corrections, input, count, &mut self.entries)?;
         let [a, b] = self.pairs.each_mut().map(|buffer| scratch(buffer, count));
         input.skip_bits(pairs::read_low_bits(input.0, &self.entries[..count], a, b))?;
         for (values, fixes) in [(x, a), (y, b)] {
@@ -66,7 +74,7 @@ impl Reader {
                 continue;
             }
             let mut next = 0usize;
-            for (&gap, fix) in self.gaps.iter().zip(fixes) {
+            for (&gap, fix) in gaps.iter().zip(fixes) {
                 let index = next.saturating_add(gap as usize);
                 let value =
                     values.get_mut(index).ok_or(Error::Damaged("a correction has no point"))?;

@@ -5,15 +5,15 @@ use std::cell::RefCell;
 use super::accumulate::Accumulator;
 use super::header::Header;
 use super::lattice::dequantise;
-use super::pairs::{self, JUMP, tag, tag_of};
 use super::predict::{Predictor, undo_square};
 use super::runs::{Runs, copy_with_slack};
 use super::scratch::scratch;
-use super::{corrections, repeats};
+use super::streams::{Source, Stream};
+use super::{corrections, pairs, repeats};
 
-use crate::huffman::{self, SLACK};
+use crate::Error;
+use crate::huffman::SLACK;
 use crate::input::Input;
-use crate::{Error, ints};
 
 #[derive(Default)]
 struct Scratch {
@@ -31,19 +31,22 @@ thread_local! {
     static SCRATCH: RefCell<(Scratch, [Vec<u64>; 2])> = RefCell::default();
 }
 
+/// Or one piece of a block, whose own `header` that is.
 pub(super) fn block(
     input: &mut Input,
+    source: &mut Source,
     header: &Header,
     runs: Runs,
     out: [&mut [u64]; 2],
 ) -> Result<(), Error> {
     SCRATCH.with_borrow_mut(|(work, distinct)| {
-        let Some(count) = header.distinct else { return work.points(input, header, runs, out) };
+        let Some(count) = header.distinct else {
+            return work.points(input, source, header, runs, out);
+        };
         let [x, y] = distinct.each_mut().map(|buffer| scratch(buffer, count));
-        work.points(input, header, Runs::single(count), [x, y])?;
-        work.numbers.clear();
-        ints::read(input, count, &mut work.numbers)?;
-        repeats::expand([x, y], &work.numbers, out)
+        work.points(input, source, header, Runs::single(count), [x, y])?;
+        let extra = source.read_ints(Stream::Repeats, input, count, &mut work.numbers)?;
+        repeats::expand([x, y], extra, out)
     })
 }
 
@@ -51,12 +54,13 @@ impl Scratch {
     fn points(
         &mut self,
         input: &mut Input,
+        source: &mut Source,
         header: &Header,
         runs: Runs,
         [x, y]: [&mut [u64]; 2],
     ) -> Result<(), Error> {
         let len = x.len();
-        self.read_entries(input, header, runs, len)?;
+        self.read_entries(input, source, header, runs, len)?;
         let entries = &self.entries[..len];
         input.skip_bits(pairs::read_low_bits(input.0, entries, x, y))?;
 
@@ -72,7 +76,7 @@ impl Scratch {
 
         dequantise(header.lattices[0], x);
         dequantise(header.lattices[1], y);
-        self.corrections.apply(input, [x, y])?;
+        self.corrections.apply(input, source, [x, y])?;
         if header.closed {
             runs.for_each_ends(|first, last| (x[last], y[last]) = (x[first], y[first]));
         }
@@ -83,27 +87,18 @@ impl Scratch {
     fn read_entries(
         &mut self,
         input: &mut Input,
+        source: &mut Source,
         header: &Header,
         runs: Runs,
         len: usize,
     ) -> Result<(), Error> {
-        let highest_tag = match header.predictor {
-            Predictor::None => tag::STEP,
-            Predictor::Linear => tag::PREDICTED,
-            Predictor::Square(_) => tag::MIRRORED,
-        };
-        let entry = |symbol, highest| {
-            pairs::entry(symbol).filter(|&e| tag_of(e) <= highest || tag_of(e) == tag::COPY)
-        };
-        let step = |symbol| entry(symbol, highest_tag);
         if !header.jumps {
-            return huffman::read(input, len, step, &mut self.entries);
+            return source.read(Stream::Steps, input, len, &mut self.entries);
         }
         let (jumps, closings) = (runs.count_longer_than(0), runs.count_longer_than(1));
         let steps = len - jumps - if header.closed { closings } else { 0 };
-        let jump = |symbol| entry(symbol, tag::STEP).map(|entry| entry | JUMP);
-        huffman::read(input, jumps, jump, &mut self.jump_entries)?;
-        huffman::read(input, steps, step, &mut self.step_entries)?;
+        source.read(Stream::Jumps, input, jumps, &mut self.jump_entries)?;
+        source.read(Stream::Steps, input, steps, &mut self.step_entries)?;
         let entries = scratch(&mut self.entries, len + SLACK);
         interleave(runs, header.closed, &self.jump_entries, &self.step_entries, entries);
         Ok(())

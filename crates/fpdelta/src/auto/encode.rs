@@ -1,6 +1,7 @@
 //! One block, from floats to bytes.
 
 use std::cell::RefCell;
+use std::ops::Range;
 
 use super::copies::Copies;
 use super::header::Header;
@@ -9,10 +10,10 @@ use super::pairs::{self, tag};
 use super::predict::{Plan, Predictor, Steps, residuals};
 use super::runs::{Runs, copy_with_slack};
 use super::scratch::scratch;
-use super::{corrections, repeats};
+use super::streams::{Sink, Stream};
+use super::{corrections, entries, repeats};
 use crate::bits::zigzag;
-use crate::huffman::{self, SLACK};
-use crate::ints;
+use crate::huffman::SLACK;
 
 #[derive(Default)]
 struct Scratch {
@@ -30,15 +31,46 @@ thread_local! {
     static SCRATCH: RefCell<Scratch> = RefCell::default();
 }
 
-pub(super) fn block(x: &[f64], y: &[f64], runs: Runs, out: &mut Vec<u8>) {
+/// Some of a block's coded points, which refer to no others.
+pub(super) struct Piece {
+    pub points: Range<usize>,
+    pub origin: [u64; 2],
+}
+
+/// A block whose symbols and pairs are ready to be written.
+pub(super) struct Coded<'a> {
+    pub header: Header,
+    scratch: &'a mut Scratch,
+    runs: Runs<'a>,
+    is_exact: bool,
+    /// How many more times each coded point comes. Empty without repeats.
+    extra: &'a [u32],
+}
+
+pub(super) fn block(values: [&[f64]; 2], runs: Runs, out: &mut Vec<u8>) {
+    with_coded(values, runs, vec![0], |coded, pieces| {
+        coded.header.write(out);
+        coded.write(&pieces[0], &mut Sink::Inline, out);
+    });
+}
+
+/// Pieces start at some of `cuts`, which rise from 0.
+pub(super) fn with_coded(
+    values: [&[f64]; 2],
+    runs: Runs,
+    mut cuts: Vec<usize>,
+    write: impl FnOnce(&mut Coded, &[Piece]),
+) {
+    let merged =
+        repeats::are_common(values[0], values[1]).then(|| repeats::merge(values, &mut cuts));
+    let (points, runs, extra) = match &merged {
+        Some((x, y, extra)) => ([&x[..], y], Runs::single(extra.len()), &extra[..]),
+        None => (values, runs, &[][..]),
+    };
     SCRATCH.with_borrow_mut(|scratch| {
-        if repeats::are_common(x, y) {
-            let (distinct_x, distinct_y, extra) = repeats::merge(x, y);
-            scratch.points([&distinct_x, &distinct_y], Runs::single(extra.len()), x.len(), out);
-            ints::encode(&extra, out);
-        } else {
-            scratch.points([x, y], runs, x.len(), out);
-        }
+        let (header, pieces, is_exact) = scratch.code(points, runs, merged.is_some(), cuts);
+        let header = Header { len: values[0].len(), ..header };
+        write(&mut Coded { header, scratch, runs, is_exact, extra }, &pieces);
     });
 }
 
@@ -69,10 +101,15 @@ kernel! {
 }
 
 impl Scratch {
-    /// `block_len` exceeds the number of points if they are a block's distinct ones.
-    fn points(&mut self, values: [&[f64]; 2], runs: Runs, block_len: usize, out: &mut Vec<u8>) {
+    /// `merged` says that the points are a block's distinct ones. Also returns whether all are exact.
+    fn code(
+        &mut self,
+        values: [&[f64]; 2],
+        runs: Runs,
+        merged: bool,
+        mut cuts: Vec<usize>,
+    ) -> (Header, Vec<Piece>, bool) {
         let len = values[0].len();
-        let merged = len < block_len;
         let closed = !merged && all_closed(values, runs);
         // Where nearly every point starts a run, there are no steps to set apart.
         let jumps = closed || runs.most() > 1 && runs.most() * 10 < len * 9;
@@ -88,8 +125,14 @@ impl Scratch {
                 (x[last], y[last], fix_x[last], fix_y[last]) = (x[last - 1], y[last - 1], 0, 0);
             });
         }
-        let origin = [x[0], y[0]];
         self.copies.find(x, y);
+        cuts.retain(|&cut| !jumps || runs.has_start_at(cut));
+        entries::choose([x, y], &mut self.copies, &mut cuts);
+        let piece = |(&start, &end): (&usize, &usize)| Piece {
+            points: start..end,
+            origin: [x[start], y[start]],
+        };
+        let pieces: Vec<_> = cuts.iter().zip(cuts[1..].iter().chain([&len])).map(piece).collect();
 
         let ([step_x, step_y], [known_x, known_y]) =
             (both(&mut self.steps, len), both(&mut self.known, len + 2));
@@ -99,6 +142,10 @@ impl Scratch {
         self.copies.places.iter().for_each(|&index| forget(index.into()));
         if jumps {
             runs.for_each(|run| forget(run.start));
+        }
+        for &cut in &cuts[1..] {
+            (step_x[cut], step_y[cut]) = (0, 0);
+            (cut - 1..=cut).for_each(&mut forget);
         }
         let steps = Steps { actual: [step_x, step_y], known: [known_x, known_y] };
         let plan = Plan::choose(steps);
@@ -124,28 +171,63 @@ impl Scratch {
         }
 
         let (distinct, predictor) = (merged.then_some(len), plan.predictor);
-        Header { len: block_len, distinct, jumps, closed, predictor, lattices, origin }.write(out);
-        if jumps {
-            let firsts = scratch(&mut self.jump_symbols, len);
-            let others = scratch(&mut self.step_symbols, len + SLACK);
+        let origin = pieces[0].origin;
+        (Header { len, distinct, jumps, closed, predictor, lattices, origin }, pieces, !inexact)
+    }
+}
+
+impl Coded<'_> {
+    /// The points that a piece stands for, repeats and all.
+    pub(super) fn len_of(&self, Piece { points, .. }: &Piece) -> usize {
+        points.len()
+            + self.extra.get(points.clone()).unwrap_or_default().iter().sum::<u32>() as usize
+    }
+
+    /// Appends a piece's fields, from its symbols on.
+    pub(super) fn write(
+        &mut self,
+        Piece { points, .. }: &Piece,
+        sink: &mut Sink,
+        out: &mut Vec<u8>,
+    ) {
+        let Scratch {
+            ints: [a, b],
+            corrections: [fix_x, fix_y],
+            symbols,
+            jump_symbols,
+            step_symbols,
+            ..
+        } = self.scratch;
+        let (symbols, len) = (&mut symbols[points.start..], points.len());
+        if self.header.jumps {
+            let (firsts, others) = (scratch(jump_symbols, len), scratch(step_symbols, len + SLACK));
             let (mut first_count, mut other_count) = (0, 0);
-            runs.for_each(|run| {
-                let inner = (run.len() - 1).saturating_sub(closed.into());
+            self.runs.part(points.clone()).for_each(|run| {
+                let inner = (run.len() - 1).saturating_sub(self.header.closed.into());
                 firsts[first_count] = symbols[run.start];
                 copy_with_slack(&symbols[run.start + 1..], &mut others[other_count..], inner);
                 (first_count, other_count) = (first_count + 1, other_count + inner);
             });
-            huffman::write(&firsts[..first_count], out);
-            huffman::write(&others[..other_count], out);
+            sink.put(Stream::Jumps, &firsts[..first_count], out);
+            sink.put(Stream::Steps, &others[..other_count], out);
         } else {
-            huffman::write(&symbols[..len], out);
+            sink.put(Stream::Steps, &symbols[..len], out);
         }
-        pairs::write_low_bits(&symbols[..len], a, b, out);
+        pairs::write_low_bits(&symbols[..len], &a[points.clone()], &b[points.clone()], out);
 
-        if inexact {
-            corrections::write(fix_x, fix_y, symbols, out);
-        } else {
+        if self.is_exact {
             corrections::write_none(out);
+        } else {
+            corrections::write(
+                &mut fix_x[points.clone()],
+                &mut fix_y[points.clone()],
+                symbols,
+                sink,
+                out,
+            );
+        }
+        if let Some(extra) = self.extra.get(points.clone()) {
+            sink.put_ints(Stream::Repeats, extra, out);
         }
     }
 }

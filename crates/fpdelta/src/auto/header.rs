@@ -13,6 +13,7 @@ const LINEAR: u8 = 8;
 const SQUARE: u8 = 16;
 
 /// The modes of one block.
+#[derive(Clone, Copy)]
 pub(super) struct Header {
     pub len: usize,
     /// The number of points left once neighbouring equal ones are merged, if they are.

@@ -11,6 +11,7 @@ mod copies;
 mod corrections;
 mod decode;
 mod encode;
+mod entries;
 mod flags;
 mod header;
 mod lattice;
@@ -19,22 +20,23 @@ mod predict;
 mod repeats;
 mod runs;
 mod scratch;
+pub mod seekable;
+mod streams;
 
-use self::runs::MAX_BLOCK;
+use std::ops::Range;
+
+use self::runs::{MAX_BLOCK, Runs};
 use crate::Error;
 use crate::input::Input;
 
 /// Appends the points `(x[i], y[i])` to `out`.
 pub fn encode_xy(x: &[f64], y: &[f64], runs: &[u32], out: &mut Vec<u8>) -> Result<(), Error> {
-    if x.len() != y.len() {
-        return Err(Error::InvalidArgument("x and y differ in length"));
-    }
-    encode_blocks(x, Some(y), runs, out)
+    for_each_block(x, Some(y), runs, |values, runs, _| encode::block(values, runs, out))
 }
 
 /// Appends one column of values to `out`.
 pub fn encode(values: &[f64], runs: &[u32], out: &mut Vec<u8>) -> Result<(), Error> {
-    encode_blocks(values, None, runs, out)
+    for_each_block(values, None, runs, |values, runs, _| encode::block(values, runs, out))
 }
 
 /// Appends what [`encode_xy`] took to `x` and `y`, which an error leaves as they were.
@@ -58,12 +60,15 @@ pub fn decode(bytes: &[u8], runs: &[u32], out: &mut Vec<f64>) -> Result<(), Erro
 }
 
 /// A single column is coded as points whose y is zero, which takes no bits.
-fn encode_blocks(
+fn for_each_block(
     x: &[f64],
     y: Option<&[f64]>,
     runs: &[u32],
-    out: &mut Vec<u8>,
+    mut encode: impl FnMut([&[f64]; 2], Runs, Range<usize>),
 ) -> Result<(), Error> {
+    if y.is_some_and(|y| y.len() != x.len()) {
+        return Err(Error::InvalidArgument("x and y differ in length"));
+    }
     if runs::total(runs)? != x.len() {
         return Err(Error::InvalidArgument("the runs do not end at the last value"));
     }
@@ -72,7 +77,7 @@ fn encode_blocks(
     while start < x.len() {
         let block = start..runs::block_end(runs, start);
         let y = y.map_or_else(|| &zeros[..block.len()], |y| &y[block.clone()]);
-        encode::block(&x[block.clone()], y, runs::Runs::within(runs, block.clone()), out);
+        encode([&x[block.clone()], y], Runs::within(runs, block.clone()), block.clone());
         start = block.end;
     }
     Ok(())
@@ -93,8 +98,17 @@ fn decode_blocks(
         if !keep_y {
             y.clear();
         }
-        let runs = runs::Runs::within(runs, start..start + header.len);
-        decode::block(&mut input, &header, runs, [grow(x, header.len), grow(y, header.len)])?;
+        let (runs, mut source) = (
+            Runs::within(runs, start..start + header.len),
+            streams::Source::Inline(header.predictor),
+        );
+        decode::block(
+            &mut input,
+            &mut source,
+            &header,
+            runs,
+            [grow(x, header.len), grow(y, header.len)],
+        )?;
         start += header.len;
     }
     input.finish()

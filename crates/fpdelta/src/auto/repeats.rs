@@ -15,14 +15,20 @@ kernel! {
     }
 }
 
-/// The distinct points, and how many more times each comes.
-pub(super) fn merge(x: &[f64], y: &[f64]) -> (Vec<f64>, Vec<f64>, Vec<u32>) {
+/// The distinct points, and how many more times each comes. Each of `cuts`, which rise from 0, starts one,
+/// and becomes its position.
+pub(super) fn merge([x, y]: [&[f64]; 2], cuts: &mut [usize]) -> (Vec<f64>, Vec<f64>, Vec<u32>) {
     let y = &y[..x.len()];
-    let (mut starts, mut count) = (vec![0u32; x.len() + 1], 1);
-    for index in 1..x.len() {
-        let changed = |axis: &[f64]| axis[index].to_bits() ^ axis[index - 1].to_bits();
-        starts[count] = index as u32;
-        count += usize::from(changed(x) | changed(y) != 0);
+    let (mut starts, mut count) = (vec![0u32; x.len() + 1], 0);
+    for piece in 0..cuts.len() {
+        let (first, end) = (cuts[piece], cuts.get(piece + 1).copied().unwrap_or(x.len()));
+        (cuts[piece], starts[count]) = (count, first as u32);
+        count += 1;
+        for index in first + 1..end {
+            let changed = |axis: &[f64]| axis[index].to_bits() ^ axis[index - 1].to_bits();
+            starts[count] = index as u32;
+            count += usize::from(changed(x) | changed(y) != 0);
+        }
     }
     starts[count] = x.len() as u32;
     let firsts = |axis: &[f64]| starts[..count].iter().map(|&start| axis[start as usize]).collect();

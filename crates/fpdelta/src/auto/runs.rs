@@ -37,11 +37,20 @@ impl<'a> Runs<'a> {
     pub(super) fn within(runs: &'a [u32], block: Range<usize>) -> Runs<'a> {
         let first = runs.partition_point(|&start| start as usize <= block.start);
         let last = runs.partition_point(|&start| (start as usize) < block.end);
-        Runs { inner_starts: &runs[first..last], start: block.start, len: block.len() }
+        Runs { inner_starts: &runs[first..last.max(first)], start: block.start, len: block.len() }
     }
 
     pub(super) fn single(len: usize) -> Runs<'static> {
         Runs { inner_starts: &[], start: 0, len }
+    }
+
+    /// Those of a part of the block.
+    pub(super) fn part(&self, part: Range<usize>) -> Runs<'a> {
+        Runs::within(self.inner_starts, self.start + part.start..self.start + part.end)
+    }
+
+    pub(super) fn has_start_at(&self, index: usize) -> bool {
+        index == 0 || self.inner_starts.binary_search(&((self.start + index) as u32)).is_ok()
     }
 
     /// An upper bound on the number of runs.

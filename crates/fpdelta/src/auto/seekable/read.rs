@@ -1,0 +1,127 @@
+//! The pieces that hold some values.
+
+use std::cell::RefCell;
+use std::ops::Range;
+
+use crate::Error;
+use crate::auto::header::Header;
+use crate::auto::runs::{self, Runs};
+use crate::auto::scratch::scratch;
+use crate::auto::streams::{PerStream, STREAMS, Source};
+use crate::auto::{decode, grow};
+use crate::bits::unzigzag;
+use crate::error::require;
+use crate::input::Input;
+use crate::lanes::{Code, Lanes};
+
+#[derive(Default)]
+struct Scratch {
+    codes: PerStream<Code>,
+    /// Each piece's values and bytes.
+    directory: Vec<(usize, usize)>,
+    /// For a piece of which only a part is wanted.
+    values: [Vec<u64>; 2],
+}
+
+thread_local! {
+    static SCRATCH: RefCell<Scratch> = RefCell::default();
+}
+
+fn length(input: &mut Input) -> Result<usize, Error> {
+    usize::try_from(input.varint()?).map_err(|_| Error::Truncated)
+}
+
+fn read_codes(
+    codes: &mut PerStream<Code>,
+    present: u8,
+    mut input: Input,
+    header: &Header,
+) -> Result<(), Error> {
+    require(present >> STREAMS.len() == 0, "a block's codes are unknown")?;
+    for (code, stream) in codes.iter_mut().zip(STREAMS) {
+        code.clear();
+        if present >> stream as u8 & 1 == 1 {
+            code.read(&mut input, header.len, |symbol| stream.entry(header.predictor, symbol))?;
+        }
+    }
+    input.finish()
+}
+
+/// `input` goes on past the piece's `bytes`, so that whole vectors are safe to load up to its end.
+fn piece(
+    mut input: Input,
+    bytes: usize,
+    codes: &PerStream<Code>,
+    mut header: Header,
+    runs: Runs,
+    out: [&mut [u64]; 2],
+) -> Result<(), Error> {
+    let left = input.0.len().checked_sub(bytes).ok_or(Error::Truncated)?;
+    header.distinct = header.distinct.map(|_| input.count(out[0].len())).transpose()?;
+    for origin in &mut header.origin {
+        *origin = origin.wrapping_add(unzigzag(input.varint()?));
+    }
+    let mut lanes = Lanes::open(&mut input)?;
+    decode::block(&mut input, &mut Source::Apart(codes, &mut lanes), &header, runs, out)?;
+    require(input.0.len() == left, "a piece has the wrong length")?;
+    lanes.finish()
+}
+
+pub(super) fn blocks(
+    bytes: &[u8],
+    runs: &[u32],
+    mut wanted: &[Range<usize>],
+    x: &mut Vec<f64>,
+    mut y: Option<&mut Vec<f64>>,
+) -> Result<(), Error> {
+    let (total, mut input, mut start) = (runs::total(runs)?, Input(bytes), 0);
+    if !wanted.iter().flat_map(|own| [own.start, own.end]).chain([total]).is_sorted() {
+        return Err(Error::InvalidArgument("the wanted ranges must rise, and lie within the runs"));
+    }
+    SCRATCH.with_borrow_mut(|Scratch { codes, directory, values }| {
+        while start < total {
+            let header = Header::read(&mut input, total - start)?;
+            directory.clear();
+            for _ in 0..input.count(header.len)? {
+                directory.push((input.count(header.len)?, length(&mut input)?));
+            }
+            let covered: u64 = directory.iter().map(|&(len, _)| len as u64).sum();
+            require(covered == header.len as u64, "the pieces do not add up to the block")?;
+            let ([present], len) = (input.array()?, length(&mut input)?);
+            let (mut unread, own_runs) =
+                (Some(Input(input.take(len)?)), Runs::within(runs, start..start + header.len));
+            let first = start;
+            for &(len, bytes) in &*directory {
+                let (rest, end) = (Input(input.0), start + len);
+                input.take(bytes)?;
+                wanted = &wanted[wanted.iter().take_while(|own| own.end <= start).count()..];
+                let parts = wanted.iter().take_while(|own| own.start < end);
+                let mut parts = parts
+                    .map(move |own| own.start.max(start) - start..own.end.min(end) - start)
+                    .peekable();
+                if let Some(part) = parts.peek() {
+                    if let Some(input) = unread.take() {
+                        read_codes(codes, present, input, &header)?;
+                    }
+                    let runs = own_runs.part(start - first..end - first);
+                    let decode =
+                        |out: [&mut [u64]; 2]| piece(rest, bytes, codes, header, runs, out);
+                    match y.as_deref_mut() {
+                        Some(y) if part.len() == len => decode([grow(x, len), grow(y, len)])?,
+                        mut y => {
+                            decode(values.each_mut().map(|own| scratch(own, len)))?;
+                            for part in parts {
+                                let of =
+                                    |axis: usize| bytemuck::cast_slice(&values[axis][part.clone()]);
+                                x.extend_from_slice(of(0));
+                                y.iter_mut().for_each(|y| y.extend_from_slice(of(1)));
+                            }
+                        }
+                    }
+                }
+                start = end;
+            }
+        }
+        input.finish()
+    })
+}
