@@ -1,5 +1,7 @@
 //! The fixed grid under both curves.
 
+use crate::key::has_position;
+
 const CELLS_PER_UNIT: f64 = (1u64 << 30) as f64;
 const LINEAR_REACH: f64 = (1u64 << 31) as f64;
 const LINEAR_CELLS: u64 = 1 << 61;
@@ -15,6 +17,29 @@ pub(crate) fn cell(value: f64) -> u64 {
     }
     let cells = LINEAR_CELLS + ((value.abs().to_bits() - LINEAR_REACH.to_bits()) >> 2);
     if value > 0.0 { ZERO + cells } else { ZERO - cells }
+}
+
+/// The level of the largest cell of the curves' grid that holds one point and not the other, from 0 for
+/// none to 64. Sorted items make the tightest groups if they are cut where this is high.
+#[inline]
+pub fn separation(a: [f64; 2], b: [f64; 2]) -> u32 {
+    match (has_position(a), has_position(b)) {
+        (true, true) => {
+            u64::BITS - ((cell(a[0]) ^ cell(b[0])) | (cell(a[1]) ^ cell(b[1]))).leading_zeros()
+        }
+        (false, false) => 0,
+        _ => u64::BITS,
+    }
+}
+
+#[test]
+fn separation_is_where_keys_first_differ() {
+    let points = [[0.5, 0.5], [0.5, 0.500001], [-97.5, 35.4], [-97.6, 35.4], [1e12, -3.0]];
+    for (a, b) in points.iter().flat_map(|a| points.iter().map(move |b| (a, b))) {
+        let place = |point| crate::Key::new(point, crate::Curve::Hilbert).place();
+        assert_eq!(separation(*a, *b), (128 - (place(a) ^ place(b)).leading_zeros()).div_ceil(2));
+    }
+    assert_eq!(separation([f64::NAN, 0.0], [0.0; 2]), 64);
 }
 
 #[test]
