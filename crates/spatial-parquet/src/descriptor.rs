@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Error, ErrorKind, Result};
 
-/// The version of the file format that this release writes, and the newest that it reads.
-pub const FORMAT_VERSION: u32 = 1;
+/// The newest version of the file format that this release writes and reads.
+pub const FORMAT_VERSION: u32 = 2;
 
 pub(crate) const KEY: &str = "spatial_parquet";
 pub(crate) const CREATED_BY: &str = "spatial-parquet version ";

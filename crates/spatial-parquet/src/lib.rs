@@ -14,7 +14,7 @@ pub use descriptor::FORMAT_VERSION;
 pub use error::{Error, ErrorKind, Result};
 pub use geoschema::Bbox;
 pub use geoschema::arrow::{Crs, GeometryField};
-pub use options::{Codec, Compression, Layout, Scale, Sort, WriteOptions};
+pub use options::{Codec, Compression, Effort, Layout, Scale, Sort, WriteOptions};
 #[cfg(feature = "object-store")]
 pub use read::AsyncReader;
 pub use read::{
@@ -32,6 +32,10 @@ pub use {arrow_array, arrow_schema, bytes, geo, geoschema, parquet};
 /// Lets the fuzzer at a page without a file around it.
 #[cfg(fuzzing)]
 #[doc(hidden)]
-pub fn decode_page(bytes: &[u8], rows: usize) -> Result<geoschema::Columns> {
-    packed::page::decode(bytes, rows)
+pub fn decode_page(
+    bytes: &[u8],
+    rows: usize,
+    wanted: std::ops::Range<usize>,
+) -> Result<geoschema::Columns> {
+    packed::decode::Page::open(bytes, rows)?.decode(&[wanted])
 }

@@ -4,8 +4,9 @@ use std::str::FromStr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use crate::packed::page::Coding;
 use crate::portable::decimal::PRECISION;
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, FORMAT_VERSION, Result};
 
 /// Declares an option whose variants have the names that the command line and files use.
 macro_rules! named {
@@ -88,8 +89,21 @@ named! {
         Gzip = "gzip",
         /// Snappy.
         Snappy = "snappy",
-        /// Zstandard, level 3.
+        /// Zstandard, at the level of the [`Effort`].
         Zstd = "zstd",
+    }
+}
+
+named! {
+    /// How much time goes into making a file small.
+    Effort {
+        /// Tries no encodings for attributes, and compresses them lightly.
+        Fast = "fast",
+        /// Small files that are quick to write and to query.
+        #[default]
+        Default = "default",
+        /// Large pages and strong compression: several times as slow to write, and slower for small windows.
+        Max = "max",
     }
 }
 
@@ -119,17 +133,28 @@ pub enum Scale {
 
 const LEAST_BYTES: usize = 64 << 10;
 const GZIP_LEVEL: u32 = 6;
-const ZSTD_LEVEL: i32 = 3;
 
-impl From<Compression> for parquet::basic::Compression {
-    fn from(compression: Compression) -> Self {
+impl Compression {
+    /// As Parquet names it, with a level.
+    pub fn at(self, effort: Effort) -> parquet::basic::Compression {
         use parquet::basic::{Compression as Parquet, GzipLevel, ZstdLevel};
-        match compression {
+        let zstd_level = match effort {
+            Effort::Fast => 1,
+            Effort::Default => 3,
+            Effort::Max => 19,
+        };
+        match self {
             Compression::None => Parquet::UNCOMPRESSED,
             Compression::Gzip => Parquet::GZIP(GzipLevel::try_new(GZIP_LEVEL).unwrap_or_default()),
             Compression::Snappy => Parquet::SNAPPY,
-            Compression::Zstd => Parquet::ZSTD(ZstdLevel::try_new(ZSTD_LEVEL).unwrap_or_default()),
+            Compression::Zstd => Parquet::ZSTD(ZstdLevel::try_new(zstd_level).unwrap_or_default()),
         }
+    }
+}
+
+impl From<Compression> for parquet::basic::Compression {
+    fn from(compression: Compression) -> Self {
+        compression.at(Effort::Default)
     }
 }
 
@@ -150,7 +175,9 @@ pub struct WriteOptions {
     pub(crate) scale: Scale,
     pub(crate) compression: Option<Compression>,
     pub(crate) attribute_compression: Compression,
-    pub(crate) page_vertices: usize,
+    pub(crate) effort: Effort,
+    format_version: u32,
+    page_vertices: Option<usize>,
     pub(crate) row_group_rows: usize,
     pub(crate) threads: Option<usize>,
 }
@@ -171,7 +198,9 @@ impl Default for WriteOptions {
             scale: Scale::Auto,
             compression: None,
             attribute_compression: Compression::Zstd,
-            page_vertices: 8192,
+            effort: Effort::Default,
+            format_version: FORMAT_VERSION,
+            page_vertices: None,
             row_group_rows: 1 << 20,
             threads: None,
         }
@@ -254,10 +283,21 @@ impl WriteOptions {
         WriteOptions { attribute_compression: compression, ..self }
     }
 
-    /// About how many vertices a page holds, up to 2²⁰. Smaller pages make small windows faster and
-    /// files larger. Default: 8192.
+    /// How much time goes into size.
+    pub fn effort(self, effort: Effort) -> WriteOptions {
+        WriteOptions { effort, ..self }
+    }
+
+    /// The newest version of the format to use. Earlier releases read only 1, whose small windows are
+    /// slower. Default: [`FORMAT_VERSION`].
+    pub fn format_version(self, version: u32) -> WriteOptions {
+        WriteOptions { format_version: version, ..self }
+    }
+
+    /// About how many vertices a page holds, up to 2²⁰. With smaller pages a window fetches less, and
+    /// files are larger. Default: from 8,192 to 65,536, by the format and the effort.
     pub fn page_vertices(self, vertices: usize) -> WriteOptions {
-        WriteOptions { page_vertices: vertices, ..self }
+        WriteOptions { page_vertices: Some(vertices), ..self }
     }
 
     /// About the most rows in a row group. Their bytes and vertices also limit them. Default: 2²⁰.
@@ -268,6 +308,28 @@ impl WriteOptions {
     /// How many threads encode. The bytes written do not depend on it. Default: rayon's current pool.
     pub fn threads(self, threads: usize) -> WriteOptions {
         WriteOptions { threads: Some(threads), ..self }
+    }
+
+    /// `None` in the portable layout.
+    pub(crate) fn coding(&self) -> Option<Coding> {
+        (self.layout == Layout::Packed).then_some(match self.codec {
+            Codec::FpDelta => Coding::FpDelta,
+            Codec::Auto if self.format_version == 1 => Coding::Auto,
+            Codec::Auto => Coding::Blocks,
+        })
+    }
+
+    pub(crate) fn vertices_in_page(&self) -> usize {
+        self.page_vertices.unwrap_or(match (self.effort, self.coding()) {
+            (Effort::Max, _) => 1 << 16,
+            (_, Some(Coding::Blocks)) => tune("PAGE", 1 << 14),
+            _ => 1 << 13,
+        })
+    }
+
+    pub(crate) fn vertices_in_block(&self) -> usize {
+        (self.vertices_in_page() / 4)
+            .clamp(1, if self.effort == Effort::Max { 1 << 14 } else { tune("BLOCK", 1 << 10) })
     }
 
     pub(crate) fn check_cancelled(&self) -> Result<()> {
@@ -289,7 +351,8 @@ impl WriteOptions {
         }
         let ranges = [
             ("the sort group", self.sort_group.unwrap_or(1), u32::MAX as usize / 2),
-            ("the page size", self.page_vertices, 1 << 20),
+            ("the page size", self.vertices_in_page(), 1 << 20),
+            ("the format version", self.format_version as usize, FORMAT_VERSION as usize),
             ("the row group size", self.row_group_rows, i32::MAX as usize),
             ("the number of threads", self.threads.unwrap_or(1), 4096),
         ];
@@ -300,4 +363,8 @@ impl WriteOptions {
             None => Ok(()),
         }
     }
+}
+
+pub(crate) fn tune(name: &str, usual: usize) -> usize {
+    std::env::var(name).ok().and_then(|text| text.parse().ok()).unwrap_or(usual)
 }

@@ -65,6 +65,18 @@ impl Rows {
         picked
     }
 
+    /// Those at some `positions` among these.
+    pub fn at(&self, positions: &Rows) -> Rows {
+        let (mut picked, mut done) = (Rows::default(), 0);
+        for rows in self.iter() {
+            for own in positions.within(done..done + rows.len()) {
+                picked.push(rows.start + own.start - done..rows.start + own.end - done);
+            }
+            done += rows.len();
+        }
+        picked
+    }
+
     pub(crate) fn to_selection(&self) -> RowSelection {
         RowSelection::from_consecutive_ranges(self.iter(), self.0.last().map_or(0, |last| last.end))
     }

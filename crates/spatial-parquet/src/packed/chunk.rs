@@ -3,7 +3,7 @@
 //! The `parquet` crate's column writers cut pages where they like, so these are put together from its
 //! lower-level parts.
 
-use parquet::basic::{Encoding, Type};
+use parquet::basic::{Compression, Encoding, Type};
 use parquet::column::page::{CompressedPage, Page};
 use parquet::file::metadata::ColumnIndexBuilder;
 use parquet::file::statistics::Statistics;
@@ -11,7 +11,7 @@ use parquet::schema::types::ColumnDescPtr;
 use spq_columns::{Assembly, Chunk, NanBounds, put_varint};
 
 use crate::error::unwritable;
-use crate::{Compression, Error, Result};
+use crate::{Error, Result};
 
 /// A PLAIN data page of `rows` rows, all null but for the first if there is a value.
 fn data_page(
@@ -29,7 +29,7 @@ fn data_page(
     }
     body[0] = body.len() as u8 - 4;
     value.unwrap_or_default().iter().for_each(|piece| body.extend_from_slice(piece));
-    Ok(spq_columns::data_page(body, rows, Encoding::PLAIN, compression.into())?)
+    Ok(spq_columns::data_page(body, rows, Encoding::PLAIN, compression)?)
 }
 
 pub(crate) fn geometry_page(
@@ -67,9 +67,7 @@ pub(crate) fn chunk(
         (page, rows)
     };
     let pages = pages.into_iter().map(with_rows).collect();
-    Assembly { dictionary: None, pages, compression: compression.into() }
-        .finish(column)
-        .map_err(unwritable)
+    Assembly { dictionary: None, pages, compression }.finish(column).map_err(unwritable)
 }
 
 /// One edge of each page's box, with the statistics and column index that readers prune by.
@@ -79,7 +77,7 @@ pub(crate) fn box_chunk(column: ColumnDescPtr, edges: &[(usize, Option<f64>)]) -
         let bytes =
             |edge: Option<f64>| edge.map_or_else(Vec::new, |edge| edge.to_le_bytes().to_vec());
         let value = [&bytes(edge)[..]];
-        pages.push(data_page(rows, edge.map(|_| &value[..]), Compression::None)?);
+        pages.push(data_page(rows, edge.map(|_| &value[..]), Compression::UNCOMPRESSED)?);
         let page_nulls = rows - usize::from(edge.is_some());
         index.append(edge.is_none(), bytes(edge), bytes(edge), page_nulls as i64, Some(0));
         nulls += page_nulls as u64;
@@ -90,7 +88,7 @@ pub(crate) fn box_chunk(column: ColumnDescPtr, edges: &[(usize, Option<f64>)]) -
         parquet::file::statistics::ValueStatistics::new(min, max, None, Some(nulls), false)
             .with_nan_count(Some(0));
 
-    let mut chunk = chunk(column, pages, Compression::None)?;
+    let mut chunk = chunk(column, pages, Compression::UNCOMPRESSED)?;
     let close = chunk.close_mut();
     close.metadata = close
         .metadata

@@ -1,6 +1,11 @@
 //! The packed layout: a page of geometry is one binary value on the page's first row.
 
+mod blocks;
 pub(crate) mod chunk;
+pub(crate) mod decode;
+pub(crate) mod encode;
+mod input;
+mod offsets;
 pub(crate) mod page;
 
 use arrow_schema::{DataType, Field};

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use geoschema::{Columns, Dims, GeometryRef, GeometryType, Kind, Wound};
-use parquet::basic::{Encoding, Type};
+use parquet::basic::{Compression, Encoding, Type};
 use parquet::column::writer::{ColumnWriter, get_column_writer};
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
@@ -16,7 +16,7 @@ use spq_columns::{Chunk, NanBounds};
 use super::Form;
 use super::decimal::Scaler;
 use crate::error::unwritable;
-use crate::{Compression, Error, Result};
+use crate::{Error, Result};
 
 // Definition levels: how much of a leaf's path is there.
 const NULL_ROW: i16 = 0;
@@ -139,7 +139,7 @@ fn chunk_in(
     let is_indexed = ["x", "y"].contains(&leaf.name());
     // The writer looks at its limits only between batches, so a limit of one row ends a page with each.
     let properties = WriterProperties::builder()
-        .set_compression(compression.into())
+        .set_compression(compression)
         .set_dictionary_enabled(encoding.is_none())
         .set_encoding(encoding.unwrap_or(Encoding::PLAIN))
         .set_statistics_enabled(if is_indexed {

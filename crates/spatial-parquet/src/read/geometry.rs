@@ -1,61 +1,83 @@
 //! Geometry columns, decoded a page at a time.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, BinaryArray};
 use arrow_buffer::{NullBufferBuilder, OffsetBuffer};
 use geoschema::Columns;
 use spq_pages::Rows;
+use spq_select::Region;
 use spq_storage::Fetched;
 
 use super::file::Role;
 use super::index::GroupIndex;
 use super::ordinary;
 use crate::error::require;
-use crate::packed::{chunk, page};
+use crate::packed::chunk;
+use crate::packed::decode::Page;
 use crate::portable::arrays;
 use crate::{Error, Result};
 
-/// Calls `visit` with stretches of decoded rows that cover `rows`, and the number of the first of each.
-pub(super) fn for_each_page(
+/// Calls `visit` with each packed page that holds some of `rows`, and that page's rows in the row group.
+pub(super) fn for_each_packed(
     index: &GroupIndex,
     fetched: &Arc<Fetched>,
     column: usize,
     rows: &Rows,
-    mut visit: impl FnMut(Columns, usize) -> Result<()>,
+    mut visit: impl FnMut(Page, Range<usize>) -> Result<()>,
 ) -> Result<()> {
-    let name = index.file.schema.field(column).name();
-    if index.file.columns[column].role == Role::Portable {
-        let (array, mut start) = (ordinary::read(index, fetched, &[column], rows)?.remove(0), 0);
-        return rows.iter().try_for_each(|rows| {
-            start += rows.len();
-            let columns = arrays::to_columns(&array.slice(start - rows.len(), rows.len()));
-            visit(columns.map_err(|error| error.in_column(name))?, rows.start)
-        });
-    }
     let leaf = index.file.columns[column].leaves.start;
     let mut reader = index.page_reader(leaf, fetched.clone()).map_err(Error::damaged)?;
     let mut next = 0;
     for span in index.spans_of(leaf, rows) {
-        let mut decode = || {
+        let mut read = || {
             (next..span.number)
                 .try_for_each(|_| reader.skip_next_page())
                 .map_err(Error::damaged)?;
-            let page = reader
-                .get_next_page()
-                .map_err(Error::damaged)?
-                .ok_or_else(|| Error::damaged("the page is missing"))?;
+            let page = reader.get_next_page().map_err(Error::damaged)?;
+            let page = page.ok_or_else(|| Error::damaged("the page is missing"))?;
             let (value, page_rows) = chunk::geometry_value(&page)?;
             require(page_rows == span.rows.len(), "the page and the index differ on its rows")?;
-            page::decode(value, page_rows)
+            visit(Page::open(value, page_rows)?, span.rows.clone())
         };
-        visit(
-            decode().map_err(|error| error.in_column(name).in_page(span.number))?,
-            span.rows.start,
-        )?;
+        read().map_err(|error| {
+            error.in_column(index.file.schema.field(column).name()).in_page(span.number)
+        })?;
         next = span.number + 1;
     }
     Ok(())
+}
+
+/// Calls `visit` with decoded geometry and its rows, until all `rows` have come that may be in `region`.
+pub(super) fn decode(
+    index: &GroupIndex,
+    fetched: &Arc<Fetched>,
+    column: usize,
+    rows: &Rows,
+    region: Option<&Region>,
+    mut visit: impl FnMut(Columns, &Rows) -> Result<()>,
+) -> Result<()> {
+    if index.file.columns[column].role == Role::Portable {
+        let columns = arrays::to_columns(&ordinary::read(index, fetched, &[column], rows)?[0]);
+        return visit(
+            columns.map_err(|error| error.in_column(index.file.schema.field(column).name()))?,
+            rows,
+        );
+    }
+    for_each_packed(index, fetched, column, rows, |page, span| {
+        let own: Rows = match region.filter(|_| !page.blocks.is_empty()) {
+            Some(region) => (page.blocks.iter().filter(|(_, bbox)| region.admits(*bbox)))
+                .flat_map(|(block, _)| {
+                    rows.within(span.start + block.start..span.start + block.end)
+                })
+                .collect(),
+            None => rows.within(span.clone()).collect(),
+        };
+        let wanted: Vec<_> =
+            own.iter().map(|rows| rows.start - span.start..rows.end - span.start).collect();
+        if wanted.is_empty() { Ok(()) } else { visit(page.decode(&wanted)?, &own) }
+    })
 }
 
 /// Builds one Arrow array of WKB.
@@ -77,11 +99,7 @@ impl WkbBuilder {
         }
     }
 
-    pub(super) fn append(
-        &mut self,
-        columns: &Columns,
-        rows: impl Iterator<Item = std::ops::Range<usize>>,
-    ) {
+    pub(super) fn append(&mut self, columns: &Columns, rows: impl Iterator<Item = Range<usize>>) {
         const MOST_RESERVED: usize = 16 << 20;
         for rows in rows {
             let types = &columns.as_raw().types[rows.clone()];
@@ -117,9 +135,8 @@ pub(super) fn read_wkb(
     rows: &Rows,
 ) -> Result<ArrayRef> {
     let mut wkb = WkbBuilder::new(0);
-    for_each_page(index, fetched, column, rows, |columns, first| {
-        let wanted = rows.within(first..first + columns.len());
-        wkb.append(&columns, wanted.map(|rows| rows.start - first..rows.end - first));
+    decode(index, fetched, column, rows, None, |columns, _| {
+        wkb.append(&columns, std::iter::once(0..columns.len()));
         Ok(())
     })?;
     wkb.finish()

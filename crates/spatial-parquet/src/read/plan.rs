@@ -14,7 +14,7 @@ use super::task::Task;
 use crate::Result;
 
 /// A task is worth handing to a thread at this many geometry pages.
-const TASK_PAGES: usize = 8;
+const TASK_PAGES: usize = 4;
 /// Tasks with attributes run on to this many rows, or four times the pages, because each decodes the
 /// dictionaries and the attribute pages at its ends afresh.
 const TASK_ROWS: usize = 1 << 15;

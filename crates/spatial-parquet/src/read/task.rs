@@ -157,21 +157,17 @@ impl Task {
         let (index, file) = (&self.index, &self.index.file);
         // Far away, saving a round trip is worth some attribute pages that no row turns out to need.
         let together = request.region.is_none() || file.fetcher.is_remote();
-        let spans: Vec<_> = index.spans_of(file.boxes.paged, &passed.rows).collect();
-        counters.pages.fetch_add(spans.len() as u64, Relaxed);
-        let pages: Rows = spans.into_iter().map(|span| span.rows).collect();
-        let mut wanted = vec![(file.data_leaves(file.primary).collect(), &pages)];
+        let pages = index.spans_of(file.boxes.paged, &passed.rows).count();
+        counters.pages.fetch_add(pages as u64, Relaxed);
+        let mut wanted = vec![(file.data_leaves(file.primary).collect(), &passed.rows)];
         wanted.extend(together.then(|| (self.other_leaves(request), &passed.rows)));
         let fetched = index.fetch(&wanted, passed.held, counters)?;
-        let mut matching = Rows::default();
-        geometry::for_each_page(index, &fetched, file.primary, &pages, |columns, first| {
-            let own = passed.rows.within(first..first + columns.len());
-            let mut rows: Rows = own.map(|rows| rows.start - first..rows.end - first).collect();
-            if let Some(region) = &request.region {
-                rows = region.matches(&columns, &rows);
-            }
-            rows.iter().for_each(|rows| matching.push(first + rows.start..first + rows.end));
-            if rows.count() > 0 { keep(columns, &rows) } else { Ok(()) }
+        let (mut matching, region) = (Rows::default(), request.region.as_ref());
+        geometry::decode(index, &fetched, file.primary, &passed.rows, region, |columns, own| {
+            let all = Rows::from(0..columns.len());
+            let kept = region.map_or_else(|| all.clone(), |region| region.matches(&columns, &all));
+            own.at(&kept).iter().for_each(|rows| matching.push(rows));
+            if kept.count() > 0 { keep(columns, &kept) } else { Ok(()) }
         })?;
         Ok(Passed { rows: matching, held: Some(fetched), is_complete: together })
     }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use geoschema::Bbox;
+use geoschema::{Bbox, Columns};
 use rayon::prelude::*;
 use spq_pages::{MAGIC, Rows, Wanted};
 use spq_storage::{Counters, contain_panic};
@@ -13,6 +13,7 @@ use super::index::GroupIndex;
 use super::{geometry, ordinary};
 use crate::descriptor::{Tally, page_box};
 use crate::error::require;
+use crate::packed::decode::Page;
 use crate::{Error, Layout, Result};
 
 const ATTRIBUTE_ROWS: usize = 1 << 16;
@@ -127,6 +128,14 @@ fn holds(outer: Option<Bbox>, inner: Option<Bbox>) -> bool {
     inner.is_none_or(|inner| outer.is_some_and(|outer| !sticks_out(outer, inner)))
 }
 
+fn check_blocks(page: &Page, columns: &Columns) -> Result<()> {
+    let fits = page.blocks.iter().all(|(rows, coarse)| {
+        let boxes = rows.clone().filter_map(|row| Some(columns.get(row)?.bbox()));
+        boxes.filter(|own| !own.is_empty()).all(|own| holds(*coarse, Some(own)))
+    });
+    require(fits, "a block's box does not hold its rows")
+}
+
 fn decode(index: &GroupIndex, column: usize) -> Result<Tally> {
     let file = &index.file;
     let leaves: Vec<_> = file.columns[column].leaves.clone().collect();
@@ -152,9 +161,9 @@ fn decode(index: &GroupIndex, column: usize) -> Result<Tally> {
         false => index.spans(leaves[0]).map(|span| (span, None)).collect(),
     };
     for (span, indexed) in pages {
-        geometry::for_each_page(index, &fetched, column, &Rows::from(span.rows), |columns, _| {
-            tally.add(&Tally::of_page(&columns));
-            let (Some(indexed), contents) = (indexed, page_box(&columns)) else { return Ok(()) };
+        let mut check = |columns: &Columns| {
+            tally.add(&Tally::of_page(columns));
+            let (Some(indexed), contents) = (indexed, page_box(columns)) else { return Ok(()) };
             let fits = if file.layout == Layout::Packed {
                 indexed == contents
             } else {
@@ -164,7 +173,19 @@ fn decode(index: &GroupIndex, column: usize) -> Result<Tally> {
                 fits && holds(file.group_box(index.group), contents),
                 "the box in the index is not that of the page's contents",
             )
-        })
+        };
+        let rows = Rows::from(span.rows);
+        match file.layout {
+            Layout::Portable => {
+                geometry::decode(index, &fetched, column, &rows, None, |own, _| check(&own))
+            }
+            Layout::Packed => {
+                geometry::for_each_packed(index, &fetched, column, &rows, |page, rows| {
+                    let columns = page.decode(std::slice::from_ref(&(0..rows.len())))?;
+                    check(&columns).and_then(|()| check_blocks(&page, &columns))
+                })
+            }
+        }
         .map_err(|error| error.in_page(span.number))?;
     }
     Ok(tally)

@@ -238,7 +238,7 @@ impl Buffer {
         let (mut order, mut ends) = (Vec::new(), Vec::new());
         for rows in self.rows.chunks(group) {
             let (partitions, start) = (
-                sfc::rgrove(rows, Row::weight, options.page_vertices as u64)
+                sfc::rgrove(rows, Row::weight, options.vertices_in_page() as u64)
                     .map_err(Error::argument)?,
                 order.len(),
             );

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use tracing::trace_span;
 
 use super::buffer::{Buffer, Ordered};
-use super::row::Row;
+use super::cells::{self, Bounds, Page};
 use super::size::Size;
 use super::table::Table;
 use crate::WriteOptions;
@@ -14,15 +14,16 @@ use crate::packed::page::MAX_ROWS;
 
 /// Pages are cut in parallel, in stretches of this many rows.
 const STRETCH_ROWS: usize = 1 << 18;
-/// A point that repeats the last one costs next to nothing, so this many count as one vertex.
-/// Otherwise each page's box and index entries would outweigh such data.
-const REPEATS_PER_VERTEX: usize = 4;
 
-/// The rows of a row group, as places in the order, and the number of rows in each of its pages.
+/// The rows of a row group, as places in the order, and the pages of its primary geometry.
 pub(super) struct RowGroupRows {
     pub rows: Range<usize>,
-    pub pages: Vec<usize>,
+    pub pages: Vec<Page>,
     pub size: Size,
+}
+
+fn page_bounds(table: &Table, options: &WriteOptions) -> Bounds {
+    Bounds { rows: options.row_group_rows.min(MAX_ROWS), bytes: table.budget.band / 2 }
 }
 
 /// Cuts rows into pages or the like, given each one's cost and size. A row that fills one gets its own.
@@ -49,9 +50,9 @@ impl Cutter {
         }
     }
 
-    pub(super) fn of_pages(target: usize, table: &Table, options: &WriteOptions) -> Cutter {
-        let (most_rows, most_bytes) = (options.row_group_rows.min(MAX_ROWS), table.budget.band / 2);
-        Cutter { most_rows, most_bytes, ..Cutter::by_cost(target) }
+    pub(super) fn of_pages(table: &Table, options: &WriteOptions) -> Cutter {
+        let Bounds { rows: most_rows, bytes: most_bytes } = page_bounds(table, options);
+        Cutter { most_rows, most_bytes, ..Cutter::by_cost(options.vertices_in_page()) }
     }
 
     pub(super) fn add(&mut self, rows: impl Iterator<Item = (usize, Size)>) {
@@ -75,37 +76,21 @@ impl Cutter {
         self.pages
     }
 
-    /// Cuts each stretch on its own. `cost` gets a row and the center of the one before.
-    fn cut(
-        &self,
-        buffer: &Buffer,
-        stretches: Vec<&[u32]>,
-        cost: impl Fn(&Row, [f64; 2]) -> usize + Sync,
-    ) -> Vec<Size> {
-        let cut = |order: &[u32]| {
-            let _parallel = trace_span!("cut").entered();
-            let (mut cutter, mut last) = (self.clone(), [f64::NAN; 2]);
-            for order in order.chunks(1024) {
-                let mut costed =
-                    |row: Row| (cost(&row, std::mem::replace(&mut last, row.center)), row.size());
-                cutter.add(buffer.rows(order).into_iter().map(&mut costed));
-            }
-            cutter.finish()
-        };
-        stretches.into_par_iter().map(cut).collect::<Vec<_>>().concat()
-    }
-
+    /// Cuts stretches of the order, each on its own.
     pub(super) fn slices<'a>(
         &self,
         buffer: &Buffer,
         order: &'a [u32],
         cost: impl Fn(Size) -> usize + Sync,
     ) -> Vec<&'a [u32]> {
-        let stretches = order.chunks(STRETCH_ROWS / 2).collect();
-        split(
-            order,
-            self.cut(buffer, stretches, |row, _| cost(row.size())).iter().map(|size| size.rows),
-        )
+        let cut = |order: &'a [u32]| {
+            let (_parallel, mut cutter) = (trace_span!("cut").entered(), self.clone());
+            for order in order.chunks(1024) {
+                cutter.add(buffer.rows(order).iter().map(|row| (cost(row.size()), row.size())));
+            }
+            split(order, cutter.finish().iter().map(|size| size.rows))
+        };
+        order.par_chunks(STRETCH_ROWS / 2).map(cut).collect::<Vec<_>>().concat()
     }
 }
 
@@ -123,34 +108,38 @@ pub(super) fn row_groups(
     let (stretches, vertices): (Vec<_>, _) = match partition_ends {
         Some(ends) => (
             [0].iter().chain(ends).zip(ends).map(|(&start, &end)| &order[start..end]).collect(),
-            2 * options.page_vertices,
+            2 * options.vertices_in_page(),
         ),
-        None => (order.chunks(STRETCH_ROWS).collect(), options.page_vertices),
+        None => (order.chunks(STRETCH_ROWS).collect(), options.vertices_in_page()),
     };
-    let cost = |row: &Row, last: [f64; 2]| {
-        let repeats = (row.weight() == 1) & (row.center[0] == last[0]) & (row.center[1] == last[1]);
-        if repeats { 1 } else { row.weight() as usize * REPEATS_PER_VERTEX }
+    let cut = |order| {
+        let _parallel = trace_span!("cut").entered();
+        cells::pages(
+            buffer,
+            order,
+            [options.vertices_in_block(), vertices],
+            page_bounds(table, options),
+        )
     };
-    let pages = Cutter::of_pages(vertices * REPEATS_PER_VERTEX, table, options)
-        .cut(buffer, stretches, cost);
+    let pages: Vec<_> = stretches.into_par_iter().flat_map_iter(cut).collect();
 
     // Even shares, so that no runt is left over.
     let limits = buffer.limits(table);
-    let total = limits.load(pages.iter().fold(Size::default(), |all, &page| all + page));
+    let total = limits.load(pages.iter().fold(Size::default(), |all, page| all + page.size));
     let share = total / total.ceil();
     let (mut groups, mut start) = (Vec::<RowGroupRows>::new(), 0);
     for page in pages {
+        let (rows, size) = (start..start + page.size.rows, page.size);
         let has_room = |group: &&mut RowGroupRows| {
-            limits.load(group.size) < share && (group.size + page).bytes <= limits.0.bytes
+            limits.load(group.size) < share && (group.size + size).bytes <= limits.0.bytes
         };
-        let rows = start..start + page.rows;
         start = rows.end;
         match groups.last_mut().filter(has_room) {
             Some(group) => {
-                group.pages.push(page.rows);
-                (group.rows.end, group.size) = (rows.end, group.size + page);
+                group.pages.push(page);
+                (group.rows.end, group.size) = (rows.end, group.size + size);
             }
-            None => groups.push(RowGroupRows { rows, pages: vec![page.rows], size: page }),
+            None => groups.push(RowGroupRows { rows, pages: vec![page], size }),
         }
     }
     groups

@@ -2,6 +2,7 @@
 
 mod budget;
 mod buffer;
+mod cells;
 mod columns;
 mod cut;
 mod file;

@@ -8,7 +8,8 @@ use super::row_group::Band;
 use super::stored::Stored;
 use super::summary::WriteSummary;
 use super::table::Table;
-use crate::descriptor::{Descriptor, FORMAT_VERSION, GeometryColumn};
+use crate::descriptor::{Descriptor, GeometryColumn};
+use crate::packed::page::Coding;
 use crate::{Layout, Result, WriteOptions};
 
 pub(super) struct Output<'a> {
@@ -27,7 +28,7 @@ impl<'a> Output<'a> {
         options: &WriteOptions,
     ) -> Output<'a> {
         let descriptor = Descriptor {
-            version: FORMAT_VERSION,
+            version: if options.coding() == Some(Coding::Blocks) { 2 } else { 1 },
             layout: options.layout.to_string(),
             codec: (options.layout == Layout::Packed).then(|| options.codec.to_string()),
             sort: options.sort.to_string(),

@@ -10,6 +10,7 @@ use spq_columns::Chunk;
 use tracing::trace_span;
 
 use super::buffer::Buffer;
+use super::cells::Page;
 use super::columns::encode_attribute;
 use super::cut::{Cutter, split};
 use super::gather::BufferedColumn;
@@ -18,8 +19,9 @@ use super::row::weight;
 use super::size::Size;
 use super::stored::Stored;
 use super::table::Table;
-use crate::descriptor::{Tally, page_box};
-use crate::packed::{chunk, page};
+use crate::descriptor::Tally;
+use crate::packed::page::Coding;
+use crate::packed::{chunk, encode};
 use crate::portable::{Form, leaves};
 use crate::{Compression, Result, WriteOptions};
 
@@ -41,12 +43,12 @@ pub(super) struct Encoding<'a> {
 }
 
 impl Encoding<'_> {
-    /// `pages` has the rows in each page of the primary geometry.
+    /// `pages` are those of the primary geometry.
     pub(super) fn band(
         self,
         buffer: &Buffer,
         order: &[u32],
-        pages: &[usize],
+        pages: &[Page],
         columns: Range<usize>,
     ) -> Result<Band> {
         let _parallel = trace_span!("encode").entered();
@@ -88,45 +90,52 @@ impl Encoding<'_> {
         self,
         buffer: &Buffer,
         order: &[u32],
-        primary_pages: &[usize],
+        primary_pages: &[Page],
         index: usize,
     ) -> Result<(Vec<Chunk>, Tally)> {
         let Encoding { table, stored, options } = self;
         let geometry = BufferedGeometry::new(table, buffer, index)?;
+        let own_pages: Vec<_>;
         let pages = if index == table.primary {
-            split(order, primary_pages.iter().copied())
+            primary_pages
         } else {
-            let mut cutter = Cutter::of_pages(options.page_vertices, table, options);
+            let mut cutter = Cutter::of_pages(table, options);
             cutter.add(geometry.lengths(order).map(|bytes| {
                 (weight(bytes / 16, bytes) as usize, Size { rows: 1, weight: 0, bytes })
             }));
-            split(order, cutter.finish().iter().map(|page| page.rows))
+            own_pages = cutter
+                .finish()
+                .into_iter()
+                .map(|size| Page { size, blocks: vec![size.rows as u32] })
+                .collect();
+            &own_pages
         };
+        let (orders, leaves) =
+            (split(order, pages.iter().map(|page| page.size.rows)), &stored.leaves[index]);
         match stored.forms[index] {
-            Some(form) => encode_portable(&geometry, &pages, form, &stored.leaves[index], options),
-            None => encode_packed(&geometry, &pages, &stored.leaves[index], options),
+            Some(form) => encode_portable(&geometry, &orders, form, leaves, options),
+            None => encode_packed(&geometry, &orders, pages, leaves, options),
         }
     }
 }
 
 fn encode_packed(
     geometry: &BufferedGeometry,
-    pages: &[&[u32]],
+    orders: &[&[u32]],
+    pages: &[Page],
     leaves: &[ColumnDescPtr],
     options: &WriteOptions,
 ) -> Result<(Vec<Chunk>, Tally)> {
-    let compression = options.compression.unwrap_or_default();
-    let encode_page = |columns: &mut Columns, order: &&[u32]| {
+    let compression = options.compression.unwrap_or_default().at(options.effort);
+    let coding = options.coding().unwrap_or(Coding::Blocks);
+    let encode_page = |columns: &mut Columns, (order, page): (&&[u32], &Page)| {
         geometry.gather(order, columns)?;
-        let page =
-            chunk::geometry_page(order.len(), &page::encode(columns, options.codec)?, compression)?;
-        Ok((page, page_box(columns), Tally::of_page(columns)))
+        let (encoded, bbox) = encode::page(columns, &page.blocks, coding)?;
+        let page = chunk::geometry_page(order.len(), &encoded, compression)?;
+        Ok((page, Some(bbox).filter(|bbox| !bbox.is_empty()), Tally::of_page(columns)))
     };
-    let encoded: Vec<_> = pages
-        .par_iter()
-        .with_max_len(8)
-        .map_init(Columns::new, encode_page)
-        .collect::<Result<_>>()?;
+    let encoded = orders.par_iter().zip(pages).with_max_len(4).map_init(Columns::new, encode_page);
+    let encoded: Vec<_> = encoded.collect::<Result<_>>()?;
 
     let (mut data_pages, mut boxes, mut tally) = (Vec::new(), Vec::new(), Tally::default());
     for (page, bbox, page_tally) in encoded {
@@ -136,7 +145,7 @@ fn encode_packed(
     }
     let mut chunks = vec![chunk::chunk(leaves[0].clone(), data_pages, compression)?];
     for (edge, leaf) in leaves[1..].iter().enumerate() {
-        let edges: Vec<_> = pages
+        let edges: Vec<_> = orders
             .iter()
             .zip(&boxes)
             .map(|(order, bbox)| (order.len(), bbox.map(|bbox| bbox.to_array()[edge])))
@@ -163,7 +172,11 @@ fn encode_portable(
     split.iter().for_each(|(_, own)| tally.add(own));
     let encode_leaf = |(index, leaf)| {
         let pages: Vec<_> = split.iter().map(|(page, _)| &page[index]).collect();
-        leaves::chunk(leaf, &pages, options.compression.unwrap_or(Compression::Zstd))
+        leaves::chunk(
+            leaf,
+            &pages,
+            options.compression.unwrap_or(Compression::Zstd).at(options.effort),
+        )
     };
     Ok((
         leaves.par_iter().enumerate().with_max_len(1).map(encode_leaf).collect::<Result<_>>()?,

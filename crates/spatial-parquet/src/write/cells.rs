@@ -1,0 +1,151 @@
+//! Blocks and pages that end where the curve leaves a large cell, so that their boxes are tight. Each is
+//! from a half to one and a half times the usual size.
+
+use sfc::separation;
+
+use super::buffer::Buffer;
+use super::row::Row;
+use super::size::Size;
+
+/// A point that repeats the last one costs next to nothing, so this many count as one vertex.
+/// Otherwise each page's box and index entries would outweigh such data.
+const REPEATS_PER_VERTEX: usize = 4;
+
+/// What no page may exceed, unless it is one row.
+#[derive(Clone, Copy)]
+pub(super) struct Bounds {
+    pub rows: usize,
+    pub bytes: usize,
+}
+
+pub(super) struct Page {
+    pub size: Size,
+    /// The rows of each.
+    pub blocks: Vec<u32>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Amount {
+    size: Size,
+    cost: usize,
+}
+
+/// A usual cost, and the bounds.
+#[derive(Clone, Copy)]
+struct Aim(usize, Bounds);
+
+impl Aim {
+    /// Adds `next` if there is room for it. What is full alone stays alone.
+    #[inline]
+    fn add(self, to: &mut Amount, next: Amount) -> bool {
+        let (Aim(usual, most), size, cost) = (self, to.size + next.size, to.cost + next.cost);
+        let is_alone = next.cost >= usual || to.size.rows == 1 && to.cost >= usual;
+        let fits = cost <= usual + usual / 2 && size.rows <= most.rows && size.bytes <= most.bytes;
+        let has_room = fits && !is_alone || to.size.rows == 0;
+        if has_room {
+            *to = Amount { size, cost };
+        }
+        has_room
+    }
+
+    /// Takes more of `rows`, whose first ones `block` has, until it has `end` of them or costs `enough`.
+    fn grow(self, mut block: Amount, rows: &[Row], end: usize, enough: usize) -> Amount {
+        let mut last =
+            block.size.rows.checked_sub(1).map_or([f64::NAN; 2], |last| rows[last].center);
+        for row in &rows[block.size.rows..end] {
+            let repeats =
+                (row.weight() == 1) & (row.center[0] == last[0]) & (row.center[1] == last[1]);
+            let cost = if repeats { 1 } else { row.weight() as usize * REPEATS_PER_VERTEX };
+            if block.cost >= enough || !self.add(&mut block, Amount { size: row.size(), cost }) {
+                break;
+            }
+            last = row.center;
+        }
+        block
+    }
+
+    fn first_block(self, rows: &[Row]) -> Amount {
+        let least = self.grow(Amount::default(), rows, rows.len(), self.0.div_ceil(2));
+        let mut most = 3 * least.size.rows;
+        loop {
+            let end = if most < rows.len() {
+                widest_gap(rows, least.size.rows, most)
+            } else {
+                rows.len()
+            };
+            let block = self.grow(least, rows, end, usize::MAX);
+            if block.size.rows == end {
+                return block;
+            }
+            most = block.size.rows;
+        }
+    }
+}
+
+/// The row from `first` to `last` before which the curve leaves its largest cell.
+fn widest_gap(rows: &[Row], first: usize, last: usize) -> usize {
+    let (mut low, mut high) = (first - 1, last);
+    let apart = |a: usize, b: usize| separation(rows[a].center, rows[b].center);
+    while high - low > 1 {
+        let middle = low.midpoint(high);
+        match apart(low, middle).cmp(&apart(middle, high)) {
+            std::cmp::Ordering::Greater => high = middle,
+            // Of gaps that are alike, one near the usual size.
+            std::cmp::Ordering::Equal if middle >= first.midpoint(last) => high = middle,
+            _ => low = middle,
+        }
+    }
+    high
+}
+
+/// Each block, and the separation from the next.
+fn blocks(buffer: &Buffer, mut order: &[u32], aim: Aim) -> Vec<(Amount, u32)> {
+    // More than a block can have.
+    let reach = 2 * aim.0 + 4;
+    let (mut blocks, mut rows, mut start) = (Vec::new(), Vec::new(), 0);
+    loop {
+        if rows.len() - start < reach && !order.is_empty() {
+            rows.drain(..std::mem::take(&mut start));
+            rows.extend(
+                buffer.rows(order.split_off(..order.len().min(2 * reach)).unwrap_or_default()),
+            );
+        } else if start == rows.len() {
+            return blocks;
+        }
+        let block = aim.first_block(&rows[start..]);
+        start += block.size.rows;
+        blocks.push((
+            block,
+            rows.get(start)
+                .map_or(u32::MAX, |next| separation(rows[start - 1].center, next.center)),
+        ));
+    }
+}
+
+/// `vertices` has the usual number in a block, and in a page.
+pub(super) fn pages(
+    buffer: &Buffer,
+    order: &[u32],
+    vertices: [usize; 2],
+    bounds: Bounds,
+) -> Vec<Page> {
+    let [block, aim] = vertices.map(|vertices| Aim(vertices * REPEATS_PER_VERTEX, bounds));
+    let (blocks, mut pages) = (blocks(buffer, order, block), Vec::new());
+    let mut rest = &blocks[..];
+    while !rest.is_empty() {
+        let mut page = Amount::default();
+        let ends = (1..).zip(rest).map_while(|(count, &(block, gap))| {
+            aim.add(&mut page, block).then_some((count, page, gap))
+        });
+        let worth = |&(_, page, gap): &(usize, Amount, u32)| {
+            (2 * page.cost >= aim.0).then_some((gap, std::cmp::Reverse(page.cost.abs_diff(aim.0))))
+        };
+        let Some((count, page, _)) = ends.max_by_key(worth) else { break };
+        let own = rest.split_off(..count).unwrap_or_default();
+        pages.push(Page {
+            size: page.size,
+            blocks: own.iter().map(|(block, _)| block.size.rows as u32).collect(),
+        });
+    }
+    pages
+}
