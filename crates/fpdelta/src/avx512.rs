@@ -16,7 +16,8 @@ fn is_available() -> bool {
         return false;
     }
     // VBMI2 marks the CPUs that do not slow down for AVX-512.
-    is_x86_feature_detected!("avx512bw")
+    !crate::kernel::avoids_avx512()
+        && is_x86_feature_detected!("avx512bw")
         && is_x86_feature_detected!("avx512vbmi")
         && is_x86_feature_detected!("avx512vbmi2")
         && is_x86_feature_detected!("bmi1")

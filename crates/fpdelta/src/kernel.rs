@@ -1,5 +1,20 @@
 //! Run-time choice of instruction set.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+static AVOIDS_AVX512: AtomicBool = AtomicBool::new(false);
+
+/// Lets a benchmark show the speed on CPUs that lack it.
+#[doc(hidden)]
+pub fn avoid_avx512(avoid: bool) {
+    AVOIDS_AVX512.store(avoid, Relaxed);
+}
+
+#[inline(always)]
+pub(crate) fn avoids_avx512() -> bool {
+    AVOIDS_AVX512.load(Relaxed)
+}
+
 #[cfg(test)]
 thread_local! {
     /// Makes this thread's kernels run as compiled for the baseline CPU.
@@ -15,12 +30,21 @@ macro_rules! kernel {
             #[inline(always)]
             fn plain($($arg: $ty),*) $(-> $ret)? $body
 
+            #[multiversion::multiversion(targets("x86_64+avx2+bmi1+bmi2+lzcnt+popcnt"))]
+            #[inline(never)]
+            fn narrow($($arg: $ty),*) $(-> $ret)? {
+                plain($($arg),*)
+            }
+
             #[multiversion::multiversion(targets(
                 "x86_64+avx512f+avx512bw+avx512cd+avx512dq+avx512vl+bmi1+bmi2+lzcnt+popcnt",
-                "x86_64+avx2+bmi1+bmi2+lzcnt+popcnt",
             ))]
             fn best($($arg: $ty),*) $(-> $ret)? {
-                plain($($arg),*)
+                if multiversion::target::target_cfg_f!(target_feature = "avx512f") && !$crate::kernel::avoids_avx512() {
+                    plain($($arg),*)
+                } else {
+                    narrow($($arg),*)
+                }
             }
 
             #[cfg(test)]
@@ -53,7 +77,10 @@ mod tests {
             PLAIN.set(true);
             let plain = encode_and_decode(&x, &y, &runs);
             PLAIN.set(false);
-            assert!(plain == encode_and_decode(&x, &y, &runs));
+            for avoid in [true, false] {
+                super::avoid_avx512(avoid);
+                assert!(plain == encode_and_decode(&x, &y, &runs));
+            }
         }
     }
 }
