@@ -10,7 +10,10 @@ from typing import Any
 import duckdb
 import duckdb_extension_spatial
 import pyarrow
+import pyarrow.compute
+import pyarrow.parquet
 import pyogrio
+import vortex
 
 
 def quoted(name: str) -> str:
@@ -88,7 +91,48 @@ def conditions(connection: duckdb.DuckDBPyConnection, path: str) -> dict[str, st
     return chosen
 
 
+def window_copy(connection: duckdb.DuckDBPyConnection, request: dict[str, Any]) -> int:
+    xmin, ymin, xmax, ymax = (f"'{edge}'::DOUBLE" for edge in request["window"])
+    across = f"bbox.xmax >= {xmin} AND bbox.xmin <= {xmax}"
+    rows = f"FROM read_parquet($1) WHERE {across} AND bbox.ymax >= {ymin} AND bbox.ymin <= {ymax}"
+    copy = f"COPY (SELECT * EXCLUDE (bbox) {rows}) TO $2 (FORMAT parquet, COMPRESSION zstd)"
+    return int(connection.execute(copy, [request["source"], request["output"]]).fetchall()[0][0])
+
+
+def yardstick(path: str) -> int:
+    table, sink = pyarrow.parquet.read_table(path), pyarrow.MockOutputStream()
+    pyarrow.parquet.write_table(
+        table, sink, compression="zstd", compression_level=3, row_group_size=table.num_rows
+    )
+    return int(sink.size())
+
+
+def from_vortex(path: str) -> pyarrow.Table:
+    return vortex.open(path).to_arrow().read_all()
+
+
+def to_vortex(request: dict[str, Any]) -> int:
+    """The file's size, once its coordinates have been read back."""
+    table, output = pyarrow.parquet.read_table(request["to_vortex"]), request["output"]
+    getattr(vortex.io.VortexWriteOptions, request["mode"])().write(table.combine_chunks(), output)
+    given, found = (
+        pyarrow.compute.list_flatten(own.column(0), recursive=True)
+        for own in [table, from_vortex(output)]
+    )
+    if not given.equals(found.cast(given.type)):
+        raise ValueError("Vortex changed the values")
+    return Path(output).stat().st_size
+
+
 def answer(connection: duckdb.DuckDBPyConnection, request: dict[str, Any]) -> object:
+    if "window" in request:
+        return window_copy(connection, request)
+    if "yardstick" in request:
+        return yardstick(request["yardstick"])
+    if "to_vortex" in request:
+        return to_vortex(request)
+    if "vortex" in request:
+        return from_vortex(request["vortex"]).num_rows
     if "gdal" in request:
         return pyogrio.read_arrow(request["gdal"])[1].num_rows
     if "gdal_writes" in request:

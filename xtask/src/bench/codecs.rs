@@ -3,7 +3,8 @@
 use std::cell::RefCell;
 
 use anyhow::{Result, ensure};
-use fpdelta::{auto, paper};
+use fpdelta::auto::seekable;
+use fpdelta::paper;
 use geoschema::RawColumns;
 
 use super::dataset::Dataset;
@@ -94,6 +95,15 @@ impl<'a> Codec<'a> {
     }
 }
 
+/// About where a file has its blocks: between runs, or anywhere among points.
+fn cuts(page: &RawColumns) -> Vec<u32> {
+    const APART: u32 = 1024;
+    let (runs, even) = (&page.coord_offsets, (0..page.x.len() as u32).step_by(APART as usize));
+    let among_points = runs.len() == 2 && page.types.len() == page.x.len();
+    even.map(|at| if among_points { at } else { runs[runs.partition_point(|&start| start < at)] })
+        .collect()
+}
+
 pub(super) fn run(dataset: &Dataset, report: &mut Report) -> Result<()> {
     let mut pages = ours::pages(&dataset.sorted.geometry_only()?)?;
     // As in a file, a page of points is one run.
@@ -104,10 +114,18 @@ pub(super) fn run(dataset: &Dataset, report: &mut Report) -> Result<()> {
         &pages,
         Box::new(|page| {
             let mut bytes = Vec::new();
-            auto::encode_xy(&page.x, &page.y, &page.coord_offsets, &mut bytes)?;
+            seekable::encode_xy(&page.x, &page.y, &page.coord_offsets, &cuts(page), &mut bytes)?;
             Ok([bytes, Vec::new()])
         }),
-        Box::new(|[bytes, _], page, [x, y]| Ok(auto::decode_xy(bytes, &page.coord_offsets, x, y)?)),
+        Box::new(|[bytes, _], page, [x, y]| {
+            Ok(seekable::decode_xy(
+                bytes,
+                &page.coord_offsets,
+                std::slice::from_ref(&(0..page.x.len())),
+                x,
+                y,
+            )?)
+        }),
     )?;
     let encode_paper = |values: &[f64]| {
         let mut bytes = Vec::new();
@@ -146,9 +164,22 @@ pub(super) fn run(dataset: &Dataset, report: &mut Report) -> Result<()> {
         race([&mut || auto.encode_all(), &mut || small.encode_all(), &mut || large.encode_all()])?
             .map(speed);
     let out = &RefCell::default();
-    let mut decoders =
-        [&auto, &small, &large, &xor, &paper, &copy].map(|codec| move || codec.decode_all(out));
-    let [auto_decode, small_decode, large_decode, xor_decode, paper_decode, copied] =
+    let decoders = [
+        (&auto, false),
+        (&auto, true),
+        (&small, false),
+        (&large, false),
+        (&xor, false),
+        (&paper, false),
+        (&copy, false),
+    ];
+    let mut decoders = decoders.map(|(codec, is_narrow)| {
+        move || {
+            fpdelta::avoid_avx512(is_narrow);
+            codec.decode_all(out)
+        }
+    });
+    let [auto_decode, narrow_decode, small_decode, large_decode, xor_decode, paper_decode, copied] =
         race(decoders.each_mut().map(|decoder| decoder as _))?.map(speed);
     let (pco_encode, pco_decode) = (small_encode.max(large_encode), small_decode.max(large_decode));
     let speeds = [
@@ -158,6 +189,7 @@ pub(super) fn run(dataset: &Dataset, report: &mut Report) -> Result<()> {
         ("auto decode", auto_decode),
         ("pco decode", pco_decode),
         ("decode ×", auto_decode / pco_decode),
+        ("with AVX2 alone ×", narrow_decode / pco_decode),
         ("XOR decode", xor_decode),
         ("fp-delta decode", paper_decode),
         ("copy", copied),

@@ -8,11 +8,12 @@ use geoschema::wkb::plain_point;
 use serde_json::{Value, json};
 
 use super::dataset::Dataset;
-use super::measure::race;
+use super::measure::{median, race};
 use super::ours;
 use super::report::{Heading, Report};
 use super::rivals::process::Rivals;
 use super::table::Table;
+use super::windows::windows;
 use crate::python;
 
 const DUCKDB: Heading = Heading {
@@ -39,6 +40,13 @@ const THREADS: Heading = Heading {
     title: "Converting on two threads",
     method: "How many times as fast the whole `spq convert` process is with `--threads 2` as with `--threads 1`, to or from \
              Spatial Parquet.",
+    charted: false,
+};
+
+const WINDOW: Heading = Heading {
+    title: "A window to a file, beside DuckDB",
+    method: "Median milliseconds over nine windows of 0.01%: the whole `spq query -o` process, and only the `COPY` statement \
+             in a running DuckDB, on sorted GeoParquet with a covering.",
     charted: false,
 };
 
@@ -133,6 +141,44 @@ pub(super) fn against_duckdb(dataset: &Dataset, report: &mut Report) -> Result<(
         cells.extend([(name, ours), ("DuckDB", theirs), ("share", ours / theirs)]);
     }
     report.add(&DUCKDB, &dataset.name, cells);
+    Ok(())
+}
+
+pub(super) fn window_against_duckdb(dataset: &Dataset, report: &mut Report) -> Result<()> {
+    let (spatial, covered) = (dataset.as_spatial_parquet()?, dataset.path("covered.geoparquet"));
+    convert(&spatial, &covered, &[])?;
+    let (mut rivals, output, mut times) =
+        (Rivals::start()?, dataset.path("window.parquet"), [Vec::new(), Vec::new()]);
+    for (window, rows) in windows(dataset, 1e-4, 9) {
+        let edges = window.to_array().map(|edge| edge.to_string()).join(",");
+        let request = json!({ "window": window.to_array(), "source": covered, "output": dataset.path("duckdb.parquet") });
+        let mut query = || {
+            let mut spq = Command::new(python::spq()?);
+            python::run(
+                spq.arg("query")
+                    .arg(&spatial)
+                    .args(["--bbox", &edges, "--force", "-o"])
+                    .arg(&output)
+                    .stderr(Stdio::null()),
+            )
+        };
+        let both = race([&mut query, &mut || {
+            // A covering may be rounded outward.
+            ensure!(rivals.ask(&request)?.as_u64() >= Some(rows as u64), "the rival lost rows");
+            Ok(())
+        }])?;
+        ensure!(
+            ours::window(&output, None)?.0 == rows,
+            "the window has other rows than a full scan"
+        );
+        times.iter_mut().zip(both).for_each(|(times, own)| times.push(own));
+    }
+    let [ours, theirs] = times.map(median);
+    report.add(
+        &WINDOW,
+        &dataset.name,
+        [("ours", ours), ("DuckDB", theirs), ("share", ours / theirs)],
+    );
     Ok(())
 }
 

@@ -13,12 +13,14 @@ mod paper_sorting;
 mod report;
 mod rivals;
 mod selections;
+mod server;
 mod sizes;
 mod speed;
 mod stages;
 mod synthetic;
 mod table;
 mod tiles;
+mod whole;
 mod windows;
 
 use std::path::PathBuf;
@@ -36,6 +38,10 @@ const EXPERIMENTS: &[(&str, Experiment)] = &[
     ("codecs", codecs::run),
     ("speed", speed::run),
     ("windows", windows::small),
+    ("remote", windows::remote),
+    ("query", commands::window_against_duckdb),
+    ("tables", whole::run),
+    ("vortex", sizes::against_vortex),
     ("where", selections::run),
     ("duckdb", commands::against_duckdb),
     ("gdal", commands::against_gdal),

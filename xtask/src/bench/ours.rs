@@ -58,7 +58,11 @@ pub(super) fn read_coordinates(
 
 /// Opens the file and reads a window with all its columns. Returns the number of rows.
 pub(super) fn window(path: &Path, window: Option<Bbox>) -> Result<(usize, ReadStats)> {
-    let mut scan = Reader::open(path)?.scan(&window.into_iter().fold(Query::new(), Query::bbox))?;
+    window_of(&Reader::open(path)?, window)
+}
+
+pub(super) fn window_of(reader: &Reader, window: Option<Bbox>) -> Result<(usize, ReadStats)> {
+    let mut scan = reader.scan(&window.into_iter().fold(Query::new(), Query::bbox))?;
     let rows = scan.by_ref().map(|batch| Ok(batch?.num_rows())).sum::<Result<usize>>()?;
     Ok((rows, scan.stats()))
 }

@@ -1,14 +1,17 @@
 //! Whole files, geometry only, beside today's rivals.
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use parquet::basic::{Compression, Encoding};
+use serde_json::json;
 use spatial_parquet::{Codec, Layout, Sort, WriteOptions};
 
 use super::dataset::Dataset;
+use super::measure::race;
 use super::ours;
 use super::report::{Heading, Report};
+use super::rivals::process::Rivals;
 use super::rivals::{geoparquet, native, pco};
-use super::speed::collect;
+use super::speed::{collect, discard};
 
 const SIZE: Heading = Heading {
     title: "Bytes per vertex",
@@ -22,6 +25,35 @@ const RATIO: Heading = Heading {
     method: "Our default file's size over each rival's, from the table above.",
     charted: false,
 };
+
+const VORTEX: Heading = Heading {
+    title: "Beside Vortex",
+    method: "Geometry only. Vortex holds lists of x and y, in its default and compact modes, and is read to Arrow by a Python \
+             process that is already running. Sizes are bytes per vertex. × is how many times as fast we read to arrays.",
+    charted: false,
+};
+
+pub(super) fn against_vortex(dataset: &Dataset, report: &mut Report) -> Result<()> {
+    let (table, mut rivals) = (dataset.sorted.geometry_only()?, Rivals::start()?);
+    let file = ours::write(&table, WriteOptions::new().sort(Sort::None))?;
+    let lists = native::write(&ours::pages(&table)?, Encoding::PLAIN, Compression::UNCOMPRESSED)?;
+    let (path, lists) =
+        (dataset.save("beside.parquet", &file)?, dataset.save("lists.parquet", &lists)?);
+    let mut cells = vec![("ours", dataset.per_vertex(file.len()))];
+    for mode in ["default", "compact"] {
+        let output = dataset.path(mode).with_extension("vortex");
+        let bytes = rivals.ask(&json!({ "to_vortex": lists, "mode": mode, "output": output }))?;
+        let [ours, theirs] = race([&mut || ours::read_coordinates(&path, &discard), &mut || {
+            rivals.ask(&json!({ "vortex": output })).map(drop)
+        }])?;
+        cells.extend([
+            (mode, dataset.per_vertex(bytes.as_u64().context("no size")? as usize)),
+            ("×", theirs / ours),
+        ]);
+    }
+    report.add(&VORTEX, &dataset.name, cells);
+    Ok(())
+}
 
 pub(super) fn run(dataset: &Dataset, report: &mut Report) -> Result<()> {
     let table = dataset.sorted.geometry_only()?;
@@ -44,8 +76,11 @@ pub(super) fn run(dataset: &Dataset, report: &mut Report) -> Result<()> {
         ("GeoParquet, zstd 3", wkb(&table, zstd(3)?)?),
         ("GeoParquet, zstd 15", wkb(&table, zstd(15)?)?),
         ("GeoParquet, indexed", wkb(&covered, geoparquet::indexed(zstd(3)?, page_rows))?),
-        ("native, split", native::size(&pages, Encoding::BYTE_STREAM_SPLIT, geoparquet::zstd(3)?)?),
-        ("native, ALP", native::size(&pages, Encoding::ALP, Compression::UNCOMPRESSED)?),
+        (
+            "native, split",
+            native::write(&pages, Encoding::BYTE_STREAM_SPLIT, geoparquet::zstd(3)?)?.len(),
+        ),
+        ("native, ALP", native::write(&pages, Encoding::ALP, Compression::UNCOMPRESSED)?.len()),
         ("FlatGeobuf", ours::export(&table, &dataset.path("size.fgb"))?),
     ];
     report.add(&SIZE, &dataset.name, sizes.map(|(name, bytes)| (name, dataset.per_vertex(bytes))));

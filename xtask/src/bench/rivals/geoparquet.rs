@@ -4,20 +4,23 @@ use std::fs::File;
 use std::path::Path;
 use std::sync::Arc;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use arrow_array::cast::AsArray;
 use arrow_array::types::Float64Type;
 use arrow_array::{ArrayRef, BooleanArray, Float64Array, RecordBatch, StructArray};
 use geoschema::arrow::WkbArray;
 use geoschema::{Bbox, Columns};
+use object_store::{GetOptions, GetRange, ObjectStore};
+use parquet::DecodeResult;
 use parquet::arrow::arrow_reader::{
-    ArrowPredicateFn, ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder,
-    RowFilter, RowSelection,
+    ArrowPredicateFn, ArrowReaderBuilder, ArrowReaderMetadata, ArrowReaderOptions,
+    ParquetRecordBatchReaderBuilder, RowFilter, RowSelection,
 };
 use parquet::arrow::arrow_writer::compute_leaves;
+use parquet::arrow::push_decoder::ParquetPushDecoderBuilder;
 use parquet::arrow::{ArrowWriter, ProjectionMask};
 use parquet::basic::{Compression, ZstdLevel};
-use parquet::file::metadata::PageIndexPolicy;
+use parquet::file::metadata::{PageIndexPolicy, ParquetMetaDataPushDecoder};
 use parquet::file::page_index::column_index::ColumnIndexMetaData;
 use parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPropertiesBuilder};
 use parquet::file::statistics::Statistics;
@@ -190,12 +193,80 @@ pub(crate) fn read_coordinates(
     })
 }
 
-/// Opens a file with a covering and reads a window: row groups and pages are pruned by statistics, rows
-/// by the covering, and only then are the other columns decoded. Returns the number of rows.
-pub(crate) fn window(path: &Path, window: Bbox) -> Result<usize> {
-    let options = ArrowReaderOptions::new().with_page_index_policy(PageIndexPolicy::Optional);
-    let builder =
-        ParquetRecordBatchReaderBuilder::try_new_with_options(File::open(path)?, options)?;
+/// Reads all columns, and returns the number of rows.
+pub(crate) fn read_table(path: &Path) -> Result<usize> {
+    let metadata = ArrowReaderMetadata::load(&File::open(path)?, ArrowReaderOptions::new())?;
+    let read = |group| {
+        let builder =
+            ParquetRecordBatchReaderBuilder::new_with_metadata(File::open(path)?, metadata.clone());
+        let batches = builder.with_row_groups(vec![group]).with_batch_size(8192).build()?;
+        batches.map(|batch| Ok(batch?.num_rows())).sum::<Result<usize>>()
+    };
+    (0..metadata.metadata().num_row_groups()).into_par_iter().with_max_len(1).map(read).sum()
+}
+
+/// A file with a covering, and its footer and page index.
+pub(crate) struct Opened(File, ArrowReaderMetadata);
+
+impl Opened {
+    pub(crate) fn new(path: &Path) -> Result<Opened> {
+        let (file, options) = (
+            File::open(path)?,
+            ArrowReaderOptions::new().with_page_index_policy(PageIndexPolicy::Optional),
+        );
+        let metadata = ArrowReaderMetadata::load(&file, options)?;
+        Ok(Opened(file, metadata))
+    }
+
+    /// Returns the number of rows.
+    pub(crate) fn window(&self, window: Bbox) -> Result<usize> {
+        let builder =
+            ParquetRecordBatchReaderBuilder::new_with_metadata(self.0.try_clone()?, self.1.clone());
+        within(builder, window)?.build()?.map(|batch| Ok(batch?.num_rows())).sum()
+    }
+}
+
+/// The same from a store, as the crate's asynchronous reader does it: that is these decoders and `get_ranges`.
+pub(crate) async fn remote_window(
+    store: &dyn ObjectStore,
+    name: &str,
+    window: Bbox,
+) -> Result<usize> {
+    const FOOTER_HINT: u64 = 64 << 10;
+    let key = name.into();
+    let tail = store
+        .get_opts(&key, GetOptions::new().with_range(Some(GetRange::Suffix(FOOTER_HINT))))
+        .await?;
+    let mut footer = ParquetMetaDataPushDecoder::try_new(tail.meta.size)?
+        .with_page_index_policy(PageIndexPolicy::Optional);
+    footer.push_range(tail.range.clone(), tail.bytes().await?)?;
+    let metadata = loop {
+        match footer.try_decode()? {
+            DecodeResult::NeedsData(ranges) => {
+                footer.push_ranges(ranges.clone(), store.get_ranges(&key, &ranges).await?)?
+            }
+            DecodeResult::Data(metadata) => break metadata,
+            DecodeResult::Finished => bail!("there is no footer"),
+        }
+    };
+    let (mut decoder, mut rows) = (
+        within(ParquetPushDecoderBuilder::try_new_decoder(metadata.into())?, window)?.build()?,
+        0,
+    );
+    loop {
+        match decoder.try_decode()? {
+            DecodeResult::NeedsData(ranges) => {
+                decoder.push_ranges(ranges.clone(), store.get_ranges(&key, &ranges).await?)?
+            }
+            DecodeResult::Data(batch) => rows += batch.num_rows(),
+            DecodeResult::Finished => return Ok(rows),
+        }
+    }
+}
+
+/// Row groups and pages are pruned by statistics, rows by the covering, and only then are the other columns
+/// decoded.
+fn within<T>(builder: ArrowReaderBuilder<T>, window: Bbox) -> Result<ArrowReaderBuilder<T>> {
     let metadata = builder.metadata().clone();
     let touches = |range: &dyn Fn(usize) -> Option<(f64, f64)>| {
         let bbox = || Some(Bbox::new(range(0)?.0, range(1)?.0, range(2)?.1, range(3)?.1));
@@ -238,11 +309,10 @@ pub(crate) fn window(path: &Path, window: Bbox) -> Result<usize> {
             arrow_array::Array::nulls(edges[0]).cloned(),
         ))
     });
-    let reader = builder
+    Ok(builder
         .with_row_groups(groups)
         .with_row_selection(RowSelection::from_consecutive_ranges(ranges.into_iter(), start))
         .with_row_filter(RowFilter::new(vec![Box::new(filter)]))
         .with_projection(ProjectionMask::roots(schema, 1..schema.root_schema().get_fields().len()))
-        .with_batch_size(8192);
-    reader.build()?.map(|batch| Ok(batch?.num_rows())).sum()
+        .with_batch_size(8192))
 }

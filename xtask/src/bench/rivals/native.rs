@@ -34,11 +34,11 @@ fn batch(page: &RawColumns) -> Result<RecordBatch> {
     )])?)
 }
 
-pub(crate) fn size(
+pub(crate) fn write(
     pages: &[RawColumns],
     encoding: Encoding,
     compression: Compression,
-) -> Result<usize> {
+) -> Result<bytes::Bytes> {
     let properties = WriterProperties::builder()
         .set_dictionary_enabled(false)
         .set_encoding(encoding)
@@ -71,5 +71,5 @@ pub(crate) fn size(
         );
     }
     ensure!(expected.next().is_none(), "{encoding} lost values");
-    Ok(file.len())
+    Ok(file)
 }
