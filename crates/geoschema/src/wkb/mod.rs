@@ -4,6 +4,7 @@
 //! [`GeometryRef::write_wkb`](crate::GeometryRef::write_wkb) convert it.
 
 mod parse;
+mod plain;
 mod point;
 mod push;
 mod summary;

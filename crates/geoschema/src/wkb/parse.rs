@@ -79,8 +79,11 @@ impl<'a> Parser<'a> {
 
     #[inline]
     fn take(&mut self, count: usize) -> Result<&'a [u8], Error> {
-        let offset = self.offset();
-        self.rest.split_off(..count).ok_or(Error::Truncated { offset })
+        // An error that is made and dropped for each field would take much of the time.
+        match self.rest.split_off(..count) {
+            Some(taken) => Ok(taken),
+            None => Err(Error::Truncated { offset: self.offset() }),
+        }
     }
 
     #[inline]

@@ -1,6 +1,6 @@
 use std::ops::Range;
 
-use super::EMPTY_POINT_BITS;
+use super::{EMPTY_POINT_BITS, plain};
 use crate::raw::span;
 use crate::{Columns, Dims, GeometryRef, GeometryType, Kind, RawColumns};
 
@@ -31,6 +31,11 @@ impl Columns {
             }
             (1..=rows.len()).for_each(|count| row_end(start + count * SIZE));
             return;
+        }
+        if let Some(room) = plain::room(raw, rows.clone()) {
+            out.resize(start + room, 0);
+            let len = plain::write(raw, rows, &mut out[start..], |end| row_end(start + end));
+            return out.truncate(start + len);
         }
         let size = rows.clone().filter_map(|row| self.get(row)).map(|g| g.wkb_len()).sum::<usize>();
         out.resize(start + size, 0);
