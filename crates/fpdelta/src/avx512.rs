@@ -31,8 +31,14 @@ pub(crate) fn read_pairs(
     a: &mut [u64],
     b: &mut [u64],
 ) -> usize {
-    // SAFETY: the CPU has the features that `pairs` is compiled for.
-    if is_available() { unsafe { pairs(bytes, position, entries, a, b) } } else { 0 }
+    if !is_available() {
+        return 0;
+    }
+    // SAFETY: the CPU has the features that both are compiled for.
+    unsafe {
+        let done = narrow_pairs(bytes, position, entries, a, b);
+        done + pairs(bytes, position, &entries[done..], &mut a[done..], &mut b[done..])
+    }
 }
 
 /// Reads the paper's deltas into `out`, going on from `value`. Returns how many.
@@ -110,6 +116,72 @@ fn words_at([low, high]: [__m512i; 2], positions: __m512i) -> __m512i {
         _mm512_permutex2var_epi8(low, indices, high),
         _mm512_and_si512(positions, _mm512_set1_epi64(7)),
     )
+}
+
+/// Sixteen at a time, for as long as each number's low bits lie within four bytes.
+#[target_feature(enable = "avx512bw,avx512vbmi")]
+fn narrow_pairs(
+    bytes: &[u8],
+    position: &mut usize,
+    entries: &[u32],
+    a: &mut [u64],
+    b: &mut [u64],
+) -> usize {
+    const WIDEST: i32 = 26;
+    let (zero, all) = (_mm512_setzero_si512(), |value| _mm512_set1_epi32(value));
+    let spread_first_byte = _mm512_set4_epi32(0x0c0c_0c0c, 0x0808_0808, 0x0404_0404, 0);
+    let (mut at, mut done) = (*position, 0);
+    let groups = entries
+        .as_chunks::<16>()
+        .0
+        .iter()
+        .zip(a.as_chunks_mut::<16>().0)
+        .zip(b.as_chunks_mut::<16>().0);
+    for ((entries, a), b) in groups {
+        let Some([low, high]) = bytes.get(at / 8..at / 8 + 128).map(|window| window.as_chunks().0)
+        else {
+            break;
+        };
+        let entries = load(bytemuck::cast_ref(entries));
+        let a_width = _mm512_and_si512(_mm512_srli_epi32::<8>(entries), all(127));
+        let b_width = _mm512_and_si512(_mm512_srli_epi32::<16>(entries), all(127));
+        if _mm512_cmpgt_epu32_mask(_mm512_max_epu32(a_width, b_width), all(WIDEST)) != 0 {
+            break;
+        }
+        let lengths = _mm512_srli_epi32::<24>(entries);
+        let mut ends = _mm512_add_epi32(lengths, _mm512_alignr_epi32::<15>(lengths, zero));
+        ends = _mm512_add_epi32(ends, _mm512_alignr_epi32::<14>(ends, zero));
+        ends = _mm512_add_epi32(ends, _mm512_alignr_epi32::<12>(ends, zero));
+        ends = _mm512_add_epi32(ends, _mm512_alignr_epi32::<8>(ends, zero));
+        let a_start = _mm512_add_epi32(_mm512_sub_epi32(ends, lengths), all((at % 8) as i32));
+        let b_start = _mm512_add_epi32(a_start, _mm512_subs_epu8(a_width, all(1)));
+        for (out, start, width) in [(a, a_start, a_width), (b, b_start, b_width)] {
+            let firsts = _mm512_shuffle_epi8(_mm512_srli_epi32::<3>(start), spread_first_byte);
+            let words = _mm512_permutex2var_epi8(
+                load(low),
+                _mm512_add_epi8(firsts, all(0x0302_0100)),
+                load(high),
+            );
+            let words = _mm512_srlv_epi32(words, _mm512_and_si512(start, all(7)));
+            let above = _mm512_sllv_epi32(all(1), width);
+            let codes = _mm512_or_si512(
+                _mm512_and_si512(words, _mm512_sub_epi32(above, all(1))),
+                _mm512_srli_epi32::<1>(above),
+            );
+            let values = _mm512_xor_si512(
+                _mm512_srli_epi32::<1>(codes),
+                _mm512_sub_epi32(zero, _mm512_and_si512(codes, all(1))),
+            );
+            let halves = [_mm512_castsi512_si256(values), _mm512_extracti64x4_epi64::<1>(values)];
+            for (out, half) in out.as_chunks_mut().0.iter_mut().zip(halves) {
+                store(out, _mm512_cvtepi32_epi64(half));
+            }
+        }
+        at += first(_mm512_alignr_epi32::<15>(zero, ends)) as usize;
+        done += 16;
+    }
+    *position = at;
+    done
 }
 
 #[target_feature(enable = "avx512bw,avx512vbmi")]

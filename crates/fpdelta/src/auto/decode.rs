@@ -7,7 +7,7 @@ use super::header::Header;
 use super::lattice::dequantise;
 use super::predict::{Predictor, undo_square};
 use super::runs::{Runs, copy_with_slack};
-use super::scratch::scratch;
+use super::scratch::{aligned, scratch};
 use super::streams::{Source, Stream};
 use super::{corrections, pairs, repeats};
 
@@ -17,6 +17,7 @@ use crate::input::Input;
 
 #[derive(Default)]
 struct Scratch {
+    ints: [Vec<u64>; 2],
     entries: Vec<u32>,
     jump_entries: Vec<u32>,
     step_entries: Vec<u32>,
@@ -28,25 +29,25 @@ struct Scratch {
 }
 
 thread_local! {
-    static SCRATCH: RefCell<(Scratch, [Vec<u64>; 2])> = RefCell::default();
+    static SCRATCH: RefCell<(Scratch, [Vec<f64>; 2])> = RefCell::default();
 }
 
-/// Or one piece of a block, whose own `header` that is.
+/// Appends a block, or one piece of a block whose own `header` that is.
 pub(super) fn block(
     input: &mut Input,
     source: &mut Source,
     header: &Header,
     runs: Runs,
-    out: [&mut [u64]; 2],
+    out: [&mut Vec<f64>; 2],
 ) -> Result<(), Error> {
     SCRATCH.with_borrow_mut(|(work, distinct)| {
         let Some(count) = header.distinct else {
             return work.points(input, source, header, runs, out);
         };
-        let [x, y] = distinct.each_mut().map(|buffer| scratch(buffer, count));
-        work.points(input, source, header, Runs::single(count), [x, y])?;
+        distinct.iter_mut().for_each(Vec::clear);
+        work.points(input, source, header, Runs::single(count), distinct.each_mut())?;
         let extra = source.read_ints(Stream::Repeats, input, count, &mut work.numbers)?;
-        repeats::expand([x, y], extra, out)
+        repeats::expand(distinct.each_ref().map(|axis| &axis[..]), extra, header.len, out)
     })
 }
 
@@ -57,11 +58,12 @@ impl Scratch {
         source: &mut Source,
         header: &Header,
         runs: Runs,
-        [x, y]: [&mut [u64]; 2],
+        out: [&mut Vec<f64>; 2],
     ) -> Result<(), Error> {
-        let len = x.len();
+        let len = header.distinct.unwrap_or(header.len);
         self.read_entries(input, source, header, runs, len)?;
-        let entries = &self.entries[..len];
+        let (entries, [x, y]) =
+            (&self.entries[..len], self.ints.each_mut().map(|own| aligned(own, len)));
         input.skip_bits(pairs::read_low_bits(input.0, entries, x, y))?;
 
         if let Predictor::Square(aspect) = header.predictor {
@@ -74,8 +76,12 @@ impl Scratch {
             [x, y],
         )?;
 
-        dequantise(header.lattices[0], x);
-        dequantise(header.lattices[1], y);
+        dequantise(header.lattices[0], x, out[0]);
+        dequantise(header.lattices[1], y, out[1]);
+        let [x, y] = out.map(|axis| {
+            let start = axis.len() - len;
+            bytemuck::cast_slice_mut::<_, u64>(&mut axis[start..])
+        });
         self.corrections.apply(input, source, [x, y])?;
         if header.closed {
             runs.for_each_ends(|first, last| (x[last], y[last]) = (x[first], y[first]));

@@ -140,15 +140,28 @@ kernel! {
 }
 
 kernel! {
-    /// Replaces lattice points with the bits of their floats.
-    pub(super) fn dequantise(lattice: Lattice, values: &mut [u64]) {
+    /// Appends the floats of lattice points. The divisions leave time for the stores to reach memory.
+    pub(super) fn dequantise(lattice: Lattice, ints: &[u64], out: &mut Vec<f64>) {
+        #[inline(always)]
+        fn each(ints: &[u64], out: &mut Vec<f64>, float: impl Fn(u64) -> u64) {
+            out.reserve(ints.len());
+            let (groups, rest) = ints.as_chunks::<16>();
+            for group in groups {
+                let mut floats = [0.0; 16];
+                for (own, &int) in floats.iter_mut().zip(group) {
+                    *own = f64::from_bits(float(int));
+                }
+                out.extend_from_slice(&floats);
+            }
+            rest.iter().for_each(|&int| out.push(f64::from_bits(float(int))));
+        }
         match lattice {
             Lattice::Decimal(digits) => {
                 let power = POWERS[usize::from(digits)];
-                values.iter_mut().for_each(|value| *value = from_decimal(*value, power));
+                each(ints, out, #[inline(always)] |int| from_decimal(int, power));
             }
-            Lattice::Float32 => values.iter_mut().for_each(|value| *value = from_float32(*value)),
-            Lattice::Bits => {}
+            Lattice::Float32 => each(ints, out, from_float32),
+            Lattice::Bits => out.extend_from_slice(bytemuck::cast_slice(ints)),
         }
     }
 }

@@ -102,20 +102,8 @@ fn decode_blocks(
             Runs::within(runs, start..start + header.len),
             streams::Source::Inline(header.predictor),
         );
-        decode::block(
-            &mut input,
-            &mut source,
-            &header,
-            runs,
-            [grow(x, header.len), grow(y, header.len)],
-        )?;
+        decode::block(&mut input, &mut source, &header, runs, [x, y])?;
         start += header.len;
     }
     input.finish()
-}
-
-fn grow(values: &mut Vec<f64>, more: usize) -> &mut [u64] {
-    let start = values.len();
-    values.resize(start + more, 0.0);
-    bytemuck::cast_slice_mut(&mut values[start..])
 }

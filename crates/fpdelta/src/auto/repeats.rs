@@ -35,19 +35,26 @@ pub(super) fn merge([x, y]: [&[f64]; 2], cuts: &mut [usize]) -> (Vec<f64>, Vec<f
     (firsts(x), firsts(y), starts[..=count].windows(2).map(|pair| pair[1] - pair[0] - 1).collect())
 }
 
+/// Appends `len` points.
 pub(super) fn expand(
-    distinct: [&[u64]; 2],
+    distinct: [&[f64]; 2],
     extra: &[u32],
-    out: [&mut [u64]; 2],
+    len: usize,
+    out: [&mut Vec<f64>; 2],
 ) -> Result<(), Error> {
     let total: u64 = extra.iter().map(|&extra| u64::from(extra) + 1).sum();
-    require(total == out[0].len() as u64, "the repeats do not add up to the block")?;
+    require(total == len as u64, "the repeats do not add up to the block")?;
+    let out = out.map(|axis| {
+        let start = axis.len();
+        axis.resize(start + len, 0.0);
+        &mut axis[start..]
+    });
     fill(distinct, extra, out);
     Ok(())
 }
 
 kernel! {
-    fn fill(distinct: [&[u64]; 2], extra: &[u32], out: [&mut [u64]; 2]) {
+    fn fill(distinct: [&[f64]; 2], extra: &[u32], out: [&mut [f64]; 2]) {
         // Overshooting by a fixed amount is cheaper than a loop whose length cannot be predicted.
         const STRIDE: usize = 16;
         let [x, y] = out;

@@ -4,11 +4,10 @@ use std::cell::RefCell;
 use std::ops::Range;
 
 use crate::Error;
+use crate::auto::decode;
 use crate::auto::header::Header;
 use crate::auto::runs::{self, Runs};
-use crate::auto::scratch::scratch;
 use crate::auto::streams::{PerStream, STREAMS, Source};
-use crate::auto::{decode, grow};
 use crate::bits::unzigzag;
 use crate::error::require;
 use crate::input::Input;
@@ -20,7 +19,7 @@ struct Scratch {
     /// Each piece's values and bytes.
     directory: Vec<(usize, usize)>,
     /// For a piece of which only a part is wanted.
-    values: [Vec<u64>; 2],
+    values: [Vec<f64>; 2],
 }
 
 thread_local! {
@@ -54,10 +53,10 @@ fn piece(
     codes: &PerStream<Code>,
     mut header: Header,
     runs: Runs,
-    out: [&mut [u64]; 2],
+    out: [&mut Vec<f64>; 2],
 ) -> Result<(), Error> {
     let left = input.0.len().checked_sub(bytes).ok_or(Error::Truncated)?;
-    header.distinct = header.distinct.map(|_| input.count(out[0].len())).transpose()?;
+    header.distinct = header.distinct.map(|_| input.count(header.len)).transpose()?;
     for origin in &mut header.origin {
         *origin = origin.wrapping_add(unzigzag(input.varint()?));
     }
@@ -104,17 +103,18 @@ pub(super) fn blocks(
                         read_codes(codes, present, input, &header)?;
                     }
                     let runs = own_runs.part(start - first..end - first);
-                    let decode =
-                        |out: [&mut [u64]; 2]| piece(rest, bytes, codes, header, runs, out);
+                    let decode = |out: [&mut Vec<f64>; 2]| {
+                        piece(rest, bytes, codes, Header { len, ..header }, runs, out)
+                    };
                     match y.as_deref_mut() {
-                        Some(y) if part.len() == len => decode([grow(x, len), grow(y, len)])?,
+                        Some(y) if part.len() == len => decode([x, y])?,
                         mut y => {
-                            decode(values.each_mut().map(|own| scratch(own, len)))?;
+                            values.iter_mut().for_each(Vec::clear);
+                            decode(values.each_mut())?;
                             for part in parts {
-                                let of =
-                                    |axis: usize| bytemuck::cast_slice(&values[axis][part.clone()]);
-                                x.extend_from_slice(of(0));
-                                y.iter_mut().for_each(|y| y.extend_from_slice(of(1)));
+                                x.extend_from_slice(&values[0][part.clone()]);
+                                y.iter_mut()
+                                    .for_each(|y| y.extend_from_slice(&values[1][part.clone()]));
                             }
                         }
                     }
