@@ -4,7 +4,7 @@ mod mask;
 mod shapes;
 mod window;
 
-use geoschema::{Bbox, Columns};
+use geoschema::{Bbox, Columns, Kind};
 use spq_pages::Rows;
 
 use self::mask::Lie;
@@ -49,19 +49,34 @@ impl Region {
     /// Those of `rows` of `columns` that match.
     pub fn matches(&self, columns: &Columns, rows: &Rows) -> Rows {
         let raw = columns.as_raw();
+        let are_points =
+            || raw.types.iter().fold(true, |all, &code| all & (code & 7 == Kind::Point as u8));
+        if let (Some(window), None) = (&self.window, &self.mask)
+            && raw.x.len() == columns.len()
+            && are_points()
+        {
+            let inside = window.holds_points(&raw.x, &raw.y);
+            return inside.set_slices().flat_map(|(start, end)| rows.within(start..end)).collect();
+        }
         let coordinate = |row: usize| raw.coord_offsets[raw.part_offsets[row] as usize] as usize;
-        let mask = self.mask.as_ref().filter(|mask| mask.lie(&columns.bbox()) != Lie::Inside);
+        let is_inside = self.mask.iter().all(|mask| mask.lie(&columns.bbox()) == Lie::Inside);
         let mut matching = Rows::default();
         for row in rows.iter().flatten() {
             let own = coordinate(row)..coordinate(row + 1);
-            let bbox = Bbox::of(&raw.x[own.clone()], &raw.y[own]);
-            let in_mask = |mask: &Mask| match mask.lie(&bbox) {
-                Lie::OnEdge => columns.get(row).is_some_and(|geometry| mask.touches(geometry)),
-                lie => lie == Lie::Inside,
+            let (x, y) = (&raw.x[own.clone()], &raw.y[own]);
+            let in_mask = |own: &Mask| {
+                let bbox = Bbox::of(x, y);
+                !bbox.is_empty()
+                    && (is_inside
+                        || match own.lie(&bbox) {
+                            Lie::OnEdge => {
+                                columns.get(row).is_some_and(|geometry| own.touches(geometry))
+                            }
+                            lie => lie == Lie::Inside,
+                        })
             };
-            if self.window.iter().all(|window| window.matches(columns, row, &bbox))
-                && !bbox.is_empty()
-                && mask.is_none_or(in_mask)
+            if self.window.iter().all(|window| window.matches(columns, row, x, y))
+                && self.mask.iter().all(in_mask)
             {
                 matching.push(row..row + 1);
             }

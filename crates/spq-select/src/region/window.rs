@@ -1,5 +1,6 @@
 //! A box to which rows are compared.
 
+use arrow_buffer::BooleanBuffer;
 use geo::Intersects;
 use geoschema::{Bbox, Columns, GeometryRef};
 
@@ -48,15 +49,50 @@ impl Window {
         })
     }
 
-    /// Whether a row, whose box is given, matches.
+    /// Which of some points match.
+    pub(super) fn holds_points(&self, x: &[f64], y: &[f64]) -> BooleanBuffer {
+        let in_box = |own: &Bbox| {
+            let word = |(x, y): (&[f64], &[f64])| {
+                let mut flags = [0u8; 64];
+                for ((flag, &x), &y) in flags.iter_mut().zip(x).zip(y) {
+                    *flag = u8::from(
+                        (x >= own.xmin) & (x <= own.xmax) & (y >= own.ymin) & (y <= own.ymax),
+                    );
+                }
+                // The product gathers eight flags into its top byte.
+                let bits = |eight: &[u8; 8]| {
+                    (u64::from_le_bytes(*eight).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8
+                };
+                u64::from_ne_bytes(std::array::from_fn(|byte| bits(&flags.as_chunks().0[byte])))
+            };
+            BooleanBuffer::new(x.chunks(64).zip(y.chunks(64)).map(word).collect(), 0, x.len())
+        };
+        self.boxes[1..].iter().fold(in_box(&self.boxes[0]), |any, own| &any | &in_box(own))
+    }
+
+    /// Whether a row, whose coordinates are given, matches. Its box touches a window if it has some on the
+    /// near side of each edge, and the first one mostly answers for three of the edges.
     #[inline]
-    pub(super) fn matches(&self, columns: &Columns, row: usize, bbox: &Bbox) -> bool {
+    pub(super) fn matches(&self, columns: &Columns, row: usize, x: &[f64], y: &[f64]) -> bool {
         self.boxes.iter().any(|window| {
-            window.intersects(bbox)
+            any(x, |x| x >= window.xmin)
+                && any(x, |x| x <= window.xmax)
+                && any(y, |y| y >= window.ymin)
+                && any(y, |y| y <= window.ymax)
                 && (!self.exact
-                    || columns.get(row).is_some_and(|geometry| touches(geometry, bbox, window)))
+                    || columns
+                        .get(row)
+                        .is_some_and(|geometry| touches(geometry, &Bbox::of(x, y), window)))
         })
     }
+}
+
+#[inline(always)]
+fn any(values: &[f64], test: impl Fn(f64) -> bool) -> bool {
+    let (groups, rest) = values.as_chunks::<16>();
+    values.first().is_some_and(|&first| test(first))
+        || groups.iter().any(|group| group.iter().fold(false, |any, &value| any | test(value)))
+        || rest.iter().any(|&value| test(value))
 }
 
 /// The exact test, for a geometry whose box touches the window. Where coordinates are not finite or
