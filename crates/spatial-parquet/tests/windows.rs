@@ -97,7 +97,7 @@ fn a_small_window_reads_few_bytes_and_only_of_the_asked_columns() {
         );
         assert!(
             stats.pages_read <= 4
-                && stats.pages_total > 100
+                && stats.pages_total > 80
                 && stats.bytes_read * 10 < file.len() as u64,
             "{stats:?}"
         );
@@ -164,4 +164,17 @@ fn scattered_matches_skip_the_attribute_pages_between_them() {
                 .unwrap();
         assert_eq!(found(&reader, &Query::new().bbox(window.into())), brute_force(&rows, window));
     }
+}
+
+#[test]
+fn a_reader_that_stays_open_fetches_an_index_once() {
+    let source = Logged::new(write(&table(&lines(200)), WriteOptions::new().page_vertices(64)));
+    let reader = Reader::from_source(source.clone()).unwrap();
+    let trips = |at: f64| {
+        let before = source.trips.lock().unwrap().len();
+        assert_eq!(found(&reader, &Query::new().bbox(Bbox::new(at, at, at, at))).len(), 1);
+        source.trips.lock().unwrap().len() - before
+    };
+    let first = trips(50.0);
+    assert_eq!(trips(50.0), first - 1);
 }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use parquet::basic::Compression;
 use parquet::column::page::PageReader;
 use parquet::file::metadata::{ColumnChunkMetaData, ParquetMetaData, RowGroupMetaData};
 use parquet::file::page_index::column_index::ColumnIndexMetaData;
@@ -13,10 +14,11 @@ use spq_storage::{Error, Result};
 
 use crate::footer::require;
 use crate::pieces::Chunk;
+use crate::zstd_pages::ZstdPages;
 use crate::{Pieces, Rows};
 
 /// The leaves whose indexes are wanted.
-#[derive(Default)]
+#[derive(Clone, Default, PartialEq)]
 pub struct Wanted {
     /// Those for the offset index.
     pub locations: Vec<usize>,
@@ -56,6 +58,8 @@ pub struct PageIndex {
     pub footer: Arc<ParquetMetaData>,
     /// The row group's position in it.
     pub group: usize,
+    /// Whether we wrote the file, and so know what kind of pages it has.
+    pub is_ours: bool,
     /// By leaf; `None` if it was not wanted or the file has none.
     locations: Vec<Option<Vec<PageLocation>>>,
     statistics: Vec<Option<ColumnIndexMetaData>>,
@@ -65,7 +69,13 @@ impl PageIndex {
     /// Knows of no pages yet, so that each chunk is one span.
     pub fn new(footer: Arc<ParquetMetaData>, group: usize) -> PageIndex {
         let leaves = footer.row_group(group).num_columns();
-        PageIndex { footer, group, locations: vec![None; leaves], statistics: vec![None; leaves] }
+        PageIndex {
+            footer,
+            group,
+            is_ours: false,
+            locations: vec![None; leaves],
+            statistics: vec![None; leaves],
+        }
     }
 
     /// Takes a leaf's offset index, if it has any bytes, and returns the number of pages.
@@ -176,12 +186,20 @@ impl PageIndex {
         leaf: usize,
         pieces: Arc<dyn Pieces>,
     ) -> parquet::errors::Result<Box<dyn PageReader>> {
-        Ok(Box::new(SerializedPageReader::new(
-            Arc::new(Chunk(pieces)),
-            self.metadata().column(leaf),
-            self.rows(),
-            self.locations[leaf].clone(),
-        )?))
+        let (chunk, locations) = (self.metadata().column(leaf), self.locations[leaf].clone());
+        let reader = |chunk| {
+            SerializedPageReader::new(Arc::new(Chunk(pieces)), chunk, self.rows(), locations)
+                .map(Box::new)
+        };
+        if !(self.is_ours && matches!(chunk.compression(), Compression::ZSTD(_))) {
+            return Ok(reader(chunk)?);
+        }
+        let as_stored =
+            chunk.clone().into_builder().set_compression(Compression::UNCOMPRESSED).build()?;
+        Ok(Box::new(ZstdPages {
+            stored: reader(&as_stored)?,
+            most_bytes: chunk.uncompressed_size().max(0) as u64,
+        }))
     }
 }
 

@@ -7,6 +7,7 @@ mod index;
 mod pieces;
 mod rows;
 mod sliding;
+mod zstd_pages;
 
 pub use decode::Decoder;
 pub use footer::{MAGIC, footer_start, parse_footer};

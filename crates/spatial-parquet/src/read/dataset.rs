@@ -10,6 +10,7 @@ use spq_select::{Catalog, same_code};
 use spq_storage::{Found, REMOTE_TAIL, ReadStats, concurrently};
 
 use super::file::OpenFile;
+use super::recent::RecentIndexes;
 use crate::{Error, GeometryField, Result};
 
 /// The local files that `path` stands for, in the order of their names.
@@ -27,6 +28,7 @@ pub(super) struct Dataset {
     pub folders: Arc<FolderColumns>,
     /// What a folder's index took to read, and the pages that it ruled out.
     pub beyond_files: ReadStats,
+    pub recent: RecentIndexes,
 }
 
 impl Dataset {
@@ -59,6 +61,7 @@ impl Dataset {
             schema: folders.after(&stored),
             folders: Arc::new(folders),
             beyond_files: catalog.stats,
+            recent: RecentIndexes::default(),
         })
     }
 }

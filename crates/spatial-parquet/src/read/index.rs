@@ -64,6 +64,7 @@ impl GroupIndex {
             Ok::<_, Error>(bytes)
         };
         let mut pages = PageIndex::new(file.metadata.clone(), group);
+        pages.is_ours = sums.is_some();
         for &leaf in &wanted.locations {
             let (chunk, sums) = (metadata.column(leaf), sums.as_ref().map(|sums| &sums[leaf]));
             let mut read = || {

@@ -10,6 +10,7 @@ mod index;
 mod info;
 mod ordinary;
 mod plan;
+mod recent;
 mod request;
 mod rewritten;
 mod scan;

@@ -5,10 +5,51 @@ use std::sync::Arc;
 use arrow_array::ArrayRef;
 use spq_columns::Dictionaries;
 use spq_pages::{Decoder, Rows};
-use spq_storage::Fetched;
+use spq_storage::{Fetched, Pipeline, contain_panic};
 
 use super::index::GroupIndex;
 use crate::{Error, Result};
+
+/// Values that are worth another thread.
+const BAND_VALUES: usize = 1 << 15;
+const MOST_BANDS: usize = 16;
+
+/// Columns that are being [`read`] in bands, on other threads if there is much to do.
+///
+/// Waiting in rayon instead, a thread might take up the very job that waits for its result.
+pub(super) struct Bands(Pipeline<Result<Vec<ArrayRef>>>);
+
+impl Bands {
+    pub(super) fn start(
+        index: &Arc<GroupIndex>,
+        fetched: &Arc<Fetched>,
+        columns: &[usize],
+        rows: &Rows,
+        threads: usize,
+    ) -> Bands {
+        let leaves: usize =
+            columns.iter().map(|&column| index.file.data_leaves(column).len()).sum();
+        let bands = (leaves * rows.count() / BAND_VALUES).clamp(1, MOST_BANDS);
+        let mut jobs = Pipeline::new(threads, false);
+        for band in columns.chunks(columns.len().div_ceil(bands).max(1)) {
+            let (index, fetched, band, rows) =
+                (index.clone(), fetched.clone(), band.to_vec(), rows.clone());
+            jobs.push(move || {
+                let _parallel = tracing::trace_span!("decode").entered();
+                contain_panic(|| read(&index, &fetched, &band, &rows))
+            });
+        }
+        Bands(jobs)
+    }
+
+    pub(super) fn finish(mut self) -> Result<Vec<ArrayRef>> {
+        let mut arrays = Vec::new();
+        while self.0.pending() > 0 {
+            arrays.extend(self.0.pop().ok_or_else(|| Error::data("a decoding thread was lost"))??);
+        }
+        Ok(arrays)
+    }
+}
 
 /// The `rows` of top-level `columns`, which must rise.
 pub(super) fn read(

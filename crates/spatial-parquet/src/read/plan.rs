@@ -8,7 +8,7 @@ use spq_select::{Predicate, Pruner};
 use spq_storage::Counters;
 
 use super::file::OpenFile;
-use super::index::GroupIndex;
+use super::recent::RecentIndexes;
 use super::request::Request;
 use super::task::Task;
 use crate::Result;
@@ -18,6 +18,10 @@ const TASK_PAGES: usize = 4;
 /// Tasks with attributes run on to this many rows, or four times the pages, because each decodes the
 /// dictionaries and the attribute pages at its ends afresh.
 const TASK_ROWS: usize = 1 << 15;
+/// A middling window or file is shared out too, in this many tasks, unless the attribute pages that are then
+/// decoded twice would be much of the work.
+const LEAST_TASKS: usize = 6;
+const ATTRIBUTE_PAGE_ROWS: usize = 4096;
 /// About the most stored bytes for one task, which bounds the memory of those in flight.
 const TASK_BYTES: u64 = 1 << 20;
 
@@ -63,6 +67,7 @@ pub(super) fn tasks(
     file: &Arc<OpenFile>,
     groups: Vec<Survivor>,
     request: &Request,
+    recent: &RecentIndexes,
     counters: &Counters,
 ) -> Result<Vec<Task>> {
     let pruner = Pruner(file.metadata.file_metadata());
@@ -80,9 +85,8 @@ pub(super) fn tasks(
     let numbers: Vec<_> = groups.iter().map(|survivor| survivor.group).collect();
     let mut tasks = Vec::new();
     for (index, Survivor { first_row, predicate, .. }) in
-        GroupIndex::load(file, &numbers, &wanted, counters)?.into_iter().zip(groups)
+        recent.load(file, &numbers, &wanted, counters)?.into_iter().zip(groups)
     {
-        let index = Arc::new(index);
         let candidates = request
             .wanted_among(first_row..first_row + index.rows() as u64)
             .and(&pruner.rows(&predicate, &index));
@@ -99,12 +103,15 @@ pub(super) fn tasks(
         let other_bytes_per_row = other_leaves.iter().map(size).sum::<u64>() / index.rows() as u64;
         let (mut rows, mut pages, mut bytes) = (Rows::default(), 0, 0u64);
         let scale = if file.fetcher.is_remote() { 8 } else { 1 };
-        for (span, _) in file
+        let spans = file
             .boxes
             .page_boxes(&index)
-            .filter(|(span, bbox)| admits(request, *bbox) && candidates.touches(span.rows.clone()))
-            .step_by(request.page_step)
-        {
+            .filter(|(span, bbox)| admits(request, *bbox) && candidates.touches(span.rows.clone()));
+        let spans: Vec<_> = spans.step_by(request.page_step).collect();
+        let share = spans.len().div_ceil(LEAST_TASKS).max(TASK_PAGES / 2);
+        let least_bytes =
+            other_bytes_per_row.saturating_mul(index.rows().min(ATTRIBUTE_PAGE_ROWS) as u64) / 2;
+        for (span, _) in spans {
             pages += 1;
             bytes = bytes.saturating_add(
                 span.bytes.end - span.bytes.start
@@ -114,7 +121,8 @@ pub(super) fn tasks(
             let enough_rows = other_leaves.is_empty()
                 || rows.count() >= TASK_ROWS
                 || pages >= 4 * TASK_PAGES * scale;
-            if pages >= TASK_PAGES * scale && enough_rows || bytes >= TASK_BYTES {
+            let has_its_share = scale == 1 && pages >= share && bytes >= least_bytes;
+            if pages >= TASK_PAGES * scale && enough_rows || has_its_share || bytes >= TASK_BYTES {
                 tasks.push(task(std::mem::take(&mut rows), pages));
                 (pages, bytes) = (0, 0);
             }

@@ -16,6 +16,8 @@ pub(super) struct Request {
     /// The positions among them of those that the predicate reads.
     pub tested: Vec<usize>,
     pub needs_geometry: bool,
+    /// For one task. A number that the query names is shared among tasks alone.
+    pub task_threads: usize,
     pub page_step: usize,
     pub row_group: Option<usize>,
     pub folders: Arc<FolderColumns>,
@@ -44,6 +46,7 @@ impl Request {
             table: dataset.schema.clone(),
             tested: selection.predicate.columns(&dataset.schema),
             selection,
+            task_threads: query.threads.map_or_else(rayon::current_num_threads, |_| 1),
             page_step: query.page_step.max(1),
             row_group: query.row_group,
             folders: dataset.folders.clone(),

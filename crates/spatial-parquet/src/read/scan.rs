@@ -14,7 +14,7 @@ use super::task::{GeometryBatch, Task};
 use crate::{Error, Query, Result};
 
 /// Below this many pages in all, one thread is done before another would have woken.
-const PAGES_WORTH_THREADS: usize = 6;
+const PAGES_WORTH_THREADS: usize = 5;
 
 /// What a scan needs to know of the batches that it yields.
 pub(super) struct Form<T> {
@@ -119,9 +119,10 @@ impl<T: Send + 'static> Scan<T> {
                         ..if self.remote { REMOTE_REQUESTS.min(self.unplanned.len()) } else { 1 },
                     )
                     .collect();
-                let (request, counters) = (&*self.request, &*self.counters);
+                let (request, recent, counters) =
+                    (&*self.request, &self.dataset.recent, &*self.counters);
                 let plan = |(file, groups): (Arc<OpenFile>, Vec<Survivor>)| {
-                    contain_panic(|| plan::tasks(&file, groups, request, counters))
+                    contain_panic(|| plan::tasks(&file, groups, request, recent, counters))
                         .map_err(|error| error.in_file(file.name()))
                 };
                 for tasks in concurrently(files, self.remote, plan) {

@@ -13,7 +13,7 @@ use spq_storage::{Counters, Fetched};
 use super::file::Role;
 use super::geometry::{self, WkbBuilder};
 use super::index::GroupIndex;
-use super::ordinary;
+use super::ordinary::Bands;
 use super::request::Request;
 use crate::{Error, Result};
 
@@ -44,6 +44,8 @@ struct Passed {
     held: Option<Arc<Fetched>>,
     /// Whether that has all the columns that are wanted.
     is_complete: bool,
+    /// The wanted attributes, if the rows were settled before the geometry was decoded.
+    started: Option<Bands>,
 }
 
 fn pick(columns: &Columns, rows: impl Iterator<Item = usize>) -> Result<Columns> {
@@ -128,18 +130,29 @@ impl Task {
     fn test_attributes(&self, request: &Request, counters: &Counters) -> Result<Passed> {
         let columns = self.predicate.columns(&request.table);
         if columns.is_empty() {
-            return Ok(Passed { rows: self.rows.clone(), held: None, is_complete: false });
+            return Ok(Passed {
+                rows: self.rows.clone(),
+                held: None,
+                is_complete: false,
+                started: None,
+            });
         }
         let leaves: Vec<_> =
             columns.iter().flat_map(|&column| self.index.file.data_leaves(column)).collect();
         let fetched = self.index.fetch(&[(leaves, &self.rows)], None, counters)?;
-        let arrays = self.read(request, &columns, &self.rows, &fetched, None)?;
+        let bands = self.start(request, &columns, &self.rows, &fetched);
+        let arrays = self.read(request, &columns, &self.rows, &fetched, bands, None)?;
         let tested = request
             .table
             .project(&columns)
             .and_then(|schema| RecordBatch::try_new(schema.into(), arrays));
         let bits = self.predicate.run(&tested.map_err(Error::damaged)?).map_err(Error::data)?;
-        Ok(Passed { rows: self.rows.picked(&bits), held: Some(fetched), is_complete: false })
+        Ok(Passed {
+            rows: self.rows.picked(&bits),
+            held: Some(fetched),
+            is_complete: false,
+            started: None,
+        })
     }
 
     /// Runs all the tests, and gives `keep` each page of the primary geometry that has matching rows,
@@ -163,13 +176,15 @@ impl Task {
         wanted.extend(together.then(|| (self.other_leaves(request), &passed.rows)));
         let fetched = index.fetch(&wanted, passed.held, counters)?;
         let (mut matching, region) = (Rows::default(), request.region.as_ref());
+        let started =
+            region.is_none().then(|| self.start(request, &request.columns, &passed.rows, &fetched));
         geometry::decode(index, &fetched, file.primary, &passed.rows, region, |columns, own| {
             let all = Rows::from(0..columns.len());
             let kept = region.map_or_else(|| all.clone(), |region| region.matches(&columns, &all));
             own.at(&kept).iter().for_each(|rows| matching.push(rows));
             if kept.count() > 0 { keep(columns, &kept) } else { Ok(()) }
         })?;
-        Ok(Passed { rows: matching, held: Some(fetched), is_complete: together })
+        Ok(Passed { rows: matching, held: Some(fetched), is_complete: together, started })
     }
 
     /// `primary` is the primary geometry of the rows that passed, if it is wanted.
@@ -185,27 +200,45 @@ impl Task {
             Some(held) if passed.is_complete => held,
             held => self.index.fetch(&[(self.other_leaves(request), rows)], held, counters)?,
         };
-        let mut arrays = self.read(request, &request.columns, rows, &fetched, primary)?;
+        let bands =
+            passed.started.unwrap_or_else(|| self.start(request, &request.columns, rows, &fetched));
+        let mut arrays = self.read(request, &request.columns, rows, &fetched, bands, primary)?;
         arrays.extend(request.adds_numbers().then(|| Selection::numbers_of(rows, self.first_row)));
         batch_of(request.schema.clone(), arrays, rows.count()).map_err(Error::damaged)
     }
 
-    /// Some rows of the dataset's `columns`, in its types.
+    /// Those of `columns` that are ordinary, in the file's order.
+    fn attributes(&self, columns: &[usize]) -> Vec<usize> {
+        let mut attributes = columns.to_vec();
+        attributes.retain(|&column| {
+            self.index.file.columns.get(column).is_some_and(|column| column.role == Role::Attribute)
+        });
+        attributes.sort_unstable();
+        attributes
+    }
+
+    fn start(
+        &self,
+        request: &Request,
+        columns: &[usize],
+        rows: &Rows,
+        fetched: &Arc<Fetched>,
+    ) -> Bands {
+        Bands::start(&self.index, fetched, &self.attributes(columns), rows, request.task_threads)
+    }
+
+    /// Some rows of the dataset's `columns`, in its types. `bands` has the attributes among them.
     fn read(
         &self,
         request: &Request,
         columns: &[usize],
         rows: &Rows,
         fetched: &Arc<Fetched>,
+        bands: Bands,
         primary: Option<ArrayRef>,
     ) -> Result<Vec<ArrayRef>> {
         let (index, file) = (&self.index, &self.index.file);
-        let mut attributes = columns.to_vec();
-        attributes.retain(|&column| {
-            file.columns.get(column).is_some_and(|column| column.role == Role::Attribute)
-        });
-        attributes.sort_unstable();
-        let arrays = ordinary::read(index, fetched, &attributes, rows)?;
+        let (attributes, arrays) = (self.attributes(columns), bands.finish()?);
         let array = |column: usize| match (attributes.binary_search(&column), &primary) {
             (Ok(position), _) => Ok(arrays[position].clone()),
             (_, Some(primary)) if column == file.primary => Ok(primary.clone()),

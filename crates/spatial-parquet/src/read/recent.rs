@@ -1,0 +1,73 @@
+//! The page indexes that a reader has used last, so that the next query near by need not fetch them.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use spq_pages::Wanted;
+use spq_storage::Counters;
+
+use super::file::OpenFile;
+use super::index::GroupIndex;
+use crate::Result;
+
+/// As stored. Parsed, they take up to four times as much.
+const MOST_BYTES: u64 = 1 << 20;
+const MOST_INDEXES: usize = 64;
+
+struct Entry {
+    index: Arc<GroupIndex>,
+    wanted: Wanted,
+    bytes: u64,
+}
+
+/// The oldest comes first.
+#[derive(Default)]
+pub(super) struct RecentIndexes(Mutex<VecDeque<Entry>>);
+
+impl RecentIndexes {
+    fn entries(&self) -> MutexGuard<'_, VecDeque<Entry>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn find(&self, file: &Arc<OpenFile>, group: usize, wanted: &Wanted) -> Option<Arc<GroupIndex>> {
+        let mut entries = self.entries();
+        let fits = |own: &Entry| {
+            Arc::ptr_eq(&own.index.file, file) && own.index.group == group && own.wanted == *wanted
+        };
+        let position = entries.iter().position(fits)?;
+        let entry = entries.remove(position)?;
+        Some(entries.push_back_mut(entry).index.clone())
+    }
+
+    fn keep(&self, index: &Arc<GroupIndex>, wanted: &Wanted) {
+        let bytes =
+            wanted.ranges(index.metadata()).iter().map(|range| range.end - range.start).sum();
+        let mut entries = self.entries();
+        entries.push_back(Entry { index: index.clone(), wanted: wanted.clone(), bytes });
+        while entries.len() > MOST_INDEXES
+            || entries.iter().map(|own| own.bytes).sum::<u64>() > MOST_BYTES
+        {
+            entries.pop_front();
+        }
+    }
+
+    /// Those that are not here come in one round trip.
+    pub(super) fn load(
+        &self,
+        file: &Arc<OpenFile>,
+        groups: &[usize],
+        wanted: &Wanted,
+        counters: &Counters,
+    ) -> Result<Vec<Arc<GroupIndex>>> {
+        let found: Vec<_> = groups.iter().map(|&group| self.find(file, group, wanted)).collect();
+        let missing: Vec<_> = groups
+            .iter()
+            .zip(&found)
+            .filter(|(_, own)| own.is_none())
+            .map(|(&group, _)| group)
+            .collect();
+        let loaded = GroupIndex::load(file, &missing, wanted, counters)?;
+        let mut loaded = loaded.into_iter().map(Arc::new).inspect(|index| self.keep(index, wanted));
+        Ok(found.into_iter().filter_map(|own| own.or_else(|| loaded.next())).collect())
+    }
+}
