@@ -63,7 +63,7 @@ pub(crate) fn page(columns: &Columns, blocks: &[u32], coding: Coding) -> Result<
     let boxes: Vec<_> = cuts.array_windows().map(of_block).collect();
     let bbox = boxes.iter().fold(Bbox::EMPTY, |all, own| all.union(own));
     if coding == Coding::Blocks {
-        let section = blocks::encode(bbox, blocks, &boxes);
+        let section = blocks::encode(blocks, &boxes);
         put_varint(&mut out, section.len());
         out.extend(section);
     }
