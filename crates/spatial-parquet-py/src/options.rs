@@ -8,7 +8,7 @@ use geoconvert::{Options, parse_size};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use spatial_parquet::{Compression, WriteOptions};
+use spatial_parquet::{Compression, Effort, WriteOptions};
 
 use crate::errors::{to_python, value_error};
 
@@ -30,6 +30,7 @@ impl Keywords {
             geoformats::WriteOptions::new(),
             [None, None],
         );
+        let (mut compression, mut effort) = (None, Effort::Default);
         for (name, value) in keywords.iter().filter(|(_, value)| !value.is_none()) {
             let (name, text): (String, String) = (name.extract()?, value.str()?.extract()?);
             let number = || {
@@ -58,10 +59,10 @@ impl Keywords {
                 "sort_group" => spatial = spatial.sort_group(number()?),
                 "layout" => spatial = spatial.layout(text.parse().map_err(to_python)?),
                 "codec" => spatial = spatial.codec(text.parse().map_err(to_python)?),
-                "compression" => {
-                    let compression: Compression = text.parse().map_err(to_python)?;
-                    (spatial, write) =
-                        (spatial.compression(compression), write.compression(compression.into()));
+                "compression" => compression = Some(text.parse().map_err(to_python)?),
+                "effort" => effort = text.parse().map_err(to_python)?,
+                "format_version" => {
+                    spatial = spatial.format_version(u32::try_from(number()?).unwrap_or(u32::MAX))
                 }
                 "geoparquet_version" => {
                     write = write
@@ -87,6 +88,8 @@ impl Keywords {
                 }
             }
         }
+        spatial = compression.into_iter().fold(spatial.effort(effort), WriteOptions::compression);
+        write = write.compression(compression.unwrap_or(Compression::Zstd).at(effort));
         match point {
             [Some(x), Some(y)] => read = read.point_columns(x, y),
             [None, None] => {}

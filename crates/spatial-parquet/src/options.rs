@@ -322,14 +322,14 @@ impl WriteOptions {
     pub(crate) fn vertices_in_page(&self) -> usize {
         self.page_vertices.unwrap_or(match (self.effort, self.coding()) {
             (Effort::Max, _) => 1 << 16,
-            (_, Some(Coding::Blocks)) => tune("PAGE", 1 << 14),
+            (_, Some(Coding::Blocks)) => 1 << 14,
             _ => 1 << 13,
         })
     }
 
     pub(crate) fn vertices_in_block(&self) -> usize {
         (self.vertices_in_page() / 4)
-            .clamp(1, if self.effort == Effort::Max { 1 << 14 } else { tune("BLOCK", 1 << 10) })
+            .clamp(1, if self.effort == Effort::Max { 1 << 14 } else { 1 << 10 })
     }
 
     pub(crate) fn check_cancelled(&self) -> Result<()> {
@@ -363,8 +363,4 @@ impl WriteOptions {
             None => Ok(()),
         }
     }
-}
-
-pub(crate) fn tune(name: &str, usual: usize) -> usize {
-    std::env::var(name).ok().and_then(|text| text.parse().ok()).unwrap_or(usual)
 }

@@ -25,6 +25,6 @@ pub use nested::{leaves, map_leaves};
 pub use read::{Decoding, Origin, int96_unit};
 pub use unite::unite;
 pub use write::{
-    Assembly, Chunk, Column, Encoder, NO_CODE, NanBounds, can_compress, coded_chunk, data_page,
-    declare_type_defined_order, plain_chunk, put_varint,
+    Assembly, Chunk, Column, Encoder, Encodings, NO_CODE, NanBounds, can_compress, coded_chunk,
+    data_page, declare_type_defined_order, plain_chunk, put_varint,
 };

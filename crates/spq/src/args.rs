@@ -6,7 +6,9 @@ use std::str::FromStr;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{ArgGroup, Args, Parser, Subcommand, value_parser};
 use geoconvert::{OutputFormat, geoformats, parse_size};
-use spatial_parquet::{Bbox, Codec, Compression, Crs, Layout, Reader, Sort};
+use spatial_parquet::{
+    Bbox, Codec, Compression, Crs, Effort, FORMAT_VERSION, Layout, Reader, Sort,
+};
 
 /// Convert, query and inspect Spatial Parquet files.
 #[derive(Parser)]
@@ -127,6 +129,12 @@ pub(crate) struct TargetArgs {
     #[arg(long, help_heading = "Output", value_name = "SIZE", value_parser = parse_size)]
     pub max_file_size: Option<u64>,
 
+    /// How much time goes into a small Parquet file; max also makes windows slower [default: default]
+    #[arg(long, help_heading = "Output", value_parser = one_of::<Effort>(Effort::NAMES))]
+    pub effort: Option<Effort>,
+    /// The newest version of Spatial Parquet to write; 1 is for earlier releases [default: 2]
+    #[arg(long, help_heading = "Output", value_name = "N", value_parser = value_parser!(u32).range(1..=FORMAT_VERSION.into()))]
+    pub format_version: Option<u32>,
     /// How Spatial Parquet lays out geometry [default: packed]
     #[arg(long, help_heading = "Output", value_parser = one_of::<Layout>(Layout::NAMES))]
     pub layout: Option<Layout>,

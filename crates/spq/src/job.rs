@@ -24,6 +24,11 @@ fn check_flags(args: &TargetArgs, output: &Path) -> Result<()> {
             "--codec is for Spatial Parquet output in the packed layout",
         ),
         (
+            args.format_version.is_some() && !is_spatial,
+            "--format-version is for Spatial Parquet output",
+        ),
+        (args.effort.is_some() && !is_spatial && !is_geoparquet, "--effort is for Parquet output"),
+        (
             args.compression.is_some() && !is_spatial && !is_geoparquet,
             "--compression is for Parquet output",
         ),

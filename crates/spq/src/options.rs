@@ -2,7 +2,7 @@
 
 use geoconvert::geoformats::{self, ReadOptions};
 use geoconvert::{Options, Result, read_mask};
-use spatial_parquet::{Filter, Query, WriteOptions};
+use spatial_parquet::{Compression, Filter, Query, WriteOptions};
 
 use crate::args::{SelectionArgs, SourceArgs, TargetArgs};
 
@@ -39,10 +39,16 @@ pub(crate) fn writing(
     mut spatial: WriteOptions,
 ) -> Options {
     let mut write = geoformats::WriteOptions::new().raw_text(args.raw);
-    write = with(write, args.compression.map(Into::into), geoformats::WriteOptions::compression);
+    if args.compression.is_some() || args.effort.is_some() {
+        write = write.compression(
+            args.compression.unwrap_or(Compression::Zstd).at(args.effort.unwrap_or_default()),
+        );
+    }
     write = with(write, args.geoparquet_version, geoformats::WriteOptions::geoparquet_version);
 
     spatial = with(spatial, args.sort_group.map(|rows| rows as usize), WriteOptions::sort_group);
+    spatial = with(spatial, args.effort, WriteOptions::effort);
+    spatial = with(spatial, args.format_version, WriteOptions::format_version);
     spatial = with(spatial, args.layout, WriteOptions::layout);
     spatial = with(spatial, args.codec, WriteOptions::codec);
     spatial = with(spatial, args.compression, WriteOptions::compression);

@@ -30,7 +30,9 @@ from ._spark_types import conform, for_reading, for_writing, spark_field
 
 __all__ = ["SpatialParquetDataSource", "partition_by_hilbert", "register"]
 
-_WRITE_OPTIONS = "sort sort_group memory threads layout codec compression precision crs"
+_WRITE_OPTIONS = (
+    "sort sort_group memory threads layout codec compression effort format_version precision crs"
+)
 
 
 def register(spark: SparkSession) -> None:

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use geoschema::{Columns, Dims, GeometryRef, GeometryType, Kind, Wound};
-use parquet::basic::{Compression, Encoding, Type};
+use parquet::basic::{Compression, Encoding, Type, ZstdLevel};
 use parquet::column::writer::{ColumnWriter, get_column_writer};
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
@@ -175,24 +175,41 @@ fn chunk_in(
     Ok(Chunk::Direct(sink.into_inner()?.into(), close))
 }
 
-/// Doubles get whichever encoding is smaller on a sample of the pages.
+/// The way in which a sample of the pages is smallest.
+fn way_for_doubles(
+    leaf: &ColumnDescPtr,
+    pages: &[&LeafPage],
+    compression: Compression,
+) -> (Encoding, Compression) {
+    // Decimals that are a bit off share a few bytes here and there, which zstd finds only from this level on.
+    const THOROUGH: i32 = 6;
+    let mut ways = vec![(Encoding::PLAIN, compression), (Encoding::BYTE_STREAM_SPLIT, compression)];
+    if let (Compression::ZSTD(level), Ok(higher)) = (compression, ZstdLevel::try_new(THOROUGH)) {
+        ways.extend(
+            (level.compression_level() < THOROUGH)
+                .then_some((Encoding::PLAIN, Compression::ZSTD(higher))),
+        );
+    }
+    let sample: Vec<_> = pages.iter().copied().step_by(pages.len().div_ceil(4).max(1)).collect();
+    let size = |&(encoding, compression): &(Encoding, Compression)| {
+        chunk_in(leaf, &sample, Some(encoding), compression)
+            .map_or(u64::MAX, |chunk| chunk.close().bytes_written)
+    };
+    ways.into_iter().min_by_key(size).unwrap_or((Encoding::PLAIN, compression))
+}
+
 pub(crate) fn chunk(
     leaf: &ColumnDescPtr,
     pages: &[&LeafPage],
     compression: Compression,
 ) -> Result<Chunk> {
-    let encoding = match leaf.physical_type() {
-        Type::INT64 => Some(Encoding::DELTA_BINARY_PACKED),
+    let (encoding, compression) = match leaf.physical_type() {
+        Type::INT64 => (Some(Encoding::DELTA_BINARY_PACKED), compression),
         Type::DOUBLE => {
-            let sample: Vec<_> =
-                pages.iter().copied().step_by(pages.len().div_ceil(4).max(1)).collect();
-            let size = |&encoding: &Encoding| {
-                chunk_in(leaf, &sample, Some(encoding), compression)
-                    .map_or(u64::MAX, |chunk| chunk.close().bytes_written)
-            };
-            [Encoding::PLAIN, Encoding::BYTE_STREAM_SPLIT].into_iter().min_by_key(size)
+            let (encoding, compression) = way_for_doubles(leaf, pages, compression);
+            (Some(encoding), compression)
         }
-        _ => None,
+        _ => (None, compression),
     };
     let mut chunk = chunk_in(leaf, pages, encoding, compression).map_err(unwritable)?;
     chunk.follow_type_defined_order(NanBounds::Kept)?;

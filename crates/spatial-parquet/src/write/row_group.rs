@@ -59,8 +59,10 @@ impl Encoding<'_> {
         let encode = |index: usize| match &table.attributes[index] {
             Some(column) => {
                 let rows = BufferedColumn::new(buffer.column(table, index)?);
-                let (leaves, compression) = (&stored.leaves[index], options.attribute_compression);
-                Ok((encode_attribute(column, leaves, &rows, &places, compression)?, None))
+                Ok((
+                    encode_attribute(column, &stored.leaves[index], &rows, &places, options)?,
+                    None,
+                ))
             }
             None => self
                 .geometry(buffer, order, pages, index)

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use arrow_schema::{Field, Schema};
-use parquet::arrow::{ArrowSchemaConverter, encode_arrow_schema};
+use arrow_schema::{DataType, Field, Schema};
+use parquet::arrow::{ArrowSchemaConverter, encode_arrow_schema, parquet_to_arrow_schema};
 use parquet::schema::types::{ColumnDescPtr, SchemaDescriptor, Type, TypePtr};
 
 use super::table::Table;
@@ -59,9 +59,23 @@ impl Stored {
         let mut schema = Schema::new_with_metadata(fields, table.schema.metadata().clone());
         // A `geo` key would tell other readers that this is GeoParquet.
         schema.metadata.retain(|key, _| !["geo", descriptor::KEY].contains(&key.as_str()));
-        let has_only_packed_geometry =
-            self.forms.len() == table.geometries.len() && self.forms.iter().all(Option::is_none);
-        Ok((!has_only_packed_geometry || !schema.metadata().is_empty())
-            .then(|| encode_arrow_schema(&schema)))
+        let is_implied = || {
+            let implied = parquet_to_arrow_schema(&SchemaDescriptor::new(self.root.clone()), None);
+            implied.is_ok_and(|implied| implied == schema)
+        };
+        let says_nothing = schema.metadata().is_empty()
+            && schema.flattened_fields().into_iter().all(is_plain)
+            && is_implied();
+        Ok((!says_nothing).then(|| encode_arrow_schema(&schema)))
     }
+}
+
+/// Whether every reader finds the same type in Parquet's own schema.
+fn is_plain(field: &Field) -> bool {
+    use DataType::{Binary, Boolean, Date32, Float32, Float64, List, Map, Struct, Utf8};
+    let is_usual = matches!(
+        field.data_type(),
+        Binary | Boolean | Date32 | Float32 | Float64 | Utf8 | List(_) | Map(_, false) | Struct(_)
+    );
+    field.metadata().is_empty() && (is_usual || field.data_type().is_integer())
 }

@@ -22,14 +22,21 @@ const TASK_VALUES: usize = 4096;
 /// The `parquet` crate's writers for a column's leaves.
 struct Writers(Field, Vec<ArrowColumnWriter>);
 
+pub(super) fn leaf_writers(
+    field: &Field,
+    stored: TypePtr,
+    properties: WriterProperties,
+) -> Result<Vec<ArrowColumnWriter>> {
+    // They come only from a file writer, whose properties they take.
+    let file = SerializedFileWriter::new(std::io::sink(), root_of(stored)?, Arc::new(properties))?;
+    let factory =
+        ArrowRowGroupWriterFactory::try_new(&file, Arc::new(Schema::new(vec![field.clone()])))?;
+    Ok(factory.create_column_writers(0)?)
+}
+
 impl Writers {
     fn new(field: Field, stored: TypePtr, properties: WriterProperties) -> Result<Writers> {
-        // They come only from a file writer, whose properties they take.
-        let file =
-            SerializedFileWriter::new(std::io::sink(), root_of(stored)?, Arc::new(properties))?;
-        let factory =
-            ArrowRowGroupWriterFactory::try_new(&file, Arc::new(Schema::new(vec![field.clone()])))?;
-        Ok(Writers(field, factory.create_column_writers(0)?))
+        leaf_writers(&field, stored, properties).map(|writers| Writers(field, writers))
     }
 
     fn write(&mut self, array: &ArrayRef) -> Result<()> {

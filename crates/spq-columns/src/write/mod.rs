@@ -8,6 +8,7 @@ mod paged_dictionary;
 mod pages;
 mod rope;
 mod texts;
+mod trial;
 
 pub use chunk::{Assembly, Chunk, can_compress, put_varint};
 pub use column::Column;
@@ -15,3 +16,4 @@ pub use encoder::Encoder;
 pub use order::{NanBounds, declare_type_defined_order};
 pub use pages::data_page;
 pub use texts::{NO_CODE, coded_chunk, plain_chunk};
+pub use trial::Encodings;
