@@ -9,10 +9,21 @@ import pytest
 from reference import FormatError, Modes, check_seal, read_geometry
 
 FROZEN = Path(__file__).parents[1] / "crates/spatial-parquet/tests/frozen"
-FILES = sorted(FROZEN.glob("*.parquet"))
+FILES = sorted(FROZEN.rglob("*.parquet"))
 LONGEST_LISTED_WKB = 4096
 MODES = {
-    "codec": ["auto", "fp-delta"],
+    "codec": ["auto", "fp-delta", "blocks"],
+    "blocks": ["none", "some", "open edge", "no part lengths"],
+    "pieces share": [
+        "firsts",
+        "others",
+        "gaps",
+        "corrections",
+        "repeats",
+        "closed",
+        "linear",
+        "square",
+    ],
     "fp-delta": ["delta", "escape", "width 0"],
     "symbols": ["none", "single", "several"],
     "integers": ["small", "large", "several blocks"],
@@ -28,7 +39,7 @@ MODES = {
     "portable": ["decimal", "double", "shape from rings", "shape from marks"],
 }
 
-each_file = pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
+each_file = pytest.mark.parametrize("path", FILES, ids=lambda path: str(path.relative_to(FROZEN)))
 
 
 @cache
@@ -55,7 +66,7 @@ def test_geometry_has_the_bits_that_were_written(path):
     ids = pq.read_table(path, columns=["id"])["id"].to_pylist()
     rows = sorted(zip(ids, *columns.values(), strict=True))
     lines = [" ".join([str(row_id), *map(listed, geometries)]) for row_id, *geometries in rows]
-    assert lines == path.with_suffix(".txt").read_text().splitlines()
+    assert lines == (FROZEN / f"{path.stem}.txt").read_text().splitlines()
 
 
 @each_file

@@ -2,6 +2,7 @@
 
 mod seeds;
 
+use fpdelta::auto::seekable;
 use fpdelta::{auto, ints, paper};
 use geoformats::ReadOptions;
 use geoschema::{Columns, wkb};
@@ -42,7 +43,11 @@ fn codecs(data: &[u8]) {
     let _ = ints::decode(bytes, count, &mut Vec::new());
     let _ = paper::decode::<f32>(bytes, count, &mut Vec::new());
     let _ = paper::decode::<f64>(bytes, count, &mut Vec::new());
-    if auto::decode_xy(bytes, &runs, &mut x, &mut y).is_err() {
+    let all = [0..0, 0..count];
+    let _ = seekable::decode(bytes, &runs, &[0..count / 4, count / 2..count], &mut Vec::new());
+    if auto::decode_xy(bytes, &runs, &mut x, &mut y).is_err()
+        && seekable::decode_xy(bytes, &runs, &all, &mut x, &mut y).is_err()
+    {
         let doubles = bytes.as_chunks().0.iter().map(|word| f64::from_le_bytes(*word));
         x = doubles.chain([0.0]).cycle().take(count).collect();
         y = x.iter().rev().copied().collect();
@@ -50,6 +55,11 @@ fn codecs(data: &[u8]) {
     let (mut encoded, mut x_again, mut y_again) = (Vec::new(), Vec::new(), Vec::new());
     auto::encode_xy(&x, &y, &runs, &mut encoded).unwrap();
     auto::decode_xy(&encoded, &runs, &mut x_again, &mut y_again).unwrap();
+    assert_eq!((bits(&x_again), bits(&y_again)), (bits(&x), bits(&y)));
+
+    let (mut encoded, mut x_again, mut y_again) = (Vec::new(), Vec::new(), Vec::new());
+    seekable::encode_xy(&x, &y, &runs, &[70, runs[1], 400], &mut encoded).unwrap();
+    seekable::decode_xy(&encoded, &runs, &all, &mut x_again, &mut y_again).unwrap();
     assert_eq!((bits(&x_again), bits(&y_again)), (bits(&x), bits(&y)));
 
     encoded.clear();
@@ -62,10 +72,12 @@ fn codecs(data: &[u8]) {
 /// One byte gives the number of rows. The decoder is private except to the fuzzer.
 fn page(_data: &[u8]) {
     #[cfg(fuzzing)]
-    if let &[rows, ref bytes @ ..] = _data
-        && let Ok(columns) = spatial_parquet::decode_page(bytes, rows.into())
-    {
-        columns.iter().flatten().for_each(|row| assert!(wkb::summarize(&row.to_wkb()).is_ok()));
+    if let &[rows, ref bytes @ ..] = _data {
+        let rows = usize::from(rows);
+        for wanted in [0..rows, rows / 3..rows / 2] {
+            let Ok(columns) = spatial_parquet::decode_page(bytes, rows, wanted) else { continue };
+            columns.iter().flatten().for_each(|row| assert!(wkb::summarize(&row.to_wkb()).is_ok()));
+        }
     }
 }
 

@@ -22,7 +22,9 @@ const SHAPES: [&str; 4] = [
 pub(crate) fn files() -> Vec<Vec<u8>> {
     let folder =
         Path::new(env!("CARGO_MANIFEST_DIR")).join("../crates/spatial-parquet/tests/frozen");
-    let mut paths: Vec<_> = folder.read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
+    let entries =
+        [folder.join("format-2"), folder].into_iter().flat_map(|own| own.read_dir().unwrap());
+    let mut paths: Vec<_> = entries.map(|entry| entry.unwrap().path()).collect();
     paths.retain(|path| {
         path.extension().is_some_and(|extension| extension == "parquet")
             && !path.to_string_lossy().contains("many-blocks")
@@ -41,10 +43,11 @@ pub(crate) fn codecs() -> Vec<Vec<u8>> {
         let len = columns.x().len().min(250);
         let (x, y, runs) =
             (&columns.x()[..len], &columns.y()[..len], [0, len as u32 / 2, len as u32]);
-        let mut seeds = vec![vec![runs[1] as u8, (runs[2] - runs[1]) as u8]; 3];
+        let mut seeds = vec![vec![runs[1] as u8, (runs[2] - runs[1]) as u8]; 4];
         auto::encode_xy(x, y, &runs, &mut seeds[0]).unwrap();
         paper::encode(x, &mut seeds[1]);
         ints::encode(&x.iter().map(|x| x.abs() as u32).collect::<Vec<_>>(), &mut seeds[2]);
+        auto::seekable::encode_xy(x, y, &runs, &runs, &mut seeds[3]).unwrap();
         seeds
     };
     geometries().flat_map(encoded).collect()

@@ -14,7 +14,7 @@ from .seal import check_seal, has_seal
 
 __all__ = ["FormatError", "Modes", "check_seal", "read_geometry"]
 
-VERSION = 1
+VERSION = 2
 
 
 def read_geometry(path: Path, modes: Modes) -> dict[str, list[bytes | None]]:

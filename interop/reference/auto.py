@@ -1,10 +1,12 @@
 """The auto codec."""
 
 import struct
+from collections.abc import Callable
+from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
 from .bits import MASK_64, Cursor, FormatError, Modes, require, signed, unzigzag
-from .entropy import BLOCK, read_integers, read_symbols
+from .entropy import BLOCK, Symbols, read_symbols, to_integers
 from .geometry import double_bits
 
 Pair = tuple[int, int]
@@ -12,7 +14,30 @@ FLAGS = {"repeats": 1, "jumps": 2, "closed": 4, "linear": 8, "square": 16}
 COPY = 3
 
 
-def read_points(source: Cursor, run_lengths: list[int], modes: Modes) -> list[Pair]:
+@dataclass
+class Header:
+    flags: set[str]
+    count: int
+    aspect: float
+    lattices: bytes
+    origin: Pair
+
+
+def cut_runs(bounds: list[int], start: int, length: int) -> list[range]:
+    cuts = sorted({min(max(bound - start, 0), length) for bound in bounds})
+    return [range(*ends) for ends in pairwise(cuts)]
+
+
+def read_block(source: Cursor, header: Header, runs: list[range], modes: Modes) -> list[Pair]:
+    return read_body(source, header, runs, lambda _, n: read_symbols(source, n, modes), modes)
+
+
+ReadBlock = Callable[[Cursor, Header, list[range], Modes], list[Pair]]
+
+
+def read_points(
+    source: Cursor, run_lengths: list[int], modes: Modes, block: ReadBlock = read_block
+) -> list[Pair]:
     """The bits of each point's x and y."""
     bounds = list(accumulate(run_lengths, initial=0))
     points: list[Pair] = []
@@ -21,25 +46,32 @@ def read_points(source: Cursor, run_lengths: list[int], modes: Modes) -> list[Pa
         require(1 <= length <= min(BLOCK, bounds[-1] - start), "a block's length is out of range")
         if start:
             modes.add("auto: several blocks")
-        cuts = sorted({min(max(bound - start, 0), length) for bound in bounds})
-        points += read_block(source, [range(*ends) for ends in pairwise(cuts)], modes)
+        header = read_header(source, length, modes)
+        points += block(source, header, cut_runs(bounds, start, length), modes)
     return points
 
 
-def read_block(source: Cursor, runs: list[range], modes: Modes) -> list[Pair]:
+def read_header(source: Cursor, length: int, modes: Modes) -> Header:
     flag_bits = source.byte()
     flags = {name for name, bit in FLAGS.items() if flag_bits & bit}
     modes.update(f"flag: {name}" for name in flags)
-    length = runs[-1].stop
     count = source.varint() if "repeats" in flags else length
     aspect = struct.unpack("<f", source.take(4))[0] if "square" in flags else 0.0
-    x_lattice, y_lattice = source.take(2)
+    lattices = source.take(2)
     origin = unzigzag(source.varint()), unzigzag(source.varint())
+    return Header(flags, count, aspect, lattices, origin)
+
+
+def read_body(
+    source: Cursor, header: Header, runs: list[range], read: Symbols, modes: Modes
+) -> list[Pair]:
+    flags, count, origin, aspect = header.flags, header.count, header.origin, header.aspect
+    length, (x_lattice, y_lattice) = runs[-1].stop, header.lattices
     firsts = {run.start for run in runs} if "jumps" in flags else set()
     closers = {run[-1]: run.start for run in runs if len(run) > 1 and "closed" in flags}
 
-    first_symbols = iter(read_symbols(source, len(firsts), modes) if firsts else [])
-    other_symbols = iter(read_symbols(source, count - len(firsts) - len(closers), modes))
+    first_symbols = iter(read("firsts", len(firsts)) if firsts else [])
+    other_symbols = iter(read("others", count - len(firsts) - len(closers)))
     symbols = [
         0 if index in closers else next(first_symbols if index in firsts else other_symbols)
         for index in range(count)
@@ -49,11 +81,11 @@ def read_block(source: Cursor, runs: list[range], modes: Modes) -> list[Pair]:
         (lattice_bits(x, x_lattice, modes), lattice_bits(y, y_lattice, modes))
         for x, y in walk(read_pairs(source, symbols), origin, predictor, aspect, firsts, modes)
     ]
-    correct(source, points, modes)
+    correct(source, points, read, modes)
     for last, first in closers.items():
         points[last] = points[first]
     if "repeats" in flags:
-        repeats = read_integers(source, count, modes)
+        repeats = to_integers(source, read("repeats", count), modes)
         require(count + sum(repeats) == length, "the repeats do not fill the block")
         return [p for p, more in zip(points, repeats, strict=True) for _ in range(more + 1)]
     return points
@@ -136,16 +168,16 @@ def lattice_bits(n: int, lattice: int, modes: Modes) -> int:
     return double_bits(n / float(10**lattice))
 
 
-def correct(source: Cursor, points: list[Pair], modes: Modes) -> None:
+def correct(source: Cursor, points: list[Pair], read: Symbols, modes: Modes) -> None:
     count = source.varint()
     if count == len(points):
         modes.add("corrections: all")
         gaps = [0] * count
     else:
         modes.add("corrections: some" if count else "corrections: none")
-        gaps = read_integers(source, count, modes)
+        gaps = to_integers(source, read("gaps", count), modes)
     index = -1
-    pairs = read_pairs(source, read_symbols(source, count, modes))
+    pairs = read_pairs(source, read("corrections", count))
     for gap, (tag, a, b) in zip(gaps, pairs, strict=True):
         index += gap + 1
         require(tag == 0 and index < len(points), "a correction is invalid")

@@ -1,10 +1,15 @@
 """Streams of symbols and of integers."""
 
+from collections.abc import Callable
+
 from .bits import Cursor, Modes, require, unzigzag
 
 BLOCK = 65_536
 LONGEST_CODE = 14
 LANES = 4
+
+# Gives so many symbols of the stream of this name.
+Symbols = Callable[[str, int], list[int]]
 
 
 def read_symbols(source: Cursor, count: int, modes: Modes) -> list[int]:
@@ -62,8 +67,12 @@ def read_integers(source: Cursor, count: int, modes: Modes) -> list[int]:
     for start in range(0, count, BLOCK):
         if start:
             modes.add("integers: several blocks")
-        for symbol in read_symbols(source, min(BLOCK, count - start), modes):
-            modes.add("integers: small" if symbol < 32 else "integers: large")
-            values.append(symbol if symbol < 32 else source.number_of_width(symbol - 26))
-        source.end_bits()
+        values += to_integers(source, read_symbols(source, min(BLOCK, count - start), modes), modes)
+    return values
+
+
+def to_integers(source: Cursor, symbols: list[int], modes: Modes) -> list[int]:
+    modes.update("integers: small" if symbol < 32 else "integers: large" for symbol in symbols)
+    values = [symbol if symbol < 32 else source.number_of_width(symbol - 26) for symbol in symbols]
+    source.end_bits()
     return values

@@ -3,12 +3,12 @@
 from itertools import accumulate, islice, pairwise
 from typing import Any
 
-from . import auto, fp_delta
+from . import auto, blocks, fp_delta, seekable
 from .bits import Cursor, Modes, require
 from .entropy import read_integers
 from .geometry import COLLECTION, KIND, LINE, MULTI_POLYGON, POINT, Vertex, to_wkb
 
-CODECS = ("auto", "fp-delta")
+CODECS = ("auto", "fp-delta", "blocks")
 SHAPED = (MULTI_POLYGON, COLLECTION)
 
 
@@ -23,8 +23,11 @@ def decode_rows(rows: list[Any], modes: Modes) -> list[bytes | None]:
 
 
 def decode_page(page: Cursor, row_count: int, modes: Modes) -> list[bytes | None]:
-    def integers(count: int) -> list[int]:
+    def integers(count: int, may_be_ones: bool = False) -> list[int]:
         section = page.section()
+        if may_be_ones and not section.data:
+            modes.add("blocks: no part lengths")
+            return [1] * count
         values = read_integers(section, count, modes)
         section.finish()
         return values
@@ -33,6 +36,7 @@ def decode_page(page: Cursor, row_count: int, modes: Modes) -> list[bytes | None
     require(codec_byte < len(CODECS), "the codec is unknown")
     codec = CODECS[codec_byte]
     modes.add(f"codec: {codec}")
+    boxes = page.section() if codec == "blocks" else None
     codes: list[int] = []
     while len(codes) < row_count:
         codes += [page.byte()] * page.varint()
@@ -41,7 +45,7 @@ def decode_page(page: Cursor, row_count: int, modes: Modes) -> list[bytes | None
     kinds = [code & KIND for code in codes if code]
     stored_counts = iter(integers(sum(kind not in (POINT, LINE) for kind in kinds)))
     part_counts = [1 if kind in (POINT, LINE) else next(stored_counts) for kind in kinds]
-    part_lengths = integers(sum(part_counts))
+    part_lengths = integers(sum(part_counts), may_be_ones=codec == "blocks")
     shaped_rows = sum(kind in SHAPED for kind in kinds)
     shape_lengths = integers(shaped_rows) if shaped_rows else []
     shape_numbers = iter(integers(sum(shape_lengths)) if shaped_rows else [])
@@ -52,11 +56,16 @@ def decode_page(page: Cursor, row_count: int, modes: Modes) -> list[bytes | None
     row_parts = (list(islice(parts, count)) for count in part_counts)
     shapes = (list(islice(shape_numbers, length)) for length in shape_lengths)
     geometries: list[bytes | None] = []
+    row_vertices = []
     for code in codes:
         shape = next(shapes) if code & KIND in SHAPED else []
         if code & KIND == MULTI_POLYGON:
             shape = list(accumulate(shape))
-        geometries.append(to_wkb(code, next(row_parts), shape) if code else None)
+        own = next(row_parts) if code else []
+        geometries.append(to_wkb(code, own, shape) if code else None)
+        row_vertices.append([vertex for part in own for vertex in part])
+    if boxes is not None:
+        blocks.check_boxes(boxes, row_vertices, modes)
     return geometries
 
 
@@ -70,6 +79,8 @@ def read_vertices(page: Cursor, codec: str, part_lengths: list[int], modes: Mode
             return [(0, 0)] * count
         if codec == "auto":
             decoded = auto.read_points(section, runs, modes)
+        elif codec == "blocks":
+            decoded = auto.read_points(section, runs, modes, seekable.read_block)
         else:
             decoded = [(value, 0) for value in fp_delta.read_values(section, count, modes)]
         section.finish()
@@ -78,5 +89,5 @@ def read_vertices(page: Cursor, codec: str, part_lengths: list[int], modes: Mode
     def values() -> list[int]:
         return [value for value, _ in points()]
 
-    xy = points() if codec == "auto" else list(zip(values(), values(), strict=True))
+    xy = points() if codec != "fp-delta" else list(zip(values(), values(), strict=True))
     return [(x, y, z, m) for (x, y), z, m in zip(xy, values(), values(), strict=True)]

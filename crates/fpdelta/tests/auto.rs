@@ -2,6 +2,7 @@
 
 mod shapes;
 
+use fpdelta::auto::seekable;
 use fpdelta::{Error, auto, ints};
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -138,5 +139,56 @@ fn a_regular_grid_of_any_length_takes_under_two_bits_a_value() {
         let mut bytes = Vec::new();
         auto::encode(&values, &[0, len], &mut bytes).unwrap();
         assert!(bytes.len() * 4 < values.len(), "{len} values took {} bytes", bytes.len());
+    }
+}
+
+#[test]
+fn any_ranges_come_back_from_entry_points() {
+    for (case, (x, y, runs)) in
+        every_shape(4, 3000).chain(every_shape(5, 70_000).step_by(7)).enumerate()
+    {
+        for runs in [runs, vec![0, x.len() as u32]] {
+            let between_runs = runs.iter().copied().step_by(9 + case);
+            let mut cuts: Vec<_> = between_runs.chain((0..x.len() as u32).step_by(701)).collect();
+            cuts.sort_unstable();
+            let (mut points, mut column) = (Vec::new(), Vec::new());
+            seekable::encode_xy(&x, &y, &runs, &cuts, &mut points).unwrap();
+            seekable::encode(&y, &runs, &cuts, &mut column).unwrap();
+            let scattered = (0..x.len() - 300)
+                .step_by(997)
+                .flat_map(|at| [at..at, at..at + 1, at + 9..at + 300]);
+            for wanted in [vec![0..0, 0..x.len()], scattered.collect(), Vec::new()] {
+                let picked = |all: &[f64]| -> Vec<_> {
+                    wanted.iter().flat_map(|own| bits(&all[own.clone()])).collect()
+                };
+                let [mut x_back, mut y_back, mut alone] = [(); 3].map(|()| Vec::new());
+                seekable::decode_xy(&points, &runs, &wanted, &mut x_back, &mut y_back).unwrap();
+                seekable::decode(&column, &runs, &wanted, &mut alone).unwrap();
+                assert!(
+                    [x_back, y_back, alone].map(|own| bits(&own))
+                        == [picked(&x), picked(&y), picked(&y)],
+                    "{case}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn a_range_needs_only_its_piece_and_entry_points_cost_little() {
+    let (x, y, runs) = every_shape(6, 16_000).next().unwrap();
+    let (cuts, mut bytes): (Vec<_>, _) = (runs.iter().copied().step_by(50).collect(), Vec::new());
+    seekable::encode_xy(&x, &y, &runs, &cuts, &mut bytes).unwrap();
+    assert!(bytes.len() * 100 < round_trip(&x, &y, &runs).len() * 101);
+    let len = bytes.len();
+    bytes[len / 8..len / 8 * 7].fill(0xff);
+    let (mut x_back, wanted) = (Vec::new(), [0..5, x.len() - 5..x.len()]);
+    seekable::decode_xy(&bytes, &runs, &wanted, &mut x_back, &mut Vec::new()).unwrap();
+    assert_eq!(x_back, [&x[..5], &x[x.len() - 5..]].concat());
+    for wrong in [[3..5, 4..6], [0..1, 2..x.len() + 1]] {
+        assert!(matches!(
+            seekable::decode(&bytes, &runs, &wrong, &mut x_back),
+            Err(Error::InvalidArgument(_))
+        ));
     }
 }

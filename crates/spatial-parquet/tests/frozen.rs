@@ -1,4 +1,4 @@
-//! Files of format 1, which every release must read. They are never regenerated: see `frozen/README.md`.
+//! Files of each format, which every release must read. They are never regenerated: see `frozen/README.md`.
 
 mod common;
 
@@ -32,9 +32,15 @@ fn listing(table: &RecordBatch) -> String {
 #[test]
 fn every_frozen_file_reads_to_the_bit() {
     let mut files = 0;
-    for path in Path::new(FOLDER).read_dir().unwrap().map(|entry| entry.unwrap().path()) {
-        if path.extension().is_some_and(|extension| extension == "txt") {
-            let reader = Reader::open(path.with_extension("parquet")).unwrap();
+    let folders = [Path::new(FOLDER).to_owned(), Path::new(FOLDER).join("format-2")];
+    for path in folders
+        .iter()
+        .flat_map(|folder| folder.read_dir().unwrap())
+        .map(|entry| entry.unwrap().path())
+    {
+        if path.extension().is_some_and(|extension| extension == "parquet") {
+            let reader = Reader::open(&path).unwrap();
+            let path = folders[0].join(path.file_name().unwrap()).with_extension("txt");
             let table = by_id(&read(&reader, &Query::new()).unwrap());
             assert_eq!(listing(&table), std::fs::read_to_string(&path).unwrap(), "{path:?}");
             let verification = reader.verify();
@@ -45,7 +51,7 @@ fn every_frozen_file_reads_to_the_bit() {
             files += 1;
         }
     }
-    assert!(files >= 30, "only {files} frozen files are left");
+    assert!(files >= 50, "only {files} frozen files are left");
 }
 
 #[test]

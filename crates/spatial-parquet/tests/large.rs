@@ -95,7 +95,7 @@ fn views_and_dictionaries_survive_a_spill() {
 }
 
 #[test]
-fn the_whole_input_prunes_better_than_groups_and_rgrove_overlaps_least() {
+fn pages_of_the_whole_input_barely_overlap_unlike_those_of_groups() {
     let table = table(&lines(150));
     let covered = |options: WriteOptions| {
         let pages =
@@ -112,7 +112,8 @@ fn the_whole_input_prunes_better_than_groups_and_rgrove_overlaps_least() {
         covered(WriteOptions::new()),
         covered(WriteOptions::new().sort_group(3000)),
     ];
-    assert!(areas[0] < 1.15 && areas[0] < areas[1] && 3.0 * areas[1] < areas[2], "{areas:?}");
+    // Cut into equal lengths, the curve would give pages that overlap more than that.
+    assert!(areas[0] < 1.05 && areas[1] < 1.05 && 3.0 * areas[1] < areas[2], "{areas:?}");
 }
 
 #[test]
