@@ -51,14 +51,19 @@ impl Descriptor {
             version: u64,
         }
         let invalid = |error| Error::damaged(format!("its `{KEY}` metadata is invalid: {error}"));
-        let Versioned { version } = serde_json::from_str(json).map_err(invalid)?;
+        let parsed = serde_json::from_str::<Descriptor>(json);
+        // A newer file may have members of other types.
+        let version = match &parsed {
+            Ok(parsed) => parsed.version.into(),
+            Err(_) => serde_json::from_str::<Versioned>(json).map_err(invalid)?.version,
+        };
         if version > FORMAT_VERSION.into() {
             let cause = format!(
                 "the file has format version {version}, and this release reads up to version {FORMAT_VERSION}; upgrade to read it"
             );
             return Err(Error::new(ErrorKind::NewerVersion, cause));
         }
-        serde_json::from_str(json).map_err(invalid)
+        parsed.map_err(invalid)
     }
 }
 
