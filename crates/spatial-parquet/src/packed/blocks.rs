@@ -90,7 +90,7 @@ pub(super) fn decode(section: &[u8], rows: usize) -> Result<Vec<(Range<usize>, O
     )?;
     while !input.0.is_empty() {
         let (start, len) = (end, input.varint()?);
-        require(len <= rows - start, "the blocks do not add up to the page's rows")?;
+        require((1..=rows - start).contains(&len), "the blocks do not add up to the page's rows")?;
         end += len;
         let [west, east, south, north] = input.take(4)?.as_chunks().0[0];
         let bbox = Bbox::new(x.at(west), y.at(south), x.at(east), y.at(north));
@@ -140,4 +140,11 @@ fn a_wild_coordinate_leaves_the_other_boxes_tight() {
         [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 7e9].map(|at| Bbox::new(at, 0.0, at + 0.5, 1.0)).into();
     let blocks = decode(&encode(&[1; 7], &boxes), 7).unwrap();
     assert!(blocks[..6].iter().all(|(_, own)| own.is_some_and(|own| own.xmax - own.xmin < 0.7)));
+}
+
+#[test]
+fn empty_blocks_cannot_pile_up() {
+    let section = encode(&[1], &[Bbox::new(0.0, 0.0, 1.0, 1.0)]);
+    assert!(decode(&section, 1).is_ok());
+    assert!(decode(&[&section[..], &[0; 5]].concat(), 1).is_err());
 }

@@ -27,7 +27,7 @@ fn type_runs(input: &mut Input, rows: usize) -> Result<TypeRuns> {
     let (mut runs, mut end) = (TypeRuns::new(), 0);
     while end < rows {
         let (code, len) = (input.take(1)?[0], input.varint()?);
-        require(len <= rows - end, "the types do not add up to the page's rows")?;
+        require((1..=rows - end).contains(&len), "the types do not add up to the page's rows")?;
         runs.push((code, end..end + len));
         end += len;
     }
@@ -212,6 +212,7 @@ mod tests {
         let refusal = |page: &[u8], rows| decode(page, rows).unwrap_err().to_string();
         assert!(refusal(&claiming(u32::MAX), 1).contains("limit of 50000000"));
         assert!(refusal(&claiming(0), MAX_ROWS + 1).contains("more rows than the limit"));
+        assert!(type_runs(&mut Input(&[1, 0, 1, 1]), 1).is_err(), "a run of no rows");
         assert!(decode(&claiming(geoschema::MAX_VERTICES as u32), 1).is_err());
     }
 }
