@@ -32,6 +32,8 @@ impl fmt::Display for Error {
     }
 }
 
+impl std::error::Error for Error {}
+
 impl From<ArrowError> for Error {
     fn from(error: ArrowError) -> Error {
         Error::new(error)

@@ -21,7 +21,7 @@ pub use dictionary::Dictionaries;
 pub use error::{Error, Result};
 pub use flat::{Entries, flatten, own_bytes, unflatten};
 pub use folders::FolderColumns;
-pub use nested::{leaves, map_leaves};
+pub use nested::{leaves, map_leaf_fields, map_leaves};
 pub use read::{Decoding, Origin, int96_unit};
 pub use unite::unite;
 pub use write::{

@@ -53,7 +53,8 @@ pub(crate) fn leaf_fields(field: &Field) -> Vec<&Field> {
     }
 }
 
-pub(crate) fn map_leaf_fields(
+/// `field` with each of its leaves changed, in order.
+pub fn map_leaf_fields(
     field: &Field,
     change: &mut dyn FnMut(&Field) -> Result<Field>,
 ) -> Result<Field> {

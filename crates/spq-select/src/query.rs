@@ -26,6 +26,8 @@ pub struct Parts {
     pub without_geometry: bool,
     pub page_step: usize,
     pub row_group: Option<usize>,
+    /// The name of the one file to read. The others still give their folders' columns a type.
+    pub only_file: Option<String>,
     pub limit: Option<u64>,
     pub threads: Option<usize>,
 }

@@ -87,6 +87,10 @@ pub struct RowGroupInfo {
     pub file: String,
     /// Its position in that file.
     pub index: usize,
+    /// All its rows, whether or not they match.
+    pub rows: u64,
+    /// Its size as stored.
+    pub bytes: u64,
     /// The columns that come from `key=value` folders, each with this file's value as text.
     pub folders: Vec<(String, Option<String>)>,
 }

@@ -106,6 +106,8 @@ impl Reader {
             let info = |survivor: plan::Survivor| RowGroupInfo {
                 file: name.clone(),
                 index: survivor.group,
+                rows: file.metadata.row_group(survivor.group).num_rows() as u64,
+                bytes: file.metadata.row_group(survivor.group).compressed_size() as u64,
                 folders: folders.clone(),
             };
             Ok(plan::surviving_groups(file, &request)?.into_iter().map(info).collect())
@@ -146,11 +148,26 @@ impl Reader {
     }
 }
 
-/// For `geoconvert`, which has found the files already.
+/// For the crates above, which find files themselves or plan for an engine.
 #[doc(hidden)]
 impl Reader {
     pub fn from_catalog(catalog: &Catalog) -> Result<Reader> {
         Ok(Reader { dataset: Arc::new(Dataset::open(catalog)?) })
+    }
+
+    /// Leaves out files that can have no row for `query`.
+    pub fn for_query(paths: &[impl AsRef<Path>], query: &Query) -> Result<Reader> {
+        let paths: Vec<_> = paths.iter().map(AsRef::as_ref).collect();
+        let mut catalog = Catalog::for_query(&paths, parts(query))?;
+        let reader = Reader::from_catalog(&catalog)?;
+        match catalog.widen(parts(query), &reader.schema(), reader.folder_columns()) {
+            true => Reader::from_catalog(&catalog),
+            false => Ok(reader),
+        }
+    }
+
+    pub fn is_remote(&self) -> bool {
+        self.dataset.files.iter().any(|file| file.fetcher.is_remote())
     }
 
     pub fn from_found(file: &Found) -> Result<Reader> {
@@ -171,13 +188,7 @@ impl Reader {
 /// The matching rows of what [`Reader::open_all`] takes. Files that a folder's index or `key=value`
 /// folders rule out are not opened. An index that cannot be read is passed over.
 pub fn scan(paths: &[impl AsRef<Path>], query: &Query) -> Result<Scan<RecordBatch>> {
-    let paths: Vec<_> = paths.iter().map(AsRef::as_ref).collect();
-    let mut catalog = Catalog::for_query(&paths, parts(query))?;
-    let reader = Reader::from_catalog(&catalog)?;
-    match catalog.widen(parts(query), &reader.schema(), reader.folder_columns()) {
-        true => Reader::from_catalog(&catalog)?.scan(query),
-        false => reader.scan(query),
-    }
+    Reader::for_query(paths, query)?.scan(query)
 }
 
 impl std::fmt::Debug for Reader {

@@ -16,6 +16,8 @@ use crate::{Error, Query, Result};
 /// Below this many pages in all, one thread is done before another would have woken.
 const PAGES_WORTH_THREADS: usize = 5;
 
+type Job<T> = Box<dyn FnOnce() -> Result<Vec<T>> + Send>;
+
 /// What a scan needs to know of the batches that it yields.
 pub(super) struct Form<T> {
     read: fn(&Task, &Request, &Counters) -> Result<Vec<T>>,
@@ -107,42 +109,56 @@ impl<T: Send + 'static> Scan<T> {
         stats
     }
 
-    fn fill_pipeline(&mut self) -> Result<()> {
-        while self.pipeline.pending() < self.ahead {
-            let Some(task) = self.planned.pop_front() else {
-                if self.unplanned.is_empty() {
-                    break;
-                }
-                let files = self
-                    .unplanned
-                    .drain(
-                        ..if self.remote { REMOTE_REQUESTS.min(self.unplanned.len()) } else { 1 },
-                    )
-                    .collect();
-                let (request, recent, counters) =
-                    (&*self.request, &self.dataset.recent, &*self.counters);
-                let plan = |(file, groups): (Arc<OpenFile>, Vec<Survivor>)| {
-                    contain_panic(|| plan::tasks(&file, groups, request, recent, counters))
-                        .map_err(|error| error.in_file(file.name()))
-                };
-                for tasks in concurrently(files, self.remote, plan) {
-                    self.planned.extend(tasks?);
-                }
-                let pages: usize = self.planned.iter().map(|task| task.pages).sum();
-                if !self.remote && self.unplanned.is_empty() && pages < PAGES_WORTH_THREADS {
-                    (self.ahead, self.most_ahead) = (1, 1);
-                }
-                continue;
-            };
-            let (read, request, counters) =
-                (self.form.read, self.request.clone(), self.counters.clone());
-            self.pipeline.push(move || {
+    fn plan_more(&mut self) -> Result<()> {
+        let count = if self.remote { REMOTE_REQUESTS.min(self.unplanned.len()) } else { 1 };
+        let files = self.unplanned.drain(..count).collect();
+        let (request, recent, counters) = (&*self.request, &self.dataset.recent, &*self.counters);
+        let plan = |(file, groups): (Arc<OpenFile>, Vec<Survivor>)| {
+            contain_panic(|| plan::tasks(&file, groups, request, recent, counters))
+                .map_err(|error| error.in_file(file.name()))
+        };
+        for tasks in concurrently(files, self.remote, plan) {
+            self.planned.extend(tasks?);
+        }
+        let pages: usize = self.planned.iter().map(|task| task.pages).sum();
+        if !self.remote && self.unplanned.is_empty() && pages < PAGES_WORTH_THREADS {
+            (self.ahead, self.most_ahead) = (1, 1);
+        }
+        Ok(())
+    }
+
+    fn next_task(&mut self) -> Result<Option<Job<T>>> {
+        while self.planned.is_empty() && !self.unplanned.is_empty() {
+            self.plan_more()?;
+        }
+        let (read, request, counters) =
+            (self.form.read, self.request.clone(), self.counters.clone());
+        Ok(self.planned.pop_front().map(|task| -> Job<T> {
+            Box::new(move || {
                 let _parallel = tracing::trace_span!("decode").entered();
                 let batches = contain_panic(|| read(&task, &request, &counters));
                 batches.map_err(|error| {
                     error.in_row_group(task.index.group).in_file(task.index.file.name())
                 })
-            });
+            })
+        }))
+    }
+
+    /// For an engine that has threads of its own: the work for the next batches, of a query with no limit. What
+    /// waits on the network is still done ahead, here.
+    #[doc(hidden)]
+    pub fn next_job(&mut self) -> Result<Option<Job<T>>> {
+        match self.remote {
+            true => Ok(self.advance()?.map(|batch| -> Job<T> { Box::new(|| Ok(vec![batch])) })),
+            false => self.next_task(),
+        }
+    }
+
+    fn fill_pipeline(&mut self) -> Result<()> {
+        while self.pipeline.pending() < self.ahead
+            && let Some(job) = self.next_task()?
+        {
+            self.pipeline.push(job);
         }
         self.ahead = self.most_ahead.min(self.ahead.saturating_add(1));
         Ok(())
