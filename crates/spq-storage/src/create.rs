@@ -40,3 +40,12 @@ pub fn remove(path: &Path) -> Result<()> {
         _ => Ok(()),
     }
 }
+
+/// Moves a file within its file system, or an object within its bucket.
+pub fn rename(from: &Path, to: &Path) -> Result<()> {
+    match as_url(from).zip(as_url(to)) {
+        #[cfg(feature = "object-store")]
+        Some((from, to)) => crate::remote::rename(from, to),
+        _ => std::fs::rename(from, to).map_err(|error| Error::from(error).in_file(from.display())),
+    }
+}

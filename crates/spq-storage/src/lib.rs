@@ -20,7 +20,7 @@ mod source;
 mod whole_file;
 
 pub use concurrent::{REMOTE_REQUESTS, concurrently};
-pub use create::{create, exists, remove};
+pub use create::{create, exists, remove, rename};
 pub use destination::{Destination, Shape, Stream};
 pub use error::{Error, Result, contain_panic};
 pub use fetch::{Counters, Fetched, Fetcher, ReadStats, add_stats};

@@ -1,4 +1,5 @@
 use std::collections::HashSet;
+use std::io;
 use std::path::Path;
 
 use arrow_schema::Schema;
@@ -27,7 +28,8 @@ pub struct Catalog {
 }
 
 impl Catalog {
-    fn of(files: Vec<Found>) -> Catalog {
+    /// All of these.
+    pub fn of(files: Vec<Found>) -> Catalog {
         Catalog {
             folders: files.iter().map(|file| file.folders.clone()).collect(),
             files,
@@ -48,6 +50,12 @@ impl Catalog {
     /// Leaves out files that can have no row for `query`. A mistake in that is left for later to find.
     pub fn for_query(paths: &[&Path], query: &Parts) -> Result<Catalog, Error> {
         let listing = spq_storage::find(paths)?;
+        if let Some(name) = &query.only_file {
+            let mut catalog = Catalog::of(listing.files);
+            catalog.files.retain(|file| file.name == *name);
+            let gone = || io::Error::new(io::ErrorKind::NotFound, format!("{name} is gone")).into();
+            return (!catalog.files.is_empty()).then_some(catalog).ok_or_else(gone);
+        }
         let narrows = !query.uses_numbers();
         let region = query.region().ok().flatten().filter(|_| narrows);
         let values: Vec<_> = listing.files.iter().map(|file| &file.folders[..]).collect();

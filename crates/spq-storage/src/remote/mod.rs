@@ -10,4 +10,4 @@ mod upload;
 
 pub(crate) use find::find;
 pub use runtime::off_thread;
-pub(crate) use upload::{Upload, exists, remove};
+pub(crate) use upload::{Upload, exists, remove, rename};

@@ -143,6 +143,13 @@ pub(crate) fn remove(url: &str) -> Result<()> {
     Ok(())
 }
 
+/// The store copies it, and then the original is deleted.
+pub(crate) fn rename(from: &str, to: &str) -> Result<()> {
+    let (Address { store, key, .. }, new) = (writable(from)?, writable(to)?.key);
+    wait(async move { store.rename(&key, &new).await })
+        .map_err(|error| Error::from(error).in_file(from))
+}
+
 impl Upload {
     pub(crate) fn create(url: &str, shape: Shape, overwrite: bool) -> Result<Upload> {
         let address = writable(url)?;
