@@ -3,6 +3,7 @@
 mod describe;
 mod error;
 mod input;
+mod keywords;
 mod mask;
 mod options;
 mod output;
@@ -14,6 +15,8 @@ mod table;
 
 pub use describe::{Description, describe, index};
 pub use error::{Error, Result};
+#[doc(hidden)]
+pub use keywords::Keywords;
 pub use mask::read_mask;
 pub use options::{Options, OutputFormat, parse_size};
 pub use report::Report;

@@ -1,0 +1,78 @@
+//! The `spq` command, for its executable and for the Python package. It promises no interface of its own.
+
+mod args;
+mod convert;
+mod info;
+mod job;
+mod options;
+mod plot;
+mod query;
+mod signals;
+mod terminal;
+mod verify;
+
+use std::ffi::OsString;
+use std::io::ErrorKind;
+
+use clap::{CommandFactory, Parser};
+use geoconvert::{Error, Result};
+
+use crate::args::{Cli, Command};
+
+/// As much as a main thread usually has.
+const STACK_BYTES: usize = 8 << 20;
+const USAGE: u8 = 2;
+/// What shells report for a process that Ctrl-C has ended.
+const INTERRUPTED: u8 = 130;
+
+fn run(command: Command) -> Result<()> {
+    match command {
+        Command::Convert(args) => convert::run(&args),
+        Command::Query(args) => query::run(&args),
+        Command::Index(args) => {
+            let (files, rows) = geoconvert::index(&args.folder)?;
+            terminal::remark(format_args!(
+                "Indexed {} in {}",
+                terminal::count(rows, "row"),
+                terminal::count(files as u64, "file")
+            ));
+            Ok(())
+        }
+        Command::Info(args) => info::run(&args),
+        Command::Plot(args) => plot::run(&args),
+        Command::Verify(args) => verify::run(&args),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "spq", &mut script);
+            terminal::print(String::from_utf8_lossy(&script))
+        }
+    }
+}
+
+/// Takes over the process's signals, panic messages and thread pool, and returns its exit status.
+#[doc(hidden)]
+pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let cli = Cli::parse_from(arguments);
+    terminal::quieten_contained_panics();
+    spq_storage::before_named_temporary(signals::remove_temporaries_first);
+    // This fails only if the pool exists already, and nothing has used it yet.
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.map_or(0, usize::from));
+    let _ = pool.stack_size(STACK_BYTES).build_global();
+    // As one of the pool's threads, this one shares work without being put to sleep and woken. A pool of
+    // one must stay free for the threads that wait on the network.
+    let outcome = match rayon::current_num_threads() {
+        1 => run(cli.command),
+        _ => rayon::scope(|_| run(cli.command)),
+    };
+    match outcome {
+        Ok(()) => 0,
+        // Whoever reads our output has had enough, as `head` does.
+        Err(error) if error.io_kind() == Some(ErrorKind::BrokenPipe) => 0,
+        Err(Error::Interrupted) => INTERRUPTED,
+        Err(error) if error.io_kind() == Some(ErrorKind::Interrupted) => INTERRUPTED,
+        Err(error) => {
+            terminal::remark(format_args!("error: {error}"));
+            if Error::is_usage(&error) { USAGE } else { 1 }
+        }
+    }
+}
