@@ -3,6 +3,7 @@
 mod capsule;
 mod conform;
 mod errors;
+mod files;
 mod options;
 mod query;
 mod read;
@@ -19,9 +20,20 @@ mod _native {
     #[pymodule_export]
     use crate::errors::DamagedFileError;
     #[pymodule_export]
+    use crate::files::{exists, list_files, move_files, remove_files, size, touch};
+    #[pymodule_export]
     use crate::read::{Dataset, check_dataset, hilbert_keys, index, info};
     #[pymodule_export]
     use crate::write::{convert, write};
+
+    /// Runs the `spq` command, and returns its exit status.
+    #[pyo3::pyfunction]
+    fn command(arguments: Vec<std::ffi::OsString>) -> u8 {
+        let status = spq::main(arguments);
+        // Python will not do this for Rust's buffer.
+        let _ = std::io::Write::flush(&mut std::io::stdout());
+        status
+    }
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -3,6 +3,7 @@
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use spatial_parquet::{Bbox, Crs, Filter, Mask, Query};
+use spq_select::{Parts, from_parts, parts};
 
 use crate::errors::{to_python, value_error};
 
@@ -37,7 +38,12 @@ pub(crate) fn parse(selection: &Bound<'_, PyDict>) -> PyResult<Query> {
             "limit" => query.limit(value.extract()?),
             "rows" => query.rows(value.extract::<Vec<u64>>()?),
             "row_numbers" => query.row_numbers(value.extract::<String>()?),
+            "without_geometry" if value.is_truthy()? => query.without_geometry(),
+            "without_geometry" => query,
             "row_group" => query.row_group(value.extract()?),
+            "only_file" => {
+                from_parts(Parts { only_file: value.extract()?, ..parts(&query).clone() })
+            }
             other => return Err(value_error(format!("`{other}` is no part of a selection"))),
         };
     }

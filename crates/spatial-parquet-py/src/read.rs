@@ -1,4 +1,5 @@
 use std::path::PathBuf;
+use std::sync::{Mutex, PoisonError};
 
 use arrow_array::{RecordBatch, RecordBatchIterator};
 use arrow_schema::ArrowError;
@@ -13,8 +14,8 @@ use spatial_parquet::{Bbox, Query, Reader};
 use crate::capsule::{Stream, export_schema, import_stream};
 use crate::errors::{to_python, value_error, warn};
 
-/// Its file, its position there, and the values of the columns that come from folders.
-type RowGroup = (String, usize, Vec<(String, Option<String>)>);
+/// Its file, its position there, its bytes, and the values of the columns that come from folders.
+type RowGroup = (String, usize, u64, Vec<(String, Option<String>)>);
 
 /// Open files and a query on them.
 #[pyclass(frozen, module = "spatial_parquet._native")]
@@ -55,6 +56,19 @@ impl Dataset {
         export_schema(py, &self.table.schema())
     }
 
+    fn names(&self) -> Vec<String> {
+        self.table.schema().fields().iter().map(|field| field.name().clone()).collect()
+    }
+
+    fn count(&self, py: Python<'_>) -> PyResult<u64> {
+        py.detach(|| self.table.count().map(|(rows, _)| rows)).map_err(to_python)
+    }
+
+    /// With no secrets.
+    fn inputs(&self) -> Vec<String> {
+        self.paths.iter().map(spq_storage::display_name).collect()
+    }
+
     fn primary_column(&self) -> Option<String> {
         let schema = self.table.schema();
         primary_column(&schema).map(|column| schema.field(column).name().clone())
@@ -71,6 +85,10 @@ impl Dataset {
             }
         });
         Ok(Stream::new(RecordBatchIterator::new(batches, schema)))
+    }
+
+    fn batches(&self) -> Batches {
+        Batches(self.table.scan().into())
     }
 
     /// Reads everything now, so that a failure is raised as its own class.
@@ -105,8 +123,27 @@ impl Dataset {
             .row_groups(&self.query)
             .map_err(to_python)?
             .into_iter()
-            .map(|group| (group.file, group.index, group.folders))
+            .map(|group| (group.file, group.index, group.bytes, group.folders))
             .collect())
+    }
+}
+
+/// An iterator of streams of one batch each.
+#[pyclass(frozen, module = "spatial_parquet._native")]
+pub(crate) struct Batches(Mutex<geoconvert::Scan>);
+
+#[pymethods]
+impl Batches {
+    fn __iter__(own: Py<Self>) -> Py<Self> {
+        own
+    }
+
+    fn __next__(&self, py: Python<'_>) -> PyResult<Option<Stream>> {
+        let next = py.detach(|| self.0.lock().unwrap_or_else(PoisonError::into_inner).next());
+        let alone = |batch: RecordBatch| {
+            Stream::new(RecordBatchIterator::new([Ok(batch.clone())], batch.schema()))
+        };
+        Ok(next.transpose().map_err(to_python)?.map(alone))
     }
 }
 

@@ -2,7 +2,10 @@ import _thread
 import gc
 import itertools
 import struct
+import subprocess
+import sys
 import threading
+from pathlib import Path
 
 import duckdb
 import geopandas
@@ -116,3 +119,17 @@ def test_writing_lets_python_run_and_ctrl_c_stops_it(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         sp.write(pa.RecordBatchReader.from_batches(batch.schema, endless()), tmp_path / "t.parquet")
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_scan_describes_and_counts_itself(root):
+    scan = sp.read(root / "datasets" / "cities.csv", columns=["name"], where="country = 'IS'")
+    assert repr(scan).endswith("cities.csv: name, geometry>")
+    assert (scan.schema, scan.count()) == (scan.to_arrow().schema, len(scan.to_arrow()))
+
+
+def test_the_wheel_has_the_command(root, tmp_path):
+    command = [Path(sys.executable).with_name("spq"), "query", root / "datasets" / "cities.csv"]
+    done = subprocess.run([*command, "--count"], capture_output=True, check=True)
+    assert int(done.stdout) == sp.info(command[2])["rows"]
+    failed = subprocess.run([*command, "--where", "nome = 1"], capture_output=True)
+    assert failed.returncode == 2 and b"nome" in failed.stderr

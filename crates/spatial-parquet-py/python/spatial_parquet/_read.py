@@ -13,6 +13,14 @@ if TYPE_CHECKING:
     import pyarrow
 
 
+_MOST_SHOWN = 12
+
+
+def _shortened(names: list[str]) -> str:
+    more = len(names) - _MOST_SHOWN
+    return ", ".join(names[:_MOST_SHOWN]) + (f" and {more} more" if more > 0 else "")
+
+
 class Scan:
     """Rows yet to be read. pyarrow, DuckDB and Polars take it as it is, any number of times.
 
@@ -22,6 +30,21 @@ class Scan:
 
     def __init__(self, dataset: _native.Dataset) -> None:
         self._dataset = dataset
+
+    def __repr__(self) -> str:
+        inputs, columns = _shortened(self._dataset.inputs()), _shortened(self._dataset.names())
+        return f"<Scan of {inputs}: {columns}>"
+
+    @property
+    def schema(self) -> pyarrow.Schema:
+        """Its columns, as pyarrow's schema."""
+        import pyarrow
+
+        return pyarrow.schema(self)
+
+    def count(self) -> int:
+        """The number of rows. It reads only what the selection tests, if anything."""
+        return self._dataset.count()
 
     def __arrow_c_schema__(self) -> object:
         return self._dataset.schema()
