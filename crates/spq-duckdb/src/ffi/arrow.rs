@@ -1,0 +1,151 @@
+//! Chunks to and from Arrow, by DuckDB's own conversion.
+
+use std::ffi::CStr;
+use std::ptr::null_mut;
+use std::sync::OnceLock;
+
+use anyhow::{Result, anyhow, bail, ensure};
+use arrow_array::ffi::{FFI_ArrowArray, FFI_ArrowSchema, from_ffi_and_data_type};
+use arrow_array::{Array, RecordBatch, StructArray};
+use arrow_schema::{DataType, Schema, SchemaRef};
+use libduckdb_sys::*;
+
+use super::{Owned, borrowed_text, c_text};
+
+struct Connection(duckdb_connection);
+
+// SAFETY: after it is set up it runs no query. Conversions only read its settings, as the threads of one
+// of DuckDB's own Arrow scans do.
+unsafe impl Send for Connection {}
+// SAFETY: as above.
+unsafe impl Sync for Connection {}
+
+fn connect() -> Result<Connection> {
+    const SETTINGS: [(&CStr, &CStr); 3] = [
+        (c"threads", c"1"),
+        (c"enable_external_access", c"false"),
+        (c"arrow_lossless_conversion", c"true"),
+    ];
+    let (mut config, mut database, mut connection) =
+        (Owned(null_mut(), duckdb_destroy_config), null_mut(), null_mut());
+    // SAFETY: each handle is used only once the call that makes it has succeeded.
+    let is_open = unsafe {
+        duckdb_create_config(&mut config.0) == DuckDBSuccess
+            && SETTINGS.iter().all(|(name, value)| {
+                duckdb_set_config(config.0, name.as_ptr(), value.as_ptr()) == DuckDBSuccess
+            })
+            && duckdb_open_ext(std::ptr::null(), &mut database, config.0, null_mut())
+                == DuckDBSuccess
+            && duckdb_connect(database, &mut connection) == DuckDBSuccess
+            && duckdb_query(connection, c"BEGIN".as_ptr(), null_mut()) == DuckDBSuccess
+    };
+    ensure!(is_open, "cannot open a database in memory");
+    Ok(Connection(connection))
+}
+
+/// The conversion needs a connection with an open transaction. This one has an empty database of its own:
+/// one to the user's would keep that from ever closing.
+fn connection() -> Result<duckdb_connection> {
+    static SHARED: OnceLock<Result<Connection>> = OnceLock::new();
+    SHARED.get_or_init(connect).as_ref().map(|own| own.0).map_err(|error| anyhow!("{error}"))
+}
+
+/// # Safety
+/// `error` is null, or DuckDB has given it to us.
+unsafe fn checked(error: duckdb_error_data) -> Result<()> {
+    let error = Owned(error, duckdb_destroy_error_data);
+    // SAFETY: the message lives as long as the error.
+    unsafe {
+        if !error.0.is_null() && duckdb_error_data_has_error(error.0) {
+            bail!(borrowed_text(duckdb_error_data_message(error.0)).unwrap_or_default());
+        }
+    }
+    Ok(())
+}
+
+/// Makes chunks of batches of one schema.
+pub(super) struct Importer(Owned<_duckdb_arrow_converted_schema>);
+
+// SAFETY: DuckDB only reads a converted schema.
+unsafe impl Send for Importer {}
+// SAFETY: as above.
+unsafe impl Sync for Importer {}
+
+impl Importer {
+    pub(super) fn new(schema: &Schema) -> Result<Importer> {
+        let (mut exported, mut converted) = (
+            FFI_ArrowSchema::try_from(schema)?,
+            Owned(null_mut(), duckdb_destroy_arrow_converted_schema),
+        );
+        // SAFETY: both schemas are the C data interface's struct, which DuckDB only reads.
+        unsafe {
+            checked(duckdb_schema_from_arrow(
+                connection()?,
+                (&raw mut exported).cast(),
+                &mut converted.0,
+            ))?
+        };
+        Ok(Importer(converted))
+    }
+
+    /// # Safety
+    /// `batch` has this schema's types.
+    pub(super) unsafe fn chunk(&self, batch: RecordBatch) -> Result<Owned<_duckdb_data_chunk>> {
+        let mut exported = FFI_ArrowArray::new(&StructArray::from(batch).into_data());
+        let mut chunk = Owned(null_mut(), duckdb_destroy_data_chunk);
+        // SAFETY: both arrays are the C data interface's struct. If DuckDB takes it over, it marks ours released.
+        unsafe {
+            checked(duckdb_data_chunk_from_arrow(
+                connection()?,
+                (&raw mut exported).cast(),
+                self.0.0,
+                &mut chunk.0,
+            ))?
+        };
+        Ok(chunk)
+    }
+}
+
+fn arrow_options() -> Result<Owned<_duckdb_arrow_options>> {
+    let mut options = Owned(null_mut(), duckdb_destroy_arrow_options);
+    // SAFETY: the connection is never closed.
+    unsafe { duckdb_connection_get_arrow_options(connection()?, &mut options.0) };
+    Ok(options)
+}
+
+pub(super) fn schema_of(types: &[Owned<_duckdb_logical_type>], names: &[String]) -> Result<Schema> {
+    ensure!(
+        names.len() == types.len(),
+        "there are {} names for {} columns",
+        names.len(),
+        types.len()
+    );
+    let names: Vec<_> = names.iter().map(|name| c_text(name)).collect();
+    let (mut types, mut names): (Vec<_>, Vec<_>) =
+        types.iter().zip(&names).map(|(own, name)| (own.0, name.as_ptr())).unzip();
+    let (options, mut schema) = (arrow_options()?, FFI_ArrowSchema::empty());
+    // SAFETY: both lists have this length and outlive the call, and the schema is the C data interface's struct.
+    unsafe {
+        checked(duckdb_to_arrow_schema(
+            options.0,
+            types.as_mut_ptr(),
+            names.as_mut_ptr(),
+            types.len() as idx_t,
+            (&raw mut schema).cast(),
+        ))?;
+    }
+    Ok(Schema::try_from(&schema)?)
+}
+
+/// # Safety
+/// `chunk` is alive, and `schema` is [`schema_of`] its types.
+pub(super) unsafe fn batch_of(chunk: duckdb_data_chunk, schema: &SchemaRef) -> Result<RecordBatch> {
+    let (options, mut array) = (arrow_options()?, FFI_ArrowArray::empty());
+    // SAFETY: DuckDB fills the C data interface's struct with copies, of the types that it gave for the schema.
+    let mut data = unsafe {
+        checked(duckdb_data_chunk_to_arrow(options.0, chunk, (&raw mut array).cast()))?;
+        from_ffi_and_data_type(array, DataType::Struct(schema.fields().clone()))?
+    };
+    data.align_buffers();
+    Ok(StructArray::from(data).into())
+}

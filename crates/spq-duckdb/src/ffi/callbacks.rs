@@ -1,0 +1,263 @@
+//! What DuckDB calls. Each callback gets a live `info`, whose data are what the callbacks before it have set.
+
+use std::collections::VecDeque;
+use std::ptr::null_mut;
+use std::sync::{Mutex, PoisonError};
+
+use anyhow::{Context, Result, ensure};
+use arrow_array::RecordBatch;
+use arrow_schema::SchemaRef;
+use libduckdb_sys::*;
+
+use super::arrow::{Importer, batch_of, schema_of};
+use super::{
+    Owned, argument, borrowed_text, boxed, c_text, check_access, guarded, members, strings,
+};
+use crate::copy::{Settings, Writing};
+use crate::read::{Bound, NAMED, Reading};
+use crate::{names, types};
+
+/// A column's place in a batch, and in DuckDB's chunk.
+type Places = Vec<(usize, idx_t)>;
+
+struct Run {
+    reading: Reading,
+    lent: Places,
+    imported: Places,
+    importer: Importer,
+}
+
+/// A thread's last batch, which DuckDB may use until that thread asks for more, and those that it has decoded since.
+type Waiting = (Option<RecordBatch>, VecDeque<RecordBatch>);
+type CopyPlan = (Settings, SchemaRef);
+
+/// # Safety
+/// `connection` is open.
+pub(super) unsafe fn register(connection: duckdb_connection) -> Result<()> {
+    // SAFETY: DuckDB copies all that it is given.
+    let states = unsafe {
+        let read = Owned(duckdb_create_table_function(), duckdb_destroy_table_function);
+        let any = Owned(
+            duckdb_create_logical_type(DUCKDB_TYPE_DUCKDB_TYPE_ANY),
+            duckdb_destroy_logical_type,
+        );
+        duckdb_table_function_set_name(read.0, c"read_spatial_parquet".as_ptr());
+        duckdb_table_function_add_parameter(read.0, any.0);
+        NAMED.iter().for_each(|name| {
+            duckdb_table_function_add_named_parameter(read.0, c_text(name).as_ptr(), any.0)
+        });
+        duckdb_table_function_supports_projection_pushdown(read.0, true);
+        duckdb_table_function_set_bind(read.0, Some(bind_read));
+        duckdb_table_function_set_init(read.0, Some(start_read));
+        duckdb_table_function_set_local_init(read.0, Some(start_thread));
+        duckdb_table_function_set_function(read.0, Some(read_chunk));
+
+        let copy = Owned(duckdb_create_copy_function(), duckdb_destroy_copy_function);
+        duckdb_copy_function_set_name(copy.0, c"spatial_parquet".as_ptr());
+        duckdb_copy_function_set_bind(copy.0, Some(bind_copy));
+        duckdb_copy_function_set_global_init(copy.0, Some(start_copy));
+        duckdb_copy_function_set_sink(copy.0, Some(copy_chunk));
+        duckdb_copy_function_set_finalize(copy.0, Some(finish_copy));
+        [
+            duckdb_register_table_function(connection, read.0),
+            duckdb_register_copy_function(connection, copy.0),
+        ]
+    };
+    ensure!(states == [DuckDBSuccess; 2], "DuckDB refused the extension's functions");
+    Ok(())
+}
+
+unsafe extern "C" fn bind_read(info: duckdb_bind_info) {
+    // SAFETY: see the top of the file. The empty batch has the importer's schema.
+    unsafe {
+        guarded(
+            |words| duckdb_bind_set_error(info, words),
+            || {
+                let mut context = null_mut();
+                duckdb_table_function_get_client_context(info, &mut context);
+                check_access(context)?;
+                let named = NAMED.map(|name| {
+                    Some((
+                        name,
+                        argument(duckdb_bind_get_named_parameter(info, c_text(name).as_ptr()))?,
+                    ))
+                });
+                let bound = Bound::new(
+                    argument(duckdb_bind_get_parameter(info, 0)),
+                    named.into_iter().flatten().collect(),
+                )?;
+                // Only a chunk shows what DuckDB makes of a schema.
+                let sample = Importer::new(&bound.schema)?
+                    .chunk(RecordBatch::new_empty(bound.schema.clone()))?;
+                for (field, column) in bound.schema.fields().iter().zip(0..) {
+                    let own = duckdb_vector_get_column_type(duckdb_data_chunk_get_vector(
+                        sample.0, column,
+                    ));
+                    duckdb_bind_add_result_column(
+                        info,
+                        c_text(field.name()).as_ptr(),
+                        Owned(own, duckdb_destroy_logical_type).0,
+                    );
+                }
+                duckdb_bind_set_cardinality(info, bound.rows, bound.is_count_exact);
+                let (data, free) = boxed(bound);
+                duckdb_bind_set_bind_data(info, data, free);
+                Ok(())
+            },
+        );
+    }
+}
+
+fn in_batch(places: &Places) -> Vec<usize> {
+    places.iter().map(|&(own, _)| own).collect()
+}
+
+unsafe extern "C" fn start_read(info: duckdb_init_info) {
+    // SAFETY: see the top of the file.
+    unsafe {
+        guarded(
+            |words| duckdb_init_set_error(info, words),
+            || {
+                let bound = &*duckdb_init_get_bind_data(info).cast::<Bound>();
+                let wanted = (0..duckdb_init_get_column_count(info))
+                    .map(|place| (place, duckdb_init_get_column_index(info, place) as usize));
+                // To count rows, DuckDB may ask for a column that there is not, and never look at it.
+                let (places, columns): (Vec<_>, Vec<_>) =
+                    wanted.filter(|&(_, column)| column < bound.schema.fields().len()).unzip();
+                let reading = bound.start(&columns)?;
+                let (lent, imported): (Places, Places) = places
+                    .into_iter()
+                    .enumerate()
+                    .partition(|&(own, _)| bound.can_lend[columns[own]]);
+                let importer = Importer::new(&reading.schema.project(&in_batch(&imported))?)?;
+                let (data, free) = boxed(Run { reading, lent, imported, importer });
+                duckdb_init_set_init_data(info, data, free);
+                duckdb_init_set_max_threads(info, bound.most_threads());
+                Ok(())
+            },
+        );
+    }
+}
+
+unsafe extern "C" fn start_thread(info: duckdb_init_info) {
+    let (data, free) = boxed(Waiting::default());
+    // SAFETY: see the top of the file.
+    unsafe { duckdb_init_set_init_data(info, data, free) }
+}
+
+unsafe extern "C" fn read_chunk(info: duckdb_function_info, output: duckdb_data_chunk) {
+    // SAFETY: see the top of the file. Only this thread has its own data. Batches have the importer's schema,
+    // which gave the output's types, and a reference keeps a vector's memory alive.
+    unsafe {
+        guarded(
+            |words| duckdb_function_set_error(info, words),
+            || {
+                let Run { reading, lent, imported, importer } =
+                    &*duckdb_function_get_init_data(info).cast();
+                let (last, waiting) =
+                    &mut *duckdb_function_get_local_init_data(info).cast::<Waiting>();
+                let Some(batch) = reading.next(waiting, duckdb_vector_size() as usize)? else {
+                    return Ok(());
+                };
+                let (rows, batch) = (batch.num_rows() as idx_t, last.insert(batch));
+                for &(own, place) in lent {
+                    strings::lend(duckdb_data_chunk_get_vector(output, place), batch.column(own));
+                }
+                if !imported.is_empty() {
+                    let chunk = importer.chunk(batch.project(&in_batch(imported))?)?;
+                    for (&(_, place), column) in imported.iter().zip(0..) {
+                        duckdb_vector_reference_vector(
+                            duckdb_data_chunk_get_vector(output, place),
+                            duckdb_data_chunk_get_vector(chunk.0, column),
+                        );
+                    }
+                }
+                duckdb_data_chunk_set_size(output, rows);
+                Ok(())
+            },
+        );
+    }
+}
+
+unsafe extern "C" fn bind_copy(info: duckdb_copy_function_bind_info) {
+    // SAFETY: see the top of the file.
+    unsafe {
+        guarded(
+            |words| duckdb_copy_function_bind_set_error(info, words),
+            || {
+                check_access(duckdb_copy_function_bind_get_client_context(info))?;
+                let settings = Settings::new(members(duckdb_copy_function_bind_get_options(info)))?;
+                let column = |column| {
+                    Owned(
+                        duckdb_copy_function_bind_get_column_type(info, column),
+                        duckdb_destroy_logical_type,
+                    )
+                };
+                let columns: Vec<_> =
+                    (0..duckdb_copy_function_bind_get_column_count(info)).map(column).collect();
+                let release = borrowed_text(duckdb_library_version()).unwrap_or_default();
+                let names = settings
+                    .names
+                    .clone()
+                    .or_else(|| names::find(&release, info as usize, columns.len()));
+                let names = names.context("this DuckDB does not tell an extension the columns' names; give them as NAMES ['a', 'b']")?;
+                let schema = schema_of(&columns, &names)?;
+                types::from_duckdb(&schema)?;
+                let (data, free) = boxed::<CopyPlan>((settings, schema.into()));
+                duckdb_copy_function_bind_set_bind_data(info, data, free);
+                Ok(())
+            },
+        );
+    }
+}
+
+unsafe extern "C" fn start_copy(info: duckdb_copy_function_global_init_info) {
+    // SAFETY: see the top of the file.
+    unsafe {
+        guarded(
+            |words| duckdb_copy_function_global_init_set_error(info, words),
+            || {
+                let (settings, schema) =
+                    &*duckdb_copy_function_global_init_get_bind_data(info).cast::<CopyPlan>();
+                let path = borrowed_text(duckdb_copy_function_global_init_get_file_path(info))
+                    .context("there is no path")?;
+                let (data, free) =
+                    boxed(Mutex::new(Writing::start(settings, schema, path.into())?));
+                duckdb_copy_function_global_init_set_global_state(info, data, free);
+                Ok(())
+            },
+        );
+    }
+}
+
+unsafe extern "C" fn copy_chunk(info: duckdb_copy_function_sink_info, chunk: duckdb_data_chunk) {
+    // SAFETY: see the top of the file. The chunk has the types that were bound.
+    unsafe {
+        guarded(
+            |words| duckdb_copy_function_sink_set_error(info, words),
+            || {
+                let (_, schema) =
+                    &*duckdb_copy_function_sink_get_bind_data(info).cast::<CopyPlan>();
+                let (writing, batch) = (
+                    &*duckdb_copy_function_sink_get_global_state(info).cast::<Mutex<Writing>>(),
+                    batch_of(chunk, schema)?,
+                );
+                writing.lock().unwrap_or_else(PoisonError::into_inner).write(&batch)
+            },
+        );
+    }
+}
+
+unsafe extern "C" fn finish_copy(info: duckdb_copy_function_finalize_info) {
+    // SAFETY: see the top of the file.
+    unsafe {
+        guarded(
+            |words| duckdb_copy_function_finalize_set_error(info, words),
+            || {
+                let writing =
+                    &*duckdb_copy_function_finalize_get_global_state(info).cast::<Mutex<Writing>>();
+                writing.lock().unwrap_or_else(PoisonError::into_inner).finish()
+            },
+        );
+    }
+}

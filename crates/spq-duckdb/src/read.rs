@@ -1,0 +1,189 @@
+//! The table function.
+
+use std::collections::VecDeque;
+use std::sync::{Mutex, PoisonError};
+
+use anyhow::{Context, Result, anyhow, ensure};
+use arrow_array::RecordBatch;
+use arrow_schema::{DataType, Field, SchemaRef};
+use geoconvert::{geoformats, read_mask};
+use spatial_parquet::geoschema::Kind;
+use spatial_parquet::geoschema::arrow::primary_column;
+use spatial_parquet::{Bbox, ColumnInfo, Crs, Filter, Mask, Query, Reader, Scan};
+
+use crate::{Argument, types};
+
+/// `filter` is `where` for those who would rather not quote that.
+pub(crate) const NAMED: [&str; 5] = ["bbox", "exact", "intersects", "where", "filter"];
+
+/// As stored.
+const THREAD_BYTES: u64 = 128 << 10;
+
+/// What a query has settled before its columns are known.
+pub(crate) struct Bound {
+    reader: Reader,
+    query: Query,
+    /// As DuckDB is to see it.
+    pub schema: SchemaRef,
+    /// For each column, whether DuckDB's strings may point into its arrays.
+    pub can_lend: Vec<bool>,
+    pub rows: u64,
+    pub is_count_exact: bool,
+    /// Of the row groups that may match.
+    bytes: u64,
+}
+
+fn texts(argument: &Argument) -> Option<Vec<&str>> {
+    match argument {
+        Argument::List(items) => items.iter().map(|item| item.as_ref()?.text()).collect(),
+        one => Some(vec![one.text()?]),
+    }
+}
+
+fn window(argument: &Argument) -> Option<Bbox> {
+    let edges: Option<Vec<f64>> = texts(argument)?.iter().map(|edge| edge.parse().ok()).collect();
+    <[f64; 4]>::try_from(edges?).ok().map(Bbox::from)
+}
+
+fn mask(argument: &Argument) -> Result<Mask> {
+    Ok(match argument {
+        Argument::Text(text) => read_mask(text)?,
+        Argument::Blob(wkb) => Mask::from_wkb([wkb])?,
+        Argument::Geometry(wkt, crs) => {
+            geoformats::parse_mask(wkt)?.crs(crs.as_deref().map_or(Crs::Unknown, Crs::parse))
+        }
+        Argument::List(_) => {
+            return Err(anyhow!("intersects must be a GEOMETRY, WKT, WKB or a path"));
+        }
+    })
+}
+
+/// The share of `extent` that lies in `window`.
+fn share(window: Bbox, extent: Bbox) -> f64 {
+    let along = |[low, high]: [f64; 2], [first, last]: [f64; 2]| {
+        Some((high.min(last) - low.max(first)) / (last - first))
+            .filter(|share| (0.0..1.0).contains(share))
+            .unwrap_or(1.0)
+    };
+    along([window.xmin, window.xmax], [extent.xmin, extent.xmax])
+        * along([window.ymin, window.ymax], [extent.ymin, extent.ymax])
+}
+
+fn can_lend(field: &Field, column: &ColumnInfo) -> bool {
+    let is_plain = match &column.geometry {
+        // DuckDB must check that a collection's members agree in their dimensions.
+        Some(geometry) => geometry
+            .types
+            .as_ref()
+            .is_some_and(|types| types.iter().all(|own| own.kind != Kind::GeometryCollection)),
+        None => field.extension_type_name().is_none(),
+    };
+    is_plain
+        && matches!(field.data_type(), DataType::Utf8 | DataType::Binary)
+        && cfg!(all(target_endian = "little", target_pointer_width = "64"))
+}
+
+impl Bound {
+    pub(crate) fn new(paths: Option<Argument>, named: Vec<(&str, Argument)>) -> Result<Bound> {
+        let paths = paths
+            .as_ref()
+            .and_then(texts)
+            .context("the first argument must be a path or a list of paths")?;
+        let (mut query, mut bbox) = (Query::new(), None);
+        let is_given = |name| named.iter().any(|(own, _)| *own == name);
+        ensure!(
+            !is_given("exact") || is_given("bbox") || is_given("intersects"),
+            "exact needs a bbox"
+        );
+        for (name, value) in &named {
+            query = match *name {
+                "bbox" => query.bbox(
+                    *bbox.insert(window(value).context("bbox must be [xmin, ymin, xmax, ymax]")?),
+                ),
+                "exact" => query.exact(
+                    value
+                        .text()
+                        .and_then(|text| text.parse().ok())
+                        .context("exact must be true or false")?,
+                ),
+                "intersects" => query.intersects(mask(value)?),
+                _ => query.filter(Filter::parse(
+                    value.text().with_context(|| format!("{name} must be text"))?,
+                )?),
+            };
+        }
+        let reader = Reader::for_query(&paths, &query)?;
+        let groups = reader.row_groups(&query)?;
+        let (rows, bytes) =
+            groups.iter().fold((0, 0), |(rows, bytes), own| (rows + own.rows, bytes + own.bytes));
+        let info = reader.info();
+        let evenly = bbox
+            .zip(info.extent)
+            .map(|(bbox, extent)| (share(bbox, extent) * info.rows as f64).ceil() as u64);
+        let schema = SchemaRef::new(types::for_duckdb(&reader.schema())?);
+        let can_lend = schema
+            .fields()
+            .iter()
+            .zip(&info.columns)
+            .map(|(field, column)| can_lend(field, column))
+            .collect();
+        Ok(Bound {
+            reader,
+            query,
+            schema,
+            can_lend,
+            bytes,
+            rows: evenly.map_or(rows, |own| own.min(rows)),
+            is_count_exact: named.is_empty(),
+        })
+    }
+
+    /// More would only be woken to find nothing to do.
+    pub(crate) fn most_threads(&self) -> u64 {
+        self.bytes / THREAD_BYTES + 1
+    }
+
+    /// `columns` are positions in the schema.
+    pub(crate) fn start(&self, columns: &[usize]) -> Result<Reading> {
+        let schema = SchemaRef::new(self.schema.project(columns)?);
+        let mut query =
+            self.query.clone().columns(schema.fields().iter().map(|field| field.name()));
+        if !primary_column(&self.reader.schema()).is_some_and(|primary| columns.contains(&primary))
+        {
+            query = query.without_geometry();
+        }
+        // DuckDB's threads do the decoding.
+        let query = if self.reader.is_remote() { query } else { query.threads(1) };
+        Ok(Reading { scan: self.reader.scan(&query)?.into(), schema })
+    }
+}
+
+/// One run of a query, which DuckDB's threads share.
+pub(crate) struct Reading {
+    scan: Mutex<Scan<RecordBatch>>,
+    pub schema: SchemaRef,
+}
+
+impl Reading {
+    /// Up to `most` rows. `waiting` has those that this thread has decoded and not yet handed over.
+    pub(crate) fn next(
+        &self,
+        waiting: &mut VecDeque<RecordBatch>,
+        most: usize,
+    ) -> Result<Option<RecordBatch>> {
+        loop {
+            if let Some(batch) = waiting.pop_front().filter(|batch| batch.num_rows() > 0) {
+                let (rows, taken) = (batch.num_rows(), batch.num_rows().min(most));
+                if taken < rows {
+                    waiting.push_front(batch.slice(taken, rows - taken));
+                }
+                return Ok(Some(batch.slice(0, taken)));
+            }
+            let job = self.scan.lock().unwrap_or_else(PoisonError::into_inner).next_job()?;
+            let Some(job) = job else { return Ok(None) };
+            for batch in job()? {
+                waiting.push_back(types::converted(&batch, &self.schema)?);
+            }
+        }
+    }
+}
