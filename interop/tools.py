@@ -61,7 +61,7 @@ def bbox_flag(window):
 def duck(spatial=False):
     """A DuckDB that fetches nothing, with the spatial extension from its wheel if asked."""
     config = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
-    connection = duckdb.connect(config=config)
+    connection = duckdb.connect(config={**config, "allow_unsigned_extensions": True})
     if spatial:
         import duckdb_extension_spatial
 

@@ -1,6 +1,7 @@
 //! The project's chores: `cargo xtask --help`.
 
 mod bench;
+mod duckdb;
 mod fuzz;
 mod python;
 
@@ -19,6 +20,8 @@ enum Task {
     Interop(python::PassedOn),
     /// Build the wheel and test it in a new environment
     Python(python::PassedOn),
+    /// Build the DuckDB extension into target/duckdb
+    Duckdb,
     /// Fuzz the parsers
     Fuzz(fuzz::Args),
 }
@@ -30,6 +33,7 @@ fn main() -> anyhow::Result<()> {
         Task::BenchStores(args) => python::bench_stores(&args),
         Task::Interop(args) => python::interop(&args),
         Task::Python(args) => python::wheel(&args),
+        Task::Duckdb => duckdb::build().map(drop),
         Task::Fuzz(args) => fuzz::run(&args),
     }
 }

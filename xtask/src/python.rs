@@ -23,7 +23,7 @@ pub(crate) fn run(command: &mut Command) -> Result<()> {
     Ok(())
 }
 
-fn is_first_time(chore: &str) -> bool {
+pub(crate) fn is_first_time(chore: &str) -> bool {
     static DONE: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
     DONE.lock().is_ok_and(|mut done| done.insert(chore.to_owned()))
 }
@@ -79,15 +79,33 @@ pub(crate) struct PassedOn {
 }
 
 pub(crate) fn interop(args: &PassedOn) -> Result<()> {
-    let mut pytest = Command::new(environment("interop/requirements.txt")?);
+    let python = environment("interop/requirements.txt")?;
     let old_python = interpreter(&target().join("python-old"))?;
     run(install(&old_python).arg(root().join("interop/old-readers.txt")))?;
-    run(pytest
-        .args(["-m", "pytest"])
-        .args(&args.rest)
-        .env("OLD_PYTHON", old_python)
-        .env("SPQ", spq()?)
-        .current_dir(root().join("interop")))
+    let (spq, extension) = (spq()?, crate::duckdb::build()?);
+    let test = |pytest: &mut Command, extension: &Path| {
+        let pytest =
+            pytest.env("OLD_PYTHON", &old_python).env("SPQ", &spq).env("SPQ_DUCKDB", extension);
+        run(pytest.current_dir(root().join("interop")))
+    };
+    test(
+        Command::new(&python).args(["-m", "pytest"]).args(&args.rest),
+        &extension.join(crate::duckdb::WITH_SPATIAL),
+    )?;
+    if !args.rest.is_empty() {
+        return Ok(());
+    }
+    // The extension's tests again, with the newest DuckDB in the place of the one that has spatial functions.
+    let newest = target().join("duckdb-newest");
+    let _ = std::fs::remove_dir_all(&newest);
+    run(install(&python)
+        .arg(root().join("interop/newest-duckdb.txt"))
+        .arg("--target")
+        .arg(&newest))?;
+    test(
+        Command::new(&python).args(["-m", "pytest", "test_duckdb.py"]).env("PYTHONPATH", newest),
+        &extension,
+    )
 }
 
 /// It shares the interop tests' servers and judges.
@@ -98,16 +116,34 @@ pub(crate) fn bench_stores(args: &PassedOn) -> Result<()> {
         .env("SPQ", spq()?))
 }
 
-/// Tests the wheel as a user gets it: installed where the checkout's source cannot be imported.
-pub(crate) fn wheel(args: &PassedOn) -> Result<()> {
-    let (package, wheels) = (root().join("crates/spatial-parquet-py"), target().join("wheels"));
+fn package() -> PathBuf {
+    root().join("crates/spatial-parquet-py")
+}
+
+fn build_wheel() -> Result<PathBuf> {
+    let wheels = target().join("wheels");
     let _ = std::fs::remove_dir_all(&wheels);
     run(Command::new(environment(".ci/requirements.txt")?)
         .args(["-m", "maturin", "build", "--quiet", "--release", "--locked", "--out"])
         .arg(&wheels)
-        .current_dir(&package))?;
-    let wheel = wheels.read_dir()?.next().context("maturin built no wheel")??.path();
+        .current_dir(package()))?;
+    Ok(wheels.read_dir()?.next().context("maturin built no wheel")??.path())
+}
 
+/// Puts our own package in the environment under `target/`.
+pub(crate) fn install_package() -> Result<()> {
+    if is_first_time("package") {
+        let mut pip = Command::new(environment("xtask/requirements.txt")?);
+        run(pip
+            .args(["-m", "pip", "install", "--quiet", "--force-reinstall", "--no-deps"])
+            .arg(build_wheel()?))?;
+    }
+    Ok(())
+}
+
+/// Tests the wheel as a user gets it: installed where the checkout's source cannot be imported.
+pub(crate) fn wheel(args: &PassedOn) -> Result<()> {
+    let (package, wheel) = (package(), build_wheel()?);
     let outside = tempfile::tempdir()?;
     let python = interpreter(&outside.path().join("environment"))?;
     run(install(&python).arg(package.join("tests/requirements.txt")).arg(wheel))?;
@@ -116,5 +152,6 @@ pub(crate) fn wheel(args: &PassedOn) -> Result<()> {
         .arg(package.join("tests"))
         .args(&args.rest)
         .env("SPQ", spq()?)
+        .env("SPQ_DUCKDB", crate::duckdb::build()?.join(crate::duckdb::WITH_SPATIAL))
         .current_dir(outside.path()))
 }

@@ -1,0 +1,268 @@
+"""The DuckDB extension, judged by DuckDB's own reader on the source."""
+
+import importlib.util
+import os
+import threading
+from pathlib import Path
+
+import duckdb
+import matrix
+import pyarrow.parquet as pq
+import pytest
+import shapely
+from tools import ROOT, convert, duck, info, shared, spq
+
+FOLDER = Path(os.environ.get("SPQ_DUCKDB", ROOT / "target" / "duckdb" / f"v{duckdb.__version__}"))
+HAS_SPATIAL = duckdb.__version__ == "1.5.5" and importlib.util.find_spec("duckdb_extension_spatial")
+# DuckDB's Parquet reader drops nanoseconds and a list's size, and rounds a wide decimal twice.
+MORE_EXACT = ("time_ns", "fixed_list", "decimal256_76")
+needs_spatial = pytest.mark.skipif(not HAS_SPATIAL, reason="this DuckDB has no spatial extension")
+
+
+def loaded(connection):
+    connection.load_extension(str(FOLDER / "spatial_parquet.duckdb_extension"))
+    return connection
+
+
+@pytest.fixture
+def db():
+    with loaded(duck(spatial=bool(HAS_SPATIAL))) as connection:
+        yield connection
+
+
+@pytest.fixture(scope="module")
+def cities(tmp_path_factory):
+    path = tmp_path_factory.mktemp("cities") / "cities.parquet"
+    return convert(ROOT / "datasets" / "cities.csv", path)
+
+
+def one(db, sql):
+    return db.sql(sql).fetchall()[0][0]
+
+
+def assert_same(db, ours, theirs):
+    """The same types, and rows that are spelled the same."""
+    assert db.sql(f"DESCRIBE {ours}").fetchall() == db.sql(f"DESCRIBE {theirs}").fetchall()
+    totals = [
+        db.sql(f"SELECT count(*), sum(hash(t::VARCHAR)) FROM ({own}) t").fetchall()
+        for own in (ours, theirs)
+    ]
+    assert totals[0] == totals[1] and totals[0][0][0] > 0
+
+
+def middle(path):
+    """A window around some of the middle rows."""
+    wkb = pq.read_table(path, columns=["geometry"])["geometry"]
+    boxes = shapely.bounds(shapely.from_wkb(wkb.slice(len(wkb) // 2, 20).to_pylist()))
+    return [*map(float, [*boxes[:, :2].min(axis=0), *boxes[:, 2:].max(axis=0)])]
+
+
+def doubles(values):
+    return ", ".join(f"'{value}'::DOUBLE" for value in values)
+
+
+@shared("tables/*.parquet")
+def test_real_tables_are_read_and_copied_whole(db, source, tmp_path):
+    ours, copy = convert(source, tmp_path / "ours.parquet"), tmp_path / "copy.parquet"
+    assert_same(db, f"FROM read_spatial_parquet('{ours}')", f"FROM '{source}'")
+    for query in [
+        "SELECT count(*), max(id) FROM {}",
+        "SELECT geometry, id FROM {} WHERE id::TEXT > '8'",
+    ]:
+        assert_same(
+            db, query.format(f"read_spatial_parquet('{ours}')"), query.format(f"'{source}'")
+        )
+    db.sql(f"COPY (FROM '{source}') TO '{copy}' (FORMAT spatial_parquet)")
+    assert_same(db, f"FROM read_spatial_parquet('{copy}')", f"FROM '{source}'")
+    spq("verify", copy)
+
+
+@needs_spatial
+@shared("tables/*.parquet")
+def test_windows_masks_filters_and_a_join(db, source, tmp_path):
+    path = convert(source, tmp_path / "ours.parquet")
+    window = doubles(middle(source))
+    box, test = f"ST_MakeEnvelope({window})", "id IS NOT NULL AND id <> '1'"
+    edges = ["XMax(geometry) >=", "YMax(geometry) >=", "XMin(geometry) <=", "YMin(geometry) <="]
+    touches = " AND ".join(map("ST_{} {}".format, edges, window.split(", ")))
+    shape = f"ST_Buffer({box}, 0.001)"
+    meets = f"ST_Intersects(geometry, {shape})"
+    for argument, condition in {
+        f"bbox := [{window}]": touches,
+        f"bbox := [{window}], exact := true": f"ST_Intersects(geometry, {box})",
+        f"intersects := {shape}": meets,
+        f"intersects := ST_AsWKB({shape}), filter := $${test}$$": f"{meets} AND {test}",
+    }.items():
+        ours = f"FROM read_spatial_parquet('{path}', {argument})"
+        assert_same(db, ours, f"FROM '{source}' WHERE {condition}")
+    join = (
+        "SELECT a.id, count(*) AS n FROM (FROM {} ORDER BY hash(id) LIMIT 50) a "
+        "JOIN {} b ON ST_Intersects(a.geometry, b.geometry) GROUP BY ALL"
+    )
+    ours, theirs = f"read_spatial_parquet('{path}')", f"'{source}'"
+    assert_same(db, join.format(theirs, ours), join.format(theirs, theirs))
+
+
+def differences(db, ours, theirs):
+    """The columns whose type or text differs."""
+
+    def seen(source):
+        rows = db.sql(f"FROM {source} ORDER BY n")
+        texts = rows.select("COLUMNS(*)::VARCHAR").fetchall()
+        described = enumerate(zip(rows.columns, map(str, rows.types), strict=True))
+        return {name: (own, [row[at] for row in texts]) for at, (name, own) in described}
+
+    found, expected = seen(ours), seen(theirs)
+    assert list(found) == list(expected)
+    return {name: (found[name], expected[name]) for name in found if found[name] != expected[name]}
+
+
+def test_every_type_is_read_as_duckdb_reads_it(db, tmp_path):
+    pq.write_table(matrix.table(matrix.nested(matrix.arrow_columns())), tmp_path / "arrow.parquet")
+    for source in [tmp_path / "arrow.parquet", matrix.write_with_duckdb(tmp_path / "duck.parquet")]:
+        ours = convert(source, tmp_path / "ours.parquet")
+        found = differences(db, f"read_spatial_parquet('{ours}')", f"'{source}'")
+        assert [name for name in found if not name.endswith(MORE_EXACT)] == []
+
+
+def test_every_type_is_copied(db, tmp_path):
+    source, copy = matrix.write_with_duckdb(tmp_path / "duck.parquet"), tmp_path / "copy.parquet"
+    db.sql(f"COPY (FROM '{source}') TO '{copy}' (FORMAT spatial_parquet)")
+    assert differences(db, f"read_spatial_parquet('{copy}')", f"'{source}'") == {}
+    rows = "SELECT 1::HUGEINT << 100 AS n, 'b'::ENUM('b', 'a') AS \"Kind é\""
+    db.sql(f"COPY ({rows}, 'POINT (1 2)'::GEOMETRY g) TO '{copy}' (FORMAT spatial_parquet)")
+    assert pq.read_table(copy, columns=["n", "Kind é"]).to_pylist() == [
+        {"n": 1 << 100, "Kind é": "b"}
+    ]
+    rows = "SELECT '01:00:00+02'::TIMETZ t, 'POINT (1 2)'::GEOMETRY g"
+    db.sql(f"COPY ({rows}) TO '{copy}' (FORMAT spatial_parquet)")
+    assert one(db, f"SELECT t::TEXT FROM '{copy}'") == "23:00:00+00"
+    with pytest.raises(duckdb.Error, match="column `t`.*cast it"):
+        db.sql(f"COPY (SELECT '1'::BIT t) TO '{copy}' (FORMAT spatial_parquet)")
+
+
+def test_text_and_geometry_outlive_their_batches(db, tmp_path):
+    """They are lent to DuckDB, so whatever keeps rows must have copied them."""
+    source, rows = tmp_path / "source.parquet", "FROM range(300000) r(n)"
+    text = "if(n % 7 = 0, NULL, repeat('é', n % 11) || n)"
+    point = "if(n % 5 = 0, NULL, format('POINT ({} {})', n % 999, n % 1013))::GEOMETRY"
+    db.sql(f"COPY (SELECT n, {text} t, {point} geometry {rows}) TO '{source}'")
+    ours = f"read_spatial_parquet('{convert(source, tmp_path / 'ours.parquet')}')"
+    for query in [
+        "FROM {0} WHERE n % 1000 = 1",
+        "FROM {0} ORDER BY t DESC LIMIT 5000",
+        "SELECT n % 9, max(t), arg_min(geometry, n), count(DISTINCT t) FROM {0} GROUP BY 1",
+        "SELECT a.t, b.geometry, lag(b.t) OVER (ORDER BY a.n) FROM {0} a JOIN {0} b USING (t)",
+    ]:
+        assert_same(db, query.format(ours), query.format(f"'{source}'"))
+    pulled = db.sql(f"SELECT t FROM {ours}").to_arrow_reader(1000).read_all()
+    assert pulled["t"].equals(pq.read_table(tmp_path / "ours.parquet")["t"])
+
+
+def test_only_what_is_asked_for_is_fetched(db, http):
+    def fetched(sql):
+        before = http.sent
+        db.sql(sql.format(f"read_spatial_parquet('{http.url}'")).fetchall()
+        return (http.sent - before) / len(http.body)
+
+    assert fetched("SELECT max(n) FROM {})") < 0.2
+    assert fetched("FROM {}, bbox := [10, 10, 10.2, 10.2])") < 0.03
+    assert fetched("FROM {}, intersects := 'POLYGON ((1 1, 1.2 1, 1 1.2, 1 1))')") < 0.03
+    assert fetched("SELECT max(t) FROM {}) t") > 0.95
+
+
+def test_lists_folders_globs_and_the_planners_count(db, cities, tmp_path):
+    folder = convert(cities, tmp_path / "regions", "--max-file-size", "128K")
+    rows = info(cities)["rows"]
+    for paths, times in {
+        f"'{folder}'": 1,
+        f"'{folder}/part-*'": 1,
+        f"['{cities}', '{cities}']": 2,
+    }.items():
+        assert one(db, f"SELECT count(*) FROM read_spatial_parquet({paths})") == times * rows
+    plan = db.sql(f"EXPLAIN FROM read_spatial_parquet('{folder}')").fetchall()[0][1]
+    assert f"{rows:,} rows" in plan
+
+
+def test_rows_keep_their_order_on_many_threads(db, large):
+    db.sql("SET threads = 4")
+    ours = db.sql(f"SELECT n FROM read_spatial_parquet('{large}')").to_arrow_table()
+    assert ours["n"].equals(pq.read_table(large, columns=["n"])["n"])
+    assert one(db, f"SELECT count(DISTINCT n) FROM read_spatial_parquet('{large}')") == len(ours)
+
+
+def test_copy_takes_the_writers_options(db, cities, tmp_path):
+    db.sql(f"CREATE TEMPORARY TABLE cities AS FROM read_spatial_parquet('{cities}')")
+    path, folder = tmp_path / "out.parquet", tmp_path / "folder"
+    options = "LAYOUT 'portable', SORT z, CRS 'EPSG:4258'"
+    db.sql(f"COPY cities TO '{path}' (FORMAT spatial_parquet, {options})")
+    assert [info(path)[key] for key in ("layout", "sort", "crs")] == ["portable", "z", "EPSG:4258"]
+    rows = "SELECT name, geometry FROM cities"
+    db.sql(f"COPY ({rows}) TO '{path}' (FORMAT spatial_parquet, NAMES ['a', 'b'])")
+    assert pq.read_schema(path).names == ["a", "b"]
+    for option in ["MAX_FILE_SIZE '128K'", "ADD_TO_FOLDER"]:
+        db.sql(f"COPY cities TO '{folder}' (FORMAT spatial_parquet, {option})")
+    assert info(folder)["rows"] == 2 * info(cities)["rows"] and info(folder)["files"] > 2
+
+
+@pytest.mark.parametrize("exists", [False, True])
+def test_a_failed_copy_leaves_nothing(db, large, tmp_path, exists):
+    path = tmp_path / "out.parquet"
+    if exists:
+        path.write_text("old")
+    source = f"read_spatial_parquet('{large}')"
+    for rows, option, cause in [
+        (f"SELECT if(n = 7, error('midway'), n) n, geometry FROM {source}", "", "midway"),
+        (f"SELECT n FROM {source}", "", "geometry"),
+        ("SELECT '\\x01\\x01'::BLOB geometry", "", "WKB"),
+        (f"FROM {source}", ", COLOUR 'red'", "`colour` is not one of"),
+        (f"FROM {source}", ", EFFORT 'most'", "fast, default, max"),
+    ]:
+        with pytest.raises(duckdb.Error, match=cause):
+            db.sql(f"COPY ({rows}) TO '{path}' (FORMAT spatial_parquet{option})")
+        assert [own.read_text() for own in tmp_path.iterdir()] == ["old"] * exists
+
+
+def test_mistakes_and_damage_are_duckdbs_errors(db, cities, tmp_path):
+    damaged = bytearray(cities.read_bytes())
+    damaged[len(damaged) // 2] ^= 1
+    (tmp_path / "damaged.parquet").write_bytes(damaged)
+    for arguments, cause in {
+        f"'{tmp_path}/none.parquet'": "none.parquet",
+        f"'{tmp_path}/damaged.parquet'": "checksum",
+        "NULL": "must be a path",
+        "[]": "no files",
+        f"'{cities}', bbox := [1, 2, 3]": "bbox must be",
+        f"'{cities}', exact := true": "needs a bbox",
+        f"'{cities}', \"where\" := 'nome = 1'": "nome",
+    }.items():
+        with pytest.raises(duckdb.Error, match=cause):
+            db.sql(f"FROM read_spatial_parquet({arguments})").fetchall()
+    assert one(db, f"SELECT count(*) FROM read_spatial_parquet('{cities}', bbox := NULL)") > 0
+    db.sql("SET enable_external_access = false")
+    with pytest.raises(duckdb.Error, match="enable_external_access"):
+        db.sql(f"FROM read_spatial_parquet('{cities}')")
+
+
+def test_an_interrupt_ends_a_query(db, large):
+    paths = ", ".join([f"'{large}'"] * 2000)
+    done = threading.Event()
+
+    def keep_interrupting():
+        while not done.wait(0.5):
+            db.interrupt()
+
+    threading.Thread(target=keep_interrupting, daemon=True).start()
+    try:
+        with pytest.raises(duckdb.InterruptException):
+            db.execute(f"SELECT max(t) FROM read_spatial_parquet([{paths}]) t").fetchall()
+    finally:
+        done.set()
+
+
+def test_a_database_that_loaded_it_still_closes(cities, tmp_path):
+    path = tmp_path / "own.duckdb"
+    with loaded(duckdb.connect(path, config={"allow_unsigned_extensions": True})) as connection:
+        connection.sql(f"CREATE TABLE cities AS FROM read_spatial_parquet('{cities}') LIMIT 9")
+        assert path.with_suffix(".duckdb.wal").exists()
+    assert not path.with_suffix(".duckdb.wal").exists()

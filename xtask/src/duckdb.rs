@@ -1,0 +1,53 @@
+//! Builds the DuckDB extension.
+
+use std::env::consts::{ARCH, DLL_PREFIX, DLL_SUFFIX, OS};
+use std::path::PathBuf;
+use std::process::Command;
+
+use anyhow::Result;
+
+use crate::python::{is_first_time, root, run, target};
+
+/// From this release on, the functions that the extension calls are stable.
+const STABLE_API: &str = "v1.5.6";
+/// The newest release that has the spatial extension on PyPI. It has the same functions, as unstable ones.
+pub(crate) const WITH_SPATIAL: &str = "v1.5.5";
+const FILE: &str = "spatial_parquet.duckdb_extension";
+
+/// What DuckDB looks for at the end of the file: eight fields from last to first, and room for a signature.
+fn stamp(abi: &str, version: &str) -> Vec<u8> {
+    let system = if OS == "macos" { "osx" } else { OS };
+    let platform = format!("{system}_{}", if ARCH == "aarch64" { "arm64" } else { "amd64" });
+    let fields =
+        ["4", &platform, version, concat!("v", env!("CARGO_PKG_VERSION")), abi, "", "", ""];
+    let padded =
+        fields.iter().rev().flat_map(|field| field.bytes().chain(std::iter::repeat(0)).take(32));
+    padded.chain([0; 256]).collect()
+}
+
+/// Returns the folder that has it, and its stamp for [`WITH_SPATIAL`] in a folder of that name.
+pub(crate) fn build() -> Result<PathBuf> {
+    let folder = target().join("duckdb");
+    if !is_first_time("duckdb") {
+        return Ok(folder);
+    }
+    // With xtask among the packages, Arrow and Parquet keep the features that they were built with.
+    let packages = ["--package", "spq-duckdb", "--package", "xtask", "--package", "spq"];
+    run(Command::new(env!("CARGO"))
+        .args(["build", "--quiet", "--release", "--locked", "--lib"])
+        .args(packages)
+        .current_dir(root()))?;
+    let library = std::fs::read(
+        target().join("release").join(format!("{DLL_PREFIX}spq_duckdb{DLL_SUFFIX}")),
+    )?;
+    for (folder, stamp) in [
+        (folder.clone(), stamp("C_STRUCT", STABLE_API)),
+        (folder.join(WITH_SPATIAL), stamp("C_STRUCT_UNSTABLE", WITH_SPATIAL)),
+    ] {
+        std::fs::create_dir_all(&folder)?;
+        // A process that has the old file loaded must keep it.
+        let _ = std::fs::remove_file(folder.join(FILE));
+        std::fs::write(folder.join(FILE), [&library[..], &stamp].concat())?;
+    }
+    Ok(folder)
+}
