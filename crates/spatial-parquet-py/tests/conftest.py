@@ -16,7 +16,35 @@ def root():
 
 
 @pytest.fixture(scope="session")
-def spark(tmp_path_factory):
+def s3():
+    """A server on loopback with the bucket `maps`, for this process and its children."""
+    from servers import S3, forget_credentials
+
+    forget_credentials()
+    server = S3()
+    os.environ.update(server.settings)
+    server.client = server.empty_bucket()
+    yield server
+    server.server.shutdown()
+
+
+@pytest.fixture(scope="session")
+def points(s3, tmp_path_factory):
+    """A million points in the bucket, and a function for the share that some work fetches."""
+    import numpy as np
+    import pyarrow as pa
+    import spatial_parquet as sp
+
+    path, random = tmp_path_factory.mktemp("points") / "points.parquet", np.random.default_rng(1)
+    lon, lat = random.uniform(0, 50, (2, 1_000_000))
+    columns = {"column": lon.astype(int), "value": random.random(len(lon)), "lon": lon, "lat": lat}
+    sp.write(pa.table(columns), path)
+    s3.client.upload_file(str(path), "maps", "points.parquet")
+    return "s3://maps/points.parquet", lambda work: s3.taken_by(work)[1] / path.stat().st_size
+
+
+@pytest.fixture(scope="session")
+def spark(s3, tmp_path_factory):
     """Two real executors, each a process of its own."""
     import pyspark
     from pyspark.sql import SparkSession
@@ -30,6 +58,7 @@ def spark(tmp_path_factory):
     )
     settings = {
         "spark.ui.enabled": "false",
+        "spark.sql.python.filterPushdown.enabled": "true",
         "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
     }
     session = (
@@ -45,3 +74,11 @@ def spark(tmp_path_factory):
 def ctrl_c_raises():
     """A job that a shell puts in the background starts out ignoring Ctrl-C."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(autouse=True)
+def plain_pyarrow():
+    """SedonaDB registers GeoArrow's types, which changes what pyarrow shows to later tests."""
+    yield
+    if "geoarrow.pyarrow" in sys.modules:
+        sys.modules["geoarrow.pyarrow"].unregister_extension_types()

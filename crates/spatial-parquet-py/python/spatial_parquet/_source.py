@@ -1,0 +1,34 @@
+"""Inputs that an engine reads again and again, each time for other columns and rows."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from typing import Any
+
+from . import _native
+from ._paths import Paths, listed
+from ._read import Scan
+from ._selection import normalised
+
+
+class Source:
+    def __init__(self, path: Paths, **selection: Any) -> None:
+        # A lazy frame may be run from another working folder.
+        self._paths = [own if "://" in str(own) else os.path.abspath(own) for own in listed(path)]
+        self._selection = normalised(**selection)
+        self._whole = _native.Dataset(self._paths, self._selection)
+        self.primary = self._whole.primary_column()
+
+    def scan(self, columns: Iterable[str] | None = None, **more: Any) -> Scan:
+        """Just these columns. A `where` narrows the source's own, and a `bbox` gives way to it."""
+        selection = {**normalised(**more), **self._selection}
+        if more.get("where") and "where" in self._selection:
+            # A line break ends any comment.
+            selection["where"] = f"({self._selection['where']}\n) AND ({more['where']})"
+        if columns is not None:
+            names = list(columns)
+            selection.update(columns=names, without_geometry=self.primary not in names)
+        if selection == self._selection:
+            return Scan(self._whole)
+        return Scan(_native.Dataset(self._paths, selection))

@@ -1,0 +1,55 @@
+"""Data frames, judged by SedonaDB on the source."""
+
+import pyarrow.parquet as pq
+import sedonadb
+import shapely
+import spatial_parquet as sp
+from spatial_parquet import sedona
+from tools import shared
+
+
+@shared("tables/*.parquet")
+def test_real_tables(source, tmp_path):
+    sp.convert(source, tmp_path / "t.parquet")
+    connection = sedonadb.connect()
+    sedona.read(connection, tmp_path / "t.parquet").to_view("ours")
+    connection.read_parquet(str(source)).to_view("theirs")
+    shapes = shapely.from_wkb(pq.read_table(source)["geometry"][:20].to_pylist())
+    box = f"ST_GeomFromText('{shapely.box(*shapely.total_bounds(shapes))}', 'OGC:CRS84')"
+    for query in [
+        "SELECT count(*) FROM {0}",
+        "SELECT max(id), sum(ST_NPoints(geometry)), max(ST_CRS(geometry)) FROM {0}",
+        f"SELECT ST_AsBinary(geometry), id FROM {{0}} WHERE ST_Intersects(geometry, {box})",
+        f"SELECT id FROM {{0}} WHERE ST_Within(geometry, {box}) OR id < '2'",
+        f"SELECT id FROM {{0}} WHERE ST_DWithin(geometry, {box}, 0.01) AND id > '5'",
+        "SELECT a.id, count(*) FROM (SELECT id, geometry FROM theirs ORDER BY id LIMIT 50) a "
+        "JOIN {0} b ON ST_Intersects(a.geometry, b.geometry) GROUP BY 1",
+    ]:
+        ours, theirs = (
+            sorted(
+                zip(
+                    *connection.sql(query.format(name)).to_arrow_table().to_pydict().values(),
+                    strict=True,
+                )
+            )
+            for name in ("ours", "theirs")
+        )
+        assert ours == theirs != [], query
+
+
+def test_only_what_is_asked_for_is_fetched(points):
+    (url, share), connection = points, sedonadb.connect()
+    sedona.read(connection, url).to_view("t")
+    sedona.read(connection, url, where='"column" = 7').to_view("seventh")
+
+    def fetched(sql):
+        return share(connection.sql(sql).to_arrow_table)
+
+    box = "ST_GeomFromText('POLYGON ((1 1, 1.2 1, 1.2 1.2, 1 1))', 'OGC:CRS84')"
+    for test in ["ST_Intersects({}, {})", "ST_Within({}, {})", "ST_DWithin({}, {}, 0.1)"]:
+        assert fetched(f"SELECT * FROM t WHERE {test.format('geometry', box)}") < 0.05
+    nothing = "ST_GeomFromText('POINT EMPTY', 'OGC:CRS84')"
+    assert fetched(f"SELECT * FROM t WHERE ST_Intersects(geometry, {nothing})") < 0.05
+    assert fetched('SELECT max("column") FROM t') < 0.05
+    assert fetched("SELECT * FROM seventh") < 0.25
+    assert fetched("SELECT * FROM t") > 0.95
