@@ -3,10 +3,12 @@ import os
 import struct
 import subprocess
 
+import pyarrow.parquet as pq
 import pytest
 import spatial_parquet as sp
 from pyspark import TaskContext
 from spatial_parquet.spark import partition_by_hilbert
+from tools import shared
 
 BBOX = "2,48,9,52"
 
@@ -42,9 +44,11 @@ def test_a_write_and_a_window_equal_spq_with_fewer_tasks(spark, cities, tmp_path
     save(partition_by_hilbert(load(spark, cities), 6), tmp_path)
     assert by_spq(tmp_path) == by_spq(cities)
     assert (sp.info(tmp_path)["files"], sp.info(tmp_path)["crs"]) == (6, "EPSG:4326")
-    window = load(spark, tmp_path, bbox=BBOX)
+    window = load(spark, tmp_path, bbox=BBOX, task_size="1K")
     assert by_spark(window) == by_spq(cities, "--bbox", BBOX) != []
-    assert window.rdd.getNumPartitions() <= 3 < load(spark, tmp_path).rdd.getNumPartitions()
+    apart, packed = load(spark, tmp_path, task_size="1K"), load(spark, tmp_path)
+    assert window.rdd.getNumPartitions() <= 3 < apart.rdd.getNumPartitions()
+    assert (packed.rdd.getNumPartitions(), by_spark(packed)) == (1, by_spq(cities))
     assert load(spark, tmp_path, bbox="0,-89,1,-88", columns="name").collect() == []
 
 
@@ -68,6 +72,55 @@ def test_readers_see_nothing_of_a_failed_task_or_job(spark, cities, tmp_path):
     with pytest.raises(Exception, match="made to fail"):
         save(frame.mapInArrow(failing(99), frame.schema), tmp_path)
     assert by_spq(tmp_path) == by_spq(cities)
+
+
+def test_a_write_to_s3_outlasts_a_failed_task(spark, cities, s3):
+    url, frame = "s3://maps/regions", load(spark, cities).repartition(2)
+    save(frame.limit(5), url)
+    save(frame.mapInArrow(failing(1), frame.schema), url)
+    with pytest.raises(Exception, match="made to fail"):
+        save(frame.mapInArrow(failing(99), frame.schema), url)
+    assert by_spark(load(spark, url)) == by_spq(cities)
+    listed = s3.client.list_objects_v2(Bucket="maps", Prefix="regions/")["Contents"]
+    names = [own["Key"].removeprefix("regions/")[:10] for own in listed]
+    assert names == ["_SUCCESS", "_spq_index", "part-00000", "part-00001"]
+    save(frame.limit(5), url, "append")
+    assert sp.info(url)["rows"] == sp.info(cities)["rows"] + 5
+
+
+def test_filters_prune(spark, points):
+    (url, share), counts = points, []
+    pushing, asked = load(spark, url, push_filters=True), load(spark, url, where='"column" = 7 --')
+    for frame in [pushing.filter("column = 7 AND value >= 0"), asked]:
+        assert share(lambda: counts.append(frame.count())) < 0.25  # noqa: B023
+    assert counts == [sp.read(url, where='"column" = 7').count()] * 2
+
+
+def test_a_filter_leaves_other_scans_whole(spark, cities):
+    frame = load(spark, cities)
+    large, small = frame.filter("population > 50000"), frame.filter("population <= 50000")
+    assert 0 < large.count() < frame.count() == large.union(small).count()
+
+
+def test_where_may_name_a_folders_key(spark, cities, tmp_path):
+    for key in ["7", "a"]:
+        (tmp_path / f"k={key}").mkdir()
+        sp.convert(cities, tmp_path / f"k={key}" / "t.parquet")
+    where = "k > '10' AND k <> 'a' OR country = 'IS'"
+    assert load(spark, tmp_path, where=where).count() == len(by_spq(tmp_path, "--where", where))
+
+
+@shared("tables/*.parquet")
+def test_real_tables_give_what_sparks_own_reader_gives(spark, source, tmp_path):
+    sp.convert(source, tmp_path / "t.parquet")
+    theirs = spark.read.parquet(str(source))
+    middle = sorted(pq.read_table(source)["id"].to_pylist())[1000]
+    totals = ["count(*)", "max(id)", "sum(crc32(geometry))"]
+    ours, theirs = (
+        own.filter((own.id <= middle) & ~own.id.isin(middle)).selectExpr(*totals).collect()
+        for own in (load(spark, tmp_path / "t.parquet", push_filters=True), theirs)
+    )
+    assert ours == theirs
 
 
 def test_append_and_overwrite(spark, cities, tmp_path):

@@ -1,0 +1,149 @@
+"""Spark's reads: which row groups each task gets, and which filters go with them."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Container, Iterator, Mapping, Sequence
+from typing import Any
+
+import pyarrow as pa
+from pyspark.sql.datasource import DataSourceReader, InputPartition
+from pyspark.sql.pandas.types import from_arrow_type
+from pyspark.sql.types import StructType
+
+from . import _native, _sql
+from ._read import Scan
+from ._spark_types import conform, for_reading
+
+# A file, one of its row groups or else all that match, and the values of its folders.
+Piece = tuple[str, int | None, list[tuple[str, str | None]]]
+
+_LEAST_TASK, _MOST_TASK = 4 << 20, 32 << 20
+_TASKS = 64
+_OPENING_BYTES = 64 << 10
+_OPERATORS = {
+    "EqualTo": "=",
+    "GreaterThan": ">",
+    "GreaterThanOrEqual": ">=",
+    "LessThan": "<",
+    "LessThanOrEqual": "<=",
+}
+_MOST_FILTERS = 30
+
+
+class Reader(DataSourceReader):
+    def __init__(
+        self, paths: list[str], options: Mapping[str, str], schema: StructType | None = None
+    ) -> None:
+        self.paths, self.schema = paths, schema
+        self.task_bytes = _native.size(options["task_size"]) if "task_size" in options else None
+        bbox = [*map(float, options["bbox"].split(","))] if "bbox" in options else None
+        asked = options["columns"].split(",") if "columns" in options else None
+        self.selection: dict[str, object] = {
+            "bbox": bbox,
+            "exact": options.get("exact", "").lower() == "true",
+            "columns": schema.names if schema else asked,
+        }
+        self.where = options.get("where")
+        # Each with the column that it tests.
+        self.tests: list[tuple[str, str]] = []
+
+    def condition(self, left_out: Container[str] = ()) -> str | None:
+        # A line break ends any comment.
+        own = self.where and self.where + "\n"
+        return _sql.all_of([own, *(test for column, test in self.tests if column not in left_out)])
+
+    def open(self) -> _native.Dataset:
+        return _native.Dataset(self.paths, {**self.selection, "where": self.condition()})
+
+    def partitions(self) -> Sequence[InputPartition]:
+        groups = self.open().row_groups()
+        total = sum(size + _OPENING_BYTES for _, _, size, _ in groups)
+        most = self.task_bytes or min(max(total // _TASKS, _LEAST_TASK), _MOST_TASK)
+        tasks: list[list[Piece]] = [[]]
+        filled = 0
+        for name, of_file in itertools.groupby(groups, lambda group: group[0]):
+            pieces: list[tuple[int | None, int, Any]] = [group[1:] for group in of_file]
+            if (whole := sum(size for _, size, _ in pieces)) <= most and self.paths.count(name) < 2:
+                pieces = [(None, whole, pieces[0][2])]
+            for index, size, folders in pieces:
+                if tasks[-1] and filled + size > most:
+                    tasks.append([])
+                    filled = 0
+                tasks[-1].append((name, index, folders))
+                filled += size + _OPENING_BYTES
+        return [*map(InputPartition, tasks)]
+
+    def read(self, partition: InputPartition) -> Iterator[pa.RecordBatch]:
+        for piece in partition.value:
+            yield from self.read_piece(*piece)
+
+    def read_piece(
+        self, name: str, row_group: int | None, folders: list[tuple[str, str | None]]
+    ) -> Iterator[pa.RecordBatch]:
+        if not self.schema:
+            return
+        # A file's name leaves out its URL's secrets.
+        signed = (path for path in self.paths if re.sub(r"(?<=//)[^/]*@|[?#].*", "", path) == name)
+        keys = dict(folders)
+        stored = [column for column in self.schema.names if column not in keys]
+        selection = {
+            **self.selection,
+            "columns": stored,
+            "row_group": row_group,
+            "where": self.condition(keys),
+        }
+        # Only a listing gives the folders' columns, so it is made only if they may be tested.
+        if any(key.lower() in (self.where or "").lower() for key in keys):
+            dataset = _native.Dataset(self.paths, {**selection, "only_file": name})
+        else:
+            dataset = _native.Dataset([next(signed, name)], selection)
+        wanted = for_reading(self.schema)
+        for batch in pa.RecordBatchReader.from_stream(Scan(dataset)):
+            for key, value in folders:
+                values = pa.repeat(pa.scalar(value, pa.string()), len(batch))
+                batch = batch.append_column(key, values)
+            yield conform(batch, wanted)
+
+
+class FilteringReader(Reader):
+    """Spark keeps the last filters that it pushed, and uses them for every scan of the same load,
+    even one with none. So this reader is only for those who ask for it."""
+
+    def pushFilters(self, filters: list[Any]) -> list[Any]:
+        stored = Scan(_native.Dataset(self.paths, self.selection)).schema
+        shown = {field.name: field.dataType for field in self.schema or []}
+        plain = [
+            field.name
+            for field in stored
+            if _is_plain(field) and from_arrow_type(field.type) == shown.get(field.name)
+        ]
+        self.tests = [test for own in filters if (test := _test(own, plain))][:_MOST_FILTERS]
+        # Spark tests the rows again.
+        return filters
+
+
+def _is_plain(field: pa.Field) -> bool:
+    others = [pa.float32(), pa.float64(), pa.bool_(), pa.date32(), pa.string(), pa.large_string()]
+    is_marked = b"ARROW:extension:name" in (field.metadata or {})
+    return not is_marked and (pa.types.is_signed_integer(field.type) or field.type in others)
+
+
+def _test(own: Any, columns: list[str]) -> tuple[str, str] | None:
+    """Spark 4.0 has no classes for filters, so they are told apart by name."""
+    kind = type(own).__name__
+    if kind == "Not":
+        inner = _test(own.child, columns)
+        return inner and (inner[0], f"NOT ({inner[1]})")
+    column, *nested = own.attribute
+    if nested or column not in columns:
+        return None
+    name, test = _sql.name(column), None
+    if kind in _OPERATORS:
+        test = _sql.comparison(name, _OPERATORS[kind], own.value)
+    elif kind == "In":
+        test = _sql.membership(name, list(own.value))
+    elif kind in ("IsNull", "IsNotNull"):
+        test = f"{name} IS {'NOT ' * (kind == 'IsNotNull')}NULL"
+    return (column, test) if test else None

@@ -1,0 +1,84 @@
+"""Spark's writes, to a shared file system or an object store."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import os
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+import pyarrow as pa
+from pyspark import TaskContext
+from pyspark.sql.datasource import DataSourceArrowWriter, WriterCommitMessage
+from pyspark.sql.types import StructType
+
+from . import _native
+from ._spark_types import conform, for_writing
+
+_OPTIONS = (
+    "sort sort_group memory threads layout codec compression effort format_version precision crs"
+)
+
+
+@dataclass
+class _Written(WriterCommitMessage):
+    name: str | None
+
+
+class Writer(DataSourceArrowWriter):
+    """Each attempt at a task writes under a name of its own, in a folder that readers skip. The
+    driver moves into place only the files of the attempts that Spark accepted."""
+
+    def __init__(
+        self, path: str, options: Mapping[str, str], schema: StructType, overwrite: bool
+    ) -> None:
+        self.is_local, self.schema, self.overwrite = "://" not in path, schema, overwrite
+        self.folder = os.path.abspath(path) if self.is_local else path.rstrip("/")
+        self.staging = f"{self.folder}/_temporary-{uuid.uuid4().hex}"
+        # Refuses a type or a URL now, rather than in every task.
+        for_writing(schema)
+        _native.exists(self.staging)
+        self.geometry = options.get("geometry")
+        self.keywords = {key: options[key] for key in _OPTIONS.split() if key in options}
+
+    def write_file(self, batches: Iterable[pa.RecordBatch], partition: int) -> str:
+        wanted, name = for_writing(self.schema), f"part-{partition:05}-{uuid.uuid4().hex}.parquet"
+        conformed = (conform(batch, wanted) for batch in batches)
+        stream = pa.RecordBatchReader.from_batches(wanted.schema, conformed)
+        if self.is_local:
+            os.makedirs(self.staging, exist_ok=True)
+        _native.write(stream, f"{self.staging}/{name}", self.geometry, dict(self.keywords))
+        return name
+
+    def write(self, iterator: Iterator[pa.RecordBatch]) -> WriterCommitMessage:
+        context, first = TaskContext.get(), next(iterator, None)
+        if first is None:
+            return _Written(None)
+        partition = context.partitionId() if context else 0
+        return _Written(self.write_file(itertools.chain([first], iterator), partition))
+
+    def commit(self, messages: list[WriterCommitMessage | None]) -> None:
+        names = [each.name for each in messages if isinstance(each, _Written) and each.name]
+        # With no rows at all, one empty file still carries the schema.
+        names = names or [self.write_file([], 0)]
+        old = _native.list_files(f"{self.folder}/")
+        if old and not self.overwrite:
+            # Raises if the columns or the CRS differ, which would leave the folder unreadable.
+            _native.check_dataset([old[0], f"{self.staging}/{names[0]}"])
+        _native.move_files([(f"{self.staging}/{name}", f"{self.folder}/{name}") for name in names])
+        _native.remove_files(old if self.overwrite else [])
+        self.abort(messages)
+        # The rows are in place, and an index only saves work.
+        with contextlib.suppress(OSError, ValueError):
+            _native.index(f"{self.folder}/")
+        _native.touch(f"{self.folder}/_SUCCESS")
+
+    def abort(self, messages: list[WriterCommitMessage | None]) -> None:
+        if self.is_local:
+            shutil.rmtree(self.staging, ignore_errors=True)
+        else:
+            with contextlib.suppress(OSError):
+                _native.remove_files(_native.list_files(f"{self.staging}/"))
