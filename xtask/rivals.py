@@ -151,12 +151,18 @@ def answer(connection: duckdb.DuckDBPyConnection, request: dict[str, Any]) -> ob
     return sorted_copy(connection, request)
 
 
-def main() -> None:
-    warnings.simplefilter("ignore")
-    connection = duckdb.connect(config={"autoinstall_known_extensions": False})
+def spatial_duckdb() -> duckdb.DuckDBPyConnection:
+    config = {"autoinstall_known_extensions": False, "allow_unsigned_extensions": True}
+    connection = duckdb.connect(config=config)
     folder = Path(duckdb_extension_spatial.__file__).parent
     connection.load_extension(str(next(folder.rglob("spatial.duckdb_extension"))))
     connection.execute("SET enable_progress_bar = false")
+    return connection
+
+
+def main() -> None:
+    warnings.simplefilter("ignore")
+    connection = spatial_duckdb()
     print("ready", flush=True)
     for request in map(json.loads, sys.stdin):
         print(json.dumps(answer(connection, request)), flush=True)

@@ -4,6 +4,7 @@ mod chart;
 mod codecs;
 mod commands;
 mod dataset;
+mod engines;
 mod growth;
 pub(crate) mod large;
 mod measure;
@@ -44,6 +45,7 @@ const EXPERIMENTS: &[(&str, Experiment)] = &[
     ("vortex", sizes::against_vortex),
     ("where", selections::run),
     ("duckdb", commands::against_duckdb),
+    ("engines", engines::run),
     ("gdal", commands::against_gdal),
     ("threads", commands::on_two_threads),
     ("baselines", paper_baselines::run),

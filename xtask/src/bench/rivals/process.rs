@@ -15,19 +15,23 @@ pub(crate) struct Rivals {
 
 impl Rivals {
     pub(crate) fn start() -> Result<Rivals> {
+        Rivals::of_script("rivals.py")
+    }
+
+    pub(crate) fn of_script(name: &str) -> Result<Rivals> {
         let mut process = Command::new(python::environment("xtask/requirements.txt")?)
-            .arg(python::root().join("xtask/rivals.py"))
+            .arg(python::root().join("xtask").join(name))
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .spawn()?;
         let mut answers = BufReader::new(process.stdout.take().context("no pipe")?).lines();
-        answers.next().context("rivals.py did not start")??;
+        answers.next().with_context(|| format!("{name} did not start"))??;
         Ok(Rivals { process, answers })
     }
 
     pub(crate) fn ask(&mut self, request: &Value) -> Result<Value> {
         writeln!(self.process.stdin.as_mut().context("no pipe")?, "{request}")?;
-        Ok(serde_json::from_str(&self.answers.next().context("rivals.py failed")??)?)
+        Ok(serde_json::from_str(&self.answers.next().context("the script failed")??)?)
     }
 }
 
