@@ -2,10 +2,11 @@
 
 use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use crate::found::Place;
 use crate::location::as_url;
-use crate::{Error, Found, Listing, REMOTE_TAIL, Result, concurrently, local, partitions};
+use crate::{Error, Found, Listing, REMOTE_TAIL, Result, Source, concurrently, local, partitions};
 
 /// Beyond this many, files are opened anew for each read, to stay under the limit on handles.
 const MOST_HANDLES: usize = 32;
@@ -56,6 +57,27 @@ pub fn find(paths: &[&Path]) -> Result<Listing> {
         }
     }
     Ok(all)
+}
+
+/// Files that someone else fetches. Only `key=value` names below `folder` count.
+pub fn given(sources: Vec<Arc<dyn Source>>, folder: Option<&Path>) -> Result<Vec<Found>> {
+    if sources.is_empty() {
+        return Err(Error::argument("there are no files to open"));
+    }
+    let depth = folder.map_or(usize::MAX, |folder| partitions::shared_depth(&[folder.to_owned()]));
+    let found = |(number, source): (usize, Arc<dyn Source>)| {
+        let name = source.name().to_owned();
+        let place = Place::Remote {
+            source,
+            url: name.clone(),
+            listed: None,
+            shortest_footer: Arc::default(),
+        };
+        let mut file = Found::new(name, place);
+        (file.number, file.folders) = (number, partitions::below(depth, Path::new(&file.name)));
+        file
+    };
+    Ok(sources.into_iter().enumerate().map(found).collect())
 }
 
 impl Found {

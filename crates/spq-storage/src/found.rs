@@ -31,7 +31,6 @@ pub(crate) enum Place {
         keep_open: bool,
     },
     Unnamed(Arc<File>),
-    #[cfg_attr(not(feature = "object-store"), expect(dead_code))]
     Remote {
         source: Arc<dyn Source>,
         /// With its secrets.

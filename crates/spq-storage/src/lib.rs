@@ -24,7 +24,7 @@ pub use create::{create, exists, remove, rename};
 pub use destination::{Destination, Shape, Stream};
 pub use error::{Error, Result, contain_panic};
 pub use fetch::{Counters, Fetched, Fetcher, ReadStats, add_stats};
-pub use find::find;
+pub use find::{find, given};
 pub use found::{Found, Listing, Stamp};
 pub use in_order::in_order;
 pub use local::find_files;
