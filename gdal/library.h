@@ -1,0 +1,51 @@
+// The C interface, with its errors as GDAL's.
+
+#pragma once
+
+#include "arrow.h"
+
+#include <spatial_parquet.h>
+
+#include <array>
+#include <optional>
+
+namespace spq {
+
+using Table = std::unique_ptr<spq_table, void (*)(spq_table *)>;
+
+/// Reports and frees the error, if there is one.
+bool succeeded(spq_error *error);
+
+/// C strings that last as long as `texts`, and a null.
+std::vector<const char *> pointers_to(const std::vector<std::string> &texts);
+
+/// An spq_query that owns its parts.
+struct Query {
+    /// It is exact, as GDAL's are.
+    std::optional<std::array<double, 4>> window;
+    std::vector<uint8_t> mask;
+    std::string filter;
+    std::optional<std::vector<uint64_t>> rows;
+    std::optional<std::vector<std::string>> columns;
+    std::string number_column;
+};
+
+/// A scan under way.
+class Rows {
+public:
+    /// Null after an error. A filter that the library refuses is left out, since GDAL tests rows
+    /// again.
+    static std::unique_ptr<Rows> scan(const spq_table &table, const Query &query);
+
+    /// Null at the end and after an error. It is never empty.
+    std::shared_ptr<const ArrowArray> next();
+
+    std::shared_ptr<const ArrowSchema> schema;
+    /// Empty unless it has failed.
+    std::string failure;
+
+private:
+    Owned<ArrowArrayStream> stream_;
+};
+
+} // namespace spq
