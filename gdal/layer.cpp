@@ -1,0 +1,144 @@
+#include "layer.h"
+
+#include "filter.h"
+#include "geometry.h"
+#include "stream.h"
+
+namespace spq {
+
+Layer::Layer(GDALDataset &dataset, Table table, std::unique_ptr<Columns> columns)
+    : dataset_(dataset), table_(std::move(table)), columns_(std::move(columns)) {
+    SetDescription(columns_->definition->GetName());
+    if (columns_->edges != "planar") {
+        SetMetadataItem("EDGES", CPLString(columns_->edges).toupper());
+    }
+}
+
+int Layer::TestCapability(const char *name) CONST_SINCE_3_12 {
+    for (const char *own : {OLCRandomRead, OLCFastSpatialFilter, OLCIgnoreFields, OLCStringsAsUTF8,
+                            OLCMeasuredGeometries, OLCZGeometries, OLCFastGetArrowStream}) {
+        if (EQUAL(name, own)) {
+            return true;
+        }
+    }
+    return (EQUAL(name, OLCFastFeatureCount) && !m_poFilterGeom && !m_poAttrQuery) ||
+           (EQUAL(name, OLCFastGetExtent) && columns_->extent);
+}
+
+Query Layer::pushed() const {
+    Query query;
+    query.filter = m_poAttrQuery ? pushed_filter(*m_poAttrQuery, *columns_) : "";
+    if (m_poFilterGeom && m_iGeomFieldFilter == 0) {
+        const OGREnvelope &box = m_sFilterEnvelope;
+        if (m_poFilterGeom->IsEmpty()) {
+            query.rows.emplace();
+        } else if (m_bFilterIsEnvelope || tests_geometry()) {
+            query.window = {box.MinX, box.MinY, box.MaxX, box.MaxY};
+        } else {
+            query.mask.resize(m_poFilterGeom->WkbSize());
+            m_poFilterGeom->exportToWkb(wkbNDR, query.mask.data(), wkbVariantIso);
+        }
+    }
+    return query;
+}
+
+bool Layer::tests_geometry() const {
+    return m_poFilterGeom && (m_iGeomFieldFilter != 0 || !is_simple(*m_poFilterGeom));
+}
+
+std::unique_ptr<Cursor> Layer::candidates(Wanted wanted) const {
+    if (m_poAttrQuery && !mark_tested(*m_poAttrQuery, wanted.fields)) {
+        wanted.geometries.assign(wanted.geometries.size(), true);
+    }
+    if (tests_geometry()) {
+        wanted.geometries[m_iGeomFieldFilter] = true;
+    }
+    return std::make_unique<Cursor>(*table_, *columns_, pushed(), std::move(wanted));
+}
+
+std::unique_ptr<OGRFeature> Layer::next_match(Cursor &cursor) {
+    const bool by_place = tests_geometry();
+    while (auto feature = cursor.next()) {
+        if ((!by_place || FilterGeometry(feature->GetGeomFieldRef(m_iGeomFieldFilter))) &&
+            (!m_poAttrQuery || m_poAttrQuery->Evaluate(feature.get()))) {
+            return feature;
+        }
+    }
+    return nullptr;
+}
+
+std::optional<Query> Layer::exact_query() {
+    if (!m_poAttrQuery && !tests_geometry()) {
+        return pushed();
+    }
+    Query query;
+    query.rows.emplace();
+    const auto cursor = candidates(Wanted(*columns_, false));
+    while (const auto feature = next_match(*cursor)) {
+        query.rows->push_back(feature->GetFID());
+    }
+    return cursor->has_failed() ? std::nullopt : std::optional(std::move(query));
+}
+
+void Layer::ResetReading() { cursor_.reset(); }
+
+OGRFeature *Layer::GetNextFeature() {
+    if (!cursor_) {
+        cursor_ = candidates(Wanted::unignored(*columns_));
+    }
+    return next_match(*cursor_).release();
+}
+
+OGRFeature *Layer::GetFeature(GIntBig id) {
+    if (id < 0 || id >= columns_->rows) {
+        return nullptr;
+    }
+    Query query;
+    query.rows = std::vector{static_cast<uint64_t>(id)};
+    return Cursor(*table_, *columns_, query, Wanted::unignored(*columns_)).next().release();
+}
+
+GIntBig Layer::GetFeatureCount(int) {
+    if (!m_poFilterGeom && !m_poAttrQuery) {
+        return columns_->rows;
+    }
+    std::optional<Query> query = exact_query();
+    if (!query || query->rows) {
+        return query ? static_cast<GIntBig>(query->rows->size()) : -1;
+    }
+    query->columns.emplace();
+    const auto rows = Rows::scan(*table_, *query);
+    GIntBig count = 0;
+    while (const auto batch = rows ? rows->next() : nullptr) {
+        count += batch->length;
+    }
+    return rows && rows->failure.empty() ? count : -1;
+}
+
+bool Layer::GetArrowStream(ArrowArrayStream *out, CSLConstList options) {
+    // These change values, which GDAL does by way of features.
+    if (CSLFetchNameValue(options, "TIMEZONE") ||
+        CPLFetchBool(options, "DATETIME_AS_STRING", false)) {
+        return OGRLayer::GetArrowStream(out, options);
+    }
+    *out = {};
+    const std::optional<Query> query = exact_query();
+    return query && pass_through(*table_, *columns_, *query, options, *out);
+}
+
+#if GDAL_SINCE(3, 11)
+OGRErr Layer::IGetExtent(int field, OGREnvelope *extent, bool force) {
+    if (field != 0 || !columns_->extent) {
+        return OGRLayer::IGetExtent(field, extent, force);
+    }
+#else
+OGRErr Layer::GetExtent(int field, OGREnvelope *extent, int force) {
+    if (field != 0 || !columns_->extent) {
+        return GetExtentInternal(field, extent, force);
+    }
+#endif
+    *extent = *columns_->extent;
+    return OGRERR_NONE;
+}
+
+} // namespace spq

@@ -1,0 +1,51 @@
+// A table that is being read.
+
+#pragma once
+
+#include "compat.h"
+#include "cursor.h"
+
+namespace spq {
+
+/// A feature's id is its row's number.
+class Layer final : public OGRLayer {
+public:
+    Layer(GDALDataset &dataset, Table table, std::unique_ptr<Columns> columns);
+
+    CONST_SINCE_3_12 OGRFeatureDefn *GetLayerDefn() CONST_SINCE_3_12 override {
+        return columns_->definition.get();
+    }
+    GDALDataset *GetDataset() override { return &dataset_; }
+    int TestCapability(const char *name) CONST_SINCE_3_12 override;
+    void ResetReading() override;
+    OGRFeature *GetNextFeature() override;
+    OGRFeature *GetFeature(GIntBig id) override;
+    GIntBig GetFeatureCount(int force) override;
+    bool GetArrowStream(ArrowArrayStream *out, CSLConstList options) override;
+#if GDAL_SINCE(3, 11)
+    OGRErr IGetExtent(int field, OGREnvelope *extent, bool force) override;
+#else
+    OGRErr GetExtent(OGREnvelope *extent, int force) override {
+        return GetExtent(0, extent, force);
+    }
+    OGRErr GetExtent(int field, OGREnvelope *extent, int force) override;
+#endif
+
+private:
+    /// The filters, as far as the library takes them.
+    Query pushed() const;
+    /// Whether the library cannot do all of the spatial filter.
+    bool tests_geometry() const;
+    /// Also reads what GDAL needs to test them.
+    std::unique_ptr<Cursor> candidates(Wanted wanted) const;
+    std::unique_ptr<OGRFeature> next_match(Cursor &cursor);
+    /// A query for just the rows that pass the filters. None after an error.
+    std::optional<Query> exact_query();
+
+    GDALDataset &dataset_;
+    Table table_;
+    std::unique_ptr<Columns> columns_;
+    std::unique_ptr<Cursor> cursor_;
+};
+
+} // namespace spq
