@@ -1,0 +1,154 @@
+// The driver and its datasets, which have one layer each.
+
+#include "files.h"
+#include "layer.h"
+#include "writer.h"
+
+namespace spq {
+namespace {
+
+constexpr const char *NAME = "SpatialParquet";
+
+std::string layer_name(std::string path) {
+    path.erase(std::min(path.find('?'), path.find_last_not_of("/\\") + 1));
+    const std::string name = CPLGetFilename(path.c_str());
+    const std::string stem = name.substr(0, name.rfind('.'));
+    return stem.empty() || stem == "." ? "layer" : stem;
+}
+
+class Dataset : public GDALDataset {
+public:
+    int GetLayerCount() CONST_SINCE_3_12 override { return layer_ != nullptr; }
+    CONST_SINCE_3_12 OGRLayer *GetLayer(int index) CONST_SINCE_3_12 override {
+        return index == 0 ? layer_.get() : nullptr;
+    }
+    int TestCapability(const char *name) CONST_SINCE_3_12 override {
+        return EQUAL(name, ODsCMeasuredGeometries) || EQUAL(name, ODsCZGeometries);
+    }
+
+    static GDALDataset *open(GDALOpenInfo *info) {
+        Table table = info->eAccess == GA_ReadOnly && is_ours(*info) ? open_table(*info)
+                                                                     : Table(nullptr, spq_close);
+        auto columns = table ? Columns::of(*table, layer_name(info->pszFilename).c_str()) : nullptr;
+        if (!columns) {
+            return nullptr;
+        }
+        auto *dataset = new Dataset();
+        dataset->layer_ = std::make_unique<Layer>(*dataset, std::move(table), std::move(columns));
+        return dataset;
+    }
+
+protected:
+    std::unique_ptr<OGRLayer> layer_;
+};
+
+/// Its file appears when it is closed.
+class NewDataset final : public Dataset {
+public:
+    NewDataset(const char *path, CSLConstList options) : options_(CSLDuplicate(options)) {
+        SetDescription(path);
+        eAccess = GA_Update;
+    }
+    ~NewDataset() override { finish(); }
+
+    int TestCapability(const char *name) CONST_SINCE_3_12 override {
+        return EQUAL(name, ODsCCreateLayer) ? !layer_
+                                            : EQUAL(name, ODsCCreateGeomFieldAfterCreateLayer) ||
+                                                  Dataset::TestCapability(name);
+    }
+
+#if GDAL_SINCE(3, 7)
+    CPLErr Close() override {
+        const CPLErr outcome = finish();
+        return std::max(outcome, GDALDataset::Close());
+    }
+#endif
+
+#if GDAL_SINCE(3, 9)
+    OGRLayer *ICreateLayer(const char *name, const OGRGeomFieldDefn *geometry,
+                           CSLConstList options) override {
+        return geometry ? create_layer(name, *geometry, options)
+                        : create_layer(name, OGRGeomFieldDefn("", wkbNone), options);
+    }
+#else
+    OGRLayer *ICreateLayer(const char *name, CONST_SINCE_3_8 OGRSpatialReference *crs,
+                           OGRwkbGeometryType type, char **options) override {
+        OGRGeomFieldDefn geometry("", type);
+        const std::unique_ptr<OGRSpatialReference, spq::Release> own(crs ? crs->Clone() : nullptr);
+        geometry.SetSpatialRef(own.get());
+        return create_layer(name, geometry, options);
+    }
+#endif
+
+private:
+    OGRLayer *create_layer(const char *name, const OGRGeomFieldDefn &geometry,
+                           CSLConstList options) {
+        if (layer_) {
+            CPLError(CE_Failure, CPLE_NotSupported,
+                     "A Spatial Parquet file holds one layer; name the one to write");
+            return nullptr;
+        }
+        const CPLStringList all(CSLMerge(CSLDuplicate(options_.List()), options));
+        layer_ = Writer::create(*this, name, geometry, all.List());
+        return layer_.get();
+    }
+
+    /// ogr2ogr closes its output in the same way whether or not it has failed, and tells only by
+    /// this message.
+    bool is_abandoned() const {
+        return STARTS_WITH(CPLGetLastErrorMsg(), "Terminating translation prematurely") ||
+               bSuppressOnClose;
+    }
+
+    CPLErr finish() {
+        const std::unique_ptr<OGRLayer> layer = std::move(layer_);
+        return !layer || is_abandoned() || static_cast<Writer &>(*layer).finish() ? CE_None
+                                                                                  : CE_Failure;
+    }
+
+    CPLStringList options_;
+};
+
+/// An output that is only called `.parquet` should stay GeoParquet wherever GDAL can write that.
+class Driver final : public GDALDriver {
+public:
+    const char *GetMetadataItem(const char *name, const char *domain) override {
+        const bool is_extension =
+            name && (EQUAL(name, GDAL_DMD_EXTENSION) || EQUAL(name, GDAL_DMD_EXTENSIONS));
+        return is_extension && GDALGetDriverByName("Parquet")
+                   ? nullptr
+                   : GDALDriver::GetMetadataItem(name, domain);
+    }
+};
+
+} // namespace
+} // namespace spq
+
+extern "C" __attribute__((visibility("default"))) void RegisterOGRSpatialParquet() {
+    using namespace spq;
+    if (!GDAL_CHECK_VERSION(NAME) || GDALGetDriverByName(NAME)) {
+        return;
+    }
+    auto *driver = new Driver();
+    driver->SetDescription(NAME);
+    for (const char *capability :
+         {GDAL_DCAP_VECTOR, GDAL_DCAP_VIRTUALIO, GDAL_DCAP_CREATE_LAYER, GDAL_DCAP_CREATE_FIELD,
+          GDAL_DCAP_MEASURED_GEOMETRIES, GDAL_DCAP_Z_GEOMETRIES}) {
+        driver->SetMetadataItem(capability, "YES");
+    }
+    driver->SetMetadataItem(GDAL_DMD_LONGNAME, "Spatial Parquet");
+    driver->SetMetadataItem(GDAL_DMD_EXTENSION, "parquet");
+    driver->SetMetadataItem(GDAL_DMD_SUPPORTED_SQL_DIALECTS, "OGRSQL SQLITE");
+    driver->SetMetadataItem(GDAL_DMD_CREATIONFIELDDATATYPES,
+                            "Integer Integer64 Real String Date Time DateTime Binary IntegerList "
+                            "Integer64List RealList StringList");
+    driver->SetMetadataItem(GDAL_DMD_CREATIONFIELDDATASUBTYPES, "Boolean Int16 Float32 JSON");
+    driver->SetMetadataItem(GDAL_DMD_CREATIONOPTIONLIST, option_list("CreationOptionList").c_str());
+    driver->SetMetadataItem(GDAL_DS_LAYER_CREATIONOPTIONLIST,
+                            option_list("LayerCreationOptionList").c_str());
+    driver->pfnIdentify = [](GDALOpenInfo *info) -> int { return is_ours(*info); };
+    driver->pfnOpen = Dataset::open;
+    driver->pfnCreate = [](const char *path, int, int, int, GDALDataType,
+                           auto options) -> GDALDataset * { return new NewDataset(path, options); };
+    GetGDALDriverManager()->RegisterDriver(driver);
+}

@@ -1,0 +1,55 @@
+// A layer that is being written.
+
+#pragma once
+
+#include "batch.h"
+#include "columns.h"
+#include "compat.h"
+#include "pipe.h"
+
+namespace spq {
+
+/// The options, as GDAL's XML under this root.
+std::string option_list(const std::string &root);
+
+class Writer final : public OGRLayer {
+public:
+    /// Null after an error.
+    static std::unique_ptr<Writer> create(GDALDataset &dataset, const char *name,
+                                          const OGRGeomFieldDefn &geometry, CSLConstList options);
+
+    CONST_SINCE_3_12 OGRFeatureDefn *GetLayerDefn() CONST_SINCE_3_12 override {
+        return definition_.get();
+    }
+    GDALDataset *GetDataset() override { return &dataset_; }
+    int TestCapability(const char *name) CONST_SINCE_3_12 override;
+    void ResetReading() override {}
+    OGRFeature *GetNextFeature() override { return nullptr; }
+    GIntBig GetFeatureCount(int) override { return batch_ ? batch_->added() : 0; }
+    OGRErr CreateField(CONST_SINCE_3_9 OGRFieldDefn *field, int) override;
+    OGRErr CreateGeomField(CONST_SINCE_3_9 OGRGeomFieldDefn *field, int) override;
+    OGRErr ICreateFeature(OGRFeature *feature) override;
+
+    /// Nothing appears at the path without this.
+    bool finish();
+
+    Writer(GDALDataset &dataset, const char *name);
+    ~Writer() override;
+
+private:
+    bool can_add_column(const char *name) const;
+    void add_geometry(const OGRGeomFieldDefn &field, const char *name);
+    std::unique_ptr<Pipe> new_pipe(const Batch &batch);
+    bool flush();
+
+    GDALDataset &dataset_;
+    Definition definition_;
+    /// What the library writes: the dataset's own path, unless only GDAL can reach that.
+    std::string local_path_;
+    std::vector<std::string> options_;
+    std::string edges_;
+    std::optional<Batch> batch_;
+    std::unique_ptr<Pipe> pipe_;
+};
+
+} // namespace spq
