@@ -231,6 +231,7 @@ def test_mistakes_and_damage_are_duckdbs_errors(db, cities, tmp_path):
         f"'{tmp_path}/none.parquet'": "none.parquet",
         f"'{tmp_path}/damaged.parquet'": "checksum",
         "NULL": "must be a path",
+        f"'{cities}', intersects := NULL": "must not be NULL",
         "[]": "no files",
         f"'{cities}', bbox := [1, 2, 3]": "bbox must be",
         f"'{cities}', exact := true": "needs a bbox",
@@ -238,7 +239,6 @@ def test_mistakes_and_damage_are_duckdbs_errors(db, cities, tmp_path):
     }.items():
         with pytest.raises(duckdb.Error, match=cause):
             db.sql(f"FROM read_spatial_parquet({arguments})").fetchall()
-    assert one(db, f"SELECT count(*) FROM read_spatial_parquet('{cities}', bbox := NULL)") > 0
     db.sql("SET enable_external_access = false")
     with pytest.raises(duckdb.Error, match="enable_external_access"):
         db.sql(f"FROM read_spatial_parquet('{cities}')")
@@ -266,3 +266,36 @@ def test_a_database_that_loaded_it_still_closes(cities, tmp_path):
         connection.sql(f"CREATE TABLE cities AS FROM read_spatial_parquet('{cities}') LIMIT 9")
         assert path.with_suffix(".duckdb.wal").exists()
     assert not path.with_suffix(".duckdb.wal").exists()
+
+
+def test_columns_after_a_collection_are_whole(db, tmp_path):
+    shape = "format('GEOMETRYCOLLECTION (POINT ({} 2))', n)::GEOMETRY"
+    rows, path = f"SELECT {shape} g, [n] l, n FROM range(5000) r(n)", tmp_path / "t.parquet"
+    db.sql(f"COPY ({rows}) TO '{path}' (FORMAT spatial_parquet, GEOMETRY 'G', SKIP_INVALID 0)")
+    assert_same(db, f"FROM read_spatial_parquet('{path}')", rows)
+
+
+@pytest.mark.parametrize("crs", ["EPSG:3857", "ESRI:54009", "OGC:CRS84"])
+def test_a_crs_goes_out_and_back(db, crs, tmp_path):
+    rows, path = f"SELECT ST_SetCRS('POINT (1 2)'::GEOMETRY, '{crs}') g", tmp_path / "t.parquet"
+    db.sql(f"COPY ({rows}) TO '{path}' (FORMAT spatial_parquet)")
+    assert one(db, f"SELECT ST_CRS(g) FROM read_spatial_parquet('{path}')") == crs
+
+
+def test_names_that_differ_in_case_are_told_apart(db, tmp_path):
+    pq.write_table(matrix.table({"a": [1], "A": [2]}), source := tmp_path / "source.parquet")
+    ours = convert(source, tmp_path / "ours.parquet")
+    assert_same(db, f"FROM read_spatial_parquet('{ours}')", f"FROM '{source}'")
+
+
+def test_folders_that_duckdb_names(db, cities, tmp_path):
+    copy = f"COPY (FROM read_spatial_parquet('{cities}') WHERE country < 'B') TO"
+    by_country = f"{copy} '{tmp_path}/by' (FORMAT spatial_parquet, PARTITION_BY country"
+    with pytest.raises(duckdb.Error, match="FILE_EXTENSION"):
+        db.sql(f"{by_country})")
+    db.sql(f"{by_country}, FILE_EXTENSION 'parquet', OVERWRITE)")
+    assert one(db, f"SELECT min(country) FROM read_spatial_parquet('{tmp_path}/by')") == "AE"
+    (tmp_path / "file").write_text("old")
+    with pytest.raises(duckdb.Error, match="is a file"):
+        db.sql(f"{copy} '{tmp_path}/file' (FORMAT spatial_parquet, ADD_TO_FOLDER)")
+    assert sorted(own.name for own in tmp_path.iterdir()) == ["by", "file"]

@@ -1,6 +1,6 @@
 //! `COPY ... TO`. DuckDB pushes rows and the writer pulls them, so it has a thread of its own.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{SyncSender, sync_channel};
 use std::thread::JoinHandle;
@@ -35,8 +35,17 @@ const BATCHES_AHEAD: usize = 32;
 pub(crate) struct Settings {
     keywords: Keywords,
     geometry: Option<String>,
+    writes_folder: bool,
     /// Of the columns, if the user gave them.
     pub names: Option<Vec<String>>,
+}
+
+fn switch(text: &str) -> &str {
+    match text {
+        "1" => "true",
+        "0" => "false",
+        other => other,
+    }
 }
 
 impl Settings {
@@ -50,6 +59,7 @@ impl Settings {
             let (name, value) =
                 (name.to_ascii_lowercase(), value.unwrap_or(Argument::Text("true".to_owned())));
             let text = || value.text().with_context(|| format!("{name} takes one value"));
+            settings.writes_folder |= name == "max_file_size";
             match (name.as_str(), &value) {
                 ("format", _) => {}
                 ("geometry", _) => settings.geometry = Some(text()?.to_owned()),
@@ -60,7 +70,11 @@ impl Settings {
                 }
                 ("names", _) => settings.names = Some(vec![text()?.to_owned()]),
                 ("add_to_folder", _) => {
-                    appends = text()?.parse().context("add_to_folder must be true or false")?
+                    appends =
+                        switch(text()?).parse().context("add_to_folder must be true or false")?
+                }
+                ("rewind" | "skip_invalid", _) => {
+                    settings.keywords = set(settings.keywords, &name, switch(text()?))?
                 }
                 (known, _) if OPTIONS.contains(&known) => {
                     settings.keywords = set(settings.keywords, known, text()?)?
@@ -73,7 +87,24 @@ impl Settings {
         }
         // As with any COPY, what is there is replaced.
         let keywords = set(settings.keywords, if appends { "append" } else { "force" }, "true")?;
-        Ok(Settings { keywords: set(keywords, "to", "parquet")?, ..settings })
+        Ok(Settings {
+            keywords: set(keywords, "to", "parquet")?,
+            writes_folder: settings.writes_folder || appends,
+            ..settings
+        })
+    }
+
+    /// `path` is DuckDB's choice, which is not always the user's.
+    fn check(&self, path: &Path) -> Result<()> {
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        ensure!(path.as_os_str() != "-", "Spatial Parquet needs a path");
+        ensure!(!name.ends_with('.'), "to write several files, add FILE_EXTENSION 'parquet'");
+        // To replace a file, DuckDB has us write beside it, and then renames that.
+        let replaced = name.strip_prefix("tmp_").map(|own| path.with_file_name(own));
+        match replaced.filter(|own| self.writes_folder && own.is_file()) {
+            Some(file) => bail!("{} is a file, and these options write a folder", file.display()),
+            None => Ok(()),
+        }
     }
 }
 
@@ -89,9 +120,14 @@ pub(crate) struct Writing {
 impl Writing {
     /// `given` is what DuckDB's batches have.
     pub(crate) fn start(settings: &Settings, given: &Schema, path: PathBuf) -> Result<Writing> {
-        ensure!(path.as_os_str() != "-", "Spatial Parquet needs a path");
+        settings.check(&path)?;
         let (Settings { mut keywords, geometry, .. }, schema) =
             (settings.clone(), SchemaRef::new(types::from_duckdb(given)?));
+        let as_spelled = |name: String| {
+            let mut names = given.fields().iter().map(|field| field.name());
+            names.find(|own| own.eq_ignore_ascii_case(&name)).cloned().unwrap_or(name)
+        };
+        let geometry = geometry.map(as_spelled);
         keywords.cancelled = Default::default();
         let (sender, receiver) = sync_channel(BATCHES_AHEAD);
         let abandoned = |_| ArrowError::ComputeError("the query has failed".to_owned());

@@ -5,7 +5,7 @@ use std::sync::{Mutex, PoisonError};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use arrow_array::RecordBatch;
-use arrow_schema::{DataType, Field, SchemaRef};
+use arrow_schema::{DataType, FieldRef, SchemaRef};
 use geoconvert::{geoformats, read_mask};
 use spatial_parquet::geoschema::Kind;
 use spatial_parquet::geoschema::arrow::primary_column;
@@ -25,8 +25,7 @@ pub(crate) struct Bound {
     query: Query,
     /// As DuckDB is to see it.
     pub schema: SchemaRef,
-    /// For each column, whether DuckDB's strings may point into its arrays.
-    pub can_lend: Vec<bool>,
+    pub routes: Vec<Route>,
     pub rows: u64,
     pub is_count_exact: bool,
     /// Of the row groups that may match.
@@ -69,18 +68,28 @@ fn share(window: Bbox, extent: Bbox) -> f64 {
         * along([window.ymin, window.ymax], [extent.ymin, extent.ymax])
 }
 
-fn can_lend(field: &Field, column: &ColumnInfo) -> bool {
-    let is_plain = match &column.geometry {
-        // DuckDB must check that a collection's members agree in their dimensions.
-        Some(geometry) => geometry
-            .types
-            .as_ref()
-            .is_some_and(|types| types.iter().all(|own| own.kind != Kind::GeometryCollection)),
-        None => field.extension_type_name().is_none(),
-    };
-    is_plain
-        && matches!(field.data_type(), DataType::Utf8 | DataType::Binary)
-        && cfg!(all(target_endian = "little", target_pointer_width = "64"))
+/// How a column's values reach DuckDB.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Route {
+    /// By its Arrow conversion.
+    Imported,
+    /// Its strings point into our arrays.
+    Lent,
+    /// As they do once the conversion has seen that a collection's members agree in their dimensions.
+    CheckedAndLent,
+}
+
+fn route((field, column): (&FieldRef, &ColumnInfo)) -> Route {
+    let is_plain = matches!(field.data_type(), DataType::Utf8 | DataType::Binary)
+        && field.extension_type_name().is_none();
+    match column.geometry.as_ref().map(|own| &own.types) {
+        Some(Some(types)) if types.iter().all(|own| own.kind != Kind::GeometryCollection) => {
+            Route::Lent
+        }
+        Some(_) => Route::CheckedAndLent,
+        None if is_plain => Route::Lent,
+        None => Route::Imported,
+    }
 }
 
 impl Bound {
@@ -90,7 +99,8 @@ impl Bound {
             .and_then(texts)
             .context("the first argument must be a path or a list of paths")?;
         let (mut query, mut bbox) = (Query::new(), None);
-        let is_given = |name| named.iter().any(|(own, _)| *own == name);
+        let is_given =
+            |name| named.iter().any(|(own, value)| *own == name && value.text() != Some("false"));
         ensure!(
             !is_given("exact") || is_given("bbox") || is_given("intersects"),
             "exact needs a bbox"
@@ -121,17 +131,12 @@ impl Bound {
             .zip(info.extent)
             .map(|(bbox, extent)| (share(bbox, extent) * info.rows as f64).ceil() as u64);
         let schema = SchemaRef::new(types::for_duckdb(&reader.schema())?);
-        let can_lend = schema
-            .fields()
-            .iter()
-            .zip(&info.columns)
-            .map(|(field, column)| can_lend(field, column))
-            .collect();
+        let routes = schema.fields().iter().zip(&info.columns).map(route).collect();
         Ok(Bound {
             reader,
             query,
             schema,
-            can_lend,
+            routes,
             bytes,
             rows: evenly.map_or(rows, |own| own.min(rows)),
             is_count_exact: named.is_empty(),

@@ -1,5 +1,6 @@
 //! The few types that DuckDB's Arrow conversion lacks, or spells in a way of its own.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
@@ -43,9 +44,7 @@ pub(crate) fn for_duckdb(schema: &Schema) -> Result<Schema> {
             let crs = GeometryField::from_field(leaf)
                 .map_err(|cause| Error::Other(cause.to_string()))?
                 .crs;
-            return Ok(GeometryField::new(crs)
-                .to_field(leaf.name())
-                .with_data_type(leaf.data_type().clone()));
+            return Ok(GeometryField::new(crs).to_field(leaf.name()));
         }
         if is_utc_time(leaf) {
             return Ok(Field::new(leaf.name(), ZONED_TIME, leaf.is_nullable()).with_metadata([
@@ -66,6 +65,18 @@ pub(crate) fn for_duckdb(schema: &Schema) -> Result<Schema> {
             values => values.clone(),
         }))
     })
+}
+
+/// DuckDB's names may not differ in case alone.
+pub(crate) fn unique_names(schema: &Schema) -> Vec<String> {
+    let mut taken = HashSet::new();
+    let unique = |field: &Arc<Field>| {
+        let numbered = (1..).map(|number| format!("{}_{number}", field.name()));
+        std::iter::once(field.name().clone())
+            .chain(numbered)
+            .find(|name| taken.insert(name.to_ascii_lowercase()))
+    };
+    schema.fields().iter().filter_map(unique).collect()
 }
 
 /// The types in which DuckDB's columns are written.
@@ -120,8 +131,9 @@ fn cast(array: &ArrayRef, to: &DataType) -> Result<ArrayRef, Error> {
             let number = |own: Option<&[u8]>| Some(i128::from_ne_bytes(*own?.first_chunk()?));
             let numbers: Decimal128Array =
                 array.as_fixed_size_binary().iter().map(number).collect();
+            let numbers = numbers.with_data_type(HUGE_INTEGER);
             numbers.validate_decimal_precision(38)?;
-            Arc::new(numbers.with_data_type(HUGE_INTEGER))
+            Arc::new(numbers)
         }
         (&ZONED_TIME, &TIME) => Arc::new(
             array

@@ -6,13 +6,15 @@ use std::sync::OnceLock;
 
 use anyhow::{Result, anyhow, bail, ensure};
 use arrow_array::ffi::{FFI_ArrowArray, FFI_ArrowSchema, from_ffi_and_data_type};
-use arrow_array::{Array, RecordBatch, StructArray};
-use arrow_schema::{DataType, Schema, SchemaRef};
+use arrow_array::{Array, ArrayRef, RecordBatch, StructArray, new_empty_array};
+use arrow_schema::{DataType, FieldRef, Schema, SchemaRef};
 use libduckdb_sys::*;
+use spatial_parquet::geoschema::arrow::is_geometry;
+use spatial_parquet::{Crs, GeometryField};
 
-use super::{Owned, borrowed_text, c_text};
+use super::{Owned, borrowed_text, c_text, owned_text};
 
-struct Connection(duckdb_connection);
+struct Connection(duckdb_database, duckdb_connection);
 
 // SAFETY: after it is set up it runs no query. Conversions only read its settings, as the threads of one
 // of DuckDB's own Arrow scans do.
@@ -40,14 +42,58 @@ fn connect() -> Result<Connection> {
             && duckdb_query(connection, c"BEGIN".as_ptr(), null_mut()) == DuckDBSuccess
     };
     ensure!(is_open, "cannot open a database in memory");
-    Ok(Connection(connection))
+    Ok(Connection(database, connection))
 }
 
 /// The conversion needs a connection with an open transaction. This one has an empty database of its own:
 /// one to the user's would keep that from ever closing.
-fn connection() -> Result<duckdb_connection> {
+fn shared() -> Result<&'static Connection> {
     static SHARED: OnceLock<Result<Connection>> = OnceLock::new();
-    SHARED.get_or_init(connect).as_ref().map(|own| own.0).map_err(|error| anyhow!("{error}"))
+    SHARED.get_or_init(connect).as_ref().map_err(|error| anyhow!("{error}"))
+}
+
+fn connection() -> Result<duckdb_connection> {
+    Ok(shared()?.1)
+}
+
+/// The C API cannot make a geometry type that has a CRS, and SQL can.
+fn geometry_in(crs: &str) -> Result<Option<Owned<_duckdb_logical_type>>> {
+    let sql = c_text(&format!(
+        "SELECT ST_SetCRS('POINT EMPTY'::GEOMETRY, '{}')",
+        crs.replace('\'', "''")
+    ));
+    let mut own = Owned(null_mut(), duckdb_disconnect);
+    // SAFETY: the database is never closed. A result may start as zeros, and must be destroyed even after a failure.
+    unsafe {
+        ensure!(duckdb_connect(shared()?.0, &mut own.0) == DuckDBSuccess, "cannot connect");
+        let mut result = std::mem::zeroed();
+        let has_run = duckdb_query(own.0, sql.as_ptr(), &mut result) == DuckDBSuccess;
+        let found = has_run.then(|| {
+            Owned(duckdb_column_logical_type(&mut result, 0), duckdb_destroy_logical_type)
+        });
+        duckdb_destroy_result(&mut result);
+        Ok(found)
+    }
+}
+
+/// What DuckDB makes of a column.
+pub(super) fn type_of(field: &FieldRef) -> Result<Owned<_duckdb_logical_type>> {
+    let sample = Importer::new(field)?.chunk(&new_empty_array(field.data_type()))?;
+    // SAFETY: the chunk, which alone shows the type, has one column.
+    let (own, lacks_crs) = unsafe {
+        let own = duckdb_vector_get_column_type(duckdb_data_chunk_get_vector(sample.0, 0));
+        (
+            Owned(own, duckdb_destroy_logical_type),
+            is_geometry(field) && owned_text(duckdb_geometry_type_get_crs(own)).is_none(),
+        )
+    };
+    // The conversion drops a CRS that it cannot look up, and our database has no spatial extension for that.
+    match GeometryField::from_field(field).map(|own| own.crs) {
+        Ok(Crs::Code(crs) | Crs::Text(crs) | Crs::ProjJson(crs)) if lacks_crs => {
+            Ok(geometry_in(&crs)?.unwrap_or(own))
+        }
+        _ => Ok(own),
+    }
 }
 
 /// # Safety
@@ -63,8 +109,8 @@ unsafe fn checked(error: duckdb_error_data) -> Result<()> {
     Ok(())
 }
 
-/// Makes chunks of batches of one schema.
-pub(super) struct Importer(Owned<_duckdb_arrow_converted_schema>);
+/// Makes chunks of one column. Of several, DuckDB 1.5 lets only the first keep the arrays alive.
+pub(super) struct Importer(Owned<_duckdb_arrow_converted_schema>, FieldRef);
 
 // SAFETY: DuckDB only reads a converted schema.
 unsafe impl Send for Importer {}
@@ -72,9 +118,9 @@ unsafe impl Send for Importer {}
 unsafe impl Sync for Importer {}
 
 impl Importer {
-    pub(super) fn new(schema: &Schema) -> Result<Importer> {
+    pub(super) fn new(field: &FieldRef) -> Result<Importer> {
         let (mut exported, mut converted) = (
-            FFI_ArrowSchema::try_from(schema)?,
+            FFI_ArrowSchema::try_from(Schema::new([field.clone()]))?,
             Owned(null_mut(), duckdb_destroy_arrow_converted_schema),
         );
         // SAFETY: both schemas are the C data interface's struct, which DuckDB only reads.
@@ -85,15 +131,15 @@ impl Importer {
                 &mut converted.0,
             ))?
         };
-        Ok(Importer(converted))
+        Ok(Importer(converted, field.clone()))
     }
 
-    /// # Safety
-    /// `batch` has this schema's types.
-    pub(super) unsafe fn chunk(&self, batch: RecordBatch) -> Result<Owned<_duckdb_data_chunk>> {
-        let mut exported = FFI_ArrowArray::new(&StructArray::from(batch).into_data());
+    pub(super) fn chunk(&self, column: &ArrayRef) -> Result<Owned<_duckdb_data_chunk>> {
+        let alone = StructArray::try_new([self.1.clone()].into(), vec![column.clone()], None)?;
+        let mut exported = FFI_ArrowArray::new(&alone.into_data());
         let mut chunk = Owned(null_mut(), duckdb_destroy_data_chunk);
-        // SAFETY: both arrays are the C data interface's struct. If DuckDB takes it over, it marks ours released.
+        // SAFETY: the array has the schema's type, and is the C data interface's struct. If DuckDB takes it over, it
+        // marks ours released.
         unsafe {
             checked(duckdb_data_chunk_from_arrow(
                 connection()?,

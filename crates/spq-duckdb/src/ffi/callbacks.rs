@@ -9,24 +9,23 @@ use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use libduckdb_sys::*;
 
-use super::arrow::{Importer, batch_of, schema_of};
+use super::arrow::{Importer, batch_of, schema_of, type_of};
 use super::{
     Owned, argument, borrowed_text, boxed, c_text, check_access, guarded, members, strings,
 };
 use crate::copy::{Settings, Writing};
-use crate::read::{Bound, NAMED, Reading};
+use crate::read::{Bound, NAMED, Reading, Route};
 use crate::{names, types};
 
-/// A column's place in a batch, and in DuckDB's chunk.
-type Places = Vec<(usize, idx_t)>;
-
-struct Run {
-    reading: Reading,
-    lent: Places,
-    imported: Places,
-    importer: Importer,
+/// How a column of each batch gets into DuckDB's chunk.
+struct Column {
+    place: idx_t,
+    is_lent: bool,
+    /// If it is lent too, this only checks it.
+    importer: Option<Importer>,
 }
 
+type Run = (Reading, Vec<Column>);
 /// A thread's last batch, which DuckDB may use until that thread asks for more, and those that it has decoded since.
 type Waiting = (Option<RecordBatch>, VecDeque<RecordBatch>);
 type CopyPlan = (Settings, SchemaRef);
@@ -68,7 +67,7 @@ pub(super) unsafe fn register(connection: duckdb_connection) -> Result<()> {
 }
 
 unsafe extern "C" fn bind_read(info: duckdb_bind_info) {
-    // SAFETY: see the top of the file. The empty batch has the importer's schema.
+    // SAFETY: see the top of the file.
     unsafe {
         guarded(
             |words| duckdb_bind_set_error(info, words),
@@ -76,28 +75,21 @@ unsafe extern "C" fn bind_read(info: duckdb_bind_info) {
                 let mut context = null_mut();
                 duckdb_table_function_get_client_context(info, &mut context);
                 check_access(context)?;
-                let named = NAMED.map(|name| {
-                    Some((
-                        name,
-                        argument(duckdb_bind_get_named_parameter(info, c_text(name).as_ptr()))?,
-                    ))
-                });
-                let bound = Bound::new(
-                    argument(duckdb_bind_get_parameter(info, 0)),
-                    named.into_iter().flatten().collect(),
-                )?;
-                // Only a chunk shows what DuckDB makes of a schema.
-                let sample = Importer::new(&bound.schema)?
-                    .chunk(RecordBatch::new_empty(bound.schema.clone()))?;
-                for (field, column) in bound.schema.fields().iter().zip(0..) {
-                    let own = duckdb_vector_get_column_type(duckdb_data_chunk_get_vector(
-                        sample.0, column,
-                    ));
-                    duckdb_bind_add_result_column(
-                        info,
-                        c_text(field.name()).as_ptr(),
-                        Owned(own, duckdb_destroy_logical_type).0,
-                    );
+                let mut named = Vec::new();
+                for name in NAMED {
+                    let value = duckdb_bind_get_named_parameter(info, c_text(name).as_ptr());
+                    if !value.is_null() {
+                        named.push((
+                            name,
+                            argument(value).with_context(|| format!("{name} must not be NULL"))?,
+                        ));
+                    }
+                }
+                let bound = Bound::new(argument(duckdb_bind_get_parameter(info, 0)), named)?;
+                for (field, name) in
+                    bound.schema.fields().iter().zip(types::unique_names(&bound.schema))
+                {
+                    duckdb_bind_add_result_column(info, c_text(&name).as_ptr(), type_of(field)?.0);
                 }
                 duckdb_bind_set_cardinality(info, bound.rows, bound.is_count_exact);
                 let (data, free) = boxed(bound);
@@ -106,10 +98,6 @@ unsafe extern "C" fn bind_read(info: duckdb_bind_info) {
             },
         );
     }
-}
-
-fn in_batch(places: &Places) -> Vec<usize> {
-    places.iter().map(|&(own, _)| own).collect()
 }
 
 unsafe extern "C" fn start_read(info: duckdb_init_info) {
@@ -125,12 +113,15 @@ unsafe extern "C" fn start_read(info: duckdb_init_info) {
                 let (places, columns): (Vec<_>, Vec<_>) =
                     wanted.filter(|&(_, column)| column < bound.schema.fields().len()).unzip();
                 let reading = bound.start(&columns)?;
-                let (lent, imported): (Places, Places) = places
-                    .into_iter()
-                    .enumerate()
-                    .partition(|&(own, _)| bound.can_lend[columns[own]]);
-                let importer = Importer::new(&reading.schema.project(&in_batch(&imported))?)?;
-                let (data, free) = boxed(Run { reading, lent, imported, importer });
+                let column = |(place, &own): (idx_t, &usize)| {
+                    let (route, field) = (bound.routes[own], &bound.schema.fields()[own]);
+                    let importer =
+                        (route != Route::Lent).then(|| Importer::new(field)).transpose()?;
+                    Ok(Column { place, is_lent: route != Route::Imported, importer })
+                };
+                let columns =
+                    places.into_iter().zip(&columns).map(column).collect::<Result<_>>()?;
+                let (data, free) = boxed::<Run>((reading, columns));
                 duckdb_init_set_init_data(info, data, free);
                 duckdb_init_set_max_threads(info, bound.most_threads());
                 Ok(())
@@ -146,30 +137,27 @@ unsafe extern "C" fn start_thread(info: duckdb_init_info) {
 }
 
 unsafe extern "C" fn read_chunk(info: duckdb_function_info, output: duckdb_data_chunk) {
-    // SAFETY: see the top of the file. Only this thread has its own data. Batches have the importer's schema,
-    // which gave the output's types, and a reference keeps a vector's memory alive.
+    // SAFETY: see the top of the file. Only this thread has its own data. Batches have the schema that
+    // gave the output's types, and a reference keeps a vector's memory alive.
     unsafe {
         guarded(
             |words| duckdb_function_set_error(info, words),
             || {
-                let Run { reading, lent, imported, importer } =
-                    &*duckdb_function_get_init_data(info).cast();
+                let (reading, columns) = &*duckdb_function_get_init_data(info).cast::<Run>();
                 let (last, waiting) =
                     &mut *duckdb_function_get_local_init_data(info).cast::<Waiting>();
                 let Some(batch) = reading.next(waiting, duckdb_vector_size() as usize)? else {
                     return Ok(());
                 };
                 let (rows, batch) = (batch.num_rows() as idx_t, last.insert(batch));
-                for &(own, place) in lent {
-                    strings::lend(duckdb_data_chunk_get_vector(output, place), batch.column(own));
-                }
-                if !imported.is_empty() {
-                    let chunk = importer.chunk(batch.project(&in_batch(imported))?)?;
-                    for (&(_, place), column) in imported.iter().zip(0..) {
-                        duckdb_vector_reference_vector(
-                            duckdb_data_chunk_get_vector(output, place),
-                            duckdb_data_chunk_get_vector(chunk.0, column),
-                        );
+                for (column, array) in columns.iter().zip(batch.columns()) {
+                    let vector = duckdb_data_chunk_get_vector(output, column.place);
+                    match column.importer.as_ref().map(|own| own.chunk(array)).transpose()? {
+                        Some(chunk) if !column.is_lent => duckdb_vector_reference_vector(
+                            vector,
+                            duckdb_data_chunk_get_vector(chunk.0, 0),
+                        ),
+                        _ => strings::lend(vector, array),
                     }
                 }
                 duckdb_data_chunk_set_size(output, rows);

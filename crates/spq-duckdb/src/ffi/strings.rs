@@ -6,6 +6,7 @@ use arrow_array::{Array, GenericByteArray};
 use libduckdb_sys::*;
 
 const MOST_INLINE: usize = 12;
+const _: () = assert!(cfg!(all(target_endian = "little", target_pointer_width = "64")));
 
 /// A `duckdb_string_t` of the first `len` of `bytes`. It has the length, and then either all the bytes with zeros
 /// after them, or the first four and a pointer.
