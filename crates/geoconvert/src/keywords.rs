@@ -103,9 +103,7 @@ impl Keywords {
                     .compression(self.compression.unwrap_or(Compression::Zstd).at(self.effort)),
             );
         let work = || work(options, &|_| !self.cancelled.load(Relaxed));
-        if self.threads == 0 {
-            return work();
-        }
+        // Never the global pool, whose threads are gone in a process that has forked.
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads).build();
         pool.map_err(|error| Error::Usage(error.to_string()))?.install(work)
     }

@@ -9,7 +9,7 @@ use pyo3::types::{PyCapsule, PyDict};
 use sfc::{Curve, Key};
 use spatial_parquet::geoschema::arrow::{WkbArray, primary_column};
 use spatial_parquet::geoschema::wkb::summarize;
-use spatial_parquet::{Bbox, Query, Reader};
+use spatial_parquet::{Bbox, GeometryField, Query, Reader};
 
 use crate::capsule::{Stream, export_schema, import_stream};
 use crate::errors::{to_python, value_error, warn};
@@ -67,6 +67,13 @@ impl Dataset {
     /// With no secrets.
     fn inputs(&self) -> Vec<String> {
         self.paths.iter().map(spq_storage::display_name).collect()
+    }
+
+    fn is_planar(&self) -> bool {
+        let schema = self.table.schema();
+        let primary =
+            primary_column(&schema).map(|column| GeometryField::from_field(schema.field(column)));
+        primary.is_some_and(|own| own.is_ok_and(|own| own.edges.is_none()))
     }
 
     fn primary_column(&self) -> Option<String> {

@@ -1,6 +1,7 @@
 import _thread
 import gc
 import itertools
+import multiprocessing
 import struct
 import subprocess
 import sys
@@ -133,3 +134,12 @@ def test_the_wheel_has_the_command(root, tmp_path):
     assert int(done.stdout) == sp.info(command[2])["rows"]
     failed = subprocess.run([*command, "--where", "nome = 1"], capture_output=True)
     assert failed.returncode == 2 and b"nome" in failed.stderr
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_forked_child_reads_and_writes(root, tmp_path):
+    sp.convert(root / "datasets" / "cities.csv", tmp_path / "a.parquet")
+    rows = sp.read(tmp_path / "a.parquet").to_arrow().num_rows
+    paths = [tmp_path / "a.parquet", tmp_path / "b.parquet"]
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(sp.convert, paths).get(timeout=120).rows == rows

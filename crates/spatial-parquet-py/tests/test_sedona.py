@@ -1,5 +1,6 @@
 """Data frames, judged by SedonaDB on the source."""
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 import sedonadb
 import shapely
@@ -35,6 +36,9 @@ def test_real_tables(source, tmp_path):
             for name in ("ours", "theirs")
         )
         assert ours == theirs != [], query
+    assert (
+        connection.sql("SELECT * FROM ours").to_arrow_table().shape == pq.read_table(source).shape
+    )
 
 
 def test_only_what_is_asked_for_is_fetched(points):
@@ -48,8 +52,16 @@ def test_only_what_is_asked_for_is_fetched(points):
     box = "ST_GeomFromText('POLYGON ((1 1, 1.2 1, 1.2 1.2, 1 1))', 'OGC:CRS84')"
     for test in ["ST_Intersects({}, {})", "ST_Within({}, {})", "ST_DWithin({}, {}, 0.1)"]:
         assert fetched(f"SELECT * FROM t WHERE {test.format('geometry', box)}") < 0.05
-    nothing = "ST_GeomFromText('POINT EMPTY', 'OGC:CRS84')"
-    assert fetched(f"SELECT * FROM t WHERE ST_Intersects(geometry, {nothing})") < 0.05
     assert fetched('SELECT max("column") FROM t') < 0.05
     assert fetched("SELECT * FROM seventh") < 0.25
     assert fetched("SELECT * FROM t") > 0.95
+
+
+def test_a_row_may_touch_two_shapes_that_are_apart(tmp_path):
+    line, connection = shapely.LineString([(0, 0), (9, 9)]).wkb, sedonadb.connect()
+    tags = pa.array([[("a", 1)]], pa.map_(pa.string(), pa.int8()))
+    sp.write(pa.table({"tags": tags, "geometry": [line]}), tmp_path / "t.parquet")
+    sedona.read(connection, tmp_path / "t.parquet").to_view("t")
+    tests = (f"ST_Intersects(geometry, ST_Point({n}, {n}))" for n in (1, 8))
+    found = connection.sql(f"SELECT * FROM t WHERE {' AND '.join(tests)}").to_arrow_table()
+    assert found["tags"].to_pylist() == [[("a", 1)]]

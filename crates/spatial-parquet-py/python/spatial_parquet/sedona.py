@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import json
+import math
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
 from sedonadb.context import SedonaContext
 from sedonadb.dataframe import DataFrame
 from sedonadb.datasource import ExternalFormatSpec
@@ -17,37 +16,32 @@ from ._source import Source
 __all__ = ["read"]
 
 
-def _edges(field: pa.Field) -> str:
-    # Once GeoArrow's types are registered, pyarrow moves the metadata into the type.
-    if isinstance(field.type, pa.ExtensionType):
-        metadata = field.type.__arrow_ext_serialize__()
-    else:
-        metadata = field.metadata.get(b"ARROW:extension:metadata")
-    return str(json.loads(metadata or "{}").get("edges") or "planar")
+def _can_prune(bbox: tuple[float, ...] | None) -> bool:
+    """SedonaDB intersects several tests' boxes. If that is empty, a row may touch each."""
+    return bool(
+        bbox and all(map(math.isfinite, bbox)) and bbox[0] <= bbox[2] and bbox[1] <= bbox[3]
+    )
 
 
 class _Format(ExternalFormatSpec):
     def __init__(self, source: Source) -> None:
-        self._source = source
-        self._schema = source.scan().schema
-        # Our boxes are around vertices, and a curved edge may leave them.
-        self._is_planar = _edges(self._schema.field(source.primary)) == "planar"
+        self._source, self._whole = source, source.scan()
 
     @property
     def list_single_object(self) -> bool:
         return True
 
-    def infer_schema(self, src: object) -> pa.Schema:
-        return self._schema
+    def infer_schema(self, src: object) -> object:
+        return self._whole
 
     def open_reader(self, args: Any) -> object:
-        projection = args.file_projection
-        columns = None if projection is None else [self._schema.names[i] for i in projection]
-        can_prune = args.filter is not None and self._is_planar
-        bbox = args.filter.bounding_box(self._source.primary) if can_prune else None
-        if bbox is not None and bbox[1] > bbox[3]:
-            return self._source.scan(columns, limit=0)
-        return self._source.scan(columns, bbox=bbox)
+        dataset, projection = self._whole._dataset, args.file_projection
+        names = dataset.names()
+        columns = None if projection is None else [names[column] for column in projection]
+        # Our boxes are around vertices, and a curved edge may leave them.
+        has_filter = args.filter is not None and dataset.is_planar()
+        bbox = args.filter.bounding_box(self._source.primary) if has_filter else None
+        return self._source.scan(columns, bbox=bbox if _can_prune(bbox) else None)
 
 
 def read(connection: SedonaContext, path: Paths, *, where: str | None = None) -> DataFrame:
