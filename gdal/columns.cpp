@@ -56,7 +56,7 @@ OGRwkbGeometryType geometry_type(const CPLJSONArray &names) {
         has_z = has_z || wkbHasZ(own);
         has_m = has_m || wkbHasM(own);
     }
-    return OGR_GT_SetModifier(kinds.size() == 1 ? *kinds.begin() : wkbUnknown, has_z, has_m);
+    return kinds.size() == 1 ? OGR_GT_SetModifier(*kinds.begin(), has_z, has_m) : wkbUnknown;
 }
 
 void add_geometry(Columns &columns, size_t index, const CPLJSONObject &column) {

@@ -10,7 +10,8 @@ namespace {
 constexpr const char *NAME = "SpatialParquet";
 
 std::string layer_name(std::string path) {
-    path.erase(std::min(path.find('?'), path.find_last_not_of("/\\") + 1));
+    const size_t query = path.find('?', path.find("://"));
+    path.erase(std::min(query, path.find_last_not_of('/') + 1));
     const std::string name = CPLGetFilename(path.c_str());
     const std::string stem = name.substr(0, name.rfind('.'));
     return stem.empty() || stem == "." ? "layer" : stem;

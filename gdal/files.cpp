@@ -56,12 +56,13 @@ bool has_extension(const std::string &name, const std::string &extension) {
 bool is_our_folder(const std::string &folder, int depth_left = 16) {
     constexpr int MOST_NAMES = 1000;
     const CPLStringList names(VSIReadDirEx(folder.c_str(), MOST_NAMES));
+    const bool is_indexed = names.FindString("_spq_index") >= 0;
     std::string file, below;
     for (int at = 0; at < names.size(); at++) {
         const std::string name = names[at];
         // Other drivers open folders of these.
         for (const char *other : {".shp", ".tab", ".csv", ".fgb"}) {
-            if (has_extension(name, other)) {
+            if (!is_indexed && has_extension(name, other)) {
                 return false;
             }
         }

@@ -4,6 +4,9 @@
 #include "geometry.h"
 #include "stream.h"
 
+#include <cerrno>
+#include <utility>
+
 namespace spq {
 
 Layer::Layer(GDALDataset &dataset, Table table, std::unique_ptr<Columns> columns)
@@ -115,11 +118,26 @@ GIntBig Layer::GetFeatureCount(int) {
     return rows && rows->failure.empty() ? count : -1;
 }
 
+int Layer::GetNextArrowArray(ArrowArrayStream *stream, ArrowArray *out) {
+    const int outcome = OGRLayer::GetNextArrowArray(stream, out);
+    // GDAL takes a failure to read a feature for the end.
+    if (outcome == 0 && cursor_ && cursor_->has_failed()) {
+        const Owned<ArrowArray> dropped(std::exchange(*out, {}));
+        return EIO;
+    }
+    return outcome;
+}
+
 bool Layer::GetArrowStream(ArrowArrayStream *out, CSLConstList options) {
-    // These change values, which GDAL does by way of features.
+    // These change times, which GDAL does by way of features.
     if (CSLFetchNameValue(options, "TIMEZONE") ||
         CPLFetchBool(options, "DATETIME_AS_STRING", false)) {
-        return OGRLayer::GetArrowStream(out, options);
+        for (int field = 0; field < GetLayerDefn()->GetFieldCount(); field++) {
+            const OGRFieldDefn &own = *GetLayerDefn()->GetFieldDefn(field);
+            if (own.GetType() == OFTDateTime && !own.IsIgnored()) {
+                return OGRLayer::GetArrowStream(out, options);
+            }
+        }
     }
     *out = {};
     const std::optional<Query> query = exact_query();

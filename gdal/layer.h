@@ -32,6 +32,7 @@ public:
 #endif
 
 private:
+    int GetNextArrowArray(ArrowArrayStream *stream, ArrowArray *out) override;
     /// The filters, as far as the library takes them.
     Query pushed() const;
     /// Whether the library cannot do all of the spatial filter.

@@ -3,7 +3,8 @@
 #include "files.h"
 
 #include <algorithm>
-#include <cstring>
+#include <cerrno>
+#include <cstdlib>
 
 namespace spq {
 namespace {
@@ -18,7 +19,6 @@ const Option PASSED_ON[] = {
     {"SORT_GROUP", "int", "Sort only within groups of this many rows"},
     {"MEMORY", "string", "The memory for sorting, such as 512M"},
     {"MAX_FILE_SIZE", "string", "Write a folder of files of about this size, such as 512M"},
-    {"APPEND", "boolean", "Add files to a folder"},
     {"LAYOUT", "string", "packed or portable"},
     {"CODEC", "string", "auto or fp-delta"},
     {"COMPRESSION", "string", "zstd, gzip, snappy or none"},
@@ -29,16 +29,24 @@ const Option PASSED_ON[] = {
     {"THREADS", "int", "How many threads encode"},
 };
 const Option OUR_OWN[] = {
+    {"ADD_TO_FOLDER", "boolean", "Add files to a folder, or make one"},
     {"GEOMETRY_NAME", "string", "The name of the geometry column"},
     {"EDGES", "string", "PLANAR or SPHERICAL"},
 };
 
-std::string temporary_path() {
-#if GDAL_SINCE(3, 11)
-    return CPLGenerateTempFilenameSafe("spatial_parquet");
-#else
-    return CPLGenerateTempFilename("spatial_parquet");
-#endif
+/// A new folder that is ours alone. Empty after an error.
+std::string temporary_folder() {
+    std::string path = CPLGetConfigOption("CPL_TMPDIR", CPLGetConfigOption("TMPDIR", "/tmp"));
+    if (!mkdtemp((path += "/spatial-parquet-XXXXXX").data())) {
+        CPLError(CE_Failure, CPLE_FileIO, "%s: %s", path.c_str(), VSIStrerror(errno));
+        path.clear();
+    }
+    return path;
+}
+
+bool refuse(const std::string &cause) {
+    CPLError(CE_Failure, CPLE_NotSupported, "%s", cause.c_str());
+    return false;
 }
 
 /// A store shows an object only once all of it is there.
@@ -67,46 +75,50 @@ std::string option_list(const std::string &root) {
 Writer::Writer(GDALDataset &dataset, const char *name)
     : dataset_(dataset), definition_(new_definition(name)) {
     SetDescription(name);
-    const std::string path = dataset.GetDescription();
-    local_path_ = as_local(is_virtual(path) ? temporary_path() : path);
 }
 
 Writer::~Writer() {
     pipe_.reset();
-    if (is_virtual(dataset_.GetDescription())) {
-        VSIUnlink(local_path_.c_str());
+    if (!temporary_.empty()) {
+        VSIRmdirRecursive(temporary_.c_str());
     }
+}
+
+bool Writer::take_options(CSLConstList options) {
+    appends_ = CPLFetchBool(options, "ADD_TO_FOLDER", false);
+    options_.push_back(appends_ ? "append=true" : "force=true");
+    for (const Option &own : PASSED_ON) {
+        if (const char *value = CSLFetchNameValue(options, own.name)) {
+            value = !EQUAL(own.type, "boolean") ? value : CPLTestBool(value) ? "true" : "false";
+            options_.push_back(CPLString(own.name + ("=" + std::string(value))).tolower());
+        }
+    }
+    geometry_name_ = CSLFetchNameValueDef(options, "GEOMETRY_NAME", "");
+    edges_ = CPLString(CSLFetchNameValueDef(options, "EDGES", "")).tolower();
+    if (!edges_.empty() && edges_ != "planar" && edges_ != "spherical") {
+        return refuse("EDGES must be PLANAR or SPHERICAL");
+    }
+    if (!is_virtual(dataset_.GetDescription())) {
+        return true;
+    }
+    if (appends_ || CSLFetchNameValue(options, "MAX_FILE_SIZE")) {
+        return refuse("MAX_FILE_SIZE and ADD_TO_FOLDER need a folder on a disk");
+    }
+    temporary_ = temporary_folder();
+    return !temporary_.empty();
 }
 
 std::unique_ptr<Writer> Writer::create(GDALDataset &dataset, const char *name,
                                        const OGRGeomFieldDefn &geometry, CSLConstList options) {
-    if (geometry.GetType() == wkbNone) {
-        CPLError(CE_Failure, CPLE_NotSupported, "Spatial Parquet needs a layer with geometry");
-        return nullptr;
-    }
     auto writer = std::make_unique<Writer>(dataset, name);
-    const bool appends = CPLFetchBool(options, "APPEND", false);
-    if (is_virtual(dataset.GetDescription()) &&
-        (appends || CSLFetchNameValue(options, "MAX_FILE_SIZE"))) {
-        CPLError(CE_Failure, CPLE_NotSupported, "MAX_FILE_SIZE and APPEND need a folder on a disk");
-        return nullptr;
-    }
-    writer->options_.push_back(appends ? "force=false" : "force=true");
-    for (const Option &own : PASSED_ON) {
-        if (const char *value = CSLFetchNameValue(options, own.name)) {
-            value = !EQUAL(own.type, "boolean") ? value : CPLTestBool(value) ? "true" : "false";
-            writer->options_.push_back(CPLString(own.name + ("=" + std::string(value))).tolower());
-        }
-    }
-    writer->edges_ = CSLFetchNameValueDef(options, "EDGES", "");
-    writer->add_geometry(
-        geometry,
-        CSLFetchNameValueDef(options, "GEOMETRY_NAME",
-                             *geometry.GetNameRef() ? geometry.GetNameRef() : "geometry"));
-    // A trial, so that a wrong option or path is refused before any row is read. A folder would
-    // miss its fields.
-    const bool is_refused = !appends && !writer->new_pipe(Batch(*writer->definition_))->is_ready();
-    return is_refused ? nullptr : std::move(writer);
+    // With several geometries, ogr2ogr adds them all afterwards.
+    const bool is_ready = writer->take_options(options) &&
+                          (geometry.GetType() == wkbNone || writer->add_geometry(geometry));
+    return is_ready ? std::move(writer) : nullptr;
+}
+
+std::string Writer::local_path() const {
+    return as_local(temporary_.empty() ? dataset_.GetDescription() : temporary_ + "/whole.parquet");
 }
 
 int Writer::TestCapability(const char *name) CONST_SINCE_3_12 {
@@ -119,54 +131,65 @@ int Writer::TestCapability(const char *name) CONST_SINCE_3_12 {
     return !batch_ && (EQUAL(name, OLCCreateField) || EQUAL(name, OLCCreateGeomField));
 }
 
-bool Writer::can_add_column(const char *name) const {
-    const char *fault = batch_ ? "cannot be added after the first feature" : nullptr;
-    const int geometry = definition_->GetGeomFieldIndex(name);
-    if (definition_->GetFieldIndexCaseSensitive(name) >= 0 ||
-        (geometry >= 0 &&
-         std::strcmp(definition_->GetGeomFieldDefn(geometry)->GetNameRef(), name) == 0)) {
-        fault = "is there already; GEOMETRY_NAME gives the geometry another name";
-    }
-    if (fault) {
-        CPLError(CE_Failure, CPLE_NotSupported, "The column `%s` %s", name, fault);
-    }
-    return !fault;
+bool Writer::can_add_column(const std::string &name) const {
+    return !batch_ || refuse("The column `" + name + "` cannot be added after the first feature");
 }
 
-void Writer::add_geometry(const OGRGeomFieldDefn &field, const char *name) {
-    OGRGeomFieldDefn own(name, field.GetType());
+std::string Writer::unused(std::string name) const {
+    while (definition_->GetFieldIndex(name.c_str()) >= 0 ||
+           definition_->GetGeomFieldIndex(name.c_str()) >= 0) {
+        name += '_';
+    }
+    return name;
+}
+
+bool Writer::add_geometry(const OGRGeomFieldDefn &field) {
+    const bool is_first = definition_->GetGeomFieldCount() == 0;
+    const std::string name =
+        is_first && !geometry_name_.empty() ? geometry_name_ : field.GetNameRef();
+    OGRGeomFieldDefn own(unused(name.empty() ? "geometry" : name).c_str(), field.GetType());
     if (field.GetSpatialRef()) {
-        const std::unique_ptr<OGRSpatialReference, Release> crs(field.GetSpatialRef()->Clone());
+        const std::unique_ptr<OGRSpatialReference, spq::Release> crs(
+            field.GetSpatialRef()->Clone());
         crs->SetAxisMappingStrategy(OAMS_TRADITIONAL_GIS_ORDER);
         own.SetSpatialRef(crs.get());
     }
     definition_->AddGeomFieldDefn(&own);
+    // A trial, so that a wrong option or path is refused before any row is read. A folder would
+    // miss its fields.
+    return !is_first || appends_ || new_pipe(Batch(*definition_))->is_ready();
 }
 
 OGRErr Writer::CreateField(CONST_SINCE_3_9 OGRFieldDefn *field, int) {
     if (!can_add_column(field->GetNameRef())) {
         return OGRERR_FAILURE;
     }
+    if (const int geometry = definition_->GetGeomFieldIndex(field->GetNameRef()); geometry >= 0) {
+        definition_->GetGeomFieldDefn(geometry)->SetName(unused(field->GetNameRef()).c_str());
+    }
     definition_->AddFieldDefn(field);
     return OGRERR_NONE;
 }
 
 OGRErr Writer::CreateGeomField(CONST_SINCE_3_9 OGRGeomFieldDefn *field, int) {
-    if (!can_add_column(field->GetNameRef())) {
-        return OGRERR_FAILURE;
-    }
-    add_geometry(*field, field->GetNameRef());
-    return OGRERR_NONE;
+    return can_add_column(field->GetNameRef()) && add_geometry(*field) ? OGRERR_NONE
+                                                                       : OGRERR_FAILURE;
 }
 
 std::unique_ptr<Pipe> Writer::new_pipe(const Batch &batch) {
     // ogr2ogr copies a layer's metadata.
     const char *copied = GetMetadataItem("EDGES");
-    const std::string edges = CPLString(!edges_.empty() ? edges_
-                                        : copied        ? copied
-                                                        : "planar")
-                                  .tolower();
-    return std::make_unique<Pipe>(local_path_, options_, batch.schema(edges));
+    const std::string otherwise = CPLString(copied ? copied : "planar").tolower();
+    return std::make_unique<Pipe>(local_path(), options_,
+                                  batch.schema(edges_.empty() ? otherwise : edges_));
+}
+
+bool Writer::begin() {
+    if (!batch_) {
+        batch_.emplace(*definition_);
+    }
+    return definition_->GetGeomFieldCount() > 0 ||
+           refuse("Spatial Parquet needs a layer with geometry");
 }
 
 bool Writer::flush() {
@@ -177,18 +200,19 @@ bool Writer::flush() {
 }
 
 OGRErr Writer::ICreateFeature(OGRFeature *feature) {
-    if (!batch_) {
-        batch_.emplace(*definition_);
-    }
-    return batch_->add(*feature) && (!batch_->is_full() || flush()) ? OGRERR_NONE : OGRERR_FAILURE;
+    was_last_refused_ = !(begin() && batch_->add(*feature) && (!batch_->is_full() || flush()));
+    return was_last_refused_ ? OGRERR_FAILURE : OGRERR_NONE;
+}
+
+OGRErr Writer::CommitTransaction() {
+    was_last_refused_ = false;
+    return OGRERR_NONE;
 }
 
 bool Writer::finish() {
-    if (!batch_) {
-        batch_.emplace(*definition_);
-    }
-    const std::string path = dataset_.GetDescription();
-    return flush() && pipe_->finish() && (!is_virtual(path) || copy_whole(local_path_, path));
+    // A caller that stops at a refusal has not given us all its rows.
+    return !was_last_refused_ && begin() && flush() && pipe_->finish() &&
+           (temporary_.empty() || copy_whole(local_path(), dataset_.GetDescription()));
 }
 
 } // namespace spq

@@ -29,6 +29,7 @@ public:
     OGRErr CreateField(CONST_SINCE_3_9 OGRFieldDefn *field, int) override;
     OGRErr CreateGeomField(CONST_SINCE_3_9 OGRGeomFieldDefn *field, int) override;
     OGRErr ICreateFeature(OGRFeature *feature) override;
+    OGRErr CommitTransaction() override;
 
     /// Nothing appears at the path without this.
     bool finish();
@@ -37,17 +38,24 @@ public:
     ~Writer() override;
 
 private:
-    bool can_add_column(const char *name) const;
-    void add_geometry(const OGRGeomFieldDefn &field, const char *name);
+    bool take_options(CSLConstList options);
+    std::string local_path() const;
+    bool can_add_column(const std::string &name) const;
+    /// `name`, with as many underscores as it takes to be no column's.
+    std::string unused(std::string name) const;
+    bool add_geometry(const OGRGeomFieldDefn &field);
     std::unique_ptr<Pipe> new_pipe(const Batch &batch);
+    /// Settles the columns.
+    bool begin();
     bool flush();
 
     GDALDataset &dataset_;
     Definition definition_;
-    /// What the library writes: the dataset's own path, unless only GDAL can reach that.
-    std::string local_path_;
+    /// A folder for the library to write in, if only GDAL can reach the dataset's path.
+    std::string temporary_;
     std::vector<std::string> options_;
-    std::string edges_;
+    std::string geometry_name_, edges_;
+    bool appends_ = false, was_last_refused_ = false;
     std::optional<Batch> batch_;
     std::unique_ptr<Pipe> pipe_;
 };
