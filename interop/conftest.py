@@ -1,10 +1,14 @@
+import os
 import threading
 
 import numpy as np
 import pyarrow as pa
 import pytest
 from servers import S3, Handler, Server, forget_credentials
-from tools import convert
+from tools import ROOT, convert
+
+# GDAL reads it when pyogrio is imported.
+os.environ.setdefault("GDAL_DRIVER_PATH", str(ROOT / "target" / "gdal"))
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -14,7 +14,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 def commands(page):
     blocks = re.findall(r"```sh\n(.*?)```", page.read_text(), re.S)
     lines = "".join(blocks).replace("cargo run --release --bin spq --", "spq").splitlines()
-    return [line for line in lines if line.startswith("spq")]
+    return [line for line in lines if line.startswith(("spq", "ogr"))]
 
 
 @pytest.mark.parametrize("page", [*filter(commands, PAGES)], ids=lambda page: page.name)

@@ -2,11 +2,10 @@
 
 use std::env::consts::{ARCH, DLL_PREFIX, DLL_SUFFIX, OS};
 use std::path::PathBuf;
-use std::process::Command;
 
 use anyhow::Result;
 
-use crate::python::{is_first_time, root, run, target};
+use crate::python::{build_library, is_first_time, target};
 
 /// From this release on, the functions that the extension calls are stable.
 const STABLE_API: &str = "v1.5.6";
@@ -31,14 +30,8 @@ pub(crate) fn build() -> Result<PathBuf> {
     if !is_first_time("duckdb") {
         return Ok(folder);
     }
-    // With xtask among the packages, Arrow and Parquet keep the features that they were built with.
-    let packages = ["--package", "spq-duckdb", "--package", "xtask", "--package", "spq"];
-    run(Command::new(env!("CARGO"))
-        .args(["build", "--quiet", "--release", "--locked", "--lib"])
-        .args(packages)
-        .current_dir(root()))?;
     let library = std::fs::read(
-        target().join("release").join(format!("{DLL_PREFIX}spq_duckdb{DLL_SUFFIX}")),
+        build_library("spq-duckdb")?.join(format!("{DLL_PREFIX}spq_duckdb{DLL_SUFFIX}")),
     )?;
     for (folder, stamp) in [
         (folder.clone(), stamp("C_STRUCT", STABLE_API)),

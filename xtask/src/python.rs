@@ -2,10 +2,12 @@
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, Stdio};
 use std::sync::Mutex;
 
 use anyhow::{Context, Result, ensure};
+
+use crate::{duckdb, gdal};
 
 pub(crate) fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("xtask is inside the workspace")
@@ -21,6 +23,27 @@ pub(crate) fn run(command: &mut Command) -> Result<()> {
         command.status().with_context(|| format!("cannot start {:?}", command.get_program()))?;
     ensure!(status.success(), "{command:?} failed");
     Ok(())
+}
+
+/// What it prints, trimmed.
+pub(crate) fn output(command: &mut Command) -> Result<String> {
+    let done = command
+        .stderr(Stdio::inherit())
+        .output()
+        .with_context(|| format!("cannot start {:?}", command.get_program()))?;
+    ensure!(done.status.success(), "{command:?} failed");
+    Ok(String::from_utf8(done.stdout)?.trim().to_owned())
+}
+
+/// Builds a package that is no default member, and returns the folder that has its library.
+pub(crate) fn build_library(package: &str) -> Result<PathBuf> {
+    // With xtask among the packages, Arrow and Parquet keep the features that they were built with.
+    let packages = ["--package", package, "--package", "xtask", "--package", "spq"];
+    run(Command::new(env!("CARGO"))
+        .args(["build", "--quiet", "--release", "--locked", "--lib"])
+        .args(packages)
+        .current_dir(root()))?;
+    Ok(target().join("release"))
 }
 
 pub(crate) fn is_first_time(chore: &str) -> bool {
@@ -82,15 +105,17 @@ pub(crate) fn interop(args: &PassedOn) -> Result<()> {
     let python = environment("interop/requirements.txt")?;
     let old_python = interpreter(&target().join("python-old"))?;
     run(install(&old_python).arg(root().join("interop/old-readers.txt")))?;
-    let (spq, extension) = (spq()?, crate::duckdb::build()?);
+    let (spq, extension) = (spq()?, duckdb::build()?);
+    gdal::for_installed()?;
+    gdal::for_pyogrio(&python)?;
     let test = |pytest: &mut Command, extension: &Path| {
         let pytest =
             pytest.env("OLD_PYTHON", &old_python).env("SPQ", &spq).env("SPQ_DUCKDB", extension);
-        run(pytest.current_dir(root().join("interop")))
+        run(pytest.env("GDAL_DRIVER_PATH", gdal::folder()).current_dir(root().join("interop")))
     };
     test(
         Command::new(&python).args(["-m", "pytest"]).args(&args.rest),
-        &extension.join(crate::duckdb::WITH_SPATIAL),
+        &extension.join(duckdb::WITH_SPATIAL),
     )?;
     if !args.rest.is_empty() {
         return Ok(());
@@ -100,7 +125,7 @@ pub(crate) fn interop(args: &PassedOn) -> Result<()> {
     let _ = std::fs::remove_dir_all(&newest);
     run(install(&python)
         .arg(root().join("interop/newest-duckdb.txt"))
-        .arg("--target")
+        .args(["--no-deps", "--target"])
         .arg(&newest))?;
     test(
         Command::new(&python).args(["-m", "pytest", "test_duckdb.py"]).env("PYTHONPATH", newest),
@@ -152,6 +177,6 @@ pub(crate) fn wheel(args: &PassedOn) -> Result<()> {
         .arg(package.join("tests"))
         .args(&args.rest)
         .env("SPQ", spq()?)
-        .env("SPQ_DUCKDB", crate::duckdb::build()?.join(crate::duckdb::WITH_SPATIAL))
+        .env("SPQ_DUCKDB", duckdb::build()?.join(duckdb::WITH_SPATIAL))
         .current_dir(outside.path()))
 }

@@ -1,0 +1,450 @@
+"""The GDAL plugin, in the installed GDAL's commands and inside pyogrio."""
+
+import datetime
+import io
+import json
+import math
+import re
+import struct
+import subprocess
+import sys
+
+import geopandas
+import matrix
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pyogrio
+import pytest
+import shapely
+from tools import ROOT, convert, info, query, same_rows, shared, spq
+
+DRIVER = "SpatialParquet"
+CITIES = ROOT / "datasets" / "cities.csv"
+IBERIA = (-10, 36, 3, 44)
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+def gdal(*command, fails=False):
+    done = subprocess.run([*map(str, command)], capture_output=True, text=True)
+    assert done.returncode == int(fails), done.stderr
+    return done.stderr + done.stdout
+
+
+def ids_by_ogrinfo(path, *flags):
+    printed = gdal("ogrinfo", "-al", "-q", "-fields=NO", "-geom=NO", path, *flags)
+    return [int(own) for own in re.findall(r"^OGRFeature\(.*\):(\d+)$", printed, re.M)]
+
+
+def ids_by_pyogrio(path, **selection):
+    """As features, which the Arrow stream must agree with."""
+    ids = pyogrio.raw.read(path, return_fids=True, **selection)[1].tolist()
+    stream = pyogrio.read_arrow(path, return_fids=True, **selection)[1]
+    assert stream["OGC_FID"].to_pylist() == ids
+    return ids
+
+
+def written(columns, path):
+    return convert(
+        matrix.write_arrow(matrix.table(columns), path.with_suffix(".arrow")),
+        path,
+        "--sort",
+        "none",
+    )
+
+
+@pytest.fixture(scope="module")
+def cities(tmp_path_factory):
+    return convert(CITIES, tmp_path_factory.mktemp("cities") / "cities.parquet")
+
+
+def test_the_summary_is_the_footers(cities):
+    printed, found, stated = (
+        gdal("ogrinfo", "-so", "-al", cities),
+        pyogrio.read_info(cities),
+        info(cities),
+    )
+    extent = "Extent: ({:f}, {:f}) - ({:f}, {:f})".format(*stated["extent"])
+    for line in [
+        DRIVER,
+        "Geometry: Point",
+        f"Count: {stated['rows']}",
+        extent,
+        'ID["EPSG",4326]',
+        "axis mapping: 2,1",
+    ]:
+        assert line in printed
+    assert [found[key] for key in ("layer_name", "features", "crs")] == [
+        "cities",
+        stated["rows"],
+        "EPSG:4326",
+    ]
+    assert [*found["total_bounds"]] == stated["extent"] and all(
+        found["capabilities"][own] for own in ("random_read", "fast_total_bounds")
+    )
+
+
+def test_other_parquet_is_left_alone(cities, tmp_path):
+    (folder := tmp_path / "geo").mkdir()
+    geoparquet = convert(cities, folder / "a.parquet", "--to", "geoparquet")
+    pq.write_table(pa.table({"spatial_parquet": ["spatial_parquet"]}), tmp_path / "plain.parquet")
+    (tmp_path / "cut.parquet").write_bytes(geoparquet.read_bytes()[:-3])
+    for path in [geoparquet, folder, tmp_path / "plain.parquet", tmp_path / "cut.parquet"]:
+        assert "ERROR" not in gdal("ogrinfo", path, fails=True)
+        # Its ADBC driver is asked after ours, and lacks a library.
+        with pytest.raises(pyogrio.errors.DataSourceError, match="not recognized|libduckdb"):
+            pyogrio.read_info(path)
+
+
+def test_damage_is_an_error(cities, tmp_path):
+    damaged, path = bytearray(cities.read_bytes()), tmp_path / "damaged.parquet"
+    damaged[len(damaged) // 2] ^= 1
+    path.write_bytes(damaged)
+    assert "checksum" in gdal("ogr2ogr", "-f", DRIVER, tmp_path / "copy.parquet", path, fails=True)
+    assert list(tmp_path.iterdir()) == [path]
+    with pytest.raises(OSError, match="checksum"):
+        pyogrio.read_arrow(path)
+
+
+def test_damage_is_an_error_when_gdal_builds_the_stream(tmp_path):
+    path = written({"time": pa.array(range(9000), pa.timestamp("ms"))}, tmp_path / "t.parquet")
+    assert len(pyogrio.read_dataframe(path, use_arrow=True)) == 9000
+    damaged = bytearray(path.read_bytes())
+    damaged[40] ^= 1
+    path.write_bytes(damaged)
+    with pytest.raises(OSError, match="checksum"):
+        pyogrio.read_dataframe(path, use_arrow=True)
+
+
+FILTERS = [
+    "i = 3",
+    "i > 2.5",
+    "3 >= i",
+    "i <> 0",
+    "i IN (0, 5)",
+    "i BETWEEN -1 AND 3",
+    "NOT (i = 3)",
+    "i IS NULL",
+    "f > 0.1",
+    "f <= 0",
+    "f <> 0.1",
+    "f IS NOT NULL AND i % 2 = 1",
+    "g > 0.1",
+    "g = 0.5",
+    "g < 0.3",
+    "g <> 0.1",
+    "t = 'KÖLN'",
+    "t = 'KöLN'",
+    "t IN ('A_B', 'o''clock')",
+    "t > 'b'",
+    "t <> 'axb'",
+    "t LIKE 'K%'",
+    "t LIKE 'K_ln'",
+    "t ILIKE 'k%'",
+    "b = 1",
+    "b = 0 OR i = 5",
+    "i = 5 OR t > 'l'",
+    "FID = 2",
+    "OGR_GEOM_WKT = 'POINT (2 -1)'",
+]
+
+
+@pytest.fixture(scope="module")
+def awkward(tmp_path_factory):
+    """With the same rows as FlatGeobuf, which GDAL filters all by itself."""
+    folder = tmp_path_factory.mktemp("awkward")
+    columns = {
+        "i": [-1, 0, 3, None, 5, 2**53 + 1],
+        "f": [math.nan, -0.0, 0.1, 0.2, None, math.inf],
+        "g": pa.array([0.1, 0.5, None, math.nan, 0.3, 0], pa.float32()),
+        "t": ["Köln", "a_b", "axb", None, "O'Clock", ""],
+        "b": [True, False, None, True, False, True],
+    }
+    ours = written(columns, folder / "t.parquet")
+    gdal("ogr2ogr", folder / "t.fgb", ours, "-lco", "SPATIAL_INDEX=NO")
+    return ours, folder / "t.fgb"
+
+
+@pytest.mark.parametrize("where", FILTERS)
+def test_a_filter_keeps_what_gdal_keeps(awkward, where):
+    ours, theirs = awkward
+    assert ids_by_ogrinfo(ours, "-where", where) == ids_by_ogrinfo(theirs, "-where", where)
+    assert (
+        ids_by_pyogrio(ours, where=where)
+        == pyogrio.raw.read(theirs, where=where, return_fids=True)[1].tolist()
+    )
+
+
+@shared("tables/osm-tags.parquet")
+def test_windows_and_masks_test_shapes(source, tmp_path):
+    path = convert(source, tmp_path / "t.parquet", "--sort", "none")
+    shapes = shapely.from_wkb(pq.read_table(source)["geometry"].to_pylist())
+    mask = shapes[len(shapes) // 2].centroid.buffer(0.003)
+    in_window = np.flatnonzero(shapely.intersects(shapes, mask.envelope)).tolist()
+    assert (
+        ids_by_ogrinfo(path, "-spat", *mask.bounds)
+        == ids_by_pyogrio(path, bbox=mask.bounds)
+        == in_window
+        != []
+    )
+    assert f"Count: {len(in_window)}\n" in gdal(
+        "ogrinfo", "-so", "-al", path, "-spat", *mask.bounds
+    )
+    assert (
+        ids_by_pyogrio(path, mask=mask) == np.flatnonzero(shapely.intersects(shapes, mask)).tolist()
+    )
+
+
+def test_ids_ignored_fields_and_batches(cities):
+    names = pq.read_table(cities, columns=["name"])["name"].to_pylist()
+    assert pyogrio.raw.read(cities, fids=[9000, 0, 77], columns=["name"])[3][0].tolist() == [
+        names[9000],
+        names[0],
+        names[77],
+    ]
+    assert f"= {names[9000]}\n" in gdal("ogrinfo", "-al", "-fid", 9000, cities)
+    with pyogrio.open_arrow(
+        cities, columns=["name"], read_geometry=False, batch_size=999, use_pyarrow=True
+    ) as (_, stream):
+        batches = list(stream)
+    assert max(map(len, batches)) == 999
+    assert pa.Table.from_batches(batches).to_pydict() == {"name": names}
+
+
+def test_a_struct_is_fields_that_can_be_picked(tmp_path):
+    path = written({"s": [{"a": 1, "b": "x"}, None, {"a": None, "b": "y"}]}, tmp_path / "t.parquet")
+    assert pyogrio.read_arrow(path, columns=["s.b"])[1]["s"].to_pylist() == [
+        {"b": "x"},
+        None,
+        {"b": "y"},
+    ]
+    assert ids_by_pyogrio(path, where='"s.a" IS NULL') == [1, 2]
+
+
+def test_field_types_are_those_of_gdals_parquet_driver(tmp_path):
+    path = written(matrix.nested(matrix.arrow_columns()), tmp_path / "t.parquet")
+    printed = gdal("ogrinfo", "-al", path)
+    found = dict(re.findall(r"^(\S+): (\S+) \(\d+\.\d+\)$", printed, re.M))
+    expected = {
+        "Integer(Boolean)": "bool",
+        "Integer(Int16)": "int16",
+        "Integer": "int8 uint8 uint16 int32 struct_of_int8.a",
+        "Integer64": "uint32 int64 time_us",
+        "Real": "uint64 double decimal128_5",
+        "Real(Float32)": "halffloat float",
+        "String": "string large_string string_view categories",
+        "Binary": "binary binary_view fixed",
+        "Date": "date32 date64",
+        "Time": "time_ms",
+        "DateTime": "timestamp_ns_utc",
+        "IntegerList(Boolean)": "list_of_bool",
+        "IntegerList": "list_of_int16 fixed_list",
+        "Integer64List": "list_of_uint32",
+        "RealList": "list_of_double",
+        "StringList": "list_of_string",
+        "String(JSON)": "json map_to_bool list_of_date32",
+    }
+    assert {own: {found[name] for name in names.split()} for own, names in expected.items()} == {
+        own: {own} for own in expected
+    }
+    for line in [
+        "uint32 (Integer64) = 4294967295",
+        "halffloat (Real(Float32)) = 1.5",
+        "decimal128_5 (Real) = -999.99",
+        "date32 (Date) = 0001/01/01",
+        "time_ms (Time) = 23:59:59.999",
+        "timestamp_ns_utc (DateTime) = 1969/12/31 23:59:59.999+00",
+        "categories (String) = large",
+        "binary_view (Binary) = 00FF",
+        "list_view (IntegerList) = (2:3,4)",
+        'map_to_uint64 (String(JSON)) = {"0":null,"1":18446744073709551615}',
+        'map_to_decimal256_76 (String(JSON)) = {"2":-' + "9" * 74 + ".99}",
+        'list_of_timestamp_ns_utc (String(JSON)) = ["2262-04-11T23:47:16.854775806Z"]',
+    ]:
+        assert f"  {line}\n" in printed
+    assert (
+        len(pyogrio.raw.read(path, columns=["bool", "string_view", "map_to_json"])[2])
+        == matrix.ROWS
+    )
+
+
+def test_every_field_type_is_written(tmp_path):
+    moment = datetime.datetime(1969, 7, 20, 20, 17, 40, 250_000)
+    values = {
+        "flag": (True, pa.bool_()),
+        "short": (-3, pa.int16()),
+        "int": (7, pa.int32()),
+        "long": (2**63 - 1, pa.int64()),
+        "single": (0.1, pa.float32()),
+        "double": (5e-324, pa.float64()),
+        "text": ("Köln", pa.string()),
+        "bytes": (b"\0\xff", pa.binary()),
+        "day": (moment.date(), pa.date32()),
+        "time": (moment.time(), pa.time32("ms")),
+        "naive": (moment, pa.timestamp("ms")),
+        "zoned": (moment, pa.timestamp("ms", "UTC")),
+        "flags": ([False, True], pa.list_(pa.bool_())),
+        "longs": ([], pa.list_(pa.int64())),
+        "singles": ([1.5], pa.list_(pa.float32())),
+        "texts": (["", "é"], pa.list_(pa.string())),
+    }
+    columns = {name: pa.array([value, None], own) for name, (value, own) in values.items()}
+    source = written(
+        {**columns, "zoned": columns["zoned"].cast(pa.timestamp("ms", "-03:30"))},
+        tmp_path / "t.parquet",
+    )
+    gdal("ogr2ogr", "-f", DRIVER, tmp_path / "copy.parquet", source, "-lco", "SORT=NONE")
+    assert pq.read_table(tmp_path / "copy.parquet", columns=[*columns]).equals(pa.table(columns))
+
+
+def as_json(value, own):
+    """A nested value from pyarrow, as the driver spells it."""
+    if value is not None and pa.types.is_map(own):
+        return {key: as_json(item, own.item_type) for key, item in value}
+    if value is not None and pa.types.is_struct(own):
+        return {field.name: as_json(value[field.name], field.type) for field in own}
+    if value is not None and pa.types.is_nested(own):
+        return [as_json(item, own.value_type) for item in value]
+    return value
+
+
+def assert_kept(path, source):
+    """In the same order, with structs flattened and other nested values perhaps as JSON."""
+    found, expected = query(path), pq.read_table(source)
+    while any(pa.types.is_struct(own) for own in expected.schema.types):
+        expected = expected.flatten()
+    assert sorted(found.column_names) == sorted(expected.column_names)
+    for name, wanted in zip(expected.column_names, expected.columns, strict=True):
+        own = found[name]
+        if pa.types.is_nested(wanted.type) and not pa.types.is_nested(own.type):
+            parsed = [text and json.loads(text) for text in own.to_pylist()]
+            assert parsed == [as_json(value, wanted.type) for value in wanted.to_pylist()], name
+        else:
+            assert own.cast(wanted.type).equals(wanted), name
+
+
+@shared("tables/*.parquet", "datasets/[cdtvz]*.parquet", "datasets/roads-*.parquet")
+def test_ogr2ogr_takes_real_data_out_and_back(source, tmp_path):
+    ours, back = (
+        convert(source, tmp_path / "ours.parquet", "--sort", "none"),
+        tmp_path / "back.parquet",
+    )
+    # Unlike GeoPackage, it keeps lists.
+    between = tmp_path / "between.sqlite"
+    gdal("ogr2ogr", between, ours, "-lco", "LAUNDER=NO", "-lco", "GEOMETRY_NAME=geometry")
+    gdal("ogr2ogr", "-f", DRIVER, back, between, "-lco", "SORT=none")
+    assert_kept(back, source)
+    spq("verify", back)
+
+
+def test_reprojecting_and_the_writers_options(cities, tmp_path):
+    path, folder = tmp_path / "t.parquet", tmp_path / "folder"
+    options = ["-lco", "LAYOUT=PORTABLE", "-dsco", "SORT=z", "-lco", "GEOMETRY_NAME=shape"]
+    gdal("ogr2ogr", "-f", DRIVER, path, cities, "-spat", *IBERIA, "-t_srs", "EPSG:25830", *options)
+    stated = info(path)
+    assert [stated[key] for key in ("layout", "sort", "primary_column")] == [
+        "portable",
+        "z",
+        "shape",
+    ]
+    assert (
+        pyogrio.read_info(path)["crs"] == "EPSG:25830"
+        and stated["extent"][2] < 2e6 < stated["extent"][1]
+    )
+    for option in ["MAX_FILE_SIZE=128K", "ADD_TO_FOLDER=YES"]:
+        gdal("ogr2ogr", "-f", DRIVER, folder, cities, "-lco", option)
+    assert (
+        pyogrio.read_info(folder)["features"] == 2 * info(cities)["rows"]
+        and info(folder)["files"] > 2
+    )
+
+
+@pytest.mark.parametrize("use_arrow", [False, True])
+def test_pyogrio_writes_frames(use_arrow, cities, tmp_path):
+    frame = pyogrio.read_dataframe(cities, use_arrow=use_arrow)
+    pyogrio.write_dataframe(frame, tmp_path / "t.parquet", driver=DRIVER, use_arrow=use_arrow)
+    assert same_rows(query(tmp_path / "t.parquet"), query(cities))
+
+
+def test_several_geometries_and_a_field_that_is_named_like_one(tmp_path):
+    (source := tmp_path / "t.csv").write_text("a,b,geometry\nPOINT (1 2),POINT Z (3 4 5),text\n")
+    for names, expected in {
+        "a,b": ["geometry", "a", "b"],
+        "a": ["b", "geometry", "geometry_"],
+    }.items():
+        options = ["-oo", f"GEOM_POSSIBLE_NAMES={names}", "-oo", "KEEP_GEOM_COLUMNS=NO"]
+        named = ["-lco", "GEOMETRY_NAME=geometry"] * (names == "a")
+        gdal("ogr2ogr", "-f", DRIVER, tmp_path / "t.parquet", source, *options, *named)
+        assert query(tmp_path / "t.parquet").column_names == expected
+
+
+def test_pyogrio_keeps_mixed_shapes_in_memory_and_no_half_of_a_frame(tmp_path):
+    shapes = shapely.from_wkt(["POINT Z (1 2 3)", "LINESTRING Z (0 0 0, 1 1 1)", None])
+    frame, memory = geopandas.GeoDataFrame(geometry=shapes, crs=4326), io.BytesIO()
+    pyogrio.write_dataframe(frame, memory, driver=DRIVER, SORT="none")
+    assert [*pyogrio.read_dataframe(memory).geometry] == [*shapes]
+    rows = np.array([shapes[0].wkb, struct.pack("<BII", 1, 17, 0)], object)
+    with pytest.raises(pyogrio.errors.FeatureError, match="TRIANGLE"):
+        pyogrio.raw.write(
+            tmp_path / "t.parquet", rows, [], [], driver=DRIVER, geometry_type="Unknown"
+        )
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_failed_write_leaves_nothing(cities, tmp_path):
+    (source := tmp_path / "source.csv").write_bytes(
+        b'WKT,name\n"POINT (1 2)",a\n"POINT (1 200)",b\n"POINT (1 2)",K\xf6ln\n'
+    )
+    path, lost = tmp_path / "t.parquet", tmp_path / "none" / "t.parquet"
+    for arguments, cause in [
+        ([path, source], "Feature 3: `name` is not UTF-8"),
+        ([path, source, "-s_srs", "EPSG:4326", "-t_srs", "EPSG:3857"], "reproject"),
+        ([path, cities, "-lco", "EFFORT=most"], "fast, default, max"),
+        ([path, cities, "-nlt", "NONE"], "needs a layer with geometry"),
+        ([path, cities, "-lco", "EDGES=round"], "PLANAR or SPHERICAL"),
+        ([lost, cities], "none/t.parquet"),
+    ]:
+        assert cause in gdal("ogr2ogr", "-f", DRIVER, *arguments, fails=True)
+        assert list(tmp_path.iterdir()) == [source]
+    gdal("ogr2ogr", "-f", DRIVER, path, source, "-skipfailures")
+    assert info(path)["rows"] == 2
+
+
+def ids_in_another_python(path, **selection):
+    """pyogrio keeps the GIL while it reads, and our servers need that."""
+    read = f"pyogrio.read_arrow({path!r}, return_fids=True, **{selection})[1]"
+    return json.loads(gdal(sys.executable, "-c", f"import pyogrio; print({read}[0].to_pylist())"))
+
+
+def test_stores_are_read_and_written_by_gdals_settings(s3, large, cities, monkeypatch):
+    server = s3.server
+    server.checks_signatures = False
+    for name, value in {
+        "AWS_S3_ENDPOINT": server.url.removeprefix("http://"),
+        "AWS_HTTPS": "NO",
+        "AWS_VIRTUAL_HOSTING": "NO",
+    }.items():
+        monkeypatch.setenv(name, value)
+    s3.upload_file(str(large), "maps", "large.parquet")
+
+    def share(work):
+        return server.taken_by(work)[1] / large.stat().st_size
+
+    window = (10, 10, 10.2, 10.2)
+    expected = ids_by_pyogrio(large, bbox=window)
+    for path in ["/vsis3/maps/large.parquet", f"/vsicurl/{server.url}/maps/large.parquet"]:
+        found = []
+        assert share(lambda: found.extend(ids_by_ogrinfo(path, "-spat", *window))) < 0.03  # noqa: B023
+        assert found == expected == ids_in_another_python(path, bbox=window) != []
+    assert share(lambda: gdal("ogrinfo", "-so", "-al", path)) < 0.01
+    assert (
+        share(
+            lambda: ids_in_another_python(path, columns=["n"], read_geometry=False, where="n < 9")
+        )
+        < 0.2
+    )
+    assert share(lambda: ids_by_ogrinfo(path, "-where", "n = 5")) < 0.25
+
+    for key in ["k=1/a", "k=2/b", "_hidden/c"]:
+        gdal("ogr2ogr", "-f", DRIVER, f"/vsis3/maps/folder/{key}.parquet", cities, "-limit", 10)
+    assert ids_in_another_python("/vsis3/maps/folder", where="k = 2") == [*range(10, 20)]

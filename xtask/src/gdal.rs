@@ -1,0 +1,144 @@
+//! Builds the GDAL plugin. GDAL's C++ interface changes with each minor release, so each needs its own build.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use anyhow::{Context, Result, bail};
+use rayon::prelude::*;
+
+use crate::python::{build_library, is_first_time, output, root, run, target};
+
+const FILE: &str = "ogr_SpatialParquet.so";
+const FLAGS: [&str; 7] =
+    ["-std=c++17", "-O2", "-fPIC", "-fvisibility=hidden", "-Wall", "-Wextra", "-Werror"];
+/// Prints its GDAL's version, and that library's path if the wheel has one of its own.
+const ASK_PYOGRIO: &str = "import pathlib, pyogrio
+print('%d.%d' % pyogrio.__gdal_version__[:2])
+print(*pathlib.Path(pyogrio.__file__).parent.parent.glob('pyogrio.libs/libgdal*'))";
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// Build for the GDAL inside this interpreter's pyogrio wheel instead, with headers that npm fetches
+    #[arg(long, value_name = "PYTHON")]
+    pyogrio: Option<PathBuf>,
+}
+
+/// For `GDAL_DRIVER_PATH`. GDAL prefers a folder inside it that is named for its version.
+pub(crate) fn folder() -> PathBuf {
+    target().join("gdal")
+}
+
+fn is_newer(made: &Path, sources: &[&PathBuf]) -> bool {
+    let time = |path: &Path| path.metadata().and_then(|own| own.modified()).ok();
+    time(made).is_some() && sources.iter().all(|source| time(source) < time(made))
+}
+
+fn compile(version: &str, includes: &[PathBuf], libraries: &[&str], into: &Path) -> Result<()> {
+    let compiler = || Command::new(std::env::var_os("CXX").unwrap_or("c++".into()));
+    let (objects, header) =
+        (target().join("gdal-build").join(version), root().join("crates/spq-c/include"));
+    std::fs::create_dir_all(&objects)?;
+    std::fs::create_dir_all(into)?;
+    let mut files = Vec::new();
+    for entry in root().join("gdal").read_dir()?.chain(header.read_dir()?) {
+        files.push(entry?.path());
+    }
+    let [headers, sources] = ["h", "cpp"].map(|kind| {
+        files
+            .iter()
+            .filter(|file| file.extension().is_some_and(|own| own == kind))
+            .collect::<Vec<_>>()
+    });
+    let object = |source: &PathBuf| {
+        let object = objects.join(source.file_name().context("no name")?).with_extension("o");
+        if !is_newer(&object, &[&headers[..], &[source]].concat()) {
+            let mut command = compiler();
+            // GDAL's own headers need not pass our warnings.
+            includes.iter().for_each(|folder| _ = command.arg("-isystem").arg(folder));
+            run(command
+                .args(FLAGS)
+                .arg("-I")
+                .arg(&header)
+                .arg("-c")
+                .arg(source)
+                .arg("-o")
+                .arg(&object))?;
+        }
+        Ok(object)
+    };
+    let library = build_library("spq-c")?.join("libspq_c.a");
+    let objects = sources.into_par_iter().map(object).collect::<Result<Vec<_>>>()?;
+    // A process that has the old file loaded must keep it.
+    let _ = std::fs::remove_file(into.join(FILE));
+    // The library's zstd and SQLite must not meet GDAL's.
+    let only_ours = "-Wl,--exclude-libs,ALL,--gc-sections,--strip-all,--no-undefined";
+    run(compiler()
+        .args(["-shared", "-pthread", only_ours])
+        .args(objects)
+        .arg(library)
+        .args(libraries)
+        .args(["-ldl", "-o"])
+        .arg(into.join(FILE)))
+}
+
+pub(crate) fn for_installed() -> Result<()> {
+    let ask = |flag| {
+        output(Command::new("gdal-config").arg(flag))
+            .context("GDAL's headers must be installed, as by libgdal-dev")
+    };
+    let flags = ask("--cflags")?;
+    let includes: Vec<_> = flags
+        .split_whitespace()
+        .filter_map(|flag| flag.strip_prefix("-I"))
+        .map(PathBuf::from)
+        .collect();
+    compile(
+        &ask("--version")?,
+        &includes,
+        &ask("--libs")?.split_whitespace().collect::<Vec<_>>(),
+        &folder(),
+    )
+}
+
+/// A wheel has no headers, and the npm package `gdal-async` has those of the GDAL of its own version.
+fn headers(version: &str) -> Result<Vec<PathBuf>> {
+    let place = target().join("gdal-build").join(format!("headers-{version}"));
+    if !place.exists() {
+        std::fs::create_dir_all(target().join("gdal-build"))?;
+        let fetched = tempfile::tempdir_in(target().join("gdal-build"))?;
+        let package = output(
+            Command::new("npm")
+                .args(["pack", "--silent", &format!("gdal-async@{version}")])
+                .current_dir(&fetched),
+        )?;
+        run(Command::new("tar")
+            .args([
+                "xzf",
+                &package,
+                "--strip-components=3",
+                "--wildcards",
+                "package/deps/libgdal/*.h",
+            ])
+            .current_dir(&fetched))?;
+        std::fs::remove_file(fetched.path().join(package))?;
+        std::fs::rename(fetched.keep(), &place)?;
+    }
+    Ok(["arch/unix", "gdal/port", "gdal/gcore", "gdal/ogr", "gdal/ogr/ogrsf_frmts"]
+        .map(|own| place.join(own))
+        .into())
+}
+
+pub(crate) fn for_pyogrio(python: &Path) -> Result<()> {
+    if !is_first_time("pyogrio") {
+        return Ok(());
+    }
+    let answer = output(Command::new(python).args(["-c", ASK_PYOGRIO]))?;
+    let Some((version, library)) = answer.split_once('\n') else {
+        bail!("this pyogrio uses the installed GDAL, so leave out --pyogrio");
+    };
+    compile(version, &headers(version)?, &[library], &folder().join(version))
+}
+
+pub(crate) fn build(args: &Args) -> Result<()> {
+    args.pyogrio.as_deref().map_or_else(for_installed, for_pyogrio)
+}
