@@ -1,8 +1,10 @@
 //! The project's chores: `cargo xtask --help`.
 
+mod arm;
 mod bench;
 mod duckdb;
 mod fuzz;
+mod gdal;
 mod python;
 
 use clap::Parser;
@@ -22,6 +24,10 @@ enum Task {
     Python(python::PassedOn),
     /// Build the DuckDB extension into target/duckdb
     Duckdb,
+    /// Build the GDAL plugin into target/gdal
+    Gdal(gdal::Args),
+    /// Check under emulation that aarch64 reads and writes the same bits
+    Arm(arm::Args),
     /// Fuzz the parsers
     Fuzz(fuzz::Args),
 }
@@ -34,6 +40,8 @@ fn main() -> anyhow::Result<()> {
         Task::Interop(args) => python::interop(&args),
         Task::Python(args) => python::wheel(&args),
         Task::Duckdb => duckdb::build().map(drop),
+        Task::Gdal(args) => gdal::build(&args),
+        Task::Arm(args) => arm::check(&args),
         Task::Fuzz(args) => fuzz::run(&args),
     }
 }
