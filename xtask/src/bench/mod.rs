@@ -11,6 +11,7 @@ mod measure;
 mod ours;
 mod paper_baselines;
 mod paper_sorting;
+mod pyogrio;
 mod report;
 mod rivals;
 mod selections;
@@ -46,6 +47,7 @@ const EXPERIMENTS: &[(&str, Experiment)] = &[
     ("where", selections::run),
     ("duckdb", commands::against_duckdb),
     ("engines", engines::run),
+    ("pyogrio", pyogrio::run),
     ("gdal", commands::against_gdal),
     ("threads", commands::on_two_threads),
     ("baselines", paper_baselines::run),
