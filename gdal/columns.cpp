@@ -19,10 +19,11 @@ Crs crs_of(const CPLJSONObject &column) {
     if (!is_object && stated.GetType() != CPLJSONObject::Type::String) {
         return nullptr;
     }
-    const std::string text =
-        is_object ? stated.Format(CPLJSONObject::PrettyFormat::Plain) : stated.ToString();
+    const auto text = [&] {
+        return is_object ? stated.Format(CPLJSONObject::PrettyFormat::Plain) : stated.ToString();
+    };
     std::string code =
-        is_object ? stated["id/authority"].ToString() + ":" + stated["id/code"].ToString() : text;
+        is_object ? stated["id/authority"].ToString() + ":" + stated["id/code"].ToString() : text();
     // With x first these are the same, and more tools know the second.
     code = code == "OGC:CRS84" ? "EPSG:4326" : code;
 
@@ -36,10 +37,10 @@ Crs crs_of(const CPLJSONObject &column) {
         const bool is_epsg = STARTS_WITH_CI(code.c_str(), "EPSG:") &&
                              CPLGetValueType(code.c_str() + 5) == CPL_VALUE_INTEGER;
         is_known = (is_epsg && crs->importFromEPSG(std::atoi(code.c_str() + 5)) == OGRERR_NONE) ||
-                   crs->SetFromUserInput(text.c_str(), no_files_or_urls) == OGRERR_NONE;
+                   crs->SetFromUserInput(text().c_str(), no_files_or_urls) == OGRERR_NONE;
     }
     if (!is_known) {
-        CPLError(CE_Warning, CPLE_AppDefined, "GDAL does not know the CRS %.200s", text.c_str());
+        CPLError(CE_Warning, CPLE_AppDefined, "GDAL does not know the CRS %.200s", text().c_str());
         return nullptr;
     }
     crs->SetCoordinateEpoch(column.GetDouble("epoch"));
@@ -59,11 +60,16 @@ OGRwkbGeometryType geometry_type(const CPLJSONArray &names) {
     return kinds.size() == 1 ? OGR_GT_SetModifier(*kinds.begin(), has_z, has_m) : wkbUnknown;
 }
 
-void add_geometry(Columns &columns, size_t index, const CPLJSONObject &column) {
-    OGRGeomFieldDefn field(columns.row.members[index].name.c_str(),
-                           geometry_type(column.GetArray("types")));
-    field.SetSpatialRef(crs_of(column).get());
+void add_geometry(Columns &columns, size_t index, const CPLJSONArray &types) {
+    Type &type = columns.row.members[index];
+    CPLJSONDocument geoarrow;
+    geoarrow.LoadMemory(type.metadata[EXTENSION_METADATA]);
+    OGRGeomFieldDefn field(type.name.c_str(), geometry_type(types));
+    field.SetSpatialRef(crs_of(geoarrow.GetRoot()).get());
     columns.definition->AddGeomFieldDefn(&field);
+    if (columns.geometries.empty()) {
+        columns.edges = geoarrow.GetRoot().GetString("edges", "planar");
+    }
     columns.geometries.push_back(index);
 }
 
@@ -107,23 +113,18 @@ std::unique_ptr<Columns> Columns::of(const spq_table &table, const char *layer_n
         return nullptr;
     }
     const CPLJSONObject info = document.GetRoot();
-    const CPLJSONArray described = info.GetArray("columns"), extent = info.GetArray("extent");
+    const CPLJSONArray described = info.GetArray("geometry_types"),
+                       extent = info.GetArray("extent");
     std::unique_ptr<Columns> own(new Columns{Type(*unread->schema), new_definition(layer_name)});
     const std::vector<Type> &members = own->row.members;
-    const auto named = [&](const std::string &name) {
-        return std::find_if(members.begin(), members.end(),
-                            [&](auto &type) { return type.name == name; });
-    };
 
-    const size_t primary = named(info.GetString("primary_column")) - members.begin();
-    add_geometry(*own, primary, described[static_cast<int>(primary)]);
-    own->edges = described[static_cast<int>(primary)].GetString("edges");
-    for (size_t index = 0; index < members.size(); index++) {
-        const CPLJSONObject column = described[static_cast<int>(index)];
-        if (column.GetString("type") != "geometry") {
+    const int primary = info.GetInteger("primary");
+    add_geometry(*own, primary, described[primary].ToArray());
+    for (int index = 0; index < described.Size(); index++) {
+        if (described[index].GetType() != CPLJSONObject::Type::Array) {
             add_fields(*own, own->row, index, {}, "");
         } else if (index != primary) {
-            add_geometry(*own, index, column);
+            add_geometry(*own, index, described[index].ToArray());
         }
     }
     while (std::any_of(members.begin(), members.end(), [&](auto &type) {
@@ -132,12 +133,7 @@ std::unique_ptr<Columns> Columns::of(const spq_table &table, const char *layer_n
         own->number_column += '_';
     }
     own->rows = info.GetLong("rows");
-    // JSON has no infinity.
-    bool is_finite = extent.IsValid() && extent.Size() == 4;
-    for (int edge = 0; is_finite && edge < 4; edge++) {
-        is_finite = extent[edge].GetType() != CPLJSONObject::Type::Null && extent[edge].IsValid();
-    }
-    if (is_finite) {
+    if (extent.IsValid() && extent.Size() == 4) {
         own->extent.emplace().Merge(extent[0].ToDouble(), extent[1].ToDouble());
         own->extent->Merge(extent[2].ToDouble(), extent[3].ToDouble());
     }

@@ -67,7 +67,15 @@ spq_error *spq_open_files(const spq_file *files, size_t count, const char *folde
 /* Takes NULL too. Scans that have begun go on working. */
 void spq_close(spq_table *table);
 
-/* Sets `*json` to what `spq info --json` prints. It lives as long as the table. */
+/* Sets `*json` to an object that lives as long as the table. Later releases may add members.
+ *
+ *   rows            Their number.
+ *   primary         The position of the geometry column that is sorted and indexed.
+ *   extent          Its xmin, ymin, xmax and ymax, or null if they are unknown or not finite.
+ *   geometry_types  For each column, null if it is an attribute, or else names such as "Point Z".
+ *                   There are none if they are unknown.
+ *
+ * The columns' names, types and CRSs are in a scan's schema, which takes no reading. */
 spq_error *spq_describe(const spq_table *table, const char **json);
 
 /* Which rows and columns to read. Any pointer may be NULL, and then narrows nothing. */

@@ -14,7 +14,8 @@ use std::sync::{Arc, OnceLock};
 
 use arrow_array::ffi_stream::{FFI_ArrowArrayStream, RecordBatchStreamReader};
 use geoconvert::Keywords;
-use spatial_parquet::{Query, Reader, Source};
+use serde_json::{Value, json};
+use spatial_parquet::{Bbox, ColumnInfo, Info, Query, Reader, Source};
 use spq_select::Catalog;
 
 use self::error::{CError, Failure, c_text, guarded};
@@ -25,6 +26,19 @@ use self::query::CQuery;
 struct Table {
     reader: Reader,
     description: OnceLock<CString>,
+}
+
+fn described(info: &Info) -> Value {
+    let types = |column: &ColumnInfo| {
+        let names = column.geometry.as_ref()?.types.iter().flatten().map(ToString::to_string);
+        Some(names.collect::<Vec<_>>())
+    };
+    json!({
+        "rows": info.rows,
+        "extent": info.extent.map(Bbox::to_array).filter(|edges| edges.iter().all(|edge| edge.is_finite())),
+        "primary": info.primary,
+        "geometry_types": info.columns.iter().map(types).collect::<Vec<_>>(),
+    })
 }
 
 fn handed_over(reader: Reader) -> *mut Table {
@@ -84,7 +98,7 @@ unsafe extern "C" fn spq_describe(table: *const Table, json: *mut *const c_char)
         unsafe {
             let (table, json) = (&*given(table, "table")?, given(json, "json")?.cast_mut());
             json.write(
-                table.description.get_or_init(|| c_text(table.reader.info().to_json())).as_ptr(),
+                table.description.get_or_init(|| c_text(described(&table.reader.info()))).as_ptr(),
             );
         }
         Ok(())

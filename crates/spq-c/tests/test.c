@@ -158,7 +158,7 @@ static void test_reading(void) {
 
     SUCCEEDS(spq_open("t.parquet", &table));
     SUCCEEDS(spq_describe(table, &json));
-    CHECK(strstr(json, "\"rows\": 3000"));
+    CHECK(strstr(json, "\"rows\":3000,") && strstr(json, ",99.0,29.0],\"primary\":2,"));
     CHECK(gives(table, (spq_query){.window = window}, 0, 4, 201 + 202 + 301 + 302));
     CHECK(gives(table, (spq_query){.mask = points[77], .mask_size = POINT_BYTES}, 0, 1, 77));
     CHECK(gives(table, (spq_query){.filter = "n < 30 AND letter = 'b'"}, 0, 2, 1 + 27));
