@@ -1,5 +1,6 @@
 //! Checks that aarch64 reads and writes the same bits, under emulation.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::process::Command;
 
@@ -77,21 +78,22 @@ fn show_vectors() -> Result<()> {
         &emit,
     ]))?;
     let named = output(Command::new("sh").args(["-c", "c++filt < \"$0\""]).arg(listing))?;
-    let mut counts = std::collections::BTreeMap::<&str, usize>::new();
-    let mut function = "";
+    let (mut counts, mut kernel) = (BTreeMap::new(), None);
     for line in named.lines() {
-        if let Some(name) = line.strip_suffix(':').filter(|name| !name.starts_with(['.', '\t'])) {
-            function = name;
-        } else if [".2d", ".4s", ".8h", ".16b"].iter().any(|lanes| line.contains(lanes))
-            && !line.trim_start().starts_with("mov")
-        {
-            *counts.entry(function).or_default() += 1;
+        if line.ends_with(':') && !line.starts_with(['.', '\t']) {
+            // As the `kernel!` macro names the form for any processor.
+            kernel = line
+                .strip_suffix("::narrow:")
+                .map(|name| name.rsplit_once("]::").map_or(name, |parts| parts.1));
+        }
+        let has_lanes = [".2d", ".4s", ".8h", ".16b"].iter().any(|lanes| line.contains(lanes));
+        if let Some(kernel) = kernel {
+            *counts.entry(kernel).or_insert(0) +=
+                usize::from(has_lanes && !line.trim_start().starts_with("mov"));
         }
     }
-    ensure!(!counts.is_empty(), "no kernel is vectorised");
-    counts
-        .iter()
-        .for_each(|(function, count)| println!("{count:5} vector instructions in {function}"));
+    counts.iter().for_each(|(kernel, count)| println!("{count:5} vector instructions in {kernel}"));
+    ensure!(counts.values().any(|&count| count > 0), "no kernel is vectorised");
     Ok(())
 }
 
