@@ -26,7 +26,8 @@ def whole(source: str, geometry: str, query: dict[str, Any]) -> str:
         return f"SELECT max(ST_XMax({geometry})) FROM {source}"
     names = [*map(quoted, query["attributes"])]
     greatest = ", ".join(f"max({name})" for name in names)
-    return f"SELECT {greatest} FROM {source} WHERE {names[0]} IS NOT NULL"
+    # Grouped, so that no footer can answer it.
+    return f"SELECT {greatest} FROM {source} GROUP BY {names[0]} IS NULL ORDER BY 1"
 
 
 def in_duckdb(setup: dict[str, Any]) -> Engine:

@@ -40,7 +40,7 @@ pub(crate) struct Opened {
 /// Spatial Parquet files that agree are one input, which has its folders' columns itself.
 fn as_one_dataset(catalog: &Catalog, name: &Path, options: &Options) -> Result<Option<Input>> {
     let first = &catalog.files[0];
-    if catalog.found() == 1 || catalog.files.iter().any(is_stream) {
+    if catalog.found() == 1 && !catalog.text_as_views || catalog.files.iter().any(is_stream) {
         return Ok(None);
     }
     let reader = spatial_parquet::Reader::from_found(first)

@@ -44,6 +44,9 @@ pub(crate) fn parse(selection: &Bound<'_, PyDict>) -> PyResult<Query> {
             "only_file" => {
                 from_parts(Parts { only_file: value.extract()?, ..parts(&query).clone() })
             }
+            "text_as_views" => {
+                from_parts(Parts { text_as_views: value.is_truthy()?, ..parts(&query).clone() })
+            }
             other => return Err(value_error(format!("`{other}` is no part of a selection"))),
         };
     }

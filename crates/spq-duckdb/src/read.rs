@@ -10,6 +10,7 @@ use geoconvert::{geoformats, read_mask};
 use spatial_parquet::geoschema::Kind;
 use spatial_parquet::geoschema::arrow::primary_column;
 use spatial_parquet::{Bbox, ColumnInfo, Crs, Filter, Mask, Query, Reader, Scan};
+use spq_select::{Parts, from_parts};
 
 use crate::{Argument, types};
 
@@ -80,7 +81,7 @@ pub(crate) enum Route {
 }
 
 fn route((field, column): (&FieldRef, &ColumnInfo)) -> Route {
-    let is_plain = matches!(field.data_type(), DataType::Utf8 | DataType::Binary)
+    let is_plain = matches!(field.data_type(), DataType::Utf8View | DataType::Binary)
         && field.extension_type_name().is_none();
     match column.geometry.as_ref().map(|own| &own.types) {
         Some(Some(types)) if types.iter().all(|own| own.kind != Kind::GeometryCollection) => {
@@ -98,7 +99,8 @@ impl Bound {
             .as_ref()
             .and_then(texts)
             .context("the first argument must be a path or a list of paths")?;
-        let (mut query, mut bbox) = (Query::new(), None);
+        let (mut query, mut bbox) =
+            (from_parts(Parts { text_as_views: true, ..Parts::default() }), None);
         let is_given =
             |name| named.iter().any(|(own, value)| *own == name && value.text() != Some("false"));
         ensure!(

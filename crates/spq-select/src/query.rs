@@ -28,6 +28,8 @@ pub struct Parts {
     pub row_group: Option<usize>,
     /// The name of the one file to read. The others still give their folders' columns a type.
     pub only_file: Option<String>,
+    /// Spatial Parquet that is opened for this query shows its text as views, which need no copy.
+    pub text_as_views: bool,
     pub limit: Option<u64>,
     pub threads: Option<usize>,
 }

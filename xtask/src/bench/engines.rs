@@ -14,7 +14,7 @@ const IN_DUCKDB: Heading = Heading {
     title: "In DuckDB",
     method: "Milliseconds over our file, and how many times as fast that is as over sorted GeoParquet with a covering. A window is \
              the median of five of 0.01%, to Arrow with all columns; GeoParquet's is a test of the covering. Two queries scan all geometry: \
-             one fetches it as Arrow, and one computes the greatest `ST_XMax`. The last query finds each flat attribute's greatest value where the first is not null.",
+             one fetches it as Arrow, and one computes the greatest `ST_XMax`. The last query finds each flat attribute's greatest value, grouped by whether the first is null.",
     charted: false,
 };
 const IN_SEDONA: Heading = Heading {

@@ -16,7 +16,7 @@ class Source:
     def __init__(self, path: Paths, **selection: Any) -> None:
         # A lazy frame may be run from another working folder.
         self._paths = [own if "://" in str(own) else os.path.abspath(own) for own in listed(path)]
-        self._selection = normalised(**selection)
+        self._selection = {**normalised(**selection), "text_as_views": True}
         self._whole = _native.Dataset(self._paths, self._selection)
         self.primary = self._whole.primary_column()
 

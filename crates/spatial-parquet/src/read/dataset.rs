@@ -35,7 +35,10 @@ impl Dataset {
     pub(super) fn open(catalog: &Catalog) -> Result<Dataset> {
         let remote = catalog.files.iter().any(Found::is_remote);
         let open = |file: &Found| {
-            let opened = OpenFile::open(file.open(REMOTE_TAIL)?)?;
+            let mut opened = OpenFile::open(file.open(REMOTE_TAIL)?)?;
+            if catalog.text_as_views {
+                opened.show_text_as_views();
+            }
             Ok(OpenFile { number: file.number, folders: file.folders.clone(), ..opened })
         };
         let files = concurrently(catalog.files.iter().collect(), remote, open);

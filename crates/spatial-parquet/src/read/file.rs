@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow_schema::{Schema, SchemaRef, TimeUnit};
+use arrow_schema::{DataType, Fields, Schema, SchemaRef, TimeUnit};
 use geoschema::arrow::{PRIMARY_KEY, primary_column};
 use parquet::file::metadata::ParquetMetaData;
 use spq_columns::{Decoding, Origin, pandas};
@@ -156,6 +156,25 @@ impl OpenFile {
             columns,
             primary,
         })
+    }
+
+    /// For the top-level columns of plain text.
+    pub(super) fn show_text_as_views(&mut self) {
+        let plain: Vec<_> = (self.schema.fields().iter().zip(&self.decoding.decoded))
+            .map(|(shown, decoded)| {
+                [shown, decoded].iter().all(|own| *own.data_type() == DataType::Utf8)
+            })
+            .collect();
+        let viewed = |fields: &Fields| -> Fields {
+            let each = fields.iter().zip(&plain).map(|(field, &is_plain)| match is_plain {
+                true => field.as_ref().clone().with_data_type(DataType::Utf8View).into(),
+                false => field.clone(),
+            });
+            each.collect()
+        };
+        self.decoding.decoded = viewed(&self.decoding.decoded);
+        self.decoding.schema.fields = viewed(self.decoding.schema.fields());
+        Arc::make_mut(&mut self.schema).fields = viewed(self.schema.fields());
     }
 
     pub(super) fn name(&self) -> &str {

@@ -1,39 +1,55 @@
 //! Text and bytes, lent to DuckDB where they lie. Its own conversion would copy and parse all geometry.
+//!
+//! A `duckdb_string_t` has the length, and then either all the bytes with zeros after them, or the first four and
+//! a pointer. An Arrow view differs only in having a buffer and an offset for that pointer.
 
+use std::hint::select_unpredictable;
+
+use arrow_array::Array;
 use arrow_array::cast::AsArray;
-use arrow_array::types::ByteArrayType;
-use arrow_array::{Array, GenericByteArray};
 use libduckdb_sys::*;
 
 const MOST_INLINE: usize = 12;
 const _: () = assert!(cfg!(all(target_endian = "little", target_pointer_width = "64")));
 
-/// A `duckdb_string_t` of the first `len` of `bytes`. It has the length, and then either all the bytes with zeros
-/// after them, or the first four and a pointer.
-fn spelled(bytes: &[u8], len: usize) -> u128 {
-    let head = bytes
-        .first_chunk()
-        .copied()
-        .unwrap_or_else(|| std::array::from_fn(|at| bytes.get(at).copied().unwrap_or(0)));
-    let head = u128::from_le_bytes(head);
-    let rest = match len {
-        ..=MOST_INLINE => head & ((1 << (8 * len)) - 1),
-        _ => u128::from(head as u32) | (bytes.as_ptr().expose_provenance() as u128) << 32,
+fn address(bytes: &[u8]) -> u64 {
+    bytes.as_ptr().expose_provenance() as u64
+}
+
+fn of_bytes(bytes: &[u8]) -> u128 {
+    let rest = match bytes.first_chunk().filter(|_| bytes.len() > MOST_INLINE) {
+        Some(&prefix) => u128::from(u32::from_le_bytes(prefix)) | u128::from(address(bytes)) << 32,
+        None => bytes.iter().rfold(0, |all, &byte| all << 8 | u128::from(byte)),
     };
-    len as u128 | rest << 32
+    rest << 32 | bytes.len() as u128
+}
+
+/// `buffers` are addresses. Short and long texts alternate at random, so this has no branch.
+fn of_view(view: u128, buffers: &[u64]) -> u128 {
+    let (head, tail) = (view as u64, (view >> 64) as u64);
+    let buffer = buffers[(tail as u32 as usize).min(buffers.len() - 1)];
+    let tail = select_unpredictable(
+        head as u32 as usize <= MOST_INLINE,
+        tail,
+        buffer.wrapping_add(tail >> 32),
+    );
+    u128::from(head) | u128::from(tail) << 64
 }
 
 /// # Safety
-/// As for [`lend`].
-unsafe fn fill<T: ByteArrayType<Offset = i32>>(vector: duckdb_vector, array: &GenericByteArray<T>) {
+/// `array` is `Utf8View` or `Binary`, and outlives the chunk's use. `vector` is a new one of strings, with room for it.
+pub(super) unsafe fn lend(vector: duckdb_vector, array: &dyn Array) {
     // SAFETY: the vector has a string and a bit for each row.
     unsafe {
         let strings = duckdb_vector_get_data(vector).cast::<u128>();
-        for (row, &[start, end]) in array.value_offsets().array_windows().enumerate() {
-            strings.add(row).write_unaligned(spelled(
-                &array.value_data()[start as usize..],
-                (end - start) as usize,
-            ));
+        let set = |(row, string)| strings.add(row).write_unaligned(string);
+        if let Some(text) = array.as_string_view_opt() {
+            let buffers: Vec<_> =
+                text.data_buffers().iter().map(|own| address(own)).chain([0]).collect();
+            text.views().iter().map(|&view| of_view(view, &buffers)).enumerate().for_each(set);
+        } else {
+            let bytes = array.as_binary::<i32>();
+            (0..bytes.len()).map(|row| of_bytes(bytes.value(row))).enumerate().for_each(set);
         }
         if let Some(nulls) = array.nulls().filter(|nulls| nulls.null_count() > 0) {
             duckdb_vector_ensure_validity_writable(vector);
@@ -42,18 +58,6 @@ unsafe fn fill<T: ByteArrayType<Offset = i32>>(vector: duckdb_vector, array: &Ge
                 .take(array.len().div_ceil(64))
                 .enumerate()
                 .for_each(|(at, word)| words.add(at).write(word));
-        }
-    }
-}
-
-/// # Safety
-/// `array` is `Utf8` or `Binary`, and outlives the chunk's use. `vector` is a new one of strings, with room for it.
-pub(super) unsafe fn lend(vector: duckdb_vector, array: &dyn Array) {
-    // SAFETY: the caller vouches for both.
-    unsafe {
-        match array.as_string_opt::<i32>() {
-            Some(text) => fill(vector, text),
-            None => fill(vector, array.as_binary::<i32>()),
         }
     }
 }

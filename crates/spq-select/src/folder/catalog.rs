@@ -21,6 +21,8 @@ pub struct Catalog {
     pub other_bounds: Option<Bbox>,
     /// Of indexes that cannot be used.
     pub warnings: Vec<String>,
+    /// As the query has asked.
+    pub text_as_views: bool,
     /// Of every file that was found, by its number.
     folders: Vec<FolderValues>,
     /// Left out for their folders' names alone.
@@ -49,7 +51,11 @@ impl Catalog {
 
     /// Leaves out files that can have no row for `query`. A mistake in that is left for later to find.
     pub fn for_query(paths: &[&Path], query: &Parts) -> Result<Catalog, Error> {
-        let listing = spq_storage::find(paths)?;
+        let catalog = Catalog::of_matches(spq_storage::find(paths)?, query)?;
+        Ok(Catalog { text_as_views: query.text_as_views, ..catalog })
+    }
+
+    fn of_matches(listing: Listing, query: &Parts) -> Result<Catalog, Error> {
         if let Some(name) = &query.only_file {
             let mut catalog = Catalog::of(listing.files);
             catalog.files.retain(|file| file.name == *name);
