@@ -49,6 +49,8 @@ public:
     NewDataset(const char *path, CSLConstList options) : options_(CSLDuplicate(options)) {
         SetDescription(path);
         eAccess = GA_Update;
+        // An earlier translation's failure must not pass for this one's.
+        CPLErrorReset();
     }
     ~NewDataset() override { finish(); }
 
@@ -58,7 +60,7 @@ public:
                                                   Dataset::TestCapability(name);
     }
 
-#if GDAL_SINCE(3, 7)
+#if GDAL_SINCE(3, 7) && !GDAL_SINCE(3, 13)
     CPLErr Close() override {
         const CPLErr outcome = finish();
         return std::max(outcome, GDALDataset::Close());
@@ -96,15 +98,20 @@ private:
 
     /// ogr2ogr closes its output in the same way whether or not it has failed, and tells only by
     /// this message.
-    bool is_abandoned() const {
-        return STARTS_WITH(CPLGetLastErrorMsg(), "Terminating translation prematurely") ||
-               bSuppressOnClose;
+    static bool has_translation_failed() {
+        return STARTS_WITH(CPLGetLastErrorMsg(), "Terminating translation prematurely");
     }
 
     CPLErr finish() {
         const std::unique_ptr<OGRLayer> layer = std::move(layer_);
-        return !layer || is_abandoned() || static_cast<Writer &>(*layer).finish() ? CE_None
-                                                                                  : CE_Failure;
+        if (!layer || bSuppressOnClose ||
+            (!has_translation_failed() && static_cast<Writer &>(*layer).finish())) {
+            return CE_None;
+        }
+        const std::string cause = CPLGetLastErrorMsg();
+        CPLError(CE_Failure, CPLE_AppDefined, "%s was not written: %s", GetDescription(),
+                 cause.c_str());
+        return CE_Failure;
     }
 
     CPLStringList options_;
