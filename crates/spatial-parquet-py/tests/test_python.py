@@ -143,3 +143,9 @@ def test_a_forked_child_reads_and_writes(root, tmp_path):
     paths = [tmp_path / "a.parquet", tmp_path / "b.parquet"]
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.apply_async(sp.convert, paths).get(timeout=120).rows == rows
+
+
+def test_an_engine_is_imported_when_it_is_first_used():
+    steps = "import sys, spatial_parquet as sp; assert 'polars' not in sys.modules; sp.polars.scan"
+    assert subprocess.run([sys.executable, "-c", steps]).returncode == 0
+    assert not hasattr(sp, "pandas")

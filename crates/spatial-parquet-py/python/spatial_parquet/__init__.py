@@ -1,5 +1,8 @@
 """Small, fast, lossless vector geometry in Parquet files."""
 
+import importlib
+from types import ModuleType
+
 from ._native import VERSION as __version__
 from ._native import DamagedFileError
 from ._read import Scan, info, read, read_geopandas
@@ -17,3 +20,10 @@ __all__ = [
     "read_geopandas",
     "write",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """An engine's module needs that engine, so it is imported only when it is used."""
+    if name not in ("polars", "sedona", "spark"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return importlib.import_module(f".{name}", __name__)
