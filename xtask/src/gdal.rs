@@ -18,7 +18,7 @@ print(*pathlib.Path(pyogrio.__file__).parent.parent.glob('pyogrio.libs/libgdal*'
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// Build for the GDAL inside this interpreter's pyogrio wheel instead, with headers that npm fetches
+    /// Build for the GDAL inside this interpreter's pyogrio wheel instead, with headers that micromamba or npm fetches
     #[arg(long, value_name = "PYTHON")]
     pyogrio: Option<PathBuf>,
 }
@@ -100,8 +100,29 @@ pub(crate) fn for_installed() -> Result<()> {
     )
 }
 
-/// A wheel has no headers, and the npm package `gdal-async` has those of the GDAL of its own version.
-fn headers(version: &str) -> Result<Vec<PathBuf>> {
+fn has_micromamba() -> bool {
+    Command::new("micromamba").arg("--version").output().is_ok()
+}
+
+/// The prefix of an environment under `target/` that conda-forge fills as `arguments` say.
+fn from_conda_forge(name: &str, arguments: &[&str]) -> Result<PathBuf> {
+    let prefix = target().join("gdal-build").join(name);
+    // An environment cannot be moved into place, so a mark tells a whole one from a broken-off one.
+    let whole = prefix.join("whole");
+    if !whole.exists() {
+        let _ = std::fs::remove_dir_all(&prefix);
+        run(Command::new("micromamba")
+            .args(["create", "--yes", "--quiet", "--override-channels", "--channel=conda-forge"])
+            .arg("--prefix")
+            .arg(&prefix)
+            .args(arguments))?;
+        std::fs::write(whole, "")?;
+    }
+    Ok(prefix)
+}
+
+/// The npm package `gdal-async` bundles the GDAL of its own version.
+fn headers_from_npm(version: &str) -> Result<Vec<PathBuf>> {
     let place = target().join("gdal-build").join(format!("headers-{version}"));
     if !place.exists() {
         std::fs::create_dir_all(target().join("gdal-build"))?;
@@ -126,6 +147,17 @@ fn headers(version: &str) -> Result<Vec<PathBuf>> {
     Ok(["arch/unix", "gdal/port", "gdal/gcore", "gdal/ogr", "gdal/ogr/ogrsf_frmts"]
         .map(|own| place.join(own))
         .into())
+}
+
+/// A wheel has no headers.
+fn headers(version: &str) -> Result<Vec<PathBuf>> {
+    if !has_micromamba() {
+        return headers_from_npm(version)
+            .context("GDAL's headers are fetched by micromamba or npm");
+    }
+    let package = format!("libgdal-core={version}");
+    let prefix = from_conda_forge(&format!("core-{version}"), &["--no-deps", &package])?;
+    Ok(vec![prefix.join("include")])
 }
 
 pub(crate) fn for_pyogrio(python: &Path) -> Result<()> {
