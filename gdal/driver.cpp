@@ -28,8 +28,17 @@ public:
     }
 
     static GDALDataset *open(GDALOpenInfo *info) {
-        Table table = info->eAccess == GA_ReadOnly && is_ours(*info) ? open_table(*info)
-                                                                     : Table(nullptr, spq_close);
+        if (!is_ours(*info)) {
+            return nullptr;
+        }
+        // Only an error keeps GDAL from asking its Parquet driver next, which would rewrite the
+        // file.
+        if (info->eAccess == GA_Update) {
+            CPLError(CE_Failure, CPLE_NotSupported, "%s: Spatial Parquet cannot be updated",
+                     info->pszFilename);
+            return nullptr;
+        }
+        Table table = open_table(*info);
         auto columns = table ? Columns::of(*table, layer_name(info->pszFilename).c_str()) : nullptr;
         if (!columns) {
             return nullptr;
@@ -60,8 +69,12 @@ public:
                                                   Dataset::TestCapability(name);
     }
 
-#if GDAL_SINCE(3, 7) && !GDAL_SINCE(3, 13)
+#if GDAL_SINCE(3, 7)
+#if GDAL_SINCE(3, 13)
+    CPLErr Close(GDALProgressFunc, void *) override {
+#else
     CPLErr Close() override {
+#endif
         const CPLErr outcome = finish();
         return std::max(outcome, GDALDataset::Close());
     }

@@ -9,6 +9,7 @@ use rayon::prelude::*;
 use crate::python::{build_library, is_first_time, output, root, run, target};
 
 const FILE: &str = "ogr_SpatialParquet.so";
+const NEWEST: &str = "3.13";
 const FLAGS: [&str; 7] =
     ["-std=c++17", "-O2", "-fPIC", "-fvisibility=hidden", "-Wall", "-Wextra", "-Werror"];
 /// Prints its GDAL's version, and that library's path if the wheel has one of its own.
@@ -169,6 +170,21 @@ pub(crate) fn for_pyogrio(python: &Path) -> Result<()> {
         bail!("this pyogrio uses the installed GDAL, so leave out --pyogrio");
     };
     compile(version, &headers(version)?, &[library], &folder().join(version))
+}
+
+/// Builds for conda-forge's GDAL, which has a Parquet driver of its own, and returns that GDAL's prefix.
+pub(crate) fn for_newest() -> Result<Option<PathBuf>> {
+    if !has_micromamba() {
+        return Ok(None);
+    }
+    let prefix = from_conda_forge(
+        &format!("with-parquet-{NEWEST}"),
+        &[&format!("libgdal-arrow-parquet={NEWEST}")],
+    )?;
+    let library = prefix.join("lib/libgdal.so");
+    let library = library.to_str().context("the target folder's name is not UTF-8")?;
+    compile(NEWEST, &[prefix.join("include")], &[library], &folder().join(NEWEST))?;
+    Ok(Some(prefix))
 }
 
 pub(crate) fn build(args: &Args) -> Result<()> {

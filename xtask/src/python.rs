@@ -108,9 +108,11 @@ pub(crate) fn interop(args: &PassedOn) -> Result<()> {
     let (spq, extension) = (spq()?, duckdb::build()?);
     gdal::for_installed()?;
     gdal::for_pyogrio(&python)?;
+    let newest_gdal = gdal::for_newest()?;
     let test = |pytest: &mut Command, extension: &Path| {
         let pytest =
             pytest.env("OLD_PYTHON", &old_python).env("SPQ", &spq).env("SPQ_DUCKDB", extension);
+        pytest.envs(newest_gdal.iter().map(|prefix| ("NEWEST_GDAL", prefix)));
         run(pytest.env("GDAL_DRIVER_PATH", gdal::folder()).current_dir(root().join("interop")))
     };
     test(

@@ -1,0 +1,102 @@
+"""The GDAL plugin in the newest GDAL, beside that GDAL's own Parquet driver."""
+
+import json
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import matrix
+import pyarrow.parquet as pq
+import pytest
+from tools import ROOT, convert, info, query, same_rows
+
+PREFIX = Path(os.environ.get("NEWEST_GDAL", ""))
+pytestmark = pytest.mark.skipif(not PREFIX.name, reason="micromamba is needed to fetch that GDAL")
+
+
+def gdal(program, *arguments, fails=False):
+    # What activating the environment would set.
+    settings = {
+        "PROJ_DATA": PREFIX / "share" / "proj",
+        "GDAL_DATA": PREFIX / "share" / "gdal",
+        "GDAL_DRIVER_PATH": f"{os.environ['GDAL_DRIVER_PATH']}:{PREFIX / 'lib' / 'gdalplugins'}",
+    }
+    command = [PREFIX / "bin" / program, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | settings)
+    assert done.returncode == int(fails), done.stderr
+    return done.stderr if fails else done.stdout
+
+
+def described(path, *flags):
+    return json.loads(gdal("ogrinfo", "-json", path, *flags))
+
+
+def driver(path):
+    return described(path)["driverShortName"]
+
+
+@pytest.fixture(scope="module")
+def cities(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cities")
+    return convert(ROOT / "datasets" / "cities.csv", folder / "cities.parquet")
+
+
+def test_each_driver_opens_its_own(cities, tmp_path):
+    for name, flags, expected in [
+        ("packed", [], "SpatialParquet"),
+        ("portable", ["--layout", "portable"], "SpatialParquet"),
+        ("geo", ["--to", "geoparquet"], "Parquet"),
+    ]:
+        (folder := tmp_path / name).mkdir()
+        path = convert(cities, folder / "a.parquet", *flags)
+        assert [driver(path), driver(folder)] == [expected, expected]
+
+
+def test_the_extension_alone_means_geoparquet(cities, tmp_path):
+    geoparquet, back = tmp_path / "geo.parquet", tmp_path / "back.parquet"
+    gdal("ogr2ogr", geoparquet, cities)
+    assert b"geo" in pq.read_metadata(geoparquet).metadata
+    gdal("ogr2ogr", "-f", "SpatialParquet", back, geoparquet)
+    assert info(back)["layout"] == "packed" and same_rows(query(back), query(cities))
+
+
+def test_an_update_is_not_left_to_the_parquet_driver(cities):
+    """QGIS first tries to open every file for an update."""
+    before = cities.read_bytes()
+    assert "cannot be updated" in gdal("ogrinfo", "-update", cities, fails=True)
+    gdal("ogr2ogr", "-append", cities, ROOT / "datasets" / "cities.csv", "-limit", 1, fails=True)
+    assert cities.read_bytes() == before
+
+
+def fields(path):
+    """Each one's definition and values."""
+    (layer,) = described(path, "-features")["layers"]
+    rows = [feature["properties"] for feature in layer["features"]]
+    assert len(rows) == matrix.ROWS
+    return {
+        own["name"]: (own, repr([row.get(own["name"]) for row in rows])) for own in layer["fields"]
+    }
+
+
+def test_fields_are_those_of_the_parquet_driver(tmp_path):
+    source, columns = tmp_path / "geo.parquet", matrix.arrow_columns()
+    # That driver's Arrow cannot read a null one.
+    del columns["fixed_list"]
+    pq.write_table(matrix.table(matrix.nested(columns)), source)
+    theirs = fields(source)
+    ours = fields(convert(source, tmp_path / "t.parquet", "--sort", "none"))
+    assert len(theirs) > 100
+    retyped = {name for name in theirs if ours[name][0] != theirs[name][0]}
+    assert retyped == {"categories", "ordered", "list_of_binary"}
+    # It rounds fractions of a second otherwise, and a list's null is whatever lies in its place.
+    unlike = re.compile("timestamp_.s|list_of")
+    alike = [name for name in theirs.keys() - retyped if not unlike.search(name)]
+    assert [ours[name] for name in alike] == [theirs[name] for name in alike]
+
+
+def test_a_write_that_fails_at_its_end_is_an_error(cities, tmp_path):
+    (tmp_path / "folder").mkdir()
+    (tmp_path / "folder" / "other.parquet").write_bytes(b"damaged")
+    arguments = ["-f", "SpatialParquet", tmp_path / "folder", cities, "-lco", "ADD_TO_FOLDER=YES"]
+    assert "other.parquet" in gdal("ogr2ogr", *arguments, "-limit", 1, fails=True)
