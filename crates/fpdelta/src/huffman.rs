@@ -177,16 +177,19 @@ kernel! {
         let mut positions = *ends;
         let (rounds, rest) = out.as_chunks_mut::<ROUND>();
         for round in rounds {
-            for lane in 0..LANES {
-                let mut word = peek(bytes, positions[lane]);
-                let mut lengths = 0u32;
-                for turn in 0..ROUND / LANES {
-                    let entry = table[word as usize & index_mask];
-                    word >>= entry & LEN_MASK;
-                    lengths = lengths.wrapping_add(entry);
-                    round[turn * LANES + lane] = entry;
+            // No code reaches the top bit, so where it ends up tells how many were used.
+            let mut words = [1 << 63; LANES];
+            for (word, position) in words.iter_mut().zip(positions) {
+                *word |= peek(bytes, position);
+            }
+            for turn in round.as_chunks_mut::<LANES>().0 {
+                for (slot, word) in turn.iter_mut().zip(&mut words) {
+                    *slot = table[*word as usize & index_mask];
+                    *word >>= *slot & LEN_MASK;
                 }
-                positions[lane] += (lengths & LEN_MASK) as usize;
+            }
+            for (position, word) in positions.iter_mut().zip(words) {
+                *position += word.leading_zeros() as usize;
             }
         }
         *ends = positions;
