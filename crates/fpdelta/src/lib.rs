@@ -5,6 +5,8 @@ mod kernel;
 
 pub mod auto;
 #[cfg(target_arch = "x86_64")]
+mod avx2;
+#[cfg(target_arch = "x86_64")]
 mod avx512;
 mod bits;
 mod error;

@@ -104,7 +104,10 @@ kernel! {
         for ((entries, a), b) in entries.chunks(CHUNK).zip(a.chunks_mut(CHUNK)).zip(b.chunks_mut(CHUNK)) {
             #[cfg(target_arch = "x86_64")]
             let (entries, a, b) = {
-                let done = crate::avx512::read_pairs(bytes, &mut position, entries, a, b);
+                let done = match crate::avx512::read_pairs(bytes, &mut position, entries, a, b) {
+                    0 => crate::avx2::read_pairs(bytes, &mut position, entries, a, b),
+                    done => done,
+                };
                 (&entries[done..], &mut a[done..], &mut b[done..])
             };
             let longest = entries.iter().fold(0, |most, entry| most.max(entry >> 24));
@@ -133,5 +136,39 @@ kernel! {
             }
         }
         position
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The vector kernels hand over to each other at certain widths.
+    #[test]
+    fn pairs_of_every_width_come_back() {
+        let noise = |seed: u64| seed.wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(29) | 1 << 63;
+        for (widest, spread) in
+            (0..=64u64).flat_map(|widest| [(widest, 1), (widest, 2), (widest, 65)])
+        {
+            let code = |seed: u64| {
+                let width = widest.saturating_sub(noise(seed + 1000) % spread);
+                noise(seed).unbounded_shr(64 - width as u32)
+            };
+            let (a, b): (Vec<_>, Vec<_>) =
+                (0..300).map(|at| (code(2 * at), code(2 * at + 1))).unzip();
+            let (mut symbols, mut bytes) = (vec![0; a.len()], Vec::new());
+            step_symbols(&a, &b, &mut symbols);
+            write_low_bits(&symbols, &a, &b, &mut bytes);
+            let entries: Vec<_> = symbols.iter().map(|&symbol| entry(symbol).unwrap()).collect();
+            for avoid in [true, false] {
+                crate::avoid_avx512(avoid);
+                let mut found = [vec![0; a.len()], vec![0; b.len()]];
+                let [x, y] = &mut found;
+                assert_eq!(read_low_bits(&bytes, &entries, x, y).div_ceil(8), bytes.len());
+                let expected = [&a, &b]
+                    .map(|codes| codes.iter().map(|&code| unzigzag(code)).collect::<Vec<_>>());
+                assert_eq!(found, expected, "up to {widest} bits");
+            }
+        }
     }
 }
