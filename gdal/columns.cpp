@@ -22,8 +22,10 @@ Crs crs_of(const CPLJSONObject &column) {
     const auto text = [&] {
         return is_object ? stated.Format(CPLJSONObject::PrettyFormat::Plain) : stated.ToString();
     };
+    // Looking up a path such as `id/code` would add an empty `id`, which PROJ refuses.
+    const CPLJSONObject id = stated["id"];
     std::string code =
-        is_object ? stated["id/authority"].ToString() + ":" + stated["id/code"].ToString() : text();
+        is_object ? id["authority"].ToString() + ":" + id["code"].ToString() : text();
     // With x first these are the same, and more tools know the second.
     code = code == "OGC:CRS84" ? "EPSG:4326" : code;
 
@@ -96,10 +98,21 @@ void add_fields(Columns &columns, const Type &parent, size_t index, Leaf leaf, s
     }
 }
 
+/// GDAL finds fields by name without regard to case, which would take `A` for `a`.
+class ExactNames final : public OGRFeatureDefn {
+public:
+    using OGRFeatureDefn::OGRFeatureDefn;
+
+    int GetFieldIndex(const char *name) const override {
+        const int exact = GetFieldIndexCaseSensitive(name);
+        return exact >= 0 ? exact : OGRFeatureDefn::GetFieldIndex(name);
+    }
+};
+
 } // namespace
 
 Definition new_definition(const char *name) {
-    Definition definition(new OGRFeatureDefn(name));
+    Definition definition(new ExactNames(name));
     definition->Reference();
     definition->SetGeomType(wkbNone);
     return definition;

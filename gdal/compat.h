@@ -18,8 +18,10 @@
 
 #if GDAL_SINCE(3, 9)
 #define CONST_SINCE_3_9 const
+using FieldNames = CSLConstList;
 #else
 #define CONST_SINCE_3_9
+using FieldNames = const char **;
 #endif
 
 #if GDAL_SINCE(3, 12)

@@ -83,12 +83,16 @@ bool Cursor::read_geometry(OGRFeature &feature, int field) const {
     return outcome == OGRERR_NONE;
 }
 
-std::unique_ptr<OGRFeature> Cursor::next() {
+bool Cursor::step() {
     if (!batch_ || ++at_ == batch_->length) {
         batch_ = rows_ ? rows_->next() : nullptr;
         at_ = 0;
     }
-    if (!batch_) {
+    return batch_ != nullptr;
+}
+
+std::unique_ptr<OGRFeature> Cursor::next() {
+    if (!step()) {
         return nullptr;
     }
     auto feature = std::make_unique<OGRFeature>(columns_.definition.get());

@@ -30,6 +30,9 @@ public:
     /// Null at the end and after an error.
     std::unique_ptr<OGRFeature> next();
 
+    /// Passes over a row. False at the end and after an error.
+    bool step();
+
     bool has_failed() const { return !rows_ || !rows_->failure.empty(); }
 
 private:

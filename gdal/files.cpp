@@ -2,6 +2,9 @@
 
 #include <algorithm>
 #include <cstring>
+#include <filesystem>
+#include <mutex>
+#include <utility>
 
 namespace spq {
 namespace {
@@ -96,8 +99,11 @@ private:
 
 class VirtualFile {
 public:
-    explicit VirtualFile(std::string path)
-        : path_(std::move(path)), settings_(CPLGetThreadLocalConfigOptions()) {}
+    /// Without a handle to keep, it opens one for each read. Then reads can wait for a network side
+    /// by side, and a large folder stays under the limit on open files.
+    VirtualFile(std::string path, VSILFILE *kept)
+        : path_(std::move(path)), settings_(CPLGetThreadLocalConfigOptions()),
+          kept_(kept, VSIFCloseL) {}
 
     spq_file described(uint64_t size) {
         const auto read = [](void *own, size_t count, const uint64_t *offsets,
@@ -114,12 +120,13 @@ private:
                      void *const *buffers) {
         const Borrowed settings(settings_);
         const auto errors = CPLGetErrorCounter();
-        // A handle serves one thread at a time. Keeping none also keeps a large folder under the
-        // limit on them.
-        const Handle file = open_handle(path_);
+        // A handle serves one thread at a time.
+        const auto turn = kept_ ? std::unique_lock(mutex_) : std::unique_lock<std::mutex>();
+        const Handle opened = kept_ ? Handle(nullptr, VSIFCloseL) : open_handle(path_);
+        VSILFILE *file = kept_ ? kept_.get() : opened.get();
         if (file &&
             VSIFReadMultiRangeL(static_cast<int>(offsets.size()), const_cast<void **>(buffers),
-                                offsets.data(), lengths, file.get()) == 0) {
+                                offsets.data(), lengths, file) == 0) {
             return nullptr;
         }
         return CPLGetErrorCounter() == errors ? "GDAL cannot read it" : CPLGetLastErrorMsg();
@@ -127,6 +134,8 @@ private:
 
     std::string path_;
     CPLStringList settings_;
+    Handle kept_;
+    std::mutex mutex_;
 };
 
 /// The paths and sizes of a folder's data files, in order.
@@ -167,7 +176,13 @@ bool is_ours(const GDALOpenInfo &info) {
     return is_known;
 }
 
-Table open_table(const GDALOpenInfo &info) {
+std::string as_local(const std::string &path) {
+    std::error_code failure;
+    const std::string whole = std::filesystem::absolute(path, failure);
+    return failure ? "./" + path : whole;
+}
+
+Table open_table(GDALOpenInfo &info) {
     const std::string path = without_slash(info.pszFilename);
     spq_table *table = nullptr;
     if (!is_virtual(path)) {
@@ -182,7 +197,9 @@ Table open_table(const GDALOpenInfo &info) {
     }
     std::vector<spq_file> files;
     for (const auto &[name, size] : sizes) {
-        files.push_back((new VirtualFile(name))->described(size));
+        // GDAL downloads a plain URL to memory, and unlinks that copy once it is open.
+        VSILFILE *kept = VSIIsLocal(name.c_str()) ? std::exchange(info.fpL, nullptr) : nullptr;
+        files.push_back((new VirtualFile(name, kept))->described(size));
     }
     succeeded(spq_open_files(files.data(), files.size(), info.bIsDirectory ? path.c_str() : nullptr,
                              &table));

@@ -10,16 +10,13 @@ namespace spq {
 
 bool is_ours(const GDALOpenInfo &info);
 
-/// Null after an error.
-Table open_table(const GDALOpenInfo &info);
+/// Null after an error. It may take the open file from `info`.
+Table open_table(GDALOpenInfo &info);
 
 inline bool is_virtual(const std::string &path) { return path.rfind("/vsi", 0) == 0; }
 
-/// So that the library cannot take it for a URL or for standard output.
-inline std::string as_local(const std::string &path) {
-    return CPLIsFilenameRelative(path.c_str()) || path.find("://") != std::string::npos
-               ? (path[0] == '/' ? "" : "./") + path
-               : path;
-}
+/// Absolute, so that it outlasts a change of directory, and the library cannot take it for a URL or
+/// for standard output.
+std::string as_local(const std::string &path);
 
 } // namespace spq

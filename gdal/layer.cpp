@@ -2,7 +2,6 @@
 
 #include "filter.h"
 #include "geometry.h"
-#include "stream.h"
 
 #include <cerrno>
 #include <utility>
@@ -83,13 +82,36 @@ std::optional<Query> Layer::exact_query() {
     return cursor->has_failed() ? std::nullopt : std::optional(std::move(query));
 }
 
-void Layer::ResetReading() { cursor_.reset(); }
+void Layer::ResetReading() {
+    cursor_.reset();
+    stream_.reset();
+    position_ = 0;
+}
+
+OGRErr Layer::SetNextByIndex(GIntBig index) {
+    ResetReading();
+    const bool exists = index == 0 || (index > 0 && index <= GetFeatureCount(true));
+    position_ = exists ? index : columns_->rows;
+    return exists ? OGRERR_NONE : OGRERR_NON_EXISTING_FEATURE;
+}
+
+OGRErr Layer::SetIgnoredFields(FieldNames names) {
+    cursor_.reset();
+    return OGRLayer::SetIgnoredFields(names);
+}
 
 OGRFeature *Layer::GetNextFeature() {
     if (!cursor_) {
         cursor_ = candidates(Wanted::unignored(*columns_));
+        const bool all_match = !m_poAttrQuery && !tests_geometry();
+        for (GIntBig left = position_;
+             left > 0 && (all_match ? cursor_->step() : next_match(*cursor_) != nullptr);) {
+            left--;
+        }
     }
-    return next_match(*cursor_).release();
+    auto feature = next_match(*cursor_);
+    position_ += feature != nullptr;
+    return feature.release();
 }
 
 OGRFeature *Layer::GetFeature(GIntBig id) {
@@ -118,7 +140,43 @@ GIntBig Layer::GetFeatureCount(int) {
     return rows && rows->failure.empty() ? count : -1;
 }
 
+bool Layer::streams_features() const {
+    const CPLStringList &options = m_aosArrowArrayStreamOptions;
+    if (options.FetchNameValue("TIMEZONE") || options.FetchBool("DATETIME_AS_STRING", false)) {
+        for (int field = 0; field < columns_->definition->GetFieldCount(); field++) {
+            const OGRFieldDefn &own = *columns_->definition->GetFieldDefn(field);
+            if (own.GetType() == OFTDateTime && !own.IsIgnored()) {
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+bool Layer::has_stream() {
+    if (const std::optional<Query> query = stream_ ? std::nullopt : exact_query()) {
+        stream_ = std::make_unique<Stream>(*table_, *columns_, *query,
+                                           m_aosArrowArrayStreamOptions.List(), position_);
+    }
+    return stream_ && !stream_->has_failed();
+}
+
+int Layer::GetArrowSchema(ArrowArrayStream *stream, ArrowSchema *out) {
+    if (streams_features()) {
+        return OGRLayer::GetArrowSchema(stream, out);
+    }
+    if (!has_stream()) {
+        return EIO;
+    }
+    *out = stream_->schema().give();
+    return 0;
+}
+
 int Layer::GetNextArrowArray(ArrowArrayStream *stream, ArrowArray *out) {
+    if (!streams_features()) {
+        *out = has_stream() ? stream_->next().give() : ArrowArray{};
+        return stream_ && !stream_->has_failed() ? 0 : EIO;
+    }
     const int outcome = OGRLayer::GetNextArrowArray(stream, out);
     // GDAL takes a failure to read a feature for the end.
     if (outcome == 0 && cursor_ && cursor_->has_failed()) {
@@ -126,22 +184,6 @@ int Layer::GetNextArrowArray(ArrowArrayStream *stream, ArrowArray *out) {
         return EIO;
     }
     return outcome;
-}
-
-bool Layer::GetArrowStream(ArrowArrayStream *out, CSLConstList options) {
-    // These change times, which GDAL does by way of features.
-    if (CSLFetchNameValue(options, "TIMEZONE") ||
-        CPLFetchBool(options, "DATETIME_AS_STRING", false)) {
-        for (int field = 0; field < GetLayerDefn()->GetFieldCount(); field++) {
-            const OGRFieldDefn &own = *GetLayerDefn()->GetFieldDefn(field);
-            if (own.GetType() == OFTDateTime && !own.IsIgnored()) {
-                return OGRLayer::GetArrowStream(out, options);
-            }
-        }
-    }
-    *out = {};
-    const std::optional<Query> query = exact_query();
-    return query && pass_through(*table_, *columns_, *query, options, *out);
 }
 
 #if GDAL_SINCE(3, 11)

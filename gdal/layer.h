@@ -3,7 +3,7 @@
 #pragma once
 
 #include "compat.h"
-#include "cursor.h"
+#include "stream.h"
 
 namespace spq {
 
@@ -18,10 +18,11 @@ public:
     GDALDataset *GetDataset() override { return &dataset_; }
     int TestCapability(const char *name) CONST_SINCE_3_12 override;
     void ResetReading() override;
+    OGRErr SetNextByIndex(GIntBig index) override;
+    OGRErr SetIgnoredFields(FieldNames names) override;
     OGRFeature *GetNextFeature() override;
     OGRFeature *GetFeature(GIntBig id) override;
     GIntBig GetFeatureCount(int force) override;
-    bool GetArrowStream(ArrowArrayStream *out, CSLConstList options) override;
 #if GDAL_SINCE(3, 11)
     OGRErr IGetExtent(int field, OGREnvelope *extent, bool force) override;
 #else
@@ -32,7 +33,13 @@ public:
 #endif
 
 private:
+    // GDAL's SQL calls these two itself, so the stream that users hold must be GDAL's own.
+    int GetArrowSchema(ArrowArrayStream *stream, ArrowSchema *out) override;
     int GetNextArrowArray(ArrowArrayStream *stream, ArrowArray *out) override;
+    /// Whether the stream's options change times, which GDAL does by way of features.
+    bool streams_features() const;
+    /// Starts the stream if need be. False after an error.
+    bool has_stream();
     /// The filters, as far as the library takes them.
     Query pushed() const;
     /// Whether the library cannot do all of the spatial filter.
@@ -47,6 +54,9 @@ private:
     Table table_;
     std::unique_ptr<Columns> columns_;
     std::unique_ptr<Cursor> cursor_;
+    std::unique_ptr<Stream> stream_;
+    /// How many matching rows a new cursor or stream passes over.
+    GIntBig position_ = 0;
 };
 
 } // namespace spq

@@ -1,16 +1,9 @@
 #include "stream.h"
 
 #include <algorithm>
-#include <cerrno>
 
 namespace spq {
 namespace {
-
-/// A child to keep, and which of its own children. None means all.
-struct Pick {
-    size_t from;
-    std::vector<Pick> members = {};
-};
 
 void add_path(std::vector<Pick> &picks, const size_t *step, const size_t *end) {
     if (step != end) {
@@ -35,59 +28,13 @@ std::vector<Owned<T>> views(const T &parent, const std::vector<Pick> &picks,
     return children;
 }
 
-struct Stream {
-    std::unique_ptr<Rows> rows;
-    std::vector<Pick> picks = {};
-    bool has_ids = true, is_geoarrow = false;
-    int64_t most_rows = 0;
-    std::shared_ptr<const ArrowArray> batch = {};
-    int64_t taken = 0;
-
-    template <class T> std::vector<Owned<T>> columns(const std::shared_ptr<const T> &whole) const {
-        return picks.empty() ? std::vector<Owned<T>>() : views(*whole, picks, whole);
+/// GDAL asks a dictionary's values whether the field can be null.
+void allow_null_values(const ArrowSchema &field) {
+    if (field.dictionary) {
+        field.dictionary->flags |= ARROW_FLAG_NULLABLE;
     }
-
-    Owned<ArrowSchema> schema() const {
-        std::vector<Owned<ArrowSchema>> fields;
-        for (Owned<ArrowSchema> &field : columns(rows->schema)) {
-            const bool is_geometry =
-                decode_metadata(field.metadata)[EXTENSION_NAME] == "geoarrow.wkb";
-            if (has_ids && fields.empty()) {
-                field.format = "l";
-            }
-            fields.push_back(is_geometry && !is_geoarrow ? make_field(field.format, field.name,
-                                                                      {{EXTENSION_NAME, "ogc.wkb"}})
-                                                         : std::move(field));
-        }
-        return make_field("+s", "", {}, std::move(fields));
-    }
-
-    Owned<ArrowArray> next() {
-        if (!batch || taken == batch->length) {
-            batch = rows->next();
-            taken = 0;
-        }
-        if (!batch) {
-            return {};
-        }
-        ArrowArray piece = *batch;
-        piece.length = std::min(most_rows, batch->length - taken);
-        std::vector<Owned<ArrowArray>> arrays = columns(batch);
-        for (ArrowArray &array : arrays) {
-            if (piece.length < batch->length) {
-                array.null_count = array.null_count == array.length ? piece.length
-                                   : array.null_count               ? -1
-                                                                    : 0;
-                array.offset += taken;
-                array.length = piece.length;
-            }
-        }
-        taken += piece.length;
-        return assemble(piece, std::move(arrays), batch);
-    }
-};
-
-Stream &own(ArrowArrayStream *stream) { return *static_cast<Stream *>(stream->private_data); }
+    std::for_each_n(field.children, field.n_children, [](auto *own) { allow_null_values(*own); });
+}
 
 /// The wanted columns, with only the wanted members of structs.
 std::vector<Pick> picks_of(const Wanted &wanted, const Columns &columns) {
@@ -106,39 +53,66 @@ std::vector<Pick> picks_of(const Wanted &wanted, const Columns &columns) {
 
 } // namespace
 
-bool pass_through(const spq_table &table, const Columns &columns, const Query &query,
-                  CSLConstList options, ArrowArrayStream &out) {
+Stream::Stream(const spq_table &table, const Columns &columns, const Query &query,
+               CSLConstList options, GIntBig skipped)
+    : has_ids_(CPLFetchBool(options, "INCLUDE_FID", true)),
+      is_geoarrow_(
+          EQUAL(CSLFetchNameValueDef(options, "GEOMETRY_METADATA_ENCODING", "OGC"), "GEOARROW")),
+      most_rows_(std::max<GIntBig>(
+          CPLAtoGIntBig(CSLFetchNameValueDef(options, "MAX_FEATURES_IN_BATCH", "65536")), 1)),
+      at_(skipped) {
     const Wanted wanted = Wanted::unignored(columns);
-    const bool has_ids = CPLFetchBool(options, "INCLUDE_FID", true);
     Query own_query = wanted.added_to(query, columns);
-    own_query.number_column = has_ids ? own_query.number_column : "";
-    Stream stream{Rows::scan(table, own_query), picks_of(wanted, columns), has_ids};
-    if (!stream.rows) {
-        return false;
+    own_query.number_column = has_ids_ ? own_query.number_column : "";
+    rows_ = Rows::scan(table, own_query);
+    picks_ = picks_of(wanted, columns);
+    if (has_ids_) {
+        picks_.insert(picks_.begin(), Pick{picks_.size()});
     }
-    if (has_ids) {
-        stream.picks.insert(stream.picks.begin(), Pick{stream.picks.size()});
-    }
-    stream.is_geoarrow =
-        EQUAL(CSLFetchNameValueDef(options, "GEOMETRY_METADATA_ENCODING", "OGC"), "GEOARROW");
-    stream.most_rows = std::max<GIntBig>(
-        CPLAtoGIntBig(CSLFetchNameValueDef(options, "MAX_FEATURES_IN_BATCH", "65536")), 1);
+}
 
-    out.private_data = new Stream(std::move(stream));
-    out.get_schema = [](ArrowArrayStream *self, ArrowSchema *schema) {
-        *schema = own(self).schema().give();
-        return 0;
-    };
-    out.get_next = [](ArrowArrayStream *self, ArrowArray *array) {
-        *array = own(self).next().give();
-        return own(self).rows->failure.empty() ? 0 : EIO;
-    };
-    out.get_last_error = [](ArrowArrayStream *self) { return own(self).rows->failure.c_str(); };
-    out.release = [](ArrowArrayStream *self) {
-        delete &own(self);
-        self->release = nullptr;
-    };
-    return true;
+template <class T>
+std::vector<Owned<T>> Stream::columns(const std::shared_ptr<const T> &whole) const {
+    return picks_.empty() ? std::vector<Owned<T>>() : views(*whole, picks_, whole);
+}
+
+Owned<ArrowSchema> Stream::schema() const {
+    std::vector<Owned<ArrowSchema>> fields;
+    for (Owned<ArrowSchema> &field : columns(rows_->schema)) {
+        const bool is_geometry = decode_metadata(field.metadata)[EXTENSION_NAME] == "geoarrow.wkb";
+        if (has_ids_ && fields.empty()) {
+            field.format = "l";
+        }
+        allow_null_values(field);
+        fields.push_back(is_geometry && !is_geoarrow_
+                             ? make_field(field.format, field.name, {{EXTENSION_NAME, "ogc.wkb"}})
+                             : std::move(field));
+    }
+    return make_field("+s", "", {}, std::move(fields));
+}
+
+Owned<ArrowArray> Stream::next() {
+    while (!batch_ || at_ >= batch_->length) {
+        at_ -= batch_ ? batch_->length : 0;
+        batch_ = rows_ ? rows_->next() : nullptr;
+        if (!batch_) {
+            return {};
+        }
+    }
+    ArrowArray piece = *batch_;
+    piece.length = std::min(most_rows_, batch_->length - at_);
+    std::vector<Owned<ArrowArray>> arrays = columns(batch_);
+    for (ArrowArray &array : arrays) {
+        if (piece.length < batch_->length) {
+            array.null_count = array.null_count == array.length ? piece.length
+                               : array.null_count               ? -1
+                                                                : 0;
+            array.offset += at_;
+            array.length = piece.length;
+        }
+    }
+    at_ += piece.length;
+    return assemble(piece, std::move(arrays), batch_);
 }
 
 } // namespace spq

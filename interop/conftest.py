@@ -17,6 +17,12 @@ def only_loopback():
     forget_credentials()
 
 
+@pytest.fixture(scope="module")
+def cities(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cities")
+    return convert(ROOT / "datasets" / "cities.csv", folder / "cities.parquet")
+
+
 @pytest.fixture(scope="session")
 def large(tmp_path_factory):
     """Two million scattered points with two attributes, and their source."""

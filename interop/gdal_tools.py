@@ -1,7 +1,10 @@
 """What the tests of the GDAL plugin share."""
 
 import re
+import shutil
 import subprocess
+import textwrap
+from pathlib import Path
 
 import matrix
 import pyogrio
@@ -38,3 +41,10 @@ def written(columns, path):
         "--sort",
         "none",
     )
+
+
+def with_bindings(script, *arguments):
+    """Runs Python with the installed GDAL's own bindings, and returns what it prints."""
+    python = Path(shutil.which("ogrinfo")).with_name("python3")
+    preface = "import os, sys\nfrom osgeo import gdal, ogr\ngdal.UseExceptions()\n"
+    return gdal(python, "-c", preface + textwrap.dedent(script), *arguments)

@@ -30,12 +30,6 @@ def db():
         yield connection
 
 
-@pytest.fixture(scope="module")
-def cities(tmp_path_factory):
-    path = tmp_path_factory.mktemp("cities") / "cities.parquet"
-    return convert(ROOT / "datasets" / "cities.csv", path)
-
-
 def one(db, sql):
     return db.sql(sql).fetchall()[0][0]
 

@@ -12,15 +12,10 @@ import pyarrow.parquet as pq
 import pyogrio
 import pytest
 import shapely
-from gdal_tools import CITIES, DRIVER, gdal, ids_by_ogrinfo, ids_by_pyogrio, written
+from gdal_tools import DRIVER, IBERIA, gdal, ids_by_ogrinfo, ids_by_pyogrio, with_bindings, written
 from tools import convert, info, shared
 
 pytestmark = pytest.mark.filterwarnings("ignore")
-
-
-@pytest.fixture(scope="module")
-def cities(tmp_path_factory):
-    return convert(CITIES, tmp_path_factory.mktemp("cities") / "cities.parquet")
 
 
 def test_the_summary_is_the_footers(cities):
@@ -174,6 +169,63 @@ def test_ids_ignored_fields_and_batches(cities):
         batches = list(stream)
     assert max(map(len, batches)) == 999
     assert pa.Table.from_batches(batches).to_pydict() == {"name": names}
+
+
+@pytest.fixture(scope="module")
+def flat(cities):
+    """The same rows in the same order, read by one of GDAL's own drivers."""
+    gdal("ogr2ogr", path := cities.with_suffix(".fgb"), cities, "-lco", "SPATIAL_INDEX=NO")
+    return path
+
+
+@pytest.mark.parametrize("use_arrow", [False, True])
+@pytest.mark.parametrize(
+    "selection",
+    [
+        {"sql": "SELECT * FROM cities"},
+        {"sql": "SELECT name FROM cities LIMIT 7"},
+        {"sql": "SELECT name FROM cities LIMIT 7 OFFSET 9000"},
+        {"sql": "SELECT name FROM cities WHERE population > 5000000"},
+        {"sql": "SELECT name, population FROM cities WHERE population > 900000", "bbox": IBERIA},
+        {"skip_features": 1, "max_features": 2},
+        {"skip_features": 9000},
+        {"skip_features": 3, "where": "population > 5000000"},
+        {"skip_features": 3, "bbox": IBERIA},
+        {"skip_features": 10**7},
+    ],
+    ids=str,
+)
+def test_sql_and_paging_are_as_in_flatgeobuf(cities, flat, selection, use_arrow):
+    found = pyogrio.read_dataframe(cities, use_arrow=use_arrow, **selection)
+    expected = pyogrio.read_dataframe(flat, **selection)
+    # For any driver, GDAL's SQL adds to a stream the columns that only its WHERE has.
+    assert found[expected.columns].to_dict("list") == expected.to_dict("list")
+
+
+def test_paging_crosses_batches(large):
+    page = {"skip_features": 1_234_567, "max_features": 3}
+    assert ids_by_pyogrio(large, **page) == [1_234_567, 1_234_568, 1_234_569]
+
+
+def test_a_read_outlasts_changes_of_fields_and_directory(cities):
+    names = pq.read_table(cities, columns=["name"])["name"].to_pylist()
+    script = """
+        os.chdir(sys.argv[1])
+        folder = ogr.Open(".")
+        os.chdir("/")
+        layer = folder.GetLayer()
+        for ignored in [["name"], [], ["name"], []]:
+            layer.SetIgnoredFields(ignored)
+            print(layer.GetNextFeature()["name"])
+    """
+    (folder := cities.parent / "[odd]*").mkdir()
+    convert(cities, folder / "a.parquet", "--sort", "none")
+    assert with_bindings(script, folder).splitlines() == ["None", names[1], "None", names[3]]
+
+
+def test_a_plain_url_is_downloaded(http, cities):
+    http.body = cities.read_bytes()
+    assert ids_by_ogrinfo(http.url, "-spat", *IBERIA) == ids_by_pyogrio(cities, bbox=IBERIA)
 
 
 def test_a_struct_is_fields_that_can_be_picked(tmp_path):
