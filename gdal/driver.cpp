@@ -4,6 +4,8 @@
 #include "layer.h"
 #include "writer.h"
 
+#include <cerrno>
+
 namespace spq {
 namespace {
 
@@ -109,10 +111,11 @@ private:
         return layer_.get();
     }
 
-    /// ogr2ogr closes its output in the same way whether or not it has failed, and tells only by
-    /// this message.
+    /// ogr2ogr and `gdal vector` close their output in the same way whether or not they have
+    /// failed, and tell only by these messages.
     static bool has_translation_failed() {
-        return STARTS_WITH(CPLGetLastErrorMsg(), "Terminating translation prematurely");
+        return STARTS_WITH(CPLGetLastErrorMsg(), "Terminating translation prematurely") ||
+               STARTS_WITH(CPLGetLastErrorMsg(), "Failed to write layer");
     }
 
     CPLErr finish() {
@@ -129,6 +132,20 @@ private:
 
     CPLStringList options_;
 };
+
+/// GDAL asks for this before it makes an output, even one that adds to a folder.
+CPLErr delete_file(const char *path) {
+    VSIStatBufL status;
+    if (VSIStatL(path, &status) == 0 && VSI_ISDIR(status.st_mode)) {
+        CPLError(CE_Warning, CPLE_NotSupported, "%s is a folder, so it is not deleted", path);
+        return CE_Failure;
+    }
+    if (VSIUnlink(path) != 0) {
+        CPLError(CE_Failure, CPLE_FileIO, "%s cannot be deleted: %s", path, VSIStrerror(errno));
+        return CE_Failure;
+    }
+    return CE_None;
+}
 
 /// An output that is only called `.parquet` should stay GeoParquet wherever GDAL can write that.
 class Driver final : public GDALDriver {
@@ -169,6 +186,7 @@ extern "C" __attribute__((visibility("default"))) void RegisterOGRSpatialParquet
                             option_list("LayerCreationOptionList").c_str());
     driver->pfnIdentify = [](GDALOpenInfo *info) -> int { return is_ours(*info); };
     driver->pfnOpen = Dataset::open;
+    driver->pfnDelete = delete_file;
     driver->pfnCreate = [](const char *path, int, int, int, GDALDataType,
                            auto options) -> GDALDataset * { return new NewDataset(path, options); };
     GetGDALDriverManager()->RegisterDriver(driver);

@@ -36,7 +36,8 @@ const Option OUR_OWN[] = {
 
 /// A new folder that is ours alone. Empty after an error.
 std::string temporary_folder() {
-    std::string path = CPLGetConfigOption("CPL_TMPDIR", CPLGetConfigOption("TMPDIR", "/tmp"));
+    std::string path =
+        as_local(CPLGetConfigOption("CPL_TMPDIR", CPLGetConfigOption("TMPDIR", "/tmp")));
     if (!mkdtemp((path += "/spatial-parquet-XXXXXX").data())) {
         CPLError(CE_Failure, CPLE_FileIO, "%s: %s", path.c_str(), VSIStrerror(errno));
         path.clear();
@@ -99,12 +100,14 @@ bool Writer::take_options(CSLConstList options) {
         return refuse("EDGES must be PLANAR or SPHERICAL");
     }
     if (!is_virtual(dataset_.GetDescription())) {
+        local_path_ = as_local(dataset_.GetDescription());
         return true;
     }
     if (appends_ || CSLFetchNameValue(options, "MAX_FILE_SIZE")) {
         return refuse("MAX_FILE_SIZE and ADD_TO_FOLDER need a folder on a disk");
     }
     temporary_ = temporary_folder();
+    local_path_ = temporary_ + "/whole.parquet";
     return !temporary_.empty();
 }
 
@@ -115,10 +118,6 @@ std::unique_ptr<Writer> Writer::create(GDALDataset &dataset, const char *name,
     const bool is_ready = writer->take_options(options) &&
                           (geometry.GetType() == wkbNone || writer->add_geometry(geometry));
     return is_ready ? std::move(writer) : nullptr;
-}
-
-std::string Writer::local_path() const {
-    return as_local(temporary_.empty() ? dataset_.GetDescription() : temporary_ + "/whole.parquet");
 }
 
 int Writer::TestCapability(const char *name) CONST_SINCE_3_12 {
@@ -180,7 +179,7 @@ std::unique_ptr<Pipe> Writer::new_pipe(const Batch &batch) {
     // ogr2ogr copies a layer's metadata.
     const char *copied = GetMetadataItem("EDGES");
     const std::string otherwise = CPLString(copied ? copied : "planar").tolower();
-    return std::make_unique<Pipe>(local_path(), options_,
+    return std::make_unique<Pipe>(local_path_, options_,
                                   batch.schema(edges_.empty() ? otherwise : edges_));
 }
 
@@ -212,7 +211,7 @@ OGRErr Writer::CommitTransaction() {
 bool Writer::finish() {
     // A caller that stops at a refusal has not given us all its rows.
     return !was_last_refused_ && begin() && flush() && pipe_->finish() &&
-           (temporary_.empty() || copy_whole(local_path(), dataset_.GetDescription()));
+           (temporary_.empty() || copy_whole(local_path_, dataset_.GetDescription()));
 }
 
 } // namespace spq

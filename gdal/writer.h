@@ -39,7 +39,6 @@ public:
 
 private:
     bool take_options(CSLConstList options);
-    std::string local_path() const;
     bool can_add_column(const std::string &name) const;
     /// `name`, with as many underscores as it takes to be no column's.
     std::string unused(std::string name) const;
@@ -53,6 +52,8 @@ private:
     Definition definition_;
     /// A folder for the library to write in, if only GDAL can reach the dataset's path.
     std::string temporary_;
+    /// What the library writes.
+    std::string local_path_;
     std::vector<std::string> options_;
     std::string geometry_name_, edges_;
     bool appends_ = false, was_last_refused_ = false;

@@ -7,8 +7,10 @@ import subprocess
 from pathlib import Path
 
 import matrix
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from gdal_tools import written
 from tools import ROOT, convert, info, query, same_rows
 
 PREFIX = Path(os.environ.get("NEWEST_GDAL", ""))
@@ -25,7 +27,7 @@ def gdal(program, *arguments, fails=False):
     command = [PREFIX / "bin" / program, *map(str, arguments)]
     done = subprocess.run(command, capture_output=True, text=True, env=os.environ | settings)
     assert done.returncode == int(fails), done.stderr
-    return done.stderr if fails else done.stdout
+    return done.stderr if fails or program == "ogr2ogr" else done.stdout
 
 
 def described(path, *flags):
@@ -34,12 +36,6 @@ def described(path, *flags):
 
 def driver(path):
     return described(path)["driverShortName"]
-
-
-@pytest.fixture(scope="module")
-def cities(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("cities")
-    return convert(ROOT / "datasets" / "cities.csv", folder / "cities.parquet")
 
 
 def test_each_driver_opens_its_own(cities, tmp_path):
@@ -100,3 +96,31 @@ def test_a_write_that_fails_at_its_end_is_an_error(cities, tmp_path):
     (tmp_path / "folder" / "other.parquet").write_bytes(b"damaged")
     arguments = ["-f", "SpatialParquet", tmp_path / "folder", cities, "-lco", "ADD_TO_FOLDER=YES"]
     assert "other.parquet" in gdal("ogr2ogr", *arguments, "-limit", 1, fails=True)
+
+
+def test_a_failed_gdal_vector_command_leaves_nothing(cities, tmp_path):
+    damaged, path = bytearray(cities.read_bytes()), tmp_path / "damaged.parquet"
+    damaged[len(damaged) // 2] ^= 1
+    path.write_bytes(damaged)
+    for command in [["convert"], ["reproject", "--dst-crs=EPSG:3857"]]:
+        arguments = ["--of=SpatialParquet", path, tmp_path / "t.parquet"]
+        assert "checksum" in gdal("gdal", "vector", *command, *arguments, fails=True)
+        assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_folder_grows_and_a_file_is_replaced(cities, tmp_path):
+    folder, file = tmp_path / "folder", tmp_path / "t.parquet"
+    for rows in [2, 3]:
+        arguments = ["-f", "SpatialParquet", "-limit", rows]
+        assert "ERROR" not in gdal(
+            "ogr2ogr", *arguments, folder, cities, "-lco", "ADD_TO_FOLDER=YES"
+        )
+        gdal("ogr2ogr", *arguments, file, cities)
+    assert [info(folder)["rows"], info(file)["rows"]] == [5, 3]
+
+
+def test_categories_may_be_null(tmp_path):
+    kinds = pa.array(["b", None, "a"]).dictionary_encode()
+    gdal("ogr2ogr", tmp_path / "t.gpkg", written({"kind": kinds}, tmp_path / "t.parquet"))
+    (layer,) = described(tmp_path / "t.gpkg", "-features")["layers"]
+    assert [own["properties"].get("kind") for own in layer["features"]] == kinds.to_pylist()

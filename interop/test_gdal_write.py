@@ -10,17 +10,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pyogrio
+import pyproj
 import pytest
 import shapely
-from gdal_tools import CITIES, DRIVER, IBERIA, gdal, written
+from gdal_tools import DRIVER, IBERIA, gdal, with_bindings, written
 from tools import convert, info, query, same_rows, shared, spq
 
 pytestmark = pytest.mark.filterwarnings("ignore")
-
-
-@pytest.fixture(scope="module")
-def cities(tmp_path_factory):
-    return convert(CITIES, tmp_path_factory.mktemp("cities") / "cities.parquet")
 
 
 def test_every_field_type_is_written(tmp_path):
@@ -163,3 +159,33 @@ def test_a_failed_write_leaves_nothing(cities, tmp_path):
         assert list(tmp_path.iterdir()) == [source]
     gdal("ogr2ogr", "-f", DRIVER, path, source, "-skipfailures")
     assert info(path)["rows"] == 2
+
+
+@pytest.mark.parametrize("crs", ["EPSG:25832+5783", "+proj=laea +lat_0=12 +lon_0=34 +ellps=GRS80"])
+def test_a_crs_with_no_code_comes_back(crs, cities, tmp_path):
+    gdal("ogr2ogr", "-f", DRIVER, path := tmp_path / "t.parquet", cities, "-a_srs", crs)
+    assert pyproj.CRS(pyogrio.read_info(path)["crs"]).equals(crs)
+
+
+@pytest.mark.parametrize("use_arrow", [False, True])
+def test_names_may_differ_in_case_alone(use_arrow, tmp_path):
+    path, values = tmp_path / "t.parquet", {"a": [1], "A": [4]}
+    frame = geopandas.GeoDataFrame(values, geometry=[shapely.Point(1, 2)], crs=4326)
+    pyogrio.write_dataframe(frame, path, driver=DRIVER, use_arrow=use_arrow)
+    assert pq.read_table(path, columns=[*values]).to_pydict() == values
+    for name, own in values.items():
+        found = pyogrio.read_dataframe(path, columns=[name], use_arrow=use_arrow)
+        assert found[name].tolist() == own
+
+
+def test_a_relative_path_is_settled_at_the_start(tmp_path):
+    script = """
+        os.chdir(sys.argv[1])
+        dataset = ogr.GetDriverByName("SpatialParquet").CreateDataSource("t.parquet")
+        dataset.CreateLayer("t", geom_type=ogr.wkbPoint)
+        os.mkdir("other")
+        os.chdir("other")
+        del dataset
+    """
+    with_bindings(script, tmp_path)
+    assert [*tmp_path.rglob("*.parquet")] == [tmp_path / "t.parquet"]
