@@ -100,9 +100,9 @@ spq_error *spq_scan(const spq_table *table, const spq_query *query, struct Arrow
  * and may pull from it on another thread. Geometry is any GeoArrow column, or WKB that is named
  * `geometry`.
  *
- * `options` is NULL, or ends with NULL. Each is `name=value` for a flag of `spq convert`, with
- * underscores for hyphens: `force=true`, `sort_group=1000`. `geometry=NAME` names the column to
- * sort by. */
+ * `options` is NULL, or ends with NULL. Each is `name=value` for a flag of `spq convert` that says
+ * how to write, with underscores for hyphens: `force=true`, `sort_group=1000`. `geometry=NAME`
+ * names the column to sort by. */
 spq_error *spq_write(const char *path, struct ArrowArrayStream *rows, const char *const *options);
 
 #ifdef __cplusplus

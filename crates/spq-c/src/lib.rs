@@ -138,10 +138,14 @@ unsafe extern "C" fn spq_write(
         };
         let (mut keywords, mut geometry) = (Keywords::default(), None);
         for option in options.into_iter().flatten().chain(["to=parquet"]) {
-            let unknown = || Failure::invalid(format!("`{option}` is not an option's name=value"));
-            match option.split_once('=').ok_or_else(unknown)? {
+            let refusal = |what| move || Failure::invalid(format!("`{option}` is not {what}"));
+            match option.split_once('=').ok_or_else(refusal("name=value"))? {
                 ("geometry", name) => geometry = Some(name.to_owned()),
-                (name, value) => keywords = keywords.with(name, value)?.ok_or_else(unknown)?,
+                (name, value) => {
+                    keywords = keywords
+                        .with(name, value)?
+                        .ok_or_else(refusal("an option of the writer"))?
+                }
             }
         }
         keywords.write(streams::checked(rows), geometry, Path::new(path))?;
