@@ -6,6 +6,7 @@ import threading
 from pathlib import Path
 
 import duckdb
+import geopandas
 import matrix
 import pyarrow.parquet as pq
 import pytest
@@ -293,3 +294,54 @@ def test_folders_that_duckdb_names(db, cities, tmp_path):
     with pytest.raises(duckdb.Error, match="is a file"):
         db.sql(f"{copy} '{tmp_path}/file' (FORMAT spatial_parquet, ADD_TO_FOLDER)")
     assert sorted(own.name for own in tmp_path.iterdir()) == ["by", "file"]
+
+
+@pytest.mark.parametrize(
+    "crs", ["EPSG:4326", "EPSG:25830", "ESRI:54009", "IGNF:LAMB93", "OGC:CRS83", "+proj=laea"]
+)
+def test_projjson_is_the_crs_that_duckdb_reads(db, crs, tmp_path):
+    source = tmp_path / "source.parquet"
+    geopandas.GeoDataFrame(geometry=[shapely.Point(1, 2)], crs=crs).to_parquet(source)
+    ours = f"read_spatial_parquet('{convert(source, tmp_path / 'ours.parquet')}')"
+    assert one(db, f"SELECT count(geometry) FROM (FROM {ours} UNION ALL FROM '{source}')") == 2
+
+
+def test_a_prepared_statement_reads_the_files_as_they_are(db, tmp_path):
+    def write(columns, rows):
+        copy = f"COPY (SELECT {columns} FROM range({rows})) TO '{tmp_path}/t.parquet'"
+        db.sql(f"{copy} (FORMAT spatial_parquet)")
+
+    write(point := "'POINT (1 2)'::GEOMETRY g", 2)
+    db.sql(f"PREPARE q AS SELECT count(g) FROM read_spatial_parquet('{tmp_path}/t.parquet')")
+    for rows in [3, 4]:
+        write(point, rows)
+        assert one(db, "EXECUTE q") == rows
+    write("'POINT (1 2)'::GEOMETRY other", 1)
+    with pytest.raises(duckdb.Error, match='columns have changed|"g" not found'):
+        one(db, "EXECUTE q")
+
+
+def test_other_ways_to_give_paths_and_windows(db, cities, monkeypatch):
+    def count(path=cities, window="[-10, 36, 3, 44]"):
+        return one(db, f"SELECT count(*) FROM read_spatial_parquet('{path}', bbox := {window})")
+
+    monkeypatch.setenv("HOME", str(cities.parent))
+    windows = ["[-10, 36, 3, 44]::DOUBLE[4]", "{xmin: -10, xmax: 3, ymin: 36, ymax: 44}"]
+    windows += ["ST_Extent(ST_MakeEnvelope(-10, 36, 3, 44))"] if HAS_SPATIAL else []
+    found = [count(f"~/{cities.name}"), count(cities.as_uri())]
+    assert {*found, *(count(window=own) for own in windows)} == {count()} != {0}
+
+
+def test_infinity_and_variants_are_copied(db, tmp_path):
+    def copy(value):
+        rows = f"SELECT {value} v, 'POINT (1 2)'::GEOMETRY g"
+        db.sql(f"COPY ({rows}) TO '{tmp_path}/t.parquet' (FORMAT spatial_parquet)")
+        readers = ["read_spatial_parquet", "read_parquet"]
+        return {one(db, f"SELECT v::TEXT FROM {own}('{tmp_path}/t.parquet')") for own in readers}
+
+    assert copy("'-infinity'::TIMESTAMP_S") == {"-infinity"}
+    if duckdb.__version__ < "2":
+        with pytest.raises(duckdb.Error, match="column `v`: [^{]*VARIANT"):
+            copy("7::VARIANT")
+    else:
+        assert copy("7::VARIANT") == {"7"}

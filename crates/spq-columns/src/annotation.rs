@@ -11,6 +11,7 @@ use crate::conform::value_type;
 
 const JSON: &str = "arrow.json";
 const UUID: &str = "arrow.uuid";
+const VARIANT: &str = "arrow.parquet.variant";
 /// The `parquet` crate's own mark for a time of day with a zone.
 const UTC_TIME_KEY: &str = "adjusted_to_utc";
 const TYPE_KEY: &str = "parquet:type";
@@ -147,7 +148,11 @@ pub(crate) fn annotation(field: &Field) -> Option<(Option<LogicalType>, Converte
             field.metadata().get(CRS_KEY).cloned(),
             field.metadata().get(EDGES_KEY).map(String::as_str),
         ),
-        (Some("VARIANT"), DataType::Struct(_)) => LogicalType::variant(Some(1)),
+        (mark, DataType::Struct(_))
+            if mark == Some("VARIANT") || field.extension_type_name() == Some(VARIANT) =>
+        {
+            LogicalType::variant(Some(1))
+        }
         (Some("FILE"), DataType::Struct(_)) => LogicalType::File,
         (Some("TIMESTAMP"), DataType::Timestamp(Millisecond, Some(_))) => {
             return Some((None, ConvertedType::TIMESTAMP_MILLIS));

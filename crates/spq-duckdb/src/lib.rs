@@ -2,6 +2,7 @@
 //!
 //! Only `ffi` touches that API. The rest sees arguments as [`Argument`]s and rows as Arrow.
 
+mod arguments;
 mod copy;
 mod ffi;
 mod names;
@@ -16,6 +17,16 @@ enum Argument {
     /// Its WKT and its CRS.
     Geometry(String, Option<String>),
     List(Vec<Option<Argument>>),
+    Struct(Vec<(String, Option<Argument>)>),
+}
+
+/// What differs between the databases that load us.
+#[derive(Clone, Copy)]
+struct Host {
+    /// The spatial extension is loaded, so DuckDB knows CRSs by their codes.
+    has_spatial: bool,
+    /// It runs a prepared statement without binding it again.
+    reuses_plans: bool,
 }
 
 impl Argument {

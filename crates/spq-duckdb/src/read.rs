@@ -1,18 +1,20 @@
 //! The table function.
 
 use std::collections::VecDeque;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, ensure};
 use arrow_array::RecordBatch;
 use arrow_schema::{DataType, FieldRef, SchemaRef};
-use geoconvert::{geoformats, read_mask};
 use spatial_parquet::geoschema::Kind;
 use spatial_parquet::geoschema::arrow::primary_column;
-use spatial_parquet::{Bbox, ColumnInfo, Crs, Filter, Mask, Query, Reader, Scan};
+use spatial_parquet::{Bbox, ColumnInfo, Filter, Query, Reader, Scan};
 use spq_select::{Parts, from_parts};
 
-use crate::{Argument, types};
+use crate::arguments::{self, mask, window};
+use crate::{Argument, Host, types};
 
 /// `filter` is `where` for those who would rather not quote that.
 pub(crate) const NAMED: [&str; 5] = ["bbox", "exact", "intersects", "where", "filter"];
@@ -22,40 +24,17 @@ const THREAD_BYTES: u64 = 128 << 10;
 
 /// What a query has settled before its columns are known.
 pub(crate) struct Bound {
+    host: Host,
+    paths: Vec<PathBuf>,
     reader: Reader,
+    has_run: AtomicBool,
     query: Query,
     /// As DuckDB is to see it.
     pub schema: SchemaRef,
-    pub routes: Vec<Route>,
     pub rows: u64,
     pub is_count_exact: bool,
     /// Of the row groups that may match.
     bytes: u64,
-}
-
-fn texts(argument: &Argument) -> Option<Vec<&str>> {
-    match argument {
-        Argument::List(items) => items.iter().map(|item| item.as_ref()?.text()).collect(),
-        one => Some(vec![one.text()?]),
-    }
-}
-
-fn window(argument: &Argument) -> Option<Bbox> {
-    let edges: Option<Vec<f64>> = texts(argument)?.iter().map(|edge| edge.parse().ok()).collect();
-    <[f64; 4]>::try_from(edges?).ok().map(Bbox::from)
-}
-
-fn mask(argument: &Argument) -> Result<Mask> {
-    Ok(match argument {
-        Argument::Text(text) => read_mask(text)?,
-        Argument::Blob(wkb) => Mask::from_wkb([wkb])?,
-        Argument::Geometry(wkt, crs) => {
-            geoformats::parse_mask(wkt)?.crs(crs.as_deref().map_or(Crs::Unknown, Crs::parse))
-        }
-        Argument::List(_) => {
-            return Err(anyhow!("intersects must be a GEOMETRY, WKT, WKB or a path"));
-        }
-    })
 }
 
 /// The share of `extent` that lies in `window`.
@@ -94,10 +73,14 @@ fn route((field, column): (&FieldRef, &ColumnInfo)) -> Route {
 }
 
 impl Bound {
-    pub(crate) fn new(paths: Option<Argument>, named: Vec<(&str, Argument)>) -> Result<Bound> {
+    pub(crate) fn new(
+        host: Host,
+        paths: Option<Argument>,
+        named: Vec<(&str, Argument)>,
+    ) -> Result<Bound> {
         let paths = paths
             .as_ref()
-            .and_then(texts)
+            .and_then(arguments::paths)
             .context("the first argument must be a path or a list of paths")?;
         let (mut query, mut bbox) =
             (from_parts(Parts { text_as_views: true, ..Parts::default() }), None);
@@ -132,16 +115,16 @@ impl Bound {
         let evenly = bbox
             .zip(info.extent)
             .map(|(bbox, extent)| (share(bbox, extent) * info.rows as f64).ceil() as u64);
-        let schema = SchemaRef::new(types::for_duckdb(&reader.schema())?);
-        let routes = schema.fields().iter().zip(&info.columns).map(route).collect();
         Ok(Bound {
-            reader,
+            host,
+            paths,
+            schema: types::for_duckdb(&reader.schema(), host)?.into(),
+            has_run: false.into(),
             query,
-            schema,
-            routes,
             bytes,
             rows: evenly.map_or(rows, |own| own.min(rows)),
             is_count_exact: named.is_empty(),
+            reader,
         })
     }
 
@@ -150,18 +133,38 @@ impl Bound {
         self.bytes / THREAD_BYTES + 1
     }
 
+    /// The files as they are now. Far away, the first run trusts the plan, which saves round trips.
+    fn current(&self) -> Result<Reader> {
+        let is_first = !self.has_run.swap(true, Relaxed);
+        if !self.host.reuses_plans || is_first && self.reader.is_remote() {
+            return Ok(self.reader.clone());
+        }
+        let reader = Reader::for_query(&self.paths, &self.query)?;
+        ensure!(
+            types::for_duckdb(&reader.schema(), self.host)? == *self.schema,
+            "the files' columns have changed since the statement was prepared"
+        );
+        Ok(reader)
+    }
+
     /// `columns` are positions in the schema.
     pub(crate) fn start(&self, columns: &[usize]) -> Result<Reading> {
-        let schema = SchemaRef::new(self.schema.project(columns)?);
+        let (reader, schema) = (self.current()?, SchemaRef::new(self.schema.project(columns)?));
         let mut query =
             self.query.clone().columns(schema.fields().iter().map(|field| field.name()));
-        if !primary_column(&self.reader.schema()).is_some_and(|primary| columns.contains(&primary))
-        {
+        if !primary_column(&reader.schema()).is_some_and(|primary| columns.contains(&primary)) {
             query = query.without_geometry();
         }
         // DuckDB's threads do the decoding.
-        let query = if self.reader.is_remote() { query } else { query.threads(1) };
-        Ok(Reading { scan: self.reader.scan(&query)?.into(), schema })
+        let query = if reader.is_remote() { query } else { query.threads(1) };
+        let described = reader.info().columns;
+        let routes = schema
+            .fields()
+            .iter()
+            .zip(columns.iter().map(|&own| &described[own]))
+            .map(route)
+            .collect();
+        Ok(Reading { scan: reader.scan(&query)?.into(), schema, routes })
     }
 }
 
@@ -169,6 +172,7 @@ impl Bound {
 pub(crate) struct Reading {
     scan: Mutex<Scan<RecordBatch>>,
     pub schema: SchemaRef,
+    pub routes: Vec<Route>,
 }
 
 impl Reading {

@@ -5,18 +5,18 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use arrow_array::cast::AsArray;
-use arrow_array::types::{
-    Time64MicrosecondType, TimestampMicrosecondType, TimestampMillisecondType,
-};
+use arrow_array::types::{Int64Type, Time64MicrosecondType, TimestampMicrosecondType};
 use arrow_array::{
     ArrayRef, Decimal128Array, FixedSizeBinaryArray, RecordBatch, Time64MicrosecondArray,
 };
 use arrow_schema::TimeUnit::{Microsecond, Millisecond, Second};
 use arrow_schema::extension::{EXTENSION_TYPE_METADATA_KEY, EXTENSION_TYPE_NAME_KEY};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
-use spatial_parquet::GeometryField;
 use spatial_parquet::geoschema::arrow::is_geometry;
+use spatial_parquet::{Crs, GeometryField};
 use spq_columns::{Error, batch_of, is_utc_time, map_leaf_fields, map_leaves, value_type};
+
+use crate::Host;
 
 const HUGE_INTEGER: DataType = DataType::Decimal128(38, 0);
 const TIME: DataType = DataType::Time64(Microsecond);
@@ -36,14 +36,21 @@ fn each_leaf(schema: &Schema, change: impl Fn(&Field) -> Result<Field, Error>) -
     Ok(Schema::new(schema.fields().iter().map(column).collect::<Result<Vec<_>>>()?))
 }
 
+/// DuckDB shortens PROJJSON that the spatial extension knows, and then takes the two forms for different CRSs.
+fn by_code(crs: Crs) -> Crs {
+    let known = crs.code().filter(|(authority, _)| matches!(authority.as_str(), "EPSG" | "OGC"));
+    known.map_or(crs, |(authority, code)| Crs::Code(format!("{authority}:{code}")))
+}
+
 /// The types that DuckDB gives the same columns in any Parquet file.
-pub(crate) fn for_duckdb(schema: &Schema) -> Result<Schema> {
+pub(crate) fn for_duckdb(schema: &Schema, host: Host) -> Result<Schema> {
     each_leaf(schema, |leaf| {
         if is_geometry(leaf) {
             // It refuses edges that are not straight, which its own Parquet reader passes over.
             let crs = GeometryField::from_field(leaf)
                 .map_err(|cause| Error::Other(cause.to_string()))?
                 .crs;
+            let crs = if host.has_spatial { by_code(crs) } else { crs };
             return Ok(GeometryField::new(crs).to_field(leaf.name()));
         }
         if is_utc_time(leaf) {
@@ -116,12 +123,9 @@ fn in_utc(zoned: &[u8]) -> Option<i64> {
 }
 
 /// The greatest values stand for infinity, in any unit.
-fn in_microseconds(milliseconds: i64) -> Result<i64, Error> {
-    let finer = if milliseconds.unsigned_abs() == i64::MAX as u64 {
-        Some(milliseconds)
-    } else {
-        milliseconds.checked_mul(1000)
-    };
+fn in_microseconds(coarse: i64, factor: i64) -> Result<i64, Error> {
+    let is_infinite = coarse.unsigned_abs() == i64::MAX as u64;
+    let finer = if is_infinite { Some(coarse) } else { coarse.checked_mul(factor) };
     finer.ok_or_else(|| Error::Other("a timestamp is beyond DuckDB's range".to_owned()))
 }
 
@@ -148,11 +152,17 @@ fn cast(array: &ArrayRef, to: &DataType) -> Result<ArrayRef, Error> {
                 times.as_primitive::<Time64MicrosecondType>().iter().map(|own| own.map(zoned));
             Arc::new(FixedSizeBinaryArray::try_from_sparse_iter_with_size(times, 8)?)
         }
-        (DataType::Timestamp(Millisecond, _), DataType::Timestamp(Microsecond, zone)) => {
-            let coarse = array.as_primitive::<TimestampMillisecondType>();
+        (
+            DataType::Timestamp(unit @ (Second | Millisecond), _),
+            DataType::Timestamp(Microsecond, zone),
+        ) => {
+            let factor = if *unit == Second { 1_000_000 } else { 1000 };
             Arc::new(
-                coarse
-                    .try_unary::<_, TimestampMicrosecondType, _>(in_microseconds)?
+                arrow_cast::cast(array, &DataType::Int64)?
+                    .as_primitive::<Int64Type>()
+                    .try_unary::<_, TimestampMicrosecondType, _>(|own| {
+                        in_microseconds(own, factor)
+                    })?
                     .with_timezone_opt(zone.clone()),
             )
         }

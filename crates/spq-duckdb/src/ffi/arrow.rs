@@ -4,7 +4,7 @@ use std::ffi::CStr;
 use std::ptr::null_mut;
 use std::sync::OnceLock;
 
-use anyhow::{Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use arrow_array::ffi::{FFI_ArrowArray, FFI_ArrowSchema, from_ffi_and_data_type};
 use arrow_array::{Array, ArrayRef, RecordBatch, StructArray, new_empty_array};
 use arrow_schema::{DataType, FieldRef, Schema, SchemaRef};
@@ -103,7 +103,10 @@ unsafe fn checked(error: duckdb_error_data) -> Result<()> {
     // SAFETY: the message lives as long as the error.
     unsafe {
         if !error.0.is_null() && duckdb_error_data_has_error(error.0) {
-            bail!(borrowed_text(duckdb_error_data_message(error.0)).unwrap_or_default());
+            let message = borrowed_text(duckdb_error_data_message(error.0)).unwrap_or_default();
+            // Some come as the JSON of an exception.
+            let exception: serde_json::Value = serde_json::from_str(&message).unwrap_or_default();
+            bail!(exception["exception_message"].as_str().unwrap_or(&message).to_owned());
         }
     }
     Ok(())
@@ -166,10 +169,15 @@ pub(super) fn schema_of(types: &[Owned<_duckdb_logical_type>], names: &[String])
         names.len(),
         types.len()
     );
-    let names: Vec<_> = names.iter().map(|name| c_text(name)).collect();
-    let (mut types, mut names): (Vec<_>, Vec<_>) =
-        types.iter().zip(&names).map(|(own, name)| (own.0, name.as_ptr())).unzip();
-    let (options, mut schema) = (arrow_options()?, FFI_ArrowSchema::empty());
+    // One at a time, since DuckDB does not say which it cannot convert.
+    let field = |(own, name)| field_of(own, name).with_context(|| format!("column `{name}`"));
+    let fields = types.iter().zip(names.iter().map(String::as_str)).map(field);
+    Ok(Schema::new(fields.collect::<Result<Vec<_>>>()?))
+}
+
+fn field_of(own: &Owned<_duckdb_logical_type>, name: &str) -> Result<FieldRef> {
+    let (name, options, mut schema) = (c_text(name), arrow_options()?, FFI_ArrowSchema::empty());
+    let (mut types, mut names) = ([own.0], [name.as_ptr()]);
     // SAFETY: both lists have this length and outlive the call, and the schema is the C data interface's struct.
     unsafe {
         checked(duckdb_to_arrow_schema(
@@ -180,7 +188,7 @@ pub(super) fn schema_of(types: &[Owned<_duckdb_logical_type>], names: &[String])
             (&raw mut schema).cast(),
         ))?;
     }
-    Ok(Schema::try_from(&schema)?)
+    Schema::try_from(&schema)?.fields().first().cloned().context("DuckDB gave no column")
 }
 
 /// # Safety

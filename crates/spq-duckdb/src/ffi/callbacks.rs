@@ -11,7 +11,7 @@ use libduckdb_sys::*;
 
 use super::arrow::{Importer, batch_of, schema_of, type_of};
 use super::{
-    Owned, argument, borrowed_text, boxed, c_text, check_access, guarded, members, strings,
+    Owned, argument, borrowed_text, boxed, c_text, guarded, host, members, release, strings,
 };
 use crate::copy::{Settings, Writing};
 use crate::read::{Bound, NAMED, Reading, Route};
@@ -74,7 +74,7 @@ unsafe extern "C" fn bind_read(info: duckdb_bind_info) {
             || {
                 let mut context = null_mut();
                 duckdb_table_function_get_client_context(info, &mut context);
-                check_access(context)?;
+                let host = host(context)?;
                 let mut named = Vec::new();
                 for name in NAMED {
                     let value = duckdb_bind_get_named_parameter(info, c_text(name).as_ptr());
@@ -85,7 +85,7 @@ unsafe extern "C" fn bind_read(info: duckdb_bind_info) {
                         ));
                     }
                 }
-                let bound = Bound::new(argument(duckdb_bind_get_parameter(info, 0)), named)?;
+                let bound = Bound::new(host, argument(duckdb_bind_get_parameter(info, 0)), named)?;
                 for (field, name) in
                     bound.schema.fields().iter().zip(types::unique_names(&bound.schema))
                 {
@@ -113,14 +113,17 @@ unsafe extern "C" fn start_read(info: duckdb_init_info) {
                 let (places, columns): (Vec<_>, Vec<_>) =
                     wanted.filter(|&(_, column)| column < bound.schema.fields().len()).unzip();
                 let reading = bound.start(&columns)?;
-                let column = |(place, &own): (idx_t, &usize)| {
-                    let (route, field) = (bound.routes[own], &bound.schema.fields()[own]);
+                let column = |((place, field), &route)| {
                     let importer =
                         (route != Route::Lent).then(|| Importer::new(field)).transpose()?;
                     Ok(Column { place, is_lent: route != Route::Imported, importer })
                 };
-                let columns =
-                    places.into_iter().zip(&columns).map(column).collect::<Result<_>>()?;
+                let columns = places
+                    .into_iter()
+                    .zip(reading.schema.fields())
+                    .zip(&reading.routes)
+                    .map(column)
+                    .collect::<Result<_>>()?;
                 let (data, free) = boxed::<Run>((reading, columns));
                 duckdb_init_set_init_data(info, data, free);
                 duckdb_init_set_max_threads(info, bound.most_threads());
@@ -173,7 +176,7 @@ unsafe extern "C" fn bind_copy(info: duckdb_copy_function_bind_info) {
         guarded(
             |words| duckdb_copy_function_bind_set_error(info, words),
             || {
-                check_access(duckdb_copy_function_bind_get_client_context(info))?;
+                host(duckdb_copy_function_bind_get_client_context(info))?;
                 let settings = Settings::new(members(duckdb_copy_function_bind_get_options(info)))?;
                 let column = |column| {
                     Owned(
@@ -183,11 +186,10 @@ unsafe extern "C" fn bind_copy(info: duckdb_copy_function_bind_info) {
                 };
                 let columns: Vec<_> =
                     (0..duckdb_copy_function_bind_get_column_count(info)).map(column).collect();
-                let release = borrowed_text(duckdb_library_version()).unwrap_or_default();
                 let names = settings
                     .names
                     .clone()
-                    .or_else(|| names::find(&release, info as usize, columns.len()));
+                    .or_else(|| names::find(&release(), info as usize, columns.len()));
                 let names = names.context("this DuckDB does not tell an extension the columns' names; give them as NAMES ['a', 'b']")?;
                 let schema = schema_of(&columns, &names)?;
                 types::from_duckdb(&schema)?;

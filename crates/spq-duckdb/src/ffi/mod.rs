@@ -13,7 +13,7 @@ use std::ptr::null_mut;
 use anyhow::{Context, Result, anyhow, ensure};
 use libduckdb_sys::*;
 
-use crate::Argument;
+use crate::{Argument, Host};
 
 /// The oldest whose stable functions include all that we call.
 const API_VERSION: &str = "v1.5.6";
@@ -97,6 +97,7 @@ unsafe fn argument(value: duckdb_value) -> Option<Argument> {
             DUCKDB_TYPE_DUCKDB_TYPE_GEOMETRY => {
                 Argument::Geometry(text()?, owned_text(duckdb_geometry_type_get_crs(own)))
             }
+            DUCKDB_TYPE_DUCKDB_TYPE_STRUCT => Argument::Struct(members_of(&value)),
             _ => Argument::Text(text()?),
         })
     }
@@ -107,7 +108,13 @@ unsafe fn argument(value: duckdb_value) -> Option<Argument> {
 /// # Safety
 /// `value` is one of those, and DuckDB has given it to us.
 unsafe fn members(value: duckdb_value) -> Vec<(String, Option<Argument>)> {
-    let value = Owned(value, duckdb_destroy_value);
+    // SAFETY: the caller vouches for it.
+    unsafe { members_of(&Owned(value, duckdb_destroy_value)) }
+}
+
+/// # Safety
+/// As for [`members`].
+unsafe fn members_of(value: &Owned<_duckdb_value>) -> Vec<(String, Option<Argument>)> {
     // SAFETY: the members' numbers are those of the value's own type.
     unsafe {
         let own = duckdb_get_value_type(value.0);
@@ -121,11 +128,17 @@ unsafe fn members(value: duckdb_value) -> Vec<(String, Option<Argument>)> {
     }
 }
 
-/// We open files ourselves, so we must keep out where DuckDB has been told to.
+/// Such as `v1.5.6`.
+fn release() -> String {
+    // SAFETY: DuckDB returns a constant.
+    unsafe { borrowed_text(duckdb_library_version()) }.unwrap_or_default()
+}
+
+/// We open files ourselves, so this fails where DuckDB has been told to keep out.
 ///
 /// # Safety
 /// DuckDB has given us `context`.
-unsafe fn check_access(context: duckdb_client_context) -> Result<()> {
+unsafe fn host(context: duckdb_client_context) -> Result<Host> {
     let context = Owned(context, duckdb_destroy_client_context);
     let setting = |name: &CStr| {
         // SAFETY: the context is alive, and the scope may be null.
@@ -143,7 +156,21 @@ unsafe fn check_access(context: duckdb_client_context) -> Result<()> {
         disabled.as_ref().and_then(Argument::text).is_none_or(str::is_empty),
         "Spatial Parquet cannot be used while some file systems are disabled"
     );
-    Ok(())
+    // SAFETY: the context is alive, and a null catalog gives a null entry.
+    let spatial_type = unsafe {
+        let system = duckdb_client_context_get_catalog(context.0, c"system".as_ptr());
+        let system = Owned(system, duckdb_destroy_catalog);
+        let kind = duckdb_catalog_entry_type_DUCKDB_CATALOG_ENTRY_TYPE_TYPE;
+        let entry = duckdb_catalog_get_entry(
+            system.0,
+            context.0,
+            kind,
+            c"main".as_ptr(),
+            c"box_2d".as_ptr(),
+        );
+        Owned(entry, duckdb_destroy_catalog_entry)
+    };
+    Ok(Host { has_spatial: !spatial_type.0.is_null(), reuses_plans: release().starts_with("v1.") })
 }
 
 /// What DuckDB calls on `LOAD`.
