@@ -2,7 +2,7 @@ use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
 use arrow_array::{RecordBatch, RecordBatchIterator};
-use arrow_schema::ArrowError;
+use arrow_schema::{ArrowError, Schema};
 use geoconvert::{Options, Table};
 use pyo3::prelude::*;
 use pyo3::types::{PyCapsule, PyDict};
@@ -54,6 +54,11 @@ impl Dataset {
 
     fn schema<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyCapsule>> {
         export_schema(py, &self.table.schema())
+    }
+
+    /// The schema with no metadata of its own.
+    fn fields<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyCapsule>> {
+        export_schema(py, &Schema::new(self.table.schema().fields().clone()))
     }
 
     fn names(&self) -> Vec<String> {

@@ -17,7 +17,7 @@ TABLE = pl.DataFrame(
     {
         "n": pl.Series([-1, 0, 3, None, 5, 2**31 - 1], dtype=pl.Int32),
         "f": [float("nan"), -0.0, 0.1, 1e-7, None, float("inf")],
-        "g": pl.Series([0.1, 0.2, None, float("nan"), 0.0, 0.3], dtype=pl.Float32),
+        "g": pl.Series([0.1, 1e-5, None, float("nan"), 0.0, 3e20], dtype=pl.Float32),
         'it"s': ["", "o'clock", "b\\", None, "Ö", "z"],
         "day": [datetime.date(2020, 1, day) for day in range(1, 7)],
         "open": [True, False, None, True, False, True],
@@ -33,6 +33,8 @@ PUSHED = [
     c("f") == 0,
     c("f") != 0.1,
     c("g") > 0.1,
+    c("g") == 1e-5,
+    c("g").is_between(1e-5, 3e20),
     c("n").is_in([-1, 5]),
     c("n").is_between(0, 5, closed="left"),
     c('it"s') == "o'clock",
@@ -93,3 +95,22 @@ def test_only_what_is_asked_for_is_fetched(points):
     assert share(polars.scan(url).head(5).collect) < 0.25
     assert share(polars.scan(url, bbox=(1, 1, 1.2, 1.2)).collect) < 0.05
     assert share(polars.scan(url).collect) > 0.95
+
+
+def test_every_query_sees_the_file_as_it_is(tmp_path):
+    sp.write(TABLE.head(2), path := tmp_path / "t.parquet")
+    lazy = polars.scan(path)
+    sp.write(TABLE, path, force=True)
+    assert len(lazy.collect()) == len(lazy.select("n").collect()) == len(TABLE)
+
+
+def test_a_filter_may_call_python(tmp_path):
+    sp.write(TABLE, path := tmp_path / "t.parquet", sort="none")
+    is_odd = c("n").map_elements(lambda n: bin(n).endswith("1"), pl.Boolean)
+    assert polars.scan(path).filter(is_odd).collect()["n"].equals(TABLE.filter(is_odd)["n"])
+
+
+def test_columns_of_nulls_alone_are_written(tmp_path):
+    nulls = {"none": [None], "nones": [[None]]}
+    sp.write(pl.DataFrame({**nulls, "geometry": TABLE["geometry"][:1]}), tmp_path / "t.parquet")
+    assert pq.read_table(tmp_path / "t.parquet", columns=[*nulls]).to_pydict() == nulls

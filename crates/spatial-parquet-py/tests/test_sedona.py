@@ -62,6 +62,17 @@ def test_a_row_may_touch_two_shapes_that_are_apart(tmp_path):
     tags = pa.array([[("a", 1)]], pa.map_(pa.string(), pa.int8()))
     sp.write(pa.table({"tags": tags, "geometry": [line]}), tmp_path / "t.parquet")
     sedona.read(connection, tmp_path / "t.parquet").to_view("t")
-    tests = (f"ST_Intersects(geometry, ST_Point({n}, {n}))" for n in (1, 8))
-    found = connection.sql(f"SELECT * FROM t WHERE {' AND '.join(tests)}").to_arrow_table()
-    assert found["tags"].to_pylist() == [[("a", 1)]]
+    first, second, far = (f"ST_Intersects(geometry, ST_Point({n}, {n}))" for n in (1, 8, 50))
+    for test in [f"{first} AND {second}", f"({first} AND {second}) OR {far}"]:
+        found = connection.sql(f"SELECT * FROM t WHERE {test}").to_arrow_table()
+        assert found["tags"].to_pylist() == [[("a", 1)]]
+
+
+def test_tables_with_other_metadata_are_united(tmp_path):
+    connection = sedonadb.connect()
+    for name in "ab":
+        table = pa.table({"n": [1], "geometry": [shapely.Point(1, 2).wkb]}, metadata={"of": name})
+        sp.write(table, tmp_path / f"{name}.parquet")
+        sedona.read(connection, tmp_path / f"{name}.parquet").to_view(name)
+    count = "SELECT count(*) FROM (SELECT n FROM a UNION ALL SELECT n FROM b)"
+    assert connection.sql(count).to_arrow_table()[0].to_pylist() == [2]

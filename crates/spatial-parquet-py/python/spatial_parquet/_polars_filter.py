@@ -6,6 +6,7 @@ is left out, and the predicate is always applied afterwards.
 
 from __future__ import annotations
 
+import array
 import datetime
 import io
 import json
@@ -52,6 +53,9 @@ def _constant(node: Any, dtype: Any) -> object:
     match node:
         case {"Literal": {"Scalar": {"Date": int(days)}}} if dtype == pl.Date:
             return datetime.date(1970, 1, 1) + datetime.timedelta(days)
+        case {"Literal": {"Scalar": {"Float32": float(shortest)}}} if dtype == pl.Float32:
+            # Its few digits would be another number as a double.
+            return array.array("f", [shortest])[0]
         case {"Literal": {"Scalar": dict(typed)}} if _is_plain(dtype):
             return typed.get(str(dtype))
     return None

@@ -15,13 +15,19 @@ from ._selection import normalised
 class Source:
     def __init__(self, path: Paths, **selection: Any) -> None:
         # A lazy frame may be run from another working folder.
-        self._paths = [own if "://" in str(own) else os.path.abspath(own) for own in listed(path)]
+        self._paths = [
+            own if "://" in str(own) else os.path.abspath(os.path.expanduser(own))
+            for own in listed(path)
+        ]
         self._selection = {**normalised(**selection), "text_as_views": True}
-        self._whole = _native.Dataset(self._paths, self._selection)
-        self.primary = self._whole.primary_column()
+        self.first = _native.Dataset(self._paths, self._selection)
+        self.primary = self.first.primary_column()
 
     def scan(self, columns: Iterable[str] | None = None, **more: Any) -> Scan:
-        """Just these columns. A `where` narrows the source's own, and a `bbox` gives way to it."""
+        """Just these columns, of the files as they are now.
+
+        A `where` narrows the source's own, and a `bbox` gives way to it.
+        """
         selection = {**normalised(**more), **self._selection}
         if more.get("where") and "where" in self._selection:
             # A line break ends any comment.
@@ -29,6 +35,4 @@ class Source:
         if columns is not None:
             names = list(columns)
             selection.update(columns=names, without_geometry=self.primary not in names)
-        if selection == self._selection:
-            return Scan(self._whole)
         return Scan(_native.Dataset(self._paths, selection))

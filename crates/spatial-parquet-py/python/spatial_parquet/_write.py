@@ -73,6 +73,10 @@ def write(
         from ._frames import to_table
 
         data, geometry = to_table(data), geometry or data.active_geometry_name
+    polars = sys.modules.get("polars")
+    if polars and isinstance(data, polars.DataFrame) and "Null" in repr(data.dtypes):
+        # Polars' own stream gives that type a buffer, which Arrow's rules forbid.
+        data = data.to_arrow()
     return Report(*_native.write(data, path, geometry, _keywords(options)))
 
 

@@ -16,32 +16,39 @@ from ._source import Source
 __all__ = ["read"]
 
 
-def _can_prune(bbox: tuple[float, ...] | None) -> bool:
-    """SedonaDB intersects several tests' boxes. If that is empty, a row may touch each."""
-    return bool(
-        bbox and all(map(math.isfinite, bbox)) and bbox[0] <= bbox[2] and bbox[1] <= bbox[3]
-    )
+def _window(condition: Any, column: str) -> tuple[float, ...] | None:
+    """SedonaDB intersects the boxes of tests under AND. If that is empty, a row may touch each."""
+    # An OR would hide that it was, and only the condition's text shows one.
+    text = repr(condition)
+    if "ScalarFunctionExpr" not in text or ("op: Or" in text and "op: And" in text):
+        return None
+    bbox: tuple[float, ...] | None = condition.bounding_box(column)
+    is_box = bbox and all(map(math.isfinite, bbox)) and bbox[0] <= bbox[2] and bbox[1] <= bbox[3]
+    return bbox if is_box else None
 
 
 class _Format(ExternalFormatSpec):
     def __init__(self, source: Source) -> None:
-        self._source, self._whole = source, source.scan()
+        self._source = source
 
     @property
     def list_single_object(self) -> bool:
         return True
 
     def infer_schema(self, src: object) -> object:
-        return self._whole
+        return self
+
+    def __arrow_c_schema__(self) -> object:
+        # SedonaDB cannot unite tables whose metadata differ.
+        return self._source.first.fields()
 
     def open_reader(self, args: Any) -> object:
-        dataset, projection = self._whole._dataset, args.file_projection
+        dataset, projection = self._source.first, args.file_projection
         names = dataset.names()
         columns = None if projection is None else [names[column] for column in projection]
         # Our boxes are around vertices, and a curved edge may leave them.
-        has_filter = args.filter is not None and dataset.is_planar()
-        bbox = args.filter.bounding_box(self._source.primary) if has_filter else None
-        return self._source.scan(columns, bbox=bbox if _can_prune(bbox) else None)
+        bbox = _window(args.filter, self._source.primary) if dataset.is_planar() else None
+        return self._source.scan(columns, bbox=bbox)
 
 
 def read(connection: SedonaContext, path: Paths, *, where: str | None = None) -> DataFrame:
