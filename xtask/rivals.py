@@ -152,8 +152,9 @@ def answer(connection: duckdb.DuckDBPyConnection, request: dict[str, Any]) -> ob
 
 
 def spatial_duckdb() -> duckdb.DuckDBPyConnection:
-    config = {"autoinstall_known_extensions": False, "allow_unsigned_extensions": True}
-    connection = duckdb.connect(config=config)
+    connection = duckdb.connect(
+        config={"autoinstall_known_extensions": False, "allow_unsigned_extensions": True}
+    )
     folder = Path(duckdb_extension_spatial.__file__).parent
     connection.load_extension(str(next(folder.rglob("spatial.duckdb_extension"))))
     connection.execute("SET enable_progress_bar = false")
