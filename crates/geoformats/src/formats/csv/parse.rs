@@ -133,13 +133,17 @@ impl<'a> Parser<'a> {
         if plain.is_none() && row.is_blank() {
             return self.survey.blank += 1;
         }
-        self.survey.see(row, start, plain.is_some());
         if let Some((position, is_lon_lat)) = plain {
             put_point(Some(position), is_lon_lat, &mut self.wkb.bytes, &self.warnings);
         } else if let Err(error) = row.geometry(self.mark, &mut self.wkb.bytes, &self.warnings) {
+            // A row that will be left out has no say in the others' types, CRS or decimal mark.
+            if row.has_grouped_point() {
+                self.survey.see(row, start, false);
+            }
             self.wkb.restart_cell();
             return self.faults.push((start, error));
         }
+        self.survey.see(row, start, plain.is_some());
         self.wkb.end_cell();
         self.attributes.iter_mut().for_each(|(column, cells)| cells.push(row.cell(*column)));
     }

@@ -43,6 +43,13 @@ impl Row<'_> {
         }
     }
 
+    /// Whether it is a point under one of the decimal marks, which the other rows may yet show.
+    pub(super) fn has_grouped_point(&self) -> bool {
+        let reads = |mark| self.geometry(Some(mark), &mut Vec::new(), &Warnings::default()).is_ok();
+        matches!(self.header.geometry, Geometry::Point { .. })
+            && (reads(Mark::Point) || reads(Mark::Comma))
+    }
+
     pub(super) fn geometry(
         &self,
         mark: Option<Mark>,

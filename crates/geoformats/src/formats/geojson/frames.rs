@@ -124,6 +124,11 @@ impl<R: BufRead> Frames<R> {
                 }
                 continue;
             }
+            if next == b'{' {
+                return Err(Error::data(
+                    "invalid JSON: what starts here is not closed before the next object",
+                ));
+            }
             if next != b'"' {
                 self.start = self.offset;
                 return Err(Error::data("invalid JSON: expected a member's name in double quotes"));

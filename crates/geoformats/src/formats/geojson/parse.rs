@@ -58,13 +58,16 @@ impl Parser {
     fn add(&mut self, feature: Result<Feature>, offset: u64) {
         self.bare.push(feature.as_ref().is_ok_and(|feature| feature.is_bare));
         let read = feature.and_then(|feature| {
+            self.survey.has_features |= !feature.is_bare;
+            // A feature that will be left out has no say in the others' columns.
+            if let Some(json) = feature.geometry {
+                shape::read(json, &mut self.wkb.bytes, &self.warnings)?;
+            }
             self.survey.see(&feature, offset, |column, json| {
                 self.columns.push(column as u32);
                 self.cells.push(json);
             });
-            feature
-                .geometry
-                .map_or(Ok(()), |json| shape::read(json, &mut self.wkb.bytes, &self.warnings))
+            Ok(())
         });
         if let Err(error) = read {
             self.wkb.restart_cell();

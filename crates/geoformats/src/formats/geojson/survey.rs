@@ -53,7 +53,6 @@ impl Survey {
         offset: u64,
         mut cell: impl FnMut(usize, &str),
     ) {
-        self.has_features |= !feature.is_bare;
         if let Some(id) = feature.id {
             see(&mut self.id, id, offset);
             cell(0, id);
