@@ -1,6 +1,8 @@
 """One selection and one description, whatever the input."""
 
+import gzip
 import json
+import subprocess
 
 import geopandas
 import numpy as np
@@ -8,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import shapely
-from tools import ROOT, convert, duck, info, query, shapes, spq, stats
+from tools import ROOT, SPQ, convert, duck, info, query, shapes, spq, stats
 
 CITIES = ROOT / "datasets" / "cities.csv"
 TRIANGLE = "POLYGON ((0 45, 12 45, 6 54, 0 45))"
@@ -131,3 +133,51 @@ def test_the_chunks_of_a_frame_keep_its_index(cities, tmp_path):
     assert (
         geopandas.read_parquet(tmp_path / "out.geoparquet").name.to_dict() == frame.name.to_dict()
     )
+
+
+def feature(x, **properties):
+    point = {"type": "Point", "coordinates": [x, 40.345]}
+    return json.dumps({"type": "Feature", "properties": properties, "geometry": point})
+
+
+@pytest.mark.parametrize(
+    "good, bad",
+    [
+        ("lon,lat,n\n1.234,40.345,1", "1.234.567,oops,2"),
+        ("lon,lat,n\n1,2,10", "lon,lat,n"),
+        ("wkt,n\nPOINT(1 2),1", "SRID=3857;POINT(oops),2"),
+        (feature(1, n=1), feature("oops", n="text", other=2)),
+    ],
+)
+def test_a_skipped_row_changes_no_other(good, bad, tmp_path):
+    def converted(text):
+        (source := tmp_path / "source").write_text(text)
+        return query(convert(source, tmp_path / "t.parquet", "--skip-invalid"))
+
+    assert converted(f"{good}\n{bad}\n").equals(converted(good), check_metadata=True)
+
+
+def test_a_line_that_is_cut_short_is_the_one_named(tmp_path):
+    lines = [feature(n) for n in range(5)]
+    lines[1] = lines[1][:-1]
+    (source := tmp_path / "t.geojsonl").write_text("\n".join(lines))
+    assert "line 2:" in spq("convert", source, tmp_path / "t.parquet", status=1).stderr
+
+
+@pytest.mark.parametrize("end", ["\n", "\r", "\r\n"])
+def test_lines_are_counted_far_into_a_file(end, tmp_path):
+    # With five bytes to a row, some piece of the file ends between CR and LF.
+    rows = ["lon,lat", *["1,2"] * 1_200_000, "", "oops,2"]
+    (source := tmp_path / "t.csv").write_bytes(end.join(rows).encode())
+    printed = spq("convert", source, tmp_path / "t.parquet", status=1).stderr
+    assert f"line {len(rows)}" in printed
+
+
+def test_more_packed_inputs_than_may_be_open(tmp_path):
+    names = [f"{n}.gz" for n in range(400)]
+    for n, name in enumerate(names):
+        text = f"lon,lat,n\n1,2,{n}".encode("utf-16" if n % 2 else "utf-8")
+        (tmp_path / name).write_bytes(gzip.compress(text))
+    limited = ["bash", "-c", 'ulimit -n 200 && exec "$@"', "-"]
+    subprocess.run([*limited, SPQ, "convert", *names, "t.parquet"], cwd=tmp_path, check=True)
+    assert sorted(pq.read_table(tmp_path / "t.parquet")["n"].to_pylist()) == [*range(400)]

@@ -104,7 +104,7 @@ pub(crate) fn open_found(
             recognise(Input::from_path(path)?, None, options, report)
         }
         None => recognise(
-            Input::Spooled(file.download()?),
+            Input::unnamed(file.download()?)?,
             Some(file).filter(|file| file.is_remote()),
             options,
             report,

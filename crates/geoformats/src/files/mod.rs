@@ -2,6 +2,7 @@
 
 mod buffered;
 mod rereadable;
+mod unnamed;
 
 pub(crate) use buffered::Output;
 pub(crate) use rereadable::{Cursor, Input, append_claimed};

@@ -7,6 +7,8 @@ use std::sync::Arc;
 
 use spq_storage::{Fetcher, LocalFile};
 
+use super::unnamed::Unnamed;
+
 const BUFFER: usize = 1 << 16;
 
 #[derive(Clone)]
@@ -14,7 +16,7 @@ pub(crate) enum Input {
     /// Opened anew for each pass, so that thousands of inputs do not hold thousands of handles.
     Path(PathBuf),
     /// An unnamed copy of a stream.
-    Spooled(Arc<File>),
+    Spooled(Unnamed),
 }
 
 impl Input {
@@ -32,21 +34,34 @@ impl Input {
     pub(crate) fn spool(mut stream: impl Read) -> io::Result<Input> {
         let mut file = tempfile::tempfile()?;
         io::copy(&mut stream, &mut file)?;
-        Ok(Input::Spooled(Arc::new(file)))
+        Input::unnamed(file.into())
+    }
+
+    /// A temporary file that has been written to its end.
+    pub(crate) fn unnamed(file: Arc<File>) -> io::Result<Input> {
+        Unnamed::new(file).map(Input::Spooled)
     }
 
     pub(crate) fn cursor(&self) -> io::Result<Cursor> {
-        let file = match self {
-            Input::Path(path) => Arc::new(File::open(path)?),
-            Input::Spooled(file) => file.clone(),
+        let (bytes, file) = match self {
+            Input::Path(path) => {
+                let file = File::open(path)?;
+                (0..file.metadata()?.len(), file.into())
+            }
+            Input::Spooled(copy) => (copy.bytes.clone(), copy.file.clone()),
         };
-        Ok(Cursor { len: file.metadata()?.len(), file, position: 0 })
+        Ok(Cursor { file, start: bytes.start, position: 0, len: bytes.end - bytes.start })
     }
 
     pub(crate) fn fetcher(&self) -> spq_storage::Result<Arc<Fetcher>> {
         let file = match self {
             Input::Path(path) => LocalFile::open(path, false)?,
-            Input::Spooled(file) => file.try_clone()?.into(),
+            Input::Spooled(copy) if copy.is_alone() => copy.file.try_clone()?.into(),
+            Input::Spooled(_) => {
+                let mut own = tempfile::tempfile()?;
+                io::copy(&mut self.buffered()?, &mut own)?;
+                own.into()
+            }
         };
         Ok(Arc::new(Fetcher::open(Arc::new(file), 0)?))
     }
@@ -67,16 +82,19 @@ impl Input {
 #[derive(Clone)]
 pub(crate) struct Cursor {
     file: Arc<File>,
+    start: u64,
     pub position: u64,
     pub len: u64,
 }
 
 impl Read for Cursor {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let len = self.len.saturating_sub(self.position).min(buffer.len() as u64);
+        let (buffer, at) = (&mut buffer[..len as usize], self.start + self.position.min(self.len));
         #[cfg(unix)]
-        let count = std::os::unix::fs::FileExt::read_at(&*self.file, buffer, self.position)?;
+        let count = std::os::unix::fs::FileExt::read_at(&*self.file, buffer, at)?;
         #[cfg(windows)]
-        let count = std::os::windows::fs::FileExt::seek_read(&*self.file, buffer, self.position)?;
+        let count = std::os::windows::fs::FileExt::seek_read(&*self.file, buffer, at)?;
         self.position += count as u64;
         Ok(count)
     }

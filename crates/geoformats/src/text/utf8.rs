@@ -2,7 +2,7 @@
 
 use std::io::{BufRead, BufWriter, Read, Write};
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use encoding_rs::{DecoderResult, Encoding, UTF_16BE, UTF_16LE};
 
@@ -37,9 +37,15 @@ pub(crate) struct Window {
 pub(crate) struct Text {
     input: Input,
     start: u64,
+    /// The line ends before the end of each piece, as far as they have been needed.
+    line_ends: Arc<Mutex<Vec<u64>>>,
 }
 
 impl Text {
+    fn of(input: Input, start: u64) -> Text {
+        Text { input, start, line_ends: Arc::default() }
+    }
+
     /// Leaves UTF-8 where it is, and transcodes anything else to a temporary file.
     pub(crate) fn new(input: Input, options: &ReadOptions, report: &Report) -> Result<Text> {
         let head = input.head(1024)?;
@@ -58,7 +64,7 @@ impl Text {
         {
             return Err(Error::data("the format is not recognised"));
         }
-        let text = Text { input, start };
+        let text = Text::of(input, start);
         match marked.map(Charset::Standard).or(Charset::from_options(options)?) {
             Some(charset) if charset != Charset::UTF_8 => text.transcode(charset),
             stated => match text.first_fault()? {
@@ -87,19 +93,27 @@ impl Text {
         Ok(reader)
     }
 
-    /// The line of the first thing at or after `offset` that is not a line end. Reads up to there.
+    fn line_ends_in(&self, range: Range<u64>) -> u64 {
+        let bytes = self.bytes(range.start.saturating_sub(1)..range.end).unwrap_or_default();
+        let is_new = |&at: &usize| match at.checked_sub(1) {
+            Some(last) => bytes[last..=at] != *b"\r\n",
+            None => range.start == 0,
+        };
+        memchr::memchr2_iter(b'\r', b'\n', &bytes).filter(is_new).count() as u64
+    }
+
+    /// The line of the first thing at or after `offset` that is not a line end.
     pub(crate) fn line_at(&self, offset: u64) -> Place {
-        let (mut line, mut last) = (1, 0);
-        for (byte, at) in
-            self.from(0).into_iter().flat_map(Read::bytes).map_while(|byte| byte.ok()).zip(0..)
-        {
-            if at >= offset && !matches!(byte, b'\r' | b'\n') {
-                break;
-            }
-            line += u64::from(byte == b'\r' || byte == b'\n' && last != b'\r');
-            last = byte;
+        let (offset, piece) = (offset.min(self.len().unwrap_or(0)), PIECE_BYTES as u64);
+        let next = self.from(offset).into_iter().flat_map(Read::bytes);
+        let end = offset + next.take_while(|byte| matches!(byte, Ok(b'\r' | b'\n'))).count() as u64;
+        let mut known = self.line_ends.lock().unwrap_or_else(PoisonError::into_inner);
+        for number in known.len() as u64..end / piece {
+            let before = known.last().copied().unwrap_or(0);
+            known.push(before + self.line_ends_in(number * piece..(number + 1) * piece));
         }
-        Place::Line(line)
+        let before = known[..(end / piece) as usize].last().copied().unwrap_or(0);
+        Place::Line(1 + before + self.line_ends_in(end - end % piece..end))
     }
 
     /// The text's pieces, each to be worked on by one thread.
@@ -159,8 +173,7 @@ impl Text {
 
     fn transcode(&self, charset: Charset) -> Result<Text> {
         let (file, mut reader) = (Arc::new(tempfile::tempfile()?), self.from(0)?);
-        let (text, mut out) =
-            (Text { input: Input::Spooled(file.clone()), start: 0 }, BufWriter::new(&*file));
+        let mut out = BufWriter::new(&*file);
         let mut decoder = if let Charset::Standard(encoding) = charset {
             Some(encoding.new_decoder_without_bom_handling())
         } else {
@@ -179,6 +192,7 @@ impl Text {
             out.write_all(decoded.as_bytes())?;
             if len == 0 || !is_valid {
                 out.flush()?;
+                let text = Text::of(Input::unnamed(file.clone())?, 0);
                 return if is_valid {
                     Ok(text)
                 } else {

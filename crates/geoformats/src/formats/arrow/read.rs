@@ -104,7 +104,7 @@ pub(crate) fn from_batches(
         let mut copy = StreamWriter::try_new_buffered(&*file, &schema)?;
         batches.into_iter().try_for_each(|batch| copy.write(&batch?))?;
         copy.finish().and_then(|()| copy.flush())?;
-        return open(Input::Spooled(file.clone()), options, report);
+        return open(Input::unnamed(file.clone())?, options, report);
     }
     let mut batches = batches.peekable();
     let converter = converter(&schema, &mut batches, options, report)?;

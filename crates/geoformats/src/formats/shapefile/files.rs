@@ -56,7 +56,7 @@ impl Files {
             } else {
                 extension.to_owned()
             })?;
-            Ok(found.map(|file| file.download()).transpose()?.map(Input::Spooled))
+            found.map(|file| Ok(Input::unnamed(file.download()?)?)).transpose()
         })
     }
 
