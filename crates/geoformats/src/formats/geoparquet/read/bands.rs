@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use arrow_schema::{Schema, SchemaRef};
+use parquet::basic::{Encoding, Type};
 use parquet::file::metadata::ColumnChunkMetaData;
 use spq_columns::batch_of;
 use spq_storage::{Pipeline, contain_panic};
@@ -16,6 +17,16 @@ use crate::{Error, Result};
 pub(super) fn decoded_bytes(chunk: &ColumnChunkMetaData) -> f64 {
     let unencoded = chunk.unencoded_byte_array_data_bytes().unwrap_or(0);
     chunk.uncompressed_size().max(unencoded) as f64 + 8.0 * chunk.num_values() as f64
+}
+
+/// Whether a chunk is mostly keys to a dictionary of values whose lengths the footer does not give.
+pub(super) fn may_unfold(chunk: &ColumnChunkMetaData) -> bool {
+    chunk.column_type() == Type::BYTE_ARRAY
+        && chunk.unencoded_byte_array_data_bytes().is_none()
+        && chunk
+            .encodings()
+            .any(|own| matches!(own, Encoding::RLE_DICTIONARY | Encoding::PLAIN_DICTIONARY))
+        && chunk.uncompressed_size() / 64 < chunk.num_values()
 }
 
 /// About what a chunk's reader holds: a dictionary, a page and a decompressor.

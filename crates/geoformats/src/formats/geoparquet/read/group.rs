@@ -249,6 +249,24 @@ impl Open {
         Ok(rows.picked(&bits.finish()))
     }
 
+    /// What a column's dictionaries add as they are decoded, where the footer does not say.
+    fn unfolded_bytes(&self, column: usize, rows: &Rows) -> f64 {
+        let of_leaf = |leaf: usize| {
+            let chunk =
+                Some(self.index.metadata().column(leaf)).filter(|own| bands::may_unfold(own))?;
+            let pieces = self.supplier.sliding(
+                self.held.clone(),
+                self.index.ranges_of(leaf, rows),
+                LEAST_STEP,
+            );
+            // Damage is left for the reading to meet, which says where it is.
+            let page = self.index.page_reader(leaf, pieces).ok()?.get_next_page().ok()??;
+            let entry = page.buffer().len() as f64 / page.num_values().max(1) as f64;
+            page.is_dictionary_page().then_some(entry * chunk.num_values() as f64)
+        };
+        self.reading.file.leaves(column).filter_map(of_leaf).sum()
+    }
+
     /// Exactly `rows` of rising `columns`, as the `parquet` crate gives them.
     fn decode(&mut self, columns: &[usize], rows: &Rows) -> Result<Batches> {
         let (reading, index, budget) =
@@ -277,11 +295,16 @@ impl Open {
         };
         let mut pieces = ranges.into_iter().map(sliding);
 
+        let unfolded: Vec<_> =
+            columns.iter().map(|&column| self.unfolded_bytes(column, rows)).collect();
         let weigh = |by: fn(&ColumnChunkMetaData) -> f64| {
             let (file, group) = (&reading.file, index.metadata());
             move |column: usize| file.leaves(column).map(|leaf| by(group.column(leaf))).sum::<f64>()
         };
-        let (decoded, resident) = (weigh(bands::decoded_bytes), weigh(bands::resident_bytes));
+        let (stated, resident) = (weigh(bands::decoded_bytes), weigh(bands::resident_bytes));
+        let decoded = |column: usize| {
+            stated(column) + unfolded[columns.partition_point(|&other| other < column)]
+        };
         let bytes = columns.iter().copied().map(decoded).sum::<f64>().max(1.0);
         let batch_rows = (reading.batch_bytes as f64 * index.rows() as f64 / bytes) as usize;
         // The `parquet` crate makes room for whole batches.
