@@ -102,7 +102,7 @@ named! {
         /// Small files that are quick to write and to query.
         #[default]
         Default = "default",
-        /// Large pages and strong compression: several times as slow to write, and slower for small windows.
+        /// Large pages and strong compression: tens of times as slow to write, and slower for small windows.
         Max = "max",
     }
 }
@@ -273,7 +273,8 @@ impl WriteOptions {
         WriteOptions { scale, ..self }
     }
 
-    /// Compression over geometry pages. Default: none when packed, zstd when portable.
+    /// Compression over geometry pages. Default: zstd when portable, and when packed only where it
+    /// takes off a quarter.
     pub fn compression(self, compression: Compression) -> WriteOptions {
         WriteOptions { compression: Some(compression), ..self }
     }

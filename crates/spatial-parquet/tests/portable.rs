@@ -19,6 +19,7 @@ fn portable() -> WriteOptions {
 
 #[test]
 fn the_scale_is_the_least_that_holds_every_coordinate() {
+    const STEADY: usize = 1000;
     let scale_of = |values: &[f64]| {
         let table = table(&values.iter().map(|&x| wkb(Point::new(x, 1.0))).collect::<Vec<_>>());
         let file = Bytes::from(write(&table, portable()));
@@ -29,13 +30,12 @@ fn the_scale_is_the_least_that_holds_every_coordinate() {
         let metadata = ParquetMetaDataReader::new().parse_and_finish(&file).unwrap();
         let x = metadata.row_group(0).column(3);
         assert_eq!(x.column_path().string(), "geometry.parts.list.element.list.element.x");
-        assert_eq!(
-            x.column_type() == Type::INT64,
-            x.encodings().any(|encoding| encoding == Encoding::DELTA_BINARY_PACKED)
-        );
+        let has_deltas = x.encodings().any(|encoding| encoding == Encoding::DELTA_BINARY_PACKED);
+        assert!(has_deltas || values.len() != STEADY, "steady steps are smallest as deltas");
         (x.column_type() == Type::INT64).then(|| x.column_descr().type_scale())
     };
     assert_eq!(scale_of(&[3.0, -2.0]), Some(0));
+    assert_eq!(scale_of(&Vec::from_iter((0..STEADY).map(|step| step as f64 / 4.0))), Some(2));
     assert_eq!(scale_of(&[vec![0.5; 5000], vec![-97.516_427_6]].concat()), Some(7));
     for misfit in [0.1 + 0.2, -0.0, f64::NAN, f64::INFINITY, 1e15] {
         assert_eq!(scale_of(&[0.25, misfit]), None);

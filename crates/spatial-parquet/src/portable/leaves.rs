@@ -175,27 +175,38 @@ fn chunk_in(
     Ok(Chunk::Direct(sink.into_inner()?.into(), close))
 }
 
-/// The way in which a sample of the pages is smallest.
-fn way_for_doubles(
+/// A coordinate's chunk, in the way that is smallest on a sample of its pages.
+fn smallest_chunk(
     leaf: &ColumnDescPtr,
     pages: &[&LeafPage],
     compression: Compression,
-) -> (Encoding, Compression) {
+) -> parquet::errors::Result<Chunk> {
     // Decimals that are a bit off share a few bytes here and there, which zstd finds only from this level on.
     const THOROUGH: i32 = 6;
-    let mut ways = vec![(Encoding::PLAIN, compression), (Encoding::BYTE_STREAM_SPLIT, compression)];
-    if let (Compression::ZSTD(level), Ok(higher)) = (compression, ZstdLevel::try_new(THOROUGH)) {
-        ways.extend(
-            (level.compression_level() < THOROUGH)
-                .then_some((Encoding::PLAIN, Compression::ZSTD(higher))),
-        );
+    let is_decimal = leaf.physical_type() == Type::INT64;
+    let own = if is_decimal { Encoding::DELTA_BINARY_PACKED } else { Encoding::BYTE_STREAM_SPLIT };
+    let mut ways = vec![(Encoding::PLAIN, compression), (own, compression)];
+    if let (Compression::ZSTD(level), Ok(higher)) = (compression, ZstdLevel::try_new(THOROUGH))
+        && level.compression_level() < THOROUGH
+        && !is_decimal
+    {
+        ways.push((Encoding::PLAIN, Compression::ZSTD(higher)));
     }
     let sample: Vec<_> = pages.iter().copied().step_by(pages.len().div_ceil(4).max(1)).collect();
-    let size = |&(encoding, compression): &(Encoding, Compression)| {
-        chunk_in(leaf, &sample, Some(encoding), compression)
-            .map_or(u64::MAX, |chunk| chunk.close().bytes_written)
-    };
-    ways.into_iter().min_by_key(size).unwrap_or((Encoding::PLAIN, compression))
+    let size = |chunk: &Chunk| chunk.close().bytes_written;
+    let mut best = (u64::MAX, ways[0]);
+    for way in ways {
+        let bytes = size(&chunk_in(leaf, &sample, Some(way.0), way.1)?);
+        best = if bytes < best.0 { (bytes, way) } else { best };
+    }
+    let (least, way) = best;
+    let chunk = chunk_in(leaf, pages, Some(way.0), way.1)?;
+    if size(&chunk_in(leaf, &sample, None, compression)?) > least {
+        return Ok(chunk);
+    }
+    // A sample does not show how a dictionary grows. A window decodes all of it, so it must win clearly.
+    let keyed = chunk_in(leaf, pages, None, compression)?;
+    Ok(if 8 * size(&keyed) <= 7 * size(&chunk) { keyed } else { chunk })
 }
 
 pub(crate) fn chunk(
@@ -203,15 +214,11 @@ pub(crate) fn chunk(
     pages: &[&LeafPage],
     compression: Compression,
 ) -> Result<Chunk> {
-    let (encoding, compression) = match leaf.physical_type() {
-        Type::INT64 => (Some(Encoding::DELTA_BINARY_PACKED), compression),
-        Type::DOUBLE => {
-            let (encoding, compression) = way_for_doubles(leaf, pages, compression);
-            (Some(encoding), compression)
-        }
-        _ => (None, compression),
-    };
-    let mut chunk = chunk_in(leaf, pages, encoding, compression).map_err(unwritable)?;
+    let mut chunk = match leaf.physical_type() {
+        Type::INT64 | Type::DOUBLE => smallest_chunk(leaf, pages, compression),
+        _ => chunk_in(leaf, pages, None, compression),
+    }
+    .map_err(unwritable)?;
     chunk.follow_type_defined_order(NanBounds::Kept)?;
     Ok(chunk)
 }

@@ -19,6 +19,8 @@ const LARGE_PAGE_BYTES: usize = 1 << 20;
 const BOUND_BYTES: usize = 24;
 const LEAST_INDEXED_PAGE_ROWS: u64 = 16;
 const GATHER_ROWS: usize = 8192;
+/// Enough to draw some twice of the values that a large dictionary holds.
+const SCATTERED_ROWS: usize = 2048;
 
 fn without_idle_indexes(mut chunks: Vec<Chunk>) -> Vec<Chunk> {
     for close in chunks.iter_mut().map(Chunk::close_mut) {
@@ -70,6 +72,15 @@ fn spread(places: &[Place], len: usize) -> Vec<Place> {
     places.chunks(places.len().div_ceil(STRETCHES)).flat_map(middle).collect()
 }
 
+/// Up to `len` of `places`, one from each stretch, with no rhythm that the rows could share.
+fn scattered(places: &[Place], len: usize) -> Vec<Place> {
+    const GOLDEN_SECTION: usize = 40_503;
+    let stretches = places.chunks(places.len().div_ceil(len)).enumerate();
+    stretches
+        .map(|(at, own)| own[((at * GOLDEN_SECTION) as u16 as usize * own.len()) >> 16])
+        .collect()
+}
+
 /// The chunks of one column's leaves.
 pub(super) fn encode_attribute(
     column: &Column,
@@ -102,10 +113,34 @@ pub(super) fn encode_attribute(
             encodings.retry(&quick, &sample(more)?, &doubtful)?;
         }
     }
-    let mut encoder = Encoder::new(column, encodings.apply(properties).build())?;
-    for places in places.chunks(GATHER_ROWS) {
-        options.check_cancelled()?;
-        encoder.write(&rows.gather(places)?)?;
+    let encode = |properties: WriterPropertiesBuilder| -> Result<_> {
+        let mut encoder = Encoder::new(column, properties.build())?;
+        for places in places.chunks(GATHER_ROWS) {
+            options.check_cancelled()?;
+            encoder.write(&rows.gather(places)?)?;
+        }
+        Ok(encoder.close(column, NanBounds::Dropped)?)
+    };
+    let mut chunks = encode(encodings.apply(properties.clone()))?;
+
+    // Values that repeat far apart outgrow a small dictionary, and a page is too small to compress them.
+    let (bulky, most) = (encodings.bulky(&chunks), (options.memory / 64).min(LARGE_PAGE_BYTES));
+    if bulky.is_empty() {
+        return Ok(without_idle_indexes(chunks));
     }
-    Ok(without_idle_indexes(encoder.close(column, NanBounds::Dropped)?))
+    let sample = rows.gather(&scattered(places, SCATTERED_ROWS.min(places.len().div_ceil(4))))?;
+    let enlarged = encodings.enlarge(&sample, &chunks, &bulky, most)?;
+    if !enlarged.is_empty() {
+        let roomy = enlarged.iter().fold(properties, |all, &leaf| {
+            all.set_column_dictionary_page_size_limit(leaves[leaf].path().clone(), most)
+        });
+        let bytes = |chunk: &Chunk| chunk.close().metadata.compressed_size();
+        for (old, new) in chunks.iter_mut().zip(encode(encodings.apply(roomy))?) {
+            // Every window decodes it whole, so it must save much.
+            if 3 * bytes(&new) <= 2 * bytes(old) {
+                *old = new;
+            }
+        }
+    }
+    Ok(without_idle_indexes(chunks))
 }

@@ -23,7 +23,7 @@ use crate::descriptor::Tally;
 use crate::packed::page::Coding;
 use crate::packed::{chunk, encode};
 use crate::portable::{Form, leaves};
-use crate::{Compression, Result, WriteOptions};
+use crate::{Compression, Effort, Result, WriteOptions};
 
 /// Some columns of a row group, encoded: all of them, unless the table is very wide.
 pub(super) struct Band {
@@ -121,6 +121,18 @@ impl Encoding<'_> {
     }
 }
 
+/// zstd if it takes a quarter off some of the pages, as on a grid whose step is no decimal.
+fn fitting_compression(pages: &[Vec<u8>], options: &WriteOptions) -> Result<Compression> {
+    let (mut before, mut after) = (0, 0);
+    if options.coding() != Some(Coding::FpDelta) && options.effort != Effort::Fast {
+        for page in pages.iter().skip(pages.len() / 4).step_by(pages.len().div_ceil(2).max(1)) {
+            let page = chunk::geometry_page(1, page, Compression::Zstd.into())?;
+            (before, after) = (before + page.uncompressed_size(), after + page.compressed_size());
+        }
+    }
+    Ok(if 4 * after < 3 * before { Compression::Zstd } else { Compression::None })
+}
+
 fn encode_packed(
     geometry: &BufferedGeometry,
     orders: &[&[u32]],
@@ -128,23 +140,28 @@ fn encode_packed(
     leaves: &[ColumnDescPtr],
     options: &WriteOptions,
 ) -> Result<(Vec<Chunk>, Tally)> {
-    let compression = options.compression.unwrap_or_default().at(options.effort);
     let coding = options.coding().unwrap_or(Coding::Blocks);
     let encode_page = |columns: &mut Columns, (order, page): (&&[u32], &Page)| {
         geometry.gather(order, columns)?;
         let (encoded, bbox) = encode::page(columns, &page.blocks, coding)?;
-        let page = chunk::geometry_page(order.len(), &encoded, compression)?;
-        Ok((page, Some(bbox).filter(|bbox| !bbox.is_empty()), Tally::of_page(columns)))
+        Ok((encoded, Some(bbox).filter(|bbox| !bbox.is_empty()), Tally::of_page(columns)))
     };
     let encoded = orders.par_iter().zip(pages).with_max_len(4).map_init(Columns::new, encode_page);
     let encoded: Vec<_> = encoded.collect::<Result<_>>()?;
 
-    let (mut data_pages, mut boxes, mut tally) = (Vec::new(), Vec::new(), Tally::default());
-    for (page, bbox, page_tally) in encoded {
-        data_pages.push(page);
+    let (mut values, mut boxes, mut tally) = (Vec::new(), Vec::new(), Tally::default());
+    for (value, bbox, page_tally) in encoded {
+        values.push(value);
         boxes.push(bbox);
         tally.add(&page_tally);
     }
+    let compression = options
+        .compression
+        .map_or_else(|| fitting_compression(&values, options), Ok)?
+        .at(options.effort);
+    let data_page =
+        |(value, order): (Vec<u8>, &&[u32])| chunk::geometry_page(order.len(), &value, compression);
+    let data_pages = values.into_par_iter().zip(orders).map(data_page).collect::<Result<_>>()?;
     let mut chunks = vec![chunk::chunk(leaves[0].clone(), data_pages, compression)?];
     for (edge, leaf) in leaves[1..].iter().enumerate() {
         let edges: Vec<_> = orders

@@ -7,18 +7,22 @@ use std::collections::HashMap;
 use arrow_array::ArrayRef;
 use arrow_schema::DataType;
 use parquet::arrow::arrow_writer::{ArrowColumnWriter, ArrowLeafColumn, compute_leaves};
-use parquet::basic::{Encoding, PageType, Type as Physical};
+use parquet::basic::{Compression, Encoding, PageType, Type as Physical};
 use parquet::column::writer::ColumnCloseResult;
-use parquet::file::properties::{EnabledStatistics, WriterPropertiesBuilder};
+use parquet::file::metadata::ColumnChunkMetaData;
+use parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPropertiesBuilder};
 use parquet::schema::types::ColumnDescPtr;
 
-use super::Column;
 use super::encoder::leaf_writers;
+use super::{Chunk, Column};
 use crate::Result;
 use crate::nested::leaf_fields;
 
 /// A sample that is no larger says nothing, and its leaf hardly matters.
 const TRIFLE_BYTES: i64 = 128;
+
+/// Under this, a leaf has too little to gain from a large dictionary.
+const LARGE_CHUNK_BYTES: i64 = 64 << 10;
 
 /// How one leaf is written.
 #[derive(Clone, Copy)]
@@ -44,6 +48,13 @@ struct Outcome {
     bytes: i64,
     /// Those of the dictionary, if all values went into one.
     dictionary: Option<i64>,
+    /// Those that are not null, if statistics were kept, and their bytes as a dictionary has them.
+    values: i64,
+    plain: i64,
+}
+
+fn values_in(chunk: &ColumnChunkMetaData) -> i64 {
+    chunk.num_values() - chunk.statistics().and_then(|own| own.null_count_opt()).unwrap_or(0) as i64
 }
 
 impl Outcome {
@@ -58,7 +69,22 @@ impl Outcome {
             chunk.metadata.compressed_size(),
             pages.map(|page| i64::from(page.compressed_page_size)).sum::<i64>(),
         );
-        Outcome { bytes, dictionary: fits.then_some(bytes - data) }
+        let width = match chunk.metadata.column_type() {
+            Physical::INT64 | Physical::DOUBLE => 8,
+            Physical::FIXED_LEN_BYTE_ARRAY => chunk.metadata.column_descr().type_length().into(),
+            _ => 4,
+        };
+        let values = values_in(&chunk.metadata);
+        let plain = width * values + chunk.metadata.unencoded_byte_array_data_bytes().unwrap_or(0);
+        Outcome { bytes, dictionary: fits.then_some(bytes - data), values, plain }
+    }
+
+    /// From an uncompressed sample of scattered rows, about how many distinct values all rows have, and
+    /// their bytes. The fewer there are, the more often a sample draws one twice.
+    fn distinct(&self) -> Option<(f64, f64)> {
+        let share = self.dictionary? as f64 / self.plain as f64;
+        let times = (share < 1.0).then(|| share / (1.0 - share * share))?;
+        Some((times * self.values as f64, times * self.plain as f64))
     }
 }
 
@@ -116,10 +142,7 @@ impl<'a> Encodings<'a> {
         if choices.is_empty() {
             return Ok(Vec::new());
         }
-        let bare = properties
-            .clone()
-            .set_statistics_enabled(EnabledStatistics::None)
-            .set_dictionary_enabled(false);
+        let bare = properties.clone().set_dictionary_enabled(false);
         let properties = self.with(bare, choices.iter().copied()).build();
         let writers =
             leaf_writers(self.column.working(), self.column.stored().clone(), properties)?;
@@ -139,6 +162,7 @@ impl<'a> Encodings<'a> {
         properties: &WriterPropertiesBuilder,
         sample: &ArrayRef,
     ) -> Result<Vec<usize>> {
+        let properties = &properties.clone().set_statistics_enabled(EnabledStatistics::None);
         let sample = compute_leaves(self.column.working(), sample)?;
         let free: Vec<_> = self
             .choices
@@ -147,7 +171,7 @@ impl<'a> Encodings<'a> {
             .filter_map(|(leaf, own)| Some((leaf, (*own)?)))
             .collect();
         let mut open = Vec::new();
-        for (&(leaf, _), Outcome { bytes, dictionary }) in
+        for (&(leaf, _), Outcome { bytes, dictionary, .. }) in
             free.iter().zip(self.trial(properties, &sample, &free)?)
         {
             // Where the entries are a small part, values repeat too much for anything else to win by much.
@@ -198,6 +222,7 @@ impl<'a> Encodings<'a> {
         sample: &ArrayRef,
         leaves: &[usize],
     ) -> Result<()> {
+        let properties = &properties.clone().set_statistics_enabled(EnabledStatistics::None);
         let sample = compute_leaves(self.column.working(), sample)?;
         let choices = |has_dictionary| -> Vec<_> {
             leaves
@@ -221,5 +246,47 @@ impl<'a> Encodings<'a> {
             }
         }
         Ok(())
+    }
+
+    /// The leaves whose `chunks` are large enough to be worth [`enlarge`](Self::enlarge).
+    pub fn bulky(&self, chunks: &[Chunk]) -> Vec<usize> {
+        let is_bulky = |&leaf: &usize| {
+            let chunk = &chunks[leaf].close().metadata;
+            self.choices[leaf].is_some()
+                && chunk.compressed_size() > LARGE_CHUNK_BYTES.max(2 * values_in(chunk))
+        };
+        (0..chunks.len()).filter(is_bulky).collect()
+    }
+
+    /// Gives a dictionary to those of `leaves` whose chunk it is likely to halve, and returns them.
+    /// `sample` has rows from all over, and `most_bytes` is the limit on a dictionary.
+    pub fn enlarge(
+        &mut self,
+        sample: &ArrayRef,
+        chunks: &[Chunk],
+        leaves: &[usize],
+        most_bytes: usize,
+    ) -> Result<Vec<usize>> {
+        let properties = WriterProperties::builder()
+            .set_compression(Compression::UNCOMPRESSED)
+            .set_statistics_enabled(EnabledStatistics::Chunk)
+            .set_dictionary_page_size_limit(most_bytes);
+        let with_dictionary =
+            |&leaf: &usize| Some((leaf, Choice { has_dictionary: true, ..self.choices[leaf]? }));
+        let choices: Vec<_> = leaves.iter().filter_map(with_dictionary).collect();
+        let sample = compute_leaves(self.column.working(), sample)?;
+        let mut enlarged = Vec::new();
+        for (&(leaf, choice), outcome) in
+            choices.iter().zip(self.trial(&properties, &sample, &choices)?)
+        {
+            let chunk = &chunks[leaf].close().metadata;
+            let Some((entries, bytes)) = outcome.distinct() else { continue };
+            let likely = bytes + values_in(chunk) as f64 * entries.log2() / 8.0;
+            if bytes <= most_bytes as f64 && 2.0 * likely <= chunk.compressed_size() as f64 {
+                self.choices[leaf] = Some(choice);
+                enlarged.push(leaf);
+            }
+        }
+        Ok(enlarged)
     }
 }

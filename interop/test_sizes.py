@@ -1,0 +1,62 @@
+"""Data whose repeats small pages do not see, judged by pyarrow's file of the same rows."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+import shapely
+from tools import convert, query
+
+ROWS = 100_000
+
+
+def share_of_pyarrows(table, tmp_path, *flags):
+    """Once every value has been seen to come back."""
+    source, theirs = tmp_path / "source.parquet", tmp_path / "theirs.parquet"
+    pq.write_table(table.append_column("n", [np.arange(len(table))]), source)
+    ours = convert(source, tmp_path / "ours.parquet", *flags)
+    order = pq.read_table(ours, columns=["n"])["n"]
+    found, expected = query(ours), pq.read_table(source).take(order)
+    assert all(found[name].to_pylist() == expected[name].to_pylist() for name in table.column_names)
+    pq.write_table(expected, theirs, compression="zstd", compression_level=3)
+
+    def size(path):
+        groups = pq.read_metadata(path).to_dict()["row_groups"]
+        chunks = [chunk for group in groups for chunk in group["columns"]]
+        name = table.column_names[0]
+        return sum(own["total_compressed_size"] for own in chunks if name in own["path_in_schema"])
+
+    return size(ours) / size(theirs)
+
+
+@pytest.mark.parametrize("effort", ["fast", "default"])
+@pytest.mark.parametrize("kind", ["text", "integer", "list"])
+def test_thousands_of_values_that_repeat_far_apart(kind, effort, tmp_path):
+    random = np.random.default_rng(1)
+    distinct = [random.bytes(20).hex() for _ in range(3000)]
+    distinct = random.integers(0, 2**62, 3000) if kind == "integer" else distinct
+    values = pa.array(distinct).take(
+        pa.array(random.integers(0, 3000, ROWS), mask=np.arange(ROWS) % 9 == 0)
+    )
+    values = pa.ListArray.from_arrays(np.arange(ROWS + 1), values) if kind == "list" else values
+    points = shapely.to_wkb(shapely.points(random.uniform(0, 10, (ROWS, 2))))
+    table = pa.table({"device": values, "geometry": points})
+    assert share_of_pyarrows(table, tmp_path, "--effort", effort) < 1.1
+
+
+def test_a_grid_whose_step_is_no_decimal(tmp_path):
+    x, y = np.meshgrid(np.arange(200), np.arange(200))
+    cells = shapely.box(x / 120, y / 120, (x + 1) / 120, (y + 1) / 120).ravel()
+    assert share_of_pyarrows(pa.table({"geometry": shapely.to_wkb(cells)}), tmp_path) < 1
+
+
+@pytest.mark.parametrize("decimals", [6, 20])
+def test_portable_lines_between_a_few_stations(decimals, tmp_path):
+    random = np.random.default_rng(1)
+    stations = np.round(random.uniform(-90, 90, (500, 2)), decimals)
+    if decimals == 20:
+        # A dictionary must keep these apart.
+        stations[:2] = [[0.0, -0.0], [-0.0, 0.0]]
+    lines = shapely.linestrings(stations[random.integers(0, 500, (ROWS // 2, 2))])
+    table = pa.table({"geometry": shapely.to_wkb(lines)})
+    assert share_of_pyarrows(table, tmp_path, "--layout", "portable") < 1
