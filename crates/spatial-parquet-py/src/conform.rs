@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
-use arrow_array::types::{Int32Type, Int64Type, IntervalMonthDayNano, IntervalMonthDayNanoType};
+use arrow_array::types::{
+    Float64Type, Int32Type, Int64Type, IntervalMonthDayNano, IntervalMonthDayNanoType,
+};
 use arrow_array::{
     Array, ArrayRef, IntervalMonthDayNanoArray, RecordBatch, RecordBatchIterator, StructArray,
 };
@@ -50,8 +52,29 @@ fn interval_parts(
     }
 }
 
+/// Floats as integers or in half precision, to which a cast would round them.
+fn exactly(array: &ArrayRef, to: &DataType) -> spq_columns::Result<ArrayRef> {
+    let narrow = spq_columns::conform(array, to)?;
+    let doubles = |own| spq_columns::conform(own, &DataType::Float64);
+    let (before, after) = (doubles(array)?, doubles(&narrow)?);
+    let pairs =
+        before.as_primitive::<Float64Type>().iter().zip(after.as_primitive::<Float64Type>());
+    match pairs.filter_map(|(old, new)| old.zip(new)).find(|(old, new)| old != new && !old.is_nan())
+    {
+        Some((value, _)) => Err(spq_columns::Error::Other(format!("{to} cannot hold {value}"))),
+        None => Ok(narrow),
+    }
+}
+
 fn like(array: &ArrayRef, field: &Field, sample: &ArrayRef) -> spq_columns::Result<ArrayRef> {
-    let converted = conform_with(field, array, field.data_type(), &interval_parts)?;
+    let special =
+        |field: &Field, array: &ArrayRef, to: &DataType| match array.data_type().is_floating()
+            && (to.is_integer() || *to == DataType::Float16)
+        {
+            true => Some(exactly(array, to)),
+            false => interval_parts(field, array, to),
+        };
+    let converted = conform_with(field, array, field.data_type(), &special)?;
     Dictionaries::extend(field, sample, &converted)
 }
 
@@ -62,7 +85,7 @@ fn only_batch(data: &Bound<'_, PyAny>) -> PyResult<RecordBatch> {
 }
 
 /// The columns of `batch` that `sample` has, in its types and with its dictionaries' entries first.
-/// Raises rather than change a value.
+/// Raises rather than change a value, except to round a double to a single.
 #[pyfunction]
 pub(crate) fn conform(batch: &Bound<'_, PyAny>, sample: &Bound<'_, PyAny>) -> PyResult<Stream> {
     let (batch, sample) = (only_batch(batch)?, only_batch(sample)?);

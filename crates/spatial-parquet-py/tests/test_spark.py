@@ -3,6 +3,7 @@ import os
 import struct
 import subprocess
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import spatial_parquet as sp
@@ -145,3 +146,32 @@ def test_sparks_own_reader_gets_portable_coordinates_and_we_read_its_copy(spark,
     assert sorted((n, float(x), float(y)) for n, x, y in vertices) == expected
     frame.filter("n < 100").write.parquet(str(tmp_path / "copy"))
     assert by_spq(tmp_path / "copy") == expected[:100]
+
+
+def point(x):
+    return struct.pack("<BIdd", 1, 1, x, x)
+
+
+def test_the_primary_geometry_and_dotted_names_outlast_a_shuffle(spark, tmp_path):
+    marks = {"ARROW:extension:name": "geoarrow.wkb"}
+    shapes = [pa.field(name, pa.binary(), metadata=marks) for name in ("centre", "geometry")]
+    schema = pa.schema([("addr.street", pa.string()), *shapes])
+    table = pa.table([["a"], [point(0)], [point(50)]], schema)
+    sp.write(table, tmp_path / "t.parquet", geometry="geometry")
+    save(partition_by_hilbert(load(spark, tmp_path / "t.parquet"), 2), tmp_path / "out")
+    (row,) = load(spark, tmp_path / "out", bbox="49,49,51,51").collect()
+    assert row.asDict() == table.to_pylist()[0]
+
+
+def test_floats_are_not_rounded_to_fit(spark, tmp_path):
+    for name, values in {
+        "half": pa.array([1.5]).cast("float16"),
+        "single": pa.array([1.1], "float32"),
+    }.items():
+        sp.write(pa.table({"v": values, "geometry": [point(1)]}), tmp_path / f"{name}.parquet")
+    half, single = (load(spark, tmp_path / f"{name}.parquet") for name in ("half", "single"))
+    with pytest.raises(Exception, match="Float16 cannot hold 1.1"):
+        save(half.union(single), tmp_path / "out")
+    as_integers = spark.read.format("spatialparquet").schema("v long")
+    with pytest.raises(Exception, match="Int64 cannot hold 1.5"):
+        as_integers.load(str(tmp_path / "half.parquet")).collect()

@@ -32,13 +32,21 @@ _OPERATORS = {
 _MOST_FILTERS = 30
 
 
+def _window(text: str) -> list[float]:
+    try:
+        xmin, ymin, xmax, ymax = map(float, text.split(","))
+    except ValueError:
+        raise ValueError(f"bbox must be xmin,ymin,xmax,ymax, not {text}") from None
+    return [xmin, ymin, xmax, ymax]
+
+
 class Reader(DataSourceReader):
     def __init__(
         self, paths: list[str], options: Mapping[str, str], schema: StructType | None = None
     ) -> None:
         self.paths, self.schema = paths, schema
         self.task_bytes = _native.size(options["task_size"]) if "task_size" in options else None
-        bbox = [*map(float, options["bbox"].split(","))] if "bbox" in options else None
+        bbox = _window(options["bbox"]) if "bbox" in options else None
         asked = options["columns"].split(",") if "columns" in options else None
         self.selection: dict[str, object] = {
             "bbox": bbox,

@@ -17,6 +17,8 @@ from . import _native
 
 # A geometry column's Spark metadata holds its GeoArrow JSON, and so its CRS, under this key.
 _GEOARROW = "geoarrow"
+# Set on the primary geometry, if there are others.
+_PRIMARY = "primary"
 # An Arrow IPC stream, in base64, of the column as it was, with its categories and no rows.
 _ORIGINAL = "arrow"
 _NAME_KEY, _METADATA_KEY = b"ARROW:extension:name", b"ARROW:extension:metadata"
@@ -135,6 +137,19 @@ def spark_field(dataset: _native.Dataset, field: pa.Field, nanoseconds: str) -> 
     elif not _to_arrow(own).equals(field.with_nullable(True), check_metadata=True):
         own.metadata = {_ORIGINAL: _remembered(dataset, field)}
     return own
+
+
+def mark_primary(schema: StructType, primary: str) -> StructType:
+    geometries = {field.name: field for field in schema if _GEOARROW in field.metadata}
+    if len(geometries) > 1 and primary in geometries:
+        geometries[primary].metadata[_PRIMARY] = True
+    return schema
+
+
+def marked_primary(schema: StructType) -> str | None:
+    return next(
+        (field.name for field in schema if {_GEOARROW, _PRIMARY} <= {*field.metadata}), None
+    )
 
 
 def for_reading(schema: StructType) -> pa.RecordBatch:

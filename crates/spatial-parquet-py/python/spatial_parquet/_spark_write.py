@@ -16,7 +16,7 @@ from pyspark.sql.datasource import DataSourceArrowWriter, WriterCommitMessage
 from pyspark.sql.types import StructType
 
 from . import _native
-from ._spark_types import conform, for_writing
+from ._spark_types import conform, for_writing, marked_primary
 
 _OPTIONS = (
     "sort sort_group memory threads layout codec compression effort format_version precision crs"
@@ -41,7 +41,7 @@ class Writer(DataSourceArrowWriter):
         # Refuses a type or a URL now, rather than in every task.
         for_writing(schema)
         _native.exists(self.staging)
-        self.geometry = options.get("geometry")
+        self.geometry = options.get("geometry", marked_primary(schema))
         self.keywords = {key: options[key] for key in _OPTIONS.split() if key in options}
 
     def write_file(self, batches: Iterable[pa.RecordBatch], partition: int) -> str:

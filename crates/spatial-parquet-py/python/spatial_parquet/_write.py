@@ -57,6 +57,13 @@ def _keywords(options: WriteOptions) -> dict[str, object]:
     return keywords
 
 
+def _has_null_type(dtype: Any) -> bool:
+    """Whether a type of Polars is or holds `Null`."""
+    members = [field.dtype for field in getattr(dtype, "fields", [])]
+    members += [dtype.inner] if hasattr(dtype, "inner") else []
+    return repr(dtype) == "Null" or any(map(_has_null_type, members))
+
+
 def write(
     data: Any, path: Path, *, geometry: str | None = None, **options: Unpack[WriteOptions]
 ) -> Report:
@@ -74,7 +81,7 @@ def write(
 
         data, geometry = to_table(data), geometry or data.active_geometry_name
     polars = sys.modules.get("polars")
-    if polars and isinstance(data, polars.DataFrame) and "Null" in repr(data.dtypes):
+    if polars and isinstance(data, polars.DataFrame) and any(map(_has_null_type, data.dtypes)):
         # Polars' own stream gives that type a buffer, which Arrow's rules forbid.
         data = data.to_arrow()
     return Report(*_native.write(data, path, geometry, _keywords(options)))

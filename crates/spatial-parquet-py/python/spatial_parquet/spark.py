@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import re
-import uuid
 from collections.abc import Iterable, Iterator, Mapping
 
 import pyarrow as pa
@@ -15,7 +14,7 @@ from pyspark.sql.types import BinaryType, StructField, StructType
 from . import _native
 from ._read import Scan
 from ._spark_read import FilteringReader, Reader
-from ._spark_types import spark_field
+from ._spark_types import mark_primary, spark_field
 from ._spark_write import Writer
 
 __all__ = ["SpatialParquetDataSource", "partition_by_hilbert", "register"]
@@ -30,16 +29,21 @@ def partition_by_hilbert(
     frame: DataFrame, partitions: int, geometry: str = "geometry"
 ) -> DataFrame:
     """Shuffles rows into ranges of the Hilbert curve, so that each file covers its own region."""
-    key = f"key_{uuid.uuid4().hex}"
+    # Spark's `mapInArrow` cannot find a column whose name has a dot.
+    names, key = [f"c{column}" for column in range(len(frame.columns))], "key"
+    if geometry not in frame.columns:
+        raise ValueError(f"there is no column `{geometry}`")
+    shapes = names[frame.columns.index(geometry)]
 
     def with_keys(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
-            keys = pa.py_buffer(_native.hilbert_keys(pa.table({"wkb": batch[geometry]})))
+            keys = pa.py_buffer(_native.hilbert_keys(pa.table({"wkb": batch[shapes]})))
             column = pa.Array.from_buffers(pa.binary(16), len(batch), [None, keys])
             yield batch.append_column(key, column.cast(pa.binary()))
 
-    schema = StructType([*frame.schema, StructField(key, BinaryType())])
-    return frame.mapInArrow(with_keys, schema).repartitionByRange(partitions, key).drop(key)
+    plain = frame.toDF(*names)
+    keyed = plain.mapInArrow(with_keys, StructType([*plain.schema, StructField(key, BinaryType())]))
+    return keyed.repartitionByRange(partitions, key).drop(key).toDF(*frame.columns)
 
 
 class SpatialParquetDataSource(DataSource):
@@ -53,7 +57,8 @@ class SpatialParquetDataSource(DataSource):
             raise ValueError(f"nanoseconds must be auto, microseconds or long, not {nanoseconds}")
         dataset = Reader(_paths(self.options), self.options).open()
         fields = pa.schema(Scan(dataset))
-        return StructType([spark_field(dataset, field, nanoseconds) for field in fields])
+        schema = StructType([spark_field(dataset, field, nanoseconds) for field in fields])
+        return mark_primary(schema, dataset.primary_column())
 
     def reader(self, schema: StructType) -> DataSourceReader:
         pushes = self.options.get("push_filters", "").lower() == "true"
@@ -66,6 +71,8 @@ class SpatialParquetDataSource(DataSource):
 
 def _paths(options: Mapping[str, str]) -> list[str]:
     if "paths" not in options and "path" not in options:
-        raise ValueError("spatialparquet needs a path")
+        raise ValueError(
+            "spatialparquet needs a path, which Spark gives it for a view but not a table"
+        )
     paths = json.loads(options["paths"]) if "paths" in options else [options["path"]]
     return [re.sub(r"^file:(//(localhost(?=/))?)?", "", path) for path in paths]

@@ -88,11 +88,13 @@ pub(crate) fn common_schema(known: &Schema, own: &Schema) -> Result<Schema, Stri
         _ => None,
     };
     let pairs = || known.fields().iter().zip(own.fields());
-    let is_alike =
-        primary_column(known) == primary_column(own) && known.fields().len() == own.fields().len();
+    let is_alike = known.fields().len() == own.fields().len();
     let Some(fields) = pairs().map(united).collect::<Option<Vec<_>>>().filter(|_| is_alike) else {
         return Err(format!("its columns are ({}), not ({})", spelled(own), spelled(known)));
     };
+    if primary_column(known) != primary_column(own) {
+        return Err("another of its geometry columns is the primary one".to_owned());
+    }
     for (known, own) in pairs().filter(|(known, own)| is_geometry(own) && known != own) {
         if let (Ok(ours), Ok(theirs)) =
             (GeometryField::from_field(known), GeometryField::from_field(own))
