@@ -33,11 +33,13 @@ public:
         if (!is_ours(*info)) {
             return nullptr;
         }
-        // Only an error keeps GDAL from asking its Parquet driver next, which would rewrite the
-        // file.
         if (info->eAccess == GA_Update) {
-            CPLError(CE_Failure, CPLE_NotSupported, "%s: Spatial Parquet cannot be updated",
-                     info->pszFilename);
+            // Only an error keeps GDAL from asking its Parquet driver next, which would rewrite the
+            // file.
+            if (GDALGetDriverByName("Parquet")) {
+                CPLError(CE_Failure, CPLE_NotSupported, "%s: Spatial Parquet cannot be updated",
+                         info->pszFilename);
+            }
             return nullptr;
         }
         Table table = open_table(*info);

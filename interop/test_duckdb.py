@@ -332,6 +332,13 @@ def test_other_ways_to_give_paths_and_windows(db, cities, monkeypatch):
     assert {*found, *(count(window=own) for own in windows)} == {count()} != {0}
 
 
+def test_a_single_precision_edge_is_where_duckdb_has_it(db, tmp_path):
+    rows, path = "SELECT 'POINT (0.1000000005 0)'::GEOMETRY g", tmp_path / "t.parquet"
+    db.sql(f"COPY ({rows}) TO '{path}' (FORMAT spatial_parquet)")
+    window = "[0, 0, 0.1, 1]::FLOAT[]"
+    assert one(db, f"SELECT count(*) FROM read_spatial_parquet('{path}', bbox := {window})") == 1
+
+
 def test_infinity_and_variants_are_copied(db, tmp_path):
     def copy(value):
         rows = f"SELECT {value} v, 'POINT (1 2)'::GEOMETRY g"

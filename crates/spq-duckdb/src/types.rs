@@ -38,7 +38,11 @@ fn each_leaf(schema: &Schema, change: impl Fn(&Field) -> Result<Field, Error>) -
 
 /// DuckDB shortens PROJJSON that the spatial extension knows, and then takes the two forms for different CRSs.
 fn by_code(crs: Crs) -> Crs {
-    let known = crs.code().filter(|(authority, _)| matches!(authority.as_str(), "EPSG" | "OGC"));
+    // EPSG leaves the higher codes to its users.
+    let is_epsgs = |code: &str| code.parse().is_ok_and(|code: u32| code < 32768);
+    let known = crs
+        .code()
+        .filter(|(authority, code)| authority == "OGC" || authority == "EPSG" && is_epsgs(code));
     known.map_or(crs, |(authority, code)| Crs::Code(format!("{authority}:{code}")))
 }
 

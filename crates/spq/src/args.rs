@@ -141,7 +141,7 @@ pub(crate) struct TargetArgs {
     /// How the packed layout encodes coordinates [default: auto]
     #[arg(long, help_heading = "Output", value_parser = one_of::<Codec>(Codec::NAMES))]
     pub codec: Option<Codec>,
-    /// Compression of geometry in Parquet [default: none when packed, otherwise zstd]
+    /// Compression of geometry in Parquet [default: zstd; when packed, only where it pays]
     #[arg(long, help_heading = "Output", value_parser = one_of::<Compression>(Compression::NAMES))]
     pub compression: Option<Compression>,
     /// Round coordinates to this many decimals, which loses information

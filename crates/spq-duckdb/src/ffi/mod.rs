@@ -97,6 +97,8 @@ unsafe fn argument(value: duckdb_value) -> Option<Argument> {
             DUCKDB_TYPE_DUCKDB_TYPE_GEOMETRY => {
                 Argument::Geometry(text()?, owned_text(duckdb_geometry_type_get_crs(own)))
             }
+            // Its own few digits would be another number as a double.
+            DUCKDB_TYPE_DUCKDB_TYPE_FLOAT => Argument::Text(duckdb_get_double(value.0).to_string()),
             DUCKDB_TYPE_DUCKDB_TYPE_STRUCT => Argument::Struct(members_of(&value)),
             _ => Argument::Text(text()?),
         })
