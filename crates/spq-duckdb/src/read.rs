@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
+use std::time::SystemTime;
 
 use anyhow::{Context, Result, ensure};
 use arrow_array::RecordBatch;
@@ -26,6 +27,7 @@ const THREAD_BYTES: u64 = 128 << 10;
 pub(crate) struct Bound {
     host: Host,
     paths: Vec<PathBuf>,
+    stamps: Option<Vec<Stamp>>,
     reader: Reader,
     has_run: AtomicBool,
     query: Query,
@@ -35,6 +37,18 @@ pub(crate) struct Bound {
     pub is_count_exact: bool,
     /// Of the row groups that may match.
     bytes: u64,
+}
+
+/// A file's length, and when it was changed and made.
+type Stamp = (u64, SystemTime, Option<SystemTime>);
+
+/// `None` unless all are files on a disk.
+fn stamps(paths: &[PathBuf]) -> Option<Vec<Stamp>> {
+    let stamp = |path: &PathBuf| {
+        let file = path.metadata().ok().filter(|own| own.is_file())?;
+        Some((file.len(), file.modified().ok()?, file.created().ok()))
+    };
+    paths.iter().map(stamp).collect()
 }
 
 /// The share of `extent` that lies in `window`.
@@ -107,7 +121,7 @@ impl Bound {
                 )?),
             };
         }
-        let reader = Reader::for_query(&paths, &query)?;
+        let (stamps, reader) = (stamps(&paths), Reader::for_query(&paths, &query)?);
         let groups = reader.row_groups(&query)?;
         let (rows, bytes) =
             groups.iter().fold((0, 0), |(rows, bytes), own| (rows + own.rows, bytes + own.bytes));
@@ -118,6 +132,7 @@ impl Bound {
         Ok(Bound {
             host,
             paths,
+            stamps,
             schema: types::for_duckdb(&reader.schema(), host)?.into(),
             has_run: false.into(),
             query,
@@ -136,7 +151,8 @@ impl Bound {
     /// The files as they are now. Far away, the first run trusts the plan, which saves round trips.
     fn current(&self) -> Result<Reader> {
         let is_first = !self.has_run.swap(true, Relaxed);
-        if !self.host.reuses_plans || is_first && self.reader.is_remote() {
+        let is_unchanged = || self.stamps.is_some() && self.stamps == stamps(&self.paths);
+        if !self.host.reuses_plans || is_first && self.reader.is_remote() || is_unchanged() {
             return Ok(self.reader.clone());
         }
         let reader = Reader::for_query(&self.paths, &self.query)?;

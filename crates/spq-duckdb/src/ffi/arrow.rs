@@ -1,8 +1,10 @@
 //! Chunks to and from Arrow, by DuckDB's own conversion.
 
+use std::collections::BTreeMap;
 use std::ffi::CStr;
-use std::ptr::null_mut;
-use std::sync::OnceLock;
+use std::mem::ManuallyDrop;
+use std::ptr::{null_mut, with_exposed_provenance_mut};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use arrow_array::ffi::{FFI_ArrowArray, FFI_ArrowSchema, from_ffi_and_data_type};
@@ -76,6 +78,22 @@ fn geometry_in(crs: &str) -> Result<Option<Owned<_duckdb_logical_type>>> {
     }
 }
 
+/// [`geometry_in`], whose query takes as long as a small window, once for each CRS.
+fn kept_geometry_in(crs: String) -> Result<Option<Owned<_duckdb_logical_type>>> {
+    /// The addresses of types that are never destroyed, and that DuckDB only copies.
+    static KEPT: Mutex<BTreeMap<String, Option<usize>>> = Mutex::new(BTreeMap::new());
+    let mut kept = KEPT.lock().unwrap_or_else(PoisonError::into_inner);
+    let address = match kept.get(&crs) {
+        Some(&address) => address,
+        None => {
+            let address =
+                geometry_in(&crs)?.map(|own| ManuallyDrop::new(own).0.expose_provenance());
+            *kept.entry(crs).or_insert(address)
+        }
+    };
+    Ok(address.map(|address| Owned(with_exposed_provenance_mut(address), |_| ())))
+}
+
 /// What DuckDB makes of a column.
 pub(super) fn type_of(field: &FieldRef) -> Result<Owned<_duckdb_logical_type>> {
     let sample = Importer::new(field)?.chunk(&new_empty_array(field.data_type()))?;
@@ -90,7 +108,7 @@ pub(super) fn type_of(field: &FieldRef) -> Result<Owned<_duckdb_logical_type>> {
     // The conversion drops a CRS that it cannot look up, and our database has no spatial extension for that.
     match GeometryField::from_field(field).map(|own| own.crs) {
         Ok(Crs::Code(crs) | Crs::Text(crs) | Crs::ProjJson(crs)) if lacks_crs => {
-            Ok(geometry_in(&crs)?.unwrap_or(own))
+            Ok(kept_geometry_in(crs)?.unwrap_or(own))
         }
         _ => Ok(own),
     }
