@@ -10,6 +10,7 @@ mod hint;
 mod nested;
 pub mod pandas;
 mod read;
+mod strands;
 mod tree;
 mod unite;
 mod units;
@@ -23,6 +24,7 @@ pub use flat::{Entries, flatten, own_bytes, unflatten};
 pub use folders::FolderColumns;
 pub use nested::{leaves, map_leaf_fields, map_leaves};
 pub use read::{Decoding, Origin, int96_unit};
+pub use strands::{Part, Strand};
 pub use unite::unite;
 pub use write::{
     Assembly, Chunk, Column, Encoder, Encodings, NO_CODE, NanBounds, can_compress, coded_chunk,

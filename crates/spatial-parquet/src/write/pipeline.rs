@@ -21,7 +21,7 @@ use crate::{Layout, Result, WriteOptions};
 pub(super) struct Pipeline<'a> {
     pub intake: Intake,
     options: WriteOptions,
-    /// By top-level column: `Some` for portable geometry.
+    /// By strand: `Some` for portable geometry.
     surveys: Vec<Option<Survey>>,
     /// May change until the first row group.
     stored: Stored,
@@ -81,10 +81,10 @@ impl<'a> Pipeline<'a> {
     pub(super) fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         let Pipeline { intake, options, surveys, stored, output } = self;
         intake.table.check(batch)?;
-        for ((survey, array), field) in
-            surveys.iter_mut().zip(batch.columns()).zip(intake.table.schema.fields())
-        {
+        for (survey, strand) in surveys.iter_mut().zip(&intake.table.strands) {
             if let Some(survey) = survey {
+                let (array, field) =
+                    (batch.column(strand.column), intake.table.given.field(strand.column));
                 survey
                     .see(array, &wkb_array(array), options.scale, intake.rows)
                     .map_err(|error| error.in_column(field.name()))?;

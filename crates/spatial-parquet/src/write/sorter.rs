@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
-use arrow_schema::{DataType, Schema, SchemaRef};
+use arrow_schema::{DataType, Field, FieldRef, Fields, SchemaRef};
+use spq_columns::Part;
 use spq_storage::in_order;
 use tracing::trace_span;
 
@@ -15,6 +16,8 @@ use super::table::Table;
 use crate::{Error, Result, WriteOptions};
 
 const BATCH_BYTES: usize = 2 << 20;
+/// With less for each leaf, a batch's arrays cost more than their values.
+const LEAF_BYTES: usize = 4 << 10;
 const MOST_BATCHES_AHEAD: usize = 16;
 
 /// Orders rows as a [`Writer`](crate::Writer) would, within the same memory, for `geoconvert` to write in
@@ -23,7 +26,7 @@ const MOST_BATCHES_AHEAD: usize = 16;
 pub struct Sorter(Intake);
 
 fn batch(
-    (table, schema): (&Table, &SchemaRef),
+    (table, fields, schema): (&Table, &[FieldRef], &SchemaRef),
     (buffer, columns): (&Buffer, &[Source]),
     order: &[u32],
 ) -> Result<RecordBatch> {
@@ -33,11 +36,15 @@ fn batch(
         (Source::Geometry(rows), _) => rows.array(order),
         (Source::Attribute(rows), None) => rows.gather(&places),
         (Source::Attribute(rows), Some(column)) => {
-            Ok(column.give_back(&rows.gather(&places)?, schema.field(index).data_type())?)
+            Ok(column.give_back(&rows.gather(&places)?, fields[index].data_type())?)
         }
     };
-    let named = |index| array(index).map_err(|error| error.in_column(schema.field(index).name()));
-    let arrays = (0..columns.len()).map(named).collect::<Result<_>>()?;
+    let part = |(index, field): (usize, &FieldRef)| {
+        let array = array(index).map_err(|error| error.in_column(field.name()))?;
+        Ok(table.strands[index].part(field.clone(), array))
+    };
+    let parts = fields.iter().enumerate().map(part).collect::<Result<Vec<_>>>()?;
+    let arrays = Part::join(&parts)?.into_iter().map(|part| part.array).collect();
     RecordBatch::try_new(schema.clone(), arrays).map_err(Error::data)
 }
 
@@ -56,15 +63,18 @@ impl Sorter {
         self.0.table.warnings()
     }
 
-    /// The columns of the sorted batches, if no more rows come. Dictionaries may have wider keys.
-    pub fn schema(&self) -> Result<SchemaRef> {
+    fn strand_fields(&self) -> Result<Vec<Field>> {
         let Table { schema, attributes, .. } = &self.0.table;
         let fields = schema.fields().iter().zip(attributes).map(|(field, column)| match column {
             Some(column) => Ok(column.widened()?),
             None => Ok(field.as_ref().clone().with_data_type(DataType::LargeBinary)),
         });
-        let fields = fields.collect::<Result<Vec<_>>>()?;
-        Ok(Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone())))
+        fields.collect()
+    }
+
+    /// The columns of the sorted batches, if no more rows come. Dictionaries may have wider keys.
+    pub fn schema(&self) -> Result<SchemaRef> {
+        self.0.table.joined(self.strand_fields()?).map(Arc::new)
     }
 
     /// Gives `take` all the rows, and makes the next batches meanwhile.
@@ -73,13 +83,15 @@ impl Sorter {
         mut take: impl FnMut(RecordBatch) -> Result<(), E>,
     ) -> Result<(), E> {
         let (schema, mut taken) = (self.schema()?, Ok(()));
+        let fields = Fields::from(self.strand_fields()?);
         let mut hand_on = |table: &Table, stretch: Result<(Buffer, _)>| {
             let (buffer, Ordered { order, .. }) = stretch?;
             let columns = Source::all(table, &buffer)?;
-            let (schema, rows) = (&schema, (&buffer, &columns[..]));
-            let slices = Cutter::by_cost(BATCH_BYTES).slices(&buffer, &order, |size| size.bytes);
-            let jobs = slices.into_iter().map(|order| move || batch((table, schema), rows, order));
-            let ahead = (table.budget.memory / 8 / BATCH_BYTES).clamp(2, MOST_BATCHES_AHEAD);
+            let (described, rows) = ((table, &fields[..], &schema), (&buffer, &columns[..]));
+            let bytes = (table.leaves * LEAF_BYTES).clamp(BATCH_BYTES, 4 * BATCH_BYTES);
+            let slices = Cutter::by_cost(bytes).slices(&buffer, &order, |size| size.bytes);
+            let jobs = slices.into_iter().map(|order| move || batch(described, rows, order));
+            let ahead = (table.budget.memory / 8 / bytes).clamp(2, MOST_BATCHES_AHEAD);
             rayon::in_place_scope_fifo(|scope| {
                 in_order(scope, jobs, ahead).try_for_each(|batch| take(batch?))
             })

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use arrow_schema::{DataType, Field, Schema};
 use parquet::arrow::{ArrowSchemaConverter, encode_arrow_schema, parquet_to_arrow_schema};
 use parquet::schema::types::{ColumnDescPtr, SchemaDescriptor, Type, TypePtr};
+use spq_columns::Strand;
 
 use super::table::Table;
 use crate::error::unwritable;
@@ -13,9 +14,9 @@ use crate::{Result, descriptor, packed};
 
 pub(super) struct Stored {
     pub root: TypePtr,
-    /// By top-level column.
+    /// By strand.
     pub leaves: Vec<Vec<ColumnDescPtr>>,
-    /// By top-level column: `Some` for portable geometry.
+    /// By strand: `Some` for portable geometry.
     pub forms: Vec<Option<Form>>,
 }
 
@@ -25,6 +26,10 @@ fn geometry_field(table: &Table, index: usize, form: Option<Form>) -> Field {
         || packed::stored_field(field.name(), index == table.primary),
         |form| form.stored_field(field),
     )
+}
+
+fn leaf_count(node: &TypePtr) -> usize {
+    if node.is_primitive() { 1 } else { node.get_fields().iter().map(leaf_count).sum() }
 }
 
 impl Stored {
@@ -37,15 +42,17 @@ impl Stored {
                     .clone())
             }
         };
-        let nodes = (0..forms.len()).map(node).collect::<Result<_, _>>().map_err(unwritable)?;
+        let nodes: Vec<_> =
+            (0..forms.len()).map(node).collect::<Result<_, _>>().map_err(unwritable)?;
+        let counts: Vec<_> = nodes.iter().map(leaf_count).collect();
+        let nodes = Strand::join_nodes(&table.strands, table.given.fields(), nodes)?;
         let root = Type::group_type_builder("arrow_schema")
             .with_fields(nodes)
             .build()
             .map_err(unwritable)?;
         let parquet = SchemaDescriptor::new(Arc::new(root));
-        let mut leaves = vec![Vec::new(); forms.len()];
-        (0..parquet.num_columns())
-            .for_each(|leaf| leaves[parquet.get_column_root_idx(leaf)].push(parquet.column(leaf)));
+        let mut all = parquet.columns().iter().cloned();
+        let leaves = counts.into_iter().map(|count| all.by_ref().take(count).collect()).collect();
         Ok(Stored { root: parquet.root_schema_ptr(), leaves, forms })
     }
 
@@ -55,8 +62,7 @@ impl Stored {
             Some(column) => Ok(column.described()?),
             None => Ok(geometry_field(table, index, self.forms[index])),
         };
-        let fields = (0..self.forms.len()).map(field).collect::<Result<Vec<_>>>()?;
-        let mut schema = Schema::new_with_metadata(fields, table.schema.metadata().clone());
+        let mut schema = table.joined((0..self.forms.len()).map(field).collect::<Result<_>>()?)?;
         // A `geo` key would tell other readers that this is GeoParquet.
         schema.metadata.retain(|key, _| !["geo", descriptor::KEY].contains(&key.as_str()));
         let is_implied = || {

@@ -1,21 +1,26 @@
-//! The schema that a writer takes.
+//! The schema that a writer takes. Inside the writer each [`Strand`] counts as a column.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use arrow_array::{RecordBatch, new_empty_array};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use geoschema::arrow::{GeometryField, is_geometry, primary_column};
-use spq_columns::{Column, leaves, pandas};
+use spq_columns::{Column, Strand, leaves, pandas};
 
 use super::budget::Budget;
 use crate::{Error, Result, Sort, WriteOptions};
 
 pub(super) struct Table {
+    /// The caller's columns.
+    pub given: SchemaRef,
+    pub strands: Vec<Strand>,
+    /// Each strand's field.
     pub schema: SchemaRef,
     pub primary: usize,
     /// The positions of all geometry columns.
     pub geometries: Vec<usize>,
-    /// By top-level column: `None` for geometry.
+    /// `None` for geometry.
     pub attributes: Vec<Option<Column>>,
     /// The columns of the batches that [`take`](Self::take) gives.
     working: SchemaRef,
@@ -26,12 +31,16 @@ pub(super) struct Table {
 }
 
 impl Table {
-    pub(super) fn new(schema: SchemaRef, options: &WriteOptions) -> Result<Table> {
+    pub(super) fn new(given: SchemaRef, options: &WriteOptions) -> Result<Table> {
+        let strands = Strand::all(given.fields().iter().map(AsRef::as_ref));
+        let fields = strands.iter().map(|strand| strand.field(&given.fields()[strand.column]));
+        let fields = fields.collect::<Result<Vec<_>, _>>()?;
+        let schema = Arc::new(Schema::new_with_metadata(fields, given.metadata().clone()));
         let primary = primary_column(&schema).ok_or_else(|| {
             Error::argument("there is no geometry column: none is binary with the `geoarrow.wkb` extension type")
         })?;
         let mut names = HashSet::new();
-        if let Some(twice) = schema.fields().iter().find(|field| !names.insert(field.name())) {
+        if let Some(twice) = given.fields().iter().find(|field| !names.insert(field.name())) {
             return Err(Error::argument(format!("two columns are named `{}`", twice.name())));
         }
         let geometries: Vec<_> =
@@ -50,18 +59,34 @@ impl Table {
             working.push(column.as_ref().map_or(&**field, Column::working).clone());
             attributes.push(column);
         }
-        let (mut schema, moves_rows) = (
-            schema.as_ref().clone(),
+        let (mut given, moves_rows) = (
+            given.as_ref().clone(),
             options.sort != Sort::None || options.max_file_size.is_some() || options.append,
         );
-        let loses_index = moves_rows && pandas::RangeIndex::of(&schema).is_some();
+        let loses_index = moves_rows && pandas::RangeIndex::of(&given).is_some();
         if moves_rows {
-            pandas::forget_range(&mut schema);
+            pandas::forget_range(&mut given);
         }
         let leaves_of = |field: &Field| leaves(&new_empty_array(field.data_type())).len();
         let leaves = working.iter().map(leaves_of).sum();
-        let (schema, working) = (schema.into(), Schema::new(working).into());
-        Ok(Table { schema, primary, geometries, attributes, working, loses_index, leaves, budget })
+        Ok(Table {
+            given: given.into(),
+            strands,
+            schema,
+            primary,
+            geometries,
+            attributes,
+            working: Schema::new(working).into(),
+            loses_index,
+            leaves,
+            budget,
+        })
+    }
+
+    /// The caller's schema, with these fields in the place of the strands' own.
+    pub(super) fn joined(&self, fields: Vec<Field>) -> Result<Schema> {
+        let fields = Strand::join_fields(&self.strands, fields)?;
+        Ok(Schema::new_with_metadata(fields, self.given.metadata().clone()))
     }
 
     /// A column's type in a spilled run.
@@ -73,27 +98,29 @@ impl Table {
 
     /// Checked rows, with their attributes in the form that is stored.
     pub(super) fn take(&mut self, batch: RecordBatch) -> Result<RecordBatch> {
-        let mut arrays = batch.into_parts().1;
-        for ((array, column), field) in
-            arrays.iter_mut().zip(&mut self.attributes).zip(self.schema.fields())
-        {
-            if let Some(column) = column {
-                *array = column
-                    .take(array)
-                    .map_err(|error| Error::from(error).in_column(field.name()))?;
-            }
-        }
+        let take = |(strand, column): (&Strand, &mut Option<Column>)| {
+            let field = &self.given.fields()[strand.column];
+            let taken = strand.array(field, batch.column(strand.column)).and_then(|array| {
+                column.as_mut().map_or_else(|| Ok(array.clone()), |column| column.take(&array))
+            });
+            taken.map_err(|error| Error::from(error).in_column(field.name()))
+        };
+        let arrays =
+            self.strands.iter().zip(&mut self.attributes).map(take).collect::<Result<_>>()?;
         RecordBatch::try_new(self.working.clone(), arrays).map_err(Error::data)
     }
 
     pub(super) fn warnings(&self) -> Vec<String> {
         let index = "the pandas range index would not fit the moved rows, so it is left out";
-        let categories = self.attributes.iter().flatten().filter_map(Column::warning);
-        categories.chain(self.loses_index.then(|| index.to_owned())).collect()
+        let mut warnings: Vec<_> =
+            self.attributes.iter().flatten().filter_map(Column::warning).collect();
+        warnings.dedup();
+        warnings.extend(self.loses_index.then(|| index.to_owned()));
+        warnings
     }
 
     pub(super) fn check(&self, batch: &RecordBatch) -> Result<()> {
-        let (fields, given) = (self.schema.fields(), batch.schema_ref().fields());
+        let (fields, given) = (self.given.fields(), batch.schema_ref().fields());
         if fields.len() != given.len() {
             return Err(Error::argument(format!(
                 "a batch has {} columns and the schema {}",

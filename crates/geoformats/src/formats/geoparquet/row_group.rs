@@ -20,7 +20,7 @@ const ROW_GROUP_ROWS: usize = 1 << 17;
 pub(super) const ROW_GROUP_BYTES: usize = 32 << 20;
 const WKB_PAGE_BYTES: usize = 512 << 10;
 
-/// One top-level column.
+/// One strand of a column.
 pub(super) struct Written {
     pub column: Column,
     pub properties: WriterProperties,
@@ -84,7 +84,7 @@ fn measure(array: &ArrayRef) -> Result<(Contents, ArrayRef)> {
 /// The rows of one row group.
 #[derive(Default)]
 pub(super) struct Rows {
-    /// By column, without the covering.
+    /// By strand, without the covering.
     columns: Vec<Vec<ArrayRef>>,
     rows: usize,
     bytes: usize,

@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, RecordBatch};
+use arrow_array::RecordBatch;
 use arrow_schema::{DataType, Field, Schema};
 use geoschema::arrow::{PRIMARY_KEY, is_geometry};
 use parquet::arrow::{ARROW_SCHEMA_META_KEY, encode_arrow_schema};
@@ -14,7 +14,7 @@ use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::Type;
 use rayon::prelude::*;
 use serde_json::{Map, json};
-use spq_columns::{Chunk, Column, NanBounds, declare_type_defined_order};
+use spq_columns::{Chunk, Column, NanBounds, Strand, declare_type_defined_order};
 
 use super::described::GeometryColumn;
 use super::row_group::{ROW_GROUP_BYTES, Rows, Written, covering_fields};
@@ -40,6 +40,9 @@ impl Write for Gate {
 
 struct GeoParquetSink {
     layer: Layer,
+    /// Of the layer's columns and the covering.
+    strands: Vec<Strand>,
+    /// By strand.
     columns: Vec<Written>,
     geometries: Vec<GeometryColumn>,
     covering: Option<String>,
@@ -59,9 +62,23 @@ pub(crate) fn create(output: Output, layer: Layer) -> Result<Box<dyn Sink>> {
         Column::new(field, ROW_GROUP_BYTES)
             .map_err(|error| Error::from(error).in_column(field.name()))
     };
+    // SQL engines take names in any case for the same.
+    let is_taken = |name: &str| {
+        layer.schema.fields().iter().any(|field| field.name().eq_ignore_ascii_case(name))
+    };
+    let covering = layer.geometry.edges.is_none().then(|| geometry::unused_name("bbox", is_taken));
+    let mut fields = layer.schema.fields().to_vec();
+    fields.extend(
+        covering.iter().map(|name| Field::new_struct(name, covering_fields(), true).into()),
+    );
+    let strands = Strand::all(fields.iter().map(AsRef::as_ref));
     let (mut columns, mut geometries) = (Vec::new(), Vec::new());
-    for (index, field) in layer.schema.fields().iter().enumerate() {
-        if !is_geometry(field) {
+    for strand in &strands {
+        let (index, field) = (strand.column, &strand.field(&fields[strand.column])?);
+        if index == layer.schema.fields().len() {
+            columns.push(Written::new(column(field)?, plain.clone().build(), NanBounds::Kept));
+            continue;
+        } else if !is_geometry(field) {
             columns.push(Written::new(column(field)?, usual.clone().build(), NanBounds::Dropped));
             continue;
         }
@@ -76,24 +93,22 @@ pub(crate) fn create(output: Output, layer: Layer) -> Result<Box<dyn Sink>> {
         columns.push(Written { is_wkb: true, ..Written::new(wkb, properties, NanBounds::Kept) });
         geometries.push(described);
     }
-    // SQL engines take names in any case for the same.
-    let is_taken = |name: &str| {
-        layer.schema.fields().iter().any(|field| field.name().eq_ignore_ascii_case(name))
-    };
-    let covering = layer.geometry.edges.is_none().then(|| geometry::unused_name("bbox", is_taken));
-    if let Some(name) = &covering {
-        columns.push(Written::new(
-            column(&Field::new_struct(name, covering_fields(), true))?,
-            plain.build(),
-            NanBounds::Kept,
-        ));
-    }
     let stored = columns.iter().map(|written| written.column.stored().clone()).collect();
+    let stored = Strand::join_nodes(&strands, &fields, stored)?;
     let root = Arc::new(Type::group_type_builder("schema").with_fields(stored).build()?);
     let file =
         SerializedFileWriter::new(Gate { output, held: None }, root, Arc::new(usual.build()))?;
     let (waiting, encoded) = Default::default();
-    Ok(Box::new(GeoParquetSink { layer, columns, geometries, covering, file, waiting, encoded }))
+    Ok(Box::new(GeoParquetSink {
+        layer,
+        strands,
+        columns,
+        geometries,
+        covering,
+        file,
+        waiting,
+        encoded,
+    }))
 }
 
 impl GeoParquetSink {
@@ -102,7 +117,8 @@ impl GeoParquetSink {
         let (waiting, earlier) =
             (std::mem::take(&mut self.waiting), std::mem::take(&mut self.encoded));
         let (columns, file) = (&self.columns, &mut self.file);
-        let covered = self.covering.is_some().then_some(self.layer.primary);
+        let position = |column| self.strands.partition_point(|strand| strand.column < column);
+        let covered = self.covering.is_some().then(|| position(self.layer.primary));
         let encode = |rows: Rows| rows.encode(columns, covered);
         let (encoded, written) = beside(
             || waiting.into_par_iter().map(encode).collect::<Vec<_>>(),
@@ -120,7 +136,7 @@ impl GeoParquetSink {
             for (geometry, contents) in self.geometries.iter_mut().zip(all_contents) {
                 let statistics = Box::new(geometry.add_row_group(contents));
                 if self.layer.options.geoparquet_version != GeoParquetVersion::V1_1 {
-                    let metadata = &mut chunks[geometry.index][0].close_mut().metadata;
+                    let metadata = &mut chunks[position(geometry.index)][0].close_mut().metadata;
                     *metadata =
                         metadata.clone().into_builder().set_geo_statistics(statistics).build()?;
                 }
@@ -133,12 +149,17 @@ impl GeoParquetSink {
 
 impl Sink for GeoParquetSink {
     fn write(&mut self, batch: &RecordBatch, first_row: u64) -> Result<()> {
-        let take = |(written, array): (&mut Written, &ArrayRef)| match written.is_wkb {
-            true => geometry::as_iso(array, first_row),
-            false => written.column.take(array).map_err(|error| written.failed(error)),
+        let take = |(written, strand): (&mut Written, &Strand)| {
+            let array = batch.columns().get(strand.column)?;
+            Some(match written.is_wkb {
+                true => geometry::as_iso(array, first_row),
+                false => (strand.array(&self.layer.schema.fields()[strand.column], array))
+                    .and_then(|array| written.column.take(&array))
+                    .map_err(|error| written.failed(error)),
+            })
         };
         let arrays =
-            self.columns.iter_mut().zip(batch.columns()).map(take).collect::<Result<_>>()?;
+            self.columns.iter_mut().zip(&self.strands).map_while(take).collect::<Result<_>>()?;
         if self.waiting.last().is_none_or(Rows::is_full) {
             self.waiting.push(Rows::default());
         }
@@ -176,6 +197,7 @@ impl Sink for GeoParquetSink {
             .iter()
             .map(|written| written.column.described())
             .collect::<Result<Vec<_>, _>>()?;
+        let fields = Strand::join_fields(&self.strands, fields)?;
         let mut schema = Schema::new_with_metadata(fields, self.layer.schema.metadata().clone());
         schema.metadata.remove(PRIMARY_KEY);
         schema.metadata.insert("geo".to_owned(), geo.to_string());
