@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
+use arrow_array::RecordBatch;
 use spq_storage::Counters;
 
 use crate::{Error, ErrorKind, Place, ReadOptions, Result};
@@ -47,6 +48,12 @@ impl Warnings {
     }
 }
 
+/// Rows from any thread, and the faults of those that they lack, which wait their turn to be judged.
+pub(crate) struct Unjudged {
+    pub batch: RecordBatch,
+    pub faults: Vec<(Place, Error)>,
+}
+
 /// Shared between a [`Reader`](crate::Reader) and the format behind it.
 #[derive(Default)]
 pub(crate) struct Report {
@@ -67,6 +74,11 @@ impl Report {
         if options.geometry_column.is_some() || options.point_columns.is_some() {
             self.warnings.add("it says itself where its geometry is, so --geometry-column, --lon and --lat are ignored");
         }
+    }
+
+    pub(crate) fn judge(&self, Unjudged { batch, faults }: Unjudged) -> Result<RecordBatch> {
+        faults.into_iter().try_for_each(|(place, error)| self.invalid_row(error, || place))?;
+        Ok(batch)
     }
 
     /// Decides the fate of a row that cannot be read: `Ok` means that it is to be left out.

@@ -8,25 +8,33 @@ use parquet::arrow::{FieldLevels, ProjectionMask, parquet_to_arrow_field_levels}
 use parquet::basic::Compression;
 use parquet::column::page::{PageIterator, PageReader};
 use parquet::errors::Result as ParquetResult;
-use parquet::file::metadata::{ParquetMetaData, RowGroupMetaData};
+use parquet::file::metadata::{ColumnChunkMetaData, ParquetMetaData, RowGroupMetaData};
 use parquet::schema::types::SchemaDescriptor;
 
 use crate::ahead::PagesAhead;
 use crate::pieces::Chunk;
-use crate::{PageIndex, Pieces, Rows};
+use crate::{Meter, PageIndex, Pieces, Rows};
 
 const LARGE_CHUNK: i64 = 2 << 20;
 
 /// Gives the pieces of the file that have a leaf's pages.
 type Supply<'a> = &'a dyn Fn(usize) -> Arc<dyn Pieces>;
 
-/// Decodes some top-level columns, in the file's order.
+/// About what a chunk decodes to.
+pub fn decoded_bytes(chunk: &ColumnChunkMetaData) -> f64 {
+    let unencoded = chunk.unencoded_byte_array_data_bytes().unwrap_or(0);
+    chunk.uncompressed_size().max(unencoded) as f64 + 8.0 * chunk.num_values() as f64
+}
+
+/// Decodes some columns, in the file's order.
 pub struct Decoder {
     levels: FieldLevels,
     /// Their leaves.
     pub leaves: Vec<usize>,
     /// The share of a large chunk that may be decompressed ahead, on other threads, when all rows are read.
     pub share_ahead: Option<f64>,
+    /// What stops a batch that grows too large.
+    pub meter: Option<Arc<Meter>>,
 }
 
 impl Decoder {
@@ -36,10 +44,26 @@ impl Decoder {
         types: &Fields,
         columns: &[usize],
     ) -> ParquetResult<Decoder> {
-        let mask = ProjectionMask::roots(schema, columns.iter().copied());
+        Decoder::masked(schema, types, ProjectionMask::roots(schema, columns.iter().copied()))
+    }
+
+    /// As [`new`](Self::new), for columns that may lack some of their leaves.
+    pub fn of_leaves(
+        schema: &SchemaDescriptor,
+        types: &Fields,
+        leaves: impl IntoIterator<Item = usize>,
+    ) -> ParquetResult<Decoder> {
+        Decoder::masked(schema, types, ProjectionMask::leaves(schema, leaves))
+    }
+
+    fn masked(
+        schema: &SchemaDescriptor,
+        types: &Fields,
+        mask: ProjectionMask,
+    ) -> ParquetResult<Decoder> {
         let leaves = (0..schema.num_columns()).filter(|&leaf| mask.leaf_included(leaf)).collect();
         let levels = parquet_to_arrow_field_levels(schema, mask, Some(types))?;
-        Ok(Decoder { levels, leaves, share_ahead: None })
+        Ok(Decoder { levels, leaves, share_ahead: None, meter: None })
     }
 
     /// Reads one of [`PageIndex::islands`], in batches of `batch_rows`.
@@ -51,9 +75,10 @@ impl Decoder {
         batch_rows: usize,
     ) -> ParquetResult<ParquetRecordBatchReader> {
         let selection = (rows.count() < index.rows()).then(|| rows.to_selection());
+        let share_ahead = self.share_ahead.filter(|_| selection.is_none());
         ParquetRecordBatchReader::try_new_with_row_groups(
             &self.levels,
-            &Pages { index, supply, share_ahead: self.share_ahead.filter(|_| selection.is_none()) },
+            &Pages { index, supply, share_ahead, meter: self.meter.as_ref() },
             batch_rows,
             selection,
         )
@@ -64,6 +89,7 @@ struct Pages<'a> {
     index: &'a PageIndex,
     supply: Supply<'a>,
     share_ahead: Option<f64>,
+    meter: Option<&'a Arc<Meter>>,
 }
 
 impl RowGroups for Pages<'_> {
@@ -80,6 +106,10 @@ impl RowGroups for Pages<'_> {
                 Box::new(PagesAhead::new(Chunk(pieces), chunk, (share * bytes as f64) as usize)?)
             }
             None => self.index.page_reader(leaf, pieces)?,
+        };
+        let pages = match self.meter {
+            Some(meter) => meter.watch(pages),
+            None => pages,
         };
         Ok(Box::new(OneChunk(Some(pages))))
     }

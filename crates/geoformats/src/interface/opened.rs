@@ -10,7 +10,7 @@ use crate::{Error, ReadOptions, Result};
 pub(crate) const BATCH_BYTES: usize = 2 << 20;
 pub(crate) const BATCH_ROWS: usize = 1 << 16;
 
-pub(crate) type Batches = Box<dyn Iterator<Item = Result<RecordBatch>> + Send>;
+pub(crate) type Batches<T = RecordBatch> = Box<dyn Iterator<Item = Result<T>> + Send>;
 
 /// A format's answer to being opened. Its geometry columns are `LargeBinary`.
 pub(crate) struct Opened {

@@ -19,7 +19,7 @@ use super::role::{Encoding, Role};
 use super::unmarked;
 use crate::geometry::geoarrow::native;
 use crate::geometry::{cell, curves};
-use crate::report::{Report, Warnings};
+use crate::report::{Report, Unjudged, Warnings};
 use crate::text::numbers;
 use crate::{Crs, Error, Place, ReadOptions, Result, geometry};
 
@@ -185,14 +185,13 @@ impl Converter {
         })
     }
 
-    /// Refuses rows whose geometry cannot be read, or leaves them out if that is allowed. `number`
-    /// gives a row's position in the input.
+    /// Leaves out rows whose geometry cannot be read. `number` gives a row's position in the input.
     pub(crate) fn convert(
         &self,
         batch: &RecordBatch,
         number: &dyn Fn(usize) -> u64,
         report: &Report,
-    ) -> Result<RecordBatch> {
+    ) -> Result<Unjudged> {
         let (mut arrays, mut faults) = (Vec::new(), BTreeMap::new());
         let mut note = |row: usize, error: Error| _ = faults.entry(row).or_insert(error);
         let given = |column: usize| (batch.schema_ref().field(column), batch.column(column));
@@ -213,14 +212,15 @@ impl Converter {
         self.check_srids(batch, number, report)?;
         let converted = batch_of(self.schema.clone(), arrays, batch.num_rows())?;
         if faults.is_empty() {
-            return Ok(converted);
+            return Ok(Unjudged { batch: converted, faults: Vec::new() });
         }
         let keep: BooleanArray =
             (0..batch.num_rows()).map(|row| !faults.contains_key(&row)).collect();
-        for (row, error) in faults {
-            report.invalid_row(error, || Place::Row(number(row) + 1))?;
-        }
-        Ok(arrow_select::filter::filter_record_batch(&converted, &keep)?)
+        let placed = |(row, error)| (Place::Row(number(row) + 1), error);
+        Ok(Unjudged {
+            batch: arrow_select::filter::filter_record_batch(&converted, &keep)?,
+            faults: faults.into_iter().map(placed).collect(),
+        })
     }
 
     fn check_srids(

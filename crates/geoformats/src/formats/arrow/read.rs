@@ -6,17 +6,23 @@ use arrow_array::{ArrayRef, RecordBatch, RecordBatchReader};
 use arrow_ipc::reader::{FileReader, StreamReader};
 use arrow_ipc::writer::StreamWriter;
 use arrow_schema::{ArrowError, Schema};
+use spq_columns::own_bytes;
 use spq_columns::pandas::RangeIndex;
 
 use crate::files::Input;
-use crate::interface::{Batches, Opened};
+use crate::interface::{BATCH_BYTES, Batches, Opened, Pool, ahead_by};
 use crate::report::Report;
 use crate::table::from_arrow::{Converter, Peek};
 use crate::table::role::Role;
 use crate::{Error, ReadOptions, Result};
 
+/// Rather than a stream, which has no index of its batches.
+fn is_file(input: &Input) -> Result<bool> {
+    Ok(input.head(6)? == b"ARROW1")
+}
+
 fn batches(input: &Input) -> Result<Box<dyn RecordBatchReader + Send>> {
-    Ok(match input.head(6)? == b"ARROW1" {
+    Ok(match is_file(input)? {
         true => Box::new(FileReader::try_new(input.buffered()?, None)?),
         false => Box::new(StreamReader::try_new(input.buffered()?, None)?),
     })
@@ -56,30 +62,47 @@ fn converter(
     Converter::new(schema, roles, peek, options, report)
 }
 
-/// `start` gives the batches when they are first wanted.
-fn opened<I>(
+fn bytes_of(batch: &RecordBatch) -> usize {
+    batch.columns().iter().map(own_bytes).sum()
+}
+
+/// `at_once` batches are worked on side by side.
+fn converted(
+    batches: Batches,
+    at_once: usize,
     converter: Converter,
-    report: &Arc<Report>,
-    start: impl FnOnce() -> Result<I> + Send + 'static,
-) -> Opened
-where
-    I: Iterator<Item = Result<RecordBatch, ArrowError>> + Send + 'static,
-{
-    let (schema, report) = (converter.schema.as_ref().clone(), report.clone());
-    let start = move || {
-        let mut rows = 0;
-        Ok(Box::new(start()?.map(move |batch| {
-            let batch = batch?.project(&converter.read)?;
-            let bytes = batch
-                .columns()
-                .iter()
-                .filter_map(|array| array.to_data().get_slice_memory_size().ok());
-            report.done.fetch_add(bytes.sum::<usize>() as u64, Relaxed);
-            rows += batch.num_rows() as u64;
-            converter.convert(&batch, &|row| rows - (batch.num_rows() - row) as u64, &report)
-        })) as Batches)
+    report: Arc<Report>,
+) -> Batches {
+    let (shared, mut rows) = (Arc::new((converter, report.clone())), 0);
+    let job = move |batch: Result<RecordBatch>| {
+        let (batch, shared) = (batch?, shared.clone());
+        let first = rows;
+        rows += batch.num_rows() as u64;
+        Ok(move || {
+            let (converter, report) = &*shared;
+            let batch = batch.project(&converter.read)?;
+            report.done.fetch_add(bytes_of(&batch) as u64, Relaxed);
+            converter.convert(&batch, &|row| first + row as u64, report)
+        })
     };
-    Opened { schema, start: Box::new(start) }
+    Box::new(ahead_by(at_once, batches.map(job)).map(move |batch| report.judge(batch?)))
+}
+
+/// A file's batches after the first, `at_once` of which are decompressed side by side.
+fn later_batches(input: Input, at_once: usize) -> Result<Batches> {
+    let open = move || Ok(FileReader::try_new(input.buffered()?, None)?);
+    let readers = Arc::new(Pool::new(open));
+    let count = readers.lend(|reader| Ok(reader.num_batches()))?;
+    let job = move |index: usize| {
+        let readers = readers.clone();
+        Ok(move || {
+            readers.lend(|reader| {
+                reader.set_index(index)?;
+                Ok(reader.next().transpose()?)
+            })
+        })
+    };
+    Ok(Box::new(ahead_by(at_once, (1..count).map(job)).filter_map(Result::transpose)))
 }
 
 pub(crate) fn open(
@@ -89,7 +112,17 @@ pub(crate) fn open(
 ) -> Result<Opened> {
     report.total.store(input.cursor()?.len, Relaxed);
     let converter = converter(&batches(&input)?.schema(), &mut input, options, report)?;
-    Ok(opened(converter, report, move || batches(&input)))
+    let (schema, report, room) =
+        (converter.schema.as_ref().clone(), report.clone(), options.ahead_bytes());
+    let start = move || {
+        let mut all = batches(&input)?.map(|batch| Ok(batch?));
+        // A compressed batch does not tell its size until it is read.
+        let first = all.next().transpose()?;
+        let at_once = (room / 2 / first.as_ref().map_or(0, bytes_of).max(BATCH_BYTES)).max(1);
+        let later = if is_file(&input)? { later_batches(input, at_once)? } else { Box::new(all) };
+        Ok(converted(Box::new(first.map(Ok).into_iter().chain(later)), at_once, converter, report))
+    };
+    Ok(Opened { schema, start: Box::new(start) })
 }
 
 pub(crate) fn from_batches(
@@ -108,5 +141,7 @@ pub(crate) fn from_batches(
     }
     let mut batches = batches.peekable();
     let converter = converter(&schema, &mut batches, options, report)?;
-    Ok(opened(converter, report, || Ok(batches)))
+    let (schema, report) = (converter.schema.as_ref().clone(), report.clone());
+    let start = || Ok(converted(Box::new(batches.map(|batch| Ok(batch?))), 1, converter, report));
+    Ok(Opened { schema, start: Box::new(start) })
 }

@@ -6,10 +6,11 @@ use std::sync::Arc;
 use arrow_array::ArrayRef;
 use arrow_schema::{DataType, FieldRef, Fields, TimeUnit};
 use parquet::file::metadata::ParquetMetaData;
-use spq_columns::{Decoding, Origin};
+use spq_columns::{Decoding, Origin, Strand};
 use spq_pages::{Decoder, PageIndex, Pieces, Supplier, chunk_range, footer_start, parse_footer};
 use spq_storage::Fetcher;
 
+use super::bands::Unit;
 use crate::report::Report;
 use crate::table::from_arrow::Peek;
 use crate::table::geo_metadata::from_logical_type;
@@ -105,8 +106,20 @@ impl ParquetFile {
         schema.fields().iter().zip(stored).map(role).collect()
     }
 
-    pub(super) fn decoder(&self, columns: &[usize]) -> Result<Decoder> {
-        Ok(Decoder::new(&self.decoding.parquet, &self.decoded, columns)?)
+    pub(super) fn decoder(&self, leaves: impl IntoIterator<Item = usize>) -> Result<Decoder> {
+        Ok(Decoder::of_leaves(&self.decoding.parquet, &self.decoded, leaves)?)
+    }
+
+    pub(super) fn units(&self, column: usize) -> Vec<Unit> {
+        let (all, strands) = (self.leaves(column), Strand::all([&*self.decoded[column]]));
+        if strands.last().is_none_or(|last| last.leaves.end != all.len()) {
+            return vec![Unit { leaves: all, shared: 0 }];
+        }
+        let unit = |Strand { leaves, shared, .. }| Unit {
+            leaves: all.start + leaves.start..all.start + leaves.end,
+            shared,
+        };
+        strands.into_iter().map(unit).collect()
     }
 
     pub(super) fn leaves(&self, column: usize) -> Range<usize> {
@@ -127,7 +140,7 @@ impl Peek for ParquetFile {
         let index = PageIndex::new(self.footer.clone(), group);
         let supply = |leaf| pieces(&self.fetcher, &index, leaf);
         let batch = self
-            .decoder(&[column])?
+            .decoder(self.leaves(column))?
             .read(&index, &supply, &(0..index.rows()).into(), PEEK_ROWS)?
             .next();
         Ok(batch.transpose()?.map(|batch| batch.column(0).clone()))

@@ -1,31 +1,25 @@
 //! One row group, from its index to batches.
 
-use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use arrow_array::{Array, ArrayRef, RecordBatch};
+use arrow_array::{ArrayRef, RecordBatch};
 use arrow_buffer::{BooleanBuffer, BooleanBufferBuilder};
 use arrow_schema::{Field, Schema};
-use parquet::file::metadata::ColumnChunkMetaData;
 use spq_columns::batch_of;
-use spq_pages::{Decoder, PageIndex, Pieces, Rows, Supplier, Wanted};
+use spq_pages::{PageIndex, Rows, Supplier, Wanted};
 use spq_select::{Predicate, Pruner, Region, UNKNOWN_BOX};
 use spq_storage::Fetched;
 use tracing::trace_span;
 
-use super::bands;
 use super::bounds::Bounds;
+use super::decode::Open;
 use super::file::ParquetFile;
-use crate::interface::{BATCH_ROWS, Batches};
-use crate::report::Report;
+use crate::interface::Batches;
+use crate::report::{Report, Unjudged};
 use crate::table::from_arrow::Converter;
 use crate::{Error, Result};
 
-const LEAST_STEP: u64 = 64 << 10;
-/// Decoded bytes that are worth several threads.
-const SHARED_BYTES: f64 = (1 << 20) as f64;
-const BANDS_IN_A_TURN: usize = 4;
 /// An offset index that is shorter has one page, or two tiny ones, and so can save nothing.
 const SHORTEST_USEFUL_INDEX: i32 = 22;
 
@@ -39,7 +33,9 @@ pub(super) struct Reading {
     pub most_rows: usize,
     /// The most bytes to fetch at once for a row group.
     pub budget: u64,
+    /// What a batch should take, and the most that one leaf may bring to it.
     pub batch_bytes: usize,
+    pub most_leaf_bytes: usize,
     /// The threads that may share a row group, the bytes that they may decompress ahead, and the most
     /// that its columns' readers may hold.
     pub threads: usize,
@@ -57,15 +53,6 @@ pub(super) struct Group {
     pub first_row: u64,
     /// What can be tested on stored columns.
     pub predicate: Predicate,
-}
-
-/// A row group that is being read.
-struct Open {
-    reading: Arc<Reading>,
-    index: Arc<PageIndex>,
-    number: usize,
-    supplier: Arc<Supplier>,
-    held: Fetched,
 }
 
 impl Reading {
@@ -101,7 +88,11 @@ impl Reading {
     }
 
     /// `held` may have its page index already.
-    pub(super) fn read(self: &Arc<Self>, group: &Group, held: Fetched) -> Result<Batches> {
+    pub(super) fn read(
+        self: &Arc<Self>,
+        group: &Group,
+        held: Fetched,
+    ) -> Result<Batches<Unjudged>> {
         let (wanted, metadata) = (self.wanted(group), self.file.footer.row_group(group.kept));
         let held =
             self.file.fetcher.fetch_more(held, wanted.ranges(metadata), &self.report.counters)?;
@@ -157,7 +148,7 @@ impl Reading {
     }
 
     /// In several batches, if one would have more values than a dictionary's keys can number.
-    fn convert(&self, batch: &RecordBatch, numbers: &[u64]) -> Result<Vec<RecordBatch>> {
+    fn convert(&self, batch: &RecordBatch, numbers: &[u64]) -> Result<Vec<Unjudged>> {
         let (decoding, rows, mut restored) = (&self.file.decoding, batch.num_rows(), Vec::new());
         let geometries: Vec<_> = self.converter.geometries().collect();
         for (position, (&column, array)) in
@@ -170,7 +161,8 @@ impl Reading {
                         let halves = [0..rows / 2, rows / 2..rows].map(|half| {
                             self.convert(&batch.slice(half.start, half.len()), &numbers[half])
                         });
-                        return Ok(halves.into_iter().collect::<Result<Vec<_>>>()?.concat());
+                        let halves = halves.into_iter().collect::<Result<Vec<_>>>()?;
+                        return Ok(halves.into_iter().flatten().collect());
                     }
                     array => array.map_err(|error| {
                         Error::from(error).in_column(decoding.schema.field(column).name())
@@ -247,142 +239,5 @@ impl Open {
             bits.append_buffer(&test(&batch?)?);
         }
         Ok(rows.picked(&bits.finish()))
-    }
-
-    /// What a column's dictionaries add as they are decoded, where the footer does not say.
-    fn unfolded_bytes(&self, column: usize, rows: &Rows) -> f64 {
-        let of_leaf = |leaf: usize| {
-            let chunk =
-                Some(self.index.metadata().column(leaf)).filter(|own| bands::may_unfold(own))?;
-            let pieces = self.supplier.sliding(
-                self.held.clone(),
-                self.index.ranges_of(leaf, rows),
-                LEAST_STEP,
-            );
-            // Damage is left for the reading to meet, which says where it is.
-            let page = self.index.page_reader(leaf, pieces).ok()?.get_next_page().ok()??;
-            let entry = page.buffer().len() as f64 / page.num_values().max(1) as f64;
-            page.is_dictionary_page().then_some(entry * chunk.num_values() as f64)
-        };
-        self.reading.file.leaves(column).filter_map(of_leaf).sum()
-    }
-
-    /// Exactly `rows` of rising `columns`, as the `parquet` crate gives them.
-    fn decode(&mut self, columns: &[usize], rows: &Rows) -> Result<Batches> {
-        let (reading, index, budget) =
-            (self.reading.clone(), self.index.clone(), self.reading.budget);
-        let leaves: Vec<_> =
-            columns.iter().flat_map(|&column| reading.file.leaves(column)).collect();
-        let ranges: Vec<_> = leaves.iter().map(|&leaf| index.ranges_of(leaf, rows)).collect();
-        let size = |ranges: &Vec<Range<u64>>| {
-            ranges.iter().map(|range| range.end - range.start).sum::<u64>()
-        };
-        let total: u64 = ranges.iter().map(size).sum();
-        if total <= budget {
-            self.held = self.supplier.fetcher.fetch_more(
-                self.held.clone(),
-                ranges.concat(),
-                &self.supplier.counters,
-            )?;
-        }
-        let sliding = |ranges: Vec<_>| {
-            let share = size(&ranges) as f64 / total.max(1) as f64;
-            self.supplier.sliding(
-                self.held.clone(),
-                ranges,
-                ((share * budget as f64) as u64).max(LEAST_STEP),
-            )
-        };
-        let mut pieces = ranges.into_iter().map(sliding);
-
-        let unfolded: Vec<_> =
-            columns.iter().map(|&column| self.unfolded_bytes(column, rows)).collect();
-        let weigh = |by: fn(&ColumnChunkMetaData) -> f64| {
-            let (file, group) = (&reading.file, index.metadata());
-            move |column: usize| file.leaves(column).map(|leaf| by(group.column(leaf))).sum::<f64>()
-        };
-        let (stated, resident) = (weigh(bands::decoded_bytes), weigh(bands::resident_bytes));
-        let decoded = |column: usize| {
-            stated(column) + unfolded[columns.partition_point(|&other| other < column)]
-        };
-        let bytes = columns.iter().copied().map(decoded).sum::<f64>().max(1.0);
-        let batch_rows = (reading.batch_bytes as f64 * index.rows() as f64 / bytes) as usize;
-        // The `parquet` crate makes room for whole batches.
-        let batch_rows = batch_rows.min(rows.count()).clamp(1, BATCH_ROWS);
-        let is_too_wide =
-            columns.iter().copied().map(resident).sum::<f64>() > reading.most_resident;
-        let is_shared = reading.threads > 1
-            && bytes * rows.count() as f64 >= SHARED_BYTES * index.rows() as f64;
-        let at_once = reading.threads.min(BANDS_IN_A_TURN);
-        let bands = match (is_too_wide, is_shared) {
-            (true, _) => bands::split(
-                columns,
-                reading.most_resident / 2.0 / BANDS_IN_A_TURN as f64,
-                resident,
-            ),
-            (_, true) => bands::split(columns, bytes / (2 * reading.threads) as f64, decoded),
-            _ => vec![columns],
-        };
-        let islands: Arc<[Rows]> = index.islands(&leaves, rows).into();
-        let band = |columns: &[usize]| {
-            let mut decoder = reading.file.decoder(columns)?;
-            decoder.share_ahead =
-                (is_shared && !is_too_wide).then_some(reading.bytes_ahead / bytes);
-            let pieces = pieces.by_ref().take(decoder.leaves.len()).collect();
-            Ok(self.band(decoder, pieces, islands.clone(), batch_rows))
-        };
-        let mut bands = bands.into_iter().map(band).collect::<Result<Vec<_>>>()?;
-        match bands.len() {
-            1 => Ok(bands.remove(0)),
-            _ if is_too_wide => bands::in_turns(bands, at_once, reading.most_resident as usize / 4),
-            _ => Ok(bands::side_by_side(bands, reading.threads)),
-        }
-    }
-
-    /// `pieces` has those of each of the decoder's leaves.
-    fn band(
-        &self,
-        decoder: Decoder,
-        pieces: Vec<Arc<dyn Pieces>>,
-        islands: Arc<[Rows]>,
-        batch_rows: usize,
-    ) -> Batches {
-        let (index, supplier, number) = (self.index.clone(), self.supplier.clone(), self.number);
-        let damaged = move |cause: &dyn std::fmt::Display| {
-            supplier.take_failure().map_or_else(
-                || Error::data(format!("row group {number} is damaged: {cause}")),
-                Error::from,
-            )
-        };
-        let (mut numbers, mut reader, mut left) = (0..islands.len(), None, 0);
-        let mut next = move || {
-            let _parallel = trace_span!("decode").entered();
-            if left == 0 {
-                let Some(island) = numbers.next().map(|number| &islands[number]) else {
-                    return Ok(None);
-                };
-                let supply =
-                    |leaf| pieces[decoder.leaves.partition_point(|&other| other < leaf)].clone();
-                reader = Some(
-                    decoder
-                        .read(&index, &supply, island, batch_rows)
-                        .map_err(|error| damaged(&error))?,
-                );
-                left = island.count();
-            }
-            let batch = reader
-                .as_mut()
-                .and_then(Iterator::next)
-                .transpose()
-                .map_err(|error| damaged(&error))?;
-            let batch = batch.filter(|batch: &RecordBatch| (1..=left).contains(&batch.num_rows()));
-            let batch =
-                batch.ok_or_else(|| damaged(&"its columns do not have its number of rows"))?;
-            left -= batch.num_rows();
-            let (schema, mut arrays, rows) = batch.into_parts();
-            arrays.iter_mut().for_each(|array| array.shrink_to_fit());
-            Ok(Some(batch_of(schema, arrays, rows)?))
-        };
-        Box::new(std::iter::from_fn(move || next().transpose()))
     }
 }

@@ -2,6 +2,7 @@
 
 mod bands;
 mod bounds;
+mod decode;
 mod file;
 mod group;
 mod table;

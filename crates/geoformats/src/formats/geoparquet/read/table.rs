@@ -4,7 +4,6 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{Receiver, sync_channel};
 
-use arrow_array::RecordBatch;
 use geoschema::arrow::primary_column;
 use geoschema::{Bbox, GeometryType};
 use parquet::file::metadata::{ParquetMetaData, RowGroupMetaData};
@@ -17,7 +16,7 @@ use super::bounds::Bounds;
 use super::file::ParquetFile;
 use super::group::{Group, Reading};
 use crate::interface::{BATCH_BYTES, Batches, Opened, Start};
-use crate::report::Report;
+use crate::report::{Report, Unjudged};
 use crate::table::from_arrow::{Converter, Stored};
 use crate::{Error, ReadOptions, Result};
 
@@ -67,8 +66,10 @@ pub(crate) fn open(
     let read_ahead = options.ahead_bytes();
     let budget = if file.fetcher.is_remote() { read_ahead as u64 } else { LOCAL_BUDGET };
     let for_leaves = file.decoding.parquet.num_columns() * LEAF_BYTES;
+    let batch_bytes = for_leaves.min(2 * read_ahead).clamp(BATCH_BYTES, 8 * BATCH_BYTES);
     let reading = Reading {
-        batch_bytes: for_leaves.min(2 * read_ahead).clamp(BATCH_BYTES, 8 * BATCH_BYTES),
+        batch_bytes,
+        most_leaf_bytes: (read_ahead / 2).max(2 * batch_bytes),
         file,
         converter,
         bounds,
@@ -238,12 +239,14 @@ impl Start for Table {
         let held =
             file.fetcher.fetch(if is_small { indexes } else { Vec::new() }, &report.counters)?;
         let ahead = self.read_ahead / self.reading.batch_bytes;
-        Ok(batches(Arc::new(self.reading), self.groups, held, threads, ahead))
+        let report = report.clone();
+        let batches = batches(Arc::new(self.reading), self.groups, held, threads, ahead);
+        Ok(Box::new(batches.map(move |batch| report.judge(batch?))))
     }
 }
 
 /// Ends at the first error.
-fn read(reading: &Arc<Reading>, group: &Group, held: &Fetched) -> Batches {
+fn read(reading: &Arc<Reading>, group: &Group, held: &Fetched) -> Batches<Unjudged> {
     let mut batches = match contain_panic(|| reading.read(group, held.clone())) {
         Ok(batches) => Some(batches),
         Err(error) => return Box::new([Err(error)].into_iter()),
@@ -263,7 +266,7 @@ fn batches(
     held: Fetched,
     threads: usize,
     ahead: usize,
-) -> Batches {
+) -> Batches<Unjudged> {
     if threads <= 1 {
         return Box::new(groups.into_iter().flat_map(move |group| read(&reading, &group, &held)));
     }
@@ -277,7 +280,7 @@ fn batches(
         });
         receiver
     };
-    let receivers: Vec<Receiver<Option<Result<RecordBatch>>>> = (0..threads).map(spawn).collect();
+    let receivers: Vec<Receiver<Option<Result<Unjudged>>>> = (0..threads).map(spawn).collect();
     let (mut group, groups) = (0, groups.len());
     Box::new(std::iter::from_fn(move || {
         while group < groups {
