@@ -1,11 +1,15 @@
 """Work that is shared between threads or put aside on disk keeps what pyarrow sees."""
 
+import contextlib
+import sqlite3
+
+import geopandas
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import shapely
-from tools import convert, query
+from tools import convert, query, spq
 
 ROWS = 150_000
 
@@ -99,3 +103,105 @@ def test_a_few_rows_of_a_wide_table_need_no_temporary_folder(tmp_path, monkeypat
     pq.write_table(table, tmp_path / "in.parquet")
     monkeypatch.setenv("TMPDIR", str(tmp_path / "missing"))
     assert_same_values(query(tmp_path / "in.parquet", "--memory", "16M"), table)
+
+
+def wide_struct(rows, fields, random):
+    def field(number):
+        values = pa.array(random.integers(0, 1000, rows), mask=random.random(rows) < 0.1)
+        return values.cast(pa.string()).dictionary_encode() if number == 20 else values
+
+    arrays, names = [field(n) for n in range(fields)], [f"f{n}" for n in range(fields)]
+    return pa.StructArray.from_arrays(arrays, names, mask=pa.array(random.random(rows) < 0.1))
+
+
+@pytest.mark.parametrize("name", ["out.parquet", "out.geoparquet"])
+def test_wide_structs_cost_little_more_in_little_memory(tmp_path, name):
+    random, rows = np.random.default_rng(4), 4000
+    lengths = random.integers(0, 3, rows)
+    listed = pa.ListArray.from_arrays(
+        np.r_[0, lengths.cumsum()], wide_struct(lengths.sum(), 50, random)
+    )
+    outer = pa.StructArray.from_arrays([listed, wide_struct(rows, 800, random)], ["list", "flat"])
+    source, target = tmp_path / "in.parquet", tmp_path / name
+    pq.write_table(
+        pa.table({"outer": outer, "geometry": points(rows, random), "id": np.arange(rows)}), source
+    )
+    expected, files = pq.read_table(source), []
+    for memory, threads in [("1G", 2), ("16M", 1), ("16M", 5)]:
+        files.append(convert(source, target, "--memory", memory, "--threads", threads).read_bytes())
+    assert files[1] == files[2] and len(files[1]) <= 1.15 * len(files[0])
+    some = np.arange(0, rows, 37)
+    for found in [pq.read_table(target), query(target, "--memory", "1M")]:
+        assert found["outer"].type == expected["outer"].type
+        found = found["outer"].take(np.argsort(found["id"])[some])
+        assert found.to_pylist() == expected["outer"].take(some).to_pylist()
+
+
+@pytest.mark.parametrize("where", ["id >= 0", "id > 5000 AND id != 29000"])
+def test_rows_far_larger_than_their_neighbours_come_in_small_batches(tmp_path, where):
+    rows, large = 30_000, range(20_000, 22_000)
+    texts = [f"{row:8000}" if row in large else "a" for row in range(rows)]
+    table = pa.table(
+        {
+            "id": np.arange(rows),
+            "text": texts,
+            "list": [[row] * (1000 if row + 9000 in large else 1) for row in range(rows)],
+            "geometry": points(rows, np.random.default_rng(5)),
+        }
+    )
+    source = tmp_path / "in.parquet"
+    pq.write_table(table, source, use_dictionary=False, write_batch_size=16)
+    found = query(source, "--memory", "16M", "--where", where)
+    kept = [row for row in range(rows) if where == "id >= 0" or 5000 < row != 29000]
+    assert_same_values(found, table.take(kept))
+    assert max(batch.nbytes for batch in found.to_batches()) < 6_000_000
+
+
+@pytest.mark.parametrize("name", ["in.parquet", "in.arrow", "in.arrows"])
+def test_many_batches_keep_their_order_and_their_faults(tmp_path, name):
+    rows, broken = 40_000, range(1999, 40_000, 2000)
+    wkb = points(rows, np.random.default_rng(6)).to_pylist()
+    for row in broken:
+        wkb[row] = b"\1\2\0\0\0\xff"
+    table, source = pa.table({"id": np.arange(rows), "geometry": wkb}), tmp_path / name
+    if name == "in.parquet":
+        pq.write_table(table, source, row_group_size=2000)
+    else:
+        start = pa.ipc.new_file if name == "in.arrow" else pa.ipc.new_stream
+        with start(source, table.schema, options=pa.ipc.IpcWriteOptions(compression="lz4")) as out:
+            out.write_table(table, max_chunksize=2000)
+    flags = [source, tmp_path / "out.parquet", "--sort", "none", "--threads", "7"]
+    assert "row 2000:" in spq("convert", *flags, status=1).stderr
+    skipped = [
+        line
+        for line in spq("convert", *flags, "--skip-invalid").stderr.splitlines()
+        if "row " in line
+    ]
+    assert [f"row {row + 1}:" in line for row, line in zip(broken, skipped, strict=False)] == [
+        True
+    ] * 5
+    found = query(tmp_path / "out.parquet")["id"].to_pylist()
+    assert found == [row for row in range(rows) if row not in broken]
+
+
+@pytest.mark.parametrize("layer", ["t", "view"])
+def test_a_geopackage_in_many_pieces_keeps_its_order_and_row_numbers(tmp_path, layer):
+    rows, path = 30_000, tmp_path / "in.gpkg"
+    columns = {"n": np.arange(rows), "size": 1.5, "text": "x" * 300}
+    frame = geopandas.GeoDataFrame(columns, geometry=shapely.points(columns["n"], 0), crs=25830)
+    frame.to_file(path, layer="t", SPATIAL_INDEX="NO")
+    with contextlib.closing(sqlite3.connect(path)) as connection, connection:
+        connection.executescript("""
+            UPDATE t SET fid = -9223372036854775808 WHERE n = 0;
+            UPDATE t SET fid = 9223372036854775807 - (29999 - n) * 1000 WHERE n >= 20000;
+            UPDATE t SET size = 'large' WHERE n = 25000;
+            UPDATE t SET geom = x'00' WHERE n = 27000;
+            CREATE VIEW view AS SELECT * FROM t;
+            INSERT INTO gpkg_geometry_columns VALUES ('view', 'geom', 'POINT', 25830, 0, 0);""")
+    target = tmp_path / "out.parquet"
+    flags = ["--layer", layer, "--sort", "none", "--skip-invalid", "--threads", "5"]
+    said = spq("convert", path, target, *flags).stderr
+    assert 'row 25001 has "large"' in said and "skipped row 27001:" in said
+    found, kept = query(target), np.delete(columns["n"], 27000)
+    assert found["n"].to_pylist() == kept.tolist()
+    assert (shapely.get_x(shapely.from_wkb(found["geom"].to_pylist())) == kept).all()

@@ -154,6 +154,12 @@ impl Survey {
         }
     }
 
+    /// The same cells, `rows` further on.
+    pub(crate) fn moved(mut self, rows: u64) -> Survey {
+        self.firsts.iter_mut().for_each(|(_, position, _)| *position += rows);
+        self
+    }
+
     /// Whether it has numbers or dates, and cannot have their type.
     pub(crate) fn has_lost_its_type(&self) -> bool {
         self.seen.has(Seen::TYPED)

@@ -179,10 +179,6 @@ pub(crate) struct RowBuilder {
 }
 
 impl RowBuilder {
-    pub(crate) fn new(schema: SchemaRef) -> RowBuilder {
-        RowBuilder::with_room(schema, 0, 0)
-    }
-
     /// With room for so many rows, and bytes of WKB.
     pub(crate) fn with_room(schema: SchemaRef, rows: usize, wkb: usize) -> RowBuilder {
         let mut columns: Vec<_> =

@@ -1,0 +1,127 @@
+//! A first pass over the rows, on every core. SQLite lets any column hold any type, so the declared ones
+//! only guide. The pass also cuts the rows into pieces, each small enough for one thread to hold.
+
+use arrow_schema::Field;
+use rusqlite::Connection;
+use rusqlite::types::ValueRef;
+
+use super::table::{Keys, Table, quoted, sql, value};
+use crate::interface::{PIECE_BYTES, ahead};
+use crate::report::Report;
+use crate::table::infer::{Seen, Survey};
+use crate::table::row_builder::{self, Value};
+use crate::{Place, Result};
+
+/// One thread surveys about this much of the file at a time, if the keys are evenly spread.
+const STRETCH_BYTES: u64 = 4 << 20;
+
+pub(super) struct Piece {
+    pub keys: Keys,
+    pub rows: u64,
+    /// What its values take, and its geometry alone.
+    bytes: usize,
+    pub geometry_bytes: usize,
+}
+
+fn declared(ty: &str) -> Seen {
+    match ty.split('(').next().unwrap_or_default().trim() {
+        "BOOLEAN" => Seen::BOOL,
+        "TINYINT" | "SMALLINT" | "MEDIUMINT" | "INT" | "INTEGER" => Seen::INT,
+        "FLOAT" | "DOUBLE" | "REAL" => Seen::FLOAT,
+        "BLOB" => Seen::BYTES,
+        _ => Seen::default(),
+    }
+}
+
+fn unseen(table: &Table) -> Vec<Survey> {
+    table.attributes.iter().map(|(_, ty)| Survey::declared(declared(ty))).collect()
+}
+
+fn see(column: &mut Survey, ty: &str, cell: Value, row: u64) {
+    let kind = match cell {
+        Value::Null => return,
+        Value::Int(0 | 1) if ty == "BOOLEAN" => Seen::BOOL,
+        Value::Int(value) => Seen::integer(value.into()),
+        Value::Float(_) => Seen::FLOAT,
+        Value::Text(text) if ty.starts_with("DATE") => Seen::time(text),
+        Value::Text(text) => Seen::text(text),
+        _ => Seen::BYTES,
+    };
+    column.see(kind, row, || cell.to_text().unwrap_or("some bytes".into()).into_owned());
+}
+
+/// Its rows are numbered from 1.
+fn stretch(
+    table: &Table,
+    connection: &Connection,
+    keys: Keys,
+) -> Result<(Vec<Survey>, Vec<Piece>)> {
+    let (mut columns, mut pieces, mut number) = (unseen(table), Vec::<Piece>::new(), 0);
+    // A view might have to compute its geometry, and is not cut.
+    let length = keys.as_ref().map(|_| format!("ifnull(length({}), 0)", quoted(&table.geometry)));
+    table.scan(connection, &keys, length.as_deref().unwrap_or("0"), |row| {
+        number += 1;
+        let geometry_bytes = sql(row.get::<_, u32>(columns.len()))? as usize;
+        let (key, mut bytes) = (sql(row.get(columns.len() + 1))?, 8 + geometry_bytes);
+        for (index, (column, (_, ty))) in columns.iter_mut().zip(&table.attributes).enumerate() {
+            let cell = sql(row.get_ref(index))?;
+            bytes += if let ValueRef::Text(own) | ValueRef::Blob(own) = cell {
+                8 + own.len()
+            } else {
+                8
+            };
+            see(column, ty, value(cell), number);
+        }
+        match pieces.last_mut().filter(|last| keys.is_none() || last.bytes < PIECE_BYTES) {
+            Some(last) => {
+                last.keys.iter_mut().for_each(|own| *own = *own.start()..=key);
+                last.rows += 1;
+                last.bytes += bytes;
+                last.geometry_bytes += geometry_bytes;
+            }
+            None => {
+                let keys = keys.as_ref().map(|_| key..=key);
+                pieces.push(Piece { keys, rows: 1, bytes, geometry_bytes });
+            }
+        }
+        Ok(true)
+    })?;
+    Ok((columns, pieces))
+}
+
+/// `keys` in up to `count` equal parts.
+fn divided(keys: Keys, count: u64) -> Vec<Keys> {
+    let Some((least, greatest)) = keys.map(|keys| keys.into_inner()) else { return vec![None] };
+    let step = greatest.abs_diff(least) / count;
+    let part = |start: i64| start..=start.saturating_add_unsigned(step).min(greatest);
+    let next = |last: &std::ops::RangeInclusive<i64>| {
+        (*last.end() < greatest).then(|| part(last.end() + 1))
+    };
+    std::iter::successors(Some(part(least)), next).map(Some).collect()
+}
+
+/// The attributes, and all rows in pieces.
+pub(super) fn whole(table: &Table, report: &Report) -> Result<(Vec<Field>, Vec<Piece>)> {
+    let (connections, count) =
+        (table.connections(), table.path.metadata()?.len() / STRETCH_BYTES + 1);
+    let keys = connections.lend(|connection| table.keys(connection))?;
+    let job = |keys: Keys| {
+        let (table, connections) = (table.clone(), connections.clone());
+        Ok(move || connections.lend(|connection| stretch(&table, connection, keys)))
+    };
+    let (mut columns, mut pieces, mut rows) = (unseen(table), Vec::new(), 0);
+    for later in ahead(divided(keys, count).into_iter().map(job)) {
+        let (own_columns, own_pieces) = later?;
+        columns.iter_mut().zip(own_columns).for_each(|(all, own)| all.add(&own.moved(rows)));
+        rows += own_pieces.iter().map(|piece| piece.rows).sum::<u64>();
+        pieces.extend(own_pieces);
+    }
+    let field = |((name, ty), column): (&(String, String), Survey)| {
+        let is_typed = ty.starts_with("DATE") || declared(ty).has(Seen::INT | Seen::FLOAT);
+        if is_typed && (column.has_lost_its_type() || column.seen.has(Seen::TEXT)) {
+            column.warn_of_text(name, Place::Row, &report.warnings);
+        }
+        row_builder::field(name, column.seen)
+    };
+    Ok((table.attributes.iter().zip(columns).map(field).collect(), pieces))
+}

@@ -1,0 +1,119 @@
+//! A layer as SQLite has it.
+
+use std::ops::RangeInclusive;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use rusqlite::types::ValueRef;
+use rusqlite::{Connection, OpenFlags, OptionalExtension, Row, params_from_iter};
+
+use crate::interface::Pool;
+use crate::table::row_builder::Value;
+use crate::{Error, Result};
+
+/// Some rows by their keys, or all rows of a table that has none.
+pub(super) type Keys = Option<RangeInclusive<i64>>;
+
+#[derive(Clone)]
+pub(super) struct Table {
+    pub path: PathBuf,
+    name: String,
+    pub geometry: String,
+    /// Each attribute's name and declared type.
+    pub attributes: Vec<(String, String)>,
+    /// The column that SQLite keeps the rows by. A view has none.
+    key: Option<String>,
+}
+
+pub(super) fn sql<T>(result: rusqlite::Result<T>) -> Result<T> {
+    result.map_err(|error| Error::data(format!("it cannot be read as a GeoPackage: {error}")))
+}
+
+pub(super) fn connect(path: &Path) -> Result<Connection> {
+    let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+    sql(Connection::open_with_flags(path, flags))
+}
+
+pub(super) fn quoted(name: &str) -> String {
+    format!("\"{}\"", name.replace('"', "\"\""))
+}
+
+pub(super) fn value(cell: ValueRef<'_>) -> Value<'_> {
+    match cell {
+        ValueRef::Null => Value::Null,
+        ValueRef::Integer(value) => Value::Int(value),
+        ValueRef::Real(value) => Value::Float(value),
+        ValueRef::Text(bytes) => {
+            std::str::from_utf8(bytes).map_or(Value::Bytes(bytes), Value::Text)
+        }
+        ValueRef::Blob(bytes) => Value::Bytes(bytes),
+    }
+}
+
+impl Table {
+    pub(super) fn open(
+        connection: &Connection,
+        path: PathBuf,
+        name: String,
+        geometry: String,
+    ) -> Result<Table> {
+        // Unlike `table_info`, this lists generated columns too.
+        let columns = "SELECT name, upper(type) FROM pragma_table_xinfo(?) WHERE hidden != 1";
+        let mut statement = sql(connection.prepare(columns))?;
+        let mut attributes: Vec<(String, String)> =
+            sql(statement.query_map([&name], |row| row.try_into()).and_then(Iterator::collect))?;
+        attributes.retain(|(own, _)| !own.eq_ignore_ascii_case(&geometry));
+        // A primary key that needs no index is the rowid, and so is an integer in every row.
+        let key = "SELECT name FROM pragma_table_xinfo(?1) WHERE pk = 1 \
+                   AND NOT EXISTS (SELECT 1 FROM pragma_index_list(?1) WHERE origin = 'pk') \
+                   AND EXISTS (SELECT 1 FROM pragma_table_list(?1) WHERE type = 'table' AND NOT wr)";
+        let key = sql(connection.query_row(key, [&name], |row| row.get(0)).optional())?;
+        Ok(Table { path, name, geometry, attributes, key })
+    }
+
+    pub(super) fn connections(&self) -> Arc<Pool<Connection>> {
+        let path = self.path.clone();
+        Arc::new(Pool::new(move || {
+            let connection = connect(&path)?;
+            // Each page is read once.
+            sql(connection.pragma_update(None, "cache_size", 32)).map(|()| connection)
+        }))
+    }
+
+    /// The least and the greatest key, unless there are none.
+    pub(super) fn keys(&self, connection: &Connection) -> Result<Keys> {
+        let Some(key) = self.key.as_deref().map(quoted) else { return Ok(None) };
+        let table = quoted(&self.name);
+        let query =
+            format!("SELECT (SELECT min({key}) FROM {table}), (SELECT max({key}) FROM {table})");
+        let (least, greatest): (Option<_>, Option<_>) =
+            sql(connection.query_row(&query, [], |row| row.try_into()))?;
+        Ok(least.zip(greatest).map(|(least, greatest)| least..=greatest))
+    }
+
+    /// Shows `see` each row's attributes, then `last`, then its key, for as long as it returns true.
+    pub(super) fn scan(
+        &self,
+        connection: &Connection,
+        keys: &Keys,
+        last: &str,
+        mut see: impl FnMut(&Row) -> Result<bool>,
+    ) -> Result<()> {
+        let attributes: String =
+            self.attributes.iter().map(|(own, _)| quoted(own) + ", ").collect();
+        let (select, table) = (format!("SELECT {attributes}{last}"), quoted(&self.name));
+        let query = match keys.as_ref().and(self.key.as_deref()).map(quoted) {
+            Some(key) => {
+                format!("{select}, {key} FROM {table} WHERE {key} BETWEEN ? AND ? ORDER BY {key}")
+            }
+            None => format!("{select}, 0 FROM {table}"),
+        };
+        let mut statement = sql(connection.prepare(&query))?;
+        let ends = keys.iter().flat_map(|keys| [keys.start(), keys.end()]);
+        let mut rows = sql(statement.query(params_from_iter(ends)))?;
+        while let Some(row) = sql(rows.next())?
+            && see(row)?
+        {}
+        Ok(())
+    }
+}
