@@ -9,7 +9,7 @@ use arrow_array::{RecordBatch, RecordBatchIterator};
 use arrow_schema::{Schema, SchemaRef};
 use spatial_parquet::geoschema::arrow::primary_column;
 use spatial_parquet::{ErrorKind, Query, ReadStats};
-use spq_select::{Outline, Region};
+use spq_select::{Outline, Parts, Region, from_parts, parts};
 use spq_storage::Found;
 
 use crate::{Error, Options, Result, STANDARD_STREAM};
@@ -31,6 +31,8 @@ pub(crate) struct Input {
     pub opening: ReadStats,
     pub warnings: Vec<String>,
     pub outline: Option<Outline>,
+    /// For Spatial Parquet. Other readers have it among their options.
+    pub read_ahead: Option<usize>,
     pub source: Source,
 }
 
@@ -100,6 +102,7 @@ impl Input {
             opening: ReadStats::default(),
             warnings: Vec::new(),
             outline: None,
+            read_ahead: None,
             source,
         }
     }
@@ -129,6 +132,7 @@ impl Input {
             opening,
             warnings,
             outline,
+            read_ahead: Some(options.spatial_read_ahead()),
             ..Input::new(name, schema, Source::Spatial(reader))
         })
     }
@@ -171,7 +175,8 @@ impl Input {
     pub(crate) fn select(&self, query: &Query) -> Result<Option<Rows>> {
         if let Source::Spatial(reader) = &self.source {
             let total = self.outline.as_ref().map_or(0, |outline| outline.rows);
-            return Ok(Some(Rows::Spatial { scan: reader.scan(query)?.into(), done: 0, total }));
+            let query = from_parts(Parts { read_ahead: self.read_ahead, ..parts(query).clone() });
+            return Ok(Some(Rows::Spatial { scan: reader.scan(&query)?.into(), done: 0, total }));
         }
         self.take_reader()?.map(|reader| Ok(Rows::Other(reader.select(query)?.into()))).transpose()
     }

@@ -183,6 +183,12 @@ impl Options {
         self.crs.iter().cloned().fold(read, geoformats::ReadOptions::crs)
     }
 
+    pub(crate) fn spatial_read_ahead(&self) -> usize {
+        /// With less, a wide table's pages would each be decompressed many times.
+        const LEAST: usize = 24 << 20;
+        LEAST + self.memory.unwrap_or(MEMORY) / 8
+    }
+
     pub(crate) fn writing(&self, sort: Sort) -> spatial_parquet::WriteOptions {
         let spatial = self.spatial.clone().sort(sort).overwrite(self.force).append(self.append);
         let spatial = self.memory.into_iter().fold(spatial, spatial_parquet::WriteOptions::memory);

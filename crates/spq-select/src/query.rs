@@ -32,6 +32,8 @@ pub struct Parts {
     pub text_as_views: bool,
     pub limit: Option<u64>,
     pub threads: Option<usize>,
+    /// About the most bytes of Spatial Parquet to decode ahead.
+    pub read_ahead: Option<usize>,
 }
 
 impl Parts {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use geoschema::Bbox;
-use spq_pages::{Rows, Wanted};
+use spq_pages::{Rows, Wanted, decoded_bytes};
 use spq_select::{Predicate, Pruner};
 use spq_storage::Counters;
 
@@ -24,6 +24,13 @@ const LEAST_TASKS: usize = 6;
 const ATTRIBUTE_PAGE_ROWS: usize = 4096;
 /// About the most stored bytes for one task, which bounds the memory of those in flight.
 const TASK_BYTES: u64 = 1 << 20;
+/// Under a limit on what is read ahead, this many tasks fit. Fewer do if each leaf would get so little that
+/// starting its reader would be most of the work.
+const USUAL_IN_FLIGHT: f64 = 12.0;
+const LEAST_IN_FLIGHT: f64 = 3.0;
+const TASK_LEAF_BYTES: usize = 32 << 10;
+/// About how many times larger WKB is than its page.
+const GEOMETRY_GROWTH: f64 = 16.0;
 
 fn admits(request: &Request, bbox: Option<Bbox>) -> bool {
     request.region.as_ref().is_none_or(|region| region.admits(bbox))
@@ -83,6 +90,8 @@ pub(super) fn tasks(
         statistics: bounding.chain(pruner.leaves(&request.predicate)).collect(),
     };
     let numbers: Vec<_> = groups.iter().map(|survivor| survivor.group).collect();
+    let task_memory = ((other_leaves.len() * TASK_LEAF_BYTES) as f64)
+        .clamp(request.read_ahead / USUAL_IN_FLIGHT, request.read_ahead / LEAST_IN_FLIGHT);
     let mut tasks = Vec::new();
     for (index, Survivor { first_row, predicate, .. }) in
         recent.load(file, &numbers, &wanted, counters)?.into_iter().zip(groups)
@@ -90,18 +99,28 @@ pub(super) fn tasks(
         let candidates = request
             .wanted_among(first_row..first_row + index.rows() as u64)
             .and(&pruner.rows(&predicate, &index));
-        let task = |rows, pages| Task {
-            index: index.clone(),
-            first_row,
-            predicate: predicate.clone(),
-            rows,
-            pages,
+        let decoded = |&leaf: &usize| decoded_bytes(index.metadata().column(leaf)).max(0.0);
+        let row_memory = other_leaves.iter().map(decoded).sum::<f64>() / index.rows() as f64;
+        let most_rows = (task_memory / row_memory).max(1.0) as usize;
+        let mut add = |rows: Rows, pages, stored: u64| {
+            // Even one page's rows may be too many, if they are very wide.
+            let (count, parts) = (rows.count(), rows.count().div_ceil(most_rows));
+            let step = count.div_ceil(parts.max(1)).max(1);
+            tasks.extend((0..count).step_by(step).map(|start| Task {
+                index: index.clone(),
+                first_row,
+                predicate: predicate.clone(),
+                rows: rows.at(&(start..count.min(start + step)).into()),
+                pages,
+                memory: row_memory * step as f64 + GEOMETRY_GROWTH * stored as f64 / parts as f64,
+            }));
         };
         let size = |&leaf: &usize| {
             index.metadata().column(leaf).uncompressed_size().clamp(0, 1 << 48) as u64
         };
         let other_bytes_per_row = other_leaves.iter().map(size).sum::<u64>() / index.rows() as u64;
-        let (mut rows, mut pages, mut bytes) = (Rows::default(), 0, 0u64);
+        let (mut rows, mut pages, mut stored) = (Rows::default(), 0, 0u64);
+        let mut bytes = 0u64;
         let scale = if file.fetcher.is_remote() { 8 } else { 1 };
         let spans = file
             .boxes
@@ -113,6 +132,7 @@ pub(super) fn tasks(
             other_bytes_per_row.saturating_mul(index.rows().min(ATTRIBUTE_PAGE_ROWS) as u64) / 2;
         for (span, _) in spans {
             pages += 1;
+            stored = stored.saturating_add(span.bytes.end - span.bytes.start);
             bytes = bytes.saturating_add(
                 span.bytes.end - span.bytes.start
                     + other_bytes_per_row.saturating_mul(span.rows.len() as u64) / 4,
@@ -123,11 +143,11 @@ pub(super) fn tasks(
                 || pages >= 4 * TASK_PAGES * scale;
             let has_its_share = scale == 1 && pages >= share && bytes >= least_bytes;
             if pages >= TASK_PAGES * scale && enough_rows || has_its_share || bytes >= TASK_BYTES {
-                tasks.push(task(std::mem::take(&mut rows), pages));
-                (pages, bytes) = (0, 0);
+                add(std::mem::take(&mut rows), pages, stored);
+                (pages, stored, bytes) = (0, 0, 0);
             }
         }
-        tasks.extend((pages > 0).then(|| task(rows, pages)));
+        add(rows, pages, stored);
     }
     Ok(tasks)
 }

@@ -18,6 +18,8 @@ pub(super) struct Request {
     pub needs_geometry: bool,
     /// For one task. A number that the query names is shared among tasks alone.
     pub task_threads: usize,
+    /// About the most that tasks in flight may decode to.
+    pub read_ahead: f64,
     pub page_step: usize,
     pub row_group: Option<usize>,
     pub folders: Arc<FolderColumns>,
@@ -47,6 +49,7 @@ impl Request {
             tested: selection.predicate.columns(&dataset.schema),
             selection,
             task_threads: query.threads.map_or_else(rayon::current_num_threads, |_| 1),
+            read_ahead: query.read_ahead.map_or(f64::INFINITY, |bytes| bytes as f64),
             page_step: query.page_step.max(1),
             row_group: query.row_group,
             folders: dataset.folders.clone(),

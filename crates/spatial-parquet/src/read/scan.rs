@@ -51,6 +51,8 @@ pub struct Scan<T> {
     unplanned: VecDeque<(Arc<OpenFile>, Vec<Survivor>)>,
     planned: VecDeque<Task>,
     pipeline: Pipeline<Result<Vec<T>>>,
+    /// What each of its jobs decodes to.
+    in_flight: VecDeque<f64>,
     ready: VecDeque<T>,
     rows_left: u64,
     ahead: usize,
@@ -81,6 +83,7 @@ impl<T: Send + 'static> Scan<T> {
             counters: Arc::default(),
             planned: VecDeque::new(),
             pipeline: Pipeline::new(threads, remote),
+            in_flight: VecDeque::new(),
             ready: VecDeque::new(),
             rows_left: query.limit.unwrap_or(u64::MAX),
             // With a limit, the first task may well be the last.
@@ -127,20 +130,23 @@ impl<T: Send + 'static> Scan<T> {
         Ok(())
     }
 
-    fn next_task(&mut self) -> Result<Option<Job<T>>> {
+    /// With what it decodes to.
+    fn next_task(&mut self) -> Result<Option<(f64, Job<T>)>> {
         while self.planned.is_empty() && !self.unplanned.is_empty() {
             self.plan_more()?;
         }
         let (read, request, counters) =
             (self.form.read, self.request.clone(), self.counters.clone());
-        Ok(self.planned.pop_front().map(|task| -> Job<T> {
-            Box::new(move || {
+        Ok(self.planned.pop_front().map(|task| -> (f64, Job<T>) {
+            let memory = task.memory;
+            let job = move || {
                 let _parallel = tracing::trace_span!("decode").entered();
                 let batches = contain_panic(|| read(&task, &request, &counters));
                 batches.map_err(|error| {
                     error.in_row_group(task.index.group).in_file(task.index.file.name())
                 })
-            })
+            };
+            (memory, Box::new(job))
         }))
     }
 
@@ -150,14 +156,16 @@ impl<T: Send + 'static> Scan<T> {
     pub fn next_job(&mut self) -> Result<Option<Job<T>>> {
         match self.remote {
             true => Ok(self.advance()?.map(|batch| -> Job<T> { Box::new(|| Ok(vec![batch])) })),
-            false => self.next_task(),
+            false => Ok(self.next_task()?.map(|(_, job)| job)),
         }
     }
 
     fn fill_pipeline(&mut self) -> Result<()> {
         while self.pipeline.pending() < self.ahead
-            && let Some(job) = self.next_task()?
+            && self.in_flight.iter().sum::<f64>() < self.request.read_ahead
+            && let Some((memory, job)) = self.next_task()?
         {
+            self.in_flight.push_back(memory);
             self.pipeline.push(job);
         }
         self.ahead = self.most_ahead.min(self.ahead.saturating_add(1));
@@ -177,7 +185,7 @@ impl<T: Send + 'static> Scan<T> {
                 };
             }
             self.fill_pipeline()?;
-            if self.pipeline.pending() == 0 {
+            if self.in_flight.pop_front().is_none() {
                 break;
             }
             self.ready.extend(

@@ -36,6 +36,8 @@ pub(super) struct Task {
     /// The rows that the index could not rule out.
     pub rows: Rows,
     pub pages: usize,
+    /// About what they decode to.
+    pub memory: f64,
 }
 
 /// The rows that have passed the tests so far, and what was fetched for those.

@@ -64,6 +64,14 @@ pub fn coded_chunk(
     let dictionary = Some(dictionary_page(entries, compression)?);
     let mut chunk = Assembly { dictionary, pages, compression }.finish(leaf.clone())?;
     add_statistics(&mut chunk, &bounds, properties.statistics_enabled(leaf.path()))?;
+    // Readers size their batches by it.
+    let length = |&code: &u16| entries.get(usize::from(code)).map_or(0, |entry| entry.len() as i64);
+    let (metadata, unencoded) = (&mut chunk.close_mut().metadata, codes.iter().map(length).sum());
+    *metadata = metadata
+        .clone()
+        .into_builder()
+        .set_unencoded_byte_array_data_bytes(Some(unencoded))
+        .build()?;
     Ok(Some(chunk))
 }
 
