@@ -45,6 +45,22 @@ fn quoted_lines_that_look_like_rows_are_not_rows() {
 }
 
 #[test]
+fn a_quote_is_followed_to_its_end_however_far() {
+    let rows = "1,2,\"\"a\n".repeat(1_000_000);
+    for end in ["", "\"oops\n"] {
+        let error = parse_with(&format!("x,y,n\n1,2,a\n1,2,\"{rows}{end}"), ReadOptions::new());
+        let error = error.err().unwrap().to_string();
+        assert!(error.contains("line 3: a quote"), "{error}");
+    }
+    let cell = "a\"\n".repeat(10) + &"b".repeat(8 << 20);
+    for end in ["", "\n"] {
+        let text = format!("x,y,n\n1,2,\"{}\"{end}", cell.replace('"', "\"\""));
+        let table = parse_with(&text, ReadOptions::new()).unwrap();
+        assert!(table.batch["n"].as_string::<i32>().iter().eq([Some(&*cell)]));
+    }
+}
+
+#[test]
 fn the_last_coordinate_can_change_how_all_are_read() {
     let text = format!("n;x;y\n{}2;1,234,567;1\n", "1;1,500;2\n".repeat(70_000));
     for table in every_way(&text) {

@@ -8,7 +8,7 @@ use arrow_array::types::{LargeBinaryType, Utf8Type};
 
 use super::cells::ColumnSurvey;
 use super::header::Header;
-use super::records::{Record, next_line, record_start};
+use super::records::{Record, is_closed, next_line, record_start};
 use super::row::Row;
 use crate::geometry::cell;
 use crate::interface::ahead_by;
@@ -25,6 +25,7 @@ use crate::{Error, Result};
 const OVERLAP: u64 = 16 << 10;
 /// A wrong guess may open a quote that runs on to the end of the text.
 const LONGEST_AFTER_A_GUESS: u64 = 16 << 20;
+const LONG_RECORD: u64 = 1 << 20;
 const LINES_TRIED: usize = 64;
 /// Short rows under a wide header grow manyfold.
 const BLOCK_CELLS: usize = 1 << 18;
@@ -38,8 +39,8 @@ pub(super) struct Survey {
     pub short: usize,
     /// The first SRID, and the first other one.
     pub srids: Vec<(u32, u64)>,
-    /// The survey ends at a quote that is not closed.
-    fault: Option<(Error, u64)>,
+    /// The survey ends at a row with a quote that is not closed.
+    open_quote: Option<u64>,
 }
 
 impl Survey {
@@ -74,8 +75,9 @@ impl Survey {
             return Err(Error::data(format!("the SRID is {own} here and {first} above"))
                 .at(text.line_at(start)));
         }
-        if let Some((error, start)) = later.fault {
-            return Err(error.at(text.line_at(start)));
+        if let Some(start) = later.open_quote {
+            let cause = "a quote that opens in this row is not closed at the end of its cell";
+            return Err(Error::data(cause).at(text.line_at(start)));
         }
         self.columns.iter_mut().zip(later.columns).for_each(|(column, later)| column.add(later));
         self.marks.add(later.marks);
@@ -117,8 +119,7 @@ impl<'a> Parser<'a> {
             if end == text.len() && !window.is_last {
                 break;
             } else if record.has_swallowed_rows() {
-                let cause = "a quote that opens in this row is not closed at the end of its cell";
-                self.survey.fault = Some((Error::data(cause), start));
+                self.survey.open_quote = Some(start);
                 return range.end;
             }
             self.add(&Row { header: self.header, cells: &record.cells }, text, start);
@@ -191,10 +192,17 @@ fn run(
         (BLOCK_CELLS.div_ceil(header.names.len()), range.start, range.start);
     loop {
         at = parser.read(&window, at..range.end, most_rows);
-        let (is_full, left) = (
-            parser.wkb.len() == most_rows,
-            (window.start + window.text.len() as u64).saturating_sub(at),
-        );
+        let end = window.start + window.text.len() as u64;
+        let (is_full, left) = (parser.wkb.len() == most_rows, end.saturating_sub(at));
+        // A quote that is never closed must not draw all the rest into memory.
+        if !is_full && at < range.end && (LONG_RECORD..=longest).contains(&left) {
+            let mut record = Record::default();
+            record.read(&window.text, (at - window.start) as usize, header.delimiter);
+            if record.has_swallowed_rows() && !is_closed(keeper.text.from(end)?, header.delimiter)?
+            {
+                (parser.survey.open_quote, at) = (Some(at), range.end);
+            }
+        }
         let has_ended = at >= range.end || !is_full && (window.is_last || left > longest);
         if is_full || has_ended {
             blocks.push(keeper.keep(std::mem::replace(&mut start, at)..at, parser.take()?));

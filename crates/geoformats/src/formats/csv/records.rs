@@ -1,6 +1,7 @@
 //! Records, as the `csv` crate cuts them, but with cells that borrow from the text.
 
 use std::borrow::Cow;
+use std::io::{self, BufRead};
 
 /// The first of `marks` at or after `at`, or the end. Cells are too short for `memchr` to pay.
 #[inline(always)]
@@ -28,6 +29,21 @@ pub(super) fn record_start(text: &str, at: usize) -> usize {
 /// The start of the next line that is not empty.
 pub(super) fn next_line(text: &str, at: usize) -> usize {
     record_start(text, find(text.as_bytes(), at, [b'\r', b'\n']))
+}
+
+/// Whether a quote that is open where `rest` starts is closed at the end of its cell.
+pub(super) fn is_closed(mut rest: impl BufRead, delimiter: u8) -> io::Result<bool> {
+    loop {
+        let ready = rest.fill_buf()?;
+        let (len, quote) = (ready.len(), memchr::memchr(b'"', ready));
+        rest.consume(quote.map_or(len, |quote| quote + 1));
+        match (quote, rest.fill_buf()?.first()) {
+            (None, Some(_)) => {}
+            (Some(_), Some(b'"')) => rest.consume(1),
+            (Some(_), Some(next)) => return Ok(*next == delimiter || is_line_end(next)),
+            (quote, None) => return Ok(quote.is_some()),
+        }
+    }
 }
 
 #[derive(Default)]
