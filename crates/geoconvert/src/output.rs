@@ -1,5 +1,6 @@
 //! One output of either kind.
 
+use std::io;
 use std::path::Path;
 
 use arrow_array::RecordBatch;
@@ -18,6 +19,23 @@ pub(crate) enum Output {
     Sorted { sorter: Box<Sorter>, writer: Box<dyn FnOnce(SchemaRef) -> Result<geoformats::Writer>> },
 }
 
+/// For a writer that does not know its stream's name.
+struct NamedStdout;
+
+fn named(error: io::Error) -> io::Error {
+    io::Error::new(error.kind(), format!("standard output: {error}"))
+}
+
+impl io::Write for NamedStdout {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        io::stdout().write(bytes).map_err(named)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        io::stdout().flush().map_err(named)
+    }
+}
+
 fn other_writer(
     path: &Path,
     format: Format,
@@ -25,13 +43,9 @@ fn other_writer(
     options: &geoformats::WriteOptions,
 ) -> Result<geoformats::Writer> {
     Ok(match path.as_os_str() == STANDARD_STREAM {
-        true => geoformats::Writer::to_stream(
-            std::io::stdout(),
-            "standard output",
-            format,
-            schema,
-            options,
-        )?,
+        true => {
+            geoformats::Writer::to_stream(io::stdout(), "standard output", format, schema, options)?
+        }
         false => geoformats::Writer::create(path, format, schema, options)?,
     })
 }
@@ -68,11 +82,11 @@ impl Output {
         let schema = if options.append { spelled_as_in(path, schema) } else { schema };
         let OutputFormat::Other(format) = format else {
             return Ok(Output::Spatial(Box::new(match to_stdout {
-                true => spatial_parquet::Writer::new(std::io::stdout(), schema, spatial)?,
+                true => spatial_parquet::Writer::new(NamedStdout, schema, spatial)?,
                 false => {
                     spatial_parquet::Writer::create(path, schema, spatial).map_err(|error| {
                         match error.kind() {
-                            ErrorKind::Io(std::io::ErrorKind::AlreadyExists) => {
+                            ErrorKind::Io(io::ErrorKind::AlreadyExists) => {
                                 Error::OutputExists(display_name(path))
                             }
                             _ => error.into(),

@@ -34,7 +34,8 @@ impl Error {
         Error::io(io::ErrorKind::AlreadyExists, "it already exists").in_file(name)
     }
 
-    pub(crate) fn in_file(mut self, file: impl fmt::Display) -> Error {
+    /// The same, in this file unless it names one.
+    pub fn in_file(mut self, file: impl fmt::Display) -> Error {
         self.file.get_or_insert_with(|| file.to_string());
         self
     }

@@ -49,6 +49,25 @@ fn run(command: Command) -> Result<()> {
     }
 }
 
+/// How many threads to start, or 0 for rayon's choice. Each keeps buffers of its own, which a small budget
+/// has no room for.
+fn threads(cli: &Cli) -> usize {
+    const ALWAYS_ALLOWED: u64 = 8;
+    const BYTES_FOR_ANOTHER: u64 = 8 << 20;
+    let memory = match &cli.command {
+        Command::Convert(args) => args.job.target.memory,
+        Command::Query(args) => args.job.target.memory,
+        _ => None,
+    };
+    let most = memory.map(|bytes| (ALWAYS_ALLOWED + bytes / BYTES_FOR_ANOTHER) as usize);
+    let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+    match (cli.threads.map(usize::from), most) {
+        (Some(wanted), Some(most)) => wanted.min(most),
+        (None, Some(most)) if cores() > most => most,
+        (wanted, _) => wanted.unwrap_or(0),
+    }
+}
+
 /// Takes over the process's signals, panic messages and thread pool, and returns its exit status.
 #[doc(hidden)]
 pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
@@ -56,7 +75,7 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     terminal::quieten_contained_panics();
     spq_storage::before_named_temporary(signals::remove_temporaries_first);
     // This fails only if the pool exists already, and nothing has used it yet.
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.map_or(0, usize::from));
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads(&cli));
     let _ = pool.stack_size(STACK_BYTES).build_global();
     // As one of the pool's threads, this one shares work without being put to sleep and woken. A pool of
     // one must stay free for the threads that wait on the network.

@@ -15,11 +15,24 @@ pub(crate) fn is_cancelled() -> bool {
     CANCELLED.load(Relaxed)
 }
 
+/// The signal of a closed terminal, if it is known not to be ignored, as it is under `nohup`.
+fn hangup() -> Option<i32> {
+    const SIGHUP: i32 = 1;
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let ignored = status.lines().find_map(|line| line.strip_prefix("SigIgn:"))?;
+    let ignored = u128::from_str_radix(ignored.trim(), 16).ok()?;
+    (ignored >> (SIGHUP - 1) & 1 == 0).then_some(SIGHUP)
+}
+
 /// For an unfinished folder or upload: a first signal sets this flag, and a second ends the process.
 pub(crate) fn cancel_flag() -> Arc<AtomicBool> {
     let cancelled = CANCELLED.clone();
     for signal in [SIGINT, SIGTERM] {
         let _ = flag::register_conditional_default(signal, Arc::clone(&cancelled));
+        let _ = flag::register(signal, Arc::clone(&cancelled));
+    }
+    // One hangup may come from both the terminal and the shell.
+    if let Some(signal) = hangup() {
         let _ = flag::register(signal, Arc::clone(&cancelled));
     }
     cancelled
@@ -38,7 +51,7 @@ pub(crate) fn remove_temporaries_first() {
         spq_storage::abandon_unfinished(|| drop(low_level::emulate_default_handler(signal)));
     });
     if watcher.is_ok() {
-        for signal in [SIGINT, SIGTERM] {
+        for signal in [SIGINT, SIGTERM].into_iter().chain(hangup()) {
             let _ = flag::register_usize(signal, received.clone(), signal as usize);
         }
     }

@@ -19,8 +19,8 @@ pub(crate) fn warn(warnings: &[String]) {
 
 /// A line on standard output.
 pub(crate) fn print(line: impl Display) -> Result<()> {
-    let written = writeln!(std::io::stdout(), "{line}");
-    Ok(written.map_err(spatial_parquet::Error::from)?)
+    let named = |error| spq_storage::Error::from(error).in_file("standard output");
+    Ok(writeln!(std::io::stdout(), "{line}").map_err(named)?)
 }
 
 /// The libraries turn a decoder's panic on a damaged file into an error, which says all that a user

@@ -63,6 +63,32 @@ fn ctrl_c_leaves_what_was_there() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn a_hangup_tidies_a_folder_away_unless_it_is_ignored() {
+    for (handling, status, made) in [("default", 130, 0), ("ignore", 0, 1)] {
+        let folder = Folder::with_grid(300);
+        let before = folder.names().len();
+        let command = "spq convert - out --max-file-size 1M";
+        let mut spq = folder.shell(&format!("exec env --{handling}-signal=HUP {command}"));
+        let mut spq = spq.stdin(Stdio::piped()).spawn().unwrap();
+        spq.stdin.as_ref().unwrap().write_all(&folder.get("grid.csv")).unwrap();
+        folder.run(&format!("kill -HUP {}", spq.id()));
+        assert_eq!(spq.wait().unwrap().code(), Some(status));
+        assert_eq!(folder.names().len(), before + made);
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_full_standard_output_is_named() {
+    let folder = Folder::with_grid(3);
+    for command in ["info grid.csv", "query grid.csv", "query grid.csv --to spatial-parquet"] {
+        let said = folder.exits(1, &format!("spq {command} >/dev/full")).err;
+        assert!(said.contains("standard output: No space"), "{said}");
+    }
+}
+
+#[test]
 fn an_unwritable_folder_is_named() {
     let folder = Folder::with_grid(3);
     folder.run("mkdir locked; echo precious > locked/out.parquet");
