@@ -100,7 +100,8 @@ pub(super) fn tasks(
             .wanted_among(first_row..first_row + index.rows() as u64)
             .and(&pruner.rows(&predicate, &index));
         let decoded = |&leaf: &usize| decoded_bytes(index.metadata().column(leaf)).max(0.0);
-        let row_memory = other_leaves.iter().map(decoded).sum::<f64>() / index.rows() as f64;
+        let row_memory =
+            (other_leaves.iter().map(decoded).sum::<f64>() / index.rows() as f64).max(1.0);
         let most_rows = (task_memory / row_memory).max(1.0) as usize;
         let mut add = |rows: Rows, pages, stored: u64| {
             // Even one page's rows may be too many, if they are very wide.
