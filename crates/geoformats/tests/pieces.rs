@@ -145,3 +145,20 @@ fn the_bytes_written_depend_neither_on_threads_nor_on_memory() {
         assert!(small == large, "{extension}");
     }
 }
+
+#[test]
+fn a_last_row_gives_all_of_a_flatgeobuf_its_dimensions() {
+    let mut shapes = vec!["MULTIPOLYGON (((0 0, 4 0, 4 4, 0 0), (2 1, 3 1, 3 2, 2 1)))"; 3000];
+    shapes.push("POINT Z (1 2 3)");
+    for memory in [0, 1 << 30] {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("out.fgb");
+        save(&of_wkt(&shapes, Crs::Absent), &path, WriteOptions::new().memory(memory)).unwrap();
+        let back = open(&path).unwrap();
+        let mut rows: Vec<_> = numbers(&back).into_iter().zip(back.wkt()).collect();
+        rows.sort();
+        let raised = "MULTIPOLYGON Z(((0 0 0,4 0 0,4 4 0,0 0 0),(2 1 0,3 1 0,3 2 0,2 1 0)))";
+        let expected = std::iter::repeat_n(raised, 3000).chain(["POINT Z(1 2 3)"]);
+        assert_eq!(rows, (0..).zip(expected.map(str::to_owned)).collect::<Vec<_>>());
+    }
+}

@@ -1,5 +1,6 @@
 //! Columns of WKB, as all formats need them.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, LargeBinaryArray, RecordBatch};
@@ -7,7 +8,7 @@ use arrow_buffer::OffsetBuffer;
 use arrow_schema::{DataType, Field};
 use geoschema::arrow::{GeometryField, WkbArray, is_geometry};
 use geoschema::wkb::{plain_point, summarize};
-use geoschema::{Columns, RawColumns};
+use geoschema::{Columns, Dims, GeometryType, RawColumns};
 use rayon::prelude::*;
 use tracing::trace_span;
 
@@ -42,6 +43,19 @@ pub(crate) fn to_columns(array: &ArrayRef, first_row: u64) -> Result<Columns> {
         }
     }
     Ok(columns)
+}
+
+/// The types of the geometries that have vertices.
+pub(crate) fn types_of(columns: &Columns) -> BTreeSet<GeometryType> {
+    let present = columns.iter().flatten().filter(|own| !own.is_empty());
+    let mut types: Vec<_> = present.map(|own| own.geometry_type()).collect();
+    types.dedup();
+    types.into_iter().collect()
+}
+
+/// The dimensions that any of them has.
+pub(crate) fn dims_of(types: &BTreeSet<GeometryType>) -> Dims {
+    types.iter().fold(Dims::Xy, |dims, ty| dims.union(ty.dims))
 }
 
 /// The column as little-endian ISO WKB, which is what other tools expect.

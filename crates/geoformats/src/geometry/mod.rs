@@ -9,4 +9,6 @@ pub(crate) mod rewind;
 pub(crate) mod wkb_out;
 pub(crate) mod wkt;
 
-pub(crate) use column::{as_iso, field, to_columns, to_wkb, unused_name, wkb_array};
+pub(crate) use column::{
+    as_iso, dims_of, field, to_columns, to_wkb, types_of, unused_name, wkb_array,
+};

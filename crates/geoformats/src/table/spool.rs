@@ -1,9 +1,9 @@
-//! Rows kept for formats whose header depends on all of them.
+//! Rows kept for a format whose header depends on all of them.
 
 use std::collections::BTreeSet;
 
 use arrow_array::ArrayRef;
-use geoschema::{Columns, Dims, GeometryType};
+use geoschema::{Columns, GeometryType};
 use spq_storage::in_order;
 use tracing::trace_span;
 
@@ -20,7 +20,7 @@ pub(crate) struct Part {
 }
 
 pub(crate) struct Spool {
-    pub stash: Stash,
+    stash: Stash,
     parts: Vec<(u64, Kept)>,
     /// The types of the geometries that have vertices.
     pub types: BTreeSet<GeometryType>,
@@ -39,15 +39,8 @@ impl Spool {
         columns: &Columns,
         attributes: Vec<ArrayRef>,
     ) -> Result<Part> {
-        let mut types: Vec<_> = columns
-            .iter()
-            .flatten()
-            .filter(|own| !own.is_empty())
-            .map(|own| own.geometry_type())
-            .collect();
-        types.dedup();
         let kept = self.stash.keep([wkb.clone()].into_iter().chain(attributes).collect())?;
-        Ok(Part { kept, rows: columns.len() as u64, types: types.into_iter().collect() })
+        Ok(Part { kept, rows: columns.len() as u64, types: geometry::types_of(columns) })
     }
 
     pub(crate) fn push(&mut self, Part { kept, rows, mut types }: Part) {
@@ -56,16 +49,11 @@ impl Spool {
         self.rows += rows;
     }
 
-    /// The dimensions that any geometry has.
-    pub(crate) fn dims(&self) -> Dims {
-        self.types.iter().fold(Dims::Xy, |dims, ty| dims.union(ty.dims))
-    }
-
     /// Has `encode` work on the parts in parallel, given each one's first row, geometry and attributes.
     /// `take` gets the results in order.
     pub(crate) fn replay<T: Send>(
         &mut self,
-        encode: impl Fn(&Stash, u64, Columns, &[ArrayRef]) -> Result<T> + Sync,
+        encode: impl Fn(u64, Columns, &[ArrayRef]) -> Result<T> + Sync,
         mut take: impl FnMut(T) -> Result<()>,
     ) -> Result<()> {
         let (stash, encode) = (&self.stash, &encode);
@@ -73,7 +61,7 @@ impl Spool {
             move || {
                 let _parallel = trace_span!("format").entered();
                 let arrays = stash.take(kept)?;
-                encode(stash, first_row, geometry::to_columns(&arrays[0], first_row)?, &arrays[1..])
+                encode(first_row, geometry::to_columns(&arrays[0], first_row)?, &arrays[1..])
             }
         });
         let ahead = PARTS_AHEAD.min(4 * rayon::current_num_threads());

@@ -1,86 +1,186 @@
-//! What follows the header: the index, and the features in its order.
+//! What follows the header: the index, and the features in its order. They are encoded as they come.
 
+use std::collections::BTreeSet;
 use std::io::Write;
 
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef};
 use flatbuffers::FlatBufferBuilder;
 use flatgeobuf::packed_r_tree::{NodeItem, PackedRTree, calc_extent};
-use flatgeobuf::{Feature, FeatureArgs};
-use geoschema::{Bbox, Columns, Dims};
+use flatgeobuf::{Feature, FeatureArgs, size_prefixed_root_as_feature};
+use geoschema::{Bbox, Columns, Dims, GeometryRef, GeometryType};
 use rayon::prelude::*;
 use spq_storage::{Spot, in_order};
 use tracing::trace_span;
 
 use super::shape;
 use crate::files::Output;
-use crate::interface::Layer;
-use crate::table::spool::Spool;
 use crate::table::stash::{Claim, Stash};
-use crate::{Error, Result};
+use crate::{Error, Result, geometry};
 
 /// Features are put in order in tasks of about this size.
 const TASK_BYTES: u64 = 1 << 20;
 const TASKS_AHEAD: usize = 16;
 
-/// Some features' bytes, and each one's box and end in them.
-fn encode(
-    layer: &Layer,
-    dims: Dims,
-    columns: &Columns,
-    arrays: &[ArrayRef],
-) -> (Vec<u8>, Vec<(Bbox, u64)>) {
-    layer.warn_of_empties("FlatGeobuf", columns);
-    let data: Vec<_> =
-        arrays.iter().map(|array| (array.to_data(), array.as_binary_opt::<i64>())).collect();
-    let (mut builder, mut properties, mut scratch) =
-        (FlatBufferBuilder::new(), Vec::new(), Vec::new());
-    let room = 8 * dims.size() * columns.x().len() + 64 * columns.as_raw().coord_offsets.len();
-    let (mut bytes, mut features) = (Vec::with_capacity(room), Vec::with_capacity(columns.len()));
-    for (row, geometry) in columns.iter().enumerate() {
-        properties.clear();
-        for ((data, texts), column) in
-            data.iter().zip(0..=u16::MAX).filter(|((data, _), _)| data.is_valid(row))
-        {
-            properties.extend(column.to_le_bytes());
-            if let Some(texts) = texts {
-                properties.extend((texts.value_length(row) as u32).to_le_bytes());
-                properties.extend_from_slice(texts.value(row));
-            } else if let Some(width) = data.data_type().primitive_width() {
-                properties.extend_from_slice(
-                    &data.buffers()[0][(data.offset() + row) * width..][..width],
-                );
-            }
-        }
-        let geometry = geometry.filter(|geometry| !geometry.is_empty());
-        builder.reset();
-        let args = FeatureArgs {
-            geometry: geometry
-                .map(|geometry| shape::build(&mut builder, geometry, dims, &mut scratch)),
-            properties: (!properties.is_empty()).then(|| builder.create_vector(&properties)),
-            columns: None,
-        };
-        let feature = Feature::create(&mut builder, &args);
-        builder.finish_size_prefixed(feature, None);
-        bytes.extend_from_slice(builder.finished_data());
-        features
-            .push((geometry.map_or(Bbox::EMPTY, |geometry| geometry.bbox()), bytes.len() as u64));
-    }
-    (bytes, features)
-}
-
-pub(super) fn write_as_given(mut spool: Spool, layer: &Layer, output: &mut Output) -> Result<()> {
-    let dims = spool.dims();
-    spool.replay(
-        |_, _, columns, arrays| Ok(encode(layer, dims, &columns, arrays).0),
-        |bytes| Ok(output.write_all(&bytes)?),
-    )
-}
-
 /// Encoded features that wait for their order.
 enum Waiting {
     Held { bytes: Vec<u8>, _claim: Claim },
     Shelved(Spot),
+}
+
+/// Some features, from any thread.
+pub(super) struct Part {
+    waiting: Waiting,
+    /// Those that its own geometries have.
+    dims: Dims,
+    lengths: Vec<u32>,
+    boxes: Vec<[f64; 4]>,
+}
+
+/// All features so far.
+pub(super) struct Features {
+    stash: Stash,
+    parts: Vec<Part>,
+    /// The types of the geometries that have vertices.
+    pub types: BTreeSet<GeometryType>,
+    pub rows: u64,
+}
+
+struct Encoder {
+    dims: Dims,
+    builder: FlatBufferBuilder<'static>,
+    scratch: Vec<[f64; 2]>,
+    bytes: Vec<u8>,
+    lengths: Vec<u32>,
+    boxes: Vec<[f64; 4]>,
+}
+
+impl Encoder {
+    fn new(dims: Dims, room: usize) -> Encoder {
+        let (builder, scratch, lengths, boxes) = Default::default();
+        Encoder { dims, builder, scratch, bytes: Vec::with_capacity(room), lengths, boxes }
+    }
+
+    fn push(&mut self, geometry: Option<GeometryRef>, properties: &[u8]) {
+        let Encoder { dims, builder, scratch, .. } = self;
+        let geometry = geometry.filter(|geometry| !geometry.is_empty());
+        builder.reset();
+        let args = FeatureArgs {
+            geometry: geometry.map(|geometry| shape::build(builder, geometry, *dims, scratch)),
+            properties: (!properties.is_empty()).then(|| builder.create_vector(properties)),
+            columns: None,
+        };
+        let feature = Feature::create(builder, &args);
+        builder.finish_size_prefixed(feature, None);
+        self.bytes.extend_from_slice(builder.finished_data());
+        self.lengths.push(builder.finished_data().len() as u32);
+        self.boxes.push(geometry.map_or(Bbox::EMPTY, |geometry| geometry.bbox()).to_array());
+    }
+
+    fn finish(self, stash: &Stash) -> Result<Part> {
+        let Encoder { dims, mut bytes, lengths, boxes, .. } = self;
+        bytes.shrink_to_fit();
+        let waiting = match stash.claim(bytes.len()) {
+            Some(_claim) => Waiting::Held { bytes, _claim },
+            None => Waiting::Shelved(stash.shelf.put(&bytes)?),
+        };
+        Ok(Part { waiting, dims, lengths, boxes })
+    }
+}
+
+impl Part {
+    /// Whether every feature has a finite box, which the index needs.
+    pub(super) fn can_be_indexed(&self) -> bool {
+        self.boxes.as_flattened().iter().all(|edge| edge.is_finite())
+    }
+
+    fn places(&self, part: usize) -> impl Iterator<Item = Place> {
+        self.lengths.iter().scan(0, move |end, &len| {
+            let start = std::mem::replace(end, *end + u64::from(len));
+            Some(Place { part: part as u32, len, start })
+        })
+    }
+
+    /// The same features with the dimensions that others have turned out to have.
+    fn widened(&self, dims: Dims, stash: &Stash) -> Result<Part> {
+        let all = gather(&self.places(0).collect::<Vec<_>>(), std::slice::from_ref(self), stash)?;
+        let mut encoder = Encoder::new(dims, 2 * all.len());
+        for Place { start, len, .. } in self.places(0) {
+            let feature = size_prefixed_root_as_feature(&all[start as usize..][..len as usize]);
+            let (feature, mut columns) = (feature.map_err(Error::data)?, Columns::new());
+            if let Some(geometry) = feature.geometry() {
+                let mut wkb = Vec::new();
+                shape::to_wkb(geometry, flatgeobuf::GeometryType::Unknown, self.dims, &mut wkb)?;
+                columns.push_wkb(&wkb)?;
+            }
+            let properties = feature.properties().unwrap_or_default();
+            encoder.push(columns.iter().next().flatten(), properties.bytes());
+        }
+        encoder.finish(stash)
+    }
+}
+
+impl Features {
+    pub(super) fn new(memory: usize) -> Features {
+        Features { stash: Stash::new(memory), parts: Vec::new(), types: BTreeSet::new(), rows: 0 }
+    }
+
+    /// `arrays` are each of a fixed width, or `LargeBinary`.
+    pub(super) fn part(&self, columns: &Columns, dims: Dims, arrays: &[ArrayRef]) -> Result<Part> {
+        let data: Vec<_> =
+            arrays.iter().map(|array| (array.to_data(), array.as_binary_opt::<i64>())).collect();
+        let room = 8 * dims.size() * columns.x().len() + 64 * columns.as_raw().coord_offsets.len();
+        let (mut encoder, mut properties) = (Encoder::new(dims, room), Vec::new());
+        for (row, geometry) in columns.iter().enumerate() {
+            properties.clear();
+            for ((data, texts), column) in
+                data.iter().zip(0..=u16::MAX).filter(|((data, _), _)| data.is_valid(row))
+            {
+                properties.extend(column.to_le_bytes());
+                if let Some(texts) = texts {
+                    properties.extend((texts.value_length(row) as u32).to_le_bytes());
+                    properties.extend_from_slice(texts.value(row));
+                } else if let Some(width) = data.data_type().primitive_width() {
+                    properties.extend_from_slice(
+                        &data.buffers()[0][(data.offset() + row) * width..][..width],
+                    );
+                }
+            }
+            encoder.push(geometry, &properties);
+        }
+        encoder.finish(&self.stash)
+    }
+
+    pub(super) fn push(&mut self, part: Part, mut types: BTreeSet<GeometryType>) {
+        self.rows += part.lengths.len() as u64;
+        self.types.append(&mut types);
+        self.parts.push(part);
+    }
+
+    pub(super) fn write(self, is_indexed: bool, output: &mut Output) -> Result<()> {
+        let Features { stash, mut parts, types, .. } = self;
+        let dims = geometry::dims_of(&types);
+        let narrow = parts.par_iter_mut().filter(|part| part.dims != dims);
+        narrow.try_for_each(|part| part.widened(dims, &stash).map(|wider| *part = wider))?;
+        let (mut places, mut boxes) = (Vec::new(), Vec::new());
+        for (number, part) in parts.iter_mut().enumerate() {
+            places.extend(part.places(number));
+            boxes.extend(std::mem::take(&mut part.boxes));
+        }
+        if is_indexed {
+            places = write_index(places, boxes, output)?;
+        }
+        let mut filled = 0;
+        let tasks = places.split_inclusive(|place| {
+            let before = filled / TASK_BYTES;
+            filled += u64::from(place.len);
+            filled / TASK_BYTES > before
+        });
+        let jobs = tasks.map(|places| || gather(places, &parts, &stash));
+        rayon::in_place_scope_fifo(|scope| {
+            in_order(scope, jobs, TASKS_AHEAD).try_for_each(|bytes| Ok(output.write_all(&bytes?)?))
+        })
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -90,14 +190,14 @@ struct Place {
     start: u64,
 }
 
-fn gather(places: &[Place], parts: &[Waiting], stash: &Stash) -> Result<Vec<u8>> {
+fn gather(places: &[Place], parts: &[Part], stash: &Stash) -> Result<Vec<u8>> {
     let _parallel = trace_span!("gather").entered();
     let mut all = Vec::with_capacity(places.iter().map(|place| place.len as usize).sum());
     let follows = |a: &Place, b: &Place| (a.part, a.start + u64::from(a.len)) == (b.part, b.start);
     for run in places.chunk_by(follows) {
         let (start, len) =
             (run[0].start, run.iter().map(|place| u64::from(place.len)).sum::<u64>());
-        match &parts[run[0].part as usize] {
+        match &parts[run[0].part as usize].waiting {
             Waiting::Held { bytes, .. } => {
                 all.extend_from_slice(&bytes[start as usize..][..len as usize])
             }
@@ -109,29 +209,12 @@ fn gather(places: &[Place], parts: &[Waiting], stash: &Stash) -> Result<Vec<u8>>
     Ok(all)
 }
 
-pub(super) fn write_indexed(mut spool: Spool, layer: &Layer, output: &mut Output) -> Result<()> {
-    let (dims, rows) = (spool.dims(), spool.rows as usize);
-    let (mut parts, mut boxes, mut places) =
-        (Vec::new(), Vec::with_capacity(rows), Vec::with_capacity(rows));
-    let keep = |stash: &Stash, _, columns: Columns, arrays: &[ArrayRef]| {
-        let (mut bytes, features) = encode(layer, dims, &columns, arrays);
-        bytes.shrink_to_fit();
-        Ok(match stash.claim(bytes.len()) {
-            Some(_claim) => (Waiting::Held { bytes, _claim }, features),
-            None => (Waiting::Shelved(stash.shelf.put(&bytes)?), features),
-        })
-    };
-    spool.replay(keep, |(part, features)| {
-        let mut start = 0;
-        for (bbox, end) in features {
-            boxes.push(bbox.to_array());
-            places.push(Place { part: parts.len() as u32, len: (end - start) as u32, start });
-            start = end;
-        }
-        parts.push(part);
-        Ok(())
-    })?;
-
+/// Returns the places in the index's order.
+fn write_index(
+    places: Vec<Place>,
+    boxes: Vec<[f64; 4]>,
+    output: &mut Output,
+) -> Result<Vec<Place>> {
     let parallel = trace_span!("sort").entered();
     let order = sfc::order(&boxes, sfc::Curve::Hilbert).map_err(Error::data)?;
     let places: Vec<_> = order.par_iter().map(|&row| places[row as usize]).collect();
@@ -141,25 +224,13 @@ pub(super) fn write_indexed(mut spool: Spool, layer: &Layer, output: &mut Output
     };
     let mut nodes: Vec<_> = order.par_iter().map(node).collect();
     drop((parallel, boxes, order));
-    let (mut offset, mut ends) = (0, Vec::new());
-    for (row, (node, place)) in nodes.iter_mut().zip(&places).enumerate() {
+    let mut offset = 0;
+    for (node, place) in nodes.iter_mut().zip(&places) {
         node.offset = offset;
         offset += u64::from(place.len);
-        if offset / TASK_BYTES > node.offset / TASK_BYTES || row + 1 == rows {
-            ends.push(row + 1);
-        }
     }
     let tree = PackedRTree::build(&nodes, &calc_extent(&nodes), PackedRTree::DEFAULT_NODE_SIZE);
     drop(nodes);
     tree.map_err(Error::data)?.stream_write(output)?;
-
-    let (places, parts, stash) = (&places, &parts, &spool.stash);
-    let jobs = [0]
-        .iter()
-        .chain(&ends)
-        .zip(&ends)
-        .map(|(&start, &end)| move || gather(&places[start..end], parts, stash));
-    rayon::in_place_scope_fifo(|scope| {
-        in_order(scope, jobs, TASKS_AHEAD).try_for_each(|bytes| Ok(output.write_all(&bytes?)?))
-    })
+    Ok(places)
 }

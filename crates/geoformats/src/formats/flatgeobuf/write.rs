@@ -9,13 +9,13 @@ use flatbuffers::FlatBufferBuilder;
 use flatgeobuf::packed_r_tree::PackedRTree;
 use flatgeobuf::{Column, ColumnArgs, ColumnType, CrsArgs, GeometryType, Header, HeaderArgs};
 use geoschema::arrow::is_geometry;
-use geoschema::{Bbox, Dims, GeometryRef};
+use geoschema::{Bbox, Dims};
 use spq_columns::{is_enum, is_json, unpack, value_type};
 
-use super::{MAGIC, TYPES, features};
+use super::features::Features;
+use super::{MAGIC, TYPES};
 use crate::files::Output;
 use crate::interface::{Layer, Sink, in_parts};
-use crate::table::spool::Spool;
 use crate::text::plain::is_bytes;
 use crate::text::values::as_text;
 use crate::{Crs, Error, Result, crs, geometry};
@@ -24,8 +24,7 @@ struct FlatGeobufSink {
     output: Output,
     layer: Layer,
     types: Vec<ColumnType>,
-    spool: Spool,
-    /// The index needs a finite box for every feature.
+    features: Features,
     can_index: bool,
     extent: Bbox,
 }
@@ -58,7 +57,7 @@ pub(crate) fn create(output: Output, layer: Layer) -> Result<Box<dyn Sink>> {
     Ok(Box::new(FlatGeobufSink {
         output,
         types,
-        spool: Spool::new(layer.options.held_bytes()),
+        features: Features::new(layer.options.held_bytes()),
         layer,
         can_index: true,
         extent: Bbox::EMPTY,
@@ -116,7 +115,7 @@ impl FlatGeobufSink {
             wkt: wkt.map(|wkt| builder.create_string(&wkt)),
             ..CrsArgs::default()
         };
-        let kinds: Vec<_> = self.spool.types.iter().map(|ty| ty.kind as u8).collect();
+        let kinds: Vec<_> = self.features.types.iter().map(|ty| ty.kind as u8).collect();
         if kinds.first() != kinds.last() && dims != Dims::Xy {
             self.layer.warnings.add(
                 "GeoPandas cannot open a FlatGeobuf that has both mixed geometry types and Z or M",
@@ -133,7 +132,7 @@ impl FlatGeobufSink {
             has_z: dims.has_z(),
             has_m: dims.has_m(),
             columns: Some(builder.create_vector(&columns)),
-            features_count: self.spool.rows,
+            features_count: self.features.rows,
             index_node_size: if is_indexed { PackedRTree::DEFAULT_NODE_SIZE } else { 0 },
             crs: (crs.org.is_some() || crs.wkt.is_some())
                 .then(|| flatgeobuf::Crs::create(&mut builder, &crs)),
@@ -147,36 +146,36 @@ impl FlatGeobufSink {
 
 impl Sink for FlatGeobufSink {
     fn write(&mut self, batch: &RecordBatch, first_row: u64) -> Result<()> {
-        let FlatGeobufSink { layer, types, spool, .. } = &*self;
+        let FlatGeobufSink { layer, types, features, .. } = &*self;
         let keep = |rows: &RecordBatch, first_row| {
             let arrays = (layer.attributes().zip(types)).map(|((index, field), &ty)| {
                 stored(field, rows.column(index), ty, first_row, layer)
             });
-            let (arrays, wkb) = (arrays.collect::<Result<_>>()?, rows.column(layer.primary));
-            let columns = geometry::to_columns(wkb, first_row)?;
-            let is_finite =
-                |own: GeometryRef| own.bbox().to_array().iter().all(|edge| edge.is_finite());
-            let can_index = columns.iter().all(|own| own.is_some_and(is_finite));
-            Ok((spool.part(wkb, &columns, arrays)?, can_index, columns.bbox()))
+            let arrays = arrays.collect::<Result<Vec<_>>>()?;
+            let columns = geometry::to_columns(rows.column(layer.primary), first_row)?;
+            layer.warn_of_empties("FlatGeobuf", &columns);
+            let kinds = geometry::types_of(&columns);
+            let part = features.part(&columns, geometry::dims_of(&kinds), &arrays)?;
+            Ok((part, kinds, columns.bbox()))
         };
-        for (part, can_index, bbox) in in_parts(batch, first_row, keep)? {
-            self.spool.push(part);
-            (self.can_index, self.extent) = (self.can_index && can_index, self.extent.union(&bbox));
+        for (part, kinds, bbox) in in_parts(batch, first_row, keep)? {
+            self.can_index &= part.can_be_indexed();
+            self.extent = self.extent.union(&bbox);
+            self.features.push(part, kinds);
         }
         Ok(())
     }
 
     fn finish(self: Box<Self>) -> Result<()> {
-        let is_indexed = self.can_index && self.spool.rows > 0;
-        let header = self.header(self.spool.dims(), is_indexed);
-        let FlatGeobufSink { mut output, layer, spool, can_index, .. } = *self;
+        let is_indexed = self.can_index && self.features.rows > 0;
+        let header = self.header(geometry::dims_of(&self.features.types), is_indexed);
+        let FlatGeobufSink { mut output, layer, features, can_index, .. } = *self;
         output.write_all(&header)?;
-        layer.warn_of_mixed_dims("FlatGeobuf", &spool.types);
+        layer.warn_of_mixed_dims("FlatGeobuf", &features.types);
         if !can_index {
             layer.warnings.add("FlatGeobuf's index cannot hold null, empty or infinite geometries, so the file has none");
         }
-        let write = if is_indexed { features::write_indexed } else { features::write_as_given };
-        write(spool, &layer, &mut output)?;
+        features.write(is_indexed, &mut output)?;
         Ok(output.commit()?)
     }
 }

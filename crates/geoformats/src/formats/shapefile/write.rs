@@ -90,7 +90,7 @@ impl ShapefileSink {
             _ => POINT,
         };
         layer.warn_of_mixed_dims("a Shapefile", &spool.types);
-        let shapes = ShapeWriter { base, dims: spool.dims() };
+        let shapes = ShapeWriter { base, dims: geometry::dims_of(&spool.types) };
         check_size("shp", shapes.len(tally))?;
         let [shp_header, shx_header] = shapes.headers(tally);
         shp.write_all(&shp_header)?;
@@ -101,7 +101,7 @@ impl ShapefileSink {
             Kind::MultiLineString | Kind::MultiPolygon => geometry.members().count() == 1,
             _ => false,
         };
-        let encode = |_: &_, first_row, columns: Columns, cells: &[ArrayRef]| {
+        let encode = |first_row, columns: Columns, cells: &[ArrayRef]| {
             layer.warn_of_empties("a Shapefile", &columns);
             layer.warnings.add_rows(
                 "a Shapefile does not tell a single geometry from a multi-geometry with one member",
