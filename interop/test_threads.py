@@ -2,6 +2,7 @@
 
 import contextlib
 import sqlite3
+import zlib
 
 import geopandas
 import numpy as np
@@ -205,3 +206,15 @@ def test_a_geopackage_in_many_pieces_keeps_its_order_and_row_numbers(tmp_path, l
     found, kept = query(target), np.delete(columns["n"], 27000)
     assert found["n"].to_pylist() == kept.tolist()
     assert (shapely.get_x(shapely.from_wkb(found["geom"].to_pylist())) == kept).all()
+
+
+def test_gzip_is_one_member_whatever_the_threads(tmp_path, table):
+    source = tmp_path / "in.parquet"
+    pq.write_table(table, source)
+    one, five = (
+        convert(source, tmp_path / "out.csv.gz", "--threads", threads).read_bytes()
+        for threads in [1, 5]
+    )
+    member = zlib.decompressobj(wbits=31)
+    assert member.decompress(one) == convert(source, tmp_path / "out.csv").read_bytes()
+    assert member.eof and not member.unused_data and one == five

@@ -5,8 +5,9 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use flate2::write::GzEncoder;
 use spq_storage::{Destination, Shape, WholeFile, as_url};
+
+use super::gzip::Gzip;
 
 enum Target {
     /// Appears at its path whole, on commit, or not at all.
@@ -14,7 +15,7 @@ enum Target {
     /// Likewise.
     Store(Upload),
     Stream(Box<dyn Write + Send>),
-    Gzip(Box<GzEncoder<Output>>),
+    Gzip(Box<Gzip<Output>>),
 }
 
 struct Upload(Box<dyn Destination>);
@@ -62,11 +63,8 @@ impl Output {
         Output::new(Target::Stream(stream), bytes)
     }
 
-    pub(crate) fn gzipped(self) -> Output {
-        Output::new(
-            Target::Gzip(Box::new(GzEncoder::new(self, flate2::Compression::default()))),
-            &Arc::default(),
-        )
+    pub(crate) fn gzipped(self) -> io::Result<Output> {
+        Ok(Output::new(Target::Gzip(Box::new(Gzip::new(self)?)), &Arc::default()))
     }
 
     fn new(target: Target, bytes: &Arc<AtomicU64>) -> Output {

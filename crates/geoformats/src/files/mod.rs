@@ -1,6 +1,7 @@
 //! Bytes in and out.
 
 mod buffered;
+mod gzip;
 mod rereadable;
 mod unnamed;
 
