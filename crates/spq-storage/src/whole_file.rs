@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, Once, OnceLock, PoisonError};
 
 use tempfile::{NamedTempFile, TempPath};
+use tracing::trace_span;
 
 const WRITE_BACK_BYTES: u64 = 2 << 20;
 
@@ -114,6 +115,7 @@ impl WholeFile {
 
     /// Syncs the file and renames it over its path.
     pub fn commit(mut self) -> io::Result<()> {
+        let _serial = trace_span!("disk").entered();
         self.file.sync_all()?;
         let name = match self.name.as_mut().and_then(|listed| listed.guard.take()) {
             Some(name) => name,
@@ -139,6 +141,7 @@ fn start_write_back(_file: &File, _bytes: Range<u64>) {
 
 impl Write for WholeFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let _serial = trace_span!("disk").entered();
         let written = self.file.write(bytes)?;
         self.unsent.end += written as u64;
         if self.unsent.end - self.unsent.start >= WRITE_BACK_BYTES {

@@ -8,7 +8,7 @@ use geoschema::wkb::plain_point;
 use serde_json::{Value, json};
 
 use super::dataset::Dataset;
-use super::measure::{median, race};
+use super::measure::{median, race_to_files};
 use super::ours;
 use super::report::{Heading, Report};
 use super::rivals::process::Rivals;
@@ -93,11 +93,15 @@ fn against(
     [input, output]: [&Path; 2],
     request: &Value,
 ) -> Result<[f64; 2]> {
-    let times = race([&mut || convert(input, output, &[]), &mut || {
-        let rows = rivals.ask(request)?;
-        ensure!(rows == dataset.rows, "the rival had {rows} rows");
-        Ok(())
-    }])?;
+    let outputs = [Some(output), request["output"].as_str().map(Path::new)];
+    let times = race_to_files(
+        outputs,
+        [&mut || convert(input, output, &[]), &mut || {
+            let rows = rivals.ask(request)?;
+            ensure!(rows == dataset.rows, "the rival had {rows} rows");
+            Ok(())
+        }],
+    )?;
     check(dataset, input, output).map(|()| times)
 }
 
@@ -162,11 +166,15 @@ pub(super) fn window_against_duckdb(dataset: &Dataset, report: &mut Report) -> R
                     .stderr(Stdio::null()),
             )
         };
-        let both = race([&mut query, &mut || {
-            // A covering may be rounded outward.
-            ensure!(rivals.ask(&request)?.as_u64() >= Some(rows as u64), "the rival lost rows");
-            Ok(())
-        }])?;
+        let outputs = [Some(&*output), request["output"].as_str().map(Path::new)];
+        let both = race_to_files(
+            outputs,
+            [&mut query, &mut || {
+                // A covering may be rounded outward.
+                ensure!(rivals.ask(&request)?.as_u64() >= Some(rows as u64), "the rival lost rows");
+                Ok(())
+            }],
+        )?;
         ensure!(
             ours::window(&output, None)?.0 == rows,
             "the window has other rows than a full scan"
@@ -218,7 +226,7 @@ pub(super) fn against_gdal(dataset: &Dataset, report: &mut Report) -> Result<()>
 pub(super) fn on_two_threads(dataset: &Dataset, report: &mut Report) -> Result<()> {
     let gain = |input: &Path, output: &Path| {
         let on = |threads| convert(input, output, &["--threads", threads]);
-        let [one, two] = race([&mut || on("1"), &mut || on("2")])?;
+        let [one, two] = race_to_files([Some(output); 2], [&mut || on("1"), &mut || on("2")])?;
         check(dataset, input, output).map(|()| one / two)
     };
     let (spatial, mut cells) = (dataset.as_spatial_parquet()?, Vec::new());

@@ -1,3 +1,4 @@
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -8,6 +9,15 @@ const LONG_ENOUGH: Duration = Duration::from_millis(150);
 /// Each contender's best time in milliseconds. They take turns, so that a machine whose speed drifts
 /// treats all alike.
 pub(super) fn race<const N: usize>(
+    contenders: [&mut dyn FnMut() -> Result<()>; N],
+) -> Result<[f64; N]> {
+    race_to_files([None; N], contenders)
+}
+
+/// As [`race`], with each one's last output removed before its turn, since freeing a file's blocks on the
+/// disk can take longer than writing them. A Shapefile's other files go too.
+pub(super) fn race_to_files<const N: usize>(
+    outputs: [Option<&Path>; N],
     mut contenders: [&mut dyn FnMut() -> Result<()>; N],
 ) -> Result<[f64; N]> {
     let (started, mut best) = (Instant::now(), [f64::INFINITY; N]);
@@ -15,11 +25,21 @@ pub(super) fn race<const N: usize>(
         if round >= 3 && started.elapsed() > LONG_ENOUGH * N as u32 {
             break;
         }
-        for (best, contender) in best.iter_mut().zip(&mut contenders) {
+        for ((best, contender), output) in best.iter_mut().zip(&mut contenders).zip(outputs) {
+            output.into_iter().for_each(remove);
             *best = best.min(once(contender)?.0);
         }
     }
     Ok(best)
+}
+
+fn remove(output: &Path) {
+    let _ = std::fs::remove_file(output);
+    if output.extension().is_some_and(|extension| extension == "shp") {
+        for extension in ["shx", "dbf", "prj", "cpg"] {
+            let _ = std::fs::remove_file(output.with_extension(extension));
+        }
+    }
 }
 
 pub(super) fn once<T>(work: impl FnOnce() -> Result<T>) -> Result<(f64, T)> {

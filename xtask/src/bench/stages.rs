@@ -17,8 +17,8 @@ use super::report::{Heading, Report};
 const STAGES: Heading = Heading {
     title: "Serial share",
     method: "Percent of a conversion's time on one thread, by stage. \"Serial\" is all the time outside the stages that are spread \
-             over the cores, waiting for the disk included. The last column is the gain on sixteen cores that Amdahl's law gives \
-             for it.",
+             over the cores, and \"disk\" the part of it that writes and syncs the output. The last column is the gain on \
+             sixteen cores that Amdahl's law gives for it.",
     charted: false,
 };
 /// Each column, with its spans.
@@ -30,6 +30,7 @@ const COLUMNS: [(&str, &[&str]); 5] = [
     ("encode", &["encode", "gather", "format"]),
 ];
 const SERIAL: &str = "serial";
+const DISK: &str = "disk";
 
 struct Clock {
     /// By span id, from 1.
@@ -103,11 +104,12 @@ pub(super) fn trace(
         |spans: &[&str]| spans.iter().filter_map(|span| seconds.get(span)).sum::<f64>() / total;
     let percent =
         |spans| Some(100.0 * share(spans)).filter(|&percent| percent > 0.0).unwrap_or(f64::NAN);
-    let serial = share(&[SERIAL]);
+    let serial = share(&[SERIAL, DISK]);
     let cells = [("seconds", total)]
         .into_iter()
         .chain(COLUMNS.map(|(name, spans)| (name, percent(spans))))
-        .chain([(SERIAL, 100.0 * serial), ("× on 16", 1.0 / (serial + (1.0 - serial) / 16.0))]);
+        .chain([(SERIAL, 100.0 * serial), (DISK, 100.0 * share(&[DISK]))])
+        .chain([("× on 16", 1.0 / (serial + (1.0 - serial) / 16.0))]);
     report.add(&STAGES, name, cells);
     Ok(())
 }
