@@ -29,7 +29,7 @@ impl Columns {
                 wkb[HEADER..HEADER + 8].copy_from_slice(&x.to_le_bytes());
                 wkb[HEADER + 8..].copy_from_slice(&y.to_le_bytes());
             }
-            (1..=rows.len()).for_each(|count| row_end(start + count * SIZE));
+            (0..rows.len()).for_each(|row| row_end(start + (row + 1) * SIZE));
             return;
         }
         if let Some(room) = plain::room(raw, rows.clone()) {

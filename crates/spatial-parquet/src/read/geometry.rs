@@ -85,22 +85,23 @@ pub(super) struct WkbBuilder {
     values: Vec<u8>,
     offsets: Vec<i32>,
     nulls: NullBufferBuilder,
-    /// How many more pages are likely, so that the buffers can be sized from the first.
-    pages_to_come: usize,
 }
 
 impl WkbBuilder {
-    pub(super) fn new(pages: usize) -> WkbBuilder {
+    /// With room for so many rows and vertices, since growing would copy what has been written.
+    pub(super) fn new(rows: usize, vertices: usize) -> WkbBuilder {
+        const MOST_RESERVED: usize = 16 << 20;
+        let bytes = rows.saturating_mul(13).saturating_add(vertices.saturating_mul(16));
+        let mut offsets = Vec::with_capacity(rows.min(MOST_RESERVED / 4) + 1);
+        offsets.push(0);
         WkbBuilder {
-            values: Vec::new(),
-            offsets: vec![0],
+            values: Vec::with_capacity(bytes.min(MOST_RESERVED)),
+            offsets,
             nulls: NullBufferBuilder::new(0),
-            pages_to_come: pages,
         }
     }
 
     pub(super) fn append(&mut self, columns: &Columns, rows: impl Iterator<Item = Range<usize>>) {
-        const MOST_RESERVED: usize = 16 << 20;
         for rows in rows {
             let types = &columns.as_raw().types[rows.clone()];
             if types.contains(&0) {
@@ -108,11 +109,12 @@ impl WkbBuilder {
             } else {
                 self.nulls.append_n_non_nulls(types.len());
             }
-            self.offsets.reserve(rows.len());
-            columns.write_wkb(rows, &mut self.values, |end| self.offsets.push(end as i32));
+            let start = self.offsets.len();
+            self.offsets.resize(start + rows.len(), 0);
+            let mut slots = self.offsets[start..].iter_mut();
+            let row_end = move |end| slots.next().into_iter().for_each(|slot| *slot = end as i32);
+            columns.write_wkb(rows, &mut self.values, row_end);
         }
-        let pages = std::mem::take(&mut self.pages_to_come);
-        self.values.reserve(self.values.len().saturating_mul(pages).min(MOST_RESERVED));
     }
 
     pub(super) fn finish(mut self) -> Result<ArrayRef> {
@@ -134,7 +136,7 @@ pub(super) fn read_wkb(
     column: usize,
     rows: &Rows,
 ) -> Result<ArrayRef> {
-    let mut wkb = WkbBuilder::new(0);
+    let mut wkb = WkbBuilder::new(0, 0);
     decode(index, fetched, column, rows, None, |columns, _| {
         wkb.append(&columns, std::iter::once(0..columns.len()));
         Ok(())

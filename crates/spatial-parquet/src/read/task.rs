@@ -71,13 +71,24 @@ impl GeometryBatch {
 }
 
 impl Task {
+    /// A little more than its pages have, if they are like the file's others.
+    fn likely_vertices(&self) -> usize {
+        let file = &self.index.file;
+        let vertices = file.described(file.primary).map_or(0, |column| column.tally.vertices);
+        let in_a_page = vertices as f64 / file.pages(file.primary).max(1) as f64;
+        (1.25 * in_a_page * self.pages as f64) as usize
+    }
+
     pub(super) fn record_batches(
         &self,
         request: &Request,
         counters: &Counters,
     ) -> Result<Vec<RecordBatch>> {
         let wanted = request.columns.contains(&self.index.file.primary);
-        let mut wkb = WkbBuilder::new(self.pages);
+        let mut wkb = match wanted && !request.is_selective() {
+            true => WkbBuilder::new(self.rows.count(), self.likely_vertices()),
+            false => WkbBuilder::new(0, 0),
+        };
         let passed = self.filter(request, counters, |columns, rows| {
             if wanted {
                 wkb.append(&columns, rows.iter());
