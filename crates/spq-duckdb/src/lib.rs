@@ -7,6 +7,7 @@ mod copy;
 mod ffi;
 mod names;
 mod read;
+mod reading;
 mod types;
 
 /// A value from SQL that is not null.
@@ -27,6 +28,8 @@ struct Host {
     has_spatial: bool,
     /// It runs a prepared statement without binding it again.
     reuses_plans: bool,
+    /// Its setting.
+    threads: usize,
 }
 
 impl Argument {

@@ -1,20 +1,18 @@
 //! The table function.
 
-use std::collections::VecDeque;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Mutex, PoisonError};
 use std::time::SystemTime;
 
 use anyhow::{Context, Result, ensure};
-use arrow_array::RecordBatch;
 use arrow_schema::{DataType, FieldRef, SchemaRef};
 use spatial_parquet::geoschema::Kind;
 use spatial_parquet::geoschema::arrow::primary_column;
-use spatial_parquet::{Bbox, ColumnInfo, Filter, Query, Reader, Scan};
+use spatial_parquet::{Bbox, ColumnInfo, Filter, Query, Reader};
 use spq_select::{Parts, from_parts};
 
 use crate::arguments::{self, mask, window};
+use crate::reading::Reading;
 use crate::{Argument, Host, types};
 
 /// `filter` is `where` for those who would rather not quote that.
@@ -180,37 +178,8 @@ impl Bound {
             .zip(columns.iter().map(|&own| &described[own]))
             .map(route)
             .collect();
-        Ok(Reading { scan: reader.scan(&query)?.into(), schema, routes })
-    }
-}
-
-/// One run of a query, which DuckDB's threads share.
-pub(crate) struct Reading {
-    scan: Mutex<Scan<RecordBatch>>,
-    pub schema: SchemaRef,
-    pub routes: Vec<Route>,
-}
-
-impl Reading {
-    /// Up to `most` rows. `waiting` has those that this thread has decoded and not yet handed over.
-    pub(crate) fn next(
-        &self,
-        waiting: &mut VecDeque<RecordBatch>,
-        most: usize,
-    ) -> Result<Option<RecordBatch>> {
-        loop {
-            if let Some(batch) = waiting.pop_front().filter(|batch| batch.num_rows() > 0) {
-                let (rows, taken) = (batch.num_rows(), batch.num_rows().min(most));
-                if taken < rows {
-                    waiting.push_front(batch.slice(taken, rows - taken));
-                }
-                return Ok(Some(batch.slice(0, taken)));
-            }
-            let job = self.scan.lock().unwrap_or_else(PoisonError::into_inner).next_job()?;
-            let Some(job) = job else { return Ok(None) };
-            for batch in job()? {
-                waiting.push_back(types::converted(&batch, &self.schema)?);
-            }
-        }
+        // A scan that waits on the network reads ahead by itself.
+        let threads = if reader.is_remote() { 1 } else { self.host.threads };
+        Ok(Reading::new(reader.scan(&query)?, schema, routes, threads))
     }
 }

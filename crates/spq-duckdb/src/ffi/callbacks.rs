@@ -1,6 +1,5 @@
 //! What DuckDB calls. Each callback gets a live `info`, whose data are what the callbacks before it have set.
 
-use std::collections::VecDeque;
 use std::ptr::null_mut;
 use std::sync::{Mutex, PoisonError};
 
@@ -11,10 +10,12 @@ use libduckdb_sys::*;
 
 use super::arrow::{Importer, batch_of, schema_of, type_of};
 use super::{
-    Owned, argument, borrowed_text, boxed, c_text, guarded, host, members, release, strings,
+    Owned, argument, borrowed_text, boxed, c_text, check_access, guarded, host, members, release,
+    strings,
 };
 use crate::copy::{Settings, Writing};
-use crate::read::{Bound, NAMED, Reading, Route};
+use crate::read::{Bound, NAMED, Route};
+use crate::reading::{Caller, Reading};
 use crate::{names, types};
 
 /// How a column of each batch gets into DuckDB's chunk.
@@ -26,8 +27,8 @@ struct Column {
 }
 
 type Run = (Reading, Vec<Column>);
-/// A thread's last batch, which DuckDB may use until that thread asks for more, and those that it has decoded since.
-type Waiting = (Option<RecordBatch>, VecDeque<RecordBatch>);
+/// A thread's last batch, which DuckDB may use until that thread asks for more, and the rest of its share.
+type Waiting = (Option<RecordBatch>, Caller);
 type CopyPlan = (Settings, SchemaRef);
 
 /// # Safety
@@ -147,9 +148,9 @@ unsafe extern "C" fn read_chunk(info: duckdb_function_info, output: duckdb_data_
             |words| duckdb_function_set_error(info, words),
             || {
                 let (reading, columns) = &*duckdb_function_get_init_data(info).cast::<Run>();
-                let (last, waiting) =
+                let (last, caller) =
                     &mut *duckdb_function_get_local_init_data(info).cast::<Waiting>();
-                let Some(batch) = reading.next(waiting, duckdb_vector_size() as usize)? else {
+                let Some(batch) = reading.next(caller, duckdb_vector_size() as usize)? else {
                     return Ok(());
                 };
                 let (rows, batch) = (batch.num_rows() as idx_t, last.insert(batch));
@@ -176,7 +177,8 @@ unsafe extern "C" fn bind_copy(info: duckdb_copy_function_bind_info) {
         guarded(
             |words| duckdb_copy_function_bind_set_error(info, words),
             || {
-                host(duckdb_copy_function_bind_get_client_context(info))?;
+                let context = duckdb_copy_function_bind_get_client_context(info);
+                check_access(&Owned(context, duckdb_destroy_client_context))?;
                 let settings = Settings::new(members(duckdb_copy_function_bind_get_options(info)))?;
                 let column = |column| {
                     Owned(

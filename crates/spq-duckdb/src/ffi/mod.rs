@@ -136,28 +136,34 @@ fn release() -> String {
     unsafe { borrowed_text(duckdb_library_version()) }.unwrap_or_default()
 }
 
+fn setting(context: &Owned<_duckdb_client_context>, name: &CStr) -> Option<String> {
+    // SAFETY: the context is alive, and the scope may be null.
+    let value = unsafe {
+        argument(duckdb_client_context_get_config_option(context.0, name.as_ptr(), null_mut()))
+    };
+    value?.text().map(str::to_owned)
+}
+
 /// We open files ourselves, so this fails where DuckDB has been told to keep out.
+fn check_access(context: &Owned<_duckdb_client_context>) -> Result<()> {
+    ensure!(
+        setting(context, c"enable_external_access").is_some_and(|own| own == "true"),
+        "Spatial Parquet cannot be used while enable_external_access is off"
+    );
+    ensure!(
+        setting(context, c"disabled_filesystems").is_none_or(|own| own.is_empty()),
+        "Spatial Parquet cannot be used while some file systems are disabled"
+    );
+    Ok(())
+}
+
+/// What a read must know, if it is allowed.
 ///
 /// # Safety
 /// DuckDB has given us `context`.
 unsafe fn host(context: duckdb_client_context) -> Result<Host> {
     let context = Owned(context, duckdb_destroy_client_context);
-    let setting = |name: &CStr| {
-        // SAFETY: the context is alive, and the scope may be null.
-        unsafe {
-            argument(duckdb_client_context_get_config_option(context.0, name.as_ptr(), null_mut()))
-        }
-    };
-    let is = |name, wanted| setting(name).is_some_and(|own| own.text() == Some(wanted));
-    ensure!(
-        is(c"enable_external_access", "true"),
-        "Spatial Parquet cannot be used while enable_external_access is off"
-    );
-    let disabled = setting(c"disabled_filesystems");
-    ensure!(
-        disabled.as_ref().and_then(Argument::text).is_none_or(str::is_empty),
-        "Spatial Parquet cannot be used while some file systems are disabled"
-    );
+    check_access(&context)?;
     // SAFETY: the context is alive, and a null catalog gives a null entry.
     let spatial_type = unsafe {
         let system = duckdb_client_context_get_catalog(context.0, c"system".as_ptr());
@@ -172,7 +178,11 @@ unsafe fn host(context: duckdb_client_context) -> Result<Host> {
         );
         Owned(entry, duckdb_destroy_catalog_entry)
     };
-    Ok(Host { has_spatial: !spatial_type.0.is_null(), reuses_plans: release().starts_with("v1.") })
+    Ok(Host {
+        has_spatial: !spatial_type.0.is_null(),
+        reuses_plans: release().starts_with("v1."),
+        threads: setting(&context, c"threads").and_then(|own| own.parse().ok()).unwrap_or(1),
+    })
 }
 
 /// What DuckDB calls on `LOAD`.
