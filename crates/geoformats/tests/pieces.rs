@@ -48,7 +48,7 @@ fn quoted_lines_that_look_like_rows_are_not_rows() {
 fn a_quote_is_followed_to_its_end_however_far() {
     let rows = "1,2,\"\"a\n".repeat(1_000_000);
     for end in ["", "\"oops\n"] {
-        let error = parse_with(&format!("x,y,n\n1,2,a\n1,2,\"{rows}{end}"), ReadOptions::new());
+        let error = parse_with(format!("x,y,n\n1,2,a\n1,2,\"{rows}{end}"), ReadOptions::new());
         let error = error.err().unwrap().to_string();
         assert!(error.contains("line 3: a quote"), "{error}");
     }

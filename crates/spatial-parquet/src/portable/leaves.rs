@@ -194,18 +194,23 @@ fn smallest_chunk(
     }
     let sample: Vec<_> = pages.iter().copied().step_by(pages.len().div_ceil(4).max(1)).collect();
     let size = |chunk: &Chunk| chunk.close().bytes_written;
-    let mut best = (u64::MAX, ways[0]);
+    let mut tried = Vec::new();
     for way in ways {
-        let bytes = size(&chunk_in(leaf, &sample, Some(way.0), way.1)?);
-        best = if bytes < best.0 { (bytes, way) } else { best };
+        tried.push((chunk_in(leaf, &sample, Some(way.0), way.1)?, way));
     }
-    let (least, way) = best;
-    let chunk = chunk_in(leaf, pages, Some(way.0), way.1)?;
-    if size(&chunk_in(leaf, &sample, None, compression)?) > least {
+    tried.sort_by_key(|(chunk, _)| size(chunk));
+    let ((best, way), keyed) = (tried.swap_remove(0), chunk_in(leaf, &sample, None, compression)?);
+    let whole = |of_sample: Chunk, encoding, compression| match sample.len() == pages.len() {
+        true => Ok(of_sample),
+        false => chunk_in(leaf, pages, encoding, compression),
+    };
+    let is_promising = size(&keyed) <= size(&best);
+    let chunk = whole(best, Some(way.0), way.1)?;
+    if !is_promising {
         return Ok(chunk);
     }
     // A sample does not show how a dictionary grows. A window decodes all of it, so it must win clearly.
-    let keyed = chunk_in(leaf, pages, None, compression)?;
+    let keyed = whole(keyed, None, compression)?;
     Ok(if 8 * size(&keyed) <= 7 * size(&chunk) { keyed } else { chunk })
 }
 

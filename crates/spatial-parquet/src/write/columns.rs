@@ -107,7 +107,10 @@ pub(super) fn encode_attribute(
     };
     let sample = |len: usize| rows.gather(&spread(places, len));
     if few > 0 {
-        let quick = properties.clone().set_compression(options.attribute_compression.into());
+        let quick = properties
+            .clone()
+            .set_compression(options.attribute_compression.into())
+            .set_statistics_enabled(EnabledStatistics::None);
         let doubtful = encodings.choose(&quick, &sample(few)?)?;
         if !doubtful.is_empty() {
             encodings.retry(&quick, &sample(more)?, &doubtful)?;

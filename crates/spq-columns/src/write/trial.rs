@@ -162,7 +162,6 @@ impl<'a> Encodings<'a> {
         properties: &WriterPropertiesBuilder,
         sample: &ArrayRef,
     ) -> Result<Vec<usize>> {
-        let properties = &properties.clone().set_statistics_enabled(EnabledStatistics::None);
         let sample = compute_leaves(self.column.working(), sample)?;
         let free: Vec<_> = self
             .choices
@@ -196,7 +195,6 @@ impl<'a> Encodings<'a> {
                 tried.zip(self.trial(properties, &sample, &choices)?)
             {
                 // Later encodings are slower to read, so they must win clearly.
-
                 if bytes + bytes / 64 * (turn as i64) < *least {
                     (self.choices[*leaf], *least) = (choice(*leaf), bytes);
                 }
@@ -222,7 +220,6 @@ impl<'a> Encodings<'a> {
         sample: &ArrayRef,
         leaves: &[usize],
     ) -> Result<()> {
-        let properties = &properties.clone().set_statistics_enabled(EnabledStatistics::None);
         let sample = compute_leaves(self.column.working(), sample)?;
         let choices = |has_dictionary| -> Vec<_> {
             leaves
