@@ -231,3 +231,26 @@ def test_float_statistics_follow_the_type_defined_order(route, own, tmp_path):
         assert [*map(str, ends)] == ["-0.0", "0.0"]
     assert not nan.has_min_max
     assert duck().read_parquet(str(out)).filter("nan > 100").count("*").fetchone() == (1,)
+
+
+@pytest.mark.parametrize("fields", [1, 40])
+@pytest.mark.parametrize("leaf", [pa.timestamp("s"), pa.dictionary(pa.int32(), pa.string())])
+def test_required_children_of_a_null_struct(tmp_path, leaf, fields):
+    def required(name, own):
+        return pa.field(name, own, nullable=False)
+
+    value = "a" if pa.types.is_dictionary(leaf) else 7
+    inner = pa.struct([required(f"f{number}", leaf) for number in range(fields)])
+    pair = pa.list_(required("item", leaf), 2)
+    outer = pa.struct([required("inner", inner), required("pair", pair)])
+    row = {"inner": {f"f{number}": value for number in range(fields)}, "pair": [value] * 2}
+    columns = {
+        "struct": pa.array([row, None, row], outer),
+        "list": pa.array([[row, None], None, []], pa.list_(outer)),
+    }
+    table, source = pa.table({**columns, "x": [1.5] * 3, "y": [2.5] * 3}), tmp_path / "in.arrow"
+    with pa.ipc.new_file(source, table.schema) as writer:
+        writer.write_table(table)
+    for name in ["out.parquet", "out.geoparquet"]:
+        again = convert(convert(source, tmp_path / name), tmp_path / "again.parquet")
+        assert query(again).select([*columns]).to_pylist() == pa.table(columns).to_pylist()

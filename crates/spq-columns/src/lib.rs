@@ -22,7 +22,7 @@ pub use dictionary::Dictionaries;
 pub use error::{Error, Result};
 pub use flat::{Entries, flatten, own_bytes, unflatten};
 pub use folders::FolderColumns;
-pub use nested::{leaves, map_leaf_fields, map_leaves};
+pub use nested::{leaves, map_leaf_fields, map_leaves, with_inherited_nulls};
 pub use read::{Decoding, Origin, int96_unit};
 pub use strands::{Part, Strand};
 pub use unite::unite;

@@ -7,7 +7,7 @@ use arrow_array::{
     Array, ArrayRef, FixedSizeListArray, GenericListArray, GenericListViewArray, MapArray,
     OffsetSizeTrait, StructArray,
 };
-use arrow_buffer::OffsetBuffer;
+use arrow_buffer::{NullBuffer, OffsetBuffer};
 use arrow_schema::{DataType, Field, FieldRef};
 
 use crate::Result;
@@ -99,6 +99,15 @@ fn from_zero<O: OffsetSizeTrait>(offsets: &OffsetBuffer<O>) -> OffsetBuffer<O> {
 /// The same rows, with other arrays in the place of [`child_arrays`].
 pub(crate) fn with_child_arrays(
     array: &dyn Array,
+    fields: Vec<FieldRef>,
+    children: Vec<ArrayRef>,
+) -> Result<ArrayRef> {
+    rebuilt(array, array.nulls().cloned(), fields, children)
+}
+
+fn rebuilt(
+    array: &dyn Array,
+    nulls: Option<NullBuffer>,
     mut fields: Vec<FieldRef>,
     mut children: Vec<ArrayRef>,
 ) -> Result<ArrayRef> {
@@ -106,8 +115,8 @@ pub(crate) fn with_child_arrays(
         array: &dyn Array,
         item: FieldRef,
         values: ArrayRef,
+        nulls: Option<NullBuffer>,
     ) -> Result<ArrayRef> {
-        let nulls = array.nulls().cloned();
         Ok(match array.as_list_view_opt::<O>() {
             Some(views) => Arc::new(GenericListViewArray::try_new(
                 item,
@@ -124,7 +133,7 @@ pub(crate) fn with_child_arrays(
             )?),
         })
     }
-    let (nulls, len) = (array.nulls().cloned(), array.len());
+    let len = array.len();
     if let DataType::Struct(_) = array.data_type() {
         return Ok(Arc::new(StructArray::try_new_with_length(
             fields.into(),
@@ -135,7 +144,7 @@ pub(crate) fn with_child_arrays(
     }
     let (item, values) = (fields.remove(0), children.remove(0));
     match array.data_type() {
-        DataType::List(_) | DataType::ListView(_) => list::<i32>(array, item, values),
+        DataType::List(_) | DataType::ListView(_) => list::<i32>(array, item, values, nulls),
         DataType::FixedSizeList(_, size) => {
             Ok(Arc::new(FixedSizeListArray::try_new_with_length(item, *size, values, nulls, len)?))
         }
@@ -149,8 +158,45 @@ pub(crate) fn with_child_arrays(
                 *sorted,
             )?))
         }
-        _ => list::<i64>(array, item, values),
+        _ => list::<i64>(array, item, values, nulls),
     }
+}
+
+/// Whether its children have slots even for its nulls.
+fn is_rigid(data_type: &DataType) -> bool {
+    matches!(data_type, DataType::Struct(_) | DataType::FixedSizeList(..))
+}
+
+fn inherits_nulls(child: &Field, parent: &DataType) -> bool {
+    !child.is_nullable() && is_rigid(child.data_type()) && is_rigid(parent)
+}
+
+/// The column with its nulls handed down to the required structs and fixed-size lists below them. The
+/// `parquet` crate gives those none, though their leaves have them, and Arrow then refuses to copy them.
+pub fn with_inherited_nulls(array: &ArrayRef) -> Result<ArrayRef> {
+    fn has_heir(parent: &DataType) -> bool {
+        let mut fields = children(parent).into_iter().flatten();
+        fields.any(|own| inherits_nulls(own, parent) || has_heir(own.data_type()))
+    }
+    fn given(array: &ArrayRef, inherited: Option<&NullBuffer>) -> Result<ArrayRef> {
+        let own = array.data_type();
+        let Some(fields) = children(own).filter(|_| inherited.is_some() || has_heir(own)) else {
+            return Ok(array.clone());
+        };
+        let nulls = NullBuffer::union(inherited, array.nulls());
+        let below = match own {
+            DataType::FixedSizeList(_, size) => {
+                nulls.as_ref().map(|all| all.expand(*size as usize))
+            }
+            _ => nulls.clone(),
+        };
+        let child = |(field, child): (&FieldRef, ArrayRef)| {
+            given(&child, below.as_ref().filter(|_| inherits_nulls(field, own)))
+        };
+        let arrays = fields.iter().zip(child_arrays(array)).map(child).collect::<Result<_>>()?;
+        rebuilt(array, nulls, fields.to_vec(), arrays)
+    }
+    given(array, None)
 }
 
 /// The arrays at the bottom of a column.
