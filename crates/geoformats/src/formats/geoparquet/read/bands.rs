@@ -14,14 +14,17 @@ use crate::interface::Batches;
 use crate::table::stash::{Kept, Stash};
 use crate::{Error, Result};
 
-/// Whether a chunk is mostly keys to a dictionary of values whose lengths the footer does not give.
-pub(super) fn may_unfold(chunk: &ColumnChunkMetaData) -> bool {
+/// Whether a chunk's dictionary makes it `bytes` larger as it is decoded or, where the footer does not say,
+/// whether it is mostly keys to one.
+pub(super) fn may_unfold(chunk: &ColumnChunkMetaData, bytes: usize) -> bool {
+    let (stored, unencoded) = (chunk.uncompressed_size(), chunk.unencoded_byte_array_data_bytes());
     chunk.column_type() == Type::BYTE_ARRAY
-        && chunk.unencoded_byte_array_data_bytes().is_none()
         && chunk
             .encodings()
             .any(|own| matches!(own, Encoding::RLE_DICTIONARY | Encoding::PLAIN_DICTIONARY))
-        && chunk.uncompressed_size() / 64 < chunk.num_values()
+        && unencoded.map_or(stored / 64 < chunk.num_values(), |all| {
+            all.saturating_sub(stored) > bytes as i64
+        })
 }
 
 /// About what a chunk's reader holds: a dictionary, a page and a decompressor.

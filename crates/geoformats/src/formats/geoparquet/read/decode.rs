@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use arrow_array::{Array, RecordBatch};
 use parquet::file::metadata::ColumnChunkMetaData;
-use spq_columns::batch_of;
+use spq_columns::{batch_of, with_inherited_nulls};
 use spq_pages::{Decoder, Meter, PageIndex, Pieces, Rows, Supplier, decoded_bytes};
 use spq_storage::Fetched;
 use tracing::trace_span;
@@ -56,16 +56,25 @@ impl Open {
         unit.leaves.clone().map(|leaf| by(self.index.metadata().column(leaf))).sum()
     }
 
-    /// What a leaf's dictionary adds as it is decoded, where the footer does not say.
-    fn unfolded_bytes(&self, leaf: usize, rows: &Rows) -> Option<f64> {
-        let chunk =
-            Some(self.index.metadata().column(leaf)).filter(|own| bands::may_unfold(own))?;
+    /// The mean and the greatest length of the entries of a leaf's dictionary, if they may add much as it
+    /// is decoded.
+    fn entry_lengths(&self, leaf: usize, rows: &Rows) -> Option<(f64, usize)> {
+        let chunk = self.index.metadata().column(leaf);
+        if !bands::may_unfold(chunk, self.reading.most_leaf_bytes) {
+            return None;
+        }
         let pieces =
             self.supplier.sliding(self.held.clone(), self.index.ranges_of(leaf, rows), LEAST_STEP);
         // Damage is left for the reading to meet, which says where it is.
         let page = self.index.page_reader(leaf, pieces).ok()?.get_next_page().ok()??;
-        let entry = page.buffer().len() as f64 / page.num_values().max(1) as f64;
-        page.is_dictionary_page().then_some(entry * chunk.num_values() as f64)
+        let mut rest = page.is_dictionary_page().then_some(&page.buffer()[..])?;
+        let lengths = std::iter::from_fn(|| {
+            let (length, after) = rest.split_first_chunk()?;
+            let length = u32::from_le_bytes(*length) as usize;
+            rest = after.get(length..)?;
+            Some(length)
+        });
+        Some((page.buffer().len() as f64 / page.num_values().max(1) as f64, lengths.max()?))
     }
 
     /// Exactly `rows` of rising `columns`, as the `parquet` crate gives them.
@@ -78,15 +87,24 @@ impl Open {
             let Supplier { fetcher, counters, .. } = &*self.supplier;
             self.held = fetcher.fetch_more(self.held.clone(), ranges, counters)?;
         }
-        let decoded = |unit: &Unit| {
-            let unfolded = unit.leaves.clone().filter_map(|leaf| self.unfolded_bytes(leaf, rows));
-            self.weigh(unit, decoded_bytes) + unfolded.sum::<f64>()
-        };
-        let bytes: Vec<_> = units.iter().map(decoded).collect();
+        let (mut bytes, mut most_rows) = (Vec::new(), rows.count());
+        for unit in &units {
+            let own = bytes.push_mut(self.weigh(unit, decoded_bytes));
+            for leaf in unit.leaves.clone() {
+                let Some((mean, longest)) = self.entry_lengths(leaf, rows) else { continue };
+                let chunk = self.index.metadata().column(leaf);
+                if chunk.unencoded_byte_array_data_bytes().is_none() {
+                    *own += mean * chunk.num_values() as f64;
+                }
+                // Its pages do not show how many neighbours have the longest entry.
+                let values = (chunk.num_values() as usize / self.index.rows()).max(1);
+                most_rows = most_rows.min(self.reading.most_leaf_bytes / longest.max(1) / values);
+            }
+        }
         let row_bytes = bytes.iter().sum::<f64>().max(1.0) / self.index.rows() as f64;
         let batch_rows = (self.reading.batch_bytes as f64 / row_bytes) as usize;
         // The `parquet` crate makes room for whole batches.
-        let batch_rows = batch_rows.min(rows.count()).clamp(1, BATCH_ROWS);
+        let batch_rows = batch_rows.min(most_rows).clamp(1, BATCH_ROWS);
         let decoding =
             Decoding { open: self.clone(), units, bytes, batch_rows, meters: Vec::new() };
         Ok(decoding.shrinking(rows.clone()))
@@ -135,6 +153,7 @@ impl Open {
             left -= batch.num_rows();
             let (schema, mut arrays, rows) = batch.into_parts();
             arrays.iter_mut().for_each(|array| array.shrink_to_fit());
+            let arrays = arrays.iter().map(with_inherited_nulls).collect::<Result<_, _>>()?;
             Ok(Some(batch_of(schema, arrays, rows)?))
         };
         Box::new(std::iter::from_fn(move || next().transpose()))
