@@ -158,6 +158,17 @@ def test_rows_far_larger_than_their_neighbours_come_in_small_batches(tmp_path, w
     assert max(batch.nbytes for batch in found.to_batches()) < 6_000_000
 
 
+def test_neighbours_that_share_a_long_entry_come_in_small_batches(tmp_path):
+    rows, source = 50_000, tmp_path / "in.parquet"
+    texts = ["x" * 20_000 if 30_000 <= row < 31_000 else "a" for row in range(rows)]
+    geometry = points(rows, np.random.default_rng(5))
+    table = pa.table({"id": np.arange(rows), "text": texts, "geometry": geometry})
+    pq.write_table(table, source)
+    found = query(source, "--memory", "16M")
+    assert_same_values(found, table)
+    assert max(batch.nbytes for batch in found.to_batches()) < 6_000_000
+
+
 @pytest.mark.parametrize("name", ["in.parquet", "in.arrow", "in.arrows"])
 def test_many_batches_keep_their_order_and_their_faults(tmp_path, name):
     rows, broken = 40_000, range(1999, 40_000, 2000)
@@ -206,6 +217,20 @@ def test_a_geopackage_in_many_pieces_keeps_its_order_and_row_numbers(tmp_path, l
     found, kept = query(target), np.delete(columns["n"], 27000)
     assert found["n"].to_pylist() == kept.tolist()
     assert (shapely.get_x(shapely.from_wkb(found["geom"].to_pylist())) == kept).all()
+
+
+def test_a_geopackage_whose_keys_are_out_of_order_loses_no_row(tmp_path):
+    rows, path = 5000, tmp_path / "in.gpkg"
+    frame = geopandas.GeoDataFrame(
+        {"n": np.arange(rows)}, geometry=shapely.points(np.arange(rows), 0), crs=25830
+    )
+    frame.to_file(path, layer="t", SPATIAL_INDEX="NO")
+    # A cell starts with its length and its key, here 1000, and then the types of fid and geom.
+    damaged, cell = bytearray(path.read_bytes()), bytes([0x87, 0x68, 4, 0])
+    assert damaged.count(cell) == 1
+    damaged[damaged.index(cell)] = 0xFF
+    path.write_bytes(damaged)
+    assert query(path)["n"].to_pylist() == list(range(rows))
 
 
 def test_gzip_is_one_member_whatever_the_threads(tmp_path, table):

@@ -39,18 +39,18 @@ fn wkb<'a>(cell: ValueRef<'a>, report: &Report) -> Result<Cow<'a, [u8]>> {
 }
 
 impl Reading {
-    /// The piece follows `number` rows. It stops early if `send` returns false.
+    /// The piece follows `before` rows. It stops early if `send` returns false.
     fn read(
         &self,
         connection: &Connection,
         piece: &Piece,
-        mut number: u64,
+        before: u64,
         mut send: impl FnMut(Unjudged) -> bool,
     ) -> Result<()> {
         let Reading { table, schema, report } = self;
         let rows = piece.keys.as_ref().map_or(0, |_| piece.rows as usize);
         let mut builder = RowBuilder::with_room(schema.clone(), rows, piece.geometry_bytes);
-        let (attributes, mut faults) = (table.attributes.len(), Vec::new());
+        let (attributes, mut faults, mut number) = (table.attributes.len(), Vec::new(), before);
         let mut flush = |builder: &mut RowBuilder, faults: &mut Vec<_>| {
             let batch = builder.take()?.unwrap_or_else(|| RecordBatch::new_empty(schema.clone()));
             report.done.fetch_add((batch.num_rows() + faults.len()) as u64, Relaxed);
@@ -69,6 +69,10 @@ impl Reading {
             let is_full = builder.is_full() || faults.len() >= BATCH_ROWS;
             if is_full { flush(&mut builder, &mut faults) } else { Ok(true) }
         })?;
+        if piece.keys.is_some() && number - before != piece.rows {
+            let cause = "the table is damaged, or changed while it was being read";
+            return Err(Error::data(cause).at(Place::Row(before + 1)));
+        }
         flush(&mut builder, &mut faults).map(drop)
     }
 

@@ -1,16 +1,19 @@
 //! A first pass over the rows, on every core. SQLite lets any column hold any type, so the declared ones
 //! only guide. The pass also cuts the rows into pieces, each small enough for one thread to hold.
 
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+
 use arrow_schema::Field;
 use rusqlite::Connection;
 use rusqlite::types::ValueRef;
 
 use super::table::{Keys, Table, quoted, sql, value};
-use crate::interface::{PIECE_BYTES, ahead};
+use crate::interface::{PIECE_BYTES, Pool, ahead, beside};
 use crate::report::Report;
 use crate::table::infer::{Seen, Survey};
 use crate::table::row_builder::{self, Value};
-use crate::{Place, Result};
+use crate::{Error, Place, Result};
 
 /// One thread surveys about this much of the file at a time, if the keys are evenly spread.
 const STRETCH_BYTES: u64 = 4 << 20;
@@ -21,6 +24,15 @@ pub(super) struct Piece {
     /// What its values take, and its geometry alone.
     bytes: usize,
     pub geometry_bytes: usize,
+}
+
+/// Of some rows.
+struct Findings {
+    columns: Vec<Survey>,
+    pieces: Vec<Piece>,
+    rows: u64,
+    /// Whether they have keys that rise, as keys do unless the file is damaged.
+    is_ordered: bool,
 }
 
 fn declared(ty: &str) -> Seen {
@@ -51,18 +63,18 @@ fn see(column: &mut Survey, ty: &str, cell: Value, row: u64) {
 }
 
 /// Its rows are numbered from 1.
-fn stretch(
-    table: &Table,
-    connection: &Connection,
-    keys: Keys,
-) -> Result<(Vec<Survey>, Vec<Piece>)> {
+fn stretch(table: &Table, connection: &Connection, keys: Keys) -> Result<Findings> {
     let (mut columns, mut pieces, mut number) = (unseen(table), Vec::<Piece>::new(), 0);
+    let (mut last_key, mut is_ordered) = (None, true);
     // A view might have to compute its geometry, and is not cut.
     let length = keys.as_ref().map(|_| format!("ifnull(length({}), 0)", quoted(&table.geometry)));
     table.scan(connection, &keys, length.as_deref().unwrap_or("0"), |row| {
         number += 1;
         let geometry_bytes = sql(row.get::<_, u32>(columns.len()))? as usize;
-        let (key, mut bytes) = (sql(row.get(columns.len() + 1))?, 8 + geometry_bytes);
+        let key = table.key.filter(|_| keys.is_some()).map_or(Ok(0), |key| sql(row.get(key)))?;
+        is_ordered &= last_key.replace(key) < Some(key)
+            && keys.as_ref().is_some_and(|keys| keys.contains(&key));
+        let mut bytes = 8 + geometry_bytes;
         for (index, (column, (_, ty))) in columns.iter_mut().zip(&table.attributes).enumerate() {
             let cell = sql(row.get_ref(index))?;
             bytes += if let ValueRef::Text(own) | ValueRef::Blob(own) = cell {
@@ -86,36 +98,56 @@ fn stretch(
         }
         Ok(true)
     })?;
-    Ok((columns, pieces))
+    Ok(Findings { columns, pieces, rows: number, is_ordered })
 }
 
 /// `keys` in up to `count` equal parts.
-fn divided(keys: Keys, count: u64) -> Vec<Keys> {
-    let Some((least, greatest)) = keys.map(|keys| keys.into_inner()) else { return vec![None] };
+fn divided(keys: RangeInclusive<i64>, count: u64) -> impl Iterator<Item = RangeInclusive<i64>> {
+    let (least, greatest) = keys.into_inner();
     let step = greatest.abs_diff(least) / count;
-    let part = |start: i64| start..=start.saturating_add_unsigned(step).min(greatest);
-    let next = |last: &std::ops::RangeInclusive<i64>| {
+    let part = move |start: i64| start..=start.saturating_add_unsigned(step).min(greatest);
+    std::iter::successors(Some(part(least)), move |last| {
         (*last.end() < greatest).then(|| part(last.end() + 1))
+    })
+}
+
+/// `None` if going by the keys does not find every row.
+fn by_keys(table: &Table, connections: &Arc<Pool<Connection>>) -> Result<Option<Findings>> {
+    let Some(keys) = connections.lend(|connection| table.keys(connection))? else {
+        return Ok(None);
     };
-    std::iter::successors(Some(part(least)), next).map(Some).collect()
+    let job = |keys| {
+        let (table, connections) = (table.clone(), connections.clone());
+        Ok(move || connections.lend(|connection| stretch(&table, connection, Some(keys))))
+    };
+    let stretches = divided(keys, table.path.metadata()?.len() / STRETCH_BYTES + 1);
+    let mut all =
+        Findings { columns: unseen(table), pieces: Vec::new(), rows: 0, is_ordered: true };
+    let survey = || {
+        ahead(stretches.map(job)).try_for_each(|later| {
+            let Findings { columns, pieces, rows, is_ordered } = later?;
+            all.columns
+                .iter_mut()
+                .zip(columns)
+                .for_each(|(first, own)| first.add(&own.moved(all.rows)));
+            all.pieces.extend(pieces);
+            (all.rows, all.is_ordered) = (all.rows + rows, all.is_ordered && is_ordered);
+            Ok::<_, Error>(())
+        })
+    };
+    let (count, surveyed) =
+        beside(|| connections.lend(|connection| table.count(connection)), survey);
+    surveyed?;
+    Ok((all.is_ordered && all.rows == count?).then_some(all))
 }
 
 /// The attributes, and all rows in pieces.
 pub(super) fn whole(table: &Table, report: &Report) -> Result<(Vec<Field>, Vec<Piece>)> {
-    let (connections, count) =
-        (table.connections(), table.path.metadata()?.len() / STRETCH_BYTES + 1);
-    let keys = connections.lend(|connection| table.keys(connection))?;
-    let job = |keys: Keys| {
-        let (table, connections) = (table.clone(), connections.clone());
-        Ok(move || connections.lend(|connection| stretch(&table, connection, keys)))
+    let connections = table.connections();
+    let Findings { columns, pieces, .. } = match by_keys(table, &connections)? {
+        Some(findings) => findings,
+        None => connections.lend(|connection| stretch(table, connection, None))?,
     };
-    let (mut columns, mut pieces, mut rows) = (unseen(table), Vec::new(), 0);
-    for later in ahead(divided(keys, count).into_iter().map(job)) {
-        let (own_columns, own_pieces) = later?;
-        columns.iter_mut().zip(own_columns).for_each(|(all, own)| all.add(&own.moved(rows)));
-        rows += own_pieces.iter().map(|piece| piece.rows).sum::<u64>();
-        pieces.extend(own_pieces);
-    }
     let field = |((name, ty), column): (&(String, String), Survey)| {
         let is_typed = ty.starts_with("DATE") || declared(ty).has(Seen::INT | Seen::FLOAT);
         if is_typed && (column.has_lost_its_type() || column.seen.has(Seen::TEXT)) {

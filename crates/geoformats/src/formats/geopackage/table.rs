@@ -21,8 +21,8 @@ pub(super) struct Table {
     pub geometry: String,
     /// Each attribute's name and declared type.
     pub attributes: Vec<(String, String)>,
-    /// The column that SQLite keeps the rows by. A view has none.
-    key: Option<String>,
+    /// The attribute that SQLite keeps the rows by. A view has none.
+    pub key: Option<usize>,
 }
 
 pub(super) fn sql<T>(result: rusqlite::Result<T>) -> Result<T> {
@@ -67,7 +67,9 @@ impl Table {
         let key = "SELECT name FROM pragma_table_xinfo(?1) WHERE pk = 1 \
                    AND NOT EXISTS (SELECT 1 FROM pragma_index_list(?1) WHERE origin = 'pk') \
                    AND EXISTS (SELECT 1 FROM pragma_table_list(?1) WHERE type = 'table' AND NOT wr)";
-        let key = sql(connection.query_row(key, [&name], |row| row.get(0)).optional())?;
+        let key: Option<String> =
+            sql(connection.query_row(key, [&name], |row| row.get(0)).optional())?;
+        let key = key.and_then(|key| attributes.iter().position(|(own, _)| *own == key));
         Ok(Table { path, name, geometry, attributes, key })
     }
 
@@ -80,9 +82,19 @@ impl Table {
         }))
     }
 
+    fn quoted_key(&self) -> Option<String> {
+        self.key.map(|key| quoted(&self.attributes[key].0))
+    }
+
+    /// This does not go by the keys.
+    pub(super) fn count(&self, connection: &Connection) -> Result<u64> {
+        let query = format!("SELECT count(*) FROM {}", quoted(&self.name));
+        sql(connection.query_row(&query, [], |row| row.get::<_, i64>(0))).map(i64::unsigned_abs)
+    }
+
     /// The least and the greatest key, unless there are none.
     pub(super) fn keys(&self, connection: &Connection) -> Result<Keys> {
-        let Some(key) = self.key.as_deref().map(quoted) else { return Ok(None) };
+        let Some(key) = self.quoted_key() else { return Ok(None) };
         let table = quoted(&self.name);
         let query =
             format!("SELECT (SELECT min({key}) FROM {table}), (SELECT max({key}) FROM {table})");
@@ -91,7 +103,7 @@ impl Table {
         Ok(least.zip(greatest).map(|(least, greatest)| least..=greatest))
     }
 
-    /// Shows `see` each row's attributes, then `last`, then its key, for as long as it returns true.
+    /// Shows `see` each row's attributes and then `last`, for as long as it returns true.
     pub(super) fn scan(
         &self,
         connection: &Connection,
@@ -102,11 +114,11 @@ impl Table {
         let attributes: String =
             self.attributes.iter().map(|(own, _)| quoted(own) + ", ").collect();
         let (select, table) = (format!("SELECT {attributes}{last}"), quoted(&self.name));
-        let query = match keys.as_ref().and(self.key.as_deref()).map(quoted) {
+        let query = match keys.as_ref().and(self.quoted_key()) {
             Some(key) => {
-                format!("{select}, {key} FROM {table} WHERE {key} BETWEEN ? AND ? ORDER BY {key}")
+                format!("{select} FROM {table} WHERE {key} BETWEEN ? AND ? ORDER BY {key}")
             }
-            None => format!("{select}, 0 FROM {table}"),
+            None => format!("{select} FROM {table}"),
         };
         let mut statement = sql(connection.prepare(&query))?;
         let ends = keys.iter().flat_map(|keys| [keys.start(), keys.end()]);
