@@ -5,9 +5,9 @@ use std::io::Write;
 
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef};
-use flatbuffers::FlatBufferBuilder;
+use flatbuffers::{FlatBufferBuilder, VerifierOptions};
 use flatgeobuf::packed_r_tree::{NodeItem, PackedRTree, calc_extent};
-use flatgeobuf::{Feature, FeatureArgs, size_prefixed_root_as_feature};
+use flatgeobuf::{Feature, FeatureArgs, size_prefixed_root_as_feature_with_opts};
 use geoschema::{Bbox, Columns, Dims, GeometryRef, GeometryType};
 use rayon::prelude::*;
 use spq_storage::{Spot, in_order};
@@ -21,6 +21,13 @@ use crate::{Error, Result, geometry};
 /// Features are put in order in tasks of about this size.
 const TASK_BYTES: u64 = 1 << 20;
 const TASKS_AHEAD: usize = 16;
+/// What we have just encoded needs no limits.
+const OUR_OWN: VerifierOptions = VerifierOptions {
+    max_depth: usize::MAX,
+    max_tables: usize::MAX,
+    max_apparent_size: usize::MAX,
+    ignore_missing_null_terminator: false,
+};
 
 /// Encoded features that wait for their order.
 enum Waiting {
@@ -106,7 +113,8 @@ impl Part {
         let all = gather(&self.places(0).collect::<Vec<_>>(), std::slice::from_ref(self), stash)?;
         let mut encoder = Encoder::new(dims, 2 * all.len());
         for Place { start, len, .. } in self.places(0) {
-            let feature = size_prefixed_root_as_feature(&all[start as usize..][..len as usize]);
+            let bytes = &all[start as usize..][..len as usize];
+            let feature = size_prefixed_root_as_feature_with_opts(&OUR_OWN, bytes);
             let (feature, mut columns) = (feature.map_err(Error::data)?, Columns::new());
             if let Some(geometry) = feature.geometry() {
                 let mut wkb = Vec::new();
