@@ -16,7 +16,7 @@ use super::synthetic::{convert, geometries, mix};
 const GROWTH: Heading = Heading {
     title: "Wide, many and deep",
     method: "Synthetic GeoParquet of points and integers, converted with `--memory 64M`, whose limit is 184 MB. The larger table \
-             has ten times the columns, files or levels of the smaller. The last column is its size over that with the default budget.",
+             has ten times the columns, fields, files or levels of the smaller. The last column is its size over that with the default budget.",
     charted: false,
 };
 const ROWS: u64 = 20_000;
@@ -64,6 +64,14 @@ pub(super) fn run(report: &mut Report) -> Result<()> {
             0..ROWS,
         )
     };
+    let fields = |folder: &Path, fields| {
+        let field = |number| {
+            let array = integers(number, 0..ROWS);
+            (Arc::new(Field::new(format!("f{number}"), array.data_type().clone(), true)), array)
+        };
+        let all = StructArray::from((0..fields).map(field).collect::<Vec<_>>());
+        save(&folder.join("0.parquet"), vec![Arc::new(all)], 0..ROWS)
+    };
     let many = |folder: &Path, files| {
         (0..files).try_for_each(|file| {
             let rows = 100 * file..100 * (file + 1);
@@ -72,8 +80,9 @@ pub(super) fn run(report: &mut Report) -> Result<()> {
     };
     let deep =
         |folder: &Path, levels| save(&folder.join("0.parquet"), vec![nested(levels)], 0..ROWS);
-    let tables: [(&str, u64, Make); 3] = [
+    let tables: [(&str, u64, Make); 4] = [
         ("200 and 2,000 columns", 200, &wide),
+        ("200 and 2,000 fields of a struct", 200, &fields),
         ("500 and 5,000 files", 500, &many),
         ("4 and 40 levels", 4, &deep),
     ];
