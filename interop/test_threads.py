@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import shapely
-from tools import convert, query, spq
+from tools import convert, query, spq, stats
 
 ROWS = 150_000
 
@@ -94,6 +94,10 @@ def test_a_wide_table_costs_little_more_in_little_memory(tmp_path):
         assert_same_values(query(target), table)
         sizes.append(target.stat().st_size)
     assert sizes[1] <= 1.15 * sizes[0]
+    found, read = query(target, "--memory", "1M"), stats(target, "--memory", "1M")
+    assert_same_values(found, table)
+    assert max(batch.nbytes for batch in found.to_batches()) < 10_000_000
+    assert read["pages_read"] == stats(target, "--columns", "id")["pages_total"]
 
 
 def test_a_few_rows_of_a_wide_table_need_no_temporary_folder(tmp_path, monkeypatch):

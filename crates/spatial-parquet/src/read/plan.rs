@@ -107,21 +107,21 @@ pub(super) fn tasks(
             // Even one page's rows may be too many, if they are very wide.
             let (count, parts) = (rows.count(), rows.count().div_ceil(most_rows));
             let step = count.div_ceil(parts.max(1)).max(1);
-            tasks.extend((0..count).step_by(step).map(|start| Task {
-                index: index.clone(),
-                first_row,
-                predicate: predicate.clone(),
-                rows: rows.at(&(start..count.min(start + step)).into()),
-                pages,
-                memory: row_memory * step as f64 + GEOMETRY_GROWTH * stored as f64 / parts as f64,
-            }));
+            let memory = row_memory * step as f64 + GEOMETRY_GROWTH * stored as f64 / parts as f64;
+            let mut counts_from = 0;
+            for start in (0..count).step_by(step) {
+                let rows = rows.at(&(start..count.min(start + step)).into());
+                let end = rows.iter().last().map_or(0, |last| last.end);
+                let (index, predicate) = (index.clone(), predicate.clone());
+                tasks.push(Task { index, first_row, predicate, rows, pages, memory, counts_from });
+                counts_from = end;
+            }
         };
         let size = |&leaf: &usize| {
             index.metadata().column(leaf).uncompressed_size().clamp(0, 1 << 48) as u64
         };
         let other_bytes_per_row = other_leaves.iter().map(size).sum::<u64>() / index.rows() as u64;
-        let (mut rows, mut pages, mut stored) = (Rows::default(), 0, 0u64);
-        let mut bytes = 0u64;
+        let (mut rows, mut pages, mut stored, mut bytes) = (Rows::default(), 0, 0u64, 0u64);
         let scale = if file.fetcher.is_remote() { 8 } else { 1 };
         let spans = file
             .boxes

@@ -38,6 +38,8 @@ pub(super) struct Task {
     pub pages: usize,
     /// About what they decode to.
     pub memory: f64,
+    /// A page that starts before this row is shared with the task before, which counts it.
+    pub counts_from: usize,
 }
 
 /// The rows that have passed the tests so far, and what was fetched for those.
@@ -183,7 +185,8 @@ impl Task {
         let (index, file) = (&self.index, &self.index.file);
         // Far away, saving a round trip is worth some attribute pages that no row turns out to need.
         let together = request.region.is_none() || file.fetcher.is_remote();
-        let pages = index.spans_of(file.boxes.paged, &passed.rows).count();
+        let spans = index.spans_of(file.boxes.paged, &passed.rows);
+        let pages = spans.filter(|span| span.rows.start >= self.counts_from).count();
         counters.pages.fetch_add(pages as u64, Relaxed);
         let mut wanted = vec![(file.data_leaves(file.primary).collect(), &passed.rows)];
         wanted.extend(together.then(|| (self.other_leaves(request), &passed.rows)));

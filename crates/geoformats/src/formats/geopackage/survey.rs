@@ -77,10 +77,9 @@ fn stretch(table: &Table, connection: &Connection, keys: Keys) -> Result<Finding
         let mut bytes = 8 + geometry_bytes;
         for (index, (column, (_, ty))) in columns.iter_mut().zip(&table.attributes).enumerate() {
             let cell = sql(row.get_ref(index))?;
-            bytes += if let ValueRef::Text(own) | ValueRef::Blob(own) = cell {
-                8 + own.len()
-            } else {
-                8
+            bytes += match cell {
+                ValueRef::Text(own) | ValueRef::Blob(own) => 8 + own.len(),
+                _ => 8,
             };
             see(column, ty, value(cell), number);
         }
