@@ -178,6 +178,10 @@ impl Input {
             let query = from_parts(Parts { read_ahead: self.read_ahead, ..parts(query).clone() });
             return Ok(Some(Rows::Spatial { scan: reader.scan(&query)?.into(), done: 0, total }));
         }
+        // Other formats are not divided.
+        if parts(query).share.is_some_and(|(own, _)| own > 0) {
+            return Ok(None);
+        }
         self.take_reader()?.map(|reader| Ok(Rows::Other(reader.select(query)?.into()))).transpose()
     }
 }

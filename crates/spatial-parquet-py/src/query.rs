@@ -44,6 +44,10 @@ pub(crate) fn parse(selection: &Bound<'_, PyDict>) -> PyResult<Query> {
             "only_file" => {
                 from_parts(Parts { only_file: value.extract()?, ..parts(&query).clone() })
             }
+            // The other shares have threads too.
+            "share" => {
+                from_parts(Parts { share: value.extract()?, ..parts(&query).clone() }).threads(2)
+            }
             "text_as_views" => {
                 from_parts(Parts { text_as_views: value.is_truthy()?, ..parts(&query).clone() })
             }

@@ -81,6 +81,18 @@ impl Dataset {
         primary.is_some_and(|own| own.is_ok_and(|own| own.edges.is_none()))
     }
 
+    /// How many shares are worth scanning side by side. Each opens the files again, which is slow far away.
+    fn most_shares(&self) -> usize {
+        const SHARE_BYTES: u64 = 256 << 10;
+        let bytes = self
+            .table
+            .as_spatial()
+            .filter(|own| !own.is_remote())
+            .map_or(0, |own| own.info().bytes);
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        (bytes / SHARE_BYTES).clamp(1, cores as u64) as usize
+    }
+
     fn primary_column(&self) -> Option<String> {
         let schema = self.table.schema();
         primary_column(&schema).map(|column| schema.field(column).name().clone())

@@ -1,7 +1,9 @@
 """Data frames, judged by SedonaDB on the source."""
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pytest
 import sedonadb
 import shapely
 import spatial_parquet as sp
@@ -76,3 +78,17 @@ def test_tables_with_other_metadata_are_united(tmp_path):
         sedona.read(connection, tmp_path / f"{name}.parquet").to_view(name)
     count = "SELECT count(*) FROM (SELECT n FROM a UNION ALL SELECT n FROM b)"
     assert connection.sql(count).to_arrow_table()[0].to_pylist() == [2]
+
+
+@pytest.mark.parametrize("options", [{}, {"layout": "portable"}, {"max_file_size": 300_000}])
+def test_partitions_give_each_row_once(tmp_path, options):
+    rows, connection = 100_000, sedonadb.connect()
+    x, y = np.random.default_rng(1).random((2, rows))
+    table = pa.table({"n": np.arange(rows), "geometry": shapely.to_wkb(shapely.points(x, y))})
+    sp.write(table, tmp_path / "t.parquet", **options)
+    sedona.read(connection, tmp_path / "t.parquet").to_view("t")
+    box = "ST_GeomFromText('POLYGON ((0.2 0, 0.7 0, 0.7 1, 0.2 1, 0.2 0))')"
+    for test, kept in [("true", x >= 0), (f"ST_Intersects(geometry, {box})", abs(x - 0.45) < 0.25)]:
+        found = connection.sql(f"SELECT n FROM t WHERE {test}").to_arrow_table()
+        assert sorted(found["n"].to_pylist()) == np.flatnonzero(kept).tolist()
+    assert connection.sql("SELECT count(*) FROM t").to_arrow_table()[0].to_pylist() == [rows]

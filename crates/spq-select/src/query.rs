@@ -26,6 +26,9 @@ pub struct Parts {
     pub without_geometry: bool,
     pub page_step: usize,
     pub row_group: Option<usize>,
+    /// Which of how many shares to scan, for an engine's partitions. A row's share depends on its file
+    /// alone, not on the query or on other files. A count takes no notice of it.
+    pub share: Option<(usize, usize)>,
     /// The name of the one file to read. The others still give their folders' columns a type.
     pub only_file: Option<String>,
     /// Spatial Parquet that is opened for this query shows its text as views, which need no copy.

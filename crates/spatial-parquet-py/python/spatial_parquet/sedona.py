@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from pathlib import Path
 from typing import Any
 
 from sedonadb.context import SedonaContext
@@ -30,6 +29,11 @@ def _window(condition: Any, column: str) -> tuple[float, ...] | None:
 class _Format(ExternalFormatSpec):
     def __init__(self, source: Source) -> None:
         self._source = source
+        self._shares = source.first.most_shares()
+
+    def stand_ins(self) -> list[str]:
+        """SedonaDB makes a partition of each. Nothing opens them."""
+        return [f"file:///spatial_parquet/{share}" for share in range(self._shares)]
 
     @property
     def list_single_object(self) -> bool:
@@ -48,7 +52,8 @@ class _Format(ExternalFormatSpec):
         columns = None if projection is None else [names[column] for column in projection]
         # Our boxes are around vertices, and a curved edge may leave them.
         bbox = _window(args.filter, self._source.primary) if dataset.is_planar() else None
-        return self._source.scan(columns, bbox=bbox)
+        share = int(args.src.to_url().rpartition("/")[2]), self._shares
+        return self._source.scan(columns, bbox=bbox, share=share if self._shares > 1 else None)
 
 
 def read(connection: SedonaContext, path: Paths, *, where: str | None = None) -> DataFrame:
@@ -58,6 +63,5 @@ def read(connection: SedonaContext, path: Paths, *, where: str | None = None) ->
     `ST_Within` or `ST_DWithin` touches. SedonaDB hands on no other filter, so to prune by
     attributes, give a condition in SQL as `where`.
     """
-    # SedonaDB wants an object that it can find. The format never opens it.
-    stand_in = Path(__file__).absolute().as_uri()
-    return connection.read(stand_in, format=_Format(Source(path, where=where)))
+    format = _Format(Source(path, where=where))
+    return connection.read(format.stand_ins(), format=format)

@@ -8,6 +8,7 @@ use spq_select::{Predicate, Pruner};
 use spq_storage::Counters;
 
 use super::file::OpenFile;
+use super::index::GroupIndex;
 use super::recent::RecentIndexes;
 use super::request::Request;
 use super::task::Task;
@@ -34,6 +35,14 @@ const GEOMETRY_GROWTH: f64 = 16.0;
 
 fn admits(request: &Request, bbox: Option<Bbox>) -> bool {
     request.region.as_ref().is_none_or(|region| region.admits(bbox))
+}
+
+/// Each share has a stretch of every row group's pages. They take turns at the first, which a small one has alone.
+fn is_in_share(request: &Request, index: &GroupIndex, page: usize) -> bool {
+    request.share.is_none_or(|(own, shares)| {
+        let first = crc32fast::hash(index.file.name().as_bytes()) as usize % shares + index.group;
+        (first + page * shares / index.spans(index.file.boxes.paged).len()) % shares == own
+    })
 }
 
 /// A row group that the footer does not rule out.
@@ -126,7 +135,8 @@ pub(super) fn tasks(
         let spans = file
             .boxes
             .page_boxes(&index)
-            .filter(|(span, bbox)| admits(request, *bbox) && candidates.touches(span.rows.clone()));
+            .filter(|(span, bbox)| admits(request, *bbox) && candidates.touches(span.rows.clone()))
+            .filter(|(span, _)| is_in_share(request, &index, span.number));
         let spans: Vec<_> = spans.step_by(request.page_step).collect();
         let share = spans.len().div_ceil(LEAST_TASKS).max(TASK_PAGES / 2);
         let least_bytes =

@@ -22,6 +22,7 @@ pub(super) struct Request {
     pub read_ahead: f64,
     pub page_step: usize,
     pub row_group: Option<usize>,
+    pub share: Option<(usize, usize)>,
     pub folders: Arc<FolderColumns>,
 }
 
@@ -52,6 +53,7 @@ impl Request {
             read_ahead: query.read_ahead.map_or(f64::INFINITY, |bytes| bytes as f64),
             page_step: query.page_step.max(1),
             row_group: query.row_group,
+            share: query.share,
             folders: dataset.folders.clone(),
         })
     }
