@@ -120,13 +120,17 @@ def wide_struct(rows, fields, random):
 
 
 @pytest.mark.parametrize("name", ["out.parquet", "out.geoparquet"])
-def test_wide_structs_cost_little_more_in_little_memory(tmp_path, name):
+def test_wide_structs_and_maps_cost_little_more_in_little_memory(tmp_path, name):
     random, rows = np.random.default_rng(4), 4000
     lengths = random.integers(0, 3, rows)
-    listed = pa.ListArray.from_arrays(
-        np.r_[0, lengths.cumsum()], wide_struct(lengths.sum(), 50, random)
+    offsets, items = pa.array(np.r_[0, lengths.cumsum()], pa.int32()), lengths.sum()
+    listed = pa.ListArray.from_arrays(offsets, wide_struct(items, 50, random))
+    keys = pa.StructArray.from_arrays([pa.array(np.arange(items))] * 20, list("abcdefghijklmnopqrst"))
+    mask = pa.array((lengths == 0) & (random.random(rows) < 0.5))
+    mapped = pa.MapArray.from_arrays(offsets, keys, wide_struct(items, 300, random), mask=mask)
+    outer = pa.StructArray.from_arrays(
+        [listed, mapped, wide_struct(rows, 500, random)], ["list", "map", "flat"]
     )
-    outer = pa.StructArray.from_arrays([listed, wide_struct(rows, 800, random)], ["list", "flat"])
     source, target = tmp_path / "in.parquet", tmp_path / name
     pq.write_table(
         pa.table({"outer": outer, "geometry": points(rows, random), "id": np.arange(rows)}), source

@@ -1,11 +1,13 @@
 //! A column in another type that holds the same values.
 
+use std::sync::Arc;
+
 use arrow_array::cast::AsArray;
-use arrow_array::{Array, ArrayRef, RecordBatch, RecordBatchOptions, new_null_array};
+use arrow_array::{Array, ArrayRef, MapArray, RecordBatch, RecordBatchOptions, new_null_array};
 use arrow_schema::{ArrowError, DataType, Field, FieldRef, SchemaRef};
 use arrow_select::dictionary::garbage_collect_any_dictionary;
 
-use crate::nested::{child_arrays, children, with_child_arrays};
+use crate::nested::{child_arrays, children, map_as_list, with_child_arrays};
 use crate::units::{self, strict_cast};
 use crate::{Error, Result};
 
@@ -100,17 +102,12 @@ fn nested(
         arrays[0] = with_child_arrays(&arrays[0], renamed.collect(), child_arrays(&arrays[0]))?;
     }
     let items = conform_with(&old[0], &arrays[0], new[0].data_type(), special)?;
-    let rebuilt = with_child_arrays(array, new.to_vec(), vec![items])?;
-    match (rebuilt.as_map_opt(), to) {
-        (Some(map), DataType::Map(entries, sorted)) => {
-            let (_, offsets, values, nulls, _) = map.clone().into_parts();
-            Ok(std::sync::Arc::new(arrow_array::MapArray::try_new(
-                entries.clone(),
-                offsets,
-                values,
-                nulls,
-                *sorted,
-            )?))
+    let rebuilt = with_child_arrays(&map_as_list(array), new.to_vec(), vec![items])?;
+    match (rebuilt.as_list_opt(), to) {
+        (Some(list), DataType::Map(_, sorted)) => {
+            let (entry, offsets, entries, nulls) = list.clone().into_parts();
+            let entries = entries.as_struct().clone();
+            Ok(Arc::new(MapArray::try_new(entry, offsets, entries, nulls, *sorted)?))
         }
         _ => strict_cast(&rebuilt, to),
     }

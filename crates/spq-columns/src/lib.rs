@@ -25,6 +25,7 @@ pub use folders::FolderColumns;
 pub use nested::{leaves, map_leaf_fields, map_leaves, with_inherited_nulls};
 pub use read::{Decoding, Origin, int96_unit};
 pub use strands::{Part, Strand};
+pub use tree::leaf_count;
 pub use unite::unite;
 pub use write::{
     Assembly, Chunk, Column, Encoder, Encodings, NO_CODE, NanBounds, can_compress, coded_chunk,

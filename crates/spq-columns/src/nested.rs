@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::{
-    Array, ArrayRef, FixedSizeListArray, GenericListArray, GenericListViewArray, MapArray,
-    OffsetSizeTrait, StructArray,
+    Array, ArrayRef, FixedSizeListArray, GenericListArray, GenericListViewArray, ListArray,
+    MapArray, OffsetSizeTrait, StructArray,
 };
 use arrow_buffer::{NullBuffer, OffsetBuffer};
 use arrow_schema::{DataType, Field, FieldRef};
@@ -94,6 +94,11 @@ fn from_zero<O: OffsetSizeTrait>(offsets: &OffsetBuffer<O>) -> OffsetBuffer<O> {
         start if start.as_usize() == 0 => offsets.clone(),
         start => OffsetBuffer::new(offsets.iter().map(|&offset| offset - start).collect()),
     }
+}
+
+/// A map as the list of its entries, and anything else as it is.
+pub(crate) fn map_as_list(array: &ArrayRef) -> ArrayRef {
+    array.as_map_opt().map_or_else(|| array.clone(), |map| Arc::new(ListArray::from(map.clone())))
 }
 
 /// The same rows, with other arrays in the place of [`child_arrays`].

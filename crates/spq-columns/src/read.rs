@@ -17,7 +17,8 @@ use crate::annotation::mark;
 use crate::conform::{conform, value_type};
 use crate::dictionary::Categories;
 use crate::nested::{children, leaf_fields, map_leaves, with_children, with_inherited_nulls};
-use crate::tree::{map_stored_leaves, retyped};
+use crate::strands::MOST_LEAVES;
+use crate::tree::{map_stored_leaves, retyped, with_maps_as_lists};
 use crate::units::{INTERVAL, INTERVAL_BYTES};
 use crate::{Error, Result, hint};
 
@@ -65,6 +66,7 @@ struct Walk<'a> {
     next_leaf: usize,
     leaves: Vec<Leaf>,
     raw_intervals: Vec<usize>,
+    has_wide_maps: bool,
     warnings: Vec<String>,
 }
 
@@ -98,13 +100,20 @@ impl Walk<'_> {
         let marked = group
             .filter(|_| matches!(field.data_type(), DataType::Struct(_)))
             .map(|(_, group)| mark(field.clone(), group));
-        let (decoded, shown) =
+        let first_leaf = self.next_leaf;
+        let (mut decoded, shown): (Vec<_>, _) =
             fields.iter().map(|child| self.field(child)).collect::<Result<_>>()?;
-        let with = |field: Field, children| {
-            let data_type = with_children(field.data_type(), children);
-            Arc::new(field.with_data_type(data_type))
+        let decoded = match field.data_type() {
+            // The crate can read some of the leaves of a list, but only all of a map's.
+            DataType::Map(..) if self.next_leaf - first_leaf > MOST_LEAVES => {
+                self.has_wide_maps = true;
+                DataType::List(decoded.remove(0))
+            }
+            other => with_children(other, decoded),
         };
-        Ok((with(field.clone(), decoded), with(marked.unwrap_or_else(|| field.clone()), shown)))
+        let shown = with_children(field.data_type(), shown);
+        let marked = marked.unwrap_or_else(|| field.clone());
+        Ok((field.clone().with_data_type(decoded).into(), marked.with_data_type(shown).into()))
     }
 
     /// A leaf's type as it is decoded, and as it is shown, going by what is stored.
@@ -241,6 +250,7 @@ impl Decoding {
             next_leaf: 0,
             leaves: Vec::new(),
             raw_intervals: Vec::new(),
+            has_wide_maps: false,
             warnings: Vec::new(),
         };
         let (mut decoded, mut shown, mut leaves) = (Vec::new(), Vec::new(), Vec::new());
@@ -250,8 +260,13 @@ impl Decoding {
             shown.push(fields.1);
             leaves.push(std::mem::take(&mut walk.leaves));
         }
+        let mut parquet = with_raw_intervals(&parquet, &walk.raw_intervals)?;
+        if walk.has_wide_maps {
+            let root = with_maps_as_lists(&parquet.root_schema_ptr(), MOST_LEAVES)?;
+            parquet = Arc::new(SchemaDescriptor::new(root));
+        }
         Ok(Decoding {
-            parquet: with_raw_intervals(&parquet, &walk.raw_intervals)?,
+            parquet,
             decoded: decoded.into(),
             schema: Schema::new_with_metadata(shown, schema.metadata),
             warnings: walk.warnings,

@@ -1,19 +1,23 @@
 //! A column of many leaves as several of few, each with the lists and structs above its leaves.
 //!
 //! A leaf's reader or writer takes much memory, and the `parquet` crate holds those of a column at once.
+//! Arrow has no map without both keys and values, so in a strand a map is the list of its entries, which has
+//! the same levels in Parquet.
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, new_empty_array};
 use arrow_schema::{DataType, Field, FieldRef};
 use parquet::schema::types::TypePtr;
 
-use crate::nested::{child_arrays, children, leaf_fields, with_child_arrays};
+use crate::nested::{
+    child_arrays, children, leaf_fields, map_as_list, with_child_arrays, with_children,
+};
+use crate::tree::with_child_nodes;
 use crate::{Column, Result};
 
-const MOST_LEAVES: usize = 16;
+pub(crate) const MOST_LEAVES: usize = 16;
 
 /// Neighbouring leaves of one column.
 #[derive(Debug, Clone)]
@@ -24,22 +28,22 @@ pub struct Strand {
     pub leaves: Range<usize>,
     /// How many levels, from the column down, it shares with the strand before it.
     pub shared: usize,
+    /// The column with only those leaves.
+    pub field: FieldRef,
     /// The children that it has at each level, until it has all that lies below.
     path: Vec<Range<usize>>,
 }
 
-fn cut(field: &Field, column: usize, first_leaf: usize) -> Vec<Strand> {
+/// Each strand still has the `whole` field.
+fn cut(field: &Field, whole: &Strand, first_leaf: usize) -> Vec<Strand> {
     let leaves = first_leaf..first_leaf + leaf_fields(field).len();
-    // Arrow has no map without its keys.
-    let is_map = matches!(field.data_type(), DataType::Map(..));
-    let fields = children(field.data_type()).filter(|_| leaves.len() > MOST_LEAVES && !is_map);
-    let Some(fields) = fields else {
-        return vec![Strand { column, leaves, shared: 0, path: Vec::new() }];
+    let Some(fields) = children(field.data_type()).filter(|_| leaves.len() > MOST_LEAVES) else {
+        return vec![Strand { leaves, ..whole.clone() }];
     };
     let mut strands = Vec::<Strand>::new();
     for (child, field) in fields.iter().enumerate() {
         let next_leaf = strands.last().map_or(first_leaf, |last| last.leaves.end);
-        for mut own in cut(field, column, next_leaf) {
+        for mut own in cut(field, whole, next_leaf) {
             if let Some(last) = strands.last_mut()
                 && (last.path.len(), own.path.len()) == (1, 0)
                 && last.leaves.len() + own.leaves.len() <= MOST_LEAVES
@@ -55,43 +59,121 @@ fn cut(field: &Field, column: usize, first_leaf: usize) -> Vec<Strand> {
     strands
 }
 
-fn pruned(field: &FieldRef, array: &ArrayRef, path: &[Range<usize>]) -> Result<Part> {
-    let Some((kept, below)) = path.split_first() else {
-        return Ok(Part { field: field.clone(), array: array.clone(), shared: 0 });
+fn retyped(field: &Field, data_type: DataType) -> FieldRef {
+    Arc::new(field.clone().with_data_type(data_type))
+}
+
+fn pruned_field(field: &FieldRef, path: &[Range<usize>]) -> FieldRef {
+    let Some((kept, below)) = path.split_first() else { return field.clone() };
+    let fields = &children(field.data_type()).unwrap_or_default()[kept.clone()];
+    let mut fields: Vec<_> = fields.iter().map(|child| pruned_field(child, below)).collect();
+    match field.data_type() {
+        DataType::Map(..) => retyped(field, DataType::List(fields.remove(0))),
+        other => retyped(field, with_children(other, fields)),
+    }
+}
+
+fn pruned_node(field: &Field, node: &TypePtr, path: &[Range<usize>]) -> Result<TypePtr> {
+    let Some((kept, below)) = path.split_first() else { return Ok(node.clone()) };
+    let fields = &children(field.data_type()).unwrap_or_default()[kept.clone()];
+    with_child_nodes(field, node, None, |nodes| {
+        let pairs = fields.iter().zip(&nodes[kept.clone()]);
+        pairs.map(|(field, node)| pruned_node(field, node, below)).collect()
+    })
+}
+
+/// What each of `strands` has of `array`, which lies `depth` levels down and has these `types` in them.
+fn split(
+    array: &ArrayRef,
+    strands: &[Strand],
+    types: &[&DataType],
+    depth: usize,
+) -> Result<Vec<ArrayRef>> {
+    let array = map_as_list(array);
+    let (below, mut own) = (child_arrays(&array), Vec::new());
+    for strands in strands.chunk_by(|one, next| one.path[depth] == next.path[depth]) {
+        let (kept, types) = (&below[strands[0].path[depth].clone()], &types[own.len()..]);
+        let fields: Vec<_> =
+            types[..strands.len()].iter().map(|own| children(own).unwrap_or_default()).collect();
+        if strands.len() == 1 {
+            own.push(with_child_arrays(&array, fields[0].to_vec(), kept.to_vec())?);
+            continue;
+        }
+        let types: Vec<_> = fields.iter().map(|only| only[0].data_type()).collect();
+        for (only, child) in fields.iter().zip(split(&kept[0], strands, &types, depth + 1)?) {
+            own.push(with_child_arrays(&array, only.to_vec(), vec![child])?);
+        }
+    }
+    Ok(own)
+}
+
+/// `joined` with maps where `whole` has them.
+fn with_maps(whole: &Field, joined: &FieldRef) -> FieldRef {
+    let Some((old, new)) = children(whole.data_type()).zip(children(joined.data_type())) else {
+        return joined.clone();
     };
-    let fields = &children(array.data_type()).unwrap_or_default()[kept.clone()];
-    let arrays = match array.as_struct_opt() {
-        Some(all) => all.columns()[kept.clone()].to_vec(),
-        None => child_arrays(array),
-    };
-    let parts = fields.iter().zip(&arrays).map(|(field, array)| pruned(field, array, below));
-    Part::around(field, array, parts.collect::<Result<_>>()?)
+    let fields = old.iter().zip(new).map(|(whole, joined)| with_maps(whole, joined));
+    retyped(joined, with_children(whole.data_type(), fields.collect()))
 }
 
 impl Strand {
     /// The strands of all these columns, in order. Most columns are one.
-    pub fn all<'a>(fields: impl IntoIterator<Item = &'a Field>) -> Vec<Strand> {
-        fields.into_iter().enumerate().flat_map(|(column, field)| cut(field, column, 0)).collect()
+    pub fn all(fields: &[FieldRef]) -> Vec<Strand> {
+        let of_column = |(column, field): (usize, &FieldRef)| {
+            let whole =
+                Strand { column, leaves: 0..0, shared: 0, field: field.clone(), path: Vec::new() };
+            cut(field, &whole, 0)
+        };
+        let pruned = |own: Strand| Strand { field: pruned_field(&own.field, &own.path), ..own };
+        fields.iter().enumerate().flat_map(of_column).map(pruned).collect()
     }
 
-    /// Its field, given its column's.
-    pub fn field(&self, whole: &FieldRef) -> Result<FieldRef> {
-        Ok(pruned(whole, &new_empty_array(whole.data_type()), &self.path)?.field)
+    /// The strands of each column.
+    pub fn by_column(strands: &[Strand]) -> impl Iterator<Item = &[Strand]> {
+        strands.chunk_by(|one, next| one.column == next.column)
     }
 
-    /// Its rows, given its column's.
-    pub fn array(&self, field: &FieldRef, whole: &ArrayRef) -> Result<ArrayRef> {
-        Ok(pruned(field, whole, &self.path)?.array)
+    /// How each of the strands of the `whole` column is stored, as [`Column::new`] would say.
+    pub fn columns(
+        strands: &[Strand],
+        whole: &FieldRef,
+        dictionary_bytes: usize,
+    ) -> Result<Vec<Column>> {
+        let all = Column::new(whole, dictionary_bytes)?;
+        let column = |strand: &Strand| {
+            let stored = pruned_node(whole, all.stored(), &strand.path)?;
+            Ok(Column::new(&strand.field, dictionary_bytes)?.with_stored(stored))
+        };
+        if strands.len() == 1 { Ok(vec![all]) } else { strands.iter().map(column).collect() }
     }
 
-    /// The fields of whole columns, given each strand's.
-    pub fn join_fields(strands: &[Strand], fields: Vec<Field>) -> Result<Vec<FieldRef>> {
+    /// The rows of each of a column's strands, given the column's.
+    pub fn arrays(strands: &[Strand], whole: &ArrayRef) -> Result<Vec<ArrayRef>> {
+        let types: Vec<_> = strands.iter().map(|strand| strand.field.data_type()).collect();
+        if strands.len() == 1 { Ok(vec![whole.clone()]) } else { split(whole, strands, &types, 0) }
+    }
+
+    /// The `whole` columns with the leaves of these `fields`, one for each strand.
+    pub fn join_fields(
+        strands: &[Strand],
+        whole: &[FieldRef],
+        fields: Vec<Field>,
+    ) -> Result<Vec<FieldRef>> {
         let empty = |(strand, field): (&Strand, Field)| {
             let array = new_empty_array(field.data_type());
             strand.part(field.into(), array)
         };
         let parts: Vec<_> = strands.iter().zip(fields).map(empty).collect();
-        Ok(Part::join(&parts)?.into_iter().map(|part| part.field).collect())
+        let field = |((part, whole), strands): ((Part, &FieldRef), &[Strand])| match strands {
+            [_] => part.field,
+            _ => with_maps(whole, &part.field),
+        };
+        Ok(Part::join(&parts)?
+            .into_iter()
+            .zip(whole)
+            .zip(Strand::by_column(strands))
+            .map(field)
+            .collect())
     }
 
     /// The `whole` columns in Parquet's schema, given each strand there.
@@ -129,8 +211,7 @@ impl Part {
     fn around(field: &FieldRef, array: &ArrayRef, parts: Vec<Part>) -> Result<Part> {
         let (fields, arrays) = parts.into_iter().map(|part| (part.field, part.array)).unzip();
         let array = with_child_arrays(array, fields, arrays)?;
-        let field = Arc::new(field.as_ref().clone().with_data_type(array.data_type().clone()));
-        Ok(Part { field, array, shared: 0 })
+        Ok(Part { field: retyped(field, array.data_type().clone()), array, shared: 0 })
     }
 
     fn children(&self) -> impl Iterator<Item = Part> {
@@ -140,7 +221,7 @@ impl Part {
             .map(|((field, array), shared)| Part { field: field.clone(), array, shared })
     }
 
-    /// Whole columns, from all their parts in order.
+    /// Whole columns, from all their parts in order. Maps that were cut are still lists.
     pub fn join(parts: &[Part]) -> Result<Vec<Part>> {
         let column = |parts: &[Part]| {
             let Part { field, array, .. } = &parts[0];
@@ -156,7 +237,7 @@ impl Part {
 
 #[test]
 fn strands_are_narrow_and_join_to_their_column() {
-    use arrow_array::{Int32Array, ListArray, StructArray};
+    use arrow_array::{Int32Array, ListArray, MapArray, StructArray};
     use arrow_buffer::{NullBuffer, OffsetBuffer};
 
     let field = |array: &ArrayRef| Arc::new(Field::new("same", array.data_type().clone(), true));
@@ -170,19 +251,29 @@ fn strands_are_narrow_and_join_to_their_column() {
     };
     let items = structure(numbers(6, 0..40));
     let list = ListArray::new(field(&items), OffsetBuffer::from_lengths([1, 2, 0, 3]), items, None);
-    let inner = vec![Arc::new(list) as _, structure(numbers(4, 40..60))];
+    let keys = Arc::new(Int32Array::from_iter_values(0..5)) as ArrayRef;
+    let values = structure(numbers(5, 0..20));
+    let key = Arc::new(Field::new("key", DataType::Int32, false));
+    let entries = StructArray::from(vec![(key, keys), (field(&values), values)]);
+    let entry = Arc::new(Field::new("entries", entries.data_type().clone(), false));
+    let map = MapArray::new(entry, OffsetBuffer::from_lengths([2, 0, 2, 1]), entries, None, true);
+    let inner = vec![Arc::new(list) as _, Arc::new(map) as _, structure(numbers(4, 40..60))];
     let wide = structure([numbers(4, 60..63), inner, numbers(4, 63..90)].concat()).slice(1, 3);
     let columns = [wide.clone(), numbers(3, 0..1).remove(0), wide];
 
     let fields = columns.each_ref().map(field);
-    let strands = Strand::all(fields.iter().map(AsRef::as_ref));
-    let part = |strand: &Strand| {
-        let (field, whole) = (&fields[strand.column], &columns[strand.column]);
-        let array = strand.array(field, whole).unwrap();
-        assert_eq!(crate::leaves(&array), crate::leaves(whole)[strand.leaves.clone()]);
-        assert!(strand.leaves.len() <= MOST_LEAVES);
-        strand.part(strand.field(field).unwrap(), array)
-    };
-    let joined = Part::join(&strands.iter().map(part).collect::<Vec<_>>()).unwrap();
-    assert!(joined.iter().map(|part| (&part.field, &part.array)).eq(fields.iter().zip(&columns)));
+    let (strands, mut parts) = (Strand::all(&fields), Vec::new());
+    for (strands, whole) in Strand::by_column(&strands).zip(&columns) {
+        for (strand, array) in strands.iter().zip(Strand::arrays(strands, whole).unwrap()) {
+            assert_eq!(crate::leaves(&array), crate::leaves(whole)[strand.leaves.clone()]);
+            assert_eq!(strand.field.data_type(), array.data_type());
+            assert!(strand.leaves.len() <= MOST_LEAVES);
+            parts.push(strand.part(strand.field.clone(), array));
+        }
+    }
+    let own = parts.iter().map(|part| part.field.as_ref().clone()).collect();
+    assert_eq!(Strand::join_fields(&strands, &fields, own).unwrap(), fields);
+    for (joined, whole) in Part::join(&parts).unwrap().iter().zip(&columns) {
+        assert_eq!(&crate::conform(&joined.array, whole.data_type()).unwrap(), whole);
+    }
 }

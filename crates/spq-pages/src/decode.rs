@@ -38,30 +38,14 @@ pub struct Decoder {
 }
 
 impl Decoder {
-    /// `types` has the Arrow type of each of the schema's columns.
+    /// `types` has the Arrow type of each of the schema's columns, and `leaves` must rise. A column may
+    /// lack some of its own.
     pub fn new(
         schema: &SchemaDescriptor,
         types: &Fields,
-        columns: &[usize],
+        leaves: Vec<usize>,
     ) -> ParquetResult<Decoder> {
-        Decoder::masked(schema, types, ProjectionMask::roots(schema, columns.iter().copied()))
-    }
-
-    /// As [`new`](Self::new), for columns that may lack some of their leaves.
-    pub fn of_leaves(
-        schema: &SchemaDescriptor,
-        types: &Fields,
-        leaves: impl IntoIterator<Item = usize>,
-    ) -> ParquetResult<Decoder> {
-        Decoder::masked(schema, types, ProjectionMask::leaves(schema, leaves))
-    }
-
-    fn masked(
-        schema: &SchemaDescriptor,
-        types: &Fields,
-        mask: ProjectionMask,
-    ) -> ParquetResult<Decoder> {
-        let leaves = (0..schema.num_columns()).filter(|&leaf| mask.leaf_included(leaf)).collect();
+        let mask = ProjectionMask::leaves(schema, leaves.iter().copied());
         let levels = parquet_to_arrow_field_levels(schema, mask, Some(types))?;
         Ok(Decoder { levels, leaves, share_ahead: None, meter: None })
     }

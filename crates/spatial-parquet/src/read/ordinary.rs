@@ -62,7 +62,8 @@ pub(super) fn read(
         return Ok(Vec::new());
     }
     let file = &index.file;
-    let decoder = Decoder::new(&file.decoding.parquet, &file.decoding.decoded, columns)
+    let leaves = columns.iter().flat_map(|&column| file.data_leaves(column)).collect();
+    let decoder = Decoder::new(&file.decoding.parquet, &file.decoding.decoded, leaves)
         .map_err(Error::damaged)?;
     let read = |rows: Rows| {
         let reader = decoder.read(index, &|_| fetched.clone(), &rows, rows.count());

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use arrow_schema::{DataType, Field, FieldRef, Fields, SchemaRef};
-use spq_columns::Part;
+use spq_columns::{Part, conform};
 use spq_storage::in_order;
 use tracing::trace_span;
 
@@ -44,7 +44,9 @@ fn batch(
         Ok(table.strands[index].part(field.clone(), array))
     };
     let parts = fields.iter().enumerate().map(part).collect::<Result<Vec<_>>>()?;
-    let arrays = Part::join(&parts)?.into_iter().map(|part| part.array).collect();
+    let whole = |(part, field): (&Part, &FieldRef)| conform(&part.array, field.data_type());
+    let arrays =
+        Part::join(&parts)?.iter().zip(schema.fields()).map(whole).collect::<Result<_, _>>()?;
     RecordBatch::try_new(schema.clone(), arrays).map_err(Error::data)
 }
 
@@ -82,8 +84,9 @@ impl Sorter {
         mut self,
         mut take: impl FnMut(RecordBatch) -> Result<(), E>,
     ) -> Result<(), E> {
-        let (schema, mut taken) = (self.schema()?, Ok(()));
-        let fields = Fields::from(self.strand_fields()?);
+        let (fields, mut taken) = (self.strand_fields()?, Ok(()));
+        let (schema, fields) =
+            (Arc::new(self.0.table.joined(fields.clone())?), Fields::from(fields));
         let mut hand_on = |table: &Table, stretch: Result<(Buffer, _)>| {
             let (buffer, Ordered { order, .. }) = stretch?;
             let columns = Source::all(table, &buffer)?;

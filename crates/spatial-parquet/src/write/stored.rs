@@ -5,7 +5,7 @@ use std::sync::Arc;
 use arrow_schema::{DataType, Field, Schema};
 use parquet::arrow::{ArrowSchemaConverter, encode_arrow_schema, parquet_to_arrow_schema};
 use parquet::schema::types::{ColumnDescPtr, SchemaDescriptor, Type, TypePtr};
-use spq_columns::Strand;
+use spq_columns::{Strand, leaf_count};
 
 use super::table::Table;
 use crate::error::unwritable;
@@ -26,10 +26,6 @@ fn geometry_field(table: &Table, index: usize, form: Option<Form>) -> Field {
         || packed::stored_field(field.name(), index == table.primary),
         |form| form.stored_field(field),
     )
-}
-
-fn leaf_count(node: &TypePtr) -> usize {
-    if node.is_primitive() { 1 } else { node.get_fields().iter().map(leaf_count).sum() }
 }
 
 impl Stored {

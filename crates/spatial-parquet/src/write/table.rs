@@ -3,10 +3,10 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use arrow_array::{RecordBatch, new_empty_array};
-use arrow_schema::{DataType, Field, Schema, SchemaRef};
+use arrow_array::RecordBatch;
+use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
 use geoschema::arrow::{GeometryField, is_geometry, primary_column};
-use spq_columns::{Column, Strand, leaves, pandas};
+use spq_columns::{Column, Strand, leaf_count, pandas};
 
 use super::budget::Budget;
 use crate::{Error, Result, Sort, WriteOptions};
@@ -32,10 +32,12 @@ pub(super) struct Table {
 
 impl Table {
     pub(super) fn new(given: SchemaRef, options: &WriteOptions) -> Result<Table> {
-        let strands = Strand::all(given.fields().iter().map(AsRef::as_ref));
-        let fields = strands.iter().map(|strand| strand.field(&given.fields()[strand.column]));
-        let fields = fields.collect::<Result<Vec<_>, _>>()?;
-        let schema = Arc::new(Schema::new_with_metadata(fields, given.metadata().clone()));
+        let strands = Strand::all(given.fields());
+        let fields = strands.iter().map(|strand| strand.field.clone());
+        let schema = Arc::new(Schema::new_with_metadata(
+            fields.collect::<Vec<_>>(),
+            given.metadata().clone(),
+        ));
         let primary = primary_column(&schema).ok_or_else(|| {
             Error::argument("there is no geometry column: none is binary with the `geoarrow.wkb` extension type")
         })?;
@@ -51,14 +53,20 @@ impl Table {
         // Every row group repeats a dictionary, so it must be small beside one.
         let budget = Budget::new(options);
         let dictionary_bytes = budget.band / 2;
-        let (mut attributes, mut working) = (Vec::new(), Vec::new());
-        for field in schema.fields() {
-            let column =
-                (!is_geometry(field)).then(|| Column::new(field, dictionary_bytes)).transpose();
-            let column = column.map_err(|error| Error::from(error).in_column(field.name()))?;
-            working.push(column.as_ref().map_or(&**field, Column::working).clone());
-            attributes.push(column);
+        let mut attributes = Vec::new();
+        for (strands, field) in Strand::by_column(&strands).zip(given.fields()) {
+            if is_geometry(field) {
+                attributes.push(None);
+                continue;
+            }
+            let columns = Strand::columns(strands, field, dictionary_bytes)
+                .map_err(|error| Error::from(error).in_column(field.name()))?;
+            attributes.extend(columns.into_iter().map(Some));
         }
+        let working = |(column, field): (&Option<Column>, &FieldRef)| {
+            column.as_ref().map_or(&**field, Column::working).clone()
+        };
+        let working: Vec<_> = attributes.iter().zip(schema.fields()).map(working).collect();
         let (mut given, moves_rows) = (
             given.as_ref().clone(),
             options.sort != Sort::None || options.max_file_size.is_some() || options.append,
@@ -67,8 +75,9 @@ impl Table {
         if moves_rows {
             pandas::forget_range(&mut given);
         }
-        let leaves_of = |field: &Field| leaves(&new_empty_array(field.data_type())).len();
-        let leaves = working.iter().map(leaves_of).sum();
+        let leaves_of =
+            |own: &Option<Column>| own.as_ref().map_or(1, |own| leaf_count(own.stored()));
+        let leaves = attributes.iter().map(leaves_of).sum();
         Ok(Table {
             given: given.into(),
             strands,
@@ -85,7 +94,7 @@ impl Table {
 
     /// The caller's schema, with these fields in the place of the strands' own.
     pub(super) fn joined(&self, fields: Vec<Field>) -> Result<Schema> {
-        let fields = Strand::join_fields(&self.strands, fields)?;
+        let fields = Strand::join_fields(&self.strands, self.given.fields(), fields)?;
         Ok(Schema::new_with_metadata(fields, self.given.metadata().clone()))
     }
 
@@ -98,15 +107,16 @@ impl Table {
 
     /// Checked rows, with their attributes in the form that is stored.
     pub(super) fn take(&mut self, batch: RecordBatch) -> Result<RecordBatch> {
-        let take = |(strand, column): (&Strand, &mut Option<Column>)| {
-            let field = &self.given.fields()[strand.column];
-            let taken = strand.array(field, batch.column(strand.column)).and_then(|array| {
-                column.as_mut().map_or_else(|| Ok(array.clone()), |column| column.take(&array))
-            });
-            taken.map_err(|error| Error::from(error).in_column(field.name()))
-        };
-        let arrays =
-            self.strands.iter().zip(&mut self.attributes).map(take).collect::<Result<_>>()?;
+        let mut arrays = Vec::with_capacity(self.strands.len());
+        for (strands, whole) in Strand::by_column(&self.strands).zip(batch.columns()) {
+            let failed = |error| Error::from(error).in_column(strands[0].field.name());
+            for array in Strand::arrays(strands, whole).map_err(failed)? {
+                arrays.push(match &mut self.attributes[arrays.len()] {
+                    Some(column) => column.take(&array).map_err(failed)?,
+                    None => array,
+                });
+            }
+        }
         RecordBatch::try_new(self.working.clone(), arrays).map_err(Error::data)
     }
 

@@ -10,8 +10,8 @@ use crate::annotation::{annotation, without_logical_extension};
 use crate::conform::{conform, value_type};
 use crate::dictionary::{Categories, Dictionaries};
 use crate::hint::{self, has_paged_dictionary};
-use crate::nested::{children, item, leaf_fields, map_leaf_fields};
-use crate::tree::{regrouped, retyped};
+use crate::nested::{children, leaf_fields, map_leaf_fields};
+use crate::tree::{retyped, with_child_nodes};
 use crate::units::INTERVAL;
 use crate::{Error, Result};
 
@@ -71,18 +71,9 @@ fn annotated(field: &Field, node: &TypePtr) -> Result<TypePtr> {
             Ok(retyped(node, node.get_physical_type(), logical, converted)?)
         });
     };
-    let each = |group: &TypePtr| {
-        fields
-            .iter()
-            .zip(group.get_fields())
-            .map(|(field, node)| annotated(field, node))
-            .collect::<Result<_>>()
-    };
-    let nodes = match item(field.data_type()).and(node.get_fields().first()) {
-        Some(repeated) => vec![regrouped(repeated, each(repeated)?, None)?],
-        None => each(node)?,
-    };
-    Ok(regrouped(node, nodes, own.and_then(|(logical, _)| logical))?)
+    with_child_nodes(field, node, own.and_then(|(logical, _)| logical), |nodes| {
+        fields.iter().zip(nodes).map(|(field, node)| annotated(field, node)).collect()
+    })
 }
 
 impl Column {
@@ -110,7 +101,12 @@ impl Column {
             Some(logical),
             ConvertedType::NONE,
         )?;
-        Ok(Column { stored, ..self })
+        Ok(self.with_stored(stored))
+    }
+
+    /// `stored` must have the same leaves and levels.
+    pub(crate) fn with_stored(self, stored: TypePtr) -> Column {
+        Column { stored, ..self }
     }
 
     /// The column as [`take`](Self::take) gives it.

@@ -33,7 +33,7 @@ impl Written {
         Written { column, properties, nans, is_wkb: false }
     }
 
-    pub(super) fn failed(&self, error: spq_columns::Error) -> Error {
+    fn failed(&self, error: spq_columns::Error) -> Error {
         Error::from(error).in_column(self.column.working().name())
     }
 

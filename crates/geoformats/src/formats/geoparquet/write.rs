@@ -4,7 +4,7 @@ use std::io::Write;
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
-use arrow_schema::{DataType, Field, Schema};
+use arrow_schema::{DataType, Field, FieldRef, Schema};
 use geoschema::arrow::{PRIMARY_KEY, is_geometry};
 use parquet::arrow::{ARROW_SCHEMA_META_KEY, encode_arrow_schema};
 use parquet::basic::{Compression, ZstdLevel};
@@ -40,7 +40,8 @@ impl Write for Gate {
 
 struct GeoParquetSink {
     layer: Layer,
-    /// Of the layer's columns and the covering.
+    /// The layer's columns and the covering.
+    fields: Vec<FieldRef>,
     strands: Vec<Strand>,
     /// By strand.
     columns: Vec<Written>,
@@ -58,10 +59,6 @@ pub(crate) fn create(output: Output, layer: Layer) -> Result<Box<dyn Sink>> {
         layer.options.compression.unwrap_or(Compression::ZSTD(ZstdLevel::try_new(3)?));
     let usual = WriterProperties::builder().set_compression(compression);
     let plain = usual.clone().set_dictionary_enabled(false);
-    let column = |field: &Field| {
-        Column::new(field, ROW_GROUP_BYTES)
-            .map_err(|error| Error::from(error).in_column(field.name()))
-    };
     // SQL engines take names in any case for the same.
     let is_taken = |name: &str| {
         layer.schema.fields().iter().any(|field| field.name().eq_ignore_ascii_case(name))
@@ -71,21 +68,24 @@ pub(crate) fn create(output: Output, layer: Layer) -> Result<Box<dyn Sink>> {
     fields.extend(
         covering.iter().map(|name| Field::new_struct(name, covering_fields(), true).into()),
     );
-    let strands = Strand::all(fields.iter().map(AsRef::as_ref));
+    let strands = Strand::all(&fields);
     let (mut columns, mut geometries) = (Vec::new(), Vec::new());
-    for strand in &strands {
-        let (index, field) = (strand.column, &strand.field(&fields[strand.column])?);
-        if index == layer.schema.fields().len() {
-            columns.push(Written::new(column(field)?, plain.clone().build(), NanBounds::Kept));
-            continue;
-        } else if !is_geometry(field) {
-            columns.push(Written::new(column(field)?, usual.clone().build(), NanBounds::Dropped));
+    for (index, (strands, field)) in Strand::by_column(&strands).zip(&fields).enumerate() {
+        let failed = |error| Error::from(error).in_column(field.name());
+        if !is_geometry(field) {
+            let (properties, nans) = match index < layer.schema.fields().len() {
+                true => (&usual, NanBounds::Dropped),
+                false => (&plain, NanBounds::Kept),
+            };
+            let written = |column| Written::new(column, properties.clone().build(), nans);
+            let own = Strand::columns(strands, field, ROW_GROUP_BYTES).map_err(failed)?;
+            columns.extend(own.into_iter().map(written));
             continue;
         }
-        let (described, mut wkb) = (
-            GeometryColumn::new(index, &layer)?,
-            column(&Field::new(field.name(), DataType::Binary, true))?,
-        );
+        let described = GeometryColumn::new(index, &layer)?;
+        let mut wkb =
+            Column::new(&Field::new(field.name(), DataType::Binary, true), ROW_GROUP_BYTES)
+                .map_err(failed)?;
         if layer.options.geoparquet_version != GeoParquetVersion::V1_1 {
             wkb = wkb.with_logical_type(described.logical_type())?;
         }
@@ -101,6 +101,7 @@ pub(crate) fn create(output: Output, layer: Layer) -> Result<Box<dyn Sink>> {
     let (waiting, encoded) = Default::default();
     Ok(Box::new(GeoParquetSink {
         layer,
+        fields,
         strands,
         columns,
         geometries,
@@ -149,17 +150,17 @@ impl GeoParquetSink {
 
 impl Sink for GeoParquetSink {
     fn write(&mut self, batch: &RecordBatch, first_row: u64) -> Result<()> {
-        let take = |(written, strand): (&mut Written, &Strand)| {
-            let array = batch.columns().get(strand.column)?;
-            Some(match written.is_wkb {
-                true => geometry::as_iso(array, first_row),
-                false => (strand.array(&self.layer.schema.fields()[strand.column], array))
-                    .and_then(|array| written.column.take(&array))
-                    .map_err(|error| written.failed(error)),
-            })
-        };
-        let arrays =
-            self.columns.iter_mut().zip(&self.strands).map_while(take).collect::<Result<_>>()?;
+        let mut arrays = Vec::with_capacity(self.strands.len());
+        for (strands, whole) in Strand::by_column(&self.strands).zip(batch.columns()) {
+            let failed = |error| Error::from(error).in_column(strands[0].field.name());
+            for array in Strand::arrays(strands, whole).map_err(failed)? {
+                let written = &mut self.columns[arrays.len()];
+                arrays.push(match written.is_wkb {
+                    true => geometry::as_iso(&array, first_row)?,
+                    false => written.column.take(&array).map_err(failed)?,
+                });
+            }
+        }
         if self.waiting.last().is_none_or(Rows::is_full) {
             self.waiting.push(Rows::default());
         }
@@ -197,7 +198,7 @@ impl Sink for GeoParquetSink {
             .iter()
             .map(|written| written.column.described())
             .collect::<Result<Vec<_>, _>>()?;
-        let fields = Strand::join_fields(&self.strands, fields)?;
+        let fields = Strand::join_fields(&self.strands, &self.fields, fields)?;
         let mut schema = Schema::new_with_metadata(fields, self.layer.schema.metadata().clone());
         schema.metadata.remove(PRIMARY_KEY);
         schema.metadata.insert("geo".to_owned(), geo.to_string());

@@ -110,10 +110,11 @@ impl Open {
         Ok(decoding.shrinking(rows.clone()))
     }
 
-    /// `pieces` has those of each of the decoder's leaves.
+    /// `pieces` has those of each of the decoder's leaves. A decoder has room for all the file's columns,
+    /// so it is made only when its turn comes.
     fn band(
         &self,
-        decoder: Decoder,
+        make_decoder: impl Fn() -> Result<Decoder> + Send + 'static,
         pieces: Vec<Arc<dyn Pieces>>,
         islands: Arc<[Rows]>,
         batch_rows: usize,
@@ -126,8 +127,13 @@ impl Open {
             )
         };
         let (mut numbers, mut reader, mut left) = (0..islands.len(), None, 0);
+        let mut made = None;
         let mut next = move || {
             let _parallel = trace_span!("decode").entered();
+            let decoder = match &mut made {
+                Some(decoder) => decoder,
+                None => made.insert(make_decoder()?),
+            };
             if left == 0 {
                 let Some(island) = numbers.next().map(|number| &islands[number]) else {
                     return Ok(None);
@@ -206,16 +212,20 @@ impl Decoding {
         };
         let islands: Arc<[Rows]> = index.islands(&all, rows).into();
         let band = |units: &[Unit]| {
-            let mut decoder = reading.file.decoder(leaves(units))?;
-            decoder.share_ahead =
-                (is_shared && !is_too_wide).then_some(reading.bytes_ahead / total);
-            decoder.meter = (*batch_rows > 1).then(|| Meter::new(reading.most_leaf_bytes));
-            meters.extend(decoder.meter.clone());
-            let pieces = pieces.by_ref().take(decoder.leaves.len()).collect();
+            let (reading, leaves) = (reading.clone(), leaves(units).collect::<Vec<_>>());
+            let share_ahead = (is_shared && !is_too_wide).then_some(reading.bytes_ahead / total);
+            let meter = (*batch_rows > 1).then(|| Meter::new(reading.most_leaf_bytes));
+            meters.extend(meter.clone());
+            let pieces = pieces.by_ref().take(leaves.len()).collect();
+            let decoder = move || {
+                let mut decoder = reading.file.decoder(leaves.clone())?;
+                (decoder.share_ahead, decoder.meter) = (share_ahead, meter.clone());
+                Ok(decoder)
+            };
             let batches = open.band(decoder, pieces, islands.clone(), *batch_rows);
-            Ok(Band { batches, shared: units.first().map_or(0, |first| first.shared) })
+            Band { batches, shared: units.first().map_or(0, |first| first.shared) }
         };
-        let mut bands = bands.into_iter().map(band).collect::<Result<Vec<_>>>()?;
+        let mut bands: Vec<_> = bands.into_iter().map(band).collect();
         let at_once = reading.threads.min(BANDS_IN_A_TURN);
         match bands.len() {
             1 => Ok(bands.remove(0).batches),

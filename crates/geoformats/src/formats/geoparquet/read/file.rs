@@ -106,12 +106,12 @@ impl ParquetFile {
         schema.fields().iter().zip(stored).map(role).collect()
     }
 
-    pub(super) fn decoder(&self, leaves: impl IntoIterator<Item = usize>) -> Result<Decoder> {
-        Ok(Decoder::of_leaves(&self.decoding.parquet, &self.decoded, leaves)?)
+    pub(super) fn decoder(&self, leaves: Vec<usize>) -> Result<Decoder> {
+        Ok(Decoder::new(&self.decoding.parquet, &self.decoded, leaves)?)
     }
 
     pub(super) fn units(&self, column: usize) -> Vec<Unit> {
-        let (all, strands) = (self.leaves(column), Strand::all([&*self.decoded[column]]));
+        let (all, strands) = (self.leaves(column), Strand::all(&self.decoded[column..=column]));
         if strands.last().is_none_or(|last| last.leaves.end != all.len()) {
             return vec![Unit { leaves: all, shared: 0 }];
         }
@@ -140,7 +140,7 @@ impl Peek for ParquetFile {
         let index = PageIndex::new(self.footer.clone(), group);
         let supply = |leaf| pieces(&self.fetcher, &index, leaf);
         let batch = self
-            .decoder(self.leaves(column))?
+            .decoder(self.leaves(column).collect())?
             .read(&index, &supply, &(0..index.rows()).into(), PEEK_ROWS)?
             .next();
         Ok(batch.transpose()?.map(|batch| batch.column(0).clone()))
