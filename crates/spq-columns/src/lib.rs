@@ -24,7 +24,7 @@ pub use flat::{Entries, flatten, own_bytes, unflatten};
 pub use folders::FolderColumns;
 pub use nested::{leaves, map_leaf_fields, map_leaves, with_inherited_nulls};
 pub use read::{Decoding, Origin, int96_unit};
-pub use strands::{Part, Strand};
+pub use strands::{Part, Strand, Unit};
 pub use tree::leaf_count;
 pub use unite::unite;
 pub use write::{

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use arrow_array::cast::AsArray;
 use arrow_array::{
     Array, ArrayRef, FixedSizeListArray, GenericListArray, GenericListViewArray, ListArray,
-    MapArray, OffsetSizeTrait, StructArray,
+    MapArray, OffsetSizeTrait, RecordBatch, StructArray,
 };
 use arrow_buffer::{NullBuffer, OffsetBuffer};
 use arrow_schema::{DataType, Field, FieldRef};
 
-use crate::Result;
+use crate::{Result, batch_of};
 
 /// A list's item.
 pub(crate) fn item(data_type: &DataType) -> Option<&FieldRef> {
@@ -176,9 +176,9 @@ fn inherits_nulls(child: &Field, parent: &DataType) -> bool {
     !child.is_nullable() && is_rigid(child.data_type()) && is_rigid(parent)
 }
 
-/// The column with its nulls handed down to the required structs and fixed-size lists below them. The
+/// The columns with their nulls handed down to the required structs and fixed-size lists below them. The
 /// `parquet` crate gives those none, though their leaves have them, and Arrow then refuses to copy them.
-pub fn with_inherited_nulls(array: &ArrayRef) -> Result<ArrayRef> {
+pub fn with_inherited_nulls(batch: RecordBatch) -> Result<RecordBatch> {
     fn has_heir(parent: &DataType) -> bool {
         let mut fields = children(parent).into_iter().flatten();
         fields.any(|own| inherits_nulls(own, parent) || has_heir(own.data_type()))
@@ -201,7 +201,9 @@ pub fn with_inherited_nulls(array: &ArrayRef) -> Result<ArrayRef> {
         let arrays = fields.iter().zip(child_arrays(array)).map(child).collect::<Result<_>>()?;
         rebuilt(array, nulls, fields.to_vec(), arrays)
     }
-    given(array, None)
+    let (schema, arrays, rows) = batch.into_parts();
+    let arrays = arrays.iter().map(|array| given(array, None)).collect::<Result<_>>()?;
+    Ok(batch_of(schema, arrays, rows)?)
 }
 
 /// The arrays at the bottom of a column.

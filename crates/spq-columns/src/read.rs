@@ -16,7 +16,7 @@ use parquet::schema::types::{ColumnDescPtr, SchemaDescPtr, SchemaDescriptor, Typ
 use crate::annotation::mark;
 use crate::conform::{conform, value_type};
 use crate::dictionary::Categories;
-use crate::nested::{children, leaf_fields, map_leaves, with_children, with_inherited_nulls};
+use crate::nested::{children, leaf_fields, map_leaves, with_children};
 use crate::strands::MOST_LEAVES;
 use crate::tree::{map_stored_leaves, retyped, with_maps_as_lists};
 use crate::units::{INTERVAL, INTERVAL_BYTES};
@@ -274,10 +274,10 @@ impl Decoding {
         })
     }
 
-    /// A top-level column as it was decoded, in the type that [`schema`](Self::schema) has for it.
+    /// A decoded column, [with its nulls](crate::with_inherited_nulls), in the type that
+    /// [`schema`](Self::schema) has for it.
     pub fn restore(&self, column: usize, array: &ArrayRef) -> Result<ArrayRef> {
         let (field, mut leaves) = (self.schema.field(column), self.leaves[column].iter());
-        let array = &with_inherited_nulls(array)?;
         if leaves.clone().all(|leaf| leaf.categories.is_none() && !leaf.is_rebuilt) {
             return conform(array, field.data_type());
         }

@@ -7,7 +7,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow_array::{Array, ArrayRef, new_empty_array};
+use arrow_array::{Array, ArrayRef, RecordBatch, new_empty_array};
 use arrow_schema::{DataType, Field, FieldRef};
 use parquet::schema::types::TypePtr;
 
@@ -34,7 +34,6 @@ pub struct Strand {
     path: Vec<Range<usize>>,
 }
 
-/// Each strand still has the `whole` field.
 fn cut(field: &Field, whole: &Strand, first_leaf: usize) -> Vec<Strand> {
     let leaves = first_leaf..first_leaf + leaf_fields(field).len();
     let Some(fields) = children(field.data_type()).filter(|_| leaves.len() > MOST_LEAVES) else {
@@ -57,6 +56,15 @@ fn cut(field: &Field, whole: &Strand, first_leaf: usize) -> Vec<Strand> {
         }
     }
     strands
+}
+
+/// Each still has the whole `field`.
+fn strands_of(column: usize, field: &FieldRef) -> Vec<Strand> {
+    cut(
+        field,
+        &Strand { column, leaves: 0..0, shared: 0, field: field.clone(), path: Vec::new() },
+        0,
+    )
 }
 
 fn retyped(field: &Field, data_type: DataType) -> FieldRef {
@@ -119,11 +127,7 @@ fn with_maps(whole: &Field, joined: &FieldRef) -> FieldRef {
 impl Strand {
     /// The strands of all these columns, in order. Most columns are one.
     pub fn all(fields: &[FieldRef]) -> Vec<Strand> {
-        let of_column = |(column, field): (usize, &FieldRef)| {
-            let whole =
-                Strand { column, leaves: 0..0, shared: 0, field: field.clone(), path: Vec::new() };
-            cut(field, &whole, 0)
-        };
+        let of_column = |(column, field)| strands_of(column, field);
         let pruned = |own: Strand| Strand { field: pruned_field(&own.field, &own.path), ..own };
         fields.iter().enumerate().flat_map(of_column).map(pruned).collect()
     }
@@ -196,6 +200,34 @@ impl Strand {
     }
 }
 
+/// Leaves of a file that are decoded together: a column, or a strand of a wide one.
+pub struct Unit {
+    /// Their numbers in the file.
+    pub leaves: Range<usize>,
+    /// As [`Strand::shared`].
+    pub shared: usize,
+}
+
+impl Unit {
+    /// Those of a column that is decoded as `field` from these leaves.
+    pub fn of_column(field: &FieldRef, all: Range<usize>) -> Vec<Unit> {
+        let strands = if all.len() > MOST_LEAVES { strands_of(0, field) } else { Vec::new() };
+        if strands.last().is_none_or(|last| last.leaves.end != all.len()) {
+            return vec![Unit { leaves: all, shared: 0 }];
+        }
+        let unit = |Strand { leaves, shared, .. }| Unit {
+            leaves: all.start + leaves.start..all.start + leaves.end,
+            shared,
+        };
+        strands.into_iter().map(unit).collect()
+    }
+
+    /// The leaves of them all.
+    pub fn leaves(units: &[Unit]) -> Vec<usize> {
+        units.iter().flat_map(|unit| unit.leaves.clone()).collect()
+    }
+}
+
 /// Some rows of one strand, or of several that are neighbours.
 pub struct Part {
     /// With only its own leaves.
@@ -207,6 +239,13 @@ pub struct Part {
 }
 
 impl Part {
+    /// The columns of a batch that was decoded from some [`Unit`]s, of which the first has `shared`.
+    pub fn of_batch(batch: RecordBatch, mut shared: usize) -> Vec<Part> {
+        let (schema, arrays, _) = batch.into_parts();
+        let part = |(field, array)| Part { field, array, shared: std::mem::take(&mut shared) };
+        schema.fields().iter().cloned().zip(arrays).map(part).collect()
+    }
+
     /// The rows of `array` with other children.
     fn around(field: &FieldRef, array: &ArrayRef, parts: Vec<Part>) -> Result<Part> {
         let (fields, arrays) = parts.into_iter().map(|part| (part.field, part.array)).unzip();

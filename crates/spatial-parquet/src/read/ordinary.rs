@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use arrow_array::ArrayRef;
-use spq_columns::Dictionaries;
+use spq_columns::{Dictionaries, Part, Unit, with_inherited_nulls};
 use spq_pages::{Decoder, Rows};
 use spq_storage::{Fetched, Pipeline, contain_panic};
 
@@ -13,6 +13,8 @@ use crate::{Error, Result};
 /// Values that are worth another thread.
 const BAND_VALUES: usize = 1 << 15;
 const MOST_BANDS: usize = 16;
+/// Each leaf's reader holds a page and a dictionary, so only about this many are read at once.
+const LEAVES_IN_A_TURN: usize = 256;
 
 /// Columns that are being [`read`] in bands, on other threads if there is much to do.
 ///
@@ -62,22 +64,31 @@ pub(super) fn read(
         return Ok(Vec::new());
     }
     let file = &index.file;
-    let leaves = columns.iter().flat_map(|&column| file.data_leaves(column)).collect();
-    let decoder = Decoder::new(&file.decoding.parquet, &file.decoding.decoded, leaves)
-        .map_err(Error::damaged)?;
-    let read = |rows: Rows| {
-        let reader = decoder.read(index, &|_| fetched.clone(), &rows, rows.count());
-        let batch = reader.map_err(Error::damaged)?.next().transpose().map_err(Error::damaged)?;
-        batch
-            .filter(|batch| batch.num_rows() == rows.count())
-            .ok_or_else(|| Error::damaged("a column has too few rows"))
-    };
-    let batches =
-        index.islands(&decoder.leaves, rows).into_iter().map(read).collect::<Result<Vec<_>>>()?;
+    let units =
+        |&column: &usize| Unit::of_column(&file.decoding.decoded[column], file.data_leaves(column));
+    let units: Vec<_> = columns.iter().flat_map(units).collect();
+    let leaves = Unit::leaves(&units);
+    let islands = index.islands(&leaves, rows);
+    let mut parts: Vec<Vec<Part>> = islands.iter().map(|_| Vec::new()).collect();
+    for units in units.chunks((LEAVES_IN_A_TURN * units.len()).div_ceil(leaves.len().max(1))) {
+        let decoder =
+            Decoder::new(&file.decoding.parquet, &file.decoding.decoded, Unit::leaves(units))
+                .map_err(Error::damaged)?;
+        for (rows, parts) in islands.iter().zip(&mut parts) {
+            let reader = decoder.read(index, &|_| fetched.clone(), rows, rows.count());
+            let batch =
+                reader.map_err(Error::damaged)?.next().transpose().map_err(Error::damaged)?;
+            let batch = batch
+                .filter(|batch| batch.num_rows() == rows.count())
+                .ok_or_else(|| Error::damaged("a column has too few rows"))?;
+            parts.extend(Part::of_batch(with_inherited_nulls(batch)?, units[0].shared));
+        }
+    }
+    let batches = parts.iter().map(|parts| Part::join(parts)).collect::<Result<Vec<_>, _>>()?;
     let whole = |(position, &column): (usize, &usize)| {
         let field = file.decoding.schema.field(column);
         let pieces =
-            batches.iter().map(|batch| file.decoding.restore(column, batch.column(position)));
+            batches.iter().map(|batch| file.decoding.restore(column, &batch[position].array));
         let joined = pieces.collect::<Result<Vec<_>, _>>().and_then(|pieces| match &pieces[..] {
             [only] => Ok(only.clone()),
             pieces => Dictionaries::concat(field, pieces),

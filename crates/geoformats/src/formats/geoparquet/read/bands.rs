@@ -1,13 +1,12 @@
 //! A row group's columns in bands, which are decoded side by side.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use arrow_schema::{Schema, SchemaRef};
 use parquet::basic::{Encoding, Type};
 use parquet::file::metadata::ColumnChunkMetaData;
-use spq_columns::{Part, batch_of};
+use spq_columns::{Part, Unit, batch_of};
 use spq_storage::{Pipeline, contain_panic};
 
 use crate::interface::Batches;
@@ -30,13 +29,6 @@ pub(super) fn may_unfold(chunk: &ColumnChunkMetaData, bytes: usize) -> bool {
 /// About what a chunk's reader holds: a dictionary, a page and a decompressor.
 pub(super) fn resident_bytes(chunk: &ColumnChunkMetaData) -> f64 {
     (chunk.uncompressed_size().clamp(0, 2 << 20) + (64 << 10)) as f64
-}
-
-/// Leaves that are decoded together: a column, or a strand of a wide one.
-pub(super) struct Unit {
-    pub leaves: Range<usize>,
-    /// The levels that it shares with the one before.
-    pub shared: usize,
 }
 
 /// Some neighbouring units' batches.
@@ -65,13 +57,9 @@ fn joined(
     batches: Vec<(RecordBatch, usize)>,
     schema: &mut Option<SchemaRef>,
 ) -> Result<RecordBatch> {
-    let (rows, mut parts) = (batches[0].0.num_rows(), Vec::new());
-    for (batch, mut shared) in batches {
-        let (own, arrays, _) = batch.into_parts();
-        for (field, array) in own.fields().iter().cloned().zip(arrays) {
-            parts.push(Part { field, array, shared: std::mem::take(&mut shared) });
-        }
-    }
+    let rows = batches[0].0.num_rows();
+    let parts: Vec<_> =
+        batches.into_iter().flat_map(|(batch, shared)| Part::of_batch(batch, shared)).collect();
     let (fields, arrays): (Vec<_>, _) =
         Part::join(&parts)?.into_iter().map(|part| (part.field, part.array)).unzip();
     Ok(batch_of(schema.get_or_insert_with(|| Schema::new(fields).into()).clone(), arrays, rows)?)

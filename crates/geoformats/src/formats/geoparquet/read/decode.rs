@@ -5,12 +5,12 @@ use std::sync::Arc;
 
 use arrow_array::{Array, RecordBatch};
 use parquet::file::metadata::ColumnChunkMetaData;
-use spq_columns::{batch_of, with_inherited_nulls};
+use spq_columns::{Unit, batch_of, with_inherited_nulls};
 use spq_pages::{Decoder, Meter, PageIndex, Pieces, Rows, Supplier, decoded_bytes};
 use spq_storage::Fetched;
 use tracing::trace_span;
 
-use super::bands::{self, Band, Unit};
+use super::bands::{self, Band};
 use super::group::Reading;
 use crate::interface::{BATCH_ROWS, Batches};
 use crate::{Error, Result};
@@ -47,10 +47,6 @@ fn size(ranges: &[Range<u64>]) -> u64 {
     ranges.iter().map(|range| range.end - range.start).sum()
 }
 
-fn leaves(units: &[Unit]) -> impl Iterator<Item = usize> {
-    units.iter().flat_map(|unit| unit.leaves.clone())
-}
-
 impl Open {
     fn weigh(&self, unit: &Unit, by: fn(&ColumnChunkMetaData) -> f64) -> f64 {
         unit.leaves.clone().map(|leaf| by(self.index.metadata().column(leaf))).sum()
@@ -81,8 +77,10 @@ impl Open {
     pub(super) fn decode(&mut self, columns: &[usize], rows: &Rows) -> Result<Batches> {
         let units: Vec<_> =
             columns.iter().flat_map(|&column| self.reading.file.units(column)).collect();
-        let ranges: Vec<_> =
-            leaves(&units).flat_map(|leaf| self.index.ranges_of(leaf, rows)).collect();
+        let ranges: Vec<_> = Unit::leaves(&units)
+            .into_iter()
+            .flat_map(|leaf| self.index.ranges_of(leaf, rows))
+            .collect();
         if size(&ranges) <= self.reading.budget {
             let Supplier { fetcher, counters, .. } = &*self.supplier;
             self.held = fetcher.fetch_more(self.held.clone(), ranges, counters)?;
@@ -159,8 +157,7 @@ impl Open {
             left -= batch.num_rows();
             let (schema, mut arrays, rows) = batch.into_parts();
             arrays.iter_mut().for_each(|array| array.shrink_to_fit());
-            let arrays = arrays.iter().map(with_inherited_nulls).collect::<Result<_, _>>()?;
-            Ok(Some(batch_of(schema, arrays, rows)?))
+            Ok(Some(with_inherited_nulls(batch_of(schema, arrays, rows)?)?))
         };
         Box::new(std::iter::from_fn(move || next().transpose()))
     }
@@ -190,7 +187,7 @@ impl Decoding {
         let Decoding { open, units, bytes, batch_rows, meters } = self;
         let Open { reading, index, supplier, held, .. } = &*open;
         meters.clear();
-        let all: Vec<_> = leaves(units).collect();
+        let all = Unit::leaves(units);
         let ranges: Vec<_> = all.iter().map(|&leaf| index.ranges_of(leaf, rows)).collect();
         let stored = ranges.iter().map(|own| size(own)).sum::<u64>().max(1) as f64;
         let mut pieces = ranges.into_iter().map(|ranges| {
@@ -212,7 +209,7 @@ impl Decoding {
         };
         let islands: Arc<[Rows]> = index.islands(&all, rows).into();
         let band = |units: &[Unit]| {
-            let (reading, leaves) = (reading.clone(), leaves(units).collect::<Vec<_>>());
+            let (reading, leaves) = (reading.clone(), Unit::leaves(units));
             let share_ahead = (is_shared && !is_too_wide).then_some(reading.bytes_ahead / total);
             let meter = (*batch_rows > 1).then(|| Meter::new(reading.most_leaf_bytes));
             meters.extend(meter.clone());

@@ -6,11 +6,10 @@ use std::sync::Arc;
 use arrow_array::ArrayRef;
 use arrow_schema::{DataType, FieldRef, Fields, TimeUnit};
 use parquet::file::metadata::ParquetMetaData;
-use spq_columns::{Decoding, Origin, Strand};
+use spq_columns::{Decoding, Origin, Unit};
 use spq_pages::{Decoder, PageIndex, Pieces, Supplier, chunk_range, footer_start, parse_footer};
 use spq_storage::Fetcher;
 
-use super::bands::Unit;
 use crate::report::Report;
 use crate::table::from_arrow::Peek;
 use crate::table::geo_metadata::from_logical_type;
@@ -111,15 +110,7 @@ impl ParquetFile {
     }
 
     pub(super) fn units(&self, column: usize) -> Vec<Unit> {
-        let (all, strands) = (self.leaves(column), Strand::all(&self.decoded[column..=column]));
-        if strands.last().is_none_or(|last| last.leaves.end != all.len()) {
-            return vec![Unit { leaves: all, shared: 0 }];
-        }
-        let unit = |Strand { leaves, shared, .. }| Unit {
-            leaves: all.start + leaves.start..all.start + leaves.end,
-            shared,
-        };
-        strands.into_iter().map(unit).collect()
+        Unit::of_column(&self.decoded[column], self.leaves(column))
     }
 
     pub(super) fn leaves(&self, column: usize) -> Range<usize> {
