@@ -7,7 +7,6 @@ pub(crate) mod names;
 pub(crate) mod packed_cells;
 pub(crate) mod role;
 pub(crate) mod row_builder;
-pub(crate) mod spool;
 pub(crate) mod stash;
 pub(crate) mod union;
 pub(crate) mod unmarked;

@@ -9,6 +9,7 @@ mod rings;
 mod shapes;
 mod shp_read;
 mod shp_write;
+mod spool;
 mod write;
 
 pub(crate) use files::Files;

@@ -11,10 +11,10 @@ use zip::write::{SimpleFileOptions, ZipWriter};
 
 use super::dbf_write::TableWriter;
 use super::shp_write::{ShapeWriter, Tally, index_entries};
+use super::spool::Spool;
 use super::{MULTIPOINT, POINT, POLYGON, POLYLINE};
 use crate::files::Output;
 use crate::interface::{Layer, Sink, beside, in_parts};
-use crate::table::spool::Spool;
 use crate::{Crs, Error, Place, Result, crs, geometry};
 
 const MAX_BYTES: u64 = i32::MAX as u64;

@@ -1,4 +1,4 @@
-//! Rows kept for a format whose header depends on all of them.
+//! Rows kept until the headers, which depend on all of them, are known.
 
 use std::collections::BTreeSet;
 
@@ -7,19 +7,19 @@ use geoschema::{Columns, GeometryType};
 use spq_storage::in_order;
 use tracing::trace_span;
 
-use super::stash::{Kept, Stash};
+use crate::table::stash::{Kept, Stash};
 use crate::{Result, geometry};
 
 const PARTS_AHEAD: usize = 64;
 
 /// Some rows, from any thread.
-pub(crate) struct Part {
+pub(super) struct Part {
     kept: Kept,
     rows: u64,
     types: BTreeSet<GeometryType>,
 }
 
-pub(crate) struct Spool {
+pub(super) struct Spool {
     stash: Stash,
     parts: Vec<(u64, Kept)>,
     /// The types of the geometries that have vertices.
@@ -28,12 +28,12 @@ pub(crate) struct Spool {
 }
 
 impl Spool {
-    pub(crate) fn new(memory: usize) -> Spool {
+    pub(super) fn new(memory: usize) -> Spool {
         Spool { stash: Stash::new(memory), parts: Vec::new(), types: BTreeSet::new(), rows: 0 }
     }
 
     /// Keeps `wkb`, which `columns` were read from, and `attributes`.
-    pub(crate) fn part(
+    pub(super) fn part(
         &self,
         wkb: &ArrayRef,
         columns: &Columns,
@@ -43,7 +43,7 @@ impl Spool {
         Ok(Part { kept, rows: columns.len() as u64, types: geometry::types_of(columns) })
     }
 
-    pub(crate) fn push(&mut self, Part { kept, rows, mut types }: Part) {
+    pub(super) fn push(&mut self, Part { kept, rows, mut types }: Part) {
         self.parts.push((self.rows, kept));
         self.types.append(&mut types);
         self.rows += rows;
@@ -51,7 +51,7 @@ impl Spool {
 
     /// Has `encode` work on the parts in parallel, given each one's first row, geometry and attributes.
     /// `take` gets the results in order.
-    pub(crate) fn replay<T: Send>(
+    pub(super) fn replay<T: Send>(
         &mut self,
         encode: impl Fn(u64, Columns, &[ArrayRef]) -> Result<T> + Sync,
         mut take: impl FnMut(T) -> Result<()>,
