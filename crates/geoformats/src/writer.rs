@@ -99,7 +99,7 @@ impl Writer {
         if fields.len() != given.len() || !fields.iter().zip(given).all(fits) {
             return Err(Error::argument("a batch's columns are not those of the schema"));
         }
-        let bytes: usize = batch.columns().iter().map(spq_columns::own_bytes).sum();
+        let bytes = spq_columns::total_bytes(batch.columns());
         let slice_rows = (SLICE_BYTES * batch.num_rows() / bytes.max(1)).max(1);
         for start in (0..batch.num_rows()).step_by(slice_rows) {
             let slice = batch.slice(start, slice_rows.min(batch.num_rows() - start));

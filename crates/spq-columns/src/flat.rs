@@ -89,6 +89,11 @@ pub fn unflatten(bytes: &mut &[u8], data_type: &DataType) -> Result<ArrayRef> {
     data(bytes, data_type).map(make_array)
 }
 
+/// The [`own_bytes`] of them all.
+pub fn total_bytes(arrays: &[ArrayRef]) -> usize {
+    arrays.iter().map(own_bytes).sum()
+}
+
 /// The bytes that an array's own rows take, even if it is a slice of a larger one.
 pub fn own_bytes(array: &ArrayRef) -> usize {
     let rows = array.len();
@@ -106,7 +111,7 @@ pub fn own_bytes(array: &ArrayRef) -> usize {
         DataType::LargeBinary => of_large(array.as_binary().value_offsets()),
         DataType::Utf8View => 16 * rows + array.as_string_view().total_buffer_bytes_used(),
         DataType::BinaryView => 16 * rows + array.as_binary_view().total_buffer_bytes_used(),
-        DataType::Struct(_) => array.as_struct().columns().iter().map(own_bytes).sum(),
+        DataType::Struct(_) => total_bytes(array.as_struct().columns()),
         DataType::List(_) => {
             let (lists, offsets) = (array.as_list::<i32>(), array.as_list::<i32>().offsets());
             4 * rows + of_items(lists.values(), offsets[0].into(), offsets[rows].into())

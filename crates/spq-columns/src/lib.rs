@@ -20,7 +20,7 @@ pub use annotation::{geospatial, is_enum, is_json, is_utc_time, is_uuid, json_fi
 pub use conform::{batch_of, conform, conform_with, unpack, value_type};
 pub use dictionary::Dictionaries;
 pub use error::{Error, Result};
-pub use flat::{Entries, flatten, own_bytes, unflatten};
+pub use flat::{Entries, flatten, own_bytes, total_bytes, unflatten};
 pub use folders::FolderColumns;
 pub use nested::{leaves, map_leaf_fields, map_leaves, with_inherited_nulls};
 pub use read::{Decoding, Origin, int96_unit};

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use arrow_array::RecordBatch;
 use rayon::prelude::*;
-use spq_columns::own_bytes;
+use spq_columns::total_bytes;
 use tracing::trace_span;
 
 use crate::Result;
@@ -36,7 +36,7 @@ pub(crate) fn in_parts<T: Send>(
     first_row: u64,
     work: impl Fn(&RecordBatch, u64) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
-    let (rows, bytes) = (batch.num_rows(), batch.columns().iter().map(own_bytes).sum::<usize>());
+    let (rows, bytes) = (batch.num_rows(), total_bytes(batch.columns()));
     let least = if batch.num_columns() > LEAST_TASK_ROWS { LEAST_TASK_ROWS } else { 1 };
     let step = (rows * TASK_BYTES / bytes.max(1)).max(least);
     let part = |start: usize| {

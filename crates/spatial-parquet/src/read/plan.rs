@@ -38,11 +38,11 @@ fn admits(request: &Request, bbox: Option<Bbox>) -> bool {
 }
 
 /// Each share has a stretch of every row group's pages. They take turns at the first, which a small one has alone.
-fn is_in_share(request: &Request, index: &GroupIndex, page: usize) -> bool {
-    request.share.is_none_or(|(own, shares)| {
-        let first = crc32fast::hash(index.file.name().as_bytes()) as usize % shares + index.group;
-        (first + page * shares / index.spans(index.file.boxes.paged).len()) % shares == own
-    })
+fn is_in_share(request: &Request, index: &GroupIndex) -> impl Fn(usize) -> bool + use<> {
+    let (own, shares) = request.share.unwrap_or((0, 1));
+    let first = crc32fast::hash(index.file.name().as_bytes()) as usize % shares + index.group;
+    let pages = index.spans(index.file.boxes.paged).len();
+    move |page| (first + page * shares / pages) % shares == own
 }
 
 /// A row group that the footer does not rule out.
@@ -79,6 +79,24 @@ pub(super) fn surviving_groups(file: &OpenFile, request: &Request) -> Result<Vec
     Ok(survivors)
 }
 
+/// Even one page's rows may be too many for a task, if they are very wide.
+fn in_parts(whole: Task, most_rows: usize) -> impl Iterator<Item = Task> {
+    let (count, mut next_row) = (whole.rows.count(), 0);
+    let step = count.div_ceil(count.div_ceil(most_rows).max(1)).max(1);
+    (0..count).step_by(step).map(move |start| {
+        let rows = whole.rows.at(&(start..count.min(start + step)).into());
+        let end = rows.iter().last().map_or(0, |last| last.end);
+        Task {
+            index: whole.index.clone(),
+            predicate: whole.predicate.clone(),
+            rows,
+            memory: whole.memory * step as f64 / count as f64,
+            counts_from: std::mem::replace(&mut next_row, end),
+            ..whole
+        }
+    })
+}
+
 pub(super) fn tasks(
     file: &Arc<OpenFile>,
     groups: Vec<Survivor>,
@@ -113,18 +131,10 @@ pub(super) fn tasks(
             (other_leaves.iter().map(decoded).sum::<f64>() / index.rows() as f64).max(1.0);
         let most_rows = (task_memory / row_memory).max(1.0) as usize;
         let mut add = |rows: Rows, pages, stored: u64| {
-            // Even one page's rows may be too many, if they are very wide.
-            let (count, parts) = (rows.count(), rows.count().div_ceil(most_rows));
-            let step = count.div_ceil(parts.max(1)).max(1);
-            let memory = row_memory * step as f64 + GEOMETRY_GROWTH * stored as f64 / parts as f64;
-            let mut counts_from = 0;
-            for start in (0..count).step_by(step) {
-                let rows = rows.at(&(start..count.min(start + step)).into());
-                let end = rows.iter().last().map_or(0, |last| last.end);
-                let (index, predicate) = (index.clone(), predicate.clone());
-                tasks.push(Task { index, first_row, predicate, rows, pages, memory, counts_from });
-                counts_from = end;
-            }
+            let memory = row_memory * rows.count() as f64 + GEOMETRY_GROWTH * stored as f64;
+            let (index, predicate) = (index.clone(), predicate.clone());
+            let whole = Task { index, first_row, predicate, rows, pages, memory, counts_from: 0 };
+            tasks.extend(in_parts(whole, most_rows));
         };
         let size = |&leaf: &usize| {
             index.metadata().column(leaf).uncompressed_size().clamp(0, 1 << 48) as u64
@@ -132,11 +142,12 @@ pub(super) fn tasks(
         let other_bytes_per_row = other_leaves.iter().map(size).sum::<u64>() / index.rows() as u64;
         let (mut rows, mut pages, mut stored, mut bytes) = (Rows::default(), 0, 0u64, 0u64);
         let scale = if file.fetcher.is_remote() { 8 } else { 1 };
+        let is_in_share = is_in_share(request, &index);
         let spans = file
             .boxes
             .page_boxes(&index)
             .filter(|(span, bbox)| admits(request, *bbox) && candidates.touches(span.rows.clone()))
-            .filter(|(span, _)| is_in_share(request, &index, span.number));
+            .filter(|(span, _)| is_in_share(span.number));
         let spans: Vec<_> = spans.step_by(request.page_step).collect();
         let share = spans.len().div_ceil(LEAST_TASKS).max(TASK_PAGES / 2);
         let least_bytes =

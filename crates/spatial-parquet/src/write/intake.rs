@@ -1,7 +1,7 @@
 //! The way of rows into their order: through a buffer, and perhaps by way of temporary files.
 
 use arrow_array::RecordBatch;
-use spq_columns::own_bytes;
+use spq_columns::total_bytes;
 
 use super::buffer::{Buffer, Ordered};
 use super::spill::Spill;
@@ -46,7 +46,7 @@ impl Intake {
         let budget = self.table.budget;
         let group = self.options.sort_group.filter(|_| self.options.sort != Sort::None);
         // A large batch is taken in slices, so that no limit is overshot by much.
-        let bytes: usize = batch.columns().iter().map(own_bytes).sum();
+        let bytes = total_bytes(batch.columns());
         let row_bytes = bytes / batch.num_rows().max(1) + budget.per_row;
         let slice_rows =
             (budget.buffer / 8 / row_bytes).clamp(1, self.options.row_group_rows.div_ceil(4));

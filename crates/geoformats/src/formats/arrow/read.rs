@@ -6,8 +6,8 @@ use arrow_array::{ArrayRef, RecordBatch, RecordBatchReader};
 use arrow_ipc::reader::{FileReader, StreamReader};
 use arrow_ipc::writer::StreamWriter;
 use arrow_schema::{ArrowError, Schema};
-use spq_columns::own_bytes;
 use spq_columns::pandas::RangeIndex;
+use spq_columns::total_bytes;
 
 use crate::files::Input;
 use crate::interface::{BATCH_BYTES, Batches, Opened, Pool, ahead_by};
@@ -62,10 +62,6 @@ fn converter(
     Converter::new(schema, roles, peek, options, report)
 }
 
-fn bytes_of(batch: &RecordBatch) -> usize {
-    batch.columns().iter().map(own_bytes).sum()
-}
-
 /// `at_once` batches are worked on side by side.
 fn converted(
     batches: Batches,
@@ -81,7 +77,7 @@ fn converted(
         Ok(move || {
             let (converter, report) = &*shared;
             let batch = batch.project(&converter.read)?;
-            report.done.fetch_add(bytes_of(&batch) as u64, Relaxed);
+            report.done.fetch_add(total_bytes(batch.columns()) as u64, Relaxed);
             converter.convert(&batch, &|row| first + row as u64, report)
         })
     };
@@ -118,7 +114,10 @@ pub(crate) fn open(
         let mut all = batches(&input)?.map(|batch| Ok(batch?));
         // A compressed batch does not tell its size until it is read.
         let first = all.next().transpose()?;
-        let at_once = (room / 2 / first.as_ref().map_or(0, bytes_of).max(BATCH_BYTES)).max(1);
+        let at_once = (room
+            / 2
+            / first.as_ref().map_or(0, |first| total_bytes(first.columns())).max(BATCH_BYTES))
+        .max(1);
         let later = if is_file(&input)? { later_batches(input, at_once)? } else { Box::new(all) };
         Ok(converted(Box::new(first.map(Ok).into_iter().chain(later)), at_once, converter, report))
     };

@@ -3,7 +3,7 @@ use std::io::Write;
 use arrow_array::RecordBatch;
 use geoschema::arrow::is_geometry;
 use geoschema::{Columns, GeometryRef, Kind};
-use spq_columns::own_bytes;
+use spq_columns::total_bytes;
 
 use super::FEATURE_ID_KEY;
 use crate::files::Output;
@@ -146,7 +146,7 @@ fn features(
         }
     }
 
-    let mut out = Vec::with_capacity(4 * batch.columns().iter().map(own_bytes).sum::<usize>());
+    let mut out = Vec::with_capacity(4 * total_bytes(batch.columns()));
     for row in 0..batch.num_rows() {
         out.extend_from_slice(match framing {
             Framing::Collection if first_row + row as u64 == 0 => b"\n",

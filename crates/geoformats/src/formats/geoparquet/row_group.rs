@@ -10,7 +10,7 @@ use geoschema::wkb::summarize;
 use parquet::file::properties::WriterProperties;
 use parquet::schema::types::{ColumnDescriptor, ColumnPath};
 use rayon::prelude::*;
-use spq_columns::{Chunk, Column, Encoder, NanBounds, can_compress, own_bytes, plain_chunk};
+use spq_columns::{Chunk, Column, Encoder, NanBounds, can_compress, plain_chunk, total_bytes};
 use tracing::trace_span;
 
 use super::described::{Contents, EDGES};
@@ -93,7 +93,7 @@ pub(super) struct Rows {
 impl Rows {
     pub(super) fn add(&mut self, arrays: Vec<ArrayRef>) {
         self.rows += arrays[0].len();
-        self.bytes += arrays.iter().map(own_bytes).sum::<usize>();
+        self.bytes += total_bytes(&arrays);
         self.columns.resize(arrays.len(), Vec::new());
         self.columns.iter_mut().zip(arrays).for_each(|(column, array)| column.push(array));
     }
