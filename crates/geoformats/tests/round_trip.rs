@@ -31,6 +31,20 @@ proptest! {
 }
 
 #[test]
+fn the_deepest_collection_comes_back() {
+    let nested = |depth| {
+        "GEOMETRYCOLLECTION(".repeat(depth)
+            + "MULTIPOLYGON(((0 0,0 1,1 1,0 0)))"
+            + &")".repeat(depth)
+    };
+    let deepest = nested(geoschema::MAX_DEPTH);
+    for extension in ["geoparquet", "arrow", "csv", "geojson", "fgb"] {
+        let back = through(&of_wkt(&[&deepest], Crs::Absent), extension);
+        assert_eq!(back.wkt(), [&*deepest], "{extension}");
+    }
+}
+
+#[test]
 fn reported_cases_keep_their_geometry() {
     let all = ["geoparquet", "arrow", "csv", "geojson", "fgb", "shp"];
     let cases: [(&[&str], &[&str]); 6] = [

@@ -4,10 +4,11 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use arrow_array::RecordBatch;
 use arrow_schema::{Field, SchemaRef};
+use flatbuffers::VerifierOptions;
 use flatgeobuf::packed_r_tree::PackedRTree;
-use flatgeobuf::{ColumnType, Feature, Header};
-use geoschema::Dims;
+use flatgeobuf::{ColumnType, Feature, Header, size_prefixed_root_as_feature_with_opts};
 use geoschema::arrow::GeometryField;
+use geoschema::{Dims, MAX_DEPTH};
 use spq_columns::json_field;
 
 use super::{MAGIC, TYPES, shape};
@@ -75,8 +76,12 @@ impl Piece {
             .chain(&self.ends)
             .zip(&self.ends)
             .map(|(&start, &end)| &self.bytes[start..end]);
-        each.map(|bytes| flatgeobuf::size_prefixed_root_as_feature(bytes).map_err(damaged))
-            .zip(self.first + 1..)
+        // A table for the feature, each collection, a multi-geometry and its member.
+        let limits = VerifierOptions { max_depth: MAX_DEPTH + 3, ..VerifierOptions::default() };
+        each.map(move |bytes| {
+            size_prefixed_root_as_feature_with_opts(&limits, bytes).map_err(damaged)
+        })
+        .zip(self.first + 1..)
     }
 }
 
