@@ -50,6 +50,14 @@ def test_a_grid_whose_step_is_no_decimal(tmp_path):
     assert share_of_pyarrows(pa.table({"geometry": shapely.to_wkb(cells)}), tmp_path) < 1
 
 
+def test_portable_trips_that_repeat_a_few_routes(tmp_path):
+    random = np.random.default_rng(1)
+    routes = random.normal(size=(50, 200, 2)).cumsum(1) / 1000 + random.random((50, 1, 2))
+    trips = shapely.linestrings(routes[random.integers(0, 50, 3000)])
+    table = pa.table({"geometry": shapely.to_wkb(trips)})
+    assert share_of_pyarrows(table, tmp_path, "--layout", "portable") < 1
+
+
 @pytest.mark.parametrize("decimals", [6, 20])
 def test_portable_lines_between_a_few_stations(decimals, tmp_path):
     random = np.random.default_rng(1)

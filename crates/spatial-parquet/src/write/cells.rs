@@ -7,8 +7,8 @@ use super::buffer::Buffer;
 use super::row::Row;
 use super::size::Size;
 
-/// A point that repeats the last one costs next to nothing, so this many count as one vertex.
-/// Otherwise each page's box and index entries would outweigh such data.
+/// A geometry that repeats the last one costs next to nothing, so this many of its vertices count as one.
+/// Otherwise each page's box, index entries and first copy would outweigh such data.
 const REPEATS_PER_VERTEX: usize = 4;
 
 /// What no page may exceed, unless it is one row.
@@ -50,16 +50,16 @@ impl Aim {
 
     /// Takes more of `rows`, whose first ones `block` has, until it has `end` of them or costs `enough`.
     fn grow(self, mut block: Amount, rows: &[Row], end: usize, enough: usize) -> Amount {
-        let mut last =
-            block.size.rows.checked_sub(1).map_or([f64::NAN; 2], |last| rows[last].center);
+        let look = |row: &Row| (row.weight(), row.center);
+        let mut last = rows[..block.size.rows].last().map_or((0, [f64::NAN; 2]), look);
         for row in &rows[block.size.rows..end] {
-            let repeats =
-                (row.weight() == 1) & (row.center[0] == last[0]) & (row.center[1] == last[1]);
-            let cost = if repeats { 1 } else { row.weight() as usize * REPEATS_PER_VERTEX };
+            let (weight, [x, y]) = look(row);
+            let repeats = (weight == last.0) & (x == last.1[0]) & (y == last.1[1]);
+            let cost = weight as usize * if repeats { 1 } else { REPEATS_PER_VERTEX };
             if block.cost >= enough || !self.add(&mut block, Amount { size: row.size(), cost }) {
                 break;
             }
-            last = row.center;
+            last = look(row);
         }
         block
     }
