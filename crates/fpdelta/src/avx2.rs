@@ -1,5 +1,5 @@
-//! Bit unpacking for CPUs with no AVX-512. AVX2 shuffles bytes only within each half of a vector, so each half
-//! gets a window of its own. As in [`crate::avx512`], what a kernel cannot do is left to its caller.
+//! What the compiler does not vectorise by itself: bit unpacking for CPUs with no AVX-512, and square corners.
+//! As in [`crate::avx512`], what a kernel cannot do is left to its caller.
 
 #![allow(unsafe_code, reason = "calls that depend on the CPU")]
 
@@ -7,10 +7,18 @@ use std::arch::x86_64::*;
 
 use bytemuck::{cast, pod_read_unaligned};
 
-use crate::bits::WORD_BITS;
+use crate::bits::{MAGIC, WORD_BITS};
 
 /// The bytes that each half of a vector can pick from.
 const REACH: usize = 32;
+
+fn is_usable() -> bool {
+    #[cfg(test)]
+    if crate::kernel::PLAIN.get() {
+        return false;
+    }
+    is_x86_feature_detected!("avx2")
+}
 
 /// As [`crate::avx512::read_pairs`].
 pub(crate) fn read_pairs(
@@ -20,11 +28,7 @@ pub(crate) fn read_pairs(
     a: &mut [u64],
     b: &mut [u64],
 ) -> usize {
-    #[cfg(test)]
-    if crate::kernel::PLAIN.get() {
-        return 0;
-    }
-    if !is_x86_feature_detected!("avx2") {
+    if !is_usable() {
         return 0;
     }
     // SAFETY: the CPU has the feature that both are compiled for.
@@ -34,7 +38,7 @@ pub(crate) fn read_pairs(
     }
 }
 
-/// The bytes from two bit positions, one for each half.
+/// The bytes from two bit positions, one for each half, since AVX2 shuffles bytes only within those.
 #[derive(Clone, Copy)]
 struct Windows {
     near: __m256i,
@@ -95,6 +99,8 @@ fn narrow_pairs(
     let all = |value| _mm256_set1_epi32(value);
     let spread_first_byte =
         _mm256_broadcastsi128_si256(_mm_set_epi32(0x0c0c_0c0c, 0x0808_0808, 0x0404_0404, 0));
+    let second_to_last_two =
+        _mm256_broadcastsi128_si256(_mm_set_epi32(0x0706_0504, 0x0706_0504, -1, -1));
     let (mut at, mut done) = (*position, 0);
     let groups = entries
         .as_chunks::<8>()
@@ -103,7 +109,11 @@ fn narrow_pairs(
         .zip(a.as_chunks_mut::<8>().0)
         .zip(b.as_chunks_mut::<8>().0);
     for ((own, a), b) in groups {
-        let (entries, middle) = (cast(*own), at + length(&own[..4]));
+        let entries = cast(*own);
+        let lengths = _mm256_srli_epi32::<24>(entries);
+        let mut ends = _mm256_add_epi32(lengths, _mm256_slli_epi64::<32>(lengths));
+        ends = _mm256_add_epi32(ends, _mm256_shuffle_epi8(ends, second_to_last_two));
+        let middle = at + _mm256_extract_epi32::<3>(ends) as usize;
         let Some(windows) = Windows::at(bytes, at, middle).filter(|_| !any_wider(entries, WIDEST))
         else {
             break;
@@ -111,10 +121,7 @@ fn narrow_pairs(
         // Masks this tight tell the compiler that no shift goes past its lane.
         let a_width = _mm256_and_si256(_mm256_srli_epi32::<8>(entries), all(31));
         let b_width = _mm256_and_si256(_mm256_srli_epi32::<16>(entries), all(31));
-        let mut starts = _mm256_slli_si256::<4>(_mm256_srli_epi32::<24>(entries));
-        starts = _mm256_add_epi32(starts, _mm256_slli_si256::<4>(starts));
-        starts = _mm256_add_epi32(starts, _mm256_slli_si256::<8>(starts));
-        let a_start = _mm256_add_epi32(starts, windows.skipped);
+        let a_start = _mm256_add_epi32(_mm256_sub_epi32(ends, lengths), windows.skipped);
         let b_start = _mm256_add_epi32(a_start, _mm256_subs_epu8(a_width, all(1)));
         for (out, start, width) in [(a, a_start, a_width), (b, b_start, b_width)] {
             let firsts = _mm256_shuffle_epi8(_mm256_srli_epi32::<3>(start), spread_first_byte);
@@ -128,7 +135,7 @@ fn narrow_pairs(
             let halves: [__m128i; 2] = cast(_mm256_xor_si256(_mm256_srli_epi32::<1>(codes), signs));
             *out = cast([_mm256_cvtepi32_epi64(halves[0]), _mm256_cvtepi32_epi64(halves[1])]);
         }
-        (at, done) = (middle + length(&own[4..]), done + 8);
+        (at, done) = (middle + _mm256_extract_epi32::<7>(ends) as usize, done + 8);
     }
     *position = at;
     done
@@ -179,4 +186,67 @@ fn pairs(
     }
     *position = at;
     done
+}
+
+/// Turns the pairs at the places in `chains`, which share no step, into steps, if the CPU can.
+pub(crate) fn undo_corners(
+    aspect: f64,
+    entries: &[u32],
+    xy: [&mut [u64]; 2],
+    chains: &[&[u16]; 8],
+) -> bool {
+    // SAFETY: the CPU has the feature that it is compiled for.
+    is_usable().then(|| unsafe { corners(aspect, entries, xy, chains) }).is_some()
+}
+
+#[target_feature(enable = "avx2")]
+fn corners(aspect: f64, entries: &[u32], [x, y]: [&mut [u64]; 2], chains: &[&[u16]; 8]) {
+    let (x, y) = (&mut x[..entries.len()], &mut y[..entries.len()]);
+    let mut groups: [[&[u16]; 4]; 2] = [0, 1].map(|group| chains.as_chunks().0[group]);
+    groups.iter_mut().for_each(|group| group.sort_unstable_by_key(|chain| chain.len()));
+    let (magic, sign) = (_mm256_set1_pd(MAGIC), _mm256_set1_pd(-0.0));
+    let float = |ints| _mm256_sub_pd(cast(_mm256_add_epi64(ints, cast(magic))), magic);
+    for turn in 0..groups[0][3].len().max(groups[1][3].len()) {
+        for [a, b, c, longest] in &groups {
+            // A chain that has ended does the longest one's work again.
+            let Some(d) = longest.get(turn) else { continue };
+            let place = |chain: &[u16]| usize::from(*chain.get(turn).unwrap_or(d));
+            let [a, b, c, d] = [place(a), place(b), place(c), usize::from(*d)];
+            // One check here spares one at each access.
+            let inside = 2..entries.len();
+            assert!(
+                inside.contains(&a)
+                    && inside.contains(&b)
+                    && inside.contains(&c)
+                    && inside.contains(&d)
+            );
+            let gather = |axis: &[u64], back: usize| -> __m256i {
+                cast([axis[a - back], axis[b - back], axis[c - back], axis[d - back]])
+            };
+            let (first, second) = (gather(x, 0), gather(y, 0));
+            let (u, v) =
+                (_mm256_mul_pd(float(gather(x, 1)), _mm256_set1_pd(aspect)), float(gather(y, 1)));
+            let y_is_free =
+                _mm256_cmp_pd::<_CMP_GT_OQ>(_mm256_andnot_pd(sign, u), _mm256_andnot_pd(sign, v));
+            let slope =
+                _mm256_div_pd(_mm256_blendv_pd(u, v, y_is_free), _mm256_blendv_pd(v, u, y_is_free));
+            let rounded = _mm256_add_pd(_mm256_mul_pd(float(first), slope), magic);
+            let bound = _mm256_sub_epi64(second, _mm256_sub_epi64(cast(rounded), cast(magic)));
+            let tags =
+                _mm256_cvtepu32_epi64(cast([entries[a], entries[b], entries[c], entries[d]]));
+            // A tag's high bit tells the two kinds apart, and a blend looks at a lane's top bit.
+            let mirrored = cast(_mm256_slli_epi64::<56>(tags));
+            let step = |axis: &[u64], own, [x_free, y_free]: [__m256i; 2]| -> [u64; 4] {
+                let corner = _mm256_blendv_pd(cast(x_free), cast(y_free), y_is_free);
+                cast(_mm256_blendv_pd(
+                    corner,
+                    cast(_mm256_sub_epi64(own, gather(axis, 2))),
+                    mirrored,
+                ))
+            };
+            let steps = [step(x, first, [first, bound]), step(y, second, [bound, first])];
+            [x[a], x[b], x[c], x[d]] = steps[0];
+            [y[a], y[b], y[c], y[d]] = steps[1];
+        }
+    }
 }

@@ -4,6 +4,9 @@ use zigzag::ZigZag;
 
 /// The most bits that one unaligned 8-byte access can always carry.
 pub(crate) const WORD_BITS: u32 = 56;
+/// Adding this leaves an integer below 2^51 in the low bits of the sum, which rounds and converts in
+/// one step that every SIMD instruction set has.
+pub(crate) const MAGIC: f64 = (3u64 << 51) as f64;
 
 #[inline(always)]
 pub(crate) fn zigzag(delta: u64) -> u64 {
@@ -19,6 +22,21 @@ pub(crate) fn unzigzag(code: u64) -> u64 {
 #[inline(always)]
 pub(crate) fn width(value: u64) -> u32 {
     u64::BITS - value.leading_zeros()
+}
+
+/// [`width`], for a loop that vectorises. Only AVX-512 counts a vector's leading zeros, so elsewhere each half
+/// goes into a double, exactly, and the exponent tells.
+#[inline(always)]
+pub(crate) fn lane_width<const COUNTS_ZEROS: bool>(value: u64) -> u64 {
+    const LOW: f64 = (1u64 << 52) as f64;
+    const HIGH: f64 = LOW * (1u64 << 32) as f64;
+    if COUNTS_ZEROS || cfg!(not(target_arch = "x86_64")) {
+        return width(value).into();
+    }
+    // The added half gives zero the exponent below that of one.
+    let low = f64::from_bits(LOW.to_bits() | u64::from(value as u32)) - (LOW - 0.5);
+    let high = f64::from_bits(HIGH.to_bits() | value >> 32) - HIGH;
+    ((if high > low { high } else { low }).to_bits() >> 52) - 1022
 }
 
 /// `count` ones, for a count below 64.
@@ -90,6 +108,16 @@ impl BitWriter<'_> {
         } else {
             self.put(value & mask(32), 32);
             self.put(value >> 32, bits - 32);
+        }
+    }
+}
+
+#[test]
+fn a_lanes_width_is_exact_around_every_power_of_two() {
+    for value in (0..64).flat_map(|bit| [-1, 0, 1].map(|by| (1u64 << bit).wrapping_add_signed(by)))
+    {
+        for value in [value, !value] {
+            assert_eq!(lane_width::<false>(value), width(value).into(), "{value:#x}");
         }
     }
 }

@@ -25,16 +25,31 @@ pub(crate) fn write_block(
     put_symbols: impl FnOnce(&[u16], &mut Vec<u8>),
     out: &mut Vec<u8>,
 ) {
-    let symbol = |&v: &u32| (if v < LITERALS { v } else { width(v.into()) + WIDTH_BIAS }) as u16;
-    put_symbols(&block.iter().map(symbol).collect::<Vec<_>>(), out);
-    let large = block.iter().filter(|&&value| value >= LITERALS).count();
-    if large > 0 {
-        BitWriter::append(out, large * 32, |writer| {
-            for &value in block {
-                let bits = if value < LITERALS { 0 } else { width(value.into()) - 1 };
-                writer.put(u64::from(value) & mask(bits), bits);
-            }
-        });
+    put_symbols(&symbols(block), out);
+    write_low_bits(block, out);
+}
+
+kernel! {
+    fn symbols(block: &[u32]) -> Vec<u16> {
+        let mut symbols = vec![0; block.len()];
+        for (symbol, &value) in symbols.iter_mut().zip(block) {
+            *symbol = (if value < LITERALS { value } else { width(value.into()) + WIDTH_BIAS }) as u16;
+        }
+        symbols
+    }
+}
+
+kernel! {
+    fn write_low_bits(block: &[u32], out: &mut Vec<u8>) {
+        let large = block.iter().filter(|&&value| value >= LITERALS).count();
+        if large > 0 {
+            BitWriter::append(out, large * 32, #[inline(always)] |writer| {
+                for &value in block {
+                    let bits = if value < LITERALS { 0 } else { width(value.into()) - 1 };
+                    writer.put(u64::from(value) & mask(bits), bits);
+                }
+            });
+        }
     }
 }
 

@@ -22,18 +22,18 @@ thread_local! {
 }
 
 /// Compiles a function for AVX-512, AVX2 and the baseline, and calls the best that the CPU has.
-/// What it calls must be inlined to get the same treatment.
+/// What it calls must be inlined to get the same treatment. Its body can ask `HAS_AVX512`.
 macro_rules! kernel {
     ($(#[$meta:meta])* $vis:vis fn $name:ident($($arg:ident: $ty:ty),* $(,)?) $(-> $ret:ty)? $body:block) => {
         $(#[$meta])*
         $vis fn $name($($arg: $ty),*) $(-> $ret)? {
             #[inline(always)]
-            fn plain($($arg: $ty),*) $(-> $ret)? $body
+            fn plain<const HAS_AVX512: bool>($($arg: $ty),*) $(-> $ret)? $body
 
             #[multiversion::multiversion(targets("x86_64+avx2+bmi1+bmi2+lzcnt+popcnt"))]
             #[inline(never)]
             fn narrow($($arg: $ty),*) $(-> $ret)? {
-                plain($($arg),*)
+                plain::<false>($($arg),*)
             }
 
             #[multiversion::multiversion(targets(
@@ -41,7 +41,7 @@ macro_rules! kernel {
             ))]
             fn best($($arg: $ty),*) $(-> $ret)? {
                 if multiversion::target::target_cfg_f!(target_feature = "avx512f") && !$crate::kernel::avoids_avx512() {
-                    plain($($arg),*)
+                    plain::<true>($($arg),*)
                 } else {
                     narrow($($arg),*)
                 }
@@ -49,7 +49,7 @@ macro_rules! kernel {
 
             #[cfg(test)]
             if $crate::kernel::PLAIN.get() {
-                return plain($($arg),*);
+                return plain::<false>($($arg),*);
             }
             best($($arg),*)
         }

@@ -99,10 +99,8 @@ pub(super) fn distance(code: u64, last: u64) -> u64 {
 }
 
 /// Undoes [`distance`].
+#[inline(always)]
 pub(super) fn code(distance: u32, last: u32) -> u32 {
-    match distance.wrapping_sub(last) {
-        0 => SAME,
-        2 => TWO_MORE,
-        _ => distance,
-    }
+    let more = distance.wrapping_sub(last);
+    std::hint::select_unpredictable(more & !2 == 0, more >> 1, distance)
 }

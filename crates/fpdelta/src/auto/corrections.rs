@@ -16,24 +16,39 @@ pub(super) fn write(
     sink: &mut Sink,
     out: &mut Vec<u8>,
 ) {
-    let inexact = x.iter().zip(&*y).filter(|&(x, y)| x | y != 0).count();
+    let inexact = count_inexact(x, y);
     let count = if inexact * 3 > x.len() { x.len() } else { inexact };
     put_varint(out, count as u64);
     if count < x.len() {
-        let (mut gaps, mut next) = (Vec::with_capacity(count), 0);
-        for index in 0..x.len() {
-            if x[index] | y[index] != 0 {
-                (x[gaps.len()], y[gaps.len()]) = (x[index], y[index]);
-                gaps.push((index - next) as u32);
-                next = index + 1;
-            }
-        }
-        sink.put_ints(Stream::Gaps, &gaps, out);
+        sink.put_ints(Stream::Gaps, &gather_inexact(x, y, count), out);
     }
     let (x, y, symbols) = (&x[..count], &y[..count], &mut symbols[..count]);
     pairs::step_symbols(x, y, symbols);
     sink.put(Stream::Corrections, symbols, out);
     pairs::write_low_bits(symbols, x, y, out);
+}
+
+kernel! {
+    fn count_inexact(x: &[u64], y: &[u64]) -> usize {
+        x.iter().zip(y).filter(|&(x, y)| x | y != 0).count()
+    }
+}
+
+/// Moves the `count` pairs that are not zero to the front, and returns the gaps between their places.
+fn gather_inexact(x: &mut [u64], y: &mut [u64], count: usize) -> Vec<u32> {
+    let (y, mut places, mut found) = (&mut y[..x.len()], vec![0; count + 1], 0);
+    // A branch here would often be mispredicted.
+    for (index, (x, y)) in x.iter().zip(&*y).enumerate() {
+        places[found] = index as u32;
+        found += usize::from(x | y != 0);
+    }
+    places.truncate(count);
+    let mut next = 0;
+    for (number, place) in places.iter_mut().enumerate() {
+        (x[number], y[number]) = (x[*place as usize], y[*place as usize]);
+        (*place, next) = (*place - next, *place + 1);
+    }
+    places
 }
 
 pub(super) fn write_none(out: &mut Vec<u8>) {

@@ -67,7 +67,13 @@ impl Scratch {
         input.skip_bits(pairs::read_low_bits(input.0, entries, x, y))?;
 
         if let Predictor::Square(aspect) = header.predictor {
-            undo_square(aspect, entries, [x, y], scratch(&mut self.flags, len), &mut self.places);
+            undo_square(
+                aspect,
+                entries,
+                [x, y],
+                scratch(&mut self.flags, len),
+                scratch(&mut self.places, len),
+            );
         }
         self.accumulator.run(
             header.origin,

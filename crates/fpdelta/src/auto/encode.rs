@@ -68,7 +68,7 @@ pub(super) fn with_coded(
         None => (values, runs, &[][..]),
     };
     SCRATCH.with_borrow_mut(|scratch| {
-        let (header, pieces, is_exact) = scratch.code(points, runs, merged.is_some(), cuts);
+        let (header, pieces, is_exact) = code(scratch, points, runs, merged.is_some(), cuts);
         let header = Header { len: values[0].len(), ..header };
         write(&mut Coded { header, scratch, runs, is_exact, extra }, &pieces);
     });
@@ -100,8 +100,16 @@ kernel! {
     }
 }
 
+kernel! {
+    /// Without the newer instructions, finding a number's width takes several times as long.
+    fn code(scratch: &mut Scratch, values: [&[f64]; 2], runs: Runs, merged: bool, cuts: Vec<usize>) -> (Header, Vec<Piece>, bool) {
+        scratch.code(values, runs, merged, cuts)
+    }
+}
+
 impl Scratch {
     /// `merged` says that the points are a block's distinct ones. Also returns whether all are exact.
+    #[inline(always)]
     fn code(
         &mut self,
         values: [&[f64]; 2],
@@ -158,12 +166,15 @@ impl Scratch {
             symbols[index] = pairs::symbol(tag::STEP, a[index], b[index]);
         };
         if jumps && plan.predictor != Predictor::None {
-            runs.for_each(|run| {
-                as_step(run.start);
-                if closed {
-                    as_step(run.end - 1);
-                }
-            });
+            runs.for_each(
+                #[inline(always)]
+                |run| {
+                    as_step(run.start);
+                    if closed {
+                        as_step(run.end - 1);
+                    }
+                },
+            );
         }
         for (&index, &code) in self.copies.places.iter().zip(&self.copies.codes) {
             let index = usize::from(index);

@@ -20,6 +20,7 @@ struct Bridge {
 }
 
 /// Drops some of `cuts`, which rise from 0, and the copies that reach across the others.
+#[inline(always)]
 pub(super) fn choose([x, y]: [&[u64]; 2], copies: &mut Copies, cuts: &mut Vec<usize>) {
     if cuts.len() == 1 || copies.places.is_empty() {
         return;

@@ -1,11 +1,8 @@
 //! Floats as integers, plus a correction to the bits wherever that is not exact.
 
 use crate::Error;
-use crate::bits::{width, zigzag};
+use crate::bits::{MAGIC, width, zigzag};
 
-/// Adding this leaves an integer below 2^51 in the low bits of the sum, which rounds and converts in
-/// one step that every SIMD instruction set has.
-const MAGIC: f64 = (3u64 << 51) as f64;
 const MAGIC_RANGE: f64 = (1u64 << 51) as f64 - 1.0;
 /// The powers of ten that a double holds exactly.
 const POWERS: [f64; 23] = [

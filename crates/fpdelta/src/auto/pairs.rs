@@ -2,7 +2,7 @@
 //!
 //! One symbol for both halves the entropy decoder's work, and profits from x and y moving together.
 
-use crate::bits::{BitWriter, WORD_BITS, mask, peek, peek_all, unzigzag, width};
+use crate::bits::{BitWriter, WORD_BITS, lane_width, mask, peek, peek_all, unzigzag, width};
 
 /// How a pair becomes a point.
 pub(super) mod tag {
@@ -19,18 +19,24 @@ pub(super) mod tag {
 /// Set in the entry of a run's first point.
 pub(super) const JUMP: u32 = 1 << 15;
 const TAG_SHIFT: u32 = 6;
+pub(super) const SYMBOL_TAG_SHIFT: u32 = 14;
 const CHUNK: usize = 256;
 
 #[inline(always)]
 pub(super) fn symbol(tag: u32, a: u64, b: u64) -> u16 {
-    (tag << 14 | width(a) << 7 | width(b)) as u16
+    symbol_of_widths(tag, width(a).into(), width(b).into()) as u16
+}
+
+#[inline(always)]
+pub(super) fn symbol_of_widths(tag: u32, a: u64, b: u64) -> u64 {
+    u64::from(tag << SYMBOL_TAG_SHIFT) | a << 7 | b
 }
 
 /// A symbol laid out for the decoder: by bytes the tag (in the top two bits), the two widths, and the
 /// number of low bits in all.
 pub(super) fn entry(symbol: u16) -> Option<u32> {
     let symbol = u32::from(symbol);
-    let (tag, a, b) = (symbol >> 14, symbol >> 7 & 127, symbol & 127);
+    let (tag, a, b) = (symbol >> SYMBOL_TAG_SHIFT, symbol >> 7 & 127, symbol & 127);
     let valid = if tag == tag::COPY { a <= 16 && b == 0 } else { a.max(b) <= 64 };
     valid.then(|| tag << TAG_SHIFT | a << 8 | b << 16 | (low_bits(a) + low_bits(b)) << 24)
 }
@@ -48,7 +54,7 @@ fn low_bits(width: u32) -> u32 {
 kernel! {
     pub(super) fn step_symbols(a: &[u64], b: &[u64], symbols: &mut [u16]) {
         for ((a, b), slot) in a.iter().zip(b).zip(symbols) {
-            *slot = symbol(tag::STEP, *a, *b);
+            *slot = symbol_of_widths(tag::STEP, lane_width::<HAS_AVX512>(*a), lane_width::<HAS_AVX512>(*b)) as u16;
         }
     }
 }
@@ -70,9 +76,16 @@ kernel! {
                     longest = longest.max(*length);
                 }
                 if longest <= WORD_BITS {
-                    for (word, length) in words.iter().zip(&lengths[..symbols.len()]) {
-                        writer.put(*word, *length);
+                    let (twos, last) = lengths[..symbols.len()].as_chunks();
+                    for (&[first, second], &[first_bits, second_bits]) in words.as_chunks().0.iter().zip(twos) {
+                        if first_bits + second_bits <= WORD_BITS {
+                            writer.put(first | second << first_bits, first_bits + second_bits);
+                        } else {
+                            writer.put(first, first_bits);
+                            writer.put(second, second_bits);
+                        }
                     }
+                    last.iter().for_each(|&bits| writer.put(words[symbols.len() - 1], bits));
                 } else {
                     for (a, a_bits, b, b_bits) in pairs {
                         writer.put_long(a, a_bits);

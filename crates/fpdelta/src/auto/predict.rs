@@ -4,8 +4,8 @@ use std::hint::select_unpredictable;
 
 use super::flags::for_each_set;
 use super::lattice::{int_to_float, round_to_int};
-use super::pairs::{symbol, tag, tag_of};
-use crate::bits::{width, zigzag};
+use super::pairs::{SYMBOL_TAG_SHIFT, symbol_of_widths, tag, tag_of};
+use crate::bits::{lane_width, zigzag};
 
 /// What the `PREDICTED` tag means in a block.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -30,21 +30,39 @@ pub(super) struct Steps<'a> {
 #[derive(Clone, Copy)]
 pub(super) struct Plan {
     pub predictor: Predictor,
-    margin: i32,
+    margin: i64,
 }
 
 type Pair = [u64; 2];
 
-const ALWAYS: i32 = -200;
+const ALWAYS: i64 = -200;
 const SAMPLES: usize = 192;
 /// Square corners are computed in doubles, which must hold the steps exactly.
 const SQUARE_RANGE: u64 = 1 << 40;
 /// A predictor slows decoding, so it has to save this many bits a point, beyond its tags' cost.
 const WORTHWHILE: f32 = 0.25;
 
-#[inline(always)]
-fn bits([a, b]: Pair) -> i32 {
-    (width(a) + width(b)) as i32
+/// One way to store a point. All fields are as wide as the pair's numbers, so that they share a vector's lanes.
+#[derive(Clone, Copy)]
+struct Way {
+    pair: Pair,
+    symbol: u64,
+    bits: i64,
+}
+
+impl Way {
+    #[inline(always)]
+    fn new<const COUNTS_ZEROS: bool>(tag: u32, [a, b]: Pair) -> Way {
+        let pair = [zigzag(a), zigzag(b)];
+        let (a, b) = (lane_width::<COUNTS_ZEROS>(pair[0]), lane_width::<COUNTS_ZEROS>(pair[1]));
+        Way { pair, symbol: symbol_of_widths(tag, a, b), bits: (a + b) as i64 }
+    }
+
+    /// `other`, if it saves more than `margin` bits.
+    #[inline(always)]
+    fn or(self, other: Way, margin: i64) -> Way {
+        if other.bits + margin < self.bits { other } else { self }
+    }
 }
 
 /// Whether the free component of a step square to `last` is y, and the other's size relative to it.
@@ -56,29 +74,27 @@ fn square_slope(last: Pair, aspect: f64) -> (bool, f64) {
 }
 
 #[inline(always)]
-fn linear(step: Pair, last: Pair, margin: i32) -> (u32, Pair) {
-    let plain = step.map(zigzag);
-    let error = [zigzag(step[0].wrapping_sub(last[0])), zigzag(step[1].wrapping_sub(last[1]))];
-    if bits(error) + margin < bits(plain) { (tag::PREDICTED, error) } else { (tag::STEP, plain) }
+fn linear<const COUNTS_ZEROS: bool>([step, last, _]: [Pair; 3], margin: i64) -> Way {
+    let error = [step[0].wrapping_sub(last[0]), step[1].wrapping_sub(last[1])];
+    Way::new::<COUNTS_ZEROS>(tag::STEP, step)
+        .or(Way::new::<COUNTS_ZEROS>(tag::PREDICTED, error), margin)
 }
 
 #[inline(always)]
-fn square(step: Pair, last: Pair, before: Pair, aspect: f64) -> (u32, Pair) {
-    const MARGIN: i32 = 2;
-    let plain = [zigzag(step[0]), zigzag(step[1])];
+fn square<const COUNTS_ZEROS: bool>([step, last, before]: [Pair; 3], aspect: f64) -> Way {
+    const MARGIN: i64 = 2;
+    let way = Way::new::<COUNTS_ZEROS>;
+    let plain = way(tag::STEP, step);
     let (y_is_free, slope) = square_slope(last, aspect);
     let (free, bound) = if y_is_free { (step[1], step[0]) } else { (step[0], step[1]) };
     let corner =
-        [zigzag(free), zigzag(bound.wrapping_add(round_to_int(int_to_float(free) * slope)))];
-    let mirror = [zigzag(step[0].wrapping_add(before[0])), zigzag(step[1].wrapping_add(before[1]))];
-    let in_range = plain[0] | plain[1] | zigzag(last[0]) | zigzag(last[1]) < SQUARE_RANGE;
+        way(tag::PREDICTED, [free, bound.wrapping_add(round_to_int(int_to_float(free) * slope))]);
+    let mirror =
+        way(tag::MIRRORED, [step[0].wrapping_add(before[0]), step[1].wrapping_add(before[1])]);
+    let in_range = plain.pair[0] | plain.pair[1] | zigzag(last[0]) | zigzag(last[1]) < SQUARE_RANGE;
     let usable = in_range & (last[0] | last[1] != 0);
-    let corner_bits = if usable { bits(corner) } else { 200 };
-    let (tag, best, best_bits) = match bits(mirror) < corner_bits {
-        true => (tag::MIRRORED, mirror, bits(mirror)),
-        false => (tag::PREDICTED, corner, corner_bits),
-    };
-    if best_bits + MARGIN < bits(plain) { (tag, best) } else { (tag::STEP, plain) }
+    let corner = Way { bits: if usable { corner.bits } else { 200 }, ..corner };
+    plain.or(corner.or(mirror, 0), MARGIN)
 }
 
 impl Steps<'_> {
@@ -119,11 +135,11 @@ impl Plan {
     }
 
     #[inline(always)]
-    fn apply(self, [step, last, before]: [Pair; 3]) -> (u32, Pair) {
+    fn apply<const COUNTS_ZEROS: bool>(self, steps: [Pair; 3]) -> Way {
         match self.predictor {
-            Predictor::None => (tag::STEP, [zigzag(step[0]), zigzag(step[1])]),
-            Predictor::Linear => linear(step, last, self.margin),
-            Predictor::Square(aspect) => square(step, last, before, aspect.into()),
+            Predictor::None => Way::new::<COUNTS_ZEROS>(tag::STEP, steps[0]),
+            Predictor::Linear => linear::<COUNTS_ZEROS>(steps, self.margin),
+            Predictor::Square(aspect) => square::<COUNTS_ZEROS>(steps, aspect.into()),
         }
     }
 }
@@ -131,11 +147,12 @@ impl Plan {
 kernel! {
     /// Bits saved on the sample, less an estimate of what the tags cost.
     fn saving(plan: Plan, sample: &[[Pair; 3]]) -> f32 {
+        // This loop takes one number at a time, which any CPU can count the zeros of.
         let (mut saved, mut tags) = (0, [0u32; 4]);
         for &steps in sample {
-            let (tag, pair) = plan.apply(steps);
-            saved += bits(steps[0].map(zigzag)) - bits(pair);
-            tags[tag as usize] += 1;
+            let way = plan.apply::<true>(steps);
+            saved += Way::new::<true>(tag::STEP, steps[0]).bits - way.bits;
+            tags[(way.symbol >> SYMBOL_TAG_SHIFT) as usize] += 1;
         }
         // The Gini impurity, doubled, is close to the entropy and needs no logarithm.
         let total = sample.len().max(1) as f32;
@@ -168,48 +185,53 @@ kernel! {
     /// Fills in each point's symbol and zigzagged pair.
     pub(super) fn residuals(plan: Plan, steps: Steps, a: &mut [u64], b: &mut [u64], symbols: &mut [u16]) {
         #[inline(always)]
-        fn each(steps: Steps, a: &mut [u64], b: &mut [u64], symbols: &mut [u16], code: impl Fn([Pair; 3]) -> (u32, Pair)) {
+        fn each(steps: Steps, a: &mut [u64], b: &mut [u64], symbols: &mut [u16], code: impl Fn([Pair; 3]) -> Way) {
             let len = symbols.len();
             let (a, b) = (&mut a[..len], &mut b[..len]);
             let (x, y) = (&steps.actual[0][..len], &steps.actual[1][..len]);
             let (last_x, last_y) = (&steps.known[0][1..][..len], &steps.known[1][1..][..len]);
             let (before_x, before_y) = (&steps.known[0][..len], &steps.known[1][..len]);
             for i in 0..len {
-                let (tag, pair) = code([[x[i], y[i]], [last_x[i], last_y[i]], [before_x[i], before_y[i]]]);
-                (a[i], b[i], symbols[i]) = (pair[0], pair[1], symbol(tag, pair[0], pair[1]));
+                let Way { pair, symbol, .. } = code([[x[i], y[i]], [last_x[i], last_y[i]], [before_x[i], before_y[i]]]);
+                (a[i], b[i], symbols[i]) = (pair[0], pair[1], symbol as u16);
             }
         }
         match plan.predictor {
-            Predictor::None => each(steps, a, b, symbols, #[inline(always)] |[step, ..]| (tag::STEP, [zigzag(step[0]), zigzag(step[1])])),
-            Predictor::Linear => each(steps, a, b, symbols, #[inline(always)] |[step, last, _]| linear(step, last, plan.margin)),
-            Predictor::Square(aspect) => {
-                each(steps, a, b, symbols, #[inline(always)] |[step, last, before]| square(step, last, before, aspect.into()));
-            }
+            Predictor::None => each(steps, a, b, symbols, #[inline(always)] |[step, ..]| Way::new::<HAS_AVX512>(tag::STEP, step)),
+            Predictor::Linear => each(steps, a, b, symbols, #[inline(always)] |own| linear::<HAS_AVX512>(own, plan.margin)),
+            Predictor::Square(aspect) => each(steps, a, b, symbols, #[inline(always)] |own| square::<HAS_AVX512>(own, aspect.into())),
         }
     }
 }
 
 kernel! {
     /// Turns the pairs of predicted and mirrored points into steps. `flags` and `places` are scratch.
-    pub(super) fn undo_square(aspect: f32, entries: &[u32], xy: [&mut [u64]; 2], flags: &mut [u8], places: &mut Vec<u16>) {
-        const CHAINS: usize = 4;
+    pub(super) fn undo_square(aspect: f32, entries: &[u32], xy: [&mut [u64]; 2], flags: &mut [u8], places: &mut [u16]) {
+        const CHAINS: usize = 8;
         let [x, y] = xy.map(|axis| &mut axis[..entries.len()]);
         for (flag, &entry) in flags.iter_mut().zip(entries) {
             *flag = u8::from(matches!(tag_of(entry), tag::PREDICTED | tag::MIRRORED));
         }
         flags.iter_mut().take(2).for_each(|flag| *flag = 0);
-        places.clear();
-        for_each_set(flags, #[inline(always)] |index| places.push(index as u16));
+        let mut count = 0;
+        for_each_set(flags, #[inline(always)] |index| {
+            places[count] = index as u16;
+            count += 1;
+        });
 
         // Each corner waits on a division in the last. Stretches that share no step run side by side.
-        let mut rest = &places[..];
+        let mut rest = &places[..count];
         let chains: [&[u16]; CHAINS] = std::array::from_fn(|chain| {
             let share = rest.len().div_ceil(CHAINS - chain);
             let end = (share..rest.len()).find(|&end| rest[end] - rest[end - 1] > 2);
             rest.split_off(..end.unwrap_or(rest.len())).unwrap_or_default()
         });
+        #[cfg(target_arch = "x86_64")]
+        if crate::avx2::undo_corners(aspect.into(), entries, [x, y], &chains) {
+            return;
+        }
         for turn in 0..chains.iter().map(|chain| chain.len()).max().unwrap_or(0) {
-            for chain in chains {
+            for chain in &chains {
                 let Some(index) = chain.get(turn).map(|&index| usize::from(index)) else { continue };
                 let (first, second) = (x[index], y[index]);
                 let (y_is_free, slope) = square_slope([x[index - 1], y[index - 1]], aspect.into());
