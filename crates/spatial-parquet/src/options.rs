@@ -136,6 +136,7 @@ const GZIP_LEVEL: u32 = 6;
 
 impl Compression {
     /// As Parquet names it, with a level.
+    #[doc(hidden)]
     pub fn at(self, effort: Effort) -> parquet::basic::Compression {
         use parquet::basic::{Compression as Parquet, GzipLevel, ZstdLevel};
         let zstd_level = match effort {
