@@ -100,6 +100,15 @@ fn refusals_name_the_line_and_the_feature() {
 }
 
 #[test]
+fn a_line_that_is_cut_anywhere_is_the_one_blamed() {
+    let line = feature(r#"{"a":1,"s":"}\n{"}"#);
+    for end in 1..line.len() {
+        let message = refusal(format!("{line}\n{}\n{line}\n{line}\n", &line[..end]));
+        assert!(message.starts_with("in: line 2: "), "{}: {message}", &line[..end]);
+    }
+}
+
+#[test]
 fn nan_and_infinity_are_read_as_python_writes_them() {
     let table = parse(lines(&["1.5", "NaN", "Infinity", "-Infinity", r#""NA""#]));
     assert_eq!(table.attributes(), ["v Float64: 1.5|NaN|inf|-inf|∅"]);

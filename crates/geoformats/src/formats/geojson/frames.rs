@@ -3,7 +3,7 @@
 
 use std::io::BufRead;
 
-use crate::{Error, Result};
+use crate::{Error, ErrorKind, Result};
 
 pub(super) enum Frame {
     /// An element of `features`, or a whole document that has no such member.
@@ -111,9 +111,22 @@ impl<R: BufRead> Frames<R> {
 
     /// Copies members to the shell, up to the object's end or into a `features` array, and says which.
     fn members(&mut self) -> Result<bool> {
-        let mut shell = std::mem::take(&mut self.shell);
+        let (mut shell, start) = (std::mem::take(&mut self.shell), self.start);
+        let entered = self.copy_members(&mut shell);
+        self.shell = shell;
+        entered.map_err(|error| {
+            // From a quote that is not closed, the fault shows only on a later line.
+            if error.kind() != ErrorKind::InvalidData || !has_line_break_in_string(&self.shell) {
+                return error;
+            }
+            self.start = start;
+            Error::data("invalid JSON: a quote in what starts here is not closed on its line")
+        })
+    }
+
+    fn copy_members(&mut self, shell: &mut Vec<u8>) -> Result<bool> {
         let mut is_feature = false;
-        let entered = loop {
+        Ok(loop {
             let start = shell.len();
             let next = self.peek()?.ok_or_else(cut_short)?;
             if matches!(next, b'}' | b',') {
@@ -125,16 +138,17 @@ impl<R: BufRead> Frames<R> {
                 continue;
             }
             if next == b'{' {
-                return Err(Error::data(
-                    "invalid JSON: what starts here is not closed before the next object",
-                ));
+                return Err(left_open());
             }
             if next != b'"' {
                 self.start = self.offset;
                 return Err(Error::data("invalid JSON: expected a member's name in double quotes"));
             }
-            self.value(&mut shell)?;
+            self.value(shell)?;
             let is_features = shell[start..] == *br#""features""#;
+            if self.peek()? == Some(b'{') {
+                return Err(left_open());
+            }
             self.expect(b':', "`:`")?;
             shell.push(b':');
             if is_features && !is_feature && self.peek()? == Some(b'[') {
@@ -143,11 +157,9 @@ impl<R: BufRead> Frames<R> {
                 break true;
             }
             self.peek()?;
-            self.value(&mut shell)?;
+            self.value(shell)?;
             is_feature |= shell[start..] == *br#""type":"Feature""#;
-        };
-        self.shell = shell;
-        Ok(entered)
+        })
     }
 
     fn advance(&mut self, len: usize) {
@@ -248,6 +260,24 @@ const IS_STRUCTURAL: [bool; 256] = {
 /// White space, a record separator or DOS's end-of-file mark.
 pub(super) fn is_filler(byte: u8) -> bool {
     matches!(byte, b' ' | b'\t' | b'\r' | b'\n' | 0x1a | 0x1e)
+}
+
+fn has_line_break_in_string(json: &[u8]) -> bool {
+    let (mut bytes, mut in_string) = (json.iter(), false);
+    while let Some(byte) = bytes.next() {
+        match byte {
+            b'"' => in_string = !in_string,
+            b'\\' if bytes.as_slice().first() != Some(&b'\n') => _ = bytes.next(),
+            // One that ends the text says only that the file is cut short.
+            b'\n' if in_string => return bytes.len() > 0,
+            _ => {}
+        }
+    }
+    false
+}
+
+fn left_open() -> Error {
+    Error::data("invalid JSON: what starts here is not closed before the next object")
 }
 
 fn cut_short() -> Error {
