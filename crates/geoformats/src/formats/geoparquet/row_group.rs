@@ -8,6 +8,7 @@ use geoschema::Bbox;
 use geoschema::arrow::WkbArray;
 use geoschema::wkb::summarize;
 use parquet::file::properties::WriterProperties;
+use parquet::geospatial::statistics::GeospatialStatistics;
 use parquet::schema::types::{ColumnDescriptor, ColumnPath};
 use rayon::prelude::*;
 use spq_columns::{Chunk, Column, Encoder, NanBounds, can_compress, plain_chunk, total_bytes};
@@ -102,25 +103,58 @@ impl Rows {
         self.rows >= ROW_GROUP_ROWS || self.bytes >= ROW_GROUP_BYTES
     }
 
-    /// Each column's chunks, and each geometry column's contents. The last column covers the one at `covered`.
-    pub(super) fn encode(
-        mut self,
+    /// Adds the covering of the column at `covered`. `describe` gets each geometry column's number among
+    /// those, and its contents, and may give it statistics.
+    pub(super) fn measured(
+        self,
         columns: &[Written],
         covered: Option<usize>,
-    ) -> Result<(Vec<Vec<Chunk>>, Vec<Contents>)> {
+        mut describe: impl FnMut(usize, Contents) -> Option<GeospatialStatistics>,
+    ) -> Result<Vec<Strip>> {
         let _parallel = trace_span!("encode").entered();
-        let mut all_contents = Vec::new();
-        for index in (0..columns.len()).filter(|&index| columns[index].is_wkb) {
+        let mut strips: Vec<_> =
+            self.columns.into_iter().map(|arrays| Strip { arrays, statistics: None }).collect();
+        for (number, index) in (0..columns.len()).filter(|&index| columns[index].is_wkb).enumerate()
+        {
             let measured =
-                self.columns[index].par_iter().map(measure).collect::<Result<Vec<_>>>()?;
-            let (parts, covering): (Vec<_>, Vec<_>) = measured.into_iter().unzip();
-            all_contents.push(parts.into_iter().fold(Contents::default(), Contents::with));
-            self.columns.extend((covered == Some(index)).then_some(covering));
+                strips[index].arrays.par_iter().map(measure).collect::<Result<Vec<_>>>()?;
+            let (parts, arrays): (Vec<_>, Vec<_>) = measured.into_iter().unzip();
+            strips[index].statistics =
+                describe(number, parts.into_iter().fold(Contents::default(), Contents::with));
+            strips.extend((covered == Some(index)).then_some(Strip { arrays, statistics: None }));
         }
-        let encode = |(written, arrays): (&Written, Vec<ArrayRef>)| {
-            written.encode(&arrays).map_err(|error| written.failed(error))
-        };
-        let chunks = columns.par_iter().zip(self.columns).with_max_len(1).map(encode);
-        Ok((chunks.collect::<Vec<_>>().into_iter().collect::<Result<_>>()?, all_contents))
+        Ok(strips)
     }
+}
+
+/// One strand of one row group.
+pub(super) struct Strip {
+    arrays: Vec<ArrayRef>,
+    statistics: Option<GeospatialStatistics>,
+}
+
+/// How many of `strips`, and at least one, take about `bytes`.
+pub(super) fn band_len(strips: &[Strip], bytes: usize) -> usize {
+    let mut filled = 0;
+    let fills = |strip: &Strip| {
+        filled += total_bytes(&strip.arrays);
+        filled >= bytes
+    };
+    strips.iter().position(fills).map_or(strips.len(), |last| last + 1)
+}
+
+/// The chunks of `strips`, which are those of the first `columns`.
+pub(super) fn encode(columns: &[Written], strips: Vec<Strip>) -> Result<Vec<Chunk>> {
+    let _parallel = trace_span!("encode").entered();
+    let encode = |(written, Strip { arrays, statistics }): (&Written, Strip)| {
+        let mut chunks = written.encode(&arrays).map_err(|error| written.failed(error))?;
+        if let Some(statistics) = statistics {
+            let metadata = &mut chunks[0].close_mut().metadata;
+            *metadata =
+                metadata.clone().into_builder().set_geo_statistics(statistics.into()).build()?;
+        }
+        Ok(chunks)
+    };
+    let chunks: Vec<_> = columns.par_iter().zip(strips).with_max_len(1).map(encode).collect();
+    Ok(chunks.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
 }

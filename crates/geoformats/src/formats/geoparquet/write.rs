@@ -17,10 +17,12 @@ use serde_json::{Map, json};
 use spq_columns::{Chunk, Column, NanBounds, Strand, declare_type_defined_order};
 
 use super::described::GeometryColumn;
-use super::row_group::{ROW_GROUP_BYTES, Rows, Written, covering_fields};
+use super::row_group::{ROW_GROUP_BYTES, Rows, Strip, Written, band_len, covering_fields, encode};
 use crate::files::Output;
 use crate::interface::{Layer, Sink, beside};
 use crate::{Error, GeoParquetVersion, Result, geometry};
+
+const BAND_BYTES: usize = 4 << 20;
 
 /// Passes bytes on, until it is told to hold them back.
 struct Gate {
@@ -113,16 +115,44 @@ pub(crate) fn create(output: Output, layer: Layer) -> Result<Box<dyn Sink>> {
 }
 
 impl GeoParquetSink {
+    /// How many row groups may wait, since each is held as it came and as its pages.
+    fn room(&self) -> usize {
+        self.layer.options.held_bytes() / 2 / ROW_GROUP_BYTES
+    }
+
+    fn measure_waiting(&mut self) -> Result<Vec<Vec<Strip>>> {
+        let primary = self.strands.partition_point(|strand| strand.column < self.layer.primary);
+        let covered = self.covering.is_some().then_some(primary);
+        let has_statistics = self.layer.options.geoparquet_version != GeoParquetVersion::V1_1;
+        let mut describe = |number: usize, contents| {
+            Some(self.geometries[number].add_row_group(contents)).filter(|_| has_statistics)
+        };
+        self.waiting
+            .drain(..)
+            .map(|rows| rows.measured(&self.columns, covered, &mut describe))
+            .collect()
+    }
+
+    /// Writes a row group as it is encoded, a few columns at a time.
+    fn write_in_bands(&mut self, mut strips: Vec<Strip>) -> Result<()> {
+        let mut group = self.file.next_row_group()?;
+        while !strips.is_empty() {
+            let columns = &self.columns[self.columns.len() - strips.len()..];
+            let band = strips.drain(..band_len(&strips, BAND_BYTES)).collect();
+            encode(columns, band)?.into_iter().try_for_each(|chunk| chunk.append_to(&mut group))?;
+        }
+        Ok(group.close().map(drop)?)
+    }
+
     /// Encodes the rows that wait, and meanwhile writes those before them.
     fn flush(&mut self) -> Result<()> {
-        let (waiting, earlier) =
-            (std::mem::take(&mut self.waiting), std::mem::take(&mut self.encoded));
+        let (waiting, earlier) = (self.measure_waiting()?, std::mem::take(&mut self.encoded));
+        if self.room() == 0 {
+            return waiting.into_iter().try_for_each(|strips| self.write_in_bands(strips));
+        }
         let (columns, file) = (&self.columns, &mut self.file);
-        let position = |column| self.strands.partition_point(|strand| strand.column < column);
-        let covered = self.covering.is_some().then(|| position(self.layer.primary));
-        let encode = |rows: Rows| rows.encode(columns, covered);
         let (encoded, written) = beside(
-            || waiting.into_par_iter().map(encode).collect::<Vec<_>>(),
+            || waiting.into_par_iter().map(|strips| encode(columns, strips)).collect::<Vec<_>>(),
             || {
                 earlier.into_iter().try_for_each(|chunks| {
                     let mut group = file.next_row_group()?;
@@ -132,18 +162,7 @@ impl GeoParquetSink {
             },
         );
         written?;
-        for group in encoded {
-            let (mut chunks, all_contents) = group?;
-            for (geometry, contents) in self.geometries.iter_mut().zip(all_contents) {
-                let statistics = Box::new(geometry.add_row_group(contents));
-                if self.layer.options.geoparquet_version != GeoParquetVersion::V1_1 {
-                    let metadata = &mut chunks[position(geometry.index)][0].close_mut().metadata;
-                    *metadata =
-                        metadata.clone().into_builder().set_geo_statistics(statistics).build()?;
-                }
-            }
-            self.encoded.push(chunks.into_iter().flatten().collect());
-        }
+        self.encoded = encoded.into_iter().collect::<Result<_>>()?;
         Ok(())
     }
 }
@@ -169,9 +188,7 @@ impl Sink for GeoParquetSink {
             .into_iter()
             .zip([arrays])
             .for_each(|(rows, arrays)| rows.add(arrays));
-        // Each is held as it came, and as its pages.
-        let most = (self.layer.options.held_bytes() / 2 / ROW_GROUP_BYTES)
-            .min(rayon::current_num_threads());
+        let most = self.room().min(rayon::current_num_threads());
         let is_ready = self.waiting.len() >= most && self.waiting.iter().all(Rows::is_full);
         if is_ready { self.flush() } else { Ok(()) }
     }
