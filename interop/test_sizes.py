@@ -58,6 +58,24 @@ def test_portable_trips_that_repeat_a_few_routes(tmp_path):
     assert share_of_pyarrows(table, tmp_path, "--layout", "portable") < 1
 
 
+@pytest.mark.parametrize("output", ["packed", "portable", "geoparquet"])
+def test_copies_of_large_polygons_cost_far_less_than_the_first(output, tmp_path):
+    random = np.random.default_rng(1)
+    polygons = shapely.to_wkb(
+        shapely.polygons(random.normal(size=(3, 20_000, 2)).cumsum(1).round(6))
+    )
+    name, flags = (
+        ("out.geoparquet", []) if output == "geoparquet" else ("out.parquet", ["--layout", output])
+    )
+    sizes = []
+    for copies in [1, 30]:
+        pq.write_table(pa.table({"geometry": np.tile(polygons, copies)}), tmp_path / "in.parquet")
+        target = convert(tmp_path / "in.parquet", tmp_path / name, *flags)
+        assert sorted(query(target)["geometry"].to_pylist()) == sorted([*polygons] * copies)
+        sizes.append(target.stat().st_size)
+    assert sizes[1] < 8 * sizes[0]
+
+
 @pytest.mark.parametrize("decimals", [6, 20])
 def test_portable_lines_between_a_few_stations(decimals, tmp_path):
     random = np.random.default_rng(1)

@@ -125,7 +125,9 @@ def test_wide_structs_and_maps_cost_little_more_in_little_memory(tmp_path, name)
     lengths = random.integers(0, 3, rows)
     offsets, items = pa.array(np.r_[0, lengths.cumsum()], pa.int32()), lengths.sum()
     listed = pa.ListArray.from_arrays(offsets, wide_struct(items, 50, random))
-    keys = pa.StructArray.from_arrays([pa.array(np.arange(items))] * 20, list("abcdefghijklmnopqrst"))
+    keys = pa.StructArray.from_arrays(
+        [pa.array(np.arange(items))] * 20, list("abcdefghijklmnopqrst")
+    )
     mask = pa.array((lengths == 0) & (random.random(rows) < 0.5))
     mapped = pa.MapArray.from_arrays(offsets, keys, wide_struct(items, 300, random), mask=mask)
     outer = pa.StructArray.from_arrays(

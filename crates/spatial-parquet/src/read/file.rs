@@ -201,6 +201,12 @@ impl OpenFile {
         counted.map_or(self.metadata.num_row_groups() as u64, |column| column.tally.pages)
     }
 
+    /// Of the primary geometry, as far as the footer tells.
+    pub(super) fn mean_page_vertices(&self) -> u64 {
+        let vertices = self.described(self.primary).map_or(0, |column| column.tally.vertices);
+        vertices / self.pages(self.primary).max(1)
+    }
+
     pub(super) fn group_box(&self, group: usize) -> Option<Bbox> {
         self.boxes.group_box(self.metadata.row_group(group))
     }

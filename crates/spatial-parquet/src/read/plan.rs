@@ -119,7 +119,7 @@ pub(super) fn tasks(
     let numbers: Vec<_> = groups.iter().map(|survivor| survivor.group).collect();
     let task_memory = ((other_leaves.len() * TASK_LEAF_BYTES) as f64)
         .clamp(request.read_ahead / USUAL_IN_FLIGHT, request.read_ahead / LEAST_IN_FLIGHT);
-    let mut tasks = Vec::new();
+    let (mut tasks, page_vertices) = (Vec::new(), file.mean_page_vertices());
     for (index, Survivor { first_row, predicate, .. }) in
         recent.load(file, &numbers, &wanted, counters)?.into_iter().zip(groups)
     {
@@ -154,11 +154,12 @@ pub(super) fn tasks(
             other_bytes_per_row.saturating_mul(index.rows().min(ATTRIBUTE_PAGE_ROWS) as u64) / 2;
         for (span, _) in spans {
             pages += 1;
-            stored = stored.saturating_add(span.bytes.end - span.bytes.start);
-            bytes = bytes.saturating_add(
-                span.bytes.end - span.bytes.start
-                    + other_bytes_per_row.saturating_mul(span.rows.len() as u64) / 4,
-            );
+            // A page of repeats takes far less than a byte for each vertex.
+            let own = (span.bytes.end - span.bytes.start).max(page_vertices);
+            stored = stored.saturating_add(own);
+            bytes = bytes
+                .saturating_add(own)
+                .saturating_add(other_bytes_per_row.saturating_mul(span.rows.len() as u64) / 4);
             candidates.within(span.rows).for_each(|own| rows.push(own));
             let enough_rows = other_leaves.is_empty()
                 || rows.count() >= TASK_ROWS

@@ -75,10 +75,7 @@ impl GeometryBatch {
 impl Task {
     /// A little more than its pages have, if they are like the file's others.
     fn likely_vertices(&self) -> usize {
-        let file = &self.index.file;
-        let vertices = file.described(file.primary).map_or(0, |column| column.tally.vertices);
-        let in_a_page = vertices as f64 / file.pages(file.primary).max(1) as f64;
-        (1.25 * in_a_page * self.pages as f64) as usize
+        (1.25 * self.index.file.mean_page_vertices() as f64 * self.pages as f64) as usize
     }
 
     pub(super) fn record_batches(

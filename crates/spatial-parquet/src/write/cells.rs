@@ -7,9 +7,11 @@ use super::buffer::Buffer;
 use super::row::Row;
 use super::size::Size;
 
-/// A geometry that repeats the last one costs next to nothing, so this many of its vertices count as one.
-/// Otherwise each page's box, index entries and first copy would outweigh such data.
-const REPEATS_PER_VERTEX: usize = 4;
+/// Costs are in these parts of a vertex.
+const VERTEX_COST: usize = 4;
+/// A geometry that repeats the last one costs next to nothing, and no box could tell them apart. So this many
+/// of its vertices count as one part. Otherwise each page's box, index entries and first copy would outweigh such data.
+const REPEATED_IN_A_PART: usize = 4;
 
 /// What no page may exceed, unless it is one row.
 #[derive(Clone, Copy)]
@@ -49,13 +51,24 @@ impl Aim {
     }
 
     /// Takes more of `rows`, whose first ones `block` has, until it has `end` of them or costs `enough`.
-    fn grow(self, mut block: Amount, rows: &[Row], end: usize, enough: usize) -> Amount {
+    fn grow(
+        self,
+        mut block: Amount,
+        (before, rows): (&Row, &[Row]),
+        end: usize,
+        enough: usize,
+    ) -> Amount {
         let look = |row: &Row| (row.weight(), row.center);
-        let mut last = rows[..block.size.rows].last().map_or((0, [f64::NAN; 2]), look);
+        let mut last = look(rows[..block.size.rows].last().unwrap_or(before));
         for row in &rows[block.size.rows..end] {
             let (weight, [x, y]) = look(row);
             let repeats = (weight == last.0) & (x == last.1[0]) & (y == last.1[1]);
-            let cost = weight as usize * if repeats { 1 } else { REPEATS_PER_VERTEX };
+            let vertices = weight as usize;
+            let cost = if repeats {
+                vertices.div_ceil(REPEATED_IN_A_PART)
+            } else {
+                vertices * VERTEX_COST
+            };
             if block.cost >= enough || !self.add(&mut block, Amount { size: row.size(), cost }) {
                 break;
             }
@@ -64,8 +77,9 @@ impl Aim {
         block
     }
 
-    fn first_block(self, rows: &[Row]) -> Amount {
-        let least = self.grow(Amount::default(), rows, rows.len(), self.0.div_ceil(2));
+    /// `before` is the row before `rows`.
+    fn first_block(self, before: &Row, rows: &[Row]) -> Amount {
+        let least = self.grow(Amount::default(), (before, rows), rows.len(), self.0.div_ceil(2));
         let mut most = 3 * least.size.rows;
         loop {
             let end = if most < rows.len() {
@@ -73,7 +87,7 @@ impl Aim {
             } else {
                 rows.len()
             };
-            let block = self.grow(least, rows, end, usize::MAX);
+            let block = self.grow(least, (before, rows), end, usize::MAX);
             if block.size.rows == end {
                 return block;
             }
@@ -103,6 +117,7 @@ fn blocks(buffer: &Buffer, mut order: &[u32], aim: Aim) -> Vec<(Amount, u32)> {
     // More than a block can have.
     let reach = 2 * aim.0 + 4;
     let (mut blocks, mut rows, mut start) = (Vec::new(), Vec::new(), 0);
+    let mut before = Row::NULL;
     loop {
         if rows.len() - start < reach && !order.is_empty() {
             rows.drain(..std::mem::take(&mut start));
@@ -112,12 +127,12 @@ fn blocks(buffer: &Buffer, mut order: &[u32], aim: Aim) -> Vec<(Amount, u32)> {
         } else if start == rows.len() {
             return blocks;
         }
-        let block = aim.first_block(&rows[start..]);
+        let block = aim.first_block(&before, &rows[start..]);
         start += block.size.rows;
+        before = rows[start - 1];
         blocks.push((
             block,
-            rows.get(start)
-                .map_or(u32::MAX, |next| separation(rows[start - 1].center, next.center)),
+            rows.get(start).map_or(u32::MAX, |next| separation(before.center, next.center)),
         ));
     }
 }
@@ -129,7 +144,7 @@ pub(super) fn pages(
     vertices: [usize; 2],
     bounds: Bounds,
 ) -> Vec<Page> {
-    let [block, aim] = vertices.map(|vertices| Aim(vertices * REPEATS_PER_VERTEX, bounds));
+    let [block, aim] = vertices.map(|vertices| Aim(vertices * VERTEX_COST, bounds));
     let (blocks, mut pages) = (blocks(buffer, order, block), Vec::new());
     let mut rest = &blocks[..];
     while !rest.is_empty() {

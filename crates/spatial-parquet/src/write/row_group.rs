@@ -125,7 +125,19 @@ impl Encoding<'_> {
 fn fitting_compression(pages: &[Vec<u8>], options: &WriteOptions) -> Result<Compression> {
     let (mut before, mut after) = (0, 0);
     if options.coding() != Some(Coding::FpDelta) && options.effort != Effort::Fast {
-        for page in pages.iter().skip(pages.len() / 4).step_by(pages.len().div_ceil(2).max(1)) {
+        // By bytes and not by number, so that many small pages do not speak for a few large ones.
+        let ends: Vec<_> = pages
+            .iter()
+            .scan(0, |end, page| {
+                *end += page.len();
+                Some(*end)
+            })
+            .collect();
+        let total = ends.last().copied().unwrap_or(0);
+        let mut sample = vec![total / 4, total / 4 * 3];
+        sample.iter_mut().for_each(|at| *at = ends.partition_point(|end| end <= at));
+        sample.dedup();
+        for page in sample.into_iter().filter_map(|number| pages.get(number)) {
             let page = chunk::geometry_page(1, page, Compression::Zstd.into())?;
             (before, after) = (before + page.uncompressed_size(), after + page.compressed_size());
         }

@@ -75,19 +75,25 @@ pub fn coded_chunk(
     Ok(Some(chunk))
 }
 
-/// A chunk of PLAIN pages of about `page_bytes`, with no statistics.
+/// A chunk of PLAIN pages of about `page_bytes`, with no statistics. A long value that repeats the last counts
+/// for little, since each page must state it once in full.
 pub fn plain_chunk(
     leaf: &ColumnDescPtr,
     rows: &[Option<&[u8]>],
     page_bytes: usize,
     compression: Compression,
 ) -> Result<Chunk> {
-    let (mut pages, mut start, mut filled) = (Vec::new(), 0, 0);
+    const LONG: usize = 256;
+    const REPEATS_FOR_ONE: usize = 16;
+    let (mut pages, mut start, mut bytes, mut filled) = (Vec::new(), 0, 0, 0);
     for (end, row) in (1..).zip(rows) {
-        filled += row.map_or(1, |value| 4 + value.len());
+        let own = row.map_or(1, |value| 4 + value.len());
+        let is_repeat = own >= LONG && end > 1 && rows[end - 2] == *row;
+        (bytes, filled) =
+            (bytes + own, filled + if is_repeat { own / REPEATS_FOR_ONE } else { own });
         if filled >= page_bytes || end == rows.len() {
-            pages.push((&rows[start..end], filled));
-            (start, filled) = (end, 0);
+            pages.push((&rows[start..end], bytes));
+            (start, bytes, filled) = (end, 0, 0);
         }
     }
     let page = |(rows, bytes): (&[Option<&[u8]>], usize)| {
