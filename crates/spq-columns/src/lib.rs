@@ -9,6 +9,7 @@ mod folders;
 mod hint;
 mod nested;
 pub mod pandas;
+mod part;
 mod read;
 mod strands;
 mod tree;
@@ -23,8 +24,9 @@ pub use error::{Error, Result};
 pub use flat::{Entries, flatten, own_bytes, total_bytes, unflatten};
 pub use folders::FolderColumns;
 pub use nested::{leaves, map_leaf_fields, map_leaves, with_inherited_nulls};
+pub use part::Part;
 pub use read::{Decoding, Origin, int96_unit};
-pub use strands::{Part, Strand, Unit};
+pub use strands::{Strand, Unit};
 pub use tree::leaf_count;
 pub use unite::unite;
 pub use write::{

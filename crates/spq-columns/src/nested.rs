@@ -46,6 +46,10 @@ pub(crate) fn with_children(data_type: &DataType, mut children: Vec<FieldRef>) -
     }
 }
 
+pub(crate) fn retyped(field: &Field, data_type: DataType) -> FieldRef {
+    Arc::new(field.clone().with_data_type(data_type))
+}
+
 pub(crate) fn leaf_fields(field: &Field) -> Vec<&Field> {
     match children(field.data_type()) {
         Some(children) => children.iter().flat_map(|child| leaf_fields(child)).collect(),

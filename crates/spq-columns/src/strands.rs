@@ -5,17 +5,16 @@
 //! the same levels in Parquet.
 
 use std::ops::Range;
-use std::sync::Arc;
 
-use arrow_array::{Array, ArrayRef, RecordBatch, new_empty_array};
+use arrow_array::{ArrayRef, new_empty_array};
 use arrow_schema::{DataType, Field, FieldRef};
 use parquet::schema::types::TypePtr;
 
 use crate::nested::{
-    child_arrays, children, leaf_fields, map_as_list, with_child_arrays, with_children,
+    child_arrays, children, leaf_fields, map_as_list, retyped, with_child_arrays, with_children,
 };
 use crate::tree::with_child_nodes;
-use crate::{Column, Result};
+use crate::{Column, Part, Result};
 
 pub(crate) const MOST_LEAVES: usize = 16;
 
@@ -65,10 +64,6 @@ fn strands_of(column: usize, field: &FieldRef) -> Vec<Strand> {
         &Strand { column, leaves: 0..0, shared: 0, field: field.clone(), path: Vec::new() },
         0,
     )
-}
-
-fn retyped(field: &Field, data_type: DataType) -> FieldRef {
-    Arc::new(field.clone().with_data_type(data_type))
 }
 
 fn pruned_field(field: &FieldRef, path: &[Range<usize>]) -> FieldRef {
@@ -228,54 +223,10 @@ impl Unit {
     }
 }
 
-/// Some rows of one strand, or of several that are neighbours.
-pub struct Part {
-    /// With only its own leaves.
-    pub field: FieldRef,
-    /// Of that field's type.
-    pub array: ArrayRef,
-    /// As [`Strand::shared`], of its first strand.
-    pub shared: usize,
-}
-
-impl Part {
-    /// The columns of a batch that was decoded from some [`Unit`]s, of which the first has `shared`.
-    pub fn of_batch(batch: RecordBatch, mut shared: usize) -> Vec<Part> {
-        let (schema, arrays, _) = batch.into_parts();
-        let part = |(field, array)| Part { field, array, shared: std::mem::take(&mut shared) };
-        schema.fields().iter().cloned().zip(arrays).map(part).collect()
-    }
-
-    /// The rows of `array` with other children.
-    fn around(field: &FieldRef, array: &ArrayRef, parts: Vec<Part>) -> Result<Part> {
-        let (fields, arrays) = parts.into_iter().map(|part| (part.field, part.array)).unzip();
-        let array = with_child_arrays(array, fields, arrays)?;
-        Ok(Part { field: retyped(field, array.data_type().clone()), array, shared: 0 })
-    }
-
-    fn children(&self) -> impl Iterator<Item = Part> {
-        let fields = children(self.array.data_type()).unwrap_or_default();
-        let shared = [self.shared.saturating_sub(1)].into_iter().chain(std::iter::repeat(0));
-        (fields.iter().zip(child_arrays(&self.array)).zip(shared))
-            .map(|((field, array), shared)| Part { field: field.clone(), array, shared })
-    }
-
-    /// Whole columns, from all their parts in order. Maps that were cut are still lists.
-    pub fn join(parts: &[Part]) -> Result<Vec<Part>> {
-        let column = |parts: &[Part]| {
-            let Part { field, array, .. } = &parts[0];
-            if parts.len() == 1 {
-                return Ok(Part { field: field.clone(), array: array.clone(), shared: 0 });
-            }
-            let children: Vec<_> = parts.iter().flat_map(Part::children).collect();
-            Part::around(field, array, Part::join(&children)?)
-        };
-        parts.chunk_by(|_, next| next.shared > 0).map(column).collect()
-    }
-}
-
 #[test]
 fn strands_are_narrow_and_join_to_their_column() {
+    use std::sync::Arc;
+
     use arrow_array::{Int32Array, ListArray, MapArray, StructArray};
     use arrow_buffer::{NullBuffer, OffsetBuffer};
 
