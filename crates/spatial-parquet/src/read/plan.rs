@@ -12,7 +12,7 @@ use super::index::GroupIndex;
 use super::recent::RecentIndexes;
 use super::request::Request;
 use super::task::Task;
-use crate::Result;
+use crate::{Layout, Result};
 
 /// A task is worth handing to a thread at this many geometry pages.
 const TASK_PAGES: usize = 4;
@@ -32,6 +32,8 @@ const LEAST_IN_FLIGHT: f64 = 3.0;
 const TASK_LEAF_BYTES: usize = 32 << 10;
 /// About how many times larger WKB is than its page.
 const GEOMETRY_GROWTH: f64 = 16.0;
+/// How many times over a portable vertex is held on its way through Arrow's lists.
+const PORTABLE_COPIES: u64 = 4;
 
 fn admits(request: &Request, bbox: Option<Bbox>) -> bool {
     request.region.as_ref().is_none_or(|region| region.admits(bbox))
@@ -119,7 +121,8 @@ pub(super) fn tasks(
     let numbers: Vec<_> = groups.iter().map(|survivor| survivor.group).collect();
     let task_memory = ((other_leaves.len() * TASK_LEAF_BYTES) as f64)
         .clamp(request.read_ahead / USUAL_IN_FLIGHT, request.read_ahead / LEAST_IN_FLIGHT);
-    let (mut tasks, page_vertices) = (Vec::new(), file.mean_page_vertices());
+    let copies = if file.layout == Layout::Portable { PORTABLE_COPIES } else { 1 };
+    let (mut tasks, page_vertices) = (Vec::new(), file.mean_page_vertices().saturating_mul(copies));
     for (index, Survivor { first_row, predicate, .. }) in
         recent.load(file, &numbers, &wanted, counters)?.into_iter().zip(groups)
     {
