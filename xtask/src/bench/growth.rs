@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::Result;
-use arrow_array::{ArrayRef, Int64Array, ListArray, RecordBatch, StructArray};
+use arrow_array::{ArrayRef, Int64Array, ListArray, MapArray, RecordBatch, StructArray};
 use arrow_buffer::OffsetBuffer;
 use arrow_schema::{Field, Schema};
 use spatial_parquet::GeometryField;
@@ -23,6 +23,14 @@ const ROWS: u64 = 20_000;
 
 fn integers(column: u64, rows: Range<u64>) -> ArrayRef {
     Arc::new(Int64Array::from_iter_values(rows.map(|row| (mix(column << 32 | row) % 1000) as i64)))
+}
+
+fn structure(fields: u64) -> ArrayRef {
+    let field = |number| {
+        let array = integers(number, 0..ROWS);
+        (Arc::new(Field::new(format!("f{number}"), array.data_type().clone(), true)), array)
+    };
+    Arc::new(StructArray::from((0..fields).map(field).collect::<Vec<_>>()))
 }
 
 /// Lists and structs in turn, with a leaf beside each list.
@@ -64,13 +72,13 @@ pub(super) fn run(report: &mut Report) -> Result<()> {
             0..ROWS,
         )
     };
-    let fields = |folder: &Path, fields| {
-        let field = |number| {
-            let array = integers(number, 0..ROWS);
-            (Arc::new(Field::new(format!("f{number}"), array.data_type().clone(), true)), array)
-        };
-        let all = StructArray::from((0..fields).map(field).collect::<Vec<_>>());
-        save(&folder.join("0.parquet"), vec![Arc::new(all)], 0..ROWS)
+    let fields =
+        |folder: &Path, fields| save(&folder.join("0.parquet"), vec![structure(fields)], 0..ROWS);
+    let mapped = |folder: &Path, fields| {
+        let offsets: Vec<_> = (0..=ROWS as u32).collect();
+        let keys = std::iter::repeat_n("key", ROWS as usize);
+        let map = MapArray::new_from_strings(keys, &structure(fields), &offsets)?;
+        save(&folder.join("0.parquet"), vec![Arc::new(map)], 0..ROWS)
     };
     let many = |folder: &Path, files| {
         (0..files).try_for_each(|file| {
@@ -80,9 +88,10 @@ pub(super) fn run(report: &mut Report) -> Result<()> {
     };
     let deep =
         |folder: &Path, levels| save(&folder.join("0.parquet"), vec![nested(levels)], 0..ROWS);
-    let tables: [(&str, u64, Make); 4] = [
+    let tables: [(&str, u64, Make); 5] = [
         ("200 and 2,000 columns", 200, &wide),
         ("200 and 2,000 fields of a struct", 200, &fields),
+        ("200 and 2,000 fields in a map", 200, &mapped),
         ("500 and 5,000 files", 500, &many),
         ("4 and 40 levels", 4, &deep),
     ];
