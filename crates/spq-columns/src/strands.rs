@@ -227,7 +227,7 @@ impl Unit {
 fn strands_are_narrow_and_join_to_their_column() {
     use std::sync::Arc;
 
-    use arrow_array::{Int32Array, ListArray, MapArray, StructArray};
+    use arrow_array::{Array, Int32Array, ListArray, MapArray, StructArray};
     use arrow_buffer::{NullBuffer, OffsetBuffer};
 
     let field = |array: &ArrayRef| Arc::new(Field::new("same", array.data_type().clone(), true));
