@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod annotation;
+mod bands;
 mod conform;
 mod dictionary;
 mod error;
@@ -18,6 +19,7 @@ mod units;
 mod write;
 
 pub use annotation::{geospatial, is_enum, is_json, is_utc_time, is_uuid, json_field};
+pub use bands::bands;
 pub use conform::{batch_of, conform, conform_with, unpack, value_type};
 pub use dictionary::Dictionaries;
 pub use error::{Error, Result};

@@ -81,16 +81,8 @@ impl Budget {
             true => f64::INFINITY,
             false => total * self.band as f64 / bytes.max(1) as f64,
         };
-        let (mut ends, mut filled) = (Vec::new(), 0.0);
-        for (column, &own) in column_bytes.iter().enumerate() {
-            if filled > 0.0 && filled + own as f64 > most {
-                ends.push(column);
-                filled = 0.0;
-            }
-            filled += own as f64;
-        }
-        ends.push(column_bytes.len());
-        ends
+        let bands = spq_columns::bands(column_bytes.iter().map(|&own| own as f64), most);
+        bands.into_iter().map(|band| band.end).collect()
     }
 }
 

@@ -40,16 +40,7 @@ pub(super) struct Band {
 
 /// Neighbours that together weigh at most `most`, unless one does alone.
 pub(super) fn split<'a>(units: &'a [Unit], weights: &[f64], most: f64) -> Vec<&'a [Unit]> {
-    let (mut bands, mut start, mut filled) = (Vec::new(), 0, 0.0);
-    for (end, own) in weights.iter().enumerate() {
-        if end > start && filled + own > most {
-            bands.push(&units[start..end]);
-            (start, filled) = (end, 0.0);
-        }
-        filled += own;
-    }
-    bands.push(&units[start..]);
-    bands
+    spq_columns::bands(weights.iter().copied(), most).into_iter().map(|band| &units[band]).collect()
 }
 
 /// Batches of the same rows, as one.
