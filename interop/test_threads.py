@@ -1,6 +1,7 @@
 """Work that is shared between threads or put aside on disk keeps what pyarrow sees."""
 
 import contextlib
+import json
 import sqlite3
 import zlib
 
@@ -98,6 +99,31 @@ def test_a_wide_table_costs_little_more_in_little_memory(tmp_path):
     assert_same_values(found, table)
     assert max(batch.nbytes for batch in found.to_batches()) < 10_000_000
     assert read["pages_read"] == stats(target, "--columns", "id")["pages_total"]
+
+
+@pytest.mark.parametrize("version", ["1.1", "2.0"])
+def test_wide_geoparquet_has_large_row_groups_in_any_memory(tmp_path, version):
+    random, rows = np.random.default_rng(5), 9000
+    columns = {f"c{column}": random.integers(0, 1000, rows) for column in range(600)}
+    columns["c300"] = points(rows, random)
+    columns["c301"] = pa.array(random.integers(0, 9, rows).astype(str)).dictionary_encode()
+    table = pa.table({**columns, "geometry": points(rows, random)})
+    geometries = {name: {"encoding": "WKB", "geometry_types": []} for name in ["c300", "geometry"]}
+    geo = {"version": "1.1.0", "primary_column": "c300", "columns": geometries}
+    source, target = tmp_path / "in.parquet", tmp_path / "out.geoparquet"
+    pq.write_table(table.replace_schema_metadata({"geo": json.dumps(geo)}), source)
+    for memory in ["1G", "16M"]:
+        convert(source, target, "--memory", memory, "--sort=none", "--geoparquet-version", version)
+        file = pq.ParquetFile(target)
+        found, described = file.read(), json.loads(file.metadata.metadata[b"geo"])["columns"]
+        assert file.num_row_groups == 1 and found.column_names == [*table.column_names, "bbox"]
+        for name in table.column_names:
+            assert found[name].combine_chunks().to_pylist()[::50] == table[name][::50].to_pylist()
+        for name in geometries:
+            bounds = shapely.total_bounds(shapely.from_wkb(table[name]))
+            assert described[name]["bbox"] == list(bounds)
+        west = shapely.bounds(shapely.from_wkb(table["c300"]))[:, 0]
+        assert np.array_equal(found["bbox"].flatten()[0], west, equal_nan=True)
 
 
 def test_a_few_rows_of_a_wide_table_need_no_temporary_folder(tmp_path, monkeypatch):

@@ -146,8 +146,8 @@ impl WriteOptions {
         WriteOptions { compression: Some(compression), ..self }
     }
 
-    /// About the most bytes of rows to hold. A Shapefile's and FlatGeobuf's further rows wait in unnamed
-    /// temporary files. The bytes written do not depend on it. Default: 64 MiB.
+    /// About the most bytes of rows to hold. A Shapefile's, FlatGeobuf's and wide GeoParquet's further rows wait
+    /// in unnamed temporary files. The bytes written do not depend on it. Default: 64 MiB.
     pub fn memory(self, bytes: usize) -> WriteOptions {
         WriteOptions { memory: Some(bytes), ..self }
     }

@@ -146,10 +146,18 @@ impl Strand {
         if strands.len() == 1 { Ok(vec![all]) } else { strands.iter().map(column).collect() }
     }
 
-    /// The rows of each of a column's strands, given the column's.
-    pub fn arrays(strands: &[Strand], whole: &ArrayRef) -> Result<Vec<ArrayRef>> {
-        let types: Vec<_> = strands.iter().map(|strand| strand.field.data_type()).collect();
-        if strands.len() == 1 { Ok(vec![whole.clone()]) } else { split(whole, strands, &types, 0) }
+    /// The rows of each strand of the `whole` columns.
+    pub fn arrays(strands: &[Strand], whole: &[ArrayRef]) -> Result<Vec<ArrayRef>> {
+        let mut arrays = Vec::with_capacity(strands.len());
+        for (strands, whole) in Strand::by_column(strands).zip(whole) {
+            if strands.len() == 1 {
+                arrays.push(whole.clone());
+                continue;
+            }
+            let types: Vec<_> = strands.iter().map(|strand| strand.field.data_type()).collect();
+            arrays.extend(split(whole, strands, &types, 0)?);
+        }
+        Ok(arrays)
     }
 
     /// The `whole` columns with the leaves of these `fields`, one for each strand.
@@ -253,13 +261,12 @@ fn strands_are_narrow_and_join_to_their_column() {
 
     let fields = columns.each_ref().map(field);
     let (strands, mut parts) = (Strand::all(&fields), Vec::new());
-    for (strands, whole) in Strand::by_column(&strands).zip(&columns) {
-        for (strand, array) in strands.iter().zip(Strand::arrays(strands, whole).unwrap()) {
-            assert_eq!(crate::leaves(&array), crate::leaves(whole)[strand.leaves.clone()]);
-            assert_eq!(strand.field.data_type(), array.data_type());
-            assert!(strand.leaves.len() <= MOST_LEAVES);
-            parts.push(strand.part(strand.field.clone(), array));
-        }
+    for (strand, array) in strands.iter().zip(Strand::arrays(&strands, &columns).unwrap()) {
+        let leaves = crate::leaves(&columns[strand.column]);
+        assert_eq!(crate::leaves(&array), leaves[strand.leaves.clone()]);
+        assert_eq!(strand.field.data_type(), array.data_type());
+        assert!(strand.leaves.len() <= MOST_LEAVES);
+        parts.push(strand.part(strand.field.clone(), array));
     }
     let own = parts.iter().map(|part| part.field.as_ref().clone()).collect();
     assert_eq!(Strand::join_fields(&strands, &fields, own).unwrap(), fields);

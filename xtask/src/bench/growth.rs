@@ -88,16 +88,17 @@ pub(super) fn run(report: &mut Report) -> Result<()> {
     };
     let deep =
         |folder: &Path, levels| save(&folder.join("0.parquet"), vec![nested(levels)], 0..ROWS);
-    let tables: [(&str, u64, Make); 5] = [
-        ("200 and 2,000 columns", 200, &wide),
-        ("200 and 2,000 fields of a struct", 200, &fields),
-        ("200 and 2,000 fields in a map", 200, &mapped),
-        ("500 and 5,000 files", 500, &many),
-        ("4 and 40 levels", 4, &deep),
+    let tables: [(&str, u64, Make, &str); 6] = [
+        ("200 and 2,000 columns", 200, &wide, "out.parquet"),
+        ("200 and 2,000 columns, to GeoParquet", 200, &wide, "out.geoparquet"),
+        ("200 and 2,000 fields of a struct", 200, &fields, "out.parquet"),
+        ("200 and 2,000 fields in a map", 200, &mapped, "out.parquet"),
+        ("500 and 5,000 files", 500, &many, "out.parquet"),
+        ("4 and 40 levels", 4, &deep, "out.parquet"),
     ];
-    for (name, size, make) in tables {
+    for (name, size, make, output) in tables {
         let scratch = tempfile::tempdir()?;
-        let (output, small) = (scratch.path().join("out.parquet"), ["--memory=64M".to_owned()]);
+        let (output, small) = (scratch.path().join(output), ["--memory=64M".to_owned()]);
         let timed = |size: u64| {
             let input = scratch.path().join(size.to_string());
             std::fs::create_dir(&input)?;

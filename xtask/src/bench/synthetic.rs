@@ -69,7 +69,9 @@ pub(super) fn convert(input: &Path, output: &Path, flags: &[String]) -> Result<[
             }
         }
     })?;
-    python::run(Command::new(&spq).arg("verify").arg(output).stdout(Stdio::null()))?;
+    if output.extension().is_none_or(|own| own != "geoparquet") {
+        python::run(Command::new(&spq).arg("verify").arg(output).stdout(Stdio::null()))?;
+    }
     Ok([time / 1e3, peak])
 }
 

@@ -1,8 +1,9 @@
 //! Arrays put aside until something is known of all the rows: in memory while there is room, and then
 //! in temporary files.
 
-use std::sync::Arc;
+use std::collections::HashSet;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use arrow_array::{Array, ArrayRef, UInt32Array};
 use arrow_schema::DataType;
@@ -16,6 +17,8 @@ use crate::Result;
 pub(crate) struct Stash {
     room: Arc<AtomicUsize>,
     pub shelf: Shelf,
+    /// Each list of types once, since a wide table's would outweigh its arrays' places.
+    types: Mutex<HashSet<Arc<[DataType]>>>,
 }
 
 /// A part of a stash's memory, which goes back when this is dropped.
@@ -29,12 +32,12 @@ impl Drop for Claim {
 
 pub(crate) enum Kept {
     Held { arrays: Vec<ArrayRef>, _claim: Claim },
-    Shelved(Spot, Vec<DataType>),
+    Shelved(Spot, Arc<[DataType]>),
 }
 
 impl Stash {
     pub(crate) fn new(bytes: usize) -> Stash {
-        Stash { room: Arc::new(bytes.into()), shelf: Shelf::default() }
+        Stash { room: Arc::new(bytes.into()), shelf: Shelf::default(), types: Mutex::default() }
     }
 
     pub(crate) fn claim(&self, bytes: usize) -> Option<Claim> {
@@ -63,8 +66,16 @@ impl Stash {
                 let all = UInt32Array::from_iter_values(0..array.len() as u32);
                 flatten(&arrow_select::take::take(array, &all, None)?, Entries::All, &mut bytes)?;
             }
-            let types = arrays.iter().map(|array| array.data_type().clone()).collect();
-            Ok(Kept::Shelved(self.shelf.put(&bytes)?, types))
+            Ok(Kept::Shelved(self.shelf.put(&bytes)?, self.types_of(&arrays)))
+        })
+    }
+
+    fn types_of(&self, arrays: &[ArrayRef]) -> Arc<[DataType]> {
+        let own: Arc<[_]> = arrays.iter().map(|array| array.data_type().clone()).collect();
+        let mut known = self.types.lock().unwrap_or_else(PoisonError::into_inner);
+        known.get(&own).cloned().unwrap_or_else(|| {
+            known.insert(own.clone());
+            own
         })
     }
 

@@ -107,15 +107,11 @@ impl Table {
 
     /// Checked rows, with their attributes in the form that is stored.
     pub(super) fn take(&mut self, batch: RecordBatch) -> Result<RecordBatch> {
-        let mut arrays = Vec::with_capacity(self.strands.len());
-        for (strands, whole) in Strand::by_column(&self.strands).zip(batch.columns()) {
-            let failed = |error| Error::from(error).in_column(strands[0].field.name());
-            for array in Strand::arrays(strands, whole).map_err(failed)? {
-                arrays.push(match &mut self.attributes[arrays.len()] {
-                    Some(column) => column.take(&array).map_err(failed)?,
-                    None => array,
-                });
-            }
+        let mut arrays = Strand::arrays(&self.strands, batch.columns())?;
+        for (array, column) in arrays.iter_mut().zip(&mut self.attributes) {
+            let Some(column) = column else { continue };
+            *array = (column.take(array))
+                .map_err(|error| Error::from(error).in_column(column.working().name()))?;
         }
         RecordBatch::try_new(self.working.clone(), arrays).map_err(Error::data)
     }

@@ -1,6 +1,7 @@
 //! GeoParquet 1.0, 1.1 and 2.0, and Parquet's own geometry types.
 
 mod described;
+mod encode;
 mod read;
 mod row_group;
 mod write;

@@ -1,160 +1,107 @@
-//! Encodes one row group, its columns and its geometry's pages in parallel.
+//! The rows of one row group, by bands of neighbouring strands.
+//!
+//! A wide table needs a large row group, or else its chunks are small and its footer huge. Such a one waits
+//! in temporary files, and is encoded a few bands at a time.
 
+use std::ops::Range;
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, Float64Array, StructArray};
-use arrow_schema::{DataType, Field, Fields};
-use geoschema::Bbox;
-use geoschema::arrow::WkbArray;
-use geoschema::wkb::summarize;
-use parquet::file::properties::WriterProperties;
-use parquet::geospatial::statistics::GeospatialStatistics;
-use parquet::schema::types::{ColumnDescriptor, ColumnPath};
+use arrow_array::ArrayRef;
 use rayon::prelude::*;
-use spq_columns::{Chunk, Column, Encoder, NanBounds, can_compress, plain_chunk, total_bytes};
-use tracing::trace_span;
+use spq_columns::{Strand, total_bytes};
 
-use super::described::{Contents, EDGES};
-use crate::{Error, Result, geometry};
+use crate::Result;
+use crate::table::stash::{Kept, Stash};
 
 const ROW_GROUP_ROWS: usize = 1 << 17;
+/// What fills a row group of few columns, and one band of any other.
 pub(super) const ROW_GROUP_BYTES: usize = 32 << 20;
-const WKB_PAGE_BYTES: usize = 512 << 10;
+const WIDE_ROW_GROUP_BYTES: usize = 512 << 20;
+/// In a smaller chunk, a dictionary and what the footer says of it start to count.
+const CHUNK_BYTES: usize = 128 << 10;
+const BAND_LEAVES: usize = 32;
+/// So that a few rows of a wide table need no temporary file.
+const LEAST_HELD: usize = 8 << 20;
 
-/// One strand of a column.
-pub(super) struct Written {
-    pub column: Column,
-    pub properties: WriterProperties,
-    pub nans: NanBounds,
-    pub is_wkb: bool,
+/// How a table's row groups are cut and kept.
+pub(super) struct Shape {
+    /// Each band's strands.
+    bands: Vec<Range<usize>>,
+    most_bytes: usize,
+    held_bytes: usize,
 }
 
-impl Written {
-    pub(super) fn new(column: Column, properties: WriterProperties, nans: NanBounds) -> Written {
-        Written { column, properties, nans, is_wkb: false }
-    }
-
-    fn failed(&self, error: spq_columns::Error) -> Error {
-        Error::from(error).in_column(self.column.working().name())
-    }
-
-    fn encode(&self, arrays: &[ArrayRef]) -> spq_columns::Result<Vec<Chunk>> {
-        let path = ColumnPath::from(self.column.working().name().as_str());
-        let compression = self.properties.compression(&path);
-        if self.is_wkb && can_compress(compression) {
-            let arrays: Vec<_> = arrays.iter().filter_map(|array| WkbArray::new(array)).collect();
-            let rows: Vec<_> = arrays.iter().flat_map(WkbArray::iter).collect();
-            let leaf = Arc::new(ColumnDescriptor::new(self.column.stored().clone(), 1, 0, path));
-            return Ok(vec![plain_chunk(&leaf, &rows, WKB_PAGE_BYTES, compression)?]);
+impl Shape {
+    /// For a writer that may hold `memory`.
+    pub(super) fn new(strands: &[Strand], memory: usize) -> Shape {
+        let leaves: usize = strands.iter().map(|strand| strand.leaves.len()).sum();
+        let most_bytes = leaves.saturating_mul(CHUNK_BYTES).min(WIDE_ROW_GROUP_BYTES);
+        if most_bytes <= ROW_GROUP_BYTES {
+            let bands = std::iter::once(0..strands.len()).collect();
+            return Shape { bands, most_bytes: ROW_GROUP_BYTES, held_bytes: usize::MAX };
         }
-        let mut encoder = Encoder::new(&self.column, self.properties.clone())?;
-        for array in arrays {
-            encoder.write(&spq_columns::conform(array, self.column.working().data_type())?)?;
-        }
-        encoder.close(&self.column, self.nans)
+        let leaves = strands.iter().map(|strand| strand.leaves.len() as f64);
+        let bands = spq_columns::bands(leaves, BAND_LEAVES as f64);
+        Shape { bands, most_bytes, held_bytes: memory.max(LEAST_HELD) }
+    }
+
+    pub(super) fn is_wide(&self) -> bool {
+        self.bands.len() > 1
     }
 }
 
-pub(super) fn covering_fields() -> Fields {
-    EDGES.iter().map(|edge| Field::new(*edge, DataType::Float64, false)).collect()
+/// Some strands of a row group.
+pub(super) struct Band {
+    pub strands: Range<usize>,
+    pub bytes: usize,
+    batches: Vec<Kept>,
+    stash: Arc<Stash>,
 }
 
-/// The contents of checked WKB, and its covering: null where the geometry is, and NaN where it is empty.
-fn measure(array: &ArrayRef) -> Result<(Contents, ArrayRef)> {
-    let (mut contents, mut edges) =
-        (Contents::default(), [(); 4].map(|()| Vec::with_capacity(array.len())));
-    let mut last_type = None;
-    for wkb in geometry::wkb_array(array)?.iter() {
-        let summary = wkb.map(summarize).transpose()?;
-        let bbox = summary.map_or(Bbox::EMPTY, |summary| summary.bbox);
-        let own_type = summary.map(|summary| summary.geometry_type);
-        if std::mem::replace(&mut last_type, own_type) != own_type {
-            contents.types.extend(own_type);
+impl Band {
+    /// The arrays of each strand.
+    pub(super) fn into_columns(self) -> Result<Vec<Vec<ArrayRef>>> {
+        let mut columns = vec![Vec::with_capacity(self.batches.len()); self.strands.len()];
+        for batch in self.batches {
+            let arrays = self.stash.take(batch)?;
+            columns.iter_mut().zip(arrays).for_each(|(column, array)| column.push(array));
         }
-        contents.bbox = contents.bbox.union(&bbox);
-        let own = if bbox.is_empty() { [f64::NAN; 4] } else { bbox.to_array() };
-        edges.iter_mut().zip(own).for_each(|(all, own)| all.push(own));
+        Ok(columns)
     }
-    let edges = edges.map(|edge| Arc::new(Float64Array::from(edge)) as ArrayRef);
-    Ok((
-        contents,
-        Arc::new(StructArray::new(covering_fields(), edges.into(), array.logical_nulls())),
-    ))
 }
 
-/// The rows of one row group.
-#[derive(Default)]
 pub(super) struct Rows {
-    /// By strand, without the covering.
-    columns: Vec<Vec<ArrayRef>>,
+    pub bands: Vec<Band>,
     rows: usize,
-    bytes: usize,
+    most_bytes: usize,
 }
 
 impl Rows {
-    pub(super) fn add(&mut self, arrays: Vec<ArrayRef>) {
+    pub(super) fn new(shape: &Shape) -> Rows {
+        let stash = Arc::new(Stash::new(shape.held_bytes));
+        let band = |strands| Band { strands, bytes: 0, batches: Vec::new(), stash: stash.clone() };
+        let bands = shape.bands.iter().cloned().map(band).collect();
+        Rows { bands, rows: 0, most_bytes: shape.most_bytes }
+    }
+
+    /// Takes one array for each strand.
+    pub(super) fn add(&mut self, arrays: &[ArrayRef]) -> Result<()> {
         self.rows += arrays[0].len();
-        self.bytes += total_bytes(&arrays);
-        self.columns.resize(arrays.len(), Vec::new());
-        self.columns.iter_mut().zip(arrays).for_each(|(column, array)| column.push(array));
+        self.bands.par_iter_mut().try_for_each(|band| {
+            let own = &arrays[band.strands.clone()];
+            band.bytes += total_bytes(own);
+            band.batches.push(band.stash.keep(own.to_vec())?);
+            Ok(())
+        })
+    }
+
+    pub(super) fn largest_band(&self) -> usize {
+        self.bands.iter().map(|band| band.bytes).max().unwrap_or(0)
     }
 
     pub(super) fn is_full(&self) -> bool {
-        self.rows >= ROW_GROUP_ROWS || self.bytes >= ROW_GROUP_BYTES
+        self.rows >= ROW_GROUP_ROWS
+            || self.largest_band() >= ROW_GROUP_BYTES
+            || self.bands.iter().map(|band| band.bytes).sum::<usize>() >= self.most_bytes
     }
-
-    /// Adds the covering of the column at `covered`. `describe` gets each geometry column's number among
-    /// those, and its contents, and may give it statistics.
-    pub(super) fn measured(
-        self,
-        columns: &[Written],
-        covered: Option<usize>,
-        mut describe: impl FnMut(usize, Contents) -> Option<GeospatialStatistics>,
-    ) -> Result<Vec<Strip>> {
-        let _parallel = trace_span!("encode").entered();
-        let mut strips: Vec<_> =
-            self.columns.into_iter().map(|arrays| Strip { arrays, statistics: None }).collect();
-        for (number, index) in (0..columns.len()).filter(|&index| columns[index].is_wkb).enumerate()
-        {
-            let measured =
-                strips[index].arrays.par_iter().map(measure).collect::<Result<Vec<_>>>()?;
-            let (parts, arrays): (Vec<_>, Vec<_>) = measured.into_iter().unzip();
-            strips[index].statistics =
-                describe(number, parts.into_iter().fold(Contents::default(), Contents::with));
-            strips.extend((covered == Some(index)).then_some(Strip { arrays, statistics: None }));
-        }
-        Ok(strips)
-    }
-}
-
-/// One strand of one row group.
-pub(super) struct Strip {
-    arrays: Vec<ArrayRef>,
-    statistics: Option<GeospatialStatistics>,
-}
-
-/// How many of `strips`, and at least one, take about `bytes`.
-pub(super) fn band_len(strips: &[Strip], bytes: usize) -> usize {
-    let mut filled = 0;
-    let fills = |strip: &Strip| {
-        filled += total_bytes(&strip.arrays);
-        filled >= bytes
-    };
-    strips.iter().position(fills).map_or(strips.len(), |last| last + 1)
-}
-
-/// The chunks of `strips`, which are those of the first `columns`.
-pub(super) fn encode(columns: &[Written], strips: Vec<Strip>) -> Result<Vec<Chunk>> {
-    let _parallel = trace_span!("encode").entered();
-    let encode = |(written, Strip { arrays, statistics }): (&Written, Strip)| {
-        let mut chunks = written.encode(&arrays).map_err(|error| written.failed(error))?;
-        if let Some(statistics) = statistics {
-            let metadata = &mut chunks[0].close_mut().metadata;
-            *metadata =
-                metadata.clone().into_builder().set_geo_statistics(statistics.into()).build()?;
-        }
-        Ok(chunks)
-    };
-    let chunks: Vec<_> = columns.par_iter().zip(strips).with_max_len(1).map(encode).collect();
-    Ok(chunks.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
 }

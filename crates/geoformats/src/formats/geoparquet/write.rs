@@ -1,6 +1,7 @@
 //! Writes WKB with a covering, and in 2.0 with Parquet's geometry types and statistics too.
 
 use std::io::Write;
+use std::mem::take;
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
@@ -14,15 +15,15 @@ use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::Type;
 use rayon::prelude::*;
 use serde_json::{Map, json};
-use spq_columns::{Chunk, Column, NanBounds, Strand, declare_type_defined_order};
+use spq_columns::{Column, NanBounds, Strand, declare_type_defined_order};
+use spq_storage::in_order;
 
 use super::described::GeometryColumn;
-use super::row_group::{ROW_GROUP_BYTES, Rows, Strip, Written, band_len, covering_fields, encode};
+use super::encode::{Encoded, Written, covering_fields, encode};
+use super::row_group::{Band, ROW_GROUP_BYTES, Rows, Shape};
 use crate::files::Output;
 use crate::interface::{Layer, Sink, beside};
 use crate::{Error, GeoParquetVersion, Result, geometry};
-
-const BAND_BYTES: usize = 4 << 20;
 
 /// Passes bytes on, until it is told to hold them back.
 struct Gate {
@@ -50,10 +51,11 @@ struct GeoParquetSink {
     geometries: Vec<GeometryColumn>,
     covering: Option<String>,
     file: SerializedFileWriter<Gate>,
+    shape: Shape,
     /// Row groups that wait to be encoded side by side. The last may not be full.
     waiting: Vec<Rows>,
     /// Those that have been encoded, and are written while the next are.
-    encoded: Vec<Vec<Chunk>>,
+    encoded: Vec<Vec<Encoded>>,
 }
 
 pub(crate) fn create(output: Output, layer: Layer) -> Result<Box<dyn Sink>> {
@@ -101,6 +103,8 @@ pub(crate) fn create(output: Output, layer: Layer) -> Result<Box<dyn Sink>> {
     let file =
         SerializedFileWriter::new(Gate { output, held: None }, root, Arc::new(usual.build()))?;
     let (waiting, encoded) = Default::default();
+    let given = &strands[..strands.len() - usize::from(covering.is_some())];
+    let shape = Shape::new(given, layer.options.held_bytes());
     Ok(Box::new(GeoParquetSink {
         layer,
         fields,
@@ -109,56 +113,82 @@ pub(crate) fn create(output: Output, layer: Layer) -> Result<Box<dyn Sink>> {
         geometries,
         covering,
         file,
+        shape,
         waiting,
         encoded,
     }))
 }
 
+/// Writes a row group, whose strands may still be being encoded.
+fn append(
+    file: &mut SerializedFileWriter<Gate>,
+    (geometries, layer): (&mut [GeometryColumn], &Layer),
+    bands: impl Iterator<Item = Result<Vec<Encoded>>>,
+) -> Result<()> {
+    let has_statistics = layer.options.geoparquet_version != GeoParquetVersion::V1_1;
+    let (mut group, mut geometries, mut last) =
+        (file.next_row_group()?, geometries.iter_mut(), Vec::new());
+    for band in bands {
+        for Encoded { mut chunks, contents, covering } in band? {
+            let statistics = contents.and_then(|own| Some(geometries.next()?.add_row_group(own)));
+            if let Some(statistics) = statistics.filter(|_| has_statistics) {
+                let metadata = &mut chunks[0].close_mut().metadata;
+                *metadata = metadata
+                    .clone()
+                    .into_builder()
+                    .set_geo_statistics(statistics.into())
+                    .build()?;
+            }
+            chunks.into_iter().try_for_each(|chunk| chunk.append_to(&mut group))?;
+            last.extend(covering);
+        }
+    }
+    last.into_iter().try_for_each(|chunk| chunk.append_to(&mut group))?;
+    Ok(group.close().map(drop)?)
+}
+
 impl GeoParquetSink {
     /// How many row groups may wait, since each is held as it came and as its pages.
     fn room(&self) -> usize {
-        self.layer.options.held_bytes() / 2 / ROW_GROUP_BYTES
-    }
-
-    fn measure_waiting(&mut self) -> Result<Vec<Vec<Strip>>> {
-        let primary = self.strands.partition_point(|strand| strand.column < self.layer.primary);
-        let covered = self.covering.is_some().then_some(primary);
-        let has_statistics = self.layer.options.geoparquet_version != GeoParquetVersion::V1_1;
-        let mut describe = |number: usize, contents| {
-            Some(self.geometries[number].add_row_group(contents)).filter(|_| has_statistics)
-        };
-        self.waiting
-            .drain(..)
-            .map(|rows| rows.measured(&self.columns, covered, &mut describe))
-            .collect()
-    }
-
-    /// Writes a row group as it is encoded, a few columns at a time.
-    fn write_in_bands(&mut self, mut strips: Vec<Strip>) -> Result<()> {
-        let mut group = self.file.next_row_group()?;
-        while !strips.is_empty() {
-            let columns = &self.columns[self.columns.len() - strips.len()..];
-            let band = strips.drain(..band_len(&strips, BAND_BYTES)).collect();
-            encode(columns, band)?.into_iter().try_for_each(|chunk| chunk.append_to(&mut group))?;
-        }
-        Ok(group.close().map(drop)?)
+        if self.shape.is_wide() { 0 } else { self.layer.options.held_bytes() / 2 / ROW_GROUP_BYTES }
     }
 
     /// Encodes the rows that wait, and meanwhile writes those before them.
     fn flush(&mut self) -> Result<()> {
-        let (waiting, earlier) = (self.measure_waiting()?, std::mem::take(&mut self.encoded));
-        if self.room() == 0 {
-            return waiting.into_iter().try_for_each(|strips| self.write_in_bands(strips));
-        }
-        let (columns, file) = (&self.columns, &mut self.file);
-        let (encoded, written) = beside(
-            || waiting.into_par_iter().map(|strips| encode(columns, strips)).collect::<Vec<_>>(),
-            || {
-                earlier.into_iter().try_for_each(|chunks| {
-                    let mut group = file.next_row_group()?;
-                    chunks.into_iter().try_for_each(|chunk| chunk.append_to(&mut group))?;
-                    group.close().map(drop)
+        let has_room = self.room() > 0;
+        let GeoParquetSink { layer, strands, columns, geometries, file, .. } = self;
+        let covering = self.covering.as_ref().and(columns.last());
+        let encode_band = |band: Band| -> Result<Vec<Encoded>> {
+            let numbers = band.strands.clone().into_par_iter();
+            let encode = |(number, arrays): (usize, Vec<_>)| {
+                let is_primary = strands[number].column == layer.primary;
+                encode(&columns[number], &arrays, covering.filter(|_| is_primary))
+            };
+            let all: Vec<_> =
+                numbers.zip(band.into_columns()?).with_max_len(1).map(encode).collect();
+            all.into_iter().collect()
+        };
+        let (waiting, earlier) = (take(&mut self.waiting), take(&mut self.encoded));
+        if !has_room {
+            return waiting.into_iter().try_for_each(|rows| {
+                let at_once = layer.options.held_bytes().max(ROW_GROUP_BYTES)
+                    / 4
+                    / rows.largest_band().max(1);
+                let at_once = at_once.min(2 * rayon::current_num_threads());
+                let jobs = rows.bands.into_iter().map(|band| || encode_band(band));
+                rayon::in_place_scope_fifo(|scope| {
+                    append(file, (geometries, layer), in_order(scope, jobs, at_once))
                 })
+            });
+        }
+        let (encoded, written) = beside(
+            || {
+                let bands = waiting.into_par_iter().flat_map_iter(|rows| rows.bands);
+                bands.map(encode_band).collect::<Vec<_>>()
+            },
+            || {
+                (earlier.into_iter())
+                    .try_for_each(|all| append(file, (geometries, layer), [Ok(all)].into_iter()))
             },
         );
         written?;
@@ -169,25 +199,18 @@ impl GeoParquetSink {
 
 impl Sink for GeoParquetSink {
     fn write(&mut self, batch: &RecordBatch, first_row: u64) -> Result<()> {
-        let mut arrays = Vec::with_capacity(self.strands.len());
-        for (strands, whole) in Strand::by_column(&self.strands).zip(batch.columns()) {
-            let failed = |error| Error::from(error).in_column(strands[0].field.name());
-            for array in Strand::arrays(strands, whole).map_err(failed)? {
-                let written = &mut self.columns[arrays.len()];
-                arrays.push(match written.is_wkb {
-                    true => geometry::as_iso(&array, first_row)?,
-                    false => written.column.take(&array).map_err(failed)?,
-                });
-            }
+        let mut arrays = Strand::arrays(&self.strands, batch.columns())?;
+        for (array, written) in arrays.iter_mut().zip(&mut self.columns) {
+            *array = match written.is_wkb {
+                true => geometry::as_iso(array, first_row)?,
+                false => written.column.take(array).map_err(|error| written.failed(error))?,
+            };
         }
-        if self.waiting.last().is_none_or(Rows::is_full) {
-            self.waiting.push(Rows::default());
+        match self.waiting.last_mut().filter(|rows| !rows.is_full()) {
+            Some(rows) => rows.add(&arrays)?,
+            None => self.waiting.push_mut(Rows::new(&self.shape)).add(&arrays)?,
         }
-        self.waiting
-            .last_mut()
-            .into_iter()
-            .zip([arrays])
-            .for_each(|(rows, arrays)| rows.add(arrays));
+        drop(arrays);
         let most = self.room().min(rayon::current_num_threads());
         let is_ready = self.waiting.len() >= most && self.waiting.iter().all(Rows::is_full);
         if is_ready { self.flush() } else { Ok(()) }
