@@ -7,6 +7,8 @@ use crate::bits::{width, zigzag};
 /// source moves with the copy, or against it.
 const SAME: u32 = 0;
 const TWO_MORE: u32 = 1;
+// `distance` and `code` take each for half of what it adds.
+const _: () = assert!(SAME == 0 && TWO_MORE == 1);
 /// About what a copy's symbol and its distance's width cost, in bits.
 const OVERHEAD: u32 = 4;
 /// Fewer copies than one in this many points do not pay for the slower decoding loop.

@@ -19,6 +19,8 @@ pub(super) mod tag {
 /// Set in the entry of a run's first point.
 pub(super) const JUMP: u32 = 1 << 15;
 const TAG_SHIFT: u32 = 6;
+// The vector kernel for corners tells these two apart by the top bit of an entry's first byte.
+const _: () = assert!(tag::MIRRORED << TAG_SHIFT == 0x80 && tag::PREDICTED << TAG_SHIFT < 0x80);
 pub(super) const SYMBOL_TAG_SHIFT: u32 = 14;
 const CHUNK: usize = 256;
 
