@@ -8,7 +8,8 @@ use std::sync::Arc;
 
 use arrow_array::ArrayRef;
 use rayon::prelude::*;
-use spq_columns::{Strand, total_bytes};
+use spq_columns::{Strand, own_bytes};
+use tracing::trace_span;
 
 use crate::Result;
 use crate::table::stash::{Kept, Stash};
@@ -52,21 +53,26 @@ impl Shape {
 
 /// Some strands of a row group.
 pub(super) struct Band {
-    pub strands: Range<usize>,
-    pub bytes: usize,
+    strands: Range<usize>,
+    /// By strand.
+    bytes: Vec<usize>,
     batches: Vec<Kept>,
     stash: Arc<Stash>,
 }
 
+/// A strand's position, and its arrays.
+pub(super) type Strip = (usize, Vec<ArrayRef>);
+
 impl Band {
-    /// The arrays of each strand.
-    pub(super) fn into_columns(self) -> Result<Vec<Vec<ArrayRef>>> {
-        let mut columns = vec![Vec::with_capacity(self.batches.len()); self.strands.len()];
+    pub(super) fn load(self) -> Result<Vec<Strip>> {
+        let _parallel = trace_span!("encode").entered();
+        let empty = |strand| (strand, Vec::with_capacity(self.batches.len()));
+        let mut strips: Vec<_> = self.strands.map(empty).collect();
         for batch in self.batches {
             let arrays = self.stash.take(batch)?;
-            columns.iter_mut().zip(arrays).for_each(|(column, array)| column.push(array));
+            strips.iter_mut().zip(arrays).for_each(|((_, own), array)| own.push(array));
         }
-        Ok(columns)
+        Ok(strips)
     }
 }
 
@@ -79,7 +85,12 @@ pub(super) struct Rows {
 impl Rows {
     pub(super) fn new(shape: &Shape) -> Rows {
         let stash = Arc::new(Stash::new(shape.held_bytes));
-        let band = |strands| Band { strands, bytes: 0, batches: Vec::new(), stash: stash.clone() };
+        let band = |strands: Range<usize>| Band {
+            bytes: vec![0; strands.len()],
+            strands,
+            batches: Vec::new(),
+            stash: stash.clone(),
+        };
         let bands = shape.bands.iter().cloned().map(band).collect();
         Rows { bands, rows: 0, most_bytes: shape.most_bytes }
     }
@@ -89,19 +100,29 @@ impl Rows {
         self.rows += arrays[0].len();
         self.bands.par_iter_mut().try_for_each(|band| {
             let own = &arrays[band.strands.clone()];
-            band.bytes += total_bytes(own);
+            band.bytes.iter_mut().zip(own).for_each(|(all, own)| *all += own_bytes(own));
             band.batches.push(band.stash.keep(own.to_vec())?);
             Ok(())
         })
     }
 
-    pub(super) fn largest_band(&self) -> usize {
-        self.bands.iter().map(|band| band.bytes).max().unwrap_or(0)
+    fn band_bytes(&self) -> impl Iterator<Item = usize> {
+        self.bands.iter().map(|band| band.bytes.iter().sum())
     }
 
     pub(super) fn is_full(&self) -> bool {
         self.rows >= ROW_GROUP_ROWS
-            || self.largest_band() >= ROW_GROUP_BYTES
-            || self.bands.iter().map(|band| band.bytes).sum::<usize>() >= self.most_bytes
+            || self.band_bytes().any(|bytes| bytes >= ROW_GROUP_BYTES)
+            || self.band_bytes().sum::<usize>() >= self.most_bytes
+    }
+
+    /// How many bands, and how many strands, fit in `bytes` whichever they are.
+    pub(super) fn fitting(&self, bytes: usize) -> [usize; 2] {
+        let strands = self.bands.iter().flat_map(|band| &band.bytes).copied();
+        [self.band_bytes().collect(), strands.collect()].map(|mut sizes: Vec<_>| {
+            sizes.sort_unstable();
+            let less = |left: &mut usize, &own| left.checked_sub(own).map(|rest| *left = rest);
+            sizes.iter().rev().scan(bytes, less).count()
+        })
     }
 }

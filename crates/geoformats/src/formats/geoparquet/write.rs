@@ -20,10 +20,13 @@ use spq_storage::in_order;
 
 use super::described::GeometryColumn;
 use super::encode::{Encoded, Written, covering_fields, encode};
-use super::row_group::{Band, ROW_GROUP_BYTES, Rows, Shape};
+use super::row_group::{Band, ROW_GROUP_BYTES, Rows, Shape, Strip};
 use crate::files::Output;
 use crate::interface::{Layer, Sink, beside};
 use crate::{Error, GeoParquetVersion, Result, geometry};
+
+/// The bytes that are encoded at once, where there is no room for a row group's pages beside its rows.
+const LEAST_UNDER_WAY: usize = 5 << 20;
 
 /// Passes bytes on, until it is told to hold them back.
 struct Gate {
@@ -123,25 +126,21 @@ pub(crate) fn create(output: Output, layer: Layer) -> Result<Box<dyn Sink>> {
 fn append(
     file: &mut SerializedFileWriter<Gate>,
     (geometries, layer): (&mut [GeometryColumn], &Layer),
-    bands: impl Iterator<Item = Result<Vec<Encoded>>>,
+    strands: impl Iterator<Item = Result<Encoded>>,
 ) -> Result<()> {
     let has_statistics = layer.options.geoparquet_version != GeoParquetVersion::V1_1;
     let (mut group, mut geometries, mut last) =
         (file.next_row_group()?, geometries.iter_mut(), Vec::new());
-    for band in bands {
-        for Encoded { mut chunks, contents, covering } in band? {
-            let statistics = contents.and_then(|own| Some(geometries.next()?.add_row_group(own)));
-            if let Some(statistics) = statistics.filter(|_| has_statistics) {
-                let metadata = &mut chunks[0].close_mut().metadata;
-                *metadata = metadata
-                    .clone()
-                    .into_builder()
-                    .set_geo_statistics(statistics.into())
-                    .build()?;
-            }
-            chunks.into_iter().try_for_each(|chunk| chunk.append_to(&mut group))?;
-            last.extend(covering);
+    for strand in strands {
+        let Encoded { mut chunks, contents, covering } = strand?;
+        let statistics = contents.and_then(|own| Some(geometries.next()?.add_row_group(own)));
+        if let Some(statistics) = statistics.filter(|_| has_statistics) {
+            let metadata = &mut chunks[0].close_mut().metadata;
+            *metadata =
+                metadata.clone().into_builder().set_geo_statistics(statistics.into()).build()?;
         }
+        chunks.into_iter().try_for_each(|chunk| chunk.append_to(&mut group))?;
+        last.extend(covering);
     }
     last.into_iter().try_for_each(|chunk| chunk.append_to(&mut group))?;
     Ok(group.close().map(drop)?)
@@ -158,29 +157,31 @@ impl GeoParquetSink {
         let has_room = self.room() > 0;
         let GeoParquetSink { layer, strands, columns, geometries, file, .. } = self;
         let covering = self.covering.as_ref().and(columns.last());
-        let encode_band = |band: Band| -> Result<Vec<Encoded>> {
-            let numbers = band.strands.clone().into_par_iter();
-            let encode = |(number, arrays): (usize, Vec<_>)| {
-                let is_primary = strands[number].column == layer.primary;
-                encode(&columns[number], &arrays, covering.filter(|_| is_primary))
-            };
-            let all: Vec<_> =
-                numbers.zip(band.into_columns()?).with_max_len(1).map(encode).collect();
-            all.into_iter().collect()
+        let encode_strip = |(number, arrays): Strip| {
+            let is_primary = strands[number].column == layer.primary;
+            encode(&columns[number], &arrays, covering.filter(|_| is_primary))
         };
         let (waiting, earlier) = (take(&mut self.waiting), take(&mut self.encoded));
         if !has_room {
+            let under_way = (layer.options.held_bytes() / 4).max(LEAST_UNDER_WAY);
+            let threads = rayon::current_num_threads();
             return waiting.into_iter().try_for_each(|rows| {
-                let at_once = layer.options.held_bytes().max(ROW_GROUP_BYTES)
-                    / 4
-                    / rows.largest_band().max(1);
-                let at_once = at_once.min(2 * rayon::current_num_threads());
-                let jobs = rows.bands.into_iter().map(|band| || encode_band(band));
+                let [bands, strands] = rows.fitting(under_way).map(|count| count.min(4 * threads));
+                let loads = rows.bands.into_iter().map(|band| || band.load());
                 rayon::in_place_scope_fifo(|scope| {
-                    append(file, (geometries, layer), in_order(scope, jobs, at_once))
+                    let strips = in_order(scope, loads, bands).flat_map(|band| match band {
+                        Ok(strips) => strips.into_iter().map(Ok).collect(),
+                        Err(error) => vec![Err(error)],
+                    });
+                    let jobs = strips.map(|strip| || encode_strip(strip?));
+                    append(file, (geometries, layer), in_order(scope, jobs, strands.max(2)))
                 })
             });
         }
+        let encode_band = |band: Band| -> Result<Vec<_>> {
+            let strips = band.load()?.into_par_iter().with_max_len(1);
+            strips.map(encode_strip).collect::<Vec<_>>().into_iter().collect()
+        };
         let (encoded, written) = beside(
             || {
                 let bands = waiting.into_par_iter().flat_map_iter(|rows| rows.bands);
@@ -188,7 +189,7 @@ impl GeoParquetSink {
             },
             || {
                 (earlier.into_iter())
-                    .try_for_each(|all| append(file, (geometries, layer), [Ok(all)].into_iter()))
+                    .try_for_each(|all| append(file, (geometries, layer), all.into_iter().map(Ok)))
             },
         );
         written?;
