@@ -12,6 +12,9 @@ use arrow_select::dictionary::garbage_collect_any_dictionary;
 use crate::nested::children;
 use crate::{Error, Result};
 
+/// In the place of a dictionary's number.
+const NOT_SHARED: usize = usize::MAX;
+
 fn put_number(out: &mut Vec<u8>, number: usize) {
     out.extend(number.to_ne_bytes());
 }
@@ -22,21 +25,21 @@ fn put_buffer(out: &mut Vec<u8>, bytes: &[u8]) {
 }
 
 /// Which of a dictionary's entries [`flatten`] keeps.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Entries {
-    /// For rows whose categories have yet to be noted.
-    All,
+pub enum Entries<'a> {
+    /// For rows whose categories have yet to be noted. A dictionary that is longer than its rows is one that
+    /// many batches share, so it stays in memory, in this list.
+    All(&'a mut Vec<ArrayRef>),
     /// Only those that the rows have.
     Used,
 }
 
 /// Appends an array's buffers whole, so it should not be a small slice of a large one.
-pub fn flatten(array: &ArrayRef, entries: Entries, out: &mut Vec<u8>) -> Result<()> {
+pub fn flatten(array: &ArrayRef, entries: &mut Entries, out: &mut Vec<u8>) -> Result<()> {
     // Views and dictionaries hold on to all that their source had.
     let data = match array.data_type() {
         DataType::Utf8View => Arc::new(array.as_string_view().gc()) as ArrayRef,
         DataType::BinaryView => Arc::new(array.as_binary_view().gc()),
-        DataType::Dictionary(..) if entries == Entries::Used => {
+        DataType::Dictionary(..) if matches!(entries, Entries::Used) => {
             garbage_collect_any_dictionary(array.as_any_dictionary())?
         }
         _ => array.clone(),
@@ -46,6 +49,16 @@ pub fn flatten(array: &ArrayRef, entries: Entries, out: &mut Vec<u8>) -> Result<
     let nulls = data.nulls().map(|nulls| nulls.inner().sliced());
     put_buffer(out, nulls.as_deref().unwrap_or_default());
     data.buffers().iter().for_each(|buffer| put_buffer(out, buffer));
+    if let Some(values) = array.as_any_dictionary_opt().map(|own| own.values()) {
+        if let Entries::All(shared) = entries
+            && values.len() > data.len()
+        {
+            put_number(out, shared.len());
+            shared.push(values.clone());
+            return Ok(());
+        }
+        put_number(out, NOT_SHARED);
+    }
     data.child_data().iter().try_for_each(|child| flatten(&make_array(child.clone()), entries, out))
 }
 
@@ -65,14 +78,17 @@ fn buffer(bytes: &mut &[u8]) -> Result<Buffer> {
     bytes.split_off(..len).map(Buffer::from).ok_or_else(cut_short)
 }
 
-fn data(bytes: &mut &[u8], data_type: &DataType) -> Result<ArrayData> {
+fn data(bytes: &mut &[u8], data_type: &DataType, shared: &[ArrayRef]) -> Result<ArrayData> {
     let (len, offset, buffers) = (number(bytes)?, number(bytes)?, number(bytes)?);
     let nulls = Some(buffer(bytes)?).filter(|bits| !bits.is_empty());
     let buffers = (0..buffers).map(|_| buffer(bytes)).collect::<Result<_>>()?;
     let children = match data_type {
-        DataType::Dictionary(_, values) => vec![data(bytes, values)?],
+        DataType::Dictionary(_, values) => match number(bytes)? {
+            NOT_SHARED => vec![data(bytes, values, shared)?],
+            own => vec![shared.get(own).ok_or_else(cut_short)?.to_data()],
+        },
         other => (children(other).unwrap_or_default().iter())
-            .map(|child| data(bytes, child.data_type()))
+            .map(|child| data(bytes, child.data_type(), shared))
             .collect::<Result<_>>()?,
     };
     Ok(ArrayData::builder(data_type.clone())
@@ -84,9 +100,9 @@ fn data(bytes: &mut &[u8], data_type: &DataType) -> Result<ArrayData> {
         .build()?)
 }
 
-/// Takes what [`flatten`] wrote off the front of `bytes`.
-pub fn unflatten(bytes: &mut &[u8], data_type: &DataType) -> Result<ArrayRef> {
-    data(bytes, data_type).map(make_array)
+/// Takes what [`flatten`] wrote off the front of `bytes`, given the dictionaries that it left `shared`.
+pub fn unflatten(bytes: &mut &[u8], data_type: &DataType, shared: &[ArrayRef]) -> Result<ArrayRef> {
+    data(bytes, data_type, shared).map(make_array)
 }
 
 /// The [`own_bytes`] of them all.
@@ -94,7 +110,8 @@ pub fn total_bytes(arrays: &[ArrayRef]) -> usize {
     arrays.iter().map(own_bytes).sum()
 }
 
-/// The bytes that an array's own rows take, even if it is a slice of a larger one.
+/// The bytes that an array's own rows take, even if it is a slice of a larger one. Of a dictionary, they
+/// take at most an average entry each.
 pub fn own_bytes(array: &ArrayRef) -> usize {
     let rows = array.len();
     let span = |start: i64, end: i64| (end - start) as usize;
@@ -111,6 +128,13 @@ pub fn own_bytes(array: &ArrayRef) -> usize {
         DataType::LargeBinary => of_large(array.as_binary().value_offsets()),
         DataType::Utf8View => 16 * rows + array.as_string_view().total_buffer_bytes_used(),
         DataType::BinaryView => 16 * rows + array.as_binary_view().total_buffer_bytes_used(),
+        DataType::Dictionary(..) => {
+            let (keys, entries) =
+                (array.as_any_dictionary().keys(), array.as_any_dictionary().values());
+            let share = (rows as f64 / entries.len().max(1) as f64).min(1.0);
+            keys.data_type().primitive_width().unwrap_or(0) * rows
+                + (own_bytes(entries) as f64 * share) as usize
+        }
         DataType::Struct(_) => total_bytes(array.as_struct().columns()),
         DataType::List(_) => {
             let (lists, offsets) = (array.as_list::<i32>(), array.as_list::<i32>().offsets());

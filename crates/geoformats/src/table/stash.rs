@@ -32,7 +32,7 @@ impl Drop for Claim {
 
 pub(crate) enum Kept {
     Held { arrays: Vec<ArrayRef>, _claim: Claim },
-    Shelved(Spot, Arc<[DataType]>),
+    Shelved { spot: Spot, types: Arc<[DataType]>, dictionaries: Vec<ArrayRef> },
 }
 
 impl Stash {
@@ -58,15 +58,21 @@ impl Stash {
         self.hold(arrays).or_else(|arrays| {
             let mut bytes =
                 Vec::with_capacity(arrays.iter().map(|array| own_bytes(array) + 64).sum());
+            let mut dictionaries = Vec::new();
+            let entries = &mut Entries::All(&mut dictionaries);
             for array in &arrays {
                 if array.get_buffer_memory_size() <= 2 * own_bytes(array) + 1024 {
-                    flatten(array, Entries::All, &mut bytes)?;
+                    flatten(array, entries, &mut bytes)?;
                     continue;
                 }
                 let all = UInt32Array::from_iter_values(0..array.len() as u32);
-                flatten(&arrow_select::take::take(array, &all, None)?, Entries::All, &mut bytes)?;
+                flatten(&arrow_select::take::take(array, &all, None)?, entries, &mut bytes)?;
             }
-            Ok(Kept::Shelved(self.shelf.put(&bytes)?, self.types_of(&arrays)))
+            Ok(Kept::Shelved {
+                spot: self.shelf.put(&bytes)?,
+                types: self.types_of(&arrays),
+                dictionaries,
+            })
         })
     }
 
@@ -82,10 +88,13 @@ impl Stash {
     pub(crate) fn take(&self, kept: Kept) -> Result<Vec<ArrayRef>> {
         match kept {
             Kept::Held { arrays, .. } => Ok(arrays),
-            Kept::Shelved(spot, types) => {
+            Kept::Shelved { spot, types, dictionaries } => {
                 let all = self.shelf.get(&spot)?;
                 let mut bytes = &all[..];
-                types.iter().map(|data_type| Ok(unflatten(&mut bytes, data_type)?)).collect()
+                types
+                    .iter()
+                    .map(|data_type| Ok(unflatten(&mut bytes, data_type, &dictionaries)?))
+                    .collect()
             }
         }
     }
@@ -97,8 +106,13 @@ fn a_dictionary_on_the_shelf_keeps_its_unused_entries() {
     use arrow_array::{DictionaryArray, Int32Array, StringArray};
 
     let entries: ArrayRef = Arc::new(StringArray::from(vec!["low", "unused", "high"]));
-    let array = DictionaryArray::new(Int32Array::from(vec![2, 0]), entries.clone());
     let stash = Stash::new(0);
-    let back = stash.take(stash.keep(vec![Arc::new(array)]).unwrap()).unwrap();
-    assert_eq!(back[0].as_any_dictionary().values(), &entries);
+    for (keys, is_shared) in [(vec![2, 0], true), (vec![2, 0, 0, 2], false)] {
+        let array: ArrayRef =
+            Arc::new(DictionaryArray::new(Int32Array::from(keys), entries.clone()));
+        let back = stash.take(stash.keep(vec![array.clone()]).unwrap()).unwrap().remove(0);
+        let values = back.as_any_dictionary().values();
+        assert_eq!((&back, values), (&array, &entries));
+        assert_eq!(values.to_data().ptr_eq(&entries.to_data()), is_shared);
+    }
 }

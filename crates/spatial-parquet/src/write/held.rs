@@ -68,13 +68,13 @@ impl Held {
     }
 
     pub(super) fn flatten(&self, out: &mut Vec<u8>) -> Result<()> {
-        flatten(&self.values, Entries::Used, out)?;
+        flatten(&self.values, &mut Entries::Used, out)?;
         out.extend_from_slice(self.codes.as_ref().map_or(&[], |codes| codes.inner()));
         Ok(())
     }
 
     pub(super) fn unflatten(mut bytes: &[u8], data_type: &DataType) -> Result<Held> {
-        let values = unflatten(&mut bytes, data_type)?;
+        let values = unflatten(&mut bytes, data_type, &[])?;
         Ok(Held { values, codes: (!bytes.is_empty()).then(|| Buffer::from(bytes).into()) })
     }
 }

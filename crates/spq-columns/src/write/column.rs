@@ -1,7 +1,9 @@
 //! One attribute column on its way into a file.
 
+use arrow_array::cast::AsArray;
 use arrow_array::{ArrayRef, new_empty_array};
 use arrow_schema::{DataType, Field, Schema};
+use arrow_select::dictionary::garbage_collect_any_dictionary;
 use parquet::arrow::ArrowSchemaConverter;
 use parquet::basic::{ConvertedType, LogicalType};
 use parquet::schema::types::TypePtr;
@@ -10,7 +12,7 @@ use crate::annotation::{annotation, without_logical_extension};
 use crate::conform::{conform, value_type};
 use crate::dictionary::{Categories, Dictionaries};
 use crate::hint::{self, has_paged_dictionary};
-use crate::nested::{children, leaf_fields, map_leaf_fields};
+use crate::nested::{children, leaf_fields, leaves, map_leaf_fields, map_leaves};
 use crate::tree::{retyped, with_child_nodes};
 use crate::units::INTERVAL;
 use crate::{Error, Result};
@@ -58,6 +60,20 @@ fn working_type(given: &DataType) -> DataType {
         }
         _ => DataType::Dictionary(DataType::Int32.into(), DataType::LargeBinary.into()),
     }
+}
+
+/// With no dictionary longer than its rows, since each batch is held and put aside with its own.
+fn trimmed(field: &Field, array: &ArrayRef) -> Result<ArrayRef> {
+    let is_long = |leaf: &ArrayRef| {
+        leaf.as_any_dictionary_opt().is_some_and(|own| own.values().len() > leaf.len())
+    };
+    if !leaves(array).iter().any(is_long) {
+        return Ok(array.clone());
+    }
+    map_leaves(field, array, &mut |_, leaf| match is_long(leaf) {
+        true => Ok(garbage_collect_any_dictionary(leaf.as_any_dictionary())?),
+        false => Ok(leaf.clone()),
+    })
 }
 
 /// `node` is what the `parquet` crate made of the field's working type.
@@ -123,7 +139,7 @@ impl Column {
     pub fn take(&mut self, array: &ArrayRef) -> Result<ArrayRef> {
         let array = conform(array, self.given.data_type())?;
         self.dictionaries.note(&array)?;
-        conform(&array, self.working.data_type())
+        conform(&trimmed(&self.given, &array)?, self.working.data_type())
     }
 
     /// The column as it was given, with keys wide enough for all the entries of its dictionaries.
