@@ -1,158 +1,14 @@
 //! Each batch brings its own dictionary, and a file needs one, with its order and its unused entries.
 
-use std::collections::HashMap;
-
+use arrow_array::ArrayRef;
 use arrow_array::cast::AsArray;
-use arrow_array::{Array, ArrayRef, Int32Array, UInt32Array, make_array, new_empty_array};
 use arrow_schema::{DataType, Field};
-use arrow_select::{concat::concat, take::take};
+use arrow_select::concat::concat;
 
+use crate::Result;
+use crate::categories::Categories;
 use crate::conform::{conform, most_entries, value_type};
 use crate::nested::{leaf_fields, leaves, map_leaf_fields, map_leaves};
-use crate::units::strict_cast;
-use crate::{Error, Result};
-
-/// Each value's bytes, by which equal values are found.
-fn with_bytes<T>(
-    values: &ArrayRef,
-    visit: impl FnOnce(&dyn Fn(usize) -> Vec<u8>) -> T,
-) -> Result<T> {
-    Ok(match values.data_type().primitive_width() {
-        Some(width) => {
-            let data = values.to_data();
-            visit(&|row| data.buffers()[0][(data.offset() + row) * width..][..width].to_vec())
-        }
-        None if let Some(flags) = values.as_boolean_opt() => {
-            visit(&|row| vec![flags.value(row).into()])
-        }
-        None => {
-            let bytes = strict_cast(values, &DataType::LargeBinary)?;
-            visit(&|row| bytes.as_binary::<i64>().value(row).to_vec())
-        }
-    })
-}
-
-/// The entries of one leaf's dictionaries.
-#[derive(Debug, Clone)]
-pub(crate) struct Categories {
-    pub values: ArrayRef,
-    positions: HashMap<Vec<u8>, u32>,
-    /// Batches often share their dictionary.
-    last_noted: Option<ArrayRef>,
-    /// False also once two dictionaries have contradicted each other.
-    pub is_ordered: bool,
-    pub bytes: usize,
-}
-
-impl Categories {
-    pub(crate) fn of(values: &ArrayRef) -> Result<Categories> {
-        let mut categories = Categories::new(values.data_type(), false);
-        categories.note(values).map(|()| categories)
-    }
-
-    fn new(values: &DataType, is_ordered: bool) -> Categories {
-        Categories {
-            values: new_empty_array(values),
-            positions: HashMap::new(),
-            last_noted: None,
-            is_ordered,
-            bytes: 0,
-        }
-    }
-
-    /// New entries go last, or if the order means something, just before the known one that follows them.
-    fn note(&mut self, dictionary: &ArrayRef) -> Result<()> {
-        if self.last_noted.as_ref().is_some_and(|last| last.to_data().ptr_eq(&dictionary.to_data()))
-        {
-            return Ok(());
-        }
-        self.last_noted = Some(dictionary.clone());
-        let known = self.values.len() as u32;
-        // Each new entry's row in `dictionary`, and the known position that it goes before.
-        let (mut added, mut placed, mut last_known) = (Vec::<(u32, u32)>::new(), 0, 0);
-        with_bytes(dictionary, |bytes| {
-            for row in (0..dictionary.len()).filter(|&row| dictionary.is_valid(row)) {
-                let (bytes, next) = (bytes(row), self.positions.len() as u32);
-                let len = bytes.len();
-                match *self.positions.entry(bytes).or_insert(next) {
-                    position if position == next => {
-                        added.push((row as u32, known));
-                        self.bytes += len + 4;
-                    }
-                    position if position < known && self.is_ordered => {
-                        self.is_ordered = position >= last_known;
-                        added[placed..].iter_mut().for_each(|(_, before)| *before = position);
-                        (placed, last_known) = (added.len(), position);
-                    }
-                    _ => {}
-                }
-            }
-        })?;
-        if added.is_empty() {
-            return Ok(());
-        }
-        let new = take(
-            dictionary,
-            &UInt32Array::from_iter_values(added.iter().map(|(row, _)| *row)),
-            None,
-        )?;
-        self.values = concat(&[&self.values, &new])?;
-        if placed > 0 {
-            let mut order: Vec<u32> = (0..self.values.len() as u32).collect();
-            order.sort_by_key(|&position| {
-                position
-                    .checked_sub(known)
-                    .map_or((position, true), |new| (added[new as usize].1, false))
-            });
-            let mut moved = vec![0; order.len()];
-            (0..).zip(&order).for_each(|(new, &old)| moved[old as usize] = new);
-            self.positions.values_mut().for_each(|position| *position = moved[*position as usize]);
-            self.values = take(&self.values, &UInt32Array::from(order), None)?;
-        }
-        Ok(())
-    }
-
-    /// The position of each row's value. The rows may be plain or have a dictionary of their own.
-    pub(crate) fn codes(&self, array: &ArrayRef) -> Result<Int32Array> {
-        let dictionary = array.as_any_dictionary_opt();
-        let values = conform(
-            dictionary.map_or(array, |dictionary| dictionary.values()),
-            self.values.data_type(),
-        )?;
-        let keys = dictionary
-            .filter(|_| !values.is_empty())
-            .map(|dictionary| dictionary.normalized_keys());
-        let (nulls, mut found) = (array.logical_nulls(), vec![None; values.len()]);
-        let codes = with_bytes(&values, |bytes| {
-            let code = |row: usize| {
-                if nulls.as_ref().is_some_and(|nulls| nulls.is_null(row)) {
-                    return Some(0);
-                }
-                let entry = keys.as_ref().map_or(row, |keys| keys[row]);
-                found[entry] =
-                    found[entry].or_else(|| Some(*self.positions.get(&bytes(entry))? as i32));
-                found[entry]
-            };
-            (0..array.len()).map(code).collect::<Option<Vec<_>>>()
-        })?;
-        let codes =
-            codes.ok_or_else(|| Error::new("a value is not among the column's categories"))?;
-        Ok(Int32Array::new(codes.into(), nulls))
-    }
-
-    pub(crate) fn encode(&self, array: &ArrayRef, key: &DataType) -> Result<ArrayRef> {
-        let keys = strict_cast(&self.codes(array)?, key).map_err(|_| Error::KeysOutgrown)?;
-        let data_type =
-            DataType::Dictionary(key.clone().into(), self.values.data_type().clone().into());
-        Ok(make_array(
-            keys.to_data()
-                .into_builder()
-                .data_type(data_type)
-                .child_data(vec![self.values.to_data()])
-                .build()?,
-        ))
-    }
-}
 
 /// One dictionary for each dictionary-encoded leaf of a column.
 #[derive(Debug, Clone)]
@@ -283,23 +139,4 @@ impl Dictionaries {
         let whole = concat(&pieces.iter().map(AsRef::as_ref).collect::<Vec<_>>())?;
         dictionaries.applied_as(field, whole)
     }
-}
-
-#[test]
-fn ordered_dictionaries_merge_in_their_order() {
-    let merged = |dictionaries: &[&str]| {
-        let mut categories = Categories::new(&DataType::Utf8, true);
-        for letters in dictionaries {
-            let values = arrow_array::StringArray::from_iter_values(letters.split(' '));
-            categories.note(&(std::sync::Arc::new(values) as ArrayRef)).unwrap();
-        }
-        let codes = categories.codes(&categories.values).unwrap();
-        assert!(codes.values().iter().copied().eq(0..codes.len() as i32));
-        (
-            categories.values.as_string::<i32>().iter().flatten().collect::<String>(),
-            categories.is_ordered,
-        )
-    };
-    assert_eq!(merged(&["b e", "a b c d e f", "g"]), ("abcdefg".to_owned(), true));
-    assert_eq!(merged(&["a b", "b a c"]), ("abc".to_owned(), false));
 }

@@ -2,6 +2,7 @@
 
 mod annotation;
 mod bands;
+mod categories;
 mod conform;
 mod dictionary;
 mod error;

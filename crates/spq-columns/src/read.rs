@@ -14,8 +14,8 @@ use parquet::file::metadata::{ColumnChunkMetaData, ParquetMetaData};
 use parquet::schema::types::{ColumnDescPtr, SchemaDescPtr, SchemaDescriptor, Type};
 
 use crate::annotation::mark;
+use crate::categories::Categories;
 use crate::conform::{conform, value_type};
-use crate::dictionary::Categories;
 use crate::nested::{children, leaf_fields, map_leaves, with_children};
 use crate::strands::MOST_LEAVES;
 use crate::tree::{map_stored_leaves, retyped, with_maps_as_lists};

@@ -9,8 +9,9 @@ use parquet::basic::{ConvertedType, LogicalType};
 use parquet::schema::types::TypePtr;
 
 use crate::annotation::{annotation, without_logical_extension};
+use crate::categories::Categories;
 use crate::conform::{conform, value_type};
-use crate::dictionary::{Categories, Dictionaries};
+use crate::dictionary::Dictionaries;
 use crate::hint::{self, has_paged_dictionary};
 use crate::nested::{children, leaf_fields, leaves, map_leaf_fields, map_leaves};
 use crate::tree::{retyped, with_child_nodes};
