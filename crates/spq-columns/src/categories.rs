@@ -1,40 +1,63 @@
 //! The entries of one leaf's dictionaries, each once and in their order.
 
-use std::collections::HashMap;
-
+use ahash::RandomState;
 use arrow_array::cast::AsArray;
-use arrow_array::{Array, ArrayRef, Int32Array, UInt32Array, make_array, new_empty_array};
+use arrow_array::{
+    Array, ArrayRef, BooleanArray, Int32Array, LargeBinaryArray, UInt32Array, make_array,
+    new_empty_array,
+};
+use arrow_buffer::Buffer;
 use arrow_schema::DataType;
 use arrow_select::{concat::concat, take::take};
+use hashbrown::HashTable;
 
 use crate::conform::conform;
 use crate::units::strict_cast;
 use crate::{Error, Result};
 
 /// Each value's bytes, by which equal values are found.
-fn with_bytes<T>(
-    values: &ArrayRef,
-    visit: impl FnOnce(&dyn Fn(usize) -> Vec<u8>) -> T,
-) -> Result<T> {
-    Ok(match values.data_type().primitive_width() {
-        Some(width) => {
-            let data = values.to_data();
-            visit(&|row| data.buffers()[0][(data.offset() + row) * width..][..width].to_vec())
+#[derive(Debug, Clone)]
+enum Raw {
+    Fixed { bytes: Buffer, width: usize },
+    Flags(BooleanArray),
+    Varying(LargeBinaryArray),
+}
+
+impl Raw {
+    fn of(values: &ArrayRef) -> Result<Raw> {
+        Ok(match values.data_type().primitive_width() {
+            Some(width) => {
+                let data = values.to_data();
+                Raw::Fixed { bytes: data.buffers()[0].slice(data.offset() * width), width }
+            }
+            None if let Some(flags) = values.as_boolean_opt() => Raw::Flags(flags.clone()),
+            None => Raw::Varying(strict_cast(values, &DataType::LargeBinary)?.as_binary().clone()),
+        })
+    }
+
+    fn get(&self, row: usize) -> &[u8] {
+        match self {
+            Raw::Fixed { bytes, width } => &bytes[row * width..][..*width],
+            Raw::Flags(flags) => {
+                if flags.value(row) {
+                    &[1]
+                } else {
+                    &[0]
+                }
+            }
+            Raw::Varying(values) => values.value(row),
         }
-        None if let Some(flags) = values.as_boolean_opt() => {
-            visit(&|row| vec![flags.value(row).into()])
-        }
-        None => {
-            let bytes = strict_cast(values, &DataType::LargeBinary)?;
-            visit(&|row| bytes.as_binary::<i64>().value(row).to_vec())
-        }
-    })
+    }
 }
 
 #[derive(Debug, Clone)]
 pub(crate) struct Categories {
     pub values: ArrayRef,
-    positions: HashMap<Vec<u8>, u32>,
+    /// Those of `values`, once there are any.
+    raw: Option<Raw>,
+    /// Hashed by the bytes at each.
+    positions: HashTable<u32>,
+    hasher: RandomState,
     /// Batches often share their dictionary.
     last_noted: Option<ArrayRef>,
     /// False also once two dictionaries have contradicted each other.
@@ -51,7 +74,9 @@ impl Categories {
     pub(crate) fn new(values: &DataType, is_ordered: bool) -> Categories {
         Categories {
             values: new_empty_array(values),
-            positions: HashMap::new(),
+            raw: None,
+            positions: HashTable::new(),
+            hasher: RandomState::new(),
             last_noted: None,
             is_ordered,
             bytes: 0,
@@ -68,24 +93,31 @@ impl Categories {
         let known = self.values.len() as u32;
         // Each new entry's row in `dictionary`, and the known position that it goes before.
         let (mut added, mut placed, mut last_known) = (Vec::<(u32, u32)>::new(), 0, 0);
-        with_bytes(dictionary, |bytes| {
-            for row in (0..dictionary.len()).filter(|&row| dictionary.is_valid(row)) {
-                let (bytes, next) = (bytes(row), self.positions.len() as u32);
-                let len = bytes.len();
-                match *self.positions.entry(bytes).or_insert(next) {
-                    position if position == next => {
-                        added.push((row as u32, known));
-                        self.bytes += len + 4;
-                    }
-                    position if position < known && self.is_ordered => {
-                        self.is_ordered = position >= last_known;
-                        added[placed..].iter_mut().for_each(|(_, before)| *before = position);
-                        (placed, last_known) = (added.len(), position);
-                    }
-                    _ => {}
+        let (given, hasher) = (Raw::of(dictionary)?, &self.hasher);
+        for row in (0..dictionary.len()).filter(|&row| dictionary.is_valid(row)) {
+            let at = |position: &u32| match &self.raw {
+                Some(raw) if *position < known => raw.get(*position as usize),
+                _ => given.get(added[(position - known) as usize].0 as usize),
+            };
+            let (bytes, next) = (given.get(row), self.positions.len() as u32);
+            let entry = self.positions.entry(
+                hasher.hash_one(bytes),
+                |own| at(own) == bytes,
+                |own| hasher.hash_one(at(own)),
+            );
+            match *entry.or_insert(next).get() {
+                position if position == next => {
+                    added.push((row as u32, known));
+                    self.bytes += bytes.len() + 4;
                 }
+                position if position < known && self.is_ordered => {
+                    self.is_ordered = position >= last_known;
+                    added[placed..].iter_mut().for_each(|(_, before)| *before = position);
+                    (placed, last_known) = (added.len(), position);
+                }
+                _ => {}
             }
-        })?;
+        }
         if added.is_empty() {
             return Ok(());
         }
@@ -104,10 +136,18 @@ impl Categories {
             });
             let mut moved = vec![0; order.len()];
             (0..).zip(&order).for_each(|(new, &old)| moved[old as usize] = new);
-            self.positions.values_mut().for_each(|position| *position = moved[*position as usize]);
+            self.positions.iter_mut().for_each(|position| *position = moved[*position as usize]);
             self.values = take(&self.values, &UInt32Array::from(order), None)?;
         }
+        self.raw = Some(Raw::of(&self.values)?);
         Ok(())
+    }
+
+    fn position(&self, bytes: &[u8]) -> Option<u32> {
+        let raw = self.raw.as_ref()?;
+        self.positions
+            .find(self.hasher.hash_one(bytes), |&own| raw.get(own as usize) == bytes)
+            .copied()
     }
 
     /// The position of each row's value. The rows may be plain or have a dictionary of their own.
@@ -121,18 +161,16 @@ impl Categories {
             .filter(|_| !values.is_empty())
             .map(|dictionary| dictionary.normalized_keys());
         let (nulls, mut found) = (array.logical_nulls(), vec![None; values.len()]);
-        let codes = with_bytes(&values, |bytes| {
-            let code = |row: usize| {
-                if nulls.as_ref().is_some_and(|nulls| nulls.is_null(row)) {
-                    return Some(0);
-                }
-                let entry = keys.as_ref().map_or(row, |keys| keys[row]);
-                found[entry] =
-                    found[entry].or_else(|| Some(*self.positions.get(&bytes(entry))? as i32));
-                found[entry]
-            };
-            (0..array.len()).map(code).collect::<Option<Vec<_>>>()
-        })?;
+        let raw = Raw::of(&values)?;
+        let code = |row: usize| {
+            if nulls.as_ref().is_some_and(|nulls| nulls.is_null(row)) {
+                return Some(0);
+            }
+            let entry = keys.as_ref().map_or(row, |keys| keys[row]);
+            found[entry] = found[entry].or_else(|| Some(self.position(raw.get(entry))? as i32));
+            found[entry]
+        };
+        let codes = (0..array.len()).map(code).collect::<Option<Vec<_>>>();
         let codes =
             codes.ok_or_else(|| Error::new("a value is not among the column's categories"))?;
         Ok(Int32Array::new(codes.into(), nulls))
