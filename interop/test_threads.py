@@ -126,6 +126,32 @@ def test_wide_geoparquet_has_large_row_groups_in_any_memory(tmp_path, version):
         assert np.array_equal(found["bbox"].flatten()[0], west, equal_nan=True)
 
 
+@pytest.mark.parametrize("name", ["out.parquet", "out.geoparquet"])
+def test_many_categorical_columns_cost_little_more_in_little_memory(tmp_path, name):
+    random, rows = np.random.default_rng(6), 3000
+    entries = pa.array([random.bytes(10).hex() for _ in range(1000)])
+    columns = {
+        f"c{n}": pa.DictionaryArray.from_arrays(
+            pa.array(random.integers(0, 900, rows), mask=random.random(rows) < 0.1),
+            entries,
+            ordered=n % 2 == 0,
+        )
+        for n in range(300)
+    }
+    table = pa.table({"id": np.arange(rows), **columns, "geometry": points(rows, random)})
+    with pa.ipc.new_stream(tmp_path / "in.arrows", table.schema) as stream:
+        stream.write_table(table, max_chunksize=100)
+    sizes = []
+    for memory in ["1G", "32M"]:
+        target = convert(tmp_path / "in.arrows", tmp_path / name, "--memory", memory)
+        sizes.append(target.stat().st_size)
+        found = pq.read_table(target, columns=["id", "c0", "c151", "c299"])
+        for column in found.column_names[1:]:
+            assert found[column].to_pylist() == table[column].take(found["id"]).to_pylist()
+            assert found[column].chunk(0).dictionary == entries
+    assert sizes[1] <= 1.15 * sizes[0]
+
+
 def test_a_few_rows_of_a_wide_table_need_no_temporary_folder(tmp_path, monkeypatch):
     columns = {f"c{column}": np.arange(50) + column for column in range(1500)}
     table = pa.table(

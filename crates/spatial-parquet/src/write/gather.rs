@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 
 use arrow_array::ArrayRef;
-use spq_columns::NO_CODE;
+use spq_columns::{NO_CODE, interleave};
 
 use super::held::{Coder, Held, Texts, text_array};
-use crate::{Error, Result};
+use crate::Result;
 
 /// A row's batch and its position there.
 pub(super) type Place = (usize, usize);
@@ -39,13 +39,11 @@ impl BufferedColumn {
             return text_array(&values, self.batches[0].values.data_type());
         }
         let array = |batch: usize| self.batches[batch].values.as_ref();
-        let interleave = |arrays: Vec<_>, places: &[Place]| {
-            arrow_select::interleave::interleave(&arrays, places).map_err(Error::data)
-        };
+        let interleave = |arrays: Vec<_>, places: &[Place]| Ok(interleave(&arrays, places)?);
         if self.batches.len() <= places.len() {
             return interleave((0..self.batches.len()).map(array).collect(), places);
         }
-        // Arrow looks at every array that it is given, whether or not a row comes from it.
+        // Every array that is given costs time, whether or not a row comes from it.
         let (mut arrays, mut numbers) = (Vec::new(), HashMap::new());
         let renumber = |&(batch, row): &Place| {
             let add = || {
