@@ -152,6 +152,24 @@ def test_many_categorical_columns_cost_little_more_in_little_memory(tmp_path, na
     assert sizes[1] <= 1.15 * sizes[0]
 
 
+def test_a_wide_table_of_many_runs_is_sorted_as_in_memory(tmp_path):
+    random, rows = np.random.default_rng(7), 4000
+    words = pa.array(["a", "östra", None, "z" * 40]).take(random.integers(0, 4, rows))
+    table = pa.table(
+        {
+            "wide": wide_struct(rows, 100, random),
+            "words": words,
+            "geometry": points(rows, random),
+            "lists": [[row] * (row % 3) for row in range(rows)],
+            **{f"c{n}": random.integers(0, 1000, rows) for n in range(300)},
+        }
+    )
+    source, target = tmp_path / "in.parquet", tmp_path / "out.geoparquet"
+    pq.write_table(table, source)
+    whole, spilled = (pq.read_table(convert(source, target, "--memory", m)) for m in ["1G", "2M"])
+    assert spilled.num_rows == rows and spilled.equals(whole)
+
+
 def test_a_few_rows_of_a_wide_table_need_no_temporary_folder(tmp_path, monkeypatch):
     columns = {f"c{column}": np.arange(50) + column for column in range(1500)}
     table = pa.table(

@@ -137,6 +137,11 @@ impl Buffer {
         self.memory
     }
 
+    /// Whether its columns are loaded only when they are asked for.
+    pub(super) fn is_shelved(&self) -> bool {
+        matches!(self.batches.first(), Some(Batch::Shelved { .. }))
+    }
+
     pub(super) fn limits(&self, table: &Table) -> Limits {
         table.budget.limits(table.leaves, self.len(), &self.column_bytes)
     }

@@ -20,7 +20,7 @@ pub(super) const STRETCHES_AT_ONCE: usize = 2;
 pub(super) struct Intake {
     pub table: Table,
     pub rows: u64,
-    options: WriteOptions,
+    pub options: WriteOptions,
     /// Whether no row may go on before the last has come.
     holds_rows: bool,
     buffer: Buffer,
@@ -90,6 +90,11 @@ impl Intake {
         self.spill
             .get_or_insert_with(|| Spill::new(options, merge_along))
             .add(table, &buffer, &order, options)
+    }
+
+    /// As [`Spill::needs_passes`].
+    pub(super) fn needs_passes(&self) -> bool {
+        self.spill.as_ref().is_some_and(|spill| spill.needs_passes(&self.table))
     }
 
     /// Emits the remaining rows. `by_column` says that `emit` asks a buffer for few columns at a time.

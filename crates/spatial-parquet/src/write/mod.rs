@@ -25,6 +25,7 @@ mod summary;
 mod sums;
 mod survey;
 mod table;
+mod turned;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};

@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use arrow_array::ArrayRef;
 use sfc::{Curve, Key};
 use spq_storage::{Shelf, Spot};
 use tracing::trace_span;
@@ -38,6 +39,19 @@ impl<'a> Source<'a> {
 
     pub(super) fn all(table: &Table, buffer: &'a Buffer) -> Result<Vec<Source<'a>>> {
         (0..table.attributes.len()).map(|column| Source::new(table, buffer, column)).collect()
+    }
+
+    /// The rows that `order` names, of each of `columns`.
+    pub(super) fn gather(
+        columns: &[Source],
+        buffer: &Buffer,
+        order: &[u32],
+    ) -> impl Iterator<Item = Result<ArrayRef>> {
+        let places = buffer.places(order);
+        columns.iter().map(move |column| match column {
+            Source::Attribute(rows) => rows.gather(&places),
+            Source::Geometry(rows) => rows.array(order),
+        })
     }
 }
 

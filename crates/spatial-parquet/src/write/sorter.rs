@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use arrow_array::RecordBatch;
+use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::{DataType, Field, FieldRef, Fields, SchemaRef};
 use spq_columns::{Part, conform};
-use spq_storage::in_order;
+use spq_storage::{Shelf, in_order};
 use tracing::trace_span;
 
 use super::buffer::{Buffer, Ordered};
@@ -13,6 +13,7 @@ use super::cut::Cutter;
 use super::intake::{Intake, STRETCHES_AT_ONCE, Stretch};
 use super::piece::Source;
 use super::table::Table;
+use super::turned::Turned;
 use crate::{Error, Result, WriteOptions};
 
 const BATCH_BYTES: usize = 2 << 20;
@@ -27,23 +28,17 @@ pub struct Sorter(Intake);
 
 fn batch(
     (table, fields, schema): (&Table, &[FieldRef], &SchemaRef),
-    (buffer, columns): (&Buffer, &[Source]),
-    order: &[u32],
+    gathered: impl Iterator<Item = Result<ArrayRef>>,
 ) -> Result<RecordBatch> {
-    let _parallel = trace_span!("gather").entered();
-    let places = buffer.places(order);
-    let array = |index: usize| match (&columns[index], &table.attributes[index]) {
-        (Source::Geometry(rows), _) => rows.array(order),
-        (Source::Attribute(rows), None) => rows.gather(&places),
-        (Source::Attribute(rows), Some(column)) => {
-            Ok(column.give_back(&rows.gather(&places)?, fields[index].data_type())?)
-        }
-    };
-    let part = |(index, field): (usize, &FieldRef)| {
-        let array = array(index).map_err(|error| error.in_column(field.name()))?;
+    let part = |((index, field), array): ((usize, &FieldRef), Result<ArrayRef>)| {
+        let given_back = array.and_then(|array| match &table.attributes[index] {
+            Some(column) => Ok(column.give_back(&array, field.data_type())?),
+            None => Ok(array),
+        });
+        let array = given_back.map_err(|error| error.in_column(field.name()))?;
         Ok(table.strands[index].part(field.clone(), array))
     };
-    let parts = fields.iter().enumerate().map(part).collect::<Result<Vec<_>>>()?;
+    let parts = fields.iter().enumerate().zip(gathered).map(part).collect::<Result<Vec<_>>>()?;
     let whole = |(part, field): (&Part, &FieldRef)| conform(&part.array, field.data_type());
     let arrays =
         Part::join(&parts)?.iter().zip(schema.fields()).map(whole).collect::<Result<_, _>>()?;
@@ -87,19 +82,31 @@ impl Sorter {
         let (fields, mut taken) = (self.strand_fields()?, Ok(()));
         let (schema, fields) =
             (Arc::new(self.0.table.joined(fields.clone())?), Fields::from(fields));
+        let temp_dir = self.0.options.temp_dir.clone();
         let mut hand_on = |table: &Table, stretch: Result<(Buffer, _)>| {
             let (buffer, Ordered { order, .. }) = stretch?;
-            let columns = Source::all(table, &buffer)?;
-            let (described, rows) = ((table, &fields[..], &schema), (&buffer, &columns[..]));
             let bytes = (table.leaves * LEAF_BYTES).clamp(BATCH_BYTES, 4 * BATCH_BYTES);
             let slices = Cutter::by_cost(bytes).slices(&buffer, &order, |size| size.bytes);
-            let jobs = slices.into_iter().map(|order| move || batch(described, rows, order));
+            let (described, count) = ((table, &fields[..], &schema), slices.len());
             let ahead = (table.budget.memory / 8 / bytes).clamp(2, MOST_BATCHES_AHEAD);
-            rayon::in_place_scope_fifo(|scope| {
-                in_order(scope, jobs, ahead).try_for_each(|batch| take(batch?))
-            })
+            let mut take_all = |make: &(dyn Fn(usize) -> Result<RecordBatch> + Sync)| {
+                let jobs =
+                    (0..count).map(|slice| move || trace_span!("gather").in_scope(|| make(slice)));
+                rayon::in_place_scope_fifo(|scope| {
+                    in_order(scope, jobs, ahead).try_for_each(|batch| take(batch?))
+                })
+            };
+            if buffer.is_shelved() {
+                let turned = Turned::new(table, &buffer, &slices, Shelf::new(temp_dir.clone()))?;
+                drop(buffer);
+                return take_all(&|slice| {
+                    batch(described, turned.slice(table, slice)?.into_iter().map(Ok))
+                });
+            }
+            let columns = Source::all(table, &buffer)?;
+            take_all(&|slice| batch(described, Source::gather(&columns, &buffer, slices[slice])))
         };
-        self.0.finish(false, &mut |table, stretches: Vec<Stretch>| {
+        self.0.finish(self.0.needs_passes(), &mut |table, stretches: Vec<Stretch>| {
             taken = rayon::in_place_scope_fifo(|scope| {
                 in_order(scope, stretches.into_iter(), STRETCHES_AT_ONCE)
                     .try_for_each(|stretch| hand_on(table, stretch))

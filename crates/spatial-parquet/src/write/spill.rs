@@ -49,6 +49,10 @@ fn memory_of(table: &Table, size: Size) -> usize {
     size.bytes + table.budget.per_row * size.rows
 }
 
+fn runs_at_once(table: &Table) -> usize {
+    (table.budget.round / table.budget.piece(table.leaves)).max(2)
+}
+
 impl Spill {
     pub(super) fn new(options: &WriteOptions, curve: Option<Curve>) -> Spill {
         let shelf = Arc::new(Shelf::new(options.temp_dir.clone()));
@@ -145,6 +149,11 @@ impl Spill {
         Ok(stretches?.into_iter().flatten().collect())
     }
 
+    /// Whether rounds that fit in memory would come only after more than a whole pass of merging.
+    pub(super) fn needs_passes(&self, table: &Table) -> bool {
+        self.curve.is_some() && self.runs.len() > runs_at_once(table).saturating_pow(2)
+    }
+
     /// All rows, in rounds that follow one another in the final order. If runs are merged, each round has
     /// yet to be sorted. With `by_column`, a round is a row group even where that does not fit in memory.
     pub(super) fn rounds(
@@ -161,7 +170,7 @@ impl Spill {
         let fits = !(by_column && is_wide);
         let memory = if fits { budget.round } else { row_group };
         // A round also reads a piece of each run that is only partly its own, which must not outweigh it.
-        let (most_runs, at_once) = ((memory / piece).max(2), (budget.round / piece).max(2));
+        let (most_runs, at_once) = ((memory / piece).max(2), runs_at_once(table));
         while let Some(curve) = self.curve.filter(|_| self.runs.len() > most_runs) {
             let (mut shorter, mut longer) = (std::mem::take(&mut self.runs), Vec::new());
             while shorter.len() > 1 && shorter.len() + longer.len() > most_runs {
