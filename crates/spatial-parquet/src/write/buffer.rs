@@ -15,6 +15,7 @@ use tracing::trace_span;
 use super::budget::Limits;
 use super::gather::Place;
 use super::held::Held;
+use super::piece;
 use super::row::Row;
 use super::size::Size;
 use super::table::Table;
@@ -30,11 +31,11 @@ const SIGNPOST_ROWS: usize = 256;
 /// Some rows' columns.
 pub(super) enum Batch {
     Held(Vec<Held>),
-    /// Column `n` lies between `ends[n]` and `ends[n + 1]`.
+    /// Column `n` lies between `ends[n]` and `ends[n + 1]`. Without `ends`, those are read from the piece.
     Shelved {
         shelf: Arc<Shelf>,
         spot: Spot,
-        ends: Vec<u64>,
+        ends: Option<Vec<u64>>,
         rows: Range<usize>,
     },
 }
@@ -68,7 +69,17 @@ impl Batch {
         match self {
             Batch::Held(columns) => Ok(columns[column].clone()),
             Batch::Shelved { shelf, spot, ends, rows } => {
-                let bytes = shelf.get(&spot.part(ends[column]..ends[column + 1]))?;
+                let own = match ends {
+                    Some(ends) => ends[column]..ends[column + 1],
+                    None => piece::ends(
+                        table,
+                        |part| shelf.get(&spot.part(part)),
+                        spot,
+                        column..column + 2,
+                    )
+                    .map(|ends| ends[0]..ends[1])?,
+                };
+                let bytes = shelf.get(&spot.part(own))?;
                 Ok(Held::unflatten(&bytes, table.shelved_type(column))?.slice(rows.clone()))
             }
         }

@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow_array::ArrayRef;
+use bytes::Bytes;
 use sfc::{Curve, Key};
 use spq_storage::{Shelf, Spot};
 use tracing::trace_span;
@@ -55,6 +56,28 @@ impl<'a> Source<'a> {
     }
 }
 
+/// How much of a piece is loaded.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Loading {
+    Whole,
+    /// Its columns wait on the shelf until each is asked for.
+    ByColumn,
+    /// So does the list of their places, since a very wide round's would outweigh the budget.
+    RowsOnly,
+}
+
+/// Some of the places where a piece's measures and then each of its columns end.
+pub(super) fn ends(
+    table: &Table,
+    get: impl Fn(Range<u64>) -> spq_storage::Result<Bytes>,
+    spot: &Spot,
+    wanted: Range<usize>,
+) -> Result<Vec<u64>> {
+    let at = |end: usize| spot.size() - 8 * (table.attributes.len() + 1 - end) as u64;
+    let ends = get(at(wanted.start)..at(wanted.end))?;
+    Ok(ends.as_chunks().0.iter().map(|end| u64::from_ne_bytes(*end)).collect())
+}
+
 impl Piece {
     pub(super) fn write(
         shelf: &Shelf,
@@ -81,23 +104,21 @@ impl Piece {
         Ok(Piece { spot: shelf.put(&bytes)?, size, first: Key::new(&rows[0], curve) })
     }
 
-    /// Adds the rows that `wanted` picks to `buffer`. Unless it is read whole, the columns wait on the
-    /// shelf until each is asked for.
+    /// Adds the rows that `wanted` picks to `buffer`.
     pub(super) fn load(
         &self,
         (table, shelf): (&Table, &Arc<Shelf>),
-        is_whole: bool,
+        loading: Loading,
         wanted: impl FnOnce(&[Row]) -> Range<usize>,
         buffer: &mut Buffer,
     ) -> Result<()> {
-        let (columns, len) = (table.attributes.len(), self.spot.size());
+        let (columns, is_whole) = (table.attributes.len(), loading == Loading::Whole);
         let whole = is_whole.then(|| shelf.get(&self.spot)).transpose()?;
         let get = |part: Range<u64>| match &whole {
             Some(whole) => Ok(whole.slice(part.start as usize..part.end as usize)),
             None => shelf.get(&self.spot.part(part)),
         };
-        let ends = get(len - 8 * (columns as u64 + 1)..len)?;
-        let ends: Vec<_> = ends.as_chunks().0.iter().map(|end| u64::from_ne_bytes(*end)).collect();
+        let ends = ends(table, get, &self.spot, 0..columns + 1)?;
         let words = get(0..ends[0])?;
         let all: Vec<_> = words.as_chunks().0.as_chunks().0.iter().map(Row::from_words).collect();
         let rows = wanted(&all);
@@ -113,7 +134,7 @@ impl Piece {
             false => Batch::Shelved {
                 shelf: shelf.clone(),
                 spot: self.spot.clone(),
-                ends,
+                ends: (loading == Loading::ByColumn).then_some(ends),
                 rows: rows.clone(),
             },
         };

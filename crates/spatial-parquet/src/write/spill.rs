@@ -13,7 +13,7 @@ use tracing::trace_span;
 
 use super::buffer::Buffer;
 use super::cut::Cutter;
-use super::piece::{Piece, Source};
+use super::piece::{Loading, Piece, Source};
 use super::row::Row;
 use super::size::Size;
 use super::table::Table;
@@ -192,6 +192,12 @@ impl Round<'_> {
         let (Spill { shelf, curve, column_bytes, size, .. }, mut buffer) =
             (self.spill, Buffer::default());
         buffer.reserve_exactly(self.pieces.iter().map(|(_, piece)| piece.size.rows).sum());
+        let places = 8 * table.attributes.len() * self.pieces.len();
+        let loading = match (self.fits, places <= table.budget.round) {
+            (true, _) => Loading::Whole,
+            (_, true) => Loading::ByColumn,
+            _ => Loading::RowsOnly,
+        };
         for &(number, piece) in &self.pieces {
             let before = |rows: &[Row], bound: Bound, curve: Curve| {
                 let is_before = |row: &Row| (Key::new(row, curve), number) < bound;
@@ -209,7 +215,7 @@ impl Round<'_> {
                         .zip(*curve)
                         .map_or(rows.len(), |(end, curve)| before(rows, end, curve))
             };
-            piece.load((table, shelf), self.fits, wanted, &mut buffer)?;
+            piece.load((table, shelf), loading, wanted, &mut buffer)?;
         }
         let share = buffer.len() as f64 / size.rows as f64;
         buffer.column_bytes =
