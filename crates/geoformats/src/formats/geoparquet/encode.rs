@@ -1,4 +1,4 @@
-//! Encodes a band of a row group, its columns and its geometry's pages in parallel.
+//! Encodes one strand of a row group, and a geometry's pages and covering in parallel.
 
 use std::sync::Arc;
 
