@@ -72,16 +72,27 @@ fn number(bytes: &mut &[u8]) -> Result<usize> {
     Ok(usize::from_ne_bytes(*number))
 }
 
-/// A copy, so that it is aligned and holds no more than it needs.
-fn buffer(bytes: &mut &[u8]) -> Result<Buffer> {
+fn buffer<'a>(bytes: &mut &'a [u8]) -> Result<&'a [u8]> {
     let len = number(bytes)?;
-    bytes.split_off(..len).map(Buffer::from).ok_or_else(cut_short)
+    bytes.split_off(..len).ok_or_else(cut_short)
+}
+
+/// A copy, so that it is aligned and holds no more than it needs. Arrow's own alignment is more than any
+/// type asks for, and makes small blocks slow to allocate.
+fn aligned(bytes: &[u8]) -> Buffer {
+    let (words, rest) = bytes.as_chunks();
+    let mut last = [0; size_of::<u128>()];
+    last[..rest.len()].copy_from_slice(rest);
+    let mut all = Vec::with_capacity(bytes.len().div_ceil(last.len()));
+    all.extend(words.iter().copied().map(u128::from_ne_bytes));
+    all.extend((!rest.is_empty()).then(|| u128::from_ne_bytes(last)));
+    Buffer::from_vec(all).slice_with_length(0, bytes.len())
 }
 
 fn data(bytes: &mut &[u8], data_type: &DataType, shared: &[ArrayRef]) -> Result<ArrayData> {
     let (len, offset, buffers) = (number(bytes)?, number(bytes)?, number(bytes)?);
-    let nulls = Some(buffer(bytes)?).filter(|bits| !bits.is_empty());
-    let buffers = (0..buffers).map(|_| buffer(bytes)).collect::<Result<_>>()?;
+    let nulls = Some(buffer(bytes)?).filter(|bits| !bits.is_empty()).map(aligned);
+    let buffers = (0..buffers).map(|_| buffer(bytes).map(aligned)).collect::<Result<_>>()?;
     let children = match data_type {
         DataType::Dictionary(_, values) => match number(bytes)? {
             NOT_SHARED => vec![data(bytes, values, shared)?],
