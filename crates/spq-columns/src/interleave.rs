@@ -18,7 +18,7 @@ use crate::nested::children;
 use crate::{Error, Result, conform};
 
 /// A row's array and its position there.
-type Place = (usize, usize);
+pub type Place = (usize, usize);
 
 /// Hashing more for every row would cost more than repeating the entry.
 const LONGEST_COMPARED: usize = 256;

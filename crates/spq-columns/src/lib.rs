@@ -21,13 +21,13 @@ mod units;
 mod write;
 
 pub use annotation::{geospatial, is_enum, is_json, is_utc_time, is_uuid, json_field};
-pub use bands::bands;
+pub use bands::{CHUNK_BYTES, bands};
 pub use conform::{batch_of, conform, conform_with, unpack, value_type};
 pub use dictionary::Dictionaries;
 pub use error::{Error, Result};
 pub use flat::{Entries, flatten, own_bytes, total_bytes, unflatten};
 pub use folders::FolderColumns;
-pub use interleave::interleave;
+pub use interleave::{Place, interleave};
 pub use nested::{leaves, map_leaf_fields, map_leaves, with_inherited_nulls};
 pub use part::Part;
 pub use read::{Decoding, Origin, int96_unit};

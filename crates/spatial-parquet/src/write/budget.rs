@@ -1,5 +1,9 @@
 //! How the memory budget is shared out, in bytes.
 
+use std::ops::Range;
+
+use spq_columns::CHUNK_BYTES;
+
 use super::size::Size;
 use crate::{Layout, Sort, WriteOptions};
 
@@ -7,9 +11,7 @@ use crate::{Layout, Sort, WriteOptions};
 pub(super) const ROW_GROUPS_AT_ONCE: usize = 4;
 /// A window reads the whole index of each row group that it touches, so they are kept modest.
 const ROW_GROUP_WEIGHT: usize = 1 << 22;
-/// In a smaller chunk, what the footer says of it starts to count.
-const CHUNK_BYTES: usize = 128 << 10;
-/// In a smaller part of a piece, reading and writing it cost more than its bytes.
+/// With less of a leaf in a piece, reading and writing it cost more than its bytes.
 const PIECE_LEAF_BYTES: usize = 4 << 10;
 
 #[derive(Clone, Copy)]
@@ -57,12 +59,37 @@ impl Budget {
         }
     }
 
-    /// One piece of a spilled run.
-    pub(super) fn piece(&self, leaves: usize) -> usize {
-        let for_leaves = (leaves * PIECE_LEAF_BYTES).min(self.memory / 32);
+    /// What rows take while they are sorted.
+    pub(super) fn sorting(&self, size: Size) -> usize {
+        size.bytes + self.per_row * size.rows
+    }
+
+    /// The most of a spilled run that is loaded with all its columns.
+    pub(super) fn part(&self, leaves: usize) -> usize {
+        let for_leaves = (leaves * PIECE_LEAF_BYTES).min(self.shelved_band());
         // Each has an entry in memory, so under a small budget they are fewer, and merged in more passes.
         let for_entries = (self.memory / 256).min(128 << 10);
         (self.memory / 1024).clamp(1 << 10, 4 << 20).max(for_leaves).max(for_entries)
+    }
+
+    fn shelved_band(&self) -> usize {
+        self.memory / 32
+    }
+
+    /// How many parts a piece has, if a row group takes `row_group`. Those of a wide table have few rows.
+    pub(super) fn parts_in_piece(&self, leaves: usize, row_group: usize) -> usize {
+        let wanted = (leaves * PIECE_LEAF_BYTES).min(row_group / (CHUNK_BYTES / PIECE_LEAF_BYTES));
+        (wanted / self.part(leaves)).max(1)
+    }
+
+    /// The bands in which `bytes` go to a temporary file. Their columns are in the shares of `column_bytes`.
+    pub(super) fn shelved_bands(&self, bytes: usize, column_bytes: &[usize]) -> Vec<Range<usize>> {
+        bands(self.shelved_band() as f64, bytes, column_bytes)
+    }
+
+    /// How many such bands of `bytes` may be under way. Each is held twice.
+    pub(super) fn shelved_at_once(&self, bytes: usize) -> usize {
+        (self.memory / 8 / bytes.max(1)).max(2)
     }
 
     /// With many columns, a row group may outgrow a band, so long as no one column does.
@@ -74,16 +101,17 @@ impl Budget {
         Limits(Size { rows: self.row_group_rows, weight: ROW_GROUP_WEIGHT, bytes })
     }
 
-    /// Where the bands end in a row group of `bytes`, whose columns are in the shares of `column_bytes`.
-    pub(super) fn band_ends(&self, bytes: usize, column_bytes: &[usize]) -> Vec<usize> {
-        let total = column_bytes.iter().sum::<usize>() as f64;
-        let most = match self.has_file_limit {
-            true => f64::INFINITY,
-            false => total * self.band as f64 / bytes.max(1) as f64,
-        };
-        let bands = spq_columns::bands(column_bytes.iter().map(|&own| own as f64), most);
-        bands.into_iter().map(|band| band.end).collect()
+    /// The bands of a row group of `bytes`, whose columns are in the shares of `column_bytes`.
+    pub(super) fn bands(&self, bytes: usize, column_bytes: &[usize]) -> Vec<Range<usize>> {
+        let most = if self.has_file_limit { f64::INFINITY } else { self.band as f64 };
+        bands(most, bytes, column_bytes)
     }
+}
+
+fn bands(most: f64, bytes: usize, column_bytes: &[usize]) -> Vec<Range<usize>> {
+    let total = column_bytes.iter().sum::<usize>().max(1) as f64;
+    let weights = column_bytes.iter().map(|&own| own as f64);
+    spq_columns::bands(weights, total * most / bytes.max(1) as f64)
 }
 
 impl Limits {

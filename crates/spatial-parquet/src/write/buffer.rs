@@ -1,22 +1,19 @@
 //! Rows waiting to be ordered and written.
 
 use std::ops::Range;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use arrow_array::{ArrayRef, RecordBatch, new_empty_array};
 use geoschema::arrow::WkbArray;
 use rayon::prelude::*;
 use sfc::Curve;
-use spq_columns::own_bytes;
-use spq_storage::{Shelf, Spot};
+use spq_columns::{Place, own_bytes};
 use tracing::trace_span;
 
 use super::budget::Limits;
-use super::gather::Place;
 use super::held::Held;
-use super::piece;
 use super::row::Row;
+use super::shelved::Shelved;
 use super::size::Size;
 use super::table::Table;
 use crate::{Error, Result, Sort, WriteOptions};
@@ -31,13 +28,8 @@ const SIGNPOST_ROWS: usize = 256;
 /// Some rows' columns.
 pub(super) enum Batch {
     Held(Vec<Held>),
-    /// Column `n` lies between `ends[n]` and `ends[n + 1]`. Without `ends`, those are read from the piece.
-    Shelved {
-        shelf: Arc<Shelf>,
-        spot: Spot,
-        ends: Option<Vec<u64>>,
-        rows: Range<usize>,
-    },
+    /// With the rows of it that count.
+    Shelved(Shelved, Range<usize>),
 }
 
 #[derive(Default)]
@@ -68,20 +60,7 @@ impl Batch {
     pub(super) fn column(&self, table: &Table, column: usize) -> Result<Held> {
         match self {
             Batch::Held(columns) => Ok(columns[column].clone()),
-            Batch::Shelved { shelf, spot, ends, rows } => {
-                let own = match ends {
-                    Some(ends) => ends[column]..ends[column + 1],
-                    None => piece::ends(
-                        table,
-                        |part| shelf.get(&spot.part(part)),
-                        spot,
-                        column..column + 2,
-                    )
-                    .map(|ends| ends[0]..ends[1])?,
-                };
-                let bytes = shelf.get(&spot.part(own))?;
-                Ok(Held::unflatten(&bytes, table.shelved_type(column))?.slice(rows.clone()))
-            }
+            Batch::Shelved(all, rows) => Ok(all.column(table, column)?.slice(rows.clone())),
         }
     }
 }
@@ -150,7 +129,7 @@ impl Buffer {
 
     /// Whether its columns are loaded only when they are asked for.
     pub(super) fn is_shelved(&self) -> bool {
-        matches!(self.batches.first(), Some(Batch::Shelved { .. }))
+        matches!(self.batches.first(), Some(Batch::Shelved(..)))
     }
 
     pub(super) fn limits(&self, table: &Table) -> Limits {
@@ -218,7 +197,7 @@ impl Buffer {
         let _parallel = trace_span!("measure").entered();
         let columns = self.batches[self.coded.0..].iter_mut().flat_map(|batch| match batch {
             Batch::Held(columns) => columns.iter_mut().zip(&table.attributes),
-            Batch::Shelved { .. } => [].iter_mut().zip(&table.attributes),
+            Batch::Shelved(..) => [].iter_mut().zip(&table.attributes),
         });
         let is_text = |held: &Held| held.values.data_type().is_string();
         let texts: Vec<_> = columns.filter(|(held, own)| own.is_some() && is_text(held)).collect();

@@ -2,9 +2,9 @@
 
 use parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPropertiesBuilder};
 use parquet::schema::types::ColumnDescPtr;
-use spq_columns::{Chunk, Column, Encoder, Encodings, NanBounds, coded_chunk};
+use spq_columns::{Chunk, Column, Encoder, Encodings, NanBounds, Place, coded_chunk};
 
-use super::gather::{BufferedColumn, Place};
+use super::gather::BufferedColumn;
 use super::held::DICTIONARY_BYTES;
 use crate::{Effort, Result, WriteOptions};
 

@@ -3,13 +3,10 @@
 use std::collections::HashMap;
 
 use arrow_array::ArrayRef;
-use spq_columns::{NO_CODE, interleave};
+use spq_columns::{NO_CODE, Place, interleave};
 
 use super::held::{Coder, Held, Texts, text_array};
 use crate::Result;
-
-/// A row's batch and its position there.
-pub(super) type Place = (usize, usize);
 
 /// One column of every batch.
 pub(super) struct BufferedColumn {

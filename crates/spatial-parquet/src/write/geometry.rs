@@ -91,13 +91,11 @@ impl<'a> BufferedGeometry<'a> {
         text_array(&all, &DataType::LargeBinary)
     }
 
-    /// `LargeBinary`, with what `rows` do not say. It is empty if that is nothing.
-    pub(super) fn beyond(&self, order: &[u32], rows: &[Row]) -> Result<ArrayRef> {
-        let all = match self.is_primary {
-            true if !rows.iter().any(Row::needs_wkb) => Vec::new(),
-            true => self.wkb(order, rows),
-            false => self.wkb(order, &[]),
-        };
+    /// `LargeBinary`, with what the rows' measures do not say. It is empty if that is nothing.
+    pub(super) fn beyond(&self, order: &[u32]) -> Result<ArrayRef> {
+        let rows = self.rows(order);
+        let is_said = self.is_primary && !rows.iter().any(Row::needs_wkb);
+        let all = if is_said { Vec::new() } else { self.wkb(order, &rows) };
         text_array(&all, &DataType::LargeBinary)
     }
 }

@@ -17,15 +17,16 @@ mod piece;
 mod pipeline;
 mod row;
 mod row_group;
+mod shelved;
 mod size;
 mod sorter;
+mod source;
 mod spill;
 mod stored;
 mod summary;
 mod sums;
 mod survey;
 mod table;
-mod turned;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};

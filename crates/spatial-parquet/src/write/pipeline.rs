@@ -35,12 +35,11 @@ fn band_jobs<'a>(stretch: Stretch, encoding: Encoding<'a>) -> Result<Vec<BandJob
     let (Encoding { table, options, .. }, shared) = (encoding, Arc::new(stretch()?));
     let mut jobs = Vec::<BandJob>::new();
     for group in cut::row_groups(table, &shared.0, &shared.1, options).into_iter().map(Arc::new) {
-        let ends = table.budget.band_ends(group.size.bytes, &shared.0.column_bytes);
-        for (&start, &end) in [0].iter().chain(&ends).zip(&ends) {
+        for columns in table.budget.bands(group.size.bytes, &shared.0.column_bytes) {
             let (shared, group) = (shared.clone(), group.clone());
             jobs.push(Box::new(move || {
                 let (buffer, ordered) = &*shared;
-                encoding.band(buffer, &ordered.order[group.rows.clone()], &group.pages, start..end)
+                encoding.band(buffer, &ordered.order[group.rows.clone()], &group.pages, columns)
             }));
         }
     }

@@ -11,9 +11,9 @@ use tracing::trace_span;
 use super::buffer::{Buffer, Ordered};
 use super::cut::Cutter;
 use super::intake::{Intake, STRETCHES_AT_ONCE, Stretch};
-use super::piece::Source;
+use super::shelved::Shelved;
+use super::source::{Picked, Source};
 use super::table::Table;
-use super::turned::Turned;
 use crate::{Error, Result, WriteOptions};
 
 const BATCH_BYTES: usize = 2 << 20;
@@ -82,7 +82,7 @@ impl Sorter {
         let (fields, mut taken) = (self.strand_fields()?, Ok(()));
         let (schema, fields) =
             (Arc::new(self.0.table.joined(fields.clone())?), Fields::from(fields));
-        let temp_dir = self.0.options.temp_dir.clone();
+        let options = self.0.options.clone();
         let mut hand_on = |table: &Table, stretch: Result<(Buffer, _)>| {
             let (buffer, Ordered { order, .. }) = stretch?;
             let bytes = (table.leaves * LEAF_BYTES).clamp(BATCH_BYTES, 4 * BATCH_BYTES);
@@ -96,15 +96,23 @@ impl Sorter {
                     in_order(scope, jobs, ahead).try_for_each(|batch| take(batch?))
                 })
             };
+            // Such a round fits in memory only by columns, so it is turned into rows in a temporary file.
             if buffer.is_shelved() {
-                let turned = Turned::new(table, &buffer, &slices, Shelf::new(temp_dir.clone()))?;
+                let to = (table, &options, &Arc::new(Shelf::new(options.temp_dir.clone())));
+                let turned = Shelved::write(to, &buffer, (&slices, bytes), |column, rows| {
+                    column.gather(rows).map(Into::into)
+                })?;
                 drop(buffer);
                 return take_all(&|slice| {
-                    batch(described, turned.slice(table, slice)?.into_iter().map(Ok))
+                    let columns = turned[slice].columns(table)?;
+                    batch(described, columns.into_iter().map(|held| Ok(held.values)))
                 });
             }
-            let columns = Source::all(table, &buffer)?;
-            take_all(&|slice| batch(described, Source::gather(&columns, &buffer, slices[slice])))
+            let columns = Source::of(table, &buffer, 0..fields.len())?;
+            take_all(&|slice| {
+                let rows = Picked::new(&buffer, slices[slice]);
+                batch(described, columns.iter().map(|column| column.gather(&rows)))
+            })
         };
         self.0.finish(self.0.needs_passes(), &mut |table, stretches: Vec<Stretch>| {
             taken = rayon::in_place_scope_fifo(|scope| {

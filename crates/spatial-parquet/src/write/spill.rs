@@ -1,19 +1,17 @@
 //! Ordered runs of rows that do not fit in memory, and their merging.
 //!
-//! A run is stored as small pieces, each with its first row's key. Those keys cut the final order into
-//! rounds, and a round loads the pieces that reach into it and sorts its own rows of them. So a merge
-//! needs no heap, and its rounds run side by side.
+//! A run is stored as pieces, whose small parts each have their first row's key. Those keys cut the final
+//! order into rounds, and a round loads the pieces that reach into it and sorts its own rows of them. So a
+//! merge needs no heap, and its rounds run side by side.
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use sfc::{Curve, Key};
 use spq_storage::{Shelf, in_order};
 use tracing::trace_span;
 
 use super::buffer::Buffer;
-use super::cut::Cutter;
-use super::piece::{Loading, Piece, Source};
+use super::piece::Piece;
 use super::row::Row;
 use super::size::Size;
 use super::table::Table;
@@ -44,13 +42,12 @@ pub(super) struct Round<'a> {
     fits: bool,
 }
 
-/// What rows take while they are sorted.
-fn memory_of(table: &Table, size: Size) -> usize {
-    size.bytes + table.budget.per_row * size.rows
-}
-
-fn runs_at_once(table: &Table) -> usize {
-    (table.budget.round / table.budget.piece(table.leaves)).max(2)
+/// How runs are cut into rounds.
+#[derive(Clone, Copy)]
+struct Rounds {
+    memory: usize,
+    /// Whether all columns of one fit in memory at once.
+    fit: bool,
 }
 
 impl Spill {
@@ -67,11 +64,25 @@ impl Spill {
         order: &[u32],
         options: &WriteOptions,
     ) -> Result<()> {
-        self.runs.push(self.write(table, buffer, order, options)?);
         self.size += buffer.size();
         self.column_bytes.resize(table.attributes.len(), 0);
         self.column_bytes.iter_mut().zip(&buffer.column_bytes).for_each(|(all, own)| *all += own);
+        self.runs.push(self.write(table, buffer, order, options)?);
         Ok(())
+    }
+
+    /// How many row groups the rows so far would fill.
+    fn row_groups(&self, table: &Table) -> f64 {
+        table.budget.limits(table.leaves, self.size.rows, &self.column_bytes).load(self.size)
+    }
+
+    /// What one of them takes while it is sorted.
+    fn row_group(&self, table: &Table) -> usize {
+        (table.budget.sorting(self.size) as f64 / self.row_groups(table)) as usize
+    }
+
+    fn parts_in_piece(&self, table: &Table) -> usize {
+        table.budget.parts_in_piece(table.leaves, self.row_group(table))
     }
 
     fn write(
@@ -81,108 +92,105 @@ impl Spill {
         order: &[u32],
         options: &WriteOptions,
     ) -> Result<Run> {
-        let (columns, most) = (Source::all(table, buffer)?, table.budget.piece(table.leaves));
-        let pieces = Cutter::by_cost(most).slices(buffer, order, |size| memory_of(table, size));
-        let write = |order: &&[u32]| {
-            options.check_cancelled()?;
-            Piece::write(&self.shelf, (buffer, &columns), order, self.curve.unwrap_or_default())
-        };
-        // Each task holds a piece twice, and a machine may have very many threads.
-        let least = pieces.len() / (table.budget.memory / 8 / most).max(1);
-        pieces.par_iter().with_min_len(least).map(write).collect()
+        let (parts, curve) = (self.parts_in_piece(table), self.curve.unwrap_or_default());
+        Piece::write((table, options, &self.shelf), (buffer, order), parts, curve)
     }
 
-    /// Rounds of about `memory`, and whether that is small enough to be read whole.
-    fn rounds_of<'a>(
-        &'a self,
-        table: &Table,
-        runs: &'a [Run],
-        memory: usize,
-        fits: bool,
-    ) -> Vec<Round<'a>> {
+    fn rounds_of<'a>(&'a self, table: &Table, runs: &'a [Run], of: Rounds) -> Vec<Round<'a>> {
         let of_runs = runs
             .iter()
             .enumerate()
             .flat_map(|(run, own)| own.iter().map(move |piece| (run, piece)));
-        let mut waiting: Vec<_> = of_runs.enumerate().collect();
+        let parts = of_runs.enumerate().flat_map(|(number, (run, piece))| {
+            piece.parts.iter().map(move |part| (part, run, (number, piece)))
+        });
+        let mut waiting: Vec<_> = parts.collect();
         if self.curve.is_some() {
-            waiting.sort_by_key(|(_, (_, piece))| piece.first);
+            waiting.sort_by_key(|(part, ..)| part.first);
         }
         // Each run's latest piece, which may reach into the next round.
         let mut open = vec![None; if self.curve.is_some() { runs.len() } else { 0 }];
-        let (mut rounds, mut filled) = (Vec::<Round>::new(), usize::MAX);
-        for (number, (run, piece)) in waiting {
-            if filled >= memory {
-                let (start, pieces) =
-                    ((piece.first, number), open.iter().flatten().copied().collect());
+        let (mut rounds, mut filled, mut last) = (Vec::<Round>::new(), usize::MAX, None);
+        for (part, run, piece @ (number, _)) in waiting {
+            // Within a piece, only a higher key tells one round's rows from the next one's.
+            let start = (part.first, number);
+            let is_apart = last.replace(start).is_none_or(|(key, last)| {
+                last != number || self.curve.is_some() && key != part.first
+            });
+            if filled >= of.memory && is_apart {
+                let pieces = open.iter().flatten().copied().collect();
                 rounds.last_mut().into_iter().for_each(|last| last.end = Some(start));
-                rounds.push(Round { spill: self, pieces, start, end: None, fits });
+                rounds.push(Round { spill: self, pieces, start, end: None, fits: of.fit });
                 filled = 0;
             }
-            rounds.last_mut().into_iter().for_each(|round| round.pieces.push((number, piece)));
-            open.get_mut(run).into_iter().for_each(|open| *open = Some((number, piece)));
-            filled += memory_of(table, piece.size);
+            rounds.last_mut().into_iter().for_each(|round| round.pieces.push(piece));
+            open.get_mut(run).into_iter().for_each(|open| *open = Some(piece));
+            filled += table.budget.sorting(part.size);
         }
-        rounds
-            .iter_mut()
-            .for_each(|round| round.pieces.sort_unstable_by_key(|(number, _)| *number));
+        for round in &mut rounds {
+            round.pieces.sort_unstable_by_key(|(number, _)| *number);
+            round.pieces.dedup_by_key(|(number, _)| *number);
+        }
         rounds
     }
 
     fn merged(
         &self,
         table: &Table,
-        runs: &[Run],
+        (runs, of): (&[Run], Rounds),
         curve: Curve,
         options: &WriteOptions,
     ) -> Result<Run> {
-        let rounds =
-            self.rounds_of(table, runs, table.budget.round, true).into_iter().map(|round| {
-                move || {
-                    let buffer = round.load(table)?;
-                    self.write(table, &buffer, &buffer.sorted(curve)?, options)
-                }
-            });
+        let rounds = self.rounds_of(table, runs, of).into_iter().map(|round| {
+            move || {
+                let buffer = round.load(table)?;
+                self.write(table, &buffer, &buffer.sorted(curve)?, options)
+            }
+        });
+        // A round that does not fit has several bands under way itself.
+        let at_once = if of.fit { 3 } else { 1 };
         let stretches = rayon::in_place_scope_fifo(|scope| {
-            in_order(scope, rounds, 3).collect::<Result<Vec<_>>>()
+            in_order(scope, rounds, at_once).collect::<Result<Vec<_>>>()
         });
         Ok(stretches?.into_iter().flatten().collect())
     }
 
     /// Whether rounds that fit in memory would come only after more than a whole pass of merging.
     pub(super) fn needs_passes(&self, table: &Table) -> bool {
-        self.curve.is_some() && self.runs.len() > runs_at_once(table).saturating_pow(2)
+        let at_once = (table.budget.round / table.budget.part(table.leaves)).max(2);
+        self.curve.is_some() && self.runs.len() > at_once.saturating_pow(2)
     }
 
     /// All rows, in rounds that follow one another in the final order. If runs are merged, each round has
-    /// yet to be sorted. With `by_column`, a round is a row group even where that does not fit in memory.
+    /// yet to be sorted. With `by_column`, or if a piece is too large to load, a round is a row group even
+    /// where that does not fit in memory.
     pub(super) fn rounds(
         &mut self,
         table: &Table,
         options: &WriteOptions,
         by_column: bool,
     ) -> Result<Vec<Round<'_>>> {
-        let (budget, piece) = (table.budget, table.budget.piece(table.leaves));
-        let row_groups =
-            budget.limits(table.leaves, self.size.rows, &self.column_bytes).load(self.size);
-        let row_group = (0.9 * memory_of(table, self.size) as f64 / row_groups) as usize;
-        let is_wide = self.size.bytes as f64 / row_groups > budget.round as f64;
-        let fits = !(by_column && is_wide);
-        let memory = if fits { budget.round } else { row_group };
+        let budget = table.budget;
+        let is_wide = self.size.bytes as f64 / self.row_groups(table) > budget.round as f64;
+        let has_large_pieces = self.runs.iter().flatten().any(|piece| piece.parts.len() > 1);
+        let fit = !(has_large_pieces || by_column && is_wide);
+        let memory =
+            if fit { budget.round } else { self.row_group(table).max(budget.round) / 10 * 9 };
+        let of = Rounds { memory, fit };
         // A round also reads a piece of each run that is only partly its own, which must not outweigh it.
-        let (most_runs, at_once) = ((memory / piece).max(2), runs_at_once(table));
+        let most_runs = (memory / self.parts_in_piece(table) / budget.part(table.leaves)).max(2);
         while let Some(curve) = self.curve.filter(|_| self.runs.len() > most_runs) {
             let (mut shorter, mut longer) = (std::mem::take(&mut self.runs), Vec::new());
             while shorter.len() > 1 && shorter.len() + longer.len() > most_runs {
                 let excess = shorter.len() + longer.len() - most_runs;
                 let some: Vec<_> =
-                    shorter.drain(..shorter.len().min(at_once).min(excess + 1)).collect();
-                longer.push(self.merged(table, &some, curve, options)?);
+                    shorter.drain(..shorter.len().min(most_runs).min(excess + 1)).collect();
+                longer.push(self.merged(table, (&some, of), curve, options)?);
             }
             longer.append(&mut shorter);
             self.runs = longer;
         }
-        Ok(self.rounds_of(table, &self.runs, memory, fits))
+        Ok(self.rounds_of(table, &self.runs, of))
     }
 }
 
@@ -191,13 +199,7 @@ impl Round<'_> {
         let _parallel = trace_span!("merge").entered();
         let (Spill { shelf, curve, column_bytes, size, .. }, mut buffer) =
             (self.spill, Buffer::default());
-        buffer.reserve_exactly(self.pieces.iter().map(|(_, piece)| piece.size.rows).sum());
-        let places = 8 * table.attributes.len() * self.pieces.len();
-        let loading = match (self.fits, places <= table.budget.round) {
-            (true, _) => Loading::Whole,
-            (_, true) => Loading::ByColumn,
-            _ => Loading::RowsOnly,
-        };
+        buffer.reserve_exactly(self.pieces.iter().map(|(_, piece)| piece.rows()).sum());
         for &(number, piece) in &self.pieces {
             let before = |rows: &[Row], bound: Bound, curve: Curve| {
                 let is_before = |row: &Row| (Key::new(row, curve), number) < bound;
@@ -215,7 +217,7 @@ impl Round<'_> {
                         .zip(*curve)
                         .map_or(rows.len(), |(end, curve)| before(rows, end, curve))
             };
-            piece.load((table, shelf), loading, wanted, &mut buffer)?;
+            piece.load((table, shelf), self.fits, wanted, &mut buffer)?;
         }
         let share = buffer.len() as f64 / size.rows as f64;
         buffer.column_bytes =
