@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use arrow_array::ArrayRef;
 use rayon::prelude::*;
-use spq_columns::{Strand, own_bytes};
+use spq_columns::{CHUNK_BYTES, Strand, own_bytes};
 use tracing::trace_span;
 
 use crate::Result;
@@ -18,8 +18,6 @@ const ROW_GROUP_ROWS: usize = 1 << 17;
 /// What fills a row group of few columns, and one band of any other.
 pub(super) const ROW_GROUP_BYTES: usize = 32 << 20;
 const WIDE_ROW_GROUP_BYTES: usize = 512 << 20;
-/// In a smaller chunk, a dictionary and what the footer says of it start to count.
-const CHUNK_BYTES: usize = 128 << 10;
 const BAND_LEAVES: usize = 32;
 /// So that a few rows of a wide table need no temporary file.
 const LEAST_HELD: usize = 8 << 20;
@@ -64,6 +62,10 @@ pub(super) struct Band {
 pub(super) type Strip = (usize, Vec<ArrayRef>);
 
 impl Band {
+    fn total_bytes(&self) -> usize {
+        self.bytes.iter().sum()
+    }
+
     pub(super) fn load(self) -> Result<Vec<Strip>> {
         let _parallel = trace_span!("encode").entered();
         let empty = |strand| (strand, Vec::with_capacity(self.batches.len()));
@@ -79,7 +81,7 @@ impl Band {
 pub(super) struct Rows {
     pub bands: Vec<Band>,
     rows: usize,
-    most_bytes: usize,
+    pub is_full: bool,
 }
 
 impl Rows {
@@ -92,37 +94,34 @@ impl Rows {
             stash: stash.clone(),
         };
         let bands = shape.bands.iter().cloned().map(band).collect();
-        Rows { bands, rows: 0, most_bytes: shape.most_bytes }
+        Rows { bands, rows: 0, is_full: false }
     }
 
     /// Takes one array for each strand.
-    pub(super) fn add(&mut self, arrays: &[ArrayRef]) -> Result<()> {
+    pub(super) fn add(&mut self, shape: &Shape, arrays: &[ArrayRef]) -> Result<()> {
         self.rows += arrays[0].len();
-        self.bands.par_iter_mut().try_for_each(|band| {
+        let add = |band: &mut Band| {
             let own = &arrays[band.strands.clone()];
             band.bytes.iter_mut().zip(own).for_each(|(all, own)| *all += own_bytes(own));
             band.batches.push(band.stash.keep(own.to_vec())?);
-            Ok(())
-        })
-    }
-
-    fn band_bytes(&self) -> impl Iterator<Item = usize> {
-        self.bands.iter().map(|band| band.bytes.iter().sum())
-    }
-
-    pub(super) fn is_full(&self) -> bool {
-        self.rows >= ROW_GROUP_ROWS
-            || self.band_bytes().any(|bytes| bytes >= ROW_GROUP_BYTES)
-            || self.band_bytes().sum::<usize>() >= self.most_bytes
+            Ok(band.total_bytes())
+        };
+        let bytes: Vec<_> = self.bands.par_iter_mut().map(add).collect::<Result<_>>()?;
+        self.is_full = self.rows >= ROW_GROUP_ROWS
+            || bytes.iter().any(|&own| own >= ROW_GROUP_BYTES)
+            || bytes.iter().sum::<usize>() >= shape.most_bytes;
+        Ok(())
     }
 
     /// How many bands, and how many strands, fit in `bytes` whichever they are.
     pub(super) fn fitting(&self, bytes: usize) -> [usize; 2] {
         let strands = self.bands.iter().flat_map(|band| &band.bytes).copied();
-        [self.band_bytes().collect(), strands.collect()].map(|mut sizes: Vec<_>| {
-            sizes.sort_unstable();
-            let less = |left: &mut usize, &own| left.checked_sub(own).map(|rest| *left = rest);
-            sizes.iter().rev().scan(bytes, less).count()
-        })
+        [self.bands.iter().map(Band::total_bytes).collect(), strands.collect()].map(
+            |mut sizes: Vec<_>| {
+                sizes.sort_unstable();
+                let less = |left: &mut usize, &own| left.checked_sub(own).map(|rest| *left = rest);
+                sizes.iter().rev().scan(bytes, less).count()
+            },
+        )
     }
 }

@@ -122,11 +122,13 @@ pub(crate) fn create(output: Output, layer: Layer) -> Result<Box<dyn Sink>> {
     }))
 }
 
-/// Writes a row group, whose strands may still be being encoded.
+/// A row group's strands, which may still be being encoded.
+type Strands<'a> = &'a mut dyn Iterator<Item = Result<Encoded>>;
+
 fn append(
     file: &mut SerializedFileWriter<Gate>,
     (geometries, layer): (&mut [GeometryColumn], &Layer),
-    strands: impl Iterator<Item = Result<Encoded>>,
+    strands: Strands,
 ) -> Result<()> {
     let has_statistics = layer.options.geoparquet_version != GeoParquetVersion::V1_1;
     let (mut group, mut geometries, mut last) =
@@ -152,50 +154,62 @@ impl GeoParquetSink {
         if self.shape.is_wide() { 0 } else { self.layer.options.held_bytes() / 2 / ROW_GROUP_BYTES }
     }
 
-    /// Encodes the rows that wait, and meanwhile writes those before them.
     fn flush(&mut self) -> Result<()> {
-        let has_room = self.room() > 0;
+        let (has_room, waiting) = (self.room() > 0, take(&mut self.waiting));
         let GeoParquetSink { layer, strands, columns, geometries, file, .. } = self;
         let covering = self.covering.as_ref().and(columns.last());
         let encode_strip = |(number, arrays): Strip| {
             let is_primary = strands[number].column == layer.primary;
             encode(&columns[number], &arrays, covering.filter(|_| is_primary))
         };
-        let (waiting, earlier) = (take(&mut self.waiting), take(&mut self.encoded));
+        let mut append = |all: Strands| append(file, (geometries, layer), all);
         if !has_room {
             let under_way = (layer.options.held_bytes() / 4).max(LEAST_UNDER_WAY);
-            let threads = rayon::current_num_threads();
-            return waiting.into_iter().try_for_each(|rows| {
-                let [bands, strands] = rows.fitting(under_way).map(|count| count.min(4 * threads));
-                let loads = rows.bands.into_iter().map(|band| || band.load());
-                rayon::in_place_scope_fifo(|scope| {
-                    let strips = in_order(scope, loads, bands).flat_map(|band| match band {
-                        Ok(strips) => strips.into_iter().map(Ok).collect(),
-                        Err(error) => vec![Err(error)],
-                    });
-                    let jobs = strips.map(|strip| || encode_strip(strip?));
-                    append(file, (geometries, layer), in_order(scope, jobs, strands.max(2)))
-                })
-            });
+            let stream = |rows| encode_in_turn(rows, under_way, &encode_strip, &mut append);
+            return waiting.into_iter().try_for_each(stream);
         }
-        let encode_band = |band: Band| -> Result<Vec<_>> {
-            let strips = band.load()?.into_par_iter().with_max_len(1);
-            strips.map(encode_strip).collect::<Vec<_>>().into_iter().collect()
-        };
+        // The row groups before these are written meanwhile.
+        let mut earlier = take(&mut self.encoded).into_iter();
         let (encoded, written) = beside(
-            || {
-                let bands = waiting.into_par_iter().flat_map_iter(|rows| rows.bands);
-                bands.map(encode_band).collect::<Vec<_>>()
-            },
-            || {
-                (earlier.into_iter())
-                    .try_for_each(|all| append(file, (geometries, layer), all.into_iter().map(Ok)))
-            },
+            || encode_side_by_side(waiting, &encode_strip),
+            || earlier.try_for_each(|all| append(&mut all.into_iter().map(Ok))),
         );
         written?;
-        self.encoded = encoded.into_iter().collect::<Result<_>>()?;
+        self.encoded = encoded?;
         Ok(())
     }
+}
+
+/// Encodes a row group as fast as `append` takes its strands, with about `bytes` of them under way.
+fn encode_in_turn(
+    rows: Rows,
+    bytes: usize,
+    encode: &(impl Fn(Strip) -> Result<Encoded> + Sync),
+    append: impl FnOnce(Strands) -> Result<()>,
+) -> Result<()> {
+    let threads = rayon::current_num_threads();
+    let [bands, strands] = rows.fitting(bytes).map(|count| count.min(4 * threads));
+    let loads = rows.bands.into_iter().map(|band| || band.load());
+    rayon::in_place_scope_fifo(|scope| {
+        let strips = in_order(scope, loads, bands).flat_map(|band| match band {
+            Ok(strips) => strips.into_iter().map(Ok).collect(),
+            Err(error) => vec![Err(error)],
+        });
+        append(&mut in_order(scope, strips.map(|strip| || encode(strip?)), strands.max(2)))
+    })
+}
+
+/// The strands of row groups that have one band each. Of several errors, it gives the first.
+fn encode_side_by_side(
+    groups: Vec<Rows>,
+    encode: &(impl Fn(Strip) -> Result<Encoded> + Sync),
+) -> Result<Vec<Vec<Encoded>>> {
+    let encode_band = |band: Band| -> Result<Vec<_>> {
+        let strips = band.load()?.into_par_iter().with_max_len(1);
+        strips.map(encode).collect::<Vec<_>>().into_iter().collect()
+    };
+    let bands = groups.into_par_iter().flat_map_iter(|rows| rows.bands);
+    bands.map(encode_band).collect::<Vec<_>>().into_iter().collect()
 }
 
 impl Sink for GeoParquetSink {
@@ -207,13 +221,13 @@ impl Sink for GeoParquetSink {
                 false => written.column.take(array).map_err(|error| written.failed(error))?,
             };
         }
-        match self.waiting.last_mut().filter(|rows| !rows.is_full()) {
-            Some(rows) => rows.add(&arrays)?,
-            None => self.waiting.push_mut(Rows::new(&self.shape)).add(&arrays)?,
+        match self.waiting.last_mut().filter(|rows| !rows.is_full) {
+            Some(rows) => rows.add(&self.shape, &arrays)?,
+            None => self.waiting.push_mut(Rows::new(&self.shape)).add(&self.shape, &arrays)?,
         }
         drop(arrays);
         let most = self.room().min(rayon::current_num_threads());
-        let is_ready = self.waiting.len() >= most && self.waiting.iter().all(Rows::is_full);
+        let is_ready = self.waiting.len() >= most && self.waiting.iter().all(|rows| rows.is_full);
         if is_ready { self.flush() } else { Ok(()) }
     }
 
