@@ -152,21 +152,46 @@ def test_many_categorical_columns_cost_little_more_in_little_memory(tmp_path, na
     assert sizes[1] <= 1.15 * sizes[0]
 
 
-def test_a_wide_table_of_many_runs_is_sorted_as_in_memory(tmp_path):
+def test_large_dictionaries_cost_little_more_in_little_memory(tmp_path):
+    random, rows = np.random.default_rng(8), 200_000
+    entries = pa.array([random.bytes(8).hex() for _ in range(3000)])
+    columns = {
+        f"c{n}": pa.DictionaryArray.from_arrays(random.integers(0, 3000, rows, "i4"), entries)
+        for n in range(4)
+    }
+    table = pa.table({"id": np.arange(rows), **columns, "geometry": points(rows, random)})
+    pq.write_table(table, tmp_path / "in.parquet")
+    sizes = []
+    for memory in ["1G", "32M"]:
+        target = convert(tmp_path / "in.parquet", tmp_path / "out.parquet", "--memory", memory)
+        sizes.append(target.stat().st_size)
+        found = pq.read_table(target, columns=["id", "c3"])
+        assert found["c3"].to_pylist() == table["c3"].take(found["id"]).to_pylist()
+    assert sizes[1] <= 1.15 * sizes[0]
+
+
+@pytest.mark.parametrize("places", [3, 4000])
+@pytest.mark.parametrize(
+    "flags",
+    [["out.geoparquet"], ["out.parquet"], ["out.parquet", "--sort=none", "--layout=portable"]],
+)
+def test_a_wide_table_of_many_runs_is_sorted_as_in_memory(tmp_path, flags, places):
     random, rows = np.random.default_rng(7), 4000
     words = pa.array(["a", "östra", None, "z" * 40]).take(random.integers(0, 4, rows))
     table = pa.table(
         {
             "wide": wide_struct(rows, 100, random),
             "words": words,
-            "geometry": points(rows, random),
+            "geometry": points(rows, random).take(np.arange(rows) % places),
             "lists": [[row] * (row % 3) for row in range(rows)],
             **{f"c{n}": random.integers(0, 1000, rows) for n in range(300)},
         }
     )
-    source, target = tmp_path / "in.parquet", tmp_path / "out.geoparquet"
+    source, target = tmp_path / "in.parquet", tmp_path / flags[0]
     pq.write_table(table, source)
-    whole, spilled = (pq.read_table(convert(source, target, "--memory", m)) for m in ["1G", "2M"])
+    whole, spilled = (
+        query(convert(source, target, "--memory", memory, *flags[1:])) for memory in ["1G", "2M"]
+    )
     assert spilled.num_rows == rows and spilled.equals(whole)
 
 

@@ -14,7 +14,7 @@ use arrow_array::{
 use arrow_buffer::{NullBuffer, OffsetBuffer};
 use arrow_schema::{DataType, FieldRef};
 
-use crate::nested::children;
+use crate::nested::has_dictionary;
 use crate::{Error, Result, conform};
 
 /// A row's array and its position there.
@@ -28,12 +28,6 @@ const LONGEST_COMPARED: usize = 256;
 enum Identity<'a> {
     Bytes(&'a [u8]),
     Address(*const [u8]),
-}
-
-fn has_dictionary(data_type: &DataType) -> bool {
-    let mut below = children(data_type).into_iter().flatten();
-    matches!(data_type, DataType::Dictionary(..))
-        || below.any(|own| has_dictionary(own.data_type()))
 }
 
 fn nulls(arrays: &[&dyn Array], places: &[Place]) -> Option<NullBuffer> {

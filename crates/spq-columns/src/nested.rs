@@ -34,6 +34,12 @@ pub(crate) fn children(data_type: &DataType) -> Option<&[FieldRef]> {
     }
 }
 
+pub(crate) fn has_dictionary(data_type: &DataType) -> bool {
+    let mut below = children(data_type).into_iter().flatten();
+    matches!(data_type, DataType::Dictionary(..))
+        || below.any(|own| has_dictionary(own.data_type()))
+}
+
 pub(crate) fn with_children(data_type: &DataType, mut children: Vec<FieldRef>) -> DataType {
     match data_type {
         DataType::List(_) => DataType::List(children.remove(0)),

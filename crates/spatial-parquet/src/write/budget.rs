@@ -11,6 +11,8 @@ use crate::{Layout, Sort, WriteOptions};
 pub(super) const ROW_GROUPS_AT_ONCE: usize = 4;
 /// A window reads the whole index of each row group that it touches, so they are kept modest.
 const ROW_GROUP_WEIGHT: usize = 1 << 22;
+/// Every row group repeats the categorical columns' dictionaries, so it should be this many times their size.
+const DICTIONARIES_A_GROUP: usize = 64;
 /// With less of a leaf in a piece, reading and writing it cost more than its bytes.
 const PIECE_LEAF_BYTES: usize = 4 << 10;
 
@@ -92,11 +94,18 @@ impl Budget {
         (self.memory / 8 / bytes.max(1)).max(2)
     }
 
-    /// With many columns, a row group may outgrow a band, so long as no one column does.
-    pub(super) fn limits(&self, leaves: usize, rows: usize, column_bytes: &[usize]) -> Limits {
-        let widest = column_bytes.iter().fold(self.per_row * rows, |most, &own| most.max(own));
-        let bands = column_bytes.iter().sum::<usize>() / widest.max(1);
-        let wanted = (leaves * CHUNK_BYTES).min(self.band.saturating_mul(bands));
+    /// With many leaves, or dictionaries of many bytes, a row group may outgrow a band, so long as no one
+    /// column does and its rows' order takes no more than two.
+    pub(super) fn limits(
+        &self,
+        (leaves, dictionaries): (usize, usize),
+        rows: usize,
+        column_bytes: &[usize],
+    ) -> Limits {
+        let widest = column_bytes.iter().fold(self.per_row * rows / 2, |most, &own| most.max(own));
+        let bands = column_bytes.iter().sum::<usize>() as f64 / widest.max(1) as f64;
+        let wanted = (leaves * CHUNK_BYTES).max(dictionaries.saturating_mul(DICTIONARIES_A_GROUP));
+        let wanted = wanted.min((self.band as f64 * bands) as usize);
         let bytes = wanted.min(self.most_row_group).max(self.band);
         Limits(Size { rows: self.row_group_rows, weight: ROW_GROUP_WEIGHT, bytes })
     }

@@ -133,7 +133,7 @@ impl Buffer {
     }
 
     pub(super) fn limits(&self, table: &Table) -> Limits {
-        table.budget.limits(table.leaves, self.len(), &self.column_bytes)
+        table.limits(self.len(), &self.column_bytes)
     }
 
     /// Makes room for `more` rows, and soon for `most` in all, since moving many would take one thread long.

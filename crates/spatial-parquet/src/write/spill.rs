@@ -73,7 +73,7 @@ impl Spill {
 
     /// How many row groups the rows so far would fill.
     fn row_groups(&self, table: &Table) -> f64 {
-        table.budget.limits(table.leaves, self.size.rows, &self.column_bytes).load(self.size)
+        table.limits(self.size.rows, &self.column_bytes).load(self.size)
     }
 
     /// What one of them takes while it is sorted.

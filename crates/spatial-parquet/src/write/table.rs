@@ -8,7 +8,7 @@ use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
 use geoschema::arrow::{GeometryField, is_geometry, primary_column};
 use spq_columns::{Column, Strand, leaf_count, pandas};
 
-use super::budget::Budget;
+use super::budget::{Budget, Limits};
 use crate::{Error, Result, Sort, WriteOptions};
 
 pub(super) struct Table {
@@ -96,6 +96,12 @@ impl Table {
     pub(super) fn joined(&self, fields: Vec<Field>) -> Result<Schema> {
         let fields = Strand::join_fields(&self.strands, self.given.fields(), fields)?;
         Ok(Schema::new_with_metadata(fields, self.given.metadata().clone()))
+    }
+
+    /// Those of a row group whose columns are in the shares that they have in `rows`.
+    pub(super) fn limits(&self, rows: usize, column_bytes: &[usize]) -> Limits {
+        let dictionaries = self.attributes.iter().flatten().map(Column::dictionary_bytes).sum();
+        self.budget.limits((self.leaves, dictionaries), rows, column_bytes)
     }
 
     /// A column's type in a spilled run.

@@ -13,7 +13,7 @@ use crate::categories::Categories;
 use crate::conform::{conform, value_type};
 use crate::dictionary::Dictionaries;
 use crate::hint::{self, has_paged_dictionary};
-use crate::nested::{children, leaf_fields, leaves, map_leaf_fields, map_leaves};
+use crate::nested::{children, has_dictionary, leaf_fields, leaves, map_leaf_fields, map_leaves};
 use crate::tree::{retyped, with_child_nodes};
 use crate::units::INTERVAL;
 use crate::{Error, Result};
@@ -26,6 +26,7 @@ pub struct Column {
     working: Field,
     stored: TypePtr,
     dictionaries: Dictionaries,
+    has_dictionary: bool,
 }
 
 /// Opens up the encodings that hide leaves, and refuses what Parquet has no type for.
@@ -104,6 +105,7 @@ impl Column {
         let stored = annotated(&given, &converted.root_schema().get_fields()[0])?;
         Ok(Column {
             dictionaries: Dictionaries::new(&given, dictionary_bytes),
+            has_dictionary: has_dictionary(given.data_type()),
             given,
             working,
             stored,
@@ -139,6 +141,9 @@ impl Column {
     /// Checks some rows, and returns them in a form that can be reordered and encoded.
     pub fn take(&mut self, array: &ArrayRef) -> Result<ArrayRef> {
         let array = conform(array, self.given.data_type())?;
+        if !self.has_dictionary {
+            return conform(&array, self.working.data_type());
+        }
         self.dictionaries.note(&array)?;
         conform(&trimmed(&self.given, &array)?, self.working.data_type())
     }
@@ -154,6 +159,11 @@ impl Column {
             true => conform(&self.dictionaries.apply(array)?, widened),
             false => conform(array, widened),
         }
+    }
+
+    /// What the dictionaries that it keeps take, before compression.
+    pub fn dictionary_bytes(&self) -> usize {
+        self.dictionaries.leaves.iter().flatten().map(|kept| kept.bytes).sum()
     }
 
     pub(super) fn keeps_dictionaries(&self) -> bool {
