@@ -25,6 +25,9 @@ const EMPTY_PART: i16 = 2;
 const MARK: i16 = 2;
 const COORDINATE: i16 = 3;
 
+/// A window decodes all of a dictionary.
+const DICTIONARY_BYTES: usize = 1 << 20;
+
 enum Values {
     Int32(Vec<i32>),
     Int64(Vec<i64>),
@@ -137,10 +140,13 @@ fn chunk_in(
     compression: Compression,
 ) -> parquet::errors::Result<Chunk> {
     let is_indexed = ["x", "y"].contains(&leaf.name());
+    // The writer cuts a page that would overfill the dictionary if all its values were new.
+    let largest = pages.iter().map(|page| 8 * page.definitions.len()).max().unwrap_or(0);
     // The writer looks at its limits only between batches, so a limit of one row ends a page with each.
     let properties = WriterProperties::builder()
         .set_compression(compression)
         .set_dictionary_enabled(encoding.is_none())
+        .set_dictionary_page_size_limit(DICTIONARY_BYTES + largest)
         .set_encoding(encoding.unwrap_or(Encoding::PLAIN))
         .set_statistics_enabled(if is_indexed {
             EnabledStatistics::Page
@@ -209,9 +215,14 @@ fn smallest_chunk(
     if !is_promising {
         return Ok(chunk);
     }
-    // A sample does not show how a dictionary grows. A window decodes all of it, so it must win clearly.
+    // A sample does not show how a dictionary grows. It must win clearly, and not have cut a page as it filled.
     let keyed = whole(keyed, None, compression)?;
-    Ok(if 8 * size(&keyed) <= 7 * size(&chunk) { keyed } else { chunk })
+    let written = keyed.close().offset_index.as_ref().map(|index| index.page_locations().len());
+    Ok(if written == Some(pages.len()) && 8 * size(&keyed) <= 7 * size(&chunk) {
+        keyed
+    } else {
+        chunk
+    })
 }
 
 pub(crate) fn chunk(
