@@ -263,6 +263,22 @@ def test_rows_far_larger_than_their_neighbours_come_in_small_batches(tmp_path, w
     assert max(batch.nbytes for batch in found.to_batches()) < 6_000_000
 
 
+@pytest.mark.parametrize("layout", ["packed", "portable"])
+def test_large_pages_of_copies_are_declared_and_stay_whole(tmp_path, layout):
+    random = np.random.default_rng(9)
+    copies = shapely.linestrings(random.random((2, 500, 2)).round(6)).repeat(2000)
+    # So few values that a dictionary wins.
+    others = shapely.linestrings(random.integers(2, 2000, (20_000, 50, 2)) / 7)
+    wkb = shapely.to_wkb([*copies, *others])
+    table = pa.table({"id": np.arange(len(wkb)), "geometry": pa.array(wkb, pa.binary())})
+    pq.write_table(table, tmp_path / "in.parquet")
+    target = convert(tmp_path / "in.parquet", tmp_path / "out.parquet", "--layout", layout)
+    spq("verify", target)
+    assert_same_values(query(target, "--memory", "16M"), table)
+    described = json.loads(pq.read_metadata(target).metadata[b"spatial_parquet"])["columns"][0]
+    assert described["largest_page"] > 4 * described["vertices"] / described["pages"]
+
+
 def test_neighbours_that_share_a_long_entry_come_in_small_batches(tmp_path):
     rows, source = 50_000, tmp_path / "in.parquet"
     texts = ["x" * 20_000 if 30_000 <= row < 31_000 else "a" for row in range(rows)]

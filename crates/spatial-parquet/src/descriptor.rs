@@ -42,6 +42,9 @@ pub(crate) struct Tally {
     pub types: Vec<u32>,
     pub vertices: u64,
     pub pages: u64,
+    /// The most vertices in one that has several rows, or 0 if the file does not say.
+    #[serde(default)]
+    pub largest_page: u64,
 }
 
 impl Descriptor {
@@ -94,6 +97,7 @@ impl Tally {
             types: types.map(GeometryType::iso_code).collect(),
             vertices: columns.x().len() as u64,
             pages: 1,
+            largest_page: if columns.len() > 1 { columns.x().len() as u64 } else { 0 },
         }
     }
 
@@ -105,6 +109,7 @@ impl Tally {
         }
         self.vertices = self.vertices.saturating_add(other.vertices);
         self.pages = self.pages.saturating_add(other.pages);
+        self.largest_page = self.largest_page.max(other.largest_page);
     }
 }
 

@@ -207,6 +207,11 @@ impl OpenFile {
         vertices / self.pages(self.primary).max(1)
     }
 
+    /// The vertices of the primary geometry's largest page of several rows, or 0 if the footer does not tell.
+    pub(super) fn largest_page(&self) -> u64 {
+        self.described(self.primary).map_or(0, |column| column.tally.largest_page)
+    }
+
     pub(super) fn group_box(&self, group: usize) -> Option<Bbox> {
         self.boxes.group_box(self.metadata.row_group(group))
     }

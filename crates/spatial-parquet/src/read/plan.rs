@@ -123,6 +123,9 @@ pub(super) fn tasks(
         .clamp(request.read_ahead / USUAL_IN_FLIGHT, request.read_ahead / LEAST_IN_FLIGHT);
     let copies = if file.layout == Layout::Portable { PORTABLE_COPIES } else { 1 };
     let (mut tasks, page_vertices) = (Vec::new(), file.mean_page_vertices().saturating_mul(copies));
+    // The index does not show which pages hold many copies of a shape, so memory is planned for the worst.
+    let most_vertices = file.largest_page().saturating_mul(copies);
+    let most_stored = (request.read_ahead / LEAST_IN_FLIGHT / GEOMETRY_GROWTH) as u64;
     for (index, Survivor { first_row, predicate, .. }) in
         recent.load(file, &numbers, &wanted, counters)?.into_iter().zip(groups)
     {
@@ -159,7 +162,7 @@ pub(super) fn tasks(
             pages += 1;
             // A page of repeats takes far less than a byte for each vertex.
             let own = (span.bytes.end - span.bytes.start).max(page_vertices);
-            stored = stored.saturating_add(own);
+            stored = stored.saturating_add(own.max(most_vertices));
             bytes = bytes
                 .saturating_add(own)
                 .saturating_add(other_bytes_per_row.saturating_mul(span.rows.len() as u64) / 4);
@@ -168,7 +171,8 @@ pub(super) fn tasks(
                 || rows.count() >= TASK_ROWS
                 || pages >= 4 * TASK_PAGES * scale;
             let has_its_share = scale == 1 && pages >= share && bytes >= least_bytes;
-            if pages >= TASK_PAGES * scale && enough_rows || has_its_share || bytes >= TASK_BYTES {
+            let is_full = bytes >= TASK_BYTES || stored.saturating_add(most_vertices) > most_stored;
+            if pages >= TASK_PAGES * scale && enough_rows || has_its_share || is_full {
                 add(std::mem::take(&mut rows), pages, stored);
                 (pages, stored, bytes) = (0, 0, 0);
             }

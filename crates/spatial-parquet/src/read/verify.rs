@@ -89,6 +89,9 @@ fn whole_file(file: &OpenFile, mut all: Checked) -> Result<()> {
             .iter()
             .filter(|(own, _)| *own == column)
             .for_each(|(_, tally)| total.add(tally));
+        if described.tally.largest_page == 0 {
+            total.largest_page = 0;
+        }
         require(total == described.tally, "the totals in the metadata are not those of the pages")
             .map_err(|error| error.in_column(&described.name))?;
     }
