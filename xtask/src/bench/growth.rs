@@ -88,9 +88,11 @@ pub(super) fn run(report: &mut Report) -> Result<()> {
     };
     let deep =
         |folder: &Path, levels| save(&folder.join("0.parquet"), vec![nested(levels)], 0..ROWS);
-    let tables: [(&str, u64, Make, &str); 6] = [
+    let tables: [(&str, u64, Make, &str); 8] = [
         ("200 and 2,000 columns", 200, &wide, "out.parquet"),
         ("200 and 2,000 columns, to GeoParquet", 200, &wide, "out.geoparquet"),
+        ("800 and 8,000 columns", 800, &wide, "out.parquet"),
+        ("800 and 8,000 columns, to GeoParquet", 800, &wide, "out.geoparquet"),
         ("200 and 2,000 fields of a struct", 200, &fields, "out.parquet"),
         ("200 and 2,000 fields in a map", 200, &mapped, "out.parquet"),
         ("500 and 5,000 files", 500, &many, "out.parquet"),
