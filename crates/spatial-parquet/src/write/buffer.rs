@@ -14,7 +14,7 @@ use super::budget::Limits;
 use super::held::Held;
 use super::row::Row;
 use super::shelved::Shelved;
-use super::size::Size;
+use super::size::{Size, add_each};
 use super::table::Table;
 use crate::{Error, Result, Sort, WriteOptions};
 
@@ -40,7 +40,10 @@ pub(super) struct Buffer {
     signposts: Vec<u32>,
     rows: Vec<Row>,
     size: Size,
+    /// As the rows came, or for a round of a merge, in the shares of the whole input.
     pub column_bytes: Vec<usize>,
+    /// What each column has in the batches that are on the shelf.
+    shelved_bytes: Vec<usize>,
     memory: usize,
     /// How many batches have had their text coded, and the memory that they then took.
     coded: (usize, usize),
@@ -54,15 +57,6 @@ pub(super) struct Ordered {
 
 pub(super) fn wkb_array(array: &ArrayRef) -> WkbArray {
     WkbArray::new(array).expect("batches were checked against the schema")
-}
-
-impl Batch {
-    pub(super) fn column(&self, table: &Table, column: usize) -> Result<Held> {
-        match self {
-            Batch::Held(columns) => Ok(columns[column].clone()),
-            Batch::Shelved(all, rows) => Ok(all.column(table, column)?.slice(rows.clone())),
-        }
-    }
 }
 
 /// What one task has measured, which it adds to the totals when it ends.
@@ -132,6 +126,12 @@ impl Buffer {
         matches!(self.batches.first(), Some(Batch::Shelved(..)))
     }
 
+    /// About what each column takes once it is loaded.
+    pub(super) fn column_memory(&self) -> Vec<usize> {
+        let bytes = if self.is_shelved() { &self.shelved_bytes } else { &self.column_bytes };
+        bytes.iter().map(|own| own + Held::OVERHEAD * self.batches.len()).collect()
+    }
+
     pub(super) fn limits(&self, table: &Table) -> Limits {
         table.limits(self.len(), &self.column_bytes)
     }
@@ -169,8 +169,7 @@ impl Buffer {
                 }
             }
         }
-        self.column_bytes.resize(column_bytes.len(), 0);
-        self.column_bytes.iter_mut().zip(column_bytes).for_each(|(all, own)| *all += own);
+        add_each(&mut self.column_bytes, &column_bytes);
         let columns: Vec<_> = arrays.into_iter().map(Held::from).collect();
         self.memory += columns.iter().map(Held::memory).sum::<usize>();
         self.add(Batch::Held(columns));
@@ -181,9 +180,17 @@ impl Buffer {
     }
 
     /// Takes rows that were measured before they were spilled.
-    pub(super) fn push_measured(&mut self, rows: impl Iterator<Item = Row>, batch: Batch) {
+    pub(super) fn push_measured(
+        &mut self,
+        rows: impl Iterator<Item = Row>,
+        batch: Batch,
+    ) -> Result<()> {
+        if let Batch::Shelved(columns, _) = &batch {
+            add_each(&mut self.shelved_bytes, &columns.column_bytes()?);
+        }
         self.rows.extend(rows.inspect(|row| self.size += row.size()));
         self.add(batch);
+        Ok(())
     }
 
     /// `batch` has the rows that no other has.
@@ -262,8 +269,17 @@ impl Buffer {
         order.par_iter().with_min_len(1 << 15).map(|&index| self.place(index)).collect()
     }
 
-    /// One column of every batch.
-    pub(super) fn column(&self, table: &Table, column: usize) -> Result<Vec<Held>> {
-        self.batches.iter().map(|batch| batch.column(table, column)).collect()
+    /// For each of `columns`, what every batch has of it.
+    pub(super) fn columns(&self, table: &Table, columns: Range<usize>) -> Result<Vec<Vec<Held>>> {
+        let of_batch = |batch: &Batch| match batch {
+            Batch::Held(all) => Ok(all[columns.clone()].to_vec()),
+            Batch::Shelved(all, rows) => all.rows(table, columns.clone(), rows),
+        };
+        let mut all: Vec<_> =
+            columns.clone().map(|_| Vec::with_capacity(self.batches.len())).collect();
+        for batch in &self.batches {
+            all.iter_mut().zip(of_batch(batch)?).for_each(|(all, own)| all.push(own));
+        }
+        Ok(all)
     }
 }

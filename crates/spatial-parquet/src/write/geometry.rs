@@ -7,9 +7,8 @@ use geoschema::wkb::point_wkb;
 use geoschema::{Columns, Dims, GeometryType, Kind, RawColumns};
 
 use super::buffer::{Buffer, wkb_array};
-use super::held::{text_array, touch};
+use super::held::{Held, text_array, touch};
 use super::row::Row;
-use super::table::Table;
 use crate::{Error, Result};
 
 pub(super) struct BufferedGeometry<'a> {
@@ -34,10 +33,9 @@ fn points(rows: &[Row]) -> Result<Columns> {
 }
 
 impl<'a> BufferedGeometry<'a> {
-    pub(super) fn new(table: &Table, buffer: &'a Buffer, column: usize) -> Result<Self> {
-        let arrays =
-            buffer.column(table, column)?.iter().map(|held| wkb_array(&held.values)).collect();
-        Ok(BufferedGeometry { buffer, arrays, is_primary: column == table.primary })
+    pub(super) fn new(buffer: &'a Buffer, batches: &[Held], is_primary: bool) -> Self {
+        let arrays = batches.iter().map(|held| wkb_array(&held.values)).collect();
+        BufferedGeometry { buffer, arrays, is_primary }
     }
 
     /// The rows that `order` names, if this is their geometry.

@@ -33,6 +33,9 @@ impl From<ArrayRef> for Held {
 }
 
 impl Held {
+    /// What an array takes beyond its values.
+    pub(super) const OVERHEAD: usize = 256;
+
     pub(super) fn of_codes(entries: &[&[u8]], codes: Vec<u16>, to: &DataType) -> Result<Held> {
         let entries: Vec<_> = entries.iter().copied().map(Some).collect();
         Ok(Held { values: text_array(&entries, to)?, codes: Some(codes.into()) })
@@ -51,8 +54,7 @@ impl Held {
     /// What it holds on to. Much spare capacity counts, but not the rest of a larger array, whose other
     /// slices count for themselves.
     pub(super) fn memory(&self) -> usize {
-        const OVERHEAD: usize = 256;
-        let own = own_bytes(&self.values) + OVERHEAD;
+        let own = own_bytes(&self.values) + Held::OVERHEAD;
         let held = Some(self.values.get_buffer_memory_size());
         let held = held.filter(|held| (own + own / 4..3 * own).contains(held)).unwrap_or(own);
         held + self.codes.as_ref().map_or(0, |codes| 2 * codes.len())

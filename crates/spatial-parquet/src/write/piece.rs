@@ -77,13 +77,9 @@ impl Piece {
             return Ok(());
         }
         let batch = match is_whole {
-            true => {
-                let columns = self.columns.columns(table)?.into_iter();
-                Batch::Held(columns.map(|held| held.slice(rows.clone())).collect())
-            }
+            true => Batch::Held(self.columns.rows(table, 0..table.attributes.len(), &rows)?),
             false => Batch::Shelved(self.columns.clone(), rows.clone()),
         };
-        buffer.push_measured(all[rows].iter().copied(), batch);
-        Ok(())
+        buffer.push_measured(all[rows].iter().copied(), batch)
     }
 }

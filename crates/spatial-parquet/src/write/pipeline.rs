@@ -33,9 +33,9 @@ type BandJob<'a> = Box<dyn FnOnce() -> Result<Band> + Send + 'a>;
 /// Puts a stretch in order, and cuts it into the work of encoding it.
 fn band_jobs<'a>(stretch: Stretch, encoding: Encoding<'a>) -> Result<Vec<BandJob<'a>>> {
     let (Encoding { table, options, .. }, shared) = (encoding, Arc::new(stretch()?));
-    let mut jobs = Vec::<BandJob>::new();
+    let (mut jobs, weights) = (Vec::<BandJob>::new(), shared.0.column_memory());
     for group in cut::row_groups(table, &shared.0, &shared.1, options).into_iter().map(Arc::new) {
-        for columns in table.budget.bands(group.size.bytes, &shared.0.column_bytes) {
+        for columns in table.budget.bands(group.size.bytes, &weights) {
             let (shared, group) = (shared.clone(), group.clone());
             jobs.push(Box::new(move || {
                 let (buffer, ordered) = &*shared;

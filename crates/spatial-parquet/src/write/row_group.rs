@@ -13,10 +13,10 @@ use super::buffer::Buffer;
 use super::cells::Page;
 use super::columns::encode_attribute;
 use super::cut::{Cutter, split};
-use super::gather::BufferedColumn;
 use super::geometry::BufferedGeometry;
 use super::row::weight;
 use super::size::Size;
+use super::source::Source;
 use super::stored::Stored;
 use super::table::Table;
 use crate::descriptor::Tally;
@@ -56,16 +56,14 @@ impl Encoding<'_> {
         options.check_cancelled()?;
         let has_attributes = table.attributes[columns.clone()].iter().any(Option::is_some);
         let places = if has_attributes { buffer.places(order) } else { Vec::new() };
-        let encode = |index: usize| match &table.attributes[index] {
-            Some(column) => {
-                let rows = BufferedColumn::new(buffer.column(table, index)?);
-                Ok((
-                    encode_attribute(column, &stored.leaves[index], &rows, &places, options)?,
-                    None,
-                ))
+        let sources = Source::of(table, buffer, columns.clone())?;
+        let encode = |index: usize| match &sources[index - columns.start] {
+            Source::Attribute(column, rows) => {
+                encode_attribute(column, &stored.leaves[index], rows, &places, options)
+                    .map(|chunks| (chunks, None))
             }
-            None => self
-                .geometry(buffer, order, pages, index)
+            Source::Geometry(rows) => self
+                .geometry(rows, order, pages, index)
                 .map(|(chunks, tally)| (chunks, Some(tally))),
         };
         // A large attribute is one long task, so it starts first, and geometry's pages fill the gaps.
@@ -90,13 +88,12 @@ impl Encoding<'_> {
 
     fn geometry(
         self,
-        buffer: &Buffer,
+        geometry: &BufferedGeometry,
         order: &[u32],
         primary_pages: &[Page],
         index: usize,
     ) -> Result<(Vec<Chunk>, Tally)> {
         let Encoding { table, stored, options } = self;
-        let geometry = BufferedGeometry::new(table, buffer, index)?;
         let own_pages: Vec<_>;
         let pages = if index == table.primary {
             primary_pages
@@ -115,8 +112,8 @@ impl Encoding<'_> {
         let (orders, leaves) =
             (split(order, pages.iter().map(|page| page.size.rows)), &stored.leaves[index]);
         match stored.forms[index] {
-            Some(form) => encode_portable(&geometry, &orders, form, leaves, options),
-            None => encode_packed(&geometry, &orders, pages, leaves, options),
+            Some(form) => encode_portable(geometry, &orders, form, leaves, options),
+            None => encode_packed(geometry, &orders, pages, leaves, options),
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Some rows' columns in a temporary file. They are written by bands and read whole or one by one, so the
+//! Some rows' columns in a temporary file. They are written by bands and read by any bands, so the
 //! rows of a wide table need never be in memory together.
 
 use std::ops::Range;
@@ -31,10 +31,6 @@ pub(super) struct Shelved {
 /// In which form a column's rows are put aside.
 pub(super) type Form = fn(&Source, &Picked) -> Result<Held>;
 
-fn bounds(bytes: &[u8]) -> Vec<u64> {
-    bytes.as_chunks().0.iter().map(|bound| u64::from_ne_bytes(*bound)).collect()
-}
-
 impl Band {
     fn put(
         shelf: &Shelf,
@@ -42,7 +38,7 @@ impl Band {
         held: impl Iterator<Item = Result<Held>>,
         about: usize,
     ) -> Result<Band> {
-        let mut bytes = Vec::with_capacity(about + 64 * columns.len());
+        let mut bytes = Vec::with_capacity(about);
         let mut bounds = vec![0u64.to_ne_bytes()];
         for held in held {
             held?.flatten(&mut bytes)?;
@@ -56,6 +52,13 @@ impl Band {
     fn bound_at(&self, column: usize) -> u64 {
         self.spot.size() - BOUND_BYTES * (self.columns.end + 1 - column) as u64
     }
+
+    /// The bounds of some of its columns.
+    fn bounds(&self, shelf: &Shelf, columns: &Range<usize>) -> Result<Vec<u64>> {
+        let part = self.bound_at(columns.start)..self.bound_at(columns.end) + BOUND_BYTES;
+        let bytes = shelf.get(&self.spot.part(part))?;
+        Ok(bytes.as_chunks().0.iter().map(|bound| u64::from_ne_bytes(*bound)).collect())
+    }
 }
 
 impl Shelved {
@@ -66,16 +69,17 @@ impl Shelved {
         (slices, bytes): (&[&[u32]], usize),
         form: Form,
     ) -> Result<Vec<Shelved>> {
-        let total = buffer.column_bytes.iter().sum::<usize>().max(1);
+        let weights = buffer.column_memory();
+        let share = (bytes as f64 / buffer.size().bytes.max(1) as f64).min(1.0);
+        let of_slice = |weights: &[usize]| (share * weights.iter().sum::<usize>() as f64) as usize;
         // A band of a buffer that is itself on the shelf is loaded for all slices at once.
-        let held = if buffer.is_shelved() { total } else { bytes.min(total) };
-        let bands = table.budget.shelved_bands(held, &buffer.column_bytes);
+        let held = if buffer.is_shelved() { weights.iter().sum() } else { of_slice(&weights) };
+        let bands = table.budget.shelved_bands(held, &weights);
         let at_once = table.budget.shelved_at_once(held / bands.len());
         let write_band = |columns: &Range<usize>| {
             let _parallel = trace_span!("spill").entered();
             let sources = Source::of(table, buffer, columns.clone())?;
-            let share = buffer.column_bytes[columns.clone()].iter().sum::<usize>() as f64;
-            let about = (share * (bytes as f64 / total as f64).min(1.0)) as usize;
+            let about = of_slice(&weights[columns.clone()]);
             let put = |order: &&[u32]| {
                 let _parallel = trace_span!("spill").entered();
                 options.check_cancelled()?;
@@ -87,28 +91,39 @@ impl Shelved {
         };
         let mut written: Vec<_> =
             in_tasks(&bands, at_once, write_band)?.into_iter().map(Vec::into_iter).collect();
-        let of_slice = |_| Shelved {
+        let next = |_| Shelved {
             shelf: shelf.clone(),
             bands: written.iter_mut().filter_map(Iterator::next).collect(),
         };
-        Ok(slices.iter().map(of_slice).collect())
+        Ok(slices.iter().map(next).collect())
     }
 
-    pub(super) fn column(&self, table: &Table, column: usize) -> Result<Held> {
-        let band = &self.bands[self.bands.partition_point(|band| band.columns.end <= column)];
-        let (get, at) = (|part| self.shelf.get(&band.spot.part(part)), band.bound_at(column));
-        let own = bounds(&get(at..at + 2 * BOUND_BYTES)?);
-        Held::unflatten(&get(own[0]..own[1])?, table.shelved_type(column))
-    }
-
-    pub(super) fn columns(&self, table: &Table) -> Result<Vec<Held>> {
-        let mut all = Vec::with_capacity(table.attributes.len());
+    /// What each column takes.
+    pub(super) fn column_bytes(&self) -> Result<Vec<usize>> {
+        let mut all = Vec::new();
         for band in self.bands.iter() {
-            let bytes = self.shelf.get(&band.spot)?;
-            let bounds = bounds(&bytes[band.bound_at(band.columns.start) as usize..]);
-            for (column, own) in band.columns.clone().zip(bounds.windows(2)) {
-                let own = &bytes[own[0] as usize..own[1] as usize];
-                all.push(Held::unflatten(own, table.shelved_type(column))?);
+            let bounds = band.bounds(&self.shelf, &band.columns)?;
+            all.extend(bounds.windows(2).map(|own| (own[1] - own[0]) as usize));
+        }
+        Ok(all)
+    }
+
+    /// Some of its rows, of the `wanted` columns.
+    pub(super) fn rows(
+        &self,
+        table: &Table,
+        wanted: Range<usize>,
+        rows: &Range<usize>,
+    ) -> Result<Vec<Held>> {
+        let first = self.bands.partition_point(|band| band.columns.end <= wanted.start);
+        let mut all = Vec::with_capacity(wanted.len());
+        for band in self.bands[first..].iter().take_while(|band| band.columns.start < wanted.end) {
+            let columns = wanted.start.max(band.columns.start)..wanted.end.min(band.columns.end);
+            let bounds = band.bounds(&self.shelf, &columns)?;
+            let bytes = self.shelf.get(&band.spot.part(bounds[0]..bounds[columns.len()]))?;
+            for (column, own) in columns.zip(bounds.windows(2)) {
+                let own = &bytes[(own[0] - bounds[0]) as usize..(own[1] - bounds[0]) as usize];
+                all.push(Held::unflatten(own, table.shelved_type(column))?.slice(rows.clone()));
             }
         }
         Ok(all)

@@ -23,3 +23,9 @@ impl std::ops::AddAssign for Size {
         *self = *self + other;
     }
 }
+
+/// Adds each column's bytes to `totals`, which may start empty.
+pub(super) fn add_each(totals: &mut Vec<usize>, bytes: &[usize]) {
+    totals.resize(bytes.len(), 0);
+    totals.iter_mut().zip(bytes).for_each(|(all, own)| *all += own);
+}

@@ -104,7 +104,8 @@ impl Sorter {
                 })?;
                 drop(buffer);
                 return take_all(&|slice| {
-                    let columns = turned[slice].columns(table)?;
+                    let columns =
+                        turned[slice].rows(table, 0..fields.len(), &(0..slices[slice].len()))?;
                     batch(described, columns.into_iter().map(|held| Ok(held.values)))
                 });
             }

@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 use std::ops::Range;
 
 use arrow_array::ArrayRef;
-use spq_columns::Place;
+use spq_columns::{Column, Place};
 
 use super::buffer::Buffer;
 use super::gather::BufferedColumn;
@@ -14,7 +14,7 @@ use super::table::Table;
 use crate::Result;
 
 pub(super) enum Source<'a> {
-    Attribute(BufferedColumn),
+    Attribute(&'a Column, BufferedColumn),
     Geometry(BufferedGeometry<'a>),
 }
 
@@ -37,22 +37,22 @@ impl<'a> Picked<'a> {
 
 impl<'a> Source<'a> {
     pub(super) fn of(
-        table: &Table,
+        table: &'a Table,
         buffer: &'a Buffer,
         columns: Range<usize>,
     ) -> Result<Vec<Source<'a>>> {
-        let source = |column: usize| {
-            Ok(match table.attributes[column] {
-                Some(_) => Source::Attribute(BufferedColumn::new(buffer.column(table, column)?)),
-                None => Source::Geometry(BufferedGeometry::new(table, buffer, column)?),
-            })
+        let source = |(column, batches): (usize, Vec<Held>)| match &table.attributes[column] {
+            Some(own) => Source::Attribute(own, BufferedColumn::new(batches)),
+            None => {
+                Source::Geometry(BufferedGeometry::new(buffer, &batches, column == table.primary))
+            }
         };
-        columns.map(source).collect()
+        Ok(columns.clone().zip(buffer.columns(table, columns)?).map(source).collect())
     }
 
     pub(super) fn gather(&self, rows: &Picked) -> Result<ArrayRef> {
         match self {
-            Source::Attribute(column) => column.gather(rows.places()),
+            Source::Attribute(_, column) => column.gather(rows.places()),
             Source::Geometry(column) => column.array(rows.order),
         }
     }
@@ -60,7 +60,7 @@ impl<'a> Source<'a> {
     /// The rows in their smallest form, which leaves out what their measures say.
     pub(super) fn compact(&self, rows: &Picked) -> Result<Held> {
         match self {
-            Source::Attribute(column) => column.compact(rows.places()),
+            Source::Attribute(_, column) => column.compact(rows.places()),
             Source::Geometry(column) => column.beyond(rows.order).map(Held::from),
         }
     }

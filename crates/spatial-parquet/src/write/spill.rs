@@ -13,7 +13,7 @@ use tracing::trace_span;
 use super::buffer::Buffer;
 use super::piece::Piece;
 use super::row::Row;
-use super::size::Size;
+use super::size::{Size, add_each};
 use super::table::Table;
 use crate::{Result, WriteOptions};
 
@@ -65,8 +65,7 @@ impl Spill {
         options: &WriteOptions,
     ) -> Result<()> {
         self.size += buffer.size();
-        self.column_bytes.resize(table.attributes.len(), 0);
-        self.column_bytes.iter_mut().zip(&buffer.column_bytes).for_each(|(all, own)| *all += own);
+        add_each(&mut self.column_bytes, &buffer.column_bytes);
         self.runs.push(self.write(table, buffer, order, options)?);
         Ok(())
     }
