@@ -16,6 +16,8 @@ pub(super) struct BufferedGeometry<'a> {
     arrays: Vec<WkbArray>,
     /// Then plain points are in the buffer's rows, and perhaps in no array.
     is_primary: bool,
+    /// Whether those rows say all that there is.
+    has_no_wkb: bool,
 }
 
 fn points(rows: &[Row]) -> Result<Columns> {
@@ -35,7 +37,8 @@ fn points(rows: &[Row]) -> Result<Columns> {
 impl<'a> BufferedGeometry<'a> {
     pub(super) fn new(buffer: &'a Buffer, batches: &[Held], is_primary: bool) -> Self {
         let arrays = batches.iter().map(|held| wkb_array(&held.values)).collect();
-        BufferedGeometry { buffer, arrays, is_primary }
+        let has_no_wkb = is_primary && batches.iter().all(|held| held.values.is_empty());
+        BufferedGeometry { buffer, arrays, is_primary, has_no_wkb }
     }
 
     /// The rows that `order` names, if this is their geometry.
@@ -91,7 +94,7 @@ impl<'a> BufferedGeometry<'a> {
 
     /// `LargeBinary`, with what the rows' measures do not say. It is empty if that is nothing.
     pub(super) fn beyond(&self, order: &[u32]) -> Result<ArrayRef> {
-        let rows = self.rows(order);
+        let rows = if self.has_no_wkb { Vec::new() } else { self.rows(order) };
         let is_said = self.is_primary && !rows.iter().any(Row::needs_wkb);
         let all = if is_said { Vec::new() } else { self.wkb(order, &rows) };
         text_array(&all, &DataType::LargeBinary)
