@@ -77,7 +77,8 @@ impl Held {
 
     pub(super) fn unflatten(mut bytes: &[u8], data_type: &DataType) -> Result<Held> {
         let values = unflatten(&mut bytes, data_type, &[])?;
-        Ok(Held { values, codes: (!bytes.is_empty()).then(|| Buffer::from(bytes).into()) })
+        let codes = bytes.as_chunks().0.iter().copied().map(u16::from_ne_bytes);
+        Ok(Held { values, codes: (!bytes.is_empty()).then(|| codes.collect()) })
     }
 }
 

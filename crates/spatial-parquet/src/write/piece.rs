@@ -62,7 +62,7 @@ impl Piece {
         self.parts.iter().map(|part| part.size.rows).sum()
     }
 
-    /// Adds the rows that `wanted` picks to `buffer`. Unless `is_whole`, each column waits to be asked for.
+    /// Adds the rows that `wanted` picks to `buffer`. Unless `is_whole`, its columns wait to be asked for.
     pub(super) fn load(
         &self,
         (table, shelf): (&Table, &Shelf),
