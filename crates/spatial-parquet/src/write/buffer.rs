@@ -7,7 +7,7 @@ use arrow_array::{ArrayRef, RecordBatch, new_empty_array};
 use geoschema::arrow::WkbArray;
 use rayon::prelude::*;
 use sfc::Curve;
-use spq_columns::{Place, own_bytes};
+use spq_columns::{Place, own_bytes, row_bytes};
 use tracing::trace_span;
 
 use super::budget::Limits;
@@ -78,7 +78,7 @@ impl Drop for Tally<'_> {
 /// Adds a [`Row`] for each geometry. Returns their weight, and whether any needs its WKB.
 fn measure(
     array: &ArrayRef,
-    other_bytes: u32,
+    other_bytes: &[usize],
     first_row: u64,
     rows: &mut Vec<Row>,
 ) -> Result<(usize, bool)> {
@@ -89,6 +89,8 @@ fn measure(
     rows.par_extend((0..array.len()).into_par_iter().with_min_len(task_rows).map_init(
         start,
         |tally, index| {
+            let other_bytes = other_bytes.get(index).copied().unwrap_or(0);
+            let other_bytes = u32::try_from(other_bytes).unwrap_or(u32::MAX);
             let row = Row::new(wkb.get(index), other_bytes).unwrap_or_else(|_| {
                 tally.faults += 1;
                 Row::NULL
@@ -155,12 +157,13 @@ impl Buffer {
         let (_, mut arrays, rows) = batch.into_parts();
         let column_bytes: Vec<_> = arrays.iter().map(own_bytes).collect();
         let bytes: usize = column_bytes.iter().sum();
-        let other_bytes = (bytes - column_bytes[table.primary]) / rows.max(1);
-        let other_bytes = u32::try_from(other_bytes).unwrap_or(u32::MAX);
+        let others = arrays.iter().enumerate().filter(|(column, _)| *column != table.primary);
+        let others = others.map(|(_, array)| array);
+        let other_bytes = if arrays.len() > 1 { row_bytes(rows, others) } else { Vec::new() };
         for &column in &table.geometries {
             let (array, is_primary) = (&mut arrays[column], column == table.primary);
             let measured = if is_primary { &mut self.rows } else { &mut Vec::new() };
-            let (weight, needs_wkb) = measure(array, other_bytes, first_row, measured)
+            let (weight, needs_wkb) = measure(array, &other_bytes, first_row, measured)
                 .map_err(|error| error.in_column(table.schema.field(column).name()))?;
             if is_primary {
                 self.size += Size { rows, weight, bytes };

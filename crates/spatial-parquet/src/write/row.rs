@@ -11,7 +11,7 @@ pub(super) struct Row {
     /// What its primary geometry adds to a page. 0 if `center` says all there is: it is a plain point,
     /// or with NaN a null.
     wkb_weight: u32,
-    /// Its batch's mean, apart from the primary geometry.
+    /// What it takes apart from the primary geometry.
     other_bytes: u32,
 }
 
