@@ -158,7 +158,10 @@ impl From<ParquetError> for Error {
 
 impl From<spq_columns::Error> for Error {
     fn from(error: spq_columns::Error) -> Error {
-        Error::data(error)
+        match error {
+            spq_columns::Error::Temporary(error) => error.into(),
+            other => Error::data(other),
+        }
     }
 }
 

@@ -180,7 +180,10 @@ impl From<spq_select::QueryError> for Error {
 /// Readers turn these into damage themselves.
 impl From<spq_columns::Error> for Error {
     fn from(error: spq_columns::Error) -> Error {
-        Error::data(error)
+        match error {
+            spq_columns::Error::Temporary(error) => error.into(),
+            other => Error::data(other),
+        }
     }
 }
 
@@ -194,7 +197,7 @@ pub(crate) fn require(holds: bool, otherwise: &str) -> Result<()> {
     if holds { Ok(()) } else { Err(Error::damaged(otherwise)) }
 }
 
-/// Where the writer encodes into memory, Parquet can only object to the data.
+/// Where the writer encodes, Parquet can only object to the data, or pass on a temporary file's error.
 pub(crate) fn unwritable(error: ParquetError) -> Error {
-    Error::data(error)
+    spq_columns::Error::from(error).into()
 }

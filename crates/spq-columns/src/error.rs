@@ -1,4 +1,4 @@
-use std::fmt;
+use std::{fmt, io};
 
 use arrow_schema::ArrowError;
 use parquet::errors::ParquetError;
@@ -11,6 +11,8 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub enum Error {
     /// The rows have more distinct values than their dictionary's keys can number. Fewer rows may do.
     KeysOutgrown,
+    /// A temporary file failed.
+    Temporary(io::Error),
     /// Anything else.
     Other(String),
 }
@@ -23,12 +25,13 @@ impl Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
+        match self {
             Error::KeysOutgrown => {
-                "it has more distinct values than its dictionary's keys can number"
+                f.write_str("it has more distinct values than its dictionary's keys can number")
             }
-            Error::Other(cause) => cause,
-        })
+            Error::Temporary(error) => error.fmt(f),
+            Error::Other(cause) => f.write_str(cause),
+        }
     }
 }
 
@@ -42,12 +45,17 @@ impl From<ArrowError> for Error {
 
 impl From<ParquetError> for Error {
     fn from(error: ParquetError) -> Error {
-        Error::new(error)
+        match error {
+            ParquetError::External(inner) => {
+                inner.downcast().map_or_else(Error::new, |error| Error::Temporary(*error))
+            }
+            other => Error::new(other),
+        }
     }
 }
 
-impl From<std::io::Error> for Error {
-    fn from(error: std::io::Error) -> Error {
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Error {
         Error::new(error)
     }
 }

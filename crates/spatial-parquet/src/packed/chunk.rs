@@ -8,7 +8,7 @@ use parquet::column::page::{CompressedPage, Page};
 use parquet::file::metadata::ColumnIndexBuilder;
 use parquet::file::statistics::Statistics;
 use parquet::schema::types::ColumnDescPtr;
-use spq_columns::{Assembly, Chunk, NanBounds, put_varint};
+use spq_columns::{Assembly, Chunk, NanBounds, Rope, put_varint};
 
 use crate::error::unwritable;
 use crate::{Error, Result};
@@ -57,17 +57,12 @@ pub(crate) fn geometry_value(page: &Page) -> Result<(&[u8], usize)> {
     Err(Error::damaged("the page does not hold one plain value"))
 }
 
-pub(crate) fn chunk(
-    column: ColumnDescPtr,
-    pages: Vec<CompressedPage>,
-    compression: Compression,
-) -> Result<Chunk> {
+pub(crate) fn add_pages(assembly: &mut Assembly, pages: Vec<CompressedPage>) -> Result<()> {
     let with_rows = |page: CompressedPage| {
         let rows = page.num_values() as usize;
         (page, rows)
     };
-    let pages = pages.into_iter().map(with_rows).collect();
-    Assembly { dictionary: None, pages, compression }.finish(column).map_err(unwritable)
+    assembly.extend(pages.into_iter().map(with_rows)).map_err(unwritable)
 }
 
 /// One edge of each page's box, with the statistics and column index that readers prune by.
@@ -88,7 +83,9 @@ pub(crate) fn box_chunk(column: ColumnDescPtr, edges: &[(usize, Option<f64>)]) -
         parquet::file::statistics::ValueStatistics::new(min, max, None, Some(nulls), false)
             .with_nan_count(Some(0));
 
-    let mut chunk = chunk(column, pages, Compression::UNCOMPRESSED)?;
+    let mut assembly = Assembly::new(Compression::UNCOMPRESSED, Rope::default());
+    add_pages(&mut assembly, pages)?;
+    let mut chunk = assembly.finish(column).map_err(unwritable)?;
     let close = chunk.close_mut();
     close.metadata = close
         .metadata

@@ -6,16 +6,10 @@
 use std::sync::Arc;
 
 use geoschema::{Columns, Dims, GeometryRef, GeometryType, Kind, Wound};
-use parquet::basic::{Compression, Encoding, Type, ZstdLevel};
-use parquet::column::writer::{ColumnWriter, get_column_writer};
-use parquet::file::properties::{EnabledStatistics, WriterProperties};
-use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
-use parquet::schema::types::ColumnDescPtr;
-use spq_columns::{Chunk, NanBounds};
+use parquet::column::writer::ColumnWriter;
 
 use super::Form;
 use super::decimal::Scaler;
-use crate::error::unwritable;
 use crate::{Error, Result};
 
 // Definition levels: how much of a leaf's path is there.
@@ -24,9 +18,6 @@ const EMPTY_LIST: i16 = 1;
 const EMPTY_PART: i16 = 2;
 const MARK: i16 = 2;
 const COORDINATE: i16 = 3;
-
-/// A window decodes all of a dictionary.
-const DICTIONARY_BYTES: usize = 1 << 20;
 
 enum Values {
     Int32(Vec<i32>),
@@ -39,6 +30,30 @@ pub(crate) struct LeafPage {
     values: Values,
     definitions: Arc<[i16]>,
     repetitions: Option<Arc<[i16]>>,
+}
+
+impl LeafPage {
+    /// How many values it has, nulls included.
+    pub(super) fn levels(&self) -> usize {
+        self.definitions.len()
+    }
+
+    pub(super) fn write_to(&self, writer: &mut ColumnWriter) -> parquet::errors::Result<()> {
+        let (definitions, repetitions) = (Some(&self.definitions[..]), self.repetitions.as_deref());
+        match (writer, &self.values) {
+            (ColumnWriter::Int32ColumnWriter(writer), Values::Int32(values)) => {
+                writer.write_batch(values, definitions, repetitions)
+            }
+            (ColumnWriter::Int64ColumnWriter(writer), Values::Int64(values)) => {
+                writer.write_batch(values, definitions, repetitions)
+            }
+            (ColumnWriter::DoubleColumnWriter(writer), Values::Double(values)) => {
+                writer.write_batch(values, definitions, repetitions)
+            }
+            _ => unreachable!("the leaves and the schema come from one form"),
+        }
+        .map(drop)
+    }
 }
 
 /// Visits what is not a collection, however deep it lies.
@@ -130,111 +145,4 @@ pub(crate) fn split(columns: &Columns, form: Form) -> Result<Vec<LeafPage>> {
     let marks = Values::Int32(marks.iter().map(|&mark| mark as i32).collect());
     leaves.push(LeafPage { values: marks, definitions: mark_levels.0, repetitions: mark_levels.1 });
     Ok(leaves)
-}
-
-/// `None` is a dictionary.
-fn chunk_in(
-    leaf: &ColumnDescPtr,
-    pages: &[&LeafPage],
-    encoding: Option<Encoding>,
-    compression: Compression,
-) -> parquet::errors::Result<Chunk> {
-    let is_indexed = ["x", "y"].contains(&leaf.name());
-    // The writer cuts a page that would overfill the dictionary if all its values were new.
-    let largest = pages.iter().map(|page| 8 * page.definitions.len()).max().unwrap_or(0);
-    // The writer looks at its limits only between batches, so a limit of one row ends a page with each.
-    let properties = WriterProperties::builder()
-        .set_compression(compression)
-        .set_dictionary_enabled(encoding.is_none())
-        .set_dictionary_page_size_limit(DICTIONARY_BYTES + largest)
-        .set_encoding(encoding.unwrap_or(Encoding::PLAIN))
-        .set_statistics_enabled(if is_indexed {
-            EnabledStatistics::Page
-        } else {
-            EnabledStatistics::None
-        })
-        .set_data_page_row_count_limit(1)
-        .set_data_page_size_limit(1 << 30)
-        .set_write_batch_size(1 << 27);
-    let mut sink = TrackedWrite::new(Vec::new());
-    let mut writer = get_column_writer(
-        leaf.clone(),
-        Arc::new(properties.build()),
-        Box::new(SerializedPageWriter::new(&mut sink)),
-    );
-    for LeafPage { values, definitions, repetitions } in pages {
-        let (definitions, repetitions) = (Some(&definitions[..]), repetitions.as_deref());
-        match (&mut writer, values) {
-            (ColumnWriter::Int32ColumnWriter(writer), Values::Int32(values)) => {
-                writer.write_batch(values, definitions, repetitions)
-            }
-            (ColumnWriter::Int64ColumnWriter(writer), Values::Int64(values)) => {
-                writer.write_batch(values, definitions, repetitions)
-            }
-            (ColumnWriter::DoubleColumnWriter(writer), Values::Double(values)) => {
-                writer.write_batch(values, definitions, repetitions)
-            }
-            _ => unreachable!("the leaves and the schema come from one form"),
-        }?;
-    }
-    let close = writer.close()?;
-    Ok(Chunk::Direct(sink.into_inner()?.into(), close))
-}
-
-/// A coordinate's chunk, in the way that is smallest on a sample of its pages.
-fn smallest_chunk(
-    leaf: &ColumnDescPtr,
-    pages: &[&LeafPage],
-    compression: Compression,
-) -> parquet::errors::Result<Chunk> {
-    // Decimals that are a bit off share a few bytes here and there, which zstd finds only from this level on.
-    const THOROUGH: i32 = 6;
-    let is_decimal = leaf.physical_type() == Type::INT64;
-    let own = if is_decimal { Encoding::DELTA_BINARY_PACKED } else { Encoding::BYTE_STREAM_SPLIT };
-    let mut ways = vec![(Encoding::PLAIN, compression), (own, compression)];
-    if let (Compression::ZSTD(level), Ok(higher)) = (compression, ZstdLevel::try_new(THOROUGH))
-        && level.compression_level() < THOROUGH
-        && !is_decimal
-    {
-        ways.push((Encoding::PLAIN, Compression::ZSTD(higher)));
-    }
-    let sample: Vec<_> = pages.iter().copied().step_by(pages.len().div_ceil(4).max(1)).collect();
-    let size = |chunk: &Chunk| chunk.close().bytes_written;
-    let mut tried = Vec::new();
-    for way in ways {
-        tried.push((chunk_in(leaf, &sample, Some(way.0), way.1)?, way));
-    }
-    tried.sort_by_key(|(chunk, _)| size(chunk));
-    let ((best, way), keyed) = (tried.swap_remove(0), chunk_in(leaf, &sample, None, compression)?);
-    let whole = |of_sample: Chunk, encoding, compression| match sample.len() == pages.len() {
-        true => Ok(of_sample),
-        false => chunk_in(leaf, pages, encoding, compression),
-    };
-    let is_promising = size(&keyed) <= size(&best);
-    let chunk = whole(best, Some(way.0), way.1)?;
-    if !is_promising {
-        return Ok(chunk);
-    }
-    // A sample does not show how a dictionary grows. It must win clearly, and not have cut a page as it filled.
-    let keyed = whole(keyed, None, compression)?;
-    let written = keyed.close().offset_index.as_ref().map(|index| index.page_locations().len());
-    Ok(if written == Some(pages.len()) && 8 * size(&keyed) <= 7 * size(&chunk) {
-        keyed
-    } else {
-        chunk
-    })
-}
-
-pub(crate) fn chunk(
-    leaf: &ColumnDescPtr,
-    pages: &[&LeafPage],
-    compression: Compression,
-) -> Result<Chunk> {
-    let mut chunk = match leaf.physical_type() {
-        Type::INT64 | Type::DOUBLE => smallest_chunk(leaf, pages, compression),
-        _ => chunk_in(leaf, pages, None, compression),
-    }
-    .map_err(unwritable)?;
-    chunk.follow_type_defined_order(NanBounds::Kept)?;
-    Ok(chunk)
 }

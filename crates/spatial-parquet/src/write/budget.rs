@@ -1,7 +1,5 @@
 //! How the memory budget is shared out, in bytes.
 
-use std::ops::Range;
-
 use spq_columns::CHUNK_BYTES;
 
 use super::size::Size;
@@ -15,6 +13,8 @@ const ROW_GROUP_WEIGHT: usize = 1 << 22;
 const DICTIONARIES_A_GROUP: usize = 64;
 /// With less of a leaf in a piece, reading and writing it cost more than its bytes.
 const PIECE_LEAF_BYTES: usize = 4 << 10;
+/// Several of these fit in what the bound on memory allows beyond the budget.
+const LEAST_BAND: usize = 2 << 20;
 
 #[derive(Clone, Copy)]
 pub(super) struct Budget {
@@ -48,12 +48,13 @@ impl Budget {
             .map_or(usize::MAX, |bytes| usize::try_from(bytes / 2).unwrap_or(usize::MAX));
         // A portable row group is held as values and levels as well as encoded.
         let copies = if options.layout == Layout::Portable { 2 } else { 1 };
+        let band = ((memory / 4 / ROW_GROUPS_AT_ONCE).max(LEAST_BAND) / copies).min(128 << 20);
         let has_file_limit = options.max_file_size.is_some();
         Budget {
             memory,
             buffer: memory / 10 * 7,
             per_row: if options.sort == Sort::RGrove { 128 } else { 48 },
-            band: (memory / 4 / ROW_GROUPS_AT_ONCE / copies).min(128 << 20).min(for_files),
+            band: band.min(for_files),
             round: memory / 10,
             most_row_group: if has_file_limit { for_files.min(memory / 8) } else { usize::MAX },
             row_group_rows: options.row_group_rows,
@@ -74,7 +75,8 @@ impl Budget {
         (self.memory / 1024).clamp(1 << 10, 4 << 20).max(for_leaves).max(for_entries)
     }
 
-    fn shelved_band(&self) -> usize {
+    /// The columns that go to a temporary file together.
+    pub(super) fn shelved_band(&self) -> usize {
         self.memory / 32
     }
 
@@ -84,43 +86,45 @@ impl Budget {
         (wanted / self.part(leaves)).max(1)
     }
 
-    /// The bands in which `bytes` go to a temporary file. Their columns are in the shares of `column_bytes`.
-    pub(super) fn shelved_bands(&self, bytes: usize, column_bytes: &[usize]) -> Vec<Range<usize>> {
-        bands(self.shelved_band() as f64, bytes, column_bytes)
-    }
-
     /// How many such bands of `bytes` may be under way. Each is held twice.
     pub(super) fn shelved_at_once(&self, bytes: usize) -> usize {
         (self.memory / 8 / bytes.max(1)).max(2)
     }
 
-    /// With many leaves, or dictionaries of many bytes, a row group may outgrow a band, so long as no one
-    /// column does and its rows' order takes no more than two.
+    /// With many leaves, or dictionaries of many bytes, a row group may outgrow a band. Its rows' order may not
+    /// take more than two bands, nor any column that cannot be sliced, of which `whole` is the widest, more than one.
     pub(super) fn limits(
         &self,
         (leaves, dictionaries): (usize, usize),
         rows: usize,
         column_bytes: &[usize],
+        whole: usize,
     ) -> Limits {
-        let widest = column_bytes.iter().fold(self.per_row * rows / 2, |most, &own| most.max(own));
-        let bands = column_bytes.iter().sum::<usize>() as f64 / widest.max(1) as f64;
+        let total = column_bytes.iter().sum::<usize>() as f64;
+        let fitting = |own: usize, room: usize| (room as f64 * total / own.max(1) as f64) as usize;
         let wanted = (leaves * CHUNK_BYTES).max(dictionaries.saturating_mul(DICTIONARIES_A_GROUP));
-        let wanted = wanted.min((self.band as f64 * bands) as usize);
-        let bytes = wanted.min(self.most_row_group).max(self.band);
+        // Slices take one more pass, so a row group would rather shrink, to a half.
+        let unsliced = fitting(column_bytes.iter().copied().max().unwrap_or(0), self.band);
+        let most = fitting(whole.max(self.per_row * rows / 2), self.band);
+        let bytes = unsliced.clamp(wanted / 2, wanted).min(most).min(self.most_row_group);
+        let bytes = bytes.max(self.band);
         Limits(Size { rows: self.row_group_rows, weight: ROW_GROUP_WEIGHT, bytes })
     }
 
-    /// The bands of a row group of `bytes`, whose columns are in the shares of `column_bytes`.
-    pub(super) fn bands(&self, bytes: usize, column_bytes: &[usize]) -> Vec<Range<usize>> {
-        let most = if self.has_file_limit { f64::INFINITY } else { self.band as f64 };
-        bands(most, bytes, column_bytes)
+    /// The most rows of a round whose columns stay on the shelf.
+    pub(super) fn round_rows(&self) -> usize {
+        self.round.max(2 * self.band) / self.per_row
     }
-}
 
-fn bands(most: f64, bytes: usize, column_bytes: &[usize]) -> Vec<Range<usize>> {
-    let total = column_bytes.iter().sum::<usize>().max(1) as f64;
-    let weights = column_bytes.iter().map(|&own| own as f64);
-    spq_columns::bands(weights, total * most / bytes.max(1) as f64)
+    /// Whether all columns of a row group of `bytes` are encoded together.
+    pub(super) fn is_one_band(&self, bytes: usize) -> bool {
+        self.has_file_limit || bytes <= self.band
+    }
+
+    /// Whether a column of `bytes` has to be worked on in slices.
+    pub(super) fn is_large(&self, bytes: usize) -> bool {
+        bytes > self.band / 2 * 3
+    }
 }
 
 impl Limits {

@@ -128,10 +128,14 @@ impl Buffer {
         matches!(self.batches.first(), Some(Batch::Shelved(..)))
     }
 
-    /// About what each column takes once it is loaded.
-    pub(super) fn column_memory(&self) -> Vec<usize> {
-        let bytes = if self.is_shelved() { &self.shelved_bytes } else { &self.column_bytes };
-        bytes.iter().map(|own| own + Held::OVERHEAD * self.batches.len()).collect()
+    /// About what each column's values take once they are loaded.
+    pub(super) fn loaded_bytes(&self) -> &[usize] {
+        if self.is_shelved() { &self.shelved_bytes } else { &self.column_bytes }
+    }
+
+    /// What a loaded column takes beyond its values.
+    pub(super) fn column_overhead(&self) -> usize {
+        Held::OVERHEAD * self.batches.len()
     }
 
     pub(super) fn limits(&self, table: &Table) -> Limits {
@@ -272,16 +276,34 @@ impl Buffer {
         order.par_iter().with_min_len(1 << 15).map(|&index| self.place(index)).collect()
     }
 
+    /// What one batch has of `columns`.
+    pub(super) fn columns_of(
+        &self,
+        table: &Table,
+        batch: usize,
+        columns: Range<usize>,
+    ) -> Result<Vec<Held>> {
+        match &self.batches[batch] {
+            Batch::Held(all) => Ok(all[columns].to_vec()),
+            Batch::Shelved(all, rows) => all.rows(table, columns, rows),
+        }
+    }
+
+    /// The rows of each batch that is in memory, and what it has of `column`.
+    pub(super) fn held(&self, column: usize) -> impl Iterator<Item = (Range<usize>, &Held)> {
+        self.spans.iter().zip(&self.batches).filter_map(move |(rows, batch)| match batch {
+            Batch::Held(all) => Some((rows.clone(), &all[column])),
+            Batch::Shelved(..) => None,
+        })
+    }
+
     /// For each of `columns`, what every batch has of it.
     pub(super) fn columns(&self, table: &Table, columns: Range<usize>) -> Result<Vec<Vec<Held>>> {
-        let of_batch = |batch: &Batch| match batch {
-            Batch::Held(all) => Ok(all[columns.clone()].to_vec()),
-            Batch::Shelved(all, rows) => all.rows(table, columns.clone(), rows),
-        };
         let mut all: Vec<_> =
             columns.clone().map(|_| Vec::with_capacity(self.batches.len())).collect();
-        for batch in &self.batches {
-            all.iter_mut().zip(of_batch(batch)?).for_each(|(all, own)| all.push(own));
+        for batch in 0..self.batches.len() {
+            let own = self.columns_of(table, batch, columns.clone())?;
+            all.iter_mut().zip(own).for_each(|(all, own)| all.push(own));
         }
         Ok(all)
     }

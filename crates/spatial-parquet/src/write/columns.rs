@@ -1,12 +1,18 @@
 //! Attribute columns, each leaf in the encoding that is smallest on a sample.
 
+use std::sync::Arc;
+
+use arrow_array::ArrayRef;
 use parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPropertiesBuilder};
 use parquet::schema::types::ColumnDescPtr;
 use spq_columns::{Chunk, Column, Encoder, Encodings, NanBounds, Place, coded_chunk};
+use spq_storage::Shelf;
 
 use super::gather::BufferedColumn;
 use super::held::DICTIONARY_BYTES;
-use crate::{Effort, Result, WriteOptions};
+use super::sliced::Sliced;
+use super::source::{Picked, Source};
+use crate::{Effort, Error, Result, WriteOptions};
 
 // A window decodes whole pages, so they are small.
 const PAGE_ROWS: usize = 4096;
@@ -81,16 +87,77 @@ fn scattered(places: &[Place], len: usize) -> Vec<Place> {
         .collect()
 }
 
+/// One column of a row group.
+pub(super) enum Values<'a> {
+    Whole(&'a BufferedColumn, &'a [Place]),
+    /// With some rows of every slice, and where the pages wait.
+    Sliced(&'a Sliced<'a>, ArrayRef, Arc<Shelf>),
+}
+
+impl<'a> Values<'a> {
+    pub(super) fn sliced(column: &'a Sliced, shelf: Arc<Shelf>) -> Result<Values<'a>> {
+        // Together they are about as large as one slice.
+        let slices = column.slices().len();
+        let middle = |source: &Source, rows: &Picked| {
+            let all = rows.order.len();
+            let len = all.min(4 * PAGE_ROWS).div_ceil(slices);
+            source.compact(&rows.part((all - len) / 2..(all + len) / 2)).map(|own| (own, len))
+        };
+        let parts = (0..slices).map(|slice| column.with(slice, middle));
+        let (parts, lengths): (_, Vec<_>) = parts.collect::<Result<_>>()?;
+        let places = |(part, len)| (0..len).map(move |row| (part, row));
+        let places: Vec<_> = lengths.into_iter().enumerate().flat_map(places).collect();
+        Ok(Values::Sliced(column, BufferedColumn::new(parts).gather(&places)?, shelf))
+    }
+
+    fn len(&self) -> usize {
+        match self {
+            Values::Whole(_, places) => places.len(),
+            Values::Sliced(column, ..) => column.slices().iter().map(|rows| rows.len()).sum(),
+        }
+    }
+
+    /// About `len` rows, as `draw` picks them, or for a sliced column its one sample.
+    fn sample(&self, draw: fn(&[Place], usize) -> Vec<Place>, len: usize) -> Result<ArrayRef> {
+        match self {
+            Values::Whole(rows, places) => rows.gather(&draw(places, len)),
+            Values::Sliced(_, sample, _) => Ok(sample.clone()),
+        }
+    }
+
+    fn encode(
+        &self,
+        column: &Column,
+        properties: WriterPropertiesBuilder,
+        options: &WriteOptions,
+    ) -> Result<Vec<Chunk>> {
+        let shelf = if let Values::Sliced(.., shelf) = self { Some(shelf.clone()) } else { None };
+        let mut encoder = Encoder::new(column, properties.build(), shelf)?;
+        let mut write = |array: Result<ArrayRef>| {
+            options.check_cancelled()?;
+            Ok::<_, Error>(encoder.write(&array?)?)
+        };
+        match self {
+            Values::Whole(rows, places) => {
+                places.chunks(GATHER_ROWS).try_for_each(|places| write(rows.gather(places)))
+            }
+            Values::Sliced(rows, ..) => (0..rows.slices().len())
+                .try_for_each(|slice| write(rows.with(slice, |own, rows| own.gather(rows)))),
+        }?;
+        Ok(encoder.close(column, NanBounds::Dropped)?)
+    }
+}
+
 /// The chunks of one column's leaves.
 pub(super) fn encode_attribute(
     column: &Column,
     leaves: &[ColumnDescPtr],
-    rows: &BufferedColumn,
-    places: &[Place],
+    values: &Values,
     options: &WriteOptions,
 ) -> Result<Vec<Chunk>> {
-    let properties = properties(leaves, options);
-    if let Some((entries, codes)) = rows.codes(places)
+    let (properties, rows) = (properties(leaves, options), values.len());
+    if let Values::Whole(all, places) = values
+        && let Some((entries, codes)) = all.codes(places)
         && let Some(chunk) = coded_chunk(&leaves[0], &entries, &codes, &properties.clone().build())?
     {
         return Ok(without_idle_indexes(vec![chunk]));
@@ -99,13 +166,12 @@ pub(super) fn encode_attribute(
     let (few, more) = match options.effort {
         Effort::Fast => (0, 0),
         Effort::Default => {
-            let few =
-                (places.len() / 16).clamp((places.len() / 8 + 1).min(PAGE_ROWS / 4), PAGE_ROWS);
-            (few, places.len().min(4 * few))
+            let few = (rows / 16).clamp((rows / 8 + 1).min(PAGE_ROWS / 4), PAGE_ROWS);
+            (few, rows.min(4 * few))
         }
-        Effort::Max => (LARGE_PAGE_ROWS.min(places.len()), LARGE_PAGE_ROWS.min(places.len())),
+        Effort::Max => (LARGE_PAGE_ROWS.min(rows), LARGE_PAGE_ROWS.min(rows)),
     };
-    let sample = |len: usize| rows.gather(&spread(places, len));
+    let sample = |len: usize| values.sample(spread, len);
     if few > 0 {
         let quick = properties
             .clone()
@@ -116,22 +182,18 @@ pub(super) fn encode_attribute(
             encodings.retry(&quick, &sample(more)?, &doubtful)?;
         }
     }
-    let encode = |properties: WriterPropertiesBuilder| -> Result<_> {
-        let mut encoder = Encoder::new(column, properties.build())?;
-        for places in places.chunks(GATHER_ROWS) {
-            options.check_cancelled()?;
-            encoder.write(&rows.gather(places)?)?;
-        }
-        Ok(encoder.close(column, NanBounds::Dropped)?)
-    };
+    let encode = |properties| values.encode(column, properties, options);
     let mut chunks = encode(encodings.apply(properties.clone()))?;
 
     // Values that repeat far apart outgrow a small dictionary, and a page is too small to compress them.
-    let (bulky, most) = (encodings.bulky(&chunks), (options.memory / 64).min(LARGE_PAGE_BYTES));
+    let (bulky, most) = (
+        encodings.bulky(&chunks),
+        (options.memory / 64).clamp(LARGE_PAGE_BYTES / 2, LARGE_PAGE_BYTES),
+    );
     if bulky.is_empty() {
         return Ok(without_idle_indexes(chunks));
     }
-    let sample = rows.gather(&scattered(places, SCATTERED_ROWS.min(places.len().div_ceil(4))))?;
+    let sample = values.sample(scattered, SCATTERED_ROWS.min(rows.div_ceil(4)))?;
     let enlarged = encodings.enlarge(&sample, &chunks, &bulky, most)?;
     if !enlarged.is_empty() {
         let roomy = enlarged.iter().fold(properties, |all, &leaf| {

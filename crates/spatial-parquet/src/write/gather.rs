@@ -30,7 +30,7 @@ impl BufferedColumn {
         self.copy(places)
     }
 
-    fn copy(&self, places: &[Place]) -> Result<ArrayRef> {
+    pub(super) fn copy(&self, places: &[Place]) -> Result<ArrayRef> {
         if let Some(texts) = &self.texts {
             let values: Vec<_> = places.iter().map(|&(batch, row)| texts[batch].get(row)).collect();
             return text_array(&values, self.batches[0].values.data_type());

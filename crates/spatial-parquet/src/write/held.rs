@@ -9,7 +9,7 @@ use arrow_array::types::{BinaryType, ByteArrayType, LargeBinaryType, LargeUtf8Ty
 use arrow_array::{Array, ArrayRef, GenericByteArray};
 use arrow_buffer::{ArrowNativeType, Buffer, NullBuffer, OffsetBuffer, ScalarBuffer};
 use arrow_schema::DataType;
-use spq_columns::{Entries, NO_CODE, flatten, own_bytes, unflatten};
+use spq_columns::{Entries, NO_CODE, flatten, own_bytes, row_bytes, unflatten};
 
 use crate::{Error, Result};
 
@@ -58,6 +58,13 @@ impl Held {
         let held = Some(self.values.get_buffer_memory_size());
         let held = held.filter(|held| (own + own / 4..3 * own).contains(held)).unwrap_or(own);
         held + self.codes.as_ref().map_or(0, |codes| 2 * codes.len())
+    }
+
+    /// What each row takes once it is gathered.
+    pub(super) fn row_bytes(&self) -> Vec<usize> {
+        let bytes = row_bytes(self.values.len(), [&self.values]);
+        let of_code = |&code: &u16| bytes.get(usize::from(code)).copied().unwrap_or(0);
+        self.codes.as_ref().map(|codes| codes.iter().map(of_code).collect()).unwrap_or(bytes)
     }
 
     pub(super) fn slice(self, rows: Range<usize>) -> Held {

@@ -1,5 +1,6 @@
 //! Writing: rows are buffered, ordered, cut into pages and row groups, encoded and sealed.
 
+mod bands;
 mod budget;
 mod buffer;
 mod cells;
@@ -17,8 +18,10 @@ mod piece;
 mod pipeline;
 mod row;
 mod row_group;
+mod shapes;
 mod shelved;
 mod size;
+mod sliced;
 mod sorter;
 mod source;
 mod spill;

@@ -8,7 +8,6 @@ use spq_storage::{Destination, in_order};
 
 use super::budget::ROW_GROUPS_AT_ONCE;
 use super::buffer::wkb_array;
-use super::cut;
 use super::intake::{Intake, STRETCHES_AT_ONCE, Stretch};
 use super::output::Output;
 use super::row_group::{Band, Encoding};
@@ -16,6 +15,7 @@ use super::stored::Stored;
 use super::summary::WriteSummary;
 use super::survey::Survey;
 use super::table::Table;
+use super::{bands, cut};
 use crate::{Layout, Result, WriteOptions};
 
 pub(super) struct Pipeline<'a> {
@@ -33,9 +33,11 @@ type BandJob<'a> = Box<dyn FnOnce() -> Result<Band> + Send + 'a>;
 /// Puts a stretch in order, and cuts it into the work of encoding it.
 fn band_jobs<'a>(stretch: Stretch, encoding: Encoding<'a>) -> Result<Vec<BandJob<'a>>> {
     let (Encoding { table, options, .. }, shared) = (encoding, Arc::new(stretch()?));
-    let (mut jobs, weights) = (Vec::<BandJob>::new(), shared.0.column_memory());
-    for group in cut::row_groups(table, &shared.0, &shared.1, options).into_iter().map(Arc::new) {
-        for columns in table.budget.bands(group.size.bytes, &weights) {
+    let groups = cut::row_groups(table, &shared.0, &shared.1, options);
+    let bands = bands::of_groups(table, &shared.0, &shared.1.order, &groups);
+    let mut jobs = Vec::<BandJob>::new();
+    for (group, bands) in groups.into_iter().map(Arc::new).zip(bands) {
+        for columns in bands {
             let (shared, group) = (shared.clone(), group.clone());
             jobs.push(Box::new(move || {
                 let (buffer, ordered) = &*shared;

@@ -2,14 +2,17 @@
 //! rows of a wide table need never be in memory together.
 
 use std::ops::Range;
+use std::slice::from_ref;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 use spq_storage::{Shelf, Spot};
 use tracing::trace_span;
 
+use super::bands::{self, Columns};
 use super::buffer::Buffer;
 use super::held::Held;
+use super::sliced::Sliced;
 use super::source::{Picked, Source};
 use super::table::Table;
 use crate::{Result, WriteOptions};
@@ -69,24 +72,28 @@ impl Shelved {
         (slices, bytes): (&[&[u32]], usize),
         form: Form,
     ) -> Result<Vec<Shelved>> {
-        let weights = buffer.column_memory();
         let share = (bytes as f64 / buffer.size().bytes.max(1) as f64).min(1.0);
-        let of_slice = |weights: &[usize]| (share * weights.iter().sum::<usize>() as f64) as usize;
         // A band of a buffer that is itself on the shelf is loaded for all slices at once.
-        let held = if buffer.is_shelved() { weights.iter().sum() } else { of_slice(&weights) };
-        let bands = table.budget.shelved_bands(held, &weights);
-        let at_once = table.budget.shelved_at_once(held / bands.len());
-        let write_band = |columns: &Range<usize>| {
+        let (bands, mean) =
+            bands::for_shelf(table, buffer, if buffer.is_shelved() { 1.0 } else { share });
+        let at_once = table.budget.shelved_at_once(mean);
+        let write_band = |Columns { range: columns, is_large }: &Columns| {
             let _parallel = trace_span!("spill").entered();
-            let sources = Source::of(table, buffer, columns.clone())?;
-            let about = of_slice(&weights[columns.clone()]);
-            let put = |order: &&[u32]| {
+            let values: usize = buffer.loaded_bytes()[columns.clone()].iter().sum();
+            let about = share * (values + columns.len() * buffer.column_overhead()) as f64;
+            let put = |sources: &[Source], picked: &Picked| {
                 let _parallel = trace_span!("spill").entered();
                 options.check_cancelled()?;
-                let picked = Picked::new(buffer, order);
-                let held = sources.iter().map(|source| form(source, &picked));
-                Band::put(shelf, columns.clone(), held, about)
+                let held = sources.iter().map(|source| form(source, picked));
+                Band::put(shelf, columns.clone(), held, about as usize)
             };
+            if *is_large {
+                let sliced = Sliced::new((table, options), buffer, columns.start, slices)?;
+                let put = |source: &Source, picked: &Picked| put(from_ref(source), picked);
+                return (0..slices.len()).map(|slice| sliced.with(slice, put)).collect();
+            }
+            let sources = Source::of(table, buffer, columns.clone())?;
+            let put = |order: &&[u32]| put(&sources, &Picked::new(buffer, order));
             in_tasks(slices, at_once / bands.len(), put)
         };
         let mut written: Vec<_> =

@@ -21,7 +21,7 @@ pub(super) enum Source<'a> {
 /// Some rows of a buffer, whose places are found once for all columns.
 pub(super) struct Picked<'a> {
     buffer: &'a Buffer,
-    order: &'a [u32],
+    pub order: &'a [u32],
     places: OnceCell<Vec<Place>>,
 }
 
@@ -30,23 +30,38 @@ impl<'a> Picked<'a> {
         Picked { buffer, order, places: OnceCell::new() }
     }
 
+    /// Some of them, by their positions.
+    pub(super) fn part(&self, rows: Range<usize>) -> Picked<'a> {
+        Picked::new(self.buffer, &self.order[rows])
+    }
+
     fn places(&self) -> &[Place] {
         self.places.get_or_init(|| self.buffer.places(self.order))
     }
 }
 
 impl<'a> Source<'a> {
+    /// `batches` has what each of the buffer's has of `column`.
+    pub(super) fn new(
+        table: &'a Table,
+        buffer: &'a Buffer,
+        column: usize,
+        batches: Vec<Held>,
+    ) -> Source<'a> {
+        match &table.attributes[column] {
+            Some(own) => Source::Attribute(own, BufferedColumn::new(batches)),
+            None => {
+                Source::Geometry(BufferedGeometry::new(buffer, &batches, column == table.primary))
+            }
+        }
+    }
+
     pub(super) fn of(
         table: &'a Table,
         buffer: &'a Buffer,
         columns: Range<usize>,
     ) -> Result<Vec<Source<'a>>> {
-        let source = |(column, batches): (usize, Vec<Held>)| match &table.attributes[column] {
-            Some(own) => Source::Attribute(own, BufferedColumn::new(batches)),
-            None => {
-                Source::Geometry(BufferedGeometry::new(buffer, &batches, column == table.primary))
-            }
-        };
+        let source = |(column, batches)| Source::new(table, buffer, column, batches);
         Ok(columns.clone().zip(buffer.columns(table, columns)?).map(source).collect())
     }
 

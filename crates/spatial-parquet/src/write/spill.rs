@@ -109,22 +109,24 @@ impl Spill {
         }
         // Each run's latest piece, which may reach into the next round.
         let mut open = vec![None; if self.curve.is_some() { runs.len() } else { 0 }];
-        let (mut rounds, mut filled, mut last) = (Vec::<Round>::new(), usize::MAX, None);
+        let (mut rounds, mut filled, mut last) = (Vec::<Round>::new(), Size::default(), None);
+        let budget = table.budget;
         for (part, run, piece @ (number, _)) in waiting {
             // Within a piece, only a higher key tells one round's rows from the next one's.
             let start = (part.first, number);
             let is_apart = last.replace(start).is_none_or(|(key, last)| {
                 last != number || self.curve.is_some() && key != part.first
             });
-            if filled >= of.memory && is_apart {
+            let is_full = budget.sorting(filled) >= of.memory || filled.rows >= budget.round_rows();
+            if rounds.is_empty() || is_full && is_apart {
                 let pieces = open.iter().flatten().copied().collect();
                 rounds.last_mut().into_iter().for_each(|last| last.end = Some(start));
                 rounds.push(Round { spill: self, pieces, start, end: None, fits: of.fit });
-                filled = 0;
+                filled = Size::default();
             }
             rounds.last_mut().into_iter().for_each(|round| round.pieces.push(piece));
             open.get_mut(run).into_iter().for_each(|open| *open = Some(piece));
-            filled += table.budget.sorting(part.size);
+            filled += part.size;
         }
         for round in &mut rounds {
             round.pieces.sort_unstable_by_key(|(number, _)| *number);

@@ -5,7 +5,7 @@ use std::io::Write;
 
 use parquet::arrow::arrow_writer::ArrowColumnChunk;
 use parquet::basic::{Compression, Encoding, PageType};
-use parquet::column::page::{CompressedPage, PageWriter};
+use parquet::column::page::{CompressedPage, PageWriteSpec, PageWriter};
 use parquet::column::writer::ColumnCloseResult;
 use parquet::errors::Result;
 use parquet::file::metadata::{ColumnChunkMetaData, OffsetIndexBuilder, PageEncodingStats};
@@ -96,70 +96,97 @@ pub(super) fn compress(body: Vec<u8>, compression: Compression) -> std::io::Resu
     }
 }
 
-/// A chunk's pages, for where the `parquet` crate's writers would cut or encode them otherwise.
+/// A chunk that is put together page by page, where the `parquet` crate's writers would cut or encode them
+/// otherwise.
 pub struct Assembly {
-    /// Its dictionary page, to which all data pages then refer. Otherwise they are PLAIN.
-    pub dictionary: Option<CompressedPage>,
-    /// Its data pages, each with its number of rows.
-    pub pages: Vec<(CompressedPage, usize)>,
-    /// The compression that was asked for them.
-    pub compression: Compression,
+    /// Each page's memory serves the next, where one buffer for all would be new to the process.
+    rope: Rope,
+    compression: Compression,
+    /// The bytes of the dictionary page, to which all data pages then refer. Otherwise they are PLAIN.
+    dictionary: Option<u64>,
+    offsets: OffsetIndexBuilder,
+    pages: i32,
+    rows: u64,
+    values: i64,
+    uncompressed: usize,
 }
 
 impl Assembly {
+    /// For pages that were asked to have `compression`. They go into `rope`, which is empty.
+    pub fn new(compression: Compression, rope: Rope) -> Assembly {
+        Assembly {
+            rope,
+            compression,
+            dictionary: None,
+            offsets: OffsetIndexBuilder::new(),
+            pages: 0,
+            rows: 0,
+            values: 0,
+            uncompressed: 0,
+        }
+    }
+
+    pub(super) fn with_dictionary(
+        compression: Compression,
+        page: CompressedPage,
+    ) -> Result<Assembly> {
+        let mut assembly = Assembly::new(compression, Rope::default());
+        assembly.write(page)?;
+        Ok(Assembly { dictionary: Some(assembly.rope.len()), ..assembly })
+    }
+
+    fn write(&mut self, page: CompressedPage) -> Result<PageWriteSpec> {
+        let mut sink = TrackedWrite::new(Vec::with_capacity(page.compressed_size() + 32));
+        let written = SerializedPageWriter::new(&mut sink).write_page(page)?;
+        self.uncompressed += written.uncompressed_size;
+        self.rope.push(sink.into_inner()?.into())?;
+        Ok(written)
+    }
+
+    /// Adds data pages, each with its number of rows.
+    pub fn extend(
+        &mut self,
+        pages: impl IntoIterator<Item = (CompressedPage, usize)>,
+    ) -> Result<()> {
+        for (page, rows) in pages {
+            let (offset, written) = (self.rope.len(), self.write(page)?);
+            self.offsets.append_offset_and_size(offset as i64, written.compressed_size as i32);
+            self.offsets.append_row_count(rows as i64);
+            self.pages += 1;
+            self.rows += rows as u64;
+            self.values += i64::from(written.num_values);
+        }
+        Ok(())
+    }
+
     /// The chunk, with an offset index and no statistics.
     pub fn finish(self, column: ColumnDescPtr) -> Result<Chunk> {
-        // Each page's memory serves the next, where one buffer for all would be new to the process.
-        let mut rope = Rope::default();
-        let mut write_page = |page: CompressedPage| {
-            let mut sink = TrackedWrite::new(Vec::with_capacity(page.compressed_size() + 32));
-            let mut written = SerializedPageWriter::new(&mut sink).write_page(page)?;
-            written.offset = rope.len();
-            sink.into_inner().map(|bytes| rope.push(bytes.into())).map(|()| written)
-        };
         let mut metadata = ColumnChunkMetaData::builder(column)
             .set_encodings(vec![Encoding::PLAIN, Encoding::RLE])
-            .set_data_page_offset(0);
-        let (mut offsets, mut rows, mut values, mut uncompressed) =
-            (OffsetIndexBuilder::new(), 0, 0, 0);
-        if let Some(dictionary) = self.dictionary {
-            let written = write_page(dictionary)?;
-            uncompressed += written.uncompressed_size;
-            let count = |page_type, encoding, count: usize| PageEncodingStats {
-                page_type,
-                encoding,
-                count: count as i32,
-            };
+            .set_data_page_offset(self.dictionary.unwrap_or(0) as i64)
+            .set_compression(available(self.compression))
+            .set_num_values(self.values)
+            .set_total_compressed_size(self.rope.len() as i64)
+            .set_total_uncompressed_size(self.uncompressed as i64);
+        if self.dictionary.is_some() {
+            let count =
+                |page_type, encoding, count| PageEncodingStats { page_type, encoding, count };
             metadata = metadata
                 .set_encodings(vec![Encoding::PLAIN, Encoding::RLE, Encoding::RLE_DICTIONARY])
                 .set_page_encoding_stats(vec![
                     count(PageType::DICTIONARY_PAGE, Encoding::PLAIN, 1),
-                    count(PageType::DATA_PAGE, Encoding::RLE_DICTIONARY, self.pages.len()),
+                    count(PageType::DATA_PAGE, Encoding::RLE_DICTIONARY, self.pages),
                 ])
-                .set_dictionary_page_offset(Some(0))
-                .set_data_page_offset(written.compressed_size as i64);
+                .set_dictionary_page_offset(Some(0));
         }
-        for (page, page_rows) in self.pages {
-            let written = write_page(page)?;
-            offsets.append_offset_and_size(written.offset as i64, written.compressed_size as i32);
-            offsets.append_row_count(page_rows as i64);
-            rows += page_rows as u64;
-            values += i64::from(written.num_values);
-            uncompressed += written.uncompressed_size;
-        }
-        let metadata = metadata
-            .set_compression(available(self.compression))
-            .set_num_values(values)
-            .set_total_compressed_size(rope.len() as i64)
-            .set_total_uncompressed_size(uncompressed as i64);
         let close = ColumnCloseResult {
-            bytes_written: rope.len(),
-            rows_written: rows,
+            bytes_written: self.rope.len(),
+            rows_written: self.rows,
             metadata: metadata.build()?,
             bloom_filter: None,
             column_index: None,
-            offset_index: Some(offsets.build()),
+            offset_index: Some(self.offsets.build()),
         };
-        Ok(Chunk::Direct(rope, close))
+        Ok(Chunk::Direct(self.rope, close))
     }
 }

@@ -166,7 +166,8 @@ impl Column {
         self.dictionaries.leaves.iter().flatten().map(|kept| kept.bytes).sum()
     }
 
-    pub(super) fn keeps_dictionaries(&self) -> bool {
+    /// Whether it has categorical leaves. An [`Encoder`](crate::Encoder) then holds all its rows.
+    pub fn keeps_dictionaries(&self) -> bool {
         !self.dictionaries.is_empty()
     }
 

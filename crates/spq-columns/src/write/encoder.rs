@@ -10,7 +10,9 @@ use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::{SchemaDescriptor, TypePtr};
 use rayon::prelude::*;
+use spq_storage::Shelf;
 
+use super::shelved::Shelved;
 use super::{Chunk, Column, NanBounds, paged_dictionary};
 use crate::Result;
 use crate::nested::{map_leaf_fields, map_leaves};
@@ -26,17 +28,26 @@ pub(super) fn leaf_writers(
     field: &Field,
     stored: TypePtr,
     properties: WriterProperties,
+    shelf: Option<Arc<Shelf>>,
 ) -> Result<Vec<ArrowColumnWriter>> {
     // They come only from a file writer, whose properties they take.
     let file = SerializedFileWriter::new(std::io::sink(), root_of(stored)?, Arc::new(properties))?;
-    let factory =
+    let mut factory =
         ArrowRowGroupWriterFactory::try_new(&file, Arc::new(Schema::new(vec![field.clone()])))?;
+    if let Some(shelf) = shelf {
+        factory = factory.with_page_store_factory(Arc::new(Shelved::new(shelf)));
+    }
     Ok(factory.create_column_writers(0)?)
 }
 
 impl Writers {
-    fn new(field: Field, stored: TypePtr, properties: WriterProperties) -> Result<Writers> {
-        leaf_writers(&field, stored, properties).map(|writers| Writers(field, writers))
+    fn new(
+        field: Field,
+        stored: TypePtr,
+        properties: WriterProperties,
+        shelf: Option<Arc<Shelf>>,
+    ) -> Result<Writers> {
+        leaf_writers(&field, stored, properties, shelf).map(|writers| Writers(field, writers))
     }
 
     fn write(&mut self, array: &ArrayRef) -> Result<()> {
@@ -61,14 +72,19 @@ enum State {
 pub struct Encoder(State);
 
 impl Encoder {
-    /// Starts a row group of `column`.
-    pub fn new(column: &Column, properties: WriterProperties) -> Result<Encoder> {
+    /// Starts a row group of `column`, whose pages wait on `shelf` if that is given.
+    pub fn new(
+        column: &Column,
+        properties: WriterProperties,
+        shelf: Option<Arc<Shelf>>,
+    ) -> Result<Encoder> {
         Ok(Encoder(match column.keeps_dictionaries() {
             true => State::Holding(Vec::new(), properties.into()),
             false => State::Encoding(Writers::new(
                 column.working().clone(),
                 column.stored().clone(),
                 properties,
+                shelf,
             )?),
         }))
     }
@@ -124,7 +140,7 @@ fn with_paged_dictionaries(
             .set_column_compression(leaf.path().clone(), Compression::UNCOMPRESSED)
             .set_column_statistics_enabled(leaf.path().clone(), EnabledStatistics::None);
     }
-    let mut writers = Writers::new(field, stored, plain.build())?;
+    let mut writers = Writers::new(field, stored, plain.build(), None)?;
     for array in arrays {
         let mut each = dictionaries.iter();
         writers.write(&map_leaves(column.working(), array, &mut |_, leaf| match each.next() {

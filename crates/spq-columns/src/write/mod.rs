@@ -7,6 +7,7 @@ mod order;
 mod paged_dictionary;
 mod pages;
 mod rope;
+mod shelved;
 mod texts;
 mod trial;
 
@@ -15,5 +16,6 @@ pub use column::Column;
 pub use encoder::Encoder;
 pub use order::{NanBounds, declare_type_defined_order};
 pub use pages::data_page;
+pub use rope::Rope;
 pub use texts::{NO_CODE, coded_chunk, plain_chunk};
 pub use trial::Encodings;

@@ -59,8 +59,8 @@ pub(super) fn rewrite(
     let (compression, entries) =
         (properties.compression(leaf.path()), strict_cast(entries, &DataType::LargeBinary)?);
     let entries: Vec<_> = entries.as_binary::<i64>().iter().flatten().collect();
-    let dictionary = Some(dictionary_page(&entries, compression)?);
-    let mut assembly = Assembly { dictionary, pages: Vec::new(), compression };
+    let mut assembly =
+        Assembly::with_dictionary(compression, dictionary_page(&entries, compression)?)?;
 
     let close = positions.close();
     let locations = close.offset_index.iter().flat_map(|index| index.page_locations());
@@ -77,7 +77,7 @@ pub(super) fn rewrite(
         put_hybrid(&mut body, &indices, width);
         let num_values = page.num_values();
         let page = data_page(body, num_values as usize, Encoding::RLE_DICTIONARY, compression)?;
-        assembly.pages.push((page, rows[1] - rows[0]));
+        assembly.extend([(page, rows[1] - rows[0])])?;
         let nulls = u64::from(num_values) - indices.len() as u64;
         indices.dedup();
         let used = || indices.iter().map(|&index| entries[index as usize]);

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::pages::{
     LONGEST_BOUND, PageBounds, add_statistics, data_page, dictionary_page, put_hybrid, put_plain,
 };
-use super::{Assembly, Chunk};
+use super::{Assembly, Chunk, Rope};
 use crate::{Error, Result};
 
 /// The code of a null.
@@ -60,9 +60,11 @@ pub fn coded_chunk(
         Ok(((page, codes.len()), bounds))
     };
     let pages = codes.par_chunks(properties.data_page_row_count_limit()).with_min_len(8).map(page);
-    let (pages, bounds): (_, Vec<_>) = pages.collect::<Result<Vec<_>>>()?.into_iter().unzip();
-    let dictionary = Some(dictionary_page(entries, compression)?);
-    let mut chunk = Assembly { dictionary, pages, compression }.finish(leaf.clone())?;
+    let (pages, bounds): (Vec<_>, Vec<_>) = pages.collect::<Result<Vec<_>>>()?.into_iter().unzip();
+    let mut assembly =
+        Assembly::with_dictionary(compression, dictionary_page(entries, compression)?)?;
+    assembly.extend(pages)?;
+    let mut chunk = assembly.finish(leaf.clone())?;
     add_statistics(&mut chunk, &bounds, properties.statistics_enabled(leaf.path()))?;
     // Readers size their batches by it.
     let length = |&code: &u16| entries.get(usize::from(code)).map_or(0, |entry| entry.len() as i64);
@@ -104,6 +106,8 @@ pub fn plain_chunk(
         }
         Ok((data_page(body, rows.len(), Encoding::PLAIN, compression)?, rows.len()))
     };
-    let pages = pages.into_par_iter().with_max_len(1).map(page).collect::<Result<_>>()?;
-    Ok(Assembly { dictionary: None, pages, compression }.finish(leaf.clone())?)
+    let pages: Vec<_> = pages.into_par_iter().with_max_len(1).map(page).collect::<Result<_>>()?;
+    let mut assembly = Assembly::new(compression, Rope::default());
+    assembly.extend(pages)?;
+    Ok(assembly.finish(leaf.clone())?)
 }

@@ -44,7 +44,7 @@ impl Written {
             let leaf = Arc::new(ColumnDescriptor::new(self.column.stored().clone(), 1, 0, path));
             return Ok(vec![plain_chunk(&leaf, &rows, WKB_PAGE_BYTES, compression)?]);
         }
-        let mut encoder = Encoder::new(&self.column, self.properties.clone())?;
+        let mut encoder = Encoder::new(&self.column, self.properties.clone(), None)?;
         for array in arrays {
             encoder.write(&spq_columns::conform(array, self.column.working().data_type())?)?;
         }

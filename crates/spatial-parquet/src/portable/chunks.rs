@@ -1,0 +1,185 @@
+//! The leaves' column chunks, each in the encoding that is smallest on a sample.
+
+use std::sync::Arc;
+
+use parquet::basic::{Compression, Encoding, Type, ZstdLevel};
+use parquet::column::writer::{ColumnWriter, get_column_writer};
+use parquet::file::properties::{EnabledStatistics, WriterProperties};
+use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
+use parquet::schema::types::ColumnDescPtr;
+use rayon::prelude::*;
+use spq_columns::{Chunk, NanBounds, Rope};
+use spq_storage::Shelf;
+
+use super::leaves::LeafPage;
+use crate::Result;
+use crate::error::unwritable;
+
+/// A window decodes all of a dictionary.
+const DICTIONARY_BYTES: usize = 1 << 20;
+/// More than any page has.
+const NO_LIMIT: usize = 1 << 30;
+
+/// Some pages, each with all its leaves.
+pub(crate) type Pages = Vec<Vec<LeafPage>>;
+
+/// `None` is a dictionary.
+type Way = (Option<Encoding>, Compression);
+
+fn is_coordinate(leaf: &ColumnDescPtr) -> bool {
+    matches!(leaf.physical_type(), Type::INT64 | Type::DOUBLE)
+}
+
+fn of_leaf(pages: &Pages, leaf: usize) -> Vec<&LeafPage> {
+    pages.iter().map(|page| &page[leaf]).collect()
+}
+
+fn writer<'a>(
+    leaf: &ColumnDescPtr,
+    (encoding, compression): Way,
+    dictionary_bytes: usize,
+    sink: &'a mut TrackedWrite<Rope>,
+) -> ColumnWriter<'a> {
+    let is_indexed = ["x", "y"].contains(&leaf.name());
+    // The writer looks at its limits only between batches, so a limit of one row ends a page with each.
+    let properties = WriterProperties::builder()
+        .set_compression(compression)
+        .set_dictionary_enabled(encoding.is_none())
+        .set_dictionary_page_size_limit(dictionary_bytes)
+        .set_encoding(encoding.unwrap_or(Encoding::PLAIN))
+        .set_statistics_enabled(if is_indexed {
+            EnabledStatistics::Page
+        } else {
+            EnabledStatistics::None
+        })
+        .set_data_page_row_count_limit(1)
+        .set_data_page_size_limit(NO_LIMIT)
+        .set_write_batch_size(1 << 27);
+    let pages = Box::new(SerializedPageWriter::new(sink));
+    get_column_writer(leaf.clone(), Arc::new(properties.build()), pages)
+}
+
+fn chunk_in(leaf: &ColumnDescPtr, pages: &[&LeafPage], way: Way) -> parquet::errors::Result<Chunk> {
+    // The writer cuts a page that would overfill the dictionary if all its values were new.
+    let largest = pages.iter().map(|page| 8 * page.levels()).max().unwrap_or(0);
+    let mut sink = TrackedWrite::new(Rope::default());
+    let mut writer = writer(leaf, way, DICTIONARY_BYTES + largest, &mut sink);
+    pages.iter().try_for_each(|page| page.write_to(&mut writer))?;
+    let close = writer.close()?;
+    Ok(Chunk::Direct(sink.into_inner()?, close))
+}
+
+fn size(chunk: &Chunk) -> u64 {
+    chunk.close().bytes_written
+}
+
+fn sample<'a>(pages: &[&'a LeafPage]) -> Vec<&'a LeafPage> {
+    pages.iter().copied().step_by(pages.len().div_ceil(4).max(1)).collect()
+}
+
+/// The smallest way for a coordinate's `sample` but for a dictionary, and what it gives.
+fn best_way(
+    leaf: &ColumnDescPtr,
+    sample: &[&LeafPage],
+    compression: Compression,
+) -> parquet::errors::Result<(Chunk, Way)> {
+    // Decimals that are a bit off share a few bytes here and there, which zstd finds only from this level on.
+    const THOROUGH: i32 = 6;
+    let is_decimal = leaf.physical_type() == Type::INT64;
+    let own = if is_decimal { Encoding::DELTA_BINARY_PACKED } else { Encoding::BYTE_STREAM_SPLIT };
+    let mut ways = vec![(Some(Encoding::PLAIN), compression), (Some(own), compression)];
+    if let (Compression::ZSTD(level), Ok(higher)) = (compression, ZstdLevel::try_new(THOROUGH))
+        && level.compression_level() < THOROUGH
+        && !is_decimal
+    {
+        ways.push((Some(Encoding::PLAIN), Compression::ZSTD(higher)));
+    }
+    let mut tried = Vec::new();
+    for way in ways {
+        tried.push((chunk_in(leaf, sample, way)?, way));
+    }
+    tried.sort_by_key(|(chunk, _)| size(chunk));
+    Ok(tried.swap_remove(0))
+}
+
+fn smallest_chunk(
+    leaf: &ColumnDescPtr,
+    pages: &[&LeafPage],
+    compression: Compression,
+) -> parquet::errors::Result<Chunk> {
+    let (sample, with_dictionary) = (sample(pages), (None, compression));
+    let (best, way) = best_way(leaf, &sample, compression)?;
+    let keyed = chunk_in(leaf, &sample, with_dictionary)?;
+    let whole = |of_sample: Chunk, way| match sample.len() == pages.len() {
+        true => Ok(of_sample),
+        false => chunk_in(leaf, pages, way),
+    };
+    let is_promising = size(&keyed) <= size(&best);
+    let chunk = whole(best, way)?;
+    if !is_promising {
+        return Ok(chunk);
+    }
+    // A sample does not show how a dictionary grows. It must win clearly, and not have cut a page as it filled.
+    let keyed = whole(keyed, with_dictionary)?;
+    let written = keyed.close().offset_index.as_ref().map(|index| index.page_locations().len());
+    Ok(if written == Some(pages.len()) && 8 * size(&keyed) <= 7 * size(&chunk) {
+        keyed
+    } else {
+        chunk
+    })
+}
+
+fn finished(chunk: parquet::errors::Result<Chunk>) -> Result<Chunk> {
+    let mut chunk = chunk.map_err(unwritable)?;
+    chunk.follow_type_defined_order(NanBounds::Kept)?;
+    Ok(chunk)
+}
+
+pub(crate) fn whole(
+    leaves: &[ColumnDescPtr],
+    pages: &Pages,
+    compression: Compression,
+) -> Result<Vec<Chunk>> {
+    let encode = |(index, leaf)| {
+        let pages = of_leaf(pages, index);
+        finished(match is_coordinate(leaf) {
+            true => smallest_chunk(leaf, &pages, compression),
+            false => chunk_in(leaf, &pages, (None, compression)),
+        })
+    };
+    leaves.par_iter().enumerate().with_max_len(1).map(encode).collect()
+}
+
+/// For pages that come only once, a few at a time. The first choose the encodings, and coordinates get no
+/// dictionary, which might fill up.
+pub(crate) fn streamed(
+    leaves: &[ColumnDescPtr],
+    mut slices: impl Iterator<Item = Result<Pages>>,
+    compression: Compression,
+    shelf: Arc<Shelf>,
+) -> Result<Vec<Chunk>> {
+    let sink = |_| TrackedWrite::new(Rope::new(Some(shelf.clone())));
+    let mut sinks: Vec<_> = leaves.iter().map(sink).collect();
+    let first = slices.next().transpose()?.unwrap_or_default();
+    let start = |(index, (leaf, sink))| {
+        let way = match is_coordinate(leaf) {
+            true => best_way(leaf, &sample(&of_leaf(&first, index)), compression)?.1,
+            false => (None, compression),
+        };
+        Ok(writer(leaf, way, NO_LIMIT, sink))
+    };
+    let writers = leaves.iter().zip(&mut sinks).enumerate().map(start);
+    let mut writers: Vec<_> = writers.collect::<Result<_, _>>().map_err(unwritable)?;
+    for pages in [Ok(first)].into_iter().chain(slices) {
+        let pages = pages?;
+        let write = |(index, writer): (usize, &mut ColumnWriter)| {
+            pages.iter().try_for_each(|page| page[index].write_to(writer))
+        };
+        writers.par_iter_mut().enumerate().try_for_each(write).map_err(unwritable)?;
+    }
+    let closed: Vec<_> = writers.into_iter().map(ColumnWriter::close).collect();
+    let chunk = |(sink, close): (TrackedWrite<Rope>, parquet::errors::Result<_>)| {
+        finished(close.and_then(|close| Ok(Chunk::Direct(sink.into_inner()?, close))))
+    };
+    sinks.into_iter().zip(closed).map(chunk).collect()
+}

@@ -1,0 +1,96 @@
+//! The bands of neighbouring columns in which some rows are worked on.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::buffer::Buffer;
+use super::cut::RowGroupRows;
+use super::table::Table;
+
+pub(super) struct Columns {
+    pub range: Range<usize>,
+    /// Whether it is one column, which has to be worked on in slices.
+    pub is_large: bool,
+}
+
+/// Bands of at most `most` by `weights`, but for a large column, which is alone.
+fn cut(
+    weights: impl Iterator<Item = f64>,
+    most: f64,
+    is_large: impl Fn(usize) -> bool,
+) -> Vec<Columns> {
+    let weight = |(column, own)| if is_large(column) { f64::INFINITY } else { own };
+    let bands = spq_columns::bands(weights.enumerate().map(weight), most);
+    bands.into_iter().map(|range| Columns { is_large: is_large(range.start), range }).collect()
+}
+
+/// What each column's values take in each group. Their means would not do, since a column may fill one region.
+fn column_bytes(buffer: &Buffer, order: &[u32], groups: &[RowGroupRows]) -> Vec<Vec<usize>> {
+    let share = |all: usize, group: &RowGroupRows| {
+        (all as f64 * group.size.rows as f64 / buffer.len() as f64) as usize
+    };
+    if buffer.is_shelved() {
+        // All the round is loaded for any of its groups, and codes grow again when they are gathered.
+        let all = buffer.loaded_bytes().iter().zip(&buffer.column_bytes);
+        let of_group =
+            |group| all.clone().map(|(&loaded, &mean)| loaded.max(share(mean, group))).collect();
+        return groups.iter().map(of_group).collect();
+    }
+    let mut group_of = vec![0u32; buffer.len()];
+    for (number, group) in (0..).zip(groups) {
+        order[group.rows.clone()].iter().for_each(|&row| group_of[row as usize] = number);
+    }
+    let of_column = |(column, &all): (usize, &usize)| {
+        let mut batches = buffer.held(column).peekable();
+        let is_even =
+            batches.peek().is_some_and(|(_, held)| held.values.data_type().is_primitive());
+        if is_even || groups.len() == 1 {
+            return groups.iter().map(|group| share(all, group)).collect();
+        }
+        let mut totals = vec![0; groups.len()];
+        for (rows, held) in batches {
+            for (&group, bytes) in group_of[rows].iter().zip(held.row_bytes()) {
+                totals[group as usize] += bytes;
+            }
+        }
+        totals
+    };
+    let all: Vec<Vec<_>> = buffer.column_bytes.par_iter().enumerate().map(of_column).collect();
+    (0..groups.len()).map(|group| all.iter().map(|column| column[group]).collect()).collect()
+}
+
+/// For each group, the bands in which it is encoded.
+pub(super) fn of_groups(
+    table: &Table,
+    buffer: &Buffer,
+    order: &[u32],
+    groups: &[RowGroupRows],
+) -> Vec<Vec<Columns>> {
+    let budget = table.budget;
+    let is_one_band = |group: &RowGroupRows| budget.is_one_band(group.size.bytes);
+    let one_band = || vec![Columns { range: 0..table.attributes.len(), is_large: false }];
+    if groups.iter().all(is_one_band) {
+        return groups.iter().map(|_| one_band()).collect();
+    }
+    let bands = |(group, bytes): (&RowGroupRows, Vec<usize>)| {
+        if is_one_band(group) && !buffer.is_shelved() {
+            return one_band();
+        }
+        let weights = bytes.iter().map(|own| (own + buffer.column_overhead()) as f64);
+        let most = weights.clone().sum::<f64>() * budget.band as f64 / group.size.bytes as f64;
+        cut(weights, most, |column| budget.is_large(bytes[column]))
+    };
+    groups.iter().zip(column_bytes(buffer, order, groups)).map(bands).collect()
+}
+
+/// The bands in which a buffer goes to a temporary file, if `share` of it is in memory at once. Also what one
+/// of them then takes, on average.
+pub(super) fn for_shelf(table: &Table, buffer: &Buffer, share: f64) -> (Vec<Columns>, usize) {
+    let (budget, bytes) = (table.budget, buffer.loaded_bytes());
+    let weights = bytes.iter().map(|own| (own + buffer.column_overhead()) as f64 * share);
+    let is_large = |column: usize| buffer.is_shelved() && budget.is_large(bytes[column]);
+    let bands = cut(weights.clone(), budget.shelved_band() as f64, is_large);
+    let mean = weights.sum::<f64>() as usize / bands.len();
+    (bands, mean)
+}

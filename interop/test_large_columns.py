@@ -1,0 +1,114 @@
+"""A column that outweighs the memory, among many small ones, is worked on in slices."""
+
+import json
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+import shapely
+from tools import convert, query, spq
+
+ROWS = 3000
+
+
+def lines(random, centres, vertices):
+    steps = random.integers(-99, 99, (len(centres), vertices, 2)).cumsum(1) / 1e6
+    return shapely.to_wkb(shapely.linestrings((steps + centres[:, None]).round(6)))
+
+
+@pytest.fixture(scope="module")
+def table():
+    random = np.random.default_rng(11)
+    centres = random.uniform(-60, 60, (ROWS, 2))
+    is_crowded = centres[:, 0] > 40
+    geometry = lines(random, centres, 200)
+    is_point = (centres[:, 0] < -30) | (np.arange(ROWS) % 11 == 0)
+    geometry[is_point] = shapely.to_wkb(shapely.points(centres[is_point]))
+    geometry[::97] = None
+    second = lines(random, centres, 150)
+    second[::7] = None
+    texts = pa.array([random.bytes(1000).hex() for _ in range(20)] + [None])
+    columns = {
+        "id": np.arange(ROWS),
+        "crowded": [random.bytes(12_000) if own else None for own in is_crowded],
+        "geometry": pa.array(geometry, pa.binary()),
+        **{f"c{n}": random.integers(0, 99, ROWS, np.int8) for n in range(500)},
+        "repeated": texts.take(random.integers(0, 21, ROWS)),
+        "nested": [{"row": row, "items": list(range(row, row + row % 500))} for row in range(ROWS)],
+        "second": pa.array(second, pa.binary()),
+    }
+    described = {name: {"encoding": "WKB", "geometry_types": []} for name in ["geometry", "second"]}
+    geo = {"version": "1.1.0", "primary_column": "geometry", "columns": described}
+    return pa.table(columns, metadata={"geo": json.dumps(geo)})
+
+
+@pytest.fixture(scope="module")
+def source(table, tmp_path_factory):
+    path = tmp_path_factory.mktemp("large") / "in.arrow"
+    with pa.ipc.new_file(path, table.schema) as file:
+        file.write_table(table, max_chunksize=40)
+    return path
+
+
+def assert_same_columns(found, table, names):
+    for name in names:
+        assert found[name].cast(table[name].type).equals(table[name]), name
+
+
+@pytest.mark.parametrize("memory", ["2M", "64M"])
+@pytest.mark.parametrize(
+    "flags", [[], ["--layout=portable"], ["--sort=none", "--layout=portable"], ["--sort=rgrove"]]
+)
+def test_row_groups_stay_large(tmp_path, table, source, memory, flags):
+    roomy = convert(source, tmp_path / "roomy.parquet", *flags)
+    tight = convert(source, tmp_path / "tight.parquet", *flags, "--memory", memory)
+    spq("verify", tight)
+    attributes = pq.read_table(tight, columns=["id", "crowded", "c499", "nested"]).sort_by("id")
+    assert_same_columns(attributes, table, attributes.column_names)
+    assert_same_columns(query(tight).sort_by("id"), table, table.column_names)
+    if "--sort=rgrove" not in flags:
+        assert query(tight, "--columns", "id").equals(query(roomy, "--columns", "id"))
+    assert pq.read_metadata(tight).num_row_groups <= 2
+    assert tight.stat().st_size < 1.15 * roomy.stat().st_size
+
+    window = query(tight, "--bbox=-35,0,45,30", "--columns", "id")["id"].to_pylist()
+    touches = shapely.intersects(shapely.from_wkb(table["geometry"]), shapely.box(-35, 0, 45, 30))
+    assert sorted(window) == list(np.flatnonzero(touches))
+
+
+@pytest.mark.parametrize("name", ["out.parquet", "out.geoparquet"])
+def test_bytes_do_not_depend_on_threads(tmp_path, source, name):
+    flags = ["--sort=hilbert", "--memory=2M", "--threads"]
+    one, many = (convert(source, tmp_path / name, *flags, own).read_bytes() for own in [1, 5])
+    assert one == many
+
+
+@pytest.mark.parametrize("sort", ["none", "hilbert"])
+def test_geoparquet_is_the_same_in_any_memory(tmp_path, table, source, sort):
+    flags = ["--sort", sort, "--geoparquet-version=2.0", "--memory"]
+    roomy, tight = (
+        convert(source, tmp_path / f"{memory}.geoparquet", *flags, memory)
+        for memory in ["1G", "2M"]
+    )
+    found = pq.read_table(tight)
+    assert_same_columns(found.sort_by("id"), table, table.column_names)
+    assert found["id"].equals(pq.read_table(roomy)["id"])
+    west = shapely.bounds(shapely.from_wkb(found["geometry"]))[:, 0]
+    assert np.array_equal(found["bbox"].combine_chunks().flatten()[0], west, equal_nan=True)
+    assert pq.read_metadata(tight).metadata[b"geo"] == pq.read_metadata(roomy).metadata[b"geo"]
+    assert tight.stat().st_size < 1.15 * roomy.stat().st_size
+
+
+def test_large_values_in_one_region_make_no_large_row_group(tmp_path):
+    random = np.random.default_rng(12)
+    centres = random.uniform(-60, 60, (20_000, 2))
+    centres[::100] /= 1000
+    photos = [None if row % 100 else random.bytes(50_000) for row in range(len(centres))]
+    geometry = pa.array(shapely.to_wkb(shapely.points(centres)), pa.binary())
+    pq.write_table(pa.table({"photo": photos, "geometry": geometry}), tmp_path / "in.parquet")
+    file = pq.read_metadata(
+        convert(tmp_path / "in.parquet", tmp_path / "o.parquet", "--memory=16M")
+    )
+    sizes = [file.row_group(group).total_byte_size for group in range(file.num_row_groups)]
+    assert sum(sizes) > 10_000_000 and max(sizes) < 2_500_000
