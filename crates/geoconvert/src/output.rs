@@ -7,7 +7,7 @@ use arrow_array::RecordBatch;
 use arrow_schema::{FieldRef, Schema, SchemaRef};
 use geoformats::Format;
 use spatial_parquet::geoschema::arrow::is_geometry;
-use spatial_parquet::{ErrorKind, GeometryField, Sort, Sorter};
+use spatial_parquet::{ErrorKind, GeometryField, Sort, Sorted, Sorter};
 use spq_select::Catalog;
 use spq_storage::{display_name, inside};
 
@@ -134,8 +134,13 @@ impl Output {
             Output::Sorted { sorter, writer } => {
                 warnings = sorter.warnings();
                 let mut writer = writer(sorter.schema()?)?;
-                sorter.finish(|batch| {
-                    writer.write(&batch).map_err(Error::from).and_then(|()| tick())
+                let by_bands = writer.takes_bands(sorter.strands());
+                sorter.finish(by_bands, |sorted| {
+                    match sorted {
+                        Sorted::Rows(batch) => writer.write(&batch)?,
+                        Sorted::Bands(rows, bands) => writer.write_bands(rows, bands)?,
+                    }
+                    tick()
                 })?;
                 writer
             }

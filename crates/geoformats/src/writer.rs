@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use arrow_array::RecordBatch;
 use arrow_schema::{FieldRef, SchemaRef};
 use geoschema::arrow::{GeometryField, is_geometry, primary_column};
+use spq_columns::{Strand, Unloaded};
 
 use crate::files::Output;
 use crate::format::is_gzip;
@@ -106,6 +107,29 @@ impl Writer {
             sink.write(&slice, self.rows).map_err(|error| error.in_file(&self.name))?;
             self.rows += slice.num_rows() as u64;
         }
+        self.sink = Some(sink);
+        Ok(())
+    }
+
+    /// Whether rows that have these strands may come by [`write_bands`](Self::write_bands).
+    #[doc(hidden)]
+    pub fn takes_bands(&mut self, strands: &[Strand]) -> bool {
+        let sink = self.sink.as_mut().and_then(|sink| sink.as_geoparquet());
+        sink.is_some_and(|sink| sink.takes_bands(strands))
+    }
+
+    /// Adds rows of a wide table that fit in memory only by bands.
+    #[doc(hidden)]
+    pub fn write_bands<E: From<Error> + Send>(
+        &mut self,
+        rows: usize,
+        bands: Vec<Unloaded<E>>,
+    ) -> Result<(), E> {
+        let (mut sink, name) = (self.take_sink()?, &self.name);
+        let own =
+            sink.as_geoparquet().ok_or_else(|| Error::argument("the format takes only rows"))?;
+        own.write_bands(bands, self.rows, &|error: Error| error.in_file(name).into())?;
+        self.rows += rows as u64;
         self.sink = Some(sink);
         Ok(())
     }

@@ -22,7 +22,7 @@ mod units;
 mod write;
 
 pub use annotation::{geospatial, is_enum, is_json, is_utc_time, is_uuid, json_field};
-pub use bands::{CHUNK_BYTES, bands};
+pub use bands::{CHUNK_BYTES, Slices, Unloaded, bands};
 pub use conform::{batch_of, conform, conform_with, unpack, value_type};
 pub use dictionary::Dictionaries;
 pub use error::{Error, Result};
@@ -38,5 +38,5 @@ pub use tree::leaf_count;
 pub use unite::unite;
 pub use write::{
     Assembly, Chunk, Column, Encoder, Encodings, NO_CODE, NanBounds, Rope, can_compress,
-    coded_chunk, data_page, declare_type_defined_order, plain_chunk, put_varint,
+    coded_chunk, data_page, declare_type_defined_order, plain_pages, put_varint,
 };

@@ -6,6 +6,7 @@ use rayon::prelude::*;
 
 use super::buffer::Buffer;
 use super::cut::RowGroupRows;
+use super::size::Size;
 use super::table::Table;
 
 pub(super) struct Columns {
@@ -25,18 +26,28 @@ fn cut(
     bands.into_iter().map(|range| Columns { is_large: is_large(range.start), range }).collect()
 }
 
+/// The bands in which rows of `size` are encoded, if their columns take `bytes`.
+fn for_encoding(table: &Table, buffer: &Buffer, size: Size, bytes: &[usize]) -> Vec<Columns> {
+    let weights = bytes.iter().map(|own| (own + buffer.column_overhead()) as f64);
+    let most = weights.clone().sum::<f64>() * table.budget.band as f64 / size.bytes as f64;
+    cut(weights, most, |column| table.budget.is_large(bytes[column]))
+}
+
+/// What rows of `size` have of a column that is spread evenly, and of which the buffer has `all`.
+fn share(all: usize, size: Size, buffer: &Buffer) -> usize {
+    (all as f64 * size.rows as f64 / buffer.len() as f64) as usize
+}
+
+/// The bands in which some rows of a round on the shelf are encoded.
+pub(super) fn of_round(table: &Table, buffer: &Buffer, size: Size) -> Vec<Columns> {
+    // All the round is loaded for any of its rows, and codes grow again when they are gathered.
+    let all = buffer.loaded_bytes().iter().zip(&buffer.column_bytes);
+    let bytes: Vec<_> = all.map(|(&loaded, &mean)| loaded.max(share(mean, size, buffer))).collect();
+    for_encoding(table, buffer, size, &bytes)
+}
+
 /// What each column's values take in each group. Their means would not do, since a column may fill one region.
 fn column_bytes(buffer: &Buffer, order: &[u32], groups: &[RowGroupRows]) -> Vec<Vec<usize>> {
-    let share = |all: usize, group: &RowGroupRows| {
-        (all as f64 * group.size.rows as f64 / buffer.len() as f64) as usize
-    };
-    if buffer.is_shelved() {
-        // All the round is loaded for any of its groups, and codes grow again when they are gathered.
-        let all = buffer.loaded_bytes().iter().zip(&buffer.column_bytes);
-        let of_group =
-            |group| all.clone().map(|(&loaded, &mean)| loaded.max(share(mean, group))).collect();
-        return groups.iter().map(of_group).collect();
-    }
     let mut group_of = vec![0u32; buffer.len()];
     for (number, group) in (0..).zip(groups) {
         order[group.rows.clone()].iter().for_each(|&row| group_of[row as usize] = number);
@@ -46,7 +57,7 @@ fn column_bytes(buffer: &Buffer, order: &[u32], groups: &[RowGroupRows]) -> Vec<
         let is_even =
             batches.peek().is_some_and(|(_, held)| held.values.data_type().is_primitive());
         if is_even || groups.len() == 1 {
-            return groups.iter().map(|group| share(all, group)).collect();
+            return groups.iter().map(|group| share(all, group.size, buffer)).collect();
         }
         let mut totals = vec![0; groups.len()];
         for (rows, held) in batches {
@@ -73,13 +84,12 @@ pub(super) fn of_groups(
     if groups.iter().all(is_one_band) {
         return groups.iter().map(|_| one_band()).collect();
     }
-    let bands = |(group, bytes): (&RowGroupRows, Vec<usize>)| {
-        if is_one_band(group) && !buffer.is_shelved() {
-            return one_band();
-        }
-        let weights = bytes.iter().map(|own| (own + buffer.column_overhead()) as f64);
-        let most = weights.clone().sum::<f64>() * budget.band as f64 / group.size.bytes as f64;
-        cut(weights, most, |column| budget.is_large(bytes[column]))
+    if buffer.is_shelved() {
+        return groups.iter().map(|group| of_round(table, buffer, group.size)).collect();
+    }
+    let bands = |(group, bytes): (&RowGroupRows, Vec<usize>)| match is_one_band(group) {
+        true => one_band(),
+        false => for_encoding(table, buffer, group.size, &bytes),
     };
     groups.iter().zip(column_bytes(buffer, order, groups)).map(bands).collect()
 }

@@ -40,7 +40,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use spq_storage::{Destination, Shape, Stream};
 
 use self::pipeline::Pipeline;
-pub use self::sorter::Sorter;
+pub use self::sorter::{Sorted, Sorter};
 pub use self::summary::WriteSummary;
 use self::table::Table;
 use crate::{Error, Result, WriteOptions};

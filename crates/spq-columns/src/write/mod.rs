@@ -17,5 +17,5 @@ pub use encoder::Encoder;
 pub use order::{NanBounds, declare_type_defined_order};
 pub use pages::data_page;
 pub use rope::Rope;
-pub use texts::{NO_CODE, coded_chunk, plain_chunk};
+pub use texts::{NO_CODE, coded_chunk, plain_pages};
 pub use trial::Encodings;

@@ -2,6 +2,7 @@
 //! one core for the column, and look each value up again.
 
 use parquet::basic::{Compression, Encoding, SortOrder};
+use parquet::column::page::CompressedPage;
 use parquet::file::properties::WriterProperties;
 use parquet::schema::types::ColumnDescPtr;
 use rayon::prelude::*;
@@ -9,7 +10,7 @@ use rayon::prelude::*;
 use super::pages::{
     LONGEST_BOUND, PageBounds, add_statistics, data_page, dictionary_page, put_hybrid, put_plain,
 };
-use super::{Assembly, Chunk, Rope};
+use super::{Assembly, Chunk};
 use crate::{Error, Result};
 
 /// The code of a null.
@@ -77,14 +78,14 @@ pub fn coded_chunk(
     Ok(Some(chunk))
 }
 
-/// A chunk of PLAIN pages of about `page_bytes`, with no statistics. A long value that repeats the last counts
+/// PLAIN pages of about `page_bytes`, each with its number of rows. A long value that repeats the last counts
 /// for little, since each page must state it once in full.
-pub fn plain_chunk(
+pub fn plain_pages(
     leaf: &ColumnDescPtr,
     rows: &[Option<&[u8]>],
     page_bytes: usize,
     compression: Compression,
-) -> Result<Chunk> {
+) -> Result<Vec<(CompressedPage, usize)>> {
     const LONG: usize = 256;
     const REPEATS_FOR_ONE: usize = 16;
     let (mut pages, mut start, mut bytes, mut filled) = (Vec::new(), 0, 0, 0);
@@ -106,8 +107,5 @@ pub fn plain_chunk(
         }
         Ok((data_page(body, rows.len(), Encoding::PLAIN, compression)?, rows.len()))
     };
-    let pages: Vec<_> = pages.into_par_iter().with_max_len(1).map(page).collect::<Result<_>>()?;
-    let mut assembly = Assembly::new(compression, Rope::default());
-    assembly.extend(pages)?;
-    Ok(assembly.finish(leaf.clone())?)
+    pages.into_par_iter().with_max_len(1).map(page).collect()
 }

@@ -7,10 +7,12 @@ use arrow_schema::{DataType, Field, Fields};
 use geoschema::Bbox;
 use geoschema::arrow::WkbArray;
 use geoschema::wkb::summarize;
+use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;
-use parquet::schema::types::{ColumnDescriptor, ColumnPath};
+use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor, ColumnPath};
 use rayon::prelude::*;
-use spq_columns::{Chunk, Column, Encoder, NanBounds, can_compress, plain_chunk};
+use spq_columns::{Assembly, Chunk, Column, Encoder, NanBounds, Rope, can_compress, plain_pages};
+use spq_storage::Shelf;
 use tracing::trace_span;
 
 use super::described::{Contents, EDGES};
@@ -35,21 +37,55 @@ impl Written {
         Error::from(error).in_column(self.column.working().name())
     }
 
-    fn encode(&self, arrays: &[ArrayRef]) -> spq_columns::Result<Vec<Chunk>> {
+    /// Checks rows as they come, and returns them as they are encoded. `first_row` counts from 0.
+    pub(super) fn take(&mut self, array: &ArrayRef, first_row: u64) -> Result<ArrayRef> {
+        match self.is_wkb {
+            true => geometry::as_iso(array, first_row),
+            false => self.column.take(array).map_err(|error| self.failed(error)),
+        }
+    }
+
+    fn start(&self, shelf: Option<Arc<Shelf>>) -> Result<Pages> {
         let path = ColumnPath::from(self.column.working().name().as_str());
         let compression = self.properties.compression(&path);
         if self.is_wkb && can_compress(compression) {
-            let arrays: Vec<_> = arrays.iter().filter_map(|array| WkbArray::new(array)).collect();
-            let rows: Vec<_> = arrays.iter().flat_map(WkbArray::iter).collect();
             let leaf = Arc::new(ColumnDescriptor::new(self.column.stored().clone(), 1, 0, path));
-            return Ok(vec![plain_chunk(&leaf, &rows, WKB_PAGE_BYTES, compression)?]);
+            let assembly = Assembly::new(compression, Rope::new(shelf));
+            return Ok(Pages::Plain(assembly.into(), leaf, compression));
         }
-        let mut encoder = Encoder::new(&self.column, self.properties.clone(), None)?;
-        for array in arrays {
-            encoder.write(&spq_columns::conform(array, self.column.working().data_type())?)?;
-        }
-        encoder.close(&self.column, self.nans)
+        let encoder = Encoder::new(&self.column, self.properties.clone(), shelf);
+        encoder.map(Pages::Arrow).map_err(|error| self.failed(error))
     }
+
+    fn write(&self, pages: &mut Pages, arrays: &[ArrayRef]) -> Result<()> {
+        let written = match pages {
+            Pages::Plain(assembly, leaf, compression) => {
+                let arrays: Vec<_> = arrays.iter().filter_map(|own| WkbArray::new(own)).collect();
+                let rows: Vec<_> = arrays.iter().flat_map(WkbArray::iter).collect();
+                let pages = plain_pages(leaf, &rows, WKB_PAGE_BYTES, *compression);
+                pages.and_then(|pages| Ok(assembly.extend(pages)?))
+            }
+            Pages::Arrow(encoder) => arrays.iter().try_for_each(|array| {
+                encoder.write(&spq_columns::conform(array, self.column.working().data_type())?)
+            }),
+        };
+        written.map_err(|error| self.failed(error))
+    }
+
+    fn close(&self, pages: Pages) -> Result<Vec<Chunk>> {
+        match pages {
+            Pages::Plain(assembly, leaf, _) => Ok(vec![assembly.finish(leaf)?]),
+            Pages::Arrow(own) => {
+                own.close(&self.column, self.nans).map_err(|error| self.failed(error))
+            }
+        }
+    }
+}
+
+/// A strand's pages so far.
+enum Pages {
+    Plain(Box<Assembly>, ColumnDescPtr, Compression),
+    Arrow(Encoder),
 }
 
 pub(super) fn covering_fields() -> Fields {
@@ -88,22 +124,48 @@ pub(super) struct Encoded {
     pub covering: Vec<Chunk>,
 }
 
-/// Encodes `arrays` as the strand `written`, and their boxes as `covering`.
-pub(super) fn encode(
-    written: &Written,
-    arrays: &[ArrayRef],
-    covering: Option<&Written>,
-) -> Result<Encoded> {
-    let _parallel = trace_span!("encode").entered();
-    let chunks = |own: &Written, arrays| own.encode(arrays).map_err(|error| own.failed(error));
-    if !written.is_wkb {
-        return Ok(Encoded { chunks: chunks(written, arrays)?, contents: None, covering: vec![] });
+/// One strand of one row group, while its rows come.
+pub(super) struct Encoding<'a> {
+    pages: Pages,
+    contents: Contents,
+    covering: Option<(&'a Written, Pages)>,
+}
+
+impl<'a> Encoding<'a> {
+    /// Its boxes are encoded as `covering`, and its own pages wait on `shelf`.
+    pub(super) fn new(
+        written: &Written,
+        covering: Option<&'a Written>,
+        shelf: Option<Arc<Shelf>>,
+    ) -> Result<Encoding<'a>> {
+        let covering = covering.map(|own| own.start(None).map(|pages| (own, pages))).transpose()?;
+        Ok(Encoding { pages: written.start(shelf)?, contents: Contents::default(), covering })
     }
-    let (parts, boxes): (Vec<_>, Vec<_>) = arrays.par_iter().map(measure).collect::<Result<_>>()?;
-    let (own, covering) = rayon::join(
-        || chunks(written, arrays),
-        || covering.map_or(Ok(Vec::new()), |covering| chunks(covering, &boxes)),
-    );
-    let contents = Some(parts.into_iter().fold(Contents::default(), Contents::with));
-    Ok(Encoded { chunks: own?, contents, covering: covering? })
+
+    /// Adds what [`Written::take`] gave.
+    pub(super) fn write(&mut self, written: &Written, arrays: &[ArrayRef]) -> Result<()> {
+        let _parallel = trace_span!("encode").entered();
+        let Encoding { pages, contents, covering } = self;
+        if !written.is_wkb {
+            return written.write(pages, arrays);
+        }
+        let (parts, boxes): (Vec<_>, Vec<_>) =
+            arrays.par_iter().map(measure).collect::<Result<_>>()?;
+        *contents = parts.into_iter().fold(std::mem::take(contents), Contents::with);
+        let (own, covering) = rayon::join(
+            || written.write(pages, arrays),
+            || covering.as_mut().map_or(Ok(()), |(covering, pages)| covering.write(pages, &boxes)),
+        );
+        own.and(covering)
+    }
+
+    pub(super) fn close(self, written: &Written) -> Result<Encoded> {
+        let _parallel = trace_span!("encode").entered();
+        let Encoding { pages, contents, covering } = self;
+        Ok(Encoded {
+            chunks: written.close(pages)?,
+            contents: written.is_wkb.then_some(contents),
+            covering: covering.map_or(Ok(Vec::new()), |(own, pages)| own.close(pages))?,
+        })
+    }
 }

@@ -15,11 +15,13 @@ use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::Type;
 use rayon::prelude::*;
 use serde_json::{Map, json};
-use spq_columns::{Column, NanBounds, Strand, declare_type_defined_order};
-use spq_storage::in_order;
+use spq_columns::{
+    Column, NanBounds, Slices, Strand, Unloaded, declare_type_defined_order, own_bytes,
+};
+use spq_storage::{Shelf, in_order};
 
 use super::described::GeometryColumn;
-use super::encode::{Encoded, Written, covering_fields, encode};
+use super::encode::{Encoded, Encoding, Written, covering_fields};
 use super::row_group::{Band, ROW_GROUP_BYTES, Rows, Shape, Strip};
 use crate::files::Output;
 use crate::interface::{Layer, Sink, beside};
@@ -27,6 +29,8 @@ use crate::{Error, GeoParquetVersion, Result, geometry};
 
 /// The bytes that are encoded at once, where there is no room for a row group's pages beside its rows.
 const LEAST_UNDER_WAY: usize = 5 << 20;
+/// The bands under way, of a row group that comes in such.
+const BANDS_AT_ONCE: usize = 4;
 
 /// Passes bytes on, until it is told to hold them back.
 struct Gate {
@@ -44,7 +48,7 @@ impl Write for Gate {
     }
 }
 
-struct GeoParquetSink {
+pub(crate) struct GeoParquetSink {
     layer: Layer,
     /// The layer's columns and the covering.
     fields: Vec<FieldRef>,
@@ -154,13 +158,82 @@ impl GeoParquetSink {
         if self.shape.is_wide() { 0 } else { self.layer.options.held_bytes() / 2 / ROW_GROUP_BYTES }
     }
 
+    /// Whether it would rather have these strands by bands than by rows.
+    pub(crate) fn takes_bands(&self, strands: &[Strand]) -> bool {
+        let given = &self.strands[..self.strands.len() - usize::from(self.covering.is_some())];
+        let place = |strand: &Strand| (strand.column, strand.leaves.clone());
+        self.shape.is_wide() && given.iter().map(place).eq(strands.iter().map(place))
+    }
+
+    /// Writes a row group, with few of its `bands` in memory at once. `wrap` is for our own errors.
+    pub(crate) fn write_bands<E: Send>(
+        &mut self,
+        bands: Vec<Unloaded<E>>,
+        first_row: u64,
+        wrap: &(impl Fn(Error) -> E + Sync),
+    ) -> Result<(), E> {
+        self.flush_all().map_err(wrap)?;
+        let GeoParquetSink { layer, strands, columns, geometries, file, .. } = self;
+        let given = columns.len() - usize::from(self.covering.is_some());
+        let (columns, covering) = columns.split_at_mut(given);
+        let (covering, primary) = (covering.first(), layer.primary);
+        let encode =
+            |(written, strand): (&mut Written, &Strand), slices: Slices<E>, is_large: bool| {
+                let covering = covering.filter(|_| strand.column == primary);
+                let shelf = is_large.then(Arc::<Shelf>::default);
+                let mut encoding = Encoding::new(written, covering, shelf).map_err(wrap)?;
+                let mut row = first_row;
+                for slice in slices {
+                    let taken = written.take(&slice?, row).map_err(wrap)?;
+                    row += taken.len() as u64;
+                    encoding.write(written, &[taken]).map_err(wrap)?;
+                }
+                encoding.close(written).map_err(wrap)
+            };
+        let (mut columns, encode) = (columns.iter_mut().zip(&*strands), &encode);
+        let job = |Unloaded { strands, is_large, load }| {
+            let own: Vec<_> = columns.by_ref().take(strands).collect();
+            move || match load() {
+                Ok(all) => {
+                    let all = own.into_par_iter().zip(all);
+                    all.map(|(own, slices)| encode(own, slices, is_large)).collect()
+                }
+                Err(error) => vec![Err(error)],
+            }
+        };
+        let mut failure = None;
+        let appended = rayon::in_place_scope_fifo(|scope| {
+            let encoded = in_order(scope, bands.into_iter().map(job), BANDS_AT_ONCE).flatten();
+            let mut encoded =
+                encoded.map_while(|own| own.map_err(|error| failure = Some(error)).ok()).map(Ok);
+            append(file, (geometries, layer), &mut encoded)
+        });
+        failure.map_or_else(|| appended.map_err(wrap), Err)
+    }
+
+    fn flush_all(&mut self) -> Result<()> {
+        while !self.waiting.is_empty() || !self.encoded.is_empty() {
+            self.flush()?;
+        }
+        Ok(())
+    }
+
     fn flush(&mut self) -> Result<()> {
         let (has_room, waiting) = (self.room() > 0, take(&mut self.waiting));
         let GeoParquetSink { layer, strands, columns, geometries, file, .. } = self;
         let covering = self.covering.as_ref().and(columns.last());
         let encode_strip = |(number, arrays): Strip| {
             let is_primary = strands[number].column == layer.primary;
-            encode(&columns[number], &arrays, covering.filter(|_| is_primary))
+            let written = &columns[number];
+            let mut encoding = Encoding::new(written, covering.filter(|_| is_primary), None)?;
+            // Without room for both, rows are let go as their pages grow.
+            let most = if has_room { f64::INFINITY } else { LEAST_UNDER_WAY as f64 };
+            let parts = spq_columns::bands(arrays.iter().map(|own| own_bytes(own) as f64), most);
+            let mut arrays = arrays.into_iter();
+            for part in parts {
+                encoding.write(written, &arrays.by_ref().take(part.len()).collect::<Vec<_>>())?;
+            }
+            encoding.close(written)
         };
         let mut append = |all: Strands| append(file, (geometries, layer), all);
         if !has_room {
@@ -216,10 +289,7 @@ impl Sink for GeoParquetSink {
     fn write(&mut self, batch: &RecordBatch, first_row: u64) -> Result<()> {
         let mut arrays = Strand::arrays(&self.strands, batch.columns())?;
         for (array, written) in arrays.iter_mut().zip(&mut self.columns) {
-            *array = match written.is_wkb {
-                true => geometry::as_iso(array, first_row)?,
-                false => written.column.take(array).map_err(|error| written.failed(error))?,
-            };
+            *array = written.take(array, first_row)?;
         }
         match self.waiting.last_mut().filter(|rows| !rows.is_full) {
             Some(rows) => rows.add(&self.shape, &arrays)?,
@@ -231,10 +301,12 @@ impl Sink for GeoParquetSink {
         if is_ready { self.flush() } else { Ok(()) }
     }
 
+    fn as_geoparquet(&mut self) -> Option<&mut GeoParquetSink> {
+        Some(self)
+    }
+
     fn finish(mut self: Box<Self>) -> Result<()> {
-        while !self.waiting.is_empty() || !self.encoded.is_empty() {
-            self.flush()?;
-        }
+        self.flush_all()?;
         let name = |index: usize| self.layer.schema.field(index).name().clone();
         let columns = self.geometries.iter().map(|column| {
             let covering = self.covering.as_deref().filter(|_| column.index == self.layer.primary);
