@@ -11,7 +11,7 @@ pub(super) struct Row {
     /// What its primary geometry adds to a page. 0 if `center` says all there is: it is a plain point,
     /// or with NaN a null.
     wkb_weight: u32,
-    /// What it takes apart from the primary geometry.
+    /// What it takes beyond that weight's x and y.
     other_bytes: u32,
 }
 
@@ -43,7 +43,10 @@ impl Row {
     fn of_wkb(bytes: &[u8], other_bytes: u32) -> Result<Row, geoschema::Error> {
         let summary = wkb::summarize(bytes)?;
         let center = summary.bbox.to_array().center();
-        Ok(Row { center, wkb_weight: weight(summary.vertices, bytes.len()), other_bytes })
+        let row = Row { center, wkb_weight: weight(summary.vertices, bytes.len()), other_bytes: 0 };
+        let beyond =
+            u32::try_from(bytes.len().saturating_sub(row.size().bytes)).unwrap_or(u32::MAX);
+        Ok(Row { other_bytes: other_bytes.saturating_add(beyond), ..row })
     }
 
     #[inline]
