@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import shapely
-from tools import convert, query, spq
+from tools import convert, query, spq, stats
 
 ROWS = 3000
 
@@ -112,3 +112,16 @@ def test_large_values_in_one_region_make_no_large_row_group(tmp_path):
     )
     sizes = [file.row_group(group).total_byte_size for group in range(file.num_row_groups)]
     assert sum(sizes) > 10_000_000 and max(sizes) < 2_500_000
+
+
+def test_long_values_after_short_ones_make_no_large_page_or_batch(tmp_path):
+    random, rows = np.random.default_rng(13), 100_000
+    photos = [random.bytes(30_000) if 50_200 < row < 51_000 else b"" for row in range(rows)]
+    geometry = shapely.to_wkb(shapely.points(random.uniform(-60, 60, (rows, 2))))
+    table = pa.table({"photo": photos, "geometry": pa.array(geometry, pa.binary())})
+    pq.write_table(table, tmp_path / "in.parquet")
+    target = convert(tmp_path / "in.parquet", tmp_path / "out.parquet", "--sort=none")
+    assert stats(target, "--limit=1")["bytes_read"] < 3_000_000
+    found = query(target, "--memory=16M")
+    assert_same_columns(found, table, table.column_names)
+    assert max(batch.nbytes for batch in found.to_batches()) < 6_000_000

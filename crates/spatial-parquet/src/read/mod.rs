@@ -16,6 +16,7 @@ mod rewritten;
 mod scan;
 mod task;
 mod verify;
+mod weight;
 
 use std::path::Path;
 use std::sync::Arc;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use geoschema::Bbox;
-use spq_pages::{Rows, Wanted, decoded_bytes};
+use spq_pages::{Rows, Wanted};
 use spq_select::{Predicate, Pruner};
 use spq_storage::Counters;
 
@@ -12,6 +12,7 @@ use super::index::GroupIndex;
 use super::recent::RecentIndexes;
 use super::request::Request;
 use super::task::Task;
+use super::weight::Weights;
 use crate::{Layout, Result};
 
 /// A task is worth handing to a thread at this many geometry pages.
@@ -81,24 +82,6 @@ pub(super) fn surviving_groups(file: &OpenFile, request: &Request) -> Result<Vec
     Ok(survivors)
 }
 
-/// Even one page's rows may be too many for a task, if they are very wide.
-fn in_parts(whole: Task, most_rows: usize) -> impl Iterator<Item = Task> {
-    let (count, mut next_row) = (whole.rows.count(), 0);
-    let step = count.div_ceil(count.div_ceil(most_rows).max(1)).max(1);
-    (0..count).step_by(step).map(move |start| {
-        let rows = whole.rows.at(&(start..count.min(start + step)).into());
-        let end = rows.iter().last().map_or(0, |last| last.end);
-        Task {
-            index: whole.index.clone(),
-            predicate: whole.predicate.clone(),
-            rows,
-            memory: whole.memory * step as f64 / count as f64,
-            counts_from: std::mem::replace(&mut next_row, end),
-            ..whole
-        }
-    })
-}
-
 pub(super) fn tasks(
     file: &Arc<OpenFile>,
     groups: Vec<Survivor>,
@@ -132,15 +115,20 @@ pub(super) fn tasks(
         let candidates = request
             .wanted_among(first_row..first_row + index.rows() as u64)
             .and(&pruner.rows(&predicate, &index));
-        let decoded = |&leaf: &usize| decoded_bytes(index.metadata().column(leaf)).max(0.0);
-        let row_memory =
-            (other_leaves.iter().map(decoded).sum::<f64>() / index.rows() as f64).max(1.0);
-        let most_rows = (task_memory / row_memory).max(1.0) as usize;
-        let mut add = |rows: Rows, pages, stored: u64| {
-            let memory = row_memory * rows.count() as f64 + GEOMETRY_GROWTH * stored as f64;
-            let (index, predicate) = (index.clone(), predicate.clone());
-            let whole = Task { index, first_row, predicate, rows, pages, memory, counts_from: 0 };
-            tasks.extend(in_parts(whole, most_rows));
+        let weights = Weights::new(&index, &other_leaves, task_memory / 4.0);
+        // Even one page's rows may be too many for a task, if they are very wide.
+        let mut add = |all: Rows, pages, stored: u64| {
+            let (row_memory, mut parts) =
+                (GEOMETRY_GROWTH * stored as f64 / all.count() as f64, Vec::new());
+            weights.cut(all, task_memory, &mut parts);
+            let mut next_row = 0;
+            for (rows, attributes) in parts {
+                let (index, predicate) = (index.clone(), predicate.clone());
+                let memory = attributes + row_memory * rows.count() as f64;
+                let end = rows.iter().last().map_or(0, |last| last.end);
+                let counts_from = std::mem::replace(&mut next_row, end);
+                tasks.push(Task { index, first_row, predicate, rows, pages, memory, counts_from });
+            }
         };
         let size = |&leaf: &usize| {
             index.metadata().column(leaf).uncompressed_size().clamp(0, 1 << 48) as u64

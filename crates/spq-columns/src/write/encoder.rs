@@ -14,12 +14,15 @@ use spq_storage::Shelf;
 
 use super::shelved::Shelved;
 use super::{Chunk, Column, NanBounds, paged_dictionary};
-use crate::Result;
 use crate::nested::{map_leaf_fields, map_leaves};
 use crate::tree::{map_stored_leaves, retyped, root_of};
+use crate::{Result, bands, own_bytes, row_bytes};
 
 /// Values that are worth another task.
 const TASK_VALUES: usize = 4096;
+/// The most of long rows that is written at once.
+const STEP_BYTES: usize = 256 << 10;
+const LONG_ROW_BYTES: usize = 256;
 
 /// The `parquet` crate's writers for a column's leaves.
 struct Writers(Field, Vec<ArrowColumnWriter>);
@@ -50,7 +53,18 @@ impl Writers {
         leaf_writers(&field, stored, properties, shelf).map(|writers| Writers(field, writers))
     }
 
+    /// The crate sizes its steps by the first of every 1,024 values, so long ones after short ones would
+    /// all land in one page, or in the dictionary.
     fn write(&mut self, array: &ArrayRef) -> Result<()> {
+        if own_bytes(array) <= STEP_BYTES {
+            return self.write_step(array);
+        }
+        let long = |bytes: usize| if bytes >= LONG_ROW_BYTES { bytes as f64 } else { 0.0 };
+        let steps = bands(row_bytes(array.len(), [array]).into_iter().map(long), STEP_BYTES as f64);
+        steps.into_iter().try_for_each(|rows| self.write_step(&array.slice(rows.start, rows.len())))
+    }
+
+    fn write_step(&mut self, array: &ArrayRef) -> Result<()> {
         let leaves = compute_leaves(&self.0, array)?;
         let leaves_a_task = TASK_VALUES / array.len().max(1) + 1;
         let writers = self.1.par_iter_mut().zip(leaves).with_min_len(leaves_a_task);
