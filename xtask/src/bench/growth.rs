@@ -15,7 +15,7 @@ use super::synthetic::{convert, geometries, mix};
 
 const GROWTH: Heading = Heading {
     title: "Wide, many and deep",
-    method: "Synthetic GeoParquet of points and integers, converted with `--memory 64M`, whose limit is 184 MB. The larger table \
+    method: "Synthetic GeoParquet of integers with points or polygons, converted with `--memory 64M`, whose limit is 184 MB. The larger table \
              has ten times the columns, fields, files or levels of the smaller. The last column is its size over that with the default budget.",
     charted: false,
 };
@@ -49,28 +49,30 @@ fn nested(levels: u64) -> ArrayRef {
 }
 
 /// One row group, as other writers would make it.
-fn save(path: &Path, mut arrays: Vec<ArrayRef>, rows: Range<u64>) -> Result<()> {
+fn save_with(path: &Path, mut arrays: Vec<ArrayRef>, geometry: ArrayRef) -> Result<()> {
     let field = |(index, array): (usize, &ArrayRef)| {
         Field::new(format!("c{index}"), array.data_type().clone(), true)
     };
     let fields =
         arrays.iter().enumerate().map(field).chain([GeometryField::default().to_field("geometry")]);
     let schema = Arc::new(Schema::new(fields.collect::<Vec<_>>()));
-    arrays.push(geometries(rows, 1)?);
+    arrays.push(geometry);
     let mut writer =
         parquet::arrow::ArrowWriter::try_new(std::fs::File::create(path)?, schema.clone(), None)?;
     writer.write(&RecordBatch::try_new(schema, arrays)?)?;
     Ok(writer.close().map(drop)?)
 }
 
+fn save(path: &Path, arrays: Vec<ArrayRef>, rows: Range<u64>) -> Result<()> {
+    save_with(path, arrays, geometries(rows, 1)?)
+}
+
 pub(super) fn run(report: &mut Report) -> Result<()> {
     type Make<'a> = &'a dyn Fn(&Path, u64) -> Result<()>;
-    let wide = |folder: &Path, columns| {
-        save(
-            &folder.join("0.parquet"),
-            (0..columns).map(|column| integers(column, 0..ROWS)).collect(),
-            0..ROWS,
-        )
+    let columns = |count: u64| (0..count).map(|column| integers(column, 0..ROWS)).collect();
+    let wide = |folder: &Path, count| save(&folder.join("0.parquet"), columns(count), 0..ROWS);
+    let with_polygons = |folder: &Path, count| {
+        save_with(&folder.join("0.parquet"), columns(count), geometries(0..ROWS, count / 2)?)
     };
     let fields =
         |folder: &Path, fields| save(&folder.join("0.parquet"), vec![structure(fields)], 0..ROWS);
@@ -88,11 +90,12 @@ pub(super) fn run(report: &mut Report) -> Result<()> {
     };
     let deep =
         |folder: &Path, levels| save(&folder.join("0.parquet"), vec![nested(levels)], 0..ROWS);
-    let tables: [(&str, u64, Make, &str); 8] = [
+    let tables: [(&str, u64, Make, &str); 9] = [
         ("200 and 2,000 columns", 200, &wide, "out.parquet"),
         ("200 and 2,000 columns, to GeoParquet", 200, &wide, "out.geoparquet"),
         ("800 and 8,000 columns", 800, &wide, "out.parquet"),
         ("800 and 8,000 columns, to GeoParquet", 800, &wide, "out.geoparquet"),
+        ("200 and 2,000 columns, and half as many vertices", 200, &with_polygons, "out.parquet"),
         ("200 and 2,000 fields of a struct", 200, &fields, "out.parquet"),
         ("200 and 2,000 fields in a map", 200, &mapped, "out.parquet"),
         ("500 and 5,000 files", 500, &many, "out.parquet"),
