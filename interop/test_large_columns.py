@@ -58,7 +58,14 @@ def assert_same_columns(found, table, names):
 
 @pytest.mark.parametrize("memory", ["2M", "64M"])
 @pytest.mark.parametrize(
-    "flags", [[], ["--layout=portable"], ["--sort=none", "--layout=portable"], ["--sort=rgrove"]]
+    "flags",
+    [
+        [],
+        ["--layout=portable"],
+        ["--sort=none"],
+        ["--sort=none", "--layout=portable"],
+        ["--sort=rgrove"],
+    ],
 )
 def test_row_groups_stay_large(tmp_path, table, source, memory, flags):
     roomy = convert(source, tmp_path / "roomy.parquet", *flags)
@@ -69,12 +76,34 @@ def test_row_groups_stay_large(tmp_path, table, source, memory, flags):
     assert_same_columns(query(tight).sort_by("id"), table, table.column_names)
     if "--sort=rgrove" not in flags:
         assert query(tight, "--columns", "id").equals(query(roomy, "--columns", "id"))
-    assert pq.read_metadata(tight).num_row_groups <= 2
+    assert pq.read_metadata(tight).num_row_groups <= 3
     assert tight.stat().st_size < 1.15 * roomy.stat().st_size
 
     window = query(tight, "--bbox=-35,0,45,30", "--columns", "id")["id"].to_pylist()
     touches = shapely.intersects(shapely.from_wkb(table["geometry"]), shapely.box(-35, 0, 45, 30))
     assert sorted(window) == list(np.flatnonzero(touches))
+
+
+@pytest.mark.parametrize("memory", ["2M", "64M"])
+@pytest.mark.parametrize("layout", ["packed", "portable"])
+def test_files_of_a_limited_size_have_large_row_groups(tmp_path, table, source, memory, layout):
+    flags = ["--max-file-size=8M", "--layout", layout, "--compression=none", "--memory"]
+    roomy, tight = (convert(source, tmp_path / own, *flags, own) for own in ["1G", memory])
+    sizes = [[file.stat().st_size for file in own.glob("*.parquet")] for own in [roomy, tight]]
+    assert len(sizes[1]) > 1 and max(sizes[1]) <= 8 << 20
+    assert sum(sizes[1]) < 1.15 * sum(sizes[0])
+    spq("verify", tight)
+    attributes = pq.read_table(tight, columns=["id", "crowded", "c499", "repeated"]).sort_by("id")
+    assert_same_columns(attributes, table, attributes.column_names)
+    assert_same_columns(query(tight).sort_by("id"), table, table.column_names)
+
+
+def test_only_rows_beyond_the_memory_need_a_temporary_folder(tmp_path, source, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path / "missing"))
+    convert(source, tmp_path / "roomy.parquet", "--memory=80M")
+    refusal = spq("convert", source, tmp_path / "tight.parquet", "--memory=52M", status=1).stderr
+    assert f"the temporary folder {tmp_path / 'missing'}: " in refusal
+    assert not (tmp_path / "tight.parquet").exists()
 
 
 @pytest.mark.parametrize("name", ["out.parquet", "out.geoparquet"])

@@ -156,9 +156,9 @@ pub(crate) fn streamed(
     leaves: &[ColumnDescPtr],
     mut slices: impl Iterator<Item = Result<Pages>>,
     compression: Compression,
-    shelf: Arc<Shelf>,
+    shelf: Option<Arc<Shelf>>,
 ) -> Result<Vec<Chunk>> {
-    let sink = |_| TrackedWrite::new(Rope::new(Some(shelf.clone())));
+    let sink = |_| TrackedWrite::new(Rope::new(shelf.clone()));
     let mut sinks: Vec<_> = leaves.iter().map(sink).collect();
     let first = slices.next().transpose()?.unwrap_or_default();
     let start = |(index, (leaf, sink))| {

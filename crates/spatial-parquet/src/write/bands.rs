@@ -78,8 +78,7 @@ pub(super) fn of_groups(
     order: &[u32],
     groups: &[RowGroupRows],
 ) -> Vec<Vec<Columns>> {
-    let budget = table.budget;
-    let is_one_band = |group: &RowGroupRows| budget.is_one_band(group.size.bytes);
+    let is_one_band = |group: &RowGroupRows| group.size.bytes <= table.budget.band;
     let one_band = || vec![Columns { range: 0..table.attributes.len(), is_large: false }];
     if groups.iter().all(is_one_band) {
         return groups.iter().map(|_| one_band()).collect();

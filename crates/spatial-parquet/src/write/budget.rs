@@ -31,8 +31,6 @@ pub(super) struct Budget {
     /// The most that a row group of many bands may be.
     most_row_group: usize,
     row_group_rows: usize,
-    /// Whether a row group's size must be known before any of it is written.
-    has_file_limit: bool,
 }
 
 /// How large a row group may be.
@@ -49,16 +47,14 @@ impl Budget {
         // A portable row group is held as values and levels as well as encoded.
         let copies = if options.layout == Layout::Portable { 2 } else { 1 };
         let band = ((memory / 4 / ROW_GROUPS_AT_ONCE).max(LEAST_BAND) / copies).min(128 << 20);
-        let has_file_limit = options.max_file_size.is_some();
         Budget {
             memory,
             buffer: memory / 10 * 7,
             per_row: if options.sort == Sort::RGrove { 128 } else { 48 },
             band: band.min(for_files),
             round: memory / 10,
-            most_row_group: if has_file_limit { for_files.min(memory / 8) } else { usize::MAX },
+            most_row_group: for_files,
             row_group_rows: options.row_group_rows,
-            has_file_limit,
         }
     }
 
@@ -116,9 +112,9 @@ impl Budget {
         self.round.max(2 * self.band) / self.per_row
     }
 
-    /// Whether all columns of a row group of `bytes` are encoded together.
-    pub(super) fn is_one_band(&self, bytes: usize) -> bool {
-        self.has_file_limit || bytes <= self.band
+    /// Whether the pages of a row group of `bytes` may all wait in memory.
+    pub(super) fn holds_pages(&self, bytes: usize) -> bool {
+        bytes <= (self.memory / 8).max(2 * LEAST_BAND)
     }
 
     /// Whether a column of `bytes` has to be worked on in slices.

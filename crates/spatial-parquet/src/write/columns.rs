@@ -90,12 +90,12 @@ fn scattered(places: &[Place], len: usize) -> Vec<Place> {
 /// One column of a row group.
 pub(super) enum Values<'a> {
     Whole(&'a BufferedColumn, &'a [Place]),
-    /// With some rows of every slice, and where the pages wait.
-    Sliced(&'a Sliced<'a>, ArrayRef, Arc<Shelf>),
+    /// With some rows of every slice, and where the pages wait if not in memory.
+    Sliced(&'a Sliced<'a>, ArrayRef, Option<Arc<Shelf>>),
 }
 
 impl<'a> Values<'a> {
-    pub(super) fn sliced(column: &'a Sliced, shelf: Arc<Shelf>) -> Result<Values<'a>> {
+    pub(super) fn sliced(column: &'a Sliced, shelf: Option<Arc<Shelf>>) -> Result<Values<'a>> {
         // Together they are about as large as one slice.
         let slices = column.slices().len();
         let middle = |source: &Source, rows: &Picked| {
@@ -131,7 +131,7 @@ impl<'a> Values<'a> {
         properties: WriterPropertiesBuilder,
         options: &WriteOptions,
     ) -> Result<Vec<Chunk>> {
-        let shelf = if let Values::Sliced(.., shelf) = self { Some(shelf.clone()) } else { None };
+        let shelf = if let Values::Sliced(.., shelf) = self { shelf.clone() } else { None };
         let mut encoder = Encoder::new(column, properties.build(), shelf)?;
         let mut write = |array: Result<ArrayRef>| {
             options.check_cancelled()?;

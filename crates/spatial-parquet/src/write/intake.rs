@@ -69,14 +69,24 @@ impl Intake {
             let buffer = &self.buffer;
             let is_over_budget = buffer.memory() + budget.per_row * buffer.len() >= budget.buffer;
             let at_group_end = group.is_none_or(|group| buffer.len().is_multiple_of(group));
-            let fills_row_group = || buffer.limits(&self.table).load(buffer.size()) >= 0.75;
-            if self.holds_rows && is_over_budget {
+            if is_over_budget && (self.holds_rows || self.needs_more_rows()) {
                 self.spill()?;
-            } else if !self.holds_rows && (is_over_budget || at_group_end && fills_row_group()) {
-                emit(&self.table, in_memory(std::mem::take(&mut self.buffer), &self.options))?;
+            } else if !self.holds_rows && (is_over_budget || at_group_end && self.load() >= 0.75) {
+                self.finish(true, emit)?;
             }
         }
         Ok(())
+    }
+
+    /// How many row groups the rows that wait would fill.
+    fn load(&self) -> f64 {
+        let spilled = self.spill.as_ref().map_or(0.0, |spill| spill.row_groups(&self.table));
+        spilled + self.buffer.limits(&self.table).load(self.buffer.size())
+    }
+
+    /// Whether they are too few for a table whose row groups have to be large.
+    fn needs_more_rows(&self) -> bool {
+        self.buffer.limits(&self.table).0.bytes > self.table.budget.band && self.load() < 0.4
     }
 
     fn spill(&mut self) -> Result<()> {
@@ -97,7 +107,7 @@ impl Intake {
         self.spill.as_ref().is_some_and(|spill| spill.needs_passes(&self.table))
     }
 
-    /// Emits the remaining rows. `by_column` says that `emit` asks a buffer for few columns at a time.
+    /// Emits the rows that wait. `by_column` says that `emit` asks a buffer for few columns at a time.
     pub(super) fn finish(&mut self, by_column: bool, emit: Emit) -> Result<()> {
         if self.spill.is_some() && self.buffer.len() > 0 {
             self.spill()?;

@@ -61,14 +61,17 @@ impl<'a> Output<'a> {
         }
     }
 
-    /// Writes whole row groups. Under a limit on the file size, each is one band.
+    /// Writes whole row groups.
     pub(super) fn append(
         &mut self,
         table: &Table,
         stored: &Stored,
         mut bands: impl Iterator<Item = Result<Band>>,
     ) -> Result<()> {
-        while let Some(band) = bands.next().transpose()? {
+        while let Some(mut band) = bands.next().transpose()? {
+            if self.max_file_size < u64::MAX {
+                band = band.completed(&mut bands)?;
+            }
             if self
                 .file
                 .as_ref()

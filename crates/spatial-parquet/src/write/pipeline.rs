@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
-use spq_storage::{Destination, in_order};
+use spq_storage::{Destination, Shelf, in_order};
 
 use super::budget::ROW_GROUPS_AT_ONCE;
 use super::buffer::wkb_array;
@@ -37,11 +37,20 @@ fn band_jobs<'a>(stretch: Stretch, encoding: Encoding<'a>) -> Result<Vec<BandJob
     let bands = bands::of_groups(table, &shared.0, &shared.1.order, &groups);
     let mut jobs = Vec::<BandJob>::new();
     for (group, bands) in groups.into_iter().map(Arc::new).zip(bands) {
+        // Under a limit on a file's size, a whole row group is encoded before its file is known.
+        let waits = options.max_file_size.is_some() && !table.budget.holds_pages(group.size.bytes);
+        let shelf = waits.then(|| Arc::new(Shelf::new(options.temp_dir.clone())));
         for columns in bands {
             let (shared, group) = (shared.clone(), group.clone());
+            let shelf = shelf.clone().filter(|_| !columns.is_large);
             jobs.push(Box::new(move || {
                 let (buffer, ordered) = &*shared;
-                encoding.band(buffer, &ordered.order[group.rows.clone()], &group.pages, columns)
+                let order = &ordered.order[group.rows.clone()];
+                let band = encoding.band(buffer, order, &group.pages, columns)?;
+                match shelf {
+                    Some(shelf) => band.shelved(&shelf),
+                    None => Ok(band),
+                }
             }));
         }
     }

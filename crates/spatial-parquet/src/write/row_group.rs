@@ -34,6 +34,28 @@ pub(super) struct Band {
     pub is_last: bool,
 }
 
+impl Band {
+    pub(super) fn shelved(self, shelf: &Arc<Shelf>) -> Result<Band> {
+        let chunks = self.chunks.into_iter().map(|chunk| chunk.shelved(shelf));
+        Ok(Band { chunks: chunks.collect::<Result<_, _>>()?, ..self })
+    }
+
+    /// With the rest of its row group, which `more` has.
+    pub(super) fn completed(
+        mut self,
+        more: &mut impl Iterator<Item = Result<Band>>,
+    ) -> Result<Band> {
+        while !self.is_last
+            && let Some(next) = more.next().transpose()?
+        {
+            self.chunks.extend(next.chunks);
+            self.tallies.extend(next.tallies);
+            self.is_last = next.is_last;
+        }
+        Ok(self)
+    }
+}
+
 /// What every row group is encoded by.
 #[derive(Clone, Copy)]
 pub(super) struct Encoding<'a> {
@@ -107,7 +129,8 @@ impl Encoding<'_> {
         let rows = |pages: &&[Page]| pages.iter().map(|page| page.size.rows).sum();
         let orders = split(order, slices.iter().map(rows));
         let sliced = Sliced::new((table, options), buffer, index, &orders)?;
-        let shelf = Arc::new(Shelf::new(options.temp_dir.clone()));
+        let has_room = !buffer.is_shelved() && buffer.size().bytes <= table.budget.memory / 2;
+        let shelf = (!has_room).then(|| Arc::new(Shelf::new(options.temp_dir.clone())));
         let Some(column) = &table.attributes[index] else {
             let (chunks, tally) = self.geometry(index, &Shapes::Sliced(&sliced, &slices, shelf))?;
             return Ok((chunks, Some(tally)));

@@ -26,8 +26,8 @@ use crate::{Compression, Effort, Result, WriteOptions};
 /// One column of a row group, with the pages of the primary geometry.
 pub(super) enum Shapes<'a> {
     Whole(&'a BufferedGeometry<'a>, &'a [u32], &'a [Page]),
-    /// With each slice's pages, and where they wait once they are encoded.
-    Sliced(&'a Sliced<'a>, &'a [&'a [Page]], Arc<Shelf>),
+    /// With each slice's pages, and where they wait if not in memory.
+    Sliced(&'a Sliced<'a>, &'a [&'a [Page]], Option<Arc<Shelf>>),
 }
 
 /// A packed page's rows, bytes and box.
@@ -146,7 +146,7 @@ impl Encoding<'_> {
     pub(super) fn geometry(self, index: usize, shapes: &Shapes) -> Result<(Vec<Chunk>, Tally)> {
         let (Encoding { stored, options, .. }, mut tally) = (self, Tally::default());
         let leaves = &stored.leaves[index];
-        let shelf = if let Shapes::Sliced(.., shelf) = shapes { Some(shelf.clone()) } else { None };
+        let shelf = if let Shapes::Sliced(.., shelf) = shapes { shelf.clone() } else { None };
         let Some(form) = stored.forms[index] else {
             let coding = options.coding().unwrap_or(Coding::Blocks);
             let pack = |columns: &Columns, blocks: &[u32]| {
@@ -159,9 +159,9 @@ impl Encoding<'_> {
         let compression = options.compression.unwrap_or(Compression::Zstd).at(options.effort);
         let split = |columns: &Columns, _: &[u32]| leaves::split(columns, form);
         let slices = self.slices(index, shapes, &split, &mut tally);
-        let chunks = match shelf {
-            Some(shelf) => chunks::streamed(leaves, slices, compression, shelf),
-            None => {
+        let chunks = match shapes {
+            Shapes::Sliced(..) => chunks::streamed(leaves, slices, compression, shelf),
+            Shapes::Whole(..) => {
                 let pages = slices.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
                 chunks::whole(leaves, &pages, compression)
             }

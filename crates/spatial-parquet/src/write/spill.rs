@@ -71,7 +71,7 @@ impl Spill {
     }
 
     /// How many row groups the rows so far would fill.
-    fn row_groups(&self, table: &Table) -> f64 {
+    pub(super) fn row_groups(&self, table: &Table) -> f64 {
         table.limits(self.size.rows, &self.column_bytes).load(self.size)
     }
 

@@ -2,18 +2,27 @@
 
 use std::cell::RefCell;
 use std::io::Write;
+use std::sync::Arc;
 
+use bytes::Bytes;
 use parquet::arrow::arrow_writer::ArrowColumnChunk;
-use parquet::basic::{Compression, Encoding, PageType};
+use parquet::basic::{Compression, Encoding, PageType, Repetition, Type as Physical};
 use parquet::column::page::{CompressedPage, PageWriteSpec, PageWriter};
 use parquet::column::writer::ColumnCloseResult;
 use parquet::errors::Result;
-use parquet::file::metadata::{ColumnChunkMetaData, OffsetIndexBuilder, PageEncodingStats};
+use parquet::file::metadata::{
+    ColumnChunkMetaData, OffsetIndexBuilder, PageEncodingStats, RowGroupMetaDataPtr,
+};
 use parquet::file::reader::Length;
-use parquet::file::writer::{SerializedPageWriter, SerializedRowGroupWriter, TrackedWrite};
-use parquet::schema::types::ColumnDescPtr;
+use parquet::file::writer::{
+    SerializedFileWriter, SerializedPageWriter, SerializedRowGroupWriter, TrackedWrite,
+};
+use parquet::schema::types::{ColumnDescPtr, Type};
+use spq_storage::Shelf;
 
 use super::rope::Rope;
+use crate::Error;
+use crate::tree::root_of;
 
 /// One leaf of one row group, encoded.
 pub enum Chunk {
@@ -46,6 +55,38 @@ impl Chunk {
             Chunk::FromArrow(chunk) => chunk.append_to_row_group(group),
             Chunk::Direct(bytes, close) => group.append_column(&bytes, close),
         }
+    }
+
+    /// A chunk gives up its bytes only to a file that has its column, so it poses as a flat one.
+    pub(super) fn into_file(mut self) -> crate::Result<(Bytes, RowGroupMetaDataPtr)> {
+        let flat = Type::primitive_type_builder("", Physical::INT32)
+            .with_repetition(Repetition::REQUIRED)
+            .build()?;
+        let mut file =
+            SerializedFileWriter::new(Vec::new(), root_of(flat.into())?, Arc::default())?;
+        let close = self.close_mut();
+        close.metadata = ColumnChunkMetaData::builder(file.schema_descr().column(0))
+            .set_num_values(close.metadata.num_values())
+            .set_total_compressed_size(close.metadata.compressed_size())
+            .set_data_page_offset(0)
+            .build()?;
+        let mut group = file.next_row_group()?;
+        self.append_to(&mut group)?;
+        let group = group.close()?;
+        Ok((file.into_inner()?.into(), group))
+    }
+
+    /// The same, with its bytes on `shelf`. It must have an offset index.
+    pub fn shelved(self, shelf: &Arc<Shelf>) -> crate::Result<Chunk> {
+        let close = self.close().clone();
+        let pages = close.offset_index.iter().flat_map(|index| index.page_locations());
+        let data: i64 = pages.map(|page| i64::from(page.compressed_page_size)).sum();
+        let dictionary = (close.metadata.compressed_size() - data) as usize;
+        let (file, group) = self.into_file()?;
+        let (start, len) = group.column(0).byte_range();
+        let mut rope = Rope::new(Some(shelf.clone()));
+        rope.push(file.slice(start as usize..(start + len) as usize)).map_err(Error::Temporary)?;
+        Ok(Chunk::Direct(rope, close.update_dictionary_location(dictionary)?))
     }
 }
 

@@ -5,38 +5,20 @@ use std::sync::Arc;
 use arrow_array::ArrayRef;
 use arrow_array::cast::AsArray;
 use arrow_schema::DataType;
-use bytes::Bytes;
-use parquet::basic::{Encoding, Repetition, Type as Physical};
+use parquet::basic::Encoding;
 use parquet::column::page::Page;
-use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::properties::WriterProperties;
 use parquet::file::serialized_reader::SerializedPageReader;
-use parquet::file::writer::SerializedFileWriter;
-use parquet::schema::types::{ColumnDescPtr, Type};
+use parquet::schema::types::ColumnDescPtr;
 
 use super::pages::{PageBounds, add_statistics, data_page, dictionary_page, put_hybrid};
 use super::{Assembly, Chunk};
-use crate::tree::root_of;
 use crate::units::strict_cast;
 use crate::{Error, Result};
 
-/// A chunk gives up its bytes only to a file that has its column, so it poses as a flat one.
-fn pages_of(mut chunk: Chunk) -> Result<Vec<Page>> {
-    let flat = Type::primitive_type_builder("", Physical::INT32)
-        .with_repetition(Repetition::REQUIRED)
-        .build()?;
-    let mut file = SerializedFileWriter::new(Vec::new(), root_of(flat.into())?, Arc::default())?;
-    let close = chunk.close_mut();
-    close.metadata = ColumnChunkMetaData::builder(file.schema_descr().column(0))
-        .set_num_values(close.metadata.num_values())
-        .set_total_compressed_size(close.metadata.compressed_size())
-        .set_data_page_offset(0)
-        .build()?;
-    let mut group = file.next_row_group()?;
-    chunk.append_to(&mut group)?;
-    let group = group.close()?;
-    let bytes = Arc::new(Bytes::from(file.into_inner()?));
-    Ok(SerializedPageReader::new(bytes, group.column(0), group.num_rows() as usize, None)?
+fn pages_of(chunk: Chunk) -> Result<Vec<Page>> {
+    let (file, group) = chunk.into_file()?;
+    Ok(SerializedPageReader::new(Arc::new(file), group.column(0), group.num_rows() as usize, None)?
         .collect::<Result<_, _>>()?)
 }
 
