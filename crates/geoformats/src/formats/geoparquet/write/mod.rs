@@ -1,5 +1,7 @@
 //! Writes WKB with a covering, and in 2.0 with Parquet's geometry types and statistics too.
 
+mod bands;
+
 use std::io::Write;
 use std::mem::take;
 use std::sync::Arc;
@@ -15,10 +17,8 @@ use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::Type;
 use rayon::prelude::*;
 use serde_json::{Map, json};
-use spq_columns::{
-    Column, NanBounds, Slices, Strand, Unloaded, declare_type_defined_order, own_bytes,
-};
-use spq_storage::{Shelf, in_order};
+use spq_columns::{Column, NanBounds, Strand, declare_type_defined_order, own_bytes};
+use spq_storage::in_order;
 
 use super::described::GeometryColumn;
 use super::encode::{Encoded, Encoding, Written, covering_fields};
@@ -29,8 +29,6 @@ use crate::{Error, GeoParquetVersion, Result, geometry};
 
 /// The bytes that are encoded at once, where there is no room for a row group's pages beside its rows.
 const LEAST_UNDER_WAY: usize = 5 << 20;
-/// The bands under way, of a row group that comes in such.
-const BANDS_AT_ONCE: usize = 4;
 
 /// Passes bytes on, until it is told to hold them back.
 struct Gate {
@@ -156,59 +154,6 @@ impl GeoParquetSink {
     /// How many row groups may wait, since each is held as it came and as its pages.
     fn room(&self) -> usize {
         if self.shape.is_wide() { 0 } else { self.layer.options.held_bytes() / 2 / ROW_GROUP_BYTES }
-    }
-
-    /// Whether it would rather have these strands by bands than by rows.
-    pub(crate) fn takes_bands(&self, strands: &[Strand]) -> bool {
-        let given = &self.strands[..self.strands.len() - usize::from(self.covering.is_some())];
-        let place = |strand: &Strand| (strand.column, strand.leaves.clone());
-        self.shape.is_wide() && given.iter().map(place).eq(strands.iter().map(place))
-    }
-
-    /// Writes a row group, with few of its `bands` in memory at once. `wrap` is for our own errors.
-    pub(crate) fn write_bands<E: Send>(
-        &mut self,
-        bands: Vec<Unloaded<E>>,
-        first_row: u64,
-        wrap: &(impl Fn(Error) -> E + Sync),
-    ) -> Result<(), E> {
-        self.flush_all().map_err(wrap)?;
-        let GeoParquetSink { layer, strands, columns, geometries, file, .. } = self;
-        let given = columns.len() - usize::from(self.covering.is_some());
-        let (columns, covering) = columns.split_at_mut(given);
-        let (covering, primary) = (covering.first(), layer.primary);
-        let encode =
-            |(written, strand): (&mut Written, &Strand), slices: Slices<E>, is_large: bool| {
-                let covering = covering.filter(|_| strand.column == primary);
-                let shelf = is_large.then(Arc::<Shelf>::default);
-                let mut encoding = Encoding::new(written, covering, shelf).map_err(wrap)?;
-                let mut row = first_row;
-                for slice in slices {
-                    let taken = written.take(&slice?, row).map_err(wrap)?;
-                    row += taken.len() as u64;
-                    encoding.write(written, &[taken]).map_err(wrap)?;
-                }
-                encoding.close(written).map_err(wrap)
-            };
-        let (mut columns, encode) = (columns.iter_mut().zip(&*strands), &encode);
-        let job = |Unloaded { strands, is_large, load }| {
-            let own: Vec<_> = columns.by_ref().take(strands).collect();
-            move || match load() {
-                Ok(all) => {
-                    let all = own.into_par_iter().zip(all);
-                    all.map(|(own, slices)| encode(own, slices, is_large)).collect()
-                }
-                Err(error) => vec![Err(error)],
-            }
-        };
-        let mut failure = None;
-        let appended = rayon::in_place_scope_fifo(|scope| {
-            let encoded = in_order(scope, bands.into_iter().map(job), BANDS_AT_ONCE).flatten();
-            let mut encoded =
-                encoded.map_while(|own| own.map_err(|error| failure = Some(error)).ok()).map(Ok);
-            append(file, (geometries, layer), &mut encoded)
-        });
-        failure.map_or_else(|| appended.map_err(wrap), Err)
     }
 
     fn flush_all(&mut self) -> Result<()> {
