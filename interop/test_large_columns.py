@@ -154,3 +154,26 @@ def test_long_values_after_short_ones_make_no_large_page_or_batch(tmp_path):
     found = query(target, "--memory=16M")
     assert_same_columns(found, table, table.column_names)
     assert max(batch.nbytes for batch in found.to_batches()) < 6_000_000
+
+
+@pytest.mark.parametrize("name", ["out.parquet", "out.geoparquet"])
+def test_a_dictionary_of_long_entries_is_not_repeated_often(tmp_path, name):
+    random, rows = np.random.default_rng(14), 12_000
+    entries = pa.array([random.bytes(1000).hex() for _ in range(400)])
+    geometry = shapely.to_wkb(shapely.points(random.uniform(-60, 60, (rows, 2))))
+    table = pa.table(
+        {
+            "id": np.arange(rows),
+            "text": pa.DictionaryArray.from_arrays(random.integers(0, 400, rows), entries),
+            **{f"c{n}": random.integers(0, 99, rows, np.int8) for n in range(300)},
+            "geometry": pa.array(geometry, pa.binary()),
+        }
+    )
+    pq.write_table(table, tmp_path / "in.parquet", row_group_size=500)
+    sizes = []
+    for memory in ["1G", "8M"]:
+        target = convert(tmp_path / "in.parquet", tmp_path / name, "--memory", memory)
+        sizes.append(target.stat().st_size)
+        found = pq.read_table(target, columns=["id", "text"]).sort_by("id")["text"]
+        assert found.to_pylist() == table["text"].to_pylist()
+    assert sizes[1] <= 1.15 * sizes[0]

@@ -9,8 +9,15 @@ pub(super) struct Weights<'a> {
     index: &'a GroupIndex,
     /// What any row has of the leaves that are small, or of one width.
     even: f64,
-    /// The other leaves, whose large values may lie together, and what each stored byte of them decodes to.
-    uneven: Vec<(usize, f64)>,
+    uneven: Vec<Uneven>,
+}
+
+/// A leaf whose large values may lie together, with what a row, a page and a stored byte decode to on average.
+struct Uneven {
+    leaf: usize,
+    row: f64,
+    page: f64,
+    byte: f64,
 }
 
 impl<'a> Weights<'a> {
@@ -20,25 +27,29 @@ impl<'a> Weights<'a> {
         for &leaf in leaves {
             let chunk = index.metadata().column(leaf);
             let decoded = decoded_bytes(chunk).max(0.0);
+            let row = decoded / index.rows() as f64;
             let varies =
                 chunk.column_type() == Type::BYTE_ARRAY || chunk.column_descr().max_rep_level() > 0;
             if varies && decoded > small {
                 let stored: f64 = index.spans(leaf).map(|span| stored(&span)).sum();
-                uneven.push((leaf, decoded / stored.max(1.0)));
+                let page = decoded / index.spans(leaf).len() as f64;
+                uneven.push(Uneven { leaf, row, page, byte: decoded / stored.max(1.0) });
             } else {
-                even += decoded;
+                even += row;
             }
         }
-        Weights { index, even: (even / index.rows() as f64).max(1.0), uneven }
+        Weights { index, even: even.max(1.0), uneven }
     }
 
-    pub(super) fn of(&self, rows: &Rows) -> f64 {
-        let of_page = |span: Span| {
-            let own: usize = rows.within(span.rows.clone()).map(|own| own.len()).sum();
-            stored(&span) * own as f64 / span.rows.len().max(1) as f64
-        };
-        let of_leaf = |&(leaf, growth): &(usize, f64)| {
-            growth * self.index.spans_of(leaf, rows).map(of_page).sum::<f64>()
+    fn of(&self, rows: &Rows) -> f64 {
+        let of_leaf = |mean: &Uneven| {
+            // The index does not say what a page decodes to, and one that is stored small may be large.
+            let of_page = |span: Span| {
+                let own: usize = rows.within(span.rows.clone()).map(|own| own.len()).sum();
+                let whole = mean.page.max(mean.byte * stored(&span));
+                mean.row.max(whole / span.rows.len() as f64) * own as f64
+            };
+            self.index.spans_of(mean.leaf, rows).map(of_page).sum::<f64>()
         };
         self.even * rows.count() as f64 + self.uneven.iter().map(of_leaf).sum::<f64>()
     }

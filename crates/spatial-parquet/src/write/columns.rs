@@ -135,7 +135,7 @@ impl<'a> Values<'a> {
         let mut encoder = Encoder::new(column, properties.build(), shelf)?;
         let mut write = |array: Result<ArrayRef>| {
             options.check_cancelled()?;
-            Ok::<_, Error>(encoder.write(&array?)?)
+            Ok::<_, Error>(encoder.write(column, &array?)?)
         };
         match self {
             Values::Whole(rows, places) => {

@@ -129,7 +129,9 @@ impl Encoding<'_> {
         let rows = |pages: &&[Page]| pages.iter().map(|page| page.size.rows).sum();
         let orders = split(order, slices.iter().map(rows));
         let sliced = Sliced::new((table, options), buffer, index, &orders)?;
-        let has_room = !buffer.is_shelved() && buffer.size().bytes <= table.budget.memory / 2;
+        // One slice, such as a single huge row, is in memory whole in any case.
+        let is_roomy = !buffer.is_shelved() && buffer.size().bytes <= table.budget.memory / 2;
+        let has_room = is_roomy || slices.len() == 1;
         let shelf = (!has_room).then(|| Arc::new(Shelf::new(options.temp_dir.clone())));
         let Some(column) = &table.attributes[index] else {
             let (chunks, tally) = self.geometry(index, &Shapes::Sliced(&sliced, &slices, shelf))?;

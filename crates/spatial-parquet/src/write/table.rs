@@ -101,7 +101,7 @@ impl Table {
     /// Those of a row group whose columns are in the shares that they have in `rows`.
     pub(super) fn limits(&self, rows: usize, column_bytes: &[usize]) -> Limits {
         let dictionaries = self.attributes.iter().flatten().map(Column::dictionary_bytes).sum();
-        let is_whole = |own: &Option<Column>| own.as_ref().is_some_and(Column::keeps_dictionaries);
+        let is_whole = |own: &Option<Column>| own.as_ref().is_some_and(Column::is_held_whole);
         let whole = self.attributes.iter().zip(column_bytes).filter(|(own, _)| is_whole(own));
         let whole = whole.map(|(_, &bytes)| bytes).max().unwrap_or(0);
         self.budget.limits((self.leaves, dictionaries), rows, column_bytes, whole)

@@ -166,8 +166,12 @@ impl Column {
         self.dictionaries.leaves.iter().flatten().map(|kept| kept.bytes).sum()
     }
 
-    /// Whether it has categorical leaves. An [`Encoder`](crate::Encoder) then holds all its rows.
-    pub fn keeps_dictionaries(&self) -> bool {
+    /// Whether an [`Encoder`](crate::Encoder) may hold more than a number for each row until it closes.
+    pub fn is_held_whole(&self) -> bool {
+        self.keeps_dictionaries() && self.working.data_type().is_nested()
+    }
+
+    pub(super) fn keeps_dictionaries(&self) -> bool {
         !self.dictionaries.is_empty()
     }
 

@@ -16,16 +16,20 @@ use super::shelved::Shelved;
 use super::{Chunk, Column, NanBounds, paged_dictionary};
 use crate::nested::{map_leaf_fields, map_leaves};
 use crate::tree::{map_stored_leaves, retyped, root_of};
-use crate::{Result, bands, own_bytes, row_bytes};
+use crate::{Result, bands, conform, own_bytes, row_bytes};
 
 /// Values that are worth another task.
 const TASK_VALUES: usize = 4096;
-/// The most of long rows that is written at once.
-const STEP_BYTES: usize = 256 << 10;
+/// Long rows are written at most so many pages' worth at once.
+const STEP_PAGES: usize = 16;
 const LONG_ROW_BYTES: usize = 256;
 
 /// The `parquet` crate's writers for a column's leaves.
-struct Writers(Field, Vec<ArrowColumnWriter>);
+struct Writers {
+    field: Field,
+    leaves: Vec<ArrowColumnWriter>,
+    step_bytes: usize,
+}
 
 pub(super) fn leaf_writers(
     field: &Field,
@@ -50,29 +54,32 @@ impl Writers {
         properties: WriterProperties,
         shelf: Option<Arc<Shelf>>,
     ) -> Result<Writers> {
-        leaf_writers(&field, stored, properties, shelf).map(|writers| Writers(field, writers))
+        let step_bytes = STEP_PAGES * properties.data_page_size_limit();
+        let leaves = leaf_writers(&field, stored, properties, shelf)?;
+        Ok(Writers { field, leaves, step_bytes })
     }
 
     /// The crate sizes its steps by the first of every 1,024 values, so long ones after short ones would
     /// all land in one page, or in the dictionary.
     fn write(&mut self, array: &ArrayRef) -> Result<()> {
-        if own_bytes(array) <= STEP_BYTES {
+        if own_bytes(array) <= self.step_bytes {
             return self.write_step(array);
         }
         let long = |bytes: usize| if bytes >= LONG_ROW_BYTES { bytes as f64 } else { 0.0 };
-        let steps = bands(row_bytes(array.len(), [array]).into_iter().map(long), STEP_BYTES as f64);
+        let steps =
+            bands(row_bytes(array.len(), [array]).into_iter().map(long), self.step_bytes as f64);
         steps.into_iter().try_for_each(|rows| self.write_step(&array.slice(rows.start, rows.len())))
     }
 
     fn write_step(&mut self, array: &ArrayRef) -> Result<()> {
-        let leaves = compute_leaves(&self.0, array)?;
+        let leaves = compute_leaves(&self.field, array)?;
         let leaves_a_task = TASK_VALUES / array.len().max(1) + 1;
-        let writers = self.1.par_iter_mut().zip(leaves).with_min_len(leaves_a_task);
+        let writers = self.leaves.par_iter_mut().zip(leaves).with_min_len(leaves_a_task);
         Ok(writers.try_for_each(|(writer, leaf)| writer.write(&leaf))?)
     }
 
     fn close(self) -> Result<Vec<Chunk>> {
-        self.1.into_iter().map(|writer| Ok(Chunk::FromArrow(writer.close()?))).collect()
+        self.leaves.into_iter().map(|writer| Ok(Chunk::FromArrow(writer.close()?))).collect()
     }
 }
 
@@ -104,10 +111,10 @@ impl Encoder {
     }
 
     /// Adds rows.
-    pub fn write(&mut self, array: &ArrayRef) -> Result<()> {
+    pub fn write(&mut self, column: &Column, array: &ArrayRef) -> Result<()> {
         match &mut self.0 {
             State::Encoding(writers) => writers.write(array)?,
-            State::Holding(arrays, _) => arrays.push(array.clone()),
+            State::Holding(arrays, _) => arrays.push(with_shared_entries(column, array)?),
         }
         Ok(())
     }
@@ -123,6 +130,19 @@ impl Encoder {
         chunks.iter_mut().try_for_each(|chunk| chunk.follow_type_defined_order(nans))?;
         Ok(chunks)
     }
+}
+
+/// Rows that wait need no copy of long entries.
+fn with_shared_entries(column: &Column, array: &ArrayRef) -> Result<ArrayRef> {
+    const SHORT_ROW_BYTES: usize = 16;
+    if own_bytes(array) <= SHORT_ROW_BYTES * array.len() {
+        return Ok(array.clone());
+    }
+    let mut each = column.paged_dictionaries().into_iter();
+    map_leaves(column.working(), array, &mut |_, leaf| match each.next() {
+        Some(Some(categories)) => categories.encode(leaf, &DataType::Int32),
+        _ => Ok(leaf.clone()),
+    })
 }
 
 /// The crate orders a dictionary by first use. So such a leaf is written as plain integers, for the
@@ -157,10 +177,15 @@ fn with_paged_dictionaries(
     let mut writers = Writers::new(field, stored, plain.build(), None)?;
     for array in arrays {
         let mut each = dictionaries.iter();
-        writers.write(&map_leaves(column.working(), array, &mut |_, leaf| match each.next() {
-            Some(Some(categories)) => Ok(Arc::new(categories.codes(leaf)?)),
-            _ => Ok(leaf.clone()),
-        })?)?;
+        writers.write(&map_leaves(
+            column.working(),
+            array,
+            &mut |field, leaf| match each.next() {
+                Some(Some(categories)) => Ok(Arc::new(categories.codes(leaf)?)),
+                // A dictionary may have grown too large to keep since these rows came.
+                _ => conform(leaf, field.data_type()),
+            },
+        )?)?;
     }
     let chunks = writers.close()?.into_iter().zip(dictionaries).zip(leaves.columns());
     chunks

@@ -66,7 +66,10 @@ impl Written {
                 pages.and_then(|pages| Ok(assembly.extend(pages)?))
             }
             Pages::Arrow(encoder) => arrays.iter().try_for_each(|array| {
-                encoder.write(&spq_columns::conform(array, self.column.working().data_type())?)
+                encoder.write(
+                    &self.column,
+                    &spq_columns::conform(array, self.column.working().data_type())?,
+                )
             }),
         };
         written.map_err(|error| self.failed(error))
