@@ -172,7 +172,7 @@ pub(crate) fn fill_table(
 }
 
 kernel! {
-    pub(crate) fn read_lanes(bytes: &[u8], ends: &mut [usize; LANES], table: &Table, longest: usize, out: &mut [u32]) {
+    pub(crate) serial fn read_lanes(bytes: &[u8], ends: &mut [usize; LANES], table: &Table, longest: usize, out: &mut [u32]) {
         let index_mask = ((1 << longest) - 1) & (table.len() - 1);
         let mut positions = *ends;
         let (rounds, rest) = out.as_chunks_mut::<ROUND>();

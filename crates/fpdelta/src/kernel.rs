@@ -23,7 +23,16 @@ thread_local! {
 
 /// Compiles a function for AVX-512, AVX2 and the baseline, and calls the best that the CPU has.
 /// What it calls must be inlined to get the same treatment. Its body can ask `HAS_AVX512`.
+///
+/// A `serial` one stops at AVX2. Given AVX-512, the compiler joins its chains of loads into gathers, which
+/// take up to three times as long.
 macro_rules! kernel {
+    ($(#[$meta:meta])* $vis:vis serial fn $name:ident($($arg:ident: $ty:ty),* $(,)?) $(-> $ret:ty)? $body:block) => {
+        $(#[$meta])*
+        #[multiversion::multiversion(targets("x86_64+avx2+bmi1+bmi2+lzcnt+popcnt"))]
+        #[inline(never)]
+        $vis fn $name($($arg: $ty),*) $(-> $ret)? $body
+    };
     ($(#[$meta:meta])* $vis:vis fn $name:ident($($arg:ident: $ty:ty),* $(,)?) $(-> $ret:ty)? $body:block) => {
         $(#[$meta])*
         $vis fn $name($($arg: $ty),*) $(-> $ret)? {
