@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use tempfile::TempDir;
 
 use super::destination::Destination;
+use crate::blocks::Blocks;
 use crate::location::{is_replaceable, new_token, not_a_folder, part_name};
 use crate::whole_file::sync_folder;
 use crate::{Error, Result};
@@ -16,7 +17,7 @@ use crate::{Error, Result};
 pub(super) struct Folder {
     path: PathBuf,
     staging: TempDir,
-    file: Option<File>,
+    file: Option<Blocks>,
     files: usize,
     /// For files that join others: the first one's number, and what sets their names apart.
     addition: Option<(usize, String)>,
@@ -112,15 +113,15 @@ impl Folder {
 impl Destination for Folder {
     fn write(&mut self, bytes: &[u8]) -> Result<()> {
         let name = Path::new("new").join(self.name(self.files));
-        let file =
-            self.file.take().map_or_else(|| File::create_new(self.staging.path().join(name)), Ok);
+        let create = || File::create_new(self.staging.path().join(name)).map(Blocks::new);
+        let file = self.file.take().map_or_else(create, Ok);
         let written = file.and_then(|file| self.file.insert(file).write_all(bytes));
         self.named(written)
     }
 
     fn end_file(&mut self) -> Result<()> {
         self.files += 1;
-        let synced = self.file.take().map_or(Ok(()), |file| file.sync_all());
+        let synced = self.file.take().map_or(Ok(()), |mut file| file.sync());
         self.named(synced)
     }
 

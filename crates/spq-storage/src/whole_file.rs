@@ -5,14 +5,13 @@
 
 use std::fs::{self, File};
 use std::io::{self, Write};
-use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, Once, OnceLock, PoisonError};
 
 use tempfile::{NamedTempFile, TempPath};
 use tracing::trace_span;
 
-const WRITE_BACK_BYTES: u64 = 2 << 20;
+use crate::blocks::Blocks;
 
 static BEFORE_NAMED: OnceLock<fn()> = OnceLock::new();
 
@@ -36,11 +35,9 @@ pub fn abandon_unfinished(exit: impl FnOnce()) {
 
 /// Dropped before [`commit`](Self::commit), it leaves its path as it was.
 pub struct WholeFile {
-    file: File,
+    blocks: Blocks,
     path: PathBuf,
     name: Option<Listed>,
-    /// What has been written, and has not been sent on its way to the disk.
-    unsent: Range<u64>,
 }
 
 /// A temporary name, known to [`abandon_unfinished`] for as long as it lives.
@@ -82,7 +79,7 @@ impl WholeFile {
     pub fn create(path: &Path) -> io::Result<WholeFile> {
         let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
         let whole = match nameless::create(folder_of(&path)) {
-            Some(file) => WholeFile { file, path, name: None, unsent: 0..0 },
+            Some(file) => WholeFile { blocks: Blocks::new(file), path, name: None },
             None => WholeFile::named(path)?,
         };
         if let Ok(old) = whole.path.metadata() {
@@ -90,9 +87,9 @@ impl WholeFile {
             #[cfg(unix)]
             {
                 use std::os::unix::fs::{MetadataExt, fchown};
-                let _ = fchown(&whole.file, Some(old.uid()), Some(old.gid()));
+                let _ = fchown(&whole.blocks.file, Some(old.uid()), Some(old.gid()));
             }
-            let _ = whole.file.set_permissions(old.permissions());
+            let _ = whole.blocks.file.set_permissions(old.permissions());
         }
         Ok(whole)
     }
@@ -106,53 +103,45 @@ impl WholeFile {
         let (file, name) = hidden_beside(&path, |name| File::create_new(name))?;
         names.push(name.to_path_buf());
         Ok(WholeFile {
-            file,
+            blocks: Blocks::new(file),
             path,
             name: Some(Listed { path: name.to_path_buf(), guard: Some(name) }),
-            unsent: 0..0,
         })
     }
 
     /// Syncs the file and renames it over its path.
-    pub fn commit(mut self) -> io::Result<()> {
+    pub fn commit(self) -> io::Result<()> {
+        WholeFile::commit_all(vec![self])
+    }
+
+    /// Syncs all the files, and only then renames them, in this order.
+    pub fn commit_all(mut files: Vec<WholeFile>) -> io::Result<()> {
+        files.iter_mut().try_for_each(|whole| whole.blocks.end())?;
+        files.iter_mut().try_for_each(|whole| whole.blocks.sync())?;
         let _serial = trace_span!("disk").entered();
-        self.file.sync_all()?;
-        let name = match self.name.as_mut().and_then(|listed| listed.guard.take()) {
-            Some(name) => name,
-            None => hidden_beside(&self.path, |name| nameless::link(&self.file, name))?.1,
-        };
-        name.persist(&self.path)?;
-        sync_folder(folder_of(&self.path));
+        files.iter_mut().try_for_each(WholeFile::rename)?;
+        let mut folders: Vec<_> = files.iter().map(|whole| folder_of(&whole.path)).collect();
+        folders.dedup();
+        folders.into_iter().for_each(sync_folder);
         Ok(())
     }
-}
 
-/// So that the final sync has little left to wait for. On Linux this advice starts writing the pages, and
-/// drops none that is not on the disk yet.
-fn start_write_back(_file: &File, _bytes: Range<u64>) {
-    #[cfg(target_os = "linux")]
-    let _ = rustix::fs::fadvise(
-        _file,
-        _bytes.start,
-        std::num::NonZero::new(_bytes.end - _bytes.start),
-        rustix::fs::Advice::DontNeed,
-    );
+    fn rename(&mut self) -> io::Result<()> {
+        let name = match self.name.as_mut().and_then(|listed| listed.guard.take()) {
+            Some(name) => name,
+            None => hidden_beside(&self.path, |name| nameless::link(&self.blocks.file, name))?.1,
+        };
+        Ok(name.persist(&self.path)?)
+    }
 }
 
 impl Write for WholeFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let _serial = trace_span!("disk").entered();
-        let written = self.file.write(bytes)?;
-        self.unsent.end += written as u64;
-        if self.unsent.end - self.unsent.start >= WRITE_BACK_BYTES {
-            start_write_back(&self.file, self.unsent.clone());
-            self.unsent.start = self.unsent.end;
-        }
-        Ok(written)
+        self.blocks.write(bytes)
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.file.flush()
+        self.blocks.flush()
     }
 }
 

@@ -78,12 +78,22 @@ impl Output {
     }
 
     pub(crate) fn commit(self) -> io::Result<()> {
-        match self.target.into_inner().map_err(io::IntoInnerError::into_error)?.target {
-            Target::File(file) => file.commit(),
-            Target::Store(mut upload) => upload.0.commit().map_err(to_io),
-            Target::Stream(mut stream) => stream.flush(),
-            Target::Gzip(encoder) => encoder.finish()?.commit(),
+        Output::commit_all(vec![self])
+    }
+
+    /// In this order. No file on a disk is renamed before all are synced.
+    pub(crate) fn commit_all(mut outputs: Vec<Output>) -> io::Result<()> {
+        outputs.iter_mut().try_for_each(Output::flush)?;
+        let mut files = Vec::new();
+        for output in outputs {
+            match output.target.into_inner().map_err(io::IntoInnerError::into_error)?.target {
+                Target::File(file) => files.push(file),
+                Target::Store(mut upload) => upload.0.commit().map_err(to_io)?,
+                Target::Stream(_) => {}
+                Target::Gzip(encoder) => encoder.finish()?.commit()?,
+            }
         }
+        WholeFile::commit_all(files)
     }
 }
 

@@ -183,8 +183,8 @@ impl ShapefileSink {
         for (extension, text) in &small {
             outputs.push_mut(create(extension)?).write_all(text.as_bytes())?;
         }
-        outputs.iter_mut().try_for_each(Output::flush)?;
-        outputs.into_iter().rev().try_for_each(Output::commit)?;
+        outputs.reverse();
+        Output::commit_all(outputs)?;
         let mut stale = STALE.iter().filter(|stale| small.iter().all(|(own, _)| own != *stale));
         Ok(stale.try_for_each(|extension| spq_storage::remove(&beside(extension)))?)
     }
