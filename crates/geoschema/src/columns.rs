@@ -92,7 +92,7 @@ impl Columns {
     ///
     /// # Panics
     /// If there is no such row.
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, row: usize) -> Option<GeometryRef<'_>> {
         let raw = &self.raw;
         let ty = GeometryType::from_code(raw.types[row])?;
@@ -101,8 +101,12 @@ impl Columns {
     }
 
     /// Every row, `None` for the null ones.
+    #[inline]
     pub fn iter(&self) -> impl ExactSizeIterator<Item = Option<GeometryRef<'_>>> {
-        (0..self.len()).map(|row| self.get(row))
+        (0..self.len()).map(
+            #[inline(always)]
+            |row| self.get(row),
+        )
     }
 
     /// Removes all rows and keeps the memory.

@@ -42,6 +42,7 @@ impl<'a> GeometryRef<'a> {
     }
 
     /// Whether it has no coordinates.
+    #[inline]
     pub fn is_empty(&self) -> bool {
         self.coord_range().is_empty()
     }

@@ -65,6 +65,8 @@ impl Offsets {
     pub(super) fn pick(&self, items: &[Range<usize>]) -> Vec<u32> {
         let count: usize = items.iter().map(Range::len).sum();
         let all = match self {
+            // Before SSE4, vectors multiply slowly.
+            Offsets::Even { length: 1, .. } => return (0..count as u32 + 1).collect(),
             Offsets::Even { length, .. } => {
                 return (0..count as u32 + 1).map(|item| item * length).collect();
             }

@@ -3,8 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, BinaryArray};
-use arrow_buffer::{NullBufferBuilder, OffsetBuffer};
+use arrow_array::ArrayRef;
 use geoschema::Columns;
 use spq_pages::Rows;
 use spq_select::Region;
@@ -13,6 +12,7 @@ use spq_storage::Fetched;
 use super::file::Role;
 use super::index::GroupIndex;
 use super::ordinary;
+use super::wkb::WkbBuilder;
 use crate::error::require;
 use crate::packed::chunk;
 use crate::packed::decode::Page;
@@ -78,55 +78,6 @@ pub(super) fn decode(
             own.iter().map(|rows| rows.start - span.start..rows.end - span.start).collect();
         if wanted.is_empty() { Ok(()) } else { visit(page.decode(&wanted)?, &own) }
     })
-}
-
-/// Builds one Arrow array of WKB.
-pub(super) struct WkbBuilder {
-    values: Vec<u8>,
-    offsets: Vec<i32>,
-    nulls: NullBufferBuilder,
-}
-
-impl WkbBuilder {
-    /// With room for so many rows and vertices, since growing would copy what has been written.
-    pub(super) fn new(rows: usize, vertices: usize) -> WkbBuilder {
-        const MOST_RESERVED: usize = 16 << 20;
-        let bytes = rows.saturating_mul(13).saturating_add(vertices.saturating_mul(16));
-        let mut offsets = Vec::with_capacity(rows.min(MOST_RESERVED / 4) + 1);
-        offsets.push(0);
-        WkbBuilder {
-            values: Vec::with_capacity(bytes.min(MOST_RESERVED)),
-            offsets,
-            nulls: NullBufferBuilder::new(0),
-        }
-    }
-
-    pub(super) fn append(&mut self, columns: &Columns, rows: impl Iterator<Item = Range<usize>>) {
-        for rows in rows {
-            let types = &columns.as_raw().types[rows.clone()];
-            if types.contains(&0) {
-                types.iter().for_each(|&code| self.nulls.append(code != 0));
-            } else {
-                self.nulls.append_n_non_nulls(types.len());
-            }
-            let start = self.offsets.len();
-            self.offsets.resize(start + rows.len(), 0);
-            let mut slots = self.offsets[start..].iter_mut();
-            let row_end = move |end| slots.next().into_iter().for_each(|slot| *slot = end as i32);
-            columns.write_wkb(rows, &mut self.values, row_end);
-        }
-    }
-
-    pub(super) fn finish(mut self) -> Result<ArrayRef> {
-        if self.values.len() > i32::MAX as usize {
-            return Err(Error::data("a batch would hold more than 2 GiB of WKB"));
-        }
-        let offsets = OffsetBuffer::new(self.offsets.into());
-        Ok(Arc::new(
-            BinaryArray::try_new(offsets, self.values.into(), self.nulls.finish())
-                .map_err(Error::data)?,
-        ))
-    }
 }
 
 /// The `rows` of a geometry column as WKB.

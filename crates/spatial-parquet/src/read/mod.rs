@@ -17,6 +17,7 @@ mod scan;
 mod task;
 mod verify;
 mod weight;
+mod wkb;
 
 use std::path::Path;
 use std::sync::Arc;

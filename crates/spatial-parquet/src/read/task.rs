@@ -11,10 +11,11 @@ use spq_select::{Predicate, Selection};
 use spq_storage::{Counters, Fetched};
 
 use super::file::Role;
-use super::geometry::{self, WkbBuilder};
+use super::geometry;
 use super::index::GroupIndex;
 use super::ordinary::Bands;
 use super::request::Request;
+use super::wkb::WkbBuilder;
 use crate::{Error, Result};
 
 /// Rows whose primary geometry is in coordinate arrays.
