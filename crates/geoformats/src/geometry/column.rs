@@ -33,8 +33,10 @@ pub(crate) fn to_wkb(columns: &Columns) -> ArrayRef {
 }
 
 pub(crate) fn to_columns(array: &ArrayRef, first_row: u64) -> Result<Columns> {
-    let mut columns = Columns::new();
-    for (wkb, row) in wkb_array(array)?.iter().zip(first_row + 1..) {
+    let rows = wkb_array(array)?;
+    let bytes: usize = rows.iter().flatten().map(<[u8]>::len).sum();
+    let mut columns = Columns::with_capacity(array.len(), array.len(), bytes / 16);
+    for (wkb, row) in rows.iter().zip(first_row + 1..) {
         match wkb {
             Some(wkb) => {
                 columns.push_wkb(wkb).map_err(|error| Error::from(error).at(Place::Row(row)))?

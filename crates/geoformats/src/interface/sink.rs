@@ -55,6 +55,12 @@ impl Layer {
         fn has_empty(geometry: GeometryRef) -> bool {
             geometry.is_empty() || geometry.members().any(has_empty)
         }
+        // Without shapes, it takes a row with no parts or a part with no coordinates.
+        let raw = columns.as_raw();
+        let repeats = |ends: &[u32]| ends.array_windows().fold(false, |any, [a, b]| any | (a == b));
+        if raw.shapes.is_empty() && !repeats(&raw.part_offsets) && !repeats(&raw.coord_offsets) {
+            return;
+        }
         let rows = columns.iter().flatten().filter(|&geometry| has_empty(geometry)).count();
         self.warnings.add_rows(format!("{format} has no empty geometries, so they are written as null and empty members are left out"), rows);
     }

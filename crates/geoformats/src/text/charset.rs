@@ -67,8 +67,11 @@ impl Charset {
         charset
     }
 
+    #[inline]
     pub(crate) fn decode(self, bytes: &[u8]) -> Result<Cow<'_, str>> {
         let decoded = match self {
+            // For a short cell, the general way takes several times as long.
+            _ if self == Charset::UTF_8 => str::from_utf8(bytes).ok().map(Cow::from),
             Charset::Standard(encoding) => {
                 encoding.decode_without_bom_handling_and_without_replacement(bytes)
             }

@@ -93,10 +93,8 @@ pub(super) fn to_wkb(record: &[u8], wkb: &mut Vec<u8>) -> Result<()> {
         return Ok(());
     }
     let z = (extra == WITH_Z).then(|| fields.axis(count, base != POINT)).transpose()?;
-    let m = fields
-        .axis(count, base != POINT)
-        .ok()
-        .filter(|m| extra > 0 && m.iter().any(|m| !measure(*m).is_nan()));
+    let m = (extra > 0).then(|| fields.axis(count, base != POINT).ok()).flatten();
+    let m = m.filter(|m| m.iter().any(|m| !measure(*m).is_nan()));
     let (dims, vertices) = (Dims::new(z.is_some(), m.is_some()), Vertices { xy, z, m });
 
     let start =
@@ -121,12 +119,13 @@ pub(super) fn to_wkb(record: &[u8], wkb: &mut Vec<u8>) -> Result<()> {
                 vertices.put_line(part(line), wkb);
             }
         }
+        POLYGON if starts.len() == 1 => {
+            wkb.put_header(Kind::Polygon, dims);
+            wkb.put_count(1);
+            vertices.put_line(part(0), wkb);
+        }
         POLYGON => {
-            let polygons = if starts.len() == 1 {
-                vec![vec![0]]
-            } else {
-                rings::group((0..starts.len()).map(|ring| &xy[part(ring)]))
-            };
+            let polygons = rings::group((0..starts.len()).map(|ring| &xy[part(ring)]));
             open(wkb, Kind::MultiPolygon, polygons.len());
             for rings in polygons {
                 wkb.put_header(Kind::Polygon, dims);

@@ -77,8 +77,16 @@ impl ShapeWriter {
         // The format winds its rings as the paper does.
         let wound = (self.base == POLYGON).then(|| Wound::new(columns).columns);
         let raw = wound.as_ref().unwrap_or(columns.as_raw());
+        let (rows, parts) = (columns.len() as u64, raw.coord_offsets.len() as u64);
+        let most = Tally {
+            records: rows,
+            shapes: rows,
+            parts,
+            vertices: raw.x.len() as u64,
+            ..Tally::NONE
+        };
         let (mut records, mut lengths) =
-            (Vec::with_capacity(self.len(&Tally::of(columns)) as usize), Vec::new());
+            (Vec::with_capacity(self.len(&most) as usize), Vec::with_capacity(columns.len()));
         let shp = &mut records;
         for (row, geometry) in columns.iter().enumerate() {
             let start = shp.len();
