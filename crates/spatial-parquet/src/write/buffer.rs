@@ -207,7 +207,8 @@ impl Buffer {
         self.batches.push(batch);
     }
 
-    fn code_text(&mut self, table: &Table) {
+    /// Text that repeats is coded faster in the order that it came than in the curve's.
+    pub(super) fn code_text(&mut self, table: &Table) {
         let _parallel = trace_span!("measure").entered();
         let columns = self.batches[self.coded.0..].iter_mut().flat_map(|batch| match batch {
             Batch::Held(columns) => columns.iter_mut().zip(&table.attributes),

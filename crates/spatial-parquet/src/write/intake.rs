@@ -115,6 +115,7 @@ impl Intake {
         let Intake { table, options, buffer, spill, .. } = self;
         let (table, options) = (&*table, &*options);
         let Some(mut spill) = spill.take() else {
+            buffer.code_text(table);
             return emit(table, in_memory(std::mem::take(buffer), options));
         };
         let rounds = spill.rounds(table, options, by_column)?.into_iter().map(|round| {

@@ -49,8 +49,10 @@ fn fitting_compression(pages: &[Packed], options: &WriteOptions) -> Result<Compr
         let mut sample = vec![total / 4, total / 4 * 3];
         sample.iter_mut().for_each(|at| *at = ends.partition_point(|end| end <= at));
         sample.dedup();
-        for (_, page, _) in sample.into_iter().filter_map(|number| pages.get(number)) {
-            let page = chunk::geometry_page(1, page, Compression::Zstd.into())?;
+        let compressed =
+            |(_, page, _): &Packed| chunk::geometry_page(1, page, Compression::Zstd.into());
+        let sample = sample.into_par_iter().filter_map(|number| pages.get(number));
+        for page in sample.map(compressed).collect::<Result<Vec<_>>>()? {
             (before, after) = (before + page.uncompressed_size(), after + page.compressed_size());
         }
     }
