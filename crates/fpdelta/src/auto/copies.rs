@@ -20,7 +20,7 @@ pub(super) struct Copies {
     pub places: Vec<u16>,
     /// Their distances, as stored.
     pub codes: Vec<u32>,
-    last_seen: Vec<u16>,
+    last_seen: Vec<u32>,
     matches: Vec<[u16; 2]>,
 }
 
@@ -28,7 +28,6 @@ impl Copies {
     pub(super) fn find(&mut self, x: &[u64], y: &[u64]) {
         let Copies { places, codes, last_seen, matches } = self;
         let last_seen = scratch(last_seen, (x.len() * 4).next_power_of_two().min(1 << 17));
-        last_seen.fill(0);
         let matches = scratch(matches, x.len());
         let count = find_matches(x, y, last_seen, matches);
         places.clear();
@@ -41,15 +40,33 @@ impl Copies {
 
 kernel! {
     /// Lists each point that equals an earlier one but not the last one, with that earlier one.
-    fn find_matches(x: &[u64], y: &[u64], last_seen: &mut [u16], matches: &mut [[u16; 2]]) -> usize {
+    ///
+    /// Each slot of `last_seen` has a position below some more bits of that point's hash, so that few points
+    /// need to be looked at again.
+    fn find_matches(x: &[u64], y: &[u64], last_seen: &mut [u32], matches: &mut [[u16; 2]]) -> usize {
+        const CHUNK: usize = 256;
+        const POSITION: u32 = u16::MAX as u32;
         let y = &y[..x.len()];
-        let shift = 64 - last_seen.len().trailing_zeros();
+        let (shift, slot_mask) = (64 - last_seen.len().trailing_zeros(), last_seen.len() - 1);
+        let hash = |x: u64, y: u64| (x ^ y.rotate_left(32)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let check = |hash: u64| (hash >> 15) as u32 & !POSITION;
+        last_seen.fill(check(hash(x[0], y[0])));
+        let (mut slots, mut entries, mut likely) = ([0; CHUNK], [0; CHUNK], 0);
+        for ((x, y), start) in x[1..].chunks(CHUNK).zip(y[1..].chunks(CHUNK)).zip((1..).step_by(CHUNK)) {
+            for (((slot, entry), (&x, &y)), index) in slots.iter_mut().zip(&mut entries).zip(x.iter().zip(y)).zip(start..) {
+                (*slot, *entry) = ((hash(x, y) >> shift) as u32, check(hash(x, y)) | index);
+            }
+            for (&slot, &entry) in slots[..x.len()].iter().zip(&entries) {
+                let earlier = std::mem::replace(&mut last_seen[slot as usize & slot_mask], entry);
+                matches[likely] = [entry as u16, earlier as u16];
+                likely += usize::from(entry ^ earlier <= POSITION);
+            }
+        }
         let mut count = 0;
-        for index in 1..x.len() {
-            let hash = (x[index] ^ y[index].rotate_left(32)).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> shift;
-            let earlier = usize::from(std::mem::replace(&mut last_seen[hash as usize], index as u16));
+        for number in 0..likely {
+            let [index, earlier] = matches[number].map(usize::from);
             let equal = (x[earlier] ^ x[index]) | (y[earlier] ^ y[index]) == 0;
-            matches[count] = [index as u16, earlier as u16];
+            matches[count] = matches[number];
             count += usize::from(equal & (earlier + 1 < index));
         }
         count
