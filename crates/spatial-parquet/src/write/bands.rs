@@ -5,7 +5,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::buffer::Buffer;
-use super::cut::RowGroupRows;
+use super::cut::{Cutter, RowGroupRows};
 use super::size::Size;
 use super::table::Table;
 
@@ -43,7 +43,15 @@ pub(super) fn of_round(table: &Table, buffer: &Buffer, size: Size) -> Vec<Column
     // All the round is loaded for any of its rows, and codes grow again when they are gathered.
     let all = buffer.loaded_bytes().iter().zip(&buffer.column_bytes);
     let bytes: Vec<_> = all.map(|(&loaded, &mean)| loaded.max(share(mean, size, buffer))).collect();
-    for_encoding(table, buffer, size, &bytes)
+    for_encoding(table, buffer, Size { bytes: size.bytes.max(bytes.iter().sum()), ..size }, &bytes)
+}
+
+/// The slices of `order` in which a large column is worked on. Rows may load larger than they measure.
+pub(super) fn slices<'a>(table: &Table, buffer: &Buffer, order: &'a [u32]) -> Vec<&'a [u32]> {
+    let loaded: usize = buffer.loaded_bytes().iter().sum();
+    let share = (buffer.size().bytes as f64 / loaded as f64).min(1.0);
+    let most = (table.budget.band as f64 * share) as usize;
+    Cutter::by_cost(most).slices(buffer, order, |size| size.bytes)
 }
 
 /// What each column's values take in each group. Their means would not do, since a column may fill one region.

@@ -62,6 +62,11 @@ impl Piece {
         self.parts.iter().map(|part| part.size.rows).sum()
     }
 
+    /// What its columns take on the shelf.
+    pub(super) fn bytes(&self) -> u64 {
+        self.columns.bytes()
+    }
+
     /// Adds the rows that `wanted` picks to `buffer`. Unless `is_whole`, its columns wait to be asked for.
     pub(super) fn load(
         &self,

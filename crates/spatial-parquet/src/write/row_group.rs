@@ -9,7 +9,7 @@ use spq_columns::Chunk;
 use spq_storage::Shelf;
 use tracing::trace_span;
 
-use super::bands::Columns;
+use super::bands::{self, Columns};
 use super::buffer::Buffer;
 use super::cells::Page;
 use super::columns::{Values, encode_attribute};
@@ -123,21 +123,24 @@ impl Encoding<'_> {
 
     fn in_slices(self, buffer: &Buffer, order: &[u32], pages: &[Page], index: usize) -> Encoded {
         let Encoding { table, stored, options } = self;
+        let is_roomy = !buffer.is_shelved() && buffer.size().bytes <= table.budget.memory / 2;
+        // One page, such as a single huge row, is in memory whole in any case.
+        let has_room = is_roomy || pages.len() == 1;
+        let shelf = (!has_room).then(|| Arc::new(Shelf::new(options.temp_dir.clone())));
+        if let Some(column) = &table.attributes[index] {
+            let slices = bands::slices(table, buffer, order);
+            let sliced = Sliced::new((table, options), buffer, index, &slices)?;
+            let values = Values::sliced(&sliced, shelf)?;
+            return Ok((encode_attribute(column, &stored.leaves[index], &values, options)?, None));
+        }
+        // Geometry's slices are of whole pages.
         let bytes = pages.iter().map(|page| page.size.bytes as f64);
         let slices = spq_columns::bands(bytes, table.budget.band as f64);
         let slices: Vec<_> = slices.into_iter().map(|own| &pages[own]).collect();
         let rows = |pages: &&[Page]| pages.iter().map(|page| page.size.rows).sum();
         let orders = split(order, slices.iter().map(rows));
         let sliced = Sliced::new((table, options), buffer, index, &orders)?;
-        // One slice, such as a single huge row, is in memory whole in any case.
-        let is_roomy = !buffer.is_shelved() && buffer.size().bytes <= table.budget.memory / 2;
-        let has_room = is_roomy || slices.len() == 1;
-        let shelf = (!has_room).then(|| Arc::new(Shelf::new(options.temp_dir.clone())));
-        let Some(column) = &table.attributes[index] else {
-            let (chunks, tally) = self.geometry(index, &Shapes::Sliced(&sliced, &slices, shelf))?;
-            return Ok((chunks, Some(tally)));
-        };
-        let values = Values::sliced(&sliced, shelf)?;
-        Ok((encode_attribute(column, &stored.leaves[index], &values, options)?, None))
+        let (chunks, tally) = self.geometry(index, &Shapes::Sliced(&sliced, &slices, shelf))?;
+        Ok((chunks, Some(tally)))
     }
 }

@@ -105,6 +105,10 @@ impl Shelved {
         Ok(slices.iter().map(next).collect())
     }
 
+    pub(super) fn bytes(&self) -> u64 {
+        self.bands.iter().map(|band| band.spot.size()).sum()
+    }
+
     /// What each column takes.
     pub(super) fn column_bytes(&self) -> Result<Vec<usize>> {
         let mut all = Vec::new();

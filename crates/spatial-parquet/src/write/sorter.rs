@@ -141,8 +141,7 @@ impl Sorter {
         let mut hand_on = |table: &Table, stretch: Result<(Buffer, _)>| {
             let (buffer, Ordered { order, .. }) = stretch?;
             if by_bands && buffer.is_shelved() {
-                let slices =
-                    Cutter::by_cost(table.budget.band).slices(&buffer, &order, |size| size.bytes);
+                let slices = bands::slices(table, &buffer, &order);
                 let bands = unloaded((table, &fields, &options), &buffer, (&order, &slices));
                 return take(Sorted::Bands(order.len(), bands));
             }

@@ -80,6 +80,14 @@ impl Spill {
         (table.budget.sorting(self.size) as f64 / self.row_groups(table)) as usize
     }
 
+    /// The size of a round that fits in memory. Rows may load larger than they came, since each piece has its
+    /// own copy of the dictionaries' entries.
+    fn fitting_round(&self, table: &Table) -> usize {
+        let stored: u64 = self.runs.iter().flatten().map(Piece::bytes).sum();
+        let share = table.budget.sorting(self.size) as f64 / stored as f64;
+        (table.budget.round as f64 * share.min(1.0)) as usize
+    }
+
     fn parts_in_piece(&self, table: &Table) -> usize {
         table.budget.parts_in_piece(table.leaves, self.row_group(table))
     }
@@ -171,12 +179,11 @@ impl Spill {
         options: &WriteOptions,
         by_column: bool,
     ) -> Result<Vec<Round<'_>>> {
-        let budget = table.budget;
-        let is_wide = self.size.bytes as f64 / self.row_groups(table) > budget.round as f64;
+        let (budget, round) = (table.budget, self.fitting_round(table));
+        let is_wide = self.size.bytes as f64 / self.row_groups(table) > round as f64;
         let has_large_pieces = self.runs.iter().flatten().any(|piece| piece.parts.len() > 1);
         let fit = !(has_large_pieces || by_column && is_wide);
-        let memory =
-            if fit { budget.round } else { self.row_group(table).max(budget.round) / 10 * 9 };
+        let memory = if fit { round } else { self.row_group(table).max(budget.round) / 10 * 9 };
         let of = Rounds { memory, fit };
         // A round also reads a piece of each run that is only partly its own, which must not outweigh it.
         let most_runs = (memory / self.parts_in_piece(table) / budget.part(table.leaves)).max(2);
