@@ -1,7 +1,6 @@
 //! Rows waiting to be ordered and written.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use arrow_array::{ArrayRef, RecordBatch, new_empty_array};
 use geoschema::arrow::WkbArray;
@@ -12,14 +11,13 @@ use tracing::trace_span;
 
 use super::budget::Limits;
 use super::held::Held;
+use super::measure::measure;
 use super::row::Row;
 use super::shelved::Shelved;
 use super::size::{Size, add_each};
 use super::table::Table;
 use crate::{Error, Result, Sort, WriteOptions};
 
-/// Bytes that are worth another task.
-const TASK_BYTES: usize = 1 << 18;
 /// Text is coded when this much has come, so that there is enough for all cores.
 const UNCODED_BYTES: usize = 16 << 20;
 /// A row's batch is looked for from that of the last multiple of this.
@@ -57,56 +55,6 @@ pub(super) struct Ordered {
 
 pub(super) fn wkb_array(array: &ArrayRef) -> WkbArray {
     WkbArray::new(array).expect("batches were checked against the schema")
-}
-
-/// What one task has measured, which it adds to the totals when it ends.
-struct Tally<'a> {
-    totals: &'a [AtomicUsize; 3],
-    weight: usize,
-    with_wkb: usize,
-    faults: usize,
-}
-
-impl Drop for Tally<'_> {
-    fn drop(&mut self) {
-        for (total, own) in self.totals.iter().zip([self.weight, self.with_wkb, self.faults]) {
-            total.fetch_add(own, Relaxed);
-        }
-    }
-}
-
-/// Adds a [`Row`] for each geometry. Returns their weight, and whether any needs its WKB.
-fn measure(
-    array: &ArrayRef,
-    other_bytes: &[usize],
-    first_row: u64,
-    rows: &mut Vec<Row>,
-) -> Result<(usize, bool)> {
-    let _parallel = trace_span!("measure").entered();
-    let (wkb, totals) = (wkb_array(array), Default::default());
-    let task_rows = (array.len() * TASK_BYTES / own_bytes(array).max(1)).max(1);
-    let start = || Tally { totals: &totals, weight: 0, with_wkb: 0, faults: 0 };
-    rows.par_extend((0..array.len()).into_par_iter().with_min_len(task_rows).map_init(
-        start,
-        |tally, index| {
-            let other_bytes = other_bytes.get(index).copied().unwrap_or(0);
-            let other_bytes = u32::try_from(other_bytes).unwrap_or(u32::MAX);
-            let row = Row::new(wkb.get(index), other_bytes).unwrap_or_else(|_| {
-                tally.faults += 1;
-                Row::NULL
-            });
-            tally.weight += row.weight() as usize;
-            tally.with_wkb += usize::from(row.needs_wkb());
-            row
-        },
-    ));
-    let [weight, with_wkb, faults] = totals.map(AtomicUsize::into_inner);
-    if faults > 0 {
-        for (wkb, row) in wkb.iter().zip(first_row..) {
-            Row::new(wkb, 0).map_err(|error| Error::data(error).in_row(row))?;
-        }
-    }
-    Ok((weight, with_wkb > 0))
 }
 
 impl Buffer {

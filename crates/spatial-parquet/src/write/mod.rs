@@ -12,6 +12,7 @@ mod gather;
 mod geometry;
 mod held;
 mod intake;
+mod measure;
 mod outlet;
 mod output;
 mod piece;
