@@ -30,11 +30,16 @@ pub(super) fn weight(vertices: usize, wkb_len: usize) -> u32 {
 impl Row {
     pub(super) const NULL: Row = Row { center: [f64::NAN; 2], wkb_weight: 0, other_bytes: 0 };
 
+    #[inline]
+    pub(super) fn point(center: [f64; 2], other_bytes: u32) -> Row {
+        Row { center, wkb_weight: 0, other_bytes }
+    }
+
     #[inline(always)]
     pub(super) fn new(geometry: Option<&[u8]>, other_bytes: u32) -> Result<Row, geoschema::Error> {
         let Some(bytes) = geometry else { return Ok(Row { other_bytes, ..Row::NULL }) };
         match wkb::plain_point(bytes) {
-            Some(center) => Ok(Row { center, wkb_weight: 0, other_bytes }),
+            Some(center) => Ok(Row::point(center, other_bytes)),
             None => Row::of_wkb(bytes, other_bytes),
         }
     }
