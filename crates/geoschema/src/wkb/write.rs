@@ -8,20 +8,6 @@ const HEADER: usize = 5;
 const COUNT: usize = 4;
 const POINT: usize = HEADER + 16;
 
-/// By way of a few that stay in the cache and keep their headers, so that `out` is written only once.
-fn put_points(x: &[f64], y: &[f64], out: &mut Vec<u8>) {
-    const GROUP: usize = 32;
-    let mut group = [point_wkb([0.0; 2]); GROUP];
-    out.reserve(x.len() * POINT);
-    for (x, y) in x.chunks(GROUP).zip(y.chunks(GROUP)) {
-        for (wkb, (x, y)) in group.iter_mut().zip(x.iter().zip(y)) {
-            wkb[HEADER..HEADER + 8].copy_from_slice(&x.to_le_bytes());
-            wkb[HEADER + 8..].copy_from_slice(&y.to_le_bytes());
-        }
-        out.extend_from_slice(group[..x.len()].as_flattened());
-    }
-}
-
 impl Columns {
     /// Appends the little-endian ISO WKB of `rows` to `out`, and calls `row_end` with the length of
     /// `out` after each. A null row adds nothing. This is faster than going row by row.
@@ -36,7 +22,8 @@ impl Columns {
         let types = &raw.types[rows.clone()];
         let start = out.len();
         if coords.len() == rows.len() && types.iter().fold(true, |all, &ty| all & (ty == point)) {
-            put_points(&raw.x[coords.clone()], &raw.y[coords], out);
+            let pairs = raw.x[coords.clone()].iter().zip(&raw.y[coords]);
+            out.extend(pairs.flat_map(|(&x, &y)| point_wkb([x, y])));
             (0..rows.len()).for_each(|row| row_end(start + (row + 1) * POINT));
             return;
         }
