@@ -2,53 +2,15 @@
 
 use ahash::RandomState;
 use arrow_array::cast::AsArray;
-use arrow_array::{
-    Array, ArrayRef, BooleanArray, Int32Array, LargeBinaryArray, UInt32Array, make_array,
-    new_empty_array,
-};
-use arrow_buffer::Buffer;
+use arrow_array::{Array, ArrayRef, Int32Array, UInt32Array, make_array, new_empty_array};
 use arrow_schema::DataType;
 use arrow_select::{concat::concat, take::take};
 use hashbrown::HashTable;
 
 use crate::conform::conform;
+use crate::raw::Raw;
 use crate::units::strict_cast;
 use crate::{Error, Result};
-
-/// Each value's bytes, by which equal values are found.
-#[derive(Debug, Clone)]
-enum Raw {
-    Fixed { bytes: Buffer, width: usize },
-    Flags(BooleanArray),
-    Varying(LargeBinaryArray),
-}
-
-impl Raw {
-    fn of(values: &ArrayRef) -> Result<Raw> {
-        Ok(match values.data_type().primitive_width() {
-            Some(width) => {
-                let data = values.to_data();
-                Raw::Fixed { bytes: data.buffers()[0].slice(data.offset() * width), width }
-            }
-            None if let Some(flags) = values.as_boolean_opt() => Raw::Flags(flags.clone()),
-            None => Raw::Varying(strict_cast(values, &DataType::LargeBinary)?.as_binary().clone()),
-        })
-    }
-
-    fn get(&self, row: usize) -> &[u8] {
-        match self {
-            Raw::Fixed { bytes, width } => &bytes[row * width..][..*width],
-            Raw::Flags(flags) => {
-                if flags.value(row) {
-                    &[1]
-                } else {
-                    &[0]
-                }
-            }
-            Raw::Varying(values) => values.value(row),
-        }
-    }
-}
 
 #[derive(Debug, Clone)]
 pub(crate) struct Categories {

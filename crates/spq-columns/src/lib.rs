@@ -13,6 +13,7 @@ mod interleave;
 mod nested;
 pub mod pandas;
 mod part;
+mod raw;
 mod read;
 mod row_bytes;
 mod strands;
