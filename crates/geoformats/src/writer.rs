@@ -1,3 +1,4 @@
+use std::any::Any;
 use std::io::Write;
 use std::path::Path;
 use std::sync::Arc;
@@ -37,6 +38,11 @@ pub struct Writer {
     layer: Layer,
     rows: u64,
     bytes: Arc<AtomicU64>,
+}
+
+/// The one format that can take rows a few columns at a time.
+fn as_geoparquet(sink: &mut dyn Sink) -> Option<&mut geoparquet::GeoParquetSink> {
+    (sink as &mut dyn Any).downcast_mut()
 }
 
 impl Writer {
@@ -114,7 +120,7 @@ impl Writer {
     /// Whether rows that have these strands may come by [`write_bands`](Self::write_bands).
     #[doc(hidden)]
     pub fn takes_bands(&mut self, strands: &[Strand]) -> bool {
-        let sink = self.sink.as_mut().and_then(|sink| sink.as_geoparquet());
+        let sink = self.sink.as_deref_mut().and_then(as_geoparquet);
         sink.is_some_and(|sink| sink.takes_bands(strands))
     }
 
@@ -126,8 +132,8 @@ impl Writer {
         bands: Vec<Unloaded<E>>,
     ) -> Result<(), E> {
         let (mut sink, name) = (self.take_sink()?, &self.name);
-        let own =
-            sink.as_geoparquet().ok_or_else(|| Error::argument("the format takes only rows"))?;
+        let own = as_geoparquet(&mut *sink)
+            .ok_or_else(|| Error::argument("the format takes only rows"))?;
         own.write_bands(bands, self.rows, &|error: Error| error.in_file(name).into())?;
         self.rows += rows as u64;
         self.sink = Some(sink);

@@ -1,5 +1,6 @@
 //! What a format takes when it is written.
 
+use std::any::Any;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
@@ -8,20 +9,14 @@ use arrow_schema::{FieldRef, SchemaRef};
 use geoschema::arrow::GeometryField;
 use geoschema::{Columns, GeometryRef, GeometryType};
 
-use crate::formats::geoparquet::GeoParquetSink;
 use crate::report::Warnings;
 use crate::{Result, WriteOptions};
 
 /// One format's writer.
-pub(crate) trait Sink: Send {
+pub(crate) trait Sink: Any + Send {
     /// `first_row` counts from 0.
     fn write(&mut self, batch: &RecordBatch, first_row: u64) -> Result<()>;
     fn finish(self: Box<Self>) -> Result<()>;
-
-    /// The one format that can take rows a few columns at a time.
-    fn as_geoparquet(&mut self) -> Option<&mut GeoParquetSink> {
-        None
-    }
 }
 
 /// What every format's writer is told.

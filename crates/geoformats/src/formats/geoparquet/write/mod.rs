@@ -246,10 +246,6 @@ impl Sink for GeoParquetSink {
         if is_ready { self.flush() } else { Ok(()) }
     }
 
-    fn as_geoparquet(&mut self) -> Option<&mut GeoParquetSink> {
-        Some(self)
-    }
-
     fn finish(mut self: Box<Self>) -> Result<()> {
         self.flush_all()?;
         let name = |index: usize| self.layer.schema.field(index).name().clone();
