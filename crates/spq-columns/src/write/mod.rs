@@ -10,6 +10,7 @@ mod rope;
 mod shelved;
 mod texts;
 mod trial;
+mod vocabulary;
 
 pub use chunk::{Assembly, Chunk, can_compress, put_varint};
 pub use column::Column;
@@ -19,3 +20,4 @@ pub use pages::data_page;
 pub use rope::Rope;
 pub use texts::{NO_CODE, coded_chunk, plain_pages};
 pub use trial::Encodings;
+pub use vocabulary::Vocabulary;

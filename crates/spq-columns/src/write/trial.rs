@@ -7,13 +7,14 @@ use std::collections::HashMap;
 use arrow_array::ArrayRef;
 use arrow_schema::DataType;
 use parquet::arrow::arrow_writer::{ArrowColumnWriter, ArrowLeafColumn, compute_leaves};
-use parquet::basic::{Compression, Encoding, PageType, Type as Physical};
+use parquet::basic::{Encoding, PageType, Type as Physical};
 use parquet::column::writer::ColumnCloseResult;
 use parquet::file::metadata::ColumnChunkMetaData;
-use parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPropertiesBuilder};
+use parquet::file::properties::WriterPropertiesBuilder;
 use parquet::schema::types::ColumnDescPtr;
 
 use super::encoder::leaf_writers;
+use super::vocabulary::{Distinct, may_fit};
 use super::{Chunk, Column};
 use crate::Result;
 use crate::nested::leaf_fields;
@@ -48,9 +49,6 @@ struct Outcome {
     bytes: i64,
     /// Those of the dictionary, if all values went into one.
     dictionary: Option<i64>,
-    /// Those that are not null, if statistics were kept, and their bytes as a dictionary has them.
-    values: i64,
-    plain: i64,
 }
 
 fn values_in(chunk: &ColumnChunkMetaData) -> i64 {
@@ -69,22 +67,7 @@ impl Outcome {
             chunk.metadata.compressed_size(),
             pages.map(|page| i64::from(page.compressed_page_size)).sum::<i64>(),
         );
-        let width = match chunk.metadata.column_type() {
-            Physical::INT64 | Physical::DOUBLE => 8,
-            Physical::FIXED_LEN_BYTE_ARRAY => chunk.metadata.column_descr().type_length().into(),
-            _ => 4,
-        };
-        let values = values_in(&chunk.metadata);
-        let plain = width * values + chunk.metadata.unencoded_byte_array_data_bytes().unwrap_or(0);
-        Outcome { bytes, dictionary: fits.then_some(bytes - data), values, plain }
-    }
-
-    /// From an uncompressed sample of scattered rows, about how many distinct values all rows have, and
-    /// their bytes. The fewer there are, the more often a sample draws one twice.
-    fn distinct(&self) -> Option<(f64, f64)> {
-        let share = self.dictionary? as f64 / self.plain as f64;
-        let times = (share < 1.0).then(|| share / (1.0 - share * share))?;
-        Some((times * self.values as f64, times * self.plain as f64))
+        Outcome { bytes, dictionary: fits.then_some(bytes - data) }
     }
 }
 
@@ -170,7 +153,7 @@ impl<'a> Encodings<'a> {
             .filter_map(|(leaf, own)| Some((leaf, (*own)?)))
             .collect();
         let mut open = Vec::new();
-        for (&(leaf, _), Outcome { bytes, dictionary, .. }) in
+        for (&(leaf, _), Outcome { bytes, dictionary }) in
             free.iter().zip(self.trial(properties, &sample, &free)?)
         {
             // Where the entries are a small part, values repeat too much for anything else to win by much.
@@ -264,23 +247,17 @@ impl<'a> Encodings<'a> {
         leaves: &[usize],
         most_bytes: usize,
     ) -> Result<Vec<usize>> {
-        let properties = WriterProperties::builder()
-            .set_compression(Compression::UNCOMPRESSED)
-            .set_statistics_enabled(EnabledStatistics::Chunk)
-            .set_dictionary_page_size_limit(most_bytes);
-        let with_dictionary =
-            |&leaf: &usize| Some((leaf, Choice { has_dictionary: true, ..self.choices[leaf]? }));
-        let choices: Vec<_> = leaves.iter().filter_map(with_dictionary).collect();
-        let sample = compute_leaves(self.column.working(), sample)?;
-        let mut enlarged = Vec::new();
-        for (&(leaf, choice), outcome) in
-            choices.iter().zip(self.trial(&properties, &sample, &choices)?)
-        {
+        let (sample, mut enlarged) = (crate::leaves(sample), Vec::new());
+        for &leaf in leaves {
+            let Some(Distinct { entries, bytes }) = Distinct::behind(&sample[leaf])? else {
+                continue;
+            };
             let chunk = &chunks[leaf].close().metadata;
-            let Some((entries, bytes)) = outcome.distinct() else { continue };
-            let likely = bytes + values_in(chunk) as f64 * entries.log2() / 8.0;
-            if bytes <= most_bytes as f64 && 2.0 * likely <= chunk.compressed_size() as f64 {
-                self.choices[leaf] = Some(choice);
+            let (values, stored) = (values_in(chunk) as f64, chunk.compressed_size() as f64);
+            // An entry compresses about as a value did.
+            let likely = entries as f64 * stored / values + values * (entries as f64).log2() / 8.0;
+            if may_fit(bytes, most_bytes) && 2.0 * likely <= stored {
+                self.choices[leaf].iter_mut().for_each(|own| own.has_dictionary = true);
                 enlarged.push(leaf);
             }
         }
