@@ -177,3 +177,26 @@ def test_a_dictionary_of_long_entries_is_not_repeated_often(tmp_path, name):
         found = pq.read_table(target, columns=["id", "text"]).sort_by("id")["text"]
         assert found.to_pylist() == table["text"].to_pylist()
     assert sizes[1] <= 1.15 * sizes[0]
+
+
+@pytest.mark.parametrize("kind", ["text", "numbers", "lists", "ordered"])
+def test_values_that_repeat_far_apart_keep_their_dictionary(tmp_path, kind):
+    random, rows, distinct = np.random.default_rng(15), 340_000, 12_000
+    words = pa.array([random.bytes(12).hex() for _ in range(distinct)])
+    picks = random.integers(0, distinct, rows)
+    values = {
+        "text": words.take(picks),
+        "numbers": pa.array(random.integers(0, 2**63, distinct)[picks]),
+        "lists": pa.ListArray.from_arrays(np.arange(rows + 1, dtype=np.int32), words.take(picks)),
+        "ordered": words.take(np.sort(picks)),
+    }[kind]
+    geometry = shapely.to_wkb(shapely.points(random.uniform(-60, 60, (rows, 2)).round(4)))
+    table = pa.table({"id": np.arange(rows), "v": values, "geometry": pa.array(geometry)})
+    pq.write_table(table, tmp_path / "in.parquet")
+    sizes = []
+    for memory in ["1G", "64M"]:
+        target = convert(tmp_path / "in.parquet", tmp_path / "out.parquet", "--memory", memory)
+        sizes.append(target.stat().st_size)
+        assert_same_columns(pq.read_table(target, columns=["id", "v"]).sort_by("id"), table, ["v"])
+        assert pq.read_metadata(target).row_group(0).column(1).has_dictionary_page
+    assert sizes[1] <= 1.15 * sizes[0]

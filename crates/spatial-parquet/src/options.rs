@@ -8,6 +8,8 @@ use crate::packed::page::Coding;
 use crate::portable::decimal::PRECISION;
 use crate::{Error, ErrorKind, FORMAT_VERSION, Result};
 
+pub(crate) const DEFAULT_MEMORY: usize = 1 << 30;
+
 /// Declares an option whose variants have the names that the command line and files use.
 macro_rules! named {
     ($(#[$meta:meta])* $name:ident { $($(#[$variant_meta:meta])* $variant:ident = $text:literal,)* }) => {
@@ -188,7 +190,7 @@ impl Default for WriteOptions {
         WriteOptions {
             sort: Sort::Hilbert,
             sort_group: None,
-            memory: 1 << 30,
+            memory: DEFAULT_MEMORY,
             temp_dir: None,
             max_file_size: None,
             overwrite: true,

@@ -3,13 +3,14 @@
 use spq_columns::CHUNK_BYTES;
 
 use super::size::Size;
+use crate::options::DEFAULT_MEMORY;
 use crate::{Layout, Sort, WriteOptions};
 
 /// More row groups at once would hold more memory and keep no more cores busy.
 pub(super) const ROW_GROUPS_AT_ONCE: usize = 4;
 /// A window reads the whole index of each row group that it touches, so they are kept modest.
 const ROW_GROUP_WEIGHT: usize = 1 << 22;
-/// Every row group repeats the categorical columns' dictionaries, so it should be this many times their size.
+/// Every row group repeats its dictionaries, so it should be this many times their size.
 const DICTIONARIES_A_GROUP: usize = 64;
 /// With less of a leaf in a piece, reading and writing it cost more than its bytes.
 const PIECE_LEAF_BYTES: usize = 4 << 10;
@@ -28,9 +29,22 @@ pub(super) struct Budget {
     pub band: usize,
     /// The rows of one round of a merge. Five are under way at once.
     pub round: usize,
+    /// The most that a dictionary may take where the values are not categories.
+    pub dictionary: usize,
+    /// What a band would be with the default memory.
+    usual_band: usize,
     /// The most that a row group of many bands may be.
     most_row_group: usize,
     row_group_rows: usize,
+}
+
+/// What each row group has once more.
+#[derive(Clone, Copy)]
+pub(super) struct Repeated {
+    pub leaves: usize,
+    /// The bytes of the categorical columns' dictionaries, and about those of the others' large ones.
+    pub categories: usize,
+    pub vocabularies: usize,
 }
 
 /// How large a row group may be.
@@ -46,12 +60,17 @@ impl Budget {
             .map_or(usize::MAX, |bytes| usize::try_from(bytes / 2).unwrap_or(usize::MAX));
         // A portable row group is held as values and levels as well as encoded.
         let copies = if options.layout == Layout::Portable { 2 } else { 1 };
-        let band = ((memory / 4 / ROW_GROUPS_AT_ONCE).max(LEAST_BAND) / copies).min(128 << 20);
+        let band = |memory: usize| {
+            let band = (memory / 4 / ROW_GROUPS_AT_ONCE).max(LEAST_BAND) / copies;
+            band.min(128 << 20).min(for_files)
+        };
         Budget {
             memory,
             buffer: memory / 10 * 7,
             per_row: if options.sort == Sort::RGrove { 128 } else { 48 },
-            band: band.min(for_files),
+            band: band(memory),
+            dictionary: (memory / 64).clamp(512 << 10, 1 << 20),
+            usual_band: band(DEFAULT_MEMORY),
             round: memory / 10,
             most_row_group: for_files,
             row_group_rows: options.row_group_rows,
@@ -87,29 +106,41 @@ impl Budget {
         (self.memory / 8 / bytes.max(1)).max(2)
     }
 
+    /// Whether row groups of so many leaves would be smaller than they are with the default memory.
+    pub(super) fn shrinks_row_groups(&self, leaves: usize) -> bool {
+        self.band.max(leaves * CHUNK_BYTES) < self.usual_band
+    }
+
     /// With many leaves, or dictionaries of many bytes, a row group may outgrow a band. Its rows' order may not
-    /// take more than two bands, nor any column that cannot be sliced, of which `whole` is the widest, more than one.
+    /// take more than two bands, or four for the sake of dictionaries, nor any column that cannot be sliced, of
+    /// which `whole` is the widest, more than one.
     pub(super) fn limits(
         &self,
-        (leaves, dictionaries): (usize, usize),
+        repeated: Repeated,
         rows: usize,
         column_bytes: &[usize],
         whole: usize,
     ) -> Limits {
         let total = column_bytes.iter().sum::<usize>() as f64;
         let fitting = |own: usize, room: usize| (room as f64 * total / own.max(1) as f64) as usize;
-        let wanted = (leaves * CHUNK_BYTES).max(dictionaries.saturating_mul(DICTIONARIES_A_GROUP));
-        // Slices take one more pass, so a row group would rather shrink, to a half.
         let unsliced = fitting(column_bytes.iter().copied().max().unwrap_or(0), self.band);
-        let most = fitting(whole.max(self.per_row * rows / 2), self.band);
-        let bytes = unsliced.clamp(wanted / 2, wanted).min(most).min(self.most_row_group);
-        let bytes = bytes.max(self.band);
+        // Slices take one more pass, so a row group would rather shrink, to a half.
+        let towards = |wanted: usize, order_bands: usize| {
+            let most = fitting(whole.max(self.per_row * rows / order_bands), self.band);
+            unsliced.clamp(wanted / 2, wanted).min(most)
+        };
+        let outweighing = |dictionaries: usize| dictionaries.saturating_mul(DICTIONARIES_A_GROUP);
+        let for_dictionaries = outweighing(repeated.categories)
+            + outweighing(repeated.vocabularies).min(self.usual_band);
+        let bytes = towards(repeated.leaves * CHUNK_BYTES, 2).max(towards(for_dictionaries, 4));
+        let bytes = bytes.min(self.most_row_group).max(self.band);
         Limits(Size { rows: self.row_group_rows, weight: ROW_GROUP_WEIGHT, bytes })
     }
 
     /// The most rows of a round whose columns stay on the shelf.
-    pub(super) fn round_rows(&self) -> usize {
-        self.round.max(2 * self.band) / self.per_row
+    pub(super) fn round_rows(&self, repeated: Repeated) -> usize {
+        let has_dictionaries = repeated.categories + repeated.vocabularies > 0;
+        self.round.max(self.band * if has_dictionaries { 4 } else { 2 }) / self.per_row
     }
 
     /// Whether the pages of a row group of `bytes` may all wait in memory.

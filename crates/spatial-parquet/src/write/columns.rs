@@ -8,6 +8,7 @@ use parquet::schema::types::ColumnDescPtr;
 use spq_columns::{Chunk, Column, Encoder, Encodings, NanBounds, Place, coded_chunk};
 use spq_storage::Shelf;
 
+use super::budget::Budget;
 use super::gather::BufferedColumn;
 use super::held::DICTIONARY_BYTES;
 use super::sliced::Sliced;
@@ -186,10 +187,7 @@ pub(super) fn encode_attribute(
     let mut chunks = encode(encodings.apply(properties.clone()))?;
 
     // Values that repeat far apart outgrow a small dictionary, and a page is too small to compress them.
-    let (bulky, most) = (
-        encodings.bulky(&chunks),
-        (options.memory / 64).clamp(LARGE_PAGE_BYTES / 2, LARGE_PAGE_BYTES),
-    );
+    let (bulky, most) = (encodings.bulky(&chunks), Budget::new(options).dictionary);
     if bulky.is_empty() {
         return Ok(without_idle_indexes(chunks));
     }

@@ -118,14 +118,14 @@ impl Spill {
         // Each run's latest piece, which may reach into the next round.
         let mut open = vec![None; if self.curve.is_some() { runs.len() } else { 0 }];
         let (mut rounds, mut filled, mut last) = (Vec::<Round>::new(), Size::default(), None);
-        let budget = table.budget;
+        let (budget, most_rows) = (table.budget, table.budget.round_rows(table.repeated()));
         for (part, run, piece @ (number, _)) in waiting {
             // Within a piece, only a higher key tells one round's rows from the next one's.
             let start = (part.first, number);
             let is_apart = last.replace(start).is_none_or(|(key, last)| {
                 last != number || self.curve.is_some() && key != part.first
             });
-            let is_full = budget.sorting(filled) >= of.memory || filled.rows >= budget.round_rows();
+            let is_full = budget.sorting(filled) >= of.memory || filled.rows >= most_rows;
             if rounds.is_empty() || is_full && is_apart {
                 let pieces = open.iter().flatten().copied().collect();
                 rounds.last_mut().into_iter().for_each(|last| last.end = Some(start));

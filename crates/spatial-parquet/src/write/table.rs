@@ -6,9 +6,10 @@ use std::sync::Arc;
 use arrow_array::RecordBatch;
 use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
 use geoschema::arrow::{GeometryField, is_geometry, primary_column};
-use spq_columns::{Column, Strand, leaf_count, pandas};
+use spq_columns::{Column, Strand, Vocabulary, leaf_count, leaves, pandas};
 
-use super::budget::{Budget, Limits};
+use super::budget::{Budget, Limits, Repeated};
+use super::held::DICTIONARY_BYTES;
 use crate::{Error, Result, Sort, WriteOptions};
 
 pub(super) struct Table {
@@ -27,6 +28,8 @@ pub(super) struct Table {
     loses_index: bool,
     /// How many columns Parquet sees, with each geometry as one.
     pub leaves: usize,
+    /// One for each leaf of the attributes, if the budget would cut row groups too small for large dictionaries.
+    vocabularies: Vec<Vocabulary>,
     pub budget: Budget,
 }
 
@@ -78,7 +81,9 @@ impl Table {
         let leaves_of =
             |own: &Option<Column>| own.as_ref().map_or(1, |own| leaf_count(own.stored()));
         let leaves = attributes.iter().map(leaves_of).sum();
+        let watched = if budget.shrinks_row_groups(leaves) { leaves - geometries.len() } else { 0 };
         Ok(Table {
+            vocabularies: vec![Vocabulary::default(); watched],
             given: given.into(),
             strands,
             schema,
@@ -98,13 +103,20 @@ impl Table {
         Ok(Schema::new_with_metadata(fields, self.given.metadata().clone()))
     }
 
+    pub(super) fn repeated(&self) -> Repeated {
+        let categories = self.attributes.iter().flatten().map(Column::dictionary_bytes).sum();
+        let all =
+            self.vocabularies.iter().filter_map(|own| own.bytes_within(self.budget.dictionary));
+        let vocabularies = all.filter(|&bytes| bytes > DICTIONARY_BYTES);
+        Repeated { leaves: self.leaves, categories, vocabularies: vocabularies.sum() }
+    }
+
     /// Those of a row group whose columns are in the shares that they have in `rows`.
     pub(super) fn limits(&self, rows: usize, column_bytes: &[usize]) -> Limits {
-        let dictionaries = self.attributes.iter().flatten().map(Column::dictionary_bytes).sum();
         let is_whole = |own: &Option<Column>| own.as_ref().is_some_and(Column::is_held_whole);
         let whole = self.attributes.iter().zip(column_bytes).filter(|(own, _)| is_whole(own));
         let whole = whole.map(|(_, &bytes)| bytes).max().unwrap_or(0);
-        self.budget.limits((self.leaves, dictionaries), rows, column_bytes, whole)
+        self.budget.limits(self.repeated(), rows, column_bytes, whole)
     }
 
     /// A column's type in a spilled run.
@@ -117,10 +129,15 @@ impl Table {
     /// Checked rows, with their attributes in the form that is stored.
     pub(super) fn take(&mut self, batch: RecordBatch) -> Result<RecordBatch> {
         let mut arrays = Strand::arrays(&self.strands, batch.columns())?;
+        let mut vocabularies = self.vocabularies.iter_mut();
         for (array, column) in arrays.iter_mut().zip(&mut self.attributes) {
             let Some(column) = column else { continue };
             *array = (column.take(array))
                 .map_err(|error| Error::from(error).in_column(column.working().name()))?;
+            if vocabularies.len() > 0 {
+                let mut both = leaves(array).into_iter().zip(&mut vocabularies);
+                both.try_for_each(|(leaf, vocabulary)| vocabulary.see(&leaf))?;
+            }
         }
         RecordBatch::try_new(self.working.clone(), arrays).map_err(Error::data)
     }
