@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
+use crate::temporary::Temporary;
 use crate::{Error, Fetcher, FolderValues, LocalFile, REMOTE_TAIL, Result, Source};
 
 const DOWNLOAD_PIECE: u64 = 4 << 20;
@@ -79,10 +80,9 @@ impl Found {
     }
 
     /// This file, with what `stream` gives in the place of its bytes.
-    pub fn spooled(self, mut stream: impl io::Read) -> Result<Found> {
-        let copied = tempfile::tempfile()
-            .and_then(|mut file| io::copy(&mut stream, &mut file).map(|_| file));
-        let file = copied.map_err(|error| Error::from(error).in_file(&self.name))?;
+    pub fn spooled(self, stream: impl io::Read) -> Result<Found> {
+        let copy = Temporary::copy_of(stream);
+        let file = copy.map_err(|error| Error::from(error).in_file(&self.name))?.into_file();
         Ok(Found { place: Place::Unnamed(file.into()), opened: Arc::default(), ..self })
     }
 
@@ -146,7 +146,7 @@ impl Found {
         if let Place::Unnamed(file) = &self.place {
             return Ok(file.clone());
         }
-        let (fetcher, mut file) = (self.open(REMOTE_TAIL)?, tempfile::tempfile()?);
+        let (fetcher, mut file) = (self.open(REMOTE_TAIL)?, Temporary::new()?);
         let tail = fetcher.tail();
         let end = fetcher.size - tail.len() as u64;
         let piece = |start: u64| start..end.min(start + DOWNLOAD_PIECE);
@@ -158,6 +158,6 @@ impl Found {
                 .try_for_each(|bytes| file.write_all(bytes))?;
         }
         file.write_all(&tail)?;
-        Ok(file.into())
+        Ok(file.into_file().into())
     }
 }

@@ -18,6 +18,7 @@ mod pipeline;
 mod remote;
 mod shelf;
 mod source;
+mod temporary;
 mod whole_file;
 
 pub use concurrent::{REMOTE_REQUESTS, concurrently};
@@ -36,4 +37,5 @@ pub use pipeline::Pipeline;
 pub use remote::off_thread;
 pub use shelf::{Shelf, Spot};
 pub use source::{LocalFile, Memory, Opening, REMOTE_TAIL, Source};
+pub use temporary::Temporary;
 pub use whole_file::{WholeFile, abandon_unfinished, before_named_temporary};

@@ -58,7 +58,7 @@ impl Shelf {
     }
 
     fn failed(&self, error: io::Error) -> Error {
-        Error::from(error).in_file(format_args!("the temporary folder {}", self.folder().display()))
+        Error::from(error).in_file(crate::temporary::name_of(&self.folder()))
     }
 
     /// Keeps `bytes` for as long as the shelf lives.

@@ -4,6 +4,8 @@ mod buffered;
 mod gzip;
 mod rereadable;
 mod unnamed;
+mod zipped;
 
 pub(crate) use buffered::Output;
 pub(crate) use rereadable::{Cursor, Input, append_claimed};
+pub(crate) use zipped::zipped;

@@ -5,7 +5,7 @@ use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use spq_storage::{Fetcher, LocalFile};
+use spq_storage::{Fetcher, LocalFile, Temporary};
 
 use super::unnamed::Unnamed;
 
@@ -31,10 +31,8 @@ impl Input {
         }
     }
 
-    pub(crate) fn spool(mut stream: impl Read) -> io::Result<Input> {
-        let mut file = tempfile::tempfile()?;
-        io::copy(&mut stream, &mut file)?;
-        Input::unnamed(file.into())
+    pub(crate) fn spool(stream: impl Read) -> io::Result<Input> {
+        Input::unnamed(Temporary::copy_of(stream)?.into_file().into())
     }
 
     /// A temporary file that has been written to its end.
@@ -57,11 +55,7 @@ impl Input {
         let file = match self {
             Input::Path(path) => LocalFile::open(path, false)?,
             Input::Spooled(copy) if copy.is_alone() => copy.file.try_clone()?.into(),
-            Input::Spooled(_) => {
-                let mut own = tempfile::tempfile()?;
-                io::copy(&mut self.buffered()?, &mut own)?;
-                own.into()
-            }
+            Input::Spooled(_) => Temporary::copy_of(self.buffered()?)?.into_file().into(),
         };
         Ok(Arc::new(Fetcher::open(Arc::new(file), 0)?))
     }

@@ -5,6 +5,8 @@ use std::io::{self, Seek};
 use std::ops::Range;
 use std::sync::{Arc, LazyLock, Mutex, PoisonError, Weak};
 
+use spq_storage::Temporary;
+
 /// Windows has no such limit, and there a read would move the position that a write goes by.
 const MOST_ALONE: usize = if cfg!(windows) { usize::MAX } else { 100 };
 
@@ -32,7 +34,8 @@ impl Unnamed {
         }
         let mut last = SHARED.lock().unwrap_or_else(PoisonError::into_inner);
         let shared = last.0.upgrade().filter(|_| last.1 == std::process::id());
-        let shared = shared.map_or_else(|| tempfile::tempfile().map(Arc::new), Ok)?;
+        let shared =
+            shared.map_or_else(|| Temporary::new().map(|new| new.into_file().into()), Ok)?;
         *last = (Arc::downgrade(&shared), std::process::id());
         let start = (&*shared).seek(io::SeekFrom::End(0))?;
         (&*file).rewind()?;

@@ -1,10 +1,11 @@
 //! The one place where text's encoding is settled.
 
-use std::io::{BufRead, BufWriter, Read, Write};
+use std::io::{BufRead, BufWriter, IntoInnerError, Read, Write};
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use encoding_rs::{DecoderResult, Encoding, UTF_16BE, UTF_16LE};
+use spq_storage::Temporary;
 
 use super::charset::{Charset, SAMPLE_BYTES};
 use crate::files::Input;
@@ -172,8 +173,7 @@ impl Text {
     }
 
     fn transcode(&self, charset: Charset) -> Result<Text> {
-        let (file, mut reader) = (Arc::new(tempfile::tempfile()?), self.from(0)?);
-        let mut out = BufWriter::new(&*file);
+        let (mut out, mut reader) = (BufWriter::new(Temporary::new()?), self.from(0)?);
         let mut decoder = if let Charset::Standard(encoding) = charset {
             Some(encoding.new_decoder_without_bom_handling())
         } else {
@@ -191,8 +191,8 @@ impl Text {
             };
             out.write_all(decoded.as_bytes())?;
             if len == 0 || !is_valid {
-                out.flush()?;
-                let text = Text::of(Input::unnamed(file.clone())?, 0);
+                let file = out.into_inner().map_err(IntoInnerError::into_error)?.into_file();
+                let text = Text::of(Input::unnamed(file.into())?, 0);
                 return if is_valid {
                     Ok(text)
                 } else {

@@ -102,12 +102,13 @@ impl HttpService for Client {
         if let Some(probe) = probe {
             probe.status.store(head.status.as_u16(), Relaxed);
             if head.status == 200 && stated_len.unwrap_or(u64::MAX) <= probe.most_kept {
-                let mut file = tempfile::tempfile().map_err(failure)?;
+                let mut file = crate::Temporary::new().map_err(failure)?;
                 let mut pieces = std::mem::replace(&mut body, Vec::new().into()).bytes_stream();
                 while let Some(piece) = pieces.try_next().await? {
                     file.write_all(&piece).map_err(failure)?;
                 }
-                *probe.whole.lock().unwrap_or_else(PoisonError::into_inner) = Some(file);
+                *probe.whole.lock().unwrap_or_else(PoisonError::into_inner) =
+                    Some(file.into_file());
             }
         }
         match self.s3.get() {

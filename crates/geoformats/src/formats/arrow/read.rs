@@ -8,6 +8,7 @@ use arrow_ipc::writer::StreamWriter;
 use arrow_schema::{ArrowError, Schema};
 use spq_columns::pandas::RangeIndex;
 use spq_columns::total_bytes;
+use spq_storage::Temporary;
 
 use crate::files::Input;
 use crate::interface::{BATCH_BYTES, Batches, Opened, Pool, ahead_by};
@@ -132,11 +133,12 @@ pub(crate) fn from_batches(
     let schema = batches.schema();
     // Whether pandas' index still fits the rows depends on how many there are.
     if RangeIndex::of(&schema).is_some() {
-        let file = Arc::new(tempfile::tempfile()?);
-        let mut copy = StreamWriter::try_new_buffered(&*file, &schema)?;
+        let mut file = Temporary::new()?;
+        let mut copy = StreamWriter::try_new_buffered(&mut file, &schema)?;
         batches.into_iter().try_for_each(|batch| copy.write(&batch?))?;
         copy.finish().and_then(|()| copy.flush())?;
-        return open(Input::unnamed(file.clone())?, options, report);
+        drop(copy);
+        return open(Input::unnamed(file.into_file().into())?, options, report);
     }
     let mut batches = batches.peekable();
     let converter = converter(&schema, &mut batches, options, report)?;

@@ -1,4 +1,3 @@
-use std::fs::File;
 use std::io::{BufWriter, Seek};
 use std::sync::Arc;
 
@@ -8,6 +7,7 @@ use arrow_ipc::writer::{FileWriter, StreamWriter};
 use arrow_schema::{DataType, FieldRef, Schema, SchemaRef};
 use geoschema::arrow::is_geometry;
 use spq_columns::Dictionaries;
+use spq_storage::Temporary;
 
 use crate::files::Output;
 use crate::interface::{Layer, Sink};
@@ -20,7 +20,7 @@ enum Framing {
     Stream(StreamWriter<Output>),
     /// A file has one dictionary for each column, and batches bring their own. So they wait in a
     /// temporary stream until all entries are known.
-    Waiting(StreamWriter<BufWriter<File>>, Vec<Dictionaries>, Output),
+    Waiting(StreamWriter<BufWriter<Temporary>>, Vec<Dictionaries>, Output),
 }
 
 struct ArrowSink {
@@ -47,7 +47,7 @@ pub(crate) fn create(output: Output, layer: Layer, streaming: bool) -> Result<Bo
         let dictionaries =
             schema.fields().iter().map(|field| Dictionaries::new(field, MOST_DICTIONARY_BYTES));
         Framing::Waiting(
-            StreamWriter::try_new_buffered(tempfile::tempfile()?, &schema)?,
+            StreamWriter::try_new_buffered(Temporary::new()?, &schema)?,
             dictionaries.collect(),
             output,
         )
@@ -58,7 +58,7 @@ pub(crate) fn create(output: Output, layer: Layer, streaming: bool) -> Result<Bo
 }
 
 fn with_whole_dictionaries(
-    mut waiting: File,
+    mut waiting: Temporary,
     dictionaries: &[Dictionaries],
     output: Output,
     layer: &Layer,

@@ -7,13 +7,13 @@ use std::sync::atomic::AtomicU64;
 
 use arrow_array::{ArrayRef, RecordBatch};
 use geoschema::{Columns, GeometryRef, Kind};
-use zip::write::{SimpleFileOptions, ZipWriter};
+use spq_storage::Temporary;
 
 use super::dbf_write::TableWriter;
 use super::shp_write::{ShapeWriter, Tally, index_entries};
 use super::spool::Spool;
 use super::{MULTIPOINT, POINT, POLYGON, POLYLINE};
-use crate::files::Output;
+use crate::files::{Output, zipped};
 use crate::interface::{Layer, Sink, beside, in_parts};
 use crate::{Crs, Error, Place, Result, crs, geometry};
 
@@ -143,26 +143,19 @@ impl ShapefileSink {
     }
 
     fn finish_zipped(mut self, mut output: Output) -> Result<()> {
-        let mut bodies = [tempfile::tempfile()?, tempfile::tempfile()?, tempfile::tempfile()?];
+        let mut bodies = [Temporary::new()?, Temporary::new()?, Temporary::new()?];
         let small = self.write_files(&mut bodies)?;
+        bodies.iter_mut().try_for_each(Seek::rewind)?;
         let stem = self.path.file_stem().unwrap_or_default().to_string_lossy();
-        // GDAL cannot read a zip that was written without seeking.
-        let mut zip = ZipWriter::new(tempfile::tempfile()?);
-        let mut add = |extension: &str, contents: &mut dyn Read| {
-            let name = format!("{}.{extension}", stem.trim_end_matches(".shp"));
-            zip.start_file(name, SimpleFileOptions::default())?;
-            io::copy(contents, &mut zip)
-        };
-        for (extension, mut body) in ["shp", "shx", "dbf"].into_iter().zip(bodies) {
-            body.rewind()?;
-            add(extension, &mut body)?;
+        let name = |extension: &str| format!("{}.{extension}", stem.trim_end_matches(".shp"));
+        let mut files: Vec<(String, Box<dyn Read>)> = Vec::new();
+        for (extension, body) in ["shp", "shx", "dbf"].into_iter().zip(bodies) {
+            files.push((name(extension), Box::new(body)));
         }
         for (extension, text) in small {
-            add(extension, &mut text.as_bytes())?;
+            files.push((name(extension), Box::new(io::Cursor::new(text))));
         }
-        let mut zip = zip.finish().map_err(io::Error::from)?;
-        zip.rewind()?;
-        io::copy(&mut zip, &mut output)?;
+        io::copy(&mut zipped(files)?, &mut output)?;
         Ok(output.commit()?)
     }
 

@@ -1,0 +1,47 @@
+//! A zip in a temporary file, since GDAL cannot read one that was written without seeking.
+
+use std::io::{self, Read, Seek, SeekFrom, Write};
+
+use spq_storage::Temporary;
+use zip::write::{SimpleFileOptions, ZipWriter};
+
+/// Keeps a failure to write for later. The `zip` crate would print it as its writer is dropped.
+struct Patient {
+    file: Temporary,
+    failure: Option<io::Error>,
+}
+
+impl Write for Patient {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let start = self.file.stream_position()?;
+        if self.failure.is_none() {
+            self.failure = self.file.write_all(bytes).err();
+        }
+        if self.failure.is_some() {
+            // The crate takes its sizes from the position.
+            self.file.seek(SeekFrom::Start(start + bytes.len() as u64))?;
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Seek for Patient {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        self.file.seek(to)
+    }
+}
+
+/// A zip of named contents, to be read from its start.
+pub(crate) fn zipped(files: Vec<(String, Box<dyn Read>)>) -> io::Result<Temporary> {
+    let mut zip = ZipWriter::new(Patient { file: Temporary::new()?, failure: None });
+    for (name, mut contents) in files {
+        zip.start_file(name, SimpleFileOptions::default())?;
+        io::copy(&mut contents, &mut zip)?;
+    }
+    let Patient { mut file, failure } = zip.finish()?;
+    failure.map_or_else(|| file.rewind().map(|()| file), Err)
+}
