@@ -54,7 +54,7 @@ impl Survey {
         Survey { columns: vec![ColumnSurvey::default(); header.names.len()], ..Survey::default() }
     }
 
-    /// `is_plain` says that the row has a point whose coordinates are short decimals.
+    /// `is_plain` says that the row has a point whose coordinates are plain numbers.
     fn see(&mut self, row: &Row, start: u64, is_plain: bool) {
         self.short += usize::from(row.cells.len() < self.columns.len());
         self.columns.iter_mut().zip(row.cells).for_each(|(column, cell)| column.see(cell, start));

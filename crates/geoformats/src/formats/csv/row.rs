@@ -31,13 +31,17 @@ impl Row<'_> {
         }
     }
 
-    /// Its position and whether that is in degrees, if it is a whole row with two short decimals in `text`.
+    /// Its position and whether that is in degrees, if it is a whole row with two plain numbers in `text`.
     #[inline]
     pub(super) fn plain_point(&self, text: &str) -> Option<((f64, f64), bool)> {
         match self.header.geometry {
             Geometry::Point { x, y, is_lon_lat } if self.cells.len() == self.header.names.len() => {
-                let [x, y] = [x, y].map(|column| short_cell(text, self.cell(column)));
-                Some((x.zip(y)?, is_lon_lat))
+                let number = |column| {
+                    let cell = self.cell(column);
+                    let longer = || cell.parse().ok().filter(|number: &f64| number.is_finite());
+                    short_cell(text, cell).or_else(longer)
+                };
+                Some(((number(x)?, number(y)?), is_lon_lat))
             }
             _ => None,
         }
