@@ -9,9 +9,12 @@ use tracing::trace_span;
 /// Linux caches a write in pages as large as its alignment allows, and small ones take twice the time.
 const BLOCK: usize = 256 << 10;
 const WRITE_BACK_BYTES: u64 = 2 << 20;
+/// What stays in the cache at each end of a file that spares it. What lies further back is on the disk by then.
+const CACHED_END_BYTES: u64 = 32 << 20;
 
 pub(crate) struct Blocks {
     pub file: File,
+    pub spares_cache: bool,
     /// It ends before the block does.
     waiting: Vec<u8>,
     /// What has been written, and has not been sent on its way to the disk.
@@ -20,7 +23,7 @@ pub(crate) struct Blocks {
 
 impl Blocks {
     pub(crate) fn new(file: File) -> Blocks {
-        Blocks { file, waiting: Vec::new(), unsent: 0..0 }
+        Blocks { file, spares_cache: false, waiting: Vec::new(), unsent: 0..0 }
     }
 
     /// Sends the rest on its way.
@@ -52,15 +55,23 @@ impl Blocks {
         Ok(())
     }
 
-    /// So that the final sync has little left to wait for. On Linux this advice starts writing the pages, and
-    /// drops none that is not on the disk yet.
+    /// So that the final sync has little left to wait for.
     fn start_write_back(&mut self) {
-        #[cfg(target_os = "linux")]
-        if let len @ Some(_) = std::num::NonZero::new(self.unsent.end - self.unsent.start) {
-            let advice = rustix::fs::Advice::DontNeed;
-            let _ = rustix::fs::fadvise(&self.file, self.unsent.start, len, advice);
+        let Range { start, end } = self.unsent;
+        advise_not_needed(&self.file, start..end);
+        if self.spares_cache {
+            let behind = |at: u64| at.saturating_sub(CACHED_END_BYTES).max(CACHED_END_BYTES);
+            advise_not_needed(&self.file, behind(start)..behind(end));
         }
-        self.unsent.start = self.unsent.end;
+        self.unsent.start = end;
+    }
+}
+
+/// On Linux this starts writing the pages that are not on the disk yet, and drops the others from the cache.
+fn advise_not_needed(_file: &File, _bytes: Range<u64>) {
+    #[cfg(target_os = "linux")]
+    if let len @ Some(_) = std::num::NonZero::new(_bytes.end - _bytes.start) {
+        let _ = rustix::fs::fadvise(_file, _bytes.start, len, rustix::fs::Advice::DontNeed);
     }
 }
 

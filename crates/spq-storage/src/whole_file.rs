@@ -94,6 +94,12 @@ impl WholeFile {
         Ok(whole)
     }
 
+    /// For a file that may be huge: its pages in the cache are used again and again, rather than push out others.
+    pub fn sparing_cache(mut self) -> WholeFile {
+        self.blocks.spares_cache = true;
+        self
+    }
+
     fn named(path: PathBuf) -> io::Result<WholeFile> {
         static WATCHING: Once = Once::new();
         if let Some(watch) = BEFORE_NAMED.get() {

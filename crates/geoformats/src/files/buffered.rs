@@ -54,7 +54,7 @@ impl Output {
             Ok(existing) if !existing.is_file() => {
                 Target::Stream(Box::new(std::fs::File::create(path)?))
             }
-            _ => Target::File(WholeFile::create(path)?),
+            _ => Target::File(WholeFile::create(path)?.sparing_cache()),
         };
         Ok(Output::new(target, bytes))
     }
