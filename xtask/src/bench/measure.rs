@@ -42,6 +42,14 @@ fn remove(output: &Path) {
     }
 }
 
+/// For what is timed only once: a large export is not in the page cache, and the disk is not what is measured.
+pub(super) fn cache(input: &Path) -> Result<()> {
+    if input.is_file() {
+        std::io::copy(&mut std::fs::File::open(input)?, &mut std::io::sink())?;
+    }
+    Ok(())
+}
+
 pub(super) fn once<T>(work: impl FnOnce() -> Result<T>) -> Result<(f64, T)> {
     let started = Instant::now();
     let result = std::hint::black_box(work()?);

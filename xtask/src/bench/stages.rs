@@ -12,6 +12,7 @@ use anyhow::Result;
 use tracing::span::{Attributes, Id, Record};
 use tracing::{Event, Metadata, Subscriber};
 
+use super::measure::cache;
 use super::report::{Heading, Report};
 
 const STAGES: Heading = Heading {
@@ -87,6 +88,7 @@ pub(super) fn trace(
     options: geoconvert::Options,
     report: &mut Report,
 ) -> Result<()> {
+    cache(input)?;
     let clock = Clock {
         names: Vec::new(),
         entered: Vec::new(),

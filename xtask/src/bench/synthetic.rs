@@ -12,7 +12,7 @@ use geoschema::Columns;
 use geoschema::geo_types::{Point, Polygon};
 use rayon::prelude::*;
 
-use super::measure::once;
+use super::measure::{cache, once};
 use super::tiles;
 use crate::python;
 
@@ -45,6 +45,7 @@ pub(super) fn generate(
 
 /// Runs `spq convert` and `spq verify`. Returns the former's seconds and peak resident megabytes.
 pub(super) fn convert(input: &Path, output: &Path, flags: &[String]) -> Result<[f64; 2]> {
+    cache(input)?;
     let spq = python::spq()?;
     let (time, peak) = once(|| {
         let (mut child, mut peak) = (
