@@ -3,85 +3,17 @@
 use std::sync::Arc;
 
 use arrow_array::ArrayRef;
-use arrow_schema::{DataType, Field, Schema};
-use parquet::arrow::arrow_writer::{ArrowColumnWriter, ArrowRowGroupWriterFactory, compute_leaves};
+use arrow_schema::DataType;
 use parquet::basic::{Compression, ConvertedType, Encoding, Type as Physical};
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
-use parquet::file::writer::SerializedFileWriter;
-use parquet::schema::types::{SchemaDescriptor, TypePtr};
-use rayon::prelude::*;
+use parquet::schema::types::SchemaDescriptor;
 use spq_storage::Shelf;
 
-use super::shelved::Shelved;
+use super::writers::Writers;
 use super::{Chunk, Column, NanBounds, paged_dictionary};
 use crate::nested::{map_leaf_fields, map_leaves};
 use crate::tree::{map_stored_leaves, retyped, root_of};
-use crate::{Result, bands, conform, own_bytes, row_bytes};
-
-/// Values that are worth another task.
-const TASK_VALUES: usize = 4096;
-/// Long rows are written at most so many pages' worth at once.
-const STEP_PAGES: usize = 16;
-const LONG_ROW_BYTES: usize = 256;
-
-/// The `parquet` crate's writers for a column's leaves.
-struct Writers {
-    field: Field,
-    leaves: Vec<ArrowColumnWriter>,
-    step_bytes: usize,
-}
-
-pub(super) fn leaf_writers(
-    field: &Field,
-    stored: TypePtr,
-    properties: WriterProperties,
-    shelf: Option<Arc<Shelf>>,
-) -> Result<Vec<ArrowColumnWriter>> {
-    // They come only from a file writer, whose properties they take.
-    let file = SerializedFileWriter::new(std::io::sink(), root_of(stored)?, Arc::new(properties))?;
-    let mut factory =
-        ArrowRowGroupWriterFactory::try_new(&file, Arc::new(Schema::new(vec![field.clone()])))?;
-    if let Some(shelf) = shelf {
-        factory = factory.with_page_store_factory(Arc::new(Shelved::new(shelf)));
-    }
-    Ok(factory.create_column_writers(0)?)
-}
-
-impl Writers {
-    fn new(
-        field: Field,
-        stored: TypePtr,
-        properties: WriterProperties,
-        shelf: Option<Arc<Shelf>>,
-    ) -> Result<Writers> {
-        let step_bytes = STEP_PAGES * properties.data_page_size_limit();
-        let leaves = leaf_writers(&field, stored, properties, shelf)?;
-        Ok(Writers { field, leaves, step_bytes })
-    }
-
-    /// The crate sizes its steps by the first of every 1,024 values, so long ones after short ones would
-    /// all land in one page, or in the dictionary.
-    fn write(&mut self, array: &ArrayRef) -> Result<()> {
-        if own_bytes(array) <= self.step_bytes {
-            return self.write_step(array);
-        }
-        let long = |bytes: usize| if bytes >= LONG_ROW_BYTES { bytes as f64 } else { 0.0 };
-        let steps =
-            bands(row_bytes(array.len(), [array]).into_iter().map(long), self.step_bytes as f64);
-        steps.into_iter().try_for_each(|rows| self.write_step(&array.slice(rows.start, rows.len())))
-    }
-
-    fn write_step(&mut self, array: &ArrayRef) -> Result<()> {
-        let leaves = compute_leaves(&self.field, array)?;
-        let leaves_a_task = TASK_VALUES / array.len().max(1) + 1;
-        let writers = self.leaves.par_iter_mut().zip(leaves).with_min_len(leaves_a_task);
-        Ok(writers.try_for_each(|(writer, leaf)| writer.write(&leaf))?)
-    }
-
-    fn close(self) -> Result<Vec<Chunk>> {
-        self.leaves.into_iter().map(|writer| Ok(Chunk::FromArrow(writer.close()?))).collect()
-    }
-}
+use crate::{Result, conform, own_bytes};
 
 enum State {
     Encoding(Writers),

@@ -11,6 +11,7 @@ mod shelved;
 mod texts;
 mod trial;
 mod vocabulary;
+mod writers;
 
 pub use chunk::{Assembly, Chunk, can_compress, put_varint};
 pub use column::Column;

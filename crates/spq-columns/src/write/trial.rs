@@ -13,8 +13,8 @@ use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::properties::WriterPropertiesBuilder;
 use parquet::schema::types::ColumnDescPtr;
 
-use super::encoder::leaf_writers;
 use super::vocabulary::{Distinct, may_fit};
+use super::writers::leaf_writers;
 use super::{Chunk, Column};
 use crate::Result;
 use crate::nested::leaf_fields;
