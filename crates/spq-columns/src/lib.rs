@@ -38,6 +38,6 @@ pub use strands::{Strand, Unit};
 pub use tree::leaf_count;
 pub use unite::unite;
 pub use write::{
-    Assembly, Chunk, Column, Encoder, Encodings, NO_CODE, NanBounds, Rope, Vocabulary,
+    Assembly, Chunk, Column, Distinct, Encoder, Encodings, NO_CODE, NanBounds, Rope, Vocabulary,
     can_compress, coded_chunk, data_page, declare_type_defined_order, plain_pages, put_varint,
 };

@@ -30,7 +30,8 @@ fn cut(
 fn for_encoding(table: &Table, buffer: &Buffer, size: Size, bytes: &[usize]) -> Vec<Columns> {
     let weights = bytes.iter().map(|own| (own + buffer.column_overhead()) as f64);
     let most = weights.clone().sum::<f64>() * table.budget.band as f64 / size.bytes as f64;
-    cut(weights, most, |column| table.budget.is_large(bytes[column]))
+    let is_long = buffer.is_shelved() && table.budget.is_long(size.rows);
+    cut(weights, most, |column| is_long || table.budget.is_large(bytes[column]))
 }
 
 /// What rows of `size` have of a column that is spread evenly, and of which the buffer has `all`.

@@ -2,6 +2,7 @@
 
 use spq_columns::CHUNK_BYTES;
 
+use super::repeats::Repeats;
 use super::size::Size;
 use crate::options::DEFAULT_MEMORY;
 use crate::{Layout, Sort, WriteOptions};
@@ -10,8 +11,8 @@ use crate::{Layout, Sort, WriteOptions};
 pub(super) const ROW_GROUPS_AT_ONCE: usize = 4;
 /// A window reads the whole index of each row group that it touches, so they are kept modest.
 const ROW_GROUP_WEIGHT: usize = 1 << 22;
-/// Every row group repeats its dictionaries, so it should be this many times their size.
-const DICTIONARIES_A_GROUP: usize = 64;
+/// What the order of a round may take of what the bound on memory allows beyond the budget.
+const SPARE_FOR_ORDER: usize = 28 << 20;
 /// With less of a leaf in a piece, reading and writing it cost more than its bytes.
 const PIECE_LEAF_BYTES: usize = 4 << 10;
 /// Several of these fit in what the bound on memory allows beyond the budget.
@@ -29,22 +30,11 @@ pub(super) struct Budget {
     pub band: usize,
     /// The rows of one round of a merge. Five are under way at once.
     pub round: usize,
-    /// The most that a dictionary may take where the values are not categories.
-    pub dictionary: usize,
     /// What a band would be with the default memory.
     usual_band: usize,
     /// The most that a row group of many bands may be.
     most_row_group: usize,
     row_group_rows: usize,
-}
-
-/// What each row group has once more.
-#[derive(Clone, Copy)]
-pub(super) struct Repeated {
-    pub leaves: usize,
-    /// The bytes of the categorical columns' dictionaries, and about those of the others' large ones.
-    pub categories: usize,
-    pub vocabularies: usize,
 }
 
 /// How large a row group may be.
@@ -69,12 +59,16 @@ impl Budget {
             buffer: memory / 10 * 7,
             per_row: if options.sort == Sort::RGrove { 128 } else { 48 },
             band: band(memory),
-            dictionary: (memory / 64).clamp(512 << 10, 1 << 20),
             usual_band: band(DEFAULT_MEMORY),
             round: memory / 10,
             most_row_group: for_files,
             row_group_rows: options.row_group_rows,
         }
+    }
+
+    /// The most that a column's categories may take. Every row group repeats them, so they must be small beside one.
+    pub(super) fn categories(&self) -> usize {
+        self.band.max(self.usual_band) / 2
     }
 
     /// What rows take while they are sorted.
@@ -111,36 +105,37 @@ impl Budget {
         self.band.max(leaves * CHUNK_BYTES) < self.usual_band
     }
 
-    /// With many leaves, or dictionaries of many bytes, a row group may outgrow a band. Its rows' order may not
-    /// take more than two bands, or four for the sake of dictionaries, nor any column that cannot be sliced, of
-    /// which `whole` is the widest, more than one.
+    /// With many `leaves`, or dictionaries of many bytes, a row group may outgrow a band. Its rows' order may not
+    /// take more than two bands for the sake of the former.
     pub(super) fn limits(
         &self,
-        repeated: Repeated,
+        (leaves, repeats): (usize, Repeats),
         rows: usize,
         column_bytes: &[usize],
-        whole: usize,
     ) -> Limits {
         let total = column_bytes.iter().sum::<usize>() as f64;
-        let fitting = |own: usize, room: usize| (room as f64 * total / own.max(1) as f64) as usize;
-        let unsliced = fitting(column_bytes.iter().copied().max().unwrap_or(0), self.band);
+        let of_rows = |wanted: usize| (wanted as f64 * total / rows.max(1) as f64) as usize;
+        let widest = column_bytes.iter().copied().max().unwrap_or(0).max(1);
+        let (unsliced, wanted) =
+            ((self.band as f64 * total / widest as f64) as usize, leaves * CHUNK_BYTES);
         // Slices take one more pass, so a row group would rather shrink, to a half.
-        let towards = |wanted: usize, order_bands: usize| {
-            let most = fitting(whole.max(self.per_row * rows / order_bands), self.band);
-            unsliced.clamp(wanted / 2, wanted).min(most)
-        };
-        let outweighing = |dictionaries: usize| dictionaries.saturating_mul(DICTIONARIES_A_GROUP);
-        let for_dictionaries = outweighing(repeated.categories)
-            + outweighing(repeated.vocabularies).min(self.usual_band);
-        let bytes = towards(repeated.leaves * CHUNK_BYTES, 2).max(towards(for_dictionaries, 4));
-        let bytes = bytes.min(self.most_row_group).max(self.band);
+        let for_leaves =
+            unsliced.clamp(wanted / 2, wanted).min(of_rows(2 * self.band / self.per_row));
+        let for_dictionaries = of_rows(repeats.categories)
+            .saturating_add(of_rows(repeats.vocabularies).min(self.usual_band))
+            .min(of_rows(self.most_rows()));
+        let bytes = for_leaves.max(for_dictionaries).min(self.most_row_group).max(self.band);
         Limits(Size { rows: self.row_group_rows, weight: ROW_GROUP_WEIGHT, bytes })
     }
 
     /// The most rows of a round whose columns stay on the shelf.
-    pub(super) fn round_rows(&self, repeated: Repeated) -> usize {
-        let has_dictionaries = repeated.categories + repeated.vocabularies > 0;
-        self.round.max(self.band * if has_dictionaries { 4 } else { 2 }) / self.per_row
+    pub(super) fn most_rows(&self) -> usize {
+        (SPARE_FOR_ORDER + self.memory / 3) / self.per_row
+    }
+
+    /// Whether a round has so many rows that it takes turns with the next, and goes only by slices.
+    pub(super) fn is_long(&self, rows: usize) -> bool {
+        rows * self.per_row > self.round.max(4 * self.band)
     }
 
     /// Whether the pages of a row group of `bytes` may all wait in memory.

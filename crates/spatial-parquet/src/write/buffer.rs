@@ -225,6 +225,18 @@ impl Buffer {
         order.par_iter().with_min_len(1 << 15).map(|&index| self.place(index)).collect()
     }
 
+    /// Each batch that has any of the rising `rows`, with those.
+    pub(super) fn by_batch<'a>(
+        &'a self,
+        mut rows: &'a [u32],
+    ) -> impl Iterator<Item = (usize, &'a [u32])> {
+        std::iter::from_fn(move || {
+            let (batch, _) = self.place(*rows.first()?);
+            let len = rows.partition_point(|&row| (row as usize) < self.spans[batch].end);
+            Some((batch, rows.split_off(..len)?))
+        })
+    }
+
     /// What one batch has of `columns`.
     pub(super) fn columns_of(
         &self,

@@ -8,9 +8,9 @@ use parquet::schema::types::ColumnDescPtr;
 use spq_columns::{Chunk, Column, Encoder, Encodings, NanBounds, Place, coded_chunk};
 use spq_storage::Shelf;
 
-use super::budget::Budget;
 use super::gather::BufferedColumn;
 use super::held::DICTIONARY_BYTES;
+use super::repeats::LARGE_DICTIONARY_BYTES;
 use super::sliced::Sliced;
 use super::source::{Picked, Source};
 use crate::{Effort, Error, Result, WriteOptions};
@@ -133,7 +133,7 @@ impl<'a> Values<'a> {
         options: &WriteOptions,
     ) -> Result<Vec<Chunk>> {
         let shelf = if let Values::Sliced(.., shelf) = self { shelf.clone() } else { None };
-        let mut encoder = Encoder::new(column, properties.build(), shelf)?;
+        let mut encoder = Encoder::settled(column, properties.build(), shelf)?;
         let mut write = |array: Result<ArrayRef>| {
             options.check_cancelled()?;
             Ok::<_, Error>(encoder.write(column, &array?)?)
@@ -187,7 +187,7 @@ pub(super) fn encode_attribute(
     let mut chunks = encode(encodings.apply(properties.clone()))?;
 
     // Values that repeat far apart outgrow a small dictionary, and a page is too small to compress them.
-    let (bulky, most) = (encodings.bulky(&chunks), Budget::new(options).dictionary);
+    let (bulky, most) = (encodings.bulky(&chunks), LARGE_DICTIONARY_BYTES);
     if bulky.is_empty() {
         return Ok(without_idle_indexes(chunks));
     }

@@ -118,7 +118,10 @@ impl Intake {
             buffer.code_text(table);
             return emit(table, in_memory(std::mem::take(buffer), options));
         };
-        let rounds = spill.rounds(table, options, by_column)?.into_iter().map(|round| {
+        let rounds = spill.rounds(table, options, by_column)?;
+        let is_long =
+            rounds.iter().any(|round| !round.fits && table.budget.is_long(round.most_rows()));
+        let mut stretches = rounds.into_iter().map(|round| {
             Box::new(move || {
                 let buffer = round.load(table)?;
                 let is_merged = sorts_whole_input(options);
@@ -126,6 +129,9 @@ impl Intake {
                 Ok((buffer, ordered))
             }) as Stretch
         });
-        emit(table, rounds.collect())
+        match is_long {
+            true => stretches.try_for_each(|stretch| emit(table, vec![stretch])),
+            false => emit(table, stretches.collect()),
+        }
     }
 }

@@ -17,6 +17,7 @@ mod outlet;
 mod output;
 mod piece;
 mod pipeline;
+mod repeats;
 mod row;
 mod row_group;
 mod shapes;

@@ -1,6 +1,5 @@
 //! A column that is too large to be worked on whole, a slice of the order at a time.
 
-use spq_columns::Place;
 use spq_storage::{Shelf, Spot};
 
 use super::buffer::{Batch, Buffer};
@@ -30,10 +29,6 @@ fn rising(order: &[u32]) -> Vec<u32> {
     rows
 }
 
-fn by_batch(places: &[Place]) -> impl Iterator<Item = &[Place]> {
-    places.chunk_by(|a, b| a.0 == b.0)
-}
-
 impl<'a> Sliced<'a> {
     /// A column on the shelf is loaded a batch at a time, and dealt out to the slices in a temporary file.
     pub(super) fn new(
@@ -46,20 +41,21 @@ impl<'a> Sliced<'a> {
         if !buffer.is_shelved() {
             return with(Origin::Loaded(Source::of(table, buffer, column..column + 1)?.remove(0)));
         }
-        let places: Vec<_> = slices.iter().map(|order| buffer.places(&rising(order))).collect();
-        let of_slices = places.iter().enumerate();
-        let mut shares: Vec<_> =
-            of_slices.flat_map(|(slice, all)| by_batch(all).map(move |own| (slice, own))).collect();
-        shares.sort_by_key(|(_, own)| own[0].0);
+        let rows: Vec<_> = slices.iter().map(|order| rising(order)).collect();
+        let of_slices = rows.iter().enumerate().flat_map(|(slice, all)| {
+            buffer.by_batch(all).map(move |(batch, own)| (batch, slice, own))
+        });
+        let mut shares: Vec<_> = of_slices.collect();
+        shares.sort_by_key(|&(batch, ..)| batch);
 
         let shelf = Shelf::new(options.temp_dir.clone());
         let mut spots = vec![Vec::new(); slices.len()];
-        for shares in shares.chunk_by(|a, b| a.1[0].0 == b.1[0].0) {
+        for shares in shares.chunk_by(|a, b| a.0 == b.0) {
             options.check_cancelled()?;
-            let held = buffer.columns_of(table, shares[0].1[0].0, column..column + 1)?.remove(0);
+            let held = buffer.columns_of(table, shares[0].0, column..column + 1)?.remove(0);
             let values = BufferedColumn::new(vec![held.clone()]);
-            for (slice, places) in shares {
-                let places: Vec<_> = places.iter().map(|&(_, row)| (0, row)).collect();
+            for (_, slice, rows) in shares {
+                let places: Vec<_> = rows.iter().map(|&row| (0, buffer.place(row).1)).collect();
                 let share = match table.attributes[column] {
                     Some(_) => values.compact(&places)?,
                     // Points need no WKB.
@@ -93,9 +89,9 @@ impl<'a> Sliced<'a> {
         // The shares are the batches of a buffer of these rows alone.
         let (rows, mut excerpt, mut shares) = (rising(order), Buffer::default(), Vec::new());
         let mut measures = buffer.rows(&rows).into_iter();
-        for (places, spot) in by_batch(&buffer.places(&rows)).zip(spots) {
+        for ((_, own), spot) in buffer.by_batch(&rows).zip(spots) {
             shares.push(Held::unflatten(&shelf.get(spot)?, table.shelved_type(column))?);
-            excerpt.push_measured(measures.by_ref().take(places.len()), Batch::Held(Vec::new()))?;
+            excerpt.push_measured(measures.by_ref().take(own.len()), Batch::Held(Vec::new()))?;
         }
         let position = |row: &u32| rows.partition_point(|own| own < row) as u32;
         let order: Vec<_> = order.iter().map(position).collect();

@@ -98,7 +98,7 @@ fn batch(
 impl Sorter {
     pub fn new(schema: SchemaRef, options: &WriteOptions) -> Result<Sorter> {
         options.check()?;
-        Ok(Sorter(Intake::new(Table::new(schema, options)?, options, true)))
+        Ok(Sorter(Intake::new(Table::new(schema, options)?.unwatched(), options, true)))
     }
 
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
@@ -178,10 +178,12 @@ impl Sorter {
         self.0.finish(
             by_bands || self.0.needs_passes(),
             &mut |table, stretches: Vec<Stretch>| {
-                taken = rayon::in_place_scope_fifo(|scope| {
-                    in_order(scope, stretches.into_iter(), STRETCHES_AT_ONCE)
-                        .try_for_each(|stretch| hand_on(table, stretch))
-                });
+                if taken.is_ok() {
+                    taken = rayon::in_place_scope_fifo(|scope| {
+                        in_order(scope, stretches.into_iter(), STRETCHES_AT_ONCE)
+                            .try_for_each(|stretch| hand_on(table, stretch))
+                    });
+                }
                 Ok(())
             },
         )?;

@@ -39,7 +39,7 @@ pub(super) struct Round<'a> {
     start: Bound,
     end: Option<Bound>,
     /// Whether all its columns fit in memory at once.
-    fits: bool,
+    pub fits: bool,
 }
 
 /// How runs are cut into rounds.
@@ -118,7 +118,7 @@ impl Spill {
         // Each run's latest piece, which may reach into the next round.
         let mut open = vec![None; if self.curve.is_some() { runs.len() } else { 0 }];
         let (mut rounds, mut filled, mut last) = (Vec::<Round>::new(), Size::default(), None);
-        let (budget, most_rows) = (table.budget, table.budget.round_rows(table.repeated()));
+        let (budget, most_rows) = (table.budget, table.budget.most_rows());
         for (part, run, piece @ (number, _)) in waiting {
             // Within a piece, only a higher key tells one round's rows from the next one's.
             let start = (part.first, number);
@@ -203,11 +203,16 @@ impl Spill {
 }
 
 impl Round<'_> {
+    /// With those of its neighbours that its pieces have.
+    pub(super) fn most_rows(&self) -> usize {
+        self.pieces.iter().map(|(_, piece)| piece.rows()).sum()
+    }
+
     pub(super) fn load(&self, table: &Table) -> Result<Buffer> {
         let _parallel = trace_span!("merge").entered();
         let (Spill { shelf, curve, column_bytes, size, .. }, mut buffer) =
             (self.spill, Buffer::default());
-        buffer.reserve_exactly(self.pieces.iter().map(|(_, piece)| piece.rows()).sum());
+        buffer.reserve_exactly(self.most_rows());
         for &(number, piece) in &self.pieces {
             let before = |rows: &[Row], bound: Bound, curve: Curve| {
                 let is_before = |row: &Row| (Key::new(row, curve), number) < bound;

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use arrow_array::RecordBatch;
 use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
 use geoschema::arrow::{GeometryField, is_geometry, primary_column};
-use spq_columns::{Column, Strand, Vocabulary, leaf_count, leaves, pandas};
+use spq_columns::{Column, Strand, leaf_count, pandas};
 
-use super::budget::{Budget, Limits, Repeated};
-use super::held::DICTIONARY_BYTES;
+use super::budget::{Budget, Limits};
+use super::repeats::{Repeats, Watch};
 use crate::{Error, Result, Sort, WriteOptions};
 
 pub(super) struct Table {
@@ -28,8 +28,8 @@ pub(super) struct Table {
     loses_index: bool,
     /// How many columns Parquet sees, with each geometry as one.
     pub leaves: usize,
-    /// One for each leaf of the attributes, if the budget would cut row groups too small for large dictionaries.
-    vocabularies: Vec<Vocabulary>,
+    /// By strand. They are idle unless the budget would cut row groups too small for their dictionaries.
+    watches: Vec<Watch>,
     pub budget: Budget,
 }
 
@@ -53,16 +53,14 @@ impl Table {
         for &index in &geometries {
             GeometryField::from_field(schema.field(index)).map_err(Error::argument)?;
         }
-        // Every row group repeats a dictionary, so it must be small beside one.
         let budget = Budget::new(options);
-        let dictionary_bytes = budget.band / 2;
         let mut attributes = Vec::new();
         for (strands, field) in Strand::by_column(&strands).zip(given.fields()) {
             if is_geometry(field) {
                 attributes.push(None);
                 continue;
             }
-            let columns = Strand::columns(strands, field, dictionary_bytes)
+            let columns = Strand::columns(strands, field, budget.categories())
                 .map_err(|error| Error::from(error).in_column(field.name()))?;
             attributes.extend(columns.into_iter().map(Some));
         }
@@ -81,9 +79,10 @@ impl Table {
         let leaves_of =
             |own: &Option<Column>| own.as_ref().map_or(1, |own| leaf_count(own.stored()));
         let leaves = attributes.iter().map(leaves_of).sum();
-        let watched = if budget.shrinks_row_groups(leaves) { leaves - geometries.len() } else { 0 };
+        let is_watched = budget.shrinks_row_groups(leaves);
+        let watch = |own: &Option<Column>| Watch::new(own.as_ref().filter(|_| is_watched));
         Ok(Table {
-            vocabularies: vec![Vocabulary::default(); watched],
+            watches: attributes.iter().map(watch).collect(),
             given: given.into(),
             strands,
             schema,
@@ -97,26 +96,22 @@ impl Table {
         })
     }
 
+    /// For rows that go to no row groups of ours.
+    pub(super) fn unwatched(mut self) -> Table {
+        self.watches.fill_with(|| Watch::new(None));
+        self
+    }
+
     /// The caller's schema, with these fields in the place of the strands' own.
     pub(super) fn joined(&self, fields: Vec<Field>) -> Result<Schema> {
         let fields = Strand::join_fields(&self.strands, self.given.fields(), fields)?;
         Ok(Schema::new_with_metadata(fields, self.given.metadata().clone()))
     }
 
-    pub(super) fn repeated(&self) -> Repeated {
-        let categories = self.attributes.iter().flatten().map(Column::dictionary_bytes).sum();
-        let all =
-            self.vocabularies.iter().filter_map(|own| own.bytes_within(self.budget.dictionary));
-        let vocabularies = all.filter(|&bytes| bytes > DICTIONARY_BYTES);
-        Repeated { leaves: self.leaves, categories, vocabularies: vocabularies.sum() }
-    }
-
     /// Those of a row group whose columns are in the shares that they have in `rows`.
     pub(super) fn limits(&self, rows: usize, column_bytes: &[usize]) -> Limits {
-        let is_whole = |own: &Option<Column>| own.as_ref().is_some_and(Column::is_held_whole);
-        let whole = self.attributes.iter().zip(column_bytes).filter(|(own, _)| is_whole(own));
-        let whole = whole.map(|(_, &bytes)| bytes).max().unwrap_or(0);
-        self.budget.limits(self.repeated(), rows, column_bytes, whole)
+        let columns = self.attributes.iter().zip(&self.watches).zip(column_bytes);
+        self.budget.limits((self.leaves, Repeats::of(columns, rows)), rows, column_bytes)
     }
 
     /// A column's type in a spilled run.
@@ -129,15 +124,12 @@ impl Table {
     /// Checked rows, with their attributes in the form that is stored.
     pub(super) fn take(&mut self, batch: RecordBatch) -> Result<RecordBatch> {
         let mut arrays = Strand::arrays(&self.strands, batch.columns())?;
-        let mut vocabularies = self.vocabularies.iter_mut();
-        for (array, column) in arrays.iter_mut().zip(&mut self.attributes) {
+        let columns = self.attributes.iter_mut().zip(&mut self.watches);
+        for (array, (column, watch)) in arrays.iter_mut().zip(columns) {
             let Some(column) = column else { continue };
             *array = (column.take(array))
                 .map_err(|error| Error::from(error).in_column(column.working().name()))?;
-            if vocabularies.len() > 0 {
-                let mut both = leaves(array).into_iter().zip(&mut vocabularies);
-                both.try_for_each(|(leaf, vocabulary)| vocabulary.see(&leaf))?;
-            }
+            watch.see(array)?;
         }
         RecordBatch::try_new(self.working.clone(), arrays).map_err(Error::data)
     }

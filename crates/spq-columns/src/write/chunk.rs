@@ -170,8 +170,9 @@ impl Assembly {
     pub(super) fn with_dictionary(
         compression: Compression,
         page: CompressedPage,
+        rope: Rope,
     ) -> Result<Assembly> {
-        let mut assembly = Assembly::new(compression, Rope::default());
+        let mut assembly = Assembly::new(compression, rope);
         assembly.write(page)?;
         Ok(Assembly { dictionary: Some(assembly.rope.len()), ..assembly })
     }

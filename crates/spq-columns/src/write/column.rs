@@ -8,6 +8,7 @@ use parquet::arrow::ArrowSchemaConverter;
 use parquet::basic::{ConvertedType, LogicalType};
 use parquet::schema::types::TypePtr;
 
+use super::Distinct;
 use crate::annotation::{annotation, without_logical_extension};
 use crate::categories::Categories;
 use crate::conform::{conform, value_type};
@@ -161,14 +162,10 @@ impl Column {
         }
     }
 
-    /// What the dictionaries that it keeps take, before compression.
-    pub fn dictionary_bytes(&self) -> usize {
-        self.dictionaries.leaves.iter().flatten().map(|kept| kept.bytes).sum()
-    }
-
-    /// Whether an [`Encoder`](crate::Encoder) may hold more than a number for each row until it closes.
-    pub fn is_held_whole(&self) -> bool {
-        self.keeps_dictionaries() && self.working.data_type().is_nested()
+    /// By leaf: the dictionary that it keeps, before compression.
+    pub fn kept_dictionaries(&self) -> impl Iterator<Item = Option<Distinct>> {
+        let size = |kept: &Categories| Distinct { entries: kept.values.len(), bytes: kept.bytes };
+        self.dictionaries.leaves.iter().map(move |kept| kept.as_ref().map(size))
     }
 
     pub(super) fn keeps_dictionaries(&self) -> bool {

@@ -1,5 +1,6 @@
 //! Writing: a column is put in a form that Parquet has, encoded, and described in the footer.
 
+mod categorical;
 mod chunk;
 mod column;
 mod encoder;
@@ -21,4 +22,4 @@ pub use pages::data_page;
 pub use rope::Rope;
 pub use texts::{NO_CODE, coded_chunk, plain_pages};
 pub use trial::Encodings;
-pub use vocabulary::Vocabulary;
+pub use vocabulary::{Distinct, Vocabulary};

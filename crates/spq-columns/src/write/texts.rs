@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use super::pages::{
     LONGEST_BOUND, PageBounds, add_statistics, data_page, dictionary_page, put_hybrid, put_plain,
 };
-use super::{Assembly, Chunk};
+use super::{Assembly, Chunk, Rope};
 use crate::{Error, Result};
 
 /// The code of a null.
@@ -62,8 +62,8 @@ pub fn coded_chunk(
     };
     let pages = codes.par_chunks(properties.data_page_row_count_limit()).with_min_len(8).map(page);
     let (pages, bounds): (Vec<_>, Vec<_>) = pages.collect::<Result<Vec<_>>>()?.into_iter().unzip();
-    let mut assembly =
-        Assembly::with_dictionary(compression, dictionary_page(entries, compression)?)?;
+    let dictionary = dictionary_page(entries, compression)?;
+    let mut assembly = Assembly::with_dictionary(compression, dictionary, Rope::default())?;
     assembly.extend(pages)?;
     let mut chunk = assembly.finish(leaf.clone())?;
     add_statistics(&mut chunk, &bounds, properties.statistics_enabled(leaf.path()))?;

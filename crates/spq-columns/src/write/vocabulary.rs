@@ -22,8 +22,11 @@ fn fingerprints(leaf: &ArrayRef) -> Result<Vec<Fingerprint>> {
 }
 
 /// About how many distinct values there are, and their bytes in a dictionary.
-pub(super) struct Distinct {
+#[derive(Debug, Clone, Copy)]
+pub struct Distinct {
+    /// How many.
     pub entries: usize,
+    /// Before compression.
     pub bytes: usize,
 }
 
@@ -65,13 +68,13 @@ pub struct Vocabulary {
     noise: u64,
     /// The sample's size at the last estimate.
     estimated_at: usize,
-    bytes: Option<usize>,
+    distinct: Option<Distinct>,
 }
 
 impl Default for Vocabulary {
     fn default() -> Vocabulary {
         let (sample, stride) = (Vec::new(), FIRST_STRIDE);
-        Vocabulary { sample, stride, ahead: 0, noise: 0, estimated_at: 0, bytes: None }
+        Vocabulary { sample, stride, ahead: 0, noise: 0, estimated_at: 0, distinct: None }
     }
 }
 
@@ -90,9 +93,9 @@ fn next(state: &mut u64) -> u32 {
 }
 
 impl Vocabulary {
-    /// About what they take in a dictionary page, if that may be `most_bytes` or less.
-    pub fn bytes_within(&self, most_bytes: usize) -> Option<usize> {
-        self.bytes.filter(|&bytes| may_fit(bytes, most_bytes))
+    /// An estimate, if their dictionary may take `most_bytes` or less.
+    pub fn within(&self, most_bytes: usize) -> Option<Distinct> {
+        self.distinct.filter(|all| may_fit(all.bytes, most_bytes))
     }
 
     /// Takes the leaf's next values.
@@ -119,7 +122,7 @@ impl Vocabulary {
         self.sample.extend(fingerprints(values)?);
         let is_full = self.sample.len() == MOST_SAMPLED;
         if is_full || self.sample.len() >= self.estimated_at + MOST_SAMPLED / 4 {
-            self.bytes = Distinct::estimate(self.sample.clone()).map(|all| all.bytes);
+            self.distinct = Distinct::estimate(self.sample.clone());
             if is_full {
                 self.sample.retain(|_| next(&mut self.noise) >> 31 == 0);
                 self.stride *= 2;
@@ -144,7 +147,7 @@ fn the_estimate_is_near_in_any_order_and_any_batches() {
         for start in (0..all.len()).step_by(batch) {
             vocabulary.see(&all.slice(start, batch)).unwrap();
         }
-        vocabulary.bytes_within(1 << 20)
+        vocabulary.within(1 << 20).map(|all| all.bytes)
     };
     for batch in [10, 5000, ROWS as usize] {
         assert_eq!(estimate(&|row| row, batch), None);

@@ -1,0 +1,59 @@
+//! How many rows make up for the dictionaries that every row group repeats.
+
+use arrow_array::ArrayRef;
+use spq_columns::{Column, Distinct, Vocabulary, leaf_count, leaves};
+
+use crate::Result;
+
+/// The most that a dictionary may take where the values are not categories.
+pub(super) const LARGE_DICTIONARY_BYTES: usize = 1 << 20;
+/// A row group, once it is compressed, should be this many times its dictionaries.
+const DICTIONARIES_A_GROUP: f64 = 8.0;
+/// Columns with no dictionary are taken to shrink so many times.
+const COMPRESSION: f64 = 8.0;
+
+/// The rows that a row group should have, for the sake of each kind of dictionary.
+#[derive(Clone, Copy)]
+pub(super) struct Repeats {
+    pub categories: usize,
+    pub vocabularies: usize,
+}
+
+/// The values of one column's leaves, if they are watched.
+pub(super) struct Watch(Vec<Vocabulary>);
+
+impl Watch {
+    pub(super) fn new(column: Option<&Column>) -> Watch {
+        Watch(vec![Vocabulary::default(); column.map_or(0, |own| leaf_count(own.stored()))])
+    }
+
+    pub(super) fn see(&mut self, array: &ArrayRef) -> Result<()> {
+        let arrays = if self.0.is_empty() { Vec::new() } else { leaves(array) };
+        Ok(arrays.iter().zip(&mut self.0).try_for_each(|(leaf, own)| own.see(leaf))?)
+    }
+}
+
+impl Repeats {
+    /// `columns` has each one with what it takes in `rows`.
+    pub(super) fn of<'a>(
+        columns: impl Iterator<Item = ((&'a Option<Column>, &'a Watch), &'a usize)>,
+        rows: usize,
+    ) -> Repeats {
+        let (mut dictionaries, mut stored_row) = ([0; 2], 0.0);
+        for ((column, Watch(watched)), &bytes) in columns {
+            let kept = column.iter().flat_map(Column::kept_dictionaries).flatten();
+            let seen = watched.iter().filter_map(|own| own.within(LARGE_DICTIONARY_BYTES));
+            let mut keys = None;
+            for (kind, Distinct { entries, bytes }) in
+                kept.map(|own| (0, own)).chain(seen.map(|own| (1, own)))
+            {
+                dictionaries[kind] += bytes;
+                *keys.get_or_insert(0.0) += (entries.max(1) as f64).log2() / 8.0;
+            }
+            stored_row += keys.unwrap_or(bytes as f64 / rows.max(1) as f64 / COMPRESSION);
+        }
+        let [categories, vocabularies] =
+            dictionaries.map(|bytes| (bytes as f64 * DICTIONARIES_A_GROUP / stored_row) as usize);
+        Repeats { categories, vocabularies }
+    }
+}
