@@ -47,6 +47,14 @@ impl From<io::Error> for Error {
     }
 }
 
+/// For what passes on only such errors.
+impl From<Error> for io::Error {
+    fn from(error: Error) -> io::Error {
+        let place = error.file.map(|file| file + ": ").unwrap_or_default();
+        io::Error::new(error.kind.unwrap_or(io::ErrorKind::InvalidInput), place + &error.cause)
+    }
+}
+
 /// Runs decoders from other crates, which may panic on bytes that no writer made.
 pub fn contain_panic<T, E: From<Error>>(decode: impl FnOnce() -> Result<T, E>) -> Result<T, E> {
     std::panic::catch_unwind(std::panic::AssertUnwindSafe(decode))

@@ -9,23 +9,24 @@ pub(crate) fn name_of(folder: &Path) -> String {
     format!("the temporary folder {}", folder.display())
 }
 
-fn named(error: io::Error) -> io::Error {
-    io::Error::new(error.kind(), format!("{}: {error}", name_of(&std::env::temp_dir())))
-}
-
 /// In the system's temporary folder, which removes it however the process ends.
 pub struct Temporary(File);
 
 impl Temporary {
     /// An empty one.
     pub fn new() -> io::Result<Temporary> {
-        tempfile::tempfile().map(Temporary).map_err(named)
+        tempfile::tempfile().map(Temporary).map_err(Temporary::blame)
     }
 
     /// One with all that `stream` gives.
     pub fn copy_of(mut stream: impl Read) -> io::Result<Temporary> {
         let mut copy = Temporary::new()?;
         io::copy(&mut stream, &mut copy).map(|_| copy)
+    }
+
+    /// Names the folder in the failure of such a file.
+    pub fn blame(error: io::Error) -> io::Error {
+        io::Error::new(error.kind(), format!("{}: {error}", name_of(&std::env::temp_dir())))
     }
 
     /// The file itself.
@@ -36,7 +37,7 @@ impl Temporary {
 
 impl Write for Temporary {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0.write(bytes).map_err(named)
+        self.0.write(bytes).map_err(Temporary::blame)
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -46,12 +47,12 @@ impl Write for Temporary {
 
 impl Read for Temporary {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0.read(buffer).map_err(named)
+        self.0.read(buffer).map_err(Temporary::blame)
     }
 }
 
 impl Seek for Temporary {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        self.0.seek(to).map_err(named)
+        self.0.seek(to).map_err(Temporary::blame)
     }
 }

@@ -20,8 +20,9 @@ enum Target {
 
 struct Upload(Box<dyn Destination>);
 
+/// The caller names the file.
 fn to_io(error: spq_storage::Error) -> io::Error {
-    io::Error::new(error.kind.unwrap_or(io::ErrorKind::InvalidInput), error.cause)
+    spq_storage::Error { file: None, ..error }.into()
 }
 
 impl Write for Upload {

@@ -39,8 +39,8 @@ impl Unnamed {
         *last = (Arc::downgrade(&shared), std::process::id());
         let start = (&*shared).seek(io::SeekFrom::End(0))?;
         (&*file).rewind()?;
-        let bytes = start..start + io::copy(&mut &*file, &mut &*shared)?;
-        Ok(Unnamed { file: shared, bytes, alone: None })
+        let len = io::copy(&mut &*file, &mut &*shared).map_err(Temporary::blame)?;
+        Ok(Unnamed { file: shared, bytes: start..start + len, alone: None })
     }
 
     pub(super) fn is_alone(&self) -> bool {

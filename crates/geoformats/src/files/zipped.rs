@@ -13,15 +13,16 @@ struct Patient {
 
 impl Write for Patient {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let start = self.file.stream_position()?;
         if self.failure.is_none() {
-            self.failure = self.file.write_all(bytes).err();
+            match self.file.write(bytes) {
+                Err(error) if error.kind() != io::ErrorKind::Interrupted => {
+                    self.failure = Some(error)
+                }
+                written => return written,
+            }
         }
-        if self.failure.is_some() {
-            // The crate takes its sizes from the position.
-            self.file.seek(SeekFrom::Start(start + bytes.len() as u64))?;
-        }
-        Ok(bytes.len())
+        // The crate takes its sizes from the position.
+        self.file.seek_relative(bytes.len() as i64).map(|()| bytes.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {

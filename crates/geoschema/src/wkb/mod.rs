@@ -12,7 +12,7 @@ mod write;
 
 pub use parse::srid;
 #[doc(hidden)]
-pub use point::{plain_point, point_wkb};
+pub use point::{POINT_BYTES, plain_point, point_wkb};
 pub use summary::{Summary, summarize};
 
 /// WKB has no empty point; by convention it is a point with this NaN in every place.

@@ -1,6 +1,8 @@
 //! The commonest geometry, which needs no parser.
 
 const HEADER: [u8; 5] = [1, 1, 0, 0, 0];
+/// The length of a [`point_wkb`].
+pub const POINT_BYTES: usize = HEADER.len() + 16;
 
 /// The x and y of a little-endian Point with no other dimension and no NaN.
 #[inline]
@@ -15,8 +17,8 @@ pub fn plain_point(wkb: &[u8]) -> Option<[f64; 2]> {
 
 /// The WKB from which [`plain_point`] takes this x and y.
 #[inline]
-pub fn point_wkb([x, y]: [f64; 2]) -> [u8; 21] {
-    let mut wkb = [0; 21];
+pub fn point_wkb([x, y]: [f64; 2]) -> [u8; POINT_BYTES] {
+    let mut wkb = [0; POINT_BYTES];
     wkb[..5].copy_from_slice(&HEADER);
     wkb[5..13].copy_from_slice(&x.to_le_bytes());
     wkb[13..].copy_from_slice(&y.to_le_bytes());

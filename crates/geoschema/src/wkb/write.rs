@@ -1,12 +1,11 @@
 use std::ops::Range;
 
-use super::{EMPTY_POINT_BITS, plain, point_wkb};
+use super::{EMPTY_POINT_BITS, POINT_BYTES, plain, point_wkb};
 use crate::raw::span;
 use crate::{Columns, Dims, GeometryRef, GeometryType, Kind, RawColumns};
 
 const HEADER: usize = 5;
 const COUNT: usize = 4;
-const POINT: usize = HEADER + 16;
 
 impl Columns {
     /// Appends the little-endian ISO WKB of `rows` to `out`, and calls `row_end` with the length of
@@ -24,7 +23,7 @@ impl Columns {
         if coords.len() == rows.len() && types.iter().fold(true, |all, &ty| all & (ty == point)) {
             let pairs = raw.x[coords.clone()].iter().zip(&raw.y[coords]);
             out.extend(pairs.flat_map(|(&x, &y)| point_wkb([x, y])));
-            (0..rows.len()).for_each(|row| row_end(start + (row + 1) * POINT));
+            (0..rows.len()).for_each(|row| row_end(start + (row + 1) * POINT_BYTES));
             return;
         }
         if let Some(room) = plain::room(raw, rows.clone()) {

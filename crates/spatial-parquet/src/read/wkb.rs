@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use arrow_array::{ArrayRef, BinaryArray};
 use arrow_buffer::{NullBufferBuilder, OffsetBuffer};
+use geoschema::wkb::POINT_BYTES;
 use geoschema::{Columns, Dims, GeometryType, Kind};
 
 use crate::{Error, Result};
 
-const POINT_BYTES: usize = 21;
 const MOST_RESERVED: usize = 16 << 20;
 
 pub(super) struct WkbBuilder {

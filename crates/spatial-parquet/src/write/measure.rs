@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, GenericBinaryArray, OffsetSizeTrait};
-use geoschema::wkb::plain_point;
+use geoschema::wkb::{POINT_BYTES, plain_point};
 use rayon::prelude::*;
 use spq_columns::own_bytes;
 use tracing::trace_span;
@@ -15,7 +15,6 @@ use crate::{Error, Result};
 
 /// Bytes that are worth another task.
 const TASK_BYTES: usize = 1 << 18;
-const POINT_BYTES: usize = 21;
 
 /// What one task has measured, which it adds to the totals when it ends.
 struct Tally<'a> {

@@ -24,13 +24,10 @@ impl RunningSums {
     }
 
     pub(super) fn expect(&mut self, chunk: &Chunk) {
-        let close = chunk.close();
-        let pages = close.offset_index.iter().flat_map(|index| index.page_locations());
-        let pages: Vec<_> = pages.map(|page| page.compressed_page_size as usize).collect();
-        self.expected
-            .push_back(close.metadata.compressed_size() as usize - pages.iter().sum::<usize>());
+        let pages = chunk.close().offset_index.as_ref().map_or(&[][..], |own| own.page_locations());
+        self.expected.push_back(chunk.dictionary_bytes());
         self.pages.push(pages.len());
-        self.expected.extend(pages);
+        self.expected.extend(pages.iter().map(|page| page.compressed_page_size as usize));
     }
 
     pub(super) fn see(&mut self, mut bytes: &[u8]) {

@@ -49,6 +49,14 @@ impl Chunk {
         }
     }
 
+    /// What its dictionary page takes, if it has an offset index.
+    pub fn dictionary_bytes(&self) -> usize {
+        let close = self.close();
+        let pages = close.offset_index.iter().flat_map(|index| index.page_locations());
+        let data: i64 = pages.map(|page| i64::from(page.compressed_page_size)).sum();
+        (close.metadata.compressed_size() - data) as usize
+    }
+
     /// Makes it the row group's next column.
     pub fn append_to<W: Write + Send>(self, group: &mut SerializedRowGroupWriter<W>) -> Result<()> {
         match self {
@@ -78,10 +86,7 @@ impl Chunk {
 
     /// The same, with its bytes on `shelf`. It must have an offset index.
     pub fn shelved(self, shelf: &Arc<Shelf>) -> crate::Result<Chunk> {
-        let close = self.close().clone();
-        let pages = close.offset_index.iter().flat_map(|index| index.page_locations());
-        let data: i64 = pages.map(|page| i64::from(page.compressed_page_size)).sum();
-        let dictionary = (close.metadata.compressed_size() - data) as usize;
+        let (close, dictionary) = (self.close().clone(), self.dictionary_bytes());
         let (file, group) = self.into_file()?;
         let (start, len) = group.column(0).byte_range();
         let mut rope = Rope::new(Some(shelf.clone()));

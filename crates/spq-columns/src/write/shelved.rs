@@ -15,24 +15,18 @@ pub(super) struct Shelved {
     spots: Vec<Spot>,
 }
 
-/// The `parquet` crate passes on only such errors as they are.
-fn as_io(error: spq_storage::Error) -> io::Error {
-    let place = error.file.map(|file| file + ": ").unwrap_or_default();
-    io::Error::new(error.kind.unwrap_or(io::ErrorKind::Other), place + &error.cause)
-}
-
 impl Shelved {
     pub(super) fn new(shelf: Arc<Shelf>) -> Shelved {
         Shelved { shelf, spots: Vec::new() }
     }
 
     pub(super) fn push(&mut self, piece: &[u8]) -> io::Result<usize> {
-        self.spots.push(self.shelf.put(piece).map_err(as_io)?);
+        self.spots.push(self.shelf.put(piece)?);
         Ok(self.spots.len() - 1)
     }
 
     pub(super) fn get(&self, number: usize) -> io::Result<Option<Bytes>> {
-        self.spots.get(number).map(|spot| self.shelf.get(spot).map_err(as_io)).transpose()
+        Ok(self.spots.get(number).map(|spot| self.shelf.get(spot)).transpose()?)
     }
 }
 

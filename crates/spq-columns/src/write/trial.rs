@@ -8,7 +8,6 @@ use arrow_array::ArrayRef;
 use arrow_schema::DataType;
 use parquet::arrow::arrow_writer::{ArrowColumnWriter, ArrowLeafColumn, compute_leaves};
 use parquet::basic::{Encoding, PageType, Type as Physical};
-use parquet::column::writer::ColumnCloseResult;
 use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::properties::WriterPropertiesBuilder;
 use parquet::schema::types::ColumnDescPtr;
@@ -56,18 +55,15 @@ fn values_in(chunk: &ColumnChunkMetaData) -> i64 {
 }
 
 impl Outcome {
-    fn of(chunk: &ColumnCloseResult) -> Outcome {
-        let mut kinds = chunk.metadata.page_encoding_stats().into_iter().flatten();
+    fn of(chunk: &Chunk) -> Outcome {
+        let metadata = &chunk.close().metadata;
+        let mut kinds = metadata.page_encoding_stats().into_iter().flatten();
         let fits = kinds.all(|pages| {
             pages.page_type == PageType::DICTIONARY_PAGE
                 || pages.encoding == Encoding::RLE_DICTIONARY
         });
-        let pages = chunk.offset_index.iter().flat_map(|index| index.page_locations());
-        let (bytes, data) = (
-            chunk.metadata.compressed_size(),
-            pages.map(|page| i64::from(page.compressed_page_size)).sum::<i64>(),
-        );
-        Outcome { bytes, dictionary: fits.then_some(bytes - data) }
+        let dictionary = fits.then(|| chunk.dictionary_bytes() as i64);
+        Outcome { bytes: metadata.compressed_size(), dictionary }
     }
 }
 
@@ -133,7 +129,7 @@ impl<'a> Encodings<'a> {
             |(leaf, _): &(usize, _)| choices.binary_search_by_key(leaf, |(own, _)| *own).is_ok();
         let size = |(leaf, mut writer): (usize, ArrowColumnWriter)| {
             writer.write(&sample[leaf])?;
-            Ok(Outcome::of(writer.close()?.close()))
+            Ok(Outcome::of(&Chunk::FromArrow(writer.close()?)))
         };
         writers.into_iter().enumerate().filter(is_tried).map(size).collect()
     }
