@@ -20,7 +20,10 @@ fn data_page(
     compression: Compression,
 ) -> Result<CompressedPage> {
     let present = usize::from(value.is_some());
-    let mut body = vec![0; 4];
+    const LEVEL_BYTES: usize = 16;
+    let len: usize = value.unwrap_or_default().iter().map(|piece| piece.len()).sum();
+    let mut body = Vec::with_capacity(LEVEL_BYTES + len);
+    body.extend([0; 4]);
     for (level, run) in [(1, present), (0, rows - present)] {
         if run > 0 {
             put_varint(&mut body, run << 1);

@@ -122,13 +122,11 @@ thread_local! {
 
 /// A page's body as it is stored. The `parquet` crate keeps its codecs to itself.
 pub(super) fn compress(body: Vec<u8>, compression: Compression) -> std::io::Result<Vec<u8>> {
-    match available(compression) {
+    let mut stored = match available(compression) {
         Compression::SNAPPY => Ok(snap::raw::Encoder::new().compress_vec(&body)?),
         Compression::ZSTD(level) => COMPRESSOR.with_borrow_mut(|compressor| {
             compressor.set_compression_level(level.compression_level())?;
-            let mut compressed = compressor.compress(&body)?;
-            compressed.shrink_to_fit();
-            Ok(compressed)
+            compressor.compress(&body)
         }),
         Compression::GZIP(level) => {
             let mut encoder = flate2::write::GzEncoder::new(
@@ -139,13 +137,29 @@ pub(super) fn compress(body: Vec<u8>, compression: Compression) -> std::io::Resu
             encoder.finish()
         }
         _ => Ok(body),
+    }?;
+    stored.shrink_to_fit();
+    Ok(stored)
+}
+
+/// Keeps a small page, and of a large one what has room for its header, so that its body is not copied.
+struct Start(Vec<u8>);
+
+impl Write for Start {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        const KEPT: usize = 4 << 10;
+        self.0.extend_from_slice(&bytes[..bytes.len().min(KEPT - self.0.len())]);
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
     }
 }
 
 /// A chunk that is put together page by page, where the `parquet` crate's writers would cut or encode them
 /// otherwise.
 pub struct Assembly {
-    /// Each page's memory serves the next, where one buffer for all would be new to the process.
     rope: Rope,
     compression: Compression,
     /// The bytes of the dictionary page, to which all data pages then refer. Otherwise they are PLAIN.
@@ -183,10 +197,18 @@ impl Assembly {
     }
 
     fn write(&mut self, page: CompressedPage) -> Result<PageWriteSpec> {
-        let mut sink = TrackedWrite::new(Vec::with_capacity(page.compressed_size() + 32));
-        let written = SerializedPageWriter::new(&mut sink).write_page(page)?;
+        let (body, mut start) = (page.compressed_page().buffer().clone(), Start(Vec::new()));
+        let written =
+            SerializedPageWriter::new(&mut TrackedWrite::new(&mut start)).write_page(page)?;
         self.uncompressed += written.uncompressed_size;
-        self.rope.push(sink.into_inner()?.into())?;
+        let Start(mut start) = start;
+        let is_whole = start.len() == written.compressed_size;
+        start.truncate(written.compressed_size - if is_whole { 0 } else { body.len() });
+        start.shrink_to_fit();
+        self.rope.push(start.into())?;
+        if !is_whole {
+            self.rope.push(body)?;
+        }
         Ok(written)
     }
 
