@@ -9,6 +9,8 @@ use bytes::Bytes;
 use crate::{Error, Result, Source};
 
 const LOCAL_TAIL: u64 = 8 << 10;
+/// For a range this long, reading some of a local file's tail again costs far less than joining the two.
+const LONG_RANGE: u64 = 1 << 20;
 
 /// What a scan has read so far. Bytes and requests include those of opening the file. In
 /// GeoParquet a row group counts as a page, and other formats have none.
@@ -132,7 +134,7 @@ impl Fetcher {
         Fetched(vec![(self.size - tail.len() as u64, tail)])
     }
 
-    /// Adds ranges to what is `held`, and fetches no byte of that again.
+    /// Adds ranges to what is `held`, and fetches no byte of that again, but for a few of a local file.
     pub fn fetch_more(
         &self,
         mut held: Fetched,
@@ -141,6 +143,17 @@ impl Fetcher {
     ) -> Result<Fetched> {
         if !ranges.iter().all(|range| range.start <= range.end && range.end <= self.size) {
             return Err(Error::damaged("the metadata points outside the file"));
+        }
+        if let Some((start, last)) = held.0.last_mut().filter(|_| !self.is_remote()) {
+            let is_joined = |range: &&Range<u64>| {
+                let shared = range.end.saturating_sub(*start);
+                range.start + LONG_RANGE <= *start && shared <= LOCAL_TAIL.min(last.len() as u64)
+            };
+            if let Some(end) = ranges.iter().filter(is_joined).map(|range| range.end).max()
+                && end > *start
+            {
+                (*last, *start) = (last.slice((end - *start) as usize..), end);
+            }
         }
         ranges = ranges.into_iter().flat_map(|range| held.lacks(range)).collect();
         ranges.sort_unstable_by_key(|range| range.start);
@@ -227,4 +240,14 @@ fn no_byte_is_fetched_twice() {
     assert_eq!(held.get(0..400).unwrap(), file[..400]);
     assert_eq!(held.get(41_000..43_000).unwrap(), file[41_000..43_000]);
     assert!(held.get(0..500).is_err());
+}
+
+#[test]
+fn a_long_range_that_ends_in_the_tail_is_one_piece() {
+    let file: Bytes = (0..2 * LONG_RANGE).map(|at| (at % 251) as u8).collect();
+    let fetcher = Fetcher::open(Arc::new(crate::Memory(file.clone())), 0).unwrap();
+    let (end, size) = (file.len() - 100, file.len() as u64);
+    let held = fetcher.fetch(vec![4..end as u64; 1], &Counters::default()).unwrap();
+    assert_eq!(held.rest(4), file[4..end]);
+    assert_eq!(held.get(size - 200..size).unwrap(), file[end - 100..]);
 }
