@@ -6,14 +6,13 @@ use std::io::Write;
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef};
 use flatbuffers::{FlatBufferBuilder, VerifierOptions};
-use flatgeobuf::packed_r_tree::{NodeItem, PackedRTree, calc_extent};
 use flatgeobuf::{Feature, FeatureArgs, size_prefixed_root_as_feature_with_opts};
 use geoschema::{Bbox, Columns, Dims, GeometryRef, GeometryType};
 use rayon::prelude::*;
 use spq_storage::{Spot, in_order};
 use tracing::trace_span;
 
-use super::shape;
+use super::{index, shape};
 use crate::files::Output;
 use crate::table::stash::{Claim, Stash};
 use crate::{Error, Result, geometry};
@@ -166,18 +165,24 @@ impl Features {
     }
 
     pub(super) fn write(self, is_indexed: bool, output: &mut Output) -> Result<()> {
-        let Features { stash, mut parts, types, .. } = self;
+        let Features { stash, mut parts, types, rows } = self;
         let dims = geometry::dims_of(&types);
         let narrow = parts.par_iter_mut().filter(|part| part.dims != dims);
         narrow.try_for_each(|part| part.widened(dims, &stash).map(|wider| *part = wider))?;
-        let (mut places, mut boxes) = (Vec::new(), Vec::new());
+        let rows = rows as usize;
+        let (mut places, mut boxes) = (Vec::with_capacity(rows), Vec::with_capacity(rows));
         for (number, part) in parts.iter_mut().enumerate() {
             places.extend(part.places(number));
             boxes.extend(std::mem::take(&mut part.boxes));
         }
         if is_indexed {
-            places = write_index(places, boxes, output)?;
+            let parallel = trace_span!("sort").entered();
+            let order = sfc::order(&boxes, sfc::Curve::Hilbert).map_err(Error::data)?;
+            places = order.par_iter().map(|&row| places[row as usize]).collect();
+            drop(parallel);
+            index::write(&boxes, &order, places.iter().map(|place| place.len), output)?;
         }
+        drop(boxes);
         let mut filled = 0;
         let tasks = places.split_inclusive(|place| {
             let before = filled / TASK_BYTES;
@@ -215,30 +220,4 @@ fn gather(places: &[Place], parts: &[Part], stash: &Stash) -> Result<Vec<u8>> {
         }
     }
     Ok(all)
-}
-
-/// Returns the places in the index's order.
-fn write_index(
-    places: Vec<Place>,
-    boxes: Vec<[f64; 4]>,
-    output: &mut Output,
-) -> Result<Vec<Place>> {
-    let parallel = trace_span!("sort").entered();
-    let order = sfc::order(&boxes, sfc::Curve::Hilbert).map_err(Error::data)?;
-    let places: Vec<_> = order.par_iter().map(|&row| places[row as usize]).collect();
-    let node = |&row: &u32| {
-        let [xmin, ymin, xmax, ymax] = boxes[row as usize];
-        NodeItem::bounds(xmin, ymin, xmax, ymax)
-    };
-    let mut nodes: Vec<_> = order.par_iter().map(node).collect();
-    drop((parallel, boxes, order));
-    let mut offset = 0;
-    for (node, place) in nodes.iter_mut().zip(&places) {
-        node.offset = offset;
-        offset += u64::from(place.len);
-    }
-    let tree = PackedRTree::build(&nodes, &calc_extent(&nodes), PackedRTree::DEFAULT_NODE_SIZE);
-    drop(nodes);
-    tree.map_err(Error::data)?.stream_write(output)?;
-    Ok(places)
 }

@@ -1,6 +1,7 @@
 //! FlatGeobuf, on the `flatgeobuf` crate's tables and R-tree.
 
 mod features;
+mod index;
 mod read;
 mod shape;
 mod write;
