@@ -49,25 +49,48 @@ pub(super) struct Table {
     charset: Charset,
 }
 
+/// A record's bytes, with what spares each cell a check of its own.
+struct Record<'a> {
+    bytes: &'a [u8],
+    has_zero: bool,
+}
+
+impl<'a> Record<'a> {
+    fn new(bytes: &'a [u8]) -> Record<'a> {
+        Record { bytes, has_zero: memchr::memchr(0, bytes).is_some() }
+    }
+}
+
+/// Fields are often several times as wide as their values.
+#[inline]
+fn without_end_spaces(mut cell: &[u8]) -> &[u8] {
+    while let Some((rest, &last)) = cell.split_last_chunk() {
+        match u64::from_le_bytes(last) ^ u64::from_le_bytes([b' '; 8]) {
+            0 => cell = rest,
+            marks => return &cell[..cell.len() - marks.leading_zeros() as usize / 8],
+        }
+    }
+    cell
+}
+
 impl Column {
     /// Without its padding, and empty if it is null.
-    fn cell<'a>(&self, record: &'a [u8]) -> &'a [u8] {
-        let cell = &record[self.place.clone()];
-        let mut end = cell.len();
-        while end >= 8 && cell[end - 8..end] == [b' '; 8] {
-            end -= 8;
+    #[inline]
+    fn cell<'a>(&self, record: &Record<'a>) -> &'a [u8] {
+        let cell = &record.bytes[self.place.clone()];
+        let end = record.has_zero.then(|| memchr::memchr(0, cell)).flatten().unwrap_or(cell.len());
+        let mut cell = without_end_spaces(&cell[..end]).trim_ascii_end();
+        let filler = match self.kind {
+            b'C' => return cell,
+            b'D' => b'0',
+            b'L' => b'?',
+            _ => b'*',
+        };
+        while let Some(rest) = cell.strip_prefix(&[b' '; 8]) {
+            cell = rest;
         }
-        let has_zero = cell[..end].iter().fold(false, |any, &byte| any | (byte == 0));
-        let end = if has_zero { memchr::memchr(0, cell).unwrap_or(end) } else { end };
-        let cell = cell[..end].trim_ascii_end();
-        let is_all = |filler: u8| cell.trim_ascii_start().iter().all(|&byte| byte == filler);
-        match self.kind {
-            b'C' => cell,
-            b'N' | b'F' if is_all(b'*') => &[],
-            b'D' if is_all(b'0') => &[],
-            b'L' if is_all(b'?') => &[],
-            _ => cell.trim_ascii_start(),
-        }
+        cell = cell.trim_ascii_start();
+        if cell.iter().all(|&byte| byte == filler) { &[] } else { cell }
     }
 
     fn see(&mut self, cell: &[u8], record: u64) {
@@ -118,9 +141,9 @@ fn survey_of<'a>(
 ) -> (Vec<Column>, Vec<u8>) {
     let mut legacy_text = Vec::new();
     for (record, number) in records.filter(|(record, _)| !is_deleted(record)) {
-        let is_ascii = record.is_ascii();
+        let (is_ascii, record) = (record.is_ascii(), Record::new(record));
         for column in columns.iter_mut().filter(|column| column.kind != b'C' || !is_ascii) {
-            let cell = column.cell(record);
+            let cell = column.cell(&record);
             note_if_legacy(cell, &mut legacy_text);
             column.see(cell, number);
         }
@@ -236,6 +259,7 @@ impl Table {
     }
 
     /// Writers cut text at the field's width, even inside a character.
+    #[inline]
     fn decode<'a>(&self, text: &'a [u8], width: usize) -> Result<std::borrow::Cow<'a, str>> {
         self.charset.decode(text).or_else(|error| {
             let cuts = (1..=3).filter(|&cut| text.len() >= width && cut < text.len());
@@ -269,8 +293,9 @@ impl Table {
 
     /// With no record, adds nulls.
     pub(super) fn push(&self, record: Option<&[u8]>, builder: &mut RowBuilder) -> Result<()> {
+        let record = record.map(Record::new);
         for column in &self.columns {
-            match record.map_or(&[][..], |record| column.cell(record)) {
+            match record.as_ref().map_or(&[][..], |record| column.cell(record)) {
                 [] => builder.push(Value::Null),
                 [first, ..] if column.survey.seen == Seen::BOOL => {
                     builder.push(Value::Bool(b"TtYy".contains(first)))
