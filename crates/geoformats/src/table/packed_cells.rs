@@ -1,9 +1,10 @@
 //! Cells end to end, in the form of Arrow's text and binary arrays.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
-use arrow_array::types::ByteArrayType;
-use arrow_array::{ArrayRef, GenericByteArray};
+use arrow_array::types::{ByteArrayType, Utf8Type};
+use arrow_array::{ArrayRef, DictionaryArray, GenericByteArray, UInt8Array};
 use arrow_buffer::{ArrowNativeType, BooleanBuffer, NullBuffer, OffsetBuffer};
 
 use crate::{Error, Result};
@@ -35,6 +36,45 @@ impl PackedCells {
     pub(crate) fn push(&mut self, cell: &str) {
         self.bytes.extend_from_slice(cell.as_bytes());
         self.end_cell();
+    }
+
+    /// The distinct cells, the empty one first, and each cell's position among them, if they are few.
+    fn codes(&self) -> Option<(PackedCells, Vec<u8>)> {
+        const CELLS_AN_ENTRY: usize = 16;
+        let (mut entries, mut codes) = (PackedCells::default(), Vec::with_capacity(self.len()));
+        let mut known = HashMap::with_hasher(ahash::RandomState::new());
+        let (mut start, mut last) = (0, (&[][..], 0));
+        entries.end_cell();
+        known.insert(last.0, last.1);
+        for &end in &self.ends {
+            let cell = &self.bytes[std::mem::replace(&mut start, end)..end];
+            if cell != last.0 {
+                let code = match known.get(cell) {
+                    Some(&code) => code,
+                    None if CELLS_AN_ENTRY * entries.len() > self.len() => return None,
+                    None => {
+                        let code = u8::try_from(entries.len()).ok()?;
+                        entries.bytes.extend_from_slice(cell);
+                        entries.end_cell();
+                        *known.entry(cell).or_insert(code)
+                    }
+                };
+                last = (cell, code);
+            }
+            codes.push(last.1);
+        }
+        Some((entries, codes))
+    }
+
+    /// Like [`take`](Self::take), but text that repeats is a dictionary, which takes far less memory.
+    pub(crate) fn take_text(&mut self) -> Result<ArrayRef> {
+        let Some((mut entries, codes)) = self.codes() else { return self.take::<Utf8Type>() };
+        self.bytes.clear();
+        self.ends.clear();
+        Ok(Arc::new(DictionaryArray::try_new(
+            UInt8Array::from(codes),
+            entries.take::<Utf8Type>()?,
+        )?))
     }
 
     /// An array with no spare capacity. The memory here stays, for more cells.

@@ -4,7 +4,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow_array::types::{LargeBinaryType, Utf8Type};
+use arrow_array::types::LargeBinaryType;
 
 use super::cells::ColumnSurvey;
 use super::header::Header;
@@ -150,7 +150,7 @@ impl<'a> Parser<'a> {
     }
 
     fn take(&mut self) -> Result<Untyped> {
-        let attributes = self.attributes.iter_mut().map(|(_, cells)| cells.take::<Utf8Type>());
+        let attributes = self.attributes.iter_mut().map(|(_, cells)| cells.take_text());
         let arrays =
             attributes.chain([self.wkb.take::<LargeBinaryType>()]).collect::<Result<_>>()?;
         let (faults, warnings) =

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use arrow_array::cast::AsArray;
 use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::{Field, SchemaRef};
+use arrow_select::take::take;
 use geoschema::arrow::GeometryField;
 
 use super::cells::Convention;
@@ -28,7 +29,12 @@ struct Reading {
     coordinate_mark: Option<Mark>,
 }
 
-fn typed(cells: &ArrayRef, field: &Field, mark: Mark) -> Result<ArrayRef> {
+/// Text, unless it has a decimal `mark`.
+fn typed(cells: &ArrayRef, field: &Field, mark: Option<Mark>) -> Result<ArrayRef> {
+    if let Some(coded) = cells.as_any_dictionary_opt() {
+        return Ok(take(&typed(coded.values(), field, mark)?, coded.keys(), None)?);
+    }
+    let Some(mark) = mark else { return Ok(cells.clone()) };
     let mut column = ColumnBuilder::new(field, cells.len());
     for cell in cells.as_string::<i32>() {
         let cell = cell.map(|cell| normalised(trimmed(cell), mark).unwrap_or(cell.into()));
@@ -50,13 +56,8 @@ impl Typing<Range<u64>> for Reading {
         arrays: Vec<ArrayRef>,
         faults: Faults,
     ) -> Box<dyn Iterator<Item = Typed> + Send> {
-        let attributes =
-            self.attributes.iter().zip(self.schema.fields()).map(|(&(own, mark), field)| {
-                mark.map_or_else(
-                    || Ok(arrays[own].clone()),
-                    |mark| typed(&arrays[own], field, mark),
-                )
-            });
+        let attributes = (self.attributes.iter().zip(self.schema.fields()))
+            .map(|(&(own, mark), field)| typed(&arrays[own], field, mark));
         let columns = attributes.chain(arrays.last().cloned().map(Ok)).collect::<Result<_>>();
         let batch =
             columns.and_then(|columns| Ok(RecordBatch::try_new(self.schema.clone(), columns)?));
