@@ -11,8 +11,9 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use dlmalloc::Dlmalloc;
 
-/// Smaller blocks are too many for one lock.
-const LEAST_SHARED: usize = 8 << 10;
+/// Smaller blocks are too many for one lock. A wide table's arrays are larger, and among the system's small
+/// blocks, which outlive them, their room could not be used again.
+const LEAST_SHARED: usize = 2 << 10;
 /// A larger block gets a mapping of its own, which can grow in place and is resident only where it is used.
 const LEAST_MAPPED: usize = 16 << 20;
 const SEGMENT: usize = 64 << 20;
