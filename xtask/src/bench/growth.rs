@@ -5,7 +5,9 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::Result;
-use arrow_array::{ArrayRef, Int64Array, ListArray, MapArray, RecordBatch, StructArray};
+use arrow_array::{
+    ArrayRef, Int64Array, ListArray, MapArray, RecordBatch, StringArray, StructArray,
+};
 use arrow_buffer::OffsetBuffer;
 use arrow_schema::{Field, Schema};
 use spatial_parquet::GeometryField;
@@ -15,7 +17,7 @@ use super::synthetic::{convert, geometries, mix};
 
 const GROWTH: Heading = Heading {
     title: "Wide, many and deep",
-    method: "Synthetic GeoParquet of integers with points or polygons, converted with `--memory 64M`, whose limit is 184 MB. The larger table \
+    method: "Synthetic GeoParquet of integers or text with points or polygons, converted with `--memory 64M`, whose limit is 184 MB. The larger table \
              has ten times the columns, fields, files or levels of the smaller. The last column is its size over that with the default budget.",
     charted: false,
 };
@@ -23,6 +25,11 @@ const ROWS: u64 = 20_000;
 
 fn integers(column: u64, rows: Range<u64>) -> ArrayRef {
     Arc::new(Int64Array::from_iter_values(rows.map(|row| (mix(column << 32 | row) % 1000) as i64)))
+}
+
+fn words(column: u64) -> ArrayRef {
+    let word = |row| format!("{:08x}", mix(column << 32 | (mix(column << 32 | row) % 50)) as u32);
+    Arc::new(StringArray::from_iter_values((0..ROWS).map(word)))
 }
 
 fn structure(fields: u64) -> ArrayRef {
@@ -71,6 +78,9 @@ pub(super) fn run(report: &mut Report) -> Result<()> {
     type Make<'a> = &'a dyn Fn(&Path, u64) -> Result<()>;
     let columns = |count: u64| (0..count).map(|column| integers(column, 0..ROWS)).collect();
     let wide = |folder: &Path, count| save(&folder.join("0.parquet"), columns(count), 0..ROWS);
+    let texts = |folder: &Path, count| {
+        save(&folder.join("0.parquet"), (0..count).map(words).collect(), 0..ROWS)
+    };
     let with_polygons = |folder: &Path, count| {
         save_with(&folder.join("0.parquet"), columns(count), geometries(0..ROWS, count / 2)?)
     };
@@ -90,12 +100,13 @@ pub(super) fn run(report: &mut Report) -> Result<()> {
     };
     let deep =
         |folder: &Path, levels| save(&folder.join("0.parquet"), vec![nested(levels)], 0..ROWS);
-    let tables: [(&str, u64, Make, &str); 9] = [
+    let tables: [(&str, u64, Make, &str); 10] = [
         ("200 and 2,000 columns", 200, &wide, "out.parquet"),
         ("200 and 2,000 columns, to GeoParquet", 200, &wide, "out.geoparquet"),
         ("800 and 8,000 columns", 800, &wide, "out.parquet"),
         ("800 and 8,000 columns, to GeoParquet", 800, &wide, "out.geoparquet"),
         ("200 and 2,000 columns, and half as many vertices", 200, &with_polygons, "out.parquet"),
+        ("200 and 2,000 columns of text that repeats", 200, &texts, "out.parquet"),
         ("200 and 2,000 fields of a struct", 200, &fields, "out.parquet"),
         ("200 and 2,000 fields in a map", 200, &mapped, "out.parquet"),
         ("500 and 5,000 files", 500, &many, "out.parquet"),

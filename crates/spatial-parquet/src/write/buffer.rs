@@ -45,6 +45,8 @@ pub(super) struct Buffer {
     memory: usize,
     /// How many batches have had their text coded, and the memory that they then took.
     coded: (usize, usize),
+    /// By column: whether any batch has.
+    has_codes: Vec<bool>,
 }
 
 /// Positions in a buffer, and where pages should end if the order has an opinion.
@@ -158,18 +160,27 @@ impl Buffer {
     /// Text that repeats is coded faster in the order that it came than in the curve's.
     pub(super) fn code_text(&mut self, table: &Table) {
         let _parallel = trace_span!("measure").entered();
-        let columns = self.batches[self.coded.0..].iter_mut().flat_map(|batch| match batch {
-            Batch::Held(columns) => columns.iter_mut().zip(&table.attributes),
-            Batch::Shelved(..) => [].iter_mut().zip(&table.attributes),
-        });
-        let is_text = |held: &Held| held.values.data_type().is_string();
-        let texts: Vec<_> = columns.filter(|(held, own)| own.is_some() && is_text(held)).collect();
-        let code = |(held, _): (&mut Held, _)| {
+        self.has_codes.resize(table.attributes.len(), false);
+        let mut texts = Vec::new();
+        for batch in &mut self.batches[self.coded.0..] {
+            let Batch::Held(columns) = batch else { continue };
+            texts.extend(columns.iter_mut().enumerate().filter(|(column, held)| {
+                table.attributes[*column].is_some() && held.values.data_type().is_string()
+            }));
+        }
+        let replace = |held: &mut Held, new: Option<Held>| {
             let before = held.memory();
-            held.coded().into_iter().for_each(|coded| *held = coded);
+            new.into_iter().for_each(|new| *held = new);
             held.memory() as isize - before as isize
         };
-        self.memory = self.memory.saturating_add_signed(texts.into_par_iter().map(code).sum());
+        let mut growth: isize =
+            texts.par_iter_mut().map(|(_, held)| replace(held, held.coded())).sum();
+        texts.iter().for_each(|(column, held)| self.has_codes[*column] |= held.codes.is_some());
+        // A slice would hold on to the values of its coded neighbours, which no longer count them.
+        texts.retain(|(column, held)| self.has_codes[*column] && held.codes.is_none());
+        growth +=
+            texts.into_par_iter().map(|(_, held)| replace(held, held.detached())).sum::<isize>();
+        self.memory = self.memory.saturating_add_signed(growth);
         self.coded = (self.batches.len(), self.memory);
     }
 

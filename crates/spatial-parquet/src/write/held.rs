@@ -51,6 +51,14 @@ impl Held {
         Held::of_codes(&coder.entries, codes, self.values.data_type()).ok()
     }
 
+    /// A copy, if it is text that holds on to a much larger array.
+    pub(super) fn detached(&self) -> Option<Held> {
+        let is_slice = self.values.get_buffer_memory_size() > 2 * own_bytes(&self.values);
+        let texts = Texts::of(self).filter(|_| is_slice && self.codes.is_none())?;
+        let rows: Vec<_> = (0..self.values.len()).map(|row| texts.get(row)).collect();
+        text_array(&rows, self.values.data_type()).ok().map(Held::from)
+    }
+
     /// What it holds on to. Much spare capacity counts, but not the rest of a larger array, whose other
     /// slices count for themselves.
     pub(super) fn memory(&self) -> usize {
