@@ -28,6 +28,8 @@ const LEAST_INDEXED_PAGE_ROWS: u64 = 16;
 const GATHER_ROWS: usize = 8192;
 /// Enough to draw some twice of the values that a large dictionary holds.
 const SCATTERED_ROWS: usize = 2048;
+/// One takes several times its size while it is built, in each of several row groups at once.
+const MEMORY_A_LARGE_DICTIONARY: usize = 32 << 20;
 
 fn without_idle_indexes(mut chunks: Vec<Chunk>) -> Vec<Chunk> {
     for close in chunks.iter_mut().map(Chunk::close_mut) {
@@ -130,10 +132,12 @@ impl<'a> Values<'a> {
         &self,
         column: &Column,
         properties: WriterPropertiesBuilder,
+        only: Option<&[usize]>,
         options: &WriteOptions,
     ) -> Result<Vec<Chunk>> {
         let shelf = if let Values::Sliced(.., shelf) = self { shelf.clone() } else { None };
         let mut encoder = Encoder::settled(column, properties.build(), shelf)?;
+        only.into_iter().for_each(|leaves| encoder.only(leaves));
         let mut write = |array: Result<ArrayRef>| {
             options.check_cancelled()?;
             Ok::<_, Error>(encoder.write(column, &array?)?)
@@ -183,8 +187,8 @@ pub(super) fn encode_attribute(
             encodings.retry(&quick, &sample(more)?, &doubtful)?;
         }
     }
-    let encode = |properties| values.encode(column, properties, options);
-    let mut chunks = encode(encodings.apply(properties.clone()))?;
+    let encode = |properties, only| values.encode(column, properties, only, options);
+    let mut chunks = encode(encodings.apply(properties.clone()), None)?;
 
     // Values that repeat far apart outgrow a small dictionary, and a page is too small to compress them.
     let (bulky, most) = (encodings.bulky(&chunks), LARGE_DICTIONARY_BYTES);
@@ -193,15 +197,16 @@ pub(super) fn encode_attribute(
     }
     let sample = values.sample(scattered, SCATTERED_ROWS.min(rows.div_ceil(4)))?;
     let enlarged = encodings.enlarge(&sample, &chunks, &bulky, most)?;
-    if !enlarged.is_empty() {
-        let roomy = enlarged.iter().fold(properties, |all, &leaf| {
+    for some in enlarged.chunks(options.memory.div_ceil(MEMORY_A_LARGE_DICTIONARY)) {
+        let roomy = some.iter().fold(properties.clone(), |all, &leaf| {
             all.set_column_dictionary_page_size_limit(leaves[leaf].path().clone(), most)
         });
         let bytes = |chunk: &Chunk| chunk.close().metadata.compressed_size();
-        for (old, new) in chunks.iter_mut().zip(encode(encodings.apply(roomy))?) {
+        let mut new = encode(encodings.apply(roomy), Some(some))?;
+        for &leaf in some {
             // Every window decodes it whole, so it must save much.
-            if 3 * bytes(&new) <= 2 * bytes(old) {
-                *old = new;
+            if 3 * bytes(&new[leaf]) <= 2 * bytes(&chunks[leaf]) {
+                std::mem::swap(&mut chunks[leaf], &mut new[leaf]);
             }
         }
     }

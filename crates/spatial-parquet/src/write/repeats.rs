@@ -8,7 +8,7 @@ use crate::Result;
 /// The most that a dictionary may take where the values are not categories.
 pub(super) const LARGE_DICTIONARY_BYTES: usize = 1 << 20;
 /// A row group, once it is compressed, should be this many times its dictionaries.
-const DICTIONARIES_A_GROUP: f64 = 8.0;
+const DICTIONARIES_A_GROUP: f64 = 12.0;
 /// Columns with no dictionary are taken to shrink so many times.
 const COMPRESSION: f64 = 8.0;
 

@@ -21,7 +21,7 @@ use crate::{Result, conform};
 const WAITING_BYTES: usize = 512 << 10;
 
 pub(super) struct Categorical {
-    writers: Writers,
+    pub writers: Writers,
     /// What those were made from.
     as_integers: (Field, TypePtr, WriterProperties),
     /// By leaf.

@@ -49,6 +49,15 @@ impl Encoder {
         }))
     }
 
+    /// Leaves all chunks empty but those of `leaves`, if it is [`settled`](Self::settled).
+    pub fn only(&mut self, leaves: &[usize]) {
+        match &mut self.0 {
+            State::Plain(writers) => writers.only = Some(leaves.to_vec()),
+            State::Categorical(own) => own.writers.only = Some(leaves.to_vec()),
+            State::Holding(..) => {}
+        }
+    }
+
     /// Adds rows.
     pub fn write(&mut self, column: &Column, array: &ArrayRef) -> Result<()> {
         match &mut self.0 {

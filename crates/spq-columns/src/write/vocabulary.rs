@@ -8,6 +8,7 @@ use crate::raw::Raw;
 
 /// A sample that grows to this size loses half its values.
 const MOST_SAMPLED: usize = 4096;
+const LEAST_SAMPLED: usize = 32;
 const FIRST_STRIDE: usize = 16;
 /// With fewer values that were drawn twice, and no fewer that were drawn once, an estimate would be a guess.
 const FEW: usize = 4;
@@ -81,8 +82,8 @@ impl Default for Vocabulary {
 /// Narrower values are hardly longer than their keys would be.
 fn may_gain(data_type: &DataType) -> bool {
     match data_type {
-        DataType::FixedSizeBinary(width) => *width >= 8,
-        other => other.is_string() || other.is_binary() || other.primitive_width() >= Some(8),
+        DataType::FixedSizeBinary(width) => *width >= 4,
+        other => other.is_string() || other.is_binary() || other.primitive_width() >= Some(4),
     }
 }
 
@@ -121,7 +122,8 @@ impl Vocabulary {
     fn add(&mut self, values: &ArrayRef) -> Result<()> {
         self.sample.extend(fingerprints(values)?);
         let is_full = self.sample.len() == MOST_SAMPLED;
-        if is_full || self.sample.len() >= self.estimated_at + MOST_SAMPLED / 4 {
+        let step = (self.estimated_at / 2).clamp(LEAST_SAMPLED, MOST_SAMPLED / 4);
+        if is_full || self.sample.len() >= self.estimated_at + step {
             self.distinct = Distinct::estimate(self.sample.clone());
             if is_full {
                 self.sample.retain(|_| next(&mut self.noise) >> 31 == 0);

@@ -26,6 +26,8 @@ const LONG_ROW_BYTES: usize = 256;
 pub(super) struct Writers {
     field: Field,
     pub leaves: Vec<ArrowColumnWriter>,
+    /// Those that get values, if not all.
+    pub only: Option<Vec<usize>>,
     step_bytes: usize,
 }
 
@@ -54,7 +56,7 @@ impl Writers {
     ) -> Result<Writers> {
         let step_bytes = STEP_PAGES * properties.data_page_size_limit();
         let leaves = leaf_writers(&field, stored, properties, shelf)?;
-        Ok(Writers { field, leaves, step_bytes })
+        Ok(Writers { field, leaves, only: None, step_bytes })
     }
 
     /// The crate sizes its steps by the first of every 1,024 values, so long ones after short ones would
@@ -72,8 +74,10 @@ impl Writers {
     fn write_step(&mut self, array: &ArrayRef) -> Result<()> {
         let leaves = compute_leaves(&self.field, array)?;
         let leaves_a_task = TASK_VALUES / array.len().max(1) + 1;
+        let is_wanted = |leaf: &usize| self.only.as_ref().is_none_or(|only| only.contains(leaf));
         let writers = self.leaves.par_iter_mut().zip(leaves).with_min_len(leaves_a_task);
-        Ok(writers.try_for_each(|(writer, leaf)| writer.write(&leaf))?)
+        let wanted = writers.enumerate().filter(|(leaf, _)| is_wanted(leaf));
+        Ok(wanted.try_for_each(|(_, (writer, leaf))| writer.write(&leaf))?)
     }
 
     pub(super) fn close(self) -> Result<Vec<Chunk>> {

@@ -1,0 +1,77 @@
+"""Every row group repeats its dictionaries, so a small budget must not make row groups many."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+import shapely
+from tools import convert, query
+
+
+def categories(random, rows, entries, length, ordered=False):
+    words = pa.array([random.bytes(length // 2).hex() for _ in range(entries)])
+    keys = pa.array(random.integers(0, entries, rows, "i4"), mask=random.random(rows) < 0.05)
+    return pa.DictionaryArray.from_arrays(keys, words, ordered=ordered)
+
+
+def repeats(random, rows, entries, length):
+    return categories(random, rows, entries, length).cast(pa.string())
+
+
+def codes(random, rows):
+    return random.choice(random.integers(0, 2**31, 3000, "i4"), rows)
+
+
+def listed(random, rows):
+    offsets = np.r_[0, random.integers(0, 5, rows).cumsum()].astype("i4")
+    return pa.ListArray.from_arrays(offsets, categories(random, offsets[-1], 20_000, 20))
+
+
+def fields(random, rows):
+    arrays = [categories(random, rows, 20_000, 20), random.integers(0, 9, rows)]
+    arrays += [repeats(random, rows, 5000, 30) for _ in range(2)]
+    return pa.StructArray.from_arrays(arrays, ["kind", "number", "from", "to"])
+
+
+# Rows, columns, and how to make one.
+TABLES = {
+    "few long values": (30_000, 1, lambda *own: repeats(*own, 200, 1000)),
+    "few long categories": (60_000, 1, lambda *own: categories(*own, 300, 1500)),
+    "a dictionary of 800 kB": (400_000, 1, lambda *own: repeats(*own, 20_000, 36)),
+    "ordered categories of 2 MB": (200_000, 1, lambda *own: categories(*own, 2000, 1000, True)),
+    "many small dictionaries": (20_000, 30, lambda *own: repeats(*own, 300, 40)),
+    "integers of four bytes": (300_000, 10, codes),
+    "categories in a list": (200_000, 1, listed),
+    "categories in a struct": (300_000, 1, fields),
+}
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_little_memory_costs_little_in_size(tmp_path, name):
+    random, (rows, columns, make) = np.random.default_rng(3), TABLES[name]
+    points = shapely.to_wkb(shapely.points(random.integers(0, 10**6, (rows, 2)) / 10**5))
+    own = {f"c{n}": make(random, rows) for n in range(columns)}
+    table = pa.table({"id": np.arange(rows), **own, "geometry": pa.array(points, pa.binary())})
+    with pa.ipc.new_stream(tmp_path / "in.arrows", table.schema) as stream:
+        stream.write_table(table, max_chunksize=1000)
+    usual, small = (
+        convert(tmp_path / "in.arrows", tmp_path / f"{memory}.parquet", "--memory", memory)
+        for memory in ["1G", "8M"]
+    )
+    assert small.stat().st_size <= 1.15 * usual.stat().st_size
+    found, some = pq.read_table(small, columns=["id", "c0"]), np.arange(0, rows, 23)
+    assert found.num_rows == rows and found["c0"].type.equals(table["c0"].type)
+    found = found.take(some)
+    assert found["c0"].to_pylist() == table["c0"].take(found["id"]).to_pylist()
+
+
+def test_categories_that_are_written_in_parts_keep_true_statistics(tmp_path):
+    rows, words = 400_000, pa.array([f"kind {n:03}" for n in reversed(range(400))])
+    kinds = pa.DictionaryArray.from_arrays(np.arange(rows, dtype="i4") // 1000, words)
+    point = shapely.to_wkb(shapely.Point(1, 2))
+    pq.write_table(pa.table({"kind": kinds, "geometry": [point] * rows}), tmp_path / "in.parquet")
+    target = convert(tmp_path / "in.parquet", tmp_path / "out.parquet", "--sort=none")
+    statistics = pq.read_metadata(target).row_group(0).column(0).statistics
+    assert (statistics.min, statistics.max) == ("kind 000", "kind 399")
+    for kind in ["kind 399", "kind 268", "kind 137", "kind 000"]:
+        assert query(target, "--where", f"kind = '{kind}'").num_rows == 1000
