@@ -71,6 +71,18 @@ fn properties(leaves: &[ColumnDescPtr], options: &WriteOptions) -> WriterPropert
     })
 }
 
+/// For a leaf with a large dictionary, on which zstd's highest level would spend 18 MB.
+fn sparing(
+    properties: WriterPropertiesBuilder,
+    leaf: &ColumnDescPtr,
+    options: &WriteOptions,
+) -> WriterPropertiesBuilder {
+    const AMPLE_MEMORY: usize = 512 << 20;
+    let is_tight = options.effort == Effort::Max && options.memory < AMPLE_MEMORY;
+    let effort = if is_tight { Effort::Default } else { options.effort };
+    properties.set_column_compression(leaf.path().clone(), options.attribute_compression.at(effort))
+}
+
 /// About `len` of `places`, in a few stretches, since neighbours are alike and regions differ.
 fn spread(places: &[Place], len: usize) -> Vec<Place> {
     const STRETCHES: usize = 4;
@@ -160,7 +172,12 @@ pub(super) fn encode_attribute(
     values: &Values,
     options: &WriteOptions,
 ) -> Result<Vec<Chunk>> {
-    let (properties, rows) = (properties(leaves, options), values.len());
+    let (mut properties, rows) = (properties(leaves, options), values.len());
+    for (leaf, kept) in leaves.iter().zip(column.kept_dictionaries()) {
+        if kept.is_some_and(|own| own.bytes > LISTED_PAGE_BYTES) {
+            properties = sparing(properties, leaf, options);
+        }
+    }
     if let Values::Whole(all, places) = values
         && let Some((entries, codes)) = all.codes(places)
         && let Some(chunk) = coded_chunk(&leaves[0], &entries, &codes, &properties.clone().build())?
@@ -199,7 +216,8 @@ pub(super) fn encode_attribute(
     let enlarged = encodings.enlarge(&sample, &chunks, &bulky, most)?;
     for some in enlarged.chunks(options.memory.div_ceil(MEMORY_A_LARGE_DICTIONARY)) {
         let roomy = some.iter().fold(properties.clone(), |all, &leaf| {
-            all.set_column_dictionary_page_size_limit(leaves[leaf].path().clone(), most)
+            sparing(all, &leaves[leaf], options)
+                .set_column_dictionary_page_size_limit(leaves[leaf].path().clone(), most)
         });
         let bytes = |chunk: &Chunk| chunk.close().metadata.compressed_size();
         let mut new = encode(encodings.apply(roomy), Some(some))?;

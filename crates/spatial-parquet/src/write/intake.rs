@@ -86,7 +86,7 @@ impl Intake {
 
     /// Whether they are too few for a table whose row groups have to be large.
     fn needs_more_rows(&self) -> bool {
-        self.buffer.limits(&self.table).0.bytes > self.table.budget.band && self.load() < 0.4
+        self.buffer.limits(&self.table).0.bytes > self.table.budget.band && self.load() < 0.7
     }
 
     fn spill(&mut self) -> Result<()> {
