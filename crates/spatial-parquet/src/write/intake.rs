@@ -17,6 +17,9 @@ pub(super) type Emit<'e> = &'e mut dyn FnMut(&Table, Vec<Stretch>) -> Result<()>
 /// One stretch is put in order while the last one is still being used.
 pub(super) const STRETCHES_AT_ONCE: usize = 2;
 
+/// Rows that need not wait for the last go on when they fill this much of a row group.
+const DUE: f64 = 0.75;
+
 pub(super) struct Intake {
     pub table: Table,
     pub rows: u64,
@@ -71,7 +74,7 @@ impl Intake {
             let at_group_end = group.is_none_or(|group| buffer.len().is_multiple_of(group));
             if is_over_budget && (self.holds_rows || self.needs_more_rows()) {
                 self.spill()?;
-            } else if !self.holds_rows && (is_over_budget || at_group_end && self.load() >= 0.75) {
+            } else if !self.holds_rows && (is_over_budget || at_group_end && self.load() >= DUE) {
                 self.finish(true, emit)?;
             }
         }
@@ -86,7 +89,7 @@ impl Intake {
 
     /// Whether they are too few for a table whose row groups have to be large.
     fn needs_more_rows(&self) -> bool {
-        self.buffer.limits(&self.table).0.bytes > self.table.budget.band && self.load() < 0.7
+        self.buffer.limits(&self.table).0.bytes > self.table.budget.band && self.load() < DUE
     }
 
     fn spill(&mut self) -> Result<()> {

@@ -39,21 +39,17 @@ impl Repeats {
         columns: impl Iterator<Item = ((&'a Option<Column>, &'a Watch), &'a usize)>,
         rows: usize,
     ) -> Repeats {
-        let (mut dictionaries, mut stored_row) = ([0; 2], 0.0);
+        let (mut categories, mut vocabularies, mut stored_row) = (0, 0, 0.0);
         for ((column, Watch(watched)), &bytes) in columns {
             let kept = column.iter().flat_map(Column::kept_dictionaries).flatten();
             let seen = watched.iter().filter_map(|own| own.within(LARGE_DICTIONARY_BYTES));
-            let mut keys = None;
-            for (kind, Distinct { entries, bytes }) in
-                kept.map(|own| (0, own)).chain(seen.map(|own| (1, own)))
-            {
-                dictionaries[kind] += bytes;
-                *keys.get_or_insert(0.0) += (entries.max(1) as f64).log2() / 8.0;
-            }
+            let all = (kept.inspect(|own| categories += own.bytes))
+                .chain(seen.inspect(|own| vocabularies += own.bytes));
+            let key_bytes = |own: Distinct| (own.entries.max(1) as f64).log2() / 8.0;
+            let keys = all.map(key_bytes).reduce(|a, b| a + b);
             stored_row += keys.unwrap_or(bytes as f64 / rows.max(1) as f64 / COMPRESSION);
         }
-        let [categories, vocabularies] =
-            dictionaries.map(|bytes| (bytes as f64 * DICTIONARIES_A_GROUP / stored_row) as usize);
-        Repeats { categories, vocabularies }
+        let rows_for = |bytes: usize| (bytes as f64 * DICTIONARIES_A_GROUP / stored_row) as usize;
+        Repeats { categories: rows_for(categories), vocabularies: rows_for(vocabularies) }
     }
 }
