@@ -96,3 +96,21 @@ impl PackedCells {
         )?))
     }
 }
+
+#[test]
+fn text_is_coded_only_where_it_repeats() {
+    use arrow_array::cast::AsArray;
+    use arrow_schema::DataType;
+
+    let mut cells = PackedCells::default();
+    for (rows, words, is_coded) in [(5000, 256, true), (5000, 257, false), (40, 9, false)] {
+        let word =
+            |row: usize| Some(row % words).filter(|&own| own > 0).map(|own| format!("é{own}"));
+        let all: Vec<_> = (0..rows).map(word).collect();
+        all.iter().for_each(|cell| cells.push(cell.as_deref().unwrap_or_default()));
+        let array = cells.take_text().unwrap();
+        assert_eq!(array.as_any_dictionary_opt().is_some(), is_coded);
+        let plain = arrow_cast::cast(&array, &DataType::Utf8).unwrap();
+        assert!(plain.as_string::<i32>().iter().eq(all.iter().map(Option::as_deref)));
+    }
+}

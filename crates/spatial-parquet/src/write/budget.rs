@@ -121,8 +121,10 @@ impl Budget {
         // Slices take one more pass, so a row group would rather shrink, to a half.
         let for_leaves =
             unsliced.clamp(wanted / 2, wanted).min(of_rows(2 * self.band / self.per_row));
+        // Row groups that spill are filled only to three quarters or so.
+        let as_usual = self.usual_band / 3 * 4;
         let for_dictionaries = of_rows(repeats.categories)
-            .saturating_add(of_rows(repeats.vocabularies).min(self.usual_band))
+            .saturating_add(of_rows(repeats.vocabularies).min(as_usual))
             .min(of_rows(self.most_rows()));
         let bytes = for_leaves.max(for_dictionaries).min(self.most_row_group).max(self.band);
         Limits(Size { rows: self.row_group_rows, weight: ROW_GROUP_WEIGHT, bytes })
