@@ -144,16 +144,8 @@ impl Fetcher {
         if !ranges.iter().all(|range| range.start <= range.end && range.end <= self.size) {
             return Err(Error::damaged("the metadata points outside the file"));
         }
-        if let Some((start, last)) = held.0.last_mut().filter(|_| !self.is_remote()) {
-            let is_joined = |range: &&Range<u64>| {
-                let shared = range.end.saturating_sub(*start);
-                range.start + LONG_RANGE <= *start && shared <= LOCAL_TAIL.min(last.len() as u64)
-            };
-            if let Some(end) = ranges.iter().filter(is_joined).map(|range| range.end).max()
-                && end > *start
-            {
-                (*last, *start) = (last.slice((end - *start) as usize..), end);
-            }
+        if !self.is_remote() {
+            held.give_way_to(&ranges);
         }
         ranges = ranges.into_iter().flat_map(|range| held.lacks(range)).collect();
         ranges.sort_unstable_by_key(|range| range.start);
@@ -183,6 +175,16 @@ impl Fetched {
     /// How many pieces start at `offset` or before.
     fn starting_by(&self, offset: u64) -> usize {
         self.0.partition_point(|(start, _)| *start <= offset)
+    }
+
+    /// Lets go of the start of the last piece if a long range ends there, so that the range comes whole.
+    fn give_way_to(&mut self, ranges: &[Range<u64>]) {
+        let Some((start, last)) = self.0.last_mut() else { return };
+        let near = *start + 1..=*start + LOCAL_TAIL.min(last.len() as u64);
+        let long = ranges.iter().filter(|range| range.start + LONG_RANGE <= *start);
+        if let Some(end) = long.map(|range| range.end).filter(|end| near.contains(end)).max() {
+            (*last, *start) = (last.slice((end - *start) as usize..), end);
+        }
     }
 
     /// The parts of `range` that no piece has.

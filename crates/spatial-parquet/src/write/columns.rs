@@ -28,6 +28,8 @@ const LEAST_INDEXED_PAGE_ROWS: u64 = 16;
 const GATHER_ROWS: usize = 8192;
 /// Enough to draw some twice of the values that a large dictionary holds.
 const SCATTERED_ROWS: usize = 2048;
+/// Up to this size, a dictionary of categories takes little memory to compress at any level.
+const FEW_CATEGORY_BYTES: usize = 64 << 10;
 /// One takes several times its size while it is built, in each of several row groups at once.
 const MEMORY_A_LARGE_DICTIONARY: usize = 32 << 20;
 
@@ -174,7 +176,7 @@ pub(super) fn encode_attribute(
 ) -> Result<Vec<Chunk>> {
     let (mut properties, rows) = (properties(leaves, options), values.len());
     for (leaf, kept) in leaves.iter().zip(column.kept_dictionaries()) {
-        if kept.is_some_and(|own| own.bytes > LISTED_PAGE_BYTES) {
+        if kept.is_some_and(|own| own.bytes > FEW_CATEGORY_BYTES) {
             properties = sparing(properties, leaf, options);
         }
     }

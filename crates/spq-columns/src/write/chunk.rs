@@ -201,12 +201,12 @@ impl Assembly {
         let written =
             SerializedPageWriter::new(&mut TrackedWrite::new(&mut start)).write_page(page)?;
         self.uncompressed += written.uncompressed_size;
-        let Start(mut start) = start;
-        let is_whole = start.len() == written.compressed_size;
-        start.truncate(written.compressed_size - if is_whole { 0 } else { body.len() });
-        start.shrink_to_fit();
-        self.rope.push(start.into())?;
-        if !is_whole {
+        let Start(start) = start;
+        if start.len() == written.compressed_size {
+            self.rope.push(start.into_boxed_slice().into())?;
+        } else {
+            let header = &start[..written.compressed_size - body.len()];
+            self.rope.push(Bytes::copy_from_slice(header))?;
             self.rope.push(body)?;
         }
         Ok(written)
