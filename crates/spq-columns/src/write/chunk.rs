@@ -1,6 +1,5 @@
 //! Finished column chunks, and those put together page by page.
 
-use std::cell::RefCell;
 use std::io::Write;
 use std::sync::Arc;
 
@@ -20,6 +19,7 @@ use parquet::file::writer::{
 use parquet::schema::types::{ColumnDescPtr, Type};
 use spq_storage::Shelf;
 
+use super::compression::available;
 use super::rope::Rope;
 use crate::Error;
 use crate::tree::root_of;
@@ -102,44 +102,6 @@ pub fn put_varint(out: &mut Vec<u8>, mut value: usize) {
         value >>= 7;
     }
     out.push(value as u8);
-}
-
-/// The compression that [`compress`] uses when it is asked for this one.
-fn available(compression: Compression) -> Compression {
-    if can_compress(compression) { compression } else { Compression::ZSTD(Default::default()) }
-}
-
-/// Whether the pages that we encode ourselves can have this codec.
-pub fn can_compress(compression: Compression) -> bool {
-    use Compression::{GZIP, SNAPPY, UNCOMPRESSED, ZSTD};
-    matches!(compression, UNCOMPRESSED | SNAPPY | GZIP(_) | ZSTD(_))
-}
-
-thread_local! {
-    /// Setting one up takes longer than a small page does.
-    static COMPRESSOR: RefCell<zstd::bulk::Compressor<'static>> = RefCell::default();
-}
-
-/// A page's body as it is stored. The `parquet` crate keeps its codecs to itself.
-pub(super) fn compress(body: Vec<u8>, compression: Compression) -> std::io::Result<Vec<u8>> {
-    let mut stored = match available(compression) {
-        Compression::SNAPPY => Ok(snap::raw::Encoder::new().compress_vec(&body)?),
-        Compression::ZSTD(level) => COMPRESSOR.with_borrow_mut(|compressor| {
-            compressor.set_compression_level(level.compression_level())?;
-            compressor.compress(&body)
-        }),
-        Compression::GZIP(level) => {
-            let mut encoder = flate2::write::GzEncoder::new(
-                Vec::new(),
-                flate2::Compression::new(level.compression_level()),
-            );
-            encoder.write_all(&body)?;
-            encoder.finish()
-        }
-        _ => Ok(body),
-    }?;
-    stored.shrink_to_fit();
-    Ok(stored)
 }
 
 /// Keeps a small page, and of a large one what has room for its header, so that its body is not copied.

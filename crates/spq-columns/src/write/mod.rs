@@ -3,6 +3,7 @@
 mod categorical;
 mod chunk;
 mod column;
+mod compression;
 mod encoder;
 mod order;
 mod paged_dictionary;
@@ -14,8 +15,9 @@ mod trial;
 mod vocabulary;
 mod writers;
 
-pub use chunk::{Assembly, Chunk, can_compress, put_varint};
+pub use chunk::{Assembly, Chunk, put_varint};
 pub use column::Column;
+pub use compression::can_compress;
 pub use encoder::Encoder;
 pub use order::{NanBounds, declare_type_defined_order};
 pub use pages::data_page;

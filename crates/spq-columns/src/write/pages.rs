@@ -7,7 +7,8 @@ use parquet::file::metadata::ColumnIndexBuilder;
 use parquet::file::properties::EnabledStatistics;
 use parquet::file::statistics::Statistics;
 
-use super::chunk::{Chunk, compress, put_varint};
+use super::chunk::{Chunk, put_varint};
+use super::compression::compress;
 use crate::Result;
 
 /// Longer values are left out of statistics.
