@@ -52,3 +52,17 @@ fn nesting_stops_at_the_limit() {
     assert_eq!(normalised(&nested(MAX_DEPTH + 1)), Err(Error::TooDeep));
     assert_eq!(normalised(&nested(100_000)), Err(Error::TooDeep));
 }
+
+#[test]
+fn a_multipoint_is_the_same_whichever_way_its_members_are_written() {
+    let (head, first) = ("01 04000000 02000000", "01 01000000 000000000000f03f 0000000000001040");
+    let plain = bytes(&format!("{head} {first} 01 01000000 0000000000000840 0000000000000040"));
+    let mixed = bytes(&format!("{head} {first} 00 00000001 4008000000000000 4000000000000000"));
+    for (given, is_iso_le) in [(&plain, true), (&mixed, false)] {
+        assert_eq!(normalised(given).unwrap(), plain);
+        let summary = wkb::summarize(given).unwrap();
+        assert_eq!(summary.bbox.to_array(), [1.0, 2.0, 3.0, 4.0]);
+        assert_eq!((summary.vertices, summary.parts, summary.is_iso_le), (2, 2, is_iso_le));
+    }
+    assert_eq!(normalised(&plain[..plain.len() - 1]), Err(Error::Truncated { offset: 35 }));
+}

@@ -1,6 +1,7 @@
 //! The one WKB parser. What it finds goes to a [`Sink`].
 
-use super::EMPTY_POINT_BITS;
+use super::point::point_xy;
+use super::{EMPTY_POINT_BITS, POINT_BYTES, plain_point};
 use crate::{Dims, Error, GeometryType, Kind, MAX_DEPTH, MAX_VERTICES};
 
 const EWKB_Z: u32 = 1 << 31;
@@ -33,6 +34,8 @@ pub(super) trait Sink {
     /// A geometry starts, at any depth. `plain` says that its header is little-endian ISO.
     fn geometry(&mut self, dims: Dims, plain: bool);
     fn part(&mut self, part: Part<'_>);
+    /// A multipoint's members, if [`plain_point`] takes them all.
+    fn points(&mut self, points: impl ExactSizeIterator<Item = [f64; 2]> + Clone);
     /// A multipolygon's polygon ends, `rings` into the multipolygon.
     fn polygon_end(&mut self, rings: usize);
     fn member_start(&mut self) -> Self::Place;
@@ -165,8 +168,15 @@ impl<'a> Parser<'a> {
     }
 
     fn multi(&mut self, parent: GeometryType, sink: &mut impl Sink) -> Result<(), Error> {
-        let mut parts = 0;
-        for _ in 0..self.count()? {
+        let (count, mut parts) = (self.count()?, 0);
+        if parent == GeometryType::new(Kind::MultiPoint, Dims::Xy)
+            && let Some(points) = self.rest.as_chunks().0.get(..count)
+            && points.iter().all(|wkb: &[u8; POINT_BYTES]| plain_point(wkb).is_some())
+        {
+            sink.points(points.iter().map(point_xy));
+            return self.take(count * POINT_BYTES).map(drop);
+        }
+        for _ in 0..count {
             let Header { ty: member, plain, .. } = self.header()?;
             if Some(member.kind) != parent.kind.member() || member.dims != parent.dims {
                 return Err(Error::WrongMember { parent, member });

@@ -15,6 +15,13 @@ pub fn plain_point(wkb: &[u8]) -> Option<[f64; 2]> {
     Some([x, y].map(f64::from_le_bytes)).filter(|[x, y]| !x.is_nan() && !y.is_nan())
 }
 
+/// The same, if that is known to take it.
+#[inline]
+pub(super) fn point_xy(wkb: &[u8; POINT_BYTES]) -> [f64; 2] {
+    let xy = wkb[HEADER.len()..].as_chunks().0;
+    [xy[0], xy[1]].map(f64::from_le_bytes)
+}
+
 /// The WKB from which [`plain_point`] takes this x and y.
 #[inline]
 pub fn point_wkb([x, y]: [f64; 2]) -> [u8; POINT_BYTES] {

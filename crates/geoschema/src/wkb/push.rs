@@ -36,6 +36,14 @@ impl Sink for Columns {
         self.close_part();
     }
 
+    fn points(&mut self, points: impl ExactSizeIterator<Item = [f64; 2]> + Clone) {
+        let raw = &mut self.raw;
+        let ends = raw.x.len() + 1..raw.x.len() + 1 + points.len();
+        raw.coord_offsets.extend(ends.map(|end| end as u32));
+        raw.x.extend(points.clone().map(|[x, _]| x));
+        raw.y.extend(points.map(|[_, y]| y));
+    }
+
     #[inline]
     fn polygon_end(&mut self, rings: usize) {
         self.raw.shapes.push(rings as u32);

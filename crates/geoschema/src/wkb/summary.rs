@@ -67,6 +67,13 @@ impl Sink for Tally {
         }
     }
 
+    fn points(&mut self, points: impl ExactSizeIterator<Item = [f64; 2]> + Clone) {
+        let summary = &mut self.summary;
+        summary.parts += points.len();
+        summary.vertices += points.len();
+        summary.bbox = points.fold(summary.bbox, |bbox, [x, y]| bbox.union(&Bbox::new(x, y, x, y)));
+    }
+
     fn polygon_end(&mut self, _rings: usize) {
         self.shape_len += 1;
     }
