@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use arrow_array::types::{ByteArrayType, Utf8Type};
 use arrow_array::{ArrayRef, DictionaryArray, GenericByteArray, UInt8Array};
-use arrow_buffer::{ArrowNativeType, BooleanBuffer, NullBuffer, OffsetBuffer};
+use arrow_buffer::{ArrowNativeType, BooleanBuffer, Buffer, NullBuffer, OffsetBuffer};
 
 use crate::{Error, Result};
 
@@ -18,6 +18,10 @@ pub(crate) struct PackedCells {
 }
 
 impl PackedCells {
+    pub(crate) fn with_room(cells: usize, bytes: usize) -> PackedCells {
+        PackedCells { bytes: Vec::with_capacity(bytes), ends: Vec::with_capacity(cells) }
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.ends.len()
     }
@@ -79,15 +83,26 @@ impl PackedCells {
 
     /// An array with no spare capacity. The memory here stays, for more cells.
     pub(crate) fn take<T: ByteArrayType>(&mut self) -> Result<ArrayRef> {
-        T::Offset::from_usize(self.bytes.len())
+        let bytes = self.bytes.as_slice().into();
+        self.bytes.clear();
+        self.array::<T>(bytes)
+    }
+
+    /// The same without a copy, for cells that have no followers.
+    pub(crate) fn take_last<T: ByteArrayType>(&mut self) -> Result<ArrayRef> {
+        self.restart_cell();
+        let bytes = std::mem::take(&mut self.bytes).into_boxed_slice();
+        self.array::<T>(Vec::from(bytes).into())
+    }
+
+    fn array<T: ByteArrayType>(&mut self, bytes: Buffer) -> Result<ArrayRef> {
+        T::Offset::from_usize(bytes.len())
             .ok_or_else(|| Error::data("a cell holds more than 2 GiB"))?;
         let offsets: Vec<_> =
             [0].iter().chain(&self.ends).map(|&end| T::Offset::usize_as(end)).collect();
         let present =
             BooleanBuffer::collect_bool(self.len(), |cell| offsets[cell] < offsets[cell + 1]);
         let nulls = Some(NullBuffer::new(present)).filter(|nulls| nulls.null_count() > 0);
-        let bytes = self.bytes.as_slice().into();
-        self.bytes.clear();
         self.ends.clear();
         Ok(Arc::new(GenericByteArray::<T>::try_new(
             OffsetBuffer::new(offsets.into()),

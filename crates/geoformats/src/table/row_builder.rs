@@ -6,12 +6,14 @@ use arrow_array::builder::{
     BooleanBuilder, Float64Builder, Int64Builder, LargeBinaryBuilder, LargeStringBuilder,
     UInt64Builder,
 };
+use arrow_array::types::LargeBinaryType;
 use arrow_array::{Array, ArrayRef, RecordBatch};
 use arrow_cast::{CastOptions, cast_with_options};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use geoschema::arrow::GeometryField;
 
 use super::infer::Seen;
+use super::packed_cells::PackedCells;
 use super::union::NO_VALUES_KEY;
 use crate::interface::{BATCH_BYTES, BATCH_ROWS};
 use crate::text::numbers::is_missing;
@@ -169,23 +171,23 @@ impl ColumnBuilder {
     }
 }
 
-/// Takes a value for each attribute of a [`schema`], and then the row's geometry.
+/// Takes a value for each attribute of a [`schema`], and the row's geometry.
 pub(crate) struct RowBuilder {
     schema: SchemaRef,
-    columns: Vec<ColumnBuilder>,
+    attributes: Vec<ColumnBuilder>,
     next_column: usize,
-    rows: usize,
+    wkb: PackedCells,
+    /// Those of the attributes.
     bytes: usize,
 }
 
 impl RowBuilder {
     /// With room for so many rows, and bytes of WKB.
     pub(crate) fn with_room(schema: SchemaRef, rows: usize, wkb: usize) -> RowBuilder {
-        let mut columns: Vec<_> =
-            schema.fields().iter().map(|field| ColumnBuilder::new(field, rows)).collect();
-        let geometry = Builder::Bytes(LargeBinaryBuilder::with_capacity(rows, wkb));
-        columns.last_mut().into_iter().zip([geometry]).for_each(|(last, own)| last.values = own);
-        RowBuilder { schema, columns, next_column: 0, rows: 0, bytes: 0 }
+        let fields = &schema.fields()[..schema.fields().len() - 1];
+        let attributes = fields.iter().map(|field| ColumnBuilder::new(field, rows)).collect();
+        let wkb = PackedCells::with_room(rows, wkb);
+        RowBuilder { schema, attributes, next_column: 0, wkb, bytes: 0 }
     }
 
     #[inline]
@@ -196,27 +198,32 @@ impl RowBuilder {
             _ => 8,
         };
         self.next_column += 1;
-        self.columns[self.next_column - 1].push(value)
+        self.attributes[self.next_column - 1].push(value)
     }
 
-    /// No bytes is a null geometry.
-    pub(crate) fn end_row(&mut self, wkb: &[u8]) -> Result<()> {
-        self.push(if wkb.is_empty() { Value::Null } else { Value::Bytes(wkb) })?;
-        (self.next_column, self.rows) = (0, self.rows + 1);
-        Ok(())
+    /// The row's WKB is to be appended to this. No bytes is a null geometry.
+    pub(crate) fn start_geometry(&mut self) -> &mut Vec<u8> {
+        self.wkb.restart_cell();
+        &mut self.wkb.bytes
+    }
+
+    pub(crate) fn end_row(&mut self) {
+        self.wkb.end_cell();
+        self.next_column = 0;
     }
 
     pub(crate) fn is_full(&self) -> bool {
-        self.rows >= BATCH_ROWS || self.bytes >= BATCH_BYTES
+        self.wkb.len() >= BATCH_ROWS || self.bytes + self.wkb.bytes.len() >= BATCH_BYTES
     }
 
     /// The rows so far, if there are any.
     pub(crate) fn take(&mut self) -> Result<Option<RecordBatch>> {
-        if std::mem::take(&mut self.rows) == 0 {
+        if self.wkb.len() == 0 {
             return Ok(None);
         }
         self.bytes = 0;
-        let arrays = self.columns.iter_mut().map(ColumnBuilder::finish);
+        let attributes = self.attributes.iter_mut().map(ColumnBuilder::finish);
+        let arrays = attributes.chain([self.wkb.take_last::<LargeBinaryType>()]);
         Ok(Some(RecordBatch::try_new(self.schema.clone(), arrays.collect::<Result<_>>()?)?))
     }
 }

@@ -151,7 +151,8 @@ impl Layout {
             match values {
                 Ok(values) => {
                     values.into_iter().try_for_each(|value| builder.push(value))?;
-                    builder.end_row(&wkb)?;
+                    builder.start_geometry().extend_from_slice(&wkb);
+                    builder.end_row();
                 }
                 Err(error) => faults.push((number, error)),
             }

@@ -62,7 +62,8 @@ impl Reading {
                 Ok(wkb) => {
                     (0..attributes)
                         .try_for_each(|index| builder.push(value(sql(row.get_ref(index))?)))?;
-                    builder.end_row(&wkb)?;
+                    builder.start_geometry().extend_from_slice(&wkb);
+                    builder.end_row();
                 }
                 Err(error) => faults.push((Place::Row(number), error)),
             }

@@ -38,18 +38,19 @@ impl Piece {
         // A point's WKB is a byte longer than its record, and most others' shorter.
         let room = self.rows.iter().filter_map(|row| Some(row.shape.as_ref()?.len() + 1)).sum();
         let mut builder = RowBuilder::with_room(schema, self.rows.len(), room);
-        let (mut faults, mut wkb) = (Vec::new(), Vec::new());
+        let mut faults = Vec::new();
         let add = |Row { number, shape, record }: &Row| {
             let [shape, record] =
                 [shape, record].map(|own| own.clone().map(|own| &self.bytes[own]));
-            wkb.clear();
-            if let Some(Err(error)) = shape.map(|shape| shp_read::to_wkb(shape, &mut wkb)) {
+            let wkb = builder.start_geometry();
+            if let Some(Err(error)) = shape.map(|shape| shp_read::to_wkb(shape, wkb)) {
                 faults.push((*number, error));
                 return Ok(());
             }
             let pushed = table.iter().try_for_each(|table| table.push(record, &mut builder));
             pushed.map_err(|error| error.at(Place::Record(*number)))?;
-            builder.end_row(&wkb)
+            builder.end_row();
+            Ok(())
         };
         let added = self.rows.iter().try_for_each(add);
         Ok((added.and_then(|()| builder.take()), faults))
