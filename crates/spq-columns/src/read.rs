@@ -17,7 +17,7 @@ use crate::annotation::mark;
 use crate::categories::Categories;
 use crate::conform::{conform, value_type};
 use crate::nested::{children, leaf_fields, map_leaves, with_children};
-use crate::strands::MOST_LEAVES;
+use crate::strands::MOST_READ_LEAVES;
 use crate::tree::{map_stored_leaves, retyped, with_maps_as_lists};
 use crate::units::{INTERVAL, INTERVAL_BYTES};
 use crate::{Error, Result, hint};
@@ -105,7 +105,7 @@ impl Walk<'_> {
             fields.iter().map(|child| self.field(child)).collect::<Result<_>>()?;
         let decoded = match field.data_type() {
             // The crate can read some of the leaves of a list, but only all of a map's.
-            DataType::Map(..) if self.next_leaf - first_leaf > MOST_LEAVES => {
+            DataType::Map(..) if self.next_leaf - first_leaf > MOST_READ_LEAVES => {
                 self.has_wide_maps = true;
                 DataType::List(decoded.remove(0))
             }
@@ -262,7 +262,7 @@ impl Decoding {
         }
         let mut parquet = with_raw_intervals(&parquet, &walk.raw_intervals)?;
         if walk.has_wide_maps {
-            let root = with_maps_as_lists(&parquet.root_schema_ptr(), MOST_LEAVES)?;
+            let root = with_maps_as_lists(&parquet.root_schema_ptr(), MOST_READ_LEAVES)?;
             parquet = Arc::new(SchemaDescriptor::new(root));
         }
         Ok(Decoding {

@@ -16,7 +16,9 @@ use crate::nested::{
 use crate::tree::with_child_nodes;
 use crate::{Column, Part, Result};
 
-pub(crate) const MOST_LEAVES: usize = 16;
+/// The most leaves that are read together, and that are written together. A leaf's writer takes up to 10 MB.
+pub(crate) const MOST_READ_LEAVES: usize = 16;
+const MOST_WRITTEN_LEAVES: usize = 4;
 
 /// Neighbouring leaves of one column.
 #[derive(Debug, Clone)]
@@ -33,18 +35,18 @@ pub struct Strand {
     path: Vec<Range<usize>>,
 }
 
-fn cut(field: &Field, whole: &Strand, first_leaf: usize) -> Vec<Strand> {
+fn cut(field: &Field, whole: &Strand, first_leaf: usize, most: usize) -> Vec<Strand> {
     let leaves = first_leaf..first_leaf + leaf_fields(field).len();
-    let Some(fields) = children(field.data_type()).filter(|_| leaves.len() > MOST_LEAVES) else {
+    let Some(fields) = children(field.data_type()).filter(|_| leaves.len() > most) else {
         return vec![Strand { leaves, ..whole.clone() }];
     };
     let mut strands = Vec::<Strand>::new();
     for (child, field) in fields.iter().enumerate() {
         let next_leaf = strands.last().map_or(first_leaf, |last| last.leaves.end);
-        for mut own in cut(field, whole, next_leaf) {
+        for mut own in cut(field, whole, next_leaf, most) {
             if let Some(last) = strands.last_mut()
                 && (last.path.len(), own.path.len()) == (1, 0)
-                && last.leaves.len() + own.leaves.len() <= MOST_LEAVES
+                && last.leaves.len() + own.leaves.len() <= most
             {
                 (last.leaves.end, last.path[0].end) = (own.leaves.end, child + 1);
                 continue;
@@ -58,11 +60,12 @@ fn cut(field: &Field, whole: &Strand, first_leaf: usize) -> Vec<Strand> {
 }
 
 /// Each still has the whole `field`.
-fn strands_of(column: usize, field: &FieldRef) -> Vec<Strand> {
+fn strands_of(column: usize, field: &FieldRef, most_leaves: usize) -> Vec<Strand> {
     cut(
         field,
         &Strand { column, leaves: 0..0, shared: 0, field: field.clone(), path: Vec::new() },
         0,
+        most_leaves,
     )
 }
 
@@ -120,9 +123,9 @@ fn with_maps(whole: &Field, joined: &FieldRef) -> FieldRef {
 }
 
 impl Strand {
-    /// The strands of all these columns, in order. Most columns are one.
+    /// The strands in which all these columns are written, in order. Most columns are one.
     pub fn all(fields: &[FieldRef]) -> Vec<Strand> {
-        let of_column = |(column, field)| strands_of(column, field);
+        let of_column = |(column, field)| strands_of(column, field, MOST_WRITTEN_LEAVES);
         let pruned = |own: Strand| Strand { field: pruned_field(&own.field, &own.path), ..own };
         fields.iter().enumerate().flat_map(of_column).map(pruned).collect()
     }
@@ -214,7 +217,11 @@ pub struct Unit {
 impl Unit {
     /// Those of a column that is decoded as `field` from these leaves.
     pub fn of_column(field: &FieldRef, all: Range<usize>) -> Vec<Unit> {
-        let strands = if all.len() > MOST_LEAVES { strands_of(0, field) } else { Vec::new() };
+        let strands = if all.len() > MOST_READ_LEAVES {
+            strands_of(0, field, MOST_READ_LEAVES)
+        } else {
+            Vec::new()
+        };
         if strands.last().is_none_or(|last| last.leaves.end != all.len()) {
             return vec![Unit { leaves: all, shared: 0 }];
         }
@@ -265,7 +272,7 @@ fn strands_are_narrow_and_join_to_their_column() {
         let leaves = crate::leaves(&columns[strand.column]);
         assert_eq!(crate::leaves(&array), leaves[strand.leaves.clone()]);
         assert_eq!(strand.field.data_type(), array.data_type());
-        assert!(strand.leaves.len() <= MOST_LEAVES);
+        assert!(strand.leaves.len() <= MOST_WRITTEN_LEAVES);
         parts.push(strand.part(strand.field.clone(), array));
     }
     let own = parts.iter().map(|part| part.field.as_ref().clone()).collect();

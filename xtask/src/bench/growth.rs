@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use arrow_array::{
-    ArrayRef, Int64Array, ListArray, MapArray, RecordBatch, StringArray, StructArray,
+    ArrayRef, Int32Array, Int64Array, ListArray, MapArray, RecordBatch, StringArray, StructArray,
 };
 use arrow_buffer::OffsetBuffer;
 use arrow_schema::{Field, Schema};
@@ -33,8 +33,12 @@ fn words(column: u64) -> ArrayRef {
 }
 
 fn structure(fields: u64) -> ArrayRef {
+    structure_of(fields, |number| integers(number, 0..ROWS))
+}
+
+fn structure_of(fields: u64, values: impl Fn(u64) -> ArrayRef) -> ArrayRef {
     let field = |number| {
-        let array = integers(number, 0..ROWS);
+        let array = values(number);
         (Arc::new(Field::new(format!("f{number}"), array.data_type().clone(), true)), array)
     };
     Arc::new(StructArray::from((0..fields).map(field).collect::<Vec<_>>()))
@@ -92,6 +96,14 @@ pub(super) fn run(report: &mut Report) -> Result<()> {
         let map = MapArray::new_from_strings(keys, &structure(fields), &offsets)?;
         save(&folder.join("0.parquet"), vec![Arc::new(map)], 0..ROWS)
     };
+    // These make the largest dictionaries for their bytes.
+    let distinct = |folder: &Path, fields| {
+        let numbers = |field: u64| -> ArrayRef {
+            let number = |row| mix(field << 32 | row) as i32;
+            Arc::new(Int32Array::from_iter_values((0..10 * ROWS).map(number)))
+        };
+        save(&folder.join("0.parquet"), vec![structure_of(fields, numbers)], 0..10 * ROWS)
+    };
     let many = |folder: &Path, files| {
         (0..files).try_for_each(|file| {
             let rows = 100 * file..100 * (file + 1);
@@ -100,21 +112,31 @@ pub(super) fn run(report: &mut Report) -> Result<()> {
     };
     let deep =
         |folder: &Path, levels| save(&folder.join("0.parquet"), vec![nested(levels)], 0..ROWS);
-    let tables: [(&str, u64, Make, &str); 10] = [
-        ("200 and 2,000 columns", 200, &wide, "out.parquet"),
-        ("200 and 2,000 columns, to GeoParquet", 200, &wide, "out.geoparquet"),
-        ("800 and 8,000 columns", 800, &wide, "out.parquet"),
-        ("800 and 8,000 columns, to GeoParquet", 800, &wide, "out.geoparquet"),
-        ("200 and 2,000 columns, and half as many vertices", 200, &with_polygons, "out.parquet"),
-        ("200 and 2,000 columns of text that repeats", 200, &texts, "out.parquet"),
-        ("200 and 2,000 fields of a struct", 200, &fields, "out.parquet"),
-        ("200 and 2,000 fields in a map", 200, &mapped, "out.parquet"),
-        ("500 and 5,000 files", 500, &many, "out.parquet"),
-        ("4 and 40 levels", 4, &deep, "out.parquet"),
+    let tables: [(&str, u64, Make, &str, &[&str]); 12] = [
+        ("200 and 2,000 columns", 200, &wide, "out.parquet", &[]),
+        ("200 and 2,000 columns, to GeoParquet", 200, &wide, "out.geoparquet", &[]),
+        ("800 and 8,000 columns", 800, &wide, "out.parquet", &[]),
+        ("800 and 8,000 columns, to GeoParquet", 800, &wide, "out.geoparquet", &[]),
+        (
+            "200 and 2,000 columns, and half as many vertices",
+            200,
+            &with_polygons,
+            "out.parquet",
+            &[],
+        ),
+        ("200 and 2,000 columns of text that repeats", 200, &texts, "out.parquet", &[]),
+        ("200 and 2,000 fields of a struct", 200, &fields, "out.parquet", &[]),
+        ("200 and 2,000 fields in a map", 200, &mapped, "out.parquet", &[]),
+        ("3 and 30 fields of distinct numbers, to GeoParquet", 3, &distinct, "out.geoparquet", &[]),
+        ("the same with `--effort max`", 3, &distinct, "out.geoparquet", &["--effort=max"]),
+        ("500 and 5,000 files", 500, &many, "out.parquet", &[]),
+        ("4 and 40 levels", 4, &deep, "out.parquet", &[]),
     ];
-    for (name, size, make, output) in tables {
+    for (name, size, make, output, flags) in tables {
         let scratch = tempfile::tempdir()?;
-        let (output, small) = (scratch.path().join(output), ["--memory=64M".to_owned()]);
+        let output = scratch.path().join(output);
+        let usual: Vec<_> = flags.iter().map(|&flag| flag.to_owned()).collect();
+        let small = [&usual[..], &["--memory=64M".to_owned()]].concat();
         let timed = |size: u64| {
             let input = scratch.path().join(size.to_string());
             std::fs::create_dir(&input)?;
@@ -123,7 +145,7 @@ pub(super) fn run(report: &mut Report) -> Result<()> {
         };
         let (([smaller, _], _), ([larger, peak], input)) = (timed(size)?, timed(10 * size)?);
         let bytes = output.metadata()?.len() as f64;
-        convert(&input, &output, &[])?;
+        convert(&input, &output, &usual)?;
         let cells = [
             ("smaller, s", smaller),
             ("larger, s", larger),

@@ -21,6 +21,9 @@ const WIDE_ROW_GROUP_BYTES: usize = 512 << 20;
 const BAND_LEAVES: usize = 32;
 /// So that a few rows of a wide table need no temporary file.
 const LEAST_HELD: usize = 8 << 20;
+/// What a leaf's writer takes at worst, which is for a dictionary of distinct 32-bit numbers.
+const WRITER_BYTES_A_BYTE: usize = 10;
+const MOST_WRITER_BYTES: usize = 10 << 20;
 
 /// How a table's row groups are cut and kept.
 pub(super) struct Shape {
@@ -113,15 +116,24 @@ impl Rows {
         Ok(())
     }
 
-    /// How many bands, and how many strands, fit in `bytes` whichever they are.
-    pub(super) fn fitting(&self, bytes: usize) -> [usize; 2] {
-        let strands = self.bands.iter().flat_map(|band| &band.bytes).copied();
-        [self.bands.iter().map(Band::total_bytes).collect(), strands.collect()].map(
-            |mut sizes: Vec<_>| {
-                sizes.sort_unstable();
-                let less = |left: &mut usize, &own| left.checked_sub(own).map(|rest| *left = rest);
-                sizes.iter().rev().scan(bytes, less).count()
-            },
-        )
+    /// How many bands, and how many strands, may be under way if their rows may take `bytes`.
+    pub(super) fn fitting(&self, strands: &[Strand], bytes: usize) -> [usize; 2] {
+        let of_strands = || self.bands.iter().flat_map(|band| &band.bytes).copied();
+        let writers = |(own, strand): (usize, &Strand)| {
+            (WRITER_BYTES_A_BYTE * own).min(strand.leaves.len() * MOST_WRITER_BYTES)
+        };
+        let by_writers =
+            fitting(of_strands().zip(strands).map(writers), bytes + 2 * MOST_WRITER_BYTES);
+        // With two, one is encoded while the other is written.
+        let by_rows = fitting(of_strands(), bytes).max(2);
+        [fitting(self.bands.iter().map(Band::total_bytes), bytes), by_rows.min(by_writers).max(1)]
     }
+}
+
+/// How many of `sizes` fit in `bytes`, whichever they are.
+fn fitting(sizes: impl Iterator<Item = usize>, bytes: usize) -> usize {
+    let mut sizes: Vec<_> = sizes.collect();
+    sizes.sort_unstable();
+    let less = |left: &mut usize, &own| left.checked_sub(own).map(|rest| *left = rest);
+    sizes.iter().rev().scan(bytes, less).count()
 }

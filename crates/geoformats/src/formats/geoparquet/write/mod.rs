@@ -183,7 +183,8 @@ impl GeoParquetSink {
         let mut append = |all: Strands| append(file, (geometries, layer), all);
         if !has_room {
             let under_way = (layer.options.held_bytes() / 4).max(LEAST_UNDER_WAY);
-            let stream = |rows| encode_in_turn(rows, under_way, &encode_strip, &mut append);
+            let stream =
+                |rows| encode_in_turn(rows, (strands, under_way), &encode_strip, &mut append);
             return waiting.into_iter().try_for_each(stream);
         }
         // The row groups before these are written meanwhile.
@@ -201,19 +202,19 @@ impl GeoParquetSink {
 /// Encodes a row group as fast as `append` takes its strands, with about `bytes` of them under way.
 fn encode_in_turn(
     rows: Rows,
-    bytes: usize,
+    (strands, bytes): (&[Strand], usize),
     encode: &(impl Fn(Strip) -> Result<Encoded> + Sync),
     append: impl FnOnce(Strands) -> Result<()>,
 ) -> Result<()> {
     let threads = rayon::current_num_threads();
-    let [bands, strands] = rows.fitting(bytes).map(|count| count.min(4 * threads));
+    let [bands, strands] = rows.fitting(strands, bytes).map(|count| count.min(4 * threads));
     let loads = rows.bands.into_iter().map(|band| || band.load());
     rayon::in_place_scope_fifo(|scope| {
         let strips = in_order(scope, loads, bands).flat_map(|band| match band {
             Ok(strips) => strips.into_iter().map(Ok).collect(),
             Err(error) => vec![Err(error)],
         });
-        append(&mut in_order(scope, strips.map(|strip| || encode(strip?)), strands.max(2)))
+        append(&mut in_order(scope, strips.map(|strip| || encode(strip?)), strands))
     })
 }
 
