@@ -39,5 +39,6 @@ pub use tree::leaf_count;
 pub use unite::unite;
 pub use write::{
     Assembly, Chunk, Column, Distinct, Encoder, Encodings, NO_CODE, NanBounds, Rope, Vocabulary,
-    can_compress, coded_chunk, data_page, declare_type_defined_order, plain_pages, put_varint,
+    can_compress, coded_chunk, data_page, declare_type_defined_order, draft_compression,
+    plain_pages, put_varint,
 };

@@ -16,6 +16,7 @@ use std::io::ErrorKind;
 
 use clap::{CommandFactory, Parser};
 use geoconvert::{Error, Result};
+use spatial_parquet::Effort;
 
 use crate::args::{Cli, Command};
 
@@ -50,16 +51,19 @@ fn run(command: Command) -> Result<()> {
 }
 
 /// How many threads to start, or 0 for rayon's choice. Each keeps buffers of its own, which a small budget
-/// has no room for.
+/// has no room for. At most effort they are three times as large.
 fn threads(cli: &Cli) -> usize {
     const ALWAYS_ALLOWED: u64 = 8;
     const BYTES_FOR_ANOTHER: u64 = 8 << 20;
-    let memory = match &cli.command {
-        Command::Convert(args) => args.job.target.memory,
-        Command::Query(args) => args.job.target.memory,
+    let target = match &cli.command {
+        Command::Convert(args) => Some(&args.job.target),
+        Command::Query(args) => Some(&args.job.target),
         _ => None,
     };
-    let most = memory.map(|bytes| (ALWAYS_ALLOWED + bytes / BYTES_FOR_ANOTHER) as usize);
+    let most = target.and_then(|target| {
+        let usual = (ALWAYS_ALLOWED + target.memory? / BYTES_FOR_ANOTHER) as usize;
+        Some(if target.effort == Some(Effort::Max) { usual / 3 } else { usual })
+    });
     let cores = || std::thread::available_parallelism().map_or(1, usize::from);
     match (cli.threads.map(usize::from), most) {
         (Some(wanted), Some(most)) => wanted.min(most),

@@ -8,7 +8,7 @@ use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
 use parquet::schema::types::ColumnDescPtr;
 use rayon::prelude::*;
-use spq_columns::{Chunk, NanBounds, Rope};
+use spq_columns::{Chunk, NanBounds, Rope, draft_compression};
 use spq_storage::Shelf;
 
 use super::leaves::LeafPage;
@@ -43,7 +43,7 @@ fn writer<'a>(
     let is_indexed = ["x", "y"].contains(&leaf.name());
     // The writer looks at its limits only between batches, so a limit of one row ends a page with each.
     let properties = WriterProperties::builder()
-        .set_compression(compression)
+        .set_compression(draft_compression(compression))
         .set_dictionary_enabled(encoding.is_none())
         .set_dictionary_page_size_limit(dictionary_bytes)
         .set_encoding(encoding.unwrap_or(Encoding::PLAIN))
@@ -59,14 +59,14 @@ fn writer<'a>(
     get_column_writer(leaf.clone(), Arc::new(properties.build()), pages)
 }
 
-fn chunk_in(leaf: &ColumnDescPtr, pages: &[&LeafPage], way: Way) -> parquet::errors::Result<Chunk> {
+fn chunk_in(leaf: &ColumnDescPtr, pages: &[&LeafPage], way: Way) -> spq_columns::Result<Chunk> {
     // The writer cuts a page that would overfill the dictionary if all its values were new.
     let largest = pages.iter().map(|page| 8 * page.levels()).max().unwrap_or(0);
     let mut sink = TrackedWrite::new(Rope::default());
     let mut writer = writer(leaf, way, DICTIONARY_BYTES + largest, &mut sink);
     pages.iter().try_for_each(|page| page.write_to(&mut writer))?;
     let close = writer.close()?;
-    Ok(Chunk::Direct(sink.into_inner()?, close))
+    Chunk::Direct(sink.into_inner()?, close).recompressed(way.1, None)
 }
 
 fn size(chunk: &Chunk) -> u64 {
@@ -82,7 +82,7 @@ fn best_way(
     leaf: &ColumnDescPtr,
     sample: &[&LeafPage],
     compression: Compression,
-) -> parquet::errors::Result<(Chunk, Way)> {
+) -> spq_columns::Result<(Chunk, Way)> {
     // Decimals that are a bit off share a few bytes here and there, which zstd finds only from this level on.
     const THOROUGH: i32 = 6;
     let is_decimal = leaf.physical_type() == Type::INT64;
@@ -106,7 +106,7 @@ fn smallest_chunk(
     leaf: &ColumnDescPtr,
     pages: &[&LeafPage],
     compression: Compression,
-) -> parquet::errors::Result<Chunk> {
+) -> spq_columns::Result<Chunk> {
     let (sample, with_dictionary) = (sample(pages), (None, compression));
     let (best, way) = best_way(leaf, &sample, compression)?;
     let keyed = chunk_in(leaf, &sample, with_dictionary)?;
@@ -129,8 +129,7 @@ fn smallest_chunk(
     })
 }
 
-fn finished(chunk: parquet::errors::Result<Chunk>) -> Result<Chunk> {
-    let mut chunk = chunk.map_err(unwritable)?;
+fn finished(mut chunk: Chunk) -> Result<Chunk> {
     chunk.follow_type_defined_order(NanBounds::Kept)?;
     Ok(chunk)
 }
@@ -143,8 +142,8 @@ pub(crate) fn whole(
     let encode = |(index, leaf)| {
         let pages = of_leaf(pages, index);
         finished(match is_coordinate(leaf) {
-            true => smallest_chunk(leaf, &pages, compression),
-            false => chunk_in(leaf, &pages, (None, compression)),
+            true => smallest_chunk(leaf, &pages, compression)?,
+            false => chunk_in(leaf, &pages, (None, compression))?,
         })
     };
     leaves.par_iter().enumerate().with_max_len(1).map(encode).collect()
@@ -166,10 +165,10 @@ pub(crate) fn streamed(
             true => best_way(leaf, &sample(&of_leaf(&first, index)), compression)?.1,
             false => (None, compression),
         };
-        Ok(writer(leaf, way, NO_LIMIT, sink))
+        Ok((writer(leaf, way, NO_LIMIT, sink), way.1))
     };
     let writers = leaves.iter().zip(&mut sinks).enumerate().map(start);
-    let mut writers: Vec<_> = writers.collect::<Result<_, _>>().map_err(unwritable)?;
+    let (mut writers, compressions): (Vec<_>, Vec<_>) = writers.collect::<Result<_>>()?;
     for pages in [Ok(first)].into_iter().chain(slices) {
         let pages = pages?;
         let write = |(index, writer): (usize, &mut ColumnWriter)| {
@@ -177,9 +176,11 @@ pub(crate) fn streamed(
         };
         writers.par_iter_mut().enumerate().try_for_each(write).map_err(unwritable)?;
     }
-    let closed: Vec<_> = writers.into_iter().map(ColumnWriter::close).collect();
-    let chunk = |(sink, close): (TrackedWrite<Rope>, parquet::errors::Result<_>)| {
-        finished(close.and_then(|close| Ok(Chunk::Direct(sink.into_inner()?, close))))
+    let closed = writers.into_iter().map(ColumnWriter::close);
+    let closed: Vec<_> = closed.collect::<Result<_, _>>().map_err(unwritable)?;
+    let chunk = |((sink, close), compression): ((TrackedWrite<Rope>, _), _)| {
+        let draft = Chunk::Direct(sink.into_inner().map_err(unwritable)?, close);
+        finished(draft.recompressed(compression, shelf.clone())?)
     };
-    sinks.into_iter().zip(closed).map(chunk).collect()
+    sinks.into_iter().zip(closed).zip(compressions).map(chunk).collect()
 }

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use arrow_array::ArrayRef;
 use parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPropertiesBuilder};
 use parquet::schema::types::ColumnDescPtr;
-use spq_columns::{Chunk, Column, Encoder, Encodings, NanBounds, Place, coded_chunk};
+use spq_columns::{
+    Chunk, Column, Encoder, Encodings, NanBounds, Place, coded_chunk, draft_compression,
+};
 use spq_storage::Shelf;
 
 use super::gather::BufferedColumn;
@@ -28,8 +30,6 @@ const LEAST_INDEXED_PAGE_ROWS: u64 = 16;
 const GATHER_ROWS: usize = 8192;
 /// Enough to draw some twice of the values that a large dictionary holds.
 const SCATTERED_ROWS: usize = 2048;
-/// Up to this size, a dictionary of categories takes little memory to compress at any level.
-const FEW_CATEGORY_BYTES: usize = 64 << 10;
 /// One takes several times its size while it is built, in each of several row groups at once.
 const MEMORY_A_LARGE_DICTIONARY: usize = 32 << 20;
 
@@ -52,14 +52,15 @@ fn without_idle_indexes(mut chunks: Vec<Chunk>) -> Vec<Chunk> {
 }
 
 fn properties(leaves: &[ColumnDescPtr], options: &WriteOptions) -> WriterPropertiesBuilder {
-    // At its highest levels, each leaf's compressor takes some twenty times a page's size.
-    let large = (options.memory / 1024).clamp(PAGE_BYTES, LARGE_PAGE_BYTES);
     let (rows, bytes, dictionary) = match options.effort {
-        Effort::Max => (LARGE_PAGE_ROWS, large, large),
+        Effort::Max => {
+            let dictionary = (options.memory / 1024).clamp(PAGE_BYTES, LARGE_DICTIONARY_BYTES);
+            (LARGE_PAGE_ROWS, LARGE_PAGE_BYTES, dictionary)
+        }
         _ => (PAGE_ROWS, PAGE_BYTES, DICTIONARY_BYTES),
     };
     let flat = WriterProperties::builder()
-        .set_compression(options.attribute_compression.at(options.effort))
+        .set_compression(draft_compression(options.attribute_compression.at(options.effort)))
         .set_statistics_enabled(EnabledStatistics::Page)
         .set_column_index_truncate_length(Some(BOUND_BYTES))
         .set_data_page_row_count_limit(rows)
@@ -71,18 +72,6 @@ fn properties(leaves: &[ColumnDescPtr], options: &WriteOptions) -> WriterPropert
             .set_column_data_page_size_limit(leaf.path().clone(), listed)
             .set_column_dictionary_page_size_limit(leaf.path().clone(), listed)
     })
-}
-
-/// For a leaf with a large dictionary, on which zstd's highest level would spend 18 MB.
-fn sparing(
-    properties: WriterPropertiesBuilder,
-    leaf: &ColumnDescPtr,
-    options: &WriteOptions,
-) -> WriterPropertiesBuilder {
-    const AMPLE_MEMORY: usize = 512 << 20;
-    let is_tight = options.effort == Effort::Max && options.memory < AMPLE_MEMORY;
-    let effort = if is_tight { Effort::Default } else { options.effort };
-    properties.set_column_compression(leaf.path().clone(), options.attribute_compression.at(effort))
 }
 
 /// About `len` of `places`, in a few stretches, since neighbours are alike and regions differ.
@@ -134,6 +123,10 @@ impl<'a> Values<'a> {
         }
     }
 
+    fn shelf(&self) -> Option<Arc<Shelf>> {
+        if let Values::Sliced(.., shelf) = self { shelf.clone() } else { None }
+    }
+
     /// About `len` rows, as `draw` picks them, or for a sliced column its one sample.
     fn sample(&self, draw: fn(&[Place], usize) -> Vec<Place>, len: usize) -> Result<ArrayRef> {
         match self {
@@ -149,8 +142,7 @@ impl<'a> Values<'a> {
         only: Option<&[usize]>,
         options: &WriteOptions,
     ) -> Result<Vec<Chunk>> {
-        let shelf = if let Values::Sliced(.., shelf) = self { shelf.clone() } else { None };
-        let mut encoder = Encoder::settled(column, properties.build(), shelf)?;
+        let mut encoder = Encoder::settled(column, properties.build(), self.shelf())?;
         only.into_iter().for_each(|leaves| encoder.only(leaves));
         let mut write = |array: Result<ArrayRef>| {
             options.check_cancelled()?;
@@ -174,17 +166,23 @@ pub(super) fn encode_attribute(
     values: &Values,
     options: &WriteOptions,
 ) -> Result<Vec<Chunk>> {
-    let (mut properties, rows) = (properties(leaves, options), values.len());
-    for (leaf, kept) in leaves.iter().zip(column.kept_dictionaries()) {
-        if kept.is_some_and(|own| own.bytes > FEW_CATEGORY_BYTES) {
-            properties = sparing(properties, leaf, options);
-        }
-    }
+    let compression = options.attribute_compression.at(options.effort);
+    let drafts = smallest_drafts(column, leaves, values, options)?;
+    Ok(without_idle_indexes(Chunk::all_recompressed(drafts, compression, values.shelf())?))
+}
+
+fn smallest_drafts(
+    column: &Column,
+    leaves: &[ColumnDescPtr],
+    values: &Values,
+    options: &WriteOptions,
+) -> Result<Vec<Chunk>> {
+    let (properties, rows) = (properties(leaves, options), values.len());
     if let Values::Whole(all, places) = values
         && let Some((entries, codes)) = all.codes(places)
         && let Some(chunk) = coded_chunk(&leaves[0], &entries, &codes, &properties.clone().build())?
     {
-        return Ok(without_idle_indexes(vec![chunk]));
+        return Ok(vec![chunk]);
     }
     let mut encodings = Encodings::untried(column, leaves);
     let (few, more) = match options.effort {
@@ -212,23 +210,24 @@ pub(super) fn encode_attribute(
     // Values that repeat far apart outgrow a small dictionary, and a page is too small to compress them.
     let (bulky, most) = (encodings.bulky(&chunks), LARGE_DICTIONARY_BYTES);
     if bulky.is_empty() {
-        return Ok(without_idle_indexes(chunks));
+        return Ok(chunks);
     }
     let sample = values.sample(scattered, SCATTERED_ROWS.min(rows.div_ceil(4)))?;
-    let enlarged = encodings.enlarge(&sample, &chunks, &bulky, most)?;
+    // Every window decodes a dictionary whole, so it must save much. At most effort a little will do.
+    let (likely, worthwhile) =
+        if options.effort == Effort::Max { (1.25, 0.9) } else { (0.5, 2.0 / 3.0) };
+    let enlarged = encodings.enlarge(&sample, &chunks, &bulky, (most, likely))?;
     for some in enlarged.chunks(options.memory.div_ceil(MEMORY_A_LARGE_DICTIONARY)) {
         let roomy = some.iter().fold(properties.clone(), |all, &leaf| {
-            sparing(all, &leaves[leaf], options)
-                .set_column_dictionary_page_size_limit(leaves[leaf].path().clone(), most)
+            all.set_column_dictionary_page_size_limit(leaves[leaf].path().clone(), most)
         });
-        let bytes = |chunk: &Chunk| chunk.close().metadata.compressed_size();
+        let bytes = |chunk: &Chunk| chunk.close().metadata.compressed_size() as f64;
         let mut new = encode(encodings.apply(roomy), Some(some))?;
         for &leaf in some {
-            // Every window decodes it whole, so it must save much.
-            if 3 * bytes(&new[leaf]) <= 2 * bytes(&chunks[leaf]) {
+            if bytes(&new[leaf]) <= worthwhile * bytes(&chunks[leaf]) {
                 std::mem::swap(&mut chunks[leaf], &mut new[leaf]);
             }
         }
     }
-    Ok(without_idle_indexes(chunks))
+    Ok(chunks)
 }

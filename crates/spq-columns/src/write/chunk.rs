@@ -1,28 +1,20 @@
 //! Finished column chunks, and those put together page by page.
 
 use std::io::Write;
-use std::sync::Arc;
 
 use bytes::Bytes;
 use parquet::arrow::arrow_writer::ArrowColumnChunk;
-use parquet::basic::{Compression, Encoding, PageType, Repetition, Type as Physical};
+use parquet::basic::{Compression, Encoding, PageType};
 use parquet::column::page::{CompressedPage, PageWriteSpec, PageWriter};
 use parquet::column::writer::ColumnCloseResult;
 use parquet::errors::Result;
-use parquet::file::metadata::{
-    ColumnChunkMetaData, OffsetIndexBuilder, PageEncodingStats, RowGroupMetaDataPtr,
-};
+use parquet::file::metadata::{ColumnChunkMetaData, OffsetIndexBuilder, PageEncodingStats};
 use parquet::file::reader::Length;
-use parquet::file::writer::{
-    SerializedFileWriter, SerializedPageWriter, SerializedRowGroupWriter, TrackedWrite,
-};
-use parquet::schema::types::{ColumnDescPtr, Type};
-use spq_storage::Shelf;
+use parquet::file::writer::{SerializedPageWriter, SerializedRowGroupWriter, TrackedWrite};
+use parquet::schema::types::ColumnDescPtr;
 
 use super::compression::available;
 use super::rope::Rope;
-use crate::Error;
-use crate::tree::root_of;
 
 /// One leaf of one row group, encoded.
 pub enum Chunk {
@@ -63,35 +55,6 @@ impl Chunk {
             Chunk::FromArrow(chunk) => chunk.append_to_row_group(group),
             Chunk::Direct(bytes, close) => group.append_column(&bytes, close),
         }
-    }
-
-    /// A chunk gives up its bytes only to a file that has its column, so it poses as a flat one.
-    pub(super) fn into_file(mut self) -> crate::Result<(Bytes, RowGroupMetaDataPtr)> {
-        let flat = Type::primitive_type_builder("", Physical::INT32)
-            .with_repetition(Repetition::REQUIRED)
-            .build()?;
-        let mut file =
-            SerializedFileWriter::new(Vec::new(), root_of(flat.into())?, Arc::default())?;
-        let close = self.close_mut();
-        close.metadata = ColumnChunkMetaData::builder(file.schema_descr().column(0))
-            .set_num_values(close.metadata.num_values())
-            .set_total_compressed_size(close.metadata.compressed_size())
-            .set_data_page_offset(0)
-            .build()?;
-        let mut group = file.next_row_group()?;
-        self.append_to(&mut group)?;
-        let group = group.close()?;
-        Ok((file.into_inner()?.into(), group))
-    }
-
-    /// The same, with its bytes on `shelf`. It must have an offset index.
-    pub fn shelved(self, shelf: &Arc<Shelf>) -> crate::Result<Chunk> {
-        let (close, dictionary) = (self.close().clone(), self.dictionary_bytes());
-        let (file, group) = self.into_file()?;
-        let (start, len) = group.column(0).byte_range();
-        let mut rope = Rope::new(Some(shelf.clone()));
-        rope.push(file.slice(start as usize..(start + len) as usize)).map_err(Error::Temporary)?;
-        Ok(Chunk::Direct(rope, close.update_dictionary_location(dictionary)?))
     }
 }
 
@@ -148,16 +111,6 @@ impl Assembly {
         }
     }
 
-    pub(super) fn with_dictionary(
-        compression: Compression,
-        page: CompressedPage,
-        rope: Rope,
-    ) -> Result<Assembly> {
-        let mut assembly = Assembly::new(compression, rope);
-        assembly.write(page)?;
-        Ok(Assembly { dictionary: Some(assembly.rope.len()), ..assembly })
-    }
-
     fn write(&mut self, page: CompressedPage) -> Result<PageWriteSpec> {
         let (body, mut start) = (page.compressed_page().buffer().clone(), Start(Vec::new()));
         let written =
@@ -174,13 +127,17 @@ impl Assembly {
         Ok(written)
     }
 
-    /// Adds data pages, each with its number of rows.
+    /// Adds pages, each with its number of rows. A dictionary must come first.
     pub fn extend(
         &mut self,
         pages: impl IntoIterator<Item = (CompressedPage, usize)>,
     ) -> Result<()> {
         for (page, rows) in pages {
             let (offset, written) = (self.rope.len(), self.write(page)?);
+            if written.page_type == PageType::DICTIONARY_PAGE {
+                self.dictionary = Some(self.rope.len());
+                continue;
+            }
             self.offsets.append_offset_and_size(offset as i64, written.compressed_size as i32);
             self.offsets.append_row_count(rows as i64);
             self.pages += 1;
@@ -188,6 +145,22 @@ impl Assembly {
             self.values += i64::from(written.num_values);
         }
         Ok(())
+    }
+
+    /// The chunk, if its pages hold what those of `old` did.
+    pub(super) fn finish_as(self, mut old: ColumnCloseResult) -> Result<Chunk> {
+        old.metadata = (old.metadata.into_builder())
+            .set_dictionary_page_offset(self.dictionary.map(|_| 0))
+            .set_data_page_offset(self.dictionary.unwrap_or(0) as i64)
+            .set_compression(available(self.compression))
+            .set_total_compressed_size(self.rope.len() as i64)
+            .set_total_uncompressed_size(self.uncompressed as i64)
+            .build()?;
+        if let Some(index) = &mut old.offset_index {
+            index.page_locations = self.offsets.build().page_locations;
+        }
+        old.bytes_written = self.rope.len();
+        Ok(Chunk::Direct(self.rope, old))
     }
 
     /// The chunk, with an offset index and no statistics.

@@ -3,7 +3,32 @@
 use std::cell::RefCell;
 use std::io::Write;
 
-use parquet::basic::Compression;
+use parquet::basic::{Compression, ZstdLevel};
+use zstd::zstd_safe::{CParameter, ResetDirective};
+
+/// Above this level, zstd's own tables take up to sixteen times a page's size.
+const HIGHEST_LEAN_LEVEL: i32 = 6;
+const DRAFT_LEVEL: i32 = 3;
+/// These take 2 MB at any level. The last four find the distant repeats that so small a tree loses.
+const SMALL_TABLES: [CParameter; 6] = [
+    CParameter::ChainLog(18),
+    CParameter::HashLog(17),
+    CParameter::EnableLongDistanceMatching(true),
+    CParameter::LdmHashLog(16),
+    CParameter::LdmHashRateLog(4),
+    CParameter::LdmMinMatch(16),
+];
+
+/// What the `parquet` crate's writers get in the place of `compression`, since each of them has a compressor
+/// with no limit on its tables. Their chunks are then [`recompressed`](super::Chunk::recompressed).
+pub fn draft_compression(compression: Compression) -> Compression {
+    match compression {
+        Compression::ZSTD(level) if level.compression_level() > HIGHEST_LEAN_LEVEL => {
+            Compression::ZSTD(ZstdLevel::try_new(DRAFT_LEVEL).unwrap_or(level))
+        }
+        other => other,
+    }
+}
 
 /// The compression that [`compress`] uses when it is asked for this one.
 pub(super) fn available(compression: Compression) -> Compression {
@@ -26,7 +51,11 @@ pub(super) fn compress(body: Vec<u8>, compression: Compression) -> std::io::Resu
     let mut stored = match available(compression) {
         Compression::SNAPPY => Ok(snap::raw::Encoder::new().compress_vec(&body)?),
         Compression::ZSTD(level) => COMPRESSOR.with_borrow_mut(|compressor| {
+            let _ = compressor.context_mut().reset(ResetDirective::SessionAndParameters);
             compressor.set_compression_level(level.compression_level())?;
+            if level.compression_level() > HIGHEST_LEAN_LEVEL {
+                SMALL_TABLES.into_iter().try_for_each(|own| compressor.set_parameter(own))?;
+            }
             compressor.compress(&body)
         }),
         Compression::GZIP(level) => {

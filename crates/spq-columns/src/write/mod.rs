@@ -8,6 +8,7 @@ mod encoder;
 mod order;
 mod paged_dictionary;
 mod pages;
+mod reopened;
 mod rope;
 mod shelved;
 mod texts;
@@ -17,7 +18,7 @@ mod writers;
 
 pub use chunk::{Assembly, Chunk, put_varint};
 pub use column::Column;
-pub use compression::can_compress;
+pub use compression::{can_compress, draft_compression};
 pub use encoder::Encoder;
 pub use order::{NanBounds, declare_type_defined_order};
 pub use pages::data_page;

@@ -1,26 +1,17 @@
 //! Turns chunks of plain positions into one whose dictionary page has the entries in a given order.
 
-use std::sync::Arc;
-
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, LargeBinaryArray};
 use arrow_schema::DataType;
 use parquet::basic::{Compression, Encoding};
 use parquet::column::page::Page;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
-use parquet::file::serialized_reader::SerializedPageReader;
 use parquet::schema::types::ColumnDescPtr;
 
 use super::pages::{PageBounds, add_statistics, data_page, dictionary_page, put_hybrid};
 use super::{Assembly, Chunk, Rope};
 use crate::units::strict_cast;
 use crate::{Error, Result};
-
-fn pages_of(chunk: Chunk) -> Result<Vec<Page>> {
-    let (file, group) = chunk.into_file()?;
-    Ok(SerializedPageReader::new(Arc::new(file), group.column(0), group.num_rows() as usize, None)?
-        .collect::<Result<_, _>>()?)
-}
 
 /// A version 1 page's levels, and the integers after them.
 fn split_levels<'a>(page: &'a Page, leaf: &ColumnDescPtr) -> Option<(&'a [u8], Vec<u32>)> {
@@ -53,28 +44,25 @@ impl PagedDictionary {
         let entries = strict_cast(entries, &DataType::LargeBinary)?.as_binary::<i64>().clone();
         let compression = properties.compression(leaf.path());
         let page = dictionary_page(&entries.iter().flatten().collect::<Vec<_>>(), compression)?;
-        let assembly = Assembly::with_dictionary(compression, page, rope)?;
+        let mut assembly = Assembly::new(compression, rope);
+        assembly.extend([(page, 0)])?;
         let statistics = properties.statistics_enabled(leaf.path());
         Ok(PagedDictionary { entries, leaf, compression, statistics, assembly, bounds: Vec::new() })
     }
 
     pub(super) fn extend(&mut self, positions: Chunk) -> Result<()> {
-        let close = positions.close();
-        let locations = close.offset_index.iter().flat_map(|index| index.page_locations());
-        let starts: Vec<_> = locations
-            .map(|page| page.first_row_index as usize)
-            .chain([close.rows_written as usize])
-            .collect();
         let width = (self.entries.len() as u32 - 1).max(1).ilog2() + 1;
-        for (page, rows) in pages_of(positions)?.iter().zip(starts.windows(2)) {
-            let (levels, mut indices) = split_levels(page, &self.leaf)
+        for page in positions.into_pages(None)? {
+            let page = page?;
+            let (rows, page) = (page.rows, page.decompressed()?);
+            let (levels, mut indices) = split_levels(&page, &self.leaf)
                 .ok_or_else(|| Error::new("a page's levels are cut short"))?;
             let mut body = levels.to_vec();
             body.push(width as u8);
             put_hybrid(&mut body, &indices, width);
             let values = page.num_values() as usize;
             let page = data_page(body, values, Encoding::RLE_DICTIONARY, self.compression)?;
-            self.assembly.extend([(page, rows[1] - rows[0])])?;
+            self.assembly.extend([(page, rows)])?;
             let nulls = (values - indices.len()) as u64;
             indices.dedup();
             let (used, entry) =

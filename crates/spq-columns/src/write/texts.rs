@@ -62,8 +62,8 @@ pub fn coded_chunk(
     };
     let pages = codes.par_chunks(properties.data_page_row_count_limit()).with_min_len(8).map(page);
     let (pages, bounds): (Vec<_>, Vec<_>) = pages.collect::<Result<Vec<_>>>()?.into_iter().unzip();
-    let dictionary = dictionary_page(entries, compression)?;
-    let mut assembly = Assembly::with_dictionary(compression, dictionary, Rope::default())?;
+    let mut assembly = Assembly::new(compression, Rope::default());
+    assembly.extend([(dictionary_page(entries, compression)?, 0)])?;
     assembly.extend(pages)?;
     let mut chunk = assembly.finish(leaf.clone())?;
     add_statistics(&mut chunk, &bounds, properties.statistics_enabled(leaf.path()))?;

@@ -234,14 +234,14 @@ impl<'a> Encodings<'a> {
         (0..chunks.len()).filter(is_bulky).collect()
     }
 
-    /// Gives a dictionary to those of `leaves` whose chunk it is likely to halve, and returns them.
+    /// Gives a dictionary to those of `leaves` whose chunk it is likely to bring to a `share` or less, and returns them.
     /// `sample` has rows from all over, and `most_bytes` is the limit on a dictionary.
     pub fn enlarge(
         &mut self,
         sample: &ArrayRef,
         chunks: &[Chunk],
         leaves: &[usize],
-        most_bytes: usize,
+        (most_bytes, share): (usize, f64),
     ) -> Result<Vec<usize>> {
         let (sample, mut enlarged) = (crate::leaves(sample), Vec::new());
         for &leaf in leaves {
@@ -252,7 +252,7 @@ impl<'a> Encodings<'a> {
             let (values, stored) = (values_in(chunk) as f64, chunk.compressed_size() as f64);
             // An entry compresses about as a value did.
             let likely = entries as f64 * stored / values + values * (entries as f64).log2() / 8.0;
-            if may_fit(bytes, most_bytes) && 2.0 * likely <= stored {
+            if may_fit(bytes, most_bytes) && likely <= share * stored {
                 self.choices[leaf].iter_mut().for_each(|own| own.has_dictionary = true);
                 enlarged.push(leaf);
             }

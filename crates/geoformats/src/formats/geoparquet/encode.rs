@@ -11,7 +11,9 @@ use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;
 use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor, ColumnPath};
 use rayon::prelude::*;
-use spq_columns::{Assembly, Chunk, Column, Encoder, NanBounds, Rope, can_compress, plain_pages};
+use spq_columns::{
+    Assembly, Chunk, Column, Encoder, NanBounds, Rope, can_compress, draft_compression, plain_pages,
+};
 use spq_storage::Shelf;
 use tracing::trace_span;
 
@@ -53,8 +55,10 @@ impl Written {
             let assembly = Assembly::new(compression, Rope::new(shelf));
             return Ok(Pages::Plain(assembly.into(), leaf, compression));
         }
-        let encoder = Encoder::new(&self.column, self.properties.clone(), shelf);
-        encoder.map(Pages::Arrow).map_err(|error| self.failed(error))
+        let draft =
+            self.properties.clone().into_builder().set_compression(draft_compression(compression));
+        let encoder = Encoder::new(&self.column, draft.build(), shelf.clone());
+        Ok(Pages::Arrow(encoder.map_err(|error| self.failed(error))?, shelf, compression))
     }
 
     fn write(&self, pages: &mut Pages, arrays: &[ArrayRef]) -> Result<()> {
@@ -65,7 +69,7 @@ impl Written {
                 let pages = plain_pages(leaf, &rows, WKB_PAGE_BYTES, *compression);
                 pages.and_then(|pages| Ok(assembly.extend(pages)?))
             }
-            Pages::Arrow(encoder) => arrays.iter().try_for_each(|array| {
+            Pages::Arrow(encoder, ..) => arrays.iter().try_for_each(|array| {
                 encoder.write(
                     &self.column,
                     &spq_columns::conform(array, self.column.working().data_type())?,
@@ -78,8 +82,11 @@ impl Written {
     fn close(&self, pages: Pages) -> Result<Vec<Chunk>> {
         match pages {
             Pages::Plain(assembly, leaf, _) => Ok(vec![assembly.finish(leaf)?]),
-            Pages::Arrow(own) => {
-                own.close(&self.column, self.nans).map_err(|error| self.failed(error))
+            Pages::Arrow(encoder, shelf, compression) => {
+                let drafts = encoder.close(&self.column, self.nans);
+                let chunks =
+                    drafts.and_then(|all| Chunk::all_recompressed(all, compression, shelf));
+                chunks.map_err(|error| self.failed(error))
             }
         }
     }
@@ -88,7 +95,7 @@ impl Written {
 /// A strand's pages so far.
 enum Pages {
     Plain(Box<Assembly>, ColumnDescPtr, Compression),
-    Arrow(Encoder),
+    Arrow(Encoder, Option<Arc<Shelf>>, Compression),
 }
 
 pub(super) fn covering_fields() -> Fields {
