@@ -8,9 +8,14 @@ use arrow_select::{concat::concat, take::take};
 use hashbrown::HashTable;
 
 use crate::conform::conform;
+use crate::hint::is_paged;
 use crate::raw::Raw;
 use crate::units::strict_cast;
-use crate::{Error, Result};
+use crate::{Error, Result, own_bytes};
+
+/// With no order to keep, a larger dictionary is only a way to save space, and every window decodes it.
+const UNORDERED_BYTES: usize = 1 << 20;
+const MOST_UNORDERED_BYTES: usize = 8 << 20;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Categories {
@@ -22,6 +27,7 @@ pub(crate) struct Categories {
     hasher: RandomState,
     /// Batches often share their dictionary.
     last_noted: Option<ArrayRef>,
+    largest_noted: usize,
     /// False also once two dictionaries have contradicted each other.
     pub is_ordered: bool,
     pub bytes: usize,
@@ -40,9 +46,27 @@ impl Categories {
             positions: HashTable::new(),
             hasher: RandomState::new(),
             last_noted: None,
+            largest_noted: 0,
             is_ordered,
             bytes: 0,
         }
+    }
+
+    /// The most that is worth keeping, if `next` is to be noted. One that outgrows every batch's own, as new
+    /// values keep coming, would save nothing.
+    pub(crate) fn most_bytes(&self, next: &ArrayRef) -> usize {
+        let is_paged = is_paged(self.values.data_type());
+        let largest = own_bytes(next).max(self.largest_noted);
+        match (self.is_ordered, is_paged) {
+            (true, _) => usize::MAX,
+            (false, true) => (2 * largest).clamp(UNORDERED_BYTES, MOST_UNORDERED_BYTES),
+            (false, false) => UNORDERED_BYTES,
+        }
+    }
+
+    /// Whether a row group of so many rows should have all these entries.
+    pub(crate) fn suits(&self, rows: usize) -> bool {
+        self.is_ordered || self.bytes <= UNORDERED_BYTES || rows >= 2 * self.values.len()
     }
 
     /// New entries go last, or if the order means something, just before the known one that follows them.
@@ -52,6 +76,7 @@ impl Categories {
             return Ok(());
         }
         self.last_noted = Some(dictionary.clone());
+        self.largest_noted = self.largest_noted.max(own_bytes(dictionary));
         let known = self.values.len() as u32;
         // Each new entry's row in `dictionary`, and the known position that it goes before.
         let (mut added, mut placed, mut last_known) = (Vec::<(u32, u32)>::new(), 0, 0);

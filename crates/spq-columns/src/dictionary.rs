@@ -20,9 +20,6 @@ pub struct Dictionaries {
 }
 
 impl Dictionaries {
-    /// With no order to keep, a larger dictionary is only a way to save space.
-    const MOST_UNORDERED_BYTES: usize = 1 << 20;
-
     /// Keeps dictionaries of up to `most_bytes`.
     pub fn new(field: &Field, most_bytes: usize) -> Dictionaries {
         let categories = |leaf: &Field| match leaf.data_type() {
@@ -53,11 +50,7 @@ impl Dictionaries {
             else {
                 continue;
             };
-            let most = if categories.is_ordered {
-                self.most_bytes
-            } else {
-                self.most_bytes.min(Self::MOST_UNORDERED_BYTES)
-            };
+            let most = self.most_bytes.min(categories.most_bytes(dictionary.values()));
             // Every entry takes four bytes or more, so a huge one need not be looked at.
             let is_huge = dictionary.values().len() > most / 4;
             if !is_huge {

@@ -18,7 +18,13 @@ const GIVEN_KEY: &str = "spatial_parquet:given";
 
 /// Whether readers take a Parquet dictionary page for such a dictionary's entries.
 pub(crate) fn has_paged_dictionary(data_type: &DataType) -> bool {
-    matches!(data_type, DataType::Dictionary(_, values) if values.is_string() || matches!(**values, DataType::Binary | DataType::LargeBinary | DataType::BinaryView))
+    matches!(data_type, DataType::Dictionary(_, values) if is_paged(values))
+}
+
+/// The same, by the type of a dictionary's entries.
+pub(crate) fn is_paged(values: &DataType) -> bool {
+    values.is_string()
+        || matches!(values, DataType::Binary | DataType::LargeBinary | DataType::BinaryView)
 }
 
 /// A leaf's type in a footer's Arrow schema.

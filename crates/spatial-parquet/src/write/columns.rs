@@ -142,7 +142,7 @@ impl<'a> Values<'a> {
         only: Option<&[usize]>,
         options: &WriteOptions,
     ) -> Result<Vec<Chunk>> {
-        let mut encoder = Encoder::settled(column, properties.build(), self.shelf())?;
+        let mut encoder = Encoder::settled(column, self.len(), properties.build(), self.shelf())?;
         only.into_iter().for_each(|leaves| encoder.only(leaves));
         let mut write = |array: Result<ArrayRef>| {
             options.check_cancelled()?;

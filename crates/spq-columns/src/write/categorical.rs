@@ -31,10 +31,12 @@ pub(super) struct Categorical {
 impl Categorical {
     pub(super) fn new(
         column: &Column,
+        rows: usize,
         properties: WriterProperties,
         shelf: Option<Arc<Shelf>>,
     ) -> Result<Categorical> {
-        let dictionaries = column.paged_dictionaries();
+        let all = column.paged_dictionaries().into_iter();
+        let dictionaries: Vec<_> = all.map(|kept| kept.filter(|own| own.suits(rows))).collect();
         let mut each = dictionaries.iter();
         let field = map_leaf_fields(column.working(), &mut |leaf| {
             Ok(match each.next() {
@@ -67,10 +69,10 @@ impl Categorical {
     }
 
     pub(super) fn write(&mut self, column: &Column, array: &ArrayRef) -> Result<()> {
-        let mut each = column.paged_dictionaries().into_iter();
+        let mut each = column.paged_dictionaries().into_iter().zip(&self.paged);
         let integers = map_leaves(column.working(), array, &mut |field, leaf| match each.next() {
-            Some(Some(categories)) => Ok(Arc::new(categories.codes(leaf)?)),
-            // A dictionary may have grown too large to keep since these rows came.
+            Some((Some(categories), Some(_))) => Ok(Arc::new(categories.codes(leaf)?)),
+            // A dictionary may be too large for so few rows, or have grown too large to keep since they came.
             _ => conform(leaf, field.data_type()),
         })?;
         self.rewrite_full_leaves()?;

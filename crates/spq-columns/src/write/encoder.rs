@@ -32,19 +32,20 @@ impl Encoder {
     ) -> Result<Encoder> {
         match column.keeps_dictionaries() {
             true => Ok(Encoder(State::Holding(Vec::new(), properties.into()))),
-            false => Encoder::settled(column, properties, shelf),
+            false => Encoder::settled(column, 0, properties, shelf),
         }
     }
 
-    /// The same, for a column that takes no more rows until this is closed. Then no rows have to wait.
+    /// The same, for so many `rows` of a column that takes no more until this is closed. Then none have to wait.
     pub fn settled(
         column: &Column,
+        rows: usize,
         properties: WriterProperties,
         shelf: Option<Arc<Shelf>>,
     ) -> Result<Encoder> {
         let (field, stored) = (column.working().clone(), column.stored().clone());
         Ok(Encoder(match column.keeps_dictionaries() {
-            true => State::Categorical(Categorical::new(column, properties, shelf)?.into()),
+            true => State::Categorical(Categorical::new(column, rows, properties, shelf)?.into()),
             false => State::Plain(Writers::new(field, stored, properties, shelf)?),
         }))
     }
@@ -74,7 +75,8 @@ impl Encoder {
             State::Plain(writers) => writers.close()?,
             State::Categorical(writers) => writers.close()?,
             State::Holding(arrays, properties) => {
-                let mut writers = Categorical::new(column, *properties, None)?;
+                let rows = arrays.iter().map(|array| array.len()).sum();
+                let mut writers = Categorical::new(column, rows, *properties, None)?;
                 arrays.into_iter().try_for_each(|array| writers.write(column, &array))?;
                 writers.close()?
             }
