@@ -108,12 +108,13 @@ impl Categories {
         if added.is_empty() {
             return Ok(());
         }
-        let new = take(
-            dictionary,
-            &UInt32Array::from_iter_values(added.iter().map(|(row, _)| *row)),
-            None,
-        )?;
-        self.values = concat(&[&self.values, &new])?;
+        // The first dictionary is often the only one, and then needs no copy.
+        self.values = if known == 0 && added.len() == dictionary.len() {
+            dictionary.clone()
+        } else {
+            let rows = UInt32Array::from_iter_values(added.iter().map(|(row, _)| *row));
+            concat(&[&self.values, &take(dictionary, &rows, None)?])?
+        };
         if placed > 0 {
             let mut order: Vec<u32> = (0..self.values.len() as u32).collect();
             order.sort_by_key(|&position| {
