@@ -10,7 +10,9 @@ use super::super::encode::{Encoding, Written};
 use super::{GeoParquetSink, append};
 use crate::{Error, Result};
 
-const BANDS_AT_ONCE: usize = 4;
+const MOST_BANDS_AT_ONCE: usize = 4;
+/// The memory for each band beyond two, since its writers may take far more than its rows.
+const BYTES_FOR_ANOTHER_BAND: usize = 8 << 20;
 
 impl GeoParquetSink {
     /// Whether it would rather have these strands by bands than by rows.
@@ -56,9 +58,11 @@ impl GeoParquetSink {
                 Err(error) => vec![Err(error)],
             }
         };
+        let at_once =
+            (2 + layer.options.held_bytes() / BYTES_FOR_ANOTHER_BAND).min(MOST_BANDS_AT_ONCE);
         let mut failure = None;
         let appended = rayon::in_place_scope_fifo(|scope| {
-            let encoded = in_order(scope, bands.into_iter().map(job), BANDS_AT_ONCE).flatten();
+            let encoded = in_order(scope, bands.into_iter().map(job), at_once).flatten();
             let mut encoded =
                 encoded.map_while(|own| own.map_err(|error| failure = Some(error)).ok()).map(Ok);
             append(file, (geometries, layer), &mut encoded)
