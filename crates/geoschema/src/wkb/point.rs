@@ -7,12 +7,8 @@ pub const POINT_BYTES: usize = HEADER.len() + 16;
 /// The x and y of a little-endian Point with no other dimension and no NaN.
 #[inline]
 pub fn plain_point(wkb: &[u8]) -> Option<[f64; 2]> {
-    let (&HEADER, (&[x, y], [])) =
-        wkb.split_first_chunk().map(|(head, xy)| (head, xy.as_chunks()))?
-    else {
-        return None;
-    };
-    Some([x, y].map(f64::from_le_bytes)).filter(|[x, y]| !x.is_nan() && !y.is_nan())
+    let wkb: &[u8; POINT_BYTES] = wkb.try_into().ok()?;
+    wkb.starts_with(&HEADER).then(|| point_xy(wkb)).filter(|[x, y]| !x.is_nan() && !y.is_nan())
 }
 
 /// The same, if that is known to take it.

@@ -195,10 +195,7 @@ fn smallest_drafts(
     };
     let sample = |len: usize| values.sample(spread, len);
     if few > 0 {
-        let quick = properties
-            .clone()
-            .set_compression(options.attribute_compression.into())
-            .set_statistics_enabled(EnabledStatistics::None);
+        let quick = properties.clone().set_statistics_enabled(EnabledStatistics::None);
         let doubtful = encodings.choose(&quick, &sample(few)?)?;
         if !doubtful.is_empty() {
             encodings.retry(&quick, &sample(more)?, &doubtful)?;
