@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, VecDeque};
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use spatial_parquet::ReadStats;
+use spq_columns::first_rows;
 use spq_select::Parts;
 use spq_storage::{Pipeline, REMOTE_REQUESTS, add_stats};
 
@@ -206,7 +207,7 @@ impl Scan {
             let kept = self.rows_left.min(batch.num_rows() as u64);
             self.rows_left -= kept;
             if kept > 0 {
-                return Ok(Some(batch.slice(0, kept as usize)));
+                return Ok(Some(first_rows(batch, kept as usize)));
             }
         }
         Ok(None)

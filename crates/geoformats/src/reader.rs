@@ -8,7 +8,7 @@ use arrow_array::{RecordBatch, RecordBatchReader};
 use arrow_schema::{Schema, SchemaRef};
 use geoschema::arrow::{GeometryField, WkbArray, primary_column};
 use geoschema::{Bbox, wkb};
-use spq_columns::batch_of;
+use spq_columns::{batch_of, first_rows};
 use spq_select::{Outline, Region, Selection, parts};
 use spq_storage::{Found, as_url, contain_panic};
 
@@ -252,7 +252,7 @@ impl Reader {
             let kept = self.rows_left.min(batch.num_rows() as u64);
             if kept > 0 {
                 (self.rows_left, self.state) = (self.rows_left - kept, State::Reading(batches));
-                return Ok(Some(batch.slice(0, kept as usize)));
+                return Ok(Some(first_rows(batch, kept as usize)));
             }
         }
         Ok(None)

@@ -11,6 +11,11 @@ use crate::nested::{child_arrays, children, map_as_list, with_child_arrays};
 use crate::units::{self, strict_cast};
 use crate::{Error, Result};
 
+/// The first `rows` of a batch. Arrow's own slice makes every array anew, even for all its rows.
+pub fn first_rows(batch: RecordBatch, rows: usize) -> RecordBatch {
+    if rows == batch.num_rows() { batch } else { batch.slice(0, rows) }
+}
+
 /// The type of a column's values, however they are encoded.
 pub fn value_type(data_type: &DataType) -> &DataType {
     match data_type {

@@ -24,7 +24,7 @@ mod write;
 
 pub use annotation::{geospatial, is_enum, is_json, is_utc_time, is_uuid, json_field};
 pub use bands::{CHUNK_BYTES, Slices, Unloaded, bands};
-pub use conform::{batch_of, conform, conform_with, unpack, value_type};
+pub use conform::{batch_of, conform, conform_with, first_rows, unpack, value_type};
 pub use dictionary::Dictionaries;
 pub use error::{Error, Result};
 pub use flat::{Entries, flatten, own_bytes, total_bytes, unflatten};

@@ -192,6 +192,9 @@ impl Reading {
 
 /// The batch's names over arrays of any types.
 fn with_arrays(batch: &RecordBatch, arrays: Vec<ArrayRef>) -> Result<RecordBatch> {
+    if batch.columns().iter().zip(&arrays).all(|(old, new)| Arc::ptr_eq(old, new)) {
+        return Ok(batch.clone());
+    }
     let fields = batch.schema_ref().fields().iter().zip(&arrays);
     let fields: Vec<_> = fields
         .map(|(field, array)| Field::new(field.name(), array.data_type().clone(), true))
