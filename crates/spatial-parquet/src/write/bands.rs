@@ -9,6 +9,9 @@ use super::cut::{Cutter, RowGroupRows};
 use super::size::Size;
 use super::table::Table;
 
+/// The most in a band of a temporary file. Each piece draws on all of them, so they should stay in the cache.
+const SHELVED_COLUMNS: f64 = 64.0;
+
 pub(super) struct Columns {
     pub range: Range<usize>,
     /// Whether it is one column, which has to be worked on in slices.
@@ -108,7 +111,8 @@ pub(super) fn for_shelf(table: &Table, buffer: &Buffer, share: f64) -> (Vec<Colu
     let (budget, bytes) = (table.budget, buffer.loaded_bytes());
     let weights = bytes.iter().map(|own| (own + buffer.column_overhead()) as f64 * share);
     let is_large = |column: usize| buffer.is_shelved() && budget.is_large(bytes[column]);
-    let bands = cut(weights.clone(), budget.shelved_band() as f64, is_large);
+    let most = budget.shelved_band() as f64;
+    let bands = cut(weights.clone().map(|own| own.max(most / SHELVED_COLUMNS)), most, is_large);
     let mean = weights.sum::<f64>() as usize / bands.len();
     (bands, mean)
 }

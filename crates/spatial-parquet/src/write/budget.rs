@@ -76,6 +76,12 @@ impl Budget {
         size.bytes + self.per_row * size.rows
     }
 
+    /// The most of a batch that is taken at once. Slices of a wide table are larger, since each costs time
+    /// for every leaf.
+    pub(super) fn slice(&self, leaves: usize) -> usize {
+        (leaves * PIECE_LEAF_BYTES).clamp(self.buffer / 8, self.buffer / 4)
+    }
+
     /// The most of a spilled run that is loaded with all its columns.
     pub(super) fn part(&self, leaves: usize) -> usize {
         let for_leaves = (leaves * PIECE_LEAF_BYTES).min(self.shelved_band());

@@ -11,7 +11,7 @@ use spq_columns::{
 use spq_storage::Shelf;
 
 use super::gather::BufferedColumn;
-use super::held::DICTIONARY_BYTES;
+use super::held::{DICTIONARY_BYTES, STORED_ROWS_AN_ENTRY};
 use super::repeats::LARGE_DICTIONARY_BYTES;
 use super::sliced::Sliced;
 use super::source::{Picked, Source};
@@ -179,7 +179,7 @@ fn smallest_drafts(
 ) -> Result<Vec<Chunk>> {
     let (properties, rows) = (properties(leaves, options), values.len());
     if let Values::Whole(all, places) = values
-        && let Some((entries, codes)) = all.codes(places)
+        && let Some((entries, codes)) = all.codes(places, STORED_ROWS_AN_ENTRY)
         && let Some(chunk) = coded_chunk(&leaves[0], &entries, &codes, &properties.clone().build())?
     {
         return Ok(vec![chunk]);

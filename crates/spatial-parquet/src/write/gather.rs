@@ -1,22 +1,26 @@
 //! One attribute's values for rows that lie all over a buffer.
 
 use std::collections::HashMap;
+use std::sync::OnceLock;
 
 use arrow_array::ArrayRef;
 use spq_columns::{NO_CODE, Place, interleave};
 
-use super::held::{Coder, Held, Texts, text_array};
+use super::held::{Coder, HELD_ROWS_AN_ENTRY, Held, Texts, text_array};
 use crate::Result;
 
 /// One column of every batch.
 pub(super) struct BufferedColumn {
     batches: Vec<Held>,
     texts: Option<Vec<Texts>>,
+    /// For the entries of all coded batches, a number that equal ones share, if there are few.
+    shared_codes: OnceLock<Option<Vec<u16>>>,
 }
 
 impl BufferedColumn {
     pub(super) fn new(batches: Vec<Held>) -> BufferedColumn {
-        BufferedColumn { texts: batches.iter().map(Texts::of).collect(), batches }
+        let texts = batches.iter().map(Texts::of).collect();
+        BufferedColumn { batches, texts, shared_codes: OnceLock::new() }
     }
 
     /// A slice, if the rows lie side by side.
@@ -54,9 +58,13 @@ impl BufferedColumn {
     }
 
     /// The distinct values in the order of their first use, and each row's position among them, if the
-    /// column is text and they are few.
-    pub(super) fn codes(&self, places: &[Place]) -> Option<(Vec<&[u8]>, Vec<u16>)> {
-        let (texts, mut coder) = (self.texts.as_ref()?, Coder::new(places.len()));
+    /// column is text and has `rows_an_entry` or more for each.
+    pub(super) fn codes(
+        &self,
+        places: &[Place],
+        rows_an_entry: usize,
+    ) -> Option<(Vec<&[u8]>, Vec<u16>)> {
+        let (texts, mut coder) = (self.texts.as_ref()?, Coder::new(places.len() / rows_an_entry));
         // For each coded batch: its codes, and where its entries start in `known`.
         let (mut coded, mut entries) = (Vec::new(), 0);
         for Held { values, codes } in &self.batches {
@@ -64,6 +72,7 @@ impl BufferedColumn {
             entries += codes.as_ref().map_or(0, |_| values.len());
         }
         let (mut known, mut all) = (vec![NO_CODE; entries], Vec::with_capacity(places.len()));
+        let shared = self.shared_codes.get().and_then(Option::as_deref);
         for places in places.chunks(1024) {
             let start = all.len();
             let own = |&(batch, row): &Place| coded[batch].map_or(0, |(codes, _)| codes[row]);
@@ -73,7 +82,8 @@ impl BufferedColumn {
                     None => coder.code(texts[batch].get(row))?,
                     Some(_) if *code == NO_CODE => NO_CODE,
                     Some((_, first)) => {
-                        let known = &mut known[first + usize::from(*code)];
+                        let entry = first + usize::from(*code);
+                        let known = &mut known[shared.map_or(entry, |all| all[entry].into())];
                         if *known == NO_CODE {
                             *known = coder.code(Some(texts[batch].value((*code).into())))?;
                         }
@@ -85,13 +95,44 @@ impl BufferedColumn {
         Some((coder.entries, all))
     }
 
+    fn share_codes(&self) -> Option<Vec<u16>> {
+        let (mut coder, mut all) = (Coder::new(usize::MAX), Vec::new());
+        for (held, texts) in self.batches.iter().zip(self.texts.as_ref()?) {
+            for entry in 0..held.codes.as_ref().map_or(0, |_| held.values.len()) {
+                all.push(coder.code(Some(texts.value(entry)))?);
+            }
+        }
+        Some(all)
+    }
+
     /// The rows in their smaller form, with no buffer shared.
     pub(super) fn compact(&self, places: &[Place]) -> Result<Held> {
-        match self.codes(places) {
+        // A run is written in many pieces, each of which would look up the entries of every batch again.
+        self.shared_codes.get_or_init(|| self.share_codes());
+        match self.codes(places, HELD_ROWS_AN_ENTRY) {
             Some((entries, codes)) => {
                 Held::of_codes(&entries, codes, self.batches[0].values.data_type())
             }
             None => self.copy(places).map(Held::from),
         }
     }
+}
+
+#[test]
+fn batches_that_number_a_text_differently_give_the_same_text() {
+    use arrow_array::cast::AsArray;
+    use arrow_schema::DataType;
+
+    let coded = |entries: &[&[u8]], codes: &[u16]| {
+        Held::of_codes(entries, codes.to_vec(), &DataType::Utf8).unwrap()
+    };
+    let column = BufferedColumn::new(vec![
+        coded(&[b"a", b"b"], &[0, 1, NO_CODE]),
+        text_array(&[Some(b"c"), None, Some(b"a")], &DataType::Utf8).unwrap().into(),
+        coded(&[b"c", b"b", b"a"], &[2, 1, 0]),
+    ]);
+    let places: Vec<_> = (0..3).flat_map(|row| [2, 1, 0].map(|batch| (batch, row))).collect();
+    let Held { values, codes } = column.compact(&places).unwrap();
+    assert_eq!(values.as_string::<i32>().iter().flatten().collect::<String>(), "acb");
+    assert_eq!(codes.unwrap()[..], [0, 1, 0, 2, NO_CODE, 2, 1, 0, NO_CODE]);
 }

@@ -1,6 +1,6 @@
 //! One column of some buffered rows.
 
-use std::collections::hash_map::Entry;
+use std::collections::hash_map::{Entry, HashMap};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -15,8 +15,10 @@ use crate::{Error, Result};
 
 /// A window decodes a chunk's whole dictionary, so it is small.
 pub(super) const DICTIONARY_BYTES: usize = 16 << 10;
-/// With fewer rows for each of its entries, a dictionary may not pay.
-const ROWS_AN_ENTRY: usize = 8;
+/// With fewer rows for each of its entries, a dictionary may not pay in a file.
+pub(super) const STORED_ROWS_AN_ENTRY: usize = 8;
+/// The same for rows that wait, which are not compressed. A wide table's come a few hundred at a time.
+pub(super) const HELD_ROWS_AN_ENTRY: usize = 2;
 
 #[derive(Clone)]
 pub(super) struct Held {
@@ -44,7 +46,8 @@ impl Held {
     /// With codes, if they pay.
     pub(super) fn coded(&self) -> Option<Held> {
         let (texts, rows) = (Texts::of(self).filter(|_| self.codes.is_none())?, self.values.len());
-        let (mut coder, mut codes) = (Coder::new(rows), Vec::with_capacity(rows));
+        let (mut coder, mut codes) =
+            (Coder::new(rows / HELD_ROWS_AN_ENTRY), Vec::with_capacity(rows));
         for row in 0..rows {
             codes.push(coder.code(texts.get(row))?);
         }
@@ -80,6 +83,7 @@ impl Held {
             Some(codes) => Held { codes: Some(codes.slice(rows.start, rows.len())), ..self },
             // Points need no WKB.
             None if self.values.is_empty() => self,
+            None if self.values.len() == rows.len() => self,
             None => self.values.slice(rows.start, rows.len()).into(),
         }
     }
@@ -100,19 +104,21 @@ impl Held {
 /// Numbers values as they come, while they are few.
 pub(super) struct Coder<'a> {
     pub entries: Vec<&'a [u8]>,
-    known: std::collections::HashMap<&'a [u8], u16, ahash::RandomState>,
+    known: HashMap<&'a [u8], u16, ahash::RandomState>,
     last: (Option<&'a [u8]>, u16),
     entries_left: usize,
     bytes_left: usize,
 }
 
 impl<'a> Coder<'a> {
-    pub(super) fn new(rows: usize) -> Coder<'a> {
+    pub(super) fn new(most_entries: usize) -> Coder<'a> {
+        const USUAL_ENTRIES: usize = 100;
+        let room = most_entries.min(USUAL_ENTRIES);
         Coder {
-            entries: Vec::new(),
-            known: Default::default(),
+            entries: Vec::with_capacity(room),
+            known: HashMap::with_capacity_and_hasher(room, Default::default()),
             last: (None, NO_CODE),
-            entries_left: rows / ROWS_AN_ENTRY,
+            entries_left: most_entries,
             bytes_left: DICTIONARY_BYTES,
         }
     }

@@ -51,8 +51,8 @@ impl Intake {
         // A large batch is taken in slices, so that no limit is overshot by much.
         let bytes = total_bytes(batch.columns());
         let row_bytes = bytes / batch.num_rows().max(1) + budget.per_row;
-        let slice_rows =
-            (budget.buffer / 8 / row_bytes).clamp(1, self.options.row_group_rows.div_ceil(4));
+        let slice_rows = (budget.slice(self.table.leaves) / row_bytes)
+            .clamp(1, self.options.row_group_rows.div_ceil(4));
         let most_rows = match self.holds_rows || group.is_some() {
             true => budget.buffer / budget.per_row,
             false => self.options.row_group_rows,
