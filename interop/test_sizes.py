@@ -86,3 +86,14 @@ def test_portable_lines_between_a_few_stations(decimals, tmp_path):
     lines = shapely.linestrings(stations[random.integers(0, 500, (ROWS // 2, 2))])
     table = pa.table({"geometry": shapely.to_wkb(lines)})
     assert share_of_pyarrows(table, tmp_path, "--layout", "portable") < 1
+
+
+def test_portable_projected_tracks_that_come_back_to_their_vertices(tmp_path):
+    random = np.random.default_rng(1)
+    vertices = 5e6 + random.normal(0, 100, (40_000, 2)).cumsum(0)
+    for at in np.flatnonzero(random.random(len(vertices)) < 0.6)[50:]:
+        vertices[at] = vertices[at - random.integers(1, 50)]
+    table = pa.table(
+        {"geometry": shapely.to_wkb(shapely.linestrings(vertices.reshape(-1, 200, 2)))}
+    )
+    assert share_of_pyarrows(table, tmp_path, "--layout", "portable", "--sort", "none") < 1

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use spq_columns::{Chunk, NanBounds, Rope, draft_compression};
 use spq_storage::Shelf;
 
-use super::leaves::LeafPage;
+use super::leaves::{LeafPage, XY};
 use crate::Result;
 use crate::error::unwritable;
 
@@ -19,6 +19,11 @@ use crate::error::unwritable;
 const DICTIONARY_BYTES: usize = 1 << 20;
 /// More than any page has.
 const NO_LIMIT: usize = 1 << 30;
+
+/// Decimals that are a bit off share a few bytes here and there, which zstd finds only from this level on.
+const THOROUGH: i32 = 6;
+/// From here zstd also takes repeats of three bytes, such as neighbours' highest, at a fifth of that speed.
+const LAST_RESORT: i32 = 14;
 
 /// Some pages, each with all its leaves.
 pub(crate) type Pages = Vec<Vec<LeafPage>>;
@@ -30,7 +35,7 @@ fn is_coordinate(leaf: &ColumnDescPtr) -> bool {
     matches!(leaf.physical_type(), Type::INT64 | Type::DOUBLE)
 }
 
-fn of_leaf(pages: &Pages, leaf: usize) -> Vec<&LeafPage> {
+fn of_leaf(pages: &[Vec<LeafPage>], leaf: usize) -> Vec<&LeafPage> {
     pages.iter().map(|page| &page[leaf]).collect()
 }
 
@@ -77,23 +82,63 @@ fn sample<'a>(pages: &[&'a LeafPage]) -> Vec<&'a LeafPage> {
     pages.iter().copied().step_by(pages.len().div_ceil(4).max(1)).collect()
 }
 
+/// `None` unless it is zstd at a lower level.
+fn raised(compression: Compression, to: i32) -> Option<Compression> {
+    let is_lower = matches!(compression, Compression::ZSTD(own) if own.compression_level() < to);
+    ZstdLevel::try_new(to).ok().filter(|_| is_lower).map(Compression::ZSTD)
+}
+
+/// Whether the quick ways might be larger than WKB. There a vertex that comes again is one match, not two,
+/// and is found from further off, since pages are larger.
+fn may_lose_to_wkb(
+    leaves: &[ColumnDescPtr],
+    pages: &Pages,
+    compression: Compression,
+) -> spq_columns::Result<bool> {
+    /// The usual page of WKB, which is a mebibyte.
+    const VERTICES: usize = 1 << 16;
+    let vertices: usize = pages.iter().map(|page| page[XY[0]].levels()).sum();
+    let len = (pages.len() * VERTICES).div_ceil(vertices.max(VERTICES));
+    let middle = &pages[(pages.len() - len) / 2..][..len];
+    let (Some(thorough), Some(pairs)) = (raised(compression, THOROUGH), LeafPage::of_pairs(middle))
+    else {
+        return Ok(false);
+    };
+    let bytes = |leaf: usize, pages: &[&LeafPage], (encoding, compression)| {
+        chunk_in(&leaves[leaf], pages, (Some(encoding), compression)).map(|own| size(&own))
+    };
+    let usual = Compression::ZSTD(ZstdLevel::try_new(3)?);
+    let as_wkb = bytes(XY[0], &[&pairs], (Encoding::PLAIN, usual))?;
+    for way in [(Encoding::BYTE_STREAM_SPLIT, compression), (Encoding::PLAIN, thorough)] {
+        let [x, y] = XY.map(|leaf| bytes(leaf, &of_leaf(middle, leaf), way));
+        // With room for the index, and for other pages to differ.
+        if x? + y? <= as_wkb - as_wkb / 32 {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
+/// What plain doubles are tried with, besides `compression`.
+fn stronger(
+    leaves: &[ColumnDescPtr],
+    pages: &Pages,
+    compression: Compression,
+) -> spq_columns::Result<Option<Compression>> {
+    let level = if may_lose_to_wkb(leaves, pages, compression)? { LAST_RESORT } else { THOROUGH };
+    Ok(raised(compression, level))
+}
+
 /// The smallest way for a coordinate's `sample` but for a dictionary, and what it gives.
 fn best_way(
     leaf: &ColumnDescPtr,
     sample: &[&LeafPage],
-    compression: Compression,
+    (compression, stronger): (Compression, Option<Compression>),
 ) -> spq_columns::Result<(Chunk, Way)> {
-    // Decimals that are a bit off share a few bytes here and there, which zstd finds only from this level on.
-    const THOROUGH: i32 = 6;
     let is_decimal = leaf.physical_type() == Type::INT64;
     let own = if is_decimal { Encoding::DELTA_BINARY_PACKED } else { Encoding::BYTE_STREAM_SPLIT };
     let mut ways = vec![(Some(Encoding::PLAIN), compression), (Some(own), compression)];
-    if let (Compression::ZSTD(level), Ok(higher)) = (compression, ZstdLevel::try_new(THOROUGH))
-        && level.compression_level() < THOROUGH
-        && !is_decimal
-    {
-        ways.push((Some(Encoding::PLAIN), Compression::ZSTD(higher)));
-    }
+    ways.extend(stronger.filter(|_| !is_decimal).map(|own| (Some(Encoding::PLAIN), own)));
     let mut tried = Vec::new();
     for way in ways {
         tried.push((chunk_in(leaf, sample, way)?, way));
@@ -105,10 +150,10 @@ fn best_way(
 fn smallest_chunk(
     leaf: &ColumnDescPtr,
     pages: &[&LeafPage],
-    compression: Compression,
+    (compression, stronger): (Compression, Option<Compression>),
 ) -> spq_columns::Result<Chunk> {
     let (sample, with_dictionary) = (sample(pages), (None, compression));
-    let (best, way) = best_way(leaf, &sample, compression)?;
+    let (best, way) = best_way(leaf, &sample, (compression, stronger))?;
     let keyed = chunk_in(leaf, &sample, with_dictionary)?;
     let whole = |of_sample: Chunk, way| match sample.len() == pages.len() {
         true => Ok(of_sample),
@@ -139,10 +184,11 @@ pub(crate) fn whole(
     pages: &Pages,
     compression: Compression,
 ) -> Result<Vec<Chunk>> {
+    let stronger = stronger(leaves, pages, compression)?;
     let encode = |(index, leaf)| {
         let pages = of_leaf(pages, index);
         finished(match is_coordinate(leaf) {
-            true => smallest_chunk(leaf, &pages, compression)?,
+            true => smallest_chunk(leaf, &pages, (compression, stronger))?,
             false => chunk_in(leaf, &pages, (None, compression))?,
         })
     };
@@ -160,9 +206,10 @@ pub(crate) fn streamed(
     let sink = |_| TrackedWrite::new(Rope::new(shelf.clone()));
     let mut sinks: Vec<_> = leaves.iter().map(sink).collect();
     let first = slices.next().transpose()?.unwrap_or_default();
+    let stronger = stronger(leaves, &first, compression)?;
     let start = |(index, (leaf, sink))| {
         let way = match is_coordinate(leaf) {
-            true => best_way(leaf, &sample(&of_leaf(&first, index)), compression)?.1,
+            true => best_way(leaf, &sample(&of_leaf(&first, index)), (compression, stronger))?.1,
             false => (None, compression),
         };
         Ok((writer(leaf, way, NO_LIMIT, sink), way.1))

@@ -19,6 +19,9 @@ const EMPTY_PART: i16 = 2;
 const MARK: i16 = 2;
 const COORDINATE: i16 = 3;
 
+/// The positions of x and y among the leaves.
+pub(super) const XY: [usize; 2] = [1, 2];
+
 enum Values {
     Int32(Vec<i32>),
     Int64(Vec<i64>),
@@ -36,6 +39,22 @@ impl LeafPage {
     /// How many values it has, nulls included.
     pub(super) fn levels(&self) -> usize {
         self.definitions.len()
+    }
+
+    /// One page with the x and y of each vertex side by side, as in WKB, if they are doubles.
+    pub(super) fn of_pairs(pages: &[Vec<LeafPage>]) -> Option<LeafPage> {
+        let mut pairs = Vec::new();
+        for page in pages {
+            let [Values::Double(x), Values::Double(y)] = XY.map(|leaf| &page[leaf].values) else {
+                return None;
+            };
+            pairs.extend(x.iter().zip(y).flat_map(|(&x, &y)| [x, y]));
+        }
+        (!pairs.is_empty()).then(|| LeafPage {
+            definitions: vec![COORDINATE; pairs.len()].into(),
+            repetitions: Some((0..pairs.len()).map(|at| (at > 0).into()).collect()),
+            values: Values::Double(pairs),
+        })
     }
 
     pub(super) fn write_to(&self, writer: &mut ColumnWriter) -> parquet::errors::Result<()> {
