@@ -18,10 +18,12 @@ use super::synthetic::{convert, geometries, mix};
 const GROWTH: Heading = Heading {
     title: "Wide, many and deep",
     method: "Synthetic GeoParquet of integers or text with points or polygons, converted with `--memory 64M`, whose limit is 184 MB. The larger table \
-             has ten times the columns, fields, files or levels of the smaller. The last column is its size over that with the default budget.",
+             has ten times the columns, fields, files or levels of the smaller. Of three runs, a time is the best and a peak the highest. \
+             The last column is its size over that with the default budget.",
     charted: false,
 };
 const ROWS: u64 = 20_000;
+const RUNS: usize = 3;
 
 fn integers(column: u64, rows: Range<u64>) -> ArrayRef {
     Arc::new(Int64Array::from_iter_values(rows.map(|row| (mix(column << 32 | row) % 1000) as i64)))
@@ -141,7 +143,12 @@ pub(super) fn run(report: &mut Report) -> Result<()> {
             let input = scratch.path().join(size.to_string());
             std::fs::create_dir(&input)?;
             make(&input, size)?;
-            convert(&input, &output, &small).map(|figures| (figures, input))
+            let (mut best, mut highest) = (f64::INFINITY, 0.0);
+            for _ in 0..RUNS {
+                let [time, peak] = convert(&input, &output, &small)?;
+                (best, highest) = (time.min(best), peak.max(highest));
+            }
+            anyhow::Ok(([best, highest], input))
         };
         let (([smaller, _], _), ([larger, peak], input)) = (timed(size)?, timed(10 * size)?);
         let bytes = output.metadata()?.len() as f64;
