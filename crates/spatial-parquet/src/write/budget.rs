@@ -82,6 +82,11 @@ impl Budget {
         (leaves * PIECE_LEAF_BYTES).clamp(self.buffer / 8, self.buffer / 4)
     }
 
+    /// From where a buffer takes no other such slice.
+    pub(super) fn full_buffer(&self, leaves: usize) -> usize {
+        self.buffer + self.buffer / 8 - self.slice(leaves)
+    }
+
     /// The most of a spilled run that is loaded with all its columns.
     pub(super) fn part(&self, leaves: usize) -> usize {
         let for_leaves = (leaves * PIECE_LEAF_BYTES).min(self.shelved_band());

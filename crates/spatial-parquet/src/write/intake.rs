@@ -70,7 +70,8 @@ impl Intake {
             (start, self.rows) = (start + rows, self.rows + rows as u64);
 
             let buffer = &self.buffer;
-            let is_over_budget = buffer.memory() + budget.per_row * buffer.len() >= budget.buffer;
+            let held = buffer.memory() + budget.per_row * buffer.len();
+            let is_over_budget = held >= budget.full_buffer(self.table.leaves);
             let at_group_end = group.is_none_or(|group| buffer.len().is_multiple_of(group));
             if is_over_budget && (self.holds_rows || self.needs_more_rows()) {
                 self.spill()?;
