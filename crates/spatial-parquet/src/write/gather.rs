@@ -4,9 +4,9 @@ use std::collections::HashMap;
 use std::sync::OnceLock;
 
 use arrow_array::ArrayRef;
-use spq_columns::{NO_CODE, Place, interleave};
+use spq_columns::{Coder, NO_CODE, Place, interleave};
 
-use super::held::{Coder, HELD_ROWS_AN_ENTRY, Held, Texts, text_array};
+use super::held::{DICTIONARY_BYTES, HELD_ROWS_AN_ENTRY, Held, Texts, text_array};
 use crate::Result;
 
 /// One column of every batch.
@@ -64,7 +64,8 @@ impl BufferedColumn {
         places: &[Place],
         rows_an_entry: usize,
     ) -> Option<(Vec<&[u8]>, Vec<u16>)> {
-        let (texts, mut coder) = (self.texts.as_ref()?, Coder::new(places.len() / rows_an_entry));
+        let (texts, mut coder) =
+            (self.texts.as_ref()?, Coder::new(places.len() / rows_an_entry, DICTIONARY_BYTES));
         // For each coded batch: its codes, and where its entries start in `known`.
         let (mut coded, mut entries) = (Vec::new(), 0);
         for Held { values, codes } in &self.batches {
@@ -96,7 +97,7 @@ impl BufferedColumn {
     }
 
     fn share_codes(&self) -> Option<Vec<u16>> {
-        let (mut coder, mut all) = (Coder::new(usize::MAX), Vec::new());
+        let (mut coder, mut all) = (Coder::new(usize::MAX, DICTIONARY_BYTES), Vec::new());
         for (held, texts) in self.batches.iter().zip(self.texts.as_ref()?) {
             for entry in 0..held.codes.as_ref().map_or(0, |_| held.values.len()) {
                 all.push(coder.code(Some(texts.value(entry)))?);

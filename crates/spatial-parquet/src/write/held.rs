@@ -1,6 +1,5 @@
 //! One column of some buffered rows.
 
-use std::collections::hash_map::{Entry, HashMap};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -9,7 +8,7 @@ use arrow_array::types::{BinaryType, ByteArrayType, LargeBinaryType, LargeUtf8Ty
 use arrow_array::{Array, ArrayRef, GenericByteArray};
 use arrow_buffer::{ArrowNativeType, Buffer, NullBuffer, OffsetBuffer, ScalarBuffer};
 use arrow_schema::DataType;
-use spq_columns::{Entries, NO_CODE, flatten, own_bytes, row_bytes, unflatten};
+use spq_columns::{Coder, Entries, NO_CODE, flatten, own_bytes, row_bytes, unflatten};
 
 use crate::{Error, Result};
 
@@ -47,7 +46,7 @@ impl Held {
     pub(super) fn coded(&self) -> Option<Held> {
         let (texts, rows) = (Texts::of(self).filter(|_| self.codes.is_none())?, self.values.len());
         let (mut coder, mut codes) =
-            (Coder::new(rows / HELD_ROWS_AN_ENTRY), Vec::with_capacity(rows));
+            (Coder::new(rows / HELD_ROWS_AN_ENTRY, DICTIONARY_BYTES), Vec::with_capacity(rows));
         for row in 0..rows {
             codes.push(coder.code(texts.get(row))?);
         }
@@ -98,48 +97,6 @@ impl Held {
         let values = unflatten(&mut bytes, data_type, &[])?;
         let codes = bytes.as_chunks().0.iter().copied().map(u16::from_ne_bytes);
         Ok(Held { values, codes: (!bytes.is_empty()).then(|| codes.collect()) })
-    }
-}
-
-/// Numbers values as they come, while they are few.
-pub(super) struct Coder<'a> {
-    pub entries: Vec<&'a [u8]>,
-    known: HashMap<&'a [u8], u16, ahash::RandomState>,
-    last: (Option<&'a [u8]>, u16),
-    entries_left: usize,
-    bytes_left: usize,
-}
-
-impl<'a> Coder<'a> {
-    pub(super) fn new(most_entries: usize) -> Coder<'a> {
-        const USUAL_ENTRIES: usize = 100;
-        let room = most_entries.min(USUAL_ENTRIES);
-        Coder {
-            entries: Vec::with_capacity(room),
-            known: HashMap::with_capacity_and_hasher(room, Default::default()),
-            last: (None, NO_CODE),
-            entries_left: most_entries,
-            bytes_left: DICTIONARY_BYTES,
-        }
-    }
-
-    /// `None` once they are too many.
-    #[inline]
-    pub(super) fn code(&mut self, value: Option<&'a [u8]>) -> Option<u16> {
-        let Some(bytes) = value else { return Some(NO_CODE) };
-        if self.last.0 != value {
-            let code = match self.known.entry(bytes) {
-                Entry::Occupied(known) => *known.get(),
-                Entry::Vacant(new) => {
-                    self.entries_left = self.entries_left.checked_sub(1)?;
-                    self.bytes_left = self.bytes_left.checked_sub(4 + bytes.len())?;
-                    self.entries.push(bytes);
-                    *new.insert(self.entries.len() as u16 - 1)
-                }
-            };
-            self.last = (value, code);
-        }
-        Some(self.last.1)
     }
 }
 
