@@ -87,10 +87,11 @@ impl Held {
         }
     }
 
-    pub(super) fn flatten(&self, out: &mut Vec<u8>) -> Result<()> {
-        flatten(&self.values, &mut Entries::Used, out)?;
+    /// As [`flatten`].
+    pub(super) fn flatten(&self, out: &mut Vec<u8>) -> Result<usize> {
+        let saved = flatten(&self.values, &mut Entries::Used, out)?;
         out.extend_from_slice(self.codes.as_ref().map_or(&[], |codes| codes.inner()));
-        Ok(())
+        Ok(saved)
     }
 
     pub(super) fn unflatten(mut bytes: &[u8], data_type: &DataType) -> Result<Held> {

@@ -62,7 +62,7 @@ impl Piece {
         self.parts.iter().map(|part| part.size.rows).sum()
     }
 
-    /// What its columns take on the shelf.
+    /// What its columns take once they are loaded.
     pub(super) fn bytes(&self) -> u64 {
         self.columns.bytes()
     }

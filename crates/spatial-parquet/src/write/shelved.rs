@@ -17,12 +17,20 @@ use super::source::{Picked, Source};
 use super::table::Table;
 use crate::{Result, WriteOptions};
 
-const BOUND_BYTES: u64 = size_of::<u64>() as u64;
+const BOUND_BYTES: u64 = size_of::<Bound>() as u64;
+
+/// What the columns of a band before some one take.
+#[derive(Clone, Copy, Default)]
+struct Bound {
+    stored: u64,
+    loaded: u64,
+}
 
 /// Neighbouring columns, and after them the bounds between which each lies.
 struct Band {
     columns: Range<usize>,
     spot: Spot,
+    loaded: u64,
 }
 
 #[derive(Clone)]
@@ -42,13 +50,16 @@ impl Band {
         about: usize,
     ) -> Result<Band> {
         let mut bytes = Vec::with_capacity(about);
-        let mut bounds = vec![0u64.to_ne_bytes()];
+        let (mut bounds, mut last, mut saved) = (vec![Bound::default()], Bound::default(), 0);
         for held in held {
-            held?.flatten(&mut bytes)?;
-            bounds.push((bytes.len() as u64).to_ne_bytes());
+            saved += held?.flatten(&mut bytes)?;
+            last = Bound { stored: bytes.len() as u64, loaded: (bytes.len() + saved) as u64 };
+            bounds.push(last);
         }
-        bytes.extend_from_slice(bounds.as_flattened());
-        Ok(Band { columns, spot: shelf.put(&bytes)? })
+        bytes.extend(
+            bounds.iter().flat_map(|own| [own.stored, own.loaded]).flat_map(u64::to_ne_bytes),
+        );
+        Ok(Band { columns, spot: shelf.put(&bytes)?, loaded: last.loaded })
     }
 
     /// Where it says that `column` starts.
@@ -57,10 +68,12 @@ impl Band {
     }
 
     /// The bounds of some of its columns.
-    fn bounds(&self, shelf: &Shelf, columns: &Range<usize>) -> Result<Vec<u64>> {
+    fn bounds(&self, shelf: &Shelf, columns: &Range<usize>) -> Result<Vec<Bound>> {
         let part = self.bound_at(columns.start)..self.bound_at(columns.end) + BOUND_BYTES;
         let bytes = shelf.get(&self.spot.part(part))?;
-        Ok(bytes.as_chunks().0.iter().map(|bound| u64::from_ne_bytes(*bound)).collect())
+        let pairs =
+            bytes.as_chunks().0.as_chunks().0.iter().map(|pair| pair.map(u64::from_ne_bytes));
+        Ok(pairs.map(|[stored, loaded]| Bound { stored, loaded }).collect())
     }
 }
 
@@ -105,16 +118,17 @@ impl Shelved {
         Ok(slices.iter().map(next).collect())
     }
 
+    /// What its columns take once they are loaded.
     pub(super) fn bytes(&self) -> u64 {
-        self.bands.iter().map(|band| band.spot.size()).sum()
+        self.bands.iter().map(|band| band.loaded).sum()
     }
 
-    /// What each column takes.
+    /// The same for each column.
     pub(super) fn column_bytes(&self) -> Result<Vec<usize>> {
         let mut all = Vec::new();
         for band in self.bands.iter() {
             let bounds = band.bounds(&self.shelf, &band.columns)?;
-            all.extend(bounds.windows(2).map(|own| (own[1] - own[0]) as usize));
+            all.extend(bounds.windows(2).map(|own| (own[1].loaded - own[0].loaded) as usize));
         }
         Ok(all)
     }
@@ -131,9 +145,11 @@ impl Shelved {
         for band in self.bands[first..].iter().take_while(|band| band.columns.start < wanted.end) {
             let columns = wanted.start.max(band.columns.start)..wanted.end.min(band.columns.end);
             let bounds = band.bounds(&self.shelf, &columns)?;
-            let bytes = self.shelf.get(&band.spot.part(bounds[0]..bounds[columns.len()]))?;
+            let start = bounds[0].stored;
+            let bytes = self.shelf.get(&band.spot.part(start..bounds[columns.len()].stored))?;
             for (column, own) in columns.zip(bounds.windows(2)) {
-                let own = &bytes[(own[0] - bounds[0]) as usize..(own[1] - bounds[0]) as usize];
+                let own =
+                    &bytes[(own[0].stored - start) as usize..(own[1].stored - start) as usize];
                 all.push(Held::unflatten(own, table.shelved_type(column))?.slice(rows.clone()));
             }
         }
