@@ -243,10 +243,10 @@ impl Reader {
         while let Some(batch) = batches.next().transpose()? {
             let (_, arrays, rows) = batch.into_parts();
             let batch = match &self.selected {
-                None => batch_of(self.schema(), arrays, rows)?,
-                Some((given, selection)) => {
+                Some((given, selection)) if !selection.takes_all_of(given) => {
                     selection.apply(&batch_of(given.clone(), arrays, rows)?, self.rows_seen)?
                 }
+                _ => batch_of(self.schema(), arrays, rows)?,
             };
             self.rows_seen += rows as u64;
             let kept = self.rows_left.min(batch.num_rows() as u64);

@@ -88,7 +88,7 @@ impl Reading {
                 if taken < rows {
                     caller.waiting.push_front(batch.slice(taken, rows - taken));
                 }
-                return Ok(Some(batch.slice(0, taken)));
+                return Ok(Some(spq_columns::first_rows(batch, taken)));
             }
             let Some(batches) = self.decode(caller)? else { return Ok(None) };
             for batch in batches.iter().filter(|batch| batch.num_rows() > 0) {

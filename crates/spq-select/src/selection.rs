@@ -119,6 +119,12 @@ impl Selection {
             || self.predicate.as_constant() != Some(true)
     }
 
+    /// Whether [`apply`](Self::apply) would give batches of `table` back as they are.
+    pub fn takes_all_of(&self, table: &Schema) -> bool {
+        let is_each_column = self.columns.iter().copied().eq(0..table.fields().len());
+        is_each_column && !self.is_selective() && !self.adds_numbers()
+    }
+
     /// Whether the answer has a column of the rows' numbers.
     pub fn adds_numbers(&self) -> bool {
         self.schema.fields().len() > self.columns.len()
