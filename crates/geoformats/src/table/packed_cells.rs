@@ -1,11 +1,11 @@
 //! Cells end to end, in the form of Arrow's text and binary arrays.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow_array::types::{ByteArrayType, Utf8Type};
 use arrow_array::{ArrayRef, DictionaryArray, GenericByteArray, UInt8Array};
 use arrow_buffer::{ArrowNativeType, BooleanBuffer, Buffer, NullBuffer, OffsetBuffer};
+use spq_columns::Coder;
 
 use crate::{Error, Result};
 
@@ -45,27 +45,18 @@ impl PackedCells {
     /// The distinct cells, the empty one first, and each cell's position among them, if they are few.
     fn codes(&self) -> Option<(PackedCells, Vec<u8>)> {
         const CELLS_AN_ENTRY: usize = 16;
-        let (mut entries, mut codes) = (PackedCells::default(), Vec::with_capacity(self.len()));
-        let mut known = HashMap::with_hasher(ahash::RandomState::new());
-        let (mut start, mut last) = (0, (&[][..], 0));
-        entries.end_cell();
-        known.insert(last.0, last.1);
+        let most_entries = (self.len() / CELLS_AN_ENTRY + 1).min(1 << u8::BITS);
+        let (mut coder, mut codes) =
+            (Coder::new(most_entries, usize::MAX), Vec::with_capacity(self.len()));
+        let (mut entries, mut start) = (PackedCells::default(), 0);
+        coder.code(Some(&[]))?;
         for &end in &self.ends {
             let cell = &self.bytes[std::mem::replace(&mut start, end)..end];
-            if cell != last.0 {
-                let code = match known.get(cell) {
-                    Some(&code) => code,
-                    None if CELLS_AN_ENTRY * entries.len() > self.len() => return None,
-                    None => {
-                        let code = u8::try_from(entries.len()).ok()?;
-                        entries.bytes.extend_from_slice(cell);
-                        entries.end_cell();
-                        *known.entry(cell).or_insert(code)
-                    }
-                };
-                last = (cell, code);
-            }
-            codes.push(last.1);
+            codes.push(coder.code(Some(cell))? as u8);
+        }
+        for entry in coder.entries {
+            entries.bytes.extend_from_slice(entry);
+            entries.end_cell();
         }
         Some((entries, codes))
     }

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::OnceLock;
 
 use arrow_array::ArrayRef;
+use arrow_schema::DataType;
 use spq_columns::{Coder, NO_CODE, Place, interleave};
 
 use super::held::{DICTIONARY_BYTES, HELD_ROWS_AN_ENTRY, Held, Texts, text_array};
@@ -13,14 +14,14 @@ use crate::Result;
 pub(super) struct BufferedColumn {
     batches: Vec<Held>,
     texts: Option<Vec<Texts>>,
-    /// For the entries of all coded batches, a number that equal ones share, if there are few.
-    shared_codes: OnceLock<Option<Vec<u16>>>,
+    /// The entries of all coded batches, if few are distinct: each with a code that equal ones share.
+    united: OnceLock<Option<Texts>>,
 }
 
 impl BufferedColumn {
     pub(super) fn new(batches: Vec<Held>) -> BufferedColumn {
         let texts = batches.iter().map(Texts::of).collect();
-        BufferedColumn { batches, texts, shared_codes: OnceLock::new() }
+        BufferedColumn { batches, texts, united: OnceLock::new() }
     }
 
     /// A slice, if the rows lie side by side.
@@ -68,12 +69,14 @@ impl BufferedColumn {
             (self.texts.as_ref()?, Coder::new(places.len() / rows_an_entry, DICTIONARY_BYTES));
         // For each coded batch: its codes, and where its entries start in `known`.
         let (mut coded, mut entries) = (Vec::new(), 0);
-        for Held { values, codes } in &self.batches {
-            coded.push(codes.as_deref().map(|codes| (codes, entries)));
-            entries += codes.as_ref().map_or(0, |_| values.len());
+        for own in texts {
+            coded.push(own.codes.as_deref().map(|codes| (codes, entries)));
+            entries += own.entries();
         }
-        let (mut known, mut all) = (vec![NO_CODE; entries], Vec::with_capacity(places.len()));
-        let shared = self.shared_codes.get().and_then(Option::as_deref);
+        let united = self.united.get().and_then(Option::as_ref);
+        let united = united.and_then(|all| all.codes.as_deref().map(|codes| (all, codes)));
+        let mut known = vec![NO_CODE; united.map_or(entries, |(all, _)| all.entries())];
+        let mut all = Vec::with_capacity(places.len());
         for places in places.chunks(1024) {
             let start = all.len();
             let own = |&(batch, row): &Place| coded[batch].map_or(0, |(codes, _)| codes[row]);
@@ -83,10 +86,14 @@ impl BufferedColumn {
                     None => coder.code(texts[batch].get(row))?,
                     Some(_) if *code == NO_CODE => NO_CODE,
                     Some((_, first)) => {
-                        let entry = first + usize::from(*code);
-                        let known = &mut known[shared.map_or(entry, |all| all[entry].into())];
+                        let (own, entry) = (usize::from(*code), first + usize::from(*code));
+                        let (from, own, entry) = match united {
+                            Some((all, codes)) => (all, codes[entry].into(), codes[entry].into()),
+                            None => (&texts[batch], own, entry),
+                        };
+                        let known = &mut known[entry];
                         if *known == NO_CODE {
-                            *known = coder.code(Some(texts[batch].value((*code).into())))?;
+                            *known = coder.code(Some(from.value(own)))?;
                         }
                         *known
                     }
@@ -96,20 +103,20 @@ impl BufferedColumn {
         Some((coder.entries, all))
     }
 
-    fn share_codes(&self) -> Option<Vec<u16>> {
-        let (mut coder, mut all) = (Coder::new(usize::MAX, DICTIONARY_BYTES), Vec::new());
-        for (held, texts) in self.batches.iter().zip(self.texts.as_ref()?) {
-            for entry in 0..held.codes.as_ref().map_or(0, |_| held.values.len()) {
-                all.push(coder.code(Some(texts.value(entry)))?);
+    fn unite(&self) -> Option<Texts> {
+        let (mut coder, mut codes) = (Coder::new(usize::MAX, DICTIONARY_BYTES), Vec::new());
+        for texts in self.texts.as_ref()? {
+            for entry in 0..texts.entries() {
+                codes.push(coder.code(Some(texts.value(entry)))?);
             }
         }
-        Some(all)
+        Texts::of(&Held::of_codes(&coder.entries, codes, &DataType::Binary).ok()?)
     }
 
     /// The rows in their smaller form, with no buffer shared.
     pub(super) fn compact(&self, places: &[Place]) -> Result<Held> {
         // A run is written in many pieces, each of which would look up the entries of every batch again.
-        self.shared_codes.get_or_init(|| self.share_codes());
+        self.united.get_or_init(|| self.unite());
         match self.codes(places, HELD_ROWS_AN_ENTRY) {
             Some((entries, codes)) => {
                 Held::of_codes(&entries, codes, self.batches[0].values.data_type())
@@ -122,7 +129,6 @@ impl BufferedColumn {
 #[test]
 fn batches_that_number_a_text_differently_give_the_same_text() {
     use arrow_array::cast::AsArray;
-    use arrow_schema::DataType;
 
     let coded = |entries: &[&[u8]], codes: &[u16]| {
         Held::of_codes(entries, codes.to_vec(), &DataType::Utf8).unwrap()

@@ -133,6 +133,15 @@ impl Texts {
         Some(Texts { offsets, bytes, nulls: values.nulls().cloned(), codes: codes.clone() })
     }
 
+    /// How many values its codes stand for.
+    pub(super) fn entries(&self) -> usize {
+        match &self.offsets {
+            _ if self.codes.is_none() => 0,
+            Offsets::Small(offsets) => offsets.len() - 1,
+            Offsets::Large(offsets) => offsets.len() - 1,
+        }
+    }
+
     #[inline]
     pub(super) fn value(&self, at: usize) -> &[u8] {
         &self.bytes[match &self.offsets {
