@@ -58,6 +58,14 @@ def test_portable_trips_that_repeat_a_few_routes(tmp_path):
     assert share_of_pyarrows(table, tmp_path, "--layout", "portable") < 1
 
 
+def test_portable_regions_joined_to_a_hundred_dates(tmp_path):
+    random = np.random.default_rng(1)
+    rings = random.normal(size=(20, 2000, 2)).cumsum(1) / 1000 + random.random((20, 1, 2))
+    regions = shapely.to_wkb(shapely.polygons(rings.round(7)))
+    table = pa.table({"geometry": np.repeat(regions, 100)})
+    assert share_of_pyarrows(table, tmp_path, "--layout", "portable") < 0.6
+
+
 @pytest.mark.parametrize("output", ["packed", "portable", "geoparquet"])
 def test_copies_of_large_polygons_cost_far_less_than_the_first(output, tmp_path):
     random = np.random.default_rng(1)

@@ -9,15 +9,15 @@ use super::size::Size;
 
 /// Costs are in these parts of a vertex.
 const VERTEX_COST: usize = 4;
-/// A geometry that repeats the last one costs next to nothing, and no box could tell them apart. So this many
-/// of its vertices count as one part. Otherwise each page's box, index entries and first copy would outweigh such data.
-const REPEATED_IN_A_PART: usize = 4;
 
 /// What no page may exceed, unless it is one row.
 #[derive(Clone, Copy)]
 pub(super) struct Bounds {
     pub rows: usize,
     pub bytes: usize,
+    /// How many times its usual vertices, if they are copies. A geometry that repeats the last one takes next
+    /// to no room, and no box could tell them apart. Each page's box, index entries and first copy would outweigh such data.
+    pub for_copies: usize,
 }
 
 pub(super) struct Page {
@@ -65,7 +65,7 @@ impl Aim {
             let repeats = (weight == last.0) & (x == last.1[0]) & (y == last.1[1]);
             let vertices = weight as usize;
             let cost = if repeats {
-                vertices.div_ceil(REPEATED_IN_A_PART)
+                vertices.div_ceil(self.1.for_copies / VERTEX_COST)
             } else {
                 vertices * VERTEX_COST
             };

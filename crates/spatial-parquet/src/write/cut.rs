@@ -9,8 +9,8 @@ use super::buffer::{Buffer, Ordered};
 use super::cells::{self, Bounds, Page};
 use super::size::Size;
 use super::table::Table;
-use crate::WriteOptions;
 use crate::packed::page::MAX_ROWS;
+use crate::{Layout, WriteOptions};
 
 /// Pages are cut in parallel, in stretches of this many rows.
 const STRETCH_ROWS: usize = 1 << 18;
@@ -23,7 +23,10 @@ pub(super) struct RowGroupRows {
 }
 
 fn page_bounds(table: &Table, options: &WriteOptions) -> Bounds {
-    Bounds { rows: options.row_group_rows.min(MAX_ROWS), bytes: table.budget.band / 2 }
+    // Portable pages are half the size of packed ones, so as many copies still fit a reader's memory.
+    let is_small = options.layout == Layout::Portable && options.vertices_in_page() <= 1 << 13;
+    let for_copies = if is_small { 32 } else { 16 };
+    Bounds { rows: options.row_group_rows.min(MAX_ROWS), bytes: table.budget.band / 2, for_copies }
 }
 
 /// Cuts rows into pages or the like, given each one's cost and size. A row that fills one gets its own.
@@ -51,7 +54,7 @@ impl Cutter {
     }
 
     pub(super) fn of_pages(table: &Table, options: &WriteOptions) -> Cutter {
-        let Bounds { rows: most_rows, bytes: most_bytes } = page_bounds(table, options);
+        let Bounds { rows: most_rows, bytes: most_bytes, .. } = page_bounds(table, options);
         Cutter { most_rows, most_bytes, ..Cutter::by_cost(options.vertices_in_page()) }
     }
 
