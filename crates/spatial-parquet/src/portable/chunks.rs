@@ -100,10 +100,8 @@ fn may_lose_to_wkb(
     let vertices: usize = pages.iter().map(|page| page[XY[0]].levels()).sum();
     let len = (pages.len() * VERTICES).div_ceil(vertices.max(VERTICES));
     let middle = &pages[(pages.len() - len) / 2..][..len];
-    let (Some(thorough), Some(pairs)) = (raised(compression, THOROUGH), LeafPage::of_pairs(middle))
-    else {
-        return Ok(false);
-    };
+    let Some(thorough) = raised(compression, THOROUGH) else { return Ok(false) };
+    let Some(pairs) = LeafPage::of_pairs(middle) else { return Ok(false) };
     let bytes = |leaf: usize, pages: &[&LeafPage], (encoding, compression)| {
         chunk_in(&leaves[leaf], pages, (Some(encoding), compression)).map(|own| size(&own))
     };
