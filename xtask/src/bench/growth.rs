@@ -18,7 +18,7 @@ use super::synthetic::{convert, geometries, mix};
 const GROWTH: Heading = Heading {
     title: "Wide, many and deep",
     method: "Synthetic GeoParquet of integers or text with points or polygons, converted with `--memory 64M`, whose limit is 184 MB. The larger table \
-             has ten times the columns, fields, files or levels of the smaller. Of three runs, a time is the best and a peak the highest. \
+             has ten times the columns, fields, files, levels or copies of the smaller. Of three runs, a time is the best and a peak the highest. \
              The last column is its size over that with the default budget.",
     charted: false,
 };
@@ -114,7 +114,13 @@ pub(super) fn run(report: &mut Report) -> Result<()> {
     };
     let deep =
         |folder: &Path, levels| save(&folder.join("0.parquet"), vec![nested(levels)], 0..ROWS);
-    let tables: [(&str, u64, Make, &str, &[&str]); 12] = [
+    // These make the longest pages.
+    let copied = |folder: &Path, copies| {
+        let picks = Int64Array::from_iter_values((0..50 * copies as i64).map(|row| row % 50));
+        let polygons = arrow_select::take::take(&geometries(0..50, 1000)?, &picks, None)?;
+        save_with(&folder.join("0.parquet"), Vec::new(), polygons)
+    };
+    let tables: [(&str, u64, Make, &str, &[&str]); 13] = [
         ("200 and 2,000 columns", 200, &wide, "out.parquet", &[]),
         ("200 and 2,000 columns, to GeoParquet", 200, &wide, "out.geoparquet", &[]),
         ("800 and 8,000 columns", 800, &wide, "out.parquet", &[]),
@@ -133,6 +139,13 @@ pub(super) fn run(report: &mut Report) -> Result<()> {
         ("the same with `--effort max`", 3, &distinct, "out.geoparquet", &["--effort=max"]),
         ("500 and 5,000 files", 500, &many, "out.parquet", &[]),
         ("4 and 40 levels", 4, &deep, "out.parquet", &[]),
+        (
+            "40 and 400 copies of 50 polygons, on 16 threads",
+            40,
+            &copied,
+            "out.parquet",
+            &["--threads=16"],
+        ),
     ];
     for (name, size, make, output, flags) in tables {
         let scratch = tempfile::tempdir()?;

@@ -5,6 +5,7 @@ mod budget;
 mod buffer;
 mod cells;
 mod columns;
+mod crew;
 mod cut;
 mod file;
 mod folder;

@@ -105,7 +105,8 @@ impl Encoding<'_> {
         } else {
             let mut cutter = Cutter::of_pages(self.table, self.options);
             cutter.add(geometry.lengths(order).map(|bytes| {
-                (weight(bytes / 16, bytes) as usize, Size { rows: 1, weight: 0, bytes })
+                let weight = weight(bytes / 16, bytes) as usize;
+                (weight, Size { rows: 1, weight, bytes })
             }));
             let page = |size: Size| Page { size, blocks: vec![size.rows as u32] };
             own_pages = cutter.finish().into_iter().map(page).collect();
@@ -117,7 +118,9 @@ impl Encoding<'_> {
             Ok((make(columns, &page.blocks)?, Tally::of_page(columns)))
         };
         let made = orders.par_iter().zip(pages).with_max_len(4).map_init(Columns::new, page);
-        let (made, tallies): (_, Vec<_>) = made.collect::<Result<_>>()?;
+        let longest = pages.iter().map(|page| page.size.weight).max().unwrap_or(0);
+        let (made, tallies): (_, Vec<_>) =
+            self.table.crew.run(longest, || made.collect::<Result<_>>())?;
         tallies.iter().for_each(|own| tally.add(own));
         Ok(made)
     }

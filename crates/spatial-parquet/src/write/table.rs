@@ -9,6 +9,7 @@ use geoschema::arrow::{GeometryField, is_geometry, primary_column};
 use spq_columns::{Column, Strand, leaf_count, pandas};
 
 use super::budget::{Budget, Limits};
+use super::crew::Crew;
 use super::repeats::{Repeats, Watch};
 use crate::{Error, Result, Sort, WriteOptions};
 
@@ -31,6 +32,7 @@ pub(super) struct Table {
     /// By strand. They are idle unless the budget would cut row groups too small for their dictionaries.
     watches: Vec<Watch>,
     pub budget: Budget,
+    pub crew: Crew,
 }
 
 impl Table {
@@ -93,6 +95,7 @@ impl Table {
             loses_index,
             leaves,
             budget,
+            crew: Crew::new(options),
         })
     }
 
