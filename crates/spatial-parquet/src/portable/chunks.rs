@@ -78,8 +78,20 @@ fn size(chunk: &Chunk) -> u64 {
     chunk.close().bytes_written
 }
 
+/// By values and not by number, so that the page of a shape does not speak for the longer ones of its copies.
 fn sample<'a>(pages: &[&'a LeafPage]) -> Vec<&'a LeafPage> {
-    pages.iter().copied().step_by(pages.len().div_ceil(4).max(1)).collect()
+    const PAGES: usize = 4;
+    if pages.len() <= PAGES {
+        return pages.to_vec();
+    }
+    let stretch = pages.iter().map(|page| page.levels()).sum::<usize>().div_ceil(PAGES).max(1);
+    let mut end = stretch / 2;
+    let has_a_middle = |page: &&LeafPage| {
+        let start = end;
+        end += page.levels();
+        start / stretch < end / stretch
+    };
+    pages.iter().copied().filter(has_a_middle).collect()
 }
 
 /// `None` unless it is zstd at a lower level.
