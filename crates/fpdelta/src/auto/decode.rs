@@ -7,7 +7,7 @@ use super::header::Header;
 use super::lattice::dequantise;
 use super::predict::{Predictor, undo_square};
 use super::runs::{Runs, copy_with_slack};
-use super::scratch::{aligned, scratch};
+use super::scratch::{Room, aligned, scratch};
 use super::streams::{Source, Stream};
 use super::{corrections, pairs, repeats};
 
@@ -29,8 +29,9 @@ struct Scratch {
 }
 
 thread_local! {
-    static SCRATCH: RefCell<(Scratch, [Vec<f64>; 2])> = RefCell::default();
+    static OWN: RefCell<(Scratch, [Vec<f64>; 2])> = RefCell::default();
 }
+static SCRATCH: Room<(Scratch, [Vec<f64>; 2])> = Room::new(&OWN);
 
 /// Appends a block, or one piece of a block whose own `header` that is.
 pub(super) fn block(
@@ -40,7 +41,7 @@ pub(super) fn block(
     runs: Runs,
     out: [&mut Vec<f64>; 2],
 ) -> Result<(), Error> {
-    SCRATCH.with_borrow_mut(|(work, distinct)| {
+    SCRATCH.with(header.distinct.unwrap_or(header.len), |(work, distinct)| {
         let Some(count) = header.distinct else {
             return work.points(input, source, header, runs, out);
         };

@@ -9,7 +9,7 @@ use super::lattice::{Lattice, quantise};
 use super::pairs::{self, tag};
 use super::predict::{Plan, Predictor, Steps, residuals};
 use super::runs::{Runs, copy_with_slack};
-use super::scratch::scratch;
+use super::scratch::{Room, scratch};
 use super::streams::{Sink, Stream};
 use super::{corrections, entries, repeats};
 use crate::bits::zigzag;
@@ -28,8 +28,9 @@ struct Scratch {
 }
 
 thread_local! {
-    static SCRATCH: RefCell<Scratch> = RefCell::default();
+    static OWN: RefCell<Scratch> = RefCell::default();
 }
+static SCRATCH: Room<Scratch> = Room::new(&OWN);
 
 /// Some of a block's coded points, which refer to no others.
 pub(super) struct Piece {
@@ -67,7 +68,7 @@ pub(super) fn with_coded(
         Some((x, y, extra)) => ([&x[..], y], Runs::single(extra.len()), &extra[..]),
         None => (values, runs, &[][..]),
     };
-    SCRATCH.with_borrow_mut(|scratch| {
+    SCRATCH.with(points[0].len(), |scratch| {
         let (header, pieces, is_exact) = code(scratch, points, runs, merged.is_some(), cuts);
         let header = Header { len: values[0].len(), ..header };
         write(&mut Coded { header, scratch, runs, is_exact, extra }, &pieces);

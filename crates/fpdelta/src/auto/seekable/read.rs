@@ -7,6 +7,7 @@ use crate::Error;
 use crate::auto::decode;
 use crate::auto::header::Header;
 use crate::auto::runs::{self, Runs};
+use crate::auto::scratch::Room;
 use crate::auto::streams::{PerStream, STREAMS, Source};
 use crate::bits::unzigzag;
 use crate::error::require;
@@ -23,8 +24,9 @@ struct Scratch {
 }
 
 thread_local! {
-    static SCRATCH: RefCell<Scratch> = RefCell::default();
+    static OWN: RefCell<Scratch> = RefCell::default();
 }
+static SCRATCH: Room<Scratch> = Room::new(&OWN);
 
 fn length(input: &mut Input) -> Result<usize, Error> {
     usize::try_from(input.varint()?).map_err(|_| Error::Truncated)
@@ -77,7 +79,7 @@ pub(super) fn blocks(
     if !wanted.iter().flat_map(|own| [own.start, own.end]).chain([total]).is_sorted() {
         return Err(Error::InvalidArgument("the wanted ranges must rise, and lie within the runs"));
     }
-    SCRATCH.with_borrow_mut(|Scratch { codes, directory, values }| {
+    SCRATCH.with(total, |Scratch { codes, directory, values }| {
         while start < total {
             let header = Header::read(&mut input, total - start)?;
             directory.clear();

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use crate::auto::encode::with_coded;
 use crate::auto::runs::Runs;
+use crate::auto::scratch::Room;
 use crate::auto::streams::{PerStream, Sink};
 use crate::bits::zigzag;
 use crate::input::put_varint;
@@ -24,8 +25,9 @@ struct Scratch {
 }
 
 thread_local! {
-    static SCRATCH: RefCell<Scratch> = RefCell::default();
+    static OWN: RefCell<Scratch> = RefCell::default();
 }
+static SCRATCH: Room<Scratch> = Room::new(&OWN);
 
 pub(super) fn block(
     values: [&[f64]; 2],
@@ -41,7 +43,7 @@ pub(super) fn block(
         }
     }
     with_coded(values, runs, own, |coded, pieces| {
-        SCRATCH.with_borrow_mut(|Scratch { symbols, words, rests, lanes, pieces: bytes }| {
+        SCRATCH.with(block.len(), |Scratch { symbols, words, rests, lanes, pieces: bytes }| {
             symbols.iter_mut().for_each(Vec::clear);
             rests.clear();
             let mut ends = vec![(PerStream::default(), 0)];
