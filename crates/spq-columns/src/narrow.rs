@@ -34,7 +34,7 @@ fn put<const WIDE: usize, const NARROW: usize>(
 }
 
 /// How a buffer's numbers are kept.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy)]
 pub(crate) struct Widths {
     pub wide: u8,
     pub narrow: u8,

@@ -88,7 +88,10 @@ impl BufferedColumn {
                     Some((_, first)) => {
                         let (own, entry) = (usize::from(*code), first + usize::from(*code));
                         let (from, own, entry) = match united {
-                            Some((all, codes)) => (all, codes[entry].into(), codes[entry].into()),
+                            Some((all, codes)) => {
+                                let code = usize::from(codes[entry]);
+                                (all, code, code)
+                            }
                             None => (&texts[batch], own, entry),
                         };
                         let known = &mut known[entry];

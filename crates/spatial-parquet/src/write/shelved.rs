@@ -50,16 +50,16 @@ impl Band {
         about: usize,
     ) -> Result<Band> {
         let mut bytes = Vec::with_capacity(about);
-        let (mut bounds, mut last, mut saved) = (vec![Bound::default()], Bound::default(), 0);
+        let (mut bounds, mut saved) = (vec![Bound::default()], 0);
         for held in held {
             saved += held?.flatten(&mut bytes)?;
-            last = Bound { stored: bytes.len() as u64, loaded: (bytes.len() + saved) as u64 };
-            bounds.push(last);
+            bounds.push(Bound { stored: bytes.len() as u64, loaded: (bytes.len() + saved) as u64 });
         }
+        let loaded = (bytes.len() + saved) as u64;
         bytes.extend(
             bounds.iter().flat_map(|own| [own.stored, own.loaded]).flat_map(u64::to_ne_bytes),
         );
-        Ok(Band { columns, spot: shelf.put(&bytes)?, loaded: last.loaded })
+        Ok(Band { columns, spot: shelf.put(&bytes)?, loaded })
     }
 
     /// Where it says that `column` starts.
