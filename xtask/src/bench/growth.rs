@@ -120,7 +120,12 @@ pub(super) fn run(report: &mut Report) -> Result<()> {
         let polygons = arrow_select::take::take(&geometries(0..50, 1000)?, &picks, None)?;
         save_with(&folder.join("0.parquet"), Vec::new(), polygons)
     };
-    let tables: [(&str, u64, Make, &str, &[&str]); 13] = [
+    let packed = |folder: &Path, copies| {
+        let source = tempfile::tempdir()?;
+        copied(source.path(), copies)?;
+        convert(source.path(), &folder.join("0.parquet"), &[]).map(drop)
+    };
+    let tables: [(&str, u64, Make, &str, &[&str]); 14] = [
         ("200 and 2,000 columns", 200, &wide, "out.parquet", &[]),
         ("200 and 2,000 columns, to GeoParquet", 200, &wide, "out.geoparquet", &[]),
         ("800 and 8,000 columns", 800, &wide, "out.parquet", &[]),
@@ -146,6 +151,7 @@ pub(super) fn run(report: &mut Report) -> Result<()> {
             "out.parquet",
             &["--threads=16"],
         ),
+        ("the same, from Spatial Parquet", 40, &packed, "out.parquet", &["--threads=16"]),
     ];
     for (name, size, make, output, flags) in tables {
         let scratch = tempfile::tempdir()?;

@@ -108,6 +108,8 @@ pub(super) fn tasks(
     let (mut tasks, page_vertices) = (Vec::new(), file.mean_page_vertices().saturating_mul(copies));
     // The index does not show which pages hold many copies of a shape, so memory is planned for the worst.
     let most_vertices = file.largest_page().saturating_mul(copies);
+    // A task also holds a page as coordinates, on its way to WKB.
+    let page_memory = GEOMETRY_GROWTH * file.largest_page() as f64;
     let most_stored = (request.read_ahead / LEAST_IN_FLIGHT / GEOMETRY_GROWTH) as u64;
     for (index, Survivor { first_row, predicate, .. }) in
         recent.load(file, &numbers, &wanted, counters)?.into_iter().zip(groups)
@@ -124,7 +126,7 @@ pub(super) fn tasks(
             let mut next_row = 0;
             for (rows, attributes) in parts {
                 let (index, predicate) = (index.clone(), predicate.clone());
-                let memory = attributes + row_memory * rows.count() as f64;
+                let memory = attributes + row_memory * rows.count() as f64 + page_memory;
                 let end = rows.iter().last().map_or(0, |last| last.end);
                 let counts_from = std::mem::replace(&mut next_row, end);
                 tasks.push(Task { index, first_row, predicate, rows, pages, memory, counts_from });

@@ -85,7 +85,8 @@ impl Task {
         counters: &Counters,
     ) -> Result<Vec<RecordBatch>> {
         let wanted = request.columns.contains(&self.index.file.primary);
-        let mut wkb = match wanted && !request.is_selective() {
+        // A lone page takes just the room that it needs, which may be far from the mean.
+        let mut wkb = match wanted && !request.is_selective() && self.pages > 1 {
             true => WkbBuilder::new(self.rows.count(), self.likely_vertices()),
             false => WkbBuilder::new(0, 0),
         };
