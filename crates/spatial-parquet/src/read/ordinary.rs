@@ -11,8 +11,10 @@ use super::index::GroupIndex;
 use crate::{Error, Result};
 
 /// Values that are worth another thread.
-const BAND_VALUES: usize = 1 << 15;
-const MOST_BANDS: usize = 16;
+const BAND_VALUES: f64 = 8192.0;
+const MOST_BANDS: f64 = 16.0;
+/// Starting a leaf's reader and finding the first row in its page take as long as so many values.
+const LEAF_VALUES: usize = 1 << 10;
 /// Each leaf's reader holds a page and a dictionary, so only about this many are read at once.
 const LEAVES_IN_A_TURN: usize = 256;
 
@@ -29,13 +31,22 @@ impl Bands {
         rows: &Rows,
         threads: usize,
     ) -> Bands {
-        let leaves: usize =
-            columns.iter().map(|&column| index.file.data_leaves(column).len()).sum();
-        let bands = (leaves * rows.count() / BAND_VALUES).clamp(1, MOST_BANDS);
+        let of_leaf = |leaf: usize| {
+            let stored: u64 =
+                index.spans_of(leaf, rows).map(|span| span.bytes.end - span.bytes.start).sum();
+            (LEAF_VALUES + rows.count()) as f64 + stored as f64 / 2.0
+        };
+        let work: Vec<f64> = columns
+            .iter()
+            .map(|&column| index.file.data_leaves(column).map(of_leaf).sum())
+            .collect();
+        let all: f64 = work.iter().sum();
+        let is_shared = threads > 1 && all >= 2.0 * BAND_VALUES;
+        let most = if is_shared { BAND_VALUES.max(all / MOST_BANDS) } else { f64::INFINITY };
         let mut jobs = Pipeline::new(threads, false);
-        for band in columns.chunks(columns.len().div_ceil(bands).max(1)) {
+        for band in spq_columns::bands(work.into_iter(), most) {
             let (index, fetched, band, rows) =
-                (index.clone(), fetched.clone(), band.to_vec(), rows.clone());
+                (index.clone(), fetched.clone(), columns[band].to_vec(), rows.clone());
             jobs.push(move || {
                 let _parallel = tracing::trace_span!("decode").entered();
                 contain_panic(|| read(&index, &fetched, &band, &rows))
