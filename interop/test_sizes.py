@@ -91,6 +91,30 @@ def test_copies_of_large_polygons_cost_far_less_than_the_first(output, tmp_path)
     assert sizes[1] < 8 * sizes[0]
 
 
+def test_a_large_polygon_shares_a_page_with_its_copies(tmp_path):
+    rings = np.random.default_rng(1).normal(size=(3, 20_000, 2)).cumsum(1).round(6)
+    table = pa.table({"geometry": np.tile(shapely.to_wkb(shapely.polygons(rings)), 8)})
+    pq.write_table(table, tmp_path / "in.parquet")
+    pages = pq.read_table(convert(tmp_path / "in.parquet", tmp_path / "out.parquet"))["geometry"]
+    assert [row for row, own in enumerate(pages.to_pylist()) if own["page"]] == [0, 8, 16]
+
+
+@pytest.mark.parametrize("layout", ["packed", "portable"])
+@pytest.mark.parametrize("sort", ["hilbert", "none"])
+def test_a_small_budget_keeps_copies_together(layout, sort, tmp_path):
+    rings = np.random.default_rng(1).normal(size=(6, 1000, 2)).cumsum(1).round(6)
+    polygons = shapely.to_wkb(shapely.polygons(rings))
+    rows = np.repeat(polygons, 300) if sort == "none" else np.tile(polygons, 300)
+    pq.write_table(pa.table({"geometry": rows}), tmp_path / "in.parquet")
+    flags = ["--layout", layout, "--sort", sort, "--memory"]
+    ample, small = (
+        convert(tmp_path / "in.parquet", tmp_path / f"{memory}.parquet", *flags, memory)
+        for memory in ["1G", "16M"]
+    )
+    assert sorted(query(small)["geometry"].to_pylist()) == sorted(rows)
+    assert small.stat().st_size <= 1.15 * ample.stat().st_size
+
+
 @pytest.mark.parametrize("decimals", [6, 20])
 def test_portable_lines_between_a_few_stations(decimals, tmp_path):
     random = np.random.default_rng(1)

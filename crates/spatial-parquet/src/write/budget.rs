@@ -17,6 +17,12 @@ const SPARE_FOR_ORDER: usize = 28 << 20;
 const PIECE_LEAF_BYTES: usize = 4 << 10;
 /// Several of these fit in what the bound on memory allows beyond the budget.
 const LEAST_BAND: usize = 2 << 20;
+/// A page of copies has no more than this, at the default effort.
+const COPIES_PAGE: usize = 8 << 20;
+/// The codec's room for a long page.
+const LONG_PAGE_ROOM: usize = 12 << 20;
+/// So many can be encoded in what the bound on memory allows beyond the budget.
+const SPARE_LONG_PAGES: usize = 3;
 
 #[derive(Clone, Copy)]
 pub(super) struct Budget {
@@ -69,6 +75,16 @@ impl Budget {
     /// The most that a column's categories may take. Every row group repeats them, so they must be small beside one.
     pub(super) fn categories(&self) -> usize {
         self.band.max(self.usual_band) / 2
+    }
+
+    /// The most that the rows of a page may take. Each states its shapes again, so copies get more.
+    pub(super) fn page(&self, has_copies: bool) -> usize {
+        let for_copies = if has_copies { COPIES_PAGE.min(self.most_row_group / 2) } else { 0 };
+        for_copies.max(self.band / 2)
+    }
+
+    pub(super) fn long_pages_at_once(&self) -> usize {
+        SPARE_LONG_PAGES + self.memory / 4 / LONG_PAGE_ROOM
     }
 
     /// What rows take while they are sorted.

@@ -32,11 +32,24 @@ struct Amount {
     cost: usize,
 }
 
+struct Block {
+    amount: Amount,
+    /// The separation from the next.
+    gap: u32,
+    /// Whether it is one row, which the next repeats.
+    is_copied: bool,
+}
+
 /// A usual cost, and the bounds.
 #[derive(Clone, Copy)]
 struct Aim(usize, Bounds);
 
 impl Aim {
+    #[inline]
+    fn cost_of_copy(self, vertices: usize) -> usize {
+        vertices.div_ceil(self.1.for_copies / VERTEX_COST)
+    }
+
     /// Adds `next` if there is room for it. What is full alone stays alone.
     #[inline]
     fn add(self, to: &mut Amount, next: Amount) -> bool {
@@ -58,21 +71,18 @@ impl Aim {
         end: usize,
         enough: usize,
     ) -> Amount {
-        let look = |row: &Row| (row.weight(), row.center);
-        let mut last = look(rows[..block.size.rows].last().unwrap_or(before));
+        let mut last = rows[..block.size.rows].last().unwrap_or(before);
         for row in &rows[block.size.rows..end] {
-            let (weight, [x, y]) = look(row);
-            let repeats = (weight == last.0) & (x == last.1[0]) & (y == last.1[1]);
-            let vertices = weight as usize;
-            let cost = if repeats {
-                vertices.div_ceil(self.1.for_copies / VERTEX_COST)
+            let vertices = row.weight() as usize;
+            let cost = if row.repeats(last) {
+                self.cost_of_copy(vertices)
             } else {
                 vertices * VERTEX_COST
             };
             if block.cost >= enough || !self.add(&mut block, Amount { size: row.size(), cost }) {
                 break;
             }
-            last = look(row);
+            last = row;
         }
         block
     }
@@ -112,8 +122,7 @@ fn widest_gap(rows: &[Row], first: usize, last: usize) -> usize {
     high
 }
 
-/// Each block, and the separation from the next.
-fn blocks(buffer: &Buffer, mut order: &[u32], aim: Aim) -> Vec<(Amount, u32)> {
+fn blocks(buffer: &Buffer, mut order: &[u32], aim: Aim) -> Vec<Block> {
     // More than a block can have.
     let reach = 2 * aim.0 + 4;
     let (mut blocks, mut rows, mut start) = (Vec::new(), Vec::new(), 0);
@@ -130,10 +139,12 @@ fn blocks(buffer: &Buffer, mut order: &[u32], aim: Aim) -> Vec<(Amount, u32)> {
         let block = aim.first_block(&before, &rows[start..]);
         start += block.size.rows;
         before = rows[start - 1];
-        blocks.push((
-            block,
-            rows.get(start).map_or(u32::MAX, |next| separation(before.center, next.center)),
-        ));
+        let next = rows.get(start);
+        blocks.push(Block {
+            amount: block,
+            gap: next.map_or(u32::MAX, |next| separation(before.center, next.center)),
+            is_copied: block.size.rows == 1 && next.is_some_and(|next| next.repeats(&before)),
+        });
     }
 }
 
@@ -149,8 +160,12 @@ pub(super) fn pages(
     let mut rest = &blocks[..];
     while !rest.is_empty() {
         let mut page = Amount::default();
-        let ends = (1..).zip(rest).map_while(|(count, &(block, gap))| {
-            aim.add(&mut page, block).then_some((count, page, gap))
+        let ends = (1..).zip(rest).map_while(|(count, &Block { mut amount, gap, is_copied })| {
+            // Otherwise a large shape would fill a page, and its copies state it again on the next.
+            if count == 1 && is_copied {
+                amount.cost = aim.cost_of_copy(amount.size.weight);
+            }
+            aim.add(&mut page, amount).then_some((count, page, gap))
         });
         let worth = |&(_, page, gap): &(usize, Amount, u32)| {
             (2 * page.cost >= aim.0).then_some((gap, std::cmp::Reverse(page.cost.abs_diff(aim.0))))
@@ -159,7 +174,7 @@ pub(super) fn pages(
         let own = rest.split_off(..count).unwrap_or_default();
         pages.push(Page {
             size: page.size,
-            blocks: own.iter().map(|(block, _)| block.size.rows as u32).collect(),
+            blocks: own.iter().map(|block| block.amount.size.rows as u32).collect(),
         });
     }
     pages

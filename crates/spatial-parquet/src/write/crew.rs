@@ -1,16 +1,13 @@
 //! The few threads that may encode long pages, such as those of large shapes or of many copies. The codec
-//! keeps its room for the longest that a thread has met, which a small budget cannot give to every thread.
+//! needs more room for one than a small budget can give to every thread.
 
 use std::sync::OnceLock;
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use super::budget::Budget;
 use crate::WriteOptions;
 
-/// What a thread then holds.
-const THREAD_BYTES: usize = 12 << 20;
-/// So many fit in what the bound on memory allows beyond the budget.
-const SPARE_THREADS: usize = 3;
 const LEAST_LONG_VERTICES: usize = 1 << 15;
 
 pub(super) struct Crew {
@@ -22,7 +19,7 @@ pub(super) struct Crew {
 impl Crew {
     pub(super) fn new(options: &WriteOptions) -> Crew {
         Crew {
-            threads: SPARE_THREADS + options.memory / 4 / THREAD_BYTES,
+            threads: Budget::new(options).long_pages_at_once(),
             long_vertices: options.vertices_in_page().saturating_mul(2).max(LEAST_LONG_VERTICES),
             pool: OnceLock::new(),
         }

@@ -26,7 +26,8 @@ fn page_bounds(table: &Table, options: &WriteOptions) -> Bounds {
     // Portable pages are half the size of packed ones, so as many copies still fit a reader's memory.
     let is_small = options.layout == Layout::Portable && options.vertices_in_page() <= 1 << 13;
     let for_copies = if is_small { 32 } else { 16 };
-    Bounds { rows: options.row_group_rows.min(MAX_ROWS), bytes: table.budget.band / 2, for_copies }
+    let bytes = table.budget.page(table.rows_for_copies() > 0);
+    Bounds { rows: options.row_group_rows.min(MAX_ROWS), bytes, for_copies }
 }
 
 /// Cuts rows into pages or the like, given each one's cost and size. A row that fills one gets its own.

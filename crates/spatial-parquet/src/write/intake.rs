@@ -67,6 +67,7 @@ impl Intake {
             let slice = self.table.take(slice)?;
             self.buffer.reserve(rows, most_rows + slice_rows);
             self.buffer.push(&self.table, slice, self.rows)?;
+            self.table.copies.iter_mut().for_each(|copies| copies.see(self.buffer.last_rows(rows)));
             (start, self.rows) = (start + rows, self.rows + rows as u64);
 
             let buffer = &self.buffer;

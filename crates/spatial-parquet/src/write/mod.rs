@@ -5,6 +5,7 @@ mod budget;
 mod buffer;
 mod cells;
 mod columns;
+mod copies;
 mod crew;
 mod cut;
 mod file;

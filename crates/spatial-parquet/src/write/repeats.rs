@@ -34,10 +34,12 @@ impl Watch {
 }
 
 impl Repeats {
-    /// `columns` has each one with what it takes in `rows`.
+    /// `columns` has each one with what it takes in `rows`. Shapes with copies are a vocabulary too, and
+    /// want `for_copies` rows.
     pub(super) fn of<'a>(
         columns: impl Iterator<Item = ((&'a Option<Column>, &'a Watch), &'a usize)>,
         rows: usize,
+        for_copies: usize,
     ) -> Repeats {
         let (mut categories, mut vocabularies, mut stored_row) = (0, 0, 0.0);
         for ((column, Watch(watched)), &bytes) in columns {
@@ -50,6 +52,9 @@ impl Repeats {
             stored_row += keys.unwrap_or(bytes as f64 / rows.max(1) as f64 / COMPRESSION);
         }
         let rows_for = |bytes: usize| (bytes as f64 * DICTIONARIES_A_GROUP / stored_row) as usize;
-        Repeats { categories: rows_for(categories), vocabularies: rows_for(vocabularies) }
+        Repeats {
+            categories: rows_for(categories),
+            vocabularies: rows_for(vocabularies).max(for_copies),
+        }
     }
 }

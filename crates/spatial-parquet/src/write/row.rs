@@ -69,6 +69,13 @@ impl Row {
         self.wkb_weight.max(1)
     }
 
+    /// Whether it has the other's geometry, as far as their measures tell.
+    #[inline]
+    pub(super) fn repeats(&self, other: &Row) -> bool {
+        let ([x, y], [other_x, other_y]) = (self.center, other.center);
+        (self.weight() == other.weight()) & (x == other_x) & (y == other_y)
+    }
+
     /// An estimate.
     #[inline]
     pub(super) fn size(&self) -> Size {

@@ -9,6 +9,7 @@ use geoschema::arrow::{GeometryField, is_geometry, primary_column};
 use spq_columns::{Column, Strand, leaf_count, pandas};
 
 use super::budget::{Budget, Limits};
+use super::copies::Copies;
 use super::crew::Crew;
 use super::repeats::{Repeats, Watch};
 use crate::{Error, Result, Sort, WriteOptions};
@@ -31,6 +32,8 @@ pub(super) struct Table {
     pub leaves: usize,
     /// By strand. They are idle unless the budget would cut row groups too small for their dictionaries.
     watches: Vec<Watch>,
+    /// Those of the primary geometry, unless the budget is ample.
+    pub copies: Option<Copies>,
     pub budget: Budget,
     pub crew: Crew,
 }
@@ -85,6 +88,7 @@ impl Table {
         let watch = |own: &Option<Column>| Watch::new(own.as_ref().filter(|_| is_watched));
         Ok(Table {
             watches: attributes.iter().map(watch).collect(),
+            copies: budget.shrinks_row_groups(1).then(|| Copies::new(options.sort != Sort::None)),
             given: given.into(),
             strands,
             schema,
@@ -102,6 +106,7 @@ impl Table {
     /// For rows that go to no row groups of ours.
     pub(super) fn unwatched(mut self) -> Table {
         self.watches.fill_with(|| Watch::new(None));
+        self.copies = None;
         self
     }
 
@@ -114,7 +119,13 @@ impl Table {
     /// Those of a row group whose columns are in the shares that they have in `rows`.
     pub(super) fn limits(&self, rows: usize, column_bytes: &[usize]) -> Limits {
         let columns = self.attributes.iter().zip(&self.watches).zip(column_bytes);
-        self.budget.limits((self.leaves, Repeats::of(columns, rows)), rows, column_bytes)
+        let repeats = Repeats::of(columns, rows, self.rows_for_copies());
+        self.budget.limits((self.leaves, repeats), rows, column_bytes)
+    }
+
+    /// As [`Copies::rows_wanted`].
+    pub(super) fn rows_for_copies(&self) -> usize {
+        self.copies.as_ref().map_or(0, Copies::rows_wanted)
     }
 
     /// A column's type in a spilled run.
