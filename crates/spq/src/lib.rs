@@ -2,6 +2,8 @@
 
 mod args;
 mod convert;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod heaps;
 mod info;
 mod job;
 mod options;
@@ -18,7 +20,7 @@ use clap::{CommandFactory, Parser};
 use geoconvert::{Error, Result};
 use spatial_parquet::Effort;
 
-use crate::args::{Cli, Command};
+use crate::args::{Cli, Command, TargetArgs};
 
 /// As much as a main thread usually has.
 const STACK_BYTES: usize = 8 << 20;
@@ -50,17 +52,20 @@ fn run(command: Command) -> Result<()> {
     }
 }
 
+fn target(cli: &Cli) -> Option<&TargetArgs> {
+    match &cli.command {
+        Command::Convert(args) => Some(&args.job.target),
+        Command::Query(args) => Some(&args.job.target),
+        _ => None,
+    }
+}
+
 /// How many threads to start, or 0 for rayon's choice. Each keeps buffers of its own, which a small budget
 /// has no room for. At most effort they are three times as large.
 fn threads(cli: &Cli) -> usize {
     const ALWAYS_ALLOWED: u64 = 8;
     const BYTES_FOR_ANOTHER: u64 = 8 << 20;
-    let target = match &cli.command {
-        Command::Convert(args) => Some(&args.job.target),
-        Command::Query(args) => Some(&args.job.target),
-        _ => None,
-    };
-    let most = target.and_then(|target| {
+    let most = target(cli).and_then(|target| {
         let usual = (ALWAYS_ALLOWED + target.memory? / BYTES_FOR_ANOTHER) as usize;
         Some(if target.effort == Some(Effort::Max) { usual / 3 } else { usual })
     });
@@ -78,6 +83,10 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     let cli = Cli::parse_from(arguments);
     terminal::quieten_contained_panics();
     spq_storage::before_named_temporary(signals::remove_temporaries_first);
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    if let Some(memory) = target(&cli).and_then(|target| target.memory) {
+        heaps::limit(memory);
+    }
     // This fails only if the pool exists already, and nothing has used it yet.
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads(&cli));
     let _ = pool.stack_size(STACK_BYTES).build_global();
