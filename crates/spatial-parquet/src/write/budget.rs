@@ -8,7 +8,7 @@ use crate::options::DEFAULT_MEMORY;
 use crate::{Layout, Sort, WriteOptions};
 
 /// More row groups at once would hold more memory and keep no more cores busy.
-pub(super) const ROW_GROUPS_AT_ONCE: usize = 4;
+const ROW_GROUPS_AT_ONCE: usize = 4;
 /// A window reads the whole index of each row group that it touches, so they are kept modest.
 const ROW_GROUP_WEIGHT: usize = 1 << 22;
 /// What the order of a round may take of what the bound on memory allows beyond the budget.
@@ -17,8 +17,8 @@ const SPARE_FOR_ORDER: usize = 28 << 20;
 const PIECE_LEAF_BYTES: usize = 4 << 10;
 /// Several of these fit in what the bound on memory allows beyond the budget.
 const LEAST_BAND: usize = 2 << 20;
-/// A page of copies has no more than this, at the default effort.
-const COPIES_PAGE: usize = 8 << 20;
+/// What a page of copies with Z and M takes, at the default effort.
+const COPIES_PAGE: usize = 12 << 20;
 /// The codec's room for a long page.
 const LONG_PAGE_ROOM: usize = 12 << 20;
 /// So many can be encoded in what the bound on memory allows beyond the budget.
@@ -81,6 +81,12 @@ impl Budget {
     pub(super) fn page(&self, has_copies: bool) -> usize {
         let for_copies = if has_copies { COPIES_PAGE.min(self.most_row_group / 2) } else { 0 };
         for_copies.max(self.band / 2)
+    }
+
+    /// Fewer if each holds such a page, which is more than a band.
+    pub(super) fn bands_at_once(&self, has_copies: bool) -> usize {
+        let most = if has_copies { 2 + self.memory / 4 / COPIES_PAGE } else { usize::MAX };
+        ROW_GROUPS_AT_ONCE.min(most)
     }
 
     pub(super) fn long_pages_at_once(&self) -> usize {

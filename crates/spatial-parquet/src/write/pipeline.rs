@@ -6,7 +6,6 @@ use std::sync::Arc;
 use arrow_array::RecordBatch;
 use spq_storage::{Destination, Shelf, in_order};
 
-use super::budget::ROW_GROUPS_AT_ONCE;
 use super::buffer::wkb_array;
 use super::intake::{Intake, STRETCHES_AT_ONCE, Stretch};
 use super::output::Output;
@@ -62,7 +61,8 @@ fn emit(output: &mut Output, encoding: Encoding, stretches: Vec<Stretch>) -> Res
         let stretches = stretches.into_iter().map(|stretch| move || band_jobs(stretch, encoding));
         let jobs = in_order(scope, stretches, STRETCHES_AT_ONCE)
             .flat_map(|jobs| jobs.unwrap_or_else(|error| vec![Box::new(|| Err(error))]));
-        output.append(encoding.table, encoding.stored, in_order(scope, jobs, ROW_GROUPS_AT_ONCE))
+        let at_once = encoding.table.budget.bands_at_once(encoding.table.has_copies());
+        output.append(encoding.table, encoding.stored, in_order(scope, jobs, at_once))
     })
 }
 

@@ -123,8 +123,12 @@ impl Table {
         self.budget.limits((self.leaves, repeats), rows, column_bytes)
     }
 
-    /// As [`Copies::rows_wanted`].
-    pub(super) fn rows_for_copies(&self) -> usize {
+    /// Whether so many shapes are copies that a small budget would part them.
+    pub(super) fn has_copies(&self) -> bool {
+        self.rows_for_copies() > 0
+    }
+
+    fn rows_for_copies(&self) -> usize {
         self.copies.as_ref().map_or(0, Copies::rows_wanted)
     }
 
