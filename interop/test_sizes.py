@@ -67,7 +67,7 @@ def test_portable_regions_joined_to_a_hundred_dates(tmp_path):
 
 
 @pytest.mark.parametrize("copies", [3, 10])
-def test_portable_large_polygons_whose_pages_alternate_with_their_copies(copies, tmp_path):
+def test_portable_large_polygons_with_a_few_copies(copies, tmp_path):
     rings = np.random.default_rng(1).normal(size=(8, 12_000, 2)).cumsum(1).round(6)
     table = pa.table({"geometry": np.tile(shapely.to_wkb(shapely.polygons(rings)), copies)})
     assert share_of_pyarrows(table, tmp_path, "--layout", "portable") < 1

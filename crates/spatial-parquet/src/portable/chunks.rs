@@ -78,7 +78,7 @@ fn size(chunk: &Chunk) -> u64 {
     chunk.close().bytes_written
 }
 
-/// By values and not by number, so that the page of a shape does not speak for the longer ones of its copies.
+/// By values and not by number, so that short pages do not speak for long ones, such as those of copies.
 fn sample<'a>(pages: &[&'a LeafPage]) -> Vec<&'a LeafPage> {
     const PAGES: usize = 4;
     if pages.len() <= PAGES {

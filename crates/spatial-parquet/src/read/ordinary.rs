@@ -8,6 +8,7 @@ use spq_pages::{Decoder, Rows};
 use spq_storage::{Fetched, Pipeline, contain_panic};
 
 use super::index::GroupIndex;
+use super::weight::stored;
 use crate::{Error, Result};
 
 /// Values that are worth another thread.
@@ -32,9 +33,8 @@ impl Bands {
         threads: usize,
     ) -> Bands {
         let of_leaf = |leaf: usize| {
-            let stored: u64 =
-                index.spans_of(leaf, rows).map(|span| span.bytes.end - span.bytes.start).sum();
-            (LEAF_VALUES + rows.count()) as f64 + stored as f64 / 2.0
+            let bytes: f64 = index.spans_of(leaf, rows).map(|span| stored(&span)).sum();
+            (LEAF_VALUES + rows.count()) as f64 + bytes / 2.0
         };
         let work: Vec<f64> = columns
             .iter()

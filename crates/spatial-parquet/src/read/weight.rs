@@ -72,6 +72,6 @@ impl<'a> Weights<'a> {
     }
 }
 
-fn stored(span: &Span) -> f64 {
+pub(super) fn stored(span: &Span) -> f64 {
     (span.bytes.end - span.bytes.start) as f64
 }

@@ -17,9 +17,9 @@ pub(super) struct Crew {
 }
 
 impl Crew {
-    pub(super) fn new(options: &WriteOptions) -> Crew {
+    pub(super) fn new(budget: Budget, options: &WriteOptions) -> Crew {
         Crew {
-            threads: Budget::new(options).long_pages_at_once(),
+            threads: budget.long_pages_at_once(),
             long_vertices: options.vertices_in_page().saturating_mul(2).max(LEAST_LONG_VERTICES),
             pool: OnceLock::new(),
         }
@@ -44,7 +44,8 @@ impl Crew {
 fn only_long_pages_under_a_small_budget_get_fewer_threads() {
     let many = ThreadPoolBuilder::new().num_threads(8).build().unwrap();
     let threads = |memory: usize, vertices| {
-        let crew = Crew::new(&WriteOptions::default().memory(memory));
+        let options = WriteOptions::default().memory(memory);
+        let crew = Crew::new(Budget::new(&options), &options);
         many.install(|| crew.run(vertices, rayon::current_num_threads))
     };
     assert_eq!(

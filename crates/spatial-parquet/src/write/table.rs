@@ -99,7 +99,7 @@ impl Table {
             loses_index,
             leaves,
             budget,
-            crew: Crew::new(options),
+            crew: Crew::new(budget, options),
         })
     }
 
