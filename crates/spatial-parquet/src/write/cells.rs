@@ -1,5 +1,5 @@
 //! Blocks and pages that end where the curve leaves a large cell, so that their boxes are tight. Each is
-//! from a half to one and a half times the usual size.
+//! from a half to one and a half times the usual size, but a page ends early to keep a shape's copies together.
 
 use sfc::separation;
 
@@ -9,6 +9,8 @@ use super::size::Size;
 
 /// Costs are in these parts of a vertex.
 const VERTEX_COST: usize = 4;
+/// Stating a shape of so many vertices again costs more than another page does.
+const LARGE_SHAPE: u32 = 128;
 
 /// What no page may exceed, unless it is one row.
 #[derive(Clone, Copy)]
@@ -36,8 +38,8 @@ struct Block {
     amount: Amount,
     /// The separation from the next.
     gap: u32,
-    /// Whether it is one row, which the next repeats.
-    is_copied: bool,
+    /// The weight of its last row if the next repeats that, and otherwise 0.
+    copied: u32,
 }
 
 /// A usual cost, and the bounds.
@@ -143,7 +145,7 @@ fn blocks(buffer: &Buffer, mut order: &[u32], aim: Aim) -> Vec<Block> {
         blocks.push(Block {
             amount: block,
             gap: next.map_or(u32::MAX, |next| separation(before.center, next.center)),
-            is_copied: block.size.rows == 1 && next.is_some_and(|next| next.repeats(&before)),
+            copied: next.filter(|next| next.repeats(&before)).map_or(0, Row::weight),
         });
     }
 }
@@ -160,17 +162,18 @@ pub(super) fn pages(
     let mut rest = &blocks[..];
     while !rest.is_empty() {
         let mut page = Amount::default();
-        let ends = (1..).zip(rest).map_while(|(count, &Block { mut amount, gap, is_copied })| {
+        let ends = (1..).zip(rest).map_while(|(count, &Block { mut amount, gap, copied })| {
             // Otherwise a large shape would fill a page, and its copies state it again on the next.
-            if count == 1 && is_copied {
+            if count == 1 && amount.size.rows == 1 && copied > 0 {
                 amount.cost = aim.cost_of_copy(amount.size.weight);
             }
-            aim.add(&mut page, amount).then_some((count, page, gap))
+            aim.add(&mut page, amount).then_some((count, page, gap, copied))
         });
-        let worth = |&(_, page, gap): &(usize, Amount, u32)| {
-            (2 * page.cost >= aim.0).then_some((gap, std::cmp::Reverse(page.cost.abs_diff(aim.0))))
+        let worth = |&(_, page, gap, copied): &(usize, Amount, u32, u32)| {
+            let fit = (gap, std::cmp::Reverse(page.cost.abs_diff(aim.0)));
+            (copied < LARGE_SHAPE, (2 * page.cost >= aim.0).then_some(fit))
         };
-        let Some((count, page, _)) = ends.max_by_key(worth) else { break };
+        let Some((count, page, ..)) = ends.max_by_key(worth) else { break };
         let own = rest.split_off(..count).unwrap_or_default();
         pages.push(Page {
             size: page.size,

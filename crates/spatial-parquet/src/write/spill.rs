@@ -118,23 +118,27 @@ impl Spill {
         // Each run's latest piece, which may reach into the next round.
         let mut open = vec![None; if self.curve.is_some() { runs.len() } else { 0 }];
         let (mut rounds, mut filled, mut last) = (Vec::<Round>::new(), Size::default(), None);
-        let (budget, most_rows) = (table.budget, table.budget.most_rows());
-        for (part, run, piece @ (number, _)) in waiting {
-            // Within a piece, only a higher key tells one round's rows from the next one's.
-            let start = (part.first, number);
-            let is_apart = last.replace(start).is_none_or(|(key, last)| {
-                last != number || self.curve.is_some() && key != part.first
-            });
-            let is_full = budget.sorting(filled) >= of.memory || filled.rows >= most_rows;
-            if rounds.is_empty() || is_full && is_apart {
-                let pieces = open.iter().flatten().copied().collect();
-                rounds.last_mut().into_iter().for_each(|last| last.end = Some(start));
-                rounds.push(Round { spill: self, pieces, start, end: None, fits: of.fit });
-                filled = Size::default();
+        let budget = table.budget;
+        let is_full = |size| budget.sorting(size) >= of.memory || size.rows >= budget.most_rows();
+        for alike in waiting.chunk_by(|a, b| self.curve.is_some() && a.0.first == b.0.first) {
+            // Each round would state their shape again, so copies that fit in one are not parted.
+            let copies = alike.iter().fold(Size::default(), |all, (part, ..)| all + part.size);
+            let ends_early = alike.len() > 1 && is_full(filled + copies) && !is_full(copies);
+            for (at, &(part, run, piece @ (number, _))) in alike.iter().enumerate() {
+                // Within a piece, only a higher key tells one round's rows from the next one's.
+                let is_new_key = self.curve.is_some() && at == 0;
+                let is_apart = last.replace(number) != Some(number) || is_new_key;
+                if rounds.is_empty() || is_apart && is_full(filled) || is_new_key && ends_early {
+                    let start = (part.first, if is_new_key { 0 } else { number });
+                    let pieces = open.iter().flatten().copied().collect();
+                    rounds.last_mut().into_iter().for_each(|last| last.end = Some(start));
+                    rounds.push(Round { spill: self, pieces, start, end: None, fits: of.fit });
+                    filled = Size::default();
+                }
+                rounds.last_mut().into_iter().for_each(|round| round.pieces.push(piece));
+                open.get_mut(run).into_iter().for_each(|open| *open = Some(piece));
+                filled += part.size;
             }
-            rounds.last_mut().into_iter().for_each(|round| round.pieces.push(piece));
-            open.get_mut(run).into_iter().for_each(|open| *open = Some(piece));
-            filled += part.size;
         }
         for round in &mut rounds {
             round.pieces.sort_unstable_by_key(|(number, _)| *number);
