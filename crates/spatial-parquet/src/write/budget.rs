@@ -5,7 +5,7 @@ use spq_columns::CHUNK_BYTES;
 use super::repeats::Repeats;
 use super::size::Size;
 use crate::options::DEFAULT_MEMORY;
-use crate::{Layout, Sort, WriteOptions};
+use crate::{Effort, Layout, Sort, WriteOptions};
 
 /// More row groups at once would hold more memory and keep no more cores busy.
 const ROW_GROUPS_AT_ONCE: usize = 4;
@@ -17,7 +17,7 @@ const SPARE_FOR_ORDER: usize = 28 << 20;
 const PIECE_LEAF_BYTES: usize = 4 << 10;
 /// Several of these fit in what the bound on memory allows beyond the budget.
 const LEAST_BAND: usize = 2 << 20;
-/// What a page of copies with Z and M takes, at the default effort.
+/// What a page of copies with Z and M takes, at the default effort. Two fit beyond the budget.
 const COPIES_PAGE: usize = 12 << 20;
 /// The codec's room for a long page.
 const LONG_PAGE_ROOM: usize = 12 << 20;
@@ -41,6 +41,8 @@ pub(super) struct Budget {
     /// The most that a row group of many bands may be.
     most_row_group: usize,
     row_group_rows: usize,
+    /// The most that a page of copies may take.
+    copies_page: usize,
 }
 
 /// How large a row group may be.
@@ -60,6 +62,8 @@ impl Budget {
             let band = (memory / 4 / ROW_GROUPS_AT_ONCE).max(LEAST_BAND) / copies;
             band.min(128 << 20).min(for_files)
         };
+        // Only the most effort has longer pages of copies, which the default memory bounds too.
+        let longest = if options.effort == Effort::Max { band(DEFAULT_MEMORY) / 2 } else { 0 };
         Budget {
             memory,
             buffer: memory / 10 * 7,
@@ -69,6 +73,7 @@ impl Budget {
             round: memory / 10,
             most_row_group: for_files,
             row_group_rows: options.row_group_rows,
+            copies_page: longest.clamp(COPIES_PAGE, COPIES_PAGE + memory / 3),
         }
     }
 
@@ -79,14 +84,14 @@ impl Budget {
 
     /// The most that the rows of a page may take. Each states its shapes again, so copies get more.
     pub(super) fn page(&self, has_copies: bool) -> usize {
-        let for_copies = if has_copies { COPIES_PAGE.min(self.most_row_group / 2) } else { 0 };
+        let for_copies = if has_copies { self.copies_page.min(self.most_row_group / 2) } else { 0 };
         for_copies.max(self.band / 2)
     }
 
     /// Fewer if each holds such a page, which is more than a band.
     pub(super) fn bands_at_once(&self, has_copies: bool) -> usize {
-        let most = if has_copies { 2 + self.memory / 4 / COPIES_PAGE } else { usize::MAX };
-        ROW_GROUPS_AT_ONCE.min(most)
+        let pages = (2 * COPIES_PAGE + self.memory / 4) / self.copies_page;
+        if has_copies { pages.clamp(1, ROW_GROUPS_AT_ONCE) } else { ROW_GROUPS_AT_ONCE }
     }
 
     pub(super) fn long_pages_at_once(&self) -> usize {
