@@ -64,11 +64,15 @@ fn writer<'a>(
     get_column_writer(leaf.clone(), Arc::new(properties.build()), pages)
 }
 
+/// The writer cuts a page that would overfill the dictionary if all its values were new.
+fn dictionary_limit(longest_page: usize) -> usize {
+    DICTIONARY_BYTES + 8 * longest_page
+}
+
 fn chunk_in(leaf: &ColumnDescPtr, pages: &[&LeafPage], way: Way) -> spq_columns::Result<Chunk> {
-    // The writer cuts a page that would overfill the dictionary if all its values were new.
-    let largest = pages.iter().map(|page| 8 * page.levels()).max().unwrap_or(0);
+    let longest = pages.iter().map(|page| page.levels()).max().unwrap_or(0);
     let mut sink = TrackedWrite::new(Rope::default());
-    let mut writer = writer(leaf, way, DICTIONARY_BYTES + largest, &mut sink);
+    let mut writer = writer(leaf, way, dictionary_limit(longest), &mut sink);
     pages.iter().try_for_each(|page| page.write_to(&mut writer))?;
     let close = writer.close()?;
     Chunk::Direct(sink.into_inner()?, close).recompressed(way.1, None)
@@ -79,16 +83,16 @@ fn size(chunk: &Chunk) -> u64 {
 }
 
 /// By values and not by number, so that short pages do not speak for long ones, such as those of copies.
-fn sample<'a>(pages: &[&'a LeafPage]) -> Vec<&'a LeafPage> {
+fn sample<T: Copy>(pages: &[T], levels: fn(T) -> usize) -> Vec<T> {
     const PAGES: usize = 4;
     if pages.len() <= PAGES {
         return pages.to_vec();
     }
-    let stretch = pages.iter().map(|page| page.levels()).sum::<usize>().div_ceil(PAGES).max(1);
+    let stretch = pages.iter().copied().map(levels).sum::<usize>().div_ceil(PAGES).max(1);
     let mut end = stretch / 2;
-    let has_a_middle = |page: &&LeafPage| {
+    let has_a_middle = |&page: &T| {
         let start = end;
-        end += page.levels();
+        end += levels(page);
         start / stretch < end / stretch
     };
     pages.iter().copied().filter(has_a_middle).collect()
@@ -157,12 +161,23 @@ fn best_way(
     Ok(tried.swap_remove(0))
 }
 
+/// A sample does not show how a dictionary grows. It must win clearly, and not have cut a page as it filled.
+fn better(chunk: Chunk, keyed: Chunk) -> Chunk {
+    let pages =
+        |own: &Chunk| own.close().offset_index.as_ref().map(|index| index.page_locations().len());
+    if pages(&keyed) == pages(&chunk) && 8 * size(&keyed) <= 7 * size(&chunk) {
+        keyed
+    } else {
+        chunk
+    }
+}
+
 fn smallest_chunk(
     leaf: &ColumnDescPtr,
     pages: &[&LeafPage],
     (compression, stronger): (Compression, Option<Compression>),
 ) -> spq_columns::Result<Chunk> {
-    let (sample, with_dictionary) = (sample(pages), (None, compression));
+    let (sample, with_dictionary) = (sample(pages, LeafPage::levels), (None, compression));
     let (best, way) = best_way(leaf, &sample, (compression, stronger))?;
     let keyed = chunk_in(leaf, &sample, with_dictionary)?;
     let whole = |of_sample: Chunk, way| match sample.len() == pages.len() {
@@ -171,17 +186,7 @@ fn smallest_chunk(
     };
     let is_promising = size(&keyed) <= size(&best);
     let chunk = whole(best, way)?;
-    if !is_promising {
-        return Ok(chunk);
-    }
-    // A sample does not show how a dictionary grows. It must win clearly, and not have cut a page as it filled.
-    let keyed = whole(keyed, with_dictionary)?;
-    let written = keyed.close().offset_index.as_ref().map(|index| index.page_locations().len());
-    Ok(if written == Some(pages.len()) && 8 * size(&keyed) <= 7 * size(&chunk) {
-        keyed
-    } else {
-        chunk
-    })
+    Ok(if is_promising { better(chunk, whole(keyed, with_dictionary)?) } else { chunk })
 }
 
 fn finished(mut chunk: Chunk) -> Result<Chunk> {
@@ -205,39 +210,79 @@ pub(crate) fn whole(
     leaves.par_iter().enumerate().with_max_len(1).map(encode).collect()
 }
 
-/// For pages that come only once, a few at a time. The first choose the encodings, and coordinates get no
-/// dictionary, which might fill up.
-pub(crate) fn streamed(
+/// The chunks of the leaves that `ways` names by their positions.
+fn in_one_pass(
     leaves: &[ColumnDescPtr],
-    mut slices: impl Iterator<Item = Result<Pages>>,
-    compression: Compression,
-    shelf: Option<Arc<Shelf>>,
+    (ways, dictionary_bytes): (&[(usize, Way)], usize),
+    slices: impl Iterator<Item = Result<Pages>>,
+    shelf: &Option<Arc<Shelf>>,
 ) -> Result<Vec<Chunk>> {
-    let sink = |_| TrackedWrite::new(Rope::new(shelf.clone()));
-    let mut sinks: Vec<_> = leaves.iter().map(sink).collect();
-    let first = slices.next().transpose()?.unwrap_or_default();
-    let stronger = stronger(leaves, &first, compression)?;
-    let start = |(index, (leaf, sink))| {
-        let way = match is_coordinate(leaf) {
-            true => best_way(leaf, &sample(&of_leaf(&first, index)), (compression, stronger))?.1,
-            false => (None, compression),
-        };
-        Ok((writer(leaf, way, NO_LIMIT, sink), way.1))
-    };
-    let writers = leaves.iter().zip(&mut sinks).enumerate().map(start);
-    let (mut writers, compressions): (Vec<_>, Vec<_>) = writers.collect::<Result<_>>()?;
-    for pages in [Ok(first)].into_iter().chain(slices) {
+    let mut sinks: Vec<_> =
+        ways.iter().map(|_| TrackedWrite::new(Rope::new(shelf.clone()))).collect();
+    let start = |(&(leaf, way), sink)| writer(&leaves[leaf], way, dictionary_bytes, sink);
+    let mut writers: Vec<_> = ways.iter().zip(&mut sinks).map(start).collect();
+    for pages in slices {
         let pages = pages?;
-        let write = |(index, writer): (usize, &mut ColumnWriter)| {
-            pages.iter().try_for_each(|page| page[index].write_to(writer))
+        let write = |(writer, &(leaf, _)): (&mut ColumnWriter, &(usize, Way))| {
+            pages.iter().try_for_each(|page| page[leaf].write_to(writer))
         };
-        writers.par_iter_mut().enumerate().try_for_each(write).map_err(unwritable)?;
+        writers.par_iter_mut().zip(ways).try_for_each(write).map_err(unwritable)?;
     }
     let closed = writers.into_iter().map(ColumnWriter::close);
     let closed: Vec<_> = closed.collect::<Result<_, _>>().map_err(unwritable)?;
-    let chunk = |((sink, close), compression): ((TrackedWrite<Rope>, _), _)| {
+    let chunk = |((sink, close), &(_, way)): ((TrackedWrite<Rope>, _), &(usize, Way))| {
         let draft = Chunk::Direct(sink.into_inner().map_err(unwritable)?, close);
-        finished(draft.recompressed(compression, shelf.clone())?)
+        finished(draft.recompressed(way.1, shelf.clone())?)
     };
-    sinks.into_iter().zip(closed).zip(compressions).map(chunk).collect()
+    sinks.into_iter().zip(closed).zip(ways).map(chunk).collect()
+}
+
+/// For pages that come a few at a time. The first choose the encodings, and all come `again` if a
+/// dictionary is worth trying.
+pub(crate) fn streamed(
+    leaves: &[ColumnDescPtr],
+    [mut slices, again]: [impl Iterator<Item = Result<Pages>>; 2],
+    compression: Compression,
+    shelf: Option<Arc<Shelf>>,
+) -> Result<Vec<Chunk>> {
+    let first = slices.next().transpose()?.unwrap_or_default();
+    let (stronger, with_dictionary) = (stronger(leaves, &first, compression)?, (None, compression));
+    let (mut ways, mut promising) = (Vec::new(), Vec::new());
+    for (index, leaf) in leaves.iter().enumerate() {
+        if !is_coordinate(leaf) {
+            ways.push((index, with_dictionary));
+            continue;
+        }
+        let sample = sample(&of_leaf(&first, index), LeafPage::levels);
+        let (best, way) = best_way(leaf, &sample, (compression, stronger))?;
+        ways.push((index, way));
+        if size(&chunk_in(leaf, &sample, with_dictionary)?) <= size(&best) {
+            promising.push((index, with_dictionary));
+        }
+    }
+    let mut longest = 0;
+    let slices = [Ok(first)].into_iter().chain(slices).inspect(|pages| {
+        let levels = pages.iter().flatten().map(|page| page[XY[0]].levels());
+        longest = levels.fold(longest, usize::max);
+    });
+    let mut chunks = in_one_pass(leaves, (&ways, NO_LIMIT), slices, &shelf)?;
+    if !promising.is_empty() {
+        let keyed = in_one_pass(leaves, (&promising, dictionary_limit(longest)), again, &shelf)?;
+        for ((leaf, _), keyed) in promising.into_iter().zip(keyed) {
+            let chunk = better(chunks.remove(leaf), keyed);
+            chunks.insert(leaf, chunk);
+        }
+    }
+    Ok(chunks)
+}
+
+#[test]
+fn a_sample_follows_the_values_and_not_the_pages() {
+    let of = |lengths: &[usize]| sample(lengths, |length| length);
+    assert_eq!(of(&[1, 1, 900, 1, 1, 1, 1, 800, 1, 1]), [900, 800]);
+    assert_eq!(
+        of(&[100, 101, 102, 103, 104, 105, 106, 107, 108, 109, 110, 111]),
+        [101, 104, 107, 110]
+    );
+    assert_eq!(of(&[1, 900, 2]), [1, 900, 2]);
 }

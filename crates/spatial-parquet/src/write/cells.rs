@@ -26,6 +26,10 @@ pub(super) struct Page {
     pub size: Size,
     /// The rows of each.
     pub blocks: Vec<u32>,
+    /// How many of its vertices are those of a shape that an earlier block of it has too.
+    pub restated: usize,
+    /// About how many are coded otherwise.
+    pub stated: usize,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -178,6 +182,8 @@ pub(super) fn pages(
         pages.push(Page {
             size: page.size,
             blocks: own.iter().map(|block| block.amount.size.rows as u32).collect(),
+            restated: own[..count - 1].iter().map(|block| block.copied as usize).sum(),
+            stated: own.iter().map(|block| block.amount.cost).sum::<usize>() / VERTEX_COST,
         });
     }
     pages

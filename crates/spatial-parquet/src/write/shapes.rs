@@ -33,10 +33,29 @@ pub(super) enum Shapes<'a> {
 /// A packed page's rows, bytes and box.
 type Packed = (usize, Vec<u8>, Bbox);
 
+impl Shapes<'_> {
+    /// Whether a fifth or so of what is coded are copies in blocks of their own, which a sample might miss.
+    fn restates_much(&self) -> bool {
+        let slices = match self {
+            Shapes::Whole(.., pages) => std::slice::from_ref(pages),
+            Shapes::Sliced(_, slices, _) => slices,
+        };
+        let sum = |of: fn(&Page) -> usize| slices.iter().copied().flatten().map(of).sum::<usize>();
+        4 * sum(|page| page.restated) > sum(|page| page.stated)
+    }
+}
+
 /// zstd if it takes a quarter off some of the pages, as on a grid whose step is no decimal.
-fn fitting_compression(pages: &[Packed], options: &WriteOptions) -> Result<Compression> {
+fn fitting_compression(
+    pages: &[Packed],
+    restates_much: bool,
+    options: &WriteOptions,
+) -> Result<Compression> {
     let (mut before, mut after) = (0, 0);
     if options.coding() != Some(Coding::FpDelta) && options.effort != Effort::Fast {
+        if restates_much {
+            return Ok(Compression::Zstd);
+        }
         // By bytes and not by number, so that many small pages do not speak for a few large ones.
         let ends: Vec<_> = pages
             .iter()
@@ -62,12 +81,13 @@ fn fitting_compression(pages: &[Packed], options: &WriteOptions) -> Result<Compr
 fn packed_chunks(
     leaves: &[ColumnDescPtr],
     mut slices: impl Iterator<Item = Result<Vec<Packed>>>,
-    shelf: Option<Arc<Shelf>>,
+    (shelf, restates_much): (Option<Arc<Shelf>>, bool),
     options: &WriteOptions,
 ) -> Result<Vec<Chunk>> {
     let first = slices.next().transpose()?.unwrap_or_default();
-    let compression =
-        options.compression.map_or_else(|| fitting_compression(&first, options), Ok)?;
+    let compression = options
+        .compression
+        .map_or_else(|| fitting_compression(&first, restates_much, options), Ok)?;
     let compression = compression.at(options.effort);
     let (mut assembly, mut boxes) = (Assembly::new(compression, Rope::new(shelf)), Vec::new());
     for pages in [Ok(first)].into_iter().chain(slices) {
@@ -108,7 +128,12 @@ impl Encoding<'_> {
                 let weight = weight(bytes / 16, bytes) as usize;
                 (weight, Size { rows: 1, weight, bytes })
             }));
-            let page = |size: Size| Page { size, blocks: vec![size.rows as u32] };
+            let page = |size: Size| Page {
+                size,
+                blocks: vec![size.rows as u32],
+                restated: 0,
+                stated: size.weight,
+            };
             own_pages = cutter.finish().into_iter().map(page).collect();
             &own_pages
         };
@@ -159,13 +184,18 @@ impl Encoding<'_> {
                     .map(|(page, bbox)| (columns.len(), page, bbox))
             };
             let slices = self.slices(index, shapes, &pack, &mut tally);
-            return Ok((packed_chunks(leaves, slices, shelf, options)?, tally));
+            let restates_much = index == self.table.primary && shapes.restates_much();
+            return Ok((packed_chunks(leaves, slices, (shelf, restates_much), options)?, tally));
         };
         let compression = options.compression.unwrap_or(Compression::Zstd).at(options.effort);
+        let mut repeated = Tally::default();
         let split = |columns: &Columns, _: &[u32]| leaves::split(columns, form);
         let slices = self.slices(index, shapes, &split, &mut tally);
         let chunks = match shapes {
-            Shapes::Sliced(..) => chunks::streamed(leaves, slices, compression, shelf),
+            Shapes::Sliced(..) => {
+                let again = self.slices(index, shapes, &split, &mut repeated);
+                chunks::streamed(leaves, [slices, again], compression, shelf)
+            }
             Shapes::Whole(..) => {
                 let pages = slices.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
                 chunks::whole(leaves, &pages, compression)
