@@ -99,20 +99,53 @@ def test_a_large_polygon_shares_a_page_with_its_copies(tmp_path):
     assert [row for row, own in enumerate(pages.to_pylist()) if own["page"]] == [0, 8, 16]
 
 
-@pytest.mark.parametrize("layout", ["packed", "portable"])
-@pytest.mark.parametrize("sort", ["hilbert", "none"])
-def test_a_small_budget_keeps_copies_together(layout, sort, tmp_path):
-    rings = np.random.default_rng(1).normal(size=(6, 1000, 2)).cumsum(1).round(6)
-    polygons = shapely.to_wkb(shapely.polygons(rings))
-    rows = np.repeat(polygons, 300) if sort == "none" else np.tile(polygons, 300)
+def cost_of_a_small_budget(rows, tmp_path, *flags):
     pq.write_table(pa.table({"geometry": rows}), tmp_path / "in.parquet")
-    flags = ["--layout", layout, "--sort", sort, "--memory"]
     ample, small = (
-        convert(tmp_path / "in.parquet", tmp_path / f"{memory}.parquet", *flags, memory)
+        convert(tmp_path / "in.parquet", tmp_path / f"{memory}.parquet", *flags, "--memory", memory)
         for memory in ["1G", "16M"]
     )
     assert sorted(query(small)["geometry"].to_pylist()) == sorted(rows)
-    assert small.stat().st_size <= 1.15 * ample.stat().st_size
+    return small.stat().st_size / ample.stat().st_size
+
+
+def random_polygons(count, vertices):
+    rings = np.random.default_rng(1).normal(size=(count, vertices, 2)).cumsum(1).round(6)
+    return shapely.to_wkb(shapely.polygons(rings))
+
+
+@pytest.mark.parametrize("layout", ["packed", "portable"])
+@pytest.mark.parametrize("sort", ["hilbert", "none"])
+def test_a_small_budget_keeps_copies_together(layout, sort, tmp_path):
+    rows = (np.repeat if sort == "none" else np.tile)(random_polygons(6, 1000), 300)
+    assert cost_of_a_small_budget(rows, tmp_path, "--layout", layout, "--sort", sort) <= 1.15
+
+
+@pytest.mark.parametrize("flags", [["--effort", "max"], ["--layout", "portable"]])
+def test_a_small_budget_keeps_megabytes_of_copies_together(flags, tmp_path):
+    rows = np.tile(random_polygons(5, 20_000), 40)
+    assert cost_of_a_small_budget(rows, tmp_path, *flags) <= 1.02
+
+
+@pytest.mark.parametrize("copies", [1, 10])
+def test_a_small_budget_keeps_portable_coordinates_dictionaries(copies, tmp_path):
+    random = np.random.default_rng(1)
+    lines = shapely.linestrings(random.choice(random.random(2000), (3000 // copies, 200, 2)))
+    rows = np.tile(shapely.to_wkb(lines), copies)
+    assert cost_of_a_small_budget(rows, tmp_path, "--layout", "portable") <= 1.15
+
+
+def test_a_few_pages_of_large_copies_among_others_are_compressed(tmp_path):
+    # Both of the pages that are sampled by their bytes hold lines that have no copies.
+    lines = np.random.default_rng(1).normal(size=(2, 400, 500, 2)).cumsum(2).round(6)
+    before, after = shapely.to_wkb(shapely.linestrings(lines))
+    rows = [*before, *np.repeat(random_polygons(1, 20_000), 12), *after]
+    pq.write_table(pa.table({"geometry": rows}), tmp_path / "in.parquet")
+    chosen, plain = (
+        convert(tmp_path / "in.parquet", tmp_path / f"{len(own)}.parquet", "--sort", "none", *own)
+        for own in [[], ["--compression", "none"]]
+    )
+    assert chosen.stat().st_size < 0.7 * plain.stat().st_size
 
 
 @pytest.mark.parametrize("decimals", [6, 20])

@@ -59,8 +59,8 @@ impl Budget {
         // A portable row group is held as values and levels as well as encoded.
         let copies = if options.layout == Layout::Portable { 2 } else { 1 };
         let band = |memory: usize| {
-            let band = (memory / 4 / ROW_GROUPS_AT_ONCE).max(LEAST_BAND) / copies;
-            band.min(128 << 20).min(for_files)
+            let band = memory / 4 / ROW_GROUPS_AT_ONCE / copies;
+            band.clamp(LEAST_BAND, 128 << 20).min(for_files)
         };
         // Only the most effort has longer pages of copies, which the default memory bounds too.
         let longest = if options.effort == Effort::Max { band(DEFAULT_MEMORY) / 2 } else { 0 };

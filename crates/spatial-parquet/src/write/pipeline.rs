@@ -91,13 +91,13 @@ impl<'a> Pipeline<'a> {
     pub(super) fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         let Pipeline { intake, options, surveys, stored, output } = self;
         intake.table.check(batch)?;
-        for (survey, strand) in surveys.iter_mut().zip(&intake.table.strands) {
+        let Table { strands, watches, given, .. } = &mut intake.table;
+        for ((survey, strand), watch) in surveys.iter_mut().zip(&*strands).zip(watches) {
             if let Some(survey) = survey {
-                let (array, field) =
-                    (batch.column(strand.column), intake.table.given.field(strand.column));
+                let array = batch.column(strand.column);
                 survey
-                    .see(array, &wkb_array(array), options.scale, intake.rows)
-                    .map_err(|error| error.in_column(field.name()))?;
+                    .see((array, &wkb_array(array)), options.scale, intake.rows, watch)
+                    .map_err(|error| error.in_column(given.field(strand.column).name()))?;
             }
         }
         intake.write(batch, &mut |table, rows| {

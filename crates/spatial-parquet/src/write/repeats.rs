@@ -27,24 +27,41 @@ impl Watch {
         Watch(vec![Vocabulary::default(); column.map_or(0, |own| leaf_count(own.stored()))])
     }
 
+    /// For the x and y of portable geometry.
+    pub(super) fn of_coordinates() -> Watch {
+        Watch(vec![Vocabulary::default(); 2])
+    }
+
+    /// How many are watched.
+    pub(super) fn leaves(&self) -> usize {
+        self.0.len()
+    }
+
     pub(super) fn see(&mut self, array: &ArrayRef) -> Result<()> {
-        let arrays = if self.0.is_empty() { Vec::new() } else { leaves(array) };
-        Ok(arrays.iter().zip(&mut self.0).try_for_each(|(leaf, own)| own.see(leaf))?)
+        if self.0.is_empty() { Ok(()) } else { self.see_leaves(leaves(array).into_iter()) }
+    }
+
+    pub(super) fn see_leaves(&mut self, arrays: impl Iterator<Item = ArrayRef>) -> Result<()> {
+        Ok(arrays.zip(&mut self.0).try_for_each(|(leaf, own)| own.see(&leaf))?)
     }
 }
 
 impl Repeats {
     /// `columns` has each one with what it takes in `rows`. Shapes with copies are a vocabulary too, and
-    /// want `for_copies` rows.
+    /// want `for_shapes` rows.
     pub(super) fn of<'a>(
         columns: impl Iterator<Item = ((&'a Option<Column>, &'a Watch), &'a usize)>,
         rows: usize,
-        for_copies: usize,
+        mut for_shapes: usize,
     ) -> Repeats {
         let (mut categories, mut vocabularies, mut stored_row) = (0, 0, 0.0);
         for ((column, Watch(watched)), &bytes) in columns {
             let kept = column.iter().flat_map(Column::kept_dictionaries).flatten();
             let seen = watched.iter().filter_map(|own| own.within(LARGE_DICTIONARY_BYTES));
+            // Copies leave next to nothing of coordinates' keys, so no estimate of those would be safe.
+            if column.is_none() && seen.clone().next().is_some() {
+                for_shapes = usize::MAX;
+            }
             let all = (kept.inspect(|own| categories += own.bytes))
                 .chain(seen.inspect(|own| vocabularies += own.bytes));
             let key_bytes = |own: Distinct| (own.entries.max(1) as f64).log2() / 8.0;
@@ -54,7 +71,7 @@ impl Repeats {
         let rows_for = |bytes: usize| (bytes as f64 * DICTIONARIES_A_GROUP / stored_row) as usize;
         Repeats {
             categories: rows_for(categories),
-            vocabularies: rows_for(vocabularies).max(for_copies),
+            vocabularies: rows_for(vocabularies).max(for_shapes),
         }
     }
 }

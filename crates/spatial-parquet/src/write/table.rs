@@ -12,7 +12,7 @@ use super::budget::{Budget, Limits};
 use super::copies::Copies;
 use super::crew::Crew;
 use super::repeats::{Repeats, Watch};
-use crate::{Error, Result, Sort, WriteOptions};
+use crate::{Error, Layout, Result, Sort, WriteOptions};
 
 pub(super) struct Table {
     /// The caller's columns.
@@ -31,7 +31,7 @@ pub(super) struct Table {
     /// How many columns Parquet sees, with each geometry as one.
     pub leaves: usize,
     /// By strand. They are idle unless the budget would cut row groups too small for their dictionaries.
-    watches: Vec<Watch>,
+    pub watches: Vec<Watch>,
     /// Those of the primary geometry, unless the budget is ample.
     pub copies: Option<Copies>,
     pub budget: Budget,
@@ -85,7 +85,10 @@ impl Table {
             |own: &Option<Column>| own.as_ref().map_or(1, |own| leaf_count(own.stored()));
         let leaves = attributes.iter().map(leaves_of).sum();
         let is_watched = budget.shrinks_row_groups(leaves);
-        let watch = |own: &Option<Column>| Watch::new(own.as_ref().filter(|_| is_watched));
+        let watch = |own: &Option<Column>| match own {
+            None if is_watched && options.layout == Layout::Portable => Watch::of_coordinates(),
+            own => Watch::new(own.as_ref().filter(|_| is_watched)),
+        };
         Ok(Table {
             watches: attributes.iter().map(watch).collect(),
             copies: budget.shrinks_row_groups(1).then(|| Copies::new(options.sort != Sort::None)),
