@@ -277,7 +277,7 @@ impl WriteOptions {
     }
 
     /// Compression over geometry pages. Default: zstd when portable, and when packed only where it
-    /// takes off a quarter, which [`Effort::Fast`] and [`Codec::FpDelta`] do not try.
+    /// takes off about a quarter, which [`Effort::Fast`] and [`Codec::FpDelta`] do not try.
     pub fn compression(self, compression: Compression) -> WriteOptions {
         WriteOptions { compression: Some(compression), ..self }
     }

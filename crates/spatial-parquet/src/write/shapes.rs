@@ -45,7 +45,8 @@ impl Shapes<'_> {
     }
 }
 
-/// zstd if it takes a quarter off some of the pages, as on a grid whose step is no decimal.
+/// zstd if it takes a quarter off some of the pages, as on a grid whose step is no decimal, or if it
+/// has restated copies to find.
 fn fitting_compression(
     pages: &[Packed],
     restates_much: bool,
