@@ -99,8 +99,9 @@ def test_a_large_polygon_shares_a_page_with_its_copies(tmp_path):
     assert [row for row, own in enumerate(pages.to_pylist()) if own["page"]] == [0, 8, 16]
 
 
-def cost_of_a_small_budget(rows, tmp_path, *flags):
-    pq.write_table(pa.table({"geometry": rows}), tmp_path / "in.parquet")
+def cost_of_a_small_budget(rows, tmp_path, *flags, columns=0):
+    zeros = {str(number): np.zeros(len(rows), "int8") for number in range(columns)}
+    pq.write_table(pa.table({"geometry": rows, **zeros}), tmp_path / "in.parquet")
     ample, small = (
         convert(tmp_path / "in.parquet", tmp_path / f"{memory}.parquet", *flags, "--memory", memory)
         for memory in ["1G", "16M"]
@@ -133,6 +134,19 @@ def test_a_small_budget_keeps_portable_coordinates_dictionaries(copies, tmp_path
     lines = shapely.linestrings(random.choice(random.random(2000), (3000 // copies, 200, 2)))
     rows = np.tile(shapely.to_wkb(lines), copies)
     assert cost_of_a_small_budget(rows, tmp_path, "--layout", "portable") <= 1.15
+
+
+def test_a_small_budget_does_not_judge_portable_coordinates_by_the_first(tmp_path):
+    distinct, copied = random_polygons(1400, 100), random_polygons(5, 5000)
+    rows = [*distinct, *np.repeat(copied, 100)]
+    assert cost_of_a_small_budget(rows, tmp_path, "--layout", "portable", "--sort", "none") <= 1.15
+
+
+def test_a_small_budget_does_not_judge_zstd_by_the_first_pages(tmp_path):
+    x, y = np.meshgrid(np.arange(1000) / 7, np.arange(1000) / 7)
+    rows = [*random_polygons(140, 1000), *shapely.to_wkb(shapely.linestrings(x, y))]
+    # So many columns make one row group, which goes by slices.
+    assert cost_of_a_small_budget(rows, tmp_path, "--sort", "none", columns=400) <= 1.15
 
 
 def test_a_few_pages_of_large_copies_among_others_are_compressed(tmp_path):

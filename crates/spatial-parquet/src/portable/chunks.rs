@@ -83,12 +83,12 @@ fn size(chunk: &Chunk) -> u64 {
 }
 
 /// By values and not by number, so that short pages do not speak for long ones, such as those of copies.
-fn sample<T: Copy>(pages: &[T], levels: fn(T) -> usize) -> Vec<T> {
+fn sample<T: Copy>(pages: &[T], levels: impl Fn(T) -> usize) -> Vec<T> {
     const PAGES: usize = 4;
     if pages.len() <= PAGES {
         return pages.to_vec();
     }
-    let stretch = pages.iter().copied().map(levels).sum::<usize>().div_ceil(PAGES).max(1);
+    let stretch = pages.iter().copied().map(&levels).sum::<usize>().div_ceil(PAGES).max(1);
     let mut end = stretch / 2;
     let has_a_middle = |&page: &T| {
         let start = end;
@@ -143,18 +143,26 @@ fn stronger(
     Ok(raised(compression, level))
 }
 
-/// The smallest way for a coordinate's `sample` but for a dictionary, and what it gives.
-fn best_way(
+/// What a coordinate is tried with, besides a dictionary.
+fn ways(
     leaf: &ColumnDescPtr,
-    sample: &[&LeafPage],
     (compression, stronger): (Compression, Option<Compression>),
-) -> spq_columns::Result<(Chunk, Way)> {
+) -> Vec<Way> {
     let is_decimal = leaf.physical_type() == Type::INT64;
     let own = if is_decimal { Encoding::DELTA_BINARY_PACKED } else { Encoding::BYTE_STREAM_SPLIT };
     let mut ways = vec![(Some(Encoding::PLAIN), compression), (Some(own), compression)];
     ways.extend(stronger.filter(|_| !is_decimal).map(|own| (Some(Encoding::PLAIN), own)));
+    ways
+}
+
+/// The smallest of those for a `sample`, and what it gives.
+fn best_way(
+    leaf: &ColumnDescPtr,
+    sample: &[&LeafPage],
+    compressions: (Compression, Option<Compression>),
+) -> spq_columns::Result<(Chunk, Way)> {
     let mut tried = Vec::new();
-    for way in ways {
+    for way in ways(leaf, compressions) {
         tried.push((chunk_in(leaf, sample, way)?, way));
     }
     tried.sort_by_key(|(chunk, _)| size(chunk));
@@ -237,36 +245,86 @@ fn in_one_pass(
     sinks.into_iter().zip(closed).zip(ways).map(chunk).collect()
 }
 
-/// For pages that come a few at a time. The first choose the encodings, and all come `again` if a
+/// What the ways of one coordinate take on the slices that it has seen.
+struct Trial {
+    leaf: usize,
+    ways: Vec<(Way, f64)>,
+    dictionary_won: bool,
+}
+
+impl Trial {
+    fn add(
+        &mut self,
+        leaves: &[ColumnDescPtr],
+        slice: &Pages,
+        compression: Compression,
+    ) -> spq_columns::Result<()> {
+        let (leaf, pages) = (&leaves[self.leaf], of_leaf(slice, self.leaf));
+        let sample = sample(&pages, LeafPage::levels);
+        let levels = |own: &[&LeafPage]| own.iter().map(|page| page.levels()).sum::<usize>();
+        let scale = levels(&pages) as f64 / levels(&sample).max(1) as f64;
+        let mut least = u64::MAX;
+        for (way, bytes) in &mut self.ways {
+            let own = size(&chunk_in(leaf, &sample, *way)?);
+            *bytes += own as f64 * scale;
+            least = least.min(own);
+        }
+        self.dictionary_won |= size(&chunk_in(leaf, &sample, (None, compression))?) <= least;
+        Ok(())
+    }
+
+    fn best(&self) -> Option<Way> {
+        self.ways.iter().min_by(|a, b| a.1.total_cmp(&b.1)).map(|&(way, _)| way)
+    }
+}
+
+/// One for each coordinate, on a sample of the slices, since regions differ.
+fn trials(
+    leaves: &[ColumnDescPtr],
+    vertices: &[usize],
+    slice: &mut impl FnMut(usize) -> Result<Pages>,
+    compression: Compression,
+) -> Result<Vec<Trial>> {
+    let mut numbers = sample(&Vec::from_iter(0..vertices.len()), |number| vertices[number]);
+    let middle = slice(numbers.remove(numbers.len() / 2))?;
+    let compressions = (compression, stronger(leaves, &middle, compression)?);
+    let start = |leaf: usize| {
+        let ways = ways(&leaves[leaf], compressions).into_iter().map(|way| (way, 0.0)).collect();
+        Trial { leaf, ways, dictionary_won: false }
+    };
+    let coordinates = (0..leaves.len()).filter(|&leaf| is_coordinate(&leaves[leaf]));
+    let mut trials: Vec<_> = coordinates.map(start).collect();
+    for pages in [Ok(middle)].into_iter().chain(numbers.into_iter().map(slice)) {
+        let pages = pages?;
+        trials.par_iter_mut().try_for_each(|trial| trial.add(leaves, &pages, compression))?;
+    }
+    Ok(trials)
+}
+
+/// For pages that are made a `slice` at a time, with so many `vertices` in each. They are made again if a
 /// dictionary is worth trying.
 pub(crate) fn streamed(
     leaves: &[ColumnDescPtr],
-    [mut slices, again]: [impl Iterator<Item = Result<Pages>>; 2],
+    vertices: &[usize],
+    mut slice: impl FnMut(usize) -> Result<Pages>,
     compression: Compression,
     shelf: Option<Arc<Shelf>>,
 ) -> Result<Vec<Chunk>> {
-    let first = slices.next().transpose()?.unwrap_or_default();
-    let (stronger, with_dictionary) = (stronger(leaves, &first, compression)?, (None, compression));
-    let (mut ways, mut promising) = (Vec::new(), Vec::new());
-    for (index, leaf) in leaves.iter().enumerate() {
-        if !is_coordinate(leaf) {
-            ways.push((index, with_dictionary));
-            continue;
-        }
-        let sample = sample(&of_leaf(&first, index), LeafPage::levels);
-        let (best, way) = best_way(leaf, &sample, (compression, stronger))?;
-        ways.push((index, way));
-        if size(&chunk_in(leaf, &sample, with_dictionary)?) <= size(&best) {
-            promising.push((index, with_dictionary));
-        }
+    let with_dictionary = (None, compression);
+    let mut ways: Vec<_> = (0..leaves.len()).map(|leaf| (leaf, with_dictionary)).collect();
+    let mut promising = Vec::new();
+    for trial in trials(leaves, vertices, &mut slice, compression)? {
+        ways[trial.leaf].1 = trial.best().unwrap_or(with_dictionary);
+        promising.extend(trial.dictionary_won.then_some((trial.leaf, with_dictionary)));
     }
     let mut longest = 0;
-    let slices = [Ok(first)].into_iter().chain(slices).inspect(|pages| {
+    let slices = (0..vertices.len()).map(&mut slice).inspect(|pages| {
         let levels = pages.iter().flatten().map(|page| page[XY[0]].levels());
         longest = levels.fold(longest, usize::max);
     });
     let mut chunks = in_one_pass(leaves, (&ways, NO_LIMIT), slices, &shelf)?;
     if !promising.is_empty() {
+        let again = (0..vertices.len()).map(slice);
         let keyed = in_one_pass(leaves, (&promising, dictionary_limit(longest)), again, &shelf)?;
         for ((leaf, _), keyed) in promising.into_iter().zip(keyed) {
             let chunk = better(chunks.remove(leaf), keyed);

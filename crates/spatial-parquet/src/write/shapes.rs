@@ -34,65 +34,81 @@ pub(super) enum Shapes<'a> {
 type Packed = (usize, Vec<u8>, Bbox);
 
 impl Shapes<'_> {
-    /// Whether a fifth or so of what is coded are copies in blocks of their own, which a sample might miss.
-    fn restates_much(&self) -> bool {
-        let slices = match self {
+    /// A column that is whole is one slice.
+    fn slices(&self) -> &[&[Page]] {
+        match self {
             Shapes::Whole(.., pages) => std::slice::from_ref(pages),
             Shapes::Sliced(_, slices, _) => slices,
-        };
-        let sum = |of: fn(&Page) -> usize| slices.iter().copied().flatten().map(of).sum::<usize>();
-        4 * sum(|page| page.restated) > sum(|page| page.stated)
+        }
+    }
+
+    /// Whether a fifth or so of what is coded are copies in blocks of their own, which a sample might miss.
+    fn restates_much(&self) -> bool {
+        let pages = || self.slices().iter().copied().flatten();
+        let total = |of: fn(&Page) -> usize| pages().map(of).sum::<usize>();
+        4 * total(|page| page.restated) > total(|page| page.stated)
     }
 }
 
-/// zstd if it takes a quarter off some of the pages, as on a grid whose step is no decimal, or if it
-/// has restated copies to find.
-fn fitting_compression(
-    pages: &[Packed],
-    restates_much: bool,
-    options: &WriteOptions,
-) -> Result<Compression> {
+/// The bytes of `pages`, and by a sample their bytes after zstd.
+fn before_and_after_zstd(pages: &[Packed]) -> Result<[f64; 2]> {
+    // By bytes and not by number, so that many small pages do not speak for a few large ones.
+    let ends: Vec<_> = pages
+        .iter()
+        .scan(0, |end, (_, page, _)| {
+            *end += page.len();
+            Some(*end)
+        })
+        .collect();
+    let total = ends.last().copied().unwrap_or(0);
+    let mut sample = vec![total / 4, total / 4 * 3];
+    sample.iter_mut().for_each(|at| *at = ends.partition_point(|end| end <= at));
+    sample.dedup();
+    let compressed =
+        |(_, page, _): &Packed| chunk::geometry_page(1, page, Compression::Zstd.into());
+    let sample = sample.into_par_iter().filter_map(|number| pages.get(number));
     let (mut before, mut after) = (0, 0);
-    if options.coding() != Some(Coding::FpDelta) && options.effort != Effort::Fast {
-        if restates_much {
-            return Ok(Compression::Zstd);
-        }
-        // By bytes and not by number, so that many small pages do not speak for a few large ones.
-        let ends: Vec<_> = pages
-            .iter()
-            .scan(0, |end, (_, page, _)| {
-                *end += page.len();
-                Some(*end)
-            })
-            .collect();
-        let total = ends.last().copied().unwrap_or(0);
-        let mut sample = vec![total / 4, total / 4 * 3];
-        sample.iter_mut().for_each(|at| *at = ends.partition_point(|end| end <= at));
-        sample.dedup();
-        let compressed =
-            |(_, page, _): &Packed| chunk::geometry_page(1, page, Compression::Zstd.into());
-        let sample = sample.into_par_iter().filter_map(|number| pages.get(number));
-        for page in sample.map(compressed).collect::<Result<Vec<_>>>()? {
-            (before, after) = (before + page.uncompressed_size(), after + page.compressed_size());
-        }
+    for page in sample.map(compressed).collect::<Result<Vec<_>>>()? {
+        (before, after) = (before + page.uncompressed_size(), after + page.compressed_size());
     }
-    Ok(if 4 * after < 3 * before { Compression::Zstd } else { Compression::None })
+    Ok([total as f64, total as f64 * after as f64 / before.max(1) as f64])
 }
 
+/// `None` if only the pages can tell.
+fn known_compression(restates_much: bool, options: &WriteOptions) -> Option<Compression> {
+    let is_hasty = options.coding() == Some(Coding::FpDelta) || options.effort == Effort::Fast;
+    let for_copies = restates_much.then_some(Compression::Zstd);
+    options.compression.or(is_hasty.then_some(Compression::None)).or(for_copies)
+}
+
+/// Unless the compression is `known`, it starts again with zstd once that would take a quarter off the
+/// slices so far, as on a grid whose step is no decimal.
 fn packed_chunks(
     leaves: &[ColumnDescPtr],
-    mut slices: impl Iterator<Item = Result<Vec<Packed>>>,
-    (shelf, restates_much): (Option<Arc<Shelf>>, bool),
-    options: &WriteOptions,
+    (count, mut slice): (usize, impl FnMut(usize) -> Result<Vec<Packed>>),
+    (shelf, mut known): (Option<Arc<Shelf>>, Option<Compression>),
+    effort: Effort,
 ) -> Result<Vec<Chunk>> {
-    let first = slices.next().transpose()?.unwrap_or_default();
-    let compression = options
-        .compression
-        .map_or_else(|| fitting_compression(&first, restates_much, options), Ok)?;
-    let compression = compression.at(options.effort);
-    let (mut assembly, mut boxes) = (Assembly::new(compression, Rope::new(shelf)), Vec::new());
-    for pages in [Ok(first)].into_iter().chain(slices) {
-        let pages = pages?;
+    let start = |known: Option<Compression>| {
+        let compression = known.unwrap_or(Compression::None).at(effort);
+        (compression, Assembly::new(compression, Rope::new(shelf.clone())), Vec::new())
+    };
+    let (mut compression, mut assembly, mut boxes) = start(known);
+    let (mut numbers, mut before, mut after) = (0..count, 0.0, 0.0);
+    while let Some(number) = numbers.next() {
+        let pages = slice(number)?;
+        if known.is_none() {
+            let own = before_and_after_zstd(&pages)?;
+            (before, after) = (before + own[0], after + own[1]);
+            if after < 0.75 * before {
+                known = Some(Compression::Zstd);
+                (compression, assembly, boxes) = start(known);
+                if number > 0 {
+                    numbers = 0..count;
+                    continue;
+                }
+            }
+        }
         boxes.extend(pages.iter().map(|&(rows, _, bbox)| (rows, bbox)));
         let data_page = |(rows, value, _): Packed| chunk::geometry_page(rows, &value, compression);
         let data_pages = pages.into_par_iter().map(data_page).collect::<Result<_>>()?;
@@ -108,6 +124,12 @@ fn packed_chunks(
     Ok(chunks)
 }
 
+fn sum(tallies: &[Tally]) -> Tally {
+    let mut all = Tally::default();
+    tallies.iter().for_each(|own| all.add(own));
+    all
+}
+
 /// What a page is made into, from its geometry and the rows of its blocks.
 type Make<'a, T> = &'a (dyn Fn(&Columns, &[u32]) -> Result<T> + Sync);
 
@@ -117,8 +139,7 @@ impl Encoding<'_> {
         index: usize,
         (geometry, order, primary_pages): (&BufferedGeometry, &[u32], &[Page]),
         make: Make<T>,
-        tally: &mut Tally,
-    ) -> Result<Vec<T>> {
+    ) -> Result<(Vec<T>, Tally)> {
         self.options.check_cancelled()?;
         let own_pages: Vec<_>;
         let pages = if index == self.table.primary {
@@ -147,36 +168,35 @@ impl Encoding<'_> {
         let longest = pages.iter().map(|page| page.size.weight).max().unwrap_or(0);
         let (made, tallies): (_, Vec<_>) =
             self.table.crew.run(longest, || made.collect::<Result<_>>())?;
-        tallies.iter().for_each(|own| tally.add(own));
-        Ok(made)
+        Ok((made, sum(&tallies)))
     }
 
-    /// The pages of each slice. A column that is whole is one slice.
-    fn slices<T: Send>(
+    /// The pages of the slice `number`, which may be made more than once. Their tally takes its place in `tallies`.
+    fn slice<T: Send>(
         self,
-        index: usize,
-        shapes: &Shapes,
+        (index, shapes): (usize, &Shapes),
+        number: usize,
         make: Make<T>,
-        tally: &mut Tally,
-    ) -> impl Iterator<Item = Result<Vec<T>>> {
-        let count = if let Shapes::Sliced(_, pages, _) = shapes { pages.len() } else { 1 };
-        (0..count).map(move |slice| match *shapes {
+        tallies: &mut [Tally],
+    ) -> Result<Vec<T>> {
+        let (made, tally) = match *shapes {
             Shapes::Whole(geometry, order, pages) => {
-                self.pages(index, (geometry, order, pages), make, tally)
+                self.pages(index, (geometry, order, pages), make)
             }
-            Shapes::Sliced(column, pages, _) => column.with(slice, |source, rows| match source {
-                Source::Geometry(own) => {
-                    self.pages(index, (own, rows.order, pages[slice]), make, tally)
-                }
+            Shapes::Sliced(column, pages, _) => column.with(number, |source, rows| match source {
+                Source::Geometry(own) => self.pages(index, (own, rows.order, pages[number]), make),
                 Source::Attribute(..) => unreachable!("the column is geometry"),
             }),
-        })
+        }?;
+        tallies[number] = tally;
+        Ok(made)
     }
 
     /// The chunks of the geometry column `index`.
     pub(super) fn geometry(self, index: usize, shapes: &Shapes) -> Result<(Vec<Chunk>, Tally)> {
-        let (Encoding { stored, options, .. }, mut tally) = (self, Tally::default());
-        let leaves = &stored.leaves[index];
+        let Encoding { stored, options, .. } = self;
+        let (leaves, count) = (&stored.leaves[index], shapes.slices().len());
+        let mut tallies: Vec<_> = (0..count).map(|_| Tally::default()).collect();
         let shelf = if let Shapes::Sliced(.., shelf) = shapes { shelf.clone() } else { None };
         let Some(form) = stored.forms[index] else {
             let coding = options.coding().unwrap_or(Coding::Blocks);
@@ -184,24 +204,23 @@ impl Encoding<'_> {
                 encode::page(columns, blocks, coding)
                     .map(|(page, bbox)| (columns.len(), page, bbox))
             };
-            let slices = self.slices(index, shapes, &pack, &mut tally);
+            let slice = |number| self.slice((index, shapes), number, &pack, &mut tallies);
             let restates_much = index == self.table.primary && shapes.restates_much();
-            return Ok((packed_chunks(leaves, slices, (shelf, restates_much), options)?, tally));
+            let known = known_compression(restates_much, options);
+            let chunks = packed_chunks(leaves, (count, slice), (shelf, known), options.effort)?;
+            return Ok((chunks, sum(&tallies)));
         };
         let compression = options.compression.unwrap_or(Compression::Zstd).at(options.effort);
-        let mut repeated = Tally::default();
         let split = |columns: &Columns, _: &[u32]| leaves::split(columns, form);
-        let slices = self.slices(index, shapes, &split, &mut tally);
+        let mut slice = |number| self.slice((index, shapes), number, &split, &mut tallies);
         let chunks = match shapes {
-            Shapes::Sliced(..) => {
-                let again = self.slices(index, shapes, &split, &mut repeated);
-                chunks::streamed(leaves, [slices, again], compression, shelf)
+            Shapes::Sliced(_, slices, _) => {
+                let vertices = |pages: &&[Page]| pages.iter().map(|page| page.size.weight).sum();
+                let vertices: Vec<_> = slices.iter().map(vertices).collect();
+                chunks::streamed(leaves, &vertices, slice, compression, shelf)
             }
-            Shapes::Whole(..) => {
-                let pages = slices.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
-                chunks::whole(leaves, &pages, compression)
-            }
+            Shapes::Whole(..) => chunks::whole(leaves, &slice(0)?, compression),
         };
-        Ok((chunks?, tally))
+        Ok((chunks?, sum(&tallies)))
     }
 }
