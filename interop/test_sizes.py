@@ -99,6 +99,15 @@ def test_a_large_polygon_shares_a_page_with_its_copies(tmp_path):
     assert [row for row, own in enumerate(pages.to_pylist()) if own["page"]] == [0, 8, 16]
 
 
+def test_rgrove_does_not_give_each_copy_of_a_large_polygon_a_page(tmp_path):
+    rows = np.tile(random_polygons(3, 20_000), 16)
+    pq.write_table(pa.table({"geometry": rows}), tmp_path / "in.parquet")
+    target = convert(tmp_path / "in.parquet", tmp_path / "out.parquet", "--sort", "rgrove")
+    assert sorted(query(target)["geometry"].to_pylist()) == sorted(rows)
+    # A split may still put another shape between a shape's copies.
+    assert sum(bool(own["page"]) for own in pq.read_table(target)["geometry"].to_pylist()) <= 8
+
+
 def cost_of_a_small_budget(rows, tmp_path, *flags, columns=0):
     zeros = {str(number): np.zeros(len(rows), "int8") for number in range(columns)}
     pq.write_table(pa.table({"geometry": rows, **zeros}), tmp_path / "in.parquet")

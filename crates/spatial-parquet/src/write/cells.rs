@@ -154,6 +154,12 @@ fn blocks(buffer: &Buffer, mut order: &[u32], aim: Aim) -> Vec<Block> {
     }
 }
 
+/// Whether a page that ends before `order[end]` would part the copies of a large shape.
+pub(super) fn parts_copies(buffer: &Buffer, order: &[u32], end: usize) -> bool {
+    let around = buffer.rows(&order[end.saturating_sub(1)..order.len().min(end + 1)]);
+    matches!(around[..], [last, next] if next.repeats(&last) && next.weight() >= LARGE_SHAPE)
+}
+
 /// `vertices` has the usual number in a block, and in a page.
 pub(super) fn pages(
     buffer: &Buffer,

@@ -102,21 +102,35 @@ pub(super) fn split(mut order: &[u32], lengths: impl Iterator<Item = usize>) -> 
     lengths.filter_map(|rows| order.split_off(..rows)).collect()
 }
 
+/// Stretches of the order, with the vertices that their pages aim at. A partition is one page, unless huge rows
+/// have made it far too large. Those that share a shape's copies are cut together, into `usual` pages.
+fn of_partitions<'a>(
+    buffer: &Buffer,
+    order: &'a [u32],
+    ends: &[usize],
+    usual: usize,
+) -> Vec<(&'a [u32], usize)> {
+    let mut start = 0;
+    let stretch = |ends: &[usize]| {
+        let end = ends[ends.len() - 1];
+        let own = &order[std::mem::replace(&mut start, end)..end];
+        (own, if ends.len() == 1 { 2 * usual } else { usual })
+    };
+    ends.split_inclusive(|&end| !cells::parts_copies(buffer, order, end)).map(stretch).collect()
+}
+
 pub(super) fn row_groups(
     table: &Table,
     buffer: &Buffer,
     Ordered { order, partition_ends }: &Ordered,
     options: &WriteOptions,
 ) -> Vec<RowGroupRows> {
-    // A partition is one page, unless huge rows have made it far too large.
-    let (stretches, vertices): (Vec<_>, _) = match partition_ends {
-        Some(ends) => (
-            [0].iter().chain(ends).zip(ends).map(|(&start, &end)| &order[start..end]).collect(),
-            2 * options.vertices_in_page(),
-        ),
-        None => (order.chunks(STRETCH_ROWS).collect(), options.vertices_in_page()),
+    let usual = options.vertices_in_page();
+    let stretches = match partition_ends {
+        Some(ends) => of_partitions(buffer, order, ends, usual),
+        None => order.chunks(STRETCH_ROWS).map(|order| (order, usual)).collect(),
     };
-    let cut = |order| {
+    let cut = |(order, vertices)| {
         let _parallel = trace_span!("cut").entered();
         cells::pages(
             buffer,
