@@ -113,6 +113,14 @@ impl Tally {
     }
 }
 
+impl<'a> std::iter::Sum<&'a Tally> for Tally {
+    fn sum<I: Iterator<Item = &'a Tally>>(tallies: I) -> Tally {
+        let mut all = Tally::default();
+        tallies.for_each(|own| all.add(own));
+        all
+    }
+}
+
 /// The box of a page, or `None` if no window can touch it.
 pub(crate) fn page_box(columns: &geoschema::Columns) -> Option<Bbox> {
     Some(columns.bbox()).filter(|bbox| !bbox.is_empty())

@@ -266,10 +266,7 @@ pub(super) fn describe(dataset: &Dataset) -> Info {
                 [file.columns.get(index).map_or(0..0, |column| column.leaves.clone())]
         });
         let geometry = dataset.files[0].described(index).map(|_| {
-            let mut tally = Tally::default();
-            files()
-                .filter_map(|file| file.described(index))
-                .for_each(|column| tally.add(&column.tally));
+            let tally: Tally = files().filter_map(|file| Some(&file.described(index)?.tally)).sum();
             GeometryInfo {
                 field: GeometryField::from_field(field)
                     .unwrap_or_else(|_| GeometryField::new(Crs::Unknown)),

@@ -84,11 +84,8 @@ fn whole_file(file: &OpenFile, mut all: Checked) -> Result<()> {
     for (column, described) in
         (0..file.columns.len()).filter_map(|column| Some((column, file.described(column)?)))
     {
-        let mut total = Tally::default();
-        all.tallies
-            .iter()
-            .filter(|(own, _)| *own == column)
-            .for_each(|(_, tally)| total.add(tally));
+        let tallies = all.tallies.iter().filter(|(own, _)| *own == column);
+        let mut total: Tally = tallies.map(|(_, tally)| tally).sum();
         if described.tally.largest_page == 0 {
             total.largest_page = 0;
         }

@@ -124,12 +124,6 @@ fn packed_chunks(
     Ok(chunks)
 }
 
-fn sum(tallies: &[Tally]) -> Tally {
-    let mut all = Tally::default();
-    tallies.iter().for_each(|own| all.add(own));
-    all
-}
-
 /// What a page is made into, from its geometry and the rows of its blocks.
 type Make<'a, T> = &'a (dyn Fn(&Columns, &[u32]) -> Result<T> + Sync);
 
@@ -168,7 +162,7 @@ impl Encoding<'_> {
         let longest = pages.iter().map(|page| page.size.weight).max().unwrap_or(0);
         let (made, tallies): (_, Vec<_>) =
             self.table.crew.run(longest, || made.collect::<Result<_>>())?;
-        Ok((made, sum(&tallies)))
+        Ok((made, tallies.iter().sum()))
     }
 
     /// The pages of the slice `number`, which may be made more than once. Their tally takes its place in `tallies`.
@@ -208,7 +202,7 @@ impl Encoding<'_> {
             let restates_much = index == self.table.primary && shapes.restates_much();
             let known = known_compression(restates_much, options);
             let chunks = packed_chunks(leaves, (count, slice), (shelf, known), options.effort)?;
-            return Ok((chunks, sum(&tallies)));
+            return Ok((chunks, tallies.iter().sum()));
         };
         let compression = options.compression.unwrap_or(Compression::Zstd).at(options.effort);
         let split = |columns: &Columns, _: &[u32]| leaves::split(columns, form);
@@ -221,6 +215,6 @@ impl Encoding<'_> {
             }
             Shapes::Whole(..) => chunks::whole(leaves, &slice(0)?, compression),
         };
-        Ok((chunks?, sum(&tallies)))
+        Ok((chunks?, tallies.iter().sum()))
     }
 }
