@@ -29,8 +29,18 @@ fn rising(order: &[u32]) -> Vec<u32> {
     rows
 }
 
+/// The same, and `order` as positions among them.
+fn ranked(order: &[u32]) -> (Vec<u32>, Vec<u32>) {
+    let mut pairs: Vec<_> =
+        order.iter().zip(0..).map(|(&row, at)| u64::from(row) << 32 | at).collect();
+    pairs.sort_unstable();
+    let mut ranks = vec![0; order.len()];
+    pairs.iter().zip(0..).for_each(|(&pair, rank)| ranks[pair as u32 as usize] = rank);
+    (pairs.iter().map(|pair| (pair >> 32) as u32).collect(), ranks)
+}
+
 impl<'a> Sliced<'a> {
-    /// A column on the shelf is loaded a batch at a time, and dealt out to the slices in a temporary file.
+    /// A large column on the shelf is loaded a batch at a time, and dealt out to the slices in a temporary file.
     pub(super) fn new(
         (table, options): (&'a Table, &WriteOptions),
         buffer: &'a Buffer,
@@ -38,7 +48,8 @@ impl<'a> Sliced<'a> {
         slices: &'a [&'a [u32]],
     ) -> Result<Sliced<'a>> {
         let with = |origin| Ok(Sliced { table, buffer, column, slices, origin });
-        if !buffer.is_shelved() {
+        let loaded = buffer.loaded_bytes()[column] + buffer.column_overhead();
+        if !buffer.is_shelved() || !table.budget.is_large(loaded) {
             return with(Origin::Loaded(Source::of(table, buffer, column..column + 1)?.remove(0)));
         }
         let rows: Vec<_> = slices.iter().map(|order| rising(order)).collect();
@@ -87,14 +98,13 @@ impl<'a> Sliced<'a> {
             Origin::Dealt(shelf, spots) => (shelf, &spots[slice]),
         };
         // The shares are the batches of a buffer of these rows alone.
-        let (rows, mut excerpt, mut shares) = (rising(order), Buffer::default(), Vec::new());
+        let ((rows, order), mut excerpt, mut shares) =
+            (ranked(order), Buffer::default(), Vec::new());
         let mut measures = buffer.rows(&rows).into_iter();
         for ((_, own), spot) in buffer.by_batch(&rows).zip(spots) {
             shares.push(Held::unflatten(&shelf.get(spot)?, table.shelved_type(column))?);
             excerpt.push_measured(measures.by_ref().take(own.len()), Batch::Held(Vec::new()))?;
         }
-        let position = |row: &u32| rows.partition_point(|own| own < row) as u32;
-        let order: Vec<_> = order.iter().map(position).collect();
         work(&Source::new(table, &excerpt, column, shares), &Picked::new(&excerpt, &order))
     }
 }
