@@ -1,5 +1,7 @@
 """Data whose repeats small pages do not see, judged by pyarrow's file of the same rows."""
 
+from collections import Counter
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -110,12 +112,14 @@ def test_rgrove_does_not_give_each_copy_of_a_large_polygon_a_page(tmp_path):
 
 def cost_of_a_small_budget(rows, tmp_path, *flags, columns=0):
     zeros = {str(number): np.zeros(len(rows), "int8") for number in range(columns)}
-    pq.write_table(pa.table({"geometry": rows, **zeros}), tmp_path / "in.parquet")
+    pq.write_table(
+        pa.table({"geometry": pa.array(rows, pa.binary()), **zeros}), tmp_path / "in.parquet"
+    )
     ample, small = (
         convert(tmp_path / "in.parquet", tmp_path / f"{memory}.parquet", *flags, "--memory", memory)
         for memory in ["1G", "16M"]
     )
-    assert sorted(query(small)["geometry"].to_pylist()) == sorted(rows)
+    assert Counter(query(small)["geometry"].to_pylist()) == Counter(rows)
     return small.stat().st_size / ample.stat().st_size
 
 
@@ -156,6 +160,12 @@ def test_a_small_budget_does_not_judge_zstd_by_the_first_pages(tmp_path):
     rows = [*random_polygons(140, 1000), *shapely.to_wkb(shapely.linestrings(x, y))]
     # So many columns make one row group, which goes by slices.
     assert cost_of_a_small_budget(rows, tmp_path, "--sort", "none", columns=400) <= 1.15
+
+
+@pytest.mark.parametrize("sort", ["hilbert", "none"])
+def test_a_small_budget_does_not_cut_geoparquets_pages_short(sort, tmp_path):
+    rows = np.repeat(random_polygons(3, 5000), 100)
+    assert cost_of_a_small_budget(rows, tmp_path, "--to", "geoparquet", "--sort", sort) <= 1.01
 
 
 def test_a_few_pages_of_large_copies_among_others_are_compressed(tmp_path):

@@ -43,7 +43,7 @@ pub use strands::{Strand, Unit};
 pub use tree::leaf_count;
 pub use unite::unite;
 pub use write::{
-    Assembly, Chunk, Column, Distinct, Encoder, Encodings, NO_CODE, NanBounds, Rope, Vocabulary,
-    can_compress, coded_chunk, data_page, declare_type_defined_order, draft_compression,
-    plain_pages, put_varint,
+    Assembly, Chunk, Column, Distinct, Encoder, Encodings, NO_CODE, NanBounds, PlainChunk, Rope,
+    Vocabulary, can_compress, coded_chunk, data_page, declare_type_defined_order,
+    draft_compression, put_varint,
 };

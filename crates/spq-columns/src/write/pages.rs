@@ -6,6 +6,7 @@ use parquet::data_type::ByteArray;
 use parquet::file::metadata::ColumnIndexBuilder;
 use parquet::file::properties::EnabledStatistics;
 use parquet::file::statistics::Statistics;
+use parquet::schema::types::ColumnDescPtr;
 
 use super::chunk::{Chunk, put_varint};
 use super::compression::compress;
@@ -47,6 +48,22 @@ pub(super) fn put_hybrid<T: Copy + Into<u32>>(out: &mut Vec<u8>, values: &[T], w
 pub(super) fn put_plain(out: &mut Vec<u8>, value: &[u8]) {
     out.extend((value.len() as u32).to_le_bytes());
     out.extend_from_slice(value);
+}
+
+/// A page's body so far: the definition levels of its rows, if the leaf has any.
+pub(super) fn levels(
+    leaf: &ColumnDescPtr,
+    present: impl Iterator<Item = bool>,
+    room: usize,
+) -> Vec<u8> {
+    let mut body = Vec::with_capacity(room + 16);
+    if leaf.max_def_level() > 0 {
+        body.extend([0; 4]);
+        put_hybrid(&mut body, &present.collect::<Vec<_>>(), 1);
+        let len = body.len() as u32 - 4;
+        body[..4].copy_from_slice(&len.to_le_bytes());
+    }
+    body
 }
 
 pub(super) fn dictionary_page(

@@ -9,18 +9,16 @@ use geoschema::arrow::WkbArray;
 use geoschema::wkb::summarize;
 use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;
-use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor, ColumnPath};
+use parquet::schema::types::{ColumnDescriptor, ColumnPath};
 use rayon::prelude::*;
 use spq_columns::{
-    Assembly, Chunk, Column, Encoder, NanBounds, Rope, can_compress, draft_compression, plain_pages,
+    Chunk, Column, Encoder, NanBounds, PlainChunk, Rope, can_compress, draft_compression,
 };
 use spq_storage::Shelf;
 use tracing::trace_span;
 
 use super::described::{Contents, EDGES};
 use crate::{Error, Result, geometry};
-
-const WKB_PAGE_BYTES: usize = 512 << 10;
 
 /// One strand of a column.
 pub(super) struct Written {
@@ -52,8 +50,7 @@ impl Written {
         let compression = self.properties.compression(&path);
         if self.is_wkb && can_compress(compression) {
             let leaf = Arc::new(ColumnDescriptor::new(self.column.stored().clone(), 1, 0, path));
-            let assembly = Assembly::new(compression, Rope::new(shelf));
-            return Ok(Pages::Plain(assembly.into(), leaf, compression));
+            return Ok(Pages::Plain(PlainChunk::new(leaf, compression, Rope::new(shelf)).into()));
         }
         let draft =
             self.properties.clone().into_builder().set_compression(draft_compression(compression));
@@ -61,13 +58,12 @@ impl Written {
         Ok(Pages::Arrow(encoder.map_err(|error| self.failed(error))?, shelf, compression))
     }
 
-    fn write(&self, pages: &mut Pages, arrays: &[ArrayRef]) -> Result<()> {
+    fn write(&self, pages: &mut Pages, arrays: &[ArrayRef], are_last: bool) -> Result<()> {
         let written = match pages {
-            Pages::Plain(assembly, leaf, compression) => {
+            Pages::Plain(chunk) => {
                 let arrays: Vec<_> = arrays.iter().filter_map(|own| WkbArray::new(own)).collect();
                 let rows: Vec<_> = arrays.iter().flat_map(WkbArray::iter).collect();
-                let pages = plain_pages(leaf, &rows, WKB_PAGE_BYTES, *compression);
-                pages.and_then(|pages| Ok(assembly.extend(pages)?))
+                chunk.write(&rows, are_last)
             }
             Pages::Arrow(encoder, ..) => arrays.iter().try_for_each(|array| {
                 encoder.write(
@@ -80,21 +76,20 @@ impl Written {
     }
 
     fn close(&self, pages: Pages) -> Result<Vec<Chunk>> {
-        match pages {
-            Pages::Plain(assembly, leaf, _) => Ok(vec![assembly.finish(leaf)?]),
+        let chunks = match pages {
+            Pages::Plain(chunk) => chunk.finish().map(|chunk| vec![chunk]),
             Pages::Arrow(encoder, shelf, compression) => {
                 let drafts = encoder.close(&self.column, self.nans);
-                let chunks =
-                    drafts.and_then(|all| Chunk::all_recompressed(all, compression, shelf));
-                chunks.map_err(|error| self.failed(error))
+                drafts.and_then(|all| Chunk::all_recompressed(all, compression, shelf))
             }
-        }
+        };
+        chunks.map_err(|error| self.failed(error))
     }
 }
 
 /// A strand's pages so far.
 enum Pages {
-    Plain(Box<Assembly>, ColumnDescPtr, Compression),
+    Plain(Box<PlainChunk>),
     Arrow(Encoder, Option<Arc<Shelf>>, Compression),
 }
 
@@ -152,19 +147,28 @@ impl<'a> Encoding<'a> {
         Ok(Encoding { pages: written.start(shelf)?, contents: Contents::default(), covering })
     }
 
-    /// Adds what [`Written::take`] gave.
-    pub(super) fn write(&mut self, written: &Written, arrays: &[ArrayRef]) -> Result<()> {
+    /// Adds what [`Written::take`] gave. `are_last` saves time, where that is known.
+    pub(super) fn write(
+        &mut self,
+        written: &Written,
+        arrays: &[ArrayRef],
+        are_last: bool,
+    ) -> Result<()> {
         let _parallel = trace_span!("encode").entered();
         let Encoding { pages, contents, covering } = self;
         if !written.is_wkb {
-            return written.write(pages, arrays);
+            return written.write(pages, arrays, are_last);
         }
         let (parts, boxes): (Vec<_>, Vec<_>) =
             arrays.par_iter().map(measure).collect::<Result<_>>()?;
         *contents = parts.into_iter().fold(std::mem::take(contents), Contents::with);
         let (own, covering) = rayon::join(
-            || written.write(pages, arrays),
-            || covering.as_mut().map_or(Ok(()), |(covering, pages)| covering.write(pages, &boxes)),
+            || written.write(pages, arrays, are_last),
+            || {
+                covering
+                    .as_mut()
+                    .map_or(Ok(()), |(covering, pages)| covering.write(pages, &boxes, are_last))
+            },
         );
         own.and(covering)
     }

@@ -43,7 +43,7 @@ impl GeoParquetSink {
                 for slice in slices {
                     let taken = written.take(&slice?, row).map_err(wrap)?;
                     row += taken.len() as u64;
-                    encoding.write(written, &[taken]).map_err(wrap)?;
+                    encoding.write(written, &[taken], !is_large).map_err(wrap)?;
                 }
                 encoding.close(written).map_err(wrap)
             };

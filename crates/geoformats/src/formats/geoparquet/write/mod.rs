@@ -176,7 +176,8 @@ impl GeoParquetSink {
             let parts = spq_columns::bands(arrays.iter().map(|own| own_bytes(own) as f64), most);
             let mut arrays = arrays.into_iter();
             for part in parts {
-                encoding.write(written, &arrays.by_ref().take(part.len()).collect::<Vec<_>>())?;
+                let own: Vec<_> = arrays.by_ref().take(part.len()).collect();
+                encoding.write(written, &own, arrays.len() == 0)?;
             }
             encoding.close(written)
         };
