@@ -168,6 +168,12 @@ def test_a_small_budget_does_not_cut_geoparquets_pages_short(sort, tmp_path):
     assert cost_of_a_small_budget(rows, tmp_path, "--to", "geoparquet", "--sort", sort) <= 1.01
 
 
+def test_copies_of_points_do_not_hide_those_of_polygons(tmp_path):
+    points = shapely.to_wkb(shapely.points(np.random.default_rng(1).random((5, 2))))
+    rows = [*np.tile(points, 100_000), *np.tile(random_polygons(12, 700), 200)]
+    assert cost_of_a_small_budget(rows, tmp_path) <= 1.05
+
+
 def test_a_few_pages_of_large_copies_among_others_are_compressed(tmp_path):
     # Both of the pages that are sampled by their bytes hold lines that have no copies.
     lines = np.random.default_rng(1).normal(size=(2, 400, 500, 2)).cumsum(2).round(6)

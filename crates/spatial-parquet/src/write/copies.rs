@@ -19,33 +19,58 @@ pub(super) struct Copies {
     /// The least such rank that is left out.
     limit: Option<u64>,
     rows: usize,
-    points: usize,
+    points: Points,
     /// Unsorted copies stay apart unless they follow one another, so each stretch of them counts as a shape.
     is_sorted: bool,
     stretches: u64,
     last: Row,
 }
 
-fn rank(row: &Row, stretch: u64) -> u64 {
+/// Plain points and nulls. They all weigh the same, so it is enough to know how many differ.
+struct Points {
+    rows: usize,
+    /// The least hash of those that fell in each.
+    buckets: [u32; SAMPLE],
+}
+
+fn hash(row: &Row, stretch: u64) -> u64 {
     let mix = |all: u64, bits: u64| (all ^ all >> 32 ^ bits).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    let ([x, y], weight) = (row.center.map(f64::to_bits), u64::from(row.weight()));
-    [x, y, weight, stretch, 0].into_iter().fold(0, mix) / weight
+    let [x, y] = row.center.map(f64::to_bits);
+    [x, y, row.weight().into(), stretch, 0].into_iter().fold(0, mix)
+}
+
+impl Points {
+    fn see(&mut self, hash: u64) {
+        let least = &mut self.buckets[(hash >> 24) as usize % SAMPLE];
+        (self.rows, *least) = (self.rows + 1, (hash >> 32).min((*least).into()) as u32);
+    }
+
+    /// The estimate is rough, so all count as distinct unless most are copies.
+    fn distinct(&self) -> f64 {
+        let sum: f64 = self.buckets.iter().map(|&least| f64::from(least)).sum();
+        let (buckets, rows) = (SAMPLE as f64, self.rows as f64);
+        let estimate = buckets * (buckets * f64::from(u32::MAX) / sum - 1.0) + 1.0;
+        if 4.0 * estimate < rows { estimate } else { rows }
+    }
 }
 
 impl Copies {
     pub(super) fn new(is_sorted: bool) -> Copies {
-        let shapes = BTreeMap::new();
-        Copies { shapes, limit: None, rows: 0, points: 0, is_sorted, stretches: 0, last: Row::NULL }
+        let (shapes, points) = (BTreeMap::new(), Points { rows: 0, buckets: [u32::MAX; SAMPLE] });
+        Copies { shapes, limit: None, rows: 0, points, is_sorted, stretches: 0, last: Row::NULL }
     }
 
     pub(super) fn see(&mut self, rows: &[Row]) {
         self.rows += rows.len();
-        // Plain points are too small to be worth sampling.
-        self.points += rows.iter().filter(|row| !row.needs_wkb()).count();
-        for row in rows.iter().filter(|row| row.needs_wkb()) {
+        for row in rows {
             self.stretches += u64::from(!self.is_sorted && !row.repeats(&self.last));
             self.last = *row;
-            let rank = rank(row, self.stretches);
+            let hash = hash(row, self.stretches);
+            if !row.needs_wkb() {
+                self.points.see(hash);
+                continue;
+            }
+            let rank = hash / u64::from(row.weight());
             if self.limit.is_some_and(|limit| rank >= limit) {
                 continue;
             }
@@ -59,7 +84,8 @@ impl Copies {
     /// The rows that a row group should have, or 0 if there are few copies.
     pub(super) fn rows_wanted(&self) -> usize {
         let least = self.limit.map_or(0.0, |limit| u64::MAX as f64 / limit as f64);
-        let (mut distinct, mut extra, mut squares) = (self.points as f64, 0.0, 0.0);
+        // Stating a point again costs next to nothing.
+        let (mut distinct, mut extra, mut squares) = (self.points.distinct(), 0.0, 0.0);
         for &(weight, rows) in self.shapes.values() {
             // The distinct vertices that it stands for.
             let own = least.max(weight.into());
