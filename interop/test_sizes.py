@@ -174,6 +174,44 @@ def test_copies_of_points_do_not_hide_those_of_polygons(tmp_path):
     assert cost_of_a_small_budget(rows, tmp_path) <= 1.05
 
 
+def grid(rows, width):
+    return shapely.to_wkb(shapely.points(np.c_[np.divmod(np.arange(rows), width)] / 100))
+
+
+@pytest.mark.parametrize(
+    "flags", [["--effort", "max"], ["--sort", "none"], ["--sort", "none", "--effort", "max"]]
+)
+def test_a_small_budget_keeps_a_regular_grid_small(flags, tmp_path):
+    assert cost_of_a_small_budget(grid(500_000, 1000), tmp_path, *flags, columns=2) <= 1.15
+
+
+@pytest.mark.parametrize("rows", [150_000, 500_000])
+@pytest.mark.parametrize("kind", ["points", "nulls"])
+def test_a_small_budget_keeps_a_file_of_few_values_small(kind, rows, tmp_path):
+    distinct = grid(3, 1) if kind == "points" else [None]
+    assert cost_of_a_small_budget(np.resize(distinct, rows), tmp_path, columns=2) <= 1.15
+
+
+def test_larger_row_groups_do_not_part_sort_groups(tmp_path):
+    rows, flags = grid(500_000, 1000), ["--sort-group=70000", "--effort=max"]
+    pq.write_table(pa.table({"geometry": rows}), tmp_path / "in.parquet")
+    ample, small = (
+        convert(tmp_path / "in.parquet", tmp_path / f"{memory}.parquet", *flags, "--memory", memory)
+        for memory in ["1G", "16M"]
+    )
+    assert query(small).equals(query(ample))
+
+
+@pytest.mark.parametrize("flags", [["--sort", "none"], ["--sort-group", "50000"]])
+@pytest.mark.parametrize("kind", ["grid", "copies"])
+def test_row_groups_stay_small_without_a_temporary_folder(kind, flags, tmp_path, monkeypatch):
+    rows = grid(500_000, 1000) if kind == "grid" else np.repeat(random_polygons(6, 1000), 300)
+    pq.write_table(pa.table({"geometry": rows}), tmp_path / "in.parquet")
+    monkeypatch.setenv("TMPDIR", str(tmp_path / "missing"))
+    target = convert(tmp_path / "in.parquet", tmp_path / "out.parquet", *flags, "--memory=16M")
+    assert sorted(query(target)["geometry"].to_pylist()) == sorted(rows)
+
+
 def test_a_few_pages_of_large_copies_among_others_are_compressed(tmp_path):
     # Both of the pages that are sampled by their bytes hold lines that have no copies.
     lines = np.random.default_rng(1).normal(size=(2, 400, 500, 2)).cumsum(2).round(6)

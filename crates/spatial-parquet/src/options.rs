@@ -221,8 +221,8 @@ impl WriteOptions {
         WriteOptions { sort, ..self }
     }
 
-    /// Sorts each `rows` consecutive rows on their own, as the paper does with a million. That needs no
-    /// temporary file and prunes less well. A group ends early if memory is full. Default: the whole
+    /// Sorts each `rows` consecutive rows on their own, as the paper does with a million. That works without
+    /// temporary files and prunes less well. A group ends early if memory is full. Default: the whole
     /// input is one group.
     pub fn sort_group(self, rows: usize) -> WriteOptions {
         WriteOptions { sort_group: Some(rows), ..self }

@@ -92,7 +92,9 @@ pub(super) fn of_groups(
 ) -> Vec<Vec<Columns>> {
     let is_one_band = |group: &RowGroupRows| group.size.bytes <= table.budget.band;
     let one_band = || vec![Columns { range: 0..table.attributes.len(), is_large: false }];
-    if groups.iter().all(is_one_band) {
+    // Even a few rows load whole pieces, which are large if row groups are.
+    let loads_more = buffer.is_shelved() && buffer.limits(table).0.bytes > table.budget.band;
+    if groups.iter().all(is_one_band) && !loads_more {
         return groups.iter().map(|_| one_band()).collect();
     }
     if buffer.is_shelved() {

@@ -20,6 +20,7 @@ use crate::{Error, Result, Sort, WriteOptions};
 
 /// Text is coded when this much has come, so that there is enough for all cores.
 const UNCODED_BYTES: usize = 16 << 20;
+const POINT_WKB_BYTES: usize = 21;
 /// A row's batch is looked for from that of the last multiple of this.
 const SIGNPOST_ROWS: usize = 256;
 
@@ -109,7 +110,9 @@ impl Buffer {
     /// Checks every geometry now, while errors can still name the input's row.
     pub(super) fn push(&mut self, table: &Table, batch: RecordBatch, first_row: u64) -> Result<()> {
         let (_, mut arrays, rows) = batch.into_parts();
-        let column_bytes: Vec<_> = arrays.iter().map(own_bytes).collect();
+        let mut column_bytes: Vec<_> = arrays.iter().map(own_bytes).collect();
+        // A null's row measures as much as a point's. Otherwise a round of them would be more than a row group.
+        column_bytes[table.primary] += arrays[table.primary].null_count() * POINT_WKB_BYTES;
         let bytes: usize = column_bytes.iter().sum();
         let others = arrays.iter().enumerate().filter(|(column, _)| *column != table.primary);
         let others = others.map(|(_, array)| array);

@@ -4,7 +4,9 @@ use arrow_array::RecordBatch;
 use spq_columns::total_bytes;
 
 use super::buffer::{Buffer, Ordered};
-use super::spill::Spill;
+use super::probe::probe;
+use super::spill::{Round, Spill};
+use super::stored::Stored;
 use super::table::Table;
 use crate::{Result, Sort, WriteOptions};
 
@@ -19,6 +21,8 @@ pub(super) const STRETCHES_AT_ONCE: usize = 2;
 
 /// Rows that need not wait for the last go on when they fill this much of a row group.
 const DUE: f64 = 0.75;
+/// Such rows are probed again when they have become so many times as many.
+const PROBE_STEP: u64 = 4;
 
 pub(super) struct Intake {
     pub table: Table,
@@ -26,6 +30,8 @@ pub(super) struct Intake {
     pub options: WriteOptions,
     /// Whether no row may go on before the last has come.
     holds_rows: bool,
+    /// The rows that had come at the last probe.
+    probed: u64,
     buffer: Buffer,
     spill: Option<Spill>,
 }
@@ -34,18 +40,27 @@ fn sorts_whole_input(options: &WriteOptions) -> bool {
     options.sort != Sort::None && options.sort_group.is_none()
 }
 
-fn in_memory(buffer: Buffer, options: &WriteOptions) -> Vec<Stretch<'_>> {
-    vec![Box::new(|| buffer.ordered(options).map(|ordered| (buffer, ordered)))]
+fn loaded(round: &Round, table: &Table, options: &WriteOptions) -> Result<(Buffer, Ordered)> {
+    let buffer = round.load(table)?;
+    let is_merged = sorts_whole_input(options);
+    let ordered = if is_merged { buffer.ordered(options)? } else { buffer.as_given() };
+    Ok((buffer, ordered))
 }
 
 impl Intake {
     pub(super) fn new(table: Table, options: &WriteOptions, holds_rows: bool) -> Intake {
         let (holds_rows, options) = (holds_rows || sorts_whole_input(options), options.clone());
-        Intake { table, rows: 0, options, holds_rows, buffer: Buffer::default(), spill: None }
+        let buffer = Buffer::default();
+        Intake { table, rows: 0, options, holds_rows, probed: 0, buffer, spill: None }
     }
 
-    /// `batch` has been checked against the table.
-    pub(super) fn write(&mut self, batch: &RecordBatch, emit: Emit) -> Result<()> {
+    /// `batch` has been checked against the table. `stored` is for rows that go to row groups of ours.
+    pub(super) fn write(
+        &mut self,
+        batch: &RecordBatch,
+        stored: Option<&Stored>,
+        emit: Emit,
+    ) -> Result<()> {
         let budget = self.table.budget;
         let group = self.options.sort_group.filter(|_| self.options.sort != Sort::None);
         // A large batch is taken in slices, so that no limit is overshot by much.
@@ -72,15 +87,38 @@ impl Intake {
 
             let buffer = &self.buffer;
             let held = buffer.memory() + budget.per_row * buffer.len();
-            let is_over_budget = held >= budget.full_buffer(self.table.leaves);
             let at_group_end = group.is_none_or(|group| buffer.len().is_multiple_of(group));
+            // Another sort group starts only if it is likely to end.
+            let next = group
+                .filter(|_| at_group_end && !self.holds_rows)
+                .map_or(0, |group| held / (buffer.len() / group));
+            let is_over_budget = held + next + next / 4 >= budget.full_buffer(self.table.leaves);
+            let is_due = |own: &Intake| {
+                !own.holds_rows && (is_over_budget || at_group_end && own.load() >= DUE)
+            };
+            if is_due(self)
+                && (is_over_budget || self.spill.is_none())
+                && let Some(stored) = self.start_probe(stored)
+            {
+                let Intake { table, options, buffer, .. } = self;
+                probe((table, stored, options), buffer, &buffer.ordered(options)?.order, None)?;
+            }
             if is_over_budget && (self.holds_rows || self.needs_more_rows()) {
                 self.spill()?;
-            } else if !self.holds_rows && (is_over_budget || at_group_end && self.load() >= DUE) {
-                self.finish(true, emit)?;
+            } else if is_due(self) {
+                self.finish(true, None, emit)?;
             }
         }
         Ok(())
+    }
+
+    /// Gives `stored` back if it is time for a probe, and then forgets what the last one found.
+    fn start_probe<'s>(&mut self, stored: Option<&'s Stored>) -> Option<&'s Stored> {
+        let Table { may_grow, budget, leaves, .. } = self.table;
+        let is_time = self.rows >= PROBE_STEP * self.probed;
+        let stored = stored.filter(|_| is_time && may_grow && budget.shrinks_row_groups(leaves))?;
+        (self.probed, self.table.is_slight) = (self.rows, false);
+        Some(stored)
     }
 
     /// How many row groups the rows that wait would fill.
@@ -91,7 +129,8 @@ impl Intake {
 
     /// Whether they are too few for a table whose row groups have to be large.
     fn needs_more_rows(&self) -> bool {
-        self.buffer.limits(&self.table).0.bytes > self.table.budget.band && self.load() < DUE
+        let is_large = self.buffer.limits(&self.table).0.bytes > self.table.budget.band;
+        self.table.may_grow && is_large && self.load() < DUE
     }
 
     fn spill(&mut self) -> Result<()> {
@@ -113,27 +152,39 @@ impl Intake {
     }
 
     /// Emits the rows that wait. `by_column` says that `emit` asks a buffer for few columns at a time.
-    pub(super) fn finish(&mut self, by_column: bool, emit: Emit) -> Result<()> {
+    pub(super) fn finish(
+        &mut self,
+        by_column: bool,
+        stored: Option<&Stored>,
+        emit: Emit,
+    ) -> Result<()> {
         if self.spill.is_some() && self.buffer.len() > 0 {
             self.spill()?;
         }
+        let has_many = self.spill.is_some() || self.load() > 1.0;
+        let stored = self.start_probe(stored.filter(|_| has_many));
         let Intake { table, options, buffer, spill, .. } = self;
-        let (table, options) = (&*table, &*options);
+        let options = &*options;
         let Some(mut spill) = spill.take() else {
             buffer.code_text(table);
-            return emit(table, in_memory(std::mem::take(buffer), options));
+            let (ordered, buffer) = (buffer.ordered(options)?, std::mem::take(buffer));
+            if let Some(stored) = stored {
+                probe((table, stored, options), &buffer, &ordered.order, None)?;
+            }
+            return emit(table, vec![Box::new(|| Ok((buffer, ordered)))]);
         };
+        if let Some(stored) = stored {
+            let (sample, most_rows) = spill.sample(table, options)?;
+            let (buffer, ordered) = loaded(&sample, table, options)?;
+            probe((table, stored, options), &buffer, &ordered.order, Some(most_rows))?;
+        }
+        let table = &*table;
         let rounds = spill.rounds(table, options, by_column)?;
         let is_long =
             rounds.iter().any(|round| !round.fits && table.budget.is_long(round.most_rows()));
-        let mut stretches = rounds.into_iter().map(|round| {
-            Box::new(move || {
-                let buffer = round.load(table)?;
-                let is_merged = sorts_whole_input(options);
-                let ordered = if is_merged { buffer.ordered(options)? } else { buffer.as_given() };
-                Ok((buffer, ordered))
-            }) as Stretch
-        });
+        let mut stretches = rounds
+            .into_iter()
+            .map(|round| Box::new(move || loaded(&round, table, options)) as Stretch);
         match is_long {
             true => stretches.try_for_each(|stretch| emit(table, vec![stretch])),
             false => emit(table, stretches.collect()),

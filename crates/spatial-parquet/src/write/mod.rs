@@ -19,6 +19,7 @@ mod outlet;
 mod output;
 mod piece;
 mod pipeline;
+mod probe;
 mod repeats;
 mod row;
 mod row_group;

@@ -100,7 +100,7 @@ impl<'a> Pipeline<'a> {
                     .map_err(|error| error.in_column(given.field(strand.column).name()))?;
             }
         }
-        intake.write(batch, &mut |table, rows| {
+        intake.write(batch, Some(stored), &mut |table, rows| {
             emit(output, Encoding { table, stored, options }, rows)
         })
     }
@@ -110,7 +110,7 @@ impl<'a> Pipeline<'a> {
             self.stored = stored(&self.intake.table, &self.surveys, &self.options)?;
         }
         let Pipeline { intake, options, stored, output, .. } = self;
-        intake.finish(true, &mut |table, rows| {
+        intake.finish(true, Some(stored), &mut |table, rows| {
             emit(output, Encoding { table, stored, options }, rows)
         })?;
         options.check_cancelled()?;

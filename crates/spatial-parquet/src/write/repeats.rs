@@ -37,6 +37,11 @@ impl Watch {
         self.0.len()
     }
 
+    /// Those of few enough values for a dictionary.
+    pub(super) fn vocabularies(&self) -> impl Iterator<Item = Distinct> {
+        self.0.iter().filter_map(|own| own.within(LARGE_DICTIONARY_BYTES))
+    }
+
     pub(super) fn see(&mut self, array: &ArrayRef) -> Result<()> {
         if self.0.is_empty() { Ok(()) } else { self.see_leaves(leaves(array).into_iter()) }
     }
@@ -52,18 +57,13 @@ impl Repeats {
     pub(super) fn of<'a>(
         columns: impl Iterator<Item = ((&'a Option<Column>, &'a Watch), &'a usize)>,
         rows: usize,
-        mut for_shapes: usize,
+        for_shapes: usize,
     ) -> Repeats {
         let (mut categories, mut vocabularies, mut stored_row) = (0, 0, 0.0);
-        for ((column, Watch(watched)), &bytes) in columns {
+        for ((column, watch), &bytes) in columns {
             let kept = column.iter().flat_map(Column::kept_dictionaries).flatten();
-            let seen = watched.iter().filter_map(|own| own.within(LARGE_DICTIONARY_BYTES));
-            // Copies leave next to nothing of coordinates' keys, so no estimate of those would be safe.
-            if column.is_none() && seen.clone().next().is_some() {
-                for_shapes = usize::MAX;
-            }
             let all = (kept.inspect(|own| categories += own.bytes))
-                .chain(seen.inspect(|own| vocabularies += own.bytes));
+                .chain(watch.vocabularies().inspect(|own| vocabularies += own.bytes));
             let key_bytes = |own: Distinct| (own.entries.max(1) as f64).log2() / 8.0;
             let keys = all.map(key_bytes).reduce(|a, b| a + b);
             stored_row += keys.unwrap_or(bytes as f64 / rows.max(1) as f64 / COMPRESSION);

@@ -103,7 +103,7 @@ impl Sorter {
 
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         self.0.table.check(batch)?;
-        self.0.write(batch, &mut |_, _| unreachable!("rows are held until the end"))
+        self.0.write(batch, None, &mut |_, _| unreachable!("rows are held until the end"))
     }
 
     pub fn warnings(&self) -> Vec<String> {
@@ -175,18 +175,18 @@ impl Sorter {
                 batch(described, columns.iter().map(|column| column.gather(&rows)))
             })
         };
-        self.0.finish(
-            by_bands || self.0.needs_passes(),
-            &mut |table, stretches: Vec<Stretch>| {
-                if taken.is_ok() {
-                    taken = rayon::in_place_scope_fifo(|scope| {
-                        in_order(scope, stretches.into_iter(), STRETCHES_AT_ONCE)
-                            .try_for_each(|stretch| hand_on(table, stretch))
-                    });
-                }
-                Ok(())
-            },
-        )?;
+        self.0.finish(by_bands || self.0.needs_passes(), None, &mut |table,
+                                                                      stretches: Vec<
+            Stretch,
+        >| {
+            if taken.is_ok() {
+                taken = rayon::in_place_scope_fifo(|scope| {
+                    in_order(scope, stretches.into_iter(), STRETCHES_AT_ONCE)
+                        .try_for_each(|stretch| hand_on(table, stretch))
+                });
+            }
+            Ok(())
+        })?;
         taken
     }
 }

@@ -7,6 +7,7 @@ use arrow_array::RecordBatch;
 use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
 use geoschema::arrow::{GeometryField, is_geometry, primary_column};
 use spq_columns::{Column, Strand, leaf_count, pandas};
+use spq_storage::Shelf;
 
 use super::budget::{Budget, Limits};
 use super::copies::Copies;
@@ -34,6 +35,10 @@ pub(super) struct Table {
     pub watches: Vec<Watch>,
     /// Those of the primary geometry, unless the budget is ample.
     pub copies: Option<Copies>,
+    /// Whether the budget's own row groups have been seen to compress to next to nothing.
+    pub is_slight: bool,
+    /// Larger row groups take temporary files. Without a folder for those, a larger file is better than none.
+    pub may_grow: bool,
     pub budget: Budget,
     pub crew: Crew,
 }
@@ -84,14 +89,18 @@ impl Table {
         let leaves_of =
             |own: &Option<Column>| own.as_ref().map_or(1, |own| leaf_count(own.stored()));
         let leaves = attributes.iter().map(leaves_of).sum();
-        let is_watched = budget.shrinks_row_groups(leaves);
+        let is_small = budget.shrinks_row_groups(1);
+        let may_grow = !is_small || Shelf::new(options.temp_dir.clone()).put(&[]).is_ok();
+        let is_watched = may_grow && budget.shrinks_row_groups(leaves);
         let watch = |own: &Option<Column>| match own {
             None if is_watched && options.layout == Layout::Portable => Watch::of_coordinates(),
             own => Watch::new(own.as_ref().filter(|_| is_watched)),
         };
         Ok(Table {
             watches: attributes.iter().map(watch).collect(),
-            copies: budget.shrinks_row_groups(1).then(|| Copies::new(options.sort != Sort::None)),
+            copies: (is_small && may_grow).then(|| Copies::new(options.sort != Sort::None)),
+            is_slight: false,
+            may_grow,
             given: given.into(),
             strands,
             schema,
@@ -126,12 +135,17 @@ impl Table {
         self.budget.limits((self.leaves, repeats), rows, column_bytes)
     }
 
-    /// Whether so many shapes are copies that a small budget would part them.
+    /// Whether so much repeats that a small budget's pages would part it.
     pub(super) fn has_copies(&self) -> bool {
         self.rows_for_copies() > 0
     }
 
     fn rows_for_copies(&self) -> usize {
+        // Copies leave next to nothing of coordinates' keys, so no estimate of those would be safe.
+        let has_keys = |&column: &usize| self.watches[column].vocabularies().next().is_some();
+        if self.is_slight || self.geometries.iter().any(has_keys) {
+            return usize::MAX;
+        }
         self.copies.as_ref().map_or(0, Copies::rows_wanted)
     }
 
