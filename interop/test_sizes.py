@@ -192,6 +192,13 @@ def test_a_small_budget_keeps_a_file_of_few_values_small(kind, rows, tmp_path):
     assert cost_of_a_small_budget(np.resize(distinct, rows), tmp_path, columns=2) <= 1.15
 
 
+@pytest.mark.parametrize("columns", [150, 300])
+def test_a_small_budget_keeps_pages_long_enough_for_a_cycle_of_points(columns, tmp_path):
+    points = shapely.points(np.random.default_rng(1).uniform(-80, 80, (3000, 2)).round(5))
+    rows, flags = np.tile(shapely.to_wkb(points), 8), ["--layout", "portable", "--sort", "none"]
+    assert cost_of_a_small_budget(rows, tmp_path, *flags, columns=columns) <= 1.05
+
+
 def test_larger_row_groups_do_not_part_sort_groups(tmp_path):
     rows, flags = grid(500_000, 1000), ["--sort-group=70000", "--effort=max"]
     pq.write_table(pa.table({"geometry": rows}), tmp_path / "in.parquet")

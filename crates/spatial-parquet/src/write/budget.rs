@@ -82,10 +82,11 @@ impl Budget {
         self.band.max(self.usual_band) / 2
     }
 
-    /// The most that the rows of a page may take. Each states its shapes again, so copies get more.
-    pub(super) fn page(&self, has_copies: bool) -> usize {
-        let for_copies = if has_copies { self.copies_page.min(self.most_row_group / 2) } else { 0 };
-        for_copies.max(self.band / 2)
+    /// The most that the rows of a page may take. Each states its shapes again, so copies get more. So do rows of
+    /// many `leaves`, of which geometry is a small part.
+    pub(super) fn page(&self, has_copies: bool, leaves: usize) -> usize {
+        let wanted = if has_copies { usize::MAX } else { leaves * CHUNK_BYTES / 4 };
+        wanted.min(self.copies_page).min(self.most_row_group / 2).max(self.band / 2)
     }
 
     /// Fewer if each holds such a page, which is more than a band.
