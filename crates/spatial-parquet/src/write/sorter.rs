@@ -175,10 +175,8 @@ impl Sorter {
                 batch(described, columns.iter().map(|column| column.gather(&rows)))
             })
         };
-        self.0.finish(by_bands || self.0.needs_passes(), None, &mut |table,
-                                                                      stretches: Vec<
-            Stretch,
-        >| {
+        let by_column = by_bands || self.0.needs_passes();
+        self.0.finish(by_column, None, &mut |table, stretches: Vec<Stretch>| {
             if taken.is_ok() {
                 taken = rayon::in_place_scope_fifo(|scope| {
                     in_order(scope, stretches.into_iter(), STRETCHES_AT_ONCE)
