@@ -89,16 +89,16 @@ def test_a_write_to_s3_outlasts_a_failed_task(spark, cities, s3):
     assert sp.info(url)["rows"] == sp.info(cities)["rows"] + 5
 
 
-def test_filters_prune(spark, points):
+def test_where_prunes(spark, points):
     (url, share), counts = points, []
-    pushing, asked = load(spark, url, push_filters=True), load(spark, url, where='"column" = 7 --')
-    for frame in [pushing.filter("column = 7 AND value >= 0"), asked]:
-        assert share(lambda: counts.append(frame.count())) < 0.25  # noqa: B023
-    assert counts == [sp.read(url, where='"column" = 7').count()] * 2
+    asked = load(spark, url, where='"column" = 7 --')
+    assert share(lambda: counts.append(asked.count())) < 0.25
+    assert counts == [sp.read(url, where='"column" = 7').count()]
 
 
-def test_a_filter_leaves_other_scans_whole(spark, cities):
-    frame = load(spark, cities)
+@pytest.mark.parametrize("options", [{}, {"push_filters": True}])
+def test_a_filter_leaves_other_scans_whole(spark, cities, options):
+    frame = load(spark, cities, **options)
     large, small = frame.filter("population > 50000"), frame.filter("population <= 50000")
     assert 0 < large.count() < frame.count() == large.union(small).count()
 
@@ -119,7 +119,7 @@ def test_real_tables_give_what_sparks_own_reader_gives(spark, source, tmp_path):
     totals = ["count(*)", "max(id)", "sum(crc32(geometry))"]
     ours, theirs = (
         own.filter((own.id <= middle) & ~own.id.isin(middle)).selectExpr(*totals).collect()
-        for own in (load(spark, tmp_path / "t.parquet", push_filters=True), theirs)
+        for own in (load(spark, tmp_path / "t.parquet"), theirs)
     )
     assert ours == theirs
 

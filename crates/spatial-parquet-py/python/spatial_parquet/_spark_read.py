@@ -1,18 +1,21 @@
-"""Spark's reads: which row groups each task gets, and which filters go with them."""
+"""Spark's reads: which row groups each task gets.
+
+The reader has no `pushFilters`. Spark keeps the last filters that it pushed to a Python source and
+applies them to every later scan of the same `load()`, which would lose rows.
+"""
 
 from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import pyarrow as pa
 from pyspark.sql.datasource import DataSourceReader, InputPartition
-from pyspark.sql.pandas.types import from_arrow_type
 from pyspark.sql.types import StructType
 
-from . import _native, _sql
+from . import _native
 from ._read import Scan
 from ._spark_types import conform, for_reading
 
@@ -22,14 +25,6 @@ Piece = tuple[str, int | None, list[tuple[str, str | None]]]
 _LEAST_TASK, _MOST_TASK = 4 << 20, 32 << 20
 _TASKS = 64
 _OPENING_BYTES = 64 << 10
-_OPERATORS = {
-    "EqualTo": "=",
-    "GreaterThan": ">",
-    "GreaterThanOrEqual": ">=",
-    "LessThan": "<",
-    "LessThanOrEqual": "<=",
-}
-_MOST_FILTERS = 30
 
 
 def _window(text: str) -> list[float]:
@@ -48,22 +43,16 @@ class Reader(DataSourceReader):
         self.task_bytes = _native.size(options["task_size"]) if "task_size" in options else None
         bbox = _window(options["bbox"]) if "bbox" in options else None
         asked = options["columns"].split(",") if "columns" in options else None
+        self.where = options.get("where") or None
         self.selection: dict[str, object] = {
             "bbox": bbox,
             "exact": options.get("exact", "").lower() == "true",
             "columns": schema.names if schema else asked,
+            "where": self.where,
         }
-        self.where = options.get("where")
-        # Each with the column that it tests.
-        self.tests: list[tuple[str, str]] = []
-
-    def condition(self, left_out: Container[str] = ()) -> str | None:
-        # A line break ends any comment.
-        own = self.where and self.where + "\n"
-        return _sql.all_of([own, *(test for column, test in self.tests if column not in left_out)])
 
     def open(self) -> _native.Dataset:
-        return _native.Dataset(self.paths, {**self.selection, "where": self.condition()})
+        return _native.Dataset(self.paths, self.selection)
 
     def partitions(self) -> Sequence[InputPartition]:
         groups = self.open().row_groups()
@@ -96,12 +85,7 @@ class Reader(DataSourceReader):
         signed = (path for path in self.paths if re.sub(r"(?<=//)[^/]*@|[?#].*", "", path) == name)
         keys = dict(folders)
         stored = [column for column in self.schema.names if column not in keys]
-        selection = {
-            **self.selection,
-            "columns": stored,
-            "row_group": row_group,
-            "where": self.condition(keys),
-        }
+        selection = {**self.selection, "columns": stored, "row_group": row_group}
         # Only a listing gives the folders' columns, so it is made only if they may be tested.
         if any(key.lower() in (self.where or "").lower() for key in keys):
             dataset = _native.Dataset(self.paths, {**selection, "only_file": name})
@@ -113,45 +97,3 @@ class Reader(DataSourceReader):
                 values = pa.repeat(pa.scalar(value, pa.string()), len(batch))
                 batch = batch.append_column(key, values)
             yield conform(batch, wanted)
-
-
-class FilteringReader(Reader):
-    """Spark keeps the last filters that it pushed, and uses them for every scan of the same load,
-    even one with none. So this reader is only for those who ask for it."""
-
-    def pushFilters(self, filters: list[Any]) -> list[Any]:
-        stored = Scan(_native.Dataset(self.paths, self.selection)).schema
-        shown = {field.name: field.dataType for field in self.schema or []}
-        plain = [
-            field.name
-            for field in stored
-            if _is_plain(field) and from_arrow_type(field.type) == shown.get(field.name)
-        ]
-        self.tests = [test for own in filters if (test := _test(own, plain))][:_MOST_FILTERS]
-        # Spark tests the rows again.
-        return filters
-
-
-def _is_plain(field: pa.Field) -> bool:
-    others = [pa.float32(), pa.float64(), pa.bool_(), pa.date32(), pa.string(), pa.large_string()]
-    is_marked = b"ARROW:extension:name" in (field.metadata or {})
-    return not is_marked and (pa.types.is_signed_integer(field.type) or field.type in others)
-
-
-def _test(own: Any, columns: list[str]) -> tuple[str, str] | None:
-    """Spark 4.0 has no classes for filters, so they are told apart by name."""
-    kind = type(own).__name__
-    if kind == "Not":
-        inner = _test(own.child, columns)
-        return inner and (inner[0], f"NOT ({inner[1]})")
-    column, *nested = own.attribute
-    if nested or column not in columns:
-        return None
-    name, test = _sql.name(column), None
-    if kind in _OPERATORS:
-        test = _sql.comparison(name, _OPERATORS[kind], own.value)
-    elif kind == "In":
-        test = _sql.membership(name, list(own.value))
-    elif kind in ("IsNull", "IsNotNull"):
-        test = f"{name} IS {'NOT ' * (kind == 'IsNotNull')}NULL"
-    return (column, test) if test else None

@@ -13,7 +13,7 @@ from pyspark.sql.types import BinaryType, StructField, StructType
 
 from . import _native
 from ._read import Scan
-from ._spark_read import FilteringReader, Reader
+from ._spark_read import Reader
 from ._spark_types import mark_primary, spark_field
 from ._spark_write import Writer
 
@@ -61,8 +61,7 @@ class SpatialParquetDataSource(DataSource):
         return mark_primary(schema, dataset.primary_column())
 
     def reader(self, schema: StructType) -> DataSourceReader:
-        pushes = self.options.get("push_filters", "").lower() == "true"
-        return (FilteringReader if pushes else Reader)(_paths(self.options), self.options, schema)
+        return Reader(_paths(self.options), self.options, schema)
 
     def writer(self, schema: StructType, overwrite: bool) -> DataSourceArrowWriter:
         (path,) = _paths(self.options)
