@@ -84,6 +84,7 @@ impl Writer {
         options: &WriteOptions,
         open: impl FnOnce(Layer, &Arc<AtomicU64>) -> Result<Box<dyn Sink>>,
     ) -> Result<Writer> {
+        spq_columns::limits::check(schema.fields())?;
         let primary = primary_column(&schema)
             .ok_or_else(|| Error::argument("there is no geometry column"))?;
         let geometry = GeometryField::from_field(schema.field(primary))?;

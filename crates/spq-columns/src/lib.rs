@@ -11,6 +11,7 @@ mod flat;
 mod folders;
 mod hint;
 mod interleave;
+pub mod limits;
 mod narrow;
 mod nested;
 mod own_bytes;

@@ -3,6 +3,8 @@
 use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader};
 use spq_storage::{Error, Fetcher, Result};
 
+use crate::schema_size;
+
 /// What a Parquet file starts and ends with.
 pub const MAGIC: &[u8] = b"PAR1";
 /// The footer's length, and the magic.
@@ -27,11 +29,18 @@ pub fn footer_start(fetcher: &Fetcher) -> Result<Option<u64>> {
 }
 
 /// Takes a file of this size from its footer's start on.
-pub fn parse_footer(footer: &[u8], size: u64) -> Result<ParquetMetaData> {
+pub fn parse_footer<E>(footer: &[u8], size: u64) -> Result<ParquetMetaData, E>
+where
+    E: From<Error> + From<spq_columns::Error>,
+{
+    if let Some(limit) = schema_size::excess(footer) {
+        return Err(limit.into());
+    }
     let metadata =
         ParquetMetaDataReader::decode_metadata(&footer[..footer.len() - END_LEN as usize])
             .map_err(|error| Error::damaged(format!("the footer cannot be parsed: {error}")))?;
-    check_sizes(&metadata, size).map(|()| metadata)
+    check_sizes(&metadata, size)?;
+    Ok(metadata)
 }
 
 /// Lets the rest of the reader do arithmetic on offsets and counts without checking each.

@@ -7,6 +7,7 @@ mod index;
 mod meter;
 mod pieces;
 mod rows;
+mod schema_size;
 mod sliding;
 mod zstd_pages;
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use arrow_schema::{DataType, Fields, Schema, SchemaRef, TimeUnit};
 use geoschema::arrow::{PRIMARY_KEY, primary_column};
 use parquet::file::metadata::ParquetMetaData;
-use spq_columns::{Decoding, Origin, pandas};
+use spq_columns::{Decoding, Origin, limits, pandas};
 use spq_select::BoxLeaves;
 use spq_storage::{Fetcher, FolderValues, contain_panic};
 
@@ -108,6 +108,7 @@ impl OpenFile {
             columns.push(Column { role, leaves: start..end.unwrap_or(leaves.num_columns()) });
         }
         let mut schema = Schema::new_with_metadata(fields, stored.metadata().clone());
+        limits::check(schema.fields())?;
         schema.metadata.remove(descriptor::KEY);
         if descriptor.sort != Sort::None.to_string() {
             pandas::forget_range(&mut schema);

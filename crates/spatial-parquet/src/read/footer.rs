@@ -37,7 +37,7 @@ pub(super) fn read(fetcher: &Fetcher) -> Result<(ParquetMetaData, Option<Seal>)>
         }
         None => None,
     };
-    let metadata = parse_footer(footer, fetcher.size)?;
+    let metadata = parse_footer::<Error>(footer, fetcher.size)?;
     let fits = seal.as_ref().is_none_or(|seal| seal.row_groups() == metadata.num_row_groups());
     require(fits, "the checksums are for another number of row groups")?;
     Ok((metadata, seal))

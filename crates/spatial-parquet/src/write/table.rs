@@ -6,7 +6,7 @@ use std::sync::Arc;
 use arrow_array::RecordBatch;
 use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
 use geoschema::arrow::{GeometryField, is_geometry, primary_column};
-use spq_columns::{Column, Strand, leaf_count, pandas};
+use spq_columns::{Column, Strand, leaf_count, limits, pandas};
 use spq_storage::Shelf;
 
 use super::budget::{Budget, Limits};
@@ -45,6 +45,7 @@ pub(super) struct Table {
 
 impl Table {
     pub(super) fn new(given: SchemaRef, options: &WriteOptions) -> Result<Table> {
+        limits::check(given.fields())?;
         let strands = Strand::all(given.fields());
         let fields = strands.iter().map(|strand| strand.field.clone());
         let schema = Arc::new(Schema::new_with_metadata(

@@ -7,7 +7,7 @@ use arrow_ipc::reader::{FileReader, StreamReader};
 use arrow_ipc::writer::StreamWriter;
 use arrow_schema::{ArrowError, Schema};
 use spq_columns::pandas::RangeIndex;
-use spq_columns::total_bytes;
+use spq_columns::{limits, total_bytes};
 use spq_storage::Temporary;
 
 use crate::files::Input;
@@ -23,10 +23,21 @@ fn is_file(input: &Input) -> Result<bool> {
 }
 
 fn batches(input: &Input) -> Result<Box<dyn RecordBatchReader + Send>> {
-    Ok(match is_file(input)? {
-        true => Box::new(FileReader::try_new(input.buffered()?, None)?),
-        false => Box::new(StreamReader::try_new(input.buffered()?, None)?),
-    })
+    let reader: Box<dyn RecordBatchReader + Send> = match is_file(input)? {
+        true => Box::new(FileReader::try_new(input.buffered()?, None).map_err(naming_limit)?),
+        false => Box::new(StreamReader::try_new(input.buffered()?, None).map_err(naming_limit)?),
+    };
+    limits::check(reader.schema().fields())?;
+    Ok(reader)
+}
+
+/// Arrow's reader refuses a far too large schema before we see it, and tells why only in words.
+fn naming_limit(error: ArrowError) -> Error {
+    match error.to_string() {
+        text if text.contains("DepthLimitReached") => limits::too_deep().into(),
+        text if text.contains("TooManyTables") => limits::too_wide().into(),
+        _ => error.into(),
+    }
 }
 
 impl Peek for Input {
@@ -131,6 +142,7 @@ pub(crate) fn from_batches(
     report: &Arc<Report>,
 ) -> Result<Opened> {
     let schema = batches.schema();
+    limits::check(schema.fields())?;
     // Whether pandas' index still fits the rows depends on how many there are.
     if RangeIndex::of(&schema).is_some() {
         let mut file = Temporary::new()?;

@@ -63,7 +63,7 @@ fn int96_unit(
 impl ParquetFile {
     pub(super) fn open(fetcher: Arc<Fetcher>, report: &Report) -> Result<ParquetFile> {
         let start = footer_start(&fetcher)?.ok_or_else(|| Error::data("it is not Parquet"))?;
-        let footer = Arc::new(parse_footer(&fetcher.tail_from(start, 0)?, fetcher.size)?);
+        let footer = Arc::new(parse_footer::<Error>(&fetcher.tail_from(start, 0)?, fetcher.size)?);
         let decoding = Decoding::new(&footer, Origin::Other, &mut |leaf, _| {
             int96_unit(&fetcher, &footer, leaf, report)
         })?;

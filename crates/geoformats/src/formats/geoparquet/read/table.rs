@@ -8,6 +8,7 @@ use geoschema::arrow::primary_column;
 use geoschema::{Bbox, GeometryType};
 use parquet::file::metadata::{ParquetMetaData, RowGroupMetaData};
 use serde_json::Value;
+use spq_columns::limits;
 use spq_select::{Outline, Predicate, Pruner, Region, Selection, around};
 use spq_storage::{Fetched, Fetcher, REMOTE_REQUESTS, contain_panic};
 
@@ -46,6 +47,7 @@ pub(crate) fn open(
     let stored = file.decoding.schema.clone();
     let converter = Converter::new(&stored, file.roles()?, &mut file, options, report)?;
     let schema = converter.schema.as_ref().clone();
+    limits::check(schema.fields())?;
     let primary =
         primary_column(&schema).ok_or_else(|| Error::data("there is no geometry column"))?;
     let geo: Value = stored
