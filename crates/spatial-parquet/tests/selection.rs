@@ -44,7 +44,7 @@ proptest! {
     #![proptest_config(Config { cases: 24, rng_seed: RngSeed::Fixed(12), failure_persistence: None, ..Config::default() })]
 
     #[test]
-    fn a_mask_keeps_what_touches_it(rows in prop::collection::vec(shape(), 200), parts in prop::collection::vec(shape(), 0..4)) {
+    fn a_mask_keeps_what_touches_it(rows in prop::collection::vec(shape(), 200), parts in prop::collection::vec(shape(), 0..10)) {
         let touches = |row: &geo::Geometry| parts.iter().any(|part| part.intersects(row));
         let expected: Vec<_> = (0..).zip(&rows).filter(|(_, row)| touches(row)).map(|(id, _)| id).collect();
         let mask = Mask::new(&geo::GeometryCollection(parts)).unwrap();
@@ -54,6 +54,22 @@ proptest! {
             let found = read(&reader, &Query::new().intersects(mask.clone())).unwrap();
             prop_assert_eq!(ids(&by_id(&found)), &expected[..]);
         }
+    }
+}
+
+#[test]
+fn one_of_many_points_is_found_inside_a_large_row() {
+    let ring = |radius: f64, count: u32| {
+        let turns =
+            (0..count).map(move |n| std::f64::consts::TAU * f64::from(n) / f64::from(count));
+        turns.map(move |turn| (radius * turn.cos(), radius * turn.sin()))
+    };
+    let band = geo::Polygon::new(ring(10.0, 20_000).collect(), vec![ring(9.0, 20_000).collect()]);
+    let reader = Reader::from_bytes(write(&table(&[wkb(band)]), WriteOptions::new())).unwrap();
+    for (radius, rows) in [(0.0, 0), (9.5, 1), (10.2, 0)] {
+        let points = [ring(8.9, 10_000), ring(10.1, 10_000), ring(radius, 1)];
+        let mask = Mask::new(&geo::MultiPoint::from_iter(points.into_iter().flatten())).unwrap();
+        assert_eq!(reader.count(&Query::new().intersects(mask)).unwrap().0, rows);
     }
 }
 

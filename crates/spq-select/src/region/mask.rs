@@ -6,7 +6,7 @@ use geoschema::arrow::Crs;
 use geoschema::geo_traits::GeometryTrait;
 use geoschema::{Bbox, Columns, GeometryRef};
 use rstar::primitives::{GeomWithData, Line, Rectangle};
-use rstar::{AABB, RTree};
+use rstar::{AABB, Envelope, RTree, RTreeNode, RTreeObject, SelectionFunction};
 
 use super::shapes::{Point, any_simple, are_beside, is_crossed, is_polygon, is_testable, strands};
 use crate::{QueryError, Result};
@@ -20,10 +20,12 @@ pub struct Mask {
     pub(crate) crs: Crs,
 }
 
+/// With the number of its point, line or polygon.
+type Edge = GeomWithData<Line<Point>, usize>;
+
 struct Index {
     extent: Bbox,
-    /// Each with the number of its point, line or polygon.
-    edges: RTree<GeomWithData<Line<Point>, usize>>,
+    edges: RTree<Edge>,
     polygons: RTree<GeomWithData<Rectangle<Point>, usize>>,
     /// One vertex of each point, line and ring.
     anchors: RTree<Point>,
@@ -39,6 +41,45 @@ pub(super) enum Lie {
 
 fn envelope(bbox: &Bbox) -> AABB<Point> {
     AABB::from_corners([bbox.xmin, bbox.ymin], [bbox.xmax, bbox.ymax])
+}
+
+/// Whether an edge shares a point with a box.
+fn passes_through(edge: [Point; 2], bbox: &AABB<Point>) -> bool {
+    let ([west, south], [east, north]) = (bbox.lower(), bbox.upper());
+    bbox.intersects(&AABB::from_corners(edge[0], edge[1]))
+        && !are_beside(edge, &[[west, south], [east, south], [east, north], [west, north]])
+}
+
+/// Selects the mask's edges that share a point with this one. The box of a long edge may hold many others.
+struct Meeting([Point; 2]);
+
+impl SelectionFunction<Edge> for Meeting {
+    fn should_unpack_parent(&self, bbox: &AABB<Point>) -> bool {
+        passes_through(self.0, bbox)
+    }
+
+    fn should_unpack_leaf(&self, edge: &Edge) -> bool {
+        let ends = [edge.geom().from, edge.geom().to];
+        edge.envelope().intersects(&AABB::from_corners(self.0[0], self.0[1]))
+            && !are_beside(ends, &self.0)
+            && !are_beside(self.0, &ends)
+    }
+}
+
+/// Adds an anchor for each node that none of a polygon's `edges` passes through, since all the anchors of
+/// such a node lie on one side of them.
+fn representatives(nodes: &[RTreeNode<Point>], edges: &[[Point; 2]], found: &mut Vec<Point>) {
+    for node in nodes {
+        match node {
+            RTreeNode::Leaf(anchor) => found.push(*anchor),
+            RTreeNode::Parent(parent) => {
+                let mut near = edges.to_vec();
+                near.retain(|&edge| passes_through(edge, &parent.envelope()));
+                let children = if near.is_empty() { 1 } else { parent.children().len() };
+                representatives(&parent.children()[..children], &near, found);
+            }
+        }
+    }
 }
 
 impl Mask {
@@ -100,15 +141,44 @@ impl Mask {
 
     /// For a point that is on no edge.
     fn surrounds(&self, point: Point) -> bool {
-        self.index.polygons.locate_in_envelope_intersecting(AABB::from_point(point)).any(
-            |polygon| {
-                let ray = AABB::from_corners(point, [polygon.geom().upper()[0], point[1]]);
-                let crossed = self
-                    .edges_near(ray)
-                    .filter(|&(edge, own)| own == polygon.data && is_crossed(edge, point));
-                crossed.count() % 2 == 1
-            },
-        )
+        let (mut around, mut east) = (Vec::new(), point[0]);
+        for polygon in self.index.polygons.locate_in_envelope_intersecting(AABB::from_point(point))
+        {
+            around.push((polygon.data, false));
+            east = east.max(polygon.geom().upper()[0]);
+        }
+        if around.is_empty() {
+            return false;
+        }
+        // One ray serves all the polygons whose boxes hold the point.
+        around.sort_unstable();
+        for (edge, polygon) in self.edges_near(AABB::from_corners(point, [east, point[1]])) {
+            if let Ok(at) = around.binary_search_by_key(&polygon, |&(own, _)| own) {
+                around[at].1 ^= is_crossed(edge, point);
+            }
+        }
+        around.iter().any(|&(_, is_inside)| is_inside)
+    }
+
+    /// Whether a polygon, whose edges meet none of the mask's, has one of the anchors inside it.
+    fn has_anchor_in(&self, polygon: GeometryRef) -> bool {
+        let anchors = &self.index.anchors;
+        if anchors.locate_in_envelope(envelope(&polygon.bbox())).next().is_none() {
+            return false;
+        }
+        let (mut edges, mut points) = (Vec::new(), Vec::new());
+        strands(polygon).for_each(|ring| edges.extend(ring.edges()));
+        representatives(anchors.root().children(), &edges, &mut points);
+        // With the points in the order of their heights, each edge visits only those level with it.
+        points.sort_unstable_by(|a, b| a[1].total_cmp(&b[1]));
+        let mut inside = vec![false; points.len()];
+        for edge in edges {
+            let [from, to] = edge.map(|end| points.partition_point(|point| point[1] < end[1]));
+            for at in from.min(to)..from.max(to) {
+                inside[at] ^= is_crossed(edge, points[at]);
+            }
+        }
+        inside.contains(&true)
     }
 
     /// A NaN edge says nothing.
@@ -136,25 +206,13 @@ impl Mask {
             return true;
         }
         let meets = |own: [Point; 2]| {
-            self.edges_near(AABB::from_corners(own[0], own[1]))
-                .any(|(edge, _)| !are_beside(edge, &own) && !are_beside(own, &edge))
+            self.index.edges.locate_with_selection_function(Meeting(own)).next().is_some()
         };
         // Once no edges meet, each strand of either lies wholly inside the other or wholly outside.
         any_simple(geometry, &mut |simple| {
-            let is_around = |&anchor: &Point| {
-                let crossed = strands(simple)
-                    .map(|ring| ring.edges().filter(|&edge| is_crossed(edge, anchor)).count());
-                crossed.sum::<usize>() % 2 == 1
-            };
             strands(simple)
                 .any(|strand| strand.edges().any(meets) || self.surrounds(strand.first()))
-                || is_polygon(simple)
-                    && !simple.is_empty()
-                    && self
-                        .index
-                        .anchors
-                        .locate_in_envelope(envelope(&simple.bbox()))
-                        .any(is_around)
+                || is_polygon(simple) && !simple.is_empty() && self.has_anchor_in(simple)
         })
     }
 }
