@@ -156,7 +156,8 @@ def test_many_pages_of_categories_keep_their_order_in_a_window(tmp_path):
         0
     ] == table["c"].null_count + table["c"].to_pylist().count("c0")
     window = query(out, "--bbox=1,-99999,1,0")
-    assert {tuple(chunk.dictionary.to_pylist()) for chunk in window["c"].chunks} == {tuple(entries)}
+    used = tuple(filter(set(window["c"].to_pylist()).__contains__, entries))
+    assert {tuple(chunk.dictionary.to_pylist()) for chunk in window["c"].chunks} == {used}
 
 
 def test_orders_that_contradict_each_other_are_not_claimed(tmp_path):

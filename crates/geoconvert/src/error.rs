@@ -36,6 +36,12 @@ impl From<spq_storage::Error> for Error {
     }
 }
 
+impl From<spq_columns::Error> for Error {
+    fn from(error: spq_columns::Error) -> Error {
+        Error::SpatialParquet(error.into())
+    }
+}
+
 impl From<spatial_parquet::QueryError> for Error {
     fn from(error: spatial_parquet::QueryError) -> Error {
         Error::SpatialParquet(error.into())

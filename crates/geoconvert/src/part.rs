@@ -33,7 +33,7 @@ impl Part {
     pub(crate) fn start(table: &Table, position: usize) -> Result<Option<Part>> {
         let (opened, input) = (&table.opened, &table.opened.inputs[position]);
         let part = |query: Parts, uniting| {
-            let rows = input.select(&from_parts(query))?;
+            let rows = input.select(&from_parts(Parts { is_part: true, ..query }))?;
             Ok(rows.map(|rows| Part { table: table.clone(), position, rows, uniting }))
         };
         let is_declared = table.as_spatial().is_some_and(|reader| reader.schema() != input.schema);

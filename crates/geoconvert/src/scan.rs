@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, VecDeque};
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use spatial_parquet::ReadStats;
-use spq_columns::first_rows;
+use spq_columns::{Trimmer, first_rows};
 use spq_select::Parts;
 use spq_storage::{Pipeline, REMOTE_REQUESTS, add_stats};
 
@@ -35,6 +35,7 @@ pub struct Scan {
     pipeline: Pipeline<Result<Started>>,
     current: Option<Part>,
     finished: BTreeMap<usize, Outcome>,
+    trimmer: Trimmer,
     rows_seen: u64,
     rows_left: u64,
     /// The size of all inputs, and of those whose turn has come.
@@ -52,6 +53,7 @@ impl Table {
             pipeline: Pipeline::new(REMOTE_REQUESTS, true),
             current: None,
             finished: BTreeMap::new(),
+            trimmer: self.selection.trimmer(),
             rows_seen: 0,
             rows_left: self.selection.limit,
             bytes: self.opened.inputs.iter().map(|input| input.bytes).sum(),
@@ -218,6 +220,8 @@ impl Iterator for Scan {
     type Item = Result<RecordBatch>;
 
     fn next(&mut self) -> Option<Result<RecordBatch>> {
-        self.advance().inspect_err(|_| self.rows_left = 0).transpose()
+        let mut trimmer = std::mem::take(&mut self.trimmer);
+        let next = trimmer.next_from(|| self.advance());
+        next.inspect(|_| self.trimmer = trimmer).inspect_err(|_| self.rows_left = 0).transpose()
     }
 }

@@ -151,7 +151,7 @@ impl Table {
 
     /// The columns that the query asks for.
     pub fn schema(&self) -> SchemaRef {
-        self.selection.schema.clone()
+        self.selection.shown.clone()
     }
 
     /// The box around all the inputs' primary geometry, if their footers and indexes tell.

@@ -8,7 +8,7 @@ use arrow_array::{RecordBatch, RecordBatchReader};
 use arrow_schema::{Schema, SchemaRef};
 use geoschema::arrow::{GeometryField, WkbArray, primary_column};
 use geoschema::{Bbox, wkb};
-use spq_columns::{batch_of, first_rows};
+use spq_columns::{Trimmer, batch_of, first_rows};
 use spq_select::{Outline, Region, Selection, parts};
 use spq_storage::{Found, as_url, contain_panic};
 
@@ -31,6 +31,7 @@ pub struct Reader {
     state: State,
     /// The columns that the format gives, and the exact test for its batches.
     selected: Option<(SchemaRef, Selection)>,
+    trimmer: Trimmer,
     /// How many rows the format has given, and how many more may be passed on.
     rows_seen: u64,
     rows_left: u64,
@@ -107,6 +108,7 @@ impl Reader {
             pages: start.outline().map_or(0, |outline| outline.pages),
             state: State::Waiting(start),
             selected: None,
+            trimmer: Trimmer::default(),
             rows_seen: 0,
             rows_left: u64::MAX,
         })
@@ -132,7 +134,8 @@ impl Reader {
         {
             (given, selection) = (Arc::new(given.project(&kept)?), selection.on_columns(&kept));
         }
-        (self.schema, self.for_union) = (selection.schema.clone(), selection.schema.clone());
+        (self.schema, self.for_union) = (selection.shown.clone(), selection.shown.clone());
+        self.trimmer = selection.trimmer();
         Ok(Reader { rows_left: selection.limit, selected: Some((given, selection)), ..self })
     }
 
@@ -246,7 +249,8 @@ impl Reader {
                 Some((given, selection)) if !selection.takes_all_of(given) => {
                     selection.apply(&batch_of(given.clone(), arrays, rows)?, self.rows_seen)?
                 }
-                _ => batch_of(self.schema(), arrays, rows)?,
+                Some((given, _)) => batch_of(given.clone(), arrays, rows)?,
+                None => batch_of(self.schema(), arrays, rows)?,
             };
             self.rows_seen += rows as u64;
             let kept = self.rows_left.min(batch.num_rows() as u64);
@@ -263,7 +267,10 @@ impl Iterator for Reader {
     type Item = Result<RecordBatch>;
 
     fn next(&mut self) -> Option<Result<RecordBatch>> {
-        contain_panic(|| self.advance()).map_err(|error| error.in_file(&self.name)).transpose()
+        let mut trimmer = std::mem::take(&mut self.trimmer);
+        let next = contain_panic(|| trimmer.next_from(|| self.advance()));
+        let next = next.inspect(|_| self.trimmer = trimmer).inspect_err(|_| self.rows_left = 0);
+        next.map_err(|error| error.in_file(&self.name)).transpose()
     }
 }
 

@@ -11,7 +11,7 @@ use crate::conform::conform;
 use crate::hint::is_paged;
 use crate::raw::Raw;
 use crate::units::strict_cast;
-use crate::{Error, Result, own_bytes};
+use crate::{Error, Result, Unused, compact, own_bytes};
 
 /// With no order to keep, a larger dictionary is only a way to save space, and every window decodes it.
 const UNORDERED_BYTES: usize = 1 << 20;
@@ -129,6 +129,14 @@ impl Categories {
         }
         self.raw = Some(Raw::of(&self.values)?);
         Ok(())
+    }
+
+    /// Those of these entries that `others` has too.
+    pub(crate) fn among(&self, others: &Categories) -> Result<Categories> {
+        let raw = Raw::of(&self.values)?;
+        let shared = (0..self.values.len()).filter(|&at| others.position(raw.get(at)).is_some());
+        let shared = UInt32Array::from_iter_values(shared.map(|at| at as u32));
+        Categories::of(&compact(&take(&self.values, &shared, None)?, Unused::Values)?)
     }
 
     fn position(&self, bytes: &[u8]) -> Option<u32> {

@@ -37,6 +37,20 @@ impl Dictionaries {
         }
     }
 
+    /// Whether a column has a dictionary whose order means something.
+    pub(crate) fn has_order(field: &Field) -> bool {
+        leaf_fields(field).iter().any(|leaf| leaf.dict_is_ordered() == Some(true))
+    }
+
+    /// Keeps only the entries that `used` has too, in their order here.
+    pub(crate) fn retain(&mut self, used: &Dictionaries) -> Result<()> {
+        for (all, used) in self.leaves.iter_mut().zip(&used.leaves) {
+            *all =
+                all.as_ref().zip(used.as_ref()).map(|(all, used)| all.among(used)).transpose()?;
+        }
+        Ok(())
+    }
+
     /// Whether no dictionary is being kept.
     pub fn is_empty(&self) -> bool {
         self.leaves.iter().all(Option::is_none)
@@ -118,11 +132,15 @@ impl Dictionaries {
             .for_each(|categories| categories.is_ordered = false);
         dictionaries.note(first)?;
         dictionaries.note(array)?;
-        dictionaries.applied_as(field, array.clone())
+        dictionaries.applied_as(field, array)
     }
 
-    fn applied_as(&self, field: &Field, array: ArrayRef) -> Result<ArrayRef> {
-        if self.is_empty() { Ok(array) } else { conform(&self.apply(&array)?, field.data_type()) }
+    pub(crate) fn applied_as(&self, field: &Field, array: &ArrayRef) -> Result<ArrayRef> {
+        if self.is_empty() {
+            Ok(array.clone())
+        } else {
+            conform(&self.apply(array)?, field.data_type())
+        }
     }
 
     /// Several pieces of one column, end to end. Arrow's own `concat` would reorder or repeat entries.
@@ -130,6 +148,6 @@ impl Dictionaries {
         let mut dictionaries = Dictionaries::new(field, usize::MAX);
         pieces.iter().try_for_each(|piece| dictionaries.note(piece))?;
         let whole = concat(&pieces.iter().map(AsRef::as_ref).collect::<Vec<_>>())?;
-        dictionaries.applied_as(field, whole)
+        dictionaries.applied_as(field, &whole)
     }
 }

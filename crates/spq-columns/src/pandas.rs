@@ -1,12 +1,14 @@
-//! pandas keeps a range index as three numbers in the metadata, which are true only while no row moves.
+//! pandas' metadata. It names every column, and keeps a range index as three numbers, which are true only
+//! while no row moves.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, Int64Array};
 use arrow_schema::{DataType, Field, Schema};
 use serde_json::{Value, json};
 
-const KEY: &str = "pandas";
+pub(crate) const KEY: &str = "pandas";
 
 /// A range index that says more than each row's position.
 #[derive(Debug, Clone)]
@@ -29,6 +31,20 @@ pub fn forget_range(schema: &mut Schema) {
         pandas["index_columns"] = json!([]);
         schema.metadata.insert(KEY, pandas.to_string());
     }
+}
+
+/// Drops what the metadata says of any column that is not `kept`.
+pub(crate) fn keep_columns(schema: &mut Schema, kept: &HashSet<&str>) {
+    let text = schema.metadata.remove(KEY).unwrap_or_default();
+    let Ok(mut pandas @ Value::Object(_)) = serde_json::from_str(&text) else { return };
+    let is_kept = |name: &Value| name.as_str().is_none_or(|name| kept.contains(name));
+    if let Some(Value::Array(columns)) = pandas.get_mut("columns") {
+        columns.retain(|column| is_kept(column.get("field_name").unwrap_or(&column["name"])));
+    }
+    if let Some(Value::Array(levels)) = pandas.get_mut("index_columns") {
+        levels.retain(is_kept);
+    }
+    schema.metadata.insert(KEY, pandas.to_string());
 }
 
 /// Some parts of one frame have their unnamed index as a column, and a part that starts at 0 has not.

@@ -33,6 +33,8 @@ pub struct Parts {
     pub only_file: Option<String>,
     /// Spatial Parquet that is opened for this query shows its text as views, which need no copy.
     pub text_as_views: bool,
+    /// The answer is one input's part of a table's, which takes out the traces of other rows itself.
+    pub is_part: bool,
     pub limit: Option<u64>,
     pub threads: Option<usize>,
     /// About the most bytes of Spatial Parquet to decode ahead.

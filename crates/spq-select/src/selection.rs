@@ -6,7 +6,7 @@ use arrow_buffer::BooleanBufferBuilder;
 use arrow_schema::{ArrowError, DataType, Field, Schema, SchemaRef};
 use geoschema::Columns;
 use geoschema::arrow::{Crs, GeometryField, WkbArray, primary_column};
-use spq_columns::batch_of;
+use spq_columns::{Trimmer, batch_of, forget_columns, forget_values};
 use spq_pages::Rows;
 
 use crate::error::no_column;
@@ -23,10 +23,15 @@ pub struct Selection {
     pub columns: Vec<usize>,
     /// Those columns, and then the rows' numbers if they are wanted.
     pub schema: SchemaRef,
+    /// The same as callers see it, with no metadata of what is left out.
+    pub shown: SchemaRef,
     /// The most rows that are wanted.
     pub limit: u64,
     numbers: Option<Arc<[u64]>>,
     primary: Option<usize>,
+    /// Whether the answer must lose the traces of other columns, and of other rows.
+    hides_columns: bool,
+    hides_rows: bool,
 }
 
 /// Refuses a mask whose CRS is known not to be the table's.
@@ -78,15 +83,36 @@ impl Selection {
             (None, Some(filter)) => Predicate::new(filter, table.fields())?,
             (bound, _) => bound.clone().unwrap_or_default(),
         };
-        Ok(Selection {
+        let schema = Arc::new(Schema::new_with_metadata(fields, table.metadata().clone()));
+        let mut selection = Selection {
             region: query.region()?,
             predicate,
+            hides_columns: !query.is_part && columns.len() < table.fields().len(),
+            hides_rows: false,
             columns,
-            schema: Arc::new(Schema::new_with_metadata(fields, table.metadata().clone())),
+            shown: schema.clone(),
+            schema,
             limit: query.limit.unwrap_or(u64::MAX),
             numbers: query.rows.clone(),
             primary,
-        })
+        };
+        selection.hides_rows = !query.is_part
+            && (selection.is_selective() || selection.limit < u64::MAX || query.page_step > 1);
+        if selection.hides_columns {
+            forget_columns(Arc::make_mut(&mut selection.shown), table);
+        }
+        if selection.hides_rows {
+            forget_values(Arc::make_mut(&mut selection.shown));
+        }
+        Ok(selection)
+    }
+
+    /// What turns its batches into those that callers see.
+    pub fn trimmer(&self) -> Trimmer {
+        match self.hides_columns || self.hides_rows {
+            true => Trimmer::new(self.shown.clone(), self.hides_rows),
+            false => Trimmer::default(),
+        }
     }
 
     /// The positions of the columns that it reads of `table`, rising.

@@ -3,6 +3,7 @@ use std::sync::Arc;
 
 use arrow_array::{RecordBatch, RecordBatchIterator, RecordBatchReader};
 use arrow_schema::SchemaRef;
+use spq_columns::Trimmer;
 use spq_storage::{Counters, Pipeline, REMOTE_REQUESTS, ReadStats, concurrently, contain_panic};
 
 use super::dataset::Dataset;
@@ -23,6 +24,7 @@ pub(super) struct Form<T> {
     read: fn(&Task, &Request, &Counters) -> Result<Vec<T>>,
     rows: fn(&T) -> usize,
     first_rows: fn(T, usize) -> Result<T>,
+    next_trimmed: fn(&mut Scan<T>, &mut Trimmer) -> Result<Option<T>>,
     as_coordinates: bool,
 }
 
@@ -30,6 +32,7 @@ pub(super) const RECORD_BATCHES: Form<RecordBatch> = Form {
     read: Task::record_batches,
     rows: RecordBatch::num_rows,
     first_rows: |batch, rows| Ok(batch.slice(0, rows)),
+    next_trimmed: |scan, trimmer| trimmer.next_from(|| scan.advance()),
     as_coordinates: false,
 };
 
@@ -37,6 +40,10 @@ pub(super) const GEOMETRY_BATCHES: Form<GeometryBatch> = Form {
     read: Task::geometry_batches,
     rows: |batch| batch.geometry.len(),
     first_rows: GeometryBatch::first_rows,
+    next_trimmed: |scan, trimmer| {
+        let Some(batch) = scan.advance()? else { return Ok(None) };
+        Ok(Some(GeometryBatch { attributes: trimmer.trim(&batch.attributes)?, ..batch }))
+    },
     as_coordinates: true,
 };
 
@@ -54,6 +61,7 @@ pub struct Scan<T> {
     /// What each of its jobs decodes to.
     in_flight: VecDeque<f64>,
     ready: VecDeque<T>,
+    trimmer: Trimmer,
     rows_left: u64,
     ahead: usize,
     most_ahead: usize,
@@ -79,6 +87,7 @@ impl<T: Send + 'static> Scan<T> {
             unplanned: survivors.into_iter().filter(|(_, groups)| !groups.is_empty()).collect(),
             dataset: dataset.clone(),
             form,
+            trimmer: request.trimmer(),
             request: Arc::new(request),
             counters: Arc::default(),
             planned: VecDeque::new(),
@@ -95,7 +104,7 @@ impl<T: Send + 'static> Scan<T> {
 
     /// The columns of the record batches: in a [`GeometryBatch`], of its attributes.
     pub fn schema(&self) -> SchemaRef {
-        self.request.schema.clone()
+        self.request.shown.clone()
     }
 
     /// What has been read so far.
@@ -200,7 +209,9 @@ impl<T: Send + 'static> Iterator for Scan<T> {
     type Item = Result<T>;
 
     fn next(&mut self) -> Option<Result<T>> {
-        self.advance().inspect_err(|_| self.rows_left = 0).transpose()
+        let mut trimmer = std::mem::take(&mut self.trimmer);
+        let next = (self.form.next_trimmed)(self, &mut trimmer);
+        next.inspect(|_| self.trimmer = trimmer).inspect_err(|_| self.rows_left = 0).transpose()
     }
 }
 

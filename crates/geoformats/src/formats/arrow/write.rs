@@ -6,7 +6,7 @@ use arrow_ipc::reader::StreamReader;
 use arrow_ipc::writer::{FileWriter, StreamWriter};
 use arrow_schema::{DataType, FieldRef, Schema, SchemaRef};
 use geoschema::arrow::is_geometry;
-use spq_columns::Dictionaries;
+use spq_columns::{Dictionaries, Unused, compact};
 use spq_storage::Temporary;
 
 use crate::files::Output;
@@ -98,7 +98,9 @@ fn with_whole_dictionaries(
 
 impl Sink for ArrowSink {
     fn write(&mut self, batch: &RecordBatch, first_row: u64) -> Result<()> {
-        let mut arrays = batch.columns().to_vec();
+        // Each batch is written with all the buffers that its views point into.
+        let compacted = batch.columns().iter().map(|array| compact(array, Unused::Buffers));
+        let mut arrays = compacted.collect::<Result<Vec<_>, _>>()?;
         for (array, _) in
             arrays.iter_mut().zip(self.schema.fields()).filter(|(_, field)| is_geometry(field))
         {
