@@ -1,5 +1,6 @@
 //! What readers and writers have to say besides their rows.
 
+use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
@@ -8,9 +9,9 @@ use spq_storage::Counters;
 
 use crate::{Error, ErrorKind, Place, ReadOptions, Result};
 
-/// Remarks, each kept once with a count.
+/// Remarks, each kept once with its position among them and a count of rows.
 #[derive(Default)]
-pub(crate) struct Warnings(Mutex<Vec<(String, u64)>>);
+pub(crate) struct Warnings(Mutex<BTreeMap<String, (usize, u64)>>);
 
 impl Warnings {
     pub(crate) fn add(&self, text: impl Into<String>) {
@@ -26,25 +27,29 @@ impl Warnings {
 
     fn count(&self, text: impl Into<String>, rows: u64) {
         let (mut all, text) = (self.0.lock().unwrap_or_else(PoisonError::into_inner), text.into());
-        match all.iter_mut().find(|(known, _)| *known == text) {
-            Some((_, count)) => *count += rows,
-            None => all.push((text, rows)),
-        }
+        let position = all.len();
+        all.entry(text).or_insert((position, 0)).1 += rows;
+    }
+
+    fn in_order(&self) -> Vec<(String, u64)> {
+        let all = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut listed = vec![(String::new(), 0); all.len()];
+        all.iter().for_each(|(text, &(position, rows))| listed[position] = (text.clone(), rows));
+        listed
     }
 
     /// Takes over those of a part of the input, now that its turn has come.
     pub(crate) fn absorb(&self, part: Warnings) {
-        let own = part.0.into_inner().unwrap_or_else(PoisonError::into_inner);
-        own.into_iter().for_each(|(text, rows)| self.count(text, rows));
+        part.in_order().into_iter().for_each(|(text, rows)| self.count(text, rows));
     }
 
     pub(crate) fn list(&self) -> Vec<String> {
-        let describe = |(text, rows): &(String, u64)| match rows {
-            0 => text.clone(),
+        let describe = |(text, rows): (String, u64)| match rows {
+            0 => text,
             1 => format!("{text} (1 row)"),
             _ => format!("{text} ({rows} rows)"),
         };
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).iter().map(describe).collect()
+        self.in_order().into_iter().map(describe).collect()
     }
 }
 

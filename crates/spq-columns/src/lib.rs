@@ -14,6 +14,7 @@ mod hint;
 mod interleave;
 pub mod limits;
 mod metadata;
+mod names;
 mod narrow;
 mod nested;
 mod own_bytes;
@@ -40,6 +41,7 @@ pub use flat::{Entries, flatten, unflatten};
 pub use folders::FolderColumns;
 pub use interleave::{Place, interleave};
 pub use metadata::{forget_columns, forget_values};
+pub use names::UniqueNames;
 pub use nested::{leaves, map_leaf_fields, map_leaves, with_inherited_nulls};
 pub use own_bytes::{own_bytes, total_bytes};
 pub use part::Part;
@@ -48,7 +50,7 @@ pub use row_bytes::row_bytes;
 pub use strands::{Strand, Unit};
 pub use tree::leaf_count;
 pub use trimmer::Trimmer;
-pub use unite::unite;
+pub use unite::{SPARSE_KEY, UNORDERED_DATES_KEY, unite};
 pub use write::{
     Assembly, Chunk, Column, Distinct, Encoder, Encodings, NO_CODE, NanBounds, PlainChunk, Rope,
     Vocabulary, can_compress, coded_chunk, data_page, declare_type_defined_order,

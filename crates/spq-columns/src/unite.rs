@@ -7,6 +7,12 @@ use arrow_schema::{DataType, Field, FieldRef};
 use crate::conform::{most_entries, value_type};
 use crate::nested::{children, item, with_children};
 
+/// Marks, in a field's metadata, a column that some rows came without. GeoJSON leaves out its nulls.
+pub const SPARSE_KEY: &str = "geojson:sparse";
+
+/// Marks text that holds dates in a spelling that does not sort by time. Filters refuse to order it.
+pub const UNORDERED_DATES_KEY: &str = "csv:unordered_dates";
+
 type Otherwise<'a> = &'a mut dyn FnMut(&Field, &Field) -> Option<DataType>;
 
 /// A field, named as `a`, to which both [conform](crate::conform). They may differ by nulls, by added
@@ -22,6 +28,12 @@ pub fn unite(a: &Field, b: &Field, otherwise: Otherwise) -> Option<Field> {
     let mut united =
         a.clone().with_data_type(data_type).with_nullable(a.is_nullable() || b.is_nullable());
     united.metadata_mut().retain(|key, value| b.metadata().get(key) == Some(value));
+    // What is true of some rows is true of the whole column.
+    for key in [SPARSE_KEY, UNORDERED_DATES_KEY] {
+        if let Some(value) = a.metadata().get(key).or(b.metadata().get(key)) {
+            united.metadata_mut().insert(key, value.clone());
+        }
+    }
     Some(united.with_dict_is_ordered(
         a.dict_is_ordered() == Some(true) && b.dict_is_ordered() == Some(true),
     ))

@@ -3,14 +3,15 @@
 use std::sync::Arc;
 
 use arrow_array::builder::{
-    BooleanBuilder, Float64Builder, Int64Builder, LargeBinaryBuilder, LargeStringBuilder,
-    UInt64Builder,
+    ArrayBuilder, BooleanBuilder, Float64Builder, Int64Builder, LargeBinaryBuilder,
+    LargeStringBuilder, UInt64Builder,
 };
 use arrow_array::types::LargeBinaryType;
 use arrow_array::{Array, ArrayRef, RecordBatch};
 use arrow_cast::{CastOptions, cast_with_options};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use geoschema::arrow::GeometryField;
+use spq_columns::UniqueNames;
 
 use super::infer::Seen;
 use super::packed_cells::PackedCells;
@@ -87,6 +88,25 @@ impl Builder {
         Some(())
     }
 
+    #[inline]
+    fn pad_to(&mut self, len: usize) {
+        macro_rules! pad {
+            ($column:ident) => {
+                if $column.len() < len {
+                    $column.append_nulls(len - $column.len())
+                }
+            };
+        }
+        match self {
+            Builder::Bool(column) => pad!(column),
+            Builder::Int(column) => pad!(column),
+            Builder::UInt(column) => pad!(column),
+            Builder::Float(column) => pad!(column),
+            Builder::Text(column) => pad!(column),
+            Builder::Bytes(column) => pad!(column),
+        }
+    }
+
     fn finish(&mut self) -> ArrayRef {
         match self {
             Builder::Bool(column) => Arc::new(column.finish()),
@@ -127,11 +147,10 @@ pub(crate) fn schema(
     geometry_name: &str,
     described: &GeometryField,
 ) -> Schema {
-    let mut names = std::collections::HashSet::new();
+    let mut names = UniqueNames::default();
     let all =
         attributes.into_iter().chain([geometry::field(geometry_name, described)]).map(|field| {
-            let name = geometry::unused_name(field.name(), |name| names.contains(name));
-            names.insert(name.clone());
+            let name = names.take(field.name());
             field.with_name(name)
         });
     Schema::new(all.collect::<Vec<_>>())
@@ -161,6 +180,12 @@ impl ColumnBuilder {
         let changed =
             || Error::data("the file changed while it was being read").in_column(self.field.name());
         self.values.push(value).ok_or_else(changed)
+    }
+
+    /// Adds nulls until there are `len` values.
+    #[inline]
+    pub(crate) fn pad_to(&mut self, len: usize) {
+        self.values.pad_to(len);
     }
 
     pub(crate) fn finish(&mut self) -> Result<ArrayRef> {

@@ -3,14 +3,14 @@ use std::io::Write;
 
 use arrow_array::{Array, ArrayRef, RecordBatch};
 use arrow_schema::FieldRef;
-use spq_columns::value_type;
+use spq_columns::{UniqueNames, value_type};
 
 use crate::files::Output;
 use crate::interface::{Behind, Layer, Sink, in_parts};
 use crate::table::names::is_first_choice;
 use crate::text::plain::is_bytes;
 use crate::text::values::as_text;
-use crate::{Crs, Result, geometry};
+use crate::{Crs, Result};
 
 struct CsvSink {
     output: Output,
@@ -42,15 +42,14 @@ pub(crate) fn create(mut output: Output, layer: Layer, delimiter: u8) -> Result<
         layer.schema.fields().iter().map(|field| field.name().clone()).collect();
     // The one name under which GDAL and QGIS look for geometry.
     names[layer.primary] = "WKT".to_owned();
+    let mut taken = UniqueNames::ignoring_case();
+    names.iter().for_each(|name| _ = taken.reserve(name));
     for (index, field) in layer.attributes() {
         if is_bytes(field) || value_type(field.data_type()).is_nested() {
             layer.warn_of_text("CSV", field);
         }
         if is_first_choice(field.name()) {
-            let is_taken = |name: &str| {
-                is_first_choice(name) || names.iter().any(|other| other.eq_ignore_ascii_case(name))
-            };
-            names[index] = geometry::unused_name(field.name(), is_taken);
+            names[index] = taken.take(field.name());
             layer.warnings.add(format!(
                 "readers of CSV would take `{}` for the geometry, so it is written as `{}`",
                 field.name(),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, LargeStringArray};
 use arrow_schema::{DataType, FieldRef};
-use spq_columns::{is_json, value_type};
+use spq_columns::{UniqueNames, is_json, value_type};
 
 use crate::interface::Layer;
 use crate::text::values::as_text;
@@ -32,18 +32,13 @@ fn cut(text: &str, most: usize) -> &str {
 impl TableWriter {
     pub(super) fn new(layer: &Layer) -> TableWriter {
         let mut columns: Vec<Column> = Vec::new();
-        for (_, field) in layer.attributes() {
-            // A name that fits keeps it, even against a longer one that comes earlier.
-            let is_taken = |name: &str| {
-                columns.iter().any(|column| column.name.eq_ignore_ascii_case(name))
-                    || name != field.name()
-                        && layer.attributes().any(|(_, other)| other.name() == name)
-            };
-            let suffixes =
-                [String::new()].into_iter().chain((1..).map(|number| format!("_{number}")));
-            let mut names = suffixes
-                .map(|suffix| format!("{}{suffix}", cut(field.name(), MAX_NAME - suffix.len())));
-            let name = names.find(|name| !name.is_empty() && !is_taken(name)).unwrap_or_default();
+        let mut names = UniqueNames::ignoring_case().counting_from_one().max_bytes(MAX_NAME);
+        names.reserve("");
+        // A name that fits keeps it, even against a longer one that comes earlier.
+        let fitting: Vec<_> =
+            layer.attributes().map(|(_, field)| names.reserve(field.name())).collect();
+        for ((_, field), fits) in layer.attributes().zip(fitting) {
+            let name = if fits { field.name().clone() } else { names.take(field.name()) };
             if name != *field.name() {
                 layer.warnings.add(format!("a Shapefile's names have at most {MAX_NAME} bytes and ignore case, so `{}` is written as `{name}`", field.name()));
             }
