@@ -150,3 +150,18 @@ fn rewinding_turns_only_the_rings_that_run_backwards() {
     assert_eq!(geoformats::rewind_rings(&wrong).unwrap(), right);
     assert_eq!(geoformats::rewind_rings(&right).unwrap(), right);
 }
+
+#[test]
+fn a_property_that_was_left_out_is_left_out_again() {
+    let all = [r#"{"a":1,"always":null}"#, r#"{"always":2,"b":"x"}"#, r#"{"always":null}"#];
+    let source: String = all.map(|properties| feature(properties) + "\n").concat();
+    let table = parse(&source);
+    assert_eq!(table.attributes(), ["a Int64: 1|∅|∅", "always Int64: ∅|2|∅", "b Utf8: ∅|x|∅"]);
+    let by_way_of_parquet = through(&table.batch, "geoparquet").batch;
+    assert_eq!(text(&by_way_of_parquet, "t.geojsonl", WriteOptions::new()), source);
+
+    let inputs = [r#"{"a":1}"#, r#"{"b":2}"#].map(|properties| parse(feature(properties)).batch);
+    let union = geoformats::Union::new(&inputs.each_ref().map(|own| ("in", own.schema()))).unwrap();
+    let second = union.conform(&inputs[1]).unwrap();
+    assert_eq!(text(&second, "t.geojsonl", WriteOptions::new()), feature(r#"{"b":2}"#) + "\n");
+}

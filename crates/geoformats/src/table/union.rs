@@ -1,9 +1,11 @@
+use std::cell::LazyCell;
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, RecordBatch, new_null_array};
 use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
 use geoschema::arrow::{GeometryField, PRIMARY_KEY, is_geometry, primary_column};
-use spq_columns::{batch_of, conform_with, unite, value_type};
+use spq_columns::{SPARSE_KEY, batch_of, conform_with, unite, value_type};
 
 use crate::report::Warnings;
 use crate::text::values::as_text;
@@ -102,6 +104,12 @@ fn common_geometry(known: &Field, new: &Field, first: &str) -> Result<Field> {
     Ok(geometry::field(known.name(), if ours.crs == Crs::Absent { &theirs } else { &ours }))
 }
 
+/// The position of the first column of each name.
+fn positions(schema: &Schema) -> HashMap<&str, usize> {
+    let named = schema.fields().iter().enumerate().map(|(index, field)| (&**field.name(), index));
+    named.rev().collect()
+}
+
 impl Union {
     /// Takes each input's name and schema. Refuses inputs whose CRSs differ.
     pub fn new(inputs: &[(&str, SchemaRef)]) -> Result<Union> {
@@ -113,17 +121,20 @@ impl Union {
         let primary = primary_of(first)?;
         let mut fields: Vec<_> =
             first.fields().iter().map(|field| (field.as_ref().clone(), *first_name)).collect();
-        let mut warnings = Vec::new();
+        let (mut warnings, mut by_name) = (Vec::new(), positions(first));
         for (name, schema) in &inputs[1..] {
             let own_primary = primary_of(schema)?;
             for (index, new) in schema.fields().iter().enumerate() {
                 let position = if index == own_primary {
                     Some(primary)
                 } else {
-                    fields.iter().position(|(known, _)| known.name() == new.name())
+                    by_name.get(new.name().as_str()).copied()
                 };
                 match position.map(|position| &mut fields[position]) {
-                    None => fields.push((new.as_ref().clone(), name)),
+                    None => {
+                        by_name.insert(new.name(), fields.len());
+                        fields.push((new.as_ref().clone(), name));
+                    }
                     Some((known, _))
                         if known == new.as_ref()
                             && known.dict_is_ordered() == new.dict_is_ordered() => {}
@@ -138,7 +149,14 @@ impl Union {
             }
         }
         let are_alike = inputs.iter().all(|(_, schema)| schema.fields() == first.fields());
+        let mut inputs_with = HashMap::<&String, usize>::new();
+        for field in inputs.iter().flat_map(|(_, schema)| schema.fields()) {
+            *inputs_with.entry(field.name()).or_default() += 1;
+        }
         let settled = |(mut field, _): (Field, &str)| {
+            if inputs_with[field.name()] < inputs.len() && !is_geometry(&field) {
+                field.metadata_mut().insert(SPARSE_KEY, "true");
+            }
             field.metadata_mut().remove(NO_VALUES_KEY);
             let is_nullable = field.is_nullable() || !are_alike;
             field.with_nullable(is_nullable)
@@ -178,11 +196,14 @@ impl Union {
     /// A batch of one of the inputs, with the united columns. Fails rather than round an integer.
     pub fn conform(&self, batch: &RecordBatch) -> Result<RecordBatch> {
         let own = batch.schema_ref();
+        let by_name = LazyCell::new(|| positions(own));
         let column = |(index, field): (usize, &FieldRef)| {
             let source = if Some(index) == self.primary {
                 primary_column(own)
+            } else if own.fields().get(index).is_some_and(|same| same.name() == field.name()) {
+                Some(index)
             } else {
-                own.index_of(field.name()).ok()
+                by_name.get(field.name().as_str()).copied()
             };
             match source {
                 Some(source) => {

@@ -1,13 +1,14 @@
 //! Settles the columns' types, and gives them to the parsed features.
 
 use std::borrow::Cow;
+use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::{UInt32Type, UInt64Type};
-use arrow_array::{ArrayRef, RecordBatch};
-use arrow_schema::SchemaRef;
+use arrow_array::{ArrayRef, RecordBatch, new_null_array};
+use arrow_schema::{FieldRef, SchemaRef};
 use geoschema::arrow::GeometryField;
 
 use super::feature::stored_text;
@@ -46,11 +47,11 @@ impl Reading {
             columns.as_primitive::<UInt32Type>().values(),
         );
         let (survey, fields) = (&self.survey, self.schema.fields());
-        let mut builders: Vec<_> = fields[..fields.len() - 1]
-            .iter()
-            .map(|field| ColumnBuilder::new(field, rows.len()))
-            .collect();
-        let mut values: Vec<Option<Cow<str>>> = vec![None; 1 + survey.properties.len()];
+        // Sparse features have few of the columns, so work is done only for those that have a value.
+        let (fields, first_field) = (&fields[..fields.len() - 1], usize::from(!survey.has_id()));
+        let mut builders: Vec<Option<Box<ColumnBuilder>>> = fields.iter().map(|_| None).collect();
+        let mut values: Vec<Option<Cow<str>>> = vec![None; fields.len()];
+        let (mut present, mut kept) = (Vec::new(), 0);
         let (mut known, mut faults, mut is_kept) =
             (faults.into_iter().peekable(), Faults::new(), Vec::new());
         for row in rows.clone() {
@@ -63,12 +64,13 @@ impl Reading {
                         *place.columns.get(columns[cell] as usize).ok_or_else(changed)? as usize;
                     let seen = column
                         .checked_sub(1)
-                        .map_or(&survey.id, |own| &survey.properties[own].1)
+                        .map_or(&survey.id, |own| &survey.properties[own].values)
                         .seen;
                     let json = Some(cells.value(cell)).filter(|&json| json != "null");
-                    json.map(|json| stored_text(json, seen))
-                        .transpose()
-                        .map(|value| values[column] = value)
+                    values[column - first_field] =
+                        json.map(|json| stored_text(json, seen)).transpose()?;
+                    present.push(column - first_field);
+                    Ok(())
                 }),
             };
             let fault =
@@ -77,22 +79,33 @@ impl Reading {
             if let Some(error) = fault {
                 let number = place.first + row as u64 + 1;
                 faults.push((offsets[row], error.prefixed(format_args!("feature {number}"))));
-                values.fill(None);
+                present.drain(..).for_each(|field| values[field] = None);
                 continue;
             }
-            for (builder, value) in
-                builders.iter_mut().zip(&mut values[usize::from(!survey.has_id())..])
-            {
-                builder.push(value.take().as_deref().map_or(Value::Null, Value::Text))?;
+            for field in present.drain(..) {
+                let Some(value) = values[field].take() else { continue };
+                let builder = builders[field]
+                    .get_or_insert_with(|| ColumnBuilder::new(&fields[field], rows.len()).into());
+                builder.pad_to(kept);
+                builder.push(Value::Text(&value))?;
             }
+            kept += 1;
         }
         let wkb =
             arrow_select::filter::filter(&wkb.slice(rows.start, rows.len()), &is_kept.into())?;
-        let arrays = builders
-            .iter_mut()
-            .map(ColumnBuilder::finish)
-            .chain([Ok(wkb)])
-            .collect::<Result<_>>()?;
+        let mut nulls = HashMap::new();
+        let array = |(builder, field): (Option<Box<ColumnBuilder>>, &FieldRef)| match builder {
+            Some(mut builder) => {
+                builder.pad_to(kept);
+                builder.finish()
+            }
+            None => {
+                let shared = nulls.entry(field.data_type().clone());
+                Ok(shared.or_insert_with(|| new_null_array(field.data_type(), kept)).clone())
+            }
+        };
+        let arrays =
+            builders.into_iter().zip(fields).map(array).chain([Ok(wkb)]).collect::<Result<_>>()?;
         Ok((Some(RecordBatch::try_new(self.schema.clone(), arrays)?), faults))
     }
 }

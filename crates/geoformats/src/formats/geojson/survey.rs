@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use arrow_schema::Field;
-use spq_columns::json_field;
+use spq_columns::{SPARSE_KEY, UniqueNames, json_field};
 
 use super::FEATURE_ID_KEY;
 use super::feature::{Feature, kind_of, stored_text};
@@ -12,16 +12,24 @@ use crate::table::infer::{self, Seen};
 use crate::table::row_builder;
 use crate::text::json::MIXED_KEY;
 use crate::text::utf8::Text;
-use crate::{Crs, Error, Result, crs, geometry};
+use crate::{Crs, Error, Result, crs};
 
 /// Properties whose names are data would otherwise make a table of endless, nearly empty columns.
-const MAX_COLUMNS: usize = 10_000;
+const MAX_PROPERTIES: usize = 10_000;
+
+pub(super) struct Property {
+    name: String,
+    pub values: infer::Survey,
+    /// How many features have it, even as null.
+    features: u64,
+}
 
 #[derive(Default)]
 pub(super) struct Survey {
+    pub features: u64,
     pub has_features: bool,
     pub id: infer::Survey,
-    pub properties: Vec<(String, infer::Survey)>,
+    pub properties: Vec<Property>,
     positions: HashMap<String, usize>,
     pub crs: Vec<Crs>,
     pub foreign: Option<String>,
@@ -36,12 +44,16 @@ fn see(column: &mut infer::Survey, json: &str, offset: u64) {
 impl Survey {
     /// Features mostly list their properties in one order, which `guess` is the position in.
     fn position(&mut self, name: &str, guess: usize) -> usize {
-        if self.properties.get(guess).is_some_and(|(known, _)| known == name) {
+        if self.properties.get(guess).is_some_and(|known| known.name == name) {
             return guess;
         }
         self.positions.get(name).copied().unwrap_or_else(|| {
             self.positions.insert(name.to_owned(), self.properties.len());
-            self.properties.push((name.to_owned(), infer::Survey::default()));
+            self.properties.push(Property {
+                name: name.to_owned(),
+                values: infer::Survey::default(),
+                features: 0,
+            });
             self.properties.len() - 1
         })
     }
@@ -53,13 +65,16 @@ impl Survey {
         offset: u64,
         mut cell: impl FnMut(usize, &str),
     ) {
+        self.features += 1;
         if let Some(id) = feature.id {
             see(&mut self.id, id, offset);
             cell(0, id);
         }
         for (guess, (name, json)) in feature.properties.0.iter().enumerate() {
             let position = self.position(name, guess);
-            see(&mut self.properties[position].1, json, offset);
+            let property = &mut self.properties[position];
+            property.features += 1;
+            see(&mut property.values, json, offset);
             cell(position + 1, json);
         }
         self.crs.extend(feature.crs.clone().filter(|own| self.crs.last() != Some(own)));
@@ -71,19 +86,21 @@ impl Survey {
     /// Takes in that of later features, and returns what their columns are here.
     pub(super) fn add(&mut self, other: Survey) -> Result<Vec<u32>> {
         self.has_features |= other.has_features;
+        self.features += other.features;
         self.id.add(&other.id);
         let mut columns = vec![0];
-        for (guess, (name, column)) in other.properties.iter().enumerate() {
-            let position = self.position(name, guess);
-            self.properties[position].1.add(column);
+        for (guess, later) in other.properties.iter().enumerate() {
+            let position = self.position(&later.name, guess);
+            self.properties[position].values.add(&later.values);
+            self.properties[position].features += later.features;
             columns.push(position as u32 + 1);
         }
         self.crs.extend(other.crs);
         self.crs.dedup();
         self.foreign = self.foreign.take().or(other.foreign);
-        if self.properties.len() > MAX_COLUMNS {
+        if self.properties.len() > MAX_PROPERTIES {
             return Err(Error::data(format!(
-                "the features have more than {MAX_COLUMNS} different properties"
+                "the features have more different properties than the limit of {MAX_PROPERTIES}"
             )));
         }
         match &self.crs[..] {
@@ -113,19 +130,21 @@ impl Survey {
             }
         };
         let id = self.has_id().then(|| {
-            let is_taken = |name: &str| {
-                self.positions.keys().any(|property| property.eq_ignore_ascii_case(name))
-            };
-            let mut id = field(
-                &geometry::unused_name(if is_taken("id") { "feature_id" } else { "id" }, is_taken),
-                &self.id,
-            );
+            let mut names = UniqueNames::ignoring_case();
+            self.properties.iter().for_each(|property| _ = names.reserve(&property.name));
+            let name = if names.reserve("id") { "id".to_owned() } else { names.take("feature_id") };
+            let mut id = field(&name, &self.id);
             id.metadata_mut().insert(FEATURE_ID_KEY.to_owned(), "true".to_owned());
             id
         });
-        id.into_iter()
-            .chain(self.properties.iter().map(|(name, column)| field(name, column)))
-            .collect()
+        let property = |property: &Property| {
+            let mut field = field(&property.name, &property.values);
+            if property.features < self.features {
+                field.metadata_mut().insert(SPARSE_KEY, "true");
+            }
+            field
+        };
+        id.into_iter().chain(self.properties.iter().map(property)).collect()
     }
 
     pub(super) fn add_crs(&mut self, crs: Vec<Crs>) -> Result<()> {

@@ -1,9 +1,10 @@
 use std::io::Write;
 
 use arrow_array::RecordBatch;
+use arrow_schema::Field;
 use geoschema::arrow::is_geometry;
 use geoschema::{Columns, GeometryRef, Kind};
-use spq_columns::total_bytes;
+use spq_columns::{SPARSE_KEY, own_bytes};
 
 use super::FEATURE_ID_KEY;
 use crate::files::Output;
@@ -95,6 +96,14 @@ impl Values {
     }
 }
 
+struct Property<'a> {
+    /// A comma, the quoted name and a colon.
+    key: Vec<u8>,
+    values: Values,
+    field: &'a Field,
+    is_sparse: bool,
+}
+
 fn features(
     layer: &Layer,
     framing: Framing,
@@ -103,6 +112,10 @@ fn features(
 ) -> Result<Vec<u8>> {
     let (mut primary, mut id, mut properties) = (None, None, Vec::new());
     for (index, (field, array)) in layer.schema.fields().iter().zip(batch.columns()).enumerate() {
+        let is_sparse = field.metadata().contains_key(SPARSE_KEY);
+        if is_sparse && array.logical_null_count() == array.len() {
+            continue;
+        }
         let values = if is_geometry(field) {
             let columns = geometry::to_columns(array, first_row)?;
             let count = |test: fn(GeometryRef) -> bool| {
@@ -138,15 +151,16 @@ fn features(
                 id = Some(column)
             }
             _ => {
-                let mut key = if properties.is_empty() { Vec::new() } else { vec![b','] };
+                let mut key = vec![b','];
                 put_string(&mut key, field.name());
                 key.push(b':');
-                properties.push((key, values, field));
+                properties.push(Property { key, values, field, is_sparse });
             }
         }
     }
 
-    let mut out = Vec::with_capacity(4 * total_bytes(batch.columns()));
+    let filled = batch.columns().iter().filter(|array| array.null_count() < array.len());
+    let mut out = Vec::with_capacity(4 * filled.map(|array| own_bytes(array)).sum::<usize>());
     for row in 0..batch.num_rows() {
         out.extend_from_slice(match framing {
             Framing::Collection if first_row + row as u64 == 0 => b"\n",
@@ -161,15 +175,18 @@ fn features(
             out.push(b',');
         }
         out.extend_from_slice(br#""properties":{"#);
-        for (key, values, _) in &mut properties {
-            out.extend_from_slice(key);
-            values.put(row, &mut out);
+        let start = out.len();
+        for Property { key, values, is_sparse, .. } in &mut properties {
+            if !(*is_sparse && matches!(values, Values::Json(column, _) if column.is_null(row))) {
+                out.extend_from_slice(&key[usize::from(out.len() == start)..]);
+                values.put(row, &mut out);
+            }
         }
         out.extend_from_slice(br#"},"geometry":"#);
         primary.iter_mut().for_each(|primary| primary.put(row, &mut out));
         out.extend_from_slice(if framing == Framing::Collection { b"}" } else { b"}\n" });
     }
-    for (_, values, field) in properties {
+    for Property { values, field, .. } in properties {
         if let Values::Json(_, lost) = values {
             warn_of_non_finite(&layer.warnings, field, lost);
         }
