@@ -7,6 +7,7 @@ mod format;
 mod formats;
 mod geometry;
 mod interface;
+mod limits;
 mod options;
 mod reader;
 mod recognise;

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use spq_storage::{Fetcher, LocalFile, Temporary};
 
 use super::unnamed::Unnamed;
+use crate::limits::{MAX_RECORD_BYTES, too_long};
 
 const BUFFER: usize = 1 << 16;
 
@@ -106,18 +107,21 @@ impl Seek for Cursor {
     }
 }
 
-/// Appends the next `len` bytes. Memory grows only with what is really there, whatever `len` claims.
+/// Appends a record of `len` bytes. Memory grows only with what is really there, whatever `len` claims.
 pub(crate) fn append_claimed(
     reader: &mut impl BufRead,
     mut len: u64,
     bytes: &mut Vec<u8>,
-) -> io::Result<()> {
+) -> crate::Result<()> {
+    if len > MAX_RECORD_BYTES {
+        return Err(too_long());
+    }
     bytes.reserve(len.min(1 << 24) as usize);
     while len > 0 {
         let ready = reader.fill_buf()?;
         let taken = len.min(ready.len() as u64) as usize;
         if taken == 0 {
-            return Err(io::ErrorKind::UnexpectedEof.into());
+            return Err(io::Error::from(io::ErrorKind::UnexpectedEof).into());
         }
         bytes.extend_from_slice(&ready[..taken]);
         reader.consume(taken);

@@ -125,7 +125,7 @@ impl Text {
             .map(move |start| start..len.min(start + PIECE_BYTES as u64)))
     }
 
-    fn bytes(&self, range: Range<u64>) -> Result<Vec<u8>> {
+    pub(crate) fn bytes(&self, range: Range<u64>) -> Result<Vec<u8>> {
         let mut cursor = self.input.cursor()?;
         cursor.position = self.start + range.start;
         let mut bytes = vec![

@@ -8,10 +8,11 @@ use arrow_array::types::LargeBinaryType;
 
 use super::cells::ColumnSurvey;
 use super::header::Header;
-use super::records::{Record, is_closed, next_line, record_start};
+use super::records::{Obstacle, Record, measure, next_line, record_start};
 use super::row::Row;
 use crate::geometry::cell;
 use crate::interface::ahead_by;
+use crate::limits::{MAX_RECORD_BYTES, too_long, too_wide};
 use crate::report::Warnings;
 use crate::table::names::Geometry;
 use crate::table::packed_cells::PackedCells;
@@ -25,7 +26,6 @@ use crate::{Error, Result};
 const OVERLAP: u64 = 16 << 10;
 /// A wrong guess may open a quote that runs on to the end of the text.
 const LONGEST_AFTER_A_GUESS: u64 = 16 << 20;
-const LONG_RECORD: u64 = 1 << 20;
 const LINES_TRIED: usize = 64;
 /// Short rows under a wide header grow manyfold.
 const BLOCK_CELLS: usize = 1 << 18;
@@ -39,8 +39,8 @@ pub(super) struct Survey {
     pub short: usize,
     /// The first SRID, and the first other one.
     pub srids: Vec<(u32, u64)>,
-    /// The survey ends at a row with a quote that is not closed.
-    open_quote: Option<u64>,
+    /// The survey ends at a row that cannot be cut into cells.
+    obstacle: Option<(Obstacle, u64)>,
 }
 
 impl Survey {
@@ -75,9 +75,15 @@ impl Survey {
             return Err(Error::data(format!("the SRID is {own} here and {first} above"))
                 .at(text.line_at(start)));
         }
-        if let Some(start) = later.open_quote {
-            let cause = "a quote that opens in this row is not closed at the end of its cell";
-            return Err(Error::data(cause).at(text.line_at(start)));
+        if let Some((obstacle, start)) = later.obstacle {
+            let error = match obstacle {
+                Obstacle::OpenQuote => Error::data(
+                    "a quote that opens in this row is not closed at the end of its cell",
+                ),
+                Obstacle::TooLong => too_long().hint("a quote that is not closed can cause this"),
+                Obstacle::TooWide => too_wide(),
+            };
+            return Err(error.at(text.line_at(start)));
         }
         self.columns.iter_mut().zip(later.columns).for_each(|(column, later)| column.add(later));
         self.marks.add(later.marks);
@@ -115,11 +121,11 @@ impl<'a> Parser<'a> {
             && self.wkb.len() < most_rows
         {
             let (start, end) =
-                (window.start + at as u64, record.read(text, at, self.header.delimiter));
+                (window.start + at as u64, record.read(text, at, self.header.dialect));
             if end == text.len() && !window.is_last {
                 break;
-            } else if record.has_swallowed_rows() {
-                self.survey.open_quote = Some(start);
+            } else if let Some(obstacle) = record.obstacle() {
+                self.survey.obstacle = Some((obstacle, start));
                 return range.end;
             }
             self.add(&Row { header: self.header, cells: &record.cells }, text, start);
@@ -178,36 +184,36 @@ struct Run {
     blocks: Vec<Block<Range<u64>>>,
 }
 
-/// The records that start in `range`, the first of them at its start. It ends early before one that is
-/// longer than `longest`.
+/// The records that start in `range`, the first of them at its start. After a guess it ends early before
+/// a very long one.
 fn run(
     keeper: &Keeper,
     header: &Header,
     mut window: Window,
     range: Range<u64>,
-    longest: u64,
+    is_guess: bool,
 ) -> Result<Run> {
     let (mut parser, mut blocks) = (Parser::new(header, None), Vec::new());
     let (most_rows, mut start, mut at) =
         (BLOCK_CELLS.div_ceil(header.names.len()), range.start, range.start);
     loop {
         at = parser.read(&window, at..range.end, most_rows);
-        let end = window.start + window.text.len() as u64;
-        let (is_full, left) = (parser.wkb.len() == most_rows, end.saturating_sub(at));
-        // A quote that is never closed must not draw all the rest into memory.
-        if !is_full && at < range.end && (LONG_RECORD..=longest).contains(&left) {
-            let mut record = Record::default();
-            record.read(&window.text, (at - window.start) as usize, header.delimiter);
-            if record.has_swallowed_rows() && !is_closed(keeper.text.from(end)?, header.delimiter)?
-            {
-                (parser.survey.open_quote, at) = (Some(at), range.end);
+        let is_full = parser.wkb.len() == most_rows;
+        let mut has_ended = at >= range.end || !is_full && window.is_last;
+        if !is_full && !has_ended {
+            // The next record goes on beyond the window. It is drawn into memory only if it can be read.
+            let longest = if is_guess { LONGEST_AFTER_A_GUESS } else { MAX_RECORD_BYTES };
+            match measure(keeper.text.from(at)?, header.dialect, longest)? {
+                Ok(len) => window = keeper.text.window(at..at + len + OVERLAP)?,
+                Err(_) if is_guess => has_ended = true,
+                Err(obstacle) => {
+                    (parser.survey.obstacle, at, has_ended) =
+                        (Some((obstacle, at)), range.end, true)
+                }
             }
         }
-        let has_ended = at >= range.end || !is_full && (window.is_last || left > longest);
         if is_full || has_ended {
             blocks.push(keeper.keep(std::mem::replace(&mut start, at)..at, parser.take()?));
-        } else {
-            window = keeper.text.window(at..at + 4 * left + OVERLAP)?;
         }
         if has_ended {
             return Ok(Run { place: range.start..at, survey: parser.survey, blocks });
@@ -221,8 +227,10 @@ fn guess_start(text: &str, header: &Header) -> usize {
         std::iter::successors(Some(next_line(text, 0)), |&line| Some(next_line(text, line)));
     let mut record = Record::default();
     let is_likely = |&line: &usize| {
-        record.read(text, line, header.delimiter);
-        let ends_a_quote = |cell: &str| cell.bytes().filter(|&byte| byte == b'"').count() % 2 == 1;
+        record.read(text, line, header.dialect);
+        let ends_a_quote = |cell: &str| {
+            cell.bytes().filter(|&byte| Some(byte) == header.dialect.quote).count() % 2 == 1
+        };
         record.cells.len() == header.names.len()
             && !record.has_stray_quote
             && !record.cells.iter().any(|cell| ends_a_quote(cell))
@@ -242,7 +250,7 @@ pub(super) fn whole(keeper: &Keeper, header: &Header) -> Result<(Survey, Vec<Blo
                 false => window.start + guess_start(&window.text, &header) as u64,
             };
             (start < piece.end)
-                .then(|| run(&keeper, &header, window, start..piece.end, LONGEST_AFTER_A_GUESS))
+                .then(|| run(&keeper, &header, window, start..piece.end, true))
                 .transpose()
         })
     };
@@ -254,13 +262,7 @@ pub(super) fn whole(keeper: &Keeper, header: &Header) -> Result<(Survey, Vec<Blo
     let mut pieces = keeper.text.pieces(header.end)?;
     for guessed in ahead_by(keeper.most_ahead, keeper.text.pieces(header.end)?.map(job)) {
         let for_sure = |range: Range<u64>| {
-            run(
-                keeper,
-                header,
-                keeper.text.window(range.start..range.end + OVERLAP)?,
-                range,
-                u64::MAX,
-            )
+            run(keeper, header, keeper.text.window(range.start..range.end + OVERLAP)?, range, false)
         };
         if let Some(guessed) = guessed? {
             if at < guessed.place.start {

@@ -82,7 +82,7 @@ pub(crate) fn open(text: Text, options: &ReadOptions, report: &Arc<Report>) -> R
         None if names_degrees => Crs::Absent,
         None => Crs::Unknown,
     };
-    let convention = Convention::of(&columns, header.delimiter);
+    let convention = Convention::of(&columns, header.dialect.delimiter);
     let (mut fields, mut attributes) = (Vec::new(), Vec::new());
     for (own, index) in header.attributes().enumerate() {
         let (name, column) = (&header.names[index], &columns[index]);

@@ -3,6 +3,24 @@
 use std::borrow::Cow;
 use std::io::{self, BufRead};
 
+use crate::limits::MAX_COLUMNS;
+
+/// The marks that shape a record.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Dialect {
+    pub delimiter: u8,
+    /// `None` where no cell is quoted.
+    pub quote: Option<u8>,
+}
+
+/// Why a record cannot be read, nor any after it.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Obstacle {
+    OpenQuote,
+    TooLong,
+    TooWide,
+}
+
 /// The first of `marks` at or after `at`, or the end. Cells are too short for `memchr` to pay.
 #[inline(always)]
 fn find<const N: usize>(bytes: &[u8], mut at: usize, marks: [u8; N]) -> usize {
@@ -31,19 +49,62 @@ pub(super) fn next_line(text: &str, at: usize) -> usize {
     record_start(text, find(text.as_bytes(), at, [b'\r', b'\n']))
 }
 
-/// Whether a quote that is open where `rest` starts is closed at the end of its cell.
-pub(super) fn is_closed(mut rest: impl BufRead, delimiter: u8) -> io::Result<bool> {
+/// The length of the record that `text` starts with, found without holding it. It is too long past `longest`.
+pub(super) fn measure(
+    mut text: impl BufRead,
+    Dialect { delimiter, quote }: Dialect,
+    longest: u64,
+) -> io::Result<Result<u64, Obstacle>> {
+    #[derive(Clone, Copy, PartialEq)]
+    enum At {
+        CellStart,
+        Plain,
+        Quoted,
+        AfterQuote,
+    }
+    let (mut state, mut len, mut cells) = (At::CellStart, 0, 1);
+    let (mut has_stray_quote, mut spans_lines) = (false, false);
     loop {
-        let ready = rest.fill_buf()?;
-        let (len, quote) = (ready.len(), memchr::memchr(b'"', ready));
-        rest.consume(quote.map_or(len, |quote| quote + 1));
-        match (quote, rest.fill_buf()?.first()) {
-            (None, Some(_)) => {}
-            (Some(_), Some(b'"')) => rest.consume(1),
-            (Some(_), Some(next)) => return Ok(*next == delimiter || is_line_end(next)),
-            (quote, None) => return Ok(quote.is_some()),
+        let bytes = text.fill_buf()?;
+        let passed = match (state, quote) {
+            (At::Plain, _) => memchr::memchr3(delimiter, b'\r', b'\n', bytes),
+            (At::Quoted, Some(quote)) if spans_lines => memchr::memchr(quote, bytes),
+            (At::Quoted, Some(quote)) => memchr::memchr3(quote, b'\r', b'\n', bytes),
+            _ => Some(0),
+        };
+        let passed = passed.unwrap_or(bytes.len());
+        let (next, is_at_end) = (bytes.get(passed).copied(), bytes.is_empty());
+        text.consume(passed + usize::from(next.is_some()));
+        len += passed as u64;
+        if len > longest {
+            return Ok(Err(Obstacle::TooLong));
+        }
+        state = match (state, next) {
+            (_, None) if is_at_end => break,
+            (_, None) => continue,
+            (At::Quoted, _) if next == quote => At::AfterQuote,
+            (At::Quoted, Some(byte)) => {
+                spans_lines |= is_line_end(&byte);
+                At::Quoted
+            }
+            (At::CellStart | At::AfterQuote, _) if next == quote => At::Quoted,
+            (_, Some(byte)) if is_line_end(&byte) => break,
+            (_, Some(byte)) if byte == delimiter => {
+                cells += 1;
+                At::CellStart
+            }
+            _ => {
+                has_stray_quote |= state == At::AfterQuote;
+                At::Plain
+            }
+        };
+        len += 1;
+        if cells > MAX_COLUMNS {
+            return Ok(Err(Obstacle::TooWide));
         }
     }
+    let has_swallowed_rows = spans_lines && (has_stray_quote || state == At::Quoted);
+    Ok(if has_swallowed_rows { Err(Obstacle::OpenQuote) } else { Ok(len) })
 }
 
 #[derive(Default)]
@@ -56,13 +117,14 @@ pub(super) struct Record<'a> {
 impl<'a> Record<'a> {
     /// Reads the record at `at`, and returns where it ends. A quote opens only at the start of a cell.
     #[inline]
-    pub(super) fn read(&mut self, text: &'a str, mut at: usize, delimiter: u8) -> usize {
+    pub(super) fn read(&mut self, text: &'a str, mut at: usize, dialect: Dialect) -> usize {
+        let Dialect { delimiter, quote } = dialect;
         let (bytes, ends) = (text.as_bytes(), [delimiter, b'\r', b'\n']);
         self.cells.clear();
         self.has_stray_quote = false;
         loop {
-            if bytes.get(at) == Some(&b'"') {
-                at = self.read_quoted(text, at + 1, ends);
+            if let Some(mark) = quote.filter(|mark| bytes.get(at) == Some(mark)) {
+                at = self.read_quoted(text, at + 1, mark, ends);
             } else {
                 let end = find(bytes, at, ends);
                 self.cells.push(text.get(at..end).unwrap_or_default().into());
@@ -75,15 +137,15 @@ impl<'a> Record<'a> {
         }
     }
 
-    fn read_quoted(&mut self, text: &'a str, mut at: usize, ends: [u8; 3]) -> usize {
+    fn read_quoted(&mut self, text: &'a str, mut at: usize, mark: u8, ends: [u8; 3]) -> usize {
         let (bytes, mut cell) = (text.as_bytes(), Cow::Borrowed(""));
         loop {
-            let Some(quote) = memchr::memchr(b'"', &bytes[at..]).map(|quote| at + quote) else {
+            let Some(quote) = memchr::memchr(mark, &bytes[at..]).map(|quote| at + quote) else {
                 self.cells.push(cell + &text[at..]);
                 self.has_stray_quote = true;
                 return text.len();
             };
-            let is_doubled = bytes.get(quote + 1) == Some(&b'"');
+            let is_doubled = bytes.get(quote + 1) == Some(&mark);
             cell += &text[at..quote + usize::from(is_doubled)];
             at = quote + 1 + usize::from(is_doubled);
             if !is_doubled {
@@ -95,10 +157,14 @@ impl<'a> Record<'a> {
         }
     }
 
-    /// A quote that is never closed swallows the rows after it, up to the next quote.
-    pub(super) fn has_swallowed_rows(&self) -> bool {
-        self.has_stray_quote
-            && self.cells.iter().any(|cell| cell.as_bytes().iter().any(is_line_end))
+    #[inline]
+    pub(super) fn obstacle(&self) -> Option<Obstacle> {
+        let spans_lines = || self.cells.iter().any(|cell| cell.as_bytes().iter().any(is_line_end));
+        if self.cells.len() > MAX_COLUMNS {
+            return Some(Obstacle::TooWide);
+        }
+        // A quote that is never closed swallows the rows after it, up to the next quote.
+        (self.has_stray_quote && spans_lines()).then_some(Obstacle::OpenQuote)
     }
 }
 
@@ -112,13 +178,21 @@ proptest::proptest! {
     })]
 
     #[test]
-    fn records_are_those_of_the_csv_crate(text in "(\"|\"\"|,|\r|\n|a| |é|0123456){0,30}") {
+    fn records_are_those_of_the_csv_crate(
+        text in "(\"|\"\"|,|\r|\n|a| |é|0123456){0,30}",
+        quote in proptest::option::weighted(0.8, proptest::strategy::Just(b'"')),
+    ) {
+        let dialect = Dialect { delimiter: b',', quote };
         let (mut ours, mut at, mut record) = (Vec::new(), record_start(&text, 0), Record::default());
         while at < text.len() {
-            at = record_start(&text, record.read(&text, at, b','));
+            let end = record.read(&text, at, dialect);
+            let expected = record.obstacle().map_or(Ok((end - at) as u64), Err);
+            let in_threes = io::BufReader::with_capacity(3, &text.as_bytes()[at..]);
+            proptest::prop_assert_eq!(measure(in_threes, dialect, u64::MAX).unwrap(), expected);
+            at = record_start(&text, end);
             ours.push(csv::StringRecord::from(&record.cells[..]));
         }
-        let theirs = super::header::reader(text.as_bytes(), b',').into_records().map(Result::unwrap);
+        let theirs = super::header::reader(text.as_bytes(), dialect).into_records().map(Result::unwrap);
         proptest::prop_assert_eq!(ours, theirs.collect::<Vec<_>>());
     }
 }

@@ -15,6 +15,7 @@ use super::{MAGIC, TYPES, shape};
 use crate::files::{Cursor, Input, append_claimed};
 use crate::geometry::curves;
 use crate::interface::{Batches, Opened, PIECE_BYTES, ahead};
+use crate::limits::{MAX_COLUMNS, too_wide};
 use crate::report::{Report, Warnings};
 use crate::table::infer::{Seen, Survey};
 use crate::table::row_builder::{self, RowBuilder, Value};
@@ -28,7 +29,7 @@ fn read_sized(reader: &mut impl BufRead, bytes: &mut Vec<u8>) -> Result<()> {
     let mut len = [0; 4];
     reader.read_exact(&mut len)?;
     bytes.extend(len);
-    Ok(append_claimed(reader, u32::from_le_bytes(len).into(), bytes)?)
+    append_claimed(reader, u32::from_le_bytes(len).into(), bytes)
 }
 
 fn damaged(error: flatbuffers::InvalidFlatbuffer) -> Error {
@@ -274,6 +275,9 @@ pub(crate) fn open(input: Input, report: &Arc<Report>) -> Result<Opened> {
         (header.features_count(), header.index_node_size(), reader.get_ref().len);
     if count > len || node_size == 1 {
         return Err(Error::data("the file is cut short, or its header is damaged"));
+    }
+    if header.columns().is_some_and(|columns| columns.len() > MAX_COLUMNS) {
+        return Err(too_wide());
     }
     if header.has_t() || header.has_tm() {
         report.warnings.add("the T and TM values of coordinates are left out");

@@ -4,10 +4,11 @@ use std::borrow::Cow;
 use std::fmt;
 
 use serde::Deserialize;
-use serde::de::{Deserializer, MapAccess, Visitor};
+use serde::de::{Deserializer, Error as _, MapAccess, Visitor};
 use serde_json::Value;
 use serde_json::value::RawValue;
 
+use crate::limits::MAX_COLUMNS;
 use crate::table::infer::Seen;
 use crate::text::non_finite;
 use crate::{Crs, Error, Result, crs};
@@ -33,6 +34,9 @@ impl<'de> Deserialize<'de> for Members<'de> {
             fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Members<'de>, A::Error> {
                 let mut members = Vec::with_capacity(8);
                 while let Some((Str(name), value)) = map.next_entry::<Str, &RawValue>()? {
+                    if members.len() == MAX_COLUMNS {
+                        return Err(A::Error::custom(too_many_members()));
+                    }
                     members.push((name, value.get()));
                 }
                 Ok(Members(members))
@@ -41,6 +45,10 @@ impl<'de> Deserialize<'de> for Members<'de> {
 
         deserializer.deserialize_map(MembersVisitor)
     }
+}
+
+pub(super) fn too_many_members() -> Error {
+    Error::data(format!("an object has more members than the limit of {MAX_COLUMNS}"))
 }
 
 /// `serde_json` counts lines within the piece that it was given, which would mislead.

@@ -3,7 +3,13 @@
 
 use std::io::BufRead;
 
+use super::feature::too_many_members;
+use crate::limits::{MAX_COLUMNS, MAX_JSON_DEPTH, MAX_RECORD_BYTES, too_deep, too_long};
 use crate::{Error, ErrorKind, Result};
+
+/// The copy of a longer item has `null` for some of its values, so that one past the limit is refused
+/// before it fills the memory. The caller reads such an item again, once its length is known.
+pub(super) const LONGEST_COPY: u64 = 32 << 20;
 
 pub(super) enum Frame {
     /// An element of `features`, or a whole document that has no such member.
@@ -125,8 +131,13 @@ impl<R: BufRead> Frames<R> {
     }
 
     fn copy_members(&mut self, shell: &mut Vec<u8>) -> Result<bool> {
-        let mut is_feature = false;
+        let (mut is_feature, mut steps) = (false, 0);
         Ok(loop {
+            // A member and its comma are a step each.
+            steps += 1;
+            if steps > 2 * MAX_COLUMNS {
+                return Err(too_many_members());
+            }
             let start = shell.len();
             let next = self.peek()?.ok_or_else(cut_short)?;
             if matches!(next, b'}' | b',') {
@@ -193,6 +204,7 @@ impl<R: BufRead> Frames<R> {
     /// Copies one value.
     fn value(&mut self, out: &mut Vec<u8>) -> Result<()> {
         let (mut depth, mut in_string, mut escaped) = (0usize, false, false);
+        let (start, mut is_copied) = (out.len(), true);
         loop {
             let bytes = self.reader.fill_buf()?;
             let (mut end, mut index) = (None, 0);
@@ -215,6 +227,7 @@ impl<R: BufRead> Frames<R> {
                     b'"' => in_string = !in_string,
                     b'\\' => escaped = in_string,
                     _ if in_string => continue,
+                    b'{' | b'[' if depth == MAX_JSON_DEPTH => return Err(too_deep()),
                     b'{' | b'[' => depth += 1,
                     _ if depth == 0 => end = Some(index - 1),
                     b',' => continue,
@@ -226,8 +239,15 @@ impl<R: BufRead> Frames<R> {
                 }
             }
             let len = end.unwrap_or(bytes.len());
-            out.extend_from_slice(&bytes[..len]);
+            if is_copied && (out.len() + len) as u64 <= LONGEST_COPY {
+                out.extend_from_slice(&bytes[..len]);
+            } else if std::mem::take(&mut is_copied) {
+                out.splice(start.., *b"null");
+            }
             self.advance(len);
+            if self.offset - self.start > MAX_RECORD_BYTES {
+                return Err(too_long());
+            }
             match end {
                 Some(_) => return Ok(()),
                 None if len == 0 => return Err(cut_short()),
@@ -245,7 +265,8 @@ fn depth_after(block: &[u8; BLOCK], depth: usize) -> Option<usize> {
         usize::from(block.iter().fold(0u8, |count, &byte| count + u8::from(byte == mark)))
     };
     let others = block.iter().fold(false, |any, &byte| any | (byte == b'"') | (byte >= b'{'));
-    (!others && count(b']') < depth).then(|| depth + count(b'[') - count(b']'))
+    (!others && count(b']') < depth && depth + BLOCK <= MAX_JSON_DEPTH)
+        .then(|| depth + count(b'[') - count(b']'))
 }
 
 const IS_STRUCTURAL: [bool; 256] = {

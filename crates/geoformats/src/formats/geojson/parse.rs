@@ -10,7 +10,7 @@ use arrow_array::types::{LargeBinaryType, LargeUtf8Type};
 use arrow_array::{ArrayRef, BooleanArray, UInt32Array, UInt64Array};
 
 use super::feature::{Feature, Members};
-use super::frames::{Frame, Frames, ItemStart, is_filler};
+use super::frames::{Frame, Frames, ItemStart, LONGEST_COPY, is_filler};
 use super::survey::Survey;
 use super::{quick, shape};
 use crate::interface::{PIECE_BYTES, ahead_by};
@@ -52,6 +52,8 @@ struct Parser {
     columns: Vec<u32>,
     faults: Faults,
     warnings: Warnings,
+    /// Whether it has stopped at an item that is broken or past a limit.
+    is_stuck: bool,
 }
 
 impl Parser {
@@ -85,15 +87,19 @@ impl Parser {
         Some(len)
     }
 
-    fn add_framed(&mut self, item: &[u8], offset: u64) {
-        if str::from_utf8(item).ok().and_then(|text| self.add_quickly(text, offset)).is_none() {
-            self.add(Feature::parse(item, &mut String::new()), offset);
+    /// `copy` is what [`Frames`] made of the item at `place`.
+    fn add_framed(&mut self, text: &Text, copy: Vec<u8>, place: Range<u64>) -> Result<()> {
+        let offset = place.start;
+        let item = if place.end - offset > LONGEST_COPY { text.bytes(place)? } else { copy };
+        if str::from_utf8(&item).ok().and_then(|text| self.add_quickly(text, offset)).is_none() {
+            self.add(Feature::parse(&item, &mut String::new()), offset);
         }
+        Ok(())
     }
 
     /// Returns where the last item that it could read ends.
     fn add_run(&mut self, text: &Text, window: &Window, (first, until): Run) -> Result<u64> {
-        let (bytes, mut item, mut beyond) = (window.text.as_bytes(), Vec::new(), None);
+        let (bytes, mut beyond) = (window.text.as_bytes(), None);
         let after_filler =
             |at: usize| at + bytes.iter().skip(at).take_while(|&&byte| is_filler(byte)).count();
         let (mut at, mut end) = ((first.offset - window.start) as usize, first.offset);
@@ -113,11 +119,12 @@ impl Parser {
                         Some(beyond) => beyond,
                         none => none.insert(text.from(window.start + bytes.len() as u64)?),
                     };
-                    item.clear();
+                    let mut item = Vec::new();
                     let framed =
                         Frames::one_item(bytes[at..].chain(beyond), first.is_element, &mut item);
+                    self.is_stuck = framed.is_err();
                     let Ok(Some(len)) = framed else { break };
-                    self.add_framed(&item, offset);
+                    self.add_framed(text, item, offset..offset + len)?;
                     len as usize
                 }
             };
@@ -199,6 +206,10 @@ fn guess(keeper: &Keeper, piece: Range<u64>) -> Result<Option<(ItemStart, u64, P
             let last = parser.offsets.last().map_or(0, |last| last + 1);
             return Ok(Some((first, end, Parsed::new(parser, vec![(first, last)], keeper)?)));
         }
+        // Each object inside such an item would be followed as far again.
+        if parser.is_stuck {
+            break;
+        }
         passed = end;
     }
     Ok(None)
@@ -241,9 +252,9 @@ impl<R: BufRead> Follower<'_, R> {
                     first.refuse_other_formats()?;
                 }
                 let (offset, is_element) = (self.frames.start, self.frames.is_in_collection());
-                parser.add_framed(&json, offset);
+                *bytes += (self.frames.offset - offset) as usize + 1;
+                parser.add_framed(&self.keeper.text, json, offset..self.frames.offset)?;
                 runs.push((ItemStart { offset, is_element }, offset + 1));
-                *bytes += json.len() + 1;
             }
             Some(Frame::Collection) => {
                 let json = String::from_utf8(json).map_err(Error::data)?;

@@ -6,6 +6,7 @@ use serde::de::IgnoredAny;
 
 use super::feature::{Feature, Members};
 use crate::geometry::wkb_out::WkbOut;
+use crate::limits::{MAX_COLUMNS, MAX_JSON_DEPTH};
 use crate::text::decimal::short_decimal;
 
 const ENDS_PLAIN_STRING: [bool; 256] = {
@@ -68,6 +69,16 @@ impl<'a> Scanner<'a> {
             _ => sign + whole,
         };
         (!matches!(rest.get(len), Some(b'.' | b'e' | b'E'))).then_some(len)
+    }
+
+    /// A value's text, unless it has so many brackets that its depth has to be checked.
+    #[inline]
+    fn shallow_value(&mut self) -> Option<&'a str> {
+        const FEW: usize = MAX_JSON_DEPTH / 2;
+        let is_shallow = |json: &&str| {
+            json.len() < FEW || memchr::memchr2_iter(b'[', b'{', json.as_bytes()).nth(FEW).is_none()
+        };
+        self.value().filter(is_shallow)
     }
 
     /// Any value's text.
@@ -202,11 +213,12 @@ pub(super) fn feature<'a>(text: &'a str, wkb: &mut Vec<u8>) -> Option<(Feature<'
             "type" => {
                 is_feature = own.plain_string().filter(|&name| name == "Feature").map(|_| true)?
             }
-            "id" => feature.id = Some(own.value()?).filter(present),
+            "id" => feature.id = Some(own.shallow_value()?).filter(present),
             "properties" if own.peek()? == b'{' => {
                 let mut properties = Vec::with_capacity(8);
                 own.members(|own, name| {
-                    own.value().map(|value| properties.push((name.into(), value)))
+                    properties.push((name.into(), own.shallow_value()?));
+                    (properties.len() <= MAX_COLUMNS).then_some(())
                 })?;
                 feature.properties = Members(properties);
             }

@@ -10,6 +10,7 @@ use rusqlite::types::ValueRef;
 
 use super::table::{Keys, Table, quoted, sql, value};
 use crate::interface::{PIECE_BYTES, Pool, ahead, beside};
+use crate::limits::{MAX_RECORD_BYTES, too_long};
 use crate::report::Report;
 use crate::table::infer::{Seen, Survey};
 use crate::table::row_builder::{self, Value};
@@ -82,6 +83,9 @@ fn stretch(table: &Table, connection: &Connection, keys: Keys) -> Result<Finding
                 _ => 8,
             };
             see(column, ty, value(cell), number);
+        }
+        if bytes as u64 > MAX_RECORD_BYTES {
+            return Err(too_long());
         }
         match pieces.last_mut().filter(|last| keys.is_none() || last.bytes < PIECE_BYTES) {
             Some(last) => {

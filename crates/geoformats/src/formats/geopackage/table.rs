@@ -4,10 +4,12 @@ use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use rusqlite::limits::Limit;
 use rusqlite::types::ValueRef;
-use rusqlite::{Connection, OpenFlags, OptionalExtension, Row, params_from_iter};
+use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension, Row, params_from_iter};
 
 use crate::interface::Pool;
+use crate::limits::{MAX_RECORD_BYTES, too_long};
 use crate::table::row_builder::Value;
 use crate::{Error, Result};
 
@@ -26,12 +28,17 @@ pub(super) struct Table {
 }
 
 pub(super) fn sql<T>(result: rusqlite::Result<T>) -> Result<T> {
-    result.map_err(|error| Error::data(format!("it cannot be read as a GeoPackage: {error}")))
+    result.map_err(|error| match error.sqlite_error_code() {
+        Some(ErrorCode::TooBig) => too_long(),
+        _ => Error::data(format!("it cannot be read as a GeoPackage: {error}")),
+    })
 }
 
 pub(super) fn connect(path: &Path) -> Result<Connection> {
     let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX;
-    sql(Connection::open_with_flags(path, flags))
+    let connection = sql(Connection::open_with_flags(path, flags))?;
+    sql(connection.set_limit(Limit::SQLITE_LIMIT_LENGTH, MAX_RECORD_BYTES as i32))?;
+    Ok(connection)
 }
 
 pub(super) fn quoted(name: &str) -> String {

@@ -334,9 +334,7 @@ impl Records {
         }
         self.number += 1;
         let read = append_claimed(&mut self.reader, self.len, bytes);
-        read.map_err(|error| {
-            Error::from(error).prefixed("in the .dbf").at(Place::Record(self.number))
-        })?;
+        read.map_err(|error| error.prefixed("in the .dbf").at(Place::Record(self.number)))?;
         Ok(Some(bytes.len() - self.len as usize..bytes.len()))
     }
 }

@@ -1,0 +1,23 @@
+//! The most that a reader takes. `docs/limits.md` lists these for users.
+
+pub(crate) use spq_columns::limits::MAX_COLUMNS;
+
+use crate::Error;
+
+/// A row, feature or shape as its file stores it. A continent's coast at full detail takes a few hundred MB.
+pub(crate) const MAX_RECORD_BYTES: u64 = 512 << 20;
+
+/// Brackets within brackets. Geometry collections at their own limit take about 130.
+pub(crate) const MAX_JSON_DEPTH: usize = 512;
+
+pub(crate) fn too_wide() -> Error {
+    spq_columns::limits::too_wide().into()
+}
+
+pub(crate) fn too_long() -> Error {
+    Error::data(format!("a record is larger than the limit of {} MiB", MAX_RECORD_BYTES >> 20))
+}
+
+pub(crate) fn too_deep() -> Error {
+    Error::data(format!("arrays and objects nest deeper than the limit of {MAX_JSON_DEPTH}"))
+}
