@@ -4,6 +4,7 @@ pub(crate) mod cell;
 mod column;
 pub(crate) mod curves;
 pub(crate) mod geoarrow;
+pub(crate) mod geojson;
 pub(crate) mod precision;
 pub(crate) mod rewind;
 pub(crate) mod wkb_out;

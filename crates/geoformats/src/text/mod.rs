@@ -4,6 +4,7 @@ pub(crate) mod blocks;
 pub(crate) mod charset;
 pub(crate) mod decimal;
 pub(crate) mod json;
+pub(crate) mod members;
 pub(crate) mod non_finite;
 pub(crate) mod numbers;
 pub(crate) mod plain;

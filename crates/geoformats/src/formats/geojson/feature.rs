@@ -1,87 +1,16 @@
 //! One feature's members, with their values left as text until their column's type is known.
 
 use std::borrow::Cow;
-use std::fmt;
 
-use serde::Deserialize;
-use serde::de::{Deserializer, Error as _, MapAccess, Visitor};
 use serde_json::Value;
 use serde_json::value::RawValue;
 
-use crate::limits::MAX_COLUMNS;
 use crate::table::infer::Seen;
+use crate::text::members::{Members, string};
 use crate::text::non_finite;
 use crate::{Crs, Error, Result, crs};
 
-#[derive(Deserialize)]
-struct Str<'a>(#[serde(borrow)] Cow<'a, str>);
-
-/// An object's members in order.
-#[derive(Default)]
-pub(super) struct Members<'a>(pub Vec<(Cow<'a, str>, &'a str)>);
-
-impl<'de> Deserialize<'de> for Members<'de> {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct MembersVisitor;
-
-        impl<'de> Visitor<'de> for MembersVisitor {
-            type Value = Members<'de>;
-
-            fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-                f.write_str("an object")
-            }
-
-            fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Members<'de>, A::Error> {
-                let mut members = Vec::with_capacity(8);
-                while let Some((Str(name), value)) = map.next_entry::<Str, &RawValue>()? {
-                    if members.len() == MAX_COLUMNS {
-                        return Err(A::Error::custom(too_many_members()));
-                    }
-                    members.push((name, value.get()));
-                }
-                Ok(Members(members))
-            }
-        }
-
-        deserializer.deserialize_map(MembersVisitor)
-    }
-}
-
-pub(super) fn too_many_members() -> Error {
-    Error::data(format!("an object has more members than the limit of {MAX_COLUMNS}"))
-}
-
-/// `serde_json` counts lines within the piece that it was given, which would mislead.
-pub(super) fn invalid(error: serde_json::Error) -> Error {
-    let text = error.to_string();
-    Error::data(format!(
-        "invalid JSON: {}",
-        text.rsplit_once(" at line ").map_or(&*text, |(cause, _)| cause)
-    ))
-}
-
-pub(super) fn string(json: &str) -> Result<Cow<'_, str>> {
-    serde_json::from_str(json).map(|Str(text)| text).map_err(invalid)
-}
-
-impl<'a> Members<'a> {
-    pub(super) fn parse(json: &'a str) -> Result<Members<'a>> {
-        serde_json::from_str(json).map_err(invalid)
-    }
-
-    /// A member that is there and not null.
-    pub(super) fn get(&self, name: &str) -> Option<&'a str> {
-        self.0
-            .iter()
-            .rfind(|(own, _)| own == name)
-            .map(|(_, value)| *value)
-            .filter(|&value| value != "null")
-    }
-
-    pub(super) fn type_name(&self) -> Result<Cow<'a, str>> {
-        string(self.get("type").ok_or_else(|| Error::data("not GeoJSON: an object has no `type`"))?)
-    }
-
+impl Members<'_> {
     /// Refuses the other kinds of JSON that hold maps.
     pub(super) fn refuse_other_formats(&self) -> Result<()> {
         let has = |name| self.get(name).is_some();

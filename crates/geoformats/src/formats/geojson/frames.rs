@@ -3,8 +3,8 @@
 
 use std::io::BufRead;
 
-use super::feature::too_many_members;
 use crate::limits::{MAX_COLUMNS, MAX_JSON_DEPTH, MAX_RECORD_BYTES, too_deep, too_long};
+use crate::text::members::too_many_members;
 use crate::{Error, ErrorKind, Result};
 
 /// The copy of a longer item has `null` for some of its values, so that one past the limit is refused

@@ -5,7 +5,6 @@ mod frames;
 mod parse;
 mod quick;
 mod read;
-mod shape;
 mod survey;
 mod write;
 

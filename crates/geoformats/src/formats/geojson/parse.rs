@@ -9,14 +9,16 @@ use std::sync::Arc;
 use arrow_array::types::{LargeBinaryType, LargeUtf8Type};
 use arrow_array::{ArrayRef, BooleanArray, UInt32Array, UInt64Array};
 
-use super::feature::{Feature, Members};
+use super::feature::Feature;
 use super::frames::{Frame, Frames, ItemStart, LONGEST_COPY, is_filler};
+use super::quick;
 use super::survey::Survey;
-use super::{quick, shape};
+use crate::geometry::geojson;
 use crate::interface::{PIECE_BYTES, ahead_by};
 use crate::report::Warnings;
 use crate::table::packed_cells::PackedCells;
 use crate::text::blocks::{Block, Faults, Keeper, Untyped};
+use crate::text::members::Members;
 use crate::text::non_finite;
 use crate::text::utf8::{Text, Window};
 use crate::{Crs, Error, Result};
@@ -63,7 +65,7 @@ impl Parser {
             self.survey.has_features |= !feature.is_bare;
             // A feature that will be left out has no say in the others' columns.
             if let Some(json) = feature.geometry {
-                shape::read(json, &mut self.wkb.bytes, &self.warnings)?;
+                geojson::read(json, &mut self.wkb.bytes, &self.warnings)?;
             }
             self.survey.see(&feature, offset, |column, json| {
                 self.columns.push(column as u32);

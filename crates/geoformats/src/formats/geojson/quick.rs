@@ -4,10 +4,11 @@
 use geoschema::{Dims, Kind};
 use serde::de::IgnoredAny;
 
-use super::feature::{Feature, Members};
+use super::feature::Feature;
 use crate::geometry::wkb_out::WkbOut;
 use crate::limits::{MAX_COLUMNS, MAX_JSON_DEPTH};
 use crate::text::decimal::short_decimal;
+use crate::text::members::Members;
 
 const ENDS_PLAIN_STRING: [bool; 256] = {
     let (mut table, mut byte) = ([false; 256], 0);

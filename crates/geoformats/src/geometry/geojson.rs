@@ -4,14 +4,14 @@
 use geoschema::{Dims, Kind, MAX_DEPTH};
 use serde_json::value::RawValue;
 
-use super::feature::{Members, invalid};
 use crate::geometry::wkb_out::WkbOut;
 use crate::geometry::wkt::NAMES;
 use crate::report::Warnings;
+use crate::text::members::{Members, invalid};
 use crate::text::non_finite;
 use crate::{Error, Result};
 
-pub(super) fn read(json: &str, wkb: &mut Vec<u8>, warnings: &Warnings) -> Result<()> {
+pub(crate) fn read(json: &str, wkb: &mut Vec<u8>, warnings: &Warnings) -> Result<()> {
     geometry(json, wkb, warnings, 0).map(drop)
 }
 
