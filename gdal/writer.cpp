@@ -23,7 +23,6 @@ const Option PASSED_ON[] = {
     {"CODEC", "string", "auto or fp-delta"},
     {"COMPRESSION", "string", "zstd, gzip, snappy or none"},
     {"EFFORT", "string", "fast, default or max"},
-    {"FORMAT_VERSION", "int", "1 for a file that the first release reads"},
     {"PRECISION", "int", "Round coordinates to this many decimals"},
     {"REWIND", "boolean", "Wind outer rings counterclockwise"},
     {"THREADS", "int", "How many threads encode"},

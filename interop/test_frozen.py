@@ -12,6 +12,7 @@ FROZEN = Path(__file__).parents[1] / "crates/spatial-parquet/tests/frozen"
 FILES = sorted(FROZEN.rglob("*.parquet"))
 LONGEST_LISTED_WKB = 4096
 MODES = {
+    "version": ["1", "2", "3"],
     "codec": ["auto", "fp-delta", "blocks"],
     "blocks": ["none", "some", "open edge", "no part lengths"],
     "pieces share": [

@@ -2,6 +2,7 @@
 
 import re
 
+import duckdb
 import numpy as np
 import polars as pl
 import pyarrow as pa
@@ -134,3 +135,9 @@ def test_the_sql_in_the_docs_runs(tmp_path, monkeypatch):
     results = [duck().execute(statement).fetchall() for statement in statements]
     assert results[0] == [("Reykjavík", -21.89541, 64.13548)]
     assert info("large.parquet")["rows"] == results[-1][0][0] > 100
+
+
+def test_plain_duckdb_cannot_take_page_boxes_for_a_covering(cities):
+    assert "spatial_parquet" in str(duck().read_parquet(str(cities)).types[-1])
+    with pytest.raises(duckdb.BinderException, match="xmin"):
+        duck().sql(f"FROM '{cities}' WHERE geometry.xmin <= 3")

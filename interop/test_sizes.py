@@ -98,7 +98,11 @@ def test_a_large_polygon_shares_a_page_with_its_copies(tmp_path):
     table = pa.table({"geometry": np.tile(shapely.to_wkb(shapely.polygons(rings)), 8)})
     pq.write_table(table, tmp_path / "in.parquet")
     pages = pq.read_table(convert(tmp_path / "in.parquet", tmp_path / "out.parquet"))["geometry"]
-    assert [row for row, own in enumerate(pages.to_pylist()) if own["page"]] == [0, 8, 16]
+    assert [row for row, own in enumerate(pages.to_pylist()) if own["spatial_parquet_page"]] == [
+        0,
+        8,
+        16,
+    ]
 
 
 def test_rgrove_does_not_give_each_copy_of_a_large_polygon_a_page(tmp_path):
@@ -107,7 +111,13 @@ def test_rgrove_does_not_give_each_copy_of_a_large_polygon_a_page(tmp_path):
     target = convert(tmp_path / "in.parquet", tmp_path / "out.parquet", "--sort", "rgrove")
     assert sorted(query(target)["geometry"].to_pylist()) == sorted(rows)
     # A split may still put another shape between a shape's copies.
-    assert sum(bool(own["page"]) for own in pq.read_table(target)["geometry"].to_pylist()) <= 8
+    assert (
+        sum(
+            bool(own["spatial_parquet_page"])
+            for own in pq.read_table(target)["geometry"].to_pylist()
+        )
+        <= 8
+    )
 
 
 def cost_of_a_small_budget(rows, tmp_path, *flags, columns=0):

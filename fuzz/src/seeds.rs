@@ -56,8 +56,11 @@ pub(crate) fn codecs() -> Vec<Vec<u8>> {
 pub(crate) fn pages() -> Vec<Vec<u8>> {
     let first_page = |file| {
         let batch = ParquetRecordBatchReader::try_new(Bytes::from(file), 255).ok()?.next()?.ok()?;
-        let pages =
-            batch["geometry"].as_struct().column_by_name("page")?.as_binary::<i32>().clone();
+        let pages = batch["geometry"]
+            .as_struct()
+            .column_by_name("spatial_parquet_page")?
+            .as_binary::<i32>()
+            .clone();
         let rows = 1 + pages.iter().skip(1).take_while(Option::is_none).count();
         Some([&[rows as u8], pages.value(0)].concat())
     };

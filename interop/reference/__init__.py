@@ -4,6 +4,7 @@ It favours plainness over speed and is not hardened against hostile files.
 """
 
 import json
+from functools import partial
 from pathlib import Path
 
 import pyarrow.parquet as pq
@@ -14,7 +15,7 @@ from .seal import check_seal, has_seal
 
 __all__ = ["FormatError", "Modes", "check_seal", "read_geometry"]
 
-VERSION = 2
+VERSION = 3
 
 
 def read_geometry(path: Path, modes: Modes) -> dict[str, list[bytes | None]]:
@@ -26,7 +27,10 @@ def read_geometry(path: Path, modes: Modes) -> dict[str, list[bytes | None]]:
     contents = path.read_bytes()
     if is_packed or has_seal(contents):
         check_seal(contents)
-    decode_rows = packed.decode_rows if is_packed else portable.decode_rows
+    decode_rows = (
+        partial(packed.decode_rows, metadata["version"]) if is_packed else portable.decode_rows
+    )
+    modes.add(f"version: {metadata['version']}")
     columns: dict[str, list[bytes | None]] = {column["name"]: [] for column in metadata["columns"]}
     for group in range(file.num_row_groups):
         table = file.read_row_group(group, columns=list(columns))

@@ -12,13 +12,14 @@ CODECS = ("auto", "fp-delta", "blocks")
 SHAPED = (MULTI_POLYGON, COLLECTION)
 
 
-def decode_rows(rows: list[Any], modes: Modes) -> list[bytes | None]:
+def decode_rows(version: int, rows: list[Any], modes: Modes) -> list[bytes | None]:
     """The WKB of one row group."""
-    starts = [index for index, row in enumerate(rows) if row["page"] is not None]
+    leaf = "spatial_parquet_page" if version >= 3 else "page"
+    starts = [index for index, row in enumerate(rows) if row[leaf] is not None]
     require(not rows or starts[:1] == [0], "a row group does not start with a page")
     geometries = []
     for start, end in pairwise([*starts, len(rows)]):
-        geometries += decode_page(Cursor(rows[start]["page"]), end - start, modes)
+        geometries += decode_page(Cursor(rows[start][leaf]), end - start, modes)
     return geometries
 
 

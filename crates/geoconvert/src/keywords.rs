@@ -57,10 +57,6 @@ impl Keywords {
             "sort_group" => self.spatial = self.spatial.sort_group(number()?),
             "layout" => self.spatial = self.spatial.layout(text.parse()?),
             "codec" => self.spatial = self.spatial.codec(text.parse()?),
-            "format_version" => {
-                self.spatial =
-                    self.spatial.format_version(u32::try_from(number()?).unwrap_or(u32::MAX))
-            }
             "compression" => self.compression = Some(text.parse()?),
             "effort" => self.effort = text.parse()?,
             "geoparquet_version" => self.write = self.write.geoparquet_version(text.parse()?),

@@ -9,8 +9,8 @@ use spatial_parquet::{Codec, Layout, Query, Reader, Result, Sort, WriteOptions, 
 pub(crate) fn rewrite(files: &[PathBuf], folder: &Path) -> Result<()> {
     let usual = WriteOptions::new();
     let ways = [
-        ("format-2", usual.clone()),
-        ("format-1", usual.clone().format_version(1).sort(Sort::Z)),
+        ("packed", usual.clone()),
+        ("z-order", usual.clone().sort(Sort::Z)),
         ("fp-delta", usual.clone().codec(Codec::FpDelta)),
         ("portable", usual.layout(Layout::Portable)),
     ];

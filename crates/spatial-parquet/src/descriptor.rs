@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Error, ErrorKind, Result};
 
-/// The newest version of the file format that this release writes and reads.
-pub const FORMAT_VERSION: u32 = 2;
+/// The version of the file format that this release writes. It also reads every earlier one.
+pub const FORMAT_VERSION: u32 = 3;
 
 pub(crate) const KEY: &str = "spatial_parquet";
 pub(crate) const CREATED_BY: &str = "spatial-parquet version ";

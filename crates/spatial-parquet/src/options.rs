@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::packed::page::Coding;
 use crate::portable::decimal::PRECISION;
-use crate::{Error, ErrorKind, FORMAT_VERSION, Result};
+use crate::{Error, ErrorKind, Result};
 
 pub(crate) const DEFAULT_MEMORY: usize = 1 << 30;
 
@@ -179,7 +179,6 @@ pub struct WriteOptions {
     pub(crate) compression: Option<Compression>,
     pub(crate) attribute_compression: Compression,
     pub(crate) effort: Effort,
-    format_version: u32,
     page_vertices: Option<usize>,
     pub(crate) row_group_rows: usize,
     pub(crate) threads: Option<usize>,
@@ -202,7 +201,6 @@ impl Default for WriteOptions {
             compression: None,
             attribute_compression: Compression::Zstd,
             effort: Effort::Default,
-            format_version: FORMAT_VERSION,
             page_vertices: None,
             row_group_rows: 1 << 20,
             threads: None,
@@ -292,14 +290,8 @@ impl WriteOptions {
         WriteOptions { effort, ..self }
     }
 
-    /// The newest version of the format to use. Earlier releases read only 1, whose small windows are
-    /// slower. Default: [`FORMAT_VERSION`].
-    pub fn format_version(self, version: u32) -> WriteOptions {
-        WriteOptions { format_version: version, ..self }
-    }
-
     /// About how many vertices a page holds, up to 2²⁰. With smaller pages a window fetches less, and
-    /// files are larger. Default: from 8,192 to 65,536, by the format and the effort.
+    /// files are larger. Default: from 8,192 to 65,536, by the layout, the codec and the effort.
     pub fn page_vertices(self, vertices: usize) -> WriteOptions {
         WriteOptions { page_vertices: Some(vertices), ..self }
     }
@@ -318,7 +310,6 @@ impl WriteOptions {
     pub(crate) fn coding(&self) -> Option<Coding> {
         (self.layout == Layout::Packed).then_some(match self.codec {
             Codec::FpDelta => Coding::FpDelta,
-            Codec::Auto if self.format_version == 1 => Coding::Auto,
             Codec::Auto => Coding::Blocks,
         })
     }
@@ -356,7 +347,6 @@ impl WriteOptions {
         let ranges = [
             ("the sort group", self.sort_group.unwrap_or(1), u32::MAX as usize / 2),
             ("the page size", self.vertices_in_page(), 1 << 20),
-            ("the format version", self.format_version as usize, FORMAT_VERSION as usize),
             ("the row group size", self.row_group_rows, i32::MAX as usize),
             ("the number of threads", self.threads.unwrap_or(1), 4096),
         ];

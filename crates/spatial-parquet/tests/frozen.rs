@@ -7,7 +7,7 @@ use std::path::Path;
 use common::*;
 use spatial_parquet::arrow_array::RecordBatch;
 use spatial_parquet::arrow_array::cast::AsArray;
-use spatial_parquet::{Crs, GeometryField, Query, Reader};
+use spatial_parquet::{Crs, GeometryField, Query, Reader, WriteOptions, Writer};
 
 const FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/frozen");
 
@@ -32,7 +32,7 @@ fn listing(table: &RecordBatch) -> String {
 #[test]
 fn every_frozen_file_reads_to_the_bit() {
     let mut files = 0;
-    let folders = [Path::new(FOLDER).to_owned(), Path::new(FOLDER).join("format-2")];
+    let folders = ["", "format-2", "format-3"].map(|format| Path::new(FOLDER).join(format));
     for path in folders
         .iter()
         .flat_map(|folder| folder.read_dir().unwrap())
@@ -51,12 +51,12 @@ fn every_frozen_file_reads_to_the_bit() {
             files += 1;
         }
     }
-    assert!(files >= 50, "only {files} frozen files are left");
+    assert!(files >= 56, "only {files} frozen files are left");
 }
 
 #[test]
 fn frozen_metadata_and_indexes_keep_their_meaning() {
-    for name in ["two-columns", "portable-two-columns"] {
+    for name in ["two-columns", "portable-two-columns", "format-3/two-columns"] {
         let reader = Reader::open(format!("{FOLDER}/{name}.parquet")).unwrap();
         let crs = |name| {
             GeometryField::from_field(reader.schema().field_with_name(name).unwrap()).unwrap().crs
@@ -66,4 +66,23 @@ fn frozen_metadata_and_indexes_keep_their_meaning() {
         assert_eq!(ids(&read(&reader, &window).unwrap()), [0]);
         assert_eq!(reader.row_groups(&window).unwrap().len(), 1);
     }
+}
+
+#[test]
+fn a_folder_of_every_format_is_one_table_and_takes_more_rows() {
+    let folder = tempfile::tempdir().unwrap();
+    for (number, format) in ["", "format-2", "format-3"].into_iter().enumerate() {
+        let file = Path::new(FOLDER).join(format).join("points.parquet");
+        std::fs::copy(file, folder.path().join(format!("{number}.parquet"))).unwrap();
+    }
+    let one = read(&Reader::open(folder.path().join("0.parquet")).unwrap(), &Query::new()).unwrap();
+    let appending = WriteOptions::new().append(true);
+    let mut writer = Writer::create(folder.path(), one.schema(), appending).unwrap();
+    writer.write(&one).unwrap();
+    writer.finish().unwrap();
+
+    let everywhere = Query::new().bbox([f64::MIN, f64::MIN, f64::MAX, f64::MAX].into());
+    let all = by_id(&read(&Reader::open(folder.path()).unwrap(), &everywhere).unwrap());
+    let expected = listing(&by_id(&one));
+    assert!(listing(&all).lines().eq(expected.lines().flat_map(|line| [line; 4])));
 }

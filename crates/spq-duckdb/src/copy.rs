@@ -13,7 +13,7 @@ use geoconvert::{Keywords, Report};
 use crate::{Argument, types};
 
 /// Beyond `geometry`, `names` and `add_to_folder`. DuckDB keeps `append` for itself.
-const OPTIONS: [&str; 14] = [
+const OPTIONS: [&str; 13] = [
     "sort",
     "sort_group",
     "memory",
@@ -22,7 +22,6 @@ const OPTIONS: [&str; 14] = [
     "codec",
     "compression",
     "effort",
-    "format_version",
     "precision",
     "rewind",
     "crs",

@@ -6,9 +6,7 @@ use std::str::FromStr;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{ArgGroup, Args, Parser, Subcommand, value_parser};
 use geoconvert::{OutputFormat, geoformats, parse_size};
-use spatial_parquet::{
-    Bbox, Codec, Compression, Crs, Effort, FORMAT_VERSION, Layout, Reader, Sort,
-};
+use spatial_parquet::{Bbox, Codec, Compression, Crs, Effort, Layout, Reader, Sort};
 
 /// Convert, query and inspect Spatial Parquet files.
 #[derive(Parser)]
@@ -132,9 +130,6 @@ pub(crate) struct TargetArgs {
     /// How much time goes into a small Parquet file; max also makes windows slower [default: default]
     #[arg(long, help_heading = "Output", value_parser = one_of::<Effort>(Effort::NAMES))]
     pub effort: Option<Effort>,
-    /// The newest version of Spatial Parquet to write; 1 is for earlier releases [default: 2]
-    #[arg(long, help_heading = "Output", value_name = "N", value_parser = value_parser!(u32).range(1..=FORMAT_VERSION.into()))]
-    pub format_version: Option<u32>,
     /// How Spatial Parquet lays out geometry [default: packed]
     #[arg(long, help_heading = "Output", value_parser = one_of::<Layout>(Layout::NAMES))]
     pub layout: Option<Layout>,

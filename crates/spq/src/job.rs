@@ -23,10 +23,6 @@ fn check_flags(args: &TargetArgs, output: &Path) -> Result<()> {
             args.codec.is_some() && (!is_spatial || args.layout == Some(Layout::Portable)),
             "--codec is for Spatial Parquet output in the packed layout",
         ),
-        (
-            args.format_version.is_some() && !is_spatial,
-            "--format-version is for Spatial Parquet output",
-        ),
         (args.effort.is_some() && !is_spatial && !is_geoparquet, "--effort is for Parquet output"),
         (
             args.compression.is_some() && !is_spatial && !is_geoparquet,

@@ -48,7 +48,6 @@ pub(crate) fn writing(
 
     spatial = with(spatial, args.sort_group.map(|rows| rows as usize), WriteOptions::sort_group);
     spatial = with(spatial, args.effort, WriteOptions::effort);
-    spatial = with(spatial, args.format_version, WriteOptions::format_version);
     spatial = with(spatial, args.layout, WriteOptions::layout);
     spatial = with(spatial, args.codec, WriteOptions::codec);
     spatial = with(spatial, args.compression, WriteOptions::compression);

@@ -18,9 +18,7 @@ from pyspark.sql.types import StructType
 from . import _native
 from ._spark_types import conform, for_writing, marked_primary
 
-_OPTIONS = (
-    "sort sort_group memory threads layout codec compression effort format_version precision crs"
-)
+_OPTIONS = "sort sort_group memory threads layout codec compression effort precision crs"
 
 
 @dataclass

@@ -31,7 +31,6 @@ class WriteOptions(TypedDict, total=False):
     layout: Literal["packed", "portable"]
     codec: Literal["auto", "fp-delta"]
     effort: Literal["fast", "default", "max"]
-    format_version: int
     compression: Literal["none", "gzip", "snappy", "zstd"]
     precision: int
     geoparquet_version: Literal["1.1", "2.0"]

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use fpdelta::auto::{self, seekable};
+use fpdelta::auto::seekable;
 use fpdelta::{ints, paper};
 use geoschema::{Columns, RawColumns};
 use spq_columns::put_varint;
@@ -94,19 +94,16 @@ pub(crate) fn page(columns: &Columns, blocks: &[u32], coding: Coding) -> Result<
     let whole = [0, raw.x.len() as u32];
     let runs =
         if raw.coord_offsets.len() - 1 == raw.x.len() { &whole[..] } else { &raw.coord_offsets };
-    match coding {
-        Coding::Auto => put(&|out| auto::encode_xy(&raw.x, &raw.y, runs, out))?,
-        Coding::Blocks => put(&|out| seekable::encode_xy(&raw.x, &raw.y, runs, &cuts, out))?,
-        Coding::FpDelta => {}
+    if coding == Coding::Blocks {
+        put(&|out| seekable::encode_xy(&raw.x, &raw.y, runs, &cuts, out))?;
     }
     let first_single = if coding == Coding::FpDelta { 0 } else { 2 };
     for axis in [&raw.x, &raw.y, &raw.z, &raw.m].into_iter().skip(first_single) {
         put(&|out| {
             match coding {
                 _ if axis.is_empty() => {}
-                Coding::Auto => auto::encode(axis, runs, out)?,
-                Coding::Blocks => seekable::encode(axis, runs, &cuts, out)?,
                 Coding::FpDelta => paper::encode(axis, out),
+                _ => seekable::encode(axis, runs, &cuts, out)?,
             }
             Ok(())
         })?;

@@ -10,9 +10,9 @@ pub(crate) const MAX_ROWS: usize = 1 << 22;
 /// A page's first byte.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Coding {
+    /// Only format 1 has it, so it is read and never written.
     Auto = 0,
     FpDelta = 1,
-    /// From format 2 on.
     Blocks = 2,
 }
 

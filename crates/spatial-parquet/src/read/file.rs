@@ -96,11 +96,11 @@ impl OpenFile {
                 .find(|&leaf| leaves.get_column_root_idx(leaf) != index);
             let (role, fits) = match (described, layout) {
                 (None, _) => (Role::Attribute, true),
-                (_, Layout::Packed) => (
-                    Role::Packed,
-                    **field
-                        == packed::stored_field(field.name(), *field.name() == descriptor.primary),
-                ),
+                (_, Layout::Packed) => {
+                    let is_primary = *field.name() == descriptor.primary;
+                    let stored = packed::stored_field(field.name(), is_primary, descriptor.version);
+                    (Role::Packed, **field == stored)
+                }
                 (_, Layout::Portable) => (Role::Portable, is_portable(field.data_type())),
             };
             require(fits, "a geometry column has the wrong type")?;
@@ -128,10 +128,11 @@ impl OpenFile {
             found.ok_or_else(|| Error::damaged("a geometry column has the wrong type"))
         };
         let (bounding, paged) = match layout {
-            Layout::Packed => (
-                [[leaf("xmin")?, leaf("xmax")?], [leaf("ymin")?, leaf("ymax")?]],
-                columns[primary].leaves.start,
-            ),
+            Layout::Packed => {
+                let page = columns[primary].leaves.start;
+                let [xmin, ymin, xmax, ymax] = [1, 2, 3, 4].map(|edge| page + edge);
+                ([[xmin, xmax], [ymin, ymax]], page)
+            }
             Layout::Portable => ([[leaf("x")?; 2], [leaf("y")?; 2]], leaf("x")?),
         };
         let boxes = BoxLeaves {

@@ -1,20 +1,12 @@
 //! Files that another tool wrote last.
 
 use arrow_schema::extension::EXTENSION_TYPE_METADATA_KEY;
-use arrow_schema::{DataType, Field, FieldRef, Schema};
+use arrow_schema::{Field, Schema};
 use geoschema::arrow::PRIMARY_KEY;
 
 use crate::descriptor::{Descriptor, GeometryColumn};
 use crate::portable::{FIELD_KEY, is_portable};
 use crate::{Crs, Error, ErrorKind, GeometryField, Layout, Result, packed};
-
-fn is_packed(field: &FieldRef) -> bool {
-    let DataType::Struct(leaves) = field.data_type() else { return false };
-    leaves
-        .iter()
-        .map(|leaf| leaf.name().as_str())
-        .eq(["page"].into_iter().chain(packed::BOX_LEAVES))
-}
 
 /// Recognises portable geometry by its type, and takes from `survived` only what filtering and
 /// reordering leave true. Refuses anything else.
@@ -24,7 +16,7 @@ pub(super) fn describe_rewritten(
 ) -> Result<Descriptor> {
     let was_packed =
         survived.as_ref().is_some_and(|descriptor| descriptor.layout == Layout::Packed.to_string());
-    if was_packed || stored.fields().iter().any(is_packed) {
+    if was_packed || stored.fields().iter().any(|field| packed::is_packed(field.data_type())) {
         let cause = "another tool has rewritten this packed file, so its rows may not match their geometry; \
                      go back to the original, and use the portable layout (--layout portable) for files that other tools rewrite";
         return Err(Error::new(ErrorKind::Rewritten, cause));

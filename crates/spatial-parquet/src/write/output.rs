@@ -9,8 +9,7 @@ use super::stored::Stored;
 use super::summary::WriteSummary;
 use super::table::Table;
 use crate::descriptor::{Descriptor, GeometryColumn};
-use crate::packed::page::Coding;
-use crate::{Layout, Result, WriteOptions};
+use crate::{FORMAT_VERSION, Layout, Result, WriteOptions};
 
 pub(super) struct Output<'a> {
     outlet: Outlet<'a>,
@@ -28,7 +27,7 @@ impl<'a> Output<'a> {
         options: &WriteOptions,
     ) -> Output<'a> {
         let descriptor = Descriptor {
-            version: if options.coding() == Some(Coding::Blocks) { 2 } else { 1 },
+            version: FORMAT_VERSION,
             layout: options.layout.to_string(),
             codec: (options.layout == Layout::Packed).then(|| options.codec.to_string()),
             sort: options.sort.to_string(),

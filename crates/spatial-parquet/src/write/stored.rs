@@ -10,7 +10,7 @@ use spq_columns::{Strand, leaf_count};
 use super::table::Table;
 use crate::error::unwritable;
 use crate::portable::Form;
-use crate::{Result, descriptor, packed};
+use crate::{FORMAT_VERSION, Result, descriptor, packed};
 
 pub(super) struct Stored {
     pub root: TypePtr,
@@ -23,7 +23,7 @@ pub(super) struct Stored {
 fn geometry_field(table: &Table, index: usize, form: Option<Form>) -> Field {
     let field = table.schema.field(index);
     form.map_or_else(
-        || packed::stored_field(field.name(), index == table.primary),
+        || packed::stored_field(field.name(), index == table.primary, FORMAT_VERSION),
         |form| form.stored_field(field),
     )
 }

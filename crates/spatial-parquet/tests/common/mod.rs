@@ -24,11 +24,10 @@ pub(crate) fn wkb(geometry: impl Into<geo::Geometry>) -> Wkb {
     Some(columns.get(0).unwrap().to_wkb())
 }
 
-/// Each layout, codec and format.
+/// Each layout and codec.
 pub(crate) fn encodings() -> Vec<WriteOptions> {
     vec![
         WriteOptions::new(),
-        WriteOptions::new().format_version(1),
         WriteOptions::new().codec(Codec::FpDelta),
         WriteOptions::new().layout(Layout::Portable),
     ]
