@@ -1,6 +1,5 @@
 //! The few types that DuckDB's Arrow conversion lacks, or spells in a way of its own.
 
-use std::collections::HashSet;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
@@ -80,14 +79,8 @@ pub(crate) fn for_duckdb(schema: &Schema, host: Host) -> Result<Schema> {
 
 /// DuckDB's names may not differ in case alone.
 pub(crate) fn unique_names(schema: &Schema) -> Vec<String> {
-    let mut taken = HashSet::new();
-    let unique = |field: &Arc<Field>| {
-        let numbered = (1..).map(|number| format!("{}_{number}", field.name()));
-        std::iter::once(field.name().clone())
-            .chain(numbered)
-            .find(|name| taken.insert(name.to_ascii_lowercase()))
-    };
-    schema.fields().iter().filter_map(unique).collect()
+    let mut names = spq_columns::UniqueNames::ignoring_case().counting_from_one();
+    schema.fields().iter().map(|field| names.take(field.name())).collect()
 }
 
 /// The types in which DuckDB's columns are written.
