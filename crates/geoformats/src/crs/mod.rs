@@ -3,6 +3,7 @@
 //! Every form is read into PROJJSON and written from it. What cannot be carried over faithfully
 //! gives `None`.
 
+mod bound;
 mod definition;
 mod epsg;
 mod esri;
@@ -54,7 +55,10 @@ pub(crate) fn to_wkt(crs: &Crs) -> Option<String> {
         return (node.is(read::WKT1) || node.keyword.ends_with("CRS")).then(|| text.clone());
     }
     let crs = meaning(crs)?;
-    wkt2::write(&crs).or_else(|| epsg::wkt2(epsg_code(&crs)?)).or_else(|| esri::write(&crs))
+    bound::to_wkt(&crs)
+        .or_else(|| wkt2::write(&crs))
+        .or_else(|| epsg::wkt2(epsg_code(&crs)?))
+        .or_else(|| esri::write(&crs))
 }
 
 /// The authority, in capitals, and the code that the CRS itself states.
@@ -86,6 +90,20 @@ pub(crate) fn from_name(name: &str) -> Crs {
     match Crs::parse(&spelled) {
         code @ Crs::Code(_) => code,
         _ => Crs::parse(name),
+    }
+}
+
+/// Reads the WKT that a file states. GDAL and R's sf spell "unknown" as a local system whose name says so.
+pub(crate) fn from_file(wkt: &str) -> Crs {
+    let is_undefined = |node: Node| {
+        let name = node.name().unwrap_or_default().to_ascii_lowercase();
+        name.starts_with("undefined") && name.contains("srs")
+            || node.is(read::LOCAL) && name == "unknown"
+    };
+    if wkt.is_empty() || wkt == "undefined" || Node::parse(wkt).is_some_and(is_undefined) {
+        Crs::Unknown
+    } else {
+        Crs::parse(wkt)
     }
 }
 
@@ -130,6 +148,9 @@ fn same_projjson(a: &Value, b: &Value) -> bool {
     }
     if same_id || a == b {
         return true;
+    }
+    if let (Some(shift), Some(other)) = (bound::shift(a), bound::shift(b)) {
+        return shift == other && same_projjson(&a["source_crs"], &b["source_crs"]);
     }
     if let (Some(a), Some(b)) = (a["components"].as_array(), b["components"].as_array()) {
         return a.len() == b.len() && a.iter().zip(b).all(|(a, b)| same_projjson(a, b));
@@ -185,14 +206,15 @@ fn from_wkt(node: &Node) -> Option<Value> {
 fn recognise(mut crs: Value, node: &Node) -> Option<Value> {
     let datum_node = node.child("GEOGCS").unwrap_or(node).child("DATUM");
     // For a datum that EPSG lacks, a shift is all that ties it to the Earth.
-    let has_shift = datum_node.is_some_and(|datum| datum.child("TOWGS84").is_some());
-    let Some(definition) = Definition::new(&crs) else { return (!has_shift).then_some(crs) };
+    let tied = |crs| match datum_node.and_then(|datum| datum.child("TOWGS84")) {
+        Some(shift) => bound::to_wgs_84(crs, shift),
+        None => Some(crs),
+    };
+    let Some(definition) = Definition::new(&crs) else { return tied(crs) };
     if epsg_code(&crs).is_some_and(|code| epsg::contradicts(code, &definition)) {
         crs.as_object_mut()?.shift_remove("id");
     }
-    let Some(base) = epsg::find_datum(&definition.datum) else {
-        return (!has_shift).then_some(crs);
-    };
+    let Some(base) = epsg::find_datum(&definition.datum) else { return tied(crs) };
     let is_on_datum = |known: &Value| {
         Definition::new(known)
             .is_some_and(|known| epsg::same_datum(&known.datum, &definition.datum))

@@ -8,6 +8,7 @@ use super::wkt::Node;
 use super::wkt1;
 
 pub(super) const WKT1: &str = "GEOGCS PROJCS GEOCCS COMPD_CS VERT_CS VERTCS LOCAL_CS";
+pub(super) const LOCAL: &str = "LOCAL_CS ENGCRS ENGINEERINGCRS";
 const UNITS: &str = "UNIT ANGLEUNIT LENGTHUNIT SCALEUNIT";
 
 pub(super) fn crs(node: &Node) -> Option<Value> {
@@ -15,6 +16,7 @@ pub(super) fn crs(node: &Node) -> Option<Value> {
         "GEOGCS" | "GEOGCRS" | "GEOGRAPHICCRS" | "GEODCRS" | "GEODETICCRS" => geographic(node)?,
         "PROJCS" | "PROJCRS" | "PROJECTEDCRS" => projected(node)?,
         "VERT_CS" | "VERTCS" | "VERTCRS" | "VERTICALCRS" => vertical(node)?,
+        _ if node.is(LOCAL) => local(node)?,
         "COMPD_CS" | "COMPOUNDCRS" => {
             let parts = node.children.iter();
             let parts =
@@ -185,6 +187,19 @@ fn conversion(node: &Node) -> Option<Value> {
     let parameters: Vec<_> = parameters.collect::<Option<_>>()?;
     let method = labelled(node.child("METHOD PROJECTION")?, json!({}))?;
     labelled(node, json!({"method": method, "parameters": parameters}))
+}
+
+/// A site's own grid, which is not tied to the Earth.
+fn local(node: &Node) -> Option<Value> {
+    let mut axes = axes(node, Quantity::Length)?;
+    if axes.is_empty() {
+        let unit = unit(node, Quantity::Length, None)?;
+        axes = vec![axis("Easting", "E", "east", &unit), axis("Northing", "N", "north", &unit)];
+    }
+    let datum = node.child("LOCAL_DATUM EDATUM ENGINEERINGDATUM").and_then(Node::name);
+    let datum = json!({"name": datum.unwrap_or("Unknown engineering datum")});
+    let system = json!({"subtype": "Cartesian", "axis": axes});
+    Some(json!({"type": "EngineeringCRS", "datum": datum, "coordinate_system": system}))
 }
 
 fn vertical(node: &Node) -> Option<Value> {

@@ -59,11 +59,25 @@ fn what_would_be_lost_gives_none() {
     for wkt in [
         UTM_30.replace("Transverse_Mercator", "Fuller"),
         UTM_30.replace(r#"UNIT["Meter""#, r#"PARAMETER["Twist",2.0],UNIT["Meter""#),
-        UTM_30.replace("D_ETRS_1989", "D_Mine").replace("101]", "101],TOWGS84[1,2,3]"),
     ] {
         assert_eq!(to_projjson(&text(&wkt)), None);
         assert_eq!(to_prj(&text(&wkt)), Some(wkt));
     }
+}
+
+#[test]
+fn a_shift_ties_an_unknown_datum_to_wgs_84() {
+    let shifted = |numbers: &str| {
+        text(
+            &UTM_30
+                .replace("D_ETRS_1989", "D_Mine")
+                .replace("101]", &format!("101],TOWGS84[{numbers}]")),
+        )
+    };
+    let bound = to_projjson(&shifted("1,2,3")).unwrap();
+    assert_eq!([&bound["type"], &bound["source_crs"]["type"]], ["BoundCRS", "ProjectedCRS"]);
+    let back = text(&to_prj(&Crs::ProjJson(bound.to_string())).unwrap());
+    assert!(same(&back, &shifted("1,2,3")) && !same(&back, &shifted("1,2,4")));
 }
 
 #[test]

@@ -13,6 +13,9 @@ use crate::{Crs, Error, Result, crs};
 /// What Parquet's types say for a CRS that nobody knows.
 pub(crate) const UNKNOWN_CRS: &str = "srid:0";
 
+/// Our own member of a column's metadata, for a CRS that has no PROJJSON. Its `crs` is then null.
+pub(crate) const CRS_TEXT_KEY: &str = "crs_text";
+
 fn is_known_version(version: &str) -> bool {
     let minor: Vec<_> = version.split(['.', '-']).take(2).collect();
     matches!(minor[..], ["0", "1" | "2" | "3" | "4"] | ["1", "0" | "1"] | ["2", "0"])
@@ -49,7 +52,7 @@ pub(crate) fn apply_metadata(
         }
         let stated = match column.get("crs") {
             None => Crs::Absent,
-            Some(Value::Null) => Crs::Unknown,
+            Some(Value::Null) => column[CRS_TEXT_KEY].as_str().map_or(Crs::Unknown, Crs::parse),
             Some(Value::String(text)) => Crs::parse(text),
             Some(object) => Crs::parse(&object.to_string()),
         };

@@ -253,7 +253,7 @@ fn crs(header: Header) -> Crs {
     let authority = crs.org().unwrap_or("EPSG").to_uppercase();
     match (crs.code(), crs.code_string(), crs.wkt()) {
         (code @ 1.., ..) if authority == "EPSG" => Crs::Code(format!("EPSG:{code}")),
-        (_, _, Some(wkt)) => Crs::parse(wkt),
+        (_, _, Some(wkt)) => crate::crs::from_file(wkt),
         (code @ 1.., ..) => Crs::Code(format!("{authority}:{code}")),
         (_, Some(code), _) => Crs::Code(format!("{authority}:{code}")),
         _ => Crs::Unknown,

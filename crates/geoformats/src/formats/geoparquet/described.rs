@@ -11,6 +11,7 @@ use serde_json::{Map, Value, json};
 use spq_columns::geospatial;
 
 use crate::interface::Layer;
+use crate::table::geo_metadata::CRS_TEXT_KEY;
 use crate::table::geo_metadata::UNKNOWN_CRS;
 use crate::{Crs, GeoParquetVersion, Result, crs};
 
@@ -40,12 +41,15 @@ pub(super) struct GeometryColumn {
     described: GeometryField,
     /// `None` if the CRS is absent, and null if it is unknown.
     projjson: Option<Value>,
+    /// A CRS that is stated and has no PROJJSON.
+    crs_text: Option<String>,
     in_file: Contents,
 }
 
 impl GeometryColumn {
     pub(super) fn new(index: usize, layer: &Layer) -> Result<GeometryColumn> {
         let described = GeometryField::from_field(layer.schema.field(index))?;
+        let mut crs_text = None;
         let projjson = match &described.crs {
             Crs::Absent => None,
             Crs::Unknown => Some(Value::Null),
@@ -54,20 +58,22 @@ impl GeometryColumn {
                 layer.warnings.add(format!("{stated} is no authority's code and has no PROJJSON, so {fate}; --crs declares a CRS"));
                 Some(Value::Null)
             }
+            // DuckDB refuses a whole file whose `crs` is text.
             stated => crs::to_projjson(stated).or_else(|| {
-                layer.warnings.add(format!("GeoParquet wants PROJJSON, and there is none for the CRS {stated}; it is written as text, which not every reader takes"));
-                let (Crs::Code(text) | Crs::Text(text) | Crs::ProjJson(text)) = stated else { return None };
-                Some(json!(text))
+                layer.warnings.add(format!("GeoParquet wants PROJJSON, and there is none for the CRS {stated}; other readers will take it as unknown, unless --crs declares it as PROJJSON or WKT2"));
+                if let Crs::Code(text) | Crs::Text(text) | Crs::ProjJson(text) = stated {
+                    crs_text = Some(text.clone());
+                }
+                Some(Value::Null)
             }),
         };
-        Ok(GeometryColumn { index, described, projjson, in_file: Contents::default() })
+        Ok(GeometryColumn { index, described, projjson, crs_text, in_file: Contents::default() })
     }
 
     pub(super) fn logical_type(&self) -> LogicalType {
         let crs = self.projjson.as_ref().map(|crs| match crs {
             Value::Null if self.described.crs.srid().is_some() => self.described.crs.to_string(),
             Value::Null => UNKNOWN_CRS.to_owned(),
-            Value::String(text) => text.clone(),
             object => object.to_string(),
         });
         geospatial::logical_type(crs, self.described.edges.as_deref())
@@ -101,6 +107,7 @@ impl GeometryColumn {
             value.into_iter().for_each(|value| column[key] = value)
         };
         set("crs", self.projjson.clone());
+        set(CRS_TEXT_KEY, self.crs_text.clone().map(Value::from));
         let mut edges = self.described.edges.as_deref();
         if let Some(own) = edges.filter(|&edges| is_v1 && edges != "spherical") {
             layer

@@ -151,7 +151,7 @@ pub(crate) fn open(files: Files, options: &ReadOptions, report: &Arc<Report>) ->
     if table.is_none() {
         report.warnings.add("there is no .dbf, so there are no attributes");
     }
-    let crs = sidecar_text(&files.prj)?.map_or(Crs::Unknown, |text| Crs::parse(&text));
+    let crs = sidecar_text(&files.prj)?.map_or(Crs::Unknown, |text| crate::crs::from_file(&text));
     let fields = table.as_ref().map(|table| table.fields(report)).transpose()?.unwrap_or_default();
     let schema = row_builder::schema(fields, "geometry", &GeometryField::new(crs));
 
