@@ -40,6 +40,7 @@ fn dbf_text_is_read_in_its_own_encoding() {
     assert_eq!(read(b"\xb1\xb1\xbe\xa9", Some("GBK"), 0), ("name Utf8: 北京".into(), false));
     assert_eq!(read(b"\xb1\xb1\xbe\xa9", None, 0x4d), ("name Utf8: 北京".into(), false));
     assert_eq!(read(b"K\x94ln", Some("OEM 850"), 0), ("name Utf8: Köln".into(), false));
+    assert_eq!(read(b"a\xe7\xe3o", None, 0x57), ("name Utf8: ação".into(), false));
     assert_eq!(read(b"K\xf6ln", None, 0), ("name Utf8: Köln".into(), true));
 }
 
