@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use arrow_array::{RecordBatch, RecordBatchIterator, RecordBatchReader};
 use arrow_schema::Schema;
 use arrow_schema::extension::EXTENSION_TYPE_NAME_KEY;
-use geoformats::ReadOptions;
+use geoformats::{ColumnType, ReadOptions};
 use spatial_parquet::geoschema::arrow::PRIMARY_KEY;
 use spatial_parquet::{Compression, Crs, Effort, GeometryField, WriteOptions};
 use spq_columns::value_type;
@@ -71,6 +71,11 @@ impl Keywords {
             "geometry_column" => self.read = self.read.geometry_column(text),
             "delimiter" if let &[byte] = text.as_bytes() => self.read = self.read.delimiter(byte),
             "delimiter" => return Err(wrong("one ASCII character")),
+            "quote" if matches!(text, "none" | "") => self.read = self.read.quote(None),
+            "quote" if let &[byte] = text.as_bytes() => self.read = self.read.quote(Some(byte)),
+            "quote" => return Err(wrong("one ASCII character or none")),
+            "types" => self.read = self.read.column_types(ColumnType::parse_list(text)?),
+            "date_format" => self.read = self.read.date_format(text),
             "lon" | "lat" => self.point[usize::from(name == "lat")] = Some(text.to_owned()),
             _ => return Ok(None),
         }

@@ -21,7 +21,7 @@ pub use format::Format;
 pub use geometry::precision::round_coordinates;
 pub use geometry::rewind::rewind_rings;
 pub use geoschema::arrow::Crs;
-pub use options::{GeoParquetVersion, ReadOptions, WriteOptions};
+pub use options::{ColumnType, GeoParquetVersion, ReadOptions, WriteOptions};
 pub use reader::Reader;
 pub use spq_select::{Comparison, Filter, Mask, Operand, Query, QueryError};
 pub use spq_storage::ReadStats;
@@ -47,7 +47,7 @@ pub fn same_crs(a: &Crs, b: &Crs) -> bool {
     crs::same(a, b)
 }
 
-/// A mask from WKT or hexadecimal WKB. Unless that has an SRID, the mask fits data in any CRS.
+/// A mask from WKT, hexadecimal WKB or a GeoJSON geometry. Unless that has an SRID, the mask fits data in any CRS.
 pub fn parse_mask(text: &str) -> Result<Mask> {
     let (text, mut wkb) = (text.trim(), Vec::new());
     let read = geometry::cell::shape(text, &mut wkb, &report::Warnings::default());

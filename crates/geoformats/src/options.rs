@@ -15,6 +15,10 @@ pub struct ReadOptions {
     pub(crate) encoding: Option<String>,
     pub(crate) layer: Option<String>,
     pub(crate) delimiter: Option<u8>,
+    /// `Some(None)` says that no cell is quoted.
+    pub(crate) quote: Option<Option<u8>>,
+    pub(crate) column_types: Vec<(String, ColumnType)>,
+    pub(crate) date_format: Option<String>,
     pub(crate) geometry_column: Option<String>,
     pub(crate) point_columns: Option<(String, String)>,
     pub(crate) threads: Option<usize>,
@@ -55,12 +59,35 @@ impl ReadOptions {
         ReadOptions { delimiter: Some(delimiter), ..self }
     }
 
-    /// The column of CSV, or of plain Parquet or Arrow, that holds WKT or WKB. Default: found by its name.
+    /// CSV's quote, or `None` if no cell is quoted. Default: `"`, unless a file of tabs or bars shows that
+    /// to be an ordinary character.
+    pub fn quote(self, quote: Option<u8>) -> ReadOptions {
+        ReadOptions { quote: Some(quote), ..self }
+    }
+
+    /// Gives columns of CSV their types. Default: the narrowest type that holds all of a column's values.
+    pub fn column_types(
+        mut self,
+        types: impl IntoIterator<Item = (impl Into<String>, ColumnType)>,
+    ) -> ReadOptions {
+        self.column_types.extend(types.into_iter().map(|(name, declared)| (name.into(), declared)));
+        self
+    }
+
+    /// How CSV spells dates, as for `strftime`: `%d/%m/%Y`. A time of day may follow it. Default: any
+    /// usual spelling that leaves no doubt.
+    pub fn date_format(self, format: impl Into<String>) -> ReadOptions {
+        ReadOptions { date_format: Some(format.into()), ..self }
+    }
+
+    /// The column of CSV, or of plain Parquet or Arrow, that holds WKT, WKB or GeoJSON. Default: found by
+    /// its name and values.
     pub fn geometry_column(self, name: impl Into<String>) -> ReadOptions {
         ReadOptions { geometry_column: Some(name.into()), ..self }
     }
 
-    /// Likewise, the columns that hold longitude and latitude, or x and y. Default: found by their names.
+    /// Likewise, the columns that hold longitude and latitude, or x and y. One name for both means
+    /// a column of CSV with pairs, longitude first.
     pub fn point_columns(self, x: impl Into<String>, y: impl Into<String>) -> ReadOptions {
         ReadOptions { point_columns: Some((x.into(), y.into())), ..self }
     }
@@ -89,6 +116,68 @@ impl ReadOptions {
 
     pub(crate) fn stash(&self) -> Arc<Stash> {
         self.stash.clone().unwrap_or_else(|| Arc::new(Stash::new(self.ahead_bytes())))
+    }
+}
+
+/// A type that a column of CSV can be given.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ColumnType {
+    /// The cells as they are.
+    Text,
+    /// 64 bits, with a sign.
+    Integer,
+    /// 64 bits.
+    Float,
+    /// `true`, `t`, `yes`, `y` or `1` and their opposites, in any case.
+    Boolean,
+    /// A day.
+    Date,
+    /// A day and a time. It is in UTC if the cells have offsets.
+    Timestamp,
+    /// A time of day.
+    Time,
+}
+
+impl ColumnType {
+    /// Each type's name, and then its names in SQL.
+    const NAMES: [(ColumnType, &[&str]); 7] = [
+        (ColumnType::Text, &["text", "string", "varchar"]),
+        (ColumnType::Integer, &["integer", "int", "bigint"]),
+        (ColumnType::Float, &["float", "double"]),
+        (ColumnType::Boolean, &["boolean", "bool"]),
+        (ColumnType::Date, &["date"]),
+        (ColumnType::Timestamp, &["timestamp", "datetime"]),
+        (ColumnType::Time, &["time"]),
+    ];
+
+    /// Reads `name:type,name:type`.
+    pub fn parse_list(text: &str) -> crate::Result<Vec<(String, ColumnType)>> {
+        let item = |item: &str| {
+            let wrong = || crate::Error::argument(format!("`{item}` is not of the form name:type"));
+            let (name, declared) = item.rsplit_once(':').ok_or_else(wrong)?;
+            Ok((name.trim().to_owned(), declared.trim().parse()?))
+        };
+        text.split(',').map(item).collect()
+    }
+}
+
+impl std::str::FromStr for ColumnType {
+    type Err = crate::Error;
+
+    fn from_str(text: &str) -> crate::Result<ColumnType> {
+        let is_named = |names: &[&str]| names.iter().any(|name| name.eq_ignore_ascii_case(text));
+        let found = ColumnType::NAMES.into_iter().find(|(_, names)| is_named(names));
+        found.map(|(found, _)| found).ok_or_else(|| {
+            let names = ColumnType::NAMES.map(|(_, names)| names[0]).join(", ");
+            crate::Error::argument(format!("`{text}` is not one of {names}"))
+        })
+    }
+}
+
+impl std::fmt::Display for ColumnType {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(ColumnType::NAMES[*self as usize].1[0])
     }
 }
 

@@ -101,7 +101,7 @@ fn refusals_name_the_line_the_cause_and_the_flag() {
     assert_eq!((skipping.batch.num_rows(), skipping.skipped), (1, 1));
     for (text, expected) in [
         ("a,b\n1,2\n", "--geometry-column"),
-        ("lon,lng,lat\n1,2,3\n", "--lon"),
+        ("lon,lng,lat\n1,2,3\n", "`lon` with `lat` and `lng` with `lat`"),
         ("lon,lat\n1,\n", "line 2: column `lat`"),
         ("name,lon,lat\na,1,2\nTotal\n", "line 3: the row has 1 cells"),
         ("lon,lat\n1,2,3\n", "line 2: the row has 3 cells"),

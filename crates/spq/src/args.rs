@@ -89,7 +89,7 @@ pub(crate) struct SourceArgs {
     /// The layer of a GeoPackage or a zip
     #[arg(long, value_name = "NAME")]
     pub layer: Option<String>,
-    /// The column that holds WKT or WKB, in CSV or plain Parquet or Arrow
+    /// The column that holds WKT, WKB or GeoJSON, in CSV or plain Parquet or Arrow
     #[arg(long, value_name = "NAME", alias = "wkt", conflicts_with = "lon")]
     pub geometry_column: Option<String>,
     /// The column that holds longitude, or x
@@ -101,6 +101,15 @@ pub(crate) struct SourceArgs {
     /// The CSV delimiter: one character, or tab
     #[arg(long, value_name = "CHAR", value_parser = parse_delimiter)]
     pub delimiter: Option<u8>,
+    /// The CSV quote: one character, or none
+    #[arg(long, value_name = "CHAR", value_parser = parse_quote)]
+    pub quote: Option<Quote>,
+    /// Types for columns of CSV: text, integer, float, boolean, date, timestamp or time
+    #[arg(long, value_name = "NAME:TYPE,...", value_parser = geoformats::ColumnType::parse_list)]
+    pub types: Vec<ColumnTypes>,
+    /// How CSV spells its dates, such as %d/%m/%Y
+    #[arg(long, value_name = "FORMAT")]
+    pub date_format: Option<String>,
 }
 
 #[derive(Args)]
@@ -278,6 +287,18 @@ fn parse_bbox(text: &str) -> Result<Bbox, String> {
         Some(&[xmin, ymin, xmax, ymax]) if ymin <= ymax => Ok(Bbox::new(xmin, ymin, xmax, ymax)),
         Some([_, _, _, _]) => Err("YMIN is above YMAX".to_owned()),
         _ => Err(format!("expected four numbers: {BBOX}")),
+    }
+}
+
+// Under their own names, clap would take these for optional or repeated values.
+type Quote = Option<u8>;
+type ColumnTypes = Vec<(String, geoformats::ColumnType)>;
+
+fn parse_quote(text: &str) -> Result<Quote, &'static str> {
+    match text.as_bytes() {
+        b"none" | b"" => Ok(None),
+        &[byte] => Ok(Some(byte)),
+        _ => Err("expected one ASCII character, or none"),
     }
 }
 

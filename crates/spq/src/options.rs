@@ -16,6 +16,9 @@ pub(crate) fn reading(args: &SourceArgs) -> Options {
     read = with(read, args.encoding.as_ref(), ReadOptions::encoding);
     read = with(read, args.layer.as_ref(), ReadOptions::layer);
     read = with(read, args.delimiter, ReadOptions::delimiter);
+    read = with(read, args.quote, ReadOptions::quote);
+    read = read.column_types(args.types.concat());
+    read = with(read, args.date_format.as_ref(), ReadOptions::date_format);
     read = with(read, args.geometry_column.as_ref(), ReadOptions::geometry_column);
     read = with(read, args.lon.as_ref().zip(args.lat.as_ref()), |read, (x, y)| {
         read.point_columns(x, y)

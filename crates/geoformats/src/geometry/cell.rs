@@ -1,8 +1,8 @@
-//! Geometry in a cell of text: WKT, EWKT or hexadecimal WKB.
+//! Geometry in a cell of text: WKT, EWKT, hexadecimal WKB or GeoJSON.
 
 use geoschema::Columns;
 
-use super::{curves, wkt};
+use super::{curves, geojson, wkt};
 use crate::report::Warnings;
 use crate::{Error, Result};
 
@@ -28,8 +28,41 @@ pub(crate) fn srid(cell: &str) -> Option<u32> {
     .filter(|&srid| srid != 0)
 }
 
-/// Appends the WKB of WKT or hexadecimal WKB.
+pub(crate) fn is_geojson(cell: &str) -> bool {
+    cell.starts_with('{')
+}
+
+/// Judges by the start alone, so the cell may be cut short. A bare word such as `Point` is no shape.
+pub(crate) fn looks_like_shape(cell: &str) -> bool {
+    let start = &cell[..cell.floor_char_boundary(200)];
+    if let Some(digits) = hex_digits(start) {
+        let header = digits.as_bytes().get(..18).and_then(from_hex).unwrap_or_default();
+        let Some(&[order, a, b, c, d]) = header.first_chunk() else { return false };
+        let code = if order == 1 {
+            u32::from_le_bytes([a, b, c, d])
+        } else {
+            u32::from_be_bytes([a, b, c, d])
+        };
+        let iso = code & 0x1fff_ffff;
+        return iso < 4000 && (1..=curves::MULTI_SURFACE).contains(&(iso % 1000));
+    } else if is_geojson(start) {
+        return start.contains("\"coordinates\"") || start.contains("\"geometries\"");
+    }
+    let text =
+        start.split_once(';').filter(|_| srid(start).is_some()).map_or(start, |(_, wkt)| wkt);
+    let text = text.to_ascii_uppercase();
+    wkt::NAMES.iter().any(|name| {
+        let Some(rest) = text.strip_prefix(&name.to_ascii_uppercase()) else { return false };
+        let body = rest.trim_start_matches([' ', 'Z', 'M']);
+        body == "EMPTY" || body.starts_with('(') && body.contains(|c: char| c.is_ascii_digit())
+    })
+}
+
+/// Appends a shape's WKB, or nothing for a GeoJSON point with no position.
 pub(crate) fn shape(cell: &str, wkb: &mut Vec<u8>, warnings: &Warnings) -> Result<()> {
+    if is_geojson(cell) {
+        return geojson::read(cell, wkb, warnings);
+    }
     let Some(digits) = hex_digits(cell) else { return wkt::read(cell, wkb, warnings) };
     let bytes = from_hex(digits.as_bytes())
         .ok_or_else(|| Error::data("the WKB is not whole hexadecimal bytes"))?;

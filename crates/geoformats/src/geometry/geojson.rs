@@ -4,15 +4,26 @@
 use geoschema::{Dims, Kind, MAX_DEPTH};
 use serde_json::value::RawValue;
 
+use super::NO_POSITION;
 use crate::geometry::wkb_out::WkbOut;
 use crate::geometry::wkt::NAMES;
+use crate::limits::MAX_JSON_DEPTH;
 use crate::report::Warnings;
 use crate::text::members::{Members, invalid};
 use crate::text::non_finite;
 use crate::{Error, Result};
 
+/// Appends nothing for a point whose x or y is null.
 pub(crate) fn read(json: &str, wkb: &mut Vec<u8>, warnings: &Warnings) -> Result<()> {
     geometry(json, wkb, warnings, 0).map(drop)
+}
+
+fn brace_depth(json: &str) -> usize {
+    let depths = memchr::memchr2_iter(b'{', b'}', json.as_bytes()).scan(0usize, |depth, at| {
+        *depth = if json.as_bytes()[at] == b'{' { *depth + 1 } else { depth.saturating_sub(1) };
+        Some(*depth)
+    });
+    depths.max().unwrap_or(0)
 }
 
 fn geometry(json: &str, wkb: &mut Vec<u8>, warnings: &Warnings, depth: usize) -> Result<Dims> {
@@ -29,7 +40,8 @@ fn geometry(json: &str, wkb: &mut Vec<u8>, warnings: &Warnings, depth: usize) ->
     let (start, mut dims) = (wkb.len(), Dims::Xy);
 
     if kind == Kind::GeometryCollection {
-        if depth >= MAX_DEPTH {
+        // Each level parses all that is inside it, so braces that cannot be collections are counted first.
+        if depth >= MAX_DEPTH || depth == 0 && brace_depth(content) > MAX_JSON_DEPTH {
             return Err(geoschema::Error::TooDeep.into());
         }
         let (members, mut header): (Vec<&RawValue>, _) =
@@ -46,7 +58,12 @@ fn geometry(json: &str, wkb: &mut Vec<u8>, warnings: &Warnings, depth: usize) ->
 
     let first_position =
         content.trim_start_matches(|c: char| c == '[' || c.is_ascii_whitespace()).split(']').next();
-    let mut size = first_position.unwrap_or_default().split(',').count();
+    let values = || first_position.unwrap_or_default().split(',').map(str::trim);
+    if kind == Kind::Point && depth == 0 && values().take(2).any(|value| value == "null") {
+        warnings.add_rows(NO_POSITION, 1);
+        return Ok(dims);
+    }
+    let mut size = values().filter(|&value| value != "null").count();
     // A longer position than the first is rare, and means starting again.
     loop {
         dims = Dims::new(size > 2, size > 3);
@@ -99,7 +116,8 @@ impl Coordinates<'_> {
     }
 
     fn position(&mut self, may_be_empty: bool) -> Result<()> {
-        let mut values = [0.0; 4];
+        // JavaScript writes NaN as null. A null Z or M at the end is not there at all.
+        let (mut values, mut given) = ([0.0; 4], 2);
         let size = self.array(|parser, index| {
             let text = parser.rest.trim_ascii_start();
             let (number, rest) = text.split_at(
@@ -109,6 +127,7 @@ impl Coordinates<'_> {
             );
             let value = match non_finite::word(number) {
                 Some(word) => word.parse().ok(),
+                None if number == "null" => Some(f64::NAN),
                 None => number.parse().ok().filter(|value: &f64| value.is_finite()),
             };
             let found = || number.chars().take(24).collect::<String>();
@@ -118,6 +137,9 @@ impl Coordinates<'_> {
                 .ok_or_else(|| {
                     Error::data(format!("expected a coordinate, and found {}", found()))
                 })?;
+            if number != "null" {
+                given = given.max(index + 1);
+            }
             parser.rest = rest;
             Ok(())
         })?;
@@ -125,7 +147,8 @@ impl Coordinates<'_> {
             0 if may_be_empty => self.wkb.put_empty_point(self.dims),
             0 | 1 => return Err(Error::data("a position has fewer than two values")),
             _ => {
-                (self.shortest, self.longest) = (self.shortest.min(size), self.longest.max(size));
+                (self.shortest, self.longest) = (self.shortest.min(given), self.longest.max(given));
+                values[given..].fill(0.0);
                 self.wkb.put_values(&values[..self.dims.size()]);
             }
         }

@@ -10,6 +10,8 @@ pub(crate) mod rewind;
 pub(crate) mod wkb_out;
 pub(crate) mod wkt;
 
+pub(crate) const NO_POSITION: &str = "rows with no coordinates get a null geometry";
+
 pub(crate) use column::{
     as_iso, dims_of, field, to_columns, to_wkb, types_of, unused_name, wkb_array,
 };

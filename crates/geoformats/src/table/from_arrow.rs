@@ -76,14 +76,18 @@ impl Converter {
         // GeoPandas's Feather files, and tables that pyarrow has read, also carry GeoParquet's metadata.
         let primary = apply_metadata(input, &mut roles, &report.warnings)?;
         let is_marked = roles.iter().any(|role| matches!(role, Role::Geometry(..)));
-        let (found, mut srid) =
-            ((!is_marked).then(|| unmarked::find(input, options)).transpose()?, None);
+        let (found, mut srid) = (
+            (!is_marked)
+                .then(|| unmarked::find(input, peek, options, &report.warnings))
+                .transpose()?,
+            None,
+        );
         match found {
             None => report.warn_of_unused_names(options),
             Some(Geometry::Point { x, y, .. }) => {
                 (roles[x], roles[y]) = (Role::Dropped, Role::Dropped)
             }
-            Some(Geometry::Shape(column)) => {
+            Some(Geometry::Shape(column) | Geometry::Pair { column, .. }) => {
                 let first = peek.first(column)?.map(|array| unmarked::srids(&array)).transpose()?;
                 let first = first.into_iter().flatten().flatten().next();
                 let crs = first.map_or(Crs::Unknown, |srid| Crs::Code(format!("EPSG:{srid}")));
@@ -286,7 +290,8 @@ fn to_wkb(
                 rebuilt.append_option(
                     text.map(str::trim)
                         .filter(|text| !numbers::is_missing(text) && !text.is_empty())
-                        .and_then(read),
+                        .and_then(read)
+                        .filter(|wkb| !wkb.is_empty()),
                 );
             }
         }

@@ -1,5 +1,6 @@
 //! Building, typing and uniting batches.
 
+pub(crate) mod candidates;
 pub(crate) mod from_arrow;
 pub(crate) mod geo_metadata;
 pub(crate) mod infer;

@@ -1,6 +1,8 @@
-//! Finds the geometry of a table that does not mark it, by its columns' names.
+//! The columns that could be the geometry of a table that does not mark it, by their names.
 
-use crate::{Error, ReadOptions, Result};
+use std::collections::HashMap;
+
+use crate::ReadOptions;
 
 // Names without case, spaces or punctuation. An earlier list wins.
 const SHAPE_NAMES: [&[&str]; 2] = [
@@ -22,15 +24,59 @@ const LATITUDES: &[&str] = &["latitude", "lat", "decimallatitude", "latitudedeg"
 const EASTINGS: &[&str] = &["x", "easting", "xcoord", "pointx"];
 const NORTHINGS: &[&str] = &["y", "northing", "ycoord", "pointy"];
 
+/// Parts of longer names, as in `stop_lon` and `stop_lat`, and whether they mean degrees.
+const AXIS_WORDS: [(&str, &str, bool); 7] = [
+    ("longitude", "latitude", true),
+    ("long", "lat", true),
+    ("lon", "lat", true),
+    ("lng", "lat", true),
+    ("easting", "northing", false),
+    ("xcoord", "ycoord", false),
+    ("coordx", "coordy", false),
+];
+/// Two numbers in a cell are a position only under a name with one of these.
+const PAIR_WORDS: [&str; 7] = ["location", "point", "coord", "lat", "geo", "position", "gps"];
+
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Geometry {
-    /// WKT or WKB.
+    /// WKT, WKB or GeoJSON.
     Shape(usize),
+    /// Longitude and latitude in one cell.
+    Pair {
+        column: usize,
+        is_lat_first: bool,
+    },
     Point {
         x: usize,
         y: usize,
         is_lon_lat: bool,
     },
+}
+
+impl Geometry {
+    /// The same column twice, if it has only one.
+    #[inline]
+    pub(crate) fn columns(self) -> [usize; 2] {
+        match self {
+            Geometry::Shape(column) | Geometry::Pair { column, .. } => [column; 2],
+            Geometry::Point { x, y, .. } => [x, y],
+        }
+    }
+}
+
+/// Why columns could be the geometry. An earlier reason wins.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Rank {
+    Stated,
+    Encoding,
+    Geometry,
+    LonLat,
+    EastNorth,
+    /// From here on the name proves nothing, and the values must.
+    AnyShape,
+    LongerLonLat,
+    Pair,
+    LongerEastNorth,
 }
 
 fn simplified(name: &str) -> String {
@@ -43,46 +89,71 @@ fn simplified(name: &str) -> String {
         .collect()
 }
 
-/// The one column with any of `wanted` names.
-fn column(names: &[String], wanted: &[&str], flag: &str) -> Result<Option<usize>> {
-    let mut found =
-        (0..names.len()).filter(|&index| wanted.contains(&simplified(&names[index]).as_str()));
-    match (found.next(), found.next()) {
-        (Some(a), Some(b)) => Err(Error::data(format!(
-            "both `{}` and `{}` could be the geometry; {flag} picks one",
-            names[a], names[b]
-        ))),
-        (only, _) => Ok(only),
-    }
+/// The column that a user means by `wanted`: the one of that very name, or else in another case.
+pub(crate) fn position(names: &[String], wanted: &str) -> Option<usize> {
+    let (wanted, lower) = (wanted.trim(), wanted.trim().to_lowercase());
+    let exact = names.iter().position(|name| name == wanted);
+    exact.or_else(|| names.iter().position(|name| name.to_lowercase() == lower))
 }
 
-pub(crate) fn find_geometry(names: &[String], options: &ReadOptions) -> Result<Option<Geometry>> {
-    let named = |wanted: &String| {
-        let exact = names.iter().position(|name| name == wanted.trim());
-        exact.or_else(|| {
-            names.iter().position(|name| name.to_lowercase() == wanted.trim().to_lowercase())
-        })
+/// The columns that the options name, or else all whose names suggest a shape or a coordinate.
+pub(super) fn suggested(names: &[String], options: &ReadOptions) -> Vec<(Rank, Geometry)> {
+    let named = |wanted: &String| position(names, wanted);
+    let stated = match (&options.geometry_column, &options.point_columns) {
+        (Some(name), _) => named(name).map(Geometry::Shape),
+        (_, Some((x, y))) => named(x).zip(named(y)).map(|(x, y)| match x == y {
+            true => Geometry::Pair { column: x, is_lat_first: false },
+            false => {
+                Geometry::Point { x, y, is_lon_lat: !EASTINGS.contains(&&*simplified(&names[x])) }
+            }
+        }),
+        _ => return usual(names),
     };
-    if let Some(name) = &options.geometry_column {
-        return Ok(named(name).map(Geometry::Shape));
+    stated.map(|geometry| (Rank::Stated, geometry)).into_iter().collect()
+}
+
+fn usual(names: &[String]) -> Vec<(Rank, Geometry)> {
+    // More columns of one kind would only repeat the doubt.
+    const MOST_ALIKE: usize = 4;
+    let names: Vec<_> = names.iter().map(|name| simplified(name)).collect();
+    let among = |wanted: &'static [&str]| {
+        let names = &names;
+        (0..names.len()).filter(move |&column| wanted.contains(&&*names[column])).take(MOST_ALIKE)
+    };
+    let mut found = Vec::new();
+    for (rank, wanted) in [Rank::Encoding, Rank::Geometry].into_iter().zip(SHAPE_NAMES) {
+        found.extend(among(wanted).map(|column| (rank, Geometry::Shape(column))));
     }
-    if let Some((x, y)) = &options.point_columns {
-        let is_lon_lat = !EASTINGS.contains(&simplified(x).as_str());
-        return Ok(named(x).zip(named(y)).map(|(x, y)| Geometry::Point { x, y, is_lon_lat }));
-    }
-    for wanted in SHAPE_NAMES {
-        if let Some(index) = column(names, wanted, "--geometry-column")? {
-            return Ok(Some(Geometry::Shape(index)));
+    for (rank, xs, ys) in
+        [(Rank::LonLat, LONGITUDES, LATITUDES), (Rank::EastNorth, EASTINGS, NORTHINGS)]
+    {
+        let is_lon_lat = rank == Rank::LonLat;
+        for x in among(xs) {
+            found.extend(among(ys).map(|y| (rank, Geometry::Point { x, y, is_lon_lat })));
         }
     }
-    for (xs, ys, is_lon_lat) in [(LONGITUDES, LATITUDES, true), (EASTINGS, NORTHINGS, false)] {
-        if let Some((x, y)) =
-            column(names, xs, "--lon with --lat")?.zip(column(names, ys, "--lon with --lat")?)
-        {
-            return Ok(Some(Geometry::Point { x, y, is_lon_lat }));
-        }
+    let positions: HashMap<_, _> = names.iter().zip(0..).collect();
+    let is_longer = |name: &str| !LONGITUDES.contains(&name) && !EASTINGS.contains(&name);
+    for (x, name) in names.iter().enumerate().filter(|(_, name)| is_longer(name)) {
+        found.extend(AXIS_WORDS.iter().find_map(|&(east, north, is_lon_lat)| {
+            let (before, after) = name.rsplit_once(east)?;
+            let y = *positions.get(&format!("{before}{north}{after}"))?;
+            let rank = if is_lon_lat { Rank::LongerLonLat } else { Rank::LongerEastNorth };
+            Some((rank, Geometry::Point { x, y, is_lon_lat }))
+        }));
     }
-    Ok(None)
+    found
+}
+
+pub(super) fn may_hold_pairs(name: &str) -> bool {
+    let name = simplified(name);
+    PAIR_WORDS.iter().any(|word| name.contains(word))
+}
+
+/// What a name such as `lat_lng` says of the order in a pair.
+pub(super) fn has_lat_first(name: &str) -> Option<bool> {
+    let name = simplified(name);
+    Some(name.find("lat")? < name.find("lon").or(name.find("lng"))?)
 }
 
 /// Whether a column of this name would be taken for the geometry ahead of any other.
@@ -96,7 +167,7 @@ pub(crate) fn is_shape(name: &str, options: &ReadOptions) -> bool {
     options.geometry_column.is_some() || options.point_columns.is_none() && is_usual
 }
 
-/// What [`find_geometry`] looked for.
+/// What was looked for, when no geometry is found.
 pub(crate) fn wanted(options: &ReadOptions) -> String {
     match (&options.geometry_column, &options.point_columns) {
         (Some(name), _) => format!("a column `{name}`"),

@@ -21,7 +21,7 @@ use crate::text::numbers::is_missing;
 use crate::{Error, Result, geometry};
 
 /// A cell. Text is parsed if its column has another type.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Value<'a> {
     Null,
     Bool(bool),

@@ -5,21 +5,32 @@ use std::sync::Arc;
 use arrow_array::builder::LargeBinaryBuilder;
 use arrow_array::cast::AsArray;
 use arrow_array::types::Float64Type;
-use arrow_array::{Array, ArrayRef};
+use arrow_array::{Array, ArrayRef, BinaryArray};
 use arrow_schema::{DataType, Field, Schema};
+use geoschema::arrow::WkbArray;
 use geoschema::{Dims, Kind};
 use spq_columns::{unpack, value_type};
 
-use super::names::{self, Geometry};
+use super::candidates::{self, SAMPLE_ROWS};
+use super::from_arrow::Peek;
+use super::names::{self, Geometry, Rank};
 use crate::geometry::cell;
 use crate::geometry::wkb_out::WkbOut;
 use crate::report::Warnings;
 use crate::text::numbers;
+use crate::text::values::as_text;
 use crate::{Error, ReadOptions, Result};
 
-pub(super) fn find(schema: &Schema, options: &ReadOptions) -> Result<Geometry> {
+pub(super) fn find(
+    schema: &Schema,
+    peek: &mut dyn Peek,
+    options: &ReadOptions,
+    warnings: &Warnings,
+) -> Result<Geometry> {
     if schema.metadata().contains_key("spatial_parquet") {
-        return Err(Error::data("this is Spatial Parquet; if it is gzipped, unzip it first"));
+        return Err(Error::data(
+            "this is Spatial Parquet; if it is gzipped or in a zip, unpack it first",
+        ));
     }
     let could_be = |field: &Field| {
         let values = value_type(field.data_type());
@@ -30,12 +41,40 @@ pub(super) fn find(schema: &Schema, options: &ReadOptions) -> Result<Geometry> {
         };
         has_own_type || values.is_string()
     };
-    let candidates: Vec<_> = schema
+    let usable: Vec<_> = schema
         .fields()
         .iter()
         .map(|field| if could_be(field) { field.name().clone() } else { String::new() })
         .collect();
-    names::find_geometry(&candidates, options)?.ok_or_else(|| {
+    // A look at a column of Parquet costs a page, so it is taken only where the names leave a choice.
+    let is_pair = |geometry: Geometry| matches!(geometry, Geometry::Pair { .. });
+    if let [(rank, only)] = names::suggested(&usable, options)[..]
+        && rank < Rank::AnyShape
+        && !is_pair(only)
+    {
+        return Ok(only);
+    }
+    let mut sample = |column: usize| {
+        let Some(array) = peek.first(column)? else { return Ok(Vec::new()) };
+        let mut first = unpack(&array.slice(0, array.len().min(SAMPLE_ROWS)))?;
+        if let Some(rows) = WkbArray::new(&first) {
+            // WKB is known by its header.
+            let starts = rows.iter().flatten().map(|wkb| &wkb[..wkb.len().min(16)]);
+            first = Arc::new(BinaryArray::from_iter_values(starts.collect::<Vec<_>>()));
+        }
+        let cells = as_text(schema.field(column), &first, 0, &Warnings::default())?;
+        Ok(cells.iter().flatten().map(|cell| cell.to_owned().into()).collect())
+    };
+    let mut found = candidates::find(&usable, 0..0, options, &mut sample)?;
+    if found.is_empty() {
+        let is_text = |&column: &usize| value_type(schema.field(column).data_type()).is_string();
+        found = candidates::find(&usable, (0..usable.len()).filter(is_text), options, sample)?;
+    }
+    found.retain(|found| !is_pair(found.geometry));
+    found.sort_by_key(|found| found.content);
+    candidates::refuse_tie(&found, &usable)?;
+    candidates::announce(&found, &usable, warnings);
+    found.first().map(|found| found.geometry).ok_or_else(|| {
         let names: Vec<_> = schema
             .fields()
             .iter()
@@ -89,6 +128,14 @@ fn coordinates(array: &ArrayRef) -> Result<Vec<Result<Option<f64>>>> {
     Ok(texts.iter().map(parse).collect())
 }
 
+pub(crate) const NOT_DEGREES: &str =
+    "longitude or latitude is out of range; if they are not degrees, --crs says what they are";
+
+#[inline]
+pub(crate) fn could_be_degrees(x: f64, y: f64) -> bool {
+    !(x.abs() > 360.0 || y.abs() > 90.0)
+}
+
 /// Appends a point, or says that the row has none.
 #[inline]
 pub(crate) fn put_point(
@@ -98,10 +145,10 @@ pub(crate) fn put_point(
     warnings: &Warnings,
 ) {
     let Some((x, y)) = position else {
-        return warnings.add_rows("rows with no coordinates get a null geometry", 1);
+        return warnings.add_rows(crate::geometry::NO_POSITION, 1);
     };
-    if is_lon_lat && (x.abs() > 360.0 || y.abs() > 90.0) {
-        warnings.add_rows("longitude or latitude is out of range; if they are not degrees, --crs says what they are", 1);
+    if is_lon_lat && !could_be_degrees(x, y) {
+        warnings.add_rows(NOT_DEGREES, 1);
     }
     wkb.put_header(Kind::Point, Dims::Xy);
     wkb.put_values(&[x, y]);

@@ -2,6 +2,7 @@
 
 pub(crate) mod blocks;
 pub(crate) mod charset;
+pub(crate) mod dates;
 pub(crate) mod decimal;
 pub(crate) mod json;
 pub(crate) mod members;

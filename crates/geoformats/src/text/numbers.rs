@@ -18,11 +18,12 @@ pub(crate) fn trimmed(cell: &str) -> &str {
     if ends.iter().all(|end| end.is_some_and(u8::is_ascii_graphic)) { cell } else { cell.trim() }
 }
 
-/// How R, pandas and spreadsheets say that there is no value.
+/// How R, pandas, spreadsheets and databases say that there is no value.
 #[inline]
 pub(crate) fn is_missing(cell: &str) -> bool {
     let cell = trimmed(cell);
-    cell.len() <= 4 && ["NA", "n/a", "#N/A"].iter().any(|word| word.eq_ignore_ascii_case(cell))
+    cell.len() <= 4
+        && ["NA", "n/a", "#N/A", "NULL", "\\N"].iter().any(|word| word.eq_ignore_ascii_case(cell))
 }
 
 pub(crate) fn is_spacing(c: char) -> bool {
@@ -94,6 +95,14 @@ pub(crate) fn coordinate(cell: &str, shown: Option<Mark>) -> Result<Option<f64>>
         _ if is_missing(cell) => Ok(None),
         _ => Err(Error::data(format!("{cell:?} is not a coordinate"))),
     }
+}
+
+/// Two numbers with a comma between them, and perhaps parentheses around them.
+pub(crate) fn pair(cell: &str) -> Option<[f64; 2]> {
+    let inside = cell.strip_prefix('(').and_then(|rest| rest.strip_suffix(')')).unwrap_or(cell);
+    let (first, second) = inside.split_once(',')?;
+    let number = |text: &str| text.trim().parse().ok().filter(|number: &f64| number.is_finite());
+    Some([number(first)?, number(second)?])
 }
 
 /// What the cells of coordinates show of their decimal mark.

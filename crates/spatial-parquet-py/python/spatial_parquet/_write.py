@@ -47,12 +47,17 @@ class ConvertOptions(WriteOptions, Selection, total=False):
     encoding: str
     layer: str
     delimiter: str
+    quote: str
+    types: str | dict[str, str]
+    date_format: str
 
 
 def _keywords(options: WriteOptions) -> dict[str, object]:
     keywords: dict[str, Any] = dict(options)
     if hasattr(keywords.get("crs"), "to_json"):
         keywords["crs"] = keywords["crs"].to_json()
+    if isinstance(types := keywords.get("types"), dict):
+        keywords["types"] = ",".join(f"{name}:{kind}" for name, kind in types.items()) or None
     return keywords
 
 

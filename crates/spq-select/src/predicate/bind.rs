@@ -1,6 +1,7 @@
 //! Finds a filter's columns, and reads its values as their types.
 
 use arrow_schema::{Field, Fields};
+use spq_columns::UNORDERED_DATES_KEY;
 
 use super::domain::Domain;
 use super::like::Pattern;
@@ -8,7 +9,7 @@ use super::literal::{self, own_type, spelled};
 use super::path::Path;
 use super::test::{Check, Rule, Test, holds};
 use super::tree::{Part, Predicate};
-use crate::filter::{Literal, Node, Term};
+use crate::filter::{Literal, Node, Term, times};
 use crate::{Comparison, Filter, Operand, QueryError, Result};
 
 /// Which of a condition's three answers let a row pass.
@@ -239,6 +240,18 @@ impl Binder<'_> {
             ))
             .at(position)
         };
+        if field.metadata().contains_key(UNORDERED_DATES_KEY) {
+            let is_order = !matches!(comparison, Comparison::Equal | Comparison::NotEqual);
+            let is_date = |value: &Literal| matches!(value, Literal::Text(text) if times::instant(text).is_some());
+            if let Some((value, at)) = values.iter().find(|(value, _)| is_order || is_date(value)) {
+                let cause = format!(
+                    "`{}` is text whose dates were in doubt, so it cannot be compared with {}; --date-format says how the CSV spells them",
+                    path.names.join("."),
+                    spelled(value)
+                );
+                return Err(QueryError::new(cause).at(*at));
+            }
+        }
         let check = match path.domain {
             Domain::Null => return Ok(Predicate::constant(passing.null)),
             Domain::Text | Domain::Bytes => {

@@ -1,4 +1,4 @@
-//! What a column's text means.
+//! Whether a column holds numbers or booleans, and under which decimal mark.
 
 use arrow_schema::{DataType, Field};
 
@@ -24,10 +24,11 @@ impl Reading {
 }
 
 #[derive(Debug, Clone, Default)]
-pub(super) struct ColumnSurvey {
+pub(super) struct NumberSurvey {
     point: Reading,
     comma: Reading,
-    cells: u64,
+    /// Those that have a value.
+    pub cells: u64,
     /// The first cell with a comma or a point, and where its row starts.
     first_marked: Option<(u64, String)>,
     has_point: bool,
@@ -40,15 +41,16 @@ pub(super) struct ColumnSurvey {
     has_grouped_code: bool,
     has_plain_number: bool,
     has_non_address: bool,
-    dates: u64,
+    /// The first cell such as `1E5`, which is a code unless another cell has a fraction or a signed exponent.
+    first_bare_exponent: Option<(u64, String)>,
+    has_signed_exponent: bool,
     /// Whether a cell is not just digits, or not as many as the first cell's.
     has_uneven_digits: bool,
     first_len: usize,
-    first_non_date: Option<(u64, String)>,
     /// Whether a word has come, after which more words only add to the count.
     has_word: bool,
     /// The last cell that took a close look, and what it added to the counts.
-    last: (String, [u64; 4]),
+    last: (String, [u64; 3]),
 }
 
 /// Which decimal marks a whole file has shown beyond doubt.
@@ -61,11 +63,14 @@ pub(super) struct Convention {
 }
 
 impl Convention {
-    pub(super) fn of(columns: &[ColumnSurvey], delimiter: u8) -> Convention {
+    pub(super) fn of<'a>(
+        columns: impl Iterator<Item = &'a NumberSurvey> + Clone,
+        delimiter: u8,
+    ) -> Convention {
         let commas_part_cells = delimiter == b',';
         let only = |mark| {
             columns
-                .iter()
+                .clone()
                 .any(|column| column.only_mark() == Some(mark) && !column.looks_like_codes())
         };
         Convention {
@@ -74,10 +79,6 @@ impl Convention {
             commas_part_cells,
         }
     }
-}
-
-fn is_date(cell: &str) -> bool {
-    matches!(cell.as_bytes(), [b'0'..=b'9', _, _, _, b'-', _, _, b'-', _, b'0'..=b'9', ..])
 }
 
 /// What the commonest cells are under the point and under the comma, found with no parsing: short
@@ -100,9 +101,9 @@ fn plain_number(cell: &str) -> Option<(Seen, Seen)> {
     }
 }
 
-impl ColumnSurvey {
+impl NumberSurvey {
     /// Adds the cells of later rows.
-    pub(super) fn add(&mut self, later: ColumnSurvey) {
+    pub(super) fn add(&mut self, later: NumberSurvey) {
         for (reading, later) in [(&mut self.point, &later.point), (&mut self.comma, &later.comma)] {
             reading.survey.add(&later.survey);
             reading.numbers += later.numbers;
@@ -113,9 +114,9 @@ impl ColumnSurvey {
         self.has_uneven_digits |=
             later.has_uneven_digits || later.cells > 0 && later.first_len != self.first_len;
         self.cells += later.cells;
-        self.dates += later.dates;
         self.first_marked = self.first_marked.take().or(later.first_marked);
-        self.first_non_date = self.first_non_date.take().or(later.first_non_date);
+        self.first_bare_exponent = self.first_bare_exponent.take().or(later.first_bare_exponent);
+        self.has_signed_exponent |= later.has_signed_exponent;
         self.lengths = self
             .lengths
             .into_iter()
@@ -130,8 +131,8 @@ impl ColumnSurvey {
         self.has_non_address |= later.has_non_address;
     }
 
-    fn counts(&mut self) -> [&mut u64; 4] {
-        [&mut self.cells, &mut self.dates, &mut self.point.numbers, &mut self.comma.numbers]
+    fn counts(&mut self) -> [&mut u64; 3] {
+        [&mut self.cells, &mut self.point.numbers, &mut self.comma.numbers]
     }
 
     /// Whether plain numbers of these kinds only add to the counts by now.
@@ -143,7 +144,6 @@ impl ColumnSurvey {
             && knows_marks
             && self.has_plain_number
             && self.has_non_address
-            && self.first_non_date.is_some()
     }
 
     #[inline]
@@ -154,11 +154,11 @@ impl ColumnSurvey {
         let is_word = first.is_ascii_alphabetic()
             && (cell.len() > 5 || !b"nitf".contains(&first.to_ascii_lowercase()));
         let counts = match plain_number(cell) {
-            _ if is_word && self.has_word => [1, 0, 0, 0],
+            _ if is_word && self.has_word => [1, 0, 0],
             Some(kinds) if self.is_used_to(kinds) => {
                 self.has_uneven_digits |=
                     cell.len() != self.first_len || first == b'-' || kinds.0 != kinds.1;
-                [1, 0, 1, u64::from(kinds.0 == kinds.1)]
+                [1, 1, u64::from(kinds.0 == kinds.1)]
             }
             _ if self.last.0 == cell => self.last.1,
             _ => {
@@ -217,12 +217,16 @@ impl ColumnSurvey {
         self.has_uneven_digits = self.has_uneven_digits
             || cell.len() != self.first_len
             || !cell.bytes().all(|byte| byte.is_ascii_digit());
-        if is_date(cell) {
-            self.dates += 1;
-        } else {
-            self.first_non_date.get_or_insert_with(|| (row_start, cell.chars().take(40).collect()));
-        }
         if (point | comma).has(Seen::INT | Seen::FLOAT) {
+            match cell.split_once(['e', 'E']) {
+                Some((_, exponent)) if exponent.starts_with(['+', '-']) => {
+                    self.has_signed_exponent = true
+                }
+                Some(_) => {
+                    _ = self.first_bare_exponent.get_or_insert_with(|| (row_start, cell.to_owned()))
+                }
+                None => {}
+            }
             // `612 345 678` and `192.168.100.200`.
             let is_grouped_code = comma.has(Seen::INT)
                 && !point.has(Seen::FLOAT)
@@ -249,6 +253,11 @@ impl ColumnSurvey {
         self.point.survey.seen == Seen::default() && !self.has_non_finite
     }
 
+    /// Whether all cells are numbers under one of the marks, or booleans.
+    pub(super) fn is_typed(&self) -> bool {
+        self.point.is_typed() || self.comma.is_typed()
+    }
+
     /// The mark under which it is a column of numbers, if the other one is ruled out.
     fn only_mark(&self) -> Option<Mark> {
         match (self.point.is_typed(), self.comma.is_typed()) {
@@ -266,7 +275,7 @@ impl ColumnSurvey {
     }
 
     /// The decimal mark of a column that could be numbers, or `None` if they could be misread.
-    fn mark(&self, file: Convention) -> Option<Mark> {
+    pub(super) fn mark(&self, file: Convention) -> Option<Mark> {
         let file_has_commas = file.comma && !file.point;
         match self.only_mark() {
             _ if self.looks_like_codes() => None,
@@ -292,8 +301,16 @@ impl ColumnSurvey {
         let is_most = |cells: u64| cells > 0 && 2 * cells >= self.cells;
         let likelier =
             if self.comma.numbers > self.point.numbers { &self.comma } else { &self.point };
-        if self.point.is_typed() || self.comma.is_typed() {
-            if let Some(mark) = self.mark(file) {
+        let has_sure_float = self.has_point || self.has_comma || self.has_signed_exponent;
+        if self.is_typed() {
+            if let Some((start, cell)) =
+                self.first_bare_exponent.as_ref().filter(|_| !has_sure_float)
+            {
+                warnings.add(format!(
+                    "`{name}` could hold codes or numbers, so it stays text: {} has {cell:?}; --types gives it a type",
+                    line(*start)
+                ));
+            } else if let Some(mark) = self.mark(file) {
                 let seen = if mark == Mark::Point {
                     self.point.survey.seen
                 } else {
@@ -322,13 +339,6 @@ impl ColumnSurvey {
         } else if is_most(likelier.numbers) && self.has_uneven_digits {
             // Digits of one length are postal codes or the like, and were never meant as numbers.
             likelier.survey.warn_of_text(&name, line, warnings);
-        } else if let Some((start, cell)) =
-            self.first_non_date.as_ref().filter(|_| is_most(self.dates))
-        {
-            warnings.add(format!(
-                "`{name}` is text, and not all of it is dates: {} has {cell:?}",
-                line(*start)
-            ));
         }
         (row_builder::field(name, if self.is_empty() { Seen::default() } else { Seen::TEXT }), None)
     }

@@ -1,28 +1,38 @@
-//! Finds the delimiter, the header and the geometry together: the header is the first row that, under
-//! some delimiter, names a geometry.
+//! Finds the dialect, the header and the geometry together: the header is the first row that, under
+//! some delimiter, has a geometry's name or stands above a column of geometry.
 
-use std::io::Read;
+use std::borrow::Cow;
 
-use csv::StringRecord;
-
-use super::records::Dialect;
+use super::records::{Dialect, Obstacle, Record, measure, record_start};
 use crate::limits::{MAX_COLUMNS, too_wide};
-use crate::table::names::{self, Geometry, find_geometry};
-use crate::text::utf8::Text;
-use crate::{Error, ReadOptions, Result};
+use crate::table::candidates::{self, Candidate, SAMPLE_ROWS};
+use crate::table::names::{self, Geometry};
+use crate::text::dates::DateFormat;
+use crate::text::utf8::{Text, Window};
+use crate::{ColumnType, Error, ReadOptions, Result};
 
 const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
+/// Files with these delimiters often quote nothing, whatever their cells hold.
+const SELDOM_QUOTED: [u8; 2] = [b'\t', b'|'];
 const ROWS_SEARCHED: usize = 50;
-/// The header starts within so many bytes, and ends within the larger number.
+/// The header starts within so many bytes.
 const BYTES_SEARCHED: u64 = 1 << 20;
 const MAX_HEADER_BYTES: u64 = 8 << 20;
 
 #[derive(Clone)]
 pub(super) struct Header {
     pub dialect: Dialect,
+    /// Whether the rows may yet show that quotes are ordinary characters.
+    pub may_be_unquoted: bool,
     pub names: Vec<String>,
+    /// That of the first candidate.
     pub geometry: Geometry,
-    /// Where the rows start.
+    pub candidates: Vec<Candidate>,
+    /// By column.
+    pub declared: Vec<Option<ColumnType>>,
+    pub date_format: Option<DateFormat>,
+    /// Where the header starts, and where the rows do.
+    pub start: u64,
     pub end: u64,
     /// How many rows with something in them lie above it.
     pub titles: usize,
@@ -33,79 +43,132 @@ pub(super) struct Header {
 impl Header {
     /// The columns that are not the geometry's.
     pub(super) fn attributes(&self) -> impl Iterator<Item = usize> {
-        (0..self.names.len()).filter(|&column| match self.geometry {
-            Geometry::Shape(shape) => column != shape,
-            Geometry::Point { x, y, .. } => column != x && column != y,
-        })
+        (0..self.names.len()).filter(|column| !self.geometry.columns().contains(column))
     }
-}
 
-pub(super) fn reader<R: Read>(text: R, dialect: Dialect) -> csv::Reader<R> {
-    csv::ReaderBuilder::new()
-        .delimiter(dialect.delimiter)
-        .quoting(dialect.quote.is_some())
-        .quote(dialect.quote.unwrap_or_default())
-        .has_headers(false)
-        .flexible(true)
-        .from_reader(text)
+    /// A column with no name is known by its number.
+    pub(super) fn name(&self, column: usize) -> String {
+        match self.names[column].as_str() {
+            "" => format!("field_{}", column + 1),
+            name => name.to_owned(),
+        }
+    }
+
+    fn declare(&mut self, options: &ReadOptions) -> Result<()> {
+        let names: Vec<_> = (0..self.names.len()).map(|column| self.name(column)).collect();
+        for (name, declared) in &options.column_types {
+            let missing =
+                || Error::argument(format!("--types names `{name}`, and there is no such column"));
+            self.declared[names::position(&names, name).ok_or_else(missing)?] = Some(*declared);
+        }
+        self.date_format = options.date_format.as_deref().map(DateFormat::new).transpose()?;
+        Ok(())
+    }
 }
 
 pub(super) fn is_blank<'a>(mut cells: impl Iterator<Item = &'a str>) -> bool {
     cells.all(|cell| cell.chars().all(|c| c.is_whitespace() || c == '\u{1a}'))
 }
 
+/// One of the top rows, and where it lies.
+struct TopRow<'a> {
+    cells: Vec<Cow<'a, str>>,
+    start: usize,
+    end: usize,
+}
+
+/// The first rows that have something in them. The window may cut the last one short.
+fn top_rows(text: &str, dialect: Dialect) -> Vec<TopRow<'_>> {
+    let (mut rows, mut start, mut record) = (Vec::new(), record_start(text, 0), Record::default());
+    while start < text.len() && rows.len() < ROWS_SEARCHED + SAMPLE_ROWS {
+        let end = record.read(text, start, dialect);
+        if !is_blank(record.cells.iter().map(|cell| &**cell)) {
+            rows.push(TopRow { cells: std::mem::take(&mut record.cells), start, end });
+        }
+        start = record_start(text, end);
+    }
+    rows
+}
+
 /// What the top rows are under one dialect.
 enum Search {
-    Found(Header),
+    Found(Box<Header>),
     /// A row is past a limit, which counts only if no other dialect has a header.
     Stopped(Error),
     NotFound,
 }
 
-fn search(text: &Text, dialect: Dialect, options: &ReadOptions) -> Result<Search> {
-    let (mut reader, mut record, mut titles) =
-        (reader(text.from(0)?.take(MAX_HEADER_BYTES), dialect), csv::ByteRecord::new(), 0);
-    while titles < ROWS_SEARCHED
-        && reader.position().byte() < BYTES_SEARCHED
-        && reader.read_byte_record(&mut record).unwrap_or(false)
-    {
-        let start = record.position().map_or(0, csv::Position::byte);
-        if record.len() > MAX_COLUMNS {
-            return Ok(Search::Stopped(too_wide().at(text.line_at(start))));
-        } else if reader.position().byte() == MAX_HEADER_BYTES {
-            let limit = MAX_HEADER_BYTES >> 20;
-            let cause = format!("read as CSV, it has no header within the limit of {limit} MiB");
-            return Ok(Search::Stopped(Error::data(cause)));
+fn search(text: &Text, window: &Window, dialect: Dialect, options: &ReadOptions) -> Result<Search> {
+    let (rows, mut titles) = (top_rows(&window.text, dialect), 0);
+    for (index, TopRow { cells, start, end }) in rows.iter().enumerate().take(ROWS_SEARCHED) {
+        let start = *start as u64;
+        if start >= BYTES_SEARCHED {
+            break;
+        } else if *end == window.text.len() && !window.is_last || cells.len() > MAX_COLUMNS {
+            return Ok(match measure(text.from(start)?, dialect, MAX_HEADER_BYTES)? {
+                Ok(len) => {
+                    search(text, &text.window(0..start + len + BYTES_SEARCHED)?, dialect, options)?
+                }
+                Err(Obstacle::OpenQuote) => Search::NotFound,
+                Err(Obstacle::TooWide) => Search::Stopped(too_wide().at(text.line_at(start))),
+                Err(Obstacle::TooLong) => Search::Stopped(Error::data(format!(
+                    "read as CSV, it has no header within the limit of {} MiB",
+                    MAX_HEADER_BYTES >> 20
+                ))),
+            });
         }
-        let record = StringRecord::from_byte_record_lossy(std::mem::take(&mut record));
         // A space after the delimiter hides the quotes from the parser.
         let names: Vec<_> =
-            record.iter().map(|name| name.trim().trim_matches('"').to_owned()).collect();
-        if let Some(geometry) =
-            find_geometry(&names, options).map_err(|error| error.at(text.line_at(start)))?
-        {
-            let is_spaced =
-                record.len() > 1 && record.iter().skip(1).all(|name| name.starts_with(' '));
-            return Ok(Search::Found(Header {
-                is_spaced,
+            cells.iter().map(|name| name.trim().trim_matches('"').to_owned()).collect();
+        let below = rows[index + 1..].iter().take(SAMPLE_ROWS);
+        let sample = |column: usize| {
+            Ok(below.clone().filter_map(|row| Some(Cow::from(&**row.cells.get(column)?))).collect())
+        };
+        let candidates = candidates::find(&names, 0..names.len(), options, sample)?;
+        if let Some(&Candidate { geometry, .. }) = candidates.first() {
+            let quotes_its_names = window.text[start as usize..].starts_with('"');
+            return Ok(Search::Found(Box::new(Header {
                 dialect,
+                may_be_unquoted: SELDOM_QUOTED.contains(&dialect.delimiter)
+                    && options.quote.is_none()
+                    && dialect.quote.is_some()
+                    && !quotes_its_names,
+                declared: vec![None; names.len()],
+                date_format: None,
+                is_spaced: cells.len() > 1 && cells[1..].iter().all(|name| name.starts_with(' ')),
                 names,
                 geometry,
-                end: reader.position().byte(),
+                candidates,
+                start,
+                end: *end as u64,
                 titles,
-            }));
+            })));
         }
-        titles += usize::from(!is_blank(record.iter()) && !record[0].starts_with("sep="));
+        titles += usize::from(!cells[0].starts_with("sep="));
     }
     Ok(Search::NotFound)
 }
 
 pub(super) fn find(text: &Text, options: &ReadOptions) -> Result<Header> {
     let delimiters = options.delimiter.map_or(DELIMITERS.to_vec(), |delimiter| vec![delimiter]);
+    let quote = options.quote.unwrap_or(Some(b'"'));
+    if options.delimiter.into_iter().chain(quote).any(|mark| !mark.is_ascii()) {
+        return Err(Error::argument("the delimiter and the quote must be ASCII characters"));
+    }
+    let window = text.window(0..BYTES_SEARCHED)?;
     let (mut headers, mut refusal) = (Vec::new(), None);
     for delimiter in delimiters {
-        match search(text, Dialect { delimiter, quote: Some(b'"') }, options)? {
-            Search::Found(header) => headers.push(header),
+        let mut found = search(text, &window, Dialect { delimiter, quote }, options)?;
+        // A lone quote in the first rows hides their values.
+        if matches!(found, Search::NotFound)
+            && headers.is_empty()
+            && options.quote.is_none()
+            && SELDOM_QUOTED.contains(&delimiter)
+        {
+            found = search(text, &window, Dialect { delimiter, quote: None }, options)?;
+        }
+        match found {
+            Search::Found(header) => headers.push(*header),
             Search::Stopped(error) => refusal = refusal.or(Some(error)),
             Search::NotFound => {}
         }
@@ -113,15 +176,14 @@ pub(super) fn find(text: &Text, options: &ReadOptions) -> Result<Header> {
     let best = headers
         .into_iter()
         .min_by_key(|header| (header.end, std::cmp::Reverse(header.names.len())));
-    best.ok_or_else(|| {
-        if let Some(error) = refusal {
-            return error;
-        }
-        let mut start = Vec::new();
-        let _ = text.from(0).map(|text| text.take(200).read_to_end(&mut start));
-        let start = String::from_utf8_lossy(&start);
-        let wanted = names::wanted(options);
-        let line = start.trim_start().lines().next().unwrap_or_default();
-        Error::data(format!("read as CSV, starting {line:?}, it has no header with {wanted}"))
-    })
+    let mut header = best.ok_or_else(|| {
+        refusal.unwrap_or_else(|| {
+            let start = &window.text[..window.text.floor_char_boundary(200)];
+            let (line, wanted) =
+                (start.trim_start().lines().next().unwrap_or_default(), names::wanted(options));
+            Error::data(format!("read as CSV, starting {line:?}, it has no header with {wanted}"))
+        })
+    })?;
+    header.declare(options)?;
+    Ok(header)
 }

@@ -1,6 +1,9 @@
 //! CSV and TSV, as programs and spreadsheets save them.
 
 mod cells;
+mod column;
+mod dates;
+mod fit;
 mod header;
 mod parse;
 mod read;

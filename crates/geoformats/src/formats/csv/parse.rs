@@ -6,13 +6,13 @@ use std::sync::Arc;
 
 use arrow_array::types::LargeBinaryType;
 
-use super::cells::ColumnSurvey;
+use super::column::ColumnSurvey;
 use super::header::Header;
 use super::records::{Obstacle, Record, measure, next_line, record_start};
-use super::row::Row;
+use super::row::{Row, has_plain_quotes};
 use crate::geometry::cell;
 use crate::interface::ahead_by;
-use crate::limits::{MAX_RECORD_BYTES, too_long, too_wide};
+use crate::limits::MAX_RECORD_BYTES;
 use crate::report::Warnings;
 use crate::table::names::Geometry;
 use crate::table::packed_cells::PackedCells;
@@ -37,10 +37,11 @@ pub(super) struct Survey {
     pub marks: MarkEvidence,
     pub blank: usize,
     pub short: usize,
+    pub has_geojson: bool,
     /// The first SRID, and the first other one.
     pub srids: Vec<(u32, u64)>,
     /// The survey ends at a row that cannot be cut into cells.
-    obstacle: Option<(Obstacle, u64)>,
+    pub obstacle: Option<(Obstacle, u64)>,
 }
 
 impl Survey {
@@ -51,21 +52,32 @@ impl Survey {
     }
 
     fn new(header: &Header) -> Survey {
-        Survey { columns: vec![ColumnSurvey::default(); header.names.len()], ..Survey::default() }
+        Survey {
+            columns: header.declared.iter().copied().map(ColumnSurvey::new).collect(),
+            ..Survey::default()
+        }
     }
 
     /// `is_plain` says that the row has a point whose coordinates are plain numbers.
     fn see(&mut self, row: &Row, start: u64, is_plain: bool) {
         self.short += usize::from(row.cells.len() < self.columns.len());
-        self.columns.iter_mut().zip(row.cells).for_each(|(column, cell)| column.see(cell, start));
+        let format = row.header.date_format.as_ref();
+        for (column, cell) in self.columns.iter_mut().zip(row.cells) {
+            column.see(cell, start, format);
+        }
         match row.header.geometry {
             Geometry::Point { .. } if is_plain && self.marks.knows_the_point() => {}
             Geometry::Point { x, y, .. } => {
                 [x, y].into_iter().for_each(|column| self.marks.see(row.cell(column)))
             }
-            Geometry::Shape(column) => cell::srid(row.cell(column).trim())
-                .into_iter()
-                .for_each(|srid| self.note_srid(srid, start)),
+            Geometry::Shape(column) => {
+                let cell = row.cell(column).trim();
+                self.has_geojson |= cell::is_geojson(cell);
+                if let Some(srid) = cell::srid(cell) {
+                    self.note_srid(srid, start);
+                }
+            }
+            Geometry::Pair { .. } => {}
         }
     }
 
@@ -75,16 +87,7 @@ impl Survey {
             return Err(Error::data(format!("the SRID is {own} here and {first} above"))
                 .at(text.line_at(start)));
         }
-        if let Some((obstacle, start)) = later.obstacle {
-            let error = match obstacle {
-                Obstacle::OpenQuote => Error::data(
-                    "a quote that opens in this row is not closed at the end of its cell",
-                ),
-                Obstacle::TooLong => too_long().hint("a quote that is not closed can cause this"),
-                Obstacle::TooWide => too_wide(),
-            };
-            return Err(error.at(text.line_at(start)));
-        }
+        (self.obstacle, self.has_geojson) = (later.obstacle, self.has_geojson || later.has_geojson);
         self.columns.iter_mut().zip(later.columns).for_each(|(column, later)| column.add(later));
         self.marks.add(later.marks);
         (self.blank, self.short) = (self.blank + later.blank, self.short + later.short);
@@ -126,6 +129,12 @@ impl<'a> Parser<'a> {
                 break;
             } else if let Some(obstacle) = record.obstacle() {
                 self.survey.obstacle = Some((obstacle, start));
+                return range.end;
+            } else if record.has_quoted_cell
+                && self.header.may_be_unquoted
+                && has_plain_quotes(self.header, &record, &text[at..end])
+            {
+                self.survey.obstacle = Some((Obstacle::OpenQuote, start));
                 return range.end;
             }
             self.add(&Row { header: self.header, cells: &record.cells }, text, start);
@@ -239,6 +248,8 @@ fn guess_start(text: &str, header: &Header) -> usize {
 }
 
 pub(super) fn whole(keeper: &Keeper, header: &Header) -> Result<(Survey, Vec<Block<Range<u64>>>)> {
+    // A place beyond all others, so that nothing is taken after an obstacle.
+    const STOPPED: u64 = u64::MAX;
     let shared = Arc::new(header.clone());
     let job = |piece: Range<u64>| {
         let (keeper, header) = (keeper.clone(), shared.clone());
@@ -257,7 +268,8 @@ pub(super) fn whole(keeper: &Keeper, header: &Header) -> Result<(Survey, Vec<Blo
     let (mut survey, mut blocks, mut at) = (Survey::new(header), Vec::new(), header.end);
     let mut take = |run: Run| {
         blocks.extend(run.blocks);
-        survey.add(run.survey, &keeper.text).map(|()| run.place.end)
+        survey.add(run.survey, &keeper.text)?;
+        Ok::<_, Error>(if survey.obstacle.is_some() { STOPPED } else { run.place.end })
     };
     let mut pieces = keeper.text.pieces(header.end)?;
     for guessed in ahead_by(keeper.most_ahead, keeper.text.pieces(header.end)?.map(job)) {
@@ -274,6 +286,9 @@ pub(super) fn whole(keeper: &Keeper, header: &Header) -> Result<(Survey, Vec<Blo
         }
         if let Some(piece) = pieces.next().filter(|piece| at < piece.end) {
             at = take(for_sure(at..piece.end)?)?;
+        }
+        if at == STOPPED {
+            break;
         }
     }
     Ok((survey, blocks))

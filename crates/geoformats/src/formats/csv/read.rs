@@ -3,46 +3,31 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow_array::cast::AsArray;
 use arrow_array::{ArrayRef, RecordBatch};
-use arrow_schema::{Field, SchemaRef};
-use arrow_select::take::take;
+use arrow_schema::SchemaRef;
 use geoschema::arrow::GeometryField;
 
 use super::cells::Convention;
+use super::column::Cast;
 use super::header::{self, Header};
 use super::parse::{self, Survey};
+use super::records::Obstacle;
 use crate::interface::Opened;
-use crate::report::Report;
+use crate::report::{Report, Warnings};
+use crate::table::candidates::{self, Candidate, Content};
 use crate::table::names::Geometry;
-use crate::table::row_builder::{self, ColumnBuilder, Value};
+use crate::table::row_builder;
 use crate::text::blocks::{Block, Faults, Keeper, Typed, Typing, Untyped};
-use crate::text::numbers::{Mark, normalised, trimmed};
+use crate::text::numbers::Mark;
 use crate::text::utf8::Text;
-use crate::{Crs, ReadOptions, Result};
+use crate::{Crs, Error, ReadOptions, Result};
 
 struct Reading {
     header: Header,
     schema: SchemaRef,
-    /// Each attribute's position among a block's arrays, and its decimal mark unless it is text.
-    attributes: Vec<(usize, Option<Mark>)>,
+    /// Each attribute's position among a block's arrays, and how it is read.
+    attributes: Vec<(usize, Cast)>,
     coordinate_mark: Option<Mark>,
-}
-
-/// Text, unless it has a decimal `mark`.
-fn typed(cells: &ArrayRef, field: &Field, mark: Option<Mark>) -> Result<ArrayRef> {
-    if let Some(coded) = cells.as_any_dictionary_opt() {
-        return Ok(take(&typed(coded.values(), field, mark)?, coded.keys(), None)?);
-    }
-    let Some(mark) = mark else { return Ok(cells.clone()) };
-    let mut column = ColumnBuilder::new(field, cells.len());
-    for cell in cells.as_string::<i32>() {
-        let cell = cell.map(|cell| normalised(trimmed(cell), mark).unwrap_or(cell.into()));
-        column.push(
-            cell.as_deref().filter(|cell| !cell.is_empty()).map_or(Value::Null, Value::Text),
-        )?;
-    }
-    column.finish()
 }
 
 impl Typing<Range<u64>> for Reading {
@@ -56,8 +41,10 @@ impl Typing<Range<u64>> for Reading {
         arrays: Vec<ArrayRef>,
         faults: Faults,
     ) -> Box<dyn Iterator<Item = Typed> + Send> {
-        let attributes = (self.attributes.iter().zip(self.schema.fields()))
-            .map(|(&(own, mark), field)| typed(&arrays[own], field, mark));
+        let attributes =
+            (self.attributes.iter().zip(self.schema.fields())).map(|(&(position, cast), field)| {
+                cast.apply(&arrays[position], field, self.header.date_format.as_ref())
+            });
         let columns = attributes.chain(arrays.last().cloned().map(Ok)).collect::<Result<_>>();
         let batch =
             columns.and_then(|columns| Ok(RecordBatch::try_new(self.schema.clone(), columns)?));
@@ -65,35 +52,76 @@ impl Typing<Range<u64>> for Reading {
     }
 }
 
+/// Parses all rows, and again with a changed `header` if they show that its quote or geometry was wrong.
+fn parse_all(
+    keeper: &Keeper,
+    header: &mut Header,
+    options: &ReadOptions,
+    warnings: &Warnings,
+) -> Result<(Survey, Vec<Block<Range<u64>>>)> {
+    loop {
+        candidates::refuse_tie(&header.candidates, &header.names)
+            .map_err(|error| error.at(keeper.text.line_at(header.start)))?;
+        header.geometry = header.candidates[0].geometry;
+        if let Geometry::Point { is_lon_lat, .. } = &mut header.geometry {
+            *is_lon_lat &= options.crs.is_none();
+        }
+        let (survey, blocks) = parse::whole(keeper, header)?;
+        if let Some((obstacle, start)) = survey.obstacle {
+            let line = keeper.text.line_at(start);
+            if !header.may_be_unquoted || obstacle == Obstacle::TooWide {
+                return Err(Error::from(obstacle).at(line));
+            }
+            warnings.add(format!("quotes are read as ordinary characters, as {line} suggests; --quote says what they are"));
+            (header.dialect.quote, header.may_be_unquoted) = (None, false);
+            continue;
+        }
+        let is_filled = |candidate: &Candidate| {
+            let has_values = |&column: &usize| survey.columns[column].numbers.cells > 0;
+            candidate.content != Content::Bad && candidate.geometry.columns().iter().all(has_values)
+        };
+        match header.candidates.iter().position(is_filled) {
+            Some(first @ 1..) => drop(header.candidates.drain(..first)),
+            _ => return Ok((survey, blocks)),
+        }
+    }
+}
+
 pub(crate) fn open(text: Text, options: &ReadOptions, report: &Arc<Report>) -> Result<Opened> {
     let mut header = header::find(&text, options)?;
-    let names_degrees = matches!(header.geometry, Geometry::Point { is_lon_lat: true, .. });
-    if let Geometry::Point { is_lon_lat, .. } = &mut header.geometry {
-        *is_lon_lat &= options.crs.is_none();
-    }
     let keeper = Keeper::new(text.clone(), options);
-    let (Survey { columns, marks, blank, short, srids, .. }, mut blocks) =
-        parse::whole(&keeper, &header)?;
+    let (Survey { columns, marks, blank, short, srids, has_geojson, .. }, mut blocks) =
+        parse_all(&keeper, &mut header, options, &report.warnings)?;
+    candidates::announce(&header.candidates, &header.names, &report.warnings);
+    let means_degrees = match header.candidates[0].geometry {
+        Geometry::Shape(_) => has_geojson,
+        Geometry::Pair { .. } => true,
+        Geometry::Point { is_lon_lat, .. } => is_lon_lat,
+    };
     report.warnings.add_rows("what lies above the header is left out", header.titles);
     report.warnings.add_rows("rows with nothing in them are left out", blank);
     report.warnings.add_rows("rows with fewer cells than the header are filled with nulls", short);
     let crs = match srids.first() {
         Some((srid, _)) => Crs::Code(format!("EPSG:{srid}")),
-        None if names_degrees => Crs::Absent,
+        None if means_degrees => Crs::Absent,
         None => Crs::Unknown,
     };
-    let convention = Convention::of(&columns, header.dialect.delimiter);
+    let convention =
+        Convention::of(columns.iter().map(|column| &column.numbers), header.dialect.delimiter);
     let (mut fields, mut attributes) = (Vec::new(), Vec::new());
-    for (own, index) in header.attributes().enumerate() {
-        let (name, column) = (&header.names[index], &columns[index]);
-        if name.is_empty() && column.is_empty() {
+    for (position, column) in header.attributes().enumerate() {
+        if header.names[column].is_empty() && columns[column].numbers.is_empty() {
             continue;
         }
-        let name = if name.is_empty() { format!("field_{}", index + 1) } else { name.clone() };
-        let (field, mark) =
-            column.settle(name, convention, |start| text.line_at(start), &report.warnings);
+        let (field, cast) =
+            columns[column].settle(header.name(column), convention, &text, &report.warnings)?;
         fields.push(field);
-        attributes.push((own, mark));
+        attributes.push((position, cast));
+    }
+    if header.date_format.is_some()
+        && !attributes.iter().any(|(_, cast)| matches!(cast, Cast::Dates(_)))
+    {
+        report.warnings.add("no column is spelled throughout as --date-format says");
     }
     let schema = row_builder::schema(fields, "geometry", &GeometryField::new(crs));
 

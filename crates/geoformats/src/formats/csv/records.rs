@@ -3,7 +3,8 @@
 use std::borrow::Cow;
 use std::io::{self, BufRead};
 
-use crate::limits::MAX_COLUMNS;
+use crate::Error;
+use crate::limits::{MAX_COLUMNS, too_long, too_wide};
 
 /// The marks that shape a record.
 #[derive(Debug, Clone, Copy)]
@@ -19,6 +20,20 @@ pub(super) enum Obstacle {
     OpenQuote,
     TooLong,
     TooWide,
+}
+
+impl From<Obstacle> for Error {
+    fn from(obstacle: Obstacle) -> Error {
+        let hint = "if quotes are ordinary characters here, --quote none says so";
+        match obstacle {
+            Obstacle::OpenQuote => {
+                Error::data("a quote that opens in this row is not closed at the end of its cell")
+                    .hint(hint)
+            }
+            Obstacle::TooLong => too_long().hint(hint),
+            Obstacle::TooWide => too_wide(),
+        }
+    }
 }
 
 /// The first of `marks` at or after `at`, or the end. Cells are too short for `memchr` to pay.
@@ -112,6 +127,7 @@ pub(super) struct Record<'a> {
     pub cells: Vec<Cow<'a, str>>,
     /// Whether a quote is never closed, or is closed inside its cell.
     pub has_stray_quote: bool,
+    pub has_quoted_cell: bool,
 }
 
 impl<'a> Record<'a> {
@@ -121,7 +137,7 @@ impl<'a> Record<'a> {
         let Dialect { delimiter, quote } = dialect;
         let (bytes, ends) = (text.as_bytes(), [delimiter, b'\r', b'\n']);
         self.cells.clear();
-        self.has_stray_quote = false;
+        (self.has_stray_quote, self.has_quoted_cell) = (false, false);
         loop {
             if let Some(mark) = quote.filter(|mark| bytes.get(at) == Some(mark)) {
                 at = self.read_quoted(text, at + 1, mark, ends);
@@ -139,6 +155,7 @@ impl<'a> Record<'a> {
 
     fn read_quoted(&mut self, text: &'a str, mut at: usize, mark: u8, ends: [u8; 3]) -> usize {
         let (bytes, mut cell) = (text.as_bytes(), Cow::Borrowed(""));
+        self.has_quoted_cell = true;
         loop {
             let Some(quote) = memchr::memchr(mark, &bytes[at..]).map(|quote| at + quote) else {
                 self.cells.push(cell + &text[at..]);
@@ -192,7 +209,7 @@ proptest::proptest! {
             at = record_start(&text, end);
             ours.push(csv::StringRecord::from(&record.cells[..]));
         }
-        let theirs = super::header::reader(text.as_bytes(), dialect).into_records().map(Result::unwrap);
+        let theirs = csv::ReaderBuilder::new().has_headers(false).flexible(true).quoting(quote.is_some()).from_reader(text.as_bytes()).into_records().map(Result::unwrap);
         proptest::prop_assert_eq!(ours, theirs.collect::<Vec<_>>());
     }
 }

@@ -3,17 +3,37 @@
 use std::borrow::Cow;
 
 use super::header::{Header, is_blank};
+use super::records::{Dialect, Record};
 use crate::geometry::cell;
 use crate::report::Warnings;
 use crate::table::names::Geometry;
 use crate::table::unmarked::put_point;
 use crate::text::decimal::short_cell;
-use crate::text::numbers::{Mark, coordinate, is_missing, trimmed};
+use crate::text::numbers::{Mark, coordinate, is_missing, pair, trimmed};
 use crate::{Error, Result};
 
 pub(super) struct Row<'a> {
     pub header: &'a Header,
     pub cells: &'a [Cow<'a, str>],
+}
+
+/// Whether the quotes in `record`, which was read from `text`, are ordinary characters by the look of it:
+/// one is left open, or they hide delimiters although each line is a row as it stands.
+pub(super) fn has_plain_quotes(header: &Header, record: &Record, text: &str) -> bool {
+    let unquoted = Dialect { quote: None, ..header.dialect };
+    let is_row = |line: &str| {
+        let (mut record, mut wkb) = (Record::default(), Vec::new());
+        record.read(line, 0, unquoted);
+        let row = Row { header, cells: &record.cells };
+        record.cells.len() == header.names.len()
+            || row.geometry(None, &mut wkb, &Warnings::default()).is_ok()
+                && !wkb.is_empty()
+                && record.cells.len() < header.names.len()
+    };
+    let hides_delimiter = |cell: &Cow<str>| cell.as_bytes().contains(&unquoted.delimiter);
+    record.has_stray_quote
+        || record.cells.iter().any(hides_delimiter)
+            && text.split(['\r', '\n']).filter(|line| !line.is_empty()).all(is_row)
 }
 
 impl Row<'_> {
@@ -61,11 +81,8 @@ impl Row<'_> {
         warnings: &Warnings,
     ) -> Result<()> {
         let header = self.header;
-        let last_needed = match header.geometry {
-            Geometry::Shape(column) => column,
-            Geometry::Point { x, y, .. } => x.max(y),
-        };
-        if self.cells.len() <= last_needed
+        let [x, y] = header.geometry.columns();
+        if self.cells.len() <= x.max(y)
             || self.cells.iter().skip(header.names.len()).any(|cell| !cell.trim().is_empty())
         {
             let cause = format!(
@@ -77,11 +94,18 @@ impl Row<'_> {
         }
         let in_column = |column: usize| move |error: Error| error.in_column(&header.names[column]);
         let trimmed = |column: usize| trimmed(self.cell(column));
+        let has_value = |column: usize| !trimmed(column).is_empty() && !is_missing(trimmed(column));
         let position = match header.geometry {
-            Geometry::Shape(column)
-                if !trimmed(column).is_empty() && !is_missing(trimmed(column)) =>
-            {
+            Geometry::Shape(column) if has_value(column) => {
                 return cell::shape(trimmed(column), wkb, warnings).map_err(in_column(column));
+            }
+            Geometry::Pair { column, is_lat_first } if has_value(column) => {
+                let cell = trimmed(column);
+                let wrong = || {
+                    in_column(column)(Error::data(format!("{cell:?} is not a pair of coordinates")))
+                };
+                let [first, second] = pair(cell).ok_or_else(wrong)?;
+                Some(if is_lat_first { (second, first) } else { (first, second) })
             }
             Geometry::Point { x, y, .. }
                 if [x, y].iter().any(|&column| !trimmed(column).is_empty()) =>
@@ -97,7 +121,10 @@ impl Row<'_> {
             _ if self.is_blank() => return Ok(()),
             _ => None,
         };
-        let is_lon_lat = matches!(header.geometry, Geometry::Point { is_lon_lat: true, .. });
+        let is_lon_lat = matches!(
+            header.geometry,
+            Geometry::Point { is_lon_lat: true, .. } | Geometry::Pair { .. }
+        );
         put_point(position, is_lon_lat, wkb, warnings);
         Ok(())
     }

@@ -1,0 +1,183 @@
+//! Dates and times as people and programs write them.
+
+use arrow_cast::parse::string_to_datetime;
+use chrono::format::{Item, Parsed, StrftimeItems, parse, parse_and_remainder};
+use chrono::{Datelike, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, Timelike, Utc};
+
+use crate::{Error, Result};
+
+const YEAR_FIRST: &[&str] = &["%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y %B %d", "%Y-%B-%d"];
+const DAY_FIRST: &[&str] = &["%d/%m/%Y", "%d.%m.%Y", "%d-%m-%Y"];
+const MONTH_FIRST: &[&str] = &["%m/%d/%Y", "%m.%d.%Y", "%m-%d-%Y"];
+const DAY_AND_NAME: &[&str] = &["%d %B %Y", "%d-%B-%Y", "%d/%B/%Y"];
+const NAME_FIRST: &[&str] = &["%B %d, %Y", "%B %d %Y", "%A, %d %B %Y", "%A, %B %d, %Y"];
+const CLOCKS: [&str; 4] = ["%H:%M:%S%.f", "%I:%M:%S%.f %p", "%H:%M", "%I:%M %p"];
+
+/// What the first number of `01/02/2024` is.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Order {
+    DayFirst,
+    MonthFirst,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Form {
+    Date,
+    /// A date and a time, with no zone.
+    Local,
+    Utc,
+    /// With an offset other than UTC's.
+    Offset,
+    /// A time of day alone.
+    Clock,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Moment {
+    /// In UTC if there was a zone. A time of day is on the first day of 1970.
+    pub time: NaiveDateTime,
+    pub form: Form,
+}
+
+/// A spelling that the user has given.
+#[derive(Debug, Clone)]
+pub(crate) struct DateFormat(Vec<Item<'static>>);
+
+impl DateFormat {
+    pub(crate) fn new(text: &str) -> Result<DateFormat> {
+        let items = StrftimeItems::new(text).parse_to_owned().ok().filter(|_| text.contains('%'));
+        items.map(DateFormat).ok_or_else(|| {
+            Error::argument(format!("`{text}` is not a date format such as %d/%m/%Y"))
+        })
+    }
+
+    fn read(&self, cell: &str) -> Option<Moment> {
+        // The parser takes `123456` for the 6th of May 1234, so bare digits must be spelled in full.
+        let is_in_full = |moment: &Moment| {
+            let mut spelled = String::new();
+            !cell.bytes().all(|byte| byte.is_ascii_digit())
+                || moment.time.format_with_items(self.0.iter()).write_to(&mut spelled).is_ok()
+                    && spelled == cell
+        };
+        spelled_as(cell, self.0.iter()).filter(is_in_full)
+    }
+}
+
+fn leading_digits(text: &str) -> usize {
+    text.bytes().take_while(u8::is_ascii_digit).count()
+}
+
+pub(crate) fn is_iso(cell: &str) -> bool {
+    matches!(cell.as_bytes(), [b'0'..=b'9', _, _, _, b'-', _, _, b'-', _, b'0'..=b'9', ..])
+}
+
+/// Whether the cell starts with a day and a month as numbers, in either order.
+pub(crate) fn has_order(cell: &str) -> bool {
+    let digits = leading_digits(cell);
+    matches!(cell.as_bytes()[digits..], [b'/' | b'.' | b'-', b'0'..=b'9', ..] if (1..=2).contains(&digits))
+}
+
+/// Whether a cell that cannot be read still seems to be a date, as `1/2/24` and `05-Jan-24` do.
+pub(crate) fn resembles_date(cell: &str) -> bool {
+    let is_number =
+        |part: &str| (1..=4).contains(&part.len()) && leading_digits(part) == part.len();
+    let is_month =
+        |part: &str| part.len() <= 2 && is_number(part) || part.parse::<chrono::Month>().is_ok();
+    let date = cell.split(' ').next().unwrap_or_default();
+    let has_three_parts = |mark: char| match date.splitn(4, mark).collect::<Vec<_>>()[..] {
+        // Versions and codes have dots and dashes too, but seldom pad each part to two digits.
+        [first, month, last] => {
+            is_number(first)
+                && is_month(month)
+                && is_number(last)
+                && last.len() > 1
+                && (mark == '/' || first.len() == 2 && month.len() > 1)
+        }
+        _ => false,
+    };
+    is_iso(cell) || leading_digits(cell) > 0 && ['/', '-', '.'].into_iter().any(has_three_parts)
+}
+
+/// The commonest spelling, read several times as fast as by a format.
+fn iso(cell: &str) -> Option<Moment> {
+    let time = string_to_datetime(&Utc, cell).ok()?.naive_utc();
+    let is_clock = |c: char| c.is_ascii_digit() || matches!(c, ':' | '.');
+    let form = match cell.get(11..).map(|clock| clock.trim_start_matches(is_clock).trim_start()) {
+        None => Form::Date,
+        Some("") => Form::Local,
+        Some("Z" | "z" | "UTC" | "+00" | "+0000" | "+00:00") => Form::Utc,
+        Some(_) => Form::Offset,
+    };
+    Some(Moment { time, form })
+}
+
+/// `date` with the time of day, and any zone, that `text` holds.
+fn with_clock(date: &Parsed, text: &str) -> Option<Parsed> {
+    CLOCKS.iter().find_map(|clock| {
+        let mut parsed = date.clone();
+        match parse_and_remainder(&mut parsed, text, StrftimeItems::new(clock)).ok()?.trim_start() {
+            "" => {}
+            "UTC" | "GMT" => parsed.set_offset(0).ok()?,
+            zone => parse(&mut parsed, zone, StrftimeItems::new("%#z")).ok()?,
+        }
+        Some(parsed)
+    })
+}
+
+fn spelled_as<'a>(
+    cell: &str,
+    items: impl Iterator<Item = impl std::borrow::Borrow<Item<'a>>>,
+) -> Option<Moment> {
+    let mut parsed = Parsed::new();
+    let rest = parse_and_remainder(&mut parsed, cell, items).ok()?;
+    if !rest.is_empty() {
+        parsed = with_clock(&parsed, rest.trim_start_matches([' ', ',', 'T']))?;
+    }
+    // Other years belong to codes, or lack their century. 9999 is how databases say "never".
+    let is_likely = |date: &NaiveDate| matches!(date.year(), 1000..3000 | 9999);
+    let date = parsed.to_naive_date().ok().filter(is_likely)?;
+    if parsed.hour_mod_12().is_none() {
+        return Some(Moment { time: date.into(), form: Form::Date });
+    }
+    let (form, offset) = match parsed.offset() {
+        None => (Form::Local, 0),
+        Some(0) => (Form::Utc, 0),
+        Some(seconds) => (Form::Offset, seconds),
+    };
+    let time = date.and_time(parsed.to_naive_time().ok()?) - TimeDelta::seconds(offset.into());
+    Some(Moment { time, form })
+}
+
+fn usual(cell: &str, order: Option<Order>) -> Option<Moment> {
+    let formats = match (leading_digits(cell), order) {
+        // `1/2/24` is as short as any, and a date with a long name, time and zone is under 64 bytes.
+        _ if !(6..64).contains(&cell.len()) => return None,
+        (4, _)
+            if is_iso(cell)
+                && let Some(moment) = iso(cell) =>
+        {
+            return Some(moment);
+        }
+        (4, _) => YEAR_FIRST,
+        (2, _) if cell.as_bytes()[2] == b':' => {
+            let time = NaiveTime::parse_from_str(cell, CLOCKS[0]).ok()?;
+            return Some(Moment { time: NaiveDate::default().and_time(time), form: Form::Clock });
+        }
+        (_, Some(Order::DayFirst)) if has_order(cell) => DAY_FIRST,
+        (_, Some(Order::MonthFirst)) if has_order(cell) => MONTH_FIRST,
+        (1 | 2, _) => DAY_AND_NAME,
+        (0, _) => NAME_FIRST,
+        _ => return None,
+    };
+    formats.iter().find_map(|format| spelled_as(cell, StrftimeItems::new(format)))
+}
+
+/// A given `format` takes the place of `order`, so that no column is read partly each way.
+pub(crate) fn read(cell: &str, order: Order, format: Option<&DateFormat>) -> Option<Moment> {
+    let moment = match format {
+        Some(format) => format.read(cell).or_else(|| usual(cell, None)),
+        None => usual(cell, Some(order)),
+    };
+    // A timestamp has no room for a leap second.
+    moment.filter(|moment| moment.time.nanosecond() < 1_000_000_000)
+}
