@@ -31,6 +31,12 @@ impl PackedCells {
         self.ends.push(self.bytes.len());
     }
 
+    /// What has been written of the next cell.
+    #[inline]
+    pub(crate) fn next_cell(&self) -> &[u8] {
+        &self.bytes[self.ends.last().copied().unwrap_or(0)..]
+    }
+
     /// Drops what has been written of the next cell.
     pub(crate) fn restart_cell(&mut self) {
         self.bytes.truncate(self.ends.last().copied().unwrap_or(0));

@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use arrow_array::types::{LargeBinaryType, LargeUtf8Type};
 use arrow_array::{ArrayRef, BooleanArray, UInt32Array, UInt64Array};
+use geoschema::Kind;
 
 use super::feature::Feature;
 use super::frames::{Frame, Frames, ItemStart, LONGEST_COPY, is_filler};
@@ -17,6 +18,7 @@ use crate::geometry::geojson;
 use crate::interface::{PIECE_BYTES, ahead_by};
 use crate::report::Warnings;
 use crate::table::packed_cells::PackedCells;
+use crate::table::unmarked::could_be_degrees;
 use crate::text::blocks::{Block, Faults, Keeper, Untyped};
 use crate::text::members::Members;
 use crate::text::non_finite;
@@ -58,6 +60,26 @@ struct Parser {
     is_stuck: bool,
 }
 
+/// The x and y that little-endian ISO WKB starts with, unless its first part is empty.
+#[inline]
+fn first_position(mut wkb: &[u8]) -> Option<[f64; 2]> {
+    loop {
+        let kind = u32::from_le_bytes(*wkb.get(1..)?.first_chunk()?) % 1000;
+        let counts = match Kind::ALL.get(kind as usize - 1)? {
+            Kind::Point => 0,
+            Kind::LineString => 1,
+            Kind::Polygon => 2,
+            _ => {
+                wkb = wkb.get(9..)?;
+                continue;
+            }
+        };
+        let (counts, xy) = wkb[5..].split_at_checked(4 * counts)?;
+        let xy: &[[u8; 8]; 2] = xy.as_chunks().0.first_chunk()?;
+        return (!counts.as_chunks().0.contains(&[0; 4])).then(|| xy.map(f64::from_le_bytes));
+    }
+}
+
 impl Parser {
     fn add(&mut self, feature: Result<Feature>, offset: u64) {
         self.bare.push(feature.as_ref().is_ok_and(|feature| feature.is_bare));
@@ -67,6 +89,9 @@ impl Parser {
             if let Some(json) = feature.geometry {
                 geojson::read(json, &mut self.wkb.bytes, &self.warnings)?;
             }
+            let position = first_position(self.wkb.next_cell());
+            self.survey.beyond_degrees +=
+                usize::from(position.is_some_and(|[x, y]| !could_be_degrees(x, y)));
             self.survey.see(&feature, offset, |column, json| {
                 self.columns.push(column as u32);
                 self.cells.push(json);
@@ -268,6 +293,7 @@ impl<R: BufRead> Follower<'_, R> {
                         "not GeoJSON: an object with `features` is not a FeatureCollection",
                     ));
                 }
+                self.survey.note_paging(&collection);
                 self.collection_crs.extend(collection.crs());
                 self.collection_crs.dedup();
             }
@@ -292,7 +318,7 @@ impl<R: BufRead> Follower<'_, R> {
     }
 }
 
-pub(super) fn whole(keeper: &Keeper) -> Result<(Survey, Vec<Block<Place>>)> {
+pub(super) fn whole(keeper: &Keeper, warnings: &Warnings) -> Result<(Survey, Vec<Block<Place>>)> {
     let (frames, (stragglers, survey, blocks, features, collection_crs)) =
         (Frames::new(keeper.text.from(0)?), Default::default());
     let mut follower =
@@ -311,6 +337,9 @@ pub(super) fn whole(keeper: &Keeper) -> Result<(Survey, Vec<Block<Place>>)> {
         }
     }
     follower.read_to(None)?;
+    if follower.survey.is_partial(follower.features) {
+        warnings.add("the server that gave this file says that it has more features, so these are only a part; fetch the other pages too");
+    }
     follower.survey.add_crs(follower.collection_crs)?;
     Ok((follower.survey, follower.blocks))
 }

@@ -17,9 +17,10 @@ use super::survey::Survey;
 use crate::interface::Opened;
 use crate::report::Report;
 use crate::table::row_builder::{self, ColumnBuilder, Value};
+use crate::table::unmarked::NOT_DEGREES;
 use crate::text::blocks::{Faults, Keeper, Typed, Typing, Untyped};
 use crate::text::utf8::Text;
-use crate::{Error, ReadOptions, Result};
+use crate::{Error, ReadOptions, Result, crs};
 
 /// Sparse features are far larger as rows than as text.
 const BATCH_CELLS: usize = 1 << 18;
@@ -137,11 +138,14 @@ impl Typing<Place> for Reading {
 
 pub(crate) fn open(text: Text, options: &ReadOptions, report: &Arc<Report>) -> Result<Opened> {
     let keeper = Keeper::new(text, options);
-    let (survey, blocks) = parse::whole(&keeper)?;
+    let (survey, blocks) = parse::whole(&keeper, &report.warnings)?;
     if let Some(name) = &survey.foreign {
         report.warnings.add(format!("features have members that GeoJSON does not define, such as {name:?}, which are left out"));
     }
     let described = GeometryField::new(survey.crs.first().cloned().unwrap_or_default());
+    if survey.beyond_degrees > 0 && options.crs.is_none() && crs::is_lon_lat(&described.crs) {
+        report.warnings.add_rows(NOT_DEGREES, survey.beyond_degrees);
+    }
     let schema = row_builder::schema(survey.fields(&keeper.text, report), "geometry", &described);
     let (reading, report) = (Reading { survey, schema: schema.clone().into() }, report.clone());
     Ok(Opened { schema, start: Box::new(move || Ok(keeper.batches(blocks, reading, report))) })

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use arrow_schema::Field;
+use serde_json::Value;
 use spq_columns::{SPARSE_KEY, UniqueNames, json_field};
 
 use super::FEATURE_ID_KEY;
@@ -11,6 +12,7 @@ use crate::report::Report;
 use crate::table::infer::{self, Seen};
 use crate::table::row_builder;
 use crate::text::json::MIXED_KEY;
+use crate::text::members::Members;
 use crate::text::utf8::Text;
 use crate::{Crs, Error, Result, crs};
 
@@ -33,6 +35,11 @@ pub(super) struct Survey {
     positions: HashMap<String, usize>,
     pub crs: Vec<Crs>,
     pub foreign: Option<String>,
+    /// The features whose first position is not a longitude and a latitude.
+    pub beyond_degrees: usize,
+    /// What the last collection says of a server's whole result: that there is more, and how many features.
+    has_next_page: bool,
+    matched: u64,
 }
 
 fn see(column: &mut infer::Survey, json: &str, offset: u64) {
@@ -87,6 +94,7 @@ impl Survey {
     pub(super) fn add(&mut self, other: Survey) -> Result<Vec<u32>> {
         self.has_features |= other.has_features;
         self.features += other.features;
+        self.beyond_degrees += other.beyond_degrees;
         self.id.add(&other.id);
         let mut columns = vec![0];
         for (guess, later) in other.properties.iter().enumerate() {
@@ -111,6 +119,23 @@ impl Survey {
             }
             _ => Ok(columns),
         }
+    }
+
+    /// Reads what ArcGIS, OGC API and WFS servers say in a collection that is one page of a result.
+    pub(super) fn note_paging(&mut self, collection: &Members) {
+        let member = |name| collection.get(name).and_then(|json| serde_json::from_str(json).ok());
+        let member = |name| member(name).unwrap_or(Value::Null);
+        let is_next = |link: &Value| link["rel"] == "next";
+        self.has_next_page = member("exceededTransferLimit") == true
+            || member("properties")["exceededTransferLimit"] == true
+            || member("links").as_array().is_some_and(|links| links.iter().any(is_next));
+        self.matched =
+            member("numberMatched").as_u64().or(member("totalFeatures").as_u64()).unwrap_or(0);
+    }
+
+    /// Whether a server had more features than the file's `features`.
+    pub(super) fn is_partial(&self, features: u64) -> bool {
+        self.has_next_page && self.matched == 0 || self.matched > features
     }
 
     pub(super) fn has_id(&self) -> bool {
