@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use flate2::bufread::MultiGzDecoder;
 use spq_storage::Found;
 
-use crate::files::Input;
+use crate::files::{Archive, Input};
 use crate::formats::shapefile::Files;
 use crate::formats::{
     arrow, csv, flatgeobuf, geojson, geopackage, geoparquet, shapefile, unsupported,
@@ -19,20 +19,52 @@ use crate::{Error, ReadOptions, Result};
 
 pub(crate) const ARROW: &str = "Arrow";
 const CSV: &str = "CSV";
+const ZIP_MAGIC: &[u8] = b"PK\x03\x04";
+
+/// Where a Shapefile's other files are.
+enum Origin<'a> {
+    Disk,
+    Server(&'a Found),
+    Zip(&'a mut Archive, usize),
+}
+
+fn gunzipped(input: Input) -> Result<Input> {
+    match input.head(2)? == [0x1f, 0x8b] {
+        true => Ok(Input::spool(MultiGzDecoder::new(input.buffered()?))?),
+        false => Ok(input),
+    }
+}
 
 /// `remote` is where the input was downloaded from.
 pub(crate) fn recognise(
-    mut input: Input,
+    input: Input,
     remote: Option<&Found>,
     options: &ReadOptions,
     report: &Arc<Report>,
 ) -> Result<Opened> {
-    if input.head(2)? == [0x1f, 0x8b] {
-        input = Input::spool(MultiGzDecoder::new(input.buffered()?))?;
+    let input = gunzipped(input)?;
+    if input.head(4)? != ZIP_MAGIC {
+        return open_unpacked(input, remote.map_or(Origin::Disk, Origin::Server), options, report);
     }
+    let mut archive = Archive::open(&input)?;
+    let (member, mut options) = (archive.pick(options)?, options.clone());
+    if member.is_the_layer {
+        options.layer = None;
+    }
+    let input = gunzipped(archive.unpack(member.index)?)?;
+    open_unpacked(input, Origin::Zip(&mut archive, member.index), &options, report).map_err(
+        |error| error.prefixed(format_args!("in {}", archive.name(member.index).display())),
+    )
+}
+
+fn open_unpacked(
+    input: Input,
+    origin: Origin,
+    options: &ReadOptions,
+    report: &Arc<Report>,
+) -> Result<Opened> {
     let head = input.head(unsupported::HEAD_BYTES)?;
     let starts = |magic: &[u8]| head.starts_with(magic);
-    let is_zip = starts(b"PK\x03\x04");
     let is_geopackage = starts(b"SQLite format 3\0");
     let is = |format| report.format.get_or_init(|| format);
     let opened = match () {
@@ -50,12 +82,13 @@ pub(crate) fn recognise(
             is("GeoPackage");
             geopackage::open(input, options, report)
         }
-        _ if is_zip || starts(&shapefile::MAGIC) => {
+        _ if starts(ZIP_MAGIC) => Err(Error::data("a zip inside a zip must be unpacked first")),
+        _ if starts(&shapefile::MAGIC) => {
             is("Shapefile");
-            let files = match remote {
-                _ if is_zip => Files::in_zip(&input, options),
-                Some(remote) => Files::on_server(input, remote),
-                None => Files::beside(input),
+            let files = match origin {
+                Origin::Disk => Files::beside(input),
+                Origin::Server(remote) => Files::on_server(input, remote),
+                Origin::Zip(archive, index) => Files::in_zip(input, archive, index),
             };
             shapefile::open(files?, options, report)
         }
@@ -81,7 +114,7 @@ pub(crate) fn recognise(
             }
         }
     };
-    warn_of_unused(options, is_zip || is_geopackage, report);
+    warn_of_unused(options, is_geopackage, report);
     opened
 }
 
@@ -121,8 +154,14 @@ fn warn_of_unused(options: &ReadOptions, has_layers: bool, report: &Report) {
     if options.layer.is_some() && !has_layers {
         report.warnings.add("it has no layers, so --layer is ignored");
     }
-    if options.delimiter.is_some() && format != Some(CSV) {
-        report.warnings.add("it is not CSV, so --delimiter is ignored");
+    let csv_flags = [
+        ("--delimiter", options.delimiter.is_some()),
+        ("--quote", options.quote.is_some()),
+        ("--types", !options.column_types.is_empty()),
+        ("--date-format", options.date_format.is_some()),
+    ];
+    for (flag, _) in csv_flags.iter().filter(|(_, is_given)| *is_given && format != Some(CSV)) {
+        report.warnings.add(format!("it is not CSV, so {flag} is ignored"));
     }
     if format.is_some_and(|format| ![CSV, ARROW].contains(&format) && !format.ends_with("Parquet"))
     {

@@ -1,5 +1,6 @@
 //! GeoPackage feature tables, read only.
 
+mod database;
 mod rows;
 mod survey;
 mod table;
@@ -10,7 +11,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use geoschema::arrow::GeometryField;
 use rusqlite::{Connection, OptionalExtension};
 
-use self::table::{Table, connect, sql};
+use self::database::{Database, sql};
+use self::table::Table;
 use crate::files::Input;
 use crate::interface::{Opened, pick_layer};
 use crate::report::Report;
@@ -23,16 +25,10 @@ fn described(connection: &Connection, srs_id: i64, report: &Report) -> Result<Ge
     // The columns for WKT2 and the epoch are an extension's, and may not be there.
     let read = |row: &rusqlite::Row| {
         let text = |name| row.get::<_, String>(name).ok();
-        // GDAL spells "unknown" as a local system of this name.
-        let is_defined = |wkt: &String| {
-            srs_id > 0
-                && wkt != "undefined"
-                && !wkt.is_empty()
-                && !wkt.contains("\"Undefined SRS\"")
-        };
+        let is_defined = |crs: &Crs| srs_id > 0 && *crs != Crs::Unknown;
+        let definitions = ["definition_12_063", "definition"].into_iter().filter_map(text);
         let defined =
-            ["definition_12_063", "definition"].into_iter().filter_map(text).find(is_defined);
-        let defined = defined.map_or(Crs::Unknown, |wkt| Crs::parse(&wkt));
+            definitions.map(|wkt| crs::from_file(&wkt)).find(is_defined).unwrap_or(Crs::Unknown);
         let mut described =
             match text("organization").filter(|name| name.eq_ignore_ascii_case("EPSG")) {
                 Some(_) => GeometryField::new(Crs::Code(format!(
@@ -54,11 +50,12 @@ fn described(connection: &Connection, srs_id: i64, report: &Report) -> Result<Ge
         .unwrap_or_else(|| GeometryField::new(Crs::Unknown)))
 }
 
-pub(crate) fn open(input: Input, options: &ReadOptions, report: &Arc<Report>) -> Result<Opened> {
-    let Input::Path(path) = input else {
-        return Err(Error::data("a GeoPackage must be given by its path, and not compressed"));
-    };
-    let connection = connect(&path)?;
+/// The layer that the options name, and the id of its CRS.
+fn layer(
+    connection: &Connection,
+    database: Database,
+    options: &ReadOptions,
+) -> Result<(Table, i64)> {
     let is_there = |table: &str| connection.table_exists(None, table).unwrap_or(false);
     if !is_there("gpkg_geometry_columns") {
         let kinds = [
@@ -79,12 +76,18 @@ pub(crate) fn open(input: Input, options: &ReadOptions, report: &Arc<Report>) ->
         &layers.iter().map(|(name, ..)| name.clone()).collect::<Vec<_>>(),
         options,
     )?);
+    Ok((Table::open(connection, database, table, geometry)?, srs_id))
+}
 
-    let table = Table::open(&connection, path, table, geometry)?;
-    let (fields, pieces) = survey::whole(&table, report)?;
+pub(crate) fn open(input: Input, options: &ReadOptions, report: &Arc<Report>) -> Result<Opened> {
+    let database = Database::new(&input)?;
+    let (table, described) = database.connections().lend(|connection| {
+        let (table, srs_id) = layer(connection, database, options)?;
+        Ok((table, described(connection, srs_id, report)?))
+    })?;
+    let (fields, pieces) = survey::whole(&table, input.cursor()?.len, report)?;
     report.total.store(pieces.iter().map(|piece| piece.rows).sum(), Relaxed);
-    let schema =
-        row_builder::schema(fields, &table.geometry, &described(&connection, srs_id, report)?);
+    let schema = row_builder::schema(fields, &table.geometry, &described);
     let (shared, report) = (Arc::new(schema.clone()), report.clone());
     Ok(Opened { schema, start: Box::new(|| Ok(rows::batches(table, pieces, shared, report))) })
 }

@@ -11,8 +11,9 @@ use rusqlite::Connection;
 use rusqlite::types::ValueRef;
 use spq_storage::contain_panic;
 
+use super::database::sql;
 use super::survey::Piece;
-use super::table::{Table, connect, quoted, sql, value};
+use super::table::{Table, quoted, value};
 use crate::geometry::curves;
 use crate::interface::{BATCH_ROWS, Batches, ahead};
 use crate::report::{Report, Unjudged};
@@ -78,7 +79,8 @@ impl Reading {
     }
 
     fn side_by_side(self, pieces: Vec<Piece>) -> Batches<Unjudged> {
-        let (connections, reading, mut rows) = (self.table.connections(), Arc::new(self), 0);
+        let (connections, reading, mut rows) =
+            (self.table.database.connections(), Arc::new(self), 0);
         let job = move |piece: Piece| {
             let (connections, reading, before) = (connections.clone(), reading.clone(), rows);
             rows += piece.rows;
@@ -101,7 +103,12 @@ impl Reading {
         let (sender, receiver) = sync_channel(2);
         std::thread::spawn(move || {
             let send = |batch| sender.send(Ok(batch)).is_ok();
-            let ended = contain_panic(|| self.read(&connect(&self.table.path)?, &piece, 0, send));
+            let read = |connection: &mut Connection| {
+                // A view may read a page many times, so it gets SQLite's usual cache.
+                sql(connection.pragma_update(None, "cache_size", -2000))?;
+                self.read(connection, &piece, 0, send)
+            };
+            let ended = contain_panic(|| self.table.database.connections().lend(read));
             ended.err().map(|error| sender.send(Err(error)).is_ok())
         });
         Box::new(receiver.into_iter())

@@ -2,14 +2,14 @@
 //! only guide. The pass also cuts the rows into pieces, each small enough for one thread to hold.
 
 use std::ops::RangeInclusive;
-use std::sync::Arc;
 
 use arrow_schema::Field;
 use rusqlite::Connection;
 use rusqlite::types::ValueRef;
 
-use super::table::{Keys, Table, quoted, sql, value};
-use crate::interface::{PIECE_BYTES, Pool, ahead, beside};
+use super::database::{Connections, sql};
+use super::table::{Keys, Table, quoted, value};
+use crate::interface::{PIECE_BYTES, ahead, beside};
 use crate::limits::{MAX_RECORD_BYTES, too_long};
 use crate::report::Report;
 use crate::table::infer::{Seen, Survey};
@@ -115,7 +115,7 @@ fn divided(keys: RangeInclusive<i64>, count: u64) -> impl Iterator<Item = RangeI
 }
 
 /// `None` if going by the keys does not find every row.
-fn by_keys(table: &Table, connections: &Arc<Pool<Connection>>) -> Result<Option<Findings>> {
+fn by_keys(table: &Table, connections: &Connections, file_bytes: u64) -> Result<Option<Findings>> {
     let Some(keys) = connections.lend(|connection| table.keys(connection))? else {
         return Ok(None);
     };
@@ -123,7 +123,7 @@ fn by_keys(table: &Table, connections: &Arc<Pool<Connection>>) -> Result<Option<
         let (table, connections) = (table.clone(), connections.clone());
         Ok(move || connections.lend(|connection| stretch(&table, connection, Some(keys))))
     };
-    let stretches = divided(keys, table.path.metadata()?.len() / STRETCH_BYTES + 1);
+    let stretches = divided(keys, file_bytes / STRETCH_BYTES + 1);
     let mut all =
         Findings { columns: unseen(table), pieces: Vec::new(), rows: 0, is_ordered: true };
     let survey = || {
@@ -145,9 +145,13 @@ fn by_keys(table: &Table, connections: &Arc<Pool<Connection>>) -> Result<Option<
 }
 
 /// The attributes, and all rows in pieces.
-pub(super) fn whole(table: &Table, report: &Report) -> Result<(Vec<Field>, Vec<Piece>)> {
-    let connections = table.connections();
-    let Findings { columns, pieces, .. } = match by_keys(table, &connections)? {
+pub(super) fn whole(
+    table: &Table,
+    file_bytes: u64,
+    report: &Report,
+) -> Result<(Vec<Field>, Vec<Piece>)> {
+    let connections = table.database.connections();
+    let Findings { columns, pieces, .. } = match by_keys(table, &connections, file_bytes)? {
         Some(findings) => findings,
         None => connections.lend(|connection| stretch(table, connection, None))?,
     };

@@ -1,44 +1,26 @@
 //! A layer as SQLite has it.
 
 use std::ops::RangeInclusive;
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
-use rusqlite::limits::Limit;
 use rusqlite::types::ValueRef;
-use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension, Row, params_from_iter};
+use rusqlite::{Connection, OptionalExtension, Row, params_from_iter};
 
-use crate::interface::Pool;
-use crate::limits::{MAX_RECORD_BYTES, too_long};
+use super::database::{Database, sql};
+use crate::Result;
 use crate::table::row_builder::Value;
-use crate::{Error, Result};
 
 /// Some rows by their keys, or all rows of a table that has none.
 pub(super) type Keys = Option<RangeInclusive<i64>>;
 
 #[derive(Clone)]
 pub(super) struct Table {
-    pub path: PathBuf,
+    pub database: Database,
     name: String,
     pub geometry: String,
     /// Each attribute's name and declared type.
     pub attributes: Vec<(String, String)>,
     /// The attribute that SQLite keeps the rows by. A view has none.
     pub key: Option<usize>,
-}
-
-pub(super) fn sql<T>(result: rusqlite::Result<T>) -> Result<T> {
-    result.map_err(|error| match error.sqlite_error_code() {
-        Some(ErrorCode::TooBig) => too_long(),
-        _ => Error::data(format!("it cannot be read as a GeoPackage: {error}")),
-    })
-}
-
-pub(super) fn connect(path: &Path) -> Result<Connection> {
-    let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX;
-    let connection = sql(Connection::open_with_flags(path, flags))?;
-    sql(connection.set_limit(Limit::SQLITE_LIMIT_LENGTH, MAX_RECORD_BYTES as i32))?;
-    Ok(connection)
 }
 
 pub(super) fn quoted(name: &str) -> String {
@@ -60,7 +42,7 @@ pub(super) fn value(cell: ValueRef<'_>) -> Value<'_> {
 impl Table {
     pub(super) fn open(
         connection: &Connection,
-        path: PathBuf,
+        database: Database,
         name: String,
         geometry: String,
     ) -> Result<Table> {
@@ -77,16 +59,7 @@ impl Table {
         let key: Option<String> =
             sql(connection.query_row(key, [&name], |row| row.get(0)).optional())?;
         let key = key.and_then(|key| attributes.iter().position(|(own, _)| *own == key));
-        Ok(Table { path, name, geometry, attributes, key })
-    }
-
-    pub(super) fn connections(&self) -> Arc<Pool<Connection>> {
-        let path = self.path.clone();
-        Arc::new(Pool::new(move || {
-            let connection = connect(&path)?;
-            // Each page is read once.
-            sql(connection.pragma_update(None, "cache_size", 32)).map(|()| connection)
-        }))
+        Ok(Table { database, name, geometry, attributes, key })
     }
 
     fn quoted_key(&self) -> Option<String> {

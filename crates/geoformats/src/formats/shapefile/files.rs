@@ -1,12 +1,9 @@
 //! The files that make up one Shapefile, in a folder, on a server or in a zip.
 
-use std::path::Path;
-
 use spq_storage::Found;
-use zip::ZipArchive;
 
-use crate::files::Input;
-use crate::{Error, ReadOptions, Result, interface};
+use crate::files::{Archive, Input, has_extension};
+use crate::{Error, Result};
 
 pub(crate) struct Files {
     pub(super) shp: Input,
@@ -14,10 +11,6 @@ pub(crate) struct Files {
     pub(super) dbf: Option<Input>,
     pub(super) prj: Option<Input>,
     pub(super) cpg: Option<Input>,
-}
-
-fn has_extension(path: &Path, extension: &str) -> bool {
-    path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension))
 }
 
 impl Files {
@@ -60,64 +53,8 @@ impl Files {
         })
     }
 
-    pub(crate) fn in_zip(zip: &Input, options: &ReadOptions) -> Result<Files> {
-        let damaged = |error| Error::data(format!("the zip cannot be read: {error}"));
-        let mut archive = ZipArchive::new(zip.buffered()?).map_err(damaged)?;
-        let mut names = Vec::new();
-        for index in 0..archive.len() {
-            names.push(
-                archive
-                    .by_index_raw(index)
-                    .and_then(|file| file.mangled_name())
-                    .map_err(damaged)?,
-            );
-        }
-        // macOS adds a hidden twin of every file.
-        let is_layer = |name: &Path| {
-            has_extension(name, "shp")
-                && !name.file_name().unwrap_or_default().to_string_lossy().starts_with("._")
-        };
-        let layers: Vec<_> = (0..names.len()).filter(|&index| is_layer(&names[index])).collect();
-        if layers.is_empty() {
-            let kinds = [("gdbtable", "a zipped File Geodatabase"), ("kml", "KMZ")];
-            let known = kinds
-                .iter()
-                .find(|(extension, _)| names.iter().any(|name| has_extension(name, extension)));
-            return Err(match known {
-                Some((_, format)) => Error::unsupported(format),
-                None if names
-                    .iter()
-                    .any(|name| name.starts_with("xl") || name.ends_with("content.xml")) =>
-                {
-                    Error::data(
-                        "this is an Excel or OpenDocument spreadsheet; it must be saved as CSV first",
-                    )
-                }
-                None => {
-                    Error::data("the zip holds no Shapefile; other files must be unpacked first")
-                }
-            });
-        }
-        let stem = |index: &usize| {
-            names[*index].file_stem().unwrap_or_default().to_string_lossy().into_owned()
-        };
-        let mut layer_names: Vec<_> = layers.iter().map(stem).collect();
-        if (1..layers.len()).any(|index| layer_names[..index].contains(&layer_names[index])) {
-            layer_names = layers
-                .iter()
-                .map(|&index| names[index].with_extension("").display().to_string())
-                .collect();
-        }
-        let shp = layers[interface::pick_layer(&layer_names, options)?];
-        let mut unpack =
-            |index: usize| Ok(Input::spool(archive.by_index(index).map_err(damaged)?)?);
-        Files::gather(unpack(shp)?, |extension| {
-            let wanted = names[shp].with_extension(extension);
-            names
-                .iter()
-                .position(|name| name.as_os_str().eq_ignore_ascii_case(&wanted))
-                .map(&mut unpack)
-                .transpose()
-        })
+    /// `index` is the position of the `.shp` in the zip.
+    pub(crate) fn in_zip(shp: Input, archive: &mut Archive, index: usize) -> Result<Files> {
+        Files::gather(shp, |extension| archive.beside(index, extension))
     }
 }
