@@ -69,7 +69,7 @@ bool is_our_folder(const std::string &folder, int depth_left = 16) {
                 return false;
             }
         }
-        if (!is_hidden(name) && has_extension(name, ".parquet")) {
+        if (!is_hidden(name) && (has_extension(name, ".parquet") || has_extension(name, ".parq"))) {
             file = file.empty() ? name : std::min(file, name);
         } else if (!is_hidden(name) && name.find('=') != std::string::npos) {
             below = below.empty() ? name : std::min(below, name);
@@ -138,17 +138,15 @@ private:
     std::mutex mutex_;
 };
 
-/// The paths and sizes of a folder's data files, in order.
+/// The paths and sizes of all that a folder holds. The library picks the table's files among them.
 std::map<std::string, uint64_t> files_in(const std::string &folder) {
     std::map<std::string, uint64_t> files;
     const std::unique_ptr<VSIDIR, void (*)(VSIDIR *)> listing(
         VSIOpenDir(folder.c_str(), -1, nullptr), VSICloseDir);
     while (const VSIDIREntry *entry = listing ? VSIGetNextDirEntry(listing.get()) : nullptr) {
-        const CPLStringList names(CSLTokenizeString2(entry->pszName, "/", 0));
         const std::string path = folder + "/" + entry->pszName;
         VSIStatBufL status{};
-        if (!has_extension(path, ".parquet") || VSI_ISDIR(entry->nMode) ||
-            std::any_of(names.List(), names.List() + names.size(), is_hidden)) {
+        if (VSI_ISDIR(entry->nMode)) {
             continue;
         }
         files[path] = entry->bSizeKnown                      ? entry->nSize

@@ -173,7 +173,7 @@ class Azure:
     def delete(self, batch):
         names = re.findall(r"DELETE /maps/(\S+)", batch)
         for name in names:
-            del self.blobs[unquote(name)]
+            self.blobs.pop(unquote(name), None)
         reply = (
             "--b\r\nContent-Type: application/http\r\nContent-ID: {}\r\n\r\nHTTP/1.1 202 Accepted"
         )
@@ -189,6 +189,8 @@ class Azure:
         if operation == "block":
             self.blocks[name, request.args["blockid"]] = request.get_data()
             return Response(status=201)
+        if request.headers.get("If-None-Match") == "*" and name in self.blobs:
+            return Response(status=409)
         if operation == "blocklist":
             blocks = re.findall(r"<Uncommitted>(.*?)<", request.get_data(as_text=True))
             self.blobs[name] = b"".join(self.blocks.pop((name, block)) for block in blocks)

@@ -88,7 +88,7 @@ def test_appends_at_once_lose_nothing(tmp_path):
     assert [writer.wait() for writer in writers] == [0] * 16
     assert [ids(folder, x) for x in range(8)] == [[x] * 6 for x in range(8)]
     assert sorted(os.listdir(tmp_path))[0] == "all"
-    assert len(os.listdir(folder)) == 17
+    assert len([*folder.glob('part-*')]) == 16
 
 
 def test_an_append_that_does_not_fit_is_refused(tmp_path):
@@ -99,7 +99,7 @@ def test_an_append_that_does_not_fit_is_refused(tmp_path):
     assert "its columns are (other" in spq("convert", other, folder, "--append", status=1).stderr
     assert "CRS" in spq("convert", source, folder, "--append", "--crs", "3857", status=1).stderr
     assert "only a folder" in spq("convert", source, other, "--append", status=1).stderr
-    assert (info(folder)["rows"], len(os.listdir(folder))) == (3, 2)
+    assert (info(folder)["rows"], len(os.listdir(folder))) == (3, 3)
     spq("convert", convert(source, sources / "a.shp"), folder, "--append")
     assert (info(folder)["rows"], info(folder)["crs"]) == (6, "EPSG:4326")
 

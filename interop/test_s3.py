@@ -25,7 +25,7 @@ def test_a_folder_on_s3_is_replaced_only_by_a_whole_one(s3, large, tmp_path):
     s3.put_object(Bucket="maps", Key="parts/_SUCCESS", Body=b"")
     before = keys(s3, "parts/")
     for url in "s3://maps/parts", "s3://maps/parts/", "s3://maps/parts/part-*":
-        assert info(url)["files"] == len(before) - 2 > 1
+        assert info(url)["files"] == len(before) - 3 > 1
         assert plain(query(url, WINDOW)) == plain(query(large, WINDOW))
 
     rows = "".join(f"{n * 7919 % 10007 / 7},{n}\n" for n in range(200_000))
@@ -60,7 +60,7 @@ def test_keys_with_empty_segments(s3, point):
     assert (info("s3://maps/t")["rows"], info("s3://maps/t//a.parquet")["rows"]) == (2, 1)
     for _ in range(2):
         spq("convert", point, "s3://maps/u//v", "--max-file-size", "1M", "--force")
-    assert [key[:10] for key in keys(s3, "u")] == ["u//v/_spq_", "u//v/part-"]
+    assert [key[:10] for key in keys(s3, "u")] == ["u//v/_spq_", "u//v/_spq_", "u//v/part-"]
 
 
 @pytest.mark.parametrize(

@@ -9,10 +9,10 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub enum Error {
     /// Reading or writing Spatial Parquet failed.
     #[error(transparent)]
-    SpatialParquet(#[from] spatial_parquet::Error),
+    SpatialParquet(spatial_parquet::Error),
     /// Reading or writing another format failed.
     #[error(transparent)]
-    Format(#[from] geoformats::Error),
+    Format(geoformats::Error),
     /// The output is already there.
     #[error("{0} already exists; --force replaces it")]
     OutputExists(String),
@@ -30,9 +30,31 @@ pub enum Error {
     Interrupted,
 }
 
+impl From<spatial_parquet::Error> for Error {
+    fn from(error: spatial_parquet::Error) -> Error {
+        match (error.kind(), error.file()) {
+            (spatial_parquet::ErrorKind::Io(io::ErrorKind::AlreadyExists), Some(file)) => {
+                Error::OutputExists(file.to_owned())
+            }
+            _ => Error::SpatialParquet(error),
+        }
+    }
+}
+
+impl From<geoformats::Error> for Error {
+    fn from(error: geoformats::Error) -> Error {
+        match (error.kind(), error.file()) {
+            (geoformats::ErrorKind::Io(io::ErrorKind::AlreadyExists), Some(file)) => {
+                Error::OutputExists(file.to_owned())
+            }
+            _ => Error::Format(error),
+        }
+    }
+}
+
 impl From<spq_storage::Error> for Error {
     fn from(error: spq_storage::Error) -> Error {
-        Error::SpatialParquet(error.into())
+        spatial_parquet::Error::from(error).into()
     }
 }
 

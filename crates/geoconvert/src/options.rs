@@ -3,7 +3,7 @@ use std::str::FromStr;
 
 use geoformats::{Crs, Format};
 use spatial_parquet::{Query, Sort};
-use spq_storage::display_name;
+use spq_storage::{Mode, Version, display_name};
 
 use crate::{Error, Result, STANDARD_STREAM};
 
@@ -107,14 +107,23 @@ impl Options {
     pub fn check_output(&self, output: impl AsRef<Path>) -> Result<()> {
         let output = output.as_ref();
         self.format_for(output)?;
-        match !self.force
-            && !self.append
-            && output.as_os_str() != STANDARD_STREAM
-            && spq_storage::exists(output)?
-        {
-            true => Err(Error::OutputExists(display_name(output))),
-            false => Ok(()),
+        if self.force || self.append || output.as_os_str() == STANDARD_STREAM {
+            return Ok(());
         }
+        // A folder may hold nothing but what a killed run left behind.
+        if self.max_file_size.is_some() {
+            return Ok(Version::of(output, Mode::Create).map(drop)?);
+        }
+        if spq_storage::exists(output)? {
+            return Err(Error::OutputExists(display_name(output)));
+        }
+        Ok(())
+    }
+
+    /// The version of the folder that the output replaces, if it replaces one.
+    pub(crate) fn replaced_version(&self, output: &Path) -> Result<Option<Version>> {
+        let replaces = self.force && self.max_file_size.is_some();
+        Ok(replaces.then(|| Version::of(output, Mode::Replace)).transpose()?)
     }
 
     /// The order of rows. Default: Hilbert for the two Parquet formats, and none for the others.
@@ -174,7 +183,7 @@ impl Options {
     pub(crate) fn writing_other(&self, sort: Sort) -> geoformats::WriteOptions {
         let (memory, share) =
             (self.memory.unwrap_or(MEMORY), if sort == Sort::None { 2 } else { 4 });
-        self.write.clone().memory(memory / share)
+        self.write.clone().memory(memory / share).overwrite(self.force)
     }
 
     pub(crate) fn reading(&self) -> geoformats::ReadOptions {

@@ -7,11 +7,11 @@ use arrow_array::RecordBatch;
 use arrow_schema::{FieldRef, Schema, SchemaRef};
 use geoformats::Format;
 use spatial_parquet::geoschema::arrow::is_geometry;
-use spatial_parquet::{ErrorKind, GeometryField, Sort, Sorted, Sorter};
+use spatial_parquet::{GeometryField, Sort, Sorted, Sorter};
 use spq_select::Catalog;
-use spq_storage::{display_name, inside};
+use spq_storage::inside;
 
-use crate::{Error, Options, OutputFormat, Report, Result, STANDARD_STREAM};
+use crate::{Options, OutputFormat, Report, Result, STANDARD_STREAM};
 
 pub(crate) enum Output {
     Spatial(Box<spatial_parquet::Writer<'static>>),
@@ -53,7 +53,7 @@ fn other_writer(
 /// The schema with each CRS spelled as the folder's files spell it, where it means the same. The writer
 /// refuses whatever else differs.
 fn spelled_as_in(folder: &Path, schema: SchemaRef) -> SchemaRef {
-    let samples = Catalog::samples(&[&inside(folder, "")]).ok();
+    let samples = spq_storage::find(&[&inside(folder, "")]).ok().map(Catalog::samples);
     let Some(known) =
         samples.and_then(|catalog| spatial_parquet::Reader::from_found(&catalog.files[0]).ok())
     else {
@@ -83,16 +83,7 @@ impl Output {
         let OutputFormat::Other(format) = format else {
             return Ok(Output::Spatial(Box::new(match to_stdout {
                 true => spatial_parquet::Writer::new(NamedStdout, schema, spatial)?,
-                false => {
-                    spatial_parquet::Writer::create(path, schema, spatial).map_err(|error| {
-                        match error.kind() {
-                            ErrorKind::Io(io::ErrorKind::AlreadyExists) => {
-                                Error::OutputExists(display_name(path))
-                            }
-                            _ => error.into(),
-                        }
-                    })?
-                }
+                false => spatial_parquet::Writer::create(path, schema, spatial)?,
             })));
         };
         let write = options.writing_other(sort);

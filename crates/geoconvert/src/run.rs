@@ -31,7 +31,7 @@ pub fn convert(
     progress: impl FnMut(f64) -> bool,
 ) -> Result<Report> {
     options.check_output(&output)?;
-    convert_table(&Table::open(inputs, options)?, output, options, progress)
+    convert_table(&Table::open_for(inputs, &output, options)?, output, options, progress)
 }
 
 /// As [`convert`], from an input that is already open.
@@ -52,7 +52,14 @@ pub fn convert_table(
     mut progress: impl FnMut(f64) -> bool,
 ) -> Result<Report> {
     let (mut scan, mut rows) = (table.scan(), 0);
-    let mut output = Output::create(output.as_ref(), scan.schema(), options)?;
+    let (path, mut output) =
+        (output.as_ref(), Output::create(output.as_ref(), scan.schema(), options)?);
+    // The writer notices any change to the folder from here on.
+    if let Some(before) = table.replaces
+        && let Some(now) = options.replaced_version(path)?
+    {
+        before.check(now, spq_storage::display_name(path))?;
+    }
     while let Some(batch) = scan.next().transpose()? {
         rows += batch.num_rows();
         output.write(&adjusted(batch, options)?)?;

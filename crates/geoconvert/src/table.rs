@@ -8,10 +8,10 @@ use geoformats::Union;
 use spatial_parquet::{Bbox, ReadStats};
 use spq_columns::{FolderColumns, pandas};
 use spq_select::{Catalog, Parts, Selection, UNKNOWN_BOX, around, parts};
-use spq_storage::{Found, concurrently, display_name};
+use spq_storage::{Found, Version, concurrently, display_name};
 
 use crate::input::{Input, Source, is_stream};
-use crate::{Options, Result};
+use crate::{Options, Result, STANDARD_STREAM};
 
 /// Files are opened this many at a time, and then share their schemas.
 const FILES_AT_ONCE: usize = 256;
@@ -23,6 +23,8 @@ pub struct Table {
     pub(crate) opened: Arc<Opened>,
     pub(crate) query: Parts,
     pub(crate) selection: Selection,
+    /// The output folder as it was before the inputs were opened, if it is to be replaced.
+    pub(crate) replaces: Option<Version>,
 }
 
 pub(crate) struct Opened {
@@ -35,6 +37,7 @@ pub(crate) struct Opened {
     pub stats: ReadStats,
     pub warnings: Vec<String>,
     bounds: Option<Bbox>,
+    version: u64,
 }
 
 /// Spatial Parquet files that agree are one input, which has its folders' columns itself.
@@ -99,6 +102,7 @@ impl Opened {
             bounds: around(bounds.chain([catalog.other_bounds])),
             warnings: [&catalog.warnings, union.warnings()].concat(),
             stats: catalog.stats,
+            version: catalog.version,
             inputs,
             union,
             folders,
@@ -124,9 +128,32 @@ impl Opened {
 impl Table {
     /// Opens files, folders, globs and URLs. `-` is standard input.
     pub fn open(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Table> {
+        Table::open_apart_from(inputs, None, options)
+    }
+
+    /// As [`open`](Self::open), for a table that [`convert_table`](crate::convert_table) will write to `output`.
+    /// A folder or a glob among the inputs then leaves out what an earlier run wrote there, and an output folder
+    /// that someone changes from now on is not replaced.
+    pub fn open_for(
+        inputs: &[impl AsRef<Path>],
+        output: impl AsRef<Path>,
+        options: &Options,
+    ) -> Result<Table> {
+        let output = output.as_ref();
+        let replaces = options.replaced_version(output)?;
+        let output = Some(output).filter(|output| output.as_os_str() != STANDARD_STREAM);
+        Ok(Table { replaces, ..Table::open_apart_from(inputs, output, options)? })
+    }
+
+    fn open_apart_from(
+        inputs: &[impl AsRef<Path>],
+        output: Option<&Path>,
+        options: &Options,
+    ) -> Result<Table> {
         let (paths, query): (Vec<_>, _) =
             (inputs.iter().map(AsRef::as_ref).collect(), parts(&options.query));
-        let (mut catalog, options) = (Catalog::for_query(&paths, query)?, &options.for_inputs());
+        let listing = spq_storage::find_inputs(&paths, output)?;
+        let (mut catalog, options) = (Catalog::for_query(listing, query)?, &options.for_inputs());
         let (mut opened, added) = Opened::of_catalog(&catalog, paths[0], options)?;
         if catalog.widen(query, &opened.schema, added) {
             opened = Opened::of_catalog(&catalog, paths[0], options)?.0;
@@ -146,7 +173,7 @@ impl Table {
         let selection = Selection::new(&query, &opened.schema, geoformats::same_crs)?;
         // It has passed, and a format may know less of CRSs.
         query.mask = query.mask.map(|mask| mask.crs(geoformats::Crs::Unknown));
-        Ok(Table { opened, query, selection })
+        Ok(Table { opened, query, selection, replaces: None })
     }
 
     /// The columns that the query asks for.
@@ -157,6 +184,11 @@ impl Table {
     /// The box around all the inputs' primary geometry, if their footers and indexes tell.
     pub fn extent(&self) -> Option<Bbox> {
         self.opened.bounds.filter(|bbox| !bbox.is_empty())
+    }
+
+    /// The same for two tables that found the same files, whatever their queries.
+    pub fn version(&self) -> u64 {
+        self.opened.version
     }
 
     /// The files that were opened, if they are one Spatial Parquet dataset. For Spark's planning.

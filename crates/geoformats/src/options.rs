@@ -212,6 +212,7 @@ pub struct WriteOptions {
     pub(crate) raw_text: bool,
     pub(crate) compression: Option<parquet::basic::Compression>,
     memory: Option<usize>,
+    pub(crate) keeps_existing: bool,
 }
 
 impl WriteOptions {
@@ -228,6 +229,12 @@ impl WriteOptions {
     /// Writes CSV text as it is, even where a spreadsheet would run it as a formula.
     pub fn raw_text(self, raw_text: bool) -> WriteOptions {
         WriteOptions { raw_text, ..self }
+    }
+
+    /// Whether to replace what is at the path, and a Shapefile's other files. If not, a file that is there when
+    /// the writer starts or finishes is an error. Default: true.
+    pub fn overwrite(self, overwrite: bool) -> WriteOptions {
+        WriteOptions { keeps_existing: !overwrite, ..self }
     }
 
     /// GeoParquet's compression. Default: zstd, level 3.

@@ -59,9 +59,9 @@ impl Writer {
         Writer::new(spq_storage::display_name(path), schema, options, |layer, bytes| match format {
             Format::Shapefile => shapefile::create(path, bytes, layer),
             _ if format.is_text() && is_gzip(path) => {
-                single_file(Output::file(path, bytes)?.gzipped()?, format, layer)
+                single_file(Output::file(path, bytes, options)?.gzipped()?, format, layer)
             }
-            _ => single_file(Output::file(path, bytes)?, format, layer),
+            _ => single_file(Output::file(path, bytes, options)?, format, layer),
         })
     }
 

@@ -1,10 +1,9 @@
 //! What Spark's commit does to files and objects alike.
 
-use std::io::ErrorKind;
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
-use spq_storage::{Shape, concurrently};
+use spq_storage::{Mode, Version, concurrently};
 
 use crate::errors::to_python;
 
@@ -14,30 +13,35 @@ pub(crate) fn exists(path: PathBuf) -> PyResult<bool> {
     spq_storage::exists(&path).map_err(to_python)
 }
 
-/// Those that a reader of the folder would take.
+/// The version of a folder that is to be overwritten.
 #[pyfunction]
-pub(crate) fn list_files(folder: PathBuf) -> PyResult<Vec<String>> {
-    match spq_storage::find(&[&folder]) {
-        Err(error) if error.kind == Some(ErrorKind::NotFound) => Ok(Vec::new()),
-        found => Ok(found.map_err(to_python)?.files.into_iter().map(|file| file.name).collect()),
-    }
+pub(crate) fn folder_version(py: Python<'_>, folder: PathBuf) -> PyResult<u64> {
+    py.detach(|| Version::of(&folder, Mode::Overwrite)).map(|version| version.0).map_err(to_python)
 }
 
+/// Moves files into a folder as one change, from `paths` below it. They join its files, or replace that version.
 #[pyfunction]
-pub(crate) fn move_files(moves: Vec<(PathBuf, PathBuf)>) -> PyResult<()> {
-    let moved = concurrently(moves, true, |(from, to)| spq_storage::rename(&from, &to));
-    moved.into_iter().try_for_each(|own| own.map_err(to_python))
+pub(crate) fn commit_files(
+    py: Python<'_>,
+    folder: PathBuf,
+    paths: Vec<String>,
+    replaces: Option<u64>,
+) -> PyResult<()> {
+    let commit = || spatial_parquet::commit_files(&folder, &paths, replaces.map(Version));
+    py.detach(commit).map_err(to_python)
 }
 
+/// Deletes the Parquet files in a folder.
 #[pyfunction]
-pub(crate) fn remove_files(paths: Vec<PathBuf>) -> PyResult<()> {
-    let removed = concurrently(paths, true, |path| spq_storage::remove(&path));
+pub(crate) fn remove_files(folder: PathBuf) -> PyResult<()> {
+    let files = spq_storage::find(&[&folder]).map_err(to_python)?.files;
+    let removed = concurrently(files, true, |file| spq_storage::remove(file.name.as_ref()));
     removed.into_iter().try_for_each(|own| own.map_err(to_python))
 }
 
 #[pyfunction]
 pub(crate) fn touch(path: PathBuf) -> PyResult<()> {
-    let mut file = spq_storage::create(&path, Shape::File, true).map_err(to_python)?;
+    let mut file = spq_storage::create(&path, true).map_err(to_python)?;
     file.write(&[]).and_then(|()| file.commit()).map_err(to_python)
 }
 

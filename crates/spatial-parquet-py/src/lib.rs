@@ -20,9 +20,9 @@ mod _native {
     #[pymodule_export]
     use crate::errors::DamagedFileError;
     #[pymodule_export]
-    use crate::files::{exists, list_files, move_files, remove_files, size, touch};
+    use crate::files::{commit_files, exists, folder_version, remove_files, size, touch};
     #[pymodule_export]
-    use crate::read::{Dataset, check_dataset, hilbert_keys, index, info};
+    use crate::read::{Dataset, hilbert_keys, index, info};
     #[pymodule_export]
     use crate::write::{convert, write};
 

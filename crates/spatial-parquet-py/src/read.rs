@@ -69,6 +69,11 @@ impl Dataset {
         py.detach(|| self.table.count().map(|(rows, _)| rows)).map_err(to_python)
     }
 
+    /// The same for two datasets that found the same files.
+    fn version(&self) -> u64 {
+        self.table.version()
+    }
+
     /// With no secrets.
     fn inputs(&self) -> Vec<String> {
         self.paths.iter().map(spq_storage::display_name).collect()
@@ -176,12 +181,6 @@ pub(crate) fn info(py: Python<'_>, paths: Vec<PathBuf>) -> PyResult<String> {
     let described =
         py.detach(|| geoconvert::describe(&paths, &Options::new())).map_err(to_python)?;
     warn(py, &described.warnings).map(|()| described.to_json())
-}
-
-/// Raises unless the files are Spatial Parquet of one schema.
-#[pyfunction]
-pub(crate) fn check_dataset(paths: Vec<PathBuf>) -> PyResult<()> {
-    Reader::open_all(&paths).map(drop).map_err(to_python)
 }
 
 /// The numbers of files and of rows.

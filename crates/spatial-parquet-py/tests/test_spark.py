@@ -84,7 +84,7 @@ def test_a_write_to_s3_outlasts_a_failed_task(spark, cities, s3):
     assert by_spark(load(spark, url)) == by_spq(cities)
     listed = s3.client.list_objects_v2(Bucket="maps", Prefix="regions/")["Contents"]
     names = [own["Key"].removeprefix("regions/")[:10] for own in listed]
-    assert names == ["_SUCCESS", "_spq_index", "part-00000", "part-00001"]
+    assert names == ["_SUCCESS", "_spq_commi", "_spq_index", "part-00000", "part-00001"]
     save(frame.limit(5), url, "append")
     assert sp.info(url)["rows"] == sp.info(cities)["rows"] + 5
 

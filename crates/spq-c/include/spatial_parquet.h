@@ -59,8 +59,9 @@ typedef struct spq_file {
     void (*release)(void *context);
 } spq_file;
 
-/* As spq_open. The `key=value` folders in the files' names below `folder`, which may be NULL,
- * become columns. */
+/* As spq_open. `folder` may be NULL. Otherwise give all the files below it, hidden ones too:
+ * those that spq_open would read are read, and the `key=value` folders in their names become
+ * columns. */
 spq_error *spq_open_files(const spq_file *files, size_t count, const char *folder,
                           spq_table **table);
 

@@ -74,9 +74,9 @@ unsafe extern "C" fn spq_open_files(
             let sources = files.into_iter().map(source).collect::<Result<_, Failure>>()?;
             let folder = (!folder.is_null()).then(|| text(folder)).transpose()?;
             let table = given(table, "table")?.cast_mut();
-            let found = spq_storage::given(sources, folder.map(Path::new))
+            let listing = spq_storage::given(sources, folder.map(Path::new))
                 .map_err(geoconvert::Error::from)?;
-            table.write(handed_over(Reader::from_catalog(&Catalog::of(found))?));
+            table.write(handed_over(Reader::from_catalog(&Catalog::of(listing))?));
         }
         Ok(())
     })

@@ -3,20 +3,16 @@
 use std::path::Path;
 
 use crate::destination::AtomicFile;
-use crate::folder::Folder;
-use crate::{Destination, Error, Result, Shape, as_url};
+use crate::{Destination, Result, as_url};
 
-/// What it is given appears at `path` only on commit.
-pub fn create(path: &Path, shape: Shape, overwrite: bool) -> Result<Box<dyn Destination>> {
-    Ok(match (as_url(path), shape) {
+/// One file, which appears at `path` only on commit. Unless it may `overwrite`, it fails if there is a file by then.
+pub fn create(path: &Path, overwrite: bool) -> Result<Box<dyn Destination>> {
+    Ok(match as_url(path) {
         #[cfg(feature = "object-store")]
-        (Some(url), _) => Box::new(crate::remote::Upload::create(url, shape, overwrite)?),
+        Some(url) => Box::new(crate::remote::Upload::create(url, overwrite)?),
         #[cfg(not(feature = "object-store"))]
-        (Some(url), _) => return Err(crate::location::needs_feature(url)),
-        (_, Shape::Addition { first }) => Box::new(Folder::create(path, Some(first))?),
-        _ if !overwrite && path.exists() => return Err(Error::already_exists(path.display())),
-        (_, Shape::Folder) => Box::new(Folder::create(path, None)?),
-        (_, Shape::File) => Box::new(AtomicFile::create(path)?),
+        Some(url) => return Err(crate::location::needs_feature(url)),
+        None => Box::new(AtomicFile::create(path, overwrite)?),
     })
 }
 
@@ -38,14 +34,5 @@ pub fn remove(path: &Path) -> Result<()> {
         Some(url) => crate::remote::remove(url),
         _ if path.is_file() => Ok(std::fs::remove_file(path)?),
         _ => Ok(()),
-    }
-}
-
-/// Moves a file within its file system, or an object within its bucket.
-pub fn rename(from: &Path, to: &Path) -> Result<()> {
-    match as_url(from).zip(as_url(to)) {
-        #[cfg(feature = "object-store")]
-        Some((from, to)) => crate::remote::rename(from, to),
-        _ => std::fs::rename(from, to).map_err(|error| Error::from(error).in_file(from.display())),
     }
 }

@@ -5,20 +5,6 @@ use std::path::{Path, PathBuf};
 
 use crate::{Error, Result, WholeFile};
 
-/// What is written to a path.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Shape {
-    /// One file.
-    File,
-    /// A folder of files, in the place of whatever is there.
-    Folder,
-    /// More files for a folder, which is made if it must be.
-    Addition {
-        /// The number in the first one's name.
-        first: usize,
-    },
-}
-
 /// Dropped before `commit`, a destination leaves no trace if it can help it.
 pub trait Destination: Send {
     /// Adds to the current file.
@@ -53,8 +39,9 @@ pub(super) struct AtomicFile {
 }
 
 impl AtomicFile {
-    pub(super) fn create(path: &Path) -> Result<AtomicFile> {
+    pub(super) fn create(path: &Path, overwrite: bool) -> Result<AtomicFile> {
         let file = match path.canonicalize() {
+            _ if !overwrite => WholeFile::create_new(path),
             Ok(existing) if !existing.is_file() => {
                 Err(io::Error::other("it exists and is not a regular file"))
             }

@@ -31,13 +31,36 @@ impl Error {
     }
 
     pub(crate) fn already_exists(name: impl fmt::Display) -> Error {
-        Error::io(io::ErrorKind::AlreadyExists, "it already exists").in_file(name)
+        Error::from(already_exists()).in_file(name)
+    }
+
+    /// A folder changed under a reader or a writer.
+    pub(crate) fn changed(cause: &str) -> Error {
+        Error::io(io::ErrorKind::Other, cause)
+    }
+
+    /// Whether the system or the store gave this reason.
+    pub fn is(&self, kind: io::ErrorKind) -> bool {
+        self.kind == Some(kind)
     }
 
     /// The same, in this file unless it names one.
     pub fn in_file(mut self, file: impl fmt::Display) -> Error {
         self.file.get_or_insert_with(|| file.to_string());
         self
+    }
+}
+
+pub(crate) fn already_exists() -> io::Error {
+    io::Error::new(io::ErrorKind::AlreadyExists, "it already exists")
+}
+
+/// Explains the loss of a file that a listing has shown.
+pub(crate) fn gone_since_listed(error: io::Error) -> io::Error {
+    let cause = "the file is gone: its folder changed while it was being read";
+    match error.kind() {
+        kind @ io::ErrorKind::NotFound => io::Error::new(kind, cause),
+        _ => error,
     }
 }
 

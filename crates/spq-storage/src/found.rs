@@ -6,8 +6,11 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
+use bytes::Bytes;
+
+use crate::error::gone_since_listed;
 use crate::temporary::Temporary;
-use crate::{Error, Fetcher, FolderValues, LocalFile, REMOTE_TAIL, Result, Source};
+use crate::{Counters, Error, Fetcher, FolderValues, LocalFile, REMOTE_TAIL, Result, Source};
 
 const DOWNLOAD_PIECE: u64 = 4 << 20;
 const PIECES_AT_ONCE: usize = 8;
@@ -30,6 +33,8 @@ pub(crate) enum Place {
     Local {
         path: PathBuf,
         keep_open: bool,
+        /// Whether it was found in a folder, rather than named.
+        is_listed: bool,
     },
     Unnamed(Arc<File>),
     Remote {
@@ -49,6 +54,10 @@ pub struct Listing {
     pub files: Vec<Found>,
     /// The indexes of their folders.
     pub indexes: Vec<Found>,
+    /// The names of the files that their folders should have, and lack.
+    pub lost: Vec<String>,
+    /// What else a user should know about the listing.
+    pub warnings: Vec<String>,
 }
 
 /// What changes whenever a file does.
@@ -125,7 +134,11 @@ impl Found {
             return Ok(fetcher);
         }
         let source: Arc<dyn Source> = match &self.place {
-            Place::Local { path, keep_open } => Arc::new(LocalFile::open(path, *keep_open)?),
+            Place::Local { path, keep_open, is_listed } => {
+                let explain = |error| if *is_listed { gone_since_listed(error) } else { error };
+                let file = LocalFile::open(path, *keep_open).map_err(explain);
+                Arc::new(file.map_err(|error| Error::from(error).in_file(path.display()))?)
+            }
             Place::Unnamed(file) => Arc::new(LocalFile::from(file.try_clone()?).named(&self.name)),
             Place::Remote { source, .. } => source.clone(),
         };
@@ -139,6 +152,20 @@ impl Found {
         }
         *opened = Arc::downgrade(&fetcher);
         Ok(fetcher)
+    }
+
+    /// A small file's bytes, in one request, and what that took. Of a larger file it gives the last `most`.
+    pub fn read_all(&self, most: u64) -> Result<(Bytes, Arc<Counters>)> {
+        let fetcher = self.open(self.stamp().map_or(REMOTE_TAIL, |own| own.size.clamp(1, most)))?;
+        Ok((fetcher.tail_from(fetcher.size.saturating_sub(most), 0)?, fetcher.opening.clone()))
+    }
+
+    /// Whether it has Parquet's mark at either end. A file that was cut short must fail, and not be passed over.
+    pub(crate) fn is_parquet(&self) -> Result<bool> {
+        const MARK: &[u8] = b"PAR1";
+        let fetcher = self.open(self.frugal_tail())?;
+        Ok(fetcher.tail().ends_with(MARK)
+            || fetcher.size >= 4 && fetcher.get(0..4, &fetcher.opening)? == MARK)
     }
 
     /// The whole of it in a file with no name.

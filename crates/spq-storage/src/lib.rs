@@ -10,9 +10,9 @@ mod find;
 mod folder;
 mod found;
 mod in_order;
-mod local;
 mod location;
 mod partitions;
+mod pattern;
 mod pipeline;
 #[cfg(feature = "object-store")]
 mod remote;
@@ -22,15 +22,15 @@ mod temporary;
 mod whole_file;
 
 pub use concurrent::{REMOTE_REQUESTS, concurrently};
-pub use create::{create, exists, remove, rename};
-pub use destination::{Destination, Shape, Stream};
+pub use create::{create, exists, remove};
+pub use destination::{Destination, Stream};
 pub use error::{Error, Result, contain_panic};
 pub use fetch::{Counters, Fetched, Fetcher, ReadStats, add_stats};
-pub use find::{find, given};
+pub use find::{find, find_files, find_inputs, given};
+pub use folder::{Change, INDEX_NAME, Mode, Version, accept_files};
 pub use found::{Found, Listing, Stamp};
 pub use in_order::in_order;
-pub use local::find_files;
-pub use location::{INDEX_NAME, as_url, display_name, inside};
+pub use location::{as_url, display_name, inside};
 pub use partitions::FolderValues;
 pub use pipeline::Pipeline;
 #[cfg(feature = "object-store")]

@@ -1,19 +1,9 @@
 //! What names mean, on a disk and in a store alike.
 
-use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::path::{Path, PathBuf};
 
 use crate::Error;
-
-/// A folder's index. Engines skip it for its underscore, or for its lack of an extension.
-pub const INDEX_NAME: &str = "_spq_index";
-
-pub(crate) const GLOB: glob::MatchOptions = glob::MatchOptions {
-    case_sensitive: true,
-    require_literal_separator: true,
-    require_literal_leading_dot: true,
-};
 
 /// The path's text, if it is a URL.
 pub fn as_url(path: &Path) -> Option<&str> {
@@ -45,30 +35,24 @@ pub(crate) fn is_hidden(name: &str) -> bool {
     name.starts_with('.') || name.starts_with('_') && !name.contains('=')
 }
 
+/// Whether a name says that its file is Parquet. Some writers add the compression, as in `a.parquet.gzip`.
 pub(crate) fn is_data_file(name: &str) -> bool {
-    !is_hidden(name)
-        && Path::new(name)
-            .extension()
-            .is_some_and(|extension| extension.eq_ignore_ascii_case("parquet"))
+    const EXTENSIONS: [&str; 5] = ["parquet", "geoparquet", "parq", "pq", "pqt"];
+    const COMPRESSIONS: [&str; 8] = ["snappy", "gzip", "gz", "zstd", "zst", "lz4", "brotli", "br"];
+    let is_one_of =
+        |list: &[&str], text: &str| list.iter().any(|own| own.eq_ignore_ascii_case(text));
+    let stem = name.rsplit_once('.').filter(|(_, last)| is_one_of(&COMPRESSIONS, last));
+    let extension = stem.map_or(name, |(stem, _)| stem).rsplit_once('.');
+    !is_hidden(name) && extension.is_some_and(|(_, extension)| is_one_of(&EXTENSIONS, extension))
 }
 
-/// What we or Spark put in a dataset's folder, and so may delete when it is replaced.
-pub(crate) fn is_replaceable(name: &str) -> bool {
-    name.starts_with("part-") && is_data_file(name)
-        || ["_SUCCESS", INDEX_NAME].contains(&name)
-        || name.starts_with('.') && name.ends_with(".crc")
-}
-
-/// A file of a folder. `token` keeps it apart from those of other writers.
-pub(crate) fn part_name(number: usize, token: Option<&str>) -> String {
-    format!(
-        "part-{number:05}{}.parquet",
-        token.map(|token| format!("-{token}")).unwrap_or_default()
-    )
-}
-
-pub(crate) fn new_token() -> String {
-    format!("{:016x}", RandomState::new().hash_one(std::process::id()))
+/// The names that lead to a path or URL from the top.
+pub(crate) fn folder_names(path: &Path) -> Vec<String> {
+    let whole = match as_url(path) {
+        Some(_) => path.to_owned(),
+        None => std::path::absolute(Path::new(".").join(path)).unwrap_or_else(|_| path.to_owned()),
+    };
+    whole.iter().map(|name| name.to_string_lossy().into_owned()).collect()
 }
 
 /// `name` in a folder, which may be a URL. With no name, a URL is then never taken for an object.
@@ -77,14 +61,6 @@ pub fn inside(folder: &Path, name: &str) -> PathBuf {
         || folder.join(name),
         |url| format!("{}/{name}", url.trim_end_matches('/')).into(),
     )
-}
-
-pub(crate) fn is_glob(text: &str) -> bool {
-    text.contains(['*', '?', '['])
-}
-
-pub(crate) fn not_a_folder() -> io::Error {
-    io::Error::other("it is a file, and only a folder can be appended to")
 }
 
 pub(crate) fn nothing_at(name: impl std::fmt::Display) -> Error {

@@ -4,23 +4,15 @@ use std::path::{Path, PathBuf};
 
 use percent_encoding::percent_decode_str;
 
-use crate::as_url;
+use crate::location::folder_names;
 
 /// Keys and values from the outermost folder in. `None` is null.
 pub type FolderValues = Vec<(String, Option<String>)>;
 
-fn names(path: &Path) -> Vec<String> {
-    let whole = match as_url(path) {
-        Some(_) => path.to_owned(),
-        None => std::path::absolute(Path::new(".").join(path)).unwrap_or_else(|_| path.to_owned()),
-    };
-    whole.iter().map(|name| name.to_string_lossy().into_owned()).collect()
-}
-
 /// How many leading folders all the inputs were given with. Those say where the table is kept, and
 /// only the ones below say something about its rows.
 pub(crate) fn shared_depth(roots: &[PathBuf]) -> usize {
-    let shared = roots.iter().map(|root| names(root)).reduce(|mut shared, own| {
+    let shared = roots.iter().map(|root| folder_names(root)).reduce(|mut shared, own| {
         shared.truncate(shared.iter().zip(&own).take_while(|(a, b)| a == b).count());
         shared
     });
@@ -36,7 +28,7 @@ pub(crate) fn below(depth: usize, file: &Path) -> FolderValues {
         let is_null = value == "__HIVE_DEFAULT_PARTITION__" || value.eq_ignore_ascii_case("NULL");
         Some((unescaped(key), (!is_null).then(|| unescaped(value))))
     };
-    names(file.parent().unwrap_or(file)).iter().skip(depth).filter_map(pair).collect()
+    folder_names(file.parent().unwrap_or(file)).iter().skip(depth).filter_map(pair).collect()
 }
 
 #[test]

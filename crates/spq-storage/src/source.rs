@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use bytes::Bytes;
 
-use crate::{Error, Result};
+use crate::error::gone_since_listed;
 
 /// The first guess at how much of a remote file holds its footer.
 pub const REMOTE_TAIL: u64 = 64 << 10;
@@ -75,13 +75,12 @@ pub struct LocalFile {
 
 impl LocalFile {
     /// Unless it is kept open, it holds no handle between reads.
-    pub fn open(path: &Path, keep_open: bool) -> Result<LocalFile> {
-        let name = path.display().to_string();
-        let file = keep_open
-            .then(|| File::open(path))
-            .transpose()
-            .map_err(|error| Error::from(error).in_file(&name))?;
-        Ok(LocalFile { name, path: path.to_owned(), file })
+    pub fn open(path: &Path, keep_open: bool) -> io::Result<LocalFile> {
+        let file = match keep_open {
+            true => Some(File::open(path)?),
+            false => path.metadata().map(|_| None)?,
+        };
+        Ok(LocalFile { name: path.display().to_string(), path: path.to_owned(), file })
     }
 
     pub(crate) fn named(self, name: &str) -> LocalFile {
@@ -91,7 +90,7 @@ impl LocalFile {
     fn with_file<T>(&self, read: impl FnOnce(&File) -> io::Result<T>) -> io::Result<T> {
         match &self.file {
             Some(file) => read(file),
-            None => read(&File::open(&self.path)?),
+            None => read(&File::open(&self.path).map_err(gone_since_listed)?),
         }
     }
 }

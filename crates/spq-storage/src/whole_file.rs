@@ -12,6 +12,7 @@ use tempfile::{NamedTempFile, TempPath};
 use tracing::trace_span;
 
 use crate::blocks::Blocks;
+use crate::error::already_exists;
 
 static BEFORE_NAMED: OnceLock<fn()> = OnceLock::new();
 
@@ -38,6 +39,7 @@ pub struct WholeFile {
     blocks: Blocks,
     path: PathBuf,
     name: Option<Listed>,
+    overwrites: bool,
 }
 
 /// A temporary name, known to [`abandon_unfinished`] for as long as it lives.
@@ -74,24 +76,44 @@ pub(crate) fn sync_folder(folder: &Path) {
     let _ = File::open(folder).and_then(|folder| folder.sync_all());
 }
 
+/// Gives `file` the owner and the permissions of the file at `model`, if there is one.
+pub(crate) fn copy_permissions(model: &Path, file: &File) {
+    let Ok(old) = model.metadata() else { return };
+    // Only a privileged user may give a file away, and some file systems have no modes.
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::{MetadataExt, fchown};
+        let _ = fchown(file, Some(old.uid()), Some(old.gid()))
+            .or_else(|_| fchown(file, None, Some(old.gid())));
+    }
+    let _ = file.set_permissions(old.permissions());
+}
+
 impl WholeFile {
     /// Starts a file that will replace `path`, or what it links to, and keep its permissions.
     pub fn create(path: &Path) -> io::Result<WholeFile> {
         let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
         let whole = match nameless::create(folder_of(&path)) {
-            Some(file) => WholeFile { blocks: Blocks::new(file), path, name: None },
+            Some(file) => {
+                WholeFile { blocks: Blocks::new(file), path, name: None, overwrites: true }
+            }
             None => WholeFile::named(path)?,
         };
-        if let Ok(old) = whole.path.metadata() {
-            // Only a privileged user may give a file away, and some file systems have no modes.
-            #[cfg(unix)]
-            {
-                use std::os::unix::fs::{MetadataExt, fchown};
-                let _ = fchown(&whole.blocks.file, Some(old.uid()), Some(old.gid()));
-            }
-            let _ = whole.blocks.file.set_permissions(old.permissions());
-        }
+        copy_permissions(&whole.path, &whole.blocks.file);
         Ok(whole)
+    }
+
+    /// Starts a file that replaces nothing. It fails with `AlreadyExists` if `path` is taken, now or on commit.
+    pub fn create_new(path: &Path) -> io::Result<WholeFile> {
+        match path.symlink_metadata() {
+            Ok(_) => Err(already_exists()),
+            Err(_) => Ok(WholeFile { overwrites: false, ..WholeFile::create(path)? }),
+        }
+    }
+
+    /// Another handle, which outlives the commit.
+    pub(crate) fn handle(&self) -> io::Result<File> {
+        self.blocks.file.try_clone()
     }
 
     /// For a file that may be huge: its pages in the cache are used again and again, rather than push out others.
@@ -112,6 +134,7 @@ impl WholeFile {
             blocks: Blocks::new(file),
             path,
             name: Some(Listed { path: name.to_path_buf(), guard: Some(name) }),
+            overwrites: true,
         })
     }
 
@@ -125,7 +148,13 @@ impl WholeFile {
         files.iter_mut().try_for_each(|whole| whole.blocks.end())?;
         files.iter_mut().try_for_each(|whole| whole.blocks.sync())?;
         let _serial = trace_span!("disk").entered();
-        files.iter_mut().try_for_each(WholeFile::rename)?;
+        for count in 0..files.len() {
+            if let Err(error) = files[count].rename() {
+                let new = files[..count].iter().filter(|whole| !whole.overwrites);
+                new.for_each(|whole| drop(fs::remove_file(&whole.path)));
+                return Err(error);
+            }
+        }
         let mut folders: Vec<_> = files.iter().map(|whole| folder_of(&whole.path)).collect();
         folders.dedup();
         folders.into_iter().for_each(sync_folder);
@@ -133,11 +162,19 @@ impl WholeFile {
     }
 
     fn rename(&mut self) -> io::Result<()> {
-        let name = match self.name.as_mut().and_then(|listed| listed.guard.take()) {
-            Some(name) => name,
-            None => hidden_beside(&self.path, |name| nameless::link(&self.blocks.file, name))?.1,
-        };
-        Ok(name.persist(&self.path)?)
+        let link = |name: &Path| nameless::link(&self.blocks.file, name);
+        match self.name.as_mut().and_then(|listed| listed.guard.take()) {
+            Some(name) if self.overwrites => Ok(name.persist(&self.path)?),
+            Some(name) => match name.persist_noclobber(&self.path) {
+                // A mounted bucket may have neither exclusive renames nor hard links.
+                Err(refused) if !self.path.exists() => Ok(refused.path.persist(&self.path)?),
+                renamed => Ok(renamed?),
+            },
+            None if self.overwrites => {
+                Ok(hidden_beside(&self.path, link)?.1.persist(&self.path)?)
+            }
+            None => link(&self.path),
+        }
     }
 }
 

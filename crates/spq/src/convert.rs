@@ -22,7 +22,7 @@ pub(crate) fn run(args: &ConvertArgs) -> Result<()> {
     let started = Instant::now();
     let options = job::prepare(&args.job, output)?;
     let mut show = terminal::progress_bar();
-    let table = job::open(inputs, &args.job.selection, &options)?;
+    let table = job::open(inputs, output, &args.job.selection, &options)?;
     let report = geoconvert::convert_table(&table, output, &options, move |done| {
         show(done) && !signals::is_cancelled()
     })?;

@@ -62,10 +62,12 @@ pub(crate) fn prepare(JobArgs { source, target, .. }: &JobArgs, output: &Path) -
 
 pub(crate) fn open(
     inputs: &[PathBuf],
+    output: &Path,
     selection: &SelectionArgs,
     options: &Options,
 ) -> Result<Table> {
-    let table = Table::open(inputs, &options.clone().query(options::query(selection)?))?;
+    let table =
+        Table::open_for(inputs, output, &options.clone().query(options::query(selection)?))?;
     terminal::warn(selection.bbox.and_then(|window| doubt(window, &table)).as_slice());
     Ok(table)
 }

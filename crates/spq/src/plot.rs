@@ -121,6 +121,7 @@ pub(crate) fn run(args: &PlotArgs) -> Result<()> {
         return Err(Error::OutputExists(name));
     }
     let reader = args.dataset.open()?;
+    terminal::warn(&reader.warnings());
     let all = reader.pages()?;
     let pages: Vec<_> = all.iter().filter_map(|page| page.bbox).collect();
     let window = args.bbox.map(halves).unwrap_or_default();
@@ -133,7 +134,8 @@ pub(crate) fn run(args: &PlotArgs) -> Result<()> {
     let failed = |cause: &dyn std::fmt::Display| Error::Input(format!("{name}: {cause}"));
     let svg = draw(&sample(&reader, all.len())?, &pages, &window, &caption)
         .map_err(|error| failed(&error))?;
-    let written = WholeFile::create(&args.output)
+    let create = if args.force { WholeFile::create } else { WholeFile::create_new };
+    let written = create(&args.output)
         .and_then(|mut file| file.write_all(svg.as_bytes()).and_then(|()| file.commit()));
     written.map_err(|error| failed(&error))?;
     terminal::remark(format_args!("Wrote {name}: {caption}"));

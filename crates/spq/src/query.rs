@@ -8,7 +8,7 @@ use crate::{job, signals, terminal};
 pub(crate) fn run(args: &QueryArgs) -> Result<()> {
     let output = args.output.as_deref().unwrap_or(Path::new("-"));
     let options = job::prepare(&args.job, output)?;
-    let table = job::open(&args.inputs, &args.job.selection, &options)?;
+    let table = job::open(&args.inputs, output, &args.job.selection, &options)?;
     let (stats, warnings) = if args.count {
         let (rows, scan) = table.count()?;
         terminal::print(rows)?;

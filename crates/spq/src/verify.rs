@@ -11,6 +11,9 @@ pub(crate) fn run(args: &VerifyArgs) -> Result<()> {
             "{name}: another tool wrote it, so it has no checksums, and was only decoded"
         )]);
     }
+    if found.faults.is_empty() {
+        terminal::warn(&reader.warnings());
+    }
     found.faults.iter().for_each(terminal::remark);
     if !found.faults.is_empty() {
         return Err(Error::Input(format!("found {}", count(found.faults.len() as u64, "fault"))));

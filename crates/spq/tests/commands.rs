@@ -105,7 +105,8 @@ fn folders_globs_and_lists_are_datasets() {
         folder.exits(1, "spq convert grid.csv parts --max-file-size 1M").err.contains("--force")
     );
     folder.run("spq convert parts parts --max-file-size 1G --force");
-    assert_eq!(folder.run("LC_ALL=C ls -A parts").out, "_spq_index\npart-00000.parquet\n");
+    let names = folder.run("LC_ALL=C ls -A parts | sed -E 's/[0-9a-f]{16}/TOKEN/'").out;
+    assert_eq!(names, "_spq_commit-0000000002\n_spq_index\npart-00000-TOKEN.parquet\n");
 }
 
 #[test]

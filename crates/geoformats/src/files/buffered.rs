@@ -5,9 +5,10 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use spq_storage::{Destination, Shape, WholeFile, as_url};
+use spq_storage::{Destination, WholeFile, as_url};
 
 use super::gzip::Gzip;
+use crate::WriteOptions;
 
 enum Target {
     /// Appears at its path whole, on commit, or not at all.
@@ -46,14 +47,21 @@ struct Counted {
 
 impl Output {
     /// Adds what it writes to `bytes`.
-    pub(crate) fn file(path: &Path, bytes: &Arc<AtomicU64>) -> io::Result<Output> {
+    pub(crate) fn file(
+        path: &Path,
+        bytes: &Arc<AtomicU64>,
+        options: &WriteOptions,
+    ) -> io::Result<Output> {
         let target = match path.canonicalize() {
-            _ if as_url(path).is_some() => {
-                Target::Store(Upload(spq_storage::create(path, Shape::File, true).map_err(to_io)?))
-            }
+            _ if as_url(path).is_some() => Target::Store(Upload(
+                spq_storage::create(path, !options.keeps_existing).map_err(to_io)?,
+            )),
             // A device or a pipe must be written to, not replaced.
             Ok(existing) if !existing.is_file() => {
                 Target::Stream(Box::new(std::fs::File::create(path)?))
+            }
+            _ if options.keeps_existing => {
+                Target::File(WholeFile::create_new(path)?.sparing_cache())
             }
             _ => Target::File(WholeFile::create(path)?.sparing_cache()),
         };

@@ -28,27 +28,30 @@ class _Written(WriterCommitMessage):
 
 class Writer(DataSourceArrowWriter):
     """Each attempt at a task writes under a name of its own, in a folder that readers skip. The
-    driver moves into place only the files of the attempts that Spark accepted."""
+    driver commits the files of the attempts that Spark accepted, as one change to the folder."""
 
     def __init__(
         self, path: str, options: Mapping[str, str], schema: StructType, overwrite: bool
     ) -> None:
-        self.is_local, self.schema, self.overwrite = "://" not in path, schema, overwrite
+        self.is_local, self.schema = "://" not in path, schema
         self.folder = os.path.abspath(path) if self.is_local else path.rstrip("/")
-        self.staging = f"{self.folder}/_temporary-{uuid.uuid4().hex}"
+        self.staging_name = f"_temporary-{uuid.uuid4().hex}"
+        self.staging = f"{self.folder}/{self.staging_name}"
         # Refuses a type or a URL now, rather than in every task.
         for_writing(schema)
         _native.exists(self.staging)
+        self.replaces = _native.folder_version(self.folder) if overwrite else None
         self.geometry = options.get("geometry", marked_primary(schema))
         self.keywords = {key: options[key] for key in _OPTIONS.split() if key in options}
 
     def write_file(self, batches: Iterable[pa.RecordBatch], partition: int) -> str:
-        wanted, name = for_writing(self.schema), f"part-{partition:05}-{uuid.uuid4().hex}.parquet"
+        # With no extension, the file matches no other tool's `**/*.parquet`.
+        wanted, name = for_writing(self.schema), f"part-{partition:05}-{uuid.uuid4().hex}"
         conformed = (conform(batch, wanted) for batch in batches)
         stream = pa.RecordBatchReader.from_batches(wanted.schema, conformed)
         if self.is_local:
             os.makedirs(self.staging, exist_ok=True)
-        _native.write(stream, f"{self.staging}/{name}", self.geometry, dict(self.keywords))
+        _native.write(stream, f"{self.staging}/{name}", self.geometry, {**self.keywords, "to": "parquet"})
         return name
 
     def write(self, iterator: Iterator[pa.RecordBatch]) -> WriterCommitMessage:
@@ -62,21 +65,18 @@ class Writer(DataSourceArrowWriter):
         names = [each.name for each in messages if isinstance(each, _Written) and each.name]
         # With no rows at all, one empty file still carries the schema.
         names = names or [self.write_file([], 0)]
-        old = _native.list_files(f"{self.folder}/")
-        if old and not self.overwrite:
-            # Raises if the columns or the CRS differ, which would leave the folder unreadable.
-            _native.check_dataset([old[0], f"{self.staging}/{names[0]}"])
-        _native.move_files([(f"{self.staging}/{name}", f"{self.folder}/{name}") for name in names])
-        _native.remove_files(old if self.overwrite else [])
-        self.abort(messages)
-        # The rows are in place, and an index only saves work.
-        with contextlib.suppress(OSError, ValueError):
-            _native.index(f"{self.folder}/")
-        _native.touch(f"{self.folder}/_SUCCESS")
+        paths = [f"{self.staging_name}/{name}" for name in sorted(names)]
+        try:
+            _native.commit_files(self.folder, paths, self.replaces)
+        finally:
+            self.abort(messages)
+        # The rows are in place, so a failure here must not make anyone write them again.
+        with contextlib.suppress(OSError):
+            _native.touch(f"{self.folder}/_SUCCESS")
 
     def abort(self, messages: list[WriterCommitMessage | None]) -> None:
         if self.is_local:
             shutil.rmtree(self.staging, ignore_errors=True)
         else:
             with contextlib.suppress(OSError):
-                _native.remove_files(_native.list_files(f"{self.staging}/"))
+                _native.remove_files(f"{self.staging}/")

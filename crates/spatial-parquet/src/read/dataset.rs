@@ -15,8 +15,9 @@ use crate::{Error, GeometryField, Result};
 
 /// The local files that `path` stands for, in the order of their names.
 ///
-/// A folder stands for the `.parquet` files at any depth in it, and a glob for what it matches. Both
-/// skip names that start with `_` or `.`. Anything else, a URL too, stands for itself.
+/// A folder stands for the Parquet files at any depth in it, and a glob for what it matches. Both
+/// skip names that start with `_` or `.`, and the files of a change that has not taken effect.
+/// Anything else, a URL too, stands for itself.
 pub fn find_files(path: impl AsRef<Path>) -> Result<Vec<PathBuf>> {
     Ok(spq_storage::find_files(path)?)
 }
@@ -29,6 +30,9 @@ pub(super) struct Dataset {
     /// What a folder's index took to read, and the pages that it ruled out.
     pub beyond_files: ReadStats,
     pub recent: RecentIndexes,
+    /// The names of the files that their folders should have, and lack.
+    pub lost: Vec<String>,
+    pub warnings: Vec<String>,
 }
 
 impl Dataset {
@@ -65,6 +69,8 @@ impl Dataset {
             folders: Arc::new(folders),
             beyond_files: catalog.stats,
             recent: RecentIndexes::default(),
+            lost: catalog.lost.clone(),
+            warnings: catalog.warnings.clone(),
         })
     }
 }

@@ -60,7 +60,7 @@ impl Reader {
     /// `key=value` folders that lie below what all the paths share become columns.
     pub fn open_all(paths: &[impl AsRef<Path>]) -> Result<Reader> {
         let paths: Vec<_> = paths.iter().map(AsRef::as_ref).collect();
-        Reader::from_catalog(&Catalog::whole(&paths)?)
+        Reader::from_catalog(&Catalog::of(spq_storage::find(&paths)?))
     }
 
     /// Opens a file by its handle.
@@ -87,6 +87,11 @@ impl Reader {
     /// What the footer says. This reads nothing more.
     pub fn info(&self) -> Info {
         info::describe(&self.dataset)
+    }
+
+    /// What a user should know about the files, such as that their folder has lost one.
+    pub fn warnings(&self) -> Vec<String> {
+        self.dataset.warnings.clone()
     }
 
     /// The pages of the primary geometry, in order. This reads the page indexes.
@@ -118,9 +123,9 @@ impl Reader {
     }
 
     /// Checks every byte against the checksums, decodes every page, and compares each box in the index
-    /// with its page's contents. Damage to a footer is found earlier, on opening.
+    /// with its page's contents. A file that its folder has lost is a fault too. Damage to a footer is found earlier, on opening.
     pub fn verify(&self) -> Verification {
-        verify::verify(&self.dataset.files)
+        verify::verify(&self.dataset)
     }
 
     /// The matching rows, with geometry as little-endian ISO WKB.
@@ -160,7 +165,7 @@ impl Reader {
     /// Leaves out files that can have no row for `query`.
     pub fn for_query(paths: &[impl AsRef<Path>], query: &Query) -> Result<Reader> {
         let paths: Vec<_> = paths.iter().map(AsRef::as_ref).collect();
-        let mut catalog = Catalog::for_query(&paths, parts(query))?;
+        let mut catalog = Catalog::for_query(spq_storage::find(&paths)?, parts(query))?;
         let reader = Reader::from_catalog(&catalog)?;
         match catalog.widen(parts(query), &reader.schema(), reader.folder_columns()) {
             true => Reader::from_catalog(&catalog),

@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use spq_pages::{MAGIC, Rows, Wanted};
 use spq_storage::{Counters, contain_panic};
 
+use super::dataset::Dataset;
 use super::file::{OpenFile, Role};
 use super::index::GroupIndex;
 use super::{geometry, ordinary};
@@ -22,15 +23,18 @@ const ATTRIBUTE_ROWS: usize = 1 << 16;
 #[derive(Debug, Default)]
 #[non_exhaustive]
 pub struct Verification {
-    /// What is damaged: at most one error for each column of each row group.
+    /// What is damaged: at most one error for each column of each row group, and one for each lost file.
     pub faults: Vec<Error>,
     /// Portable files that another tool wrote. They decode, but have no checksums to check.
     pub without_checksums: Vec<String>,
 }
 
-pub(super) fn verify(files: &[Arc<OpenFile>]) -> Verification {
+pub(super) fn verify(dataset: &Dataset) -> Verification {
     let mut found = Verification::default();
-    for file in files {
+    let missing =
+        "the file is missing from its folder; restore it, or accept the loss with `spq index`";
+    found.faults.extend(dataset.lost.iter().map(|name| Error::damaged(missing).in_file(name)));
+    for file in &dataset.files {
         found.faults.extend(faults(file).into_iter().map(|error| error.in_file(file.name())));
         found.without_checksums.extend(file.seal.is_none().then(|| file.name().to_owned()));
     }

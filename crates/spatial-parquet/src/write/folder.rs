@@ -3,33 +3,61 @@
 use std::io;
 use std::path::Path;
 
-use arrow_schema::Schema;
+use arrow_schema::{Schema, SchemaRef};
 use spq_select::{Catalog, write_index};
-use spq_storage::{Found, Shape, display_name, inside};
+use spq_storage::{Change, Destination, Found, Mode, Version, display_name, inside};
 
 use crate::read::common_schema;
-use crate::{Error, Reader, Result};
+use crate::{Error, ErrorKind, Reader, Result};
 
-/// Refuses rows that would leave the folder unreadable as one table.
-pub(super) fn addition(folder: &Path, schema: &Schema) -> Result<Shape> {
-    let catalog = match Catalog::samples(&[&inside(folder, "")]) {
-        _ if spq_storage::as_url(folder).is_none() && !folder.is_dir() => {
-            return Ok(Shape::Addition { first: 0 });
-        }
-        Err(error) if error.kind == Some(io::ErrorKind::NotFound) => {
-            return Ok(Shape::Addition { first: 0 });
-        }
-        catalog => catalog?,
+/// Why rows of `schema` would leave the folder of `reader` unreadable as one table.
+fn misfit(reader: &Reader, schema: &Schema) -> Option<String> {
+    let cause = match reader.folder_columns() {
+        0 => common_schema(&reader.schema(), schema).err()?,
+        _ => "the files are in key=value folders, so name one of those".to_owned(),
     };
-    let refuse = |cause: String| {
-        Error::data(format!("the input cannot be appended: {cause}")).in_file(display_name(folder))
-    };
-    let reader = Reader::from_catalog(&catalog)?;
-    if reader.folder_columns() > 0 {
-        return Err(refuse("the files are in key=value folders, so name one of those".to_owned()));
+    Some(format!("the input cannot be appended: {cause}"))
+}
+
+/// Begins a change that adds rows of `schema`, or refuses them. They must also fit what others add meanwhile.
+pub(super) fn begin_append(folder: &Path, schema: SchemaRef) -> Result<Change> {
+    let mut change = Change::begin(folder, Mode::Append)?;
+    let listing = change.listing();
+    if !listing.files.is_empty()
+        && let Some(cause) = misfit(&Reader::from_catalog(&Catalog::samples(listing))?, &schema)
+    {
+        return Err(Error::data(cause).in_file(display_name(folder)));
     }
-    common_schema(&reader.schema(), schema).map_err(refuse)?;
-    Ok(Shape::Addition { first: catalog.found() })
+    change.check_newcomers(move |file| {
+        let failure = match Reader::from_found(file) {
+            Ok(reader) => misfit(&reader, &schema).map(io::Error::other),
+            Err(error) if let ErrorKind::Io(kind) = error.kind() => {
+                Some(io::Error::new(kind, error))
+            }
+            Err(error) => Some(io::Error::other(error)),
+        };
+        failure.map_or(Ok(()), |error| Err(error.into()))
+    });
+    Ok(change)
+}
+
+/// Moves finished files into a folder as one change, from `paths` below it. They join its files, or else replace
+/// that version of them. There is at least one path.
+pub fn commit_files(folder: &Path, paths: &[String], replaces: Option<Version>) -> Result<()> {
+    let mut change = match replaces {
+        Some(version) => {
+            let change = Change::begin(folder, Mode::Overwrite)?;
+            version.check(change.version(), display_name(folder)).map(|()| change)?
+        }
+        None => {
+            let files: Vec<_> = paths.iter().take(1).map(|path| inside(folder, path)).collect();
+            begin_append(folder, Reader::open_all(&files)?.schema())?
+        }
+    };
+    change.adopt(paths)?;
+    change.commit()?;
+    update_index(folder);
+    Ok(())
 }
 
 /// The rows are in place by now, and an index only saves work. So a failure is not the writer's, lest

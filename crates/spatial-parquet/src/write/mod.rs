@@ -42,8 +42,10 @@ use std::path::{Path, PathBuf};
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use rayon::{ThreadPool, ThreadPoolBuilder};
-use spq_storage::{Destination, Shape, Stream};
+use spq_storage::{Change, Destination, Mode, Stream};
 
+pub use self::folder::commit_files;
+use self::folder::{begin_append, update_index};
 use self::pipeline::Pipeline;
 pub use self::sorter::{Sorted, Sorter};
 pub use self::summary::WriteSummary;
@@ -68,20 +70,20 @@ impl<'a> Writer<'a> {
     /// that fails or is dropped leaves the path as it was.
     ///
     /// With [`max_file_size`](WriteOptions::max_file_size), `path` becomes a folder, which gets an index
-    /// if that can be written. With the `object-store` feature it may be an `s3://`, `gs://` or `az://` URL.
+    /// if that can be written. A folder that another writer changes meanwhile is not replaced. With the `object-store` feature it may be an `s3://`, `gs://` or `az://` URL.
     pub fn create(
         path: impl AsRef<Path>,
         schema: SchemaRef,
         options: WriteOptions,
     ) -> Result<Writer<'a>> {
         let path = path.as_ref();
-        let shape = match options.max_file_size {
-            _ if options.append => folder::addition(path, &schema)?,
-            Some(_) => Shape::Folder,
-            None => Shape::File,
+        let destination: Box<dyn Destination> = match options.max_file_size {
+            _ if options.append => Box::new(begin_append(path, schema.clone())?),
+            Some(_) if options.overwrite => Box::new(Change::begin(path, Mode::Replace)?),
+            Some(_) => Box::new(Change::begin(path, Mode::Create)?),
+            None => spq_storage::create(path, options.overwrite)?,
         };
-        let destination = spq_storage::create(path, shape, options.overwrite)?;
-        let folder = (shape != Shape::File).then(|| path.to_owned());
+        let folder = (options.append || options.max_file_size.is_some()).then(|| path.to_owned());
         Ok(Writer { folder, ..Writer::with_destination(destination, schema, options)? })
     }
 
@@ -130,7 +132,7 @@ impl<'a> Writer<'a> {
     /// Writes the remaining rows and the footer.
     pub fn finish(mut self) -> Result<WriteSummary> {
         let summary = self.run(Pipeline::finish)?;
-        self.folder.iter().for_each(|folder| folder::update_index(folder));
+        self.folder.iter().for_each(|folder| update_index(folder));
         Ok(summary)
     }
 

@@ -1,6 +1,6 @@
 use std::collections::HashSet;
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io;
-use std::path::Path;
 
 use arrow_schema::Schema;
 use geoschema::Bbox;
@@ -19,8 +19,12 @@ pub struct Catalog {
     pub stats: ReadStats,
     /// The bounds of the files that are left out.
     pub other_bounds: Option<Bbox>,
-    /// Of indexes that cannot be used.
+    /// Of lost files, and of indexes that cannot be used.
     pub warnings: Vec<String>,
+    /// The names of the files that their folders should have, and lack.
+    pub lost: Vec<String>,
+    /// The same for two listings that found the same files.
+    pub version: u64,
     /// As the query has asked.
     pub text_as_views: bool,
     /// Of every file that was found, by its number.
@@ -29,37 +33,60 @@ pub struct Catalog {
     set_aside: Vec<Found>,
 }
 
+fn loss_warning(lost: &[String]) -> Option<String> {
+    let subject = match lost {
+        [] => return None,
+        [only] => format!("{only} is missing from its folder, so its rows are"),
+        [first, ..] => {
+            format!("{} files are missing, such as {first}, so their rows are", lost.len())
+        }
+    };
+    Some(format!(
+        "{subject} not in the answer; restore what is missing, or accept the loss with `spq index`"
+    ))
+}
+
 impl Catalog {
-    /// All of these.
-    pub fn of(files: Vec<Found>) -> Catalog {
+    /// All the files that were found.
+    pub fn of(listing: Listing) -> Catalog {
+        let mut hasher = DefaultHasher::new();
+        listing.files.iter().for_each(|file| file.name.hash(&mut hasher));
+        // A folder's parts are never replaced under their names, but a single file is.
+        if let [file] = &listing.files[..] {
+            file.stamp().map(|stamp| stamp.tag).hash(&mut hasher);
+        }
         Catalog {
-            folders: files.iter().map(|file| file.folders.clone()).collect(),
-            files,
+            folders: listing.files.iter().map(|file| file.folders.clone()).collect(),
+            warnings: listing.warnings.into_iter().chain(loss_warning(&listing.lost)).collect(),
+            files: listing.files,
+            lost: listing.lost,
+            version: hasher.finish(),
             ..Catalog::default()
         }
     }
 
-    /// Every file that `paths` stand for.
-    pub fn whole(paths: &[&Path]) -> Result<Catalog, Error> {
-        Ok(Catalog::of(spq_storage::find(paths)?.files))
-    }
-
     /// As few files as show all the columns that there are.
-    pub fn samples(paths: &[&Path]) -> Result<Catalog, Error> {
-        Ok(Catalog::narrowed(spq_storage::find(paths)?, |_| false, |_| true))
+    pub fn samples(listing: Listing) -> Catalog {
+        Catalog::narrowed(listing, |_| false, |_| true)
     }
 
     /// Leaves out files that can have no row for `query`. A mistake in that is left for later to find.
-    pub fn for_query(paths: &[&Path], query: &Parts) -> Result<Catalog, Error> {
-        let catalog = Catalog::of_matches(spq_storage::find(paths)?, query)?;
+    pub fn for_query(listing: Listing, query: &Parts) -> Result<Catalog, Error> {
+        let catalog = Catalog::of_matches(listing, query)?;
         Ok(Catalog { text_as_views: query.text_as_views, ..catalog })
     }
 
     fn of_matches(listing: Listing, query: &Parts) -> Result<Catalog, Error> {
         if let Some(name) = &query.only_file {
-            let mut catalog = Catalog::of(listing.files);
+            let mut catalog = Catalog::of(listing);
             catalog.files.retain(|file| file.name == *name);
-            let gone = || io::Error::new(io::ErrorKind::NotFound, format!("{name} is gone")).into();
+            let gone = || {
+                io::Error::new(
+                    io::ErrorKind::NotFound,
+                    format!("{name} is gone: its folder changed while it was being read"),
+                )
+                .into()
+            };
             return (!catalog.files.is_empty()).then_some(catalog).ok_or_else(gone);
         }
         let narrows = !query.uses_numbers();
@@ -90,7 +117,8 @@ impl Catalog {
         let (mut stats, mut warnings, mut kinds) =
             (ReadStats::default(), Vec::new(), HashSet::new());
         let entries = index::read(&listing, &mut stats, &mut warnings);
-        let mut catalog = Catalog { stats, warnings, ..Catalog::of(listing.files) };
+        let mut catalog = Catalog { stats, ..Catalog::of(listing) };
+        catalog.warnings.extend(warnings);
         for (file, entry) in std::mem::take(&mut catalog.files).into_iter().zip(entries) {
             match entry {
                 // The first of each kind is opened for its columns, so that they do not depend on the query.

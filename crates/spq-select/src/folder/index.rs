@@ -9,9 +9,7 @@ use geoschema::Bbox;
 use geoschema::arrow::primary_column;
 use md5::{Digest, Md5};
 use serde::{Deserialize, Serialize};
-use spq_storage::{
-    Error, Found, INDEX_NAME, Listing, REMOTE_TAIL, ReadStats, Shape, Stamp, concurrently, inside,
-};
+use spq_storage::{Error, Found, INDEX_NAME, Listing, ReadStats, Stamp, concurrently, inside};
 
 use super::{Outline, UNKNOWN_BOX};
 
@@ -115,13 +113,9 @@ pub(super) fn read(
 ) -> Vec<Option<Entry>> {
     let files = listing.files.iter().map(|file| (file.name.as_str(), file)).collect();
     let load = |index: &Found| {
-        let size = index.stamp().map_or(REMOTE_TAIL, |stamp| stamp.size.clamp(1, MOST_BYTES));
-        let fetcher = index.open(size).map_err(|error| error.cause)?;
-        let bytes = fetcher
-            .tail_from(fetcher.size.saturating_sub(MOST_BYTES), 0)
-            .map_err(|error| error.cause)?;
+        let (bytes, counters) = index.read_all(MOST_BYTES).map_err(|error| error.cause)?;
         let folder = index.name.strip_suffix(INDEX_NAME).unwrap_or_default();
-        Ok::<_, String>((parse(&bytes, folder, &files)?, fetcher.opening.clone()))
+        Ok::<_, String>((parse(&bytes, folder, &files)?, counters))
     };
     let (mut entries, remote) =
         (vec![None; listing.files.len()], listing.indexes.iter().any(Found::is_remote));
@@ -143,13 +137,17 @@ pub(super) fn read(
 }
 
 /// Writes the index of a folder as it now is, and returns its numbers of files and of rows. Unless it is
-/// to be written `afresh`, only files that the old index does not know are opened.
+/// to be written `afresh`, which also accepts the loss of any file, only files that the old index does not know
+/// are opened.
 pub fn write_index<E: From<Error> + Send>(
     folder: &Path,
     afresh: bool,
     outline: impl Fn(&Found) -> Result<Outline, E> + Sync,
 ) -> Result<(usize, u64), E> {
     let (path, prefix) = (inside(folder, INDEX_NAME), inside(folder, ""));
+    if afresh {
+        spq_storage::accept_files(folder)?;
+    }
     let mut listing = spq_storage::find(&[&prefix])?;
     listing.indexes.retain(|_| !afresh);
     let known = read(&listing, &mut ReadStats::default(), &mut Vec::new());
@@ -169,7 +167,7 @@ pub fn write_index<E: From<Error> + Send>(
     );
     let entries = entries.into_iter().collect::<Result<Vec<_>, E>>()?;
 
-    let mut destination = spq_storage::create(&path, Shape::File, true)?;
+    let mut destination = spq_storage::create(&path, true)?;
     destination.write(&encode(&entries).map_err(Error::from)?)?;
     destination.commit()?;
     Ok((entries.len(), entries.iter().map(|entry| entry.rows).sum()))

@@ -4,18 +4,19 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures::TryStreamExt;
 use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
 use object_store::azure::{AzureConfigKey, MicrosoftAzureBuilder};
 use object_store::gcp::GoogleCloudStorageBuilder;
 use object_store::http::HttpBuilder;
 use object_store::path::Path;
-use object_store::{ClientConfigKey, ClientOptions, ObjectMeta, ObjectStore, RetryConfig};
+use object_store::{
+    ClientConfigKey, ClientOptions, ObjectMeta, ObjectStore, ObjectStoreExt, PutMode, RetryConfig,
+};
 
 use super::client::Connector;
 use super::keys::{to_key, to_path};
 use super::runtime::wait;
-use crate::location::{INDEX_NAME, is_data_file, is_hidden};
+use crate::error::already_exists;
 use crate::{Error, Result, display_name};
 
 #[derive(Clone)]
@@ -80,10 +81,6 @@ fn azure(container: &str) -> object_store::Result<Arc<dyn ObjectStore>> {
     Ok(Arc::new(builder.with_http_connector(Connector::default()).with_retry(retries()).build()?))
 }
 
-pub(super) fn is_index(object: &ObjectMeta) -> bool {
-    object.location.filename() == Some(INDEX_NAME)
-}
-
 impl Address {
     pub(super) fn parse(url: &str) -> Result<Address> {
         let name = display_name(url);
@@ -117,25 +114,43 @@ impl Address {
         format!("{}/{}", self.bucket.as_deref().unwrap_or_default(), to_key(key))
     }
 
-    /// The objects under `prefix`, in order, but for those that only mark a folder, and hidden ones other
-    /// than indexes.
-    pub(super) fn list(&self, prefix: &Path) -> io::Result<Vec<ObjectMeta>> {
-        let mut objects: Vec<ObjectMeta> = wait(self.store.list(Some(prefix)).try_collect())?;
-        // By folder, as on a disk, which also puts a folder's marker just before its contents.
-        objects.sort_by(|a, b| a.location.parts().cmp(b.location.parts()));
-        let is_kept = |(index, object): &(usize, &ObjectMeta)| {
-            let name = object.location.filename().unwrap_or_default();
-            let has_contents = objects
-                .get(index + 1)
-                .is_some_and(|next| next.location.prefix_matches(&object.location));
-            let is_marker = to_key(&object.location).ends_with('/')
-                || object.size == 0 && (has_contents || !is_data_file(name));
-            let below = object.location.prefix_match(prefix);
-            !is_marker
-                && below.is_some_and(|mut names| {
-                    !names.any(|name| is_hidden(name.as_ref()) && name.as_ref() != INDEX_NAME)
-                })
+    pub(super) fn writable(url: &str) -> Result<Address> {
+        let address = Some(Address::parse(url)?).filter(|address| address.bucket.is_some());
+        address.ok_or_else(|| {
+            Error::argument("only s3://, gs:// and az:// can be written to")
+                .in_file(display_name(url))
+        })
+    }
+
+    /// `None` if there is no such object.
+    pub(super) fn head(&self) -> io::Result<Option<ObjectMeta>> {
+        let Address { store, key, .. } = self.clone();
+        if key.is_root() {
+            return Ok(None);
+        }
+        match wait(async move { store.head(&key).await }) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+            found => found.map(Some),
+        }
+    }
+
+    pub(super) fn check_absent(&self) -> io::Result<()> {
+        self.head()?.map_or(Ok(()), |_| Err(already_exists()))
+    }
+
+    /// Writes the object in one request. Unless it may `overwrite`, the store refuses if there is one.
+    pub(super) fn put(&self, bytes: Vec<u8>, overwrite: bool) -> io::Result<()> {
+        let payload = object_store::PutPayload::from(bytes);
+        let put = |mode: PutMode| {
+            let (Address { store, key, .. }, payload) = (self.clone(), payload.clone());
+            wait(async move { store.put_opts(&key, payload, mode.into()).await.map(drop) })
         };
-        Ok(objects.iter().enumerate().filter(is_kept).map(|(_, object)| object.clone()).collect())
+        match put(if overwrite { PutMode::Overwrite } else { PutMode::Create }) {
+            // The user has set `AWS_CONDITIONAL_PUT=disabled`, for a store that has no such request.
+            Err(error) if error.kind() == io::ErrorKind::Unsupported => {
+                self.check_absent().and_then(|()| put(PutMode::Overwrite))
+            }
+            done => done,
+        }
     }
 }

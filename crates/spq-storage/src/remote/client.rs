@@ -21,6 +21,11 @@ const STALL: Duration = Duration::from_secs(30);
 /// An upload's progress cannot be seen, so it gets the time that it takes at this many bytes a second.
 const SLOWEST_UPLOAD: u64 = 16 << 10;
 
+tokio::task_local! {
+    /// Whether the upload that is being completed must not replace an object. `object_store` has no option for it.
+    pub(super) static EXCLUSIVE: bool;
+}
+
 /// Goes along with a request for a range, and learns what the server made of it.
 #[derive(Debug, Default)]
 pub(super) struct Probe {
@@ -94,6 +99,9 @@ impl HttpService for Client {
         let probe = request.extensions().get::<Arc<Probe>>().cloned();
         let query = request.uri().query().unwrap_or_default().to_owned();
         if let Some(credentials) = self.s3.get() {
+            if EXCLUSIVE.try_get().unwrap_or(false) && query.starts_with("uploadId=") {
+                request.headers_mut().insert("if-none-match", HeaderValue::from_static("*"));
+            }
             let unescaped = keys::unescape_request(&mut request, credentials).await;
             unescaped.map_err(|error| HttpError::new_boxed(HttpErrorKind::Unknown, error))?;
         }

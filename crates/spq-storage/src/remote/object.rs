@@ -12,6 +12,7 @@ use object_store::{GetOptions, GetRange, ObjectMeta};
 use super::address::Address;
 use super::client::Probe;
 use super::runtime::{REPLACED, wait};
+use crate::error::gone_since_listed;
 use crate::{LocalFile, Memory, Opening, Source};
 
 const RANGES_AT_ONCE: usize = 32;
@@ -83,7 +84,9 @@ impl Object {
 
     fn open(&self, tail_len: u64) -> io::Result<&Reply> {
         if self.opened.get().is_none() {
-            let _ = self.opened.set(self.fetch_tail(tail_len)?);
+            let explain =
+                |error| if self.size.is_some() { gone_since_listed(error) } else { error };
+            let _ = self.opened.set(self.fetch_tail(tail_len).map_err(explain)?);
         }
         Ok(&self.opened.wait().0)
     }
@@ -130,6 +133,7 @@ impl Source for Object {
                 .buffered(RANGES_AT_ONCE)
                 .try_collect(),
         )
+        .map_err(gone_since_listed)
     }
 
     fn is_remote(&self) -> bool {

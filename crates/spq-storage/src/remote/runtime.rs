@@ -48,11 +48,14 @@ pub(super) const REPLACED: &str = "the object was replaced while it was being re
 
 fn explain(error: object_store::Error) -> io::Error {
     use object_store::Error::{
-        NotFound, NotSupported, PermissionDenied, Precondition, Unauthenticated,
+        AlreadyExists, NotFound, NotImplemented, NotSupported, PermissionDenied, Precondition,
+        Unauthenticated,
     };
     match error {
         NotFound { .. } => io::Error::new(io::ErrorKind::NotFound, "there is no such object"),
         NotSupported { source } => io::Error::new(io::ErrorKind::Unsupported, source),
+        NotImplemented { .. } => io::Error::new(io::ErrorKind::Unsupported, error),
+        AlreadyExists { .. } => crate::error::already_exists(),
         Precondition { .. } => io::Error::other(REPLACED),
         PermissionDenied { .. } | Unauthenticated { .. } => {
             io::Error::new(io::ErrorKind::PermissionDenied, "the server refused access")

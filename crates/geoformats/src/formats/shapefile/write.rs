@@ -34,7 +34,10 @@ struct ShapefileSink {
 
 pub(crate) fn create(path: &Path, bytes: &Arc<AtomicU64>, layer: Layer) -> Result<Box<dyn Sink>> {
     layer.warn_of_lost_edges_and_epoch("a Shapefile");
-    let (output, table) = (Output::file(path, bytes)?, TableWriter::new(&layer));
+    let (output, table) = (Output::file(path, bytes, &layer.options)?, TableWriter::new(&layer));
+    if layer.options.keeps_existing && !is_zip(path) {
+        check_no_sidecars(path)?;
+    }
     let sink = ShapefileSink {
         path: path.to_owned(),
         bytes: bytes.clone(),
@@ -45,6 +48,27 @@ pub(crate) fn create(path: &Path, bytes: &Arc<AtomicU64>, layer: Layer) -> Resul
         first: None,
     };
     Ok(Box::new((sink, output)))
+}
+
+fn is_zip(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("zip"))
+}
+
+/// Another of the Shapefile's files, with its extension in the case of the `.shp`'s.
+fn sidecar(shp: &Path, extension: &str) -> PathBuf {
+    let is_upper = shp.extension().is_some_and(|extension| extension == "SHP");
+    shp.with_extension(if is_upper { extension.to_uppercase() } else { extension.to_owned() })
+}
+
+/// Refuses to go on if a file that would be replaced or removed is there.
+fn check_no_sidecars(shp: &Path) -> Result<()> {
+    for path in ["shx", "dbf", "cpg"].into_iter().chain(STALE).map(|own| sidecar(shp, own)) {
+        if spq_storage::exists(&path)? {
+            let exists = io::Error::new(io::ErrorKind::AlreadyExists, "it already exists");
+            return Err(Error::from(exists).in_file(spq_storage::display_name(path)));
+        }
+    }
+    Ok(())
 }
 
 fn check_size(extension: &str, bytes: u64) -> Result<()> {
@@ -162,15 +186,8 @@ impl ShapefileSink {
     /// Writes all the files before it renames any, and the `.shp` last.
     fn finish_side_by_side(mut self, shp: Output) -> Result<()> {
         let (path, bytes) = (self.path.clone(), self.bytes.clone());
-        let is_upper = path.extension().is_some_and(|extension| extension == "SHP");
-        let beside = |extension: &str| {
-            path.with_extension(if is_upper {
-                extension.to_uppercase()
-            } else {
-                extension.to_owned()
-            })
-        };
-        let create = |extension: &str| Output::file(&beside(extension), &bytes);
+        let options = self.layer.options.clone();
+        let create = |extension: &str| Output::file(&sidecar(&path, extension), &bytes, &options);
         let mut bodies = [shp, create("shx")?, create("dbf")?];
         let (small, mut outputs) = (self.write_files(&mut bodies)?, Vec::from(bodies));
         for (extension, text) in &small {
@@ -178,8 +195,11 @@ impl ShapefileSink {
         }
         outputs.reverse();
         Output::commit_all(outputs)?;
+        if options.keeps_existing {
+            return Ok(());
+        }
         let mut stale = STALE.iter().filter(|stale| small.iter().all(|(own, _)| own != *stale));
-        Ok(stale.try_for_each(|extension| spq_storage::remove(&beside(extension)))?)
+        Ok(stale.try_for_each(|extension| spq_storage::remove(&sidecar(&path, extension)))?)
     }
 }
 
@@ -211,7 +231,7 @@ impl Sink for (ShapefileSink, Output) {
 
     fn finish(self: Box<Self>) -> Result<()> {
         let (sink, output) = *self;
-        match sink.path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("zip")) {
+        match is_zip(&sink.path) {
             true => sink.finish_zipped(output),
             false => sink.finish_side_by_side(output),
         }

@@ -1,0 +1,65 @@
+//! The names of the files that we put in a folder.
+
+use std::hash::{BuildHasher, RandomState};
+
+/// A folder's index. Engines skip it for its underscore, or for its lack of an extension.
+pub const INDEX_NAME: &str = "_spq_index";
+const RECORD: &str = "_spq_commit-";
+const MARKER: &str = "_spq_pending-";
+const TOKEN_DIGITS: usize = 16;
+
+pub(super) fn new_token() -> String {
+    format!("{:016x}", RandomState::new().hash_one(std::process::id()))
+}
+
+fn as_token(text: &str) -> Option<&str> {
+    (text.len() == TOKEN_DIGITS && text.bytes().all(|byte| byte.is_ascii_hexdigit()))
+        .then_some(text)
+}
+
+pub(super) fn record(number: u64) -> String {
+    format!("{RECORD}{number:010}")
+}
+
+pub(super) fn record_number(name: &str) -> Option<u64> {
+    let number = name.strip_prefix(RECORD)?.parse::<u64>().ok()?;
+    (number < u64::MAX && record(number) == name).then_some(number)
+}
+
+pub(super) fn marker(token: &str) -> String {
+    format!("{MARKER}{token}")
+}
+
+pub(super) fn marker_token(name: &str) -> Option<&str> {
+    as_token(name.strip_prefix(MARKER)?)
+}
+
+pub(super) fn part(number: usize, token: &str) -> String {
+    format!("part-{number:05}-{token}.parquet")
+}
+
+/// The name under which a part waits on a disk, where other tools do not see it.
+pub(super) fn staged(part: &str) -> String {
+    format!(".{part}.tmp")
+}
+
+/// The token of the change that wrote a part, whether the part is staged or in place.
+pub(super) fn part_token(name: &str) -> Option<&str> {
+    let part = name.strip_prefix('.').and_then(|name| name.strip_suffix(".tmp")).unwrap_or(name);
+    as_token(part.strip_prefix("part-")?.strip_suffix(".parquet")?.split_once('-')?.1)
+}
+
+/// Whether a file's name is that of an index, a commit record or a marker.
+pub(crate) fn is_bookkeeping(name: &str) -> bool {
+    name == INDEX_NAME || record_number(name).is_some() || marker_token(name).is_some()
+}
+
+/// A temporary file, or the folder in which a Spark job's tasks write. Neither has a marker.
+pub(super) fn is_temporary(name: &str) -> bool {
+    name.starts_with(".spq-") || name.starts_with("_temporary-")
+}
+
+/// A path's folder, with its last slash, and its name.
+pub(super) fn split(path: &str) -> (&str, &str) {
+    path.split_at(path.rfind('/').map_or(0, |slash| slash + 1))
+}
