@@ -283,6 +283,23 @@ def test_names_that_differ_in_case_are_told_apart(db, tmp_path):
     assert_same(db, f"FROM read_spatial_parquet('{ours}')", f"FROM '{source}'")
 
 
+@pytest.mark.parametrize("options", ["", ", USE_TMP_FILE false", ", MAX_FILE_SIZE '128K'"])
+def test_append_never_replaces(db, cities, tmp_path, options):
+    path, rows = tmp_path / "out", info(cities)["rows"]
+
+    def copy(limit, more=""):
+        source = f"FROM read_spatial_parquet('{cities}') LIMIT {limit}"
+        db.sql(f"COPY ({source}) TO '{path}' (FORMAT spatial_parquet{options}{more})")
+
+    copy(rows, ", APPEND")
+    for more in [", APPEND", ", append true", ", REPLACE false"]:
+        with pytest.raises(duckdb.Error, match="ADD_TO_FOLDER"):
+            copy(5, more)
+        assert info(path)["rows"] == rows
+    copy(5)
+    assert info(path)["rows"] == 5
+
+
 def test_folders_that_duckdb_names(db, cities, tmp_path):
     copy = f"COPY (FROM read_spatial_parquet('{cities}') WHERE country < 'B') TO"
     by_country = f"{copy} '{tmp_path}/by' (FORMAT spatial_parquet, PARTITION_BY country"

@@ -8,11 +8,12 @@ use std::thread::JoinHandle;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use arrow_array::{RecordBatch, RecordBatchIterator};
 use arrow_schema::{ArrowError, Schema, SchemaRef};
-use geoconvert::{Keywords, Report};
+use geoconvert::{Error, Keywords, Report};
 
+use crate::internals::has_word;
 use crate::{Argument, types};
 
-/// Beyond `geometry`, `names` and `add_to_folder`. DuckDB keeps `append` for itself.
+/// Beyond `geometry`, `names`, `add_to_folder` and `replace`. DuckDB keeps `append` for itself.
 const OPTIONS: [&str; 13] = [
     "sort",
     "sort_group",
@@ -35,6 +36,8 @@ pub(crate) struct Settings {
     keywords: Keywords,
     geometry: Option<String>,
     writes_folder: bool,
+    adds_to_folder: bool,
+    replaces: Option<bool>,
     /// Of the columns, if the user gave them.
     pub names: Option<Vec<String>>,
 }
@@ -50,7 +53,7 @@ fn switch(text: &str) -> &str {
 impl Settings {
     /// An option with no value is true.
     pub(crate) fn new(options: Vec<(String, Option<Argument>)>) -> Result<Settings> {
-        let (mut settings, mut appends) = (Settings::default(), false);
+        let mut settings = Settings::default();
         let set = |keywords: Keywords, name: &str, text: &str| {
             keywords.with(name, text)?.context("an option is unknown")
         };
@@ -58,6 +61,9 @@ impl Settings {
             let (name, value) =
                 (name.to_ascii_lowercase(), value.unwrap_or(Argument::Text("true".to_owned())));
             let text = || value.text().with_context(|| format!("{name} takes one value"));
+            let is_on = || -> Result<bool> {
+                switch(text()?).parse().with_context(|| format!("{name} must be true or false"))
+            };
             settings.writes_folder |= name == "max_file_size";
             match (name.as_str(), &value) {
                 ("format", _) => {}
@@ -68,10 +74,8 @@ impl Settings {
                     settings.names = Some(names.context("names must be a list of text")?);
                 }
                 ("names", _) => settings.names = Some(vec![text()?.to_owned()]),
-                ("add_to_folder", _) => {
-                    appends =
-                        switch(text()?).parse().context("add_to_folder must be true or false")?
-                }
+                ("add_to_folder", _) => settings.adds_to_folder = is_on()?,
+                ("replace", _) => settings.replaces = Some(is_on()?),
                 ("rewind" | "skip_invalid", _) => {
                     settings.keywords = set(settings.keywords, &name, switch(text()?))?
                 }
@@ -79,31 +83,51 @@ impl Settings {
                     settings.keywords = set(settings.keywords, known, text()?)?
                 }
                 _ => bail!(
-                    "`{name}` is not one of the options geometry, names, add_to_folder, {}",
+                    "`{name}` is not one of the options geometry, names, add_to_folder, replace, {}",
                     OPTIONS.join(", ")
                 ),
             }
         }
-        // As with any COPY, what is there is replaced.
-        let keywords = set(settings.keywords, if appends { "append" } else { "force" }, "true")?;
         Ok(Settings {
-            keywords: set(keywords, "to", "parquet")?,
-            writes_folder: settings.writes_folder || appends,
+            keywords: set(settings.keywords, "to", "parquet")?,
+            writes_folder: settings.writes_folder || settings.adds_to_folder,
             ..settings
         })
     }
 
-    /// `path` is DuckDB's choice, which is not always the user's.
-    fn check(&self, path: &Path) -> Result<()> {
+    /// The writer's keywords for `path`, which is DuckDB's choice and not always the user's.
+    fn keywords_for(&self, path: &Path, statement: Option<&str>) -> Result<Keywords> {
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         ensure!(path.as_os_str() != "-", "Spatial Parquet needs a path");
         ensure!(!name.ends_with('.'), "to write several files, add FILE_EXTENSION 'parquet'");
         // To replace a file, DuckDB has us write beside it, and then renames that.
         let replaced = name.strip_prefix("tmp_").map(|own| path.with_file_name(own));
-        match replaced.filter(|own| self.writes_folder && own.is_file()) {
-            Some(file) => bail!("{} is a file, and these options write a folder", file.display()),
-            None => Ok(()),
+        let replaced = replaced.filter(|own| own.is_file());
+        if let Some(file) = replaced.as_ref().filter(|_| self.writes_folder) {
+            bail!("{} is a file, and these options write a folder", file.display());
         }
+        let with = |name| self.keywords.clone().with(name, "true")?.context("an option is unknown");
+        if self.adds_to_folder {
+            return with("append");
+        }
+        // A plain COPY replaces what is there. DuckDB does not pass on `APPEND`, so only the text rules that out.
+        if self.replaces.unwrap_or(statement.is_some_and(|text| !has_word(text, "append"))) {
+            return with("force");
+        }
+        match replaced {
+            Some(file) => Err(explained(Error::OutputExists(file.display().to_string()))),
+            None => Ok(self.keywords.clone()),
+        }
+    }
+}
+
+fn explained(error: Error) -> anyhow::Error {
+    match error {
+        Error::OutputExists(name) => anyhow!(
+            "{name} already exists, and DuckDB's APPEND cannot add to it; \
+             ADD_TO_FOLDER appends to a folder, and REPLACE replaces what is there"
+        ),
+        other => other.into(),
     }
 }
 
@@ -117,16 +141,20 @@ pub(crate) struct Writing {
 }
 
 impl Writing {
-    /// `given` is what DuckDB's batches have.
-    pub(crate) fn start(settings: &Settings, given: &Schema, path: PathBuf) -> Result<Writing> {
-        settings.check(&path)?;
-        let (Settings { mut keywords, geometry, .. }, schema) =
-            (settings.clone(), SchemaRef::new(types::from_duckdb(given)?));
+    /// `given` is what DuckDB's batches have, and `statement` is the SQL, if it is known.
+    pub(crate) fn start(
+        settings: &Settings,
+        given: &Schema,
+        path: PathBuf,
+        statement: Option<&str>,
+    ) -> Result<Writing> {
+        let mut keywords = settings.keywords_for(&path, statement)?;
+        let schema = SchemaRef::new(types::from_duckdb(given)?);
         let as_spelled = |name: String| {
             let mut names = given.fields().iter().map(|field| field.name());
             names.find(|own| own.eq_ignore_ascii_case(&name)).cloned().unwrap_or(name)
         };
-        let geometry = geometry.map(as_spelled);
+        let geometry = settings.geometry.clone().map(as_spelled);
         keywords.cancelled = Default::default();
         let (sender, receiver) = sync_channel(BATCHES_AHEAD);
         let abandoned = |_| ArrowError::ComputeError("the query has failed".to_owned());
@@ -141,7 +169,11 @@ impl Writing {
     fn outcome(&mut self) -> Result<()> {
         self.rows = None;
         let thread = self.thread.take().context("the writer has failed")?;
-        Ok(thread.join().map_err(|_| anyhow!("the writer's thread panicked"))?.map(drop)?)
+        thread
+            .join()
+            .map_err(|_| anyhow!("the writer's thread panicked"))?
+            .map(drop)
+            .map_err(explained)
     }
 
     pub(crate) fn write(&mut self, batch: &RecordBatch) -> Result<()> {

@@ -5,7 +5,7 @@
 mod arguments;
 mod copy;
 mod ffi;
-mod names;
+mod internals;
 mod read;
 mod reading;
 mod types;

@@ -16,7 +16,7 @@ use super::{
 use crate::copy::{Settings, Writing};
 use crate::read::{Bound, NAMED, Route};
 use crate::reading::{Caller, Reading};
-use crate::{names, types};
+use crate::{internals, types};
 
 /// How a column of each batch gets into DuckDB's chunk.
 struct Column {
@@ -191,7 +191,7 @@ unsafe extern "C" fn bind_copy(info: duckdb_copy_function_bind_info) {
                 let names = settings
                     .names
                     .clone()
-                    .or_else(|| names::find(&release(), info as usize, columns.len()));
+                    .or_else(|| internals::column_names(&release(), info as usize, columns.len()));
                 let names = names.context("this DuckDB does not tell an extension the columns' names; give them as NAMES ['a', 'b']")?;
                 let schema = schema_of(&columns, &names)?;
                 types::from_duckdb(&schema)?;
@@ -213,8 +213,11 @@ unsafe extern "C" fn start_copy(info: duckdb_copy_function_global_init_info) {
                     &*duckdb_copy_function_global_init_get_bind_data(info).cast::<CopyPlan>();
                 let path = borrowed_text(duckdb_copy_function_global_init_get_file_path(info))
                     .context("there is no path")?;
-                let (data, free) =
-                    boxed(Mutex::new(Writing::start(settings, schema, path.into())?));
+                let context = duckdb_copy_function_global_init_get_client_context(info);
+                let context = Owned(context, duckdb_destroy_client_context);
+                let statement = internals::copy_statement(&release(), context.0 as usize);
+                let writing = Writing::start(settings, schema, path.into(), statement.as_deref())?;
+                let (data, free) = boxed(Mutex::new(writing));
                 duckdb_copy_function_global_init_set_global_state(info, data, free);
                 Ok(())
             },
