@@ -21,23 +21,54 @@ from werkzeug.http import http_date
 from werkzeug.serving import make_server
 from werkzeug.wrappers import Request, Response
 
+NO_AWS_ACCOUNT = {
+    "AWS_CONFIG_FILE": os.devnull,
+    "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
+    "AWS_EC2_METADATA_DISABLED": "true",
+    "AWS_EC2_METADATA_SERVICE_ENDPOINT": "http://127.0.0.1:1",
+}
+
 
 def forget_credentials():
-    """Takes the stores' settings and any proxy out of the environment."""
+    """Takes the stores' settings, the user's profiles and any proxy out of the environment."""
     for name in list(os.environ):
         if name.startswith(("AWS_", "AZURE_", "GOOGLE_")) or name.lower().endswith("_proxy"):
             del os.environ[name]
+    os.environ.update(NO_AWS_ACCOUNT)
 
 
 class Handler(BaseHTTPRequestHandler):
     protocol_version = "HTTP/1.1"
 
+    def do_CONNECT(self):
+        """Acts as a proxy, and then as the HTTPS server behind it."""
+        self.send_response(200)
+        self.end_headers()
+        self.request = self.server.tls.wrap_socket(self.request, server_side=True)
+        self.setup()
+        self.close_connection = False
+
+    def is_intercepted(self):
+        status, headers, body = self.server.intercept(self) or (None, {}, b"")
+        if status:
+            self.send_response(status)
+            for name, value in (headers | {"Content-Length": len(body)}).items():
+                self.send_header(name, value)
+            self.end_headers()
+            self.wfile.write(body)
+        return status is not None
+
+    do_HEAD = do_PUT = is_intercepted
+
     def do_GET(self):
+        if self.is_intercepted():
+            return
         server = self.server
         started = time.monotonic()
         time.sleep(server.delay)
         with server.lock:
             server.requests.append((started, time.monotonic()))
+            is_cut_off = len(server.requests) in server.cut_off
             status, body, tag = server.answer(len(server.requests))
         headers = {**server.more_headers, **({"ETag": tag} if tag else {})}
         first, last = self.headers.get("Range", "bytes=0-").removeprefix("bytes=").split("-")
@@ -55,6 +86,10 @@ class Handler(BaseHTTPRequestHandler):
         for name, value in (headers | (chunked if server.is_chunked else whole)).items():
             self.send_header(name, value)
         self.end_headers()
+        if is_cut_off:
+            self.wfile.write(b"1\r\nP\r\n" if server.is_chunked else body[: len(body) // 2])
+            self.close_connection = True
+            return
         for start in range(0, len(body), 1 << 16):
             piece = bytes(body[start : start + (1 << 16)])
             with server.lock:
@@ -70,6 +105,12 @@ class Server(ThreadingHTTPServer):
     request_queue_size = 128
     delay, sent, honours_ranges, honours_if_match = 0, 0, True, True
     suffix_status, is_chunked, more_headers = None, False, {}
+
+    # The numbers of the requests whose answers end half way.
+    cut_off = ()
+
+    def intercept(self, request):
+        """A test may return a status, headers and a body, in place of the file."""
 
     def handle_error(self, *args):
         """A client may hang up on a body that it did not want."""
@@ -92,6 +133,7 @@ class S3:
         self.busy, self.most_busy = collections.Counter(), collections.Counter()
         self.delay = lambda request: 0
         self.checks_signatures, self.log = True, []
+        self.region, self.secrets = "us-east-1", collections.defaultdict(lambda: "dummy")
         self.server = make_server("127.0.0.1", 0, self.answer, threaded=True)
         self.url = f"http://127.0.0.1:{self.server.server_port}"
         threading.Thread(target=self.server.serve_forever, args=[0.01], daemon=True).start()
@@ -104,8 +146,7 @@ class S3:
             "AWS_ACCESS_KEY_ID": "dummy",
             "AWS_SECRET_ACCESS_KEY": "dummy",
             "AWS_DEFAULT_REGION": "us-east-1",
-            "AWS_EC2_METADATA_DISABLED": "true",
-        }
+        } | NO_AWS_ACCOUNT
 
     def empty_bucket(self):
         """Leaves only the bucket `maps`, and returns a client. The settings must be in force."""
@@ -120,15 +161,21 @@ class S3:
         path = request.environ["RAW_URI"].partition("?")[0]
         own = AWSRequest(request.method, self.url + path, headers, params=dict(request.args))
         own.context["timestamp"] = headers["x-amz-date"]
-        signer = S3SigV4Auth(Credentials("dummy", "dummy"), "s3", "us-east-1")
+        key = stated["Credential"].split("/")[0]
+        signer = S3SigV4Auth(Credentials(key, self.secrets[key]), "s3", self.region)
         text = signer.string_to_sign(own, signer.canonical_request(own))
         return signer.signature(text, own) == stated["Signature"]
 
     def answer(self, environ, start):
         request = Request(environ, shallow=True)
-        if self.checks_signatures and not self.is_signed(request):
-            start("403 Forbidden", [])
+        signature = request.headers.get("Authorization")
+        if self.checks_signatures and signature and f"/{self.region}/s3/" not in signature:
+            start("400 Bad Request", [("x-amz-bucket-region", self.region)])
             return []
+        if self.checks_signatures and not (signature and self.is_signed(request)):
+            start("403 Forbidden", [])
+            code = "SignatureDoesNotMatch" if signature else "AccessDenied"
+            return [f"<Error><Code>{code}</Code></Error>".encode()]
         with self.lock:
             self.busy[request.method] += 1
             self.most_busy |= self.busy

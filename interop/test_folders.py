@@ -88,7 +88,7 @@ def test_appends_at_once_lose_nothing(tmp_path):
     assert [writer.wait() for writer in writers] == [0] * 16
     assert [ids(folder, x) for x in range(8)] == [[x] * 6 for x in range(8)]
     assert sorted(os.listdir(tmp_path))[0] == "all"
-    assert len([*folder.glob('part-*')]) == 16
+    assert len([*folder.glob("part-*")]) == 16
 
 
 def test_an_append_that_does_not_fit_is_refused(tmp_path):

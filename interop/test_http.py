@@ -1,7 +1,10 @@
 """Reading over HTTP, against a server on loopback."""
 
+import time
+
 import pytest
 from tools import bbox_flag, convert, query, spq, stats
+from werkzeug.http import http_date
 
 WINDOW = bbox_flag((10, 10, 10.2, 10.2))
 
@@ -56,6 +59,69 @@ def test_a_file_smaller_than_the_first_guess(http, tmp_path):
 def test_a_passing_503(http, large):
     http.answer = lambda number: (503, b"", None) if number in (1, 3) else (200, http.body, None)
     assert query(http.url, WINDOW) == query(large, WINDOW)
+
+
+@pytest.mark.parametrize(("status", "as_date"), [(429, False), (503, True)])
+def test_a_busy_server_is_left_alone_for_as_long_as_it_asks(http, large, status, as_date):
+    free = int(time.time()) + 3
+
+    def busy(request):
+        if time.time() < free:
+            refusals.append(request.path)
+            return status, {"Retry-After": http_date(free) if as_date else 3}, b""
+
+    http.intercept, refusals = busy, []
+    assert query(http.url, WINDOW) == query(large, WINDOW)
+    assert len(refusals) <= 1
+    http.intercept = lambda request: (status, {"Retry-After": 86400}, b"")
+    assert "in 86400 seconds" in spq("info", http.url, status=1).stderr
+
+
+@pytest.mark.parametrize("manner", ["tag", "no tag", "chunks", "no ranges"])
+def test_an_answer_that_is_cut_off_is_asked_for_again(http, large, manner):
+    http.answer = lambda number: (200, http.body, '"one"' if manner == "tag" else None)
+    http.is_chunked, http.honours_ranges = manner == "chunks", manner != "no ranges"
+    http.cut_off = [1, 2, 4] if http.honours_ranges else [2]
+    assert query(http.url, WINDOW) == query(large, WINDOW)
+    http.cut_off = range(1000)
+    assert spq("query", http.url, WINDOW, status=1).stdout == ""
+
+
+@pytest.mark.parametrize("uses_of_a_link", [1000, 2])
+def test_a_redirect_is_followed_once_and_learns_no_secret(http, large, uses_of_a_link):
+    links = []
+
+    def redirect(request):
+        if request.path.startswith("/large.parquet"):
+            links.append(0)
+            return 302, {"Location": f"signed/{len(links) - 1}"}, b""
+        heard.append(f"{request.path} {request.headers}")
+        links[link := int(request.path.removeprefix("/signed/"))] += 1
+        return (403, {}, b"expired") if links[link] > uses_of_a_link else None
+
+    http.intercept, heard = redirect, []
+    assert query(http.url + "?token=secret", WINDOW) == query(large, WINDOW)
+    assert len(heard) > 2 and "secret" not in "".join(heard)
+    assert (len(links) == 1) == (uses_of_a_link == 1000)
+
+
+def test_redirects_in_a_circle_end(http):
+    http.intercept = lambda request: (302, {"Location": "/large.parquet"}, b"")
+    assert "redirected the request more than" in spq("info", http.url, status=1).stderr
+
+
+def test_plain_http_needs_no_certificates(http, large, monkeypatch, tmp_path):
+    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "none"))
+    monkeypatch.setenv("SSL_CERT_DIR", str(tmp_path))
+    assert query(http.url, WINDOW) == query(large, WINDOW)
+
+
+@pytest.mark.parametrize("status", [400, 403, 404])
+def test_a_refusal_shows_the_services_code(http, status):
+    body = b"<Error><Code>ExpiredToken</Code><Message>signature=secret</Message></Error>"
+    http.answer = lambda number: (status, body, None)
+    message = spq("info", http.url + "?signature=secret", status=1).stderr
+    assert "ExpiredToken" in message and "secret" not in message
 
 
 @pytest.mark.parametrize("manner", ["if-match", "tag only", "no tag"])

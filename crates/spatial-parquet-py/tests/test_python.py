@@ -145,6 +145,21 @@ def test_a_forked_child_reads_and_writes(root, tmp_path):
         assert pool.apply_async(sp.convert, paths).get(timeout=120).rows == rows
 
 
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_forked_child_reads_a_url_after_its_parent(root, s3):
+    url, context = "s3://maps/forked.parquet", multiprocessing.get_context("fork")
+    rows = sp.convert(root / "datasets" / "cities.csv", url, force=True).rows
+    opened, counts = sp.read(url), context.Queue()
+
+    def count():
+        counts.put([opened.to_arrow().num_rows, sp.read(url).to_arrow().num_rows])
+
+    assert opened.to_arrow().num_rows == rows
+    context.Process(target=count, daemon=True).start()
+    assert counts.get(timeout=25) == [rows, rows]
+    assert opened.to_arrow().num_rows == rows
+
+
 def test_an_engine_is_imported_when_it_is_first_used():
     steps = "import sys, spatial_parquet as sp; assert 'polars' not in sys.modules; sp.polars.scan"
     assert subprocess.run([sys.executable, "-c", steps]).returncode == 0

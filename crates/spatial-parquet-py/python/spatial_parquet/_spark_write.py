@@ -51,7 +51,9 @@ class Writer(DataSourceArrowWriter):
         stream = pa.RecordBatchReader.from_batches(wanted.schema, conformed)
         if self.is_local:
             os.makedirs(self.staging, exist_ok=True)
-        _native.write(stream, f"{self.staging}/{name}", self.geometry, {**self.keywords, "to": "parquet"})
+        _native.write(
+            stream, f"{self.staging}/{name}", self.geometry, {**self.keywords, "to": "parquet"}
+        )
         return name
 
     def write(self, iterator: Iterator[pa.RecordBatch]) -> WriterCommitMessage:

@@ -4,18 +4,16 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
-use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
 use object_store::azure::{AzureConfigKey, MicrosoftAzureBuilder};
 use object_store::gcp::GoogleCloudStorageBuilder;
 use object_store::http::HttpBuilder;
 use object_store::path::Path;
-use object_store::{
-    ClientConfigKey, ClientOptions, ObjectMeta, ObjectStore, ObjectStoreExt, PutMode, RetryConfig,
-};
+use object_store::{ClientOptions, ObjectMeta, ObjectStore, ObjectStoreExt, PutMode, RetryConfig};
 
 use super::client::Connector;
 use super::keys::{to_key, to_path};
 use super::runtime::wait;
+use super::s3::Bucket;
 use crate::error::already_exists;
 use crate::{Error, Result, display_name};
 
@@ -43,25 +41,6 @@ fn http(url: &str) -> object_store::Result<Arc<dyn ObjectStore>> {
         .with_http_connector(Connector::default())
         .with_retry(retries());
     Ok(Arc::new(builder.build()?))
-}
-
-fn s3(bucket: &str) -> object_store::Result<Arc<dyn ObjectStore>> {
-    let connector = Connector::default();
-    let mut builder = AmazonS3Builder::from_env()
-        .with_bucket_name(bucket)
-        .with_http_connector(connector.clone())
-        // A bulk delete has its keys in its body, where placeholders would stay.
-        .with_disable_bulk_delete(true)
-        .with_retry(retries());
-    let endpoints = [AmazonS3ConfigKey::Endpoint, AmazonS3ConfigKey::S3Endpoint]
-        .map(|key| builder.get_config_value(&key));
-    if endpoints.iter().flatten().any(|endpoint| endpoint.starts_with("http://")) {
-        builder =
-            builder.with_config(AmazonS3ConfigKey::Client(ClientConfigKey::AllowHttp), "true");
-    }
-    let store = builder.build()?;
-    connector.s3.get_or_init(|| store.credentials().clone());
-    Ok(Arc::new(store))
 }
 
 fn google(bucket: &str) -> object_store::Result<Arc<dyn ObjectStore>> {
@@ -94,7 +73,13 @@ impl Address {
                 let store = http(url).map_err(|error| invalid(&error))?;
                 return Ok(Address { store, key: Path::default(), bucket: None });
             }
-            "s3" | "s3a" => s3(bucket),
+            "s3" | "s3a" => {
+                let configured = Bucket::configure(bucket);
+                let (bucket, builder) =
+                    configured.map_err(|error| Error::from(error).in_file(&name))?;
+                let builder = builder.with_http_connector(Connector { s3: Some(Arc::new(bucket)) });
+                builder.with_retry(retries()).build().map(|store| Arc::new(store) as _)
+            }
             "gs" | "gcs" => google(bucket),
             own @ ("az" | "azure" | "abfs" | "abfss") => azure(&format!("{own}://{bucket}")),
             _ => {
@@ -128,7 +113,16 @@ impl Address {
         if key.is_root() {
             return Ok(None);
         }
-        match wait(async move { store.head(&key).await }) {
+        let head = async move {
+            match store.head(&key).await {
+                // The answer to a HEAD has no body, so a GET fetches the reason for a refusal.
+                Err(error @ object_store::Error::PermissionDenied { .. }) => {
+                    Err(store.get_range(&key, 0..1).await.err().unwrap_or(error))
+                }
+                answer => answer,
+            }
+        };
+        match wait(head) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
             found => found.map(Some),
         }

@@ -3,23 +3,23 @@
 use std::fs::File;
 use std::io::Write;
 use std::sync::atomic::{AtomicU16, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
-use std::time::Duration;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant, SystemTime};
 
 use futures::TryStreamExt;
-use object_store::aws::AwsCredentialProvider;
 use object_store::client::{
-    HttpClient, HttpConnector, HttpError, HttpErrorKind, HttpRequest, HttpResponse, HttpService,
-    ReqwestConnector,
+    HttpClient, HttpConnector, HttpError, HttpErrorKind, HttpRequest, HttpResponse,
+    HttpResponseBody, HttpService,
 };
-use object_store::{ClientConfigKey, ClientOptions, HeaderMap, HeaderValue};
+use object_store::{ClientOptions, HeaderMap, HeaderValue};
 
+use super::explain::reason_for_refusal;
 use super::keys;
+use super::s3::Bucket;
+use super::transport::{Transport, failure, header};
 
-/// A transfer may take any time, but must not stall for this long.
-const STALL: Duration = Duration::from_secs(30);
-/// An upload's progress cannot be seen, so it gets the time that it takes at this many bytes a second.
-const SLOWEST_UPLOAD: u64 = 16 << 10;
+/// A server whose `Retry-After` asks for a longer pause than this gets an error instead.
+const LONGEST_PAUSE: Duration = Duration::from_secs(120);
 
 tokio::task_local! {
     /// Whether the upload that is being completed must not replace an object. `object_store` has no option for it.
@@ -35,61 +35,84 @@ pub(super) struct Probe {
     pub whole: Mutex<Option<File>>,
 }
 
-#[derive(Debug, Clone, Default)]
+impl Probe {
+    async fn keep(&self, body: HttpResponseBody) -> Result<(), HttpError> {
+        let (mut file, mut pieces) =
+            (crate::Temporary::new().map_err(failure)?, body.bytes_stream());
+        while let Some(piece) = pieces.try_next().await.map_err(cut_off)? {
+            file.write_all(&piece).map_err(failure)?;
+        }
+        *self.whole.lock().unwrap_or_else(PoisonError::into_inner) = Some(file.into_file());
+        Ok(())
+    }
+}
+
+#[derive(Debug, Default)]
 pub(super) struct Connector {
-    /// Set once the store is built, if it is S3.
-    pub s3: Arc<OnceLock<AwsCredentialProvider>>,
+    pub s3: Option<Arc<Bucket>>,
 }
 
 impl HttpConnector for Connector {
     fn connect(&self, options: &ClientOptions) -> object_store::Result<HttpClient> {
-        let timeout = |options: &ClientOptions| options.get_config_value(&ClientConfigKey::Timeout);
-        let has_own_timeout = timeout(options) != timeout(&ClientOptions::new());
-        let options =
-            if has_own_timeout { options.clone() } else { options.clone().with_timeout_disabled() };
-        let watched = match options.get_config_value(&ClientConfigKey::ReadTimeout) {
-            Some(_) => options.clone(),
-            None => options.clone().with_read_timeout(STALL),
-        };
-        let downloads = ReqwestConnector::default().connect(&watched)?;
-        Ok(HttpClient::new(Client {
-            downloads,
-            uploads: OnceLock::new(),
-            options,
-            s3: self.s3.clone(),
-        }))
+        let (transport, s3) = (Transport::new(options.clone()), self.s3.clone());
+        Ok(HttpClient::new(Client { transport, s3, resumes: Mutex::new(Instant::now()) }))
     }
 }
 
 #[derive(Debug)]
 struct Client {
-    downloads: HttpClient,
-    /// The limit on stalls would also run while a body is still being sent.
-    uploads: OnceLock<HttpClient>,
-    options: ClientOptions,
-    s3: Arc<OnceLock<AwsCredentialProvider>>,
+    transport: Transport,
+    s3: Option<Arc<Bucket>>,
+    /// No request is sent before this time, which a `Retry-After` sets.
+    resumes: Mutex<Instant>,
 }
 
-fn failure(error: impl std::error::Error + Send + Sync + 'static) -> HttpError {
-    HttpError::new(HttpErrorKind::Unknown, error)
+/// `object_store` repeats a read that fails with this kind of error.
+fn cut_off(cause: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> HttpError {
+    HttpError::new_boxed(HttpErrorKind::Interrupted, cause.into())
+}
+
+/// The pause that a busy server asks for, which it gives in seconds or as a date.
+fn retry_after(response: &HttpResponse) -> Option<Duration> {
+    let is_busy = response.status() == 429 || response.status().is_server_error();
+    let text = header(response.headers(), "retry-after").filter(|_| is_busy)?;
+    let until_date =
+        || httpdate::parse_http_date(text).ok()?.duration_since(SystemTime::now()).ok();
+    text.parse().ok().map(Duration::from_secs).or_else(until_date)
+}
+
+/// The length in bytes of the range that `Content-Range: bytes FIRST-LAST/SIZE` announces.
+fn range_len(headers: &HeaderMap) -> Option<u64> {
+    let (range, _) = header(headers, "content-range")?.strip_prefix("bytes ")?.split_once('/')?;
+    let (first, last) = range.split_once('-')?;
+    last.parse::<u64>().ok()?.checked_sub(first.parse().ok()?)?.checked_add(1)
 }
 
 impl Client {
+    /// `object_store` repeats a request that finds the server busy, and this makes it wait long enough.
     async fn send(&self, request: HttpRequest) -> Result<HttpResponse, HttpError> {
-        if request.body().is_empty() {
-            return self.downloads.execute(request).await;
+        let resumes = || self.resumes.lock().unwrap_or_else(PoisonError::into_inner);
+        let pause = resumes().checked_duration_since(Instant::now());
+        if let Some(pause) = pause {
+            tokio::time::sleep(pause).await;
         }
-        if self.uploads.get().is_none() {
-            let _ = self
-                .uploads
-                .set(ReqwestConnector::default().connect(&self.options).map_err(failure)?);
+        let response = match &self.s3 {
+            Some(bucket) => bucket.send(&self.transport, request).await?,
+            None => self.transport.send(request).await?,
+        };
+        match retry_after(&response) {
+            Some(pause) if pause > LONGEST_PAUSE => Err(failure(format!(
+                "the server answered {}, and asks to be tried again in {} seconds",
+                response.status(),
+                pause.as_secs()
+            ))),
+            Some(pause) => {
+                let mut time = resumes();
+                *time = (*time).max(Instant::now() + pause);
+                Ok(response)
+            }
+            None => Ok(response),
         }
-        let allowed =
-            STALL + Duration::from_secs(request.body().content_length() as u64 / SLOWEST_UPLOAD);
-        let sent = self.uploads.wait().execute(request);
-        tokio::time::timeout(allowed, sent)
-            .await
-            .map_err(|error| HttpError::new(HttpErrorKind::Timeout, error))?
     }
 }
 
@@ -98,42 +121,44 @@ impl HttpService for Client {
     async fn call(&self, mut request: HttpRequest) -> Result<HttpResponse, HttpError> {
         let probe = request.extensions().get::<Arc<Probe>>().cloned();
         let query = request.uri().query().unwrap_or_default().to_owned();
-        if let Some(credentials) = self.s3.get() {
-            if EXCLUSIVE.try_get().unwrap_or(false) && query.starts_with("uploadId=") {
-                request.headers_mut().insert("if-none-match", HeaderValue::from_static("*"));
-            }
-            let unescaped = keys::unescape_request(&mut request, credentials).await;
-            unescaped.map_err(|error| HttpError::new_boxed(HttpErrorKind::Unknown, error))?;
+        let asks_for_range = request.headers().contains_key("range");
+        if self.s3.is_some()
+            && EXCLUSIVE.try_get().unwrap_or(false)
+            && query.starts_with("uploadId=")
+        {
+            request.headers_mut().insert("if-none-match", HeaderValue::from_static("*"));
         }
-        let (mut head, mut body) = self.send(request).await?.into_parts();
-        let stated_len = header(&head.headers, "content-length").and_then(|len| len.parse().ok());
-        if let Some(probe) = probe {
+        let (mut head, body) = self.send(request).await?.into_parts();
+        if let Some(probe) = &probe {
             probe.status.store(head.status.as_u16(), Relaxed);
-            if head.status == 200 && stated_len.unwrap_or(u64::MAX) <= probe.most_kept {
-                let mut file = crate::Temporary::new().map_err(failure)?;
-                let mut pieces = std::mem::replace(&mut body, Vec::new().into()).bytes_stream();
-                while let Some(piece) = pieces.try_next().await? {
-                    file.write_all(&piece).map_err(failure)?;
-                }
-                *probe.whole.lock().unwrap_or_else(PoisonError::into_inner) =
-                    Some(file.into_file());
-            }
         }
-        match self.s3.get() {
-            Some(_) if head.status == 200 && query.contains("list-type=2") => {
-                body = keys::escape_listing(&String::from_utf8_lossy(&body.bytes().await?)).into();
+        let body = if asks_for_range && head.status == 200 {
+            // The server is sending the whole file, which may be huge.
+            let len = header(&head.headers, "content-length").and_then(|len| len.parse().ok());
+            if let Some(probe) = probe.filter(|probe| len.unwrap_or(u64::MAX) <= probe.most_kept) {
+                probe.keep(body).await?;
             }
-            // An error page may repeat the query, and that may be a signature.
-            None if !head.status.is_success() && !query.is_empty() => body = Vec::new().into(),
-            _ => {}
-        }
+            Vec::new().into()
+        } else {
+            // The body is read here, so that a request whose answer is cut off is repeated.
+            let bytes = body.bytes().await.map_err(cut_off)?;
+            if head.status == 206 && range_len(&head.headers) > Some(bytes.len() as u64) {
+                return Err(cut_off("the server's answer was cut off"));
+            }
+            let text = || String::from_utf8_lossy(&bytes);
+            if !head.status.is_success() {
+                let lacks_keys = self.s3.as_ref().is_some_and(|bucket| bucket.lacks_credentials);
+                reason_for_refusal(&text(), !query.is_empty(), lacks_keys && head.status == 403)
+                    .into()
+            } else if self.s3.is_some() && query.contains("list-type=2") {
+                keys::escape_listing(&text()).into()
+            } else {
+                bytes.into()
+            }
+        };
         mend(&mut head.headers);
         Ok(HttpResponse::from_parts(head, body))
     }
-}
-
-fn header<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
-    headers.get(name)?.to_str().ok()
 }
 
 /// Puts right the headers that `object_store` insists on parsing, though we need few of them.

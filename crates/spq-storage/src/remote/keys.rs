@@ -3,8 +3,6 @@
 //! Inside this crate an empty segment is a placeholder. Listings gain it on their way in, and
 //! requests lose it on their way out.
 
-use object_store::aws::{AwsAuthorizer, AwsCredentialProvider};
-use object_store::client::HttpRequest;
 use object_store::path::Path;
 
 /// One of the code points that Unicode sets aside for a program's own use.
@@ -54,23 +52,9 @@ fn without_controls(xml: &str) -> String {
     text
 }
 
-/// Points a request at the real key, and signs it again if that changes it.
-pub(super) async fn unescape_request(
-    request: &mut HttpRequest,
-    credentials: &AwsCredentialProvider,
-) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
-    let url = request.uri().to_string();
-    if !url.contains(IN_URLS) {
-        return Ok(());
-    }
-    *request.uri_mut() = url.replace(IN_URLS, "").parse()?;
-    let Some(signature) = request.headers_mut().remove("authorization") else { return Ok(()) };
-    // It starts `AWS4-HMAC-SHA256 Credential=KEY/DATE/REGION/s3/aws4_request,`.
-    let scope = signature.to_str()?.split(',').next().unwrap_or_default();
-    let region = scope.rsplit('/').nth(2).ok_or("the request's signature names no region")?;
-    let credential = credentials.get_credential().await?;
-    let authorizer = AwsAuthorizer::new(&credential, "s3", region).with_sign_payload(false);
-    Ok(authorizer.try_authorize(request, None)?)
+/// The URL of the real key.
+pub(super) fn unescape_url(url: &str) -> String {
+    url.replace(IN_URLS, "")
 }
 
 #[test]

@@ -11,7 +11,8 @@ use object_store::{GetOptions, GetRange, ObjectMeta};
 
 use super::address::Address;
 use super::client::Probe;
-use super::runtime::{REPLACED, wait};
+use super::explain::REPLACED;
+use super::runtime::wait;
 use crate::error::gone_since_listed;
 use crate::{LocalFile, Memory, Opening, Source};
 
