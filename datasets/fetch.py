@@ -24,7 +24,7 @@ def download(source: str, sha256: str, cache: Path) -> Path:
             subprocess.run([*client, package], cwd=folder, check=True, stdout=subprocess.DEVNULL)
             (fetched,) = Path(folder).iterdir()
             if hashlib.sha256(fetched.read_bytes()).hexdigest() != sha256:
-                sys.exit(f"{source} does not have the checksum in the manifest")
+                raise ValueError(f"{source} does not have the checksum in the manifest")
             fetched.rename(archive)
     return archive
 
@@ -67,11 +67,17 @@ def unpack(name: str, archive: Path, member: str, folder: Path) -> None:
 def main(cache: Path) -> None:
     cache.mkdir(parents=True, exist_ok=True)
     manifest = tomllib.loads(Path(__file__).with_name("manifest.toml").read_text(encoding="utf-8"))
+    failures = []
     for name, entry in manifest.items():
         if entry["source"].startswith("npm:") and not shutil.which("npm"):
             print(f"skipping {name}, which needs npm", file=sys.stderr)
-        else:
+            continue
+        try:
             unpack(name, download(entry["source"], entry["sha256"], cache), entry["member"], cache)
+        except (subprocess.CalledProcessError, ValueError) as error:
+            failures.append(f"cannot fetch {name}: {error}")
+    if failures:
+        sys.exit("\n".join(failures))
 
 
 if __name__ == "__main__":

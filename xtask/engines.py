@@ -7,9 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow
-import sedonadb
 from rivals import quoted, spatial_duckdb
-from spatial_parquet import sedona
 
 # Takes "ours" or "theirs", and what to ask.
 Engine = Callable[[str, dict[str, Any]], pyarrow.Table]
@@ -52,6 +50,10 @@ def in_duckdb(setup: dict[str, Any]) -> Engine:
 
 
 def in_sedona(setup: dict[str, Any]) -> Engine:
+    # Our package is installed for this engine alone.
+    import sedonadb
+    from spatial_parquet import sedona
+
     connection, geometry = sedonadb.connect(), quoted(setup["geometry"])
     ours = sedona.read(connection, setup["ours"])
     ours.to_view("ours")

@@ -1,11 +1,11 @@
 //! Builds the DuckDB extension.
 
 use std::env::consts::{ARCH, DLL_PREFIX, DLL_SUFFIX, OS};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use crate::python::{build_library, is_first_time, target};
+use crate::python::{build_library, only_once, target};
 
 /// From this release on, the functions that the extension calls are stable.
 const STABLE_API: &str = "v1.5.6";
@@ -27,14 +27,15 @@ fn stamp(abi: &str, version: &str) -> Vec<u8> {
 /// Returns the folder that has it, and its stamp for [`WITH_SPATIAL`] in a folder of that name.
 pub(crate) fn build() -> Result<PathBuf> {
     let folder = target().join("duckdb");
-    if !is_first_time("duckdb") {
-        return Ok(folder);
-    }
+    only_once("duckdb", || build_into(&folder)).map(|()| folder)
+}
+
+fn build_into(folder: &Path) -> Result<()> {
     let library = std::fs::read(
         build_library("spq-duckdb")?.join(format!("{DLL_PREFIX}spq_duckdb{DLL_SUFFIX}")),
     )?;
     for (folder, stamp) in [
-        (folder.clone(), stamp("C_STRUCT", STABLE_API)),
+        (folder.to_owned(), stamp("C_STRUCT", STABLE_API)),
         (folder.join(WITH_SPATIAL), stamp("C_STRUCT_UNSTABLE", WITH_SPATIAL)),
     ] {
         std::fs::create_dir_all(&folder)?;
@@ -42,5 +43,5 @@ pub(crate) fn build() -> Result<PathBuf> {
         let _ = std::fs::remove_file(folder.join(FILE));
         std::fs::write(folder.join(FILE), [&library[..], &stamp].concat())?;
     }
-    Ok(folder)
+    Ok(())
 }

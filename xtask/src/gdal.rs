@@ -6,7 +6,7 @@ use std::process::Command;
 use anyhow::{Context, Result, bail};
 use rayon::prelude::*;
 
-use crate::python::{build_library, is_first_time, output, root, run, target};
+use crate::python::{build_library, only_once, output, root, run, target};
 
 const FILE: &str = "ogr_SpatialParquet.so";
 const NEWEST: &str = "3.13";
@@ -162,14 +162,13 @@ fn headers(version: &str) -> Result<Vec<PathBuf>> {
 }
 
 pub(crate) fn for_pyogrio(python: &Path) -> Result<()> {
-    if !is_first_time("pyogrio") {
-        return Ok(());
-    }
-    let answer = output(Command::new(python).args(["-c", ASK_PYOGRIO]))?;
-    let Some((version, library)) = answer.split_once('\n') else {
-        bail!("this pyogrio uses the installed GDAL, so leave out --pyogrio");
-    };
-    compile(version, &headers(version)?, &[library], &folder().join(version))
+    only_once("pyogrio", || {
+        let answer = output(Command::new(python).args(["-c", ASK_PYOGRIO]))?;
+        let Some((version, library)) = answer.split_once('\n') else {
+            bail!("this pyogrio uses the installed GDAL, so leave out --pyogrio");
+        };
+        compile(version, &headers(version)?, &[library], &folder().join(version))
+    })
 }
 
 /// Builds for conda-forge's GDAL, which has a Parquet driver of its own, and returns that GDAL's prefix.

@@ -1,11 +1,11 @@
 //! The Python environment that holds the other tools, and the checks that run in it.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::sync::Mutex;
+use std::sync::{Mutex, PoisonError};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 
 use crate::{duckdb, gdal};
 
@@ -22,6 +22,15 @@ pub(crate) fn run(command: &mut Command) -> Result<()> {
     let status =
         command.status().with_context(|| format!("cannot start {:?}", command.get_program()))?;
     ensure!(status.success(), "{command:?} failed");
+    Ok(())
+}
+
+/// As [`run`], but what it prints is shown only in the error.
+pub(crate) fn run_quietly(command: &mut Command) -> Result<()> {
+    let done =
+        command.output().with_context(|| format!("cannot start {:?}", command.get_program()))?;
+    let printed = String::from_utf8_lossy(&done.stderr);
+    ensure!(done.status.success(), "{command:?} failed: {}", printed.trim());
     Ok(())
 }
 
@@ -46,9 +55,15 @@ pub(crate) fn build_library(package: &str) -> Result<PathBuf> {
     Ok(target().join("release"))
 }
 
-pub(crate) fn is_first_time(chore: &str) -> bool {
-    static DONE: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
-    DONE.lock().is_ok_and(|mut done| done.insert(chore.to_owned()))
+/// Does `work` the first time that `chore` is asked for. A failure is repeated to later callers, who would
+/// otherwise use an older build.
+pub(crate) fn only_once(chore: &str, work: impl FnOnce() -> Result<()>) -> Result<()> {
+    static OUTCOMES: Mutex<BTreeMap<String, Result<(), String>>> = Mutex::new(BTreeMap::new());
+    let outcomes = || OUTCOMES.lock().unwrap_or_else(PoisonError::into_inner);
+    let known = outcomes().get(chore).cloned();
+    let outcome = known.unwrap_or_else(|| work().map_err(|error| format!("{error:#}")));
+    outcomes().insert(chore.to_owned(), outcome.clone());
+    outcome.map_err(|cause| anyhow!(cause))
 }
 
 /// The interpreter of the environment in `folder`, which is made if need be.
@@ -78,19 +93,17 @@ fn install(python: &Path) -> Command {
 /// The interpreter of an environment under `target/` that has `requirements` installed.
 pub(crate) fn environment(requirements: &str) -> Result<PathBuf> {
     let python = interpreter(&target().join("python"))?;
-    if is_first_time(requirements) {
-        run(install(&python).arg(root().join(requirements)))?;
-    }
+    only_once(requirements, || run(install(&python).arg(root().join(requirements))))?;
     Ok(python)
 }
 
 /// Builds the release `spq` and returns its path.
 pub(crate) fn spq() -> Result<PathBuf> {
-    if is_first_time("spq") {
+    only_once("spq", || {
         run(Command::new(env!("CARGO"))
             .args(["build", "--quiet", "--release", "--locked", "--bin", "spq"])
-            .current_dir(root()))?;
-    }
+            .current_dir(root()))
+    })?;
     Ok(target().join("release").join(format!("spq{}", std::env::consts::EXE_SUFFIX)))
 }
 
@@ -159,13 +172,12 @@ fn build_wheel() -> Result<PathBuf> {
 
 /// Puts our own package in the environment under `target/`.
 pub(crate) fn install_package() -> Result<()> {
-    if is_first_time("package") {
+    only_once("package", || {
         let mut pip = Command::new(environment("xtask/requirements.txt")?);
         run(pip
             .args(["-m", "pip", "install", "--quiet", "--force-reinstall", "--no-deps"])
-            .arg(build_wheel()?))?;
-    }
-    Ok(())
+            .arg(build_wheel()?))
+    })
 }
 
 /// Tests the wheel as a user gets it: installed where the checkout's source cannot be imported.

@@ -176,7 +176,9 @@ pub(super) fn run(dataset: &Dataset, report: &mut Report) -> Result<()> {
     let mut decoders = decoders.map(|(codec, is_narrow)| {
         move || {
             fpdelta::avoid_avx512(is_narrow);
-            codec.decode_all(out)
+            let decoded = codec.decode_all(out);
+            fpdelta::avoid_avx512(false);
+            decoded
         }
     });
     let [auto_decode, narrow_decode, small_decode, large_decode, xor_decode, paper_decode, copied] =

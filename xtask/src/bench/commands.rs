@@ -1,7 +1,7 @@
 //! Whole `spq` processes, beside DuckDB and GDAL.
 
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 use geoschema::wkb::plain_point;
@@ -62,9 +62,7 @@ const MOST_ROWS_FOR_GDAL: u64 = 500_000;
 
 fn convert(input: &Path, output: &Path, flags: &[&str]) -> Result<()> {
     let mut spq = Command::new(python::spq()?);
-    python::run(
-        spq.arg("convert").args([input, output]).arg("--force").args(flags).stderr(Stdio::null()),
-    )
+    python::run_quietly(spq.arg("convert").args([input, output]).arg("--force").args(flags))
 }
 
 /// Fails unless `output` has the dataset's geometry.
@@ -158,12 +156,11 @@ pub(super) fn window_against_duckdb(dataset: &Dataset, report: &mut Report) -> R
         let request = json!({ "window": window.to_array(), "source": covered, "output": dataset.path("duckdb.parquet") });
         let mut query = || {
             let mut spq = Command::new(python::spq()?);
-            python::run(
+            python::run_quietly(
                 spq.arg("query")
                     .arg(&spatial)
                     .args(["--bbox", &edges, "--force", "-o"])
-                    .arg(&output)
-                    .stderr(Stdio::null()),
+                    .arg(&output),
             )
         };
         let outputs = [Some(&*output), request["output"].as_str().map(Path::new)];

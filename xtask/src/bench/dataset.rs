@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use geoschema::arrow::WkbArray;
-use spatial_parquet::{Bbox, Reader, Sort, WriteOptions};
+use spatial_parquet::{Bbox, Crs, Reader, Sort, WriteOptions};
 use tempfile::TempDir;
 
 use super::table::Table;
@@ -23,25 +23,42 @@ pub(super) struct Dataset {
     scratch: TempDir,
 }
 
-/// Fetches the manifest's datasets and generates the one that it lacks.
-fn defaults() -> Result<PathBuf> {
-    let folder = python::target().join("datasets");
+/// Where [`fetch`] puts the default datasets.
+pub(super) fn cache() -> PathBuf {
+    python::target().join("datasets")
+}
+
+fn write_buildings(count: usize, path: &Path) -> Result<()> {
+    let buildings: Vec<_> =
+        benches::buildings(count).iter().flatten().map(|building| building.to_geo()).collect();
+    spatial_parquet::write_geometries(path, &buildings)?;
+    Ok(())
+}
+
+/// Generates the dataset that the manifest lacks, and fetches the manifest's. After a failure, the cache has
+/// those that could be fetched.
+pub(super) fn fetch() -> Result<()> {
+    std::fs::create_dir_all(cache())?;
+    write_buildings(200_000, &cache().join("synthetic-buildings.parquet"))?;
     python::run(
         std::process::Command::new("python3")
             .arg(python::root().join("datasets/fetch.py"))
-            .arg(&folder),
-    )?;
-    let buildings: Vec<_> =
-        benches::buildings(200_000).iter().flatten().map(|building| building.to_geo()).collect();
-    spatial_parquet::write_geometries(folder.join("synthetic-buildings.parquet"), &buildings)?;
-    Ok(folder)
+            .arg(cache()),
+    )
 }
 
-/// The files among `paths` and directly inside the folders among them; with no paths, the default ones.
+/// Points in CSV, and polygons in a Shapefile with a `.prj`, which is made in `folder`.
+pub(super) fn small(folder: &Path) -> Result<Vec<PathBuf>> {
+    let [generated, shapefile] =
+        ["buildings.parquet", "buildings.shp"].map(|name| folder.join(name));
+    write_buildings(2000, &generated)?;
+    let options = geoconvert::Options::new().crs(Crs::parse("EPSG:4326"));
+    geoconvert::convert(&[generated], &shapefile, &options, |_| true)?;
+    Ok(vec![python::root().join("datasets/cities.csv"), shapefile])
+}
+
+/// The files among `paths` and directly inside the folders among them.
 pub(super) fn find(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
-    if paths.is_empty() {
-        return find(&[defaults()?]);
-    }
     let mut files = Vec::new();
     for path in paths {
         if !path.is_dir() {

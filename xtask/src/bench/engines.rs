@@ -23,8 +23,23 @@ const IN_SEDONA: Heading = Heading {
     charted: false,
 };
 
-pub(super) fn run(dataset: &Dataset, report: &mut Report) -> Result<()> {
+pub(super) fn in_duckdb(dataset: &Dataset, report: &mut Report) -> Result<()> {
+    let extension = duckdb::build()?.join(duckdb::WITH_SPATIAL);
+    run(json!({ "engine": "duckdb", "extension": extension }), &IN_DUCKDB, dataset, report)
+}
+
+pub(super) fn in_sedona(dataset: &Dataset, report: &mut Report) -> Result<()> {
     python::install_package()?;
+    run(json!({ "engine": "sedona" }), &IN_SEDONA, dataset, report)
+}
+
+/// `setup` tells `engines.py` which engine to start.
+fn run(
+    mut setup: Value,
+    heading: &'static Heading,
+    dataset: &Dataset,
+    report: &mut Report,
+) -> Result<()> {
     let (ours, theirs) = (dataset.as_spatial_parquet()?, dataset.path("covered.parquet"));
     let options = geoconvert::Options::new().format("geoparquet".parse()?).force(true);
     geoconvert::convert(&[&ours], &theirs, &options, |_| true)?;
@@ -36,44 +51,40 @@ pub(super) fn run(dataset: &Dataset, report: &mut Report) -> Result<()> {
         .iter()
         .filter(|own| own.data_type().is_primitive() || own.data_type().is_string());
     let attributes: Vec<_> = flat.map(|own| own.name()).collect();
-    for (engine, heading) in [("duckdb", &IN_DUCKDB), ("sedona", &IN_SEDONA)] {
-        let engines = std::cell::RefCell::new(Rivals::of_script("engines.py")?);
-        let ask = |request: &Value| engines.borrow_mut().ask(request);
-        let extension = duckdb::build()?.join(duckdb::WITH_SPATIAL);
-        ask(
-            &json!({ "engine": engine, "ours": ours, "theirs": theirs, "geometry": geometry, "extension": extension }),
-        )?;
-        let times = |query: Value| {
-            let [ours, theirs] =
-                ["ours", "theirs"].map(|table| json!({ "table": table, "query": query }));
-            let answers = [ask(&ours)?, ask(&theirs)?];
-            ensure!(answers[0] == answers[1], "{engine} answers {query} with {answers:?}");
-            race([&mut || ask(&ours).map(drop), &mut || ask(&theirs).map(drop)])
-        };
-        let small = windows(dataset, 1e-4, 5)
-            .into_iter()
-            .map(|(window, _)| times(json!({ "window": window.to_array() })));
-        let small = small.collect::<Result<Vec<_>>>()?;
-        let queries = [
-            ("window", [0, 1].map(|side| median(small.iter().map(|both| both[side]).collect()))),
-            ("fetch", times(json!({ "fetch": true }))?),
-            ("compute", times(json!({}))?),
-            (
-                "attributes",
-                if attributes.is_empty() {
-                    [f64::NAN; 2]
-                } else {
-                    times(json!({ "attributes": attributes }))?
-                },
-            ),
-        ];
-        report.add(
-            heading,
-            &dataset.name,
-            queries
-                .into_iter()
-                .flat_map(|(name, [ours, theirs])| [(name, ours), ("×", theirs / ours)]),
-        );
-    }
+    let engine = std::cell::RefCell::new(Rivals::of_script("engines.py")?);
+    let ask = |request: &Value| engine.borrow_mut().ask(request);
+    setup["ours"] = json!(ours);
+    setup["theirs"] = json!(theirs);
+    setup["geometry"] = json!(geometry);
+    ask(&setup)?;
+    let times = |query: Value| {
+        let [ours, theirs] =
+            ["ours", "theirs"].map(|table| json!({ "table": table, "query": query }));
+        let answers = [ask(&ours)?, ask(&theirs)?];
+        ensure!(answers[0] == answers[1], "the two files answer {query} with {answers:?}");
+        race([&mut || ask(&ours).map(drop), &mut || ask(&theirs).map(drop)])
+    };
+    let small = windows(dataset, 1e-4, 5)
+        .into_iter()
+        .map(|(window, _)| times(json!({ "window": window.to_array() })));
+    let small = small.collect::<Result<Vec<_>>>()?;
+    let queries = [
+        ("window", [0, 1].map(|side| median(small.iter().map(|both| both[side]).collect()))),
+        ("fetch", times(json!({ "fetch": true }))?),
+        ("compute", times(json!({}))?),
+        (
+            "attributes",
+            if attributes.is_empty() {
+                [f64::NAN; 2]
+            } else {
+                times(json!({ "attributes": attributes }))?
+            },
+        ),
+    ];
+    report.add(
+        heading,
+        &dataset.name,
+        queries.into_iter().flat_map(|(name, [ours, theirs])| [(name, ours), ("×", theirs / ours)]),
+    );
     Ok(())
 }

@@ -238,7 +238,8 @@ fn traces(dataset: &Dataset, report: &mut Report) -> Result<()> {
 
 pub(crate) fn run(args: &Args) -> Result<()> {
     let mut report = Report::new(python::target().join("bench-large"))?;
-    let path = &dataset::find(args.data.as_slice())?[0];
+    let data = args.data.clone().map_or_else(|| dataset::fetch().map(|()| dataset::cache()), Ok)?;
+    let path = &dataset::find(&[data])?[0];
     let dataset = Dataset::load(path, 1)?;
     args.millions
         .iter()
@@ -256,5 +257,5 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     if args.budget > 0 {
         memory(args.budget, &mut report)?;
     }
-    report.save()
+    report.finish()
 }

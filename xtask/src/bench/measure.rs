@@ -1,10 +1,14 @@
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
 /// For each contender in a race.
 const LONG_ENOUGH: Duration = Duration::from_millis(150);
+
+/// Set by `--check`, which wants no figures: each race then has one round.
+pub(super) static IS_CHECK: AtomicBool = AtomicBool::new(false);
 
 /// Each contender's best time in milliseconds. They take turns, so that a machine whose speed drifts
 /// treats all alike.
@@ -21,7 +25,7 @@ pub(super) fn race_to_files<const N: usize>(
     mut contenders: [&mut dyn FnMut() -> Result<()>; N],
 ) -> Result<[f64; N]> {
     let (started, mut best) = (Instant::now(), [f64::INFINITY; N]);
-    for round in 0..30 {
+    for round in 0..if IS_CHECK.load(Relaxed) { 1 } else { 30 } {
         if round >= 3 && started.elapsed() > LONG_ENOUGH * N as u32 {
             break;
         }

@@ -115,12 +115,8 @@ pub(super) fn partitions(dataset: &Dataset, report: &mut Report) -> Result<()> {
 
         let file = format!("pages-{}-{sort}.svg", dataset.slug());
         let mut plot = Command::new(python::spq()?);
-        python::run(
-            plot.arg("plot")
-                .arg(&path)
-                .args(["--force", "-o"])
-                .arg(report.folder.join(&file))
-                .stderr(std::process::Stdio::null()),
+        python::run_quietly(
+            plot.arg("plot").arg(&path).args(["--force", "-o"]).arg(report.folder.join(&file)),
         )?;
         report.pictures.push((format!("Page boxes: {}, {name}", dataset.name), file));
     }

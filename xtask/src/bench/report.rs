@@ -1,13 +1,16 @@
 //! Figures, as tables with a row for each dataset, in Markdown, JSON and SVG.
 
 use std::fmt::Write;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
 use std::process::Command;
+use std::sync::atomic::Ordering::Relaxed;
 
-use anyhow::Result;
+use anyhow::{Result, anyhow, ensure};
 use serde_json::json;
 
 use super::chart;
+use super::measure::IS_CHECK;
 
 /// A table's fixed parts.
 pub(super) struct Heading {
@@ -30,6 +33,10 @@ pub(super) struct Report {
     tables: Vec<Table>,
     /// The titles and files of pictures that experiments have put in `folder`.
     pub pictures: Vec<(String, String)>,
+    /// What was being done, and the cause.
+    failures: Vec<(String, String)>,
+    /// The machine and the commit.
+    origin: (String, String),
 }
 
 /// Three significant digits, or all those before the point.
@@ -119,7 +126,31 @@ fn commit() -> String {
 impl Report {
     pub(super) fn new(folder: PathBuf) -> Result<Report> {
         std::fs::create_dir_all(&folder)?;
-        Ok(Report { folder, tables: Vec::new(), pictures: Vec::new() })
+        Ok(Report {
+            folder,
+            tables: Vec::new(),
+            pictures: Vec::new(),
+            failures: Vec::new(),
+            origin: (machine(), commit()),
+        })
+    }
+
+    /// Does `work`, which is called `name`. If it fails or panics, the report says so and the run goes on.
+    pub(super) fn attempt<T>(
+        &mut self,
+        name: &str,
+        work: impl FnOnce(&mut Report) -> Result<T>,
+    ) -> Option<T> {
+        let outcome = catch_unwind(AssertUnwindSafe(|| work(self))).unwrap_or_else(|panic| {
+            let formatted = panic.downcast_ref::<String>().map(String::as_str);
+            let message = formatted.or(panic.downcast_ref::<&str>().copied());
+            Err(anyhow!("it panicked: {}", message.unwrap_or_default()))
+        });
+        if let Err(error) = &outcome {
+            eprintln!("{name} failed: {error:#}");
+            self.failures.push((name.to_owned(), format!("{error:#}")));
+        }
+        outcome.ok()
     }
 
     pub(super) fn add<C: ToString>(
@@ -150,23 +181,26 @@ impl Report {
         }
     }
 
-    /// Prints the tables, and writes the report.
-    pub(super) fn save(self) -> Result<()> {
-        let (machine, commit) = (machine(), commit());
+    fn markdown(&self) -> Result<String> {
+        let (machine, commit) = &self.origin;
         let mut markdown =
             format!("# Benchmark report\n\nMachine: {machine}. Commit: `{commit}`.\n\n");
-        for table in &self.tables {
-            table.markdown(&mut markdown)?;
-            if table.heading.charted {
-                chart::dots(
-                    table.heading.title,
-                    &table.columns,
-                    &table.rows,
-                    &self.folder.join(table.chart_name()),
-                )?;
-            }
+        if IS_CHECK.load(Relaxed) {
+            markdown += "This run only checked the experiments, and its times mean nothing.\n\n";
         }
-        println!("{markdown}");
+        if !self.failures.is_empty() {
+            markdown += "## Failures\n\nThe tables and their means lack these results.\n\n";
+        }
+        for (name, cause) in &self.failures {
+            writeln!(markdown, "### {name}\n\n    {}\n", cause.replace('\n', "\n    "))?;
+        }
+        self.tables.iter().try_for_each(|table| table.markdown(&mut markdown))?;
+        Ok(markdown)
+    }
+
+    /// Writes the report as it stands, so that a run that is killed keeps what it has measured.
+    pub(super) fn save(&self) -> Result<()> {
+        let mut markdown = self.markdown()?;
         markdown += if self.pictures.is_empty() { "" } else { "## Pictures\n\n" };
         self.pictures
             .iter()
@@ -177,10 +211,33 @@ impl Report {
             let rows: serde_json::Map<_, _> = table.rows.iter().map(|(name, values)| (name.clone(), json!(values))).collect();
             json!({ "title": table.heading.title, "method": table.heading.method, "columns": table.columns, "rows": rows, "geometric_means": table.geometric_means() })
         });
-        let all =
-            json!({ "machine": machine, "commit": commit, "tables": tables.collect::<Vec<_>>() });
-        std::fs::write(self.folder.join("report.json"), format!("{all:#}\n"))?;
+        let failures =
+            self.failures.iter().map(|(name, cause)| json!({ "name": name, "cause": cause }));
+        let (machine, commit) = &self.origin;
+        let all = json!({
+            "machine": machine,
+            "commit": commit,
+            "failures": failures.collect::<Vec<_>>(),
+            "tables": tables.collect::<Vec<_>>(),
+        });
+        Ok(std::fs::write(self.folder.join("report.json"), format!("{all:#}\n"))?)
+    }
+
+    fn draw_charts(&self) -> Result<()> {
+        self.tables.iter().filter(|table| table.heading.charted).try_for_each(|table| {
+            let path = self.folder.join(table.chart_name());
+            chart::dots(table.heading.title, &table.columns, &table.rows, &path)
+        })
+    }
+
+    /// Writes the report with its charts, and prints it. Fails if any attempt has.
+    pub(super) fn finish(mut self) -> Result<()> {
+        self.attempt("drawing the charts", |report| report.draw_charts());
+        self.save()?;
+        println!("{}", self.markdown()?);
         eprintln!("Wrote {}", self.folder.join("report.md").display());
+        let failed: Vec<_> = self.failures.iter().map(|(name, _)| name.as_str()).collect();
+        ensure!(failed.is_empty(), "these failed, and the report says why: {}", failed.join("; "));
         Ok(())
     }
 }

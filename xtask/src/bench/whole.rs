@@ -1,5 +1,7 @@
 //! Whole tables, with their attributes: sizes at each effort, and reading.
 
+use std::path::PathBuf;
+
 use anyhow::{Context, Result, ensure};
 use serde_json::json;
 use spatial_parquet::{Effort, Layout, Sort, WriteOptions};
@@ -24,10 +26,14 @@ const READ: Heading = Heading {
     charted: false,
 };
 
-pub(super) fn run(dataset: &Dataset, report: &mut Report) -> Result<()> {
+fn as_geoparquet(dataset: &Dataset) -> Result<PathBuf> {
+    let properties = geoparquet::properties(&dataset.sorted, geoparquet::zstd(3)?);
+    dataset.save("whole.geoparquet", &geoparquet::write(&dataset.sorted, properties)?)
+}
+
+pub(super) fn sizes(dataset: &Dataset, report: &mut Report) -> Result<()> {
     let (table, options) = (&dataset.sorted, WriteOptions::new().sort(Sort::None));
-    let theirs = geoparquet::write(table, geoparquet::properties(table, geoparquet::zstd(3)?))?;
-    let theirs = dataset.save("whole.geoparquet", &theirs)?;
+    let theirs = as_geoparquet(dataset)?;
     let yardstick =
         Rivals::start()?.ask(&json!({ "yardstick": theirs }))?.as_f64().context("no size")?;
     let share =
@@ -45,8 +51,12 @@ pub(super) fn run(dataset: &Dataset, report: &mut Report) -> Result<()> {
         ("time, max", once(|| write(Effort::Max))?.0 / default),
     ];
     report.add(&SIZE, &dataset.name, sizes);
+    Ok(())
+}
 
-    let path = dataset.save("whole.parquet", &write(Effort::Default)?)?;
+pub(super) fn reading(dataset: &Dataset, report: &mut Report) -> Result<()> {
+    let file = ours::write(&dataset.sorted, WriteOptions::new().sort(Sort::None))?;
+    let (path, theirs) = (dataset.save("whole.parquet", &file)?, as_geoparquet(dataset)?);
     let all = |rows: usize| {
         ensure!(rows as u64 == dataset.rows, "rows were lost");
         Ok(())

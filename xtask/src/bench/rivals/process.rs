@@ -3,14 +3,17 @@
 use std::io::{BufRead, BufReader, Lines, Write};
 use std::process::{Child, ChildStdout, Command, Stdio};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use serde_json::Value;
+use tempfile::NamedTempFile;
 
 use crate::python;
 
 pub(crate) struct Rivals {
     process: Child,
     answers: Lines<BufReader<ChildStdout>>,
+    /// The script's standard error, which says why it has failed.
+    errors: NamedTempFile,
 }
 
 impl Rivals {
@@ -19,19 +22,31 @@ impl Rivals {
     }
 
     pub(crate) fn of_script(name: &str) -> Result<Rivals> {
+        let errors = NamedTempFile::new()?;
         let mut process = Command::new(python::environment("xtask/requirements.txt")?)
             .arg(python::root().join("xtask").join(name))
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
+            .stderr(errors.reopen()?)
             .spawn()?;
-        let mut answers = BufReader::new(process.stdout.take().context("no pipe")?).lines();
-        answers.next().with_context(|| format!("{name} did not start"))??;
-        Ok(Rivals { process, answers })
+        let answers = BufReader::new(process.stdout.take().context("no pipe")?).lines();
+        let mut rivals = Rivals { process, answers, errors };
+        rivals.answer().with_context(|| format!("{name} did not start"))?;
+        Ok(rivals)
+    }
+
+    fn answer(&mut self) -> Result<String> {
+        if let Some(line) = self.answers.next() {
+            return Ok(line?);
+        }
+        let status = self.process.wait()?;
+        let errors = std::fs::read(self.errors.path())?;
+        bail!("the script ended with {status}\n{}", String::from_utf8_lossy(&errors).trim_end())
     }
 
     pub(crate) fn ask(&mut self, request: &Value) -> Result<Value> {
         writeln!(self.process.stdin.as_mut().context("no pipe")?, "{request}")?;
-        Ok(serde_json::from_str(&self.answers.next().context("the script failed")??)?)
+        Ok(serde_json::from_str(&self.answer()?)?)
     }
 }
 
