@@ -9,9 +9,10 @@ import duckdb
 import geopandas
 import matrix
 import pyarrow.parquet as pq
+import pyproj
 import pytest
 import shapely
-from tools import ROOT, convert, duck, info, shared, spq
+from tools import ROOT, convert, duck, from_shapefile, info, shared, spq
 
 FOLDER = Path(os.environ.get("SPQ_DUCKDB", ROOT / "target" / "duckdb" / f"v{duckdb.__version__}"))
 HAS_SPATIAL = duckdb.__version__ == "1.5.5" and importlib.util.find_spec("duckdb_extension_spatial")
@@ -274,7 +275,8 @@ def test_columns_after_a_collection_are_whole(db, tmp_path):
 def test_a_crs_goes_out_and_back(db, crs, tmp_path):
     rows, path = f"SELECT ST_SetCRS('POINT (1 2)'::GEOMETRY, '{crs}') g", tmp_path / "t.parquet"
     db.sql(f"COPY ({rows}) TO '{path}' (FORMAT spatial_parquet)")
-    assert one(db, f"SELECT ST_CRS(g) FROM read_spatial_parquet('{path}')") == crs
+    found = one(db, f"SELECT ST_CRS(g) FROM read_spatial_parquet('{path}')")
+    assert crs == (found if HAS_SPATIAL else pyproj.CRS(found).to_string())
 
 
 def test_names_that_differ_in_case_are_told_apart(db, tmp_path):
@@ -321,6 +323,25 @@ def test_projjson_is_the_crs_that_duckdb_reads(db, crs, tmp_path):
     geopandas.GeoDataFrame(geometry=[shapely.Point(1, 2)], crs=crs).to_parquet(source)
     ours = f"read_spatial_parquet('{convert(source, tmp_path / 'ours.parquet')}')"
     assert one(db, f"SELECT count(geometry) FROM (FROM {ours} UNION ALL FROM '{source}')") == 2
+
+
+@pytest.mark.parametrize("spatial", {False, bool(HAS_SPATIAL)})
+@pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:25830", "+proj=laea +lon_0=7 +datum=WGS84"])
+def test_the_crs_is_that_of_our_geoparquet(crs, spatial, tmp_path):
+    db, pairs = loaded(duck(spatial)), [from_shapefile(tmp_path, crs)]
+    if crs.startswith("EPSG"):
+        declared = convert(pairs[0][0], tmp_path / "declared.parquet", "--crs", crs)
+        pairs.append((declared, convert(declared, tmp_path / "geo.parquet", "--to", "geoparquet")))
+    for ours, theirs in pairs:
+        both = f"SELECT geometry FROM read_spatial_parquet('{ours}') UNION ALL "
+        both += f"SELECT geometry FROM '{theirs}'"
+        assert one(db, f"SELECT count(geometry) FROM ({both})") == 2
+        db.sql(f"SET VARIABLE mask = (SELECT geometry FROM '{theirs}')")
+        masked = f"FROM read_spatial_parquet('{ours}', intersects := getvariable('mask'))"
+        assert one(db, f"SELECT n {masked}") == 1
+        db.sql("SET VARIABLE mask = ST_SetCRS('POINT (1 2)'::GEOMETRY, 'OGC:CRS83')")
+        with pytest.raises(duckdb.Error, match="the mask's CRS"):
+            one(db, f"SELECT n {masked}")
 
 
 def test_a_prepared_statement_reads_the_files_as_they_are(db, tmp_path):

@@ -13,7 +13,7 @@ import pyogrio
 import pytest
 import shapely
 from gdal_tools import DRIVER, IBERIA, gdal, ids_by_ogrinfo, ids_by_pyogrio, with_bindings, written
-from tools import convert, info, shared
+from tools import convert, from_shapefile, info, shared
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -42,6 +42,12 @@ def test_the_summary_is_the_footers(cities):
     assert [*found["total_bounds"]] == stated["extent"] and all(
         found["capabilities"][own] for own in ("random_read", "fast_total_bounds")
     )
+
+
+@pytest.mark.parametrize("code", [4326, 25830])
+def test_a_prj_has_the_code_that_our_geoparquet_states(code, tmp_path):
+    ours, _ = from_shapefile(tmp_path, code)
+    assert f'\n    ID["EPSG",{code}]]' in gdal("ogrinfo", "-so", "-al", ours)
 
 
 def test_other_parquet_is_left_alone(cities, tmp_path):

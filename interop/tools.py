@@ -121,3 +121,14 @@ def as_text(path_or_table):
         rows.types,
         rows.query("t", "SELECT t::VARCHAR FROM t ORDER BY 1").fetchall(),
     )
+
+
+def from_shapefile(folder, crs):
+    """One point as Spatial Parquet, which keeps the text of the `.prj`, and as our GeoParquet."""
+    import geopandas
+
+    source = folder / "source.shp"
+    geopandas.GeoDataFrame({"n": [1]}, geometry=[shapely.Point(1, 2)], crs=crs).to_file(source)
+    ours = convert(source, folder / "ours.parquet")
+    assert info(ours)["crs"] == source.with_suffix(".prj").read_text()
+    return ours, convert(source, folder / "theirs.parquet", "--to", "geoparquet")

@@ -1,6 +1,8 @@
 #![doc = include_str!("../README.md")]
 
 mod describe;
+#[doc(hidden)]
+pub mod engines;
 mod error;
 mod input;
 mod keywords;

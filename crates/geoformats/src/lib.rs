@@ -42,6 +42,11 @@ pub fn parse_crs(text: &str) -> Result<Crs> {
     }
 }
 
+/// The CRS as the PROJJSON that GeoParquet is given, if it is stated and can be put so.
+pub fn projjson_crs(crs: &Crs) -> Option<Crs> {
+    crs::to_projjson(crs).map(|object| Crs::ProjJson(object.to_string()))
+}
+
 /// Whether coordinates mean the same in two CRSs, however each is spelled.
 pub fn same_crs(a: &Crs, b: &Crs) -> bool {
     crs::same(a, b)

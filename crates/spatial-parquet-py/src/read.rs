@@ -2,8 +2,8 @@ use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
 use arrow_array::{RecordBatch, RecordBatchIterator};
-use arrow_schema::{ArrowError, Schema};
-use geoconvert::{Options, Table};
+use arrow_schema::{ArrowError, Schema, SchemaRef};
+use geoconvert::{Options, Table, engines};
 use pyo3::prelude::*;
 use pyo3::types::{PyCapsule, PyDict};
 use sfc::{Curve, Key};
@@ -23,6 +23,8 @@ pub(crate) struct Dataset {
     paths: Vec<PathBuf>,
     table: Table,
     query: Query,
+    /// The table's, as engines are given it.
+    schema: SchemaRef,
     /// Those of opening, which have been raised.
     warnings: Vec<String>,
 }
@@ -49,16 +51,25 @@ impl Dataset {
         let table = py.detach(|| Table::open(&paths, &options)).map_err(to_python)?;
         let warnings = table.scan().warnings();
         warn(py, &warnings)?;
-        Ok(Dataset { paths, table, query, warnings })
+        Ok(Dataset { paths, schema: engines::schema(&table.schema()), table, query, warnings })
     }
 
     fn schema<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyCapsule>> {
-        export_schema(py, &self.table.schema())
+        export_schema(py, &self.schema)
     }
 
     /// The schema with no metadata of its own.
     fn fields<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyCapsule>> {
-        export_schema(py, &Schema::new(self.table.schema().fields().clone()))
+        export_schema(py, &Schema::new(self.schema.fields().clone()))
+    }
+
+    /// A geometry column's GeoArrow JSON as the files have it, if engines are given another.
+    fn stored_geoarrow(&self, name: &str) -> Option<String> {
+        let geoarrow = |schema: &Schema| {
+            Some(schema.field_with_name(name).ok()?.extension_type_metadata()?.to_owned())
+        };
+        geoarrow(&self.table.schema())
+            .filter(|stored| Some(stored) != geoarrow(&self.schema).as_ref())
     }
 
     fn names(&self) -> Vec<String> {
@@ -105,7 +116,6 @@ impl Dataset {
 
     fn stream(&self) -> PyResult<Stream> {
         let (scan, caller) = (self.table.scan(), std::thread::current().id());
-        let schema = scan.schema();
         // Another thread must not wait for the GIL, which the caller may hold while it waits in turn.
         let batches = scan.map(move |batch| {
             match std::thread::current().id() == caller && is_interrupted() {
@@ -113,11 +123,11 @@ impl Dataset {
                 false => batch.map_err(|error| ArrowError::ExternalError(error.into())),
             }
         });
-        Ok(Stream::new(RecordBatchIterator::new(batches, schema)))
+        Ok(Stream::new(RecordBatchIterator::new(batches, self.schema.clone())))
     }
 
     fn batches(&self) -> Batches {
-        Batches(self.table.scan().into())
+        Batches(self.table.scan().into(), self.schema.clone())
     }
 
     /// Reads everything now, so that a failure is raised as its own class.
@@ -130,7 +140,7 @@ impl Dataset {
         let mut warnings = scan.warnings();
         warnings.retain(|warning| !self.warnings.contains(warning));
         warn(py, &warnings)?;
-        Ok(Stream::new(RecordBatchIterator::new(batches, scan.schema())))
+        Ok(Stream::new(RecordBatchIterator::new(batches, self.schema.clone())))
     }
 
     /// One attribute of all rows, whatever the query, or of the first so many.
@@ -159,7 +169,7 @@ impl Dataset {
 
 /// An iterator of streams of one batch each.
 #[pyclass(frozen, module = "spatial_parquet._native")]
-pub(crate) struct Batches(Mutex<geoconvert::Scan>);
+pub(crate) struct Batches(Mutex<geoconvert::Scan>, SchemaRef);
 
 #[pymethods]
 impl Batches {
@@ -169,9 +179,7 @@ impl Batches {
 
     fn __next__(&self, py: Python<'_>) -> PyResult<Option<Stream>> {
         let next = py.detach(|| self.0.lock().unwrap_or_else(PoisonError::into_inner).next());
-        let alone = |batch: RecordBatch| {
-            Stream::new(RecordBatchIterator::new([Ok(batch.clone())], batch.schema()))
-        };
+        let alone = |batch| Stream::new(RecordBatchIterator::new([Ok(batch)], self.1.clone()));
         Ok(next.transpose().map_err(to_python)?.map(alone))
     }
 }

@@ -1,6 +1,7 @@
 import _thread
 import gc
 import itertools
+import json
 import multiprocessing
 import struct
 import subprocess
@@ -13,10 +14,12 @@ import geopandas
 import pandas as pd
 import polars
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import shapely
 import spatial_parquet as sp
 from geopandas.testing import assert_geodataframe_equal
+from tools import from_shapefile
 
 
 def points(start, count):
@@ -67,6 +70,18 @@ def test_one_scan_serves_pyarrow_duckdb_and_polars(grid):
     marks = pa.schema(scan).field("geometry").metadata
     assert marks[b"ARROW:extension:name"] == b"geoarrow.wkb"
     assert b"25830" in marks[b"ARROW:extension:metadata"]
+
+
+@pytest.mark.filterwarnings("ignore:Extension type")
+def test_the_crs_is_that_of_our_geoparquet(tmp_path):
+    ours, theirs = from_shapefile(tmp_path, 25830)
+    stated = json.loads(pq.read_metadata(theirs).metadata[b"geo"])["columns"]["geometry"]["crs"]
+    for path in ours, tmp_path / "source.shp":
+        scan, lazy = sp.read(path), sp.polars.scan(path)
+        for rows in scan, scan.to_arrow(), pa.table(scan), pa.table(lazy.collect()):
+            marks = rows.schema.field("geometry").metadata[b"ARROW:extension:metadata"]
+            assert json.loads(marks)["crs"] == stated
+        assert sp.read_geopandas(path).crs == geopandas.read_parquet(theirs).crs
 
 
 def test_folders_lists_and_conversion(grid, tmp_path):

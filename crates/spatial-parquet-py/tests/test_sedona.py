@@ -8,7 +8,7 @@ import sedonadb
 import shapely
 import spatial_parquet as sp
 from spatial_parquet import sedona
-from tools import shared
+from tools import from_shapefile, shared
 
 
 @shared("tables/*.parquet")
@@ -68,6 +68,15 @@ def test_a_row_may_touch_two_shapes_that_are_apart(tmp_path):
     for test in [f"{first} AND {second}", f"({first} AND {second}) OR {far}"]:
         found = connection.sql(f"SELECT * FROM t WHERE {test}").to_arrow_table()
         assert found["tags"].to_pylist() == [[("a", 1)]]
+
+
+@pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:25830", "+proj=laea +lon_0=7 +datum=WGS84"])
+def test_a_shapefiles_rows_join_its_geoparquet(crs, tmp_path):
+    (ours, theirs), connection = from_shapefile(tmp_path, crs), sedonadb.connect()
+    sedona.read(connection, ours).to_view("a")
+    connection.read_parquet(str(theirs)).to_view("b")
+    join = "SELECT a.n FROM a JOIN b ON ST_Intersects(a.geometry, b.geometry)"
+    assert connection.sql(join).to_arrow_table()["n"].to_pylist() == [1]
 
 
 def test_tables_with_other_metadata_are_united(tmp_path):

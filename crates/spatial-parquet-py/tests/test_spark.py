@@ -9,7 +9,7 @@ import pytest
 import spatial_parquet as sp
 from pyspark import TaskContext
 from spatial_parquet.spark import partition_by_hilbert
-from tools import shared
+from tools import from_shapefile, shared
 
 BBOX = "2,48,9,52"
 
@@ -133,6 +133,16 @@ def test_append_and_overwrite(spark, cities, tmp_path):
         save(frame.drop("name"), tmp_path, "append")
     save(frame.filter("population < 0"), tmp_path)
     assert sp.info(tmp_path)["rows"] == 0
+
+
+def test_a_prj_comes_as_projjson_and_can_be_appended_to_its_source(spark, tmp_path):
+    ours, _ = from_shapefile(tmp_path, 25830)
+    frame, folder = load(spark, ours), tmp_path / "folder"
+    crs = json.loads(frame.schema["geometry"].metadata["geoarrow"])["crs"]
+    assert crs["id"] == {"authority": "EPSG", "code": 25830}
+    sp.convert(ours, folder, append=True)
+    save(frame, folder, "append")
+    assert load(spark, folder).count() == 2
 
 
 @pytest.mark.parametrize("step", [0.25, 1e-3 / 7], ids=["decimal", "double"])

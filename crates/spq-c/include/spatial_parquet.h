@@ -93,8 +93,9 @@ typedef struct spq_query {
     const char *number_column;  /* Adds a last column of this name, with the rows' numbers. */
 } spq_query;
 
-/* Fills `*rows`, which the caller must release. Geometry is `geoarrow.wkb` with its CRS. Pages are
- * read as batches are pulled, so damage is an error of the stream. `query` may be NULL. */
+/* Fills `*rows`, which the caller must release. Geometry is `geoarrow.wkb` with its CRS, which is
+ * a code or PROJJSON wherever the stored one can be put so. Pages are read as batches are pulled,
+ * so damage is an error of the stream. `query` may be NULL. */
 spq_error *spq_scan(const spq_table *table, const spq_query *query, struct ArrowArrayStream *rows);
 
 /* Writes a file or folder, which appears whole or not at all. It releases `rows` even if it fails,

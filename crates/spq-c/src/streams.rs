@@ -12,7 +12,7 @@ use crate::error::{FAULT, Failure, without_zeros};
 
 /// Arrow's callbacks would abort on a panic, and they panic on a zero in a name or a message.
 pub(crate) fn exported(mut scan: Scan<RecordBatch>) -> Result<FFI_ArrowArrayStream, Failure> {
-    let schema = scan.schema();
+    let schema = geoconvert::engines::schema(&scan.schema());
     FFI_ArrowSchema::try_from(&*schema).map_err(Failure::invalid)?;
     let batches = std::iter::from_fn(move || {
         let next = catch_unwind(AssertUnwindSafe(|| Some(scan.next()?.map_err(without_zeros))));

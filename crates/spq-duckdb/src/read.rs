@@ -8,8 +8,8 @@ use anyhow::{Context, Result, ensure};
 use arrow_schema::{DataType, FieldRef, SchemaRef};
 use spatial_parquet::geoschema::Kind;
 use spatial_parquet::geoschema::arrow::primary_column;
-use spatial_parquet::{Bbox, ColumnInfo, Filter, Query, Reader};
-use spq_select::{Parts, from_parts};
+use spatial_parquet::{Bbox, ColumnInfo, Crs, Filter, Query, Reader};
+use spq_select::{Parts, Selection, from_parts, parts};
 
 use crate::arguments::{self, mask, window};
 use crate::reading::Reading;
@@ -84,6 +84,13 @@ fn route((field, column): (&FieldRef, &ColumnInfo)) -> Route {
     }
 }
 
+/// The reader knows a CRS only by its spelling, and a mask from DuckDB may spell the file's another way.
+fn with_mask_checked(query: &Query, reader: &Reader) -> Result<Query> {
+    let query = parts(query).clone();
+    Selection::new(&query, &reader.schema(), geoconvert::geoformats::same_crs)?;
+    Ok(from_parts(Parts { mask: query.mask.map(|mask| mask.crs(Crs::Unknown)), ..query }))
+}
+
 impl Bound {
     pub(crate) fn new(
         host: Host,
@@ -120,6 +127,7 @@ impl Bound {
             };
         }
         let (stamps, reader) = (stamps(&paths), Reader::for_query(&paths, &query)?);
+        let query = with_mask_checked(&query, &reader)?;
         let groups = reader.row_groups(&query)?;
         let (rows, bytes) =
             groups.iter().fold((0, 0), |(rows, bytes), own| (rows + own.rows, bytes + own.bytes));

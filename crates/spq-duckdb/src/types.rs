@@ -53,6 +53,8 @@ pub(crate) fn for_duckdb(schema: &Schema, host: Host) -> Result<Schema> {
             let crs = GeometryField::from_field(leaf)
                 .map_err(|cause| Error::Other(cause.to_string()))?
                 .crs;
+            // Without the spatial extension, it takes a code and its PROJJSON for different CRSs.
+            let crs = geoconvert::engines::as_projjson(crs);
             let crs = if host.has_spatial { by_code(crs) } else { crs };
             return Ok(GeometryField::new(crs).to_field(leaf.name()));
         }

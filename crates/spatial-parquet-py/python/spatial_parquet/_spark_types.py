@@ -17,6 +17,9 @@ from . import _native
 
 # A geometry column's Spark metadata holds its GeoArrow JSON, and so its CRS, under this key.
 _GEOARROW = "geoarrow"
+# Where the file spells the CRS otherwise, that JSON and then the file's. A write restores the
+# file's, so that the rows can be appended to the folder that they came from.
+_RESPELLED = "respelled"
 # Set on the primary geometry, if there are others.
 _PRIMARY = "primary"
 # An Arrow IPC stream, in base64, of the column as it was, with its categories and no rows.
@@ -134,6 +137,8 @@ def spark_field(dataset: _native.Dataset, field: pa.Field, nanoseconds: str) -> 
         raise TypeError(f"Spark has no type for `{field.name}`, a {field.type}") from None
     if marks.get(_NAME_KEY) == b"geoarrow.wkb":
         own.metadata = {_GEOARROW: marks.get(_METADATA_KEY, b"{}").decode()}
+        if stored := dataset.stored_geoarrow(field.name):
+            own.metadata[_RESPELLED] = [own.metadata[_GEOARROW], stored]
     elif not _to_arrow(own).equals(field.with_nullable(True), check_metadata=True):
         own.metadata = {_ORIGINAL: _remembered(dataset, field)}
     return own
@@ -173,8 +178,10 @@ def _with_variants_marked(field: pa.Field) -> pa.Field:
 def _for_writing(field: StructField) -> tuple[pa.Field, pa.Array]:
     written = _with_variants_marked(_to_arrow(field))
     if _GEOARROW in field.metadata:
-        marks = {_NAME_KEY: "geoarrow.wkb", _METADATA_KEY: field.metadata[_GEOARROW]}
-        written = written.with_metadata(marks)
+        geoarrow = field.metadata[_GEOARROW]
+        shown, stored = field.metadata.get(_RESPELLED, [None, None])
+        geoarrow = stored if geoarrow == shown else geoarrow
+        written = written.with_metadata({_NAME_KEY: "geoarrow.wkb", _METADATA_KEY: geoarrow})
     elif _ORIGINAL in field.metadata:
         sample = pa.ipc.open_stream(base64.b64decode(field.metadata[_ORIGINAL])).read_next_batch()
         original = sample.field(0)
