@@ -70,6 +70,26 @@ def test_a_row_may_touch_two_shapes_that_are_apart(tmp_path):
         assert found["tags"].to_pylist() == [[("a", 1)]]
 
 
+def test_empty_geometries_are_found_under_or(tmp_path):
+    shapes = ["POINT EMPTY", "POLYGON EMPTY", "POINT (1 1)", "POINT (50 50)", None]
+    table = pa.table({"n": range(5), "geometry": shapely.to_wkb(shapely.from_wkt(shapes))})
+    sp.write(table, tmp_path / "t.parquet")
+    connection, empty = sedonadb.connect(), "ST_GeomFromText('POINT EMPTY')"
+    sedona.read(connection, tmp_path / "t.parquet").to_view("ours")
+    connection.sql("SELECT * FROM ours").to_memtable().to_view("theirs")
+
+    def found(name, test):
+        where = f"{test} OR ST_Intersects(geometry, ST_Point(50, 50))"
+        rows = connection.sql(f"SELECT n FROM {name} WHERE {where} ORDER BY n")
+        return rows.to_arrow_table()["n"].to_pylist()
+
+    assert found("ours", f"ST_Equals(geometry, {empty})") == [0, 1, 3]
+    names = ["Equals", "Intersects", "Disjoint", "Within", "Contains", "Covers", "CoveredBy"]
+    tests = [f"ST_{name}({empty}, geometry)" for name in names]
+    for test in [*tests, f"ST_DWithin(geometry, {empty}, 1)", "ST_IsEmpty(geometry)"]:
+        assert found("ours", test) == found("theirs", test), test
+
+
 @pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:25830", "+proj=laea +lon_0=7 +datum=WGS84"])
 def test_a_shapefiles_rows_join_its_geoparquet(crs, tmp_path):
     (ours, theirs), connection = from_shapefile(tmp_path, crs), sedonadb.connect()

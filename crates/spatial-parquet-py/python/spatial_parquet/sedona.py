@@ -16,10 +16,15 @@ __all__ = ["read"]
 
 
 def _window(condition: Any, column: str) -> tuple[float, ...] | None:
-    """SedonaDB intersects the boxes of tests under AND. If that is empty, a row may touch each."""
-    # An OR would hide that it was, and only the condition's text shows one.
+    """The box that every matching row touches, if there is one.
+
+    SedonaDB's box for a test may be empty though rows match: a row may touch each of two boxes
+    under AND that are apart, and an empty geometry equals another. An OR would hide such a box in
+    a larger one, and only the condition's text shows that.
+    """
     text = repr(condition)
-    if "ScalarFunctionExpr" not in text or ("op: Or" in text and "op: And" in text):
+    may_hide_rows = "op: Or" in text and ("op: And" in text or "st_equals" in text)
+    if "ScalarFunctionExpr" not in text or may_hide_rows:
         return None
     bbox: tuple[float, ...] | None = condition.bounding_box(column)
     is_box = bbox and all(map(math.isfinite, bbox)) and bbox[0] <= bbox[2] and bbox[1] <= bbox[3]
