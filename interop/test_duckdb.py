@@ -359,6 +359,21 @@ def test_a_prepared_statement_reads_the_files_as_they_are(db, tmp_path):
         one(db, "EXECUTE q")
 
 
+def test_an_estimate_of_rows_is_not_taken_for_a_maximum(db, tmp_path):
+    def write(rows):
+        point = "if(range = 0, 'POINT (90 90)', 'POINT (0 0)')::GEOMETRY"
+        copy = f"COPY (SELECT range n, {point} g FROM range({rows})) TO '{tmp_path}/t.parquet'"
+        db.sql(f"{copy} (FORMAT spatial_parquet)")
+
+    # Two of these fit 64 bits, and three do not.
+    large = 4 * 10**18
+    total = f"SELECT sum(if(n > 0, {large}, 0)) FROM read_spatial_parquet('{tmp_path}/t.parquet'"
+    write(2)
+    db.sql(f"PREPARE q AS {total})")
+    write(100)
+    assert one(db, f"{total}, bbox := [0, 0, 1, 1])") == one(db, "EXECUTE q") == 99 * large
+
+
 def test_other_ways_to_give_paths_and_windows(db, cities, monkeypatch):
     def count(path=cities, window="[-10, 36, 3, 44]"):
         return one(db, f"SELECT count(*) FROM read_spatial_parquet('{path}', bbox := {window})")

@@ -28,6 +28,8 @@ struct Host {
     has_spatial: bool,
     /// It runs a prepared statement without binding it again.
     reuses_plans: bool,
+    /// It takes a cardinality for a maximum unless that is called exact, and not the other way round.
+    inverts_is_exact: bool,
     /// Its setting.
     threads: usize,
 }

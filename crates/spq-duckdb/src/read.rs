@@ -31,8 +31,8 @@ pub(crate) struct Bound {
     query: Query,
     /// As DuckDB is to see it.
     pub schema: SchemaRef,
+    /// An estimate, which may be too low.
     pub rows: u64,
-    pub is_count_exact: bool,
     /// Of the row groups that may match.
     bytes: u64,
 }
@@ -144,7 +144,6 @@ impl Bound {
             query,
             bytes,
             rows: evenly.map_or(rows, |own| own.min(rows)),
-            is_count_exact: named.is_empty(),
             reader,
         })
     }

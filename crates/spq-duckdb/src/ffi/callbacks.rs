@@ -92,7 +92,9 @@ unsafe extern "C" fn bind_read(info: duckdb_bind_info) {
                 {
                     duckdb_bind_add_result_column(info, c_text(&name).as_ptr(), type_of(field)?.0);
                 }
-                duckdb_bind_set_cardinality(info, bound.rows, bound.is_count_exact);
+                // DuckDB drops a sum's check for overflow if it knows a maximum of rows. Even a whole
+                // file's count is none, since a prepared statement may find the file grown.
+                duckdb_bind_set_cardinality(info, bound.rows, host.inverts_is_exact);
                 let (data, free) = boxed(bound);
                 duckdb_bind_set_bind_data(info, data, free);
                 Ok(())

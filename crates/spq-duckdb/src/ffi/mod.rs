@@ -178,9 +178,11 @@ unsafe fn host(context: duckdb_client_context) -> Result<Host> {
         );
         Owned(entry, duckdb_destroy_catalog_entry)
     };
+    let is_version_1 = release().starts_with("v1.");
     Ok(Host {
         has_spatial: !spatial_type.0.is_null(),
-        reuses_plans: release().starts_with("v1."),
+        reuses_plans: is_version_1,
+        inverts_is_exact: is_version_1,
         threads: setting(&context, c"threads").and_then(|own| own.parse().ok()).unwrap_or(1),
     })
 }
