@@ -17,8 +17,11 @@ Layer::Layer(GDALDataset &dataset, Table table, std::unique_ptr<Columns> columns
 }
 
 int Layer::TestCapability(const char *name) CONST_SINCE_3_12 {
+    // OLCFastGetArrowStream is left out, though the stream is fast. With it, ogr2ogr takes a path
+    // that ignores an array's offset and misreads which values are null, as of GDAL 3.13. Callers
+    // such as pyogrio ask for the stream regardless.
     for (const char *own : {OLCRandomRead, OLCFastSpatialFilter, OLCIgnoreFields, OLCStringsAsUTF8,
-                            OLCMeasuredGeometries, OLCZGeometries, OLCFastGetArrowStream}) {
+                            OLCMeasuredGeometries, OLCZGeometries}) {
         if (EQUAL(name, own)) {
             return true;
         }

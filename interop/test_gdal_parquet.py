@@ -7,11 +7,13 @@ import subprocess
 from pathlib import Path
 
 import matrix
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+import shapely
 from gdal_tools import written
-from tools import ROOT, convert, info, query, same_rows
+from tools import ROOT, convert, info, query, same_rows, shapes
 
 PREFIX = Path(os.environ.get("NEWEST_GDAL", ""))
 pytestmark = pytest.mark.skipif(not PREFIX.name, reason="micromamba is needed to fetch that GDAL")
@@ -117,6 +119,22 @@ def test_a_folder_grows_and_a_file_is_replaced(cities, tmp_path):
         )
         gdal("ogr2ogr", *arguments, file, cities)
     assert [info(folder)["rows"], info(file)["rows"]] == [5, 3]
+
+
+@pytest.mark.parametrize("effort", ["default", "max"])
+def test_ogr2ogr_reprojects_every_point(effort, tmp_path):
+    """Its Arrow path mistakes which geometries are null, and where a long batch's pieces start."""
+    rows, source, output = 70_000, tmp_path / "t.parquet", tmp_path / "out.parquet"
+    x = np.linspace(1, 50, rows)
+    wkb = shapely.to_wkb(shapely.points(x, x))
+    wkb[1] = None
+    pq.write_table(pa.table({"n": np.arange(rows), "geometry": wkb}), plain := tmp_path / "plain")
+    convert(plain, source, "--crs", "EPSG:4326", "--sort", "none", "--effort", effort)
+    gdal("ogr2ogr", "-t_srs", "EPSG:3857", output, source)
+    found = query(output)
+    expected = np.where(np.arange(rows) == 1, np.nan, np.radians(x) * 6_378_137)
+    assert found["n"].to_pylist() == list(range(rows))
+    np.testing.assert_allclose(shapely.get_x(shapes(found)), expected)
 
 
 def test_categories_may_be_null(tmp_path):
