@@ -1,7 +1,4 @@
-//! The CRS that engines are given, which is the one that our GeoParquet states.
-//!
-//! A file keeps its CRS as the source spelled it. Engines compare spellings, and would refuse to join the
-//! text of a `.prj` with the same system in GeoParquet.
+//! What the engines' adapters have in common.
 
 use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
@@ -9,8 +6,14 @@ use std::sync::{Mutex, PoisonError};
 use arrow_schema::{FieldRef, Schema, SchemaRef};
 use spatial_parquet::geoschema::arrow::is_geometry;
 use spatial_parquet::{Crs, GeometryField};
+use spq_select::Parts;
 
-/// The CRS as PROJJSON, or as it is if it has none.
+use crate::{Result, Table};
+
+/// The CRS as the PROJJSON that our GeoParquet states, or as it is if it has none.
+///
+/// A file keeps its CRS as the source spelled it. Engines compare spellings, and would refuse to join the
+/// text of a `.prj` with the same system in GeoParquet.
 pub fn as_projjson(crs: Crs) -> Crs {
     /// Engines ask again for each scan, and a search of EPSG's dataset takes longer than a small window.
     static KNOWN: Mutex<BTreeMap<String, Crs>> = Mutex::new(BTreeMap::new());
@@ -40,4 +43,9 @@ pub fn schema(stored: &Schema) -> SchemaRef {
     };
     let fields: Vec<_> = stored.fields().iter().map(restate).collect();
     Schema::new_with_metadata(fields, stored.metadata().clone()).into()
+}
+
+/// The number of rows in the inputs that were opened, whatever the query.
+pub fn all_rows(table: &Table) -> Result<u64> {
+    Ok(Table::new(table.opened.clone(), Parts::default())?.count()?.0)
 }

@@ -5,8 +5,10 @@ mod conform;
 mod errors;
 mod files;
 mod options;
+mod order;
 mod query;
 mod read;
+mod scan;
 mod write;
 
 use pyo3::prelude::*;

@@ -10,9 +10,12 @@ use sfc::{Curve, Key};
 use spatial_parquet::geoschema::arrow::{WkbArray, primary_column};
 use spatial_parquet::geoschema::wkb::summarize;
 use spatial_parquet::{Bbox, GeometryField, Query, Reader};
+use spq_select::{Parts, from_parts, parts};
 
 use crate::capsule::{Stream, export_schema, import_stream};
 use crate::errors::{to_python, value_error, warn};
+use crate::order::Order;
+use crate::scan::Scan;
 
 /// Its file, its position there, its bytes, and the values of the columns that come from folders.
 type RowGroup = (String, usize, u64, Vec<(String, Option<String>)>);
@@ -25,6 +28,8 @@ pub(crate) struct Dataset {
     query: Query,
     /// The table's, as engines are given it.
     schema: SchemaRef,
+    /// Unless the rows are wanted in the table's order.
+    order: Option<Order>,
     /// Those of opening, which have been raised.
     warnings: Vec<String>,
 }
@@ -38,6 +43,24 @@ fn is_interrupted() -> bool {
     })
 }
 
+/// The column by which rows are put in order, unless the user has asked for their numbers.
+const NUMBERS: &str = "spatial_parquet:row";
+
+fn check_range(table: &Table, last: u64) -> geoconvert::Result<()> {
+    match engines::all_rows(table)? {
+        rows if last < rows => Ok(()),
+        rows => Err(geoconvert::Error::Usage(format!(
+            "there is no row {last}: the table has {rows} rows, which count from 0"
+        ))),
+    }
+}
+
+impl Dataset {
+    fn scan(&self) -> Scan {
+        Scan::new(self.schema.clone(), self.table.scan(), self.order.clone(), self.warnings.clone())
+    }
+}
+
 #[pymethods]
 impl Dataset {
     #[new]
@@ -46,12 +69,32 @@ impl Dataset {
         paths: Vec<PathBuf>,
         selection: &Bound<'_, PyDict>,
     ) -> PyResult<Dataset> {
-        let query = crate::query::parse(selection)?;
+        let mut query = crate::query::parse(selection)?;
+        let Parts { rows, limit, number_column, .. } = parts(&query).clone();
+        let numbers: Option<Vec<u64>> =
+            selection.get_item("rows")?.map(|given| given.extract()).transpose()?.flatten();
+        let order =
+            numbers.filter(|numbers| Some(&numbers[..]) != rows.as_deref()).map(|numbers| Order {
+                numbers: numbers.into(),
+                limit: limit.and_then(|limit| limit.try_into().ok()).unwrap_or(usize::MAX),
+            });
+        if order.is_some() {
+            let unlimited = from_parts(Parts { limit: None, ..parts(&query).clone() });
+            query = unlimited.row_numbers(number_column.as_deref().unwrap_or(NUMBERS));
+        }
         let options = Options::new().query(query.clone());
         let table = py.detach(|| Table::open(&paths, &options)).map_err(to_python)?;
+        if let Some(&last) = rows.as_deref().and_then(<[u64]>::last) {
+            py.detach(|| check_range(&table, last)).map_err(to_python)?;
+        }
+        let mut schema = engines::schema(&table.schema());
+        if order.is_some() && number_column.is_none() {
+            let shown: Vec<_> = (0..schema.fields().len() - 1).collect();
+            schema = schema.project(&shown).map_err(value_error)?.into();
+        }
         let warnings = table.scan().warnings();
         warn(py, &warnings)?;
-        Ok(Dataset { paths, schema: engines::schema(&table.schema()), table, query, warnings })
+        Ok(Dataset { paths, table, query, schema, order, warnings })
     }
 
     fn schema<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyCapsule>> {
@@ -73,11 +116,21 @@ impl Dataset {
     }
 
     fn names(&self) -> Vec<String> {
-        self.table.schema().fields().iter().map(|field| field.name().clone()).collect()
+        self.schema.fields().iter().map(|field| field.name().clone()).collect()
     }
 
     fn count(&self, py: Python<'_>) -> PyResult<u64> {
-        py.detach(|| self.table.count().map(|(rows, _)| rows)).map_err(to_python)
+        let count = || {
+            if self.order.is_none() {
+                return Ok(self.table.count()?.0);
+            }
+            let (mut scan, mut rows) = (self.scan(), 0);
+            while let Some(batch) = scan.next_batch()? {
+                rows += batch.num_rows() as u64;
+            }
+            Ok::<_, geoconvert::Error>(rows)
+        };
+        py.detach(count).map_err(to_python)
     }
 
     /// The same for two datasets that found the same files.
@@ -115,32 +168,39 @@ impl Dataset {
     }
 
     fn stream(&self) -> PyResult<Stream> {
-        let (scan, caller) = (self.table.scan(), std::thread::current().id());
-        // Another thread must not wait for the GIL, which the caller may hold while it waits in turn.
-        let batches = scan.map(move |batch| {
-            match std::thread::current().id() == caller && is_interrupted() {
-                true => Err(ArrowError::ComputeError("interrupted".to_owned())),
-                false => batch.map_err(|error| ArrowError::ExternalError(error.into())),
+        let (mut scan, caller) = (self.scan(), std::thread::current().id());
+        let mut next = move || {
+            let batch =
+                scan.next_batch().map_err(|error| ArrowError::ExternalError(error.into()))?;
+            // Another thread must not wait for the GIL, which the caller may hold while it waits in turn.
+            if std::thread::current().id() != caller {
+                return Ok(batch);
             }
-        });
+            if batch.is_none() {
+                Python::attach(|py| warn(py, &scan.new_warnings()))
+                    .map_err(|error| ArrowError::ExternalError(error.to_string().into()))?;
+            } else if is_interrupted() {
+                return Err(ArrowError::ComputeError("interrupted".to_owned()));
+            }
+            Ok(batch)
+        };
+        let batches = std::iter::from_fn(move || next().transpose());
         Ok(Stream::new(RecordBatchIterator::new(batches, self.schema.clone())))
     }
 
     fn batches(&self) -> Batches {
-        Batches(self.table.scan().into(), self.schema.clone())
+        Batches(self.scan().into())
     }
 
     /// Reads everything now, so that a failure is raised as its own class.
     fn collect(&self, py: Python<'_>) -> PyResult<Stream> {
-        let (mut scan, mut batches) = (self.table.scan(), Vec::new());
-        while let Some(batch) = py.detach(|| scan.next()) {
-            batches.push(Ok(batch.map_err(to_python)?));
+        let (mut scan, mut batches) = (self.scan(), Vec::new());
+        while let Some(batch) = py.detach(|| scan.next_batch()).map_err(to_python)? {
+            batches.push(Ok(batch));
             py.check_signals()?;
         }
-        let mut warnings = scan.warnings();
-        warnings.retain(|warning| !self.warnings.contains(warning));
-        warn(py, &warnings)?;
-        Ok(Stream::new(RecordBatchIterator::new(batches, self.schema.clone())))
+        warn(py, &scan.new_warnings())?;
+        Ok(Stream::new(RecordBatchIterator::new(batches, scan.schema)))
     }
 
     /// One attribute of all rows, whatever the query, or of the first so many.
@@ -169,7 +229,7 @@ impl Dataset {
 
 /// An iterator of streams of one batch each.
 #[pyclass(frozen, module = "spatial_parquet._native")]
-pub(crate) struct Batches(Mutex<geoconvert::Scan>, SchemaRef);
+pub(crate) struct Batches(Mutex<Scan>);
 
 #[pymethods]
 impl Batches {
@@ -178,9 +238,12 @@ impl Batches {
     }
 
     fn __next__(&self, py: Python<'_>) -> PyResult<Option<Stream>> {
-        let next = py.detach(|| self.0.lock().unwrap_or_else(PoisonError::into_inner).next());
-        let alone = |batch| Stream::new(RecordBatchIterator::new([Ok(batch)], self.1.clone()));
-        Ok(next.transpose().map_err(to_python)?.map(alone))
+        let scan = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let Some(batch) = py.detach(|| scan().next_batch()).map_err(to_python)? else {
+            return warn(py, &py.detach(|| scan().new_warnings())).map(|()| None);
+        };
+        let schema = py.detach(|| scan().schema.clone());
+        Ok(Some(Stream::new(RecordBatchIterator::new([Ok(batch)], schema))))
     }
 }
 

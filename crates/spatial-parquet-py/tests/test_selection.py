@@ -1,4 +1,5 @@
 import geopandas
+import numpy as np
 import pyarrow as pa
 import pytest
 import shapely
@@ -46,6 +47,40 @@ def test_rows_are_fetched_by_their_numbers(cities, copies, root):
     assert len(found) > 10 * copies
     assert names.take(found["n"]) == found["name"]
     assert sp.read(paths, rows=found["n"].to_pylist()).to_arrow() == found.drop_columns("n")
+
+
+def test_rows_keep_their_order_and_repeats(cities):
+    whole = sp.read(cities, row_numbers="n").to_arrow()
+    rows = np.random.default_rng(1).integers(len(whole), size=20_000)
+    scan, expected = sp.read(cities, rows=rows), whole.take(rows)
+    assert scan.to_arrow() == pa.table(scan) == expected.drop_columns("n")
+    assert (scan.count(), scan.schema) == (len(rows), sp.read(cities).schema)
+    large = expected.filter(np.array(expected["population"]) > 1_000_000)[:7]
+    selection = {"where": "population > 1000000", "limit": 7, "row_numbers": "n"}
+    assert sp.read(cities, rows=rows, **selection).to_arrow() == large
+    assert sp.read_geopandas(cities, rows=[5, 0, 5], row_numbers="n").n.tolist() == [5, 0, 5]
+    assert len(sp.read(cities, rows=[]).to_arrow()) == 0
+
+
+def test_reordered_rows_keep_the_order_of_categories(tmp_path):
+    keys, sizes = np.arange(50_000) % 3, ["small", "medium", "large"]
+    size = pa.DictionaryArray.from_arrays(keys.astype("int8"), sizes, ordered=True)
+    table = pa.table({"size": size, "lon": keys, "lat": keys})
+    sp.write(table, tmp_path / "t.parquet", sort="none")
+    rows = [49_997, 0, 25_000]
+    (found,) = sp.read(tmp_path / "t.parquet", rows=rows).to_arrow()["size"].chunks
+    assert (found, found.dictionary.to_pylist()) == (size.take(rows), sizes)
+
+
+def test_rows_must_be_numbers_of_the_table(cities):
+    count = sp.info(cities)["rows"]
+    assert sp.read(cities, rows=[count - 1]).count() == 1
+    for rows in [0, count], [count, 0], [-1], [1 << 64]:
+        with pytest.raises(ValueError, match="there is no row"):
+            sp.read(cities, rows=rows, where="population < 0")
+    for rows in [True, False], np.array([True]), pa.array([True]), [1.0], ["1"]:
+        with pytest.raises(TypeError, match="whole numbers"):
+            sp.read(cities, rows=rows)
 
 
 def test_a_frame_is_appended_and_a_folder_indexed(cities, tmp_path):

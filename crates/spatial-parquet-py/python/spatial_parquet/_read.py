@@ -77,7 +77,8 @@ def read(
     whose geometry does. An xmin above xmax crosses the antimeridian. `intersects` keeps those that
     touch a shape: WKT, WKB, a path, a Shapely geometry or GeoPandas data. `where` is a condition in
     SQL. `columns` picks columns; the primary geometry always comes too. `row_numbers` names a
-    column to add with each row's position in the whole table, and `rows` picks rows by those.
+    column to add with each row's position in the whole table, and `rows` picks rows by those, in
+    its own order and with its repeats.
     """
     place = {"bbox": bbox, "exact": exact, "intersects": intersects}
     numbers = {"rows": rows, "row_numbers": row_numbers, "limit": limit}

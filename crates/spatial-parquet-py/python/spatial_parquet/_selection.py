@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 import os
 from collections.abc import Callable, Iterable
 from typing import Any, TypedDict
@@ -36,6 +37,18 @@ def _shapes(mask: Any) -> str | tuple[list[bytes], str | None]:
     raise TypeError("intersects must be WKT, WKB, a path, a Shapely geometry or GeoPandas data")
 
 
+def _numbers(rows: Iterable[Any]) -> list[int]:
+    numbers = []
+    for row in rows:
+        # A boolean would pass for 0 or 1, and is more likely part of a mask.
+        if isinstance(row, bool) or not hasattr(row, "__index__"):
+            raise TypeError(f"rows must be whole numbers, not {row!r}")
+        numbers.append(operator.index(row))
+        if not 0 <= numbers[-1] < 1 << 64:
+            raise ValueError(f"there is no row {row}: rows count from 0")
+    return numbers
+
+
 def normalised(**given: Any) -> dict[str, object]:
     selection = {name: value for name, value in given.items() if value is not None}
     if selection.get("exact") and not {"bbox", "intersects"} & selection.keys():
@@ -43,9 +56,9 @@ def normalised(**given: Any) -> dict[str, object]:
     if isinstance(selection.get("columns"), str):
         selection["columns"] = [selection["columns"]]
     converters: dict[str, Callable[[Any], object]]
-    converters = {"bbox": _edges, "intersects": _shapes, "columns": list, "rows": list}
+    converters = {"bbox": _edges, "intersects": _shapes, "columns": list, "rows": _numbers}
     for name in converters.keys() & selection.keys():
         selection[name] = converters[name](selection[name])
-    if min([selection.get("limit", 0), *selection.get("rows", [])]) < 0:
-        raise ValueError("limit and rows cannot be negative")
+    if selection.get("limit", 0) < 0:
+        raise ValueError("limit cannot be negative")
     return selection

@@ -1,0 +1,50 @@
+//! One run of a dataset's query.
+
+use arrow_array::RecordBatch;
+use arrow_schema::SchemaRef;
+use geoconvert::Error;
+
+use crate::order::{Order, Reordered};
+
+/// Its batches are in the order that was asked for.
+pub(crate) struct Scan {
+    pub schema: SchemaRef,
+    rows: geoconvert::Scan,
+    /// Until the first batch is asked for, when all the rows are read.
+    order: Option<Order>,
+    reordered: Option<Reordered>,
+    /// The warnings that the user has had.
+    raised: Vec<String>,
+}
+
+impl Scan {
+    pub(crate) fn new(
+        schema: SchemaRef,
+        rows: geoconvert::Scan,
+        order: Option<Order>,
+        raised: Vec<String>,
+    ) -> Scan {
+        Scan { schema, rows, order, reordered: None, raised }
+    }
+
+    pub(crate) fn next_batch(&mut self) -> geoconvert::Result<Option<RecordBatch>> {
+        let failure = |error| Error::Input(format!("the rows cannot be put in order: {error}"));
+        if let Some(order) = self.order.take() {
+            let batches = self.rows.by_ref().collect::<Result<_, _>>()?;
+            self.reordered =
+                Some(Reordered::new(&order, self.schema.clone(), batches).map_err(failure)?);
+        }
+        match &mut self.reordered {
+            Some(reordered) => reordered.next_batch().map_err(failure),
+            None => self.rows.next().transpose(),
+        }
+    }
+
+    /// Those that have come up since the last call.
+    pub(crate) fn new_warnings(&mut self) -> Vec<String> {
+        let mut warnings = self.rows.warnings();
+        warnings.retain(|warning| !self.raised.contains(warning));
+        self.raised.extend_from_slice(&warnings);
+        warnings
+    }
+}
