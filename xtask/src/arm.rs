@@ -5,8 +5,7 @@ use std::path::PathBuf;
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
-
-use crate::python::{output, root, run, target};
+use builds::{output, root, run, target};
 
 #[path = "../../crates/spatial-parquet/examples/rewrite.rs"]
 #[expect(dead_code, reason = "its `main` is for the other machine")]

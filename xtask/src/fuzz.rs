@@ -4,10 +4,9 @@ use std::fs::{self, File};
 use std::process::Command;
 
 use anyhow::{Result, ensure};
+use builds::{root, target};
 use clap::builder::PossibleValuesParser;
 use fuzz::TARGETS;
-
-use crate::python::{self, root, target};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -20,7 +19,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args) -> Result<()> {
-    python::run(
+    builds::run(
         Command::new(env!("CARGO"))
             .args([
                 "build",

@@ -1,21 +1,20 @@
 //! The project's chores: `cargo xtask --help`.
 
 mod arm;
-mod bench;
-mod duckdb;
 mod fuzz;
-mod gdal;
 mod python;
 
+use std::path::PathBuf;
+
+use builds::{duckdb, gdal};
 use clap::Parser;
+use evaluation::{datasets, large};
 
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Task {
-    /// Measure size and speed beside other formats and codecs
-    BenchDatasets(bench::Args),
-    /// Measure time and memory on large, wide and deep inputs, and the share that only one thread can do
-    BenchLarge(bench::large::Args),
+    BenchDatasets(datasets::Args),
+    BenchLarge(large::Args),
     /// Measure cuts from an S3 server on loopback, beside DuckDB and pyarrow, and a window on 10,000 files
     BenchStores(python::PassedOn),
     /// Check spq against pyarrow, DuckDB, Polars, GeoPandas and GDAL
@@ -25,7 +24,11 @@ enum Task {
     /// Build the DuckDB extension into target/duckdb
     Duckdb,
     /// Build the GDAL plugin into target/gdal
-    Gdal(gdal::Args),
+    Gdal {
+        /// Build for the GDAL inside this interpreter's pyogrio wheel instead, with headers that micromamba or npm fetches
+        #[arg(long, value_name = "PYTHON")]
+        pyogrio: Option<PathBuf>,
+    },
     /// Check under emulation that aarch64 reads and writes the same bits
     Arm(arm::Args),
     /// Fuzz the parsers
@@ -34,13 +37,14 @@ enum Task {
 
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
-        Task::BenchDatasets(args) => bench::run(&args),
-        Task::BenchLarge(args) => bench::large::run(&args),
+        Task::BenchDatasets(args) => datasets::run(&args),
+        Task::BenchLarge(args) => large::run(&args),
         Task::BenchStores(args) => python::bench_stores(&args),
         Task::Interop(args) => python::interop(&args),
         Task::Python(args) => python::wheel(&args),
         Task::Duckdb => duckdb::build().map(drop),
-        Task::Gdal(args) => gdal::build(&args),
+        Task::Gdal { pyogrio: Some(python) } => gdal::for_pyogrio(&python),
+        Task::Gdal { pyogrio: None } => gdal::for_installed(),
         Task::Arm(args) => arm::check(&args),
         Task::Fuzz(args) => fuzz::run(&args),
     }

@@ -1,0 +1,10 @@
+//! Builds `spq`, its adapters and their Python environments under `target/`, for xtask's checks and the benchmarks.
+
+pub mod duckdb;
+pub mod gdal;
+mod process;
+pub mod python;
+mod workspace;
+
+pub use process::{output, run, run_quietly};
+pub use workspace::{root, spq, target};
