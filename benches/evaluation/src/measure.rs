@@ -1,14 +1,21 @@
+//! Timing.
+
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
-/// For each contender in a race.
+/// A race of at least three rounds ends once it has taken this long for each contender.
 const LONG_ENOUGH: Duration = Duration::from_millis(150);
 
-/// Set by `--check`, which wants no figures: each race then has one round.
+/// Set by `--check`, which wants no figures.
 pub(crate) static IS_CHECK: AtomicBool = AtomicBool::new(false);
+
+/// How often to repeat a measurement: `wanted` times, or once under `--check`.
+pub(crate) fn repeats(wanted: usize) -> usize {
+    if IS_CHECK.load(Relaxed) { 1 } else { wanted }
+}
 
 /// Each contender's best time in milliseconds. They take turns, so that a machine whose speed drifts
 /// treats all alike.
@@ -25,7 +32,7 @@ pub(crate) fn race_to_files<const N: usize>(
     mut contenders: [&mut dyn FnMut() -> Result<()>; N],
 ) -> Result<[f64; N]> {
     let (started, mut best) = (Instant::now(), [f64::INFINITY; N]);
-    for round in 0..if IS_CHECK.load(Relaxed) { 1 } else { 30 } {
+    for round in 0..repeats(30) {
         if round >= 3 && started.elapsed() > LONG_ENOUGH * N as u32 {
             break;
         }
@@ -46,7 +53,7 @@ fn remove(output: &Path) {
     }
 }
 
-/// For what is timed only once: a large export is not in the page cache, and the disk is not what is measured.
+/// Reads a file into the page cache, so that work that is timed only once does not wait for the disk.
 pub(crate) fn cache(input: &Path) -> Result<()> {
     if input.is_file() {
         std::io::copy(&mut std::fs::File::open(input)?, &mut std::io::sink())?;
@@ -54,6 +61,7 @@ pub(crate) fn cache(input: &Path) -> Result<()> {
     Ok(())
 }
 
+/// Does `work`, and returns its time in milliseconds with its result.
 pub(crate) fn once<T>(work: impl FnOnce() -> Result<T>) -> Result<(f64, T)> {
     let started = Instant::now();
     let result = std::hint::black_box(work()?);

@@ -1,4 +1,4 @@
-//! What order does: to deltas, to size and writing time, and to pages.
+//! The paper's experiments on sorting: its effect on deltas, size, writing time and page boxes.
 
 use std::process::Command;
 
@@ -6,7 +6,7 @@ use anyhow::Result;
 use spatial_parquet::{Codec, Compression, Layout, Reader, Scale, Sort, WriteOptions};
 
 use crate::dataset::Dataset;
-use crate::measure::{median, once};
+use crate::measure::{median, once, repeats};
 use crate::report::{Heading, Report};
 use crate::table::Table;
 use crate::{chart, ours, windows};
@@ -109,7 +109,7 @@ pub(crate) fn partitions(dataset: &Dataset, report: &mut Report) -> Result<()> {
             .map(|stats| stats.pages_read as f64)
             .sum::<f64>()
             / windows.len() as f64;
-        let time = median((0..3).map(|_| Ok(write()?.0)).collect::<Result<_>>()?);
+        let time = median((0..repeats(3)).map(|_| Ok(write()?.0)).collect::<Result<_>>()?);
         cells.extend([(format!("{name}, time"), time), (format!("{name}, pages"), pages)]);
 
         let file = format!("pages-{}-{sort}.svg", dataset.slug());

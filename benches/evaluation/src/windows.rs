@@ -11,7 +11,7 @@ use object_store::http::HttpBuilder;
 use spatial_parquet::{Bbox, ReadStats, Reader, Sort, WriteOptions};
 
 use crate::dataset::Dataset;
-use crate::measure::{median, once};
+use crate::measure::{median, once, repeats};
 use crate::report::{Heading, Report};
 use crate::rivals::flatgeobuf;
 use crate::rivals::geoparquet::{self, Opened};
@@ -45,7 +45,7 @@ const FILTERS: Heading = Heading {
 /// A window, and the number of rows that a full scan finds in it.
 type Window = (Bbox, usize);
 
-/// Windows of `share` of the extent's area.
+/// `count` windows around random features, each of `share` of the extent's area.
 pub(crate) fn windows(dataset: &Dataset, share: f64, count: usize) -> Vec<Window> {
     let (boxes, extent): (Vec<_>, _) =
         (dataset.boxes.iter().filter(|bbox| !bbox.is_empty()).collect(), dataset.extent());
@@ -62,7 +62,7 @@ pub(crate) fn windows(dataset: &Dataset, share: f64, count: usize) -> Vec<Window
         let window = Bbox::new(x - half_width, y - half_height, x + half_width, y + half_height);
         (window, boxes.iter().filter(|bbox| bbox.intersects(&window)).count())
     };
-    (0..count).map(around).collect()
+    (0..repeats(count)).map(around).collect()
 }
 
 fn check((window, expected): Window, rows: usize) -> Result<()> {
@@ -80,7 +80,7 @@ pub(crate) fn checked_stats(path: &Path, windows: &[Window]) -> Result<Vec<ReadS
 
 type Read<'a> = Box<dyn Fn(Bbox) -> Result<usize> + 'a>;
 
-/// For each reader, the median over `windows` of the best of some times. They take turns by window.
+/// Each reader's milliseconds: the median over `windows` of the best of `tries`. The readers take turns by window.
 fn median_times(windows: &[Window], readers: &[Read], tries: usize) -> Result<Vec<f64>> {
     let mut times = vec![Vec::new(); readers.len()];
     for &window in windows {
@@ -88,13 +88,13 @@ fn median_times(windows: &[Window], readers: &[Read], tries: usize) -> Result<Ve
             let time = |_| {
                 once(|| read(window.0)).and_then(|(time, rows)| check(window, rows).map(|()| time))
             };
-            times.push(least(&(0..tries).map(time).collect::<Result<Vec<_>>>()?));
+            times.push(least(&(0..repeats(tries)).map(time).collect::<Result<Vec<_>>>()?));
         }
     }
     Ok(times.into_iter().map(median).collect())
 }
 
-/// NaN if there are none.
+/// The shortest time, or NaN if there are none.
 fn least(times: &[f64]) -> f64 {
     times.iter().copied().fold(f64::NAN, f64::min)
 }

@@ -6,7 +6,7 @@ use std::process::Command;
 use anyhow::{Context, Result};
 
 use crate::process::{only_once, run};
-use crate::workspace::{root, target};
+use crate::workspace::{PROFILE, root, target};
 
 /// The interpreter of the environment in `folder`, which is made if need be.
 pub fn interpreter(folder: &Path) -> Result<PathBuf> {
@@ -49,7 +49,7 @@ pub fn build_wheel() -> Result<PathBuf> {
     let wheels = target().join("wheels");
     let _ = std::fs::remove_dir_all(&wheels);
     run(Command::new(environment(".ci/requirements.txt")?)
-        .args(["-m", "maturin", "build", "--quiet", "--release", "--locked", "--out"])
+        .args(["-m", "maturin", "build", "--quiet", "--locked", "--profile", PROFILE.0, "--out"])
         .arg(&wheels)
         .current_dir(package()))?;
     Ok(wheels.read_dir()?.next().context("maturin built no wheel")??.path())

@@ -21,23 +21,29 @@ pub fn target() -> PathBuf {
         .map_or_else(|| root().join("target"), |folder| root().join(folder))
 }
 
+/// Cargo's profile for all builds, and its folder under `target/`. It is this program's own, which is `release`
+/// under `cargo xtask`, so that the builds share their dependencies with it.
+pub(crate) const PROFILE: (&str, &str) =
+    if cfg!(debug_assertions) { ("dev", "debug") } else { ("release", "release") };
+
+/// Runs `cargo build`, and returns the folder that has the result.
+fn build(arguments: &[&str]) -> Result<PathBuf> {
+    let (profile, folder) = PROFILE;
+    run(Command::new(env!("CARGO"))
+        .args(["build", "--quiet", "--locked", "--profile", profile])
+        .args(arguments)
+        .current_dir(root()))?;
+    Ok(target().join(folder))
+}
+
 /// Builds a package that is no default member, and returns the folder that has its library.
 pub(crate) fn build_library(package: &str) -> Result<PathBuf> {
     // With xtask among the packages, Arrow and Parquet keep the features that they were built with.
-    let packages = ["--package", package, "--package", "xtask", "--package", "spq"];
-    run(Command::new(env!("CARGO"))
-        .args(["build", "--quiet", "--release", "--locked", "--lib"])
-        .args(packages)
-        .current_dir(root()))?;
-    Ok(target().join("release"))
+    build(&["--lib", "--package", package, "--package", "xtask", "--package", "spq"])
 }
 
-/// Builds the release `spq` and returns its path.
+/// Builds `spq` and returns its path.
 pub fn spq() -> Result<PathBuf> {
-    only_once("spq", || {
-        run(Command::new(env!("CARGO"))
-            .args(["build", "--quiet", "--release", "--locked", "--bin", "spq"])
-            .current_dir(root()))
-    })?;
-    Ok(target().join("release").join(format!("spq{}", std::env::consts::EXE_SUFFIX)))
+    only_once("spq", || build(&["--bin", "spq"]).map(drop))?;
+    Ok(target().join(PROFILE.1).join(format!("spq{}", std::env::consts::EXE_SUFFIX)))
 }
