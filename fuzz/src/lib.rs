@@ -8,6 +8,8 @@ use geoformats::ReadOptions;
 use geoschema::{Columns, wkb};
 use spatial_parquet::{Bbox, Query, Reader};
 
+use self::seeds::{PART_SEPARATOR, SHAPEFILE_PARTS};
+
 /// A parser under test.
 pub struct Target {
     /// Its name on the command line.
@@ -27,9 +29,6 @@ pub const TARGETS: &[Target] = &[
     Target { name: "text", run: text, seeds: seeds::text },
     Target { name: "shapefile", run: shapefile, seeds: seeds::shapefiles },
 ];
-
-const SHAPEFILE_PARTS: [&str; 4] = ["shp", "shx", "dbf", "prj"];
-const PART_SEPARATOR: &[u8] = b"<next part>";
 
 fn bits(values: &[f64]) -> Vec<u64> {
     values.iter().map(|value| value.to_bits()).collect()

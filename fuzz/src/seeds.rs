@@ -9,7 +9,9 @@ use spatial_parquet::bytes::Bytes;
 use spatial_parquet::parquet::arrow::arrow_reader::ParquetRecordBatchReader;
 use spatial_parquet::{Query, Reader};
 
-use crate::{PART_SEPARATOR, SHAPEFILE_PARTS};
+/// One input holds all of a Shapefile's files, in this order and with the separator between them.
+pub(crate) const SHAPEFILE_PARTS: [&str; 4] = ["shp", "shx", "dbf", "prj"];
+pub(crate) const PART_SEPARATOR: &[u8] = b"<next part>";
 
 const SHAPES: [&str; 4] = [
     "POINT ZM (1 2 3 4)",

@@ -1,4 +1,4 @@
-//! What the engines' adapters have in common.
+//! Helpers for an adapter that hands a table to a query engine.
 
 use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};

@@ -1,7 +1,6 @@
 #![doc = include_str!("../README.md")]
 
 mod describe;
-#[doc(hidden)]
 pub mod engines;
 mod error;
 mod input;
@@ -17,7 +16,6 @@ mod table;
 
 pub use describe::{Description, describe, index};
 pub use error::{Error, Result};
-#[doc(hidden)]
 pub use keywords::Keywords;
 pub use mask::read_mask;
 pub use options::{Options, OutputFormat, parse_size};

@@ -12,7 +12,7 @@ use spatial_parquet::{Bbox, ColumnInfo, Crs, Filter, Query, Reader};
 use spq_select::{Parts, Selection, from_parts, parts};
 
 use crate::arguments::{self, mask, window};
-use crate::reading::Reading;
+use crate::reading::{Reading, Route};
 use crate::{Argument, Host, types};
 
 /// `filter` is `where` for those who would rather not quote that.
@@ -58,17 +58,6 @@ fn share(window: Bbox, extent: Bbox) -> f64 {
     };
     along([window.xmin, window.xmax], [extent.xmin, extent.xmax])
         * along([window.ymin, window.ymax], [extent.ymin, extent.ymax])
-}
-
-/// How a column's values reach DuckDB.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Route {
-    /// By its Arrow conversion.
-    Imported,
-    /// Its strings point into our arrays.
-    Lent,
-    /// As they do once the conversion has seen that a collection's members agree in their dimensions.
-    CheckedAndLent,
 }
 
 fn route((field, column): (&FieldRef, &ColumnInfo)) -> Route {

@@ -12,13 +12,23 @@ use arrow_schema::SchemaRef;
 use spatial_parquet::Scan;
 use spq_storage::Pipeline;
 
-use crate::read::Route;
 use crate::types;
 
 /// More could not be handed over by one thread.
 const MOST_THREADS: usize = 4;
 
 type Decoded = spatial_parquet::Result<Vec<RecordBatch>>;
+
+/// How a column's values reach DuckDB.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Route {
+    /// By its Arrow conversion.
+    Imported,
+    /// Its strings point into our arrays.
+    Lent,
+    /// As they do once the conversion has seen that a collection's members agree in their dimensions.
+    CheckedAndLent,
+}
 
 pub(crate) struct Reading {
     /// With the jobs that have been started ahead.

@@ -77,8 +77,7 @@ fn threads(cli: &Cli) -> usize {
     }
 }
 
-/// Takes over the process's signals, panic messages and thread pool, and returns its exit status.
-#[doc(hidden)]
+/// Runs the command and returns its exit status. It takes over the process's signals, panic messages and thread pool.
 pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     let cli = Cli::parse_from(arguments);
     terminal::quieten_contained_panics();

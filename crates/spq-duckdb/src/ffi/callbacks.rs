@@ -14,8 +14,8 @@ use super::{
     strings,
 };
 use crate::copy::{Settings, Writing};
-use crate::read::{Bound, NAMED, Route};
-use crate::reading::{Caller, Reading};
+use crate::read::{Bound, NAMED};
+use crate::reading::{Caller, Reading, Route};
 use crate::{internals, types};
 
 /// How a column of each batch gets into DuckDB's chunk.
