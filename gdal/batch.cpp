@@ -159,7 +159,7 @@ std::string geoarrow_metadata(const OGRSpatialReference *crs, const std::string 
     return metadata.Format(CPLJSONObject::PrettyFormat::Plain);
 }
 
-/// Null if it can be stored.
+/// The reason why the value cannot be stored, or null if it can.
 const char *fault_of(OGRFieldType type, const OGRField &value) {
     const auto is_text = [](const char *own) { return CPLIsUTF8(own, -1); };
     if (type == OFTString || type == OFTStringList) {

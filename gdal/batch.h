@@ -17,7 +17,7 @@ struct Builder {
 
     int64_t length = 0, nulls = 0;
     std::vector<uint8_t> validity, values;
-    /// Empty if its values have one size.
+    /// The values' offsets. Empty if all values have one size.
     std::vector<int32_t> offsets;
     /// A list's one child, or a struct's.
     std::vector<Builder> items;
@@ -33,7 +33,7 @@ public:
     bool is_full() const;
     Owned<ArrowArray> take();
 
-    /// A column of times is in UTC if any of those so far had a zone.
+    /// In the schema, a column of times is in UTC if any value so far had a zone.
     Owned<ArrowSchema> schema(const std::string &edges) const;
 
     GIntBig added() const { return added_; }
@@ -49,7 +49,7 @@ private:
     void note_zone(int field, bool has_zone);
 
     const OGRFeatureDefn &definition_;
-    /// Its items are the fields, and then the geometries.
+    /// A struct whose members are the fields, and then the geometries.
     Builder rows_;
     std::vector<Zones> zones_;
     GIntBig added_ = 0;

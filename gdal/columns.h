@@ -20,15 +20,15 @@ Definition new_definition(const char *name);
 
 /// Where a field's values are.
 struct Leaf {
-    /// A column, and then members of structs.
+    /// The index of a column, and then those of nested struct members.
     std::vector<size_t> path;
-    /// As the library's filters name it.
+    /// The field's name in the library's filters.
     std::string quoted;
     const Type *type;
 };
 
 struct Columns {
-    /// Null after an error.
+    /// The table's columns, or null after an error.
     static std::unique_ptr<Columns> of(const spq_table &table, const char *layer_name);
 
     Type row;

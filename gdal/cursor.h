@@ -8,13 +8,13 @@ namespace spq {
 
 /// Which of a layer's fields and geometry fields to read.
 struct Wanted {
-    /// All of them, or none.
+    /// All fields, or none.
     Wanted(const Columns &columns, bool all);
 
-    /// Those that the layer's user has not asked to ignore.
+    /// The fields that the layer's user has not asked to ignore.
     static Wanted unignored(const Columns &columns);
 
-    /// The top-level columns that hold them, in order.
+    /// The top-level columns that hold the wanted fields, in order.
     std::vector<size_t> holders(const Columns &columns) const;
 
     /// `query` with those columns, and then the rows' numbers.
@@ -27,7 +27,7 @@ class Cursor {
 public:
     Cursor(const spq_table &table, const Columns &columns, const Query &query, Wanted wanted);
 
-    /// Null at the end and after an error.
+    /// The next feature. Null at the end and after an error.
     std::unique_ptr<OGRFeature> next();
 
     /// Passes over a row. False at the end and after an error.

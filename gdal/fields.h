@@ -8,10 +8,10 @@
 
 namespace spq {
 
-/// For a readable type that is no struct.
+/// Gives a field the GDAL type for an Arrow type, which must be readable and no struct.
 void set_field_type(OGRFieldDefn &field, const Type &type);
 
-/// The field's type came from the value's.
+/// Sets a feature's field, whose type must have been derived from the value's.
 void set_field(OGRFeature &feature, int field, const Value &value);
 
 } // namespace spq

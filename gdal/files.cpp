@@ -13,7 +13,7 @@ using Handle = std::unique_ptr<VSILFILE, int (*)(VSILFILE *)>;
 
 Handle open_handle(const std::string &path) { return {VSIFOpenL(path.c_str(), "rb"), VSIFCloseL}; }
 
-/// Fewer bytes than were asked for are none.
+/// The `size` bytes before the offset `end`, or an empty string unless all can be read.
 std::string read_before(VSILFILE *file, vsi_l_offset end, size_t size) {
     std::string bytes(size <= end ? size : 0, '\0');
     const bool is_read = VSIFSeekL(file, end - bytes.size(), SEEK_SET) == 0 &&

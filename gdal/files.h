@@ -10,13 +10,13 @@ namespace spq {
 
 bool is_ours(const GDALOpenInfo &info);
 
-/// Null after an error. It may take the open file from `info`.
+/// Opens a file or folder, or returns null after an error. It may take the open file from `info`.
 Table open_table(GDALOpenInfo &info);
 
 inline bool is_virtual(const std::string &path) { return path.rfind("/vsi", 0) == 0; }
 
-/// Absolute, so that it outlasts a change of directory, and the library cannot take it for a URL or
-/// for standard output.
+/// The path made absolute, so that it outlasts a change of directory, and the library cannot take
+/// it for a URL or for standard output.
 std::string as_local(const std::string &path);
 
 } // namespace spq

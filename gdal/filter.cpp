@@ -30,7 +30,7 @@ bool is_ascii(const std::string &text) {
     return std::all_of(text.begin(), text.end(), [](unsigned char own) { return own < 128; });
 }
 
-/// Empty unless GDAL and the library compare it with this type alike.
+/// A constant as SQL. Empty unless GDAL and the library compare it with this type alike.
 std::string number(const Node &node, const Type &type) {
     constexpr double LARGEST_EXACT = 1LL << 53;
     const bool is_whole = node.field_type == SWQ_INTEGER || node.field_type == SWQ_INTEGER64;

@@ -9,7 +9,7 @@ namespace spq {
 /// A condition that is true of at least the rows that GDAL's is. Empty if nothing is understood.
 std::string pushed_filter(OGRFeatureQuery &query, const Columns &columns);
 
-/// Sets the flags of the fields that it tests. False if it needs more than fields and the feature's
+/// Flags the fields that the query tests. False if it needs more than fields and the feature's
 /// id.
 bool mark_tested(OGRFeatureQuery &query, std::vector<bool> &fields);
 

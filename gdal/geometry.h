@@ -6,7 +6,7 @@
 
 namespace spq {
 
-/// Whether it has only the seven types that the library takes: no curves, triangles or surfaces.
+/// Whether a geometry has only the types that the library takes: no curves, triangles or surfaces.
 inline bool is_simple(const OGRGeometry &geometry) {
     const OGRwkbGeometryType type = wkbFlatten(geometry.getGeometryType());
     if (type != wkbGeometryCollection) {

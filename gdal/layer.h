@@ -40,11 +40,11 @@ private:
     bool streams_features() const;
     /// Starts the stream if need be. False after an error.
     bool has_stream();
-    /// The filters, as far as the library takes them.
+    /// A query with as much of the layer's filters as the library can apply.
     Query pushed() const;
     /// Whether the library cannot do all of the spatial filter.
     bool tests_geometry() const;
-    /// Also reads what GDAL needs to test them.
+    /// The rows that may pass the filters, with the wanted fields and those that GDAL must test.
     std::unique_ptr<Cursor> candidates(Wanted wanted) const;
     std::unique_ptr<OGRFeature> next_match(Cursor &cursor);
     /// A query for just the rows that pass the filters. None after an error.

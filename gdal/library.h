@@ -21,7 +21,7 @@ std::vector<const char *> pointers_to(const std::vector<std::string> &texts);
 
 /// An spq_query that owns its parts.
 struct Query {
-    /// It is exact, as GDAL's are.
+    /// A window that tests shapes and not only boxes, as GDAL's spatial filters do.
     std::optional<std::array<double, 4>> window;
     std::vector<uint8_t> mask;
     std::string filter;
@@ -33,15 +33,15 @@ struct Query {
 /// A scan under way.
 class Rows {
 public:
-    /// Null after an error. A filter that the library refuses is left out, since GDAL tests rows
-    /// again.
+    /// Starts a scan, or returns null after an error. A filter that the library refuses is left
+    /// out, since GDAL tests rows again.
     static std::unique_ptr<Rows> scan(const spq_table &table, const Query &query);
 
-    /// Null at the end and after an error. It is never empty.
+    /// The next batch, which is never empty. Null at the end and after an error.
     std::shared_ptr<const ArrowArray> next();
 
     std::shared_ptr<const ArrowSchema> schema;
-    /// Empty unless it has failed.
+    /// The error's message, if the scan has failed.
     std::string failure;
 
 private:

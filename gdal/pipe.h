@@ -10,13 +10,13 @@
 
 namespace spq {
 
-/// One call of spq_write. If it goes before `finish`, it leaves nothing behind.
+/// One call of spq_write. If it is destroyed before `finish`, it leaves no output.
 class Pipe {
 public:
     Pipe(std::string path, std::vector<std::string> options, Owned<ArrowSchema> schema);
     ~Pipe();
 
-    /// These report the library's error, once.
+    /// These three return false after the library's error, and report that error once.
     bool write(Owned<ArrowArray> batch);
     bool finish();
     /// Waits until the library has taken the options and the path, and wants rows.

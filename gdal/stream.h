@@ -6,7 +6,7 @@
 
 namespace spq {
 
-/// A child to keep, and which of its own children. None means all.
+/// A child array to keep, and which of its own children to keep. An empty list keeps all.
 struct Pick {
     size_t from;
     std::vector<Pick> members = {};
@@ -18,10 +18,10 @@ public:
     Stream(const spq_table &table, const Columns &columns, const Query &query, CSLConstList options,
            GIntBig skipped);
 
-    /// It must not have failed.
+    /// The stream's schema. The stream must not have failed.
     Owned<ArrowSchema> schema() const;
 
-    /// Released at the end and after an error.
+    /// The next batch, or a released array at the end and after an error.
     Owned<ArrowArray> next();
 
     bool has_failed() const { return !rows_ || !rows_->failure.empty(); }

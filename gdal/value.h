@@ -33,7 +33,7 @@ enum class Extent { Offsets, Fixed, Views };
 struct Type {
     explicit Type(const ArrowSchema &schema);
 
-    /// Whether it has no part of the kind Other.
+    /// Whether no part of the type is of the kind Other.
     bool is_readable() const;
 
     std::string name;
@@ -60,7 +60,7 @@ public:
 
     const Type &type() const { return *type_; }
     bool is_null() const;
-    /// For booleans, dates and times too.
+    /// The value of an integer, boolean, date or time.
     int64_t integer() const;
     double real() const;
     /// A decimal, exactly.

@@ -13,7 +13,7 @@ struct Option {
     const char *name, *type, *description;
 };
 
-/// Those that the library takes, in small letters.
+/// The options that the library takes, in lower case.
 const Option PASSED_ON[] = {
     {"SORT", "string", "The order of rows: hilbert, z, rgrove or none"},
     {"SORT_GROUP", "int", "Sort only within groups of this many rows"},

@@ -9,12 +9,12 @@
 
 namespace spq {
 
-/// The options, as GDAL's XML under this root.
+/// The writer's options, as GDAL's XML with `root` as the top element.
 std::string option_list(const std::string &root);
 
 class Writer final : public OGRLayer {
 public:
-    /// Null after an error.
+    /// A new layer, or null after an error.
     static std::unique_ptr<Writer> create(GDALDataset &dataset, const char *name,
                                           const OGRGeomFieldDefn &geometry, CSLConstList options);
 
@@ -31,7 +31,7 @@ public:
     OGRErr ICreateFeature(OGRFeature *feature) override;
     OGRErr CommitTransaction() override;
 
-    /// Nothing appears at the path without this.
+    /// Completes the output. Nothing appears at the path without this call.
     bool finish();
 
     Writer(GDALDataset &dataset, const char *name);
@@ -44,7 +44,7 @@ private:
     std::string unused(std::string name) const;
     bool add_geometry(const OGRGeomFieldDefn &field);
     std::unique_ptr<Pipe> new_pipe(const Batch &batch);
-    /// Settles the columns.
+    /// Fixes the columns, after which no field can be added.
     bool begin();
     bool flush();
 
@@ -52,7 +52,7 @@ private:
     Definition definition_;
     /// A folder for the library to write in, if only GDAL can reach the dataset's path.
     std::string temporary_;
-    /// What the library writes.
+    /// The path that the library writes to.
     std::string local_path_;
     std::vector<std::string> options_;
     std::string geometry_name_, edges_;

@@ -99,7 +99,7 @@ def window_copy(connection: duckdb.DuckDBPyConnection, request: dict[str, Any]) 
     return int(connection.execute(copy, [request["source"], request["output"]]).fetchall()[0][0])
 
 
-def yardstick(path: str) -> int:
+def pyarrow_size(path: str) -> int:
     table, sink = pyarrow.parquet.read_table(path), pyarrow.MockOutputStream()
     pyarrow.parquet.write_table(
         table, sink, compression="zstd", compression_level=3, row_group_size=table.num_rows
@@ -127,8 +127,8 @@ def to_vortex(request: dict[str, Any]) -> int:
 def answer(connection: duckdb.DuckDBPyConnection, request: dict[str, Any]) -> object:
     if "window" in request:
         return window_copy(connection, request)
-    if "yardstick" in request:
-        return yardstick(request["yardstick"])
+    if "pyarrow_size" in request:
+        return pyarrow_size(request["pyarrow_size"])
     if "to_vortex" in request:
         return to_vortex(request)
     if "vortex" in request:

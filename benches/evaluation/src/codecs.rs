@@ -95,7 +95,7 @@ impl<'a> Codec<'a> {
     }
 }
 
-/// About where a file has its blocks: between runs, or anywhere among points.
+/// Block boundaries like those in a file: between runs of vertices, or anywhere among points.
 fn cuts(page: &RawColumns) -> Vec<u32> {
     const APART: u32 = 1024;
     let (runs, even) = (&page.coord_offsets, (0..page.x.len() as u32).step_by(APART as usize));

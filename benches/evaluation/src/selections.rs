@@ -62,7 +62,7 @@ impl Contest<'_> {
     }
 }
 
-/// Its WKT, and its box.
+/// A star-shaped mask around the middle feature, as WKT, and its box.
 fn star(dataset: &Dataset) -> Result<(String, [f64; 4])> {
     const VERTICES: usize = 1000;
     let middle = dataset.boxes[dataset.boxes.len() / 2..].iter().find(|bbox| !bbox.is_empty());

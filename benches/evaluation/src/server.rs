@@ -12,7 +12,7 @@ use anyhow::{Context, Result};
 const LATENCY: Duration = Duration::from_millis(20);
 const BYTES_A_SECOND: f64 = 100e6 / 8.0;
 
-/// When the one line that all answers share is next free.
+/// The time at which the simulated link, which all answers share, is next free.
 static LINE: Mutex<Option<Instant>> = Mutex::new(None);
 
 /// Serves ranges of the files in `folder` until the process ends, and returns its URL.

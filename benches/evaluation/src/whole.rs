@@ -34,10 +34,11 @@ fn as_geoparquet(dataset: &Dataset) -> Result<PathBuf> {
 pub(crate) fn sizes(dataset: &Dataset, report: &mut Report) -> Result<()> {
     let (table, options) = (&dataset.sorted, WriteOptions::new().sort(Sort::None));
     let theirs = as_geoparquet(dataset)?;
-    let yardstick =
-        Rivals::start()?.ask(&json!({ "yardstick": theirs }))?.as_f64().context("no size")?;
-    let share =
-        |options: WriteOptions| anyhow::Ok(ours::checked_size(table, options)? as f64 / yardstick);
+    let pyarrow_size =
+        Rivals::start()?.ask(&json!({ "pyarrow_size": theirs }))?.as_f64().context("no size")?;
+    let share = |options: WriteOptions| {
+        anyhow::Ok(ours::checked_size(table, options)? as f64 / pyarrow_size)
+    };
     let at = |effort| options.clone().effort(effort);
     let write = |effort| ours::write(table, at(effort));
     let [fast, default] =

@@ -21,7 +21,7 @@ pub(crate) struct Order {
 pub(crate) struct Reordered {
     schema: SchemaRef,
     batches: Vec<RecordBatch>,
-    /// For each column. They keep the order of categories, which Arrow's kernel would change.
+    /// Each column's dictionaries. They keep the order of categories, which Arrow's `interleave` would change.
     dictionaries: Vec<Dictionaries>,
     places: std::vec::IntoIter<Place>,
 }

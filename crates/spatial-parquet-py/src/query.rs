@@ -44,7 +44,7 @@ pub(crate) fn parse(selection: &Bound<'_, PyDict>) -> PyResult<Query> {
             "only_file" => {
                 from_parts(Parts { only_file: value.extract()?, ..parts(&query).clone() })
             }
-            // The other shares have threads too.
+            // An engine scans its other partitions at the same time, so each gets few threads.
             "share" => {
                 from_parts(Parts { share: value.extract()?, ..parts(&query).clone() }).threads(2)
             }

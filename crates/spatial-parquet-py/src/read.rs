@@ -17,7 +17,7 @@ use crate::errors::{to_python, value_error, warn};
 use crate::order::Order;
 use crate::scan::Scan;
 
-/// Its file, its position there, its bytes, and the values of the columns that come from folders.
+/// A row group's file, its index there, its size in bytes, and the values of the `key=value` folders above the file.
 type RowGroup = (String, usize, u64, Vec<(String, Option<String>)>);
 
 /// Open files and a query on them.
@@ -26,11 +26,11 @@ pub(crate) struct Dataset {
     paths: Vec<PathBuf>,
     table: Table,
     query: Query,
-    /// The table's, as engines are given it.
+    /// The table's schema, with each CRS as engines are given it.
     schema: SchemaRef,
-    /// Unless the rows are wanted in the table's order.
+    /// The order of `rows=`, if it differs from the table's.
     order: Option<Order>,
-    /// Those of opening, which have been raised.
+    /// The warnings that were raised when the dataset was opened.
     warnings: Vec<String>,
 }
 
@@ -138,7 +138,7 @@ impl Dataset {
         self.table.version()
     }
 
-    /// With no secrets.
+    /// The paths, without any secrets that their URLs hold.
     fn inputs(&self) -> Vec<String> {
         self.paths.iter().map(spq_storage::display_name).collect()
     }
@@ -150,16 +150,16 @@ impl Dataset {
         primary.is_some_and(|own| own.is_ok_and(|own| own.edges.is_none()))
     }
 
-    /// How many shares are worth scanning side by side. Each opens the files again, which is slow far away.
-    fn most_shares(&self) -> usize {
-        const SHARE_BYTES: u64 = 256 << 10;
+    /// How many partitions are worth scanning side by side. Each opens the files again, so remote files get one.
+    fn partition_count(&self) -> usize {
+        const PARTITION_BYTES: u64 = 256 << 10;
         let bytes = self
             .table
             .as_spatial()
             .filter(|own| !own.is_remote())
             .map_or(0, |own| own.info().bytes);
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        (bytes / SHARE_BYTES).clamp(1, cores as u64) as usize
+        (bytes / PARTITION_BYTES).clamp(1, cores as u64) as usize
     }
 
     fn primary_column(&self) -> Option<String> {
@@ -203,7 +203,7 @@ impl Dataset {
         Ok(Stream::new(RecordBatchIterator::new(batches, scan.schema)))
     }
 
-    /// One attribute of all rows, whatever the query, or of the first so many.
+    /// One attribute of all rows, or of the first `limit` rows, whatever the query.
     #[pyo3(signature = (name, limit = None))]
     fn column(&self, name: String, limit: Option<u64>) -> PyResult<Stream> {
         let query =
@@ -213,7 +213,7 @@ impl Dataset {
         ))
     }
 
-    /// Raises unless the files are Spatial Parquet of one schema.
+    /// The row groups that may match. Raises unless the files are Spatial Parquet of one schema.
     fn row_groups(&self) -> PyResult<Vec<RowGroup>> {
         let reader =
             self.table.as_spatial().cloned().map_or_else(|| Reader::open_all(&self.paths), Ok);

@@ -6,14 +6,14 @@ use geoconvert::Error;
 
 use crate::order::{Order, Reordered};
 
-/// Its batches are in the order that was asked for.
+/// A scan whose rows come in the order that the user asked for.
 pub(crate) struct Scan {
     pub schema: SchemaRef,
     rows: geoconvert::Scan,
-    /// Until the first batch is asked for, when all the rows are read.
+    /// The order of `rows=`. The first call for a batch takes it, and reads all the rows into `reordered`.
     order: Option<Order>,
     reordered: Option<Reordered>,
-    /// The warnings that the user has had.
+    /// The warnings that have been raised already.
     raised: Vec<String>,
 }
 
@@ -40,7 +40,7 @@ impl Scan {
         }
     }
 
-    /// Those that have come up since the last call.
+    /// The warnings that have come up since the last call.
     pub(crate) fn new_warnings(&mut self) -> Vec<String> {
         let mut warnings = self.rows.warnings();
         warnings.retain(|warning| !self.raised.contains(warning));

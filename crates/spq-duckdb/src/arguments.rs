@@ -15,7 +15,7 @@ fn texts(argument: &Argument) -> Option<Vec<&str>> {
     }
 }
 
-/// With `~` and `file://` as in DuckDB's own functions.
+/// A path or a list of paths, with `~` and `file://` resolved as in DuckDB's own functions.
 pub(crate) fn paths(argument: &Argument) -> Option<Vec<PathBuf>> {
     let path = |text: &str| match text.strip_prefix("~/").zip(std::env::home_dir()) {
         Some((rest, home)) => home.join(rest),

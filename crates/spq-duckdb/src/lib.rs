@@ -15,7 +15,7 @@ enum Argument {
     /// A value of any other type, as DuckDB prints it.
     Text(String),
     Blob(Vec<u8>),
-    /// Its WKT and its CRS.
+    /// A geometry's WKT and CRS.
     Geometry(String, Option<String>),
     List(Vec<Option<Argument>>),
     Struct(Vec<(String, Option<Argument>)>),
@@ -26,11 +26,11 @@ enum Argument {
 struct Host {
     /// The spatial extension is loaded, so DuckDB knows CRSs by their codes.
     has_spatial: bool,
-    /// It runs a prepared statement without binding it again.
+    /// DuckDB runs a prepared statement without binding it again.
     reuses_plans: bool,
-    /// It takes a cardinality for a maximum unless that is called exact, and not the other way round.
+    /// DuckDB has `is_exact` backwards: it takes a cardinality that is not called exact for a hard maximum.
     inverts_is_exact: bool,
-    /// Its setting.
+    /// DuckDB's setting `threads`.
     threads: usize,
 }
 

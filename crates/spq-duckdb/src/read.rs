@@ -15,13 +15,13 @@ use crate::arguments::{self, mask, window};
 use crate::reading::{Reading, Route};
 use crate::{Argument, Host, types};
 
-/// `filter` is `where` for those who would rather not quote that.
+/// The named arguments. `filter` is another name for `where`, which SQL makes users quote.
 pub(crate) const NAMED: [&str; 5] = ["bbox", "exact", "intersects", "where", "filter"];
 
-/// As stored.
+/// The stored bytes that justify one more of DuckDB's threads.
 const THREAD_BYTES: u64 = 128 << 10;
 
-/// What a query has settled before its columns are known.
+/// A call of the table function after binding, before DuckDB has said which columns it needs.
 pub(crate) struct Bound {
     host: Host,
     paths: Vec<PathBuf>,
@@ -29,18 +29,18 @@ pub(crate) struct Bound {
     reader: Reader,
     has_run: AtomicBool,
     query: Query,
-    /// As DuckDB is to see it.
+    /// The table's columns, in the types that DuckDB is given.
     pub schema: SchemaRef,
-    /// An estimate, which may be too low.
+    /// An estimate of the matching rows, which may be too low.
     pub rows: u64,
-    /// Of the row groups that may match.
+    /// The stored size of the row groups that may match.
     bytes: u64,
 }
 
 /// A file's length, and when it was changed and made.
 type Stamp = (u64, SystemTime, Option<SystemTime>);
 
-/// `None` unless all are files on a disk.
+/// The stamp of each path, or `None` unless all are files on a disk.
 fn stamps(paths: &[PathBuf]) -> Option<Vec<Stamp>> {
     let stamp = |path: &PathBuf| {
         let file = path.metadata().ok().filter(|own| own.is_file())?;
@@ -65,10 +65,10 @@ fn route((field, column): (&FieldRef, &ColumnInfo)) -> Route {
         && field.extension_type_name().is_none();
     match column.geometry.as_ref().map(|own| &own.types) {
         Some(Some(types)) if types.iter().all(|own| own.kind != Kind::GeometryCollection) => {
-            Route::Lent
+            Route::ZeroCopy
         }
-        Some(_) => Route::CheckedAndLent,
-        None if is_plain => Route::Lent,
+        Some(_) => Route::CheckedZeroCopy,
+        None if is_plain => Route::ZeroCopy,
         None => Route::Imported,
     }
 }
@@ -137,12 +137,12 @@ impl Bound {
         })
     }
 
-    /// More would only be woken to find nothing to do.
+    /// How many threads DuckDB should give the scan. More would find nothing to do.
     pub(crate) fn most_threads(&self) -> u64 {
         self.bytes / THREAD_BYTES + 1
     }
 
-    /// The files as they are now. Far away, the first run trusts the plan, which saves round trips.
+    /// A reader of the files as they are now. For remote files the first run reuses the bound reader, to save requests.
     fn current(&self) -> Result<Reader> {
         let is_first = !self.has_run.swap(true, Relaxed);
         let is_unchanged = || self.stamps.is_some() && self.stamps == stamps(&self.paths);
@@ -157,7 +157,7 @@ impl Bound {
         Ok(reader)
     }
 
-    /// `columns` are positions in the schema.
+    /// Starts a scan of `columns`, which are positions in the schema.
     pub(crate) fn start(&self, columns: &[usize]) -> Result<Reading> {
         let (reader, schema) = (self.current()?, SchemaRef::new(self.schema.project(columns)?));
         let mut query =

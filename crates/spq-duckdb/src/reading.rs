@@ -14,7 +14,7 @@ use spq_storage::Pipeline;
 
 use crate::types;
 
-/// More could not be handed over by one thread.
+/// One DuckDB thread cannot consume more than this many threads decode.
 const MOST_THREADS: usize = 4;
 
 type Decoded = spatial_parquet::Result<Vec<RecordBatch>>;
@@ -22,29 +22,29 @@ type Decoded = spatial_parquet::Result<Vec<RecordBatch>>;
 /// How a column's values reach DuckDB.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Route {
-    /// By its Arrow conversion.
+    /// Through DuckDB's Arrow conversion.
     Imported,
-    /// Its strings point into our arrays.
-    Lent,
-    /// As they do once the conversion has seen that a collection's members agree in their dimensions.
-    CheckedAndLent,
+    /// DuckDB's strings point into our arrays.
+    ZeroCopy,
+    /// The same, after DuckDB's conversion has checked that each collection's members agree in their dimensions.
+    CheckedZeroCopy,
 }
 
 pub(crate) struct Reading {
-    /// With the jobs that have been started ahead.
+    /// The scan, and the decoding jobs that have been started ahead of DuckDB's calls.
     scan: Mutex<(Scan<RecordBatch>, Pipeline<Decoded>)>,
     most_ahead: usize,
-    /// How many of DuckDB's threads have come.
+    /// How many of DuckDB's threads have asked for rows.
     callers: AtomicUsize,
     pub schema: SchemaRef,
     pub routes: Vec<Route>,
 }
 
-/// What one of DuckDB's threads has of a run.
+/// The state of one of DuckDB's threads in a scan.
 #[derive(Default)]
 pub(crate) struct Caller {
-    has_come: bool,
-    /// Decoded, and not yet handed over.
+    has_called: bool,
+    /// Batches that are decoded and not yet given to DuckDB.
     waiting: VecDeque<RecordBatch>,
 }
 
@@ -66,8 +66,8 @@ impl Reading {
     }
 
     fn decode(&self, caller: &mut Caller) -> Result<Option<Vec<RecordBatch>>> {
-        // During a thread's first job the others come, if they ever will.
-        let is_alone = match std::mem::replace(&mut caller.has_come, true) {
+        // If DuckDB uses more threads, they have called by the end of this thread's first job.
+        let is_alone = match std::mem::replace(&mut caller.has_called, true) {
             true => self.callers.load(Relaxed) == 1,
             false => {
                 self.callers.fetch_add(1, Relaxed);
@@ -90,7 +90,7 @@ impl Reading {
         Ok(job.map(|job| job()).transpose()?)
     }
 
-    /// Up to `most` rows.
+    /// The thread's next batch, of up to `most` rows.
     pub(crate) fn next(&self, caller: &mut Caller, most: usize) -> Result<Option<RecordBatch>> {
         loop {
             if let Some(batch) = caller.waiting.pop_front() {

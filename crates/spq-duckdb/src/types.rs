@@ -49,11 +49,11 @@ fn by_code(crs: Crs) -> Crs {
 pub(crate) fn for_duckdb(schema: &Schema, host: Host) -> Result<Schema> {
     each_leaf(schema, |leaf| {
         if is_geometry(leaf) {
-            // It refuses edges that are not straight, which its own Parquet reader passes over.
+            // DuckDB's Arrow conversion refuses edges that are not planar. Its Parquet reader ignores them.
             let crs = GeometryField::from_field(leaf)
                 .map_err(|cause| Error::Other(cause.to_string()))?
                 .crs;
-            // Without the spatial extension, it takes a code and its PROJJSON for different CRSs.
+            // Without the spatial extension, DuckDB takes a code and its PROJJSON for different CRSs.
             let crs = geoconvert::engines::as_projjson(crs);
             let crs = if host.has_spatial { by_code(crs) } else { crs };
             return Ok(GeometryField::new(crs).to_field(leaf.name()));
@@ -172,7 +172,7 @@ fn cast(array: &ArrayRef, to: &DataType) -> Result<ArrayRef, Error> {
     })
 }
 
-/// The rows in the types that one of the above gave.
+/// Casts a batch to a schema from [`for_duckdb`] or [`from_duckdb`].
 pub(crate) fn converted(batch: &RecordBatch, schema: &SchemaRef) -> Result<RecordBatch> {
     let column = |(field, array): (&Arc<Field>, &ArrayRef)| {
         if array.data_type() == field.data_type() {

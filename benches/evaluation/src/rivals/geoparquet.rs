@@ -31,14 +31,14 @@ use crate::table::Table;
 
 const EDGES: [&str; 4] = ["xmin", "ymin", "xmax", "ymax"];
 const COVERING: &str = "covering_bbox";
-/// Small enough that the smaller datasets still have a row group for each thread.
+/// A row group's size: small enough that the smaller datasets still have a row group for each thread.
 const ROW_GROUP_BYTES: usize = 4 << 20;
 
 pub(crate) fn zstd(level: i32) -> Result<Compression> {
     Ok(Compression::ZSTD(ZstdLevel::try_new(level)?))
 }
 
-/// No dictionary for WKB and no statistics, which would only cost it time.
+/// Writer properties with no dictionary for WKB and no statistics, which would only cost GeoParquet time.
 pub(crate) fn properties(table: &Table, compression: Compression) -> WriterPropertiesBuilder {
     let geometry = ColumnPath::from(table.schema.fields().last().map_or("", |field| field.name()));
     WriterProperties::builder()

@@ -19,11 +19,12 @@ from . import _native
 from ._read import Scan
 from ._spark_types import conform, for_reading
 
-# A file, one of its row groups or else all that match, and the values of its folders.
-Piece = tuple[str, int | None, list[tuple[str, str | None]]]
+# A file, a row group's index or None for all that match, and the values of the file's folders.
+Split = tuple[str, int | None, list[tuple[str, str | None]]]
 
-_LEAST_TASK, _MOST_TASK = 4 << 20, 32 << 20
+_MIN_TASK_BYTES, _MAX_TASK_BYTES = 4 << 20, 32 << 20
 _TASKS = 64
+# Opening a file costs about as much as reading this many bytes.
 _OPENING_BYTES = 64 << 10
 
 
@@ -57,14 +58,14 @@ class Reader(DataSourceReader):
     def partitions(self) -> Sequence[InputPartition]:
         groups = self.open().row_groups()
         total = sum(size + _OPENING_BYTES for _, _, size, _ in groups)
-        most = self.task_bytes or min(max(total // _TASKS, _LEAST_TASK), _MOST_TASK)
-        tasks: list[list[Piece]] = [[]]
+        most = self.task_bytes or min(max(total // _TASKS, _MIN_TASK_BYTES), _MAX_TASK_BYTES)
+        tasks: list[list[Split]] = [[]]
         filled = 0
         for name, of_file in itertools.groupby(groups, lambda group: group[0]):
-            pieces: list[tuple[int | None, int, Any]] = [group[1:] for group in of_file]
-            if (whole := sum(size for _, size, _ in pieces)) <= most and self.paths.count(name) < 2:
-                pieces = [(None, whole, pieces[0][2])]
-            for index, size, folders in pieces:
+            splits: list[tuple[int | None, int, Any]] = [group[1:] for group in of_file]
+            if (whole := sum(size for _, size, _ in splits)) <= most and self.paths.count(name) < 2:
+                splits = [(None, whole, splits[0][2])]
+            for index, size, folders in splits:
                 if tasks[-1] and filled + size > most:
                     tasks.append([])
                     filled = 0
@@ -73,10 +74,10 @@ class Reader(DataSourceReader):
         return [*map(InputPartition, tasks)]
 
     def read(self, partition: InputPartition) -> Iterator[pa.RecordBatch]:
-        for piece in partition.value:
-            yield from self.read_piece(*piece)
+        for split in partition.value:
+            yield from self.read_split(*split)
 
-    def read_piece(
+    def read_split(
         self, name: str, row_group: int | None, folders: list[tuple[str, str | None]]
     ) -> Iterator[pa.RecordBatch]:
         if not self.schema:

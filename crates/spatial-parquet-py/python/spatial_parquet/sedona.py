@@ -34,11 +34,11 @@ def _window(condition: Any, column: str) -> tuple[float, ...] | None:
 class _Format(ExternalFormatSpec):
     def __init__(self, source: Source) -> None:
         self._source = source
-        self._shares = source.first.most_shares()
+        self._partitions = source.first.partition_count()
 
-    def stand_ins(self) -> list[str]:
-        """SedonaDB makes a partition of each. Nothing opens them."""
-        return [f"file:///spatial_parquet/{share}" for share in range(self._shares)]
+    def placeholder_urls(self) -> list[str]:
+        """SedonaDB makes a partition of each URL. Nothing opens them."""
+        return [f"file:///spatial_parquet/{index}" for index in range(self._partitions)]
 
     @property
     def list_single_object(self) -> bool:
@@ -57,8 +57,8 @@ class _Format(ExternalFormatSpec):
         columns = None if projection is None else [names[column] for column in projection]
         # Our boxes are around vertices, and a curved edge may leave them.
         bbox = _window(args.filter, self._source.primary) if dataset.is_planar() else None
-        share = int(args.src.to_url().rpartition("/")[2]), self._shares
-        return self._source.scan(columns, bbox=bbox, share=share if self._shares > 1 else None)
+        share = int(args.src.to_url().rpartition("/")[2]), self._partitions
+        return self._source.scan(columns, bbox=bbox, share=share if self._partitions > 1 else None)
 
 
 def read(connection: SedonaContext, path: Paths, *, where: str | None = None) -> DataFrame:
@@ -69,4 +69,4 @@ def read(connection: SedonaContext, path: Paths, *, where: str | None = None) ->
     attributes, give a condition in SQL as `where`.
     """
     format = _Format(Source(path, where=where))
-    return connection.read(format.stand_ins(), format=format)
+    return connection.read(format.placeholder_urls(), format=format)

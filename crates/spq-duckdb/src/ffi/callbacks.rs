@@ -21,13 +21,13 @@ use crate::{internals, types};
 /// How a column of each batch gets into DuckDB's chunk.
 struct Column {
     place: idx_t,
-    is_lent: bool,
-    /// If it is lent too, this only checks it.
+    is_zero_copy: bool,
+    /// DuckDB's Arrow conversion. For a zero-copy column, it only checks the values.
     importer: Option<Importer>,
 }
 
 type Run = (Reading, Vec<Column>);
-/// A thread's last batch, which DuckDB may use until that thread asks for more, and the rest of its share.
+/// A thread's last batch, which DuckDB may use until that thread asks for more, and the batches that follow it.
 type Waiting = (Option<RecordBatch>, Caller);
 type CopyPlan = (Settings, SchemaRef);
 
@@ -118,8 +118,8 @@ unsafe extern "C" fn start_read(info: duckdb_init_info) {
                 let reading = bound.start(&columns)?;
                 let column = |((place, field), &route)| {
                     let importer =
-                        (route != Route::Lent).then(|| Importer::new(field)).transpose()?;
-                    Ok(Column { place, is_lent: route != Route::Imported, importer })
+                        (route != Route::ZeroCopy).then(|| Importer::new(field)).transpose()?;
+                    Ok(Column { place, is_zero_copy: route != Route::Imported, importer })
                 };
                 let columns = places
                     .into_iter()
@@ -159,11 +159,11 @@ unsafe extern "C" fn read_chunk(info: duckdb_function_info, output: duckdb_data_
                 for (column, array) in columns.iter().zip(batch.columns()) {
                     let vector = duckdb_data_chunk_get_vector(output, column.place);
                     match column.importer.as_ref().map(|own| own.chunk(array)).transpose()? {
-                        Some(chunk) if !column.is_lent => duckdb_vector_reference_vector(
+                        Some(chunk) if !column.is_zero_copy => duckdb_vector_reference_vector(
                             vector,
                             duckdb_data_chunk_get_vector(chunk.0, 0),
                         ),
-                        _ => strings::lend(vector, array),
+                        _ => strings::point_into(vector, array),
                     }
                 }
                 duckdb_data_chunk_set_size(output, rows);

@@ -95,7 +95,7 @@ unsafe fn argument(value: duckdb_value) -> Option<Argument> {
             DUCKDB_TYPE_DUCKDB_TYPE_GEOMETRY => {
                 Argument::Geometry(text()?, owned_text(duckdb_geometry_type_get_crs(own)))
             }
-            // Its own few digits would be another number as a double.
+            // DuckDB prints a FLOAT with so few digits that they would parse to another double.
             DUCKDB_TYPE_DUCKDB_TYPE_FLOAT => Argument::Text(duckdb_get_double(value.0).to_string()),
             DUCKDB_TYPE_DUCKDB_TYPE_STRUCT => Argument::Struct(members_of(&value)),
             _ => Argument::Text(text()?),
@@ -128,7 +128,7 @@ unsafe fn members_of(value: &Owned<_duckdb_value>) -> Vec<(String, Option<Argume
     }
 }
 
-/// Such as `v1.5.6`.
+/// The running DuckDB's version, such as `v1.5.6`.
 fn release() -> String {
     // SAFETY: DuckDB returns a constant.
     unsafe { borrowed_text(duckdb_library_version()) }.unwrap_or_default()
@@ -155,7 +155,7 @@ fn check_access(context: &Owned<_duckdb_client_context>) -> Result<()> {
     Ok(())
 }
 
-/// What a read must know, if it is allowed.
+/// Describes the database for a read. Fails if its settings forbid access to files.
 ///
 /// # Safety
 /// DuckDB has given us `context`.

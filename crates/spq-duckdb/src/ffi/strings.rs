@@ -1,4 +1,4 @@
-//! Text and bytes, lent to DuckDB where they lie. Its own conversion would copy and parse all geometry.
+//! Gives DuckDB text and bytes without a copy. DuckDB's own conversion would copy and parse all geometry.
 //!
 //! A `duckdb_string_t` has the length, and then either all the bytes with zeros after them, or the first four and
 //! a pointer. An Arrow view differs only in having a buffer and an offset for that pointer.
@@ -38,7 +38,7 @@ fn of_view(view: u128, buffers: &[u64]) -> u128 {
 
 /// # Safety
 /// `array` is `Utf8View` or `Binary`, and outlives the chunk's use. `vector` is a new one of strings, with room for it.
-pub(super) unsafe fn lend(vector: duckdb_vector, array: &dyn Array) {
+pub(super) unsafe fn point_into(vector: duckdb_vector, array: &dyn Array) {
     // SAFETY: the vector has a string and a bit for each row.
     unsafe {
         let strings = duckdb_vector_get_data(vector).cast::<u128>();
