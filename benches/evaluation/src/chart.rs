@@ -58,7 +58,8 @@ pub(crate) fn dots(
     let name =
         |row: &i32| rows.get((last - row) as usize).map_or(String::new(), |(name, _)| name.clone());
     let mut mesh = chart.configure_mesh();
-    mesh.max_light_lines(0)
+    // With `max_light_lines(0)`, plotters overflows on an axis of integers.
+    mesh.light_line_style(TRANSPARENT)
         .y_labels(rows.len() + 2)
         .y_label_formatter(&name)
         .x_label_formatter(&f64::to_string)
@@ -82,7 +83,12 @@ pub(crate) fn histograms(title: &str, series: &[(&str, Vec<f64>)], path: &Path) 
     let mut builder = ChartBuilder::on(&area);
     builder.caption(title, (FONT, 20)).margin(10).x_label_area_size(40).y_label_area_size(50);
     let mut chart = builder.build_cartesian_2d(0..64, 0.0..most * 1.05)?;
-    chart.configure_mesh().max_light_lines(0).x_desc("bits").y_desc("% of deltas").draw()?;
+    chart
+        .configure_mesh()
+        .light_line_style(TRANSPARENT)
+        .x_desc("bits")
+        .y_desc("% of deltas")
+        .draw()?;
     for ((_, shares), colour) in series.iter().zip(COLOURS) {
         chart.draw_series([PathElement::new(
             (0..).zip(shares.iter().copied()).collect::<Vec<_>>(),
