@@ -29,5 +29,6 @@ pub fn read_mask(text: &str) -> Result<Mask> {
     let described = GeometryField::from_field(table.schema().field(0))
         .map_err(|error| Error::in_input(&display_name(path), error))?;
     Ok(Mask::from_wkb(shapes.iter().flatten().flat_map(WkbArray::iter).flatten())?
-        .crs(described.crs))
+        .crs(described.crs)
+        .spherical(described.edges.is_some()))
 }

@@ -7,9 +7,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use arrow_array::{RecordBatch, RecordBatchReader};
 use arrow_schema::{Schema, SchemaRef};
 use geoschema::arrow::{GeometryField, WkbArray, primary_column};
-use geoschema::{Bbox, wkb};
+use geoschema::{Bbox, Columns, wkb};
 use spq_columns::{Trimmer, batch_of, first_rows};
-use spq_select::{Outline, Region, Selection, parts};
+use spq_select::{Edges, Outline, Region, Selection, parts};
 use spq_storage::{Found, as_url, contain_panic};
 
 use crate::files::Input;
@@ -220,12 +220,18 @@ impl Reader {
             is_marked: false,
         });
         let (mut bbox, mut rows, mut vertices, mut types) = (Bbox::EMPTY, 0, 0, BTreeSet::new());
+        let (edges, mut shape) = (Edges::of_primary(&self.schema), Columns::new());
         for batch in self.select(&Query::new().geometry_only())? {
             let batch = batch?;
             rows += batch.num_rows() as u64;
             for geometry in WkbArray::new(batch.column(0)).iter().flat_map(WkbArray::iter).flatten()
             {
-                let own = wkb::summarize(geometry)?;
+                let mut own = wkb::summarize(geometry)?;
+                if edges == Edges::Spherical {
+                    shape.clear();
+                    shape.push_wkb(geometry)?;
+                    own.bbox = edges.bbox_of_rows(&shape, 0..1);
+                }
                 (bbox, vertices) = (bbox.union(&own.bbox), vertices + own.vertices as u64);
                 types.insert(own.geometry_type);
             }

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use arrow_schema::{DataType, Field};
 use geoschema::{Bbox, GeometryType};
 use serde::{Deserialize, Serialize};
+use spq_select::Edges;
 
 use crate::{Error, ErrorKind, Result};
 
@@ -45,6 +46,9 @@ pub(crate) struct Tally {
     /// The most vertices in one that has several rows, or 0 if the file does not say.
     #[serde(default)]
     pub largest_page: u64,
+    /// For the primary column of a portable file with spherical edges: [`Edges::reach`].
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reach: Option<[f64; 2]>,
 }
 
 impl Descriptor {
@@ -98,6 +102,7 @@ impl Tally {
             vertices: columns.x().len() as u64,
             pages: 1,
             largest_page: if columns.len() > 1 { columns.x().len() as u64 } else { 0 },
+            reach: None,
         }
     }
 
@@ -110,6 +115,8 @@ impl Tally {
         self.vertices = self.vertices.saturating_add(other.vertices);
         self.pages = self.pages.saturating_add(other.pages);
         self.largest_page = self.largest_page.max(other.largest_page);
+        let reaches = self.reach.into_iter().chain(other.reach);
+        self.reach = reaches.reduce(|[x, y], other| [x.max(other[0]), y.max(other[1])]);
     }
 }
 
@@ -122,6 +129,6 @@ impl<'a> std::iter::Sum<&'a Tally> for Tally {
 }
 
 /// The box of a page, or `None` if no window can touch it.
-pub(crate) fn page_box(columns: &geoschema::Columns) -> Option<Bbox> {
-    Some(columns.bbox()).filter(|bbox| !bbox.is_empty())
+pub(crate) fn page_box(columns: &geoschema::Columns, edges: Edges) -> Option<Bbox> {
+    Some(edges.bbox_of_rows(columns, 0..columns.len())).filter(|bbox| !bbox.is_empty())
 }

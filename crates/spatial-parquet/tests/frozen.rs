@@ -51,7 +51,7 @@ fn every_frozen_file_reads_to_the_bit() {
             files += 1;
         }
     }
-    assert!(files >= 56, "only {files} frozen files are left");
+    assert!(files >= 60, "only {files} frozen files are left");
 }
 
 #[test]

@@ -17,6 +17,6 @@ pub use filter::{Comparison, Filter, Operand};
 pub use folder::{Catalog, Outline, UNKNOWN_BOX, around, write_index};
 pub use predicate::Predicate;
 pub use query::{Parts, Query, from_parts, parts};
-pub use region::{Mask, Region};
+pub use region::{Edges, Mask, Region};
 pub use selection::Selection;
 pub use statistics::{BoxLeaves, Pruner};

@@ -42,7 +42,7 @@ pub struct Parts {
 }
 
 impl Parts {
-    /// Where rows must be, if anywhere.
+    /// Where rows must be, if anywhere, before it is known how their edges run.
     pub fn region(&self) -> Result<Option<Region>> {
         Region::new(self.bbox, self.exact, self.mask.clone())
     }
@@ -75,7 +75,7 @@ impl Query {
         Query(Parts { bbox: Some(window), ..self.0 })
     }
 
-    /// Tests the geometry itself against the window, in the plane, rather than its box.
+    /// Tests the geometry itself against the window, rather than its box.
     pub fn exact(self, exact: bool) -> Query {
         Query(Parts { exact, ..self.0 })
     }

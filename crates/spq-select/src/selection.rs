@@ -10,7 +10,7 @@ use spq_columns::{Trimmer, batch_of, forget_columns, forget_values};
 use spq_pages::Rows;
 
 use crate::error::no_column;
-use crate::{Parts, Predicate, QueryError, Region, Result};
+use crate::{Edges, Parts, Predicate, QueryError, Region, Result};
 
 /// A query, checked against a table's columns.
 #[derive(Debug, Clone)]
@@ -85,7 +85,10 @@ impl Selection {
         };
         let schema = Arc::new(Schema::new_with_metadata(fields, table.metadata().clone()));
         let mut selection = Selection {
-            region: query.region()?,
+            region: query
+                .region()?
+                .map(|own| own.for_edges(Edges::of_primary(table)))
+                .transpose()?,
             predicate,
             hides_columns: !query.is_part && columns.len() < table.fields().len(),
             hides_rows: false,

@@ -6,6 +6,7 @@ use fpdelta::auto::seekable;
 use fpdelta::{ints, paper};
 use geoschema::{Columns, RawColumns};
 use spq_columns::put_varint;
+use spq_select::Edges;
 
 use super::blocks;
 use super::page::{Coding, TypeRuns, has_shape, implied_parts, polygon_rows, rows_where};
@@ -50,17 +51,19 @@ fn counts(raw: &RawColumns, runs: &TypeRuns, coding: Coding) -> Vec<Vec<u32>> {
 }
 
 /// The page and its box. `blocks` has the rows of each block, which only [`Coding::Blocks`] keeps.
-pub(crate) fn page(columns: &Columns, blocks: &[u32], coding: Coding) -> Result<(Vec<u8>, Bbox)> {
+pub(crate) fn page(
+    columns: &Columns,
+    blocks: &[u32],
+    coding: Coding,
+    edges: Edges,
+) -> Result<(Vec<u8>, Bbox)> {
     let (raw, mut out) = (columns.as_raw(), vec![coding as u8]);
-    let (mut cuts, mut row) = (vec![0], 0);
+    let (mut cuts, mut boxes, mut row) = (vec![0], Vec::new(), 0);
     for &rows in blocks {
+        boxes.push(edges.bbox_of_rows(columns, row..row + rows as usize));
         row += rows as usize;
         cuts.push(raw.coord_offsets[raw.part_offsets[row] as usize]);
     }
-    let of_block = |&[start, end]: &[u32; 2]| {
-        Bbox::of(&raw.x[start as usize..end as usize], &raw.y[start as usize..end as usize])
-    };
-    let boxes: Vec<_> = cuts.array_windows().map(of_block).collect();
     let bbox = boxes.iter().fold(Bbox::EMPTY, |all, own| all.union(own));
     if coding == Coding::Blocks {
         let section = blocks::encode(blocks, &boxes);

@@ -4,15 +4,16 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow_schema::{DataType, Fields, Schema, SchemaRef, TimeUnit};
+use geoschema::Kind;
 use geoschema::arrow::{PRIMARY_KEY, primary_column};
 use parquet::file::metadata::ParquetMetaData;
 use spq_columns::{Decoding, Origin, limits, pandas};
-use spq_select::BoxLeaves;
+use spq_select::{BoxLeaves, Edges};
 use spq_storage::{Fetcher, FolderValues, contain_panic};
 
 use super::footer;
 use super::rewritten::describe_rewritten;
-use crate::descriptor::{self, CREATED_BY, Descriptor, GeometryColumn};
+use crate::descriptor::{self, CREATED_BY, Descriptor, GeometryColumn, Tally};
 use crate::error::require;
 use crate::portable::decimal::to_double;
 use crate::portable::is_portable;
@@ -40,6 +41,8 @@ pub(super) struct OpenFile {
     pub layout: Layout,
     /// Of the primary geometry.
     pub boxes: BoxLeaves,
+    /// The edges that its writer took the boxes for. Before format 3 they were always planar.
+    pub boxed_edges: Edges,
     /// The columns as Parquet holds them.
     pub decoding: Decoding,
     /// The columns as readers see them.
@@ -135,7 +138,20 @@ impl OpenFile {
             }
             Layout::Portable => ([[leaf("x")?; 2], [leaf("y")?; 2]], leaf("x")?),
         };
+        let edges = Edges::of(schema.field(primary));
+        let boxed_edges =
+            if seal.is_some() && descriptor.version >= 3 { edges } else { Edges::Planar };
+        let described = descriptor.columns.iter().find(|own| own.name == descriptor.primary);
+        let tally = described.map(|own| &own.tally).filter(|_| seal.is_some());
+        let are_points =
+            |tally: &Tally| tally.types.iter().all(|code| code % 1000 == Kind::Point as u32);
+        let reach = match (edges, layout) {
+            (Edges::Planar, _) => Some([0.0; 2]),
+            (_, Layout::Packed) if boxed_edges == edges => Some([0.0; 2]),
+            _ => tally.and_then(|own| own.reach.or(are_points(own).then_some([0.0; 2]))),
+        };
         let boxes = BoxLeaves {
+            reach: reach.unwrap_or([f64::NAN; 2]),
             leaves: bounding,
             paged,
             // Another writer may cut x and y at different rows.
@@ -150,6 +166,7 @@ impl OpenFile {
             descriptor,
             layout,
             boxes,
+            boxed_edges,
             decoding,
             number: 0,
             first_row: 0,

@@ -65,6 +65,8 @@ pub(super) fn decode(
             rows,
         );
     }
+    // Planar boxes do not bound spherical edges.
+    let region = region.filter(|_| !index.file.boxes.reach[0].is_nan());
     for_each_packed(index, fetched, column, rows, |page, span| {
         let own: Rows = match region.filter(|_| !page.blocks.is_empty()) {
             Some(region) => (page.blocks.iter().filter(|(_, bbox)| region.admits(*bbox)))

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use geoschema::{Bbox, Columns};
 use rayon::prelude::*;
 use spq_pages::{MAGIC, Rows, Wanted};
+use spq_select::Edges;
 use spq_storage::{Counters, contain_panic};
 
 use super::dataset::Dataset;
@@ -90,6 +91,8 @@ fn whole_file(file: &OpenFile, mut all: Checked) -> Result<()> {
     {
         let tallies = all.tallies.iter().filter(|(own, _)| *own == column);
         let mut total: Tally = tallies.map(|(_, tally)| tally).sum();
+        // The reach has been checked with each page's box.
+        total.reach = described.tally.reach;
         if described.tally.largest_page == 0 {
             total.largest_page = 0;
         }
@@ -121,21 +124,22 @@ fn row_group(file: &Arc<OpenFile>, group: usize) -> Result<Checked> {
     Ok(checked)
 }
 
-fn holds(outer: Option<Bbox>, inner: Option<Bbox>) -> bool {
+fn holds(outer: Option<Bbox>, inner: Option<Bbox>, edges: Edges) -> bool {
     // An unknown edge is NaN, and rules nothing out.
     let sticks_out = |outer: Bbox, inner: Bbox| {
-        inner.xmin < outer.xmin
-            || inner.ymin < outer.ymin
-            || inner.xmax > outer.xmax
-            || inner.ymax > outer.ymax
+        let slack = edges.tolerance();
+        inner.xmin < outer.xmin - slack
+            || inner.ymin < outer.ymin - slack
+            || inner.xmax > outer.xmax + slack
+            || inner.ymax > outer.ymax + slack
     };
     inner.is_none_or(|inner| outer.is_some_and(|outer| !sticks_out(outer, inner)))
 }
 
-fn check_blocks(page: &Page, columns: &Columns) -> Result<()> {
+fn check_blocks(page: &Page, columns: &Columns, edges: Edges) -> Result<()> {
     let fits = page.blocks.iter().all(|(rows, coarse)| {
-        let boxes = rows.clone().filter_map(|row| Some(columns.get(row)?.bbox()));
-        boxes.filter(|own| !own.is_empty()).all(|own| holds(*coarse, Some(own)))
+        let boxes = rows.clone().filter_map(|row| Some(edges.bbox(columns.get(row)?)));
+        boxes.filter(|own| !own.is_empty()).all(|own| holds(*coarse, Some(own), edges))
     });
     require(fits, "a block's box does not hold its rows")
 }
@@ -164,17 +168,18 @@ fn decode(index: &GroupIndex, column: usize) -> Result<Tally> {
         true => file.boxes.page_boxes(index).map(|(span, bbox)| (span, Some(bbox))).collect(),
         false => index.spans(leaves[0]).map(|span| (span, None)).collect(),
     };
+    let edges = file.boxed_edges;
+    let is_exact =
+        file.layout == Layout::Packed && Edges::of_primary(&file.schema) == Edges::Planar;
     for (span, indexed) in pages {
         let mut check = |columns: &Columns| {
             tally.add(&Tally::of_page(columns));
-            let (Some(indexed), contents) = (indexed, page_box(columns)) else { return Ok(()) };
-            let fits = if file.layout == Layout::Packed {
-                indexed == contents
-            } else {
-                holds(indexed, contents)
+            let (Some(indexed), contents) = (indexed, page_box(columns, edges)) else {
+                return Ok(());
             };
+            let fits = if is_exact { indexed == contents } else { holds(indexed, contents, edges) };
             require(
-                fits && holds(file.group_box(index.group), contents),
+                fits && holds(file.group_box(index.group), contents, edges),
                 "the box in the index is not that of the page's contents",
             )
         };
@@ -186,7 +191,7 @@ fn decode(index: &GroupIndex, column: usize) -> Result<Tally> {
             Layout::Packed => {
                 geometry::for_each_packed(index, &fetched, column, &rows, |page, rows| {
                     let columns = page.decode(std::slice::from_ref(&(0..rows.len())))?;
-                    check(&columns).and_then(|()| check_blocks(&page, &columns))
+                    check(&columns).and_then(|()| check_blocks(&page, &columns, edges))
                 })
             }
         }

@@ -6,6 +6,7 @@ use geoschema::{Bbox, Columns};
 use parquet::schema::types::ColumnDescPtr;
 use rayon::prelude::*;
 use spq_columns::{Assembly, Chunk, Rope};
+use spq_select::Edges;
 use spq_storage::Shelf;
 
 use super::cells::Page;
@@ -128,6 +129,12 @@ fn packed_chunks(
 type Make<'a, T> = &'a (dyn Fn(&Columns, &[u32]) -> Result<T> + Sync);
 
 impl Encoding<'_> {
+    /// The edges that a column's boxes must bound. Only the primary one keeps any boxes.
+    fn indexed_edges(self, index: usize) -> Edges {
+        let is_primary = index == self.table.primary;
+        if is_primary { Edges::of(self.table.schema.field(index)) } else { Edges::Planar }
+    }
+
     fn pages<T: Send>(
         self,
         index: usize,
@@ -153,10 +160,13 @@ impl Encoding<'_> {
             own_pages = cutter.finish().into_iter().map(page).collect();
             &own_pages
         };
+        let edges = self.indexed_edges(index);
         let orders = split(order, pages.iter().map(|page| page.size.rows));
         let page = |columns: &mut Columns, (order, page): (&&[u32], &Page)| {
             geometry.gather(order, columns)?;
-            Ok((make(columns, &page.blocks)?, Tally::of_page(columns)))
+            let reach = (edges == Edges::Spherical && self.stored.forms[index].is_some())
+                .then(|| edges.reach(columns));
+            Ok((make(columns, &page.blocks)?, Tally { reach, ..Tally::of_page(columns) }))
         };
         let made = orders.par_iter().zip(pages).with_max_len(4).map_init(Columns::new, page);
         let longest = pages.iter().map(|page| page.size.weight).max().unwrap_or(0);
@@ -194,8 +204,9 @@ impl Encoding<'_> {
         let shelf = if let Shapes::Sliced(.., shelf) = shapes { shelf.clone() } else { None };
         let Some(form) = stored.forms[index] else {
             let coding = options.coding().unwrap_or(Coding::Blocks);
+            let edges = self.indexed_edges(index);
             let pack = |columns: &Columns, blocks: &[u32]| {
-                encode::page(columns, blocks, coding)
+                encode::page(columns, blocks, coding, edges)
                     .map(|(page, bbox)| (columns.len(), page, bbox))
             };
             let slice = |number| self.slice((index, shapes), number, &pack, &mut tallies);

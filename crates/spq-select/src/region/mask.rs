@@ -1,6 +1,6 @@
 //! Any shape to which rows are compared, with its edges in a tree.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use geoschema::arrow::Crs;
 use geoschema::geo_traits::GeometryTrait;
@@ -8,16 +8,21 @@ use geoschema::{Bbox, Columns, GeometryRef};
 use rstar::primitives::{GeomWithData, Line, Rectangle};
 use rstar::{AABB, Envelope, RTree, RTreeNode, RTreeObject, SelectionFunction};
 
-use super::shapes::{Point, any_simple, are_beside, is_crossed, is_polygon, is_testable, strands};
+use super::shapes::{
+    Point, any_simple, are_beside, envelope, is_crossed, is_polygon, is_testable, strands,
+};
+use super::sphere_mask::SphereMask;
 use crate::{QueryError, Result};
 
-/// Shapes of any types, which may overlap. A row matches if it shares a point with one of them, in the
-/// plane. Clones share one index.
+/// Shapes of any types, which may overlap. A row matches if it shares a point with one of them. Their
+/// edges run as the data's do, in the plane or on the sphere. Clones share one index.
 #[derive(Clone)]
 #[must_use]
 pub struct Mask {
     index: Arc<Index>,
     pub(crate) crs: Crs,
+    /// Whether it has edges that would mean something else in the plane.
+    pub(crate) needs_sphere: bool,
 }
 
 /// With the number of its point, line or polygon.
@@ -29,6 +34,9 @@ struct Index {
     polygons: RTree<GeomWithData<Rectangle<Point>, usize>>,
     /// One vertex of each point, line and ring.
     anchors: RTree<Point>,
+    shapes: Columns,
+    /// Made when it first meets spherical edges.
+    on_sphere: OnceLock<Option<Arc<SphereMask>>>,
 }
 
 /// Where a box lies.
@@ -37,10 +45,6 @@ pub(super) enum Lie {
     Outside,
     Inside,
     OnEdge,
-}
-
-fn envelope(bbox: &Bbox) -> AABB<Point> {
-    AABB::from_corners([bbox.xmin, bbox.ymin], [bbox.xmax, bbox.ymax])
 }
 
 /// Whether an edge shares a point with a box.
@@ -87,7 +91,7 @@ impl Mask {
     pub fn new(geometry: &impl GeometryTrait<T = f64>) -> Result<Mask> {
         let mut shapes = Columns::new();
         shapes.push_geometry(geometry).map_err(QueryError::new)?;
-        Mask::from_columns(&shapes)
+        Mask::from_columns(shapes)
     }
 
     /// From the WKB of each shape.
@@ -95,10 +99,10 @@ impl Mask {
         let mut columns = Columns::new();
         let pushed = shapes.into_iter().try_for_each(|wkb| columns.push_wkb(wkb.as_ref()));
         pushed.map_err(|error| QueryError::new(format!("the mask cannot be read: {error}")))?;
-        Mask::from_columns(&columns)
+        Mask::from_columns(columns)
     }
 
-    fn from_columns(shapes: &Columns) -> Result<Mask> {
+    fn from_columns(shapes: Columns) -> Result<Mask> {
         if !shapes.x().iter().zip(shapes.y()).all(|(&x, &y)| is_testable(x, y)) {
             return Err(QueryError::new(
                 "the mask has a coordinate that is NaN, infinite or beyond 1e150",
@@ -125,13 +129,28 @@ impl Mask {
             edges: RTree::bulk_load(edges),
             polygons: RTree::bulk_load(polygons),
             anchors: RTree::bulk_load(anchors),
+            shapes,
+            on_sphere: OnceLock::new(),
         };
-        Ok(Mask { index: index.into(), crs: Crs::Unknown })
+        Ok(Mask { index: index.into(), crs: Crs::Unknown, needs_sphere: false })
     }
 
     /// States its CRS, so that data in another is refused. Default: unknown, which fits any data.
     pub fn crs(self, crs: Crs) -> Mask {
         Mask { crs, ..self }
+    }
+
+    /// States that its edges are spherical, so that data with planar ones is refused.
+    pub fn spherical(self, is_spherical: bool) -> Mask {
+        let has_edges = self.index.edges.iter().any(|edge| edge.geom().from != edge.geom().to);
+        Mask { needs_sphere: is_spherical && has_edges, ..self }
+    }
+
+    pub(super) fn on_sphere(&self) -> Result<Arc<SphereMask>> {
+        let Index { shapes, on_sphere, .. } = &*self.index;
+        on_sphere.get_or_init(|| SphereMask::new(shapes).map(Arc::new)).clone().ok_or_else(|| {
+            QueryError::new("the data's edges are spherical, and the mask has a latitude beyond 90")
+        })
     }
 
     fn edges_near(&self, envelope: AABB<Point>) -> impl Iterator<Item = ([Point; 2], usize)> {

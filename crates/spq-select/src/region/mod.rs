@@ -1,22 +1,32 @@
 //! The spatial test, for boxes and for geometries.
 
+mod edges;
 mod mask;
 mod shapes;
+mod sphere;
+mod sphere_mask;
 mod window;
 
-use geoschema::{Bbox, Columns, Kind};
+use std::sync::Arc;
+
+use geoschema::{Bbox, Columns, GeometryRef, Kind};
 use spq_pages::Rows;
 
+pub use self::edges::Edges;
 use self::mask::Lie;
 pub use self::mask::Mask;
+use self::sphere_mask::SphereMask;
 use self::window::Window;
-use crate::Result;
+use crate::{QueryError, Result};
 
 /// Where a row's primary geometry must be.
 #[derive(Debug, Clone)]
 pub struct Region {
     window: Option<Window>,
+    /// In the plane. On the sphere, `sphere_mask` takes its place.
     mask: Option<Mask>,
+    sphere_mask: Option<Arc<SphereMask>>,
+    edges: Edges,
 }
 
 impl Region {
@@ -27,16 +37,45 @@ impl Region {
         mask: Option<Mask>,
     ) -> Result<Option<Region>> {
         let window = bbox.map(|bbox| Window::new(bbox, exact)).transpose()?;
-        Ok((window.is_some() || mask.is_some()).then_some(Region { window, mask }))
+        let is_anywhere = window.is_none() && mask.is_none();
+        Ok((!is_anywhere).then_some(Region {
+            window,
+            mask,
+            sphere_mask: None,
+            edges: Edges::Planar,
+        }))
+    }
+
+    /// For geometry that has these edges. A region starts out in the plane.
+    pub fn for_edges(&self, edges: Edges) -> Result<Region> {
+        match edges {
+            Edges::Planar if self.mask.as_ref().is_some_and(|mask| mask.needs_sphere) => {
+                Err(QueryError::new(
+                    "the mask's edges are spherical, and the data's are planar; a mask in WKT or GeoJSON is tested in the plane",
+                ))
+            }
+            Edges::Spherical if self.edges == Edges::Planar => Ok(Region {
+                window: self.window.as_ref().map(Window::on_sphere),
+                mask: None,
+                sphere_mask: self.mask.as_ref().map(Mask::on_sphere).transpose()?,
+                edges,
+            }),
+            _ => Ok(self.clone()),
+        }
     }
 
     /// Whether rows within a box can match. A NaN edge says nothing, and `None` that they have no
     /// coordinates.
     #[inline]
     pub fn admits(&self, bbox: Option<Bbox>) -> bool {
-        bbox.is_some_and(|bbox| {
+        bbox.is_some_and(|mut bbox| {
+            // Statistics have points' longitudes as they are stored, such as 190 for -170.
+            if self.edges == Edges::Spherical && (bbox.xmin < -180.0 || bbox.xmax > 180.0) {
+                (bbox.xmin, bbox.xmax) = (f64::NAN, f64::NAN);
+            }
             self.window.iter().all(|window| window.admits(&bbox))
                 && self.mask.iter().all(|mask| mask.lie(&bbox) != Lie::Outside)
+                && self.sphere_mask.iter().all(|mask| mask.admits(&bbox))
         })
     }
 
@@ -44,10 +83,27 @@ impl Region {
     pub fn covers(&self, bbox: &Bbox) -> bool {
         self.window.iter().all(|window| window.covers(bbox))
             && self.mask.iter().all(|mask| mask.lie(bbox) == Lie::Inside)
+            && self.sphere_mask.is_none()
+    }
+
+    /// Where coordinates are not on the sphere, the box has the last word.
+    fn matches_on_sphere(&self, geometry: GeometryRef) -> bool {
+        let boxes = sphere::boxes(geometry);
+        let parts = || boxes.iter().filter(|part| !part.is_empty());
+        self.window.iter().all(|window| parts().any(|part| window.admits(part)))
+            && self.sphere_mask.iter().all(|mask| parts().any(|part| mask.admits(part)))
+            && (!sphere::is_on_sphere(geometry)
+                || self.window.iter().all(|window| window.touches_on_sphere(geometry))
+                    && self.sphere_mask.iter().all(|mask| mask.touches(geometry, &boxes)))
     }
 
     /// Those of `rows` of `columns` that match.
     pub fn matches(&self, columns: &Columns, rows: &Rows) -> Rows {
+        if self.edges == Edges::Spherical {
+            let matches =
+                |&row: &usize| columns.get(row).is_some_and(|own| self.matches_on_sphere(own));
+            return rows.iter().flatten().filter(matches).map(|row| row..row + 1).collect();
+        }
         let raw = columns.as_raw();
         let are_points =
             || raw.types.iter().fold(true, |all, &code| all & (code & 7 == Kind::Point as u8));

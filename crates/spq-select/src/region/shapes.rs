@@ -1,9 +1,14 @@
 //! Plane geometry with exact signs.
 
 use geo::kernels::{Kernel, Orientation, RobustKernel};
-use geoschema::{GeometryRef, Kind};
+use geoschema::{Bbox, GeometryRef, Kind};
+use rstar::AABB;
 
 pub(super) type Point = [f64; 2];
+
+pub(super) fn envelope(bbox: &Bbox) -> AABB<Point> {
+    AABB::from_corners([bbox.xmin, bbox.ymin], [bbox.xmax, bbox.ymax])
+}
 
 /// Whether the coordinates are finite, and small enough to multiply.
 #[inline]

@@ -5,11 +5,13 @@ use geo::Intersects;
 use geoschema::{Bbox, Columns, GeometryRef};
 
 use super::shapes::is_testable;
+use super::sphere;
 use crate::{QueryError, Result};
 
 #[derive(Debug, Clone)]
 pub(super) struct Window {
-    /// Two if it crosses the antimeridian.
+    given: Bbox,
+    /// Several if it crosses the antimeridian.
     boxes: Vec<Bbox>,
     exact: bool,
 }
@@ -25,7 +27,25 @@ impl Window {
                 vec![Bbox { xmax: f64::INFINITY, ..bbox }, Bbox { xmin: f64::NEG_INFINITY, ..bbox }]
             }
         };
-        Ok(Window { boxes, exact })
+        Ok(Window { given: bbox, boxes, exact })
+    }
+
+    /// The same places, with longitudes from -180 to 180.
+    pub(super) fn on_sphere(&self) -> Window {
+        let finite = |x: f64| if x.is_finite() { x } else { 180f64.copysign(x) };
+        let [xmin, xmax] = match [self.given.xmin, self.given.xmax].map(finite) {
+            [west, east] if east - west >= 360.0 => [-180.0, 180.0],
+            both => both.map(sphere::longitude),
+        };
+        Window {
+            boxes: sphere::with_twins(sphere::split(Bbox { xmin, xmax, ..self.given })),
+            ..*self
+        }
+    }
+
+    /// The exact test [on the sphere](Self::on_sphere), if it is wanted.
+    pub(super) fn touches_on_sphere(&self, geometry: GeometryRef) -> bool {
+        !self.exact || sphere::touches(geometry, &self.boxes)
     }
 
     /// Whether anything in a box can match. A NaN edge says nothing.

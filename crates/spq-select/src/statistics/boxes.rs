@@ -21,8 +21,19 @@ pub struct BoxLeaves {
     pub is_aligned: bool,
     /// Whether we wrote the statistics.
     pub is_ours: bool,
+    /// How far in x and in y spherical edges reach beyond the statistics. NaN if that is unknown.
+    pub reach: [f64; 2],
     /// The coordinate that an integer with a scale stands for. It must keep their order.
     pub decimal: fn(i128, i8) -> f64,
+}
+
+/// A range of degrees with `reach` more at each end, as far as the sphere goes.
+fn widened((low, high): (f64, f64), reach: f64, last: f64) -> (f64, f64) {
+    match reach {
+        0.0 => (low, high),
+        _ if (low + high + reach).is_nan() => (f64::NAN, f64::NAN),
+        _ => ((low - reach).max(low.min(-last)), (high + reach).min(high.max(last))),
+    }
 }
 
 impl BoxLeaves {
@@ -63,10 +74,15 @@ impl BoxLeaves {
     fn bounding(&self, bounds: impl Fn(usize) -> Bounds) -> Option<Bbox> {
         let [[xmin, xmax], [ymin, ymax]] = self.leaves;
         let (west, east) = (bounds(xmin)?, bounds(xmax)?);
-        // A covering may run east from 170 to -170, and then says nothing of the plane.
-        let wraps = !self.is_ours && (west.0 > east.0 || west.1 > east.1);
+        // A row's covering may run east from 170 to -170, and then says nothing of the plane. Other rows
+        // can hide that, so it is enough that some row starts in the east and some row ends in the west.
+        let may_cross = (0.0..=180.0).contains(&west.1) && (-180.0..0.0).contains(&east.0);
+        let wraps =
+            !self.is_ours && xmin != xmax && (may_cross || west.0 > east.0 || west.1 > east.1);
         let (west, east) = if wraps { UNKNOWN? } else { (west.0, east.1) };
-        Some(Bbox::new(west, bounds(ymin)?.0, east, bounds(ymax)?.1))
+        let (west, east) = widened((west, east), self.reach[0], 180.0);
+        let (south, north) = widened((bounds(ymin)?.0, bounds(ymax)?.1), self.reach[1], 90.0);
+        Some(Bbox::new(west, south, east, north))
     }
 
     /// A box with NaN for each unknown edge, or `None` if the rows have no coordinates.

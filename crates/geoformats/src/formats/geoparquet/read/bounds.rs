@@ -6,11 +6,11 @@ use arrow_array::types::Float64Type;
 use arrow_array::{Array, ArrayRef};
 use arrow_buffer::BooleanBuffer;
 use arrow_schema::DataType;
-use geoschema::Bbox;
+use geoschema::{Bbox, Kind};
 use parquet::basic::LogicalType;
 use parquet::file::metadata::RowGroupMetaData;
 use serde_json::Value;
-use spq_select::{BoxLeaves, Region, UNKNOWN_BOX};
+use spq_select::{BoxLeaves, Edges, Region, UNKNOWN_BOX};
 
 use super::file::ParquetFile;
 use crate::Result;
@@ -23,6 +23,8 @@ pub(super) struct Bounds {
     /// The leaf of WKB.
     wkb: Option<usize>,
     pub covering: Option<Covering>,
+    /// Whether the rows may leave the boxes of their vertices.
+    is_curved: bool,
 }
 
 /// A struct with each row's box.
@@ -34,7 +36,17 @@ pub(super) struct Covering {
 
 impl Bounds {
     /// `described` is what the `geo` key says of the geometry.
-    pub(super) fn new(file: &ParquetFile, geometry: Stored, described: &Value) -> Bounds {
+    pub(super) fn new(
+        file: &ParquetFile,
+        geometry: Stored,
+        edges: Edges,
+        described: &Value,
+    ) -> Bounds {
+        let is_point = |name: &Value| name.as_str().is_some_and(|name| name.starts_with("Point"));
+        let types = described["geometry_types"].as_array().filter(|names| !names.is_empty());
+        let are_points = types.is_some_and(|names| names.iter().all(is_point))
+            || matches!(geometry, Stored::Geometry(_, Encoding::Native(Kind::Point)));
+        let is_curved = edges == Edges::Spherical && !are_points;
         let schema = &file.decoding.parquet;
         let at_path = |edge: &str| {
             let path =
@@ -46,8 +58,10 @@ impl Bounds {
         };
         let covering: Option<Vec<_>> = EDGES.into_iter().map(at_path).collect();
         let root = |leaf: usize| schema.get_column_root_idx(leaf);
-        let covering =
-            covering.filter(|leaves| leaves.iter().all(|&leaf| root(leaf) == root(leaves[0])));
+        // Writers make a covering from the vertices alone, even for spherical edges.
+        let covering = covering.filter(|leaves| {
+            !is_curved && leaves.iter().all(|&leaf| root(leaf) == root(leaves[0]))
+        });
         let named = |column, name: &str| {
             file.leaves(column).find(|&leaf| schema.column(leaf).name() == name)
         };
@@ -61,11 +75,13 @@ impl Bounds {
         };
         let of_covering =
             covering.as_ref().map(|edges| [[edges[0], edges[2]], [edges[1], edges[3]]]);
-        let leaves = of_covering.or(axes.map(|(x, y)| [[x; 2], [y; 2]])).map(|leaves| BoxLeaves {
+        let of_axes = axes.filter(|_| !is_curved).map(|(x, y)| [[x; 2], [y; 2]]);
+        let leaves = of_covering.or(of_axes).map(|leaves| BoxLeaves {
             leaves,
             paged: leaves[0][0],
             is_aligned: false,
             is_ours: false,
+            reach: [0.0; 2],
             decimal: |_, _| f64::NAN,
         });
         let names = |edges: &[usize]| {
@@ -74,6 +90,7 @@ impl Bounds {
         Bounds {
             leaves,
             wkb,
+            is_curved,
             covering: covering
                 .map(|edges| Covering { column: root(edges[0]), names: names(&edges) }),
         }
@@ -94,23 +111,31 @@ impl Bounds {
         let by_leaves = self.leaves_in(group).and_then(|leaves| leaves.group_box(group));
         by_leaves
             .filter(|bbox| !bbox.is_empty())
-            .or_else(|| geospatial_box(group, self.wkb?))
+            .or_else(|| geospatial_box(group, self.wkb?, self.is_curved))
             .or(by_leaves)
             .unwrap_or(UNKNOWN_BOX)
     }
 }
 
-fn geospatial_box(group: &RowGroupMetaData, leaf: usize) -> Option<Bbox> {
+fn geospatial_box(group: &RowGroupMetaData, leaf: usize, is_curved: bool) -> Option<Bbox> {
     let own = group.column(leaf).geo_statistics()?.bounding_box()?;
-    let bbox = Bbox::new(own.get_xmin(), own.get_ymin(), own.get_xmax(), own.get_ymax());
-    // On a sphere one place can have several longitudes, and the box need hold only one of them.
-    let is_sphere = matches!(
+    let is_geography = matches!(
         group.column(leaf).column_descr().logical_type_ref(),
         Some(LogicalType::Geography(_))
     );
+    // Only the statistics of that type bound the edges as well as the vertices.
+    if is_curved && !is_geography {
+        return None;
+    }
+    let slack = if is_curved { Edges::Spherical.tolerance() } else { 0.0 };
+    let bbox =
+        Bbox::new(own.get_xmin(), own.get_ymin() - slack, own.get_xmax(), own.get_ymax() + slack);
+    // On a sphere one place can have several longitudes, and the box need hold only one of them. A row's
+    // own box may also join its members the short way, around the back of a wide one.
     let is_at_seam =
         bbox.xmin <= -180.0 || bbox.xmax >= 180.0 || bbox.ymin <= -90.0 || bbox.ymax >= 90.0;
-    let wraps = bbox.xmin > bbox.xmax || is_sphere && is_at_seam;
+    let is_wide = is_curved && bbox.xmax - bbox.xmin >= 180.0;
+    let wraps = bbox.xmin > bbox.xmax || is_geography && is_at_seam || is_wide;
     (bbox.ymin <= bbox.ymax).then_some(if wraps {
         Bbox { xmin: f64::NAN, xmax: f64::NAN, ..bbox }
     } else {

@@ -9,7 +9,7 @@ use geoschema::{Bbox, GeometryType};
 use parquet::file::metadata::{ParquetMetaData, RowGroupMetaData};
 use serde_json::Value;
 use spq_columns::limits;
-use spq_select::{Outline, Predicate, Pruner, Region, Selection, around};
+use spq_select::{Edges, Outline, Predicate, Pruner, Region, Selection, around};
 use spq_storage::{Fetched, Fetcher, REMOTE_REQUESTS, contain_panic};
 
 use super::bands::resident_bytes;
@@ -56,7 +56,8 @@ pub(crate) fn open(
         .and_then(|text| serde_json::from_str(text).ok())
         .unwrap_or_default();
     let described = &geo["columns"][schema.field(primary).name()];
-    let bounds = Bounds::new(&file, converter.stored(primary), described);
+    let bounds =
+        Bounds::new(&file, converter.stored(primary), Edges::of_primary(&schema), described);
 
     let (mut groups, mut first_row) = (Vec::new(), 0);
     for (number, group) in
@@ -170,6 +171,8 @@ impl Table {
 impl Start for Table {
     /// The footers of a large folder would fill the memory.
     fn confine(&mut self, region: &Region) {
+        // A region that does not suit the edges is refused once the query is checked.
+        let Ok(region) = region.for_edges(Edges::of_primary(&self.outline.schema)) else { return };
         let Reading { file, bounds, .. } = &mut self.reading;
         let before = self.groups.len();
         self.groups.retain(|group| {
