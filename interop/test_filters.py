@@ -6,6 +6,7 @@ import random
 import uuid
 from decimal import Decimal
 
+import matrix
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -241,12 +242,43 @@ def test_mixed_shapes_answer_as_geos_does(awkward):
         "letters LIKE '_!%!_\\' ESCAPE '!' AND letters ILIKE 'É%'",
         '"outer".inner IS NULL AND "outer"[\'value\'] > 0',
         "geometry IS NULL",
+        "small = '2.6'::INT OR small = CAST('-4.5' AS TINYINT) OR small = '7.49'::BIGINT",
+        "small = '2.6' OR small < '-10.5' OR price = '0.304'",
+        "price < '100.05'::DECIMAL(4, 1) AND price > '-0.0005'::DECIMAL",
+        "single = '0.1'::DOUBLE OR \"double\" = '0.1'::FLOAT OR small > '40.5'::REAL",
+        "flag = 'yes'::BOOL",
+        "day = '1970-01-05 23:30:00-02:00' OR day = '1970-01-09T00:30:00+02:00'::DATE",
+        "day > TIMESTAMPTZ '1970-01-05 00:30:00+02:00'",
     ],
 )
 def test_corners_of_sql(awkward, where):
     table, paths = awkward
     expected = duckdb_numbers(loaded(table), where)
     assert all(numbers(path, "--where", where) == expected for path in paths)
+
+
+def test_bytes_are_spelled_as_in_duckdb(tmp_path):
+    table = matrix.table({"b": [b"\x01", rb"\x01", b"\xffa", b"a"]}).rename_columns({"n": NUMBER})
+    pq.write_table(table, path := tmp_path / "in.parquet")
+    for where in [r"b = '\x01'", r"b > '\xFF'::BLOB", r"b IN ('a', '\x5Cx01')"]:
+        assert numbers(path, "--where", where) == duckdb_numbers(loaded(table), where) != []
+    assert "a byte is written as" in spq("query", path, "--where", r"b = 'a\b'", status=2).stderr
+
+
+@pytest.mark.parametrize("is_spatial", [False, True])
+def test_a_padded_folder_key_compares_with_a_number(is_spatial, tmp_path):
+    pq.write_table(matrix.table({"v": [1]}), source := tmp_path / "in.parquet")
+    for month in ["01", "09", "10"]:
+        (folder := tmp_path / "d" / f"month={month}").mkdir(parents=True)
+        convert(source, folder / "a.parquet", "--to", "parquet" if is_spatial else "geoparquet")
+    for where, months in {
+        "month = 9": ["09"],
+        "month = '09'": ["09"],
+        "month NOT IN (1, 9)": ["10"],
+        "month BETWEEN 9 AND 10 AND v = 1": ["09", "10"],
+    }.items():
+        found = query(tmp_path / "d", "--where", where)
+        assert found["month"].to_pylist() == months and not found.field("month").metadata
 
 
 def test_statistics_and_shapes_save_reading(awkward):
@@ -269,6 +301,11 @@ def test_statistics_and_shapes_save_reading(awkward):
         ("small > 1\nsmall", "position 11: expected AND, OR or the end"),
         ("kind = 'é' OR kind = 'open", "position 22: unterminated string"),
         ("kind = 5", "position 8: `kind` holds text, which cannot be compared with 5"),
+        ("small = '300'::TINYINT", "position 9: '300' is not a TINYINT"),
+        ("small = '1'::INTERVAL", "a cast to INTERVAL is not supported"),
+        ("price = '0.1'::FLOAT", "cannot be compared with the FLOAT 0.1"),
+        ("\"local\" > '1970-01-03 10:00:00+05:30'", "they have no zone"),
+        ("zoned > '1970-01-03 10:00:00+05:30'::TIMESTAMP", "cast to TIMESTAMPTZ"),
         ("day > '2020-13-01'", "position 7: `day` holds dates"),
         ('"outer".other = 1', "`outer` has no field `other`; its fields are inner, value"),
         ("flag OR abs(small) > 1", "position 9: the function `abs` is not supported"),
@@ -277,7 +314,7 @@ def test_statistics_and_shapes_save_reading(awkward):
         ("NOT " * 500 + "flag", "it nests more than 64 deep"),
         ("small" + "+1" * 30_000, "more than 10000 names and operators"),
     ],
-    ids=range(12),
+    ids=range(17),
 )
 def test_mistakes_are_named_with_their_position(awkward, where, message):
     assert message in spq("query", awkward[1][0], "--where", where, status=2).stderr

@@ -16,6 +16,24 @@ pub struct FolderColumns {
     values: Vec<ArrayRef>,
 }
 
+/// Marks a field for filters. A selection's result does not have it.
+const PADDED_KEY: &str = "spatial_parquet:padded_integers";
+
+/// Whether a column of text comes from folders that all name integers, as `month=09` does.
+pub fn has_padded_integers(field: &Field) -> bool {
+    field.metadata().contains_key(PADDED_KEY)
+}
+
+/// The field as a selection's result has it.
+pub fn unmarked(field: &FieldRef) -> FieldRef {
+    if !has_padded_integers(field) {
+        return field.clone();
+    }
+    let mut field = Field::clone(field);
+    field.metadata_mut().remove(PADDED_KEY);
+    Arc::new(field)
+}
+
 /// The type that gives this text back. `007` and `1.50` stay text.
 fn exact_type(text: &str) -> DataType {
     let shape: String = text.chars().map(|c| if c.is_ascii_digit() { '0' } else { c }).collect();
@@ -54,7 +72,11 @@ impl FolderColumns {
                 file.iter().rfind(|(own, _)| own.eq_ignore_ascii_case(key))?.1.clone()
             };
             let values = typed(files.iter().map(of_file).collect());
-            columns.fields.push(Arc::new(Field::new(key, values.data_type().clone(), true)));
+            let mut field = Field::new(key, values.data_type().clone(), true);
+            if field.data_type().is_string() && strict_cast(&values, &DataType::Int64).is_ok() {
+                field.metadata_mut().insert(PADDED_KEY, "true");
+            }
+            columns.fields.push(Arc::new(field));
             columns.values.push(values);
         }
         columns

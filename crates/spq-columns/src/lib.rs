@@ -38,7 +38,7 @@ pub use conform::{batch_of, conform, conform_with, first_rows, unpack, value_typ
 pub use dictionary::Dictionaries;
 pub use error::{Error, Result};
 pub use flat::{Entries, flatten, unflatten};
-pub use folders::FolderColumns;
+pub use folders::{FolderColumns, has_padded_integers, unmarked};
 pub use interleave::{Place, interleave};
 pub use metadata::{forget_columns, forget_values};
 pub use names::UniqueNames;

@@ -6,7 +6,9 @@ use arrow_buffer::BooleanBufferBuilder;
 use arrow_schema::{ArrowError, DataType, Field, Schema, SchemaRef};
 use geoschema::Columns;
 use geoschema::arrow::{Crs, GeometryField, WkbArray, primary_column};
-use spq_columns::{Trimmer, batch_of, forget_columns, forget_values};
+use spq_columns::{
+    Trimmer, batch_of, forget_columns, forget_values, has_padded_integers, unmarked,
+};
 use spq_pages::Rows;
 
 use crate::error::no_column;
@@ -67,7 +69,7 @@ impl Selection {
             .filter(|&index| !std::mem::replace(&mut seen[index], true))
             .collect();
         let mut fields: Vec<_> =
-            columns.iter().map(|&column| table.fields()[column].clone()).collect();
+            columns.iter().map(|&column| unmarked(&table.fields()[column])).collect();
         if let Some(name) = &query.number_column {
             if table.index_of(name).is_ok() {
                 return Err(QueryError::new(format!(
@@ -90,7 +92,9 @@ impl Selection {
                 .map(|own| own.for_edges(Edges::of_primary(table)))
                 .transpose()?,
             predicate,
-            hides_columns: !query.is_part && columns.len() < table.fields().len(),
+            hides_columns: !query.is_part
+                && (columns.len() < table.fields().len()
+                    || table.fields().iter().any(|own| has_padded_integers(own))),
             hides_rows: false,
             columns,
             shown: schema.clone(),

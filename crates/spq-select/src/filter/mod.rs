@@ -1,8 +1,12 @@
 //! Filters as callers state them, before any table is known.
 
+#[cfg(feature = "sql")]
+mod casts;
+pub(crate) mod numbers;
 mod operand;
 #[cfg(feature = "sql")]
 mod sql;
+pub(crate) mod texts;
 pub(crate) mod times;
 
 pub use operand::Operand;

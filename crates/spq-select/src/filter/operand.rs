@@ -23,6 +23,12 @@ pub(crate) enum Literal {
     Boolean(bool),
     /// As SQL spells it, so that no digit is lost.
     Number(String),
+    /// From a cast to `FLOAT`.
+    #[cfg_attr(not(feature = "sql"), allow(dead_code, reason = "only SQL has casts"))]
+    Single(f32),
+    /// From a cast to `UUID`.
+    #[cfg_attr(not(feature = "sql"), allow(dead_code, reason = "only SQL has casts"))]
+    Uuid(String),
     Text(String),
     Bytes(Vec<u8>),
     /// Nanoseconds since 1970.

@@ -9,7 +9,7 @@ use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::{Location, Token, TokenWithSpan, Tokenizer};
 
-use super::{Comparison, Filter, Literal, Node, Operand, Term, times};
+use super::{Comparison, Filter, Literal, Node, Operand, Term, casts, times};
 use crate::{QueryError, Result};
 
 /// The parser's tree gains a level with each operator of a chain, and is dropped by recursion.
@@ -276,18 +276,7 @@ impl Sql<'_> {
             ))
         };
         let typed = |kind: &DataType, text: &str| {
-            let literal = match kind {
-                DataType::Date => times::date(text).map(Literal::Instant),
-                DataType::Timestamp(..) | DataType::Datetime(_) => {
-                    times::instant(text).map(Literal::Instant)
-                }
-                DataType::Time(..) => times::clock(text).map(Literal::Clock),
-                // What it is compared with reads it.
-                _ => Some(Literal::Text(text.to_owned())),
-            };
-            literal
-                .map(Operand::literal)
-                .ok_or_else(|| self.mistake(at, &format!("'{text}' is not a {kind}")))
+            casts::cast(text, kind).map(Operand::literal).map_err(|cause| self.mistake(at, &cause))
         };
         let operand = match expr {
             // The parser takes a stray keyword for a name.
@@ -340,6 +329,9 @@ impl Sql<'_> {
                 typed(data_type, text)?
             }
             Expr::Cast { expr, data_type, .. } if let Ok(text) = self.text(expr) => {
+                if casts::lacks_zone(data_type) && times::has_offset(text) {
+                    return Err(self.mistake(at, "a TIMESTAMP has no offset; cast to TIMESTAMPTZ"));
+                }
                 typed(data_type, text)?
             }
             Expr::Cast { .. } => return refuse("a cast of anything but text"),

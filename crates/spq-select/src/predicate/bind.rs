@@ -1,7 +1,7 @@
 //! Finds a filter's columns, and reads its values as their types.
 
-use arrow_schema::{Field, Fields};
-use spq_columns::UNORDERED_DATES_KEY;
+use arrow_schema::{DataType, Field, Fields};
+use spq_columns::{UNORDERED_DATES_KEY, has_padded_integers, is_uuid};
 
 use super::domain::Domain;
 use super::like::Pattern;
@@ -222,11 +222,23 @@ impl Binder<'_> {
         values: &[(&Literal, Option<usize>)],
         passing: Passing,
     ) -> Result<Predicate> {
-        let (path, field) = self.column(column)?;
+        let (mut path, mut field) = self.column(column)?;
+        // As in DuckDB, `month = 9` finds the folder `month=09`, though its values are text.
+        if has_padded_integers(&field)
+            && values.iter().all(|(own, _)| matches!(own, Literal::Number(_)))
+        {
+            (path.domain, field) = (Domain::Exact(0), Field::new("", DataType::Int64, true).into());
+        }
         let refuse = |value: &Literal, position| {
             let hint = match (path.domain, value) {
                 (Domain::Text, Literal::Number(text)) => {
                     format!("; text goes in single quotes, as in '{text}'")
+                }
+                (Domain::Bytes, Literal::Text(_)) if !is_uuid(&field) => {
+                    r"; a byte is written as \x01, and a backslash as \x5C".to_owned()
+                }
+                (Domain::Instant, Literal::Text(text)) if times::instant(text).is_some() => {
+                    "; they have no zone, so leave out the offset, or take them for UTC with TIMESTAMPTZ '...'".to_owned()
                 }
                 (Domain::Instant, _) => {
                     "; they are written as '2024-05-31' or '2024-05-31 14:30:00'".to_owned()

@@ -8,9 +8,9 @@ use arrow_schema::ArrowError;
 
 use super::domain::{Domain, Keys};
 use super::like::Pattern;
-use super::literal::Number;
 use super::path::Path;
 use crate::Comparison;
+use crate::filter::numbers::Number;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Test {
