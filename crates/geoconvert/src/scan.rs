@@ -38,6 +38,8 @@ pub struct Scan {
     trimmer: Trimmer,
     rows_seen: u64,
     rows_left: u64,
+    /// Whether all inputs have been read, and no row matched.
+    ended_empty: bool,
     /// The size of all inputs, and of those whose turn has come.
     bytes: u64,
     bytes_reached: u64,
@@ -56,6 +58,7 @@ impl Table {
             trimmer: self.selection.trimmer(),
             rows_seen: 0,
             rows_left: self.selection.limit,
+            ended_empty: false,
             bytes: self.opened.inputs.iter().map(|input| input.bytes).sum(),
             bytes_reached: 0,
         }
@@ -129,10 +132,17 @@ impl Scan {
         all
     }
 
-    /// What a user should know about how the inputs were read, so far.
+    /// What a user should know about how the inputs were read so far, and about a doubtful window.
     pub fn warnings(&self) -> Vec<String> {
         let mut all = self.table.opened.warnings.clone();
         self.each_input(|_, _, own| all.extend_from_slice(own));
+        let (query, extent) = (&self.table.query, self.table.extent());
+        match query.window_warning(&self.table.opened.schema, extent) {
+            None if self.ended_empty && extent.is_none() => {
+                all.extend(query.empty_window_warning())
+            }
+            warning => all.extend(warning),
+        }
         all
     }
 
@@ -212,6 +222,7 @@ impl Scan {
                 return Ok(Some(first_rows(batch, kept as usize)));
             }
         }
+        self.ended_empty = self.rows_left == self.table.selection.limit;
         Ok(None)
     }
 }

@@ -9,6 +9,7 @@ mod query;
 mod region;
 mod selection;
 mod statistics;
+mod window_warning;
 
 pub use crs::same_code;
 pub use error::QueryError;

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use geoconvert::geoformats::Format;
 use geoconvert::{Error, Options, OutputFormat, Result, Table};
 use serde_json::json;
-use spatial_parquet::{Bbox, Layout, ReadStats, WriteOptions};
+use spatial_parquet::{Layout, ReadStats, WriteOptions};
 
 use crate::args::{JobArgs, SelectionArgs, TargetArgs};
 use crate::{options, signals, terminal};
@@ -35,17 +35,6 @@ fn check_flags(args: &TargetArgs, output: &Path) -> Result<()> {
         .map_or(Ok(()), |(_, cause)| Err(Error::Usage((*cause).to_owned())))
 }
 
-/// Spots a window that was probably given in the wrong order or the wrong units.
-fn doubt(window: Bbox, table: &Table) -> Option<String> {
-    if window.xmin > window.xmax {
-        let is_degrees = window.xmin.abs().max(window.xmax.abs()) <= 360.0;
-        return (!is_degrees)
-            .then(|| "XMIN is above XMAX, so the window is all that lies outside them".to_owned());
-    }
-    let extent = table.extent().filter(|extent| !extent.intersects(&window))?;
-    Some(format!("the window misses the data, whose extent is {:?}", extent.to_array()))
-}
-
 /// The options for an output that has been checked.
 pub(crate) fn prepare(JobArgs { source, target, .. }: &JobArgs, output: &Path) -> Result<Options> {
     check_flags(target, output)?;
@@ -66,10 +55,7 @@ pub(crate) fn open(
     selection: &SelectionArgs,
     options: &Options,
 ) -> Result<Table> {
-    let table =
-        Table::open_for(inputs, output, &options.clone().query(options::query(selection)?))?;
-    terminal::warn(selection.bbox.and_then(|window| doubt(window, &table)).as_slice());
-    Ok(table)
+    Table::open_for(inputs, output, &options.clone().query(options::query(selection)?))
 }
 
 pub(crate) fn show_stats(selection: &SelectionArgs, stats: ReadStats) {

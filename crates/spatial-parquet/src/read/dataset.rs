@@ -11,7 +11,7 @@ use spq_storage::{Found, REMOTE_TAIL, ReadStats, concurrently};
 
 use super::file::OpenFile;
 use super::recent::RecentIndexes;
-use crate::{Error, GeometryField, Result};
+use crate::{Bbox, Error, GeometryField, Result};
 
 /// The local files that `path` stands for, in the order of their names.
 ///
@@ -27,6 +27,8 @@ pub(super) struct Dataset {
     /// The stored columns, and then those from folders.
     pub schema: SchemaRef,
     pub folders: Arc<FolderColumns>,
+    /// The box around the files that a query has ruled out, and that were not opened.
+    pub other_bounds: Option<Bbox>,
     /// What a folder's index took to read, and the pages that it ruled out.
     pub beyond_files: ReadStats,
     pub recent: RecentIndexes,
@@ -67,6 +69,7 @@ impl Dataset {
             files: files.into_iter().map(Arc::new).collect(),
             schema: folders.after(&stored),
             folders: Arc::new(folders),
+            other_bounds: catalog.other_bounds,
             beyond_files: catalog.stats,
             recent: RecentIndexes::default(),
             lost: catalog.lost.clone(),

@@ -222,7 +222,7 @@ fn common<T: PartialEq>(mut values: impl Iterator<Item = Option<T>>) -> Option<T
     values.all(|value| value.as_ref() == Some(&first)).then_some(first)
 }
 
-fn bounds(dataset: &Dataset) -> Option<Bbox> {
+pub(super) fn bounds(dataset: &Dataset) -> Option<Bbox> {
     around(
         dataset
             .files

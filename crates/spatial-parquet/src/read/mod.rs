@@ -25,7 +25,7 @@ use std::sync::Arc;
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use bytes::Bytes;
-use spq_select::{Catalog, Outline, parts};
+use spq_select::{Catalog, Outline, around, parts};
 use spq_storage::{Fetcher, Found, LocalFile, Memory, REMOTE_TAIL, ReadStats, Source};
 
 #[cfg(feature = "object-store")]
@@ -97,6 +97,13 @@ impl Reader {
     /// The pages of the primary geometry, in order. This reads the page indexes.
     pub fn pages(&self) -> Result<Vec<PageInfo>> {
         info::pages(&self.dataset)
+    }
+
+    /// Why the query's window looks like a mistake, if it does: it misses the data, or has a latitude beyond
+    /// a pole. This reads nothing more.
+    pub fn window_warning(&self, query: &Query) -> Option<String> {
+        let extent = around([info::bounds(&self.dataset), self.dataset.other_bounds]);
+        parts(query).window_warning(&self.dataset.schema, extent.filter(|all| !all.is_empty()))
     }
 
     /// The row groups that may hold matching rows, by the footers alone.
