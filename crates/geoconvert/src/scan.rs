@@ -6,8 +6,9 @@ use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use spatial_parquet::ReadStats;
 use spq_columns::{Trimmer, first_rows};
+use spq_jobs::{OrderedQueue, REMOTE_REQUESTS};
 use spq_select::Parts;
-use spq_storage::{Pipeline, REMOTE_REQUESTS, add_stats};
+use spq_storage::add_stats;
 
 use crate::part::Part;
 use crate::table::Table;
@@ -32,7 +33,7 @@ pub struct Scan {
     /// How many inputs have been started, and what those that wait have to fetch.
     started: usize,
     waiting: VecDeque<u64>,
-    pipeline: Pipeline<Result<Started>>,
+    queue: OrderedQueue<Result<Started>>,
     current: Option<Part>,
     finished: BTreeMap<usize, Outcome>,
     trimmer: Trimmer,
@@ -52,7 +53,7 @@ impl Table {
             table: self.clone(),
             started: 0,
             waiting: VecDeque::new(),
-            pipeline: Pipeline::new(REMOTE_REQUESTS, true),
+            queue: OrderedQueue::with_own_threads(REMOTE_REQUESTS),
             current: None,
             finished: BTreeMap::new(),
             trimmer: self.selection.trimmer(),
@@ -170,7 +171,7 @@ impl Scan {
                 break;
             }
             let (table, position) = (self.table.clone(), self.started);
-            self.pipeline.push(move || {
+            self.queue.push(move || {
                 let with_first = |mut part: Part| part.rows.next_batch().map(|batch| (part, batch));
                 Part::start(&table, position)?.map(with_first).transpose()
             });
@@ -196,7 +197,7 @@ impl Scan {
             self.bytes_reached +=
                 self.table.opened.inputs[self.started - self.waiting.len() - 1].bytes;
             let started = self
-                .pipeline
+                .queue
                 .pop()
                 .ok_or_else(|| Error::Input("a reading thread was lost".to_owned()))??;
             if let Some((part, first)) = started {

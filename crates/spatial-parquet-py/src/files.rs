@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
-use spq_storage::{Mode, Version, concurrently};
+use spq_jobs::concurrently;
+use spq_storage::{Mode, Version};
 
 use crate::errors::to_python;
 

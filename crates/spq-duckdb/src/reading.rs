@@ -10,7 +10,7 @@ use anyhow::{Context, Result};
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use spatial_parquet::Scan;
-use spq_storage::Pipeline;
+use spq_jobs::OrderedQueue;
 
 use crate::types;
 
@@ -57,7 +57,7 @@ impl Reading {
     ) -> Reading {
         let threads = threads.min(MOST_THREADS);
         Reading {
-            scan: (scan, Pipeline::new(threads, false)).into(),
+            scan: (scan, OrderedQueue::new(threads)).into(),
             most_ahead: if threads > 1 { 2 * threads } else { 0 },
             callers: 0.into(),
             schema,

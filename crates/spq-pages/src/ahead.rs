@@ -13,7 +13,8 @@ use parquet::errors::{ParquetError, Result};
 use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::reader::{ChunkReader, Length};
 use parquet::file::serialized_reader::SerializedPageReader;
-use spq_storage::{Pipeline, contain_panic};
+use spq_jobs::OrderedQueue;
+use spq_storage::contain_panic;
 
 use crate::pieces::{Chunk, Cursor};
 
@@ -54,7 +55,7 @@ pub(crate) struct PagesAhead {
     tap: Arc<Tap>,
     /// `None` once it has ended or failed.
     finder: Option<SerializedPageReader<Tap>>,
-    jobs: Pipeline<Result<Vec<Page>>>,
+    jobs: OrderedQueue<Result<Vec<Page>>>,
     /// What each job will decompress to, about.
     sizes: VecDeque<f64>,
     most_bytes: f64,
@@ -85,7 +86,7 @@ impl PagesAhead {
             finder: Some(SerializedPageReader::new(tap.clone(), &as_stored.build()?, 0, None)?),
             metadata: metadata.clone(),
             tap,
-            jobs: Pipeline::new(rayon::current_num_threads(), false),
+            jobs: OrderedQueue::new(rayon::current_num_threads()),
             sizes: VecDeque::new(),
             most_bytes: most_bytes as f64,
             ready: VecDeque::new(),

@@ -1,6 +1,7 @@
 //! Work on the pieces of an input, spread over the cores while the caller works too.
 
-use spq_storage::{Pipeline, contain_panic};
+use spq_jobs::OrderedQueue;
+use spq_storage::contain_panic;
 
 use crate::{Error, Result};
 
@@ -29,18 +30,17 @@ where
 {
     let threads = rayon::current_num_threads();
     let most = if threads > 1 { most.min(3 * threads) } else { 1 };
-    let (mut pipeline, mut has_more) = (Pipeline::new(threads, false), true);
+    let (mut queue, mut has_more) = (OrderedQueue::new(threads), true);
     std::iter::from_fn(move || {
-        while has_more && pipeline.pending() < most {
+        while has_more && queue.pending() < most {
             let job = jobs.next();
             has_more = matches!(job, Some(Ok(_)));
             // A failure to cut the next piece takes its turn, after the pieces before it.
             job.into_iter().for_each(|job| {
-                pipeline
-                    .push(move || tracing::trace_span!("parse").in_scope(|| contain_panic(job?)))
+                queue.push(move || tracing::trace_span!("parse").in_scope(|| contain_panic(job?)))
             });
         }
         let lost = || Err(Error::data("a decoding thread was lost"));
-        (pipeline.pending() > 0).then(|| pipeline.pop().unwrap_or_else(lost))
+        (queue.pending() > 0).then(|| queue.pop().unwrap_or_else(lost))
     })
 }

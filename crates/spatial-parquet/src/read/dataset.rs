@@ -6,8 +6,9 @@ use std::sync::Arc;
 use arrow_schema::{FieldRef, Schema, SchemaRef};
 use geoschema::arrow::{is_geometry, primary_column};
 use spq_columns::{FolderColumns, unite};
+use spq_jobs::concurrently;
 use spq_select::{Catalog, same_code};
-use spq_storage::{Found, REMOTE_TAIL, ReadStats, concurrently};
+use spq_storage::{Found, REMOTE_TAIL, ReadStats};
 
 use super::file::OpenFile;
 use super::recent::RecentIndexes;

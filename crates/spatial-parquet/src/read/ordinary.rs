@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use arrow_array::ArrayRef;
 use spq_columns::{Dictionaries, Part, Unit, with_inherited_nulls};
+use spq_jobs::OrderedQueue;
 use spq_pages::{Decoder, Rows};
-use spq_storage::{Fetched, Pipeline, contain_panic};
+use spq_storage::{Fetched, contain_panic};
 
 use super::index::GroupIndex;
 use super::weight::stored;
@@ -22,7 +23,7 @@ const LEAVES_IN_A_TURN: usize = 256;
 /// Columns that are being [`read`] in bands, on other threads if there is much to do.
 ///
 /// Waiting in rayon instead, a thread might take up the very job that waits for its result.
-pub(super) struct Bands(Pipeline<Result<Vec<ArrayRef>>>);
+pub(super) struct Bands(OrderedQueue<Result<Vec<ArrayRef>>>);
 
 impl Bands {
     pub(super) fn start(
@@ -43,7 +44,7 @@ impl Bands {
         let all: f64 = work.iter().sum();
         let is_shared = threads > 1 && all >= 2.0 * BAND_VALUES;
         let most = if is_shared { BAND_VALUES.max(all / MOST_BANDS) } else { f64::INFINITY };
-        let mut jobs = Pipeline::new(threads, false);
+        let mut jobs = OrderedQueue::new(threads);
         for band in spq_columns::bands(work, most) {
             let (index, fetched, band, rows) =
                 (index.clone(), fetched.clone(), columns[band].to_vec(), rows.clone());

@@ -4,7 +4,8 @@ use std::sync::Arc;
 use arrow_array::{RecordBatch, RecordBatchIterator, RecordBatchReader};
 use arrow_schema::SchemaRef;
 use spq_columns::Trimmer;
-use spq_storage::{Counters, Pipeline, REMOTE_REQUESTS, ReadStats, concurrently, contain_panic};
+use spq_jobs::{OrderedQueue, REMOTE_REQUESTS, concurrently};
+use spq_storage::{Counters, ReadStats, contain_panic};
 
 use super::dataset::Dataset;
 use super::file::OpenFile;
@@ -57,7 +58,7 @@ pub struct Scan<T> {
     /// Files with row groups that survived pruning, and whose indexes have not been read yet.
     unplanned: VecDeque<(Arc<OpenFile>, Vec<Survivor>)>,
     planned: VecDeque<Task>,
-    pipeline: Pipeline<Result<Vec<T>>>,
+    queue: OrderedQueue<Result<Vec<T>>>,
     /// What each of its jobs decodes to.
     in_flight: VecDeque<f64>,
     ready: VecDeque<T>,
@@ -91,7 +92,11 @@ impl<T: Send + 'static> Scan<T> {
             request: Arc::new(request),
             counters: Arc::default(),
             planned: VecDeque::new(),
-            pipeline: Pipeline::new(threads, remote),
+            queue: if remote {
+                OrderedQueue::with_own_threads(threads)
+            } else {
+                OrderedQueue::new(threads)
+            },
             in_flight: VecDeque::new(),
             ready: VecDeque::new(),
             rows_left: query.limit.unwrap_or(u64::MAX),
@@ -169,13 +174,13 @@ impl<T: Send + 'static> Scan<T> {
         }
     }
 
-    fn fill_pipeline(&mut self) -> Result<()> {
-        while self.pipeline.pending() < self.ahead
+    fn fill_queue(&mut self) -> Result<()> {
+        while self.queue.pending() < self.ahead
             && self.in_flight.iter().sum::<f64>() < self.request.read_ahead
             && let Some((memory, job)) = self.next_task()?
         {
             self.in_flight.push_back(memory);
-            self.pipeline.push(job);
+            self.queue.push(job);
         }
         self.ahead = self.most_ahead.min(self.ahead.saturating_add(1));
         Ok(())
@@ -193,12 +198,12 @@ impl<T: Send + 'static> Scan<T> {
                     Ok(Some(batch))
                 };
             }
-            self.fill_pipeline()?;
+            self.fill_queue()?;
             if self.in_flight.pop_front().is_none() {
                 break;
             }
             self.ready.extend(
-                self.pipeline.pop().ok_or_else(|| Error::data("a decoding thread was lost"))??,
+                self.queue.pop().ok_or_else(|| Error::data("a decoding thread was lost"))??,
             );
         }
         Ok(None)

@@ -4,7 +4,8 @@
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
-use spq_storage::{Destination, Shelf, in_order};
+use spq_jobs::in_order;
+use spq_storage::{Destination, Shelf};
 
 use super::buffer::wkb_array;
 use super::intake::{Intake, STRETCHES_AT_ONCE, Stretch};

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::{DataType, Field, FieldRef, Fields, SchemaRef};
 use spq_columns::{Part, Slices, Strand, Unloaded, conform};
-use spq_storage::{Shelf, in_order};
+use spq_jobs::in_order;
+use spq_storage::Shelf;
 use tracing::trace_span;
 
 use super::bands::{self, Columns};

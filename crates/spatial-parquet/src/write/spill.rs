@@ -7,7 +7,8 @@
 use std::sync::Arc;
 
 use sfc::{Curve, Key};
-use spq_storage::{Shelf, in_order};
+use spq_jobs::in_order;
+use spq_storage::Shelf;
 use tracing::trace_span;
 
 use super::buffer::Buffer;

@@ -9,7 +9,8 @@ use geoschema::Bbox;
 use geoschema::arrow::primary_column;
 use md5::{Digest, Md5};
 use serde::{Deserialize, Serialize};
-use spq_storage::{Error, Found, INDEX_NAME, Listing, ReadStats, Stamp, concurrently, inside};
+use spq_jobs::concurrently;
+use spq_storage::{Error, Found, INDEX_NAME, Listing, ReadStats, Stamp, inside};
 
 use super::{Outline, UNKNOWN_BOX};
 

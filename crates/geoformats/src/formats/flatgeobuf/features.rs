@@ -9,7 +9,8 @@ use flatbuffers::{FlatBufferBuilder, VerifierOptions};
 use flatgeobuf::{Feature, FeatureArgs, size_prefixed_root_as_feature_with_opts};
 use geoschema::{Bbox, Columns, Dims, GeometryRef, GeometryType};
 use rayon::prelude::*;
-use spq_storage::{Spot, in_order};
+use spq_jobs::in_order;
+use spq_storage::Spot;
 use tracing::trace_span;
 
 use super::{index, shape};

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use arrow_array::ArrayRef;
 use geoschema::{Columns, GeometryType};
-use spq_storage::in_order;
+use spq_jobs::in_order;
 use tracing::trace_span;
 
 use crate::table::stash::{Kept, Stash};

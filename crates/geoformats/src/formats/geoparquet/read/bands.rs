@@ -7,7 +7,8 @@ use arrow_schema::{Schema, SchemaRef};
 use parquet::basic::{Encoding, Type};
 use parquet::file::metadata::ColumnChunkMetaData;
 use spq_columns::{Part, Unit, batch_of};
-use spq_storage::{Pipeline, contain_panic};
+use spq_jobs::OrderedQueue;
+use spq_storage::contain_panic;
 
 use crate::interface::Batches;
 use crate::table::stash::{Kept, Stash};
@@ -58,7 +59,7 @@ fn joined(
 
 /// Each band makes its next batch while the caller has the last.
 pub(super) fn side_by_side(bands: Vec<Band>, threads: usize) -> Batches {
-    let (mut jobs, mut schema, count) = (Pipeline::new(threads, false), None, bands.len());
+    let (mut jobs, mut schema, count) = (OrderedQueue::new(threads), None, bands.len());
     let job = |mut band: Band| move || (contain_panic(|| band.batches.next().transpose()), band);
     bands.into_iter().for_each(|band| jobs.push(job(band)));
     let mut next = move || {
@@ -77,7 +78,7 @@ pub(super) fn side_by_side(bands: Vec<Band>, threads: usize) -> Batches {
 /// Decodes a few bands at a time into `memory` and then temporary files, for a table so wide that a page
 /// of each column would not fit.
 pub(super) fn in_turns(bands: Vec<Band>, at_once: usize, memory: usize) -> Result<Batches> {
-    let (stash, mut jobs) = (Arc::new(Stash::new(memory)), Pipeline::new(at_once, false));
+    let (stash, mut jobs) = (Arc::new(Stash::new(memory)), OrderedQueue::new(at_once));
     let shared: Vec<_> = bands.iter().map(|band| band.shared).collect();
     for band in bands {
         let stash = stash.clone();

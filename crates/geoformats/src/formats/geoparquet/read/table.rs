@@ -9,8 +9,9 @@ use geoschema::{Bbox, GeometryType};
 use parquet::file::metadata::{ParquetMetaData, RowGroupMetaData};
 use serde_json::Value;
 use spq_columns::limits;
+use spq_jobs::REMOTE_REQUESTS;
 use spq_select::{Edges, Outline, Predicate, Pruner, Region, Selection, around};
-use spq_storage::{Fetched, Fetcher, REMOTE_REQUESTS, contain_panic};
+use spq_storage::{Fetched, Fetcher, contain_panic};
 
 use super::bands::resident_bytes;
 use super::bounds::Bounds;

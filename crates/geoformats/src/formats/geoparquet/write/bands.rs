@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 use spq_columns::{Slices, Strand, Unloaded};
-use spq_storage::{Shelf, in_order};
+use spq_jobs::in_order;
+use spq_storage::Shelf;
 
 use super::super::encode::{Encoding, Written};
 use super::{GeoParquetSink, append};

@@ -18,7 +18,7 @@ use parquet::schema::types::Type;
 use rayon::prelude::*;
 use serde_json::{Map, json};
 use spq_columns::{Column, NanBounds, Strand, declare_type_defined_order, own_bytes};
-use spq_storage::in_order;
+use spq_jobs::in_order;
 
 use super::described::GeometryColumn;
 use super::encode::{Encoded, Encoding, Written, covering_fields};

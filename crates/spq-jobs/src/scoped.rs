@@ -1,13 +1,14 @@
 //! Jobs that borrow, run side by side and taken in order.
 
-use std::collections::VecDeque;
-use std::sync::mpsc::{Receiver, RecvTimeoutError, TryRecvError, sync_channel};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, TryRecvError};
 use std::time::Duration;
 
 use rayon::{ScopeFifo, Yield};
 
-/// The results of `jobs`, of which at most `most` are under way or in the caller's hands. It ends early
-/// if a job panics, which `scope` passes on.
+use crate::queue::Jobs;
+
+/// The results of `jobs`, of which at most `most` are under way or in the caller's hands. If a job
+/// panics, the results end early and `scope` passes the panic on.
 pub fn in_order<'scope, T, J>(
     scope: &ScopeFifo<'scope>,
     mut jobs: impl Iterator<Item = J>,
@@ -19,18 +20,20 @@ where
 {
     // One thread means one: the caller and the pool then take turns.
     let most = if rayon::current_num_threads() > 1 { most.max(1) } else { 1 };
-    let mut results = VecDeque::new();
+    let mut queue = Jobs::new();
     std::iter::from_fn(move || {
-        for job in jobs.by_ref().take(most - results.len()) {
-            let (sender, receiver) = sync_channel(1);
-            scope.spawn_fifo(move |_| drop(sender.send(job())));
-            results.push_back(receiver);
+        for job in jobs.by_ref().take(most - queue.pending()) {
+            queue.push(job);
+            let shared = queue.shared.clone();
+            scope.spawn_fifo(move |_| {
+                shared.run_one();
+            });
         }
-        wait(&results.pop_front()?)
+        queue.pop(wait)
     })
 }
 
-/// One of a pool's own threads works while it waits.
+/// A thread of the pool takes other work while it waits, since the awaited job may have shared its own out.
 fn wait<T>(result: &Receiver<T>) -> Option<T> {
     const LOOK_FOR_WORK: Duration = Duration::from_micros(100);
     loop {
