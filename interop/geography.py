@@ -1,6 +1,7 @@
-"""SedonaDB as the judge of spherical edges. It runs on its own, since pyarrow's threads crash beside it.
+"""SedonaDB as the judge of spherical edges.
 
-Takes `[rows, masks]` as JSON lists of WKT, and prints for each mask the positions of the rows that touch it.
+It runs in a process of its own, since pyarrow's threads crash beside it. It takes `[rows, masks]`
+as JSON lists of WKT, and prints for each mask the positions of the rows that touch it.
 """
 
 import json
