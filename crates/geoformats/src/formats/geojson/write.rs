@@ -160,7 +160,7 @@ fn features(
     }
 
     let filled = batch.columns().iter().filter(|array| array.null_count() < array.len());
-    let mut out = Vec::with_capacity(4 * filled.map(|array| own_bytes(array)).sum::<usize>());
+    let mut out = Vec::with_capacity(4 * filled.map(own_bytes).sum::<usize>());
     for row in 0..batch.num_rows() {
         out.extend_from_slice(match framing {
             Framing::Collection if first_row + row as u64 == 0 => b"\n",
