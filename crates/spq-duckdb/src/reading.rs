@@ -32,7 +32,7 @@ pub(crate) enum Route {
 
 pub(crate) struct Reading {
     /// The scan, and the decoding jobs that have been started ahead of DuckDB's calls.
-    scan: Mutex<(Scan<RecordBatch>, Pipeline<Decoded>)>,
+    scan: Mutex<(Scan<RecordBatch>, OrderedQueue<Decoded>)>,
     most_ahead: usize,
     /// How many of DuckDB's threads have asked for rows.
     callers: AtomicUsize,
