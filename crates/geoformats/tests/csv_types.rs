@@ -42,7 +42,7 @@ fn dates_that_leave_no_doubt_are_dates() {
             "Timestamp(µs): 2024-01-05T10:00:00|2024-01-06T00:00:00",
         ),
         (
-            &["01/15/2023 12:05:00 AM", "12/30/2021 11:00 PM"],
+            &["01/15/2023 12:05:00 AM", "12/30/2021 11 PM"],
             "Timestamp(µs): 2023-01-15T00:05:00|2021-12-30T23:00:00",
         ),
         (&["2024-01-05T10:00:00.1234567"], "Timestamp(ns): 2024-01-05T10:00:00.123456700"),
@@ -50,8 +50,8 @@ fn dates_that_leave_no_doubt_are_dates() {
             &["2024-01-05T10:00:00Z", "2024/01/05 11:00:00+00"],
             "Timestamp(µs, \"UTC\"): 2024-01-05T10:00:00Z|2024-01-05T11:00:00Z",
         ),
-        (&["09:30:00", "23:59:59.5"], "Time64(µs): 09:30:00|23:59:59.500"),
-        (&["1.2.10", "1-2-3", "12:30"], "Utf8: 1.2.10|1-2-3|12:30"),
+        (&["9:30:00", "23:59:59.5"], "Time64(µs): 09:30:00|23:59:59.500"),
+        (&["1.2.10", "1-2-3", "12:30", "12-34-56"], "Utf8: 1.2.10|1-2-3|12:30|12-34-56"),
         (&["20240105"], "Int64: 20240105"),
     ] {
         let found = column(cells, ReadOptions::new()).unwrap();
@@ -73,6 +73,8 @@ fn dates_in_doubt_stay_text_and_are_not_ordered() {
         (&["01/01/2024", "01/02/2024"][..], 3),
         (&["13/01/2024", "01/13/2024"], 3),
         (&["1/13/24"], 2),
+        (&["05-Jan-24"], 2),
+        (&["2024-01-05 10:00:00", "unknown"], 3),
         (&["01/13/2024", "01/14/2024", "soon"], 4),
     ] {
         let (found, warnings) = column(cells, ReadOptions::new()).unwrap();
@@ -81,7 +83,7 @@ fn dates_in_doubt_stay_text_and_are_not_ordered() {
         for filter in ["v >= '2024-01-01'", "v = '2024-01-02'", "'01/02/2024' > v"] {
             assert!(count(cells, filter).unwrap_err().to_string().contains("--date-format"));
         }
-        assert_eq!(count(cells, &format!("v = '{}'", cells[0])).unwrap(), 1);
+        assert_eq!(count(cells, &format!("v = '{}'", cells[line - 2])).unwrap(), 1);
     }
     let times = ["2024-01-05 10:00:00", "2024-11-20 09:00:00", "2024-12-02 23:00:00"];
     assert_eq!(count(&times, "v >= '2024-11-20T08:00:00'").unwrap(), 2);
@@ -147,4 +149,15 @@ fn a_declared_type_is_taken_or_names_the_cell() {
         assert!(message.contains(expected), "{message}");
     }
     assert!(ColumnType::parse_list("v:money").is_err() && ColumnType::parse_list("v").is_err());
+}
+
+#[test]
+fn dates_in_one_input_and_times_in_another_are_times() {
+    let inputs = ["2024-01-05", "2024-01-06 10:00"].map(|cell| parse(csv(&[cell])));
+    let union =
+        geoformats::Union::new(&inputs.each_ref().map(|input| ("in", input.batch.schema())))
+            .unwrap();
+    let [first, _] = inputs;
+    let united = Table { batch: union.conform(&first.batch).unwrap(), ..first };
+    assert_eq!(united.attributes(), ["v Timestamp(µs): 2024-01-05T00:00:00"]);
 }

@@ -78,6 +78,10 @@ fn geometry_is_chosen_by_content_too() {
     let stated = parse_with("p;n\n(2.1, 48.1);1\n", ReadOptions::new().point_columns("p", "p"));
     assert_eq!(stated.unwrap().wkt(), ["POINT(2.1 48.1)"]);
 
+    let addresses = parse("Location 1\n\"1 Main St\nChicago\n(41, -87)\"\n\"Box 5\nChicago\"\n");
+    assert_eq!(addresses.wkt(), ["POINT(-87 41)", ""]);
+    assert!(addresses.attributes()[0].contains("1 Main St"));
+
     let message = refusal("from_lat,from_lon,to_lat,to_lon\n1,2,3,4\n");
     assert!(message.contains("`from_lon` with `from_lat` and `to_lon` with `to_lat`"), "{message}");
     assert!(refusal("id;range\n1;(0.5, 1.5)\n").contains("no header"));

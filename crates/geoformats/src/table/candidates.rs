@@ -55,7 +55,7 @@ fn in_one_column(column: usize, name: &str, rank: Rank, sample: &Sample) -> Cand
         Candidate { geometry: Geometry::Shape(column), rank, content, is_order_assumed: false };
     let is_pair = |cell: &str| {
         let in_degrees = |numbers: [f64; 2]| numbers.iter().all(|number| number.abs() <= 360.0);
-        pair(cell).is_some_and(in_degrees) && (rank == Rank::Stated || cell.contains('.'))
+        pair(cell).is_some_and(in_degrees) && (rank == Rank::Stated || cell.contains(['.', '(']))
     };
     if content != Content::Bad
         || rank == Rank::AnyShape && !names::may_hold_pairs(name)

@@ -36,6 +36,7 @@ fn wider_type(a: &DataType, b: &DataType) -> Option<DataType> {
         (Timestamp(a, a_zone), Timestamp(b, b_zone)) if a_zone.is_some() == b_zone.is_some() => {
             Timestamp(*a.max(b), a_zone.clone())
         }
+        (Date32, time @ Timestamp(_, None)) | (time @ Timestamp(_, None), Date32) => time.clone(),
         (Date32 | Date64, Date32 | Date64) => Date64,
         (Duration(a), Duration(b)) => Duration(*a.max(b)),
         (own @ (Time32(a) | Time64(a)), other @ (Time32(b) | Time64(b))) => {

@@ -11,7 +11,7 @@ const DAY_FIRST: &[&str] = &["%d/%m/%Y", "%d.%m.%Y", "%d-%m-%Y"];
 const MONTH_FIRST: &[&str] = &["%m/%d/%Y", "%m.%d.%Y", "%m-%d-%Y"];
 const DAY_AND_NAME: &[&str] = &["%d %B %Y", "%d-%B-%Y", "%d/%B/%Y"];
 const NAME_FIRST: &[&str] = &["%B %d, %Y", "%B %d %Y", "%A, %d %B %Y", "%A, %B %d, %Y"];
-const CLOCKS: [&str; 4] = ["%H:%M:%S%.f", "%I:%M:%S%.f %p", "%H:%M", "%I:%M %p"];
+const CLOCKS: [&str; 5] = ["%H:%M:%S%.f", "%I:%M:%S%.f %p", "%H:%M", "%I:%M %p", "%I %p"];
 
 /// What the first number of `01/02/2024` is.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -77,25 +77,30 @@ pub(crate) fn has_order(cell: &str) -> bool {
     matches!(cell.as_bytes()[digits..], [b'/' | b'.' | b'-', b'0'..=b'9', ..] if (1..=2).contains(&digits))
 }
 
+/// Rules out words and numbers at little cost. `1/2/24` is as short as any date.
+fn could_be_date(cell: &str) -> bool {
+    let digits = || cell.bytes().filter(u8::is_ascii_digit).count();
+    (6..64).contains(&cell.len())
+        && !cell.starts_with('-')
+        && (3..cell.len() - 1).contains(&digits())
+}
+
 /// Whether a cell that cannot be read still seems to be a date, as `1/2/24` and `05-Jan-24` do.
 pub(crate) fn resembles_date(cell: &str) -> bool {
-    let is_number =
-        |part: &str| (1..=4).contains(&part.len()) && leading_digits(part) == part.len();
-    let is_month =
-        |part: &str| part.len() <= 2 && is_number(part) || part.parse::<chrono::Month>().is_ok();
-    let date = cell.split(' ').next().unwrap_or_default();
-    let has_three_parts = |mark: char| match date.splitn(4, mark).collect::<Vec<_>>()[..] {
+    let number = |part: &str| part.parse::<u16>().ok();
+    let has_three_parts = |mark: char| {
+        let mut parts = cell.split(' ').next()?.splitn(3, mark);
+        let (first, second, year) = (parts.next()?, parts.next()?, parts.next()?);
+        let month = || Some(second.parse::<chrono::Month>().ok()?.number_from_month() as u16);
+        let (a, b) = (number(first)?, number(second).or_else(month)?);
         // Versions and codes have dots and dashes too, but seldom pad each part to two digits.
-        [first, month, last] => {
-            is_number(first)
-                && is_month(month)
-                && is_number(last)
-                && last.len() > 1
-                && (mark == '/' || first.len() == 2 && month.len() > 1)
-        }
-        _ => false,
+        let is_padded = mark == '/' || first.len() == 2 && second.len() > 1;
+        number(year)
+            .map(|_| is_padded && a.min(b) <= 12 && a.max(b) <= 31 && [2, 4].contains(&year.len()))
     };
-    is_iso(cell) || leading_digits(cell) > 0 && ['/', '-', '.'].into_iter().any(has_three_parts)
+    could_be_date(cell)
+        && (is_iso(cell)
+            || ['/', '-', '.'].into_iter().any(|mark| has_three_parts(mark) == Some(true)))
 }
 
 /// The commonest spelling, read several times as fast as by a format.
@@ -139,6 +144,7 @@ fn spelled_as<'a>(
     if parsed.hour_mod_12().is_none() {
         return Some(Moment { time: date.into(), form: Form::Date });
     }
+    parsed.set_minute(parsed.minute().unwrap_or(0).into()).ok()?;
     let (form, offset) = match parsed.offset() {
         None => (Form::Local, 0),
         Some(0) => (Form::Utc, 0),
@@ -150,8 +156,7 @@ fn spelled_as<'a>(
 
 fn usual(cell: &str, order: Option<Order>) -> Option<Moment> {
     let formats = match (leading_digits(cell), order) {
-        // `1/2/24` is as short as any, and a date with a long name, time and zone is under 64 bytes.
-        _ if !(6..64).contains(&cell.len()) => return None,
+        _ if !could_be_date(cell) => return None,
         (4, _)
             if is_iso(cell)
                 && let Some(moment) = iso(cell) =>
@@ -159,7 +164,7 @@ fn usual(cell: &str, order: Option<Order>) -> Option<Moment> {
             return Some(moment);
         }
         (4, _) => YEAR_FIRST,
-        (2, _) if cell.as_bytes()[2] == b':' => {
+        (digits @ (1 | 2), _) if cell.as_bytes()[digits] == b':' => {
             let time = NaiveTime::parse_from_str(cell, CLOCKS[0]).ok()?;
             return Some(Moment { time: NaiveDate::default().and_time(time), form: Form::Clock });
         }

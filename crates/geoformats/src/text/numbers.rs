@@ -97,8 +97,10 @@ pub(crate) fn coordinate(cell: &str, shown: Option<Mark>) -> Result<Option<f64>>
     }
 }
 
-/// Two numbers with a comma between them, and perhaps parentheses around them.
+/// Two numbers with a comma between them, and perhaps parentheses around them. Socrata's portals put the
+/// lines of an address above them.
 pub(crate) fn pair(cell: &str) -> Option<[f64; 2]> {
+    let cell = cell.rsplit_once('\n').map_or(cell, |(_, last_line)| last_line);
     let inside = cell.strip_prefix('(').and_then(|rest| rest.strip_suffix(')')).unwrap_or(cell);
     let (first, second) = inside.split_once(',')?;
     let number = |text: &str| text.trim().parse().ok().filter(|number: &f64| number.is_finite());

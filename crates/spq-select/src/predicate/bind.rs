@@ -257,7 +257,7 @@ impl Binder<'_> {
             let is_date = |value: &Literal| matches!(value, Literal::Text(text) if times::instant(text).is_some());
             if let Some((value, at)) = values.iter().find(|(value, _)| is_order || is_date(value)) {
                 let cause = format!(
-                    "`{}` is text whose dates were in doubt, so it cannot be compared with {}; --date-format says how the CSV spells them",
+                    "`{}` is text whose dates were in doubt, so it cannot be compared with {}; --date-format says how the CSV spells them, and --types can declare plain text",
                     path.names.join("."),
                     spelled(value)
                 );

@@ -22,12 +22,13 @@ pub(super) struct DateSurvey {
     pub dates: u64,
     others: u64,
     /// The first cell of each [`Form`].
-    forms: [Option<Example>; 5],
-    first_after_midnight: Option<Example>,
-    first_nanoseconds: Option<Example>,
+    forms: [Option<Box<Example>>; 5],
+    first_after_midnight: Option<Box<Example>>,
+    first_nanoseconds: Option<Box<Example>>,
     /// Whether a year is too far from 1970 to be counted in nanoseconds.
     has_far_year: bool,
-    /// Whether a date is not ISO's, so that the text does not sort by time.
+    /// Whether the text does not sort as a filter's dates do: it is not ISO's, or has times of day, whose
+    /// separators and zones vary.
     pub is_out_of_order: bool,
 }
 
@@ -57,10 +58,10 @@ impl DateSurvey {
             return self.others += 1;
         }
         self.dates += 1;
-        self.is_out_of_order |=
-            !dates::is_iso(cell) && moment.is_none_or(|moment| moment.form != Form::Clock);
+        let is_clock = moment.is_some_and(|moment| moment.form == Form::Clock);
+        self.is_out_of_order |= !is_clock && (!dates::is_iso(cell) || cell.contains(':'));
         let Some(Moment { time, form }) = moment else { return };
-        let note = |first: &mut Option<Example>| {
+        let note = |first: &mut Option<Box<Example>>| {
             _ = first.get_or_insert_with(|| Example::new(start, cell))
         };
         note(&mut self.forms[form as usize]);
@@ -87,7 +88,7 @@ impl DateSurvey {
     }
 
     pub(super) fn first(&self, form: Form) -> Option<&Example> {
-        self.forms[form as usize].as_ref()
+        self.forms[form as usize].as_deref()
     }
 
     /// The type that holds all cells, and how to read them.
@@ -123,14 +124,14 @@ impl DateSurvey {
             ColumnType::Time => [(local.or(zoned), "which is not a time of day"), (None, "")],
             ColumnType::Date => [
                 (clock, "which has no date"),
-                (self.first_after_midnight.as_ref().or(zoned), "which is more than a date"),
+                (self.first_after_midnight.as_deref().or(zoned), "which is more than a date"),
             ],
             _ => [
                 (clock, "which has no date"),
                 (zoned.and(local), "which has no time zone, as others have"),
             ],
         };
-        let too_fine = self.first_nanoseconds.as_ref().filter(|_| self.has_far_year);
+        let too_fine = self.first_nanoseconds.as_deref().filter(|_| self.has_far_year);
         let mut objections = objections
             .into_iter()
             .chain([(too_fine, "whose nanoseconds do not fit beside far years")]);

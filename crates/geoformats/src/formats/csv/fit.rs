@@ -10,17 +10,18 @@ pub(super) struct Example {
 }
 
 impl Example {
-    pub(super) fn new(start: u64, cell: &str) -> Example {
-        Example { start, cell: cell.chars().take(40).collect() }
+    /// Boxed, since each piece of a wide table has room for a dozen for each column.
+    pub(super) fn new(start: u64, cell: &str) -> Box<Example> {
+        Box::new(Example { start, cell: cell.chars().take(40).collect() })
     }
 }
 
 #[derive(Debug, Clone, Default)]
 pub(super) struct Fit {
     /// For each way, the first cell that it cannot read.
-    misfits: [Option<Example>; 2],
+    misfits: [Option<Box<Example>>; 2],
     /// The first cell to which the two ways give different values.
-    first_doubt: Option<Example>,
+    first_doubt: Option<Box<Example>>,
 }
 
 pub(super) enum Verdict<'a> {

@@ -28,6 +28,8 @@ pub(super) struct Header {
     /// That of the first candidate.
     pub geometry: Geometry,
     pub candidates: Vec<Candidate>,
+    /// Whether pairs have addresses above them, so that their column stays as an attribute.
+    pub has_addresses: bool,
     /// By column.
     pub declared: Vec<Option<ColumnType>>,
     pub date_format: Option<DateFormat>,
@@ -43,7 +45,8 @@ pub(super) struct Header {
 impl Header {
     /// The columns that are not the geometry's.
     pub(super) fn attributes(&self) -> impl Iterator<Item = usize> {
-        (0..self.names.len()).filter(|column| !self.geometry.columns().contains(column))
+        (0..self.names.len())
+            .filter(|column| self.has_addresses || !self.geometry.columns().contains(column))
     }
 
     /// A column with no name is known by its number.
@@ -135,6 +138,7 @@ fn search(text: &Text, window: &Window, dialect: Dialect, options: &ReadOptions)
                     && !quotes_its_names,
                 declared: vec![None; names.len()],
                 date_format: None,
+                has_addresses: false,
                 is_spaced: cells.len() > 1 && cells[1..].iter().all(|name| name.starts_with(' ')),
                 names,
                 geometry,

@@ -38,6 +38,7 @@ pub(super) struct Survey {
     pub blank: usize,
     pub short: usize,
     pub has_geojson: bool,
+    pub has_addresses: bool,
     /// The first SRID, and the first other one.
     pub srids: Vec<(u32, u64)>,
     /// The survey ends at a row that cannot be cut into cells.
@@ -77,7 +78,9 @@ impl Survey {
                     self.note_srid(srid, start);
                 }
             }
-            Geometry::Pair { .. } => {}
+            Geometry::Pair { column, .. } => {
+                self.has_addresses |= row.cell(column).trim().contains('\n')
+            }
         }
     }
 
@@ -90,6 +93,7 @@ impl Survey {
         (self.obstacle, self.has_geojson) = (later.obstacle, self.has_geojson || later.has_geojson);
         self.columns.iter_mut().zip(later.columns).for_each(|(column, later)| column.add(later));
         self.marks.add(later.marks);
+        self.has_addresses |= later.has_addresses;
         (self.blank, self.short) = (self.blank + later.blank, self.short + later.short);
         Ok(())
     }

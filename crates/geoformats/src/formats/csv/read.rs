@@ -52,7 +52,8 @@ impl Typing<Range<u64>> for Reading {
     }
 }
 
-/// Parses all rows, and again with a changed `header` if they show that its quote or geometry was wrong.
+/// Parses all rows, and again with a changed `header` if they show that it was wrong about quotes or
+/// the geometry.
 fn parse_all(
     keeper: &Keeper,
     header: &mut Header,
@@ -74,6 +75,9 @@ fn parse_all(
             }
             warnings.add(format!("quotes are read as ordinary characters, as {line} suggests; --quote says what they are"));
             (header.dialect.quote, header.may_be_unquoted) = (None, false);
+            continue;
+        }
+        if survey.has_addresses && !std::mem::replace(&mut header.has_addresses, true) {
             continue;
         }
         let is_filled = |candidate: &Candidate| {

@@ -104,8 +104,13 @@ impl Row<'_> {
                 let wrong = || {
                     in_column(column)(Error::data(format!("{cell:?} is not a pair of coordinates")))
                 };
-                let [first, second] = pair(cell).ok_or_else(wrong)?;
-                Some(if is_lat_first { (second, first) } else { (first, second) })
+                match pair(cell) {
+                    Some([y, x]) if is_lat_first => Some((x, y)),
+                    Some([x, y]) => Some((x, y)),
+                    // An address that the portal could not place.
+                    None if header.has_addresses => None,
+                    None => return Err(wrong()),
+                }
             }
             Geometry::Point { x, y, .. }
                 if [x, y].iter().any(|&column| !trimmed(column).is_empty()) =>
