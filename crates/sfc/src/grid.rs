@@ -1,13 +1,16 @@
 //! The fixed grid under both curves.
 
-use crate::key::has_position;
-
 const CELLS_PER_UNIT: f64 = (1u64 << 30) as f64;
 const LINEAR_REACH: f64 = (1u64 << 31) as f64;
 const LINEAR_CELLS: u64 = 1 << 61;
 /// Zero lies a third of the way into its cell at every scale. On a border, it would put the
 /// curve's longest jumps through the middle of every world map.
 const ZERO: u64 = u64::MAX / 3;
+
+#[inline]
+pub(crate) fn has_position([x, y]: [f64; 2]) -> bool {
+    !x.is_nan() && !y.is_nan()
+}
 
 /// The column or row of a number, which is not NaN.
 #[inline]

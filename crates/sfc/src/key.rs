@@ -1,5 +1,5 @@
 use crate::Curve;
-use crate::grid::cell;
+use crate::grid::{cell, has_position};
 
 /// Something with a place on the map.
 pub trait Locate: Sync {
@@ -50,9 +50,4 @@ impl Key {
     pub fn place(&self) -> u128 {
         u128::from(self.place[0]) << 64 | u128::from(self.place[1])
     }
-}
-
-#[inline]
-pub(crate) fn has_position([x, y]: [f64; 2]) -> bool {
-    !x.is_nan() && !y.is_nan()
 }

@@ -4,7 +4,7 @@
 use crate::curve::{LEVELS_PER_STEP, Table};
 use crate::error::check_len;
 use crate::grid::cell;
-use crate::key::has_position;
+use crate::grid::has_position;
 use crate::{Curve, Error, Locate};
 
 const STEPS_PER_PASS: u32 = 6;

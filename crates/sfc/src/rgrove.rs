@@ -4,7 +4,7 @@
 use std::ops::{Range, RangeInclusive};
 
 use crate::error::check_len;
-use crate::key::has_position;
+use crate::grid::has_position;
 use crate::order::{SPLIT_LEN, join};
 use crate::{Curve, Error, Locate};
 

@@ -16,7 +16,7 @@ use spq_columns::{batch_of, unpack, value_type};
 use super::geo_metadata::apply_metadata;
 use super::names::Geometry;
 use super::role::{Encoding, Role};
-use super::unmarked;
+use super::unmarked::{self, Peek};
 use crate::geometry::geoarrow::native;
 use crate::geometry::{cell, curves};
 use crate::report::{Report, Unjudged, Warnings};
@@ -25,13 +25,6 @@ use crate::{Crs, Error, Place, ReadOptions, Result, geometry};
 
 /// Spark would trust this copy of the schema over the columns that are really there.
 const SPARK_SCHEMA_KEY: &str = "org.apache.spark.sql.parquet.row.metadata";
-
-/// What a table's schema may leave open. Each is asked only if it matters.
-pub(crate) trait Peek {
-    fn rows(&mut self) -> Result<u64>;
-    /// Some first rows of a column.
-    fn first(&mut self, column: usize) -> Result<Option<ArrayRef>>;
-}
 
 /// Where an output column comes from. Positions are among the columns that are read.
 enum Origin {

@@ -12,7 +12,6 @@ use geoschema::{Dims, Kind};
 use spq_columns::{unpack, value_type};
 
 use super::candidates::{self, SAMPLE_ROWS};
-use super::from_arrow::Peek;
 use super::names::{self, Geometry, Rank};
 use crate::geometry::cell;
 use crate::geometry::wkb_out::WkbOut;
@@ -20,6 +19,15 @@ use crate::report::Warnings;
 use crate::text::numbers;
 use crate::text::values::as_text;
 use crate::{Error, ReadOptions, Result};
+
+/// A look at a table's data, for what its schema leaves open. A call may cost a read.
+pub(crate) trait Peek {
+    /// The number of rows in the whole table.
+    fn rows(&mut self) -> Result<u64>;
+
+    /// The first few rows of a column.
+    fn first(&mut self, column: usize) -> Result<Option<ArrayRef>>;
+}
 
 pub(super) fn find(
     schema: &Schema,

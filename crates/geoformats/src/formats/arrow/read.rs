@@ -13,8 +13,9 @@ use spq_storage::Temporary;
 use crate::files::Input;
 use crate::interface::{BATCH_BYTES, Batches, Opened, Pool, ahead_by};
 use crate::report::Report;
-use crate::table::from_arrow::{Converter, Peek};
+use crate::table::from_arrow::Converter;
 use crate::table::role::Role;
+use crate::table::unmarked::Peek;
 use crate::{Error, ReadOptions, Result};
 
 /// Rather than a stream, which has no index of its batches.

@@ -11,7 +11,7 @@ use spq_storage::Fetched;
 use tracing::trace_span;
 
 use super::bands::{self, Band};
-use super::group::Reading;
+use super::reading::Reading;
 use crate::interface::{BATCH_ROWS, Batches};
 use crate::{Error, Result};
 

@@ -11,9 +11,9 @@ use spq_pages::{Decoder, PageIndex, Pieces, Supplier, chunk_range, footer_start,
 use spq_storage::Fetcher;
 
 use crate::report::Report;
-use crate::table::from_arrow::Peek;
 use crate::table::geo_metadata::from_logical_type;
 use crate::table::role::{Encoding, Role};
+use crate::table::unmarked::Peek;
 use crate::{Error, Result};
 
 const PEEK_ROWS: usize = 1024;

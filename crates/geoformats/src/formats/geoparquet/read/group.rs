@@ -12,37 +12,14 @@ use spq_select::{Predicate, Pruner, Region, UNKNOWN_BOX};
 use spq_storage::Fetched;
 use tracing::trace_span;
 
-use super::bounds::Bounds;
 use super::decode::Open;
-use super::file::ParquetFile;
+use super::reading::Reading;
 use crate::interface::Batches;
-use crate::report::{Report, Unjudged};
-use crate::table::from_arrow::Converter;
+use crate::report::Unjudged;
 use crate::{Error, Result};
 
 /// An offset index that is shorter has one page, or two tiny ones, and so can save nothing.
 const SHORTEST_USEFUL_INDEX: i32 = 22;
-
-/// What all row groups of a file are read by.
-pub(super) struct Reading {
-    pub file: ParquetFile,
-    pub converter: Converter,
-    pub bounds: Bounds,
-    pub region: Option<Region>,
-    /// The most rows that are needed of any row group.
-    pub most_rows: usize,
-    /// The most bytes to fetch at once for a row group.
-    pub budget: u64,
-    /// What a batch should take, and the most that one leaf may bring to it.
-    pub batch_bytes: usize,
-    pub most_leaf_bytes: usize,
-    /// The threads that may share a row group, the bytes that they may decompress ahead, and the most
-    /// that its columns' readers may hold.
-    pub threads: usize,
-    pub bytes_ahead: f64,
-    pub most_resident: f64,
-    pub report: Arc<Report>,
-}
 
 /// A row group that the footer does not rule out.
 #[derive(Clone)]

@@ -5,6 +5,7 @@ mod bounds;
 mod decode;
 mod file;
 mod group;
+mod reading;
 mod table;
 
 pub(crate) use table::open;
