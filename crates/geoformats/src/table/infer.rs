@@ -1,11 +1,11 @@
 //! One type for all of a column's values, which loses none of them.
 
-use arrow_array::types::Date32Type;
-use arrow_cast::parse::{Parser, string_to_datetime};
 use arrow_schema::{DataType, TimeUnit};
+use chrono::Timelike;
 
 use crate::Place;
 use crate::report::Warnings;
+use crate::text::dates::{self, Form};
 use crate::text::numbers::is_missing;
 
 /// The kinds of value that a column has had.
@@ -57,17 +57,11 @@ impl Seen {
     /// Text that is declared to be an ISO date or time. Offsets other than UTC's, and digits beyond the
     /// microsecond, would be lost in a timestamp, so they make it text.
     pub(crate) fn time(text: &str) -> Seen {
-        let clock = text.get(10..).unwrap_or_default();
-        let is_utc = ["Z", "+00:00", "+00"].iter().any(|zone| clock.ends_with(zone));
-        match string_to_datetime(&chrono::Utc, text).map(|time| time.timestamp_subsec_nanos()) {
-            _ if text.len() == 10 && Date32Type::parse(text).is_some() => Seen::DATE,
-            Ok(nanos) if nanos % 1000 == 0 && is_utc => Seen::UTC_TIME,
-            Ok(nanos)
-                if nanos % 1000 == 0
-                    && clock[1..].bytes().all(|b| b.is_ascii_digit() || b":.".contains(&b)) =>
-            {
-                Seen::LOCAL_TIME
-            }
+        let moment = dates::iso(text).filter(|moment| moment.time.nanosecond() % 1000 == 0);
+        match moment.map(|moment| moment.form) {
+            Some(Form::Date) => Seen::DATE,
+            Some(Form::Utc) => Seen::UTC_TIME,
+            Some(Form::Local) => Seen::LOCAL_TIME,
             _ => Seen::text(text),
         }
     }

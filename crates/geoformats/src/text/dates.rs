@@ -103,8 +103,8 @@ pub(crate) fn resembles_date(cell: &str) -> bool {
             || ['/', '-', '.'].into_iter().any(|mark| has_three_parts(mark) == Some(true)))
 }
 
-/// The commonest spelling, read several times as fast as by a format.
-fn iso(cell: &str) -> Option<Moment> {
+/// Reads ISO 8601 with Arrow's parser, which is several times as fast as one for a format string.
+pub(crate) fn iso(cell: &str) -> Option<Moment> {
     let time = string_to_datetime(&Utc, cell).ok()?.naive_utc();
     let is_clock = |c: char| c.is_ascii_digit() || matches!(c, ':' | '.');
     let form = match cell.get(11..).map(|clock| clock.trim_start_matches(is_clock).trim_start()) {

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use arrow_array::types::Date32Type;
 use arrow_array::{ArrayRef, Date32Array, Int64Array, StringArray};
 use arrow_schema::{DataType, TimeUnit};
 use chrono::{NaiveTime, Timelike};
@@ -163,7 +164,7 @@ pub(super) fn typed(
         cells.iter().map(|cell| Some(dates::read(trimmed(cell?), order, format)?.time.and_utc()));
     let ticks: Int64Array = match data_type {
         DataType::Date32 => {
-            let days = times.map(|time| Some(time?.timestamp().div_euclid(86_400) as i32));
+            let days = times.map(|time| Some(Date32Type::from_naive_date(time?.date_naive())));
             return Ok(Arc::new(days.collect::<Date32Array>()));
         }
         DataType::Timestamp(TimeUnit::Nanosecond, _) | DataType::Time64(TimeUnit::Nanosecond) => {
