@@ -11,15 +11,15 @@ fn hex_digits(cell: &str) -> Option<&str> {
     (digits.starts_with("00") || digits.starts_with("01")).then_some(digits)
 }
 
-fn from_hex(digits: &[u8]) -> Option<Vec<u8>> {
-    let digit = |digit: u8| char::from(digit).to_digit(16).map(|value| value as u8);
-    digits.chunks(2).map(|pair| Some(digit(pair[0])? << 4 | digit(*pair.get(1)?)?)).collect()
+/// The first nine bytes of hexadecimal WKB, which hold its byte order, its type and any SRID.
+fn wkb_header(digits: &str) -> Option<[u8; 9]> {
+    const_hex::decode_to_array(digits.as_bytes().get(..18)?).ok()
 }
 
 /// The SRID of EWKT or EWKB, from its start alone.
 pub(crate) fn srid(cell: &str) -> Option<u32> {
     match hex_digits(cell) {
-        Some(digits) => geoschema::wkb::srid(&from_hex(digits.as_bytes().get(..18)?)?),
+        Some(digits) => geoschema::wkb::srid(&wkb_header(digits)?),
         None => cell
             .get(..5)
             .filter(|start| start.eq_ignore_ascii_case("SRID="))
@@ -36,8 +36,7 @@ pub(crate) fn is_geojson(cell: &str) -> bool {
 pub(crate) fn looks_like_shape(cell: &str) -> bool {
     let start = &cell[..cell.floor_char_boundary(200)];
     if let Some(digits) = hex_digits(start) {
-        let header = digits.as_bytes().get(..18).and_then(from_hex).unwrap_or_default();
-        let Some(&[order, a, b, c, d]) = header.first_chunk() else { return false };
+        let Some([order, a, b, c, d, ..]) = wkb_header(digits) else { return false };
         let code = if order == 1 {
             u32::from_le_bytes([a, b, c, d])
         } else {
@@ -64,8 +63,8 @@ pub(crate) fn shape(cell: &str, wkb: &mut Vec<u8>, warnings: &Warnings) -> Resul
         return geojson::read(cell, wkb, warnings);
     }
     let Some(digits) = hex_digits(cell) else { return wkt::read(cell, wkb, warnings) };
-    let bytes = from_hex(digits.as_bytes())
-        .ok_or_else(|| Error::data("the WKB is not whole hexadecimal bytes"))?;
+    let bytes = const_hex::decode(digits)
+        .map_err(|_| Error::data("the WKB is not whole hexadecimal bytes"))?;
     let mut columns = Columns::new();
     columns.push_wkb(&curves::checked(&bytes, warnings)?)?;
     columns.write_wkb(0..1, wkb, |_| ());

@@ -1,7 +1,5 @@
 //! Values that are not nested, as text.
 
-use std::fmt::Write;
-
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, LargeStringArray};
 use arrow_schema::{DataType, Field};
@@ -19,9 +17,9 @@ pub(crate) fn is_bytes(field: &Field) -> bool {
 }
 
 fn hexadecimal(bytes: &[u8], dashes_before: &[usize]) -> String {
-    let mut text = String::with_capacity(2 * bytes.len() + dashes_before.len());
-    for (index, byte) in bytes.iter().enumerate() {
-        let _ = write!(text, "{}{byte:02x}", if dashes_before.contains(&index) { "-" } else { "" });
+    let mut text = const_hex::encode(bytes);
+    for &byte in dashes_before.iter().rev().filter(|&&byte| byte < bytes.len()) {
+        text.insert(2 * byte, '-');
     }
     text
 }
