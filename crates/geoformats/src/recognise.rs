@@ -57,6 +57,14 @@ pub(crate) fn recognise(
     )
 }
 
+/// Whether a file starts with too many control characters to be text. UTF-16 has many zeros, but after
+/// its byte-order mark never two in a row, as UTF-32 has.
+fn is_binary(head: &[u8]) -> bool {
+    let has_mark =
+        encoding_rs::Encoding::for_bom(head).is_some() && head.get(2..4) != Some(&[0, 0]);
+    !has_mark && 50 * head.iter().filter(|&&byte| byte < 8).count() > head.len()
+}
+
 fn open_unpacked(
     input: Input,
     origin: Origin,
@@ -91,6 +99,11 @@ fn open_unpacked(
                 Origin::Zip(archive, index) => Files::in_zip(input, archive, index),
             };
             shapefile::open(files?, options, report)
+        }
+        _ if is_binary(&head) && options.encoding.is_none() => {
+            let error = Error::data("the format is not recognised")
+                .hint("if it is UTF-16 text with no byte-order mark, --encoding utf-16le reads it");
+            unsupported::refuse(&head).and(Err(error))
         }
         _ => {
             // Text that only starts like another format is still CSV.

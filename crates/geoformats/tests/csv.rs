@@ -35,12 +35,17 @@ fn every_way_of_saving_gives_the_same_table() {
     ];
     let encoded = [
         utf_16("\u{feff}", u16::to_le_bytes),
-        utf_16("", u16::to_be_bytes),
+        utf_16("\u{feff}", u16::to_be_bytes),
         encoding_rs::WINDOWS_1252.encode(CLEAN).0.into_owned(),
     ];
     for bytes in texts.map(String::into_bytes).into_iter().chain(encoded) {
         assert_eq!(parse(&bytes).batch, clean.batch, "{}", String::from_utf8_lossy(&bytes));
     }
+
+    let unmarked = utf_16("", u16::to_le_bytes);
+    assert!(refusal(&unmarked).contains("--encoding utf-16le"));
+    let named = parse_with(unmarked, ReadOptions::new().encoding("utf-16le"));
+    assert_eq!(named.unwrap().batch, clean.batch);
 }
 
 #[test]

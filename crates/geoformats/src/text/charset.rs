@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
+use encoding_rs::{Encoding, UTF_8};
 use oem_cp::code_table::DECODING_TABLE_CP_MAP;
 
 use crate::report::Report;
@@ -50,17 +50,9 @@ impl Charset {
 
     /// The likeliest encoding of text that is not UTF-8. Says so, since it may be wrong.
     pub(crate) fn guess(sample: &[u8], report: &Report) -> Charset {
-        // A few accents among ASCII letters are too little for statistics, and are most often Western.
-        let accents = sample.split(u8::is_ascii).filter(|run| !run.is_empty());
-        let looks_western =
-            accents.clone().count() < 20 && accents.clone().all(|run| run.len() == 1);
         let mut detector = chardetng::EncodingDetector::new();
         detector.feed(sample, false);
-        let charset = Charset::Standard(if looks_western {
-            WINDOWS_1252
-        } else {
-            detector.guess(None, false)
-        });
+        let charset = Charset::Standard(detector.guess(None, false));
         report.warnings.add(format!(
             "the text is not UTF-8 and was read as {charset}; --encoding names another"
         ));

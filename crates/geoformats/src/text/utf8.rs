@@ -4,7 +4,7 @@ use std::io::{BufRead, BufWriter, IntoInnerError, Read, Write};
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use encoding_rs::{DecoderResult, Encoding, UTF_16BE, UTF_16LE};
+use encoding_rs::{DecoderResult, Encoding};
 use spq_storage::Temporary;
 
 use super::charset::{Charset, SAMPLE_BYTES};
@@ -47,41 +47,22 @@ impl Text {
         Text { input, start, line_ends: Arc::default() }
     }
 
-    /// Leaves UTF-8 where it is, and transcodes anything else to a temporary file.
+    /// Leaves UTF-8 where it is, and transcodes anything else to a temporary file. The encoding is that of
+    /// the byte-order mark, else of the options, else UTF-8 if the text is valid, else `chardetng`'s guess.
     pub(crate) fn new(input: Input, options: &ReadOptions, report: &Report) -> Result<Text> {
-        let head = input.head(1024)?;
-        let zeros_at = |parity: usize| {
-            head.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count() * 4 > head.len()
-        };
-        let (marked, start) = match (Encoding::for_bom(&head), zeros_at(0), zeros_at(1)) {
-            (Some((encoding, len)), ..) => (Some(encoding), len as u64),
-            (None, false, true) => (Some(UTF_16LE), 0),
-            (None, true, false) => (Some(UTF_16BE), 0),
-            _ => (None, 0),
-        };
-        let is_utf_32 = head.starts_with(&[0xff, 0xfe, 0, 0]);
-        if is_utf_32
-            || marked.is_none() && head.iter().filter(|&&byte| byte < 8).count() * 50 > head.len()
-        {
-            return Err(Error::data("the format is not recognised"));
+        let (marked, start) = Encoding::for_bom(&input.head(3)?).unzip();
+        let text = Text::of(input, start.unwrap_or(0) as u64);
+        let stated = marked.map(Charset::Standard).or(Charset::from_options(options)?);
+        if let Some(charset) = stated.filter(|&charset| charset != Charset::UTF_8) {
+            return text.transcode(charset);
         }
-        let text = Text::of(input, start);
-        match marked.map(Charset::Standard).or(Charset::from_options(options)?) {
-            Some(charset) if charset != Charset::UTF_8 => text.transcode(charset),
-            stated => match text.first_fault()? {
-                None => Ok(text),
-                Some(offset) => {
-                    let mut sample = Vec::new();
-                    text.from(offset.saturating_sub(SAMPLE_BYTES as u64 / 2))?
-                        .take(SAMPLE_BYTES as u64)
-                        .read_to_end(&mut sample)?;
-                    if stated.is_some() || is_mostly_utf_8(&sample) {
-                        return Err(Charset::UTF_8.mismatch().at(text.line_at(offset)));
-                    }
-                    text.transcode(Charset::guess(&sample, report))
-                }
-            },
+        let Some(offset) = text.first_fault()? else { return Ok(text) };
+        let sample_start = offset.saturating_sub(SAMPLE_BYTES as u64 / 2);
+        let sample = text.bytes(sample_start..sample_start + SAMPLE_BYTES as u64)?;
+        if stated.is_some() || is_mostly_utf_8(&sample) {
+            return Err(Charset::UTF_8.mismatch().at(text.line_at(offset)));
         }
+        text.transcode(Charset::guess(&sample, report))
     }
 
     pub(crate) fn len(&self) -> Result<u64> {
