@@ -51,9 +51,9 @@ impl Windows {
     #[inline]
     #[target_feature(enable = "avx2")]
     fn at(bytes: &[u8], low: usize, high: usize) -> Option<Windows> {
-        let own = |at: usize| bytes.get(at / 8..at / 8 + REACH).map(pod_read_unaligned);
+        let window_at = |at: usize| bytes.get(at / 8..at / 8 + REACH).map(pod_read_unaligned);
         let ([low_near, low_far], [high_near, high_far]): ([__m128i; 2], [__m128i; 2]) =
-            (own(low)?, own(high)?);
+            (window_at(low)?, window_at(high)?);
         let positions = _mm256_set_m128i(_mm_set1_epi32(high as i32), _mm_set1_epi32(low as i32));
         Some(Windows {
             near: _mm256_set_m128i(high_near, low_near),
@@ -108,8 +108,8 @@ fn narrow_pairs(
         .iter()
         .zip(a.as_chunks_mut::<8>().0)
         .zip(b.as_chunks_mut::<8>().0);
-    for ((own, a), b) in groups {
-        let entries = cast(*own);
+    for ((group, a), b) in groups {
+        let entries = cast(*group);
         let lengths = _mm256_srli_epi32::<24>(entries);
         let mut ends = _mm256_add_epi32(lengths, _mm256_slli_epi64::<32>(lengths));
         ends = _mm256_add_epi32(ends, _mm256_shuffle_epi8(ends, second_to_last_two));
@@ -158,8 +158,8 @@ fn pairs(
         .iter()
         .zip(a.as_chunks_mut::<4>().0)
         .zip(b.as_chunks_mut::<4>().0);
-    for ((own, a), b) in groups {
-        let (entries, middle) = (_mm256_cvtepu32_epi64(cast(*own)), at + length(&own[..2]));
+    for ((group, a), b) in groups {
+        let (entries, middle) = (_mm256_cvtepu32_epi64(cast(*group)), at + length(&group[..2]));
         let Some(windows) =
             Windows::at(bytes, at, middle).filter(|_| !any_wider(entries, WORD_BITS as u8))
         else {
@@ -182,7 +182,7 @@ fn pairs(
             let signs = _mm256_sub_epi64(all(0), _mm256_and_si256(codes, all(1)));
             *out = cast(_mm256_xor_si256(_mm256_srli_epi64::<1>(codes), signs));
         }
-        (at, done) = (middle + length(&own[2..]), done + 4);
+        (at, done) = (middle + length(&group[2..]), done + 4);
     }
     *position = at;
     done
@@ -236,11 +236,11 @@ fn corners(aspect: f64, entries: &[u32], [x, y]: [&mut [u64]; 2], chains: &[&[u1
                 _mm256_cvtepu32_epi64(cast([entries[a], entries[b], entries[c], entries[d]]));
             // A tag's high bit tells the two kinds apart, and a blend looks at a lane's top bit.
             let mirrored = cast(_mm256_slli_epi64::<56>(tags));
-            let step = |axis: &[u64], own, [x_free, y_free]: [__m256i; 2]| -> [u64; 4] {
+            let step = |axis: &[u64], residual, [x_free, y_free]: [__m256i; 2]| -> [u64; 4] {
                 let corner = _mm256_blendv_pd(cast(x_free), cast(y_free), y_is_free);
                 cast(_mm256_blendv_pd(
                     corner,
-                    cast(_mm256_sub_epi64(own, gather(axis, 2))),
+                    cast(_mm256_sub_epi64(residual, gather(axis, 2))),
                     mirrored,
                 ))
             };

@@ -6,7 +6,7 @@ use std::cell::RefCell;
 use crate::Error;
 use crate::bits::{BitWriter, peek};
 use crate::error::require;
-use crate::input::{Input, put_varint};
+use crate::input::{ByteReader, put_varint};
 use crate::prefix_code::{MAX_LEN, PrefixCode};
 
 pub(crate) const LANES: usize = 4;
@@ -103,7 +103,7 @@ kernel! {
 /// Decodes `count` symbols into the start of `out`, each as `entry` maps it, and makes `out` at least
 /// [`SLACK`] longer. `entry` leaves the low six bits clear, and they come back as noise.
 pub(crate) fn read(
-    input: &mut Input,
+    input: &mut ByteReader,
     count: usize,
     entry: impl Fn(u16) -> Option<u32>,
     out: &mut Vec<u32>,

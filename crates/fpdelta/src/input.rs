@@ -12,9 +12,9 @@ pub(crate) fn put_varint(out: &mut Vec<u8>, mut value: u64) {
 }
 
 /// The bytes that a decoder has yet to read.
-pub(crate) struct Input<'a>(pub &'a [u8]);
+pub(crate) struct ByteReader<'a>(pub &'a [u8]);
 
-impl<'a> Input<'a> {
+impl<'a> ByteReader<'a> {
     pub(crate) fn take(&mut self, len: usize) -> Result<&'a [u8], Error> {
         self.0.split_off(..len).ok_or(Error::Truncated)
     }

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use crate::bits::{BitWriter, mask, peek, width};
-use crate::input::Input;
+use crate::input::ByteReader;
 use crate::{Error, huffman};
 
 const BLOCK: usize = 1 << 16;
@@ -55,7 +55,7 @@ kernel! {
 
 /// Appends the `count` values in `bytes` to `out`, which an error leaves as it was.
 pub fn decode(bytes: &[u8], count: usize, out: &mut Vec<u32>) -> Result<(), Error> {
-    let (mut input, start) = (Input(bytes), out.len());
+    let (mut input, start) = (ByteReader(bytes), out.len());
     read(&mut input, count, out).and_then(|()| input.finish()).inspect_err(|_| out.truncate(start))
 }
 
@@ -68,11 +68,11 @@ pub(crate) fn entry(symbol: u16) -> Option<u32> {
 }
 
 /// Turns entries into values.
-pub(crate) fn read_low_bits(input: &mut Input, entries: &mut [u32]) -> Result<(), Error> {
+pub(crate) fn read_low_bits(input: &mut ByteReader, entries: &mut [u32]) -> Result<(), Error> {
     input.skip_bits(add_low_bits(input.0, entries))
 }
 
-fn read(input: &mut Input, count: usize, out: &mut Vec<u32>) -> Result<(), Error> {
+fn read(input: &mut ByteReader, count: usize, out: &mut Vec<u32>) -> Result<(), Error> {
     ENTRIES.with_borrow_mut(|entries| {
         for start in (0..count).step_by(BLOCK) {
             let len = BLOCK.min(count - start);

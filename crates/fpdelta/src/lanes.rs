@@ -5,7 +5,7 @@ use crate::Error;
 use crate::bits::{BitWriter, unzigzag, zigzag};
 use crate::error::require;
 use crate::huffman::{LANES, ROUND, Table, fill_table, make_room, read_lanes, with_code, zeroed};
-use crate::input::{Input, put_varint};
+use crate::input::{ByteReader, put_varint};
 use crate::prefix_code::{MAX_LEN, PrefixCode};
 
 /// Appends a code for `symbols`, of which there are some, and fills `words` for [`write_lanes`].
@@ -71,7 +71,7 @@ impl Code {
     /// `entry` is as for [`crate::huffman::read`].
     pub(crate) fn read(
         &mut self,
-        input: &mut Input,
+        input: &mut ByteReader,
         most_symbols: usize,
         entry: impl Fn(u16) -> Option<u32>,
     ) -> Result<(), Error> {
@@ -91,7 +91,7 @@ pub(crate) struct Lanes<'a> {
 
 impl<'a> Lanes<'a> {
     /// Moves `input` past the lanes.
-    pub(crate) fn open(input: &mut Input<'a>) -> Result<Lanes<'a>, Error> {
+    pub(crate) fn open(input: &mut ByteReader<'a>) -> Result<Lanes<'a>, Error> {
         let (mut positions, mut ends, mut len, mut end) = ([0; LANES], [0; LANES], 0u64, 0);
         for lane in 0..LANES {
             len = len.wrapping_add(unzigzag(input.varint()?));

@@ -15,7 +15,7 @@
 use crate::Error;
 use crate::bits::{BitWriter, WORD_BITS, mask, peek, peek_all, unzigzag, width};
 use crate::error::require;
-use crate::input::Input;
+use crate::input::ByteReader;
 
 /// `f32` or `f64`.
 pub trait Float: sealed::Float {}
@@ -115,7 +115,7 @@ pub fn encode_with_width<T: Float>(
 
 /// Appends the `count` values in `bytes` to `out`, which an error leaves as it was.
 pub fn decode<T: Float>(bytes: &[u8], count: usize, out: &mut Vec<T>) -> Result<(), Error> {
-    let mut input = Input(bytes);
+    let mut input = ByteReader(bytes);
     let [width] = input.array()?;
     require(u32::from(width) <= T::BITS, "the width is more than the float has")?;
     if count / 8 > bytes.len() {

@@ -3,7 +3,7 @@
 use crate::Error;
 use crate::bits::{BitWriter, mask, peek, unzigzag, width, zigzag};
 use crate::error::require;
-use crate::input::{Input, put_varint};
+use crate::input::{ByteReader, put_varint};
 
 /// Four codes this long still fit one word.
 pub(crate) const MAX_LEN: usize = 14;
@@ -68,7 +68,7 @@ impl PrefixCode {
         });
     }
 
-    pub(crate) fn read(input: &mut Input, most_symbols: usize) -> Result<PrefixCode, Error> {
+    pub(crate) fn read(input: &mut ByteReader, most_symbols: usize) -> Result<PrefixCode, Error> {
         let count = input.count(most_symbols.min(1 << MAX_LEN))?;
         let mut code = Vec::with_capacity(count);
         let (mut position, mut next_symbol, mut len, mut space) = (0, 0, 0u64, 0);

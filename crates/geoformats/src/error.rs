@@ -179,11 +179,11 @@ impl From<geoschema::Error> for Error {
 
 impl From<spq_storage::Error> for Error {
     fn from(error: spq_storage::Error) -> Error {
-        let mut own = match error.kind {
+        let mut converted = match error.kind {
             _ if error.is_damage => Error::data(format!("the file is damaged: {}", error.cause)),
             kind => Error::new(kind.map_or(ErrorKind::InvalidArgument, ErrorKind::Io), error.cause),
         };
-        own.0.file = error.file;
-        own
+        converted.0.file = error.file;
+        converted
     }
 }

@@ -22,7 +22,7 @@ const CSV: &str = "CSV";
 const ZIP_MAGIC: &[u8] = b"PK\x03\x04";
 
 /// Where a Shapefile's other files are.
-enum Origin<'a> {
+enum SidecarLocation<'a> {
     Disk,
     Server(&'a Found),
     Zip(&'a mut Archive, usize),
@@ -44,7 +44,12 @@ pub(crate) fn recognise(
 ) -> Result<Opened> {
     let input = gunzipped(input)?;
     if input.head(4)? != ZIP_MAGIC {
-        return open_unpacked(input, remote.map_or(Origin::Disk, Origin::Server), options, report);
+        return open_unpacked(
+            input,
+            remote.map_or(SidecarLocation::Disk, SidecarLocation::Server),
+            options,
+            report,
+        );
     }
     let mut archive = Archive::open(&input)?;
     let (member, mut options) = (archive.pick(options)?, options.clone());
@@ -52,9 +57,10 @@ pub(crate) fn recognise(
         options.layer = None;
     }
     let input = gunzipped(archive.unpack(member.index)?)?;
-    open_unpacked(input, Origin::Zip(&mut archive, member.index), &options, report).map_err(
-        |error| error.prefixed(format_args!("in {}", archive.name(member.index).display())),
-    )
+    open_unpacked(input, SidecarLocation::Zip(&mut archive, member.index), &options, report)
+        .map_err(|error| {
+            error.prefixed(format_args!("in {}", archive.name(member.index).display()))
+        })
 }
 
 /// Whether a file starts with too many control characters to be text. UTF-16 has many zeros, but after
@@ -67,7 +73,7 @@ fn is_binary(head: &[u8]) -> bool {
 
 fn open_unpacked(
     input: Input,
-    origin: Origin,
+    origin: SidecarLocation,
     options: &ReadOptions,
     report: &Arc<Report>,
 ) -> Result<Opened> {
@@ -94,9 +100,9 @@ fn open_unpacked(
         _ if starts(&shapefile::MAGIC) => {
             is("Shapefile");
             let files = match origin {
-                Origin::Disk => Files::beside(input),
-                Origin::Server(remote) => Files::on_server(input, remote),
-                Origin::Zip(archive, index) => Files::in_zip(input, archive, index),
+                SidecarLocation::Disk => Files::beside(input),
+                SidecarLocation::Server(remote) => Files::on_server(input, remote),
+                SidecarLocation::Zip(archive, index) => Files::in_zip(input, archive, index),
             };
             shapefile::open(files?, options, report)
         }

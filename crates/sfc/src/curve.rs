@@ -20,12 +20,12 @@ pub enum Curve {
 }
 
 /// Indexed by `orientation << 8 | x << 4 | y`; gives `next orientation << 8 | place along the curve`.
-pub(crate) struct Table([u16; 1024]);
+pub(crate) struct StepTable([u16; 1024]);
 
 impl Curve {
-    pub(crate) fn table(self) -> &'static Table {
-        static HILBERT: LazyLock<Table> = LazyLock::new(|| Table::new(hilbert_step));
-        static Z: LazyLock<Table> = LazyLock::new(|| Table::new(z_step));
+    pub(crate) fn table(self) -> &'static StepTable {
+        static HILBERT: LazyLock<StepTable> = LazyLock::new(|| StepTable::new(hilbert_step));
+        static Z: LazyLock<StepTable> = LazyLock::new(|| StepTable::new(z_step));
         match self {
             Curve::Hilbert => &HILBERT,
             Curve::Z => &Z,
@@ -33,9 +33,9 @@ impl Curve {
     }
 }
 
-impl Table {
-    fn new(step: fn(u32, u32, u32) -> (u32, u32)) -> Table {
-        Table(std::array::from_fn(|index| {
+impl StepTable {
+    fn new(step: fn(u32, u32, u32) -> (u32, u32)) -> StepTable {
+        StepTable(std::array::from_fn(|index| {
             let index = index as u32;
             let (orientation, place) = step(index >> 8, index >> 4 & 15, index & 15);
             (orientation << 8 | place) as u16

@@ -1,7 +1,7 @@
 //! Sorts by [`Key`](crate::Key) without building keys: each pass sorts plain 64-bit words that hold
 //! the next levels of the curve above the item's index, and ties go round again.
 
-use crate::curve::{LEVELS_PER_STEP, Table};
+use crate::curve::{LEVELS_PER_STEP, StepTable};
 use crate::error::check_len;
 use crate::grid::cell;
 use crate::grid::has_position;
@@ -27,7 +27,7 @@ pub fn order<T: Locate>(items: &[T], curve: Curve) -> Result<Vec<u32>, Error> {
         words.retain(|&word| word != UNPLACED);
     }
     let index_mask = u64::from(len).next_power_of_two() - 1;
-    Sorter { items, table: curve.table(), index_mask }.sort(&mut words);
+    CurveSorter { items, table: curve.table(), index_mask }.sort(&mut words);
     let mut order = vec![0; items.len()];
     let (placed, last) = order.split_at_mut(words.len());
     fill(placed, 0, &|at| (words[at] & index_mask) as u32, &|_| true);
@@ -100,13 +100,13 @@ pub(crate) fn join<A: Send, B: Send>(
     (a(), b())
 }
 
-struct Sorter<'a, T> {
+struct CurveSorter<'a, T> {
     items: &'a [T],
-    table: &'a Table,
+    table: &'a StepTable,
     index_mask: u64,
 }
 
-impl<T: Locate> Sorter<'_, T> {
+impl<T: Locate> CurveSorter<'_, T> {
     fn center(&self, word: u64) -> [f64; 2] {
         self.items[(word & self.index_mask) as usize].center()
     }

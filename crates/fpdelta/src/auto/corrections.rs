@@ -2,10 +2,10 @@
 
 use super::pairs;
 use super::scratch::scratch;
-use super::streams::{Sink, Source, Stream};
+use super::streams::{Stream, SymbolSink, SymbolSource};
 use crate::Error;
 use crate::error::require;
-use crate::input::{Input, put_varint};
+use crate::input::{ByteReader, put_varint};
 
 /// Stores the number of corrected points, their places unless that is all of them, and the pairs.
 /// `x` and `y` are zigzagged, and are used as scratch.
@@ -13,7 +13,7 @@ pub(super) fn write(
     x: &mut [u64],
     y: &mut [u64],
     symbols: &mut [u16],
-    sink: &mut Sink,
+    sink: &mut SymbolSink,
     out: &mut Vec<u8>,
 ) {
     let inexact = count_inexact(x, y);
@@ -56,17 +56,17 @@ pub(super) fn write_none(out: &mut Vec<u8>) {
 }
 
 #[derive(Default)]
-pub(super) struct Reader {
+pub(super) struct CorrectionReader {
     gaps: Vec<u32>,
     entries: Vec<u32>,
     pairs: [Vec<u64>; 2],
 }
 
-impl Reader {
+impl CorrectionReader {
     pub(super) fn apply(
         &mut self,
-        input: &mut Input,
-        source: &mut Source,
+        input: &mut ByteReader,
+        source: &mut SymbolSource,
         [x, y]: [&mut [u64]; 2],
     ) -> Result<(), Error> {
         let count = input.varint()?;

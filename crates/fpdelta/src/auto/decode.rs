@@ -3,20 +3,20 @@
 use std::cell::RefCell;
 
 use super::accumulate::Accumulator;
-use super::header::Header;
+use super::header::BlockHeader;
 use super::lattice::dequantise;
 use super::predict::{Predictor, undo_square};
 use super::runs::{Runs, copy_with_slack};
-use super::scratch::{Room, aligned, scratch};
-use super::streams::{Source, Stream};
+use super::scratch::{ScratchPool, aligned, scratch};
+use super::streams::{Stream, SymbolSource};
 use super::{corrections, pairs, repeats};
 
 use crate::Error;
 use crate::huffman::SLACK;
-use crate::input::Input;
+use crate::input::ByteReader;
 
 #[derive(Default)]
-struct Scratch {
+struct DecodeScratch {
     ints: [Vec<u64>; 2],
     entries: Vec<u32>,
     jump_entries: Vec<u32>,
@@ -25,19 +25,19 @@ struct Scratch {
     flags: Vec<u8>,
     places: Vec<u16>,
     accumulator: Accumulator,
-    corrections: corrections::Reader,
+    corrections: corrections::CorrectionReader,
 }
 
 thread_local! {
-    static OWN: RefCell<(Scratch, [Vec<f64>; 2])> = RefCell::default();
+    static OWN: RefCell<(DecodeScratch, [Vec<f64>; 2])> = RefCell::default();
 }
-static SCRATCH: Room<(Scratch, [Vec<f64>; 2])> = Room::new(&OWN);
+static SCRATCH: ScratchPool<(DecodeScratch, [Vec<f64>; 2])> = ScratchPool::new(&OWN);
 
 /// Appends a block, or one piece of a block whose own `header` that is.
 pub(super) fn block(
-    input: &mut Input,
-    source: &mut Source,
-    header: &Header,
+    input: &mut ByteReader,
+    source: &mut SymbolSource,
+    header: &BlockHeader,
     runs: Runs,
     out: [&mut Vec<f64>; 2],
 ) -> Result<(), Error> {
@@ -52,19 +52,19 @@ pub(super) fn block(
     })
 }
 
-impl Scratch {
+impl DecodeScratch {
     fn points(
         &mut self,
-        input: &mut Input,
-        source: &mut Source,
-        header: &Header,
+        input: &mut ByteReader,
+        source: &mut SymbolSource,
+        header: &BlockHeader,
         runs: Runs,
         out: [&mut Vec<f64>; 2],
     ) -> Result<(), Error> {
         let len = header.distinct.unwrap_or(header.len);
         self.read_entries(input, source, header, runs, len)?;
         let (entries, [x, y]) =
-            (&self.entries[..len], self.ints.each_mut().map(|own| aligned(own, len)));
+            (&self.entries[..len], self.ints.each_mut().map(|buffer| aligned(buffer, len)));
         input.skip_bits(pairs::read_low_bits(input.0, entries, x, y))?;
 
         if let Predictor::Square(aspect) = header.predictor {
@@ -99,9 +99,9 @@ impl Scratch {
     /// Leaves one entry for each point in `entries`.
     fn read_entries(
         &mut self,
-        input: &mut Input,
-        source: &mut Source,
-        header: &Header,
+        input: &mut ByteReader,
+        source: &mut SymbolSource,
+        header: &BlockHeader,
         runs: Runs,
         len: usize,
     ) -> Result<(), Error> {

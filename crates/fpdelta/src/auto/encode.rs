@@ -4,19 +4,19 @@ use std::cell::RefCell;
 use std::ops::Range;
 
 use super::copies::Copies;
-use super::header::Header;
+use super::header::BlockHeader;
 use super::lattice::{Lattice, quantise};
 use super::pairs::{self, tag};
 use super::predict::{Plan, Predictor, Steps, residuals};
 use super::runs::{Runs, copy_with_slack};
-use super::scratch::{Room, scratch};
-use super::streams::{Sink, Stream};
+use super::scratch::{ScratchPool, scratch};
+use super::streams::{Stream, SymbolSink};
 use super::{corrections, entries, repeats};
 use crate::bits::zigzag;
 use crate::huffman::SLACK;
 
 #[derive(Default)]
-struct Scratch {
+struct EncodeScratch {
     ints: [Vec<u64>; 2],
     corrections: [Vec<u64>; 2],
     steps: [Vec<u64>; 2],
@@ -28,9 +28,9 @@ struct Scratch {
 }
 
 thread_local! {
-    static OWN: RefCell<Scratch> = RefCell::default();
+    static OWN: RefCell<EncodeScratch> = RefCell::default();
 }
-static SCRATCH: Room<Scratch> = Room::new(&OWN);
+static SCRATCH: ScratchPool<EncodeScratch> = ScratchPool::new(&OWN);
 
 /// Some of a block's coded points, which refer to no others.
 pub(super) struct Piece {
@@ -40,8 +40,8 @@ pub(super) struct Piece {
 
 /// A block whose symbols and pairs are ready to be written.
 pub(super) struct Coded<'a> {
-    pub header: Header,
-    scratch: &'a mut Scratch,
+    pub header: BlockHeader,
+    scratch: &'a mut EncodeScratch,
     runs: Runs<'a>,
     is_exact: bool,
     /// How many more times each coded point comes. Empty without repeats.
@@ -51,7 +51,7 @@ pub(super) struct Coded<'a> {
 pub(super) fn block(values: [&[f64]; 2], runs: Runs, out: &mut Vec<u8>) {
     with_coded(values, runs, vec![0], |coded, pieces| {
         coded.header.write(out);
-        coded.write(&pieces[0], &mut Sink::Inline, out);
+        coded.write(&pieces[0], &mut SymbolSink::Inline, out);
     });
 }
 
@@ -70,7 +70,7 @@ pub(super) fn with_coded(
     };
     SCRATCH.with(points[0].len(), |scratch| {
         let (header, pieces, is_exact) = code(scratch, points, runs, merged.is_some(), cuts);
-        let header = Header { len: values[0].len(), ..header };
+        let header = BlockHeader { len: values[0].len(), ..header };
         write(&mut Coded { header, scratch, runs, is_exact, extra }, &pieces);
     });
 }
@@ -103,12 +103,12 @@ kernel! {
 
 kernel! {
     /// Without the newer instructions, finding a number's width takes several times as long.
-    fn code(scratch: &mut Scratch, values: [&[f64]; 2], runs: Runs, merged: bool, cuts: Vec<usize>) -> (Header, Vec<Piece>, bool) {
+    fn code(scratch: &mut EncodeScratch, values: [&[f64]; 2], runs: Runs, merged: bool, cuts: Vec<usize>) -> (BlockHeader, Vec<Piece>, bool) {
         scratch.code(values, runs, merged, cuts)
     }
 }
 
-impl Scratch {
+impl EncodeScratch {
     /// `merged` says that the points are a block's distinct ones. Also returns whether all are exact.
     #[inline(always)]
     fn code(
@@ -117,7 +117,7 @@ impl Scratch {
         runs: Runs,
         merged: bool,
         mut cuts: Vec<usize>,
-    ) -> (Header, Vec<Piece>, bool) {
+    ) -> (BlockHeader, Vec<Piece>, bool) {
         let len = values[0].len();
         let closed = !merged && all_closed(values, runs);
         // Where nearly every point starts a run, there are no steps to set apart.
@@ -184,7 +184,11 @@ impl Scratch {
 
         let (distinct, predictor) = (merged.then_some(len), plan.predictor);
         let origin = pieces[0].origin;
-        (Header { len, distinct, jumps, closed, predictor, lattices, origin }, pieces, !inexact)
+        (
+            BlockHeader { len, distinct, jumps, closed, predictor, lattices, origin },
+            pieces,
+            !inexact,
+        )
     }
 }
 
@@ -199,10 +203,10 @@ impl Coded<'_> {
     pub(super) fn write(
         &mut self,
         Piece { points, .. }: &Piece,
-        sink: &mut Sink,
+        sink: &mut SymbolSink,
         out: &mut Vec<u8>,
     ) {
-        let Scratch {
+        let EncodeScratch {
             ints: [a, b],
             corrections: [fix_x, fix_y],
             symbols,

@@ -13,7 +13,7 @@ const SYMBOL_BITS: u64 = 4;
 const SAMPLES: usize = 64;
 
 /// The bits that copies save, from one piece to a later one.
-struct Bridge {
+struct CopySpan {
     from: usize,
     to: usize,
     saved: u64,
@@ -29,7 +29,7 @@ pub(super) fn choose([x, y]: [&[u64]; 2], copies: &mut Copies, cuts: &mut Vec<us
         let bits = |axis: &[u64]| width(zigzag(axis[index].wrapping_sub(axis[index - 1])));
         u64::from(bits(x) + bits(y))
     };
-    let (mut bridges, mut to, mut last) = (Vec::<Bridge>::new(), 0, 0);
+    let (mut spans, mut to, mut last) = (Vec::<CopySpan>::new(), 0, 0);
     for (&index, code) in copies.places.iter().zip(&mut copies.codes) {
         let (index, code_bits) = (usize::from(index), width((*code).into()));
         last = distance((*code).into(), last);
@@ -41,9 +41,9 @@ pub(super) fn choose([x, y]: [&[u64]; 2], copies: &mut Copies, cuts: &mut Vec<us
         if source < cuts[to] {
             let from = cuts.partition_point(|&cut| cut <= source) - 1;
             let saved = step_bits(index).saturating_sub(code_bits.into());
-            match bridges.last_mut().filter(|bridge| (bridge.from, bridge.to) == (from, to)) {
+            match spans.last_mut().filter(|bridge| (bridge.from, bridge.to) == (from, to)) {
                 Some(bridge) => bridge.saved += saved,
-                None => bridges.push(Bridge { from, to, saved }),
+                None => spans.push(CopySpan { from, to, saved }),
             }
         }
     }
@@ -53,8 +53,8 @@ pub(super) fn choose([x, y]: [&[u64]; 2], copies: &mut Copies, cuts: &mut Vec<us
     let (mut kept, mut first) = (vec![0], 0);
     for next in 1..cuts.len() {
         let crossing =
-            bridges.iter().filter(|own| (first..next).contains(&own.from) && own.to >= next);
-        let (lost, len) = (crossing.map(|own| own.saved).sum::<u64>(), cuts[next] - cuts[first]);
+            spans.iter().filter(|span| (first..next).contains(&span.from) && span.to >= next);
+        let (lost, len) = (crossing.map(|span| span.saved).sum::<u64>(), cuts[next] - cuts[first]);
         if lost * DEAREST <= len as u64 * point_bits || len >= LONGEST {
             kept.push(cuts[next]);
             first = next;

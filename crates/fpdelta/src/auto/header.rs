@@ -4,7 +4,7 @@ use super::runs::MAX_BLOCK;
 use crate::Error;
 use crate::bits::{unzigzag, zigzag};
 use crate::error::require;
-use crate::input::{Input, put_varint};
+use crate::input::{ByteReader, put_varint};
 
 const REPEATS: u8 = 1;
 const JUMPS: u8 = 2;
@@ -14,7 +14,7 @@ const SQUARE: u8 = 16;
 
 /// The modes of one block.
 #[derive(Clone, Copy)]
-pub(super) struct Header {
+pub(super) struct BlockHeader {
     pub len: usize,
     /// The number of points left once neighbouring equal ones are merged, if they are.
     pub distinct: Option<usize>,
@@ -28,7 +28,7 @@ pub(super) struct Header {
     pub origin: [u64; 2],
 }
 
-impl Header {
+impl BlockHeader {
     pub(super) fn write(&self, out: &mut Vec<u8>) {
         let flag = |set: bool, bit: u8| if set { bit } else { 0 };
         put_varint(out, self.len as u64);
@@ -49,7 +49,7 @@ impl Header {
         self.origin.iter().for_each(|&start| put_varint(out, zigzag(start)));
     }
 
-    pub(super) fn read(input: &mut Input, remaining: usize) -> Result<Header, Error> {
+    pub(super) fn read(input: &mut ByteReader, remaining: usize) -> Result<BlockHeader, Error> {
         let len = input.count(remaining.min(MAX_BLOCK))?;
         let [flags] = input.array()?;
         let has = |bits: u8| flags & bits == bits;
@@ -64,7 +64,7 @@ impl Header {
         let [x, y] = input.array()?;
         let lattices = [Lattice::from_code(x)?, Lattice::from_code(y)?];
         let origin = [unzigzag(input.varint()?), unzigzag(input.varint()?)];
-        Ok(Header {
+        Ok(BlockHeader {
             len,
             distinct,
             jumps: has(JUMPS),

@@ -145,8 +145,8 @@ kernel! {
             let (groups, rest) = ints.as_chunks::<16>();
             for group in groups {
                 let mut floats = [0.0; 16];
-                for (own, &int) in floats.iter_mut().zip(group) {
-                    *own = f64::from_bits(float(int));
+                for (slot, &int) in floats.iter_mut().zip(group) {
+                    *slot = f64::from_bits(float(int));
                 }
                 out.extend_from_slice(&floats);
             }

@@ -27,7 +27,7 @@ use std::ops::Range;
 
 use self::runs::{MAX_BLOCK, Runs};
 use crate::Error;
-use crate::input::Input;
+use crate::input::ByteReader;
 
 /// Appends the points `(x[i], y[i])` to `out`.
 pub fn encode_xy(x: &[f64], y: &[f64], runs: &[u32], out: &mut Vec<u8>) -> Result<(), Error> {
@@ -90,17 +90,17 @@ fn decode_blocks(
     y: &mut Vec<f64>,
     keep_y: bool,
 ) -> Result<(), Error> {
-    let (total, mut input) = (runs::total(runs)?, Input(bytes));
+    let (total, mut input) = (runs::total(runs)?, ByteReader(bytes));
     let mut start = 0;
     // The output grows a block at a time, so that a false count alone allocates nothing.
     while start < total {
-        let header = header::Header::read(&mut input, total - start)?;
+        let header = header::BlockHeader::read(&mut input, total - start)?;
         if !keep_y {
             y.clear();
         }
         let (runs, mut source) = (
             Runs::within(runs, start..start + header.len),
-            streams::Source::Inline(header.predictor),
+            streams::SymbolSource::Inline(header.predictor),
         );
         decode::block(&mut input, &mut source, &header, runs, [x, y])?;
         start += header.len;

@@ -44,23 +44,23 @@ const WORTHWHILE: f32 = 0.25;
 
 /// One way to store a point. All fields are as wide as the pair's numbers, so that they share a vector's lanes.
 #[derive(Clone, Copy)]
-struct Way {
+struct Choice {
     pair: Pair,
     symbol: u64,
     bits: i64,
 }
 
-impl Way {
+impl Choice {
     #[inline(always)]
-    fn new<const COUNTS_ZEROS: bool>(tag: u32, [a, b]: Pair) -> Way {
+    fn new<const COUNTS_ZEROS: bool>(tag: u32, [a, b]: Pair) -> Choice {
         let pair = [zigzag(a), zigzag(b)];
         let (a, b) = (lane_width::<COUNTS_ZEROS>(pair[0]), lane_width::<COUNTS_ZEROS>(pair[1]));
-        Way { pair, symbol: symbol_of_widths(tag, a, b), bits: (a + b) as i64 }
+        Choice { pair, symbol: symbol_of_widths(tag, a, b), bits: (a + b) as i64 }
     }
 
     /// `other`, if it saves more than `margin` bits.
     #[inline(always)]
-    fn or(self, other: Way, margin: i64) -> Way {
+    fn or(self, other: Choice, margin: i64) -> Choice {
         if other.bits + margin < self.bits { other } else { self }
     }
 }
@@ -74,16 +74,16 @@ fn square_slope(last: Pair, aspect: f64) -> (bool, f64) {
 }
 
 #[inline(always)]
-fn linear<const COUNTS_ZEROS: bool>([step, last, _]: [Pair; 3], margin: i64) -> Way {
+fn linear<const COUNTS_ZEROS: bool>([step, last, _]: [Pair; 3], margin: i64) -> Choice {
     let error = [step[0].wrapping_sub(last[0]), step[1].wrapping_sub(last[1])];
-    Way::new::<COUNTS_ZEROS>(tag::STEP, step)
-        .or(Way::new::<COUNTS_ZEROS>(tag::PREDICTED, error), margin)
+    Choice::new::<COUNTS_ZEROS>(tag::STEP, step)
+        .or(Choice::new::<COUNTS_ZEROS>(tag::PREDICTED, error), margin)
 }
 
 #[inline(always)]
-fn square<const COUNTS_ZEROS: bool>([step, last, before]: [Pair; 3], aspect: f64) -> Way {
+fn square<const COUNTS_ZEROS: bool>([step, last, before]: [Pair; 3], aspect: f64) -> Choice {
     const MARGIN: i64 = 2;
-    let way = Way::new::<COUNTS_ZEROS>;
+    let way = Choice::new::<COUNTS_ZEROS>;
     let plain = way(tag::STEP, step);
     let (y_is_free, slope) = square_slope(last, aspect);
     let (free, bound) = if y_is_free { (step[1], step[0]) } else { (step[0], step[1]) };
@@ -93,7 +93,7 @@ fn square<const COUNTS_ZEROS: bool>([step, last, before]: [Pair; 3], aspect: f64
         way(tag::MIRRORED, [step[0].wrapping_add(before[0]), step[1].wrapping_add(before[1])]);
     let in_range = plain.pair[0] | plain.pair[1] | zigzag(last[0]) | zigzag(last[1]) < SQUARE_RANGE;
     let usable = in_range & (last[0] | last[1] != 0);
-    let corner = Way { bits: if usable { corner.bits } else { 200 }, ..corner };
+    let corner = Choice { bits: if usable { corner.bits } else { 200 }, ..corner };
     plain.or(corner.or(mirror, 0), MARGIN)
 }
 
@@ -135,9 +135,9 @@ impl Plan {
     }
 
     #[inline(always)]
-    fn apply<const COUNTS_ZEROS: bool>(self, steps: [Pair; 3]) -> Way {
+    fn apply<const COUNTS_ZEROS: bool>(self, steps: [Pair; 3]) -> Choice {
         match self.predictor {
-            Predictor::None => Way::new::<COUNTS_ZEROS>(tag::STEP, steps[0]),
+            Predictor::None => Choice::new::<COUNTS_ZEROS>(tag::STEP, steps[0]),
             Predictor::Linear => linear::<COUNTS_ZEROS>(steps, self.margin),
             Predictor::Square(aspect) => square::<COUNTS_ZEROS>(steps, aspect.into()),
         }
@@ -151,7 +151,7 @@ kernel! {
         let (mut saved, mut tags) = (0, [0u32; 4]);
         for &steps in sample {
             let way = plan.apply::<true>(steps);
-            saved += Way::new::<true>(tag::STEP, steps[0]).bits - way.bits;
+            saved += Choice::new::<true>(tag::STEP, steps[0]).bits - way.bits;
             tags[(way.symbol >> SYMBOL_TAG_SHIFT) as usize] += 1;
         }
         // The Gini impurity, doubled, is close to the entropy and needs no logarithm.
@@ -185,21 +185,21 @@ kernel! {
     /// Fills in each point's symbol and zigzagged pair.
     pub(super) fn residuals(plan: Plan, steps: Steps, a: &mut [u64], b: &mut [u64], symbols: &mut [u16]) {
         #[inline(always)]
-        fn each(steps: Steps, a: &mut [u64], b: &mut [u64], symbols: &mut [u16], code: impl Fn([Pair; 3]) -> Way) {
+        fn each(steps: Steps, a: &mut [u64], b: &mut [u64], symbols: &mut [u16], code: impl Fn([Pair; 3]) -> Choice) {
             let len = symbols.len();
             let (a, b) = (&mut a[..len], &mut b[..len]);
             let (x, y) = (&steps.actual[0][..len], &steps.actual[1][..len]);
             let (last_x, last_y) = (&steps.known[0][1..][..len], &steps.known[1][1..][..len]);
             let (before_x, before_y) = (&steps.known[0][..len], &steps.known[1][..len]);
             for i in 0..len {
-                let Way { pair, symbol, .. } = code([[x[i], y[i]], [last_x[i], last_y[i]], [before_x[i], before_y[i]]]);
+                let Choice { pair, symbol, .. } = code([[x[i], y[i]], [last_x[i], last_y[i]], [before_x[i], before_y[i]]]);
                 (a[i], b[i], symbols[i]) = (pair[0], pair[1], symbol as u16);
             }
         }
         match plan.predictor {
-            Predictor::None => each(steps, a, b, symbols, #[inline(always)] |[step, ..]| Way::new::<HAS_AVX512>(tag::STEP, step)),
-            Predictor::Linear => each(steps, a, b, symbols, #[inline(always)] |own| linear::<HAS_AVX512>(own, plan.margin)),
-            Predictor::Square(aspect) => each(steps, a, b, symbols, #[inline(always)] |own| square::<HAS_AVX512>(own, aspect.into())),
+            Predictor::None => each(steps, a, b, symbols, #[inline(always)] |[step, ..]| Choice::new::<HAS_AVX512>(tag::STEP, step)),
+            Predictor::Linear => each(steps, a, b, symbols, #[inline(always)] |recent| linear::<HAS_AVX512>(recent, plan.margin)),
+            Predictor::Square(aspect) => each(steps, a, b, symbols, #[inline(always)] |recent| square::<HAS_AVX512>(recent, aspect.into())),
         }
     }
 }

@@ -9,20 +9,20 @@ const SHORT: usize = 24 << 10;
 
 /// Where a `T` of buffers is kept. Long blocks share theirs, so that this memory grows with the threads that
 /// are at work on one, and not with all that ever were.
-pub(super) struct Room<T: 'static> {
-    own: &'static LocalKey<RefCell<T>>,
+pub(super) struct ScratchPool<T: 'static> {
+    per_thread: &'static LocalKey<RefCell<T>>,
     shared: Mutex<Vec<T>>,
 }
 
-impl<T: Default> Room<T> {
-    pub(super) const fn new(own: &'static LocalKey<RefCell<T>>) -> Room<T> {
-        Room { own, shared: Mutex::new(Vec::new()) }
+impl<T: Default> ScratchPool<T> {
+    pub(super) const fn new(per_thread: &'static LocalKey<RefCell<T>>) -> ScratchPool<T> {
+        ScratchPool { per_thread, shared: Mutex::new(Vec::new()) }
     }
 
     #[inline]
     pub(super) fn with<R>(&self, points: usize, work: impl FnOnce(&mut T) -> R) -> R {
         if points <= SHORT {
-            return self.own.with_borrow_mut(work);
+            return self.per_thread.with_borrow_mut(work);
         }
         // No waiting for the lock, which a forked process might find held for ever.
         let mut lent =
@@ -55,7 +55,7 @@ fn threads_share_the_room_for_long_blocks_alone() {
     thread_local! {
         static OWN: RefCell<Vec<u8>> = RefCell::default();
     }
-    static ROOM: Room<Vec<u8>> = Room::new(&OWN);
+    static ROOM: ScratchPool<Vec<u8>> = ScratchPool::new(&OWN);
     let found_by_a_new_thread = |points| {
         let fill = move |buffer: &mut Vec<u8>| std::mem::replace(buffer, vec![0; points]).len();
         std::thread::spawn(move || ROOM.with(points, fill)).join().unwrap()

@@ -2,7 +2,7 @@
 
 use super::pairs::{self, JUMP, tag, tag_of};
 use super::predict::Predictor;
-use crate::input::Input;
+use crate::input::ByteReader;
 use crate::lanes::{Code, Lanes};
 use crate::{Error, huffman, ints};
 
@@ -40,16 +40,16 @@ impl Stream {
 }
 
 /// Where symbols go.
-pub(super) enum Sink<'a> {
+pub(super) enum SymbolSink<'a> {
     Inline,
     Apart(&'a mut PerStream<Vec<u16>>),
 }
 
-impl Sink<'_> {
+impl SymbolSink<'_> {
     pub(super) fn put(&mut self, stream: Stream, symbols: &[u16], out: &mut Vec<u8>) {
         match self {
-            Sink::Inline => huffman::write(symbols, out),
-            Sink::Apart(all) => all[stream as usize].extend_from_slice(symbols),
+            SymbolSink::Inline => huffman::write(symbols, out),
+            SymbolSink::Apart(all) => all[stream as usize].extend_from_slice(symbols),
         }
     }
 
@@ -59,32 +59,32 @@ impl Sink<'_> {
 }
 
 /// Where symbols come from.
-pub(super) enum Source<'a, 'b> {
+pub(super) enum SymbolSource<'a, 'b> {
     Inline(Predictor),
     Apart(&'a PerStream<Code>, &'a mut Lanes<'b>),
 }
 
-impl Source<'_, '_> {
+impl SymbolSource<'_, '_> {
     /// Leaves `out` as [`huffman::read`] does.
     pub(super) fn read(
         &mut self,
         stream: Stream,
-        input: &mut Input,
+        input: &mut ByteReader,
         count: usize,
         out: &mut Vec<u32>,
     ) -> Result<(), Error> {
         match self {
-            Source::Inline(predictor) => {
+            SymbolSource::Inline(predictor) => {
                 huffman::read(input, count, |symbol| stream.entry(*predictor, symbol), out)
             }
-            Source::Apart(codes, lanes) => lanes.read(&codes[stream as usize], count, out),
+            SymbolSource::Apart(codes, lanes) => lanes.read(&codes[stream as usize], count, out),
         }
     }
 
     pub(super) fn read_ints<'c>(
         &mut self,
         stream: Stream,
-        input: &mut Input,
+        input: &mut ByteReader,
         count: usize,
         out: &'c mut Vec<u32>,
     ) -> Result<&'c [u32], Error> {

@@ -157,10 +157,10 @@ static GEOGRAPHIC: LazyLock<Vec<Geographic>> = LazyLock::new(|| {
 /// unpacking the dataset.
 pub(super) fn datum_crs(datum: &Datum) -> Option<u64> {
     let is_right = |known: &Geographic| {
-        let own = &known.definition.datum;
-        own.same_numbers(datum)
+        let candidate = &known.definition.datum;
+        candidate.same_numbers(datum)
             && known.keys.contains(&key(&datum.name))
-            && datum.code.is_none_or(|code| own.code == Some(code))
+            && datum.code.is_none_or(|code| candidate.code == Some(code))
     };
     let stated = datum.crs_code.filter(|&code| ESRI_DATUMS.iter().any(|datum| datum.0 == code));
     stated

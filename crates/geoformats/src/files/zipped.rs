@@ -6,12 +6,12 @@ use spq_storage::Temporary;
 use zip::write::{SimpleFileOptions, ZipWriter};
 
 /// Keeps a failure to write for later. The `zip` crate would print it as its writer is dropped.
-struct Patient {
+struct DeferredErrorFile {
     file: Temporary,
     failure: Option<io::Error>,
 }
 
-impl Write for Patient {
+impl Write for DeferredErrorFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         if self.failure.is_none() {
             match self.file.write(bytes) {
@@ -30,7 +30,7 @@ impl Write for Patient {
     }
 }
 
-impl Seek for Patient {
+impl Seek for DeferredErrorFile {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
         self.file.seek(to)
     }
@@ -38,11 +38,11 @@ impl Seek for Patient {
 
 /// A zip of named contents, to be read from its start.
 pub(crate) fn zipped(files: Vec<(String, Box<dyn Read>)>) -> io::Result<Temporary> {
-    let mut zip = ZipWriter::new(Patient { file: Temporary::new()?, failure: None });
+    let mut zip = ZipWriter::new(DeferredErrorFile { file: Temporary::new()?, failure: None });
     for (name, mut contents) in files {
         zip.start_file(name, SimpleFileOptions::default())?;
         io::copy(&mut contents, &mut zip)?;
     }
-    let Patient { mut file, failure } = zip.finish()?;
+    let DeferredErrorFile { mut file, failure } = zip.finish()?;
     failure.map_or_else(|| file.rewind().map(|()| file), Err)
 }

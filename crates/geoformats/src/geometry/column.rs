@@ -49,8 +49,8 @@ pub(crate) fn to_columns(array: &ArrayRef, first_row: u64) -> Result<Columns> {
 
 /// The types of the geometries that have vertices.
 pub(crate) fn types_of(columns: &Columns) -> BTreeSet<GeometryType> {
-    let present = columns.iter().flatten().filter(|own| !own.is_empty());
-    let mut types: Vec<_> = present.map(|own| own.geometry_type()).collect();
+    let present = columns.iter().flatten().filter(|geometry| !geometry.is_empty());
+    let mut types: Vec<_> = present.map(|geometry| geometry.geometry_type()).collect();
     types.dedup();
     types.into_iter().collect()
 }
@@ -64,7 +64,8 @@ pub(crate) fn dims_of(types: &BTreeSet<GeometryType>) -> Dims {
 pub(crate) fn as_iso(array: &ArrayRef, first_row: u64) -> Result<ArrayRef> {
     const TASK_ROWS: usize = 4096;
     let rows = wkb_array(array)?;
-    let is_iso = |wkb| plain_point(wkb).is_some() || summarize(wkb).is_ok_and(|own| own.is_iso_le);
+    let is_iso =
+        |wkb| plain_point(wkb).is_some() || summarize(wkb).is_ok_and(|summary| summary.is_iso_le);
     let parallel = trace_span!("measure").entered();
     if (0..array.len())
         .into_par_iter()

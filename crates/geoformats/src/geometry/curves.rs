@@ -77,7 +77,7 @@ impl Straightener<'_> {
     /// The next member's type, which must be one of `allowed`.
     fn member(&mut self, allowed: &[u32], dims: Dims) -> Result<u32> {
         match self.header()? {
-            (code, own) if allowed.contains(&code) && own == dims => Ok(code),
+            (code, found) if allowed.contains(&code) && found == dims => Ok(code),
             _ => Err(Error::data("a curved geometry has a member of the wrong type or dimensions")),
         }
     }
@@ -121,16 +121,16 @@ impl Straightener<'_> {
         match kind {
             Kind::Point => self.vertices(1, dims),
             Kind::LineString => self.line(code, dims),
-            Kind::Polygon => self.list(|own| {
+            Kind::Polygon => self.list(|this| {
                 let line = Kind::LineString as u32;
                 let ring = if code == CURVE_POLYGON {
-                    own.member(&[line, COMPOUND_CURVE], dims)?
+                    this.member(&[line, COMPOUND_CURVE], dims)?
                 } else {
                     line
                 };
-                own.line(ring, dims)
+                this.line(ring, dims)
             }),
-            _ => self.list(|own| own.geometry(depth + 1)),
+            _ => self.list(|this| this.geometry(depth + 1)),
         }
     }
 }

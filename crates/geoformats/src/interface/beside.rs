@@ -49,9 +49,9 @@ pub(crate) fn in_parts<T: Send>(
 
 /// Text that is written while the next is made.
 #[derive(Default)]
-pub(crate) struct Behind(Vec<Vec<u8>>);
+pub(crate) struct WriteBehind(Vec<Vec<u8>>);
 
-impl Behind {
+impl WriteBehind {
     pub(crate) fn write(
         &mut self,
         output: &mut impl Write,

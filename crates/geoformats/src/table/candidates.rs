@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::names::{self, Geometry, Rank};
+use super::names::{self, GeometrySource, Rank};
 use crate::geometry::cell;
 use crate::report::Warnings;
 use crate::text::numbers::{coordinate, is_missing, pair};
@@ -23,7 +23,7 @@ pub(crate) enum Content {
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Candidate {
-    pub geometry: Geometry,
+    pub geometry: GeometrySource,
     pub rank: Rank,
     pub content: Content,
     /// Whether a pair's order is only the custom.
@@ -51,8 +51,12 @@ fn judge(sample: &Sample, rank: Rank, fits: impl Fn(&str) -> bool) -> Content {
 /// A column of shapes or, failing that, of pairs.
 fn in_one_column(column: usize, name: &str, rank: Rank, sample: &Sample) -> Candidate {
     let content = judge(sample, rank, cell::looks_like_shape);
-    let shapes =
-        Candidate { geometry: Geometry::Shape(column), rank, content, is_order_assumed: false };
+    let shapes = Candidate {
+        geometry: GeometrySource::Shape(column),
+        rank,
+        content,
+        is_order_assumed: false,
+    };
     let is_pair = |cell: &str| {
         let in_degrees = |numbers: [f64; 2]| numbers.iter().all(|number| number.abs() <= 360.0);
         pair(cell).is_some_and(in_degrees) && (rank == Rank::Stated || cell.contains(['.', '(']))
@@ -68,7 +72,7 @@ fn in_one_column(column: usize, name: &str, rank: Rank, sample: &Sample) -> Cand
     let shown = (passes_a_pole(0) != passes_a_pole(1)).then(|| passes_a_pole(1));
     let known = names::has_lat_first(name).or(shown);
     Candidate {
-        geometry: Geometry::Pair { column, is_lat_first: known.unwrap_or(true) },
+        geometry: GeometrySource::Pair { column, is_lat_first: known.unwrap_or(true) },
         rank: if rank == Rank::Stated { rank } else { Rank::Pair },
         content: Content::Good,
         is_order_assumed: known.is_none(),
@@ -90,17 +94,17 @@ pub(crate) fn find<'a>(
             !name.is_empty() && !cell::looks_like_shape(name) && !names::is_shape(name, options)
         };
         let others = others.filter(|&column| is_name(&names[column]));
-        suggested.extend(others.map(|column| (Rank::AnyShape, Geometry::Shape(column))));
+        suggested.extend(others.map(|column| (Rank::AnyShape, GeometrySource::Shape(column))));
     }
     let mut found = Vec::new();
     for (rank, geometry) in suggested {
         let by_name = Candidate { geometry, rank, content: Content::Good, is_order_assumed: false };
         let candidate = match geometry {
-            Geometry::Shape(column) => {
+            GeometrySource::Shape(column) => {
                 in_one_column(column, &names[column], rank, &sample(column)?)
             }
-            Geometry::Pair { .. } => by_name,
-            Geometry::Point { x, y, .. } => {
+            GeometrySource::Pair { .. } => by_name,
+            GeometrySource::Point { x, y, .. } => {
                 let is_coordinate = |cell: &str| {
                     let fits = |number: f64| rank != Rank::LongerLonLat || number.abs() <= 360.0;
                     coordinate(cell, None).is_ok_and(|number| number.is_none_or(fits))

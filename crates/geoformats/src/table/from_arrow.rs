@@ -14,7 +14,7 @@ use spq_columns::pandas::{self, RangeIndex};
 use spq_columns::{batch_of, unpack, value_type};
 
 use super::geo_metadata::apply_metadata;
-use super::names::Geometry;
+use super::names::GeometrySource;
 use super::role::{Encoding, Role};
 use super::unmarked::{self, Peek};
 use crate::geometry::geoarrow::native;
@@ -27,7 +27,7 @@ use crate::{Crs, Error, Place, ReadOptions, Result, geometry};
 const SPARK_SCHEMA_KEY: &str = "org.apache.spark.sql.parquet.row.metadata";
 
 /// Where an output column comes from. Positions are among the columns that are read.
-enum Origin {
+enum ColumnOrigin {
     Attribute(usize),
     Geometry(usize, Encoding),
     Points { x: usize, y: usize, is_lon_lat: bool },
@@ -39,7 +39,7 @@ pub(crate) struct Converter {
     pub schema: SchemaRef,
     /// The positions in the input of the columns to read.
     pub read: Vec<usize>,
-    origins: Vec<Origin>,
+    origins: Vec<ColumnOrigin>,
     /// A column whose CRS is the SRID in its first rows, and that SRID.
     srid: Option<(usize, Option<u32>)>,
     /// Whether the input says itself where its geometry is.
@@ -77,10 +77,10 @@ impl Converter {
         );
         match found {
             None => report.warn_of_unused_names(options),
-            Some(Geometry::Point { x, y, .. }) => {
+            Some(GeometrySource::Point { x, y, .. }) => {
                 (roles[x], roles[y]) = (Role::Dropped, Role::Dropped)
             }
-            Some(Geometry::Shape(column) | Geometry::Pair { column, .. }) => {
+            Some(GeometrySource::Shape(column) | GeometrySource::Pair { column, .. }) => {
                 let first = peek.first(column)?.map(|array| unmarked::srids(&array)).transpose()?;
                 let first = first.into_iter().flatten().flatten().next();
                 let crs = first.map_or(Crs::Unknown, |srid| Crs::Code(format!("EPSG:{srid}")));
@@ -92,7 +92,7 @@ impl Converter {
                 srid = options.crs.is_none().then_some((column, first));
             }
         }
-        let is_coordinate = |column| matches!(found, Some(Geometry::Point { x, y, .. }) if column == x || column == y);
+        let is_coordinate = |column| matches!(found, Some(GeometrySource::Point { x, y, .. }) if column == x || column == y);
         let read: Vec<_> = (0..roles.len())
             .filter(|&column| !matches!(roles[column], Role::Dropped) || is_coordinate(column))
             .collect();
@@ -102,16 +102,18 @@ impl Converter {
         for (column, (field, role)) in input.fields().iter().zip(roles).enumerate() {
             let (field, origin) = match role {
                 Role::Dropped => continue,
-                Role::Attribute => (field.as_ref().clone(), Origin::Attribute(position(column))),
+                Role::Attribute => {
+                    (field.as_ref().clone(), ColumnOrigin::Attribute(position(column)))
+                }
                 Role::Geometry(encoding, described) => (
                     geometry::field(field.name(), &described),
-                    Origin::Geometry(position(column), encoding),
+                    ColumnOrigin::Geometry(position(column), encoding),
                 ),
             };
             fields.push(field);
             origins.push(origin);
         }
-        if let Some(Geometry::Point { x, y, is_lon_lat }) = found {
+        if let Some(GeometrySource::Point { x, y, is_lon_lat }) = found {
             let name = geometry::unused_name("geometry", |name| {
                 fields.iter().any(|field| field.name() == name)
             });
@@ -119,7 +121,7 @@ impl Converter {
                 &name,
                 &GeometryField::new(if is_lon_lat { Crs::Absent } else { Crs::Unknown }),
             ));
-            origins.push(Origin::Points {
+            origins.push(ColumnOrigin::Points {
                 x: position(x),
                 y: position(y),
                 is_lon_lat: is_lon_lat && options.crs.is_none(),
@@ -135,7 +137,7 @@ impl Converter {
         match RangeIndex::of(&schema) {
             Some(index) if index.rows() == peek.rows()? => {
                 index.add_to(&mut schema);
-                origins.push(Origin::Index(index));
+                origins.push(ColumnOrigin::Index(index));
             }
             _ => pandas::forget_range(&mut schema),
         }
@@ -145,10 +147,12 @@ impl Converter {
 
     pub(crate) fn stored(&self, column: usize) -> Stored {
         match self.origins[column] {
-            Origin::Attribute(own) => Stored::Attribute(self.read[own]),
-            Origin::Geometry(own, encoding) => Stored::Geometry(self.read[own], encoding),
-            Origin::Points { x, y, .. } => Stored::Points([self.read[x], self.read[y]]),
-            Origin::Index(_) => Stored::Nowhere,
+            ColumnOrigin::Attribute(position) => Stored::Attribute(self.read[position]),
+            ColumnOrigin::Geometry(position, encoding) => {
+                Stored::Geometry(self.read[position], encoding)
+            }
+            ColumnOrigin::Points { x, y, .. } => Stored::Points([self.read[x], self.read[y]]),
+            ColumnOrigin::Index(_) => Stored::Nowhere,
         }
     }
 
@@ -159,25 +163,29 @@ impl Converter {
             .retain(|_| each.next().is_some_and(|column| columns.binary_search(&column).is_ok()));
         self.schema = Arc::new(self.schema.project(columns)?);
         let positions = self.origins.iter_mut().flat_map(|origin| match origin {
-            Origin::Attribute(own) | Origin::Geometry(own, _) => vec![own],
-            Origin::Points { x, y, .. } => vec![x, y],
-            Origin::Index(_) => Vec::new(),
+            ColumnOrigin::Attribute(position) | ColumnOrigin::Geometry(position, _) => {
+                vec![position]
+            }
+            ColumnOrigin::Points { x, y, .. } => vec![x, y],
+            ColumnOrigin::Index(_) => Vec::new(),
         });
         let positions: Vec<_> = positions.collect();
-        let mut used: Vec<_> = positions.iter().map(|own| **own).collect();
+        let mut used: Vec<_> = positions.iter().map(|position| **position).collect();
         used.sort_unstable();
         used.dedup();
-        positions.into_iter().for_each(|own| *own = used.partition_point(|other| other < own));
+        positions
+            .into_iter()
+            .for_each(|position| *position = used.partition_point(|other| other < position));
         self.srid =
             self.srid.and_then(|(column, srid)| Some((used.binary_search(&column).ok()?, srid)));
-        self.read = used.into_iter().map(|own| self.read[own]).collect();
+        self.read = used.into_iter().map(|position| self.read[position]).collect();
         Ok(())
     }
 
     /// The positions of geometry, which is taken in any encoding, among the columns that are read.
     pub(crate) fn geometries(&self) -> impl Iterator<Item = usize> {
         self.origins.iter().filter_map(|origin| match origin {
-            Origin::Geometry(own, _) => Some(*own),
+            ColumnOrigin::Geometry(position, _) => Some(*position),
             _ => None,
         })
     }
@@ -194,12 +202,12 @@ impl Converter {
         let given = |column: usize| (batch.schema_ref().field(column), batch.column(column));
         for (origin, field) in self.origins.iter().zip(self.schema.fields()) {
             arrays.push(match *origin {
-                Origin::Attribute(column) => batch.column(column).clone(),
-                Origin::Index(ref index) => index.labels((0..batch.num_rows()).map(number)),
-                Origin::Points { x, y, is_lon_lat } => {
+                ColumnOrigin::Attribute(column) => batch.column(column).clone(),
+                ColumnOrigin::Index(ref index) => index.labels((0..batch.num_rows()).map(number)),
+                ColumnOrigin::Points { x, y, is_lon_lat } => {
                     unmarked::points([x, y].map(given), is_lon_lat, &report.warnings, &mut note)?
                 }
-                Origin::Geometry(column, encoding) => {
+                ColumnOrigin::Geometry(column, encoding) => {
                     let mut note = |row, error: Error| note(row, error.in_column(field.name()));
                     to_wkb(batch.column(column), encoding, &report.warnings, &mut note)
                         .map_err(|error| error.in_column(field.name()))?
@@ -230,14 +238,14 @@ impl Converter {
         let mut rows = (0..batch.num_rows())
             .map(|row| number(row) + 1)
             .zip(unmarked::srids(batch.column(column))?);
-        match (rows.find_map(|(row, own)| Some(row).zip(own).filter(|_| own != first)), first) {
-            (Some((row, own)), Some(first)) => {
-                Err(Error::data(format!("the SRID is {own} here and {first} above"))
+        match (rows.find_map(|(row, srid)| Some(row).zip(srid).filter(|_| srid != first)), first) {
+            (Some((row, srid)), Some(first)) => {
+                Err(Error::data(format!("the SRID is {srid} here and {first} above"))
                     .at(Place::Row(row)))
             }
-            (Some((_, own)), None) => {
+            (Some((_, srid)), None) => {
                 report.warnings.add(format!(
-                    "only later rows have an SRID, {own}, so the CRS is unknown; --crs declares it"
+                    "only later rows have an SRID, {srid}, so the CRS is unknown; --crs declares it"
                 ));
                 Ok(())
             }

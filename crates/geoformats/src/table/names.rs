@@ -38,7 +38,7 @@ const AXIS_WORDS: [(&str, &str, bool); 7] = [
 const PAIR_WORDS: [&str; 7] = ["location", "point", "coord", "lat", "geo", "position", "gps"];
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Geometry {
+pub(crate) enum GeometrySource {
     /// WKT, WKB or GeoJSON.
     Shape(usize),
     /// Longitude and latitude in one cell.
@@ -53,13 +53,13 @@ pub(crate) enum Geometry {
     },
 }
 
-impl Geometry {
+impl GeometrySource {
     /// The same column twice, if it has only one.
     #[inline]
     pub(crate) fn columns(self) -> [usize; 2] {
         match self {
-            Geometry::Shape(column) | Geometry::Pair { column, .. } => [column; 2],
-            Geometry::Point { x, y, .. } => [x, y],
+            GeometrySource::Shape(column) | GeometrySource::Pair { column, .. } => [column; 2],
+            GeometrySource::Point { x, y, .. } => [x, y],
         }
     }
 }
@@ -97,22 +97,24 @@ pub(crate) fn position(names: &[String], wanted: &str) -> Option<usize> {
 }
 
 /// The columns that the options name, or else all whose names suggest a shape or a coordinate.
-pub(super) fn suggested(names: &[String], options: &ReadOptions) -> Vec<(Rank, Geometry)> {
+pub(super) fn suggested(names: &[String], options: &ReadOptions) -> Vec<(Rank, GeometrySource)> {
     let named = |wanted: &String| position(names, wanted);
     let stated = match (&options.geometry_column, &options.point_columns) {
-        (Some(name), _) => named(name).map(Geometry::Shape),
+        (Some(name), _) => named(name).map(GeometrySource::Shape),
         (_, Some((x, y))) => named(x).zip(named(y)).map(|(x, y)| match x == y {
-            true => Geometry::Pair { column: x, is_lat_first: false },
-            false => {
-                Geometry::Point { x, y, is_lon_lat: !EASTINGS.contains(&&*simplified(&names[x])) }
-            }
+            true => GeometrySource::Pair { column: x, is_lat_first: false },
+            false => GeometrySource::Point {
+                x,
+                y,
+                is_lon_lat: !EASTINGS.contains(&&*simplified(&names[x])),
+            },
         }),
         _ => return usual(names),
     };
     stated.map(|geometry| (Rank::Stated, geometry)).into_iter().collect()
 }
 
-fn usual(names: &[String]) -> Vec<(Rank, Geometry)> {
+fn usual(names: &[String]) -> Vec<(Rank, GeometrySource)> {
     // More columns of one kind would only repeat the doubt.
     const MOST_ALIKE: usize = 4;
     let names: Vec<_> = names.iter().map(|name| simplified(name)).collect();
@@ -122,14 +124,14 @@ fn usual(names: &[String]) -> Vec<(Rank, Geometry)> {
     };
     let mut found = Vec::new();
     for (rank, wanted) in [Rank::Encoding, Rank::Geometry].into_iter().zip(SHAPE_NAMES) {
-        found.extend(among(wanted).map(|column| (rank, Geometry::Shape(column))));
+        found.extend(among(wanted).map(|column| (rank, GeometrySource::Shape(column))));
     }
     for (rank, xs, ys) in
         [(Rank::LonLat, LONGITUDES, LATITUDES), (Rank::EastNorth, EASTINGS, NORTHINGS)]
     {
         let is_lon_lat = rank == Rank::LonLat;
         for x in among(xs) {
-            found.extend(among(ys).map(|y| (rank, Geometry::Point { x, y, is_lon_lat })));
+            found.extend(among(ys).map(|y| (rank, GeometrySource::Point { x, y, is_lon_lat })));
         }
     }
     let positions: HashMap<_, _> = names.iter().zip(0..).collect();
@@ -139,7 +141,7 @@ fn usual(names: &[String]) -> Vec<(Rank, Geometry)> {
             let (before, after) = name.rsplit_once(east)?;
             let y = *positions.get(&format!("{before}{north}{after}"))?;
             let rank = if is_lon_lat { Rank::LongerLonLat } else { Rank::LongerEastNorth };
-            Some((rank, Geometry::Point { x, y, is_lon_lat }))
+            Some((rank, GeometrySource::Point { x, y, is_lon_lat }))
         }));
     }
     found

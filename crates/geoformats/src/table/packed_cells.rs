@@ -116,8 +116,9 @@ fn text_is_coded_only_where_it_repeats() {
 
     let mut cells = PackedCells::default();
     for (rows, words, is_coded) in [(5000, 256, true), (5000, 257, false), (40, 9, false)] {
-        let word =
-            |row: usize| Some(row % words).filter(|&own| own > 0).map(|own| format!("é{own}"));
+        let word = |row: usize| {
+            Some(row % words).filter(|&number| number > 0).map(|number| format!("é{number}"))
+        };
         let all: Vec<_> = (0..rows).map(word).collect();
         all.iter().for_each(|cell| cells.push(cell.as_deref().unwrap_or_default()));
         let array = cells.take_text().unwrap();

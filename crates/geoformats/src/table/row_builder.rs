@@ -13,7 +13,7 @@ use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use geoschema::arrow::GeometryField;
 use spq_columns::UniqueNames;
 
-use super::infer::Seen;
+use super::infer::ValueKinds;
 use super::packed_cells::PackedCells;
 use super::union::NO_VALUES_KEY;
 use crate::interface::{BATCH_BYTES, BATCH_ROWS};
@@ -133,9 +133,9 @@ impl<'a> Value<'a> {
 }
 
 /// A column of the type that holds all that was seen of it.
-pub(crate) fn field(name: impl Into<String>, seen: Seen) -> Field {
+pub(crate) fn field(name: impl Into<String>, seen: ValueKinds) -> Field {
     let mut field = Field::new(name, seen.data_type(), true);
-    if seen == Seen::default() {
+    if seen == ValueKinds::default() {
         field.metadata_mut().insert(NO_VALUES_KEY, "");
     }
     field
@@ -166,9 +166,9 @@ pub(crate) struct ColumnBuilder {
 
 impl ColumnBuilder {
     pub(crate) fn new(field: &Field, rows: usize) -> ColumnBuilder {
-        let own = field.data_type();
-        let is_typed = !own.is_string() && !own.is_binary();
-        ColumnBuilder { field: field.clone(), values: Builder::new(own, rows), is_typed }
+        let data_type = field.data_type();
+        let is_typed = !data_type.is_string() && !data_type.is_binary();
+        ColumnBuilder { field: field.clone(), values: Builder::new(data_type, rows), is_typed }
     }
 
     #[inline]

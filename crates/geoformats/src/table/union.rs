@@ -39,8 +39,8 @@ fn wider_type(a: &DataType, b: &DataType) -> Option<DataType> {
         (Date32, time @ Timestamp(_, None)) | (time @ Timestamp(_, None), Date32) => time.clone(),
         (Date32 | Date64, Date32 | Date64) => Date64,
         (Duration(a), Duration(b)) => Duration(*a.max(b)),
-        (own @ (Time32(a) | Time64(a)), other @ (Time32(b) | Time64(b))) => {
-            if a > b { own } else { other }.clone()
+        (first @ (Time32(a) | Time64(a)), other @ (Time32(b) | Time64(b))) => {
+            if a > b { first } else { other }.clone()
         }
         (Decimal128(a_digits, a), Decimal128(b_digits, b)) => {
             let whole =
@@ -58,7 +58,7 @@ fn wider_type(a: &DataType, b: &DataType) -> Option<DataType> {
 fn common_attribute(
     known: &Field,
     new: &Field,
-    [first, own]: [&str; 2],
+    [first, second]: [&str; 2],
     warnings: &mut Vec<String>,
 ) -> Field {
     match [known, new].map(|field| field.metadata().contains_key(NO_VALUES_KEY)) {
@@ -71,7 +71,7 @@ fn common_attribute(
             let column = if a.name() == known.name() { format!("`{}`", a.name()) } else { format!("`{}` in `{}`", a.name(), known.name()) };
             // Once is enough, however many inputs follow.
             if !warnings.iter().any(|warning| warning.starts_with(&format!("{column} has"))) {
-                warnings.push(format!("{column} has different types in the inputs ({} in {first}, {} in {own}), so it is text", a.data_type(), b.data_type()));
+                warnings.push(format!("{column} has different types in the inputs ({} in {first}, {} in {second}), so it is text", a.data_type(), b.data_type()));
             }
             Some(DataType::Utf8)
         })
@@ -168,7 +168,7 @@ impl Union {
         );
         if !are_alike {
             schema.metadata.retain(|key, value| {
-                inputs.iter().all(|(_, own)| own.metadata().get(key) == Some(value))
+                inputs.iter().all(|(_, input)| input.metadata().get(key) == Some(value))
             });
         }
         if primary_column(&schema) != Some(primary) {
@@ -196,19 +196,19 @@ impl Union {
 
     /// A batch of one of the inputs, with the united columns. Fails rather than round an integer.
     pub fn conform(&self, batch: &RecordBatch) -> Result<RecordBatch> {
-        let own = batch.schema_ref();
-        let by_name = LazyCell::new(|| positions(own));
+        let given = batch.schema_ref();
+        let by_name = LazyCell::new(|| positions(given));
         let column = |(index, field): (usize, &FieldRef)| {
             let source = if Some(index) == self.primary {
-                primary_column(own)
-            } else if own.fields().get(index).is_some_and(|same| same.name() == field.name()) {
+                primary_column(given)
+            } else if given.fields().get(index).is_some_and(|same| same.name() == field.name()) {
                 Some(index)
             } else {
                 by_name.get(field.name().as_str()).copied()
             };
             match source {
                 Some(source) => {
-                    convert(&own.fields()[source], batch.column(source), field.data_type())
+                    convert(&given.fields()[source], batch.column(source), field.data_type())
                         .map_err(|error| error.in_column(field.name()))
                 }
                 None => Ok(new_null_array(field.data_type(), batch.num_rows())),

@@ -12,7 +12,7 @@ use geoschema::{Dims, Kind};
 use spq_columns::{unpack, value_type};
 
 use super::candidates::{self, SAMPLE_ROWS};
-use super::names::{self, Geometry, Rank};
+use super::names::{self, GeometrySource, Rank};
 use crate::geometry::cell;
 use crate::geometry::wkb_out::WkbOut;
 use crate::report::Warnings;
@@ -34,7 +34,7 @@ pub(super) fn find(
     peek: &mut dyn Peek,
     options: &ReadOptions,
     warnings: &Warnings,
-) -> Result<Geometry> {
+) -> Result<GeometrySource> {
     if schema.metadata().contains_key("spatial_parquet") {
         return Err(Error::data(
             "this is Spatial Parquet; if it is gzipped or in a zip, unpack it first",
@@ -55,7 +55,7 @@ pub(super) fn find(
         .map(|field| if could_be(field) { field.name().clone() } else { String::new() })
         .collect();
     // A look at a column of Parquet costs a page, so it is taken only where the names leave a choice.
-    let is_pair = |geometry: Geometry| matches!(geometry, Geometry::Pair { .. });
+    let is_pair = |geometry: GeometrySource| matches!(geometry, GeometrySource::Pair { .. });
     if let [(rank, only)] = names::suggested(&usable, options)[..]
         && rank < Rank::AnyShape
         && !is_pair(only)

@@ -40,7 +40,7 @@ impl<P> Block<P> {
 
 /// Where one input's blocks wait.
 #[derive(Clone)]
-pub(crate) struct Keeper {
+pub(crate) struct BlockCache {
     pub text: Text,
     stash: Arc<Stash>,
     reads_little: bool,
@@ -63,11 +63,11 @@ pub(crate) trait Typing<P>: Send + Sync + 'static {
     ) -> Box<dyn Iterator<Item = Typed> + Send>;
 }
 
-impl Keeper {
-    pub(crate) fn new(text: Text, options: &ReadOptions) -> Keeper {
+impl BlockCache {
+    pub(crate) fn new(text: Text, options: &ReadOptions) -> BlockCache {
         // Short cells take several times their text.
         let most_ahead = (options.ahead_bytes() / (4 * PIECE_BYTES)).max(6);
-        Keeper { text, stash: options.stash(), reads_little: options.reads_little, most_ahead }
+        BlockCache { text, stash: options.stash(), reads_little: options.reads_little, most_ahead }
     }
 
     /// Keeping only saves work, so a full disk is no failure.
@@ -93,13 +93,13 @@ impl Keeper {
         report.total.store(blocks.len() as u64, Relaxed);
         let (text, most_ahead, typing) = (self.text.clone(), self.most_ahead, Arc::new(typing));
         let jobs = blocks.into_iter().map(move |Block { place, kept }| {
-            let (keeper, typing) = (self.clone(), typing.clone());
+            let (cache, typing) = (self.clone(), typing.clone());
             Ok(move || {
                 let Untyped { arrays, faults, warnings } = match kept {
                     Some((kept, faults, warnings)) => {
-                        Untyped { arrays: keeper.stash.take(kept)?, faults, warnings }
+                        Untyped { arrays: cache.stash.take(kept)?, faults, warnings }
                     }
-                    None => typing.parse_again(&keeper.text, &place)?,
+                    None => typing.parse_again(&cache.text, &place)?,
                 };
                 // Sparse rows grow manyfold, so a block's later batches wait until they are wanted.
                 let mut batches = typing.typed(place, arrays, faults);

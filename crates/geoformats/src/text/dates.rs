@@ -15,13 +15,13 @@ const CLOCKS: [&str; 5] = ["%H:%M:%S%.f", "%I:%M:%S%.f %p", "%H:%M", "%I:%M %p",
 
 /// What the first number of `01/02/2024` is.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Order {
+pub(crate) enum DayMonthOrder {
     DayFirst,
     MonthFirst,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Form {
+pub(crate) enum TimeForm {
     Date,
     /// A date and a time, with no zone.
     Local,
@@ -36,7 +36,7 @@ pub(crate) enum Form {
 pub(crate) struct Moment {
     /// In UTC if there was a zone. A time of day is on the first day of 1970.
     pub time: NaiveDateTime,
-    pub form: Form,
+    pub form: TimeForm,
 }
 
 /// A spelling that the user has given.
@@ -108,10 +108,10 @@ pub(crate) fn iso(cell: &str) -> Option<Moment> {
     let time = string_to_datetime(&Utc, cell).ok()?.naive_utc();
     let is_clock = |c: char| c.is_ascii_digit() || matches!(c, ':' | '.');
     let form = match cell.get(11..).map(|clock| clock.trim_start_matches(is_clock).trim_start()) {
-        None => Form::Date,
-        Some("") => Form::Local,
-        Some("Z" | "z" | "UTC" | "+00" | "+0000" | "+00:00") => Form::Utc,
-        Some(_) => Form::Offset,
+        None => TimeForm::Date,
+        Some("") => TimeForm::Local,
+        Some("Z" | "z" | "UTC" | "+00" | "+0000" | "+00:00") => TimeForm::Utc,
+        Some(_) => TimeForm::Offset,
     };
     Some(Moment { time, form })
 }
@@ -142,19 +142,19 @@ fn spelled_as<'a>(
     let is_likely = |date: &NaiveDate| matches!(date.year(), 1000..3000 | 9999);
     let date = parsed.to_naive_date().ok().filter(is_likely)?;
     if parsed.hour_mod_12().is_none() {
-        return Some(Moment { time: date.into(), form: Form::Date });
+        return Some(Moment { time: date.into(), form: TimeForm::Date });
     }
     parsed.set_minute(parsed.minute().unwrap_or(0).into()).ok()?;
     let (form, offset) = match parsed.offset() {
-        None => (Form::Local, 0),
-        Some(0) => (Form::Utc, 0),
-        Some(seconds) => (Form::Offset, seconds),
+        None => (TimeForm::Local, 0),
+        Some(0) => (TimeForm::Utc, 0),
+        Some(seconds) => (TimeForm::Offset, seconds),
     };
     let time = date.and_time(parsed.to_naive_time().ok()?) - TimeDelta::seconds(offset.into());
     Some(Moment { time, form })
 }
 
-fn usual(cell: &str, order: Option<Order>) -> Option<Moment> {
+fn usual(cell: &str, order: Option<DayMonthOrder>) -> Option<Moment> {
     let formats = match (leading_digits(cell), order) {
         _ if !could_be_date(cell) => return None,
         (4, _)
@@ -166,10 +166,13 @@ fn usual(cell: &str, order: Option<Order>) -> Option<Moment> {
         (4, _) => YEAR_FIRST,
         (digits @ (1 | 2), _) if cell.as_bytes()[digits] == b':' => {
             let time = NaiveTime::parse_from_str(cell, CLOCKS[0]).ok()?;
-            return Some(Moment { time: NaiveDate::default().and_time(time), form: Form::Clock });
+            return Some(Moment {
+                time: NaiveDate::default().and_time(time),
+                form: TimeForm::Clock,
+            });
         }
-        (_, Some(Order::DayFirst)) if has_order(cell) => DAY_FIRST,
-        (_, Some(Order::MonthFirst)) if has_order(cell) => MONTH_FIRST,
+        (_, Some(DayMonthOrder::DayFirst)) if has_order(cell) => DAY_FIRST,
+        (_, Some(DayMonthOrder::MonthFirst)) if has_order(cell) => MONTH_FIRST,
         (1 | 2, _) => DAY_AND_NAME,
         (0, _) => NAME_FIRST,
         _ => return None,
@@ -178,7 +181,11 @@ fn usual(cell: &str, order: Option<Order>) -> Option<Moment> {
 }
 
 /// A given `format` takes the place of `order`, so that no column is read partly each way.
-pub(crate) fn read(cell: &str, order: Order, format: Option<&DateFormat>) -> Option<Moment> {
+pub(crate) fn read(
+    cell: &str,
+    order: DayMonthOrder,
+    format: Option<&DateFormat>,
+) -> Option<Moment> {
     let moment = match format {
         Some(format) => format.read(cell).or_else(|| usual(cell, None)),
         None => usual(cell, Some(order)),

@@ -23,7 +23,7 @@ pub(crate) fn put_string(out: &mut Vec<u8>, text: &str) {
     serde_json::to_writer(out, text).expect("a string always goes into a vector");
 }
 
-enum Values {
+enum JsonValues {
     /// Numbers and booleans.
     Bare(LargeStringArray),
     Strings(LargeStringArray),
@@ -40,7 +40,7 @@ enum Values {
 
 /// Writes one column's values.
 pub(crate) struct JsonColumn {
-    values: Values,
+    values: JsonValues,
     nulls: Option<NullBuffer>,
 }
 
@@ -81,7 +81,7 @@ impl JsonColumn {
                 let member = |(field, array): (&arrow_schema::FieldRef, _)| {
                     Ok((field.name().clone(), JsonColumn::new(field, array)?))
                 };
-                Values::Members(
+                JsonValues::Members(
                     fields
                         .iter()
                         .zip(array.as_struct().columns())
@@ -94,7 +94,7 @@ impl JsonColumn {
                 let ((key, value), entries) =
                     (array.as_map().entries_fields(), entries.as_struct());
                 let items = Box::new(JsonColumn::new(value, entries.column(1))?);
-                Values::Items { rows, keys: Some(as_text(key, entries.column(0))?.0), items }
+                JsonValues::Items { rows, keys: Some(as_text(key, entries.column(0))?.0), items }
             }
             List(item)
             | LargeList(item)
@@ -104,18 +104,22 @@ impl JsonColumn {
                 let lists = arrow_cast::cast(array, &LargeList(item.clone()))?;
                 let (rows, items) =
                     covered(lists.as_list::<i64>().offsets(), lists.as_list::<i64>().values());
-                Values::Items { rows, keys: None, items: Box::new(JsonColumn::new(item, &items)?) }
+                JsonValues::Items {
+                    rows,
+                    keys: None,
+                    items: Box::new(JsonColumn::new(item, &items)?),
+                }
             }
             DataType::Union(..) => {
                 return Err(Error::data("a union type cannot be written as text"));
             }
             bare if bare.is_numeric() || *bare == DataType::Boolean => {
-                Values::Bare(plain::as_text(field, array)?)
+                JsonValues::Bare(plain::as_text(field, array)?)
             }
             _ if is_json(field) || field.metadata().contains_key(MIXED_KEY) => {
-                Values::Verbatim(plain::as_text(field, array)?)
+                JsonValues::Verbatim(plain::as_text(field, array)?)
             }
-            _ => Values::Strings(plain::as_text(field, array)?),
+            _ => JsonValues::Strings(plain::as_text(field, array)?),
         };
         Ok(JsonColumn { values, nulls: array.logical_nulls() })
     }
@@ -129,12 +133,12 @@ impl JsonColumn {
         let mut lost = 0;
         match &self.values {
             _ if self.is_null(row) => out.extend_from_slice(b"null"),
-            Values::Bare(texts) => {
+            JsonValues::Bare(texts) => {
                 lost = usize::from(["NaN", "inf", "-inf"].contains(&texts.value(row)));
                 out.extend_from_slice(if lost > 0 { b"null" } else { texts.value(row).as_bytes() });
             }
-            Values::Strings(texts) => put_string(out, texts.value(row)),
-            Values::Verbatim(texts) => {
+            JsonValues::Strings(texts) => put_string(out, texts.value(row)),
+            JsonValues::Verbatim(texts) => {
                 let text = texts.value(row);
                 let json = if text.starts_with(['[', '{']) {
                     non_finite::with_nulls(text)
@@ -149,13 +153,13 @@ impl JsonColumn {
                     put_string(out, text);
                 }
             }
-            Values::Items { rows, keys, items } => {
+            JsonValues::Items { rows, keys, items } => {
                 let members = rows[row]
                     .clone()
                     .map(|item| (keys.as_ref().map(|keys| keys.value(item)), &**items, item));
                 lost = put_nested(out, if keys.is_some() { b"{}" } else { b"[]" }, members);
             }
-            Values::Members(members) => {
+            JsonValues::Members(members) => {
                 lost = put_nested(
                     out,
                     b"{}",

@@ -70,7 +70,7 @@ impl<'a> Members<'a> {
     pub(crate) fn get(&self, name: &str) -> Option<&'a str> {
         self.0
             .iter()
-            .rfind(|(own, _)| own == name)
+            .rfind(|(key, _)| key == name)
             .map(|(_, value)| *value)
             .filter(|&value| value != "null")
     }

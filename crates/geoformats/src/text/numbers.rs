@@ -6,7 +6,7 @@ use crate::{Error, Result};
 
 /// Which mark stands before a fraction. The other one may group thousands.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Mark {
+pub(crate) enum DecimalMark {
     Point,
     Comma,
 }
@@ -43,11 +43,12 @@ fn is_grouped(whole: &str, separator: char) -> bool {
 }
 
 /// What may be a number under `mark`, with a decimal point and no separators. It is not checked further.
-pub(crate) fn normalised(cell: &str, mark: Mark) -> Option<Cow<'_, str>> {
-    let (decimal, thousands) = if mark == Mark::Point { ('.', ',') } else { (',', '.') };
+pub(crate) fn normalised(cell: &str, mark: DecimalMark) -> Option<Cow<'_, str>> {
+    let (decimal, thousands) = if mark == DecimalMark::Point { ('.', ',') } else { (',', '.') };
     let is_separator = |c: char| c == thousands || is_spacing(c);
-    let is_plain =
-        |byte: u8| byte.is_ascii_digit() || byte == b'-' || byte == b'.' && mark == Mark::Point;
+    let is_plain = |byte: u8| {
+        byte.is_ascii_digit() || byte == b'-' || byte == b'.' && mark == DecimalMark::Point
+    };
     if cell.bytes().all(is_plain)
         || !cell.contains(|c| c == ',' || c == '\u{2212}' || is_separator(c))
     {
@@ -74,21 +75,21 @@ pub(crate) fn normalised(cell: &str, mark: Mark) -> Option<Cow<'_, str>> {
 }
 
 /// The decimal mark that a number leaves no doubt of, because the other one must group its thousands.
-fn mark_shown_by(cell: &str) -> Option<Mark> {
+fn mark_shown_by(cell: &str) -> Option<DecimalMark> {
     let mut marks = cell.bytes().filter(|byte| matches!(byte, b',' | b'.'));
-    let mark = if marks.next()? == b',' { Mark::Point } else { Mark::Comma };
+    let mark = if marks.next()? == b',' { DecimalMark::Point } else { DecimalMark::Comma };
     marks.next().and_then(|_| normalised(cell.trim(), mark)?.parse::<f64>().ok()).map(|_| mark)
 }
 
 /// `None` if the cell says that there is none. A lone comma or point marks the fraction, unless other
 /// coordinates have `shown` that it groups thousands.
-pub(crate) fn coordinate(cell: &str, shown: Option<Mark>) -> Result<Option<f64>> {
+pub(crate) fn coordinate(cell: &str, shown: Option<DecimalMark>) -> Result<Option<f64>> {
     let under = |mark| normalised(cell, mark)?.parse::<f64>().ok();
     match shown
         .and_then(under)
         .or_else(|| cell.parse().ok())
-        .or_else(|| under(Mark::Comma).filter(|_| cell.contains(',')))
-        .or_else(|| under(Mark::Point))
+        .or_else(|| under(DecimalMark::Comma).filter(|_| cell.contains(',')))
+        .or_else(|| under(DecimalMark::Point))
     {
         Some(value) if value.is_finite() => Ok(Some(value)),
         Some(value) if value.is_nan() => Ok(None),
@@ -110,7 +111,7 @@ pub(crate) fn pair(cell: &str) -> Option<[f64; 2]> {
 /// What the cells of coordinates show of their decimal mark.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct MarkEvidence {
-    shown: Option<Mark>,
+    shown: Option<DecimalMark>,
     /// Whether a cell cannot be read under the point, and under the comma.
     contradicts: [bool; 2],
 }
@@ -147,7 +148,7 @@ impl MarkEvidence {
     }
 
     /// One mangled cell among ordinary ones proves nothing.
-    pub(crate) fn mark(&self) -> Option<Mark> {
-        self.shown.filter(|&mark| !self.contradicts[usize::from(mark == Mark::Comma)])
+    pub(crate) fn mark(&self) -> Option<DecimalMark> {
+        self.shown.filter(|&mark| !self.contradicts[usize::from(mark == DecimalMark::Comma)])
     }
 }

@@ -27,7 +27,7 @@ fn continues(byte: u8) -> bool {
 }
 
 /// A part of a [`Text`], with spaces for what is left of a character that starts before it.
-pub(crate) struct Window {
+pub(crate) struct TextWindow {
     pub start: u64,
     pub text: String,
     pub is_last: bool,
@@ -119,7 +119,7 @@ impl Text {
     }
 
     /// The whole characters in `range`, or up to the text's end.
-    pub(crate) fn window(&self, range: Range<u64>) -> Result<Window> {
+    pub(crate) fn window(&self, range: Range<u64>) -> Result<TextWindow> {
         // One more character shows whether the text goes on.
         let mut bytes = self.bytes(range.start..range.end + 4)?;
         let is_last = (bytes.len() as u64) < range.end + 4 - range.start;
@@ -130,7 +130,7 @@ impl Text {
         }
         let text = String::from_utf8(bytes)
             .map_err(|_| Error::data("the file changed while it was being read"))?;
-        Ok(Window { start: range.start, text, is_last })
+        Ok(TextWindow { start: range.start, text, is_last })
     }
 
     /// Where the text stops being UTF-8.

@@ -5,17 +5,17 @@ use std::ops::Range;
 
 use crate::Error;
 use crate::auto::decode;
-use crate::auto::header::Header;
+use crate::auto::header::BlockHeader;
 use crate::auto::runs::{self, Runs};
-use crate::auto::scratch::Room;
-use crate::auto::streams::{PerStream, STREAMS, Source};
+use crate::auto::scratch::ScratchPool;
+use crate::auto::streams::{PerStream, STREAMS, SymbolSource};
 use crate::bits::unzigzag;
 use crate::error::require;
-use crate::input::Input;
+use crate::input::ByteReader;
 use crate::lanes::{Code, Lanes};
 
 #[derive(Default)]
-struct Scratch {
+struct PieceReadScratch {
     codes: PerStream<Code>,
     /// Each piece's values and bytes.
     directory: Vec<(usize, usize)>,
@@ -24,19 +24,19 @@ struct Scratch {
 }
 
 thread_local! {
-    static OWN: RefCell<Scratch> = RefCell::default();
+    static OWN: RefCell<PieceReadScratch> = RefCell::default();
 }
-static SCRATCH: Room<Scratch> = Room::new(&OWN);
+static SCRATCH: ScratchPool<PieceReadScratch> = ScratchPool::new(&OWN);
 
-fn length(input: &mut Input) -> Result<usize, Error> {
+fn length(input: &mut ByteReader) -> Result<usize, Error> {
     usize::try_from(input.varint()?).map_err(|_| Error::Truncated)
 }
 
 fn read_codes(
     codes: &mut PerStream<Code>,
     present: u8,
-    mut input: Input,
-    header: &Header,
+    mut input: ByteReader,
+    header: &BlockHeader,
 ) -> Result<(), Error> {
     require(present >> STREAMS.len() == 0, "a block's codes are unknown")?;
     for (code, stream) in codes.iter_mut().zip(STREAMS) {
@@ -50,10 +50,10 @@ fn read_codes(
 
 /// `input` goes on past the piece's `bytes`, so that whole vectors are safe to load up to its end.
 fn piece(
-    mut input: Input,
+    mut input: ByteReader,
     bytes: usize,
     codes: &PerStream<Code>,
-    mut header: Header,
+    mut header: BlockHeader,
     runs: Runs,
     out: [&mut Vec<f64>; 2],
 ) -> Result<(), Error> {
@@ -63,7 +63,7 @@ fn piece(
         *origin = origin.wrapping_add(unzigzag(input.varint()?));
     }
     let mut lanes = Lanes::open(&mut input)?;
-    decode::block(&mut input, &mut Source::Apart(codes, &mut lanes), &header, runs, out)?;
+    decode::block(&mut input, &mut SymbolSource::Apart(codes, &mut lanes), &header, runs, out)?;
     require(input.0.len() == left, "a piece has the wrong length")?;
     lanes.finish()
 }
@@ -75,13 +75,13 @@ pub(super) fn blocks(
     x: &mut Vec<f64>,
     mut y: Option<&mut Vec<f64>>,
 ) -> Result<(), Error> {
-    let (total, mut input, mut start) = (runs::total(runs)?, Input(bytes), 0);
-    if !wanted.iter().flat_map(|own| [own.start, own.end]).chain([total]).is_sorted() {
+    let (total, mut input, mut start) = (runs::total(runs)?, ByteReader(bytes), 0);
+    if !wanted.iter().flat_map(|range| [range.start, range.end]).chain([total]).is_sorted() {
         return Err(Error::InvalidArgument("the wanted ranges must rise, and lie within the runs"));
     }
-    SCRATCH.with(total, |Scratch { codes, directory, values }| {
+    SCRATCH.with(total, |PieceReadScratch { codes, directory, values }| {
         while start < total {
-            let header = Header::read(&mut input, total - start)?;
+            let header = BlockHeader::read(&mut input, total - start)?;
             directory.clear();
             for _ in 0..input.count(header.len)? {
                 directory.push((input.count(header.len)?, length(&mut input)?));
@@ -90,15 +90,15 @@ pub(super) fn blocks(
             require(covered == header.len as u64, "the pieces do not add up to the block")?;
             let ([present], len) = (input.array()?, length(&mut input)?);
             let (mut unread, own_runs) =
-                (Some(Input(input.take(len)?)), Runs::within(runs, start..start + header.len));
+                (Some(ByteReader(input.take(len)?)), Runs::within(runs, start..start + header.len));
             let first = start;
             for &(len, bytes) in &*directory {
-                let (rest, end) = (Input(input.0), start + len);
+                let (rest, end) = (ByteReader(input.0), start + len);
                 input.take(bytes)?;
-                wanted = &wanted[wanted.iter().take_while(|own| own.end <= start).count()..];
-                let parts = wanted.iter().take_while(|own| own.start < end);
+                wanted = &wanted[wanted.iter().take_while(|range| range.end <= start).count()..];
+                let parts = wanted.iter().take_while(|range| range.start < end);
                 let mut parts = parts
-                    .map(move |own| own.start.max(start) - start..own.end.min(end) - start)
+                    .map(move |range| range.start.max(start) - start..range.end.min(end) - start)
                     .peekable();
                 if let Some(part) = parts.peek() {
                     if let Some(input) = unread.take() {
@@ -106,7 +106,7 @@ pub(super) fn blocks(
                     }
                     let runs = own_runs.part(start - first..end - first);
                     let decode = |out: [&mut Vec<f64>; 2]| {
-                        piece(rest, bytes, codes, Header { len, ..header }, runs, out)
+                        piece(rest, bytes, codes, BlockHeader { len, ..header }, runs, out)
                     };
                     match y.as_deref_mut() {
                         Some(y) if part.len() == len => decode([x, y])?,

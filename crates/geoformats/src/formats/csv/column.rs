@@ -6,38 +6,38 @@ use arrow_schema::{DataType, Field};
 use arrow_select::take::take;
 use spq_columns::UNORDERED_DATES_KEY;
 
-use super::cells::{Convention, NumberSurvey};
-use super::dates::{self, DateSurvey};
-use super::fit::{Example, Fit, Verdict};
+use super::dates::{self, DateInference};
+use super::numbers::{DecimalConvention, NumberInference};
+use super::two_readings::{Example, TwoReadings, Verdict};
 use crate::report::Warnings;
 use crate::table::row_builder::{ColumnBuilder, Value};
-use crate::text::dates::{DateFormat, Form, Order};
-use crate::text::numbers::{Mark, is_missing, normalised, trimmed};
+use crate::text::dates::{DateFormat, DayMonthOrder, TimeForm};
+use crate::text::numbers::{DecimalMark, is_missing, normalised, trimmed};
 use crate::text::utf8::Text;
 use crate::{ColumnType, Error, Result};
 
-const MARKS: [Mark; 2] = [Mark::Point, Mark::Comma];
+const MARKS: [DecimalMark; 2] = [DecimalMark::Point, DecimalMark::Comma];
 
 /// How a column's cells become values.
 #[derive(Clone, Copy)]
 pub(super) enum Cast {
     Text,
-    Found(Mark),
-    Declared(ColumnType, Mark),
-    Dates(Order),
+    Found(DecimalMark),
+    Declared(ColumnType, DecimalMark),
+    Dates(DayMonthOrder),
 }
 
 #[derive(Debug, Clone, Default)]
-pub(super) struct ColumnSurvey {
+pub(super) struct ColumnInference {
     declared: Option<ColumnType>,
-    pub numbers: NumberSurvey,
-    dates: DateSurvey,
+    pub numbers: NumberInference,
+    dates: DateInference,
     /// Whether the cells are the declared numbers or booleans.
-    fit: Fit,
+    fit: TwoReadings,
 }
 
 /// `None` if the cell is no such number or boolean.
-fn declared_value(cell: &str, declared: ColumnType, mark: Mark) -> Option<Value<'static>> {
+fn declared_value(cell: &str, declared: ColumnType, mark: DecimalMark) -> Option<Value<'static>> {
     if cell.is_empty() || is_missing(cell) {
         return Some(Value::Null);
     } else if declared == ColumnType::Boolean {
@@ -54,9 +54,9 @@ fn declared_value(cell: &str, declared: ColumnType, mark: Mark) -> Option<Value<
     whole.parse().ok().filter(|_| fraction.bytes().all(|digit| digit == b'0')).map(Value::Int)
 }
 
-impl ColumnSurvey {
-    pub(super) fn new(declared: Option<ColumnType>) -> ColumnSurvey {
-        ColumnSurvey { declared, ..ColumnSurvey::default() }
+impl ColumnInference {
+    pub(super) fn new(declared: Option<ColumnType>) -> ColumnInference {
+        ColumnInference { declared, ..ColumnInference::default() }
     }
 
     #[inline]
@@ -77,17 +77,17 @@ impl ColumnSurvey {
     }
 
     /// Adds the cells of later rows.
-    pub(super) fn add(&mut self, later: ColumnSurvey) {
+    pub(super) fn add(&mut self, later: ColumnInference) {
         self.numbers.add(later.numbers);
         self.dates.add(later.dates);
         self.fit.add(later.fit);
     }
 
     /// Fails if a cell is not of the declared type.
-    pub(super) fn settle(
+    pub(super) fn resolve(
         &self,
         name: String,
-        file: Convention,
+        file: DecimalConvention,
         text: &Text,
         warnings: &Warnings,
     ) -> Result<(Field, Cast)> {
@@ -120,9 +120,9 @@ impl ColumnSurvey {
             return Ok((field(data_type), Cast::Declared(declared, mark)));
         }
         let is_mostly_dates = self.dates.dates > 0 && 2 * self.dates.dates >= self.numbers.cells;
-        match (self.dates.settle(self.declared), self.declared) {
+        match (self.dates.resolve(self.declared), self.declared) {
             (Ok((data_type, order)), declared) if is_mostly_dates || declared.is_some() => {
-                if let Some(Example { cell, .. }) = self.dates.first(Form::Offset) {
+                if let Some(Example { cell, .. }) = self.dates.first(TimeForm::Offset) {
                     warnings.add(format!("the times in `{name}` are converted to UTC, and lose their offsets, as in {cell:?}; --types can keep the column as text"));
                 }
                 Ok((field(data_type), Cast::Dates(order)))
@@ -143,7 +143,7 @@ impl ColumnSurvey {
             }
             _ => {
                 let (field, mark) =
-                    self.numbers.settle(name, file, |start| text.line_at(start), warnings);
+                    self.numbers.resolve(name, file, |start| text.line_at(start), warnings);
                 Ok((field, mark.map_or(Cast::Text, Cast::Found)))
             }
         }

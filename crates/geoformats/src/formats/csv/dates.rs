@@ -7,22 +7,22 @@ use arrow_array::{ArrayRef, Date32Array, Int64Array, StringArray};
 use arrow_schema::{DataType, TimeUnit};
 use chrono::{NaiveTime, Timelike};
 
-use super::fit::{Example, Fit, Verdict};
-use crate::text::dates::{self, DateFormat, Form, Moment, Order};
+use super::two_readings::{Example, TwoReadings, Verdict};
+use crate::text::dates::{self, DateFormat, DayMonthOrder, Moment, TimeForm};
 use crate::text::numbers::{is_missing, trimmed};
 use crate::{ColumnType, Result};
 
-const ORDERS: [Order; 2] = [Order::DayFirst, Order::MonthFirst];
+const ORDERS: [DayMonthOrder; 2] = [DayMonthOrder::DayFirst, DayMonthOrder::MonthFirst];
 /// Once a piece of a column has so many more other cells than dates, the rest of it is not looked at.
-const PATIENCE: u64 = 16;
+const MOST_EXTRA_OTHERS: u64 = 16;
 
 #[derive(Debug, Clone, Default)]
-pub(super) struct DateSurvey {
-    fit: Fit,
+pub(super) struct DateInference {
+    fit: TwoReadings,
     /// The cells that are dates or resemble them, and the other cells that were looked at.
     pub dates: u64,
     others: u64,
-    /// The first cell of each [`Form`].
+    /// The first cell of each [`TimeForm`].
     forms: [Option<Box<Example>>; 5],
     first_after_midnight: Option<Box<Example>>,
     first_nanoseconds: Option<Box<Example>>,
@@ -36,10 +36,10 @@ pub(super) struct DateSurvey {
 /// Why a column is not one of dates: a cell, and what is wrong with it.
 pub(super) type Objection<'a> = (&'a Example, &'static str);
 
-impl DateSurvey {
+impl DateInference {
     #[inline]
     pub(super) fn see(&mut self, cell: &str, start: u64, format: Option<&DateFormat>) {
-        if self.others < self.dates + PATIENCE {
+        if self.others < self.dates + MOST_EXTRA_OTHERS {
             self.look_at(trimmed(cell), start, format);
         }
     }
@@ -59,7 +59,7 @@ impl DateSurvey {
             return self.others += 1;
         }
         self.dates += 1;
-        let is_clock = moment.is_some_and(|moment| moment.form == Form::Clock);
+        let is_clock = moment.is_some_and(|moment| moment.form == TimeForm::Clock);
         self.is_out_of_order |= !is_clock && (!dates::is_iso(cell) || cell.contains(':'));
         let Some(Moment { time, form }) = moment else { return };
         let note = |first: &mut Option<Box<Example>>| {
@@ -76,7 +76,7 @@ impl DateSurvey {
     }
 
     /// Adds the cells of later rows.
-    pub(super) fn add(&mut self, later: DateSurvey) {
+    pub(super) fn add(&mut self, later: DateInference) {
         self.fit.add(later.fit);
         self.dates += later.dates;
         let firsts = self.forms.iter_mut().zip(later.forms).chain([
@@ -88,15 +88,15 @@ impl DateSurvey {
         self.is_out_of_order |= later.is_out_of_order;
     }
 
-    pub(super) fn first(&self, form: Form) -> Option<&Example> {
+    pub(super) fn first(&self, form: TimeForm) -> Option<&Example> {
         self.forms[form as usize].as_deref()
     }
 
     /// The type that holds all cells, and how to read them.
-    pub(super) fn settle(
+    pub(super) fn resolve(
         &self,
         declared: Option<ColumnType>,
-    ) -> Result<(DataType, Order), Objection<'_>> {
+    ) -> Result<(DataType, DayMonthOrder), Objection<'_>> {
         let order = match self.fit.verdict() {
             Verdict::Way(way) => ORDERS[way],
             Verdict::Doubt(example) => {
@@ -113,14 +113,17 @@ impl DateSurvey {
             }
             Verdict::Neither(example) => return Err((example, "which is not a date or time")),
         };
-        let (clock, zoned) =
-            (self.first(Form::Clock), self.first(Form::Utc).or(self.first(Form::Offset)));
-        let local = self.first(Form::Local).or(self.first(Form::Date));
-        let column_type = declared.unwrap_or(match (self.first(Form::Local).or(zoned), local) {
-            (Some(_), _) => ColumnType::Timestamp,
-            (_, Some(_)) => ColumnType::Date,
-            _ => ColumnType::Time,
-        });
+        let (clock, zoned) = (
+            self.first(TimeForm::Clock),
+            self.first(TimeForm::Utc).or(self.first(TimeForm::Offset)),
+        );
+        let local = self.first(TimeForm::Local).or(self.first(TimeForm::Date));
+        let column_type =
+            declared.unwrap_or(match (self.first(TimeForm::Local).or(zoned), local) {
+                (Some(_), _) => ColumnType::Timestamp,
+                (_, Some(_)) => ColumnType::Date,
+                _ => ColumnType::Time,
+            });
         let objections = match column_type {
             ColumnType::Time => [(local.or(zoned), "which is not a time of day"), (None, "")],
             ColumnType::Date => [
@@ -153,11 +156,11 @@ impl DateSurvey {
     }
 }
 
-/// `data_type` and `order` are what [`DateSurvey::settle`] gave for these cells.
+/// `data_type` and `order` are what [`DateInference::resolve`] gave for these cells.
 pub(super) fn typed(
     cells: &StringArray,
     data_type: &DataType,
-    order: Order,
+    order: DayMonthOrder,
     format: Option<&DateFormat>,
 ) -> Result<ArrayRef> {
     let times =

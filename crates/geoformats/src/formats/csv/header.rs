@@ -3,12 +3,12 @@
 
 use std::borrow::Cow;
 
-use super::records::{Dialect, Obstacle, Record, measure, record_start};
+use super::records::{CsvRecord, Dialect, RecordError, measure, record_start};
 use crate::limits::{MAX_COLUMNS, too_wide};
 use crate::table::candidates::{self, Candidate, SAMPLE_ROWS};
-use crate::table::names::{self, Geometry};
+use crate::table::names::{self, GeometrySource};
 use crate::text::dates::DateFormat;
-use crate::text::utf8::{Text, Window};
+use crate::text::utf8::{Text, TextWindow};
 use crate::{ColumnType, Error, ReadOptions, Result};
 
 const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
@@ -20,13 +20,13 @@ const BYTES_SEARCHED: u64 = 1 << 20;
 const MAX_HEADER_BYTES: u64 = 8 << 20;
 
 #[derive(Clone)]
-pub(super) struct Header {
+pub(super) struct CsvHeader {
     pub dialect: Dialect,
     /// Whether the rows may yet show that quotes are ordinary characters.
     pub may_be_unquoted: bool,
     pub names: Vec<String>,
     /// That of the first candidate.
-    pub geometry: Geometry,
+    pub geometry: GeometrySource,
     pub candidates: Vec<Candidate>,
     /// Whether pairs have addresses above them, so that their column stays as an attribute.
     pub has_addresses: bool,
@@ -42,7 +42,7 @@ pub(super) struct Header {
     pub is_spaced: bool,
 }
 
-impl Header {
+impl CsvHeader {
     /// The columns that are not the geometry's.
     pub(super) fn attributes(&self) -> impl Iterator<Item = usize> {
         (0..self.names.len())
@@ -82,7 +82,8 @@ struct TopRow<'a> {
 
 /// The first rows that have something in them. The window may cut the last one short.
 fn top_rows(text: &str, dialect: Dialect) -> Vec<TopRow<'_>> {
-    let (mut rows, mut start, mut record) = (Vec::new(), record_start(text, 0), Record::default());
+    let (mut rows, mut start, mut record) =
+        (Vec::new(), record_start(text, 0), CsvRecord::default());
     while start < text.len() && rows.len() < ROWS_SEARCHED + SAMPLE_ROWS {
         let end = record.read(text, start, dialect);
         if !is_blank(record.cells.iter().map(|cell| &**cell)) {
@@ -95,13 +96,18 @@ fn top_rows(text: &str, dialect: Dialect) -> Vec<TopRow<'_>> {
 
 /// What the top rows are under one dialect.
 enum Search {
-    Found(Box<Header>),
+    Found(Box<CsvHeader>),
     /// A row is past a limit, which counts only if no other dialect has a header.
     Stopped(Error),
     NotFound,
 }
 
-fn search(text: &Text, window: &Window, dialect: Dialect, options: &ReadOptions) -> Result<Search> {
+fn search(
+    text: &Text,
+    window: &TextWindow,
+    dialect: Dialect,
+    options: &ReadOptions,
+) -> Result<Search> {
     let (rows, mut titles) = (top_rows(&window.text, dialect), 0);
     for (index, TopRow { cells, start, end }) in rows.iter().enumerate().take(ROWS_SEARCHED) {
         let start = *start as u64;
@@ -112,9 +118,9 @@ fn search(text: &Text, window: &Window, dialect: Dialect, options: &ReadOptions)
                 Ok(len) => {
                     search(text, &text.window(0..start + len + BYTES_SEARCHED)?, dialect, options)?
                 }
-                Err(Obstacle::OpenQuote) => Search::NotFound,
-                Err(Obstacle::TooWide) => Search::Stopped(too_wide().at(text.line_at(start))),
-                Err(Obstacle::TooLong) => Search::Stopped(Error::data(format!(
+                Err(RecordError::OpenQuote) => Search::NotFound,
+                Err(RecordError::TooWide) => Search::Stopped(too_wide().at(text.line_at(start))),
+                Err(RecordError::TooLong) => Search::Stopped(Error::data(format!(
                     "read as CSV, it has no header within the limit of {} MiB",
                     MAX_HEADER_BYTES >> 20
                 ))),
@@ -130,7 +136,7 @@ fn search(text: &Text, window: &Window, dialect: Dialect, options: &ReadOptions)
         let candidates = candidates::find(&names, 0..names.len(), options, sample)?;
         if let Some(&Candidate { geometry, .. }) = candidates.first() {
             let quotes_its_names = window.text[start as usize..].starts_with('"');
-            return Ok(Search::Found(Box::new(Header {
+            return Ok(Search::Found(Box::new(CsvHeader {
                 dialect,
                 may_be_unquoted: SELDOM_QUOTED.contains(&dialect.delimiter)
                     && options.quote.is_none()
@@ -153,7 +159,7 @@ fn search(text: &Text, window: &Window, dialect: Dialect, options: &ReadOptions)
     Ok(Search::NotFound)
 }
 
-pub(super) fn find(text: &Text, options: &ReadOptions) -> Result<Header> {
+pub(super) fn find(text: &Text, options: &ReadOptions) -> Result<CsvHeader> {
     let delimiters = options.delimiter.map_or(DELIMITERS.to_vec(), |delimiter| vec![delimiter]);
     let quote = options.quote.unwrap_or(Some(b'"'));
     if options.delimiter.into_iter().chain(quote).any(|mark| !mark.is_ascii()) {

@@ -1,14 +1,14 @@
 //! CSV and TSV, as programs and spreadsheets save them.
 
-mod cells;
 mod column;
 mod dates;
-mod fit;
 mod header;
+mod numbers;
 mod parse;
 mod read;
 mod records;
 mod row;
+mod two_readings;
 mod write;
 
 pub(crate) use read::open;

@@ -6,20 +6,20 @@ use std::sync::Arc;
 
 use arrow_array::types::LargeBinaryType;
 
-use super::column::ColumnSurvey;
-use super::header::Header;
-use super::records::{Obstacle, Record, measure, next_line, record_start};
-use super::row::{Row, has_plain_quotes};
+use super::column::ColumnInference;
+use super::header::CsvHeader;
+use super::records::{CsvRecord, RecordError, measure, next_line, record_start};
+use super::row::{CsvRow, has_plain_quotes};
 use crate::geometry::cell;
 use crate::interface::ahead_by;
 use crate::limits::MAX_RECORD_BYTES;
 use crate::report::Warnings;
-use crate::table::names::Geometry;
+use crate::table::names::GeometrySource;
 use crate::table::packed_cells::PackedCells;
 use crate::table::unmarked::put_point;
-use crate::text::blocks::{Block, Faults, Keeper, Untyped};
-use crate::text::numbers::{Mark, MarkEvidence};
-use crate::text::utf8::{Text, Window};
+use crate::text::blocks::{Block, BlockCache, Faults, Untyped};
+use crate::text::numbers::{DecimalMark, MarkEvidence};
+use crate::text::utf8::{Text, TextWindow};
 use crate::{Error, Result};
 
 /// Read beyond a piece, for the record that crosses its end.
@@ -32,8 +32,8 @@ const BLOCK_CELLS: usize = 1 << 18;
 
 /// What is known of some rows. Places are offsets in the text.
 #[derive(Default)]
-pub(super) struct Survey {
-    pub columns: Vec<ColumnSurvey>,
+pub(super) struct CsvInference {
+    pub columns: Vec<ColumnInference>,
     pub marks: MarkEvidence,
     pub blank: usize,
     pub short: usize,
@@ -42,55 +42,56 @@ pub(super) struct Survey {
     /// The first SRID, and the first other one.
     pub srids: Vec<(u32, u64)>,
     /// The survey ends at a row that cannot be cut into cells.
-    pub obstacle: Option<(Obstacle, u64)>,
+    pub record_error: Option<(RecordError, u64)>,
 }
 
-impl Survey {
+impl CsvInference {
     fn note_srid(&mut self, srid: u32, start: u64) {
         if self.srids.len() < 2 && self.srids.iter().all(|(known, _)| *known != srid) {
             self.srids.push((srid, start));
         }
     }
 
-    fn new(header: &Header) -> Survey {
-        Survey {
-            columns: header.declared.iter().copied().map(ColumnSurvey::new).collect(),
-            ..Survey::default()
+    fn new(header: &CsvHeader) -> CsvInference {
+        CsvInference {
+            columns: header.declared.iter().copied().map(ColumnInference::new).collect(),
+            ..CsvInference::default()
         }
     }
 
     /// `is_plain` says that the row has a point whose coordinates are plain numbers.
-    fn see(&mut self, row: &Row, start: u64, is_plain: bool) {
+    fn see(&mut self, row: &CsvRow, start: u64, is_plain: bool) {
         self.short += usize::from(row.cells.len() < self.columns.len());
         let format = row.header.date_format.as_ref();
         for (column, cell) in self.columns.iter_mut().zip(row.cells) {
             column.see(cell, start, format);
         }
         match row.header.geometry {
-            Geometry::Point { .. } if is_plain && self.marks.knows_the_point() => {}
-            Geometry::Point { x, y, .. } => {
+            GeometrySource::Point { .. } if is_plain && self.marks.knows_the_point() => {}
+            GeometrySource::Point { x, y, .. } => {
                 [x, y].into_iter().for_each(|column| self.marks.see(row.cell(column)))
             }
-            Geometry::Shape(column) => {
+            GeometrySource::Shape(column) => {
                 let cell = row.cell(column).trim();
                 self.has_geojson |= cell::is_geojson(cell);
                 if let Some(srid) = cell::srid(cell) {
                     self.note_srid(srid, start);
                 }
             }
-            Geometry::Pair { column, .. } => {
+            GeometrySource::Pair { column, .. } => {
                 self.has_addresses |= row.cell(column).trim().contains('\n')
             }
         }
     }
 
-    fn add(&mut self, later: Survey, text: &Text) -> Result<()> {
+    fn add(&mut self, later: CsvInference, text: &Text) -> Result<()> {
         later.srids.into_iter().for_each(|(srid, start)| self.note_srid(srid, start));
-        if let [(first, _), (own, start)] = self.srids[..] {
-            return Err(Error::data(format!("the SRID is {own} here and {first} above"))
+        if let [(first, _), (other, start)] = self.srids[..] {
+            return Err(Error::data(format!("the SRID is {other} here and {first} above"))
                 .at(text.line_at(start)));
         }
-        (self.obstacle, self.has_geojson) = (later.obstacle, self.has_geojson || later.has_geojson);
+        (self.record_error, self.has_geojson) =
+            (later.record_error, self.has_geojson || later.has_geojson);
         self.columns.iter_mut().zip(later.columns).for_each(|(column, later)| column.add(later));
         self.marks.add(later.marks);
         self.has_addresses |= later.has_addresses;
@@ -100,28 +101,36 @@ impl Survey {
 }
 
 /// Turns records into a block: each attribute's cells as text, and then the geometry.
-struct Parser<'a> {
-    header: &'a Header,
-    mark: Option<Mark>,
-    survey: Survey,
+struct RowParser<'a> {
+    header: &'a CsvHeader,
+    mark: Option<DecimalMark>,
+    inference: CsvInference,
     attributes: Vec<(usize, PackedCells)>,
     wkb: PackedCells,
     faults: Faults,
     warnings: Warnings,
 }
 
-impl<'a> Parser<'a> {
-    fn new(header: &'a Header, mark: Option<Mark>) -> Parser<'a> {
+impl<'a> RowParser<'a> {
+    fn new(header: &'a CsvHeader, mark: Option<DecimalMark>) -> RowParser<'a> {
         let attributes =
             header.attributes().map(|column| (column, PackedCells::default())).collect();
         let (wkb, faults, warnings) = Default::default();
-        Parser { header, mark, survey: Survey::new(header), attributes, wkb, faults, warnings }
+        RowParser {
+            header,
+            mark,
+            inference: CsvInference::new(header),
+            attributes,
+            wkb,
+            faults,
+            warnings,
+        }
     }
 
     /// Reads the records that start in `range`, up to `most_rows`, and returns where the next one starts.
     /// It stops early at one that may go on beyond the window.
-    fn read(&mut self, window: &Window, range: Range<u64>, most_rows: usize) -> u64 {
-        let (text, mut record) = (&window.text, Record::default());
+    fn read(&mut self, window: &TextWindow, range: Range<u64>, most_rows: usize) -> u64 {
+        let (text, mut record) = (&window.text, CsvRecord::default());
         let mut at = record_start(text, (range.start - window.start) as usize);
         while at < text.len()
             && window.start + (at as u64) < range.end
@@ -131,39 +140,39 @@ impl<'a> Parser<'a> {
                 (window.start + at as u64, record.read(text, at, self.header.dialect));
             if end == text.len() && !window.is_last {
                 break;
-            } else if let Some(obstacle) = record.obstacle() {
-                self.survey.obstacle = Some((obstacle, start));
+            } else if let Some(record_error) = record.record_error() {
+                self.inference.record_error = Some((record_error, start));
                 return range.end;
             } else if record.has_quoted_cell
                 && self.header.may_be_unquoted
                 && has_plain_quotes(self.header, &record, &text[at..end])
             {
-                self.survey.obstacle = Some((Obstacle::OpenQuote, start));
+                self.inference.record_error = Some((RecordError::OpenQuote, start));
                 return range.end;
             }
-            self.add(&Row { header: self.header, cells: &record.cells }, text, start);
+            self.add(&CsvRow { header: self.header, cells: &record.cells }, text, start);
             at = record_start(text, end);
         }
         window.start + at as u64
     }
 
     #[inline]
-    fn add(&mut self, row: &Row, text: &str, start: u64) {
+    fn add(&mut self, row: &CsvRow, text: &str, start: u64) {
         let plain = row.plain_point(text).filter(|_| self.mark.is_none());
         if plain.is_none() && row.is_blank() {
-            return self.survey.blank += 1;
+            return self.inference.blank += 1;
         }
         if let Some((position, is_lon_lat)) = plain {
             put_point(Some(position), is_lon_lat, &mut self.wkb.bytes, &self.warnings);
         } else if let Err(error) = row.geometry(self.mark, &mut self.wkb.bytes, &self.warnings) {
             // A row that will be left out has no say in the others' types, CRS or decimal mark.
             if row.has_grouped_point() {
-                self.survey.see(row, start, false);
+                self.inference.see(row, start, false);
             }
             self.wkb.restart_cell();
             return self.faults.push((start, error));
         }
-        self.survey.see(row, start, plain.is_some());
+        self.inference.see(row, start, plain.is_some());
         self.wkb.end_cell();
         self.attributes.iter_mut().for_each(|(column, cells)| cells.push(row.cell(*column)));
     }
@@ -179,34 +188,34 @@ impl<'a> Parser<'a> {
 }
 
 /// One block again, under the decimal mark that the coordinates have shown.
-pub(super) fn again(
+pub(super) fn parse_again(
     text: &Text,
-    header: &Header,
-    mark: Option<Mark>,
+    header: &CsvHeader,
+    mark: Option<DecimalMark>,
     place: Range<u64>,
 ) -> Result<Untyped> {
-    let mut parser = Parser::new(header, mark);
+    let mut parser = RowParser::new(header, mark);
     parser.read(&text.window(place.start..place.end + 1)?, place, usize::MAX);
     parser.take()
 }
 
 /// Records that follow one another.
-struct Run {
+struct ParsedRange {
     place: Range<u64>,
-    survey: Survey,
+    inference: CsvInference,
     blocks: Vec<Block<Range<u64>>>,
 }
 
 /// The records that start in `range`, the first of them at its start. After a guess it ends early before
 /// a very long one.
-fn run(
-    keeper: &Keeper,
-    header: &Header,
-    mut window: Window,
+fn parse_range(
+    cache: &BlockCache,
+    header: &CsvHeader,
+    mut window: TextWindow,
     range: Range<u64>,
     is_guess: bool,
-) -> Result<Run> {
-    let (mut parser, mut blocks) = (Parser::new(header, None), Vec::new());
+) -> Result<ParsedRange> {
+    let (mut parser, mut blocks) = (RowParser::new(header, None), Vec::new());
     let (most_rows, mut start, mut at) =
         (BLOCK_CELLS.div_ceil(header.names.len()), range.start, range.start);
     loop {
@@ -216,29 +225,29 @@ fn run(
         if !is_full && !has_ended {
             // The next record goes on beyond the window. It is drawn into memory only if it can be read.
             let longest = if is_guess { LONGEST_AFTER_A_GUESS } else { MAX_RECORD_BYTES };
-            match measure(keeper.text.from(at)?, header.dialect, longest)? {
-                Ok(len) => window = keeper.text.window(at..at + len + OVERLAP)?,
+            match measure(cache.text.from(at)?, header.dialect, longest)? {
+                Ok(len) => window = cache.text.window(at..at + len + OVERLAP)?,
                 Err(_) if is_guess => has_ended = true,
-                Err(obstacle) => {
-                    (parser.survey.obstacle, at, has_ended) =
-                        (Some((obstacle, at)), range.end, true)
+                Err(record_error) => {
+                    (parser.inference.record_error, at, has_ended) =
+                        (Some((record_error, at)), range.end, true)
                 }
             }
         }
         if is_full || has_ended {
-            blocks.push(keeper.keep(std::mem::replace(&mut start, at)..at, parser.take()?));
+            blocks.push(cache.keep(std::mem::replace(&mut start, at)..at, parser.take()?));
         }
         if has_ended {
-            return Ok(Run { place: range.start..at, survey: parser.survey, blocks });
+            return Ok(ParsedRange { place: range.start..at, inference: parser.inference, blocks });
         }
     }
 }
 
 /// The first line that looks like a record, and not like the rest of a quoted cell.
-fn guess_start(text: &str, header: &Header) -> usize {
+fn guess_start(text: &str, header: &CsvHeader) -> usize {
     let lines =
         std::iter::successors(Some(next_line(text, 0)), |&line| Some(next_line(text, line)));
-    let mut record = Record::default();
+    let mut record = CsvRecord::default();
     let is_likely = |&line: &usize| {
         record.read(text, line, header.dialect);
         let ends_a_quote = |cell: &str| {
@@ -251,34 +260,43 @@ fn guess_start(text: &str, header: &Header) -> usize {
     lines.take(LINES_TRIED).find(is_likely).unwrap_or_else(|| next_line(text, 0))
 }
 
-pub(super) fn whole(keeper: &Keeper, header: &Header) -> Result<(Survey, Vec<Block<Range<u64>>>)> {
+pub(super) fn parse_all(
+    cache: &BlockCache,
+    header: &CsvHeader,
+) -> Result<(CsvInference, Vec<Block<Range<u64>>>)> {
     // A place beyond all others, so that nothing is taken after an obstacle.
     const STOPPED: u64 = u64::MAX;
     let shared = Arc::new(header.clone());
     let job = |piece: Range<u64>| {
-        let (keeper, header) = (keeper.clone(), shared.clone());
+        let (cache, header) = (cache.clone(), shared.clone());
         Ok(move || {
             // From the byte before, which may end a line.
-            let window = keeper.text.window(piece.start - 1..piece.end + OVERLAP)?;
+            let window = cache.text.window(piece.start - 1..piece.end + OVERLAP)?;
             let start = match piece.start == header.end {
                 true => piece.start,
                 false => window.start + guess_start(&window.text, &header) as u64,
             };
             (start < piece.end)
-                .then(|| run(&keeper, &header, window, start..piece.end, true))
+                .then(|| parse_range(&cache, &header, window, start..piece.end, true))
                 .transpose()
         })
     };
-    let (mut survey, mut blocks, mut at) = (Survey::new(header), Vec::new(), header.end);
-    let mut take = |run: Run| {
-        blocks.extend(run.blocks);
-        survey.add(run.survey, &keeper.text)?;
-        Ok::<_, Error>(if survey.obstacle.is_some() { STOPPED } else { run.place.end })
+    let (mut inference, mut blocks, mut at) = (CsvInference::new(header), Vec::new(), header.end);
+    let mut take = |parsed: ParsedRange| {
+        blocks.extend(parsed.blocks);
+        inference.add(parsed.inference, &cache.text)?;
+        Ok::<_, Error>(if inference.record_error.is_some() { STOPPED } else { parsed.place.end })
     };
-    let mut pieces = keeper.text.pieces(header.end)?;
-    for guessed in ahead_by(keeper.most_ahead, keeper.text.pieces(header.end)?.map(job)) {
+    let mut pieces = cache.text.pieces(header.end)?;
+    for guessed in ahead_by(cache.most_ahead, cache.text.pieces(header.end)?.map(job)) {
         let for_sure = |range: Range<u64>| {
-            run(keeper, header, keeper.text.window(range.start..range.end + OVERLAP)?, range, false)
+            parse_range(
+                cache,
+                header,
+                cache.text.window(range.start..range.end + OVERLAP)?,
+                range,
+                false,
+            )
         };
         if let Some(guessed) = guessed? {
             if at < guessed.place.start {
@@ -295,5 +313,5 @@ pub(super) fn whole(keeper: &Keeper, header: &Header) -> Result<(Survey, Vec<Blo
             break;
         }
     }
-    Ok((survey, blocks))
+    Ok((inference, blocks))
 }

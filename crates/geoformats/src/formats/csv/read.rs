@@ -7,32 +7,32 @@ use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::SchemaRef;
 use geoschema::arrow::GeometryField;
 
-use super::cells::Convention;
 use super::column::Cast;
-use super::header::{self, Header};
-use super::parse::{self, Survey};
-use super::records::Obstacle;
+use super::header::{self, CsvHeader};
+use super::numbers::DecimalConvention;
+use super::parse::{self, CsvInference};
+use super::records::RecordError;
 use crate::interface::Opened;
 use crate::report::{Report, Warnings};
 use crate::table::candidates::{self, Candidate, Content};
-use crate::table::names::Geometry;
+use crate::table::names::GeometrySource;
 use crate::table::row_builder;
-use crate::text::blocks::{Block, Faults, Keeper, Typed, Typing, Untyped};
-use crate::text::numbers::Mark;
+use crate::text::blocks::{Block, BlockCache, Faults, Typed, Typing, Untyped};
+use crate::text::numbers::DecimalMark;
 use crate::text::utf8::Text;
 use crate::{Crs, Error, ReadOptions, Result};
 
-struct Reading {
-    header: Header,
+struct CsvTyping {
+    header: CsvHeader,
     schema: SchemaRef,
     /// Each attribute's position among a block's arrays, and how it is read.
     attributes: Vec<(usize, Cast)>,
-    coordinate_mark: Option<Mark>,
+    coordinate_mark: Option<DecimalMark>,
 }
 
-impl Typing<Range<u64>> for Reading {
+impl Typing<Range<u64>> for CsvTyping {
     fn parse_again(&self, text: &Text, place: &Range<u64>) -> Result<Untyped> {
-        parse::again(text, &self.header, self.coordinate_mark, place.clone())
+        parse::parse_again(text, &self.header, self.coordinate_mark, place.clone())
     }
 
     fn typed(
@@ -54,53 +54,53 @@ impl Typing<Range<u64>> for Reading {
 
 /// Parses all rows, and again with a changed `header` if they show that it was wrong about quotes or
 /// the geometry.
-fn parse_all(
-    keeper: &Keeper,
-    header: &mut Header,
+fn parse_until_header_fits(
+    cache: &BlockCache,
+    header: &mut CsvHeader,
     options: &ReadOptions,
     warnings: &Warnings,
-) -> Result<(Survey, Vec<Block<Range<u64>>>)> {
+) -> Result<(CsvInference, Vec<Block<Range<u64>>>)> {
     loop {
         candidates::refuse_tie(&header.candidates, &header.names)
-            .map_err(|error| error.at(keeper.text.line_at(header.start)))?;
+            .map_err(|error| error.at(cache.text.line_at(header.start)))?;
         header.geometry = header.candidates[0].geometry;
-        if let Geometry::Point { is_lon_lat, .. } = &mut header.geometry {
+        if let GeometrySource::Point { is_lon_lat, .. } = &mut header.geometry {
             *is_lon_lat &= options.crs.is_none();
         }
-        let (survey, blocks) = parse::whole(keeper, header)?;
-        if let Some((obstacle, start)) = survey.obstacle {
-            let line = keeper.text.line_at(start);
-            if !header.may_be_unquoted || obstacle == Obstacle::TooWide {
-                return Err(Error::from(obstacle).at(line));
+        let (inference, blocks) = parse::parse_all(cache, header)?;
+        if let Some((record_error, start)) = inference.record_error {
+            let line = cache.text.line_at(start);
+            if !header.may_be_unquoted || record_error == RecordError::TooWide {
+                return Err(Error::from(record_error).at(line));
             }
             warnings.add(format!("quotes are read as ordinary characters, as {line} suggests; --quote says what they are"));
             (header.dialect.quote, header.may_be_unquoted) = (None, false);
             continue;
         }
-        if survey.has_addresses && !std::mem::replace(&mut header.has_addresses, true) {
+        if inference.has_addresses && !std::mem::replace(&mut header.has_addresses, true) {
             continue;
         }
         let is_filled = |candidate: &Candidate| {
-            let has_values = |&column: &usize| survey.columns[column].numbers.cells > 0;
+            let has_values = |&column: &usize| inference.columns[column].numbers.cells > 0;
             candidate.content != Content::Bad && candidate.geometry.columns().iter().all(has_values)
         };
         match header.candidates.iter().position(is_filled) {
             Some(first @ 1..) => drop(header.candidates.drain(..first)),
-            _ => return Ok((survey, blocks)),
+            _ => return Ok((inference, blocks)),
         }
     }
 }
 
 pub(crate) fn open(text: Text, options: &ReadOptions, report: &Arc<Report>) -> Result<Opened> {
     let mut header = header::find(&text, options)?;
-    let keeper = Keeper::new(text.clone(), options);
-    let (Survey { columns, marks, blank, short, srids, has_geojson, .. }, mut blocks) =
-        parse_all(&keeper, &mut header, options, &report.warnings)?;
+    let cache = BlockCache::new(text.clone(), options);
+    let (CsvInference { columns, marks, blank, short, srids, has_geojson, .. }, mut blocks) =
+        parse_until_header_fits(&cache, &mut header, options, &report.warnings)?;
     candidates::announce(&header.candidates, &header.names, &report.warnings);
     let means_degrees = match header.candidates[0].geometry {
-        Geometry::Shape(_) => has_geojson,
-        Geometry::Pair { .. } => true,
-        Geometry::Point { is_lon_lat, .. } => is_lon_lat,
+        GeometrySource::Shape(_) => has_geojson,
+        GeometrySource::Pair { .. } => true,
+        GeometrySource::Point { is_lon_lat, .. } => is_lon_lat,
     };
     report.warnings.add_rows("what lies above the header is left out", header.titles);
     report.warnings.add_rows("rows with nothing in them are left out", blank);
@@ -110,15 +110,17 @@ pub(crate) fn open(text: Text, options: &ReadOptions, report: &Arc<Report>) -> R
         None if means_degrees => Crs::Absent,
         None => Crs::Unknown,
     };
-    let convention =
-        Convention::of(columns.iter().map(|column| &column.numbers), header.dialect.delimiter);
+    let convention = DecimalConvention::of(
+        columns.iter().map(|column| &column.numbers),
+        header.dialect.delimiter,
+    );
     let (mut fields, mut attributes) = (Vec::new(), Vec::new());
     for (position, column) in header.attributes().enumerate() {
         if header.names[column].is_empty() && columns[column].numbers.is_empty() {
             continue;
         }
         let (field, cast) =
-            columns[column].settle(header.name(column), convention, &text, &report.warnings)?;
+            columns[column].resolve(header.name(column), convention, &text, &report.warnings)?;
         fields.push(field);
         attributes.push((position, cast));
     }
@@ -134,6 +136,6 @@ pub(crate) fn open(text: Text, options: &ReadOptions, report: &Arc<Report>) -> R
     if coordinate_mark.is_some() {
         blocks.iter_mut().for_each(Block::forget);
     }
-    let reading = Reading { header, schema: schema.clone().into(), attributes, coordinate_mark };
-    Ok(Opened { schema, start: Box::new(move || Ok(keeper.batches(blocks, reading, report))) })
+    let typing = CsvTyping { header, schema: schema.clone().into(), attributes, coordinate_mark };
+    Ok(Opened { schema, start: Box::new(move || Ok(cache.batches(blocks, typing, report))) })
 }

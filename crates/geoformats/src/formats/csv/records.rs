@@ -16,22 +16,22 @@ pub(super) struct Dialect {
 
 /// Why a record cannot be read, nor any after it.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Obstacle {
+pub(super) enum RecordError {
     OpenQuote,
     TooLong,
     TooWide,
 }
 
-impl From<Obstacle> for Error {
-    fn from(obstacle: Obstacle) -> Error {
+impl From<RecordError> for Error {
+    fn from(record_error: RecordError) -> Error {
         let hint = "if quotes are ordinary characters here, --quote none says so";
-        match obstacle {
-            Obstacle::OpenQuote => {
+        match record_error {
+            RecordError::OpenQuote => {
                 Error::data("a quote that opens in this row is not closed at the end of its cell")
                     .hint(hint)
             }
-            Obstacle::TooLong => too_long().hint(hint),
-            Obstacle::TooWide => too_wide(),
+            RecordError::TooLong => too_long().hint(hint),
+            RecordError::TooWide => too_wide(),
         }
     }
 }
@@ -69,7 +69,7 @@ pub(super) fn measure(
     mut text: impl BufRead,
     Dialect { delimiter, quote }: Dialect,
     longest: u64,
-) -> io::Result<Result<u64, Obstacle>> {
+) -> io::Result<Result<u64, RecordError>> {
     #[derive(Clone, Copy, PartialEq)]
     enum At {
         CellStart,
@@ -92,7 +92,7 @@ pub(super) fn measure(
         text.consume(passed + usize::from(next.is_some()));
         len += passed as u64;
         if len > longest {
-            return Ok(Err(Obstacle::TooLong));
+            return Ok(Err(RecordError::TooLong));
         }
         state = match (state, next) {
             (_, None) if is_at_end => break,
@@ -115,22 +115,22 @@ pub(super) fn measure(
         };
         len += 1;
         if cells > MAX_COLUMNS {
-            return Ok(Err(Obstacle::TooWide));
+            return Ok(Err(RecordError::TooWide));
         }
     }
     let has_swallowed_rows = spans_lines && (has_stray_quote || state == At::Quoted);
-    Ok(if has_swallowed_rows { Err(Obstacle::OpenQuote) } else { Ok(len) })
+    Ok(if has_swallowed_rows { Err(RecordError::OpenQuote) } else { Ok(len) })
 }
 
 #[derive(Default)]
-pub(super) struct Record<'a> {
+pub(super) struct CsvRecord<'a> {
     pub cells: Vec<Cow<'a, str>>,
     /// Whether a quote is never closed, or is closed inside its cell.
     pub has_stray_quote: bool,
     pub has_quoted_cell: bool,
 }
 
-impl<'a> Record<'a> {
+impl<'a> CsvRecord<'a> {
     /// Reads the record at `at`, and returns where it ends. A quote opens only at the start of a cell.
     #[inline]
     pub(super) fn read(&mut self, text: &'a str, mut at: usize, dialect: Dialect) -> usize {
@@ -175,13 +175,13 @@ impl<'a> Record<'a> {
     }
 
     #[inline]
-    pub(super) fn obstacle(&self) -> Option<Obstacle> {
+    pub(super) fn record_error(&self) -> Option<RecordError> {
         let spans_lines = || self.cells.iter().any(|cell| cell.as_bytes().iter().any(is_line_end));
         if self.cells.len() > MAX_COLUMNS {
-            return Some(Obstacle::TooWide);
+            return Some(RecordError::TooWide);
         }
         // A quote that is never closed swallows the rows after it, up to the next quote.
-        (self.has_stray_quote && spans_lines()).then_some(Obstacle::OpenQuote)
+        (self.has_stray_quote && spans_lines()).then_some(RecordError::OpenQuote)
     }
 }
 
@@ -200,10 +200,10 @@ proptest::proptest! {
         quote in proptest::option::weighted(0.8, proptest::strategy::Just(b'"')),
     ) {
         let dialect = Dialect { delimiter: b',', quote };
-        let (mut ours, mut at, mut record) = (Vec::new(), record_start(&text, 0), Record::default());
+        let (mut ours, mut at, mut record) = (Vec::new(), record_start(&text, 0), CsvRecord::default());
         while at < text.len() {
             let end = record.read(&text, at, dialect);
-            let expected = record.obstacle().map_or(Ok((end - at) as u64), Err);
+            let expected = record.record_error().map_or(Ok((end - at) as u64), Err);
             let in_threes = io::BufReader::with_capacity(3, &text.as_bytes()[at..]);
             proptest::prop_assert_eq!(measure(in_threes, dialect, u64::MAX).unwrap(), expected);
             at = record_start(&text, end);

@@ -2,29 +2,29 @@
 
 use std::borrow::Cow;
 
-use super::header::{Header, is_blank};
-use super::records::{Dialect, Record};
+use super::header::{CsvHeader, is_blank};
+use super::records::{CsvRecord, Dialect};
 use crate::geometry::cell;
 use crate::report::Warnings;
-use crate::table::names::Geometry;
+use crate::table::names::GeometrySource;
 use crate::table::unmarked::put_point;
 use crate::text::decimal::short_cell;
-use crate::text::numbers::{Mark, coordinate, is_missing, pair, trimmed};
+use crate::text::numbers::{DecimalMark, coordinate, is_missing, pair, trimmed};
 use crate::{Error, Result};
 
-pub(super) struct Row<'a> {
-    pub header: &'a Header,
+pub(super) struct CsvRow<'a> {
+    pub header: &'a CsvHeader,
     pub cells: &'a [Cow<'a, str>],
 }
 
 /// Whether the quotes in `record`, which was read from `text`, are ordinary characters by the look of it:
 /// one is left open, or they hide delimiters although each line is a row as it stands.
-pub(super) fn has_plain_quotes(header: &Header, record: &Record, text: &str) -> bool {
+pub(super) fn has_plain_quotes(header: &CsvHeader, record: &CsvRecord, text: &str) -> bool {
     let unquoted = Dialect { quote: None, ..header.dialect };
     let is_row = |line: &str| {
-        let (mut record, mut wkb) = (Record::default(), Vec::new());
+        let (mut record, mut wkb) = (CsvRecord::default(), Vec::new());
         record.read(line, 0, unquoted);
-        let row = Row { header, cells: &record.cells };
+        let row = CsvRow { header, cells: &record.cells };
         record.cells.len() == header.names.len()
             || row.geometry(None, &mut wkb, &Warnings::default()).is_ok()
                 && !wkb.is_empty()
@@ -36,7 +36,7 @@ pub(super) fn has_plain_quotes(header: &Header, record: &Record, text: &str) -> 
             && text.split(['\r', '\n']).filter(|line| !line.is_empty()).all(is_row)
 }
 
-impl Row<'_> {
+impl CsvRow<'_> {
     pub(super) fn is_blank(&self) -> bool {
         is_blank(self.cells.iter().map(|cell| &**cell))
     }
@@ -55,7 +55,9 @@ impl Row<'_> {
     #[inline]
     pub(super) fn plain_point(&self, text: &str) -> Option<((f64, f64), bool)> {
         match self.header.geometry {
-            Geometry::Point { x, y, is_lon_lat } if self.cells.len() == self.header.names.len() => {
+            GeometrySource::Point { x, y, is_lon_lat }
+                if self.cells.len() == self.header.names.len() =>
+            {
                 let number = |column| {
                     let cell = self.cell(column);
                     let longer = || cell.parse().ok().filter(|number: &f64| number.is_finite());
@@ -70,13 +72,13 @@ impl Row<'_> {
     /// Whether it is a point under one of the decimal marks, which the other rows may yet show.
     pub(super) fn has_grouped_point(&self) -> bool {
         let reads = |mark| self.geometry(Some(mark), &mut Vec::new(), &Warnings::default()).is_ok();
-        matches!(self.header.geometry, Geometry::Point { .. })
-            && (reads(Mark::Point) || reads(Mark::Comma))
+        matches!(self.header.geometry, GeometrySource::Point { .. })
+            && (reads(DecimalMark::Point) || reads(DecimalMark::Comma))
     }
 
     pub(super) fn geometry(
         &self,
-        mark: Option<Mark>,
+        mark: Option<DecimalMark>,
         wkb: &mut Vec<u8>,
         warnings: &Warnings,
     ) -> Result<()> {
@@ -96,10 +98,10 @@ impl Row<'_> {
         let trimmed = |column: usize| trimmed(self.cell(column));
         let has_value = |column: usize| !trimmed(column).is_empty() && !is_missing(trimmed(column));
         let position = match header.geometry {
-            Geometry::Shape(column) if has_value(column) => {
+            GeometrySource::Shape(column) if has_value(column) => {
                 return cell::shape(trimmed(column), wkb, warnings).map_err(in_column(column));
             }
-            Geometry::Pair { column, is_lat_first } if has_value(column) => {
+            GeometrySource::Pair { column, is_lat_first } if has_value(column) => {
                 let cell = trimmed(column);
                 let wrong = || {
                     in_column(column)(Error::data(format!("{cell:?} is not a pair of coordinates")))
@@ -112,7 +114,7 @@ impl Row<'_> {
                     None => return Err(wrong()),
                 }
             }
-            Geometry::Point { x, y, .. }
+            GeometrySource::Point { x, y, .. }
                 if [x, y].iter().any(|&column| !trimmed(column).is_empty()) =>
             {
                 // Beside a number, an empty cell is more likely a slip than a row with no place.
@@ -128,7 +130,7 @@ impl Row<'_> {
         };
         let is_lon_lat = matches!(
             header.geometry,
-            Geometry::Point { is_lon_lat: true, .. } | Geometry::Pair { .. }
+            GeometrySource::Point { is_lon_lat: true, .. } | GeometrySource::Pair { .. }
         );
         put_point(position, is_lon_lat, wkb, warnings);
         Ok(())

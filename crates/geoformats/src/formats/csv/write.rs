@@ -6,7 +6,7 @@ use arrow_schema::FieldRef;
 use spq_columns::{UniqueNames, value_type};
 
 use crate::files::Output;
-use crate::interface::{Behind, Layer, Sink, in_parts};
+use crate::interface::{Layer, Sink, WriteBehind, in_parts};
 use crate::table::names::is_first_choice;
 use crate::text::plain::is_bytes;
 use crate::text::values::as_text;
@@ -16,7 +16,7 @@ struct CsvSink {
     output: Output,
     delimiter: u8,
     layer: Layer,
-    behind: Behind,
+    behind: WriteBehind,
 }
 
 /// A spreadsheet runs a cell that starts like a formula. An apostrophe makes it text.
@@ -60,7 +60,7 @@ pub(crate) fn create(mut output: Output, layer: Layer, delimiter: u8) -> Result<
     let mut header = Vec::new();
     put_line(&mut header, names.iter().map(|name| defused(name, &layer)), delimiter);
     output.write_all(&header)?;
-    Ok(Box::new(CsvSink { output, delimiter, layer, behind: Behind::default() }))
+    Ok(Box::new(CsvSink { output, delimiter, layer, behind: WriteBehind::default() }))
 }
 
 /// Quotes only the cells that need it.

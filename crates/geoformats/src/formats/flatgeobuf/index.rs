@@ -11,7 +11,7 @@ const CHILDREN: usize = PackedRTree::DEFAULT_NODE_SIZE as usize;
 const WRITTEN_NODES: usize = 1 << 13;
 
 fn around(boxes: impl Iterator<Item = [f64; 4]>) -> [f64; 4] {
-    boxes.fold(Bbox::EMPTY, |all, own| all.union(&own.into())).to_array()
+    boxes.fold(Bbox::EMPTY, |all, edges| all.union(&edges.into())).to_array()
 }
 
 fn node(edges: [f64; 4], offset: u64) -> [[u8; 8]; 5] {
@@ -42,7 +42,9 @@ pub(super) fn write(
     let lowest = order.par_chunks(CHILDREN).map(|rows| around(rows.iter().map(leaf)));
     let mut levels = vec![trace_span!("sort").in_scope(|| lowest.collect::<Vec<_>>())];
     while let Some(level) = levels.last().filter(|level| level.len() > 1) {
-        levels.push(level.chunks(CHILDREN).map(|own| around(own.iter().copied())).collect());
+        levels.push(
+            level.chunks(CHILDREN).map(|children| around(children.iter().copied())).collect(),
+        );
     }
     // From the root down, each node has the number of its first child.
     let mut below = 0;

@@ -17,7 +17,7 @@ use crate::geometry::curves;
 use crate::interface::{Batches, Opened, PIECE_BYTES, ahead};
 use crate::limits::{MAX_COLUMNS, too_wide};
 use crate::report::{Report, Warnings};
-use crate::table::infer::{Seen, Survey};
+use crate::table::infer::{TypeInference, ValueKinds};
 use crate::table::row_builder::{self, RowBuilder, Value};
 use crate::{Crs, Error, Place, Result};
 
@@ -40,7 +40,7 @@ fn damaged(error: flatbuffers::InvalidFlatbuffer) -> Error {
 }
 
 /// What the header says.
-struct Layout {
+struct FileLayout {
     input: Input,
     kind: flatgeobuf::GeometryType,
     dims: Dims,
@@ -50,7 +50,7 @@ struct Layout {
     count: u64,
 }
 
-struct Features {
+struct FeatureStream {
     reader: BufReader<Cursor>,
     number: u64,
     count: u64,
@@ -59,17 +59,17 @@ struct Features {
 }
 
 /// A batch, and the features before its end that cannot be read, with their numbers.
-type Rows = (Option<RecordBatch>, Vec<(u64, Error)>);
+type DecodedFeatures = (Option<RecordBatch>, Vec<(u64, Error)>);
 
 /// Some features' bytes, to be read on any thread.
-struct Piece {
+struct RawFeatures {
     /// The features before it.
     first: u64,
     bytes: Vec<u8>,
     ends: Vec<usize>,
 }
 
-impl Piece {
+impl RawFeatures {
     /// Each with its number from 1.
     fn features(&self) -> impl Iterator<Item = (Result<Feature<'_>>, u64)> {
         let each = [0]
@@ -86,9 +86,9 @@ impl Piece {
     }
 }
 
-impl Features {
+impl FeatureStream {
     /// Returns false at the end.
-    fn add_next(&mut self, piece: &mut Piece) -> Result<bool> {
+    fn add_next(&mut self, piece: &mut RawFeatures) -> Result<bool> {
         if self.number >= self.count && (self.count > 0 || self.reader.fill_buf()?.is_empty()) {
             return Ok(false);
         }
@@ -100,9 +100,9 @@ impl Features {
     }
 
     /// For features with so many columns.
-    fn pieces(mut self, columns: usize) -> impl Iterator<Item = Result<Piece>> {
+    fn pieces(mut self, columns: usize) -> impl Iterator<Item = Result<RawFeatures>> {
         std::iter::from_fn(move || {
-            let mut piece = Piece { first: self.number, bytes: Vec::new(), ends: Vec::new() };
+            let mut piece = RawFeatures { first: self.number, bytes: Vec::new(), ends: Vec::new() };
             while self.failure.is_none()
                 && piece.bytes.len() < PIECE_BYTES
                 && piece.ends.len() * columns < PIECE_CELLS
@@ -118,15 +118,15 @@ impl Features {
     }
 }
 
-impl Layout {
+impl FileLayout {
     /// What `work` makes of each piece, on any thread.
     fn each_piece<T: Send + 'static>(
         self: Arc<Self>,
-        work: impl Fn(&Layout, Piece) -> Result<T> + Clone + Send + 'static,
+        work: impl Fn(&FileLayout, RawFeatures) -> Result<T> + Clone + Send + 'static,
     ) -> Result<impl Iterator<Item = Result<T>>> {
         let mut reader = self.input.buffered()?;
         reader.seek(SeekFrom::Start(self.first_feature))?;
-        let pieces = Features { reader, number: 0, count: self.count, failure: None }
+        let pieces = FeatureStream { reader, number: 0, count: self.count, failure: None }
             .pieces(self.columns.len());
         Ok(ahead(pieces.map(move |piece| {
             let (layout, work) = (self.clone(), work.clone());
@@ -134,7 +134,12 @@ impl Layout {
         })))
     }
 
-    fn rows(&self, piece: &Piece, schema: SchemaRef, warnings: &Warnings) -> Result<Rows> {
+    fn rows(
+        &self,
+        piece: &RawFeatures,
+        schema: SchemaRef,
+        warnings: &Warnings,
+    ) -> Result<DecodedFeatures> {
         let mut builder = RowBuilder::with_room(schema, piece.ends.len(), piece.bytes.len());
         let (mut faults, mut wkb) = (Vec::new(), Vec::new());
         let may_be_curved = !(1..=6).contains(&self.kind.0);
@@ -161,13 +166,13 @@ impl Layout {
         Ok((builder.take()?, faults))
     }
 
-    fn times(&self, piece: Piece) -> Result<Vec<Survey>> {
-        let mut times = vec![Survey::default(); self.columns.len()];
+    fn times(&self, piece: RawFeatures) -> Result<Vec<TypeInference>> {
+        let mut times = vec![TypeInference::default(); self.columns.len()];
         for (feature, number) in piece.features() {
             let values = feature.and_then(|feature| self.values(feature)).unwrap_or_default();
             for ((seen, value), (_, ty)) in times.iter_mut().zip(values).zip(&self.columns) {
                 if let (Value::Text(text), ColumnType::DateTime) = (value, *ty) {
-                    seen.see(Seen::time(text), number, || text.to_owned());
+                    seen.see(ValueKinds::time(text), number, || text.to_owned());
                 }
             }
         }
@@ -197,14 +202,14 @@ impl Layout {
 
     /// Times are text in the file, so their type depends on all of them.
     fn fields(self: &Arc<Self>, report: &Report) -> Result<Vec<Field>> {
-        let mut times = vec![Survey::default(); self.columns.len()];
+        let mut times = vec![TypeInference::default(); self.columns.len()];
         if self.columns.iter().any(|(_, ty)| *ty == ColumnType::DateTime) {
-            for later in self.clone().each_piece(Layout::times)? {
+            for later in self.clone().each_piece(FileLayout::times)? {
                 times.iter_mut().zip(later?).for_each(|(all, later)| all.add(&later));
             }
         }
-        let field = |((name, ty), seen): (&(String, ColumnType), Survey)| {
-            if seen.has_lost_its_type() || seen.seen.has(Seen::TEXT) {
+        let field = |((name, ty), seen): (&(String, ColumnType), TypeInference)| {
+            if seen.has_lost_its_type() || seen.seen.has(ValueKinds::TEXT) {
                 seen.warn_of_text(name, Place::Feature, &report.warnings);
             }
             let data_type = TYPES
@@ -288,7 +293,7 @@ pub(crate) fn open(input: Input, report: &Arc<Report>) -> Result<Opened> {
         0
     };
     shape::check_type(header.geometry_type())?;
-    let layout = Arc::new(Layout {
+    let layout = Arc::new(FileLayout {
         input,
         kind: header.geometry_type(),
         dims: Dims::new(header.has_z(), header.has_m()),
@@ -315,7 +320,7 @@ pub(crate) fn open(input: Input, report: &Arc<Report>) -> Result<Opened> {
     let start = move || {
         report.total.store(len - layout.first_feature.min(len), Relaxed);
         let own_report = report.clone();
-        let read = move |layout: &Layout, piece: Piece| {
+        let read = move |layout: &FileLayout, piece: RawFeatures| {
             own_report.done.fetch_add(piece.bytes.len() as u64, Relaxed);
             layout.rows(&piece, shared.clone(), &own_report.warnings)
         };

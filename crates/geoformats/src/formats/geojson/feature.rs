@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use serde_json::Value;
 use serde_json::value::RawValue;
 
-use crate::table::infer::Seen;
+use crate::table::infer::ValueKinds;
 use crate::text::members::{Members, string};
 use crate::text::non_finite;
 use crate::{Crs, Error, Result, crs};
@@ -112,28 +112,32 @@ impl<'a> Feature<'a> {
     }
 }
 
-pub(super) fn kind_of(json: &str) -> Seen {
+pub(super) fn kind_of(json: &str) -> ValueKinds {
     match json.as_bytes().first() {
-        None | Some(b'n') => Seen::default(),
-        Some(b't' | b'f') => Seen::BOOL,
-        Some(b'"') => Seen::text(json.trim_matches('"')),
-        Some(b'{' | b'[') => Seen::NESTED,
-        Some(_) => Seen::number(json),
+        None | Some(b'n') => ValueKinds::default(),
+        Some(b't' | b'f') => ValueKinds::BOOL,
+        Some(b'"') => ValueKinds::text(json.trim_matches('"')),
+        Some(b'{' | b'[') => ValueKinds::NESTED,
+        Some(_) => ValueKinds::number(json),
     }
 }
 
 /// A value as its column stores it. Beside nested values, a string that looks like JSON keeps its
 /// quotes, so that each value can be written back as what it was.
-pub(super) fn stored_text(json: &str, column: Seen) -> Result<Cow<'_, str>> {
+pub(super) fn stored_text(json: &str, column: ValueKinds) -> Result<Cow<'_, str>> {
     match json.as_bytes().first() {
         Some(b'"') => {
             let is_escaped = json.as_bytes().contains(&b'\\');
             let text = if is_escaped { string(json)? } else { json[1..json.len() - 1].into() };
-            Ok(if column.has(Seen::NESTED) && serde_json::from_str::<&RawValue>(&text).is_ok() {
-                json.into()
-            } else {
-                text
-            })
+            Ok(
+                if column.has(ValueKinds::NESTED)
+                    && serde_json::from_str::<&RawValue>(&text).is_ok()
+                {
+                    json.into()
+                } else {
+                    text
+                },
+            )
         }
         Some(b'{' | b'[') => {
             Ok(non_finite::with_words(&without_white_space(json)).into_owned().into())

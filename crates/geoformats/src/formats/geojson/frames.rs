@@ -35,14 +35,14 @@ pub(super) struct Frames<R> {
     /// Where the last frame started.
     pub start: u64,
     /// The other members of the collection being read.
-    shell: Vec<u8>,
+    outer_members: Vec<u8>,
     /// Inside `features`: whether an element has come yet.
     had_element: Option<bool>,
 }
 
 impl<R: BufRead> Frames<R> {
     pub(super) fn new(reader: R) -> Frames<R> {
-        Frames { reader, offset: 0, start: 0, shell: Vec::new(), had_element: None }
+        Frames { reader, offset: 0, start: 0, outer_members: Vec::new(), had_element: None }
     }
 
     /// Appends the item that `reader` starts with to `out`, and returns its length in the text, unless it
@@ -67,10 +67,10 @@ impl<R: BufRead> Frames<R> {
     /// Appends a document to `out`, or goes into its `features` and returns false.
     fn document(&mut self, out: &mut Vec<u8>) -> Result<bool> {
         self.expect(b'{', "a GeoJSON object")?;
-        self.shell.clear();
-        self.shell.push(b'{');
+        self.outer_members.clear();
+        self.outer_members.push(b'{');
         let is_item = !self.members()?;
-        out.extend_from_slice(if is_item { &self.shell } else { &[] });
+        out.extend_from_slice(if is_item { &self.outer_members } else { &[] });
         Ok(is_item)
     }
 
@@ -80,8 +80,9 @@ impl<R: BufRead> Frames<R> {
         out: &mut Vec<u8>,
         awaited: Option<ItemStart>,
     ) -> Result<Option<Frame>> {
-        let is_awaited = |own: &Self| {
-            awaited == Some(ItemStart { offset: own.offset, is_element: own.is_in_collection() })
+        let is_awaited = |frames: &Self| {
+            awaited
+                == Some(ItemStart { offset: frames.offset, is_element: frames.is_in_collection() })
         };
         loop {
             let Some(had_element) = self.had_element else {
@@ -95,11 +96,11 @@ impl<R: BufRead> Frames<R> {
             if self.peek()? == Some(b']') {
                 self.advance(1);
                 self.had_element = None;
-                self.shell.extend_from_slice(b"[]");
+                self.outer_members.extend_from_slice(b"[]");
                 if self.members()? {
                     return Err(Error::data("`features` comes twice"));
                 }
-                out.extend_from_slice(&self.shell);
+                out.extend_from_slice(&self.outer_members);
                 return Ok(Some(Frame::Collection));
             }
             if had_element {
@@ -117,12 +118,14 @@ impl<R: BufRead> Frames<R> {
 
     /// Copies members to the shell, up to the object's end or into a `features` array, and says which.
     fn members(&mut self) -> Result<bool> {
-        let (mut shell, start) = (std::mem::take(&mut self.shell), self.start);
-        let entered = self.copy_members(&mut shell);
-        self.shell = shell;
+        let (mut outer_members, start) = (std::mem::take(&mut self.outer_members), self.start);
+        let entered = self.copy_members(&mut outer_members);
+        self.outer_members = outer_members;
         entered.map_err(|error| {
             // From a quote that is not closed, the fault shows only on a later line.
-            if error.kind() != ErrorKind::InvalidData || !has_line_break_in_string(&self.shell) {
+            if error.kind() != ErrorKind::InvalidData
+                || !has_line_break_in_string(&self.outer_members)
+            {
                 return error;
             }
             self.start = start;
@@ -130,7 +133,7 @@ impl<R: BufRead> Frames<R> {
         })
     }
 
-    fn copy_members(&mut self, shell: &mut Vec<u8>) -> Result<bool> {
+    fn copy_members(&mut self, outer_members: &mut Vec<u8>) -> Result<bool> {
         let (mut is_feature, mut steps) = (false, 0);
         Ok(loop {
             // A member and its comma are a step each.
@@ -138,11 +141,11 @@ impl<R: BufRead> Frames<R> {
             if steps > 2 * MAX_COLUMNS {
                 return Err(too_many_members());
             }
-            let start = shell.len();
+            let start = outer_members.len();
             let next = self.peek()?.ok_or_else(cut_short)?;
             if matches!(next, b'}' | b',') {
                 self.advance(1);
-                shell.push(next);
+                outer_members.push(next);
                 if next == b'}' {
                     break false;
                 }
@@ -155,21 +158,21 @@ impl<R: BufRead> Frames<R> {
                 self.start = self.offset;
                 return Err(Error::data("invalid JSON: expected a member's name in double quotes"));
             }
-            self.value(shell)?;
-            let is_features = shell[start..] == *br#""features""#;
+            self.value(outer_members)?;
+            let is_features = outer_members[start..] == *br#""features""#;
             if self.peek()? == Some(b'{') {
                 return Err(left_open());
             }
             self.expect(b':', "`:`")?;
-            shell.push(b':');
+            outer_members.push(b':');
             if is_features && !is_feature && self.peek()? == Some(b'[') {
                 self.advance(1);
                 self.had_element = Some(false);
                 break true;
             }
             self.peek()?;
-            self.value(shell)?;
-            is_feature |= shell[start..] == *br#""type":"Feature""#;
+            self.value(outer_members)?;
+            is_feature |= outer_members[start..] == *br#""type":"Feature""#;
         })
     }
 

@@ -2,10 +2,10 @@
 
 mod feature;
 mod frames;
+mod inference;
 mod parse;
 mod quick;
 mod read;
-mod survey;
 mod write;
 
 pub(crate) use read::open;

@@ -12,17 +12,17 @@ use geoschema::Kind;
 
 use super::feature::Feature;
 use super::frames::{Frame, Frames, ItemStart, LONGEST_COPY, is_filler};
+use super::inference::FeatureInference;
 use super::quick;
-use super::survey::Survey;
 use crate::geometry::geojson;
 use crate::interface::{PIECE_BYTES, ahead_by};
 use crate::report::Warnings;
 use crate::table::packed_cells::PackedCells;
 use crate::table::unmarked::could_be_degrees;
-use crate::text::blocks::{Block, Faults, Keeper, Untyped};
+use crate::text::blocks::{Block, BlockCache, Faults, Untyped};
 use crate::text::members::Members;
 use crate::text::non_finite;
-use crate::text::utf8::{Text, Window};
+use crate::text::utf8::{Text, TextWindow};
 use crate::{Crs, Error, Result};
 
 /// Read before a piece, for what its first feature follows, and beyond it, for its last.
@@ -30,12 +30,12 @@ const MARGINS: [u64; 2] = [256, 32 << 10];
 
 /// Items that follow one another with only filler and commas between them: the first, and the offset
 /// before which the last starts.
-type Run = (ItemStart, u64);
+type ItemRun = (ItemStart, u64);
 
 /// Where a block's features are.
 #[derive(Default)]
-pub(super) struct Place {
-    runs: Vec<Run>,
+pub(super) struct BlockPlace {
+    runs: Vec<ItemRun>,
     /// The features before it.
     pub first: u64,
     /// Its columns' numbers in the whole file.
@@ -44,8 +44,8 @@ pub(super) struct Place {
 
 /// Turns items into a block, with a row for each. Faults are by row.
 #[derive(Default)]
-struct Parser {
-    survey: Survey,
+struct FeatureParser {
+    inference: FeatureInference,
     /// By row.
     offsets: Vec<u64>,
     cell_ends: Vec<u64>,
@@ -80,19 +80,19 @@ fn first_position(mut wkb: &[u8]) -> Option<[f64; 2]> {
     }
 }
 
-impl Parser {
+impl FeatureParser {
     fn add(&mut self, feature: Result<Feature>, offset: u64) {
         self.bare.push(feature.as_ref().is_ok_and(|feature| feature.is_bare));
         let read = feature.and_then(|feature| {
-            self.survey.has_features |= !feature.is_bare;
+            self.inference.has_features |= !feature.is_bare;
             // A feature that will be left out has no say in the others' columns.
             if let Some(json) = feature.geometry {
                 geojson::read(json, &mut self.wkb.bytes, &self.warnings)?;
             }
             let position = first_position(self.wkb.next_cell());
-            self.survey.beyond_degrees +=
+            self.inference.beyond_degrees +=
                 usize::from(position.is_some_and(|[x, y]| !could_be_degrees(x, y)));
-            self.survey.see(&feature, offset, |column, json| {
+            self.inference.see(&feature, offset, |column, json| {
                 self.columns.push(column as u32);
                 self.cells.push(json);
             });
@@ -125,7 +125,12 @@ impl Parser {
     }
 
     /// Returns where the last item that it could read ends.
-    fn add_run(&mut self, text: &Text, window: &Window, (first, until): Run) -> Result<u64> {
+    fn add_run(
+        &mut self,
+        text: &Text,
+        window: &TextWindow,
+        (first, until): ItemRun,
+    ) -> Result<u64> {
         let (bytes, mut beyond) = (window.text.as_bytes(), None);
         let after_filler =
             |at: usize| at + bytes.iter().skip(at).take_while(|&&byte| is_filler(byte)).count();
@@ -165,7 +170,7 @@ impl Parser {
         Ok(end)
     }
 
-    fn finish(mut self) -> Result<(Survey, u64, Untyped)> {
+    fn finish(mut self) -> Result<(FeatureInference, u64, Untyped)> {
         let rows = self.offsets.len() as u64;
         let arrays: Vec<ArrayRef> = vec![
             Arc::new(UInt64Array::from_iter_values(self.offsets.iter().copied())),
@@ -175,12 +180,12 @@ impl Parser {
             self.cells.take::<LargeUtf8Type>()?,
             Arc::new(UInt32Array::from_iter_values(self.columns.iter().copied())),
         ];
-        Ok((self.survey, rows, Untyped { arrays, faults: self.faults, warnings: self.warnings }))
+        Ok((self.inference, rows, Untyped { arrays, faults: self.faults, warnings: self.warnings }))
     }
 }
 
-pub(super) fn again(text: &Text, place: &Place) -> Result<Untyped> {
-    let mut parser = Parser::default();
+pub(super) fn parse_again(text: &Text, place: &BlockPlace) -> Result<Untyped> {
+    let mut parser = FeatureParser::default();
     for &(first, until) in &place.runs {
         parser.add_run(text, &text.window(first.offset..until + 1)?, (first, until))?;
     }
@@ -188,10 +193,10 @@ pub(super) fn again(text: &Text, place: &Place) -> Result<Untyped> {
 }
 
 /// The places in a piece where an object starts as an item does, and as no text inside a string can.
-fn likely_items(window: &Window, piece: Range<u64>) -> impl Iterator<Item = ItemStart> {
+fn likely_items(window: &TextWindow, piece: Range<u64>) -> impl Iterator<Item = ItemStart> {
     let bytes = window.text.as_bytes();
-    let own = move |at: &usize| piece.contains(&(window.start + *at as u64));
-    memchr::memchr_iter(b'{', bytes).filter(own).filter_map(move |at| {
+    let is_in_piece = move |at: &usize| piece.contains(&(window.start + *at as u64));
+    memchr::memchr_iter(b'{', bytes).filter(is_in_piece).filter_map(move |at| {
         let name = bytes[at + 1..].trim_ascii_start().strip_prefix(b"\"")?;
         let len =
             name.iter().take_while(|byte| byte.is_ascii_alphanumeric() || **byte == b'_').count();
@@ -204,34 +209,39 @@ fn likely_items(window: &Window, piece: Range<u64>) -> impl Iterator<Item = Item
 }
 
 /// A block whose survey has yet to be counted in.
-struct Parsed {
-    survey: Survey,
+struct ParsedBlock {
+    inference: FeatureInference,
     rows: u64,
-    block: Block<Place>,
+    block: Block<BlockPlace>,
 }
 
-impl Parsed {
-    fn new(parser: Parser, runs: Vec<Run>, keeper: &Keeper) -> Result<Parsed> {
-        let (survey, rows, untyped) = parser.finish()?;
-        Ok(Parsed { survey, rows, block: keeper.keep(Place { runs, ..Place::default() }, untyped) })
+impl ParsedBlock {
+    fn new(parser: FeatureParser, runs: Vec<ItemRun>, cache: &BlockCache) -> Result<ParsedBlock> {
+        let (inference, rows, untyped) = parser.finish()?;
+        Ok(ParsedBlock {
+            inference,
+            rows,
+            block: cache.keep(BlockPlace { runs, ..BlockPlace::default() }, untyped),
+        })
     }
 }
 
 /// A piece's features, with where the first starts and the last ends.
-fn guess(keeper: &Keeper, piece: Range<u64>) -> Result<Option<(ItemStart, u64, Parsed)>> {
+fn guess(cache: &BlockCache, piece: Range<u64>) -> Result<Option<(ItemStart, u64, ParsedBlock)>> {
     let window =
-        keeper.text.window(piece.start.saturating_sub(MARGINS[0])..piece.end + MARGINS[1])?;
+        cache.text.window(piece.start.saturating_sub(MARGINS[0])..piece.end + MARGINS[1])?;
     let mut passed = 0;
     for first in likely_items(&window, piece.clone()) {
         if first.offset < passed {
             continue;
         }
-        let mut parser = Parser::default();
-        let end = parser.add_run(&keeper.text, &window, (first, piece.end))?;
+        let mut parser = FeatureParser::default();
+        let end = parser.add_run(&cache.text, &window, (first, piece.end))?;
         // Otherwise these were objects inside a feature.
-        if parser.survey.has_features || !first.is_element && parser.bare.first() == Some(&true) {
+        if parser.inference.has_features || !first.is_element && parser.bare.first() == Some(&true)
+        {
             let last = parser.offsets.last().map_or(0, |last| last + 1);
-            return Ok(Some((first, end, Parsed::new(parser, vec![(first, last)], keeper)?)));
+            return Ok(Some((first, end, ParsedBlock::new(parser, vec![(first, last)], cache)?)));
         }
         // Each object inside such an item would be followed as far again.
         if parser.is_stuck {
@@ -243,32 +253,36 @@ fn guess(keeper: &Keeper, piece: Range<u64>) -> Result<Option<(ItemStart, u64, P
 }
 
 /// The thread that follows the text from its start.
-struct Follower<'a, R> {
-    keeper: &'a Keeper,
+struct SequentialReader<'a, R> {
+    cache: &'a BlockCache,
     frames: Frames<R>,
     /// Items that no piece has had, and their size.
-    stragglers: (Parser, Vec<Run>, usize),
-    survey: Survey,
-    blocks: Vec<Block<Place>>,
+    leftovers: (FeatureParser, Vec<ItemRun>, usize),
+    inference: FeatureInference,
+    blocks: Vec<Block<BlockPlace>>,
     features: u64,
     collection_crs: Vec<Crs>,
 }
 
-impl<R: BufRead> Follower<'_, R> {
-    fn take(&mut self, Parsed { survey, rows, mut block }: Parsed) -> Result<()> {
-        (block.place.columns, block.place.first) = (self.survey.add(survey)?, self.features);
+impl<R: BufRead> SequentialReader<'_, R> {
+    fn take(&mut self, ParsedBlock { inference, rows, mut block }: ParsedBlock) -> Result<()> {
+        (block.place.columns, block.place.first) = (self.inference.add(inference)?, self.features);
         self.features += rows;
         self.blocks.push(block);
         Ok(())
     }
 
-    fn take_stragglers(&mut self) -> Result<()> {
-        let (parser, runs, _) = std::mem::take(&mut self.stragglers);
-        if runs.is_empty() { Ok(()) } else { self.take(Parsed::new(parser, runs, self.keeper)?) }
+    fn take_leftovers(&mut self) -> Result<()> {
+        let (parser, runs, _) = std::mem::take(&mut self.leftovers);
+        if runs.is_empty() {
+            Ok(())
+        } else {
+            self.take(ParsedBlock::new(parser, runs, self.cache)?)
+        }
     }
 
     fn read_frame(&mut self, awaited: Option<ItemStart>) -> Result<Option<Frame>> {
-        let (mut json, (parser, runs, bytes)) = (Vec::new(), &mut self.stragglers);
+        let (mut json, (parser, runs, bytes)) = (Vec::new(), &mut self.leftovers);
         let frame = self.frames.next(&mut json, awaited)?;
         match frame {
             Some(Frame::Item) => {
@@ -280,7 +294,7 @@ impl<R: BufRead> Follower<'_, R> {
                 }
                 let (offset, is_element) = (self.frames.start, self.frames.is_in_collection());
                 *bytes += (self.frames.offset - offset) as usize + 1;
-                parser.add_framed(&self.keeper.text, json, offset..self.frames.offset)?;
+                parser.add_framed(&self.cache.text, json, offset..self.frames.offset)?;
                 runs.push((ItemStart { offset, is_element }, offset + 1));
             }
             Some(Frame::Collection) => {
@@ -293,7 +307,7 @@ impl<R: BufRead> Follower<'_, R> {
                         "not GeoJSON: an object with `features` is not a FeatureCollection",
                     ));
                 }
-                self.survey.note_paging(&collection);
+                self.inference.note_paging(&collection);
                 self.collection_crs.extend(collection.crs());
                 self.collection_crs.dedup();
             }
@@ -307,39 +321,42 @@ impl<R: BufRead> Follower<'_, R> {
         while awaited.is_none_or(|awaited| self.frames.offset <= awaited.offset) {
             let frame = self
                 .read_frame(awaited)
-                .map_err(|error| error.at(self.keeper.text.line_at(self.frames.start)))?;
+                .map_err(|error| error.at(self.cache.text.line_at(self.frames.start)))?;
             if matches!(frame, None | Some(Frame::Reached)) {
-                return self.take_stragglers().map(|()| frame.is_some());
-            } else if self.stragglers.2 >= PIECE_BYTES {
-                self.take_stragglers()?;
+                return self.take_leftovers().map(|()| frame.is_some());
+            } else if self.leftovers.2 >= PIECE_BYTES {
+                self.take_leftovers()?;
             }
         }
         Ok(false)
     }
 }
 
-pub(super) fn whole(keeper: &Keeper, warnings: &Warnings) -> Result<(Survey, Vec<Block<Place>>)> {
-    let (frames, (stragglers, survey, blocks, features, collection_crs)) =
-        (Frames::new(keeper.text.from(0)?), Default::default());
-    let mut follower =
-        Follower { keeper, frames, stragglers, survey, blocks, features, collection_crs };
+pub(super) fn parse_all(
+    cache: &BlockCache,
+    warnings: &Warnings,
+) -> Result<(FeatureInference, Vec<Block<BlockPlace>>)> {
+    let (frames, (leftovers, inference, blocks, features, collection_crs)) =
+        (Frames::new(cache.text.from(0)?), Default::default());
+    let mut reader =
+        SequentialReader { cache, frames, leftovers, inference, blocks, features, collection_crs };
     let job = |piece| {
-        let keeper = keeper.clone();
-        Ok(move || guess(&keeper, piece))
+        let cache = cache.clone();
+        Ok(move || guess(&cache, piece))
     };
-    for guessed in ahead_by(keeper.most_ahead, keeper.text.pieces(0)?.map(job)) {
+    for guessed in ahead_by(cache.most_ahead, cache.text.pieces(0)?.map(job)) {
         if let Some((first, end, parsed)) = guessed?
-            && follower.read_to(Some(first))?
+            && reader.read_to(Some(first))?
         {
-            follower.frames.start = parsed.block.place.runs[0].1 - 1;
-            follower.frames.skip_to(end, keeper.text.from(end)?);
-            follower.take(parsed)?;
+            reader.frames.start = parsed.block.place.runs[0].1 - 1;
+            reader.frames.skip_to(end, cache.text.from(end)?);
+            reader.take(parsed)?;
         }
     }
-    follower.read_to(None)?;
-    if follower.survey.is_partial(follower.features) {
+    reader.read_to(None)?;
+    if reader.inference.is_partial(reader.features) {
         warnings.add("the server that gave this file says that it has more features, so these are only a part; fetch the other pages too");
     }
-    follower.survey.add_crs(follower.collection_crs)?;
-    Ok((follower.survey, follower.blocks))
+    reader.inference.add_crs(reader.collection_crs)?;
+    Ok((reader.inference, reader.blocks))
 }

@@ -124,10 +124,10 @@ impl<'a> Scanner<'a> {
         &mut self,
         mut member: impl FnMut(&mut Self, &'a str) -> Option<()>,
     ) -> Option<usize> {
-        self.items(*b"{}", |own| {
-            let name = own.plain_string()?;
-            own.take(b':')?;
-            member(own, name)
+        self.items(*b"{}", |scanner| {
+            let name = scanner.plain_string()?;
+            scanner.take(b':')?;
+            member(scanner, name)
         })
     }
 
@@ -160,11 +160,11 @@ impl<'a> Scanner<'a> {
         item: impl Fn(&mut Self, &mut Vec<u8>) -> Option<()>,
     ) -> Option<()> {
         let at = wkb.open_count();
-        self.items(*b"[]", |own| item(own, wkb)).map(|count| wkb.set_count(at, count))
+        self.items(*b"[]", |scanner| item(scanner, wkb)).map(|count| wkb.set_count(at, count))
     }
 
     fn line(&mut self, dims: Dims, wkb: &mut Vec<u8>) -> Option<()> {
-        self.counted(wkb, |own, wkb| own.position(dims, wkb))
+        self.counted(wkb, |scanner, wkb| scanner.position(dims, wkb))
     }
 
     fn coordinates(&mut self, kind: Kind, dims: Dims, wkb: &mut Vec<u8>) -> Option<()> {
@@ -172,17 +172,19 @@ impl<'a> Scanner<'a> {
         match (kind, kind.member()) {
             (Kind::Point, _) => self.position(dims, wkb),
             (Kind::LineString, _) => self.line(dims, wkb),
-            (_, None) => self.counted(wkb, |own, wkb| own.line(dims, wkb)),
-            (_, Some(member)) => self.counted(wkb, |own, wkb| own.coordinates(member, dims, wkb)),
+            (_, None) => self.counted(wkb, |scanner, wkb| scanner.line(dims, wkb)),
+            (_, Some(member)) => {
+                self.counted(wkb, |scanner, wkb| scanner.coordinates(member, dims, wkb))
+            }
         }
     }
 
     /// One whose type comes before its coordinates, which all have `dims`.
     fn geometry(&mut self, dims: Dims, wkb: &mut Vec<u8>) -> Option<()> {
         let (mut kind, mut is_read) = (None, false);
-        self.members(|own, name| match name {
+        self.members(|scanner, name| match name {
             "type" if kind.is_none() => {
-                kind = Some(match own.plain_string()? {
+                kind = Some(match scanner.plain_string()? {
                     "Point" => Kind::Point,
                     "LineString" => Kind::LineString,
                     "Polygon" => Kind::Polygon,
@@ -194,9 +196,9 @@ impl<'a> Scanner<'a> {
                 Some(())
             }
             "coordinates" if !std::mem::replace(&mut is_read, true) => {
-                own.coordinates(kind?, dims, wkb)
+                scanner.coordinates(kind?, dims, wkb)
             }
-            "bbox" => own.value().map(drop),
+            "bbox" => scanner.value().map(drop),
             _ => None,
         })?;
         is_read.then_some(())
@@ -209,39 +211,43 @@ pub(super) fn feature<'a>(text: &'a str, wkb: &mut Vec<u8>) -> Option<(Feature<'
     let (mut scanner, start) = (Scanner { text, at: 0 }, wkb.len());
     let (mut feature, mut is_feature) = (Feature::default(), false);
     let present = |json: &&str| *json != "null";
-    let members = scanner.members(|own, name| {
+    let members = scanner.members(|scanner, name| {
         match name {
             "type" => {
-                is_feature = own.plain_string().filter(|&name| name == "Feature").map(|_| true)?
+                is_feature =
+                    scanner.plain_string().filter(|&name| name == "Feature").map(|_| true)?
             }
-            "id" => feature.id = Some(own.shallow_value()?).filter(present),
-            "properties" if own.peek()? == b'{' => {
+            "id" => feature.id = Some(scanner.shallow_value()?).filter(present),
+            "properties" if scanner.peek()? == b'{' => {
                 let mut properties = Vec::with_capacity(8);
-                own.members(|own, name| {
-                    properties.push((name.into(), own.shallow_value()?));
+                scanner.members(|scanner, name| {
+                    properties.push((name.into(), scanner.shallow_value()?));
                     (properties.len() <= MAX_COLUMNS).then_some(())
                 })?;
                 feature.properties = Members(properties);
             }
-            "properties" => feature.properties = (own.value()? == "null").then(Members::default)?,
+            "properties" => {
+                feature.properties = (scanner.value()? == "null").then(Members::default)?
+            }
             "geometry" => {
-                let at = own.at;
+                let at = scanner.at;
                 wkb.truncate(start);
                 let is_read = [Dims::Xy, Dims::Xyz].into_iter().any(|dims| {
-                    let is_read = own.geometry(dims, wkb).is_some();
+                    let is_read = scanner.geometry(dims, wkb).is_some();
                     if !is_read {
-                        own.at = at;
+                        scanner.at = at;
                         wkb.truncate(start);
                     }
                     is_read
                 });
-                feature.geometry = if is_read { None } else { Some(own.value()?).filter(present) };
+                feature.geometry =
+                    if is_read { None } else { Some(scanner.value()?).filter(present) };
             }
-            "bbox" => drop(own.value()?),
+            "bbox" => drop(scanner.value()?),
             "crs" | "features" => return None,
             _ => {
                 feature.foreign.get_or_insert(name.into());
-                own.value()?;
+                scanner.value()?;
             }
         }
         Some(())

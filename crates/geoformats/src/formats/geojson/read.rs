@@ -12,60 +12,60 @@ use arrow_schema::{FieldRef, SchemaRef};
 use geoschema::arrow::GeometryField;
 
 use super::feature::stored_text;
-use super::parse::{self, Place};
-use super::survey::Survey;
+use super::inference::FeatureInference;
+use super::parse::{self, BlockPlace};
 use crate::interface::Opened;
 use crate::report::Report;
 use crate::table::row_builder::{self, ColumnBuilder, Value};
 use crate::table::unmarked::NOT_DEGREES;
-use crate::text::blocks::{Faults, Keeper, Typed, Typing, Untyped};
+use crate::text::blocks::{BlockCache, Faults, Typed, Typing, Untyped};
 use crate::text::utf8::Text;
 use crate::{Error, ReadOptions, Result, crs};
 
 /// Sparse features are far larger as rows than as text.
 const BATCH_CELLS: usize = 1 << 18;
 
-struct Reading {
-    survey: Survey,
+struct GeoJsonTyping {
+    inference: FeatureInference,
     schema: SchemaRef,
 }
 
-impl Reading {
+impl GeoJsonTyping {
     /// `faults` are those that parsing found in these rows.
     fn batch(
         &self,
-        place: &Place,
+        place: &BlockPlace,
         arrays: &[ArrayRef],
         rows: Range<usize>,
         faults: Faults,
     ) -> Typed {
         let [offsets, cell_ends, bare, wkb, cells, columns] = arrays else { return Err(changed()) };
         let [offsets, cell_ends] =
-            [offsets, cell_ends].map(|own| own.as_primitive::<UInt64Type>().values());
+            [offsets, cell_ends].map(|array| array.as_primitive::<UInt64Type>().values());
         let (bare, cells, columns) = (
             bare.as_boolean(),
             cells.as_string::<i64>(),
             columns.as_primitive::<UInt32Type>().values(),
         );
-        let (survey, fields) = (&self.survey, self.schema.fields());
+        let (inference, fields) = (&self.inference, self.schema.fields());
         // Sparse features have few of the columns, so work is done only for those that have a value.
-        let (fields, first_field) = (&fields[..fields.len() - 1], usize::from(!survey.has_id()));
+        let (fields, first_field) = (&fields[..fields.len() - 1], usize::from(!inference.has_id()));
         let mut builders: Vec<Option<Box<ColumnBuilder>>> = fields.iter().map(|_| None).collect();
         let mut values: Vec<Option<Cow<str>>> = vec![None; fields.len()];
         let (mut present, mut kept) = (Vec::new(), 0);
         let (mut known, mut faults, mut is_kept) =
             (faults.into_iter().peekable(), Faults::new(), Vec::new());
         for row in rows.clone() {
-            let mut own = row.checked_sub(1).map_or(0, |last| cell_ends[last] as usize)
+            let mut row_cells = row.checked_sub(1).map_or(0, |last| cell_ends[last] as usize)
                 ..cell_ends[row] as usize;
-            let read = match bare.value(row) && survey.has_features {
+            let read = match bare.value(row) && inference.has_features {
                 true => Err(Error::data("expected a Feature, like the others")),
-                false => own.try_for_each(|cell| {
+                false => row_cells.try_for_each(|cell| {
                     let column =
                         *place.columns.get(columns[cell] as usize).ok_or_else(changed)? as usize;
                     let seen = column
                         .checked_sub(1)
-                        .map_or(&survey.id, |own| &survey.properties[own].values)
+                        .map_or(&inference.id, |property| &inference.properties[property].values)
                         .seen;
                     let json = Some(cells.value(cell)).filter(|&json| json != "null");
                     values[column - first_field] =
@@ -115,38 +115,39 @@ fn changed() -> Error {
     Error::data("the file changed while it was being read")
 }
 
-impl Typing<Place> for Reading {
-    fn parse_again(&self, text: &Text, place: &Place) -> Result<Untyped> {
-        parse::again(text, place)
+impl Typing<BlockPlace> for GeoJsonTyping {
+    fn parse_again(&self, text: &Text, place: &BlockPlace) -> Result<Untyped> {
+        parse::parse_again(text, place)
     }
 
     fn typed(
         self: Arc<Self>,
-        place: Place,
+        place: BlockPlace,
         arrays: Vec<ArrayRef>,
         mut faults: Faults,
     ) -> Box<dyn Iterator<Item = Typed> + Send> {
         let (rows, step) = (arrays[0].len(), BATCH_CELLS / self.schema.fields().len());
         Box::new((0..rows).step_by(step).map(move |start| {
             let end = rows.min(start + step);
-            let own =
+            let batch_faults =
                 faults.drain(..faults.partition_point(|(row, _)| *row < end as u64)).collect();
-            self.batch(&place, &arrays, start..end, own)
+            self.batch(&place, &arrays, start..end, batch_faults)
         }))
     }
 }
 
 pub(crate) fn open(text: Text, options: &ReadOptions, report: &Arc<Report>) -> Result<Opened> {
-    let keeper = Keeper::new(text, options);
-    let (survey, blocks) = parse::whole(&keeper, &report.warnings)?;
-    if let Some(name) = &survey.foreign {
+    let cache = BlockCache::new(text, options);
+    let (inference, blocks) = parse::parse_all(&cache, &report.warnings)?;
+    if let Some(name) = &inference.foreign {
         report.warnings.add(format!("features have members that GeoJSON does not define, such as {name:?}, which are left out"));
     }
-    let described = GeometryField::new(survey.crs.first().cloned().unwrap_or_default());
-    if survey.beyond_degrees > 0 && options.crs.is_none() && crs::is_lon_lat(&described.crs) {
-        report.warnings.add_rows(NOT_DEGREES, survey.beyond_degrees);
+    let described = GeometryField::new(inference.crs.first().cloned().unwrap_or_default());
+    if inference.beyond_degrees > 0 && options.crs.is_none() && crs::is_lon_lat(&described.crs) {
+        report.warnings.add_rows(NOT_DEGREES, inference.beyond_degrees);
     }
-    let schema = row_builder::schema(survey.fields(&keeper.text, report), "geometry", &described);
-    let (reading, report) = (Reading { survey, schema: schema.clone().into() }, report.clone());
-    Ok(Opened { schema, start: Box::new(move || Ok(keeper.batches(blocks, reading, report))) })
+    let schema = row_builder::schema(inference.fields(&cache.text, report), "geometry", &described);
+    let (typing, report) =
+        (GeoJsonTyping { inference, schema: schema.clone().into() }, report.clone());
+    Ok(Opened { schema, start: Box::new(move || Ok(cache.batches(blocks, typing, report))) })
 }

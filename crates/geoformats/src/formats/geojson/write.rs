@@ -8,7 +8,7 @@ use spq_columns::{SPARSE_KEY, own_bytes};
 
 use super::FEATURE_ID_KEY;
 use crate::files::Output;
-use crate::interface::{Behind, Layer, Sink, in_parts};
+use crate::interface::{Layer, Sink, WriteBehind, in_parts};
 use crate::text::json::{JsonColumn, put_float, put_string};
 use crate::text::plain::is_bytes;
 use crate::text::values::warn_of_non_finite;
@@ -26,7 +26,7 @@ struct GeoJsonSink {
     output: Output,
     layer: Layer,
     framing: Framing,
-    behind: Behind,
+    behind: WriteBehind,
 }
 
 pub(crate) fn create(mut output: Output, layer: Layer, framing: Framing) -> Result<Box<dyn Sink>> {
@@ -56,7 +56,7 @@ pub(crate) fn create(mut output: Output, layer: Layer, framing: Framing) -> Resu
         }
         output.write_all(br#""features":["#)?;
     }
-    Ok(Box::new(GeoJsonSink { output, layer, framing, behind: Behind::default() }))
+    Ok(Box::new(GeoJsonSink { output, layer, framing, behind: WriteBehind::default() }))
 }
 
 impl Sink for GeoJsonSink {
@@ -75,18 +75,18 @@ impl Sink for GeoJsonSink {
     }
 }
 
-enum Values {
+enum ColumnValues {
     /// With the number of rows in which a NaN or an infinity became null.
     Json(JsonColumn, usize),
     /// With whether all coordinates are finite.
     Geometry(Box<Columns>, bool),
 }
 
-impl Values {
+impl ColumnValues {
     fn put(&mut self, row: usize, out: &mut Vec<u8>) {
         match self {
-            Values::Json(column, lost) => *lost += column.put(row, out),
-            Values::Geometry(columns, all_finite) => {
+            ColumnValues::Json(column, lost) => *lost += column.put(row, out),
+            ColumnValues::Geometry(columns, all_finite) => {
                 match columns.get(row).filter(|geometry| *all_finite || is_finite(*geometry)) {
                     Some(geometry) => put_geometry(out, geometry),
                     None => out.extend_from_slice(b"null"),
@@ -96,10 +96,10 @@ impl Values {
     }
 }
 
-struct Property<'a> {
+struct PropertyWriter<'a> {
     /// A comma, the quoted name and a colon.
     key: Vec<u8>,
-    values: Values,
+    values: ColumnValues,
     field: &'a Field,
     is_sparse: bool,
 }
@@ -133,7 +133,7 @@ fn features(
                 "JSON has no NaN or infinity, so geometries with them are written as null",
                 if all_finite { 0 } else { count(|g| !is_finite(g)) },
             );
-            Values::Geometry(Box::new(columns), all_finite)
+            ColumnValues::Geometry(Box::new(columns), all_finite)
         } else {
             let name = field.name();
             if is_bytes(field) {
@@ -141,11 +141,14 @@ fn features(
                     .warnings
                     .add(format!("JSON has no bytes, so `{name}` is written as hexadecimal text"));
             }
-            Values::Json(JsonColumn::new(field, array).map_err(|error| error.in_column(name))?, 0)
+            ColumnValues::Json(
+                JsonColumn::new(field, array).map_err(|error| error.in_column(name))?,
+                0,
+            )
         };
         match values {
             _ if index == layer.primary => primary = Some(values),
-            Values::Json(column, _)
+            ColumnValues::Json(column, _)
                 if id.is_none() && field.metadata().contains_key(FEATURE_ID_KEY) =>
             {
                 id = Some(column)
@@ -154,7 +157,7 @@ fn features(
                 let mut key = vec![b','];
                 put_string(&mut key, field.name());
                 key.push(b':');
-                properties.push(Property { key, values, field, is_sparse });
+                properties.push(PropertyWriter { key, values, field, is_sparse });
             }
         }
     }
@@ -176,8 +179,10 @@ fn features(
         }
         out.extend_from_slice(br#""properties":{"#);
         let start = out.len();
-        for Property { key, values, is_sparse, .. } in &mut properties {
-            if !(*is_sparse && matches!(values, Values::Json(column, _) if column.is_null(row))) {
+        for PropertyWriter { key, values, is_sparse, .. } in &mut properties {
+            if !(*is_sparse
+                && matches!(values, ColumnValues::Json(column, _) if column.is_null(row)))
+            {
                 out.extend_from_slice(&key[usize::from(out.len() == start)..]);
                 values.put(row, &mut out);
             }
@@ -186,8 +191,8 @@ fn features(
         primary.iter_mut().for_each(|primary| primary.put(row, &mut out));
         out.extend_from_slice(if framing == Framing::Collection { b"}" } else { b"}\n" });
     }
-    for Property { values, field, .. } in properties {
-        if let Values::Json(_, lost) = values {
+    for PropertyWriter { values, field, .. } in properties {
+        if let ColumnValues::Json(_, lost) = values {
             warn_of_non_finite(&layer.warnings, field, lost);
         }
     }

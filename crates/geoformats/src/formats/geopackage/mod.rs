@@ -1,8 +1,8 @@
 //! GeoPackage feature tables, read only.
 
 mod database;
+mod inference;
 mod rows;
-mod survey;
 mod table;
 
 use std::sync::Arc;
@@ -12,7 +12,7 @@ use geoschema::arrow::GeometryField;
 use rusqlite::{Connection, OptionalExtension};
 
 use self::database::{Database, sql};
-use self::table::Table;
+use self::table::FeatureTable;
 use crate::files::Input;
 use crate::interface::{Opened, pick_layer};
 use crate::report::Report;
@@ -55,7 +55,7 @@ fn layer(
     connection: &Connection,
     database: Database,
     options: &ReadOptions,
-) -> Result<(Table, i64)> {
+) -> Result<(FeatureTable, i64)> {
     let is_there = |table: &str| connection.table_exists(None, table).unwrap_or(false);
     if !is_there("gpkg_geometry_columns") {
         let kinds = [
@@ -76,7 +76,7 @@ fn layer(
         &layers.iter().map(|(name, ..)| name.clone()).collect::<Vec<_>>(),
         options,
     )?);
-    Ok((Table::open(connection, database, table, geometry)?, srs_id))
+    Ok((FeatureTable::open(connection, database, table, geometry)?, srs_id))
 }
 
 pub(crate) fn open(input: Input, options: &ReadOptions, report: &Arc<Report>) -> Result<Opened> {
@@ -85,7 +85,7 @@ pub(crate) fn open(input: Input, options: &ReadOptions, report: &Arc<Report>) ->
         let (table, srs_id) = layer(connection, database, options)?;
         Ok((table, described(connection, srs_id, report)?))
     })?;
-    let (fields, pieces) = survey::whole(&table, input.cursor()?.len, report)?;
+    let (fields, pieces) = inference::first_pass(&table, input.cursor()?.len, report)?;
     report.total.store(pieces.iter().map(|piece| piece.rows).sum(), Relaxed);
     let schema = row_builder::schema(fields, &table.geometry, &described);
     let (shared, report) = (Arc::new(schema.clone()), report.clone());

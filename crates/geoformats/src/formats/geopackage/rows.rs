@@ -12,16 +12,16 @@ use rusqlite::types::ValueRef;
 use spq_storage::contain_panic;
 
 use super::database::sql;
-use super::survey::Piece;
-use super::table::{Table, quoted, value};
+use super::inference::RowRange;
+use super::table::{FeatureTable, quoted, value};
 use crate::geometry::curves;
 use crate::interface::{BATCH_ROWS, Batches, ahead};
 use crate::report::{Report, Unjudged};
 use crate::table::row_builder::RowBuilder;
 use crate::{Error, Place, Result};
 
-struct Reading {
-    table: Table,
+struct RowReader {
+    table: FeatureTable,
     schema: SchemaRef,
     report: Arc<Report>,
 }
@@ -39,16 +39,16 @@ fn wkb<'a>(cell: ValueRef<'a>, report: &Report) -> Result<Cow<'a, [u8]>> {
     curves::checked(wkb, &report.warnings)
 }
 
-impl Reading {
+impl RowReader {
     /// The piece follows `before` rows. It stops early if `send` returns false.
     fn read(
         &self,
         connection: &Connection,
-        piece: &Piece,
+        piece: &RowRange,
         before: u64,
         mut send: impl FnMut(Unjudged) -> bool,
     ) -> Result<()> {
-        let Reading { table, schema, report } = self;
+        let RowReader { table, schema, report } = self;
         let rows = piece.keys.as_ref().map_or(0, |_| piece.rows as usize);
         let mut builder = RowBuilder::with_room(schema.clone(), rows, piece.geometry_bytes);
         let (attributes, mut faults, mut number) = (table.attributes.len(), Vec::new(), before);
@@ -78,11 +78,11 @@ impl Reading {
         flush(&mut builder, &mut faults).map(drop)
     }
 
-    fn side_by_side(self, pieces: Vec<Piece>) -> Batches<Unjudged> {
-        let (connections, reading, mut rows) =
+    fn read_in_parallel(self, pieces: Vec<RowRange>) -> Batches<Unjudged> {
+        let (connections, reader, mut rows) =
             (self.table.database.connections(), Arc::new(self), 0);
-        let job = move |piece: Piece| {
-            let (connections, reading, before) = (connections.clone(), reading.clone(), rows);
+        let job = move |piece: RowRange| {
+            let (connections, reader, before) = (connections.clone(), reader.clone(), rows);
             rows += piece.rows;
             Ok(move || {
                 let mut all = Vec::new();
@@ -90,7 +90,8 @@ impl Reading {
                     all.push(Ok(batch));
                     true
                 };
-                let ended = connections.lend(|own| reading.read(own, &piece, before, keep));
+                let ended =
+                    connections.lend(|connection| reader.read(connection, &piece, before, keep));
                 Ok(all.into_iter().chain(ended.err().map(Err)).collect())
             })
         };
@@ -99,7 +100,7 @@ impl Reading {
     }
 
     /// A statement borrows its connection, so both live on a thread.
-    fn in_one_go(self, piece: Piece) -> Batches<Unjudged> {
+    fn read_sequentially(self, piece: RowRange) -> Batches<Unjudged> {
         let (sender, receiver) = sync_channel(2);
         std::thread::spawn(move || {
             let send = |batch| sender.send(Ok(batch)).is_ok();
@@ -116,15 +117,15 @@ impl Reading {
 }
 
 pub(super) fn batches(
-    table: Table,
-    mut pieces: Vec<Piece>,
+    table: FeatureTable,
+    mut pieces: Vec<RowRange>,
     schema: SchemaRef,
     report: Arc<Report>,
 ) -> Batches {
-    let reading = Reading { table, schema, report: report.clone() };
+    let reader = RowReader { table, schema, report: report.clone() };
     let batches = match pieces.pop_if(|piece| piece.keys.is_none()) {
-        Some(all) => reading.in_one_go(all),
-        None => reading.side_by_side(pieces),
+        Some(all) => reader.read_sequentially(all),
+        None => reader.read_in_parallel(pieces),
     };
     let judged = batches.map(move |batch| report.judge(batch?));
     Box::new(judged.filter(|batch| !batch.as_ref().is_ok_and(|batch| batch.num_rows() == 0)))

@@ -13,7 +13,7 @@ use crate::table::row_builder::Value;
 pub(super) type Keys = Option<RangeInclusive<i64>>;
 
 #[derive(Clone)]
-pub(super) struct Table {
+pub(super) struct FeatureTable {
     pub database: Database,
     name: String,
     pub geometry: String,
@@ -39,27 +39,27 @@ pub(super) fn value(cell: ValueRef<'_>) -> Value<'_> {
     }
 }
 
-impl Table {
+impl FeatureTable {
     pub(super) fn open(
         connection: &Connection,
         database: Database,
         name: String,
         geometry: String,
-    ) -> Result<Table> {
+    ) -> Result<FeatureTable> {
         // Unlike `table_info`, this lists generated columns too.
         let columns = "SELECT name, upper(type) FROM pragma_table_xinfo(?) WHERE hidden != 1";
         let mut statement = sql(connection.prepare(columns))?;
         let mut attributes: Vec<(String, String)> =
             sql(statement.query_map([&name], |row| row.try_into()).and_then(Iterator::collect))?;
-        attributes.retain(|(own, _)| !own.eq_ignore_ascii_case(&geometry));
+        attributes.retain(|(column, _)| !column.eq_ignore_ascii_case(&geometry));
         // A primary key that needs no index is the rowid, and so is an integer in every row.
         let key = "SELECT name FROM pragma_table_xinfo(?1) WHERE pk = 1 \
                    AND NOT EXISTS (SELECT 1 FROM pragma_index_list(?1) WHERE origin = 'pk') \
                    AND EXISTS (SELECT 1 FROM pragma_table_list(?1) WHERE type = 'table' AND NOT wr)";
         let key: Option<String> =
             sql(connection.query_row(key, [&name], |row| row.get(0)).optional())?;
-        let key = key.and_then(|key| attributes.iter().position(|(own, _)| *own == key));
-        Ok(Table { database, name, geometry, attributes, key })
+        let key = key.and_then(|key| attributes.iter().position(|(column, _)| *column == key));
+        Ok(FeatureTable { database, name, geometry, attributes, key })
     }
 
     fn quoted_key(&self) -> Option<String> {
@@ -92,7 +92,7 @@ impl Table {
         mut see: impl FnMut(&Row) -> Result<bool>,
     ) -> Result<()> {
         let attributes: String =
-            self.attributes.iter().map(|(own, _)| quoted(own) + ", ").collect();
+            self.attributes.iter().map(|(column, _)| quoted(column) + ", ").collect();
         let (select, table) = (format!("SELECT {attributes}{last}"), quoted(&self.name));
         let query = match keys.as_ref().and(self.quoted_key()) {
             Some(key) => {

@@ -9,7 +9,7 @@ use arrow_schema::Field;
 use crate::files::{Cursor, Input, append_claimed};
 use crate::interface::{PIECE_BYTES, ahead};
 use crate::report::Report;
-use crate::table::infer::{Seen, Survey};
+use crate::table::infer::{TypeInference, ValueKinds};
 use crate::table::row_builder::{RowBuilder, Value};
 use crate::text::charset::{Charset, SAMPLE_BYTES};
 use crate::{Error, Place, Result};
@@ -30,34 +30,34 @@ const CODE_PAGES: [(u16, &[u8]); 23] = [
 ];
 
 #[derive(Clone)]
-struct Column {
+struct DbfField {
     name: Vec<u8>,
     kind: u8,
     place: Range<usize>,
-    survey: Survey,
+    inference: TypeInference,
     /// The first record with digits that a double does not keep.
     first_rounded: Option<u64>,
 }
 
 #[derive(Clone)]
-pub(super) struct Table {
+pub(super) struct DbfReader {
     input: Input,
     records: u64,
     header_len: u64,
     record_len: usize,
-    columns: Vec<Column>,
+    columns: Vec<DbfField>,
     charset: Charset,
 }
 
 /// A record's bytes, with what spares each cell a check of its own.
-struct Record<'a> {
+struct DbfRecord<'a> {
     bytes: &'a [u8],
     has_zero: bool,
 }
 
-impl<'a> Record<'a> {
-    fn new(bytes: &'a [u8]) -> Record<'a> {
-        Record { bytes, has_zero: memchr::memchr(0, bytes).is_some() }
+impl<'a> DbfRecord<'a> {
+    fn new(bytes: &'a [u8]) -> DbfRecord<'a> {
+        DbfRecord { bytes, has_zero: memchr::memchr(0, bytes).is_some() }
     }
 }
 
@@ -73,10 +73,10 @@ fn without_end_spaces(mut cell: &[u8]) -> &[u8] {
     cell
 }
 
-impl Column {
+impl DbfField {
     /// Without its padding, and empty if it is null.
     #[inline]
-    fn cell<'a>(&self, record: &Record<'a>) -> &'a [u8] {
+    fn cell<'a>(&self, record: &DbfRecord<'a>) -> &'a [u8] {
         let cell = &record.bytes[self.place.clone()];
         let end = record.has_zero.then(|| memchr::memchr(0, cell)).flatten().unwrap_or(cell.len());
         let mut cell = without_end_spaces(&cell[..end]).trim_ascii_end();
@@ -97,20 +97,21 @@ impl Column {
         let text = || std::str::from_utf8(cell).unwrap_or_default();
         let kind = match self.kind {
             _ if cell.is_empty() => return,
-            b'N' | b'F' => match Seen::number(text()) {
-                Seen::TEXT if text().parse().is_ok_and(|value: f64| !value.is_finite()) => {
-                    Seen::FLOAT
+            b'N' | b'F' => match ValueKinds::number(text()) {
+                ValueKinds::TEXT if text().parse().is_ok_and(|value: f64| !value.is_finite()) => {
+                    ValueKinds::FLOAT
                 }
                 kind => kind,
             },
-            b'L' if b"TtYyFfNn".contains(&cell[0]) => Seen::BOOL,
-            b'D' => iso_date(cell).map_or_else(|| Seen::text(text()), |date| Seen::time(&date)),
-            _ => Seen::TEXT,
+            b'L' if b"TtYyFfNn".contains(&cell[0]) => ValueKinds::BOOL,
+            b'D' => iso_date(cell)
+                .map_or_else(|| ValueKinds::text(text()), |date| ValueKinds::time(&date)),
+            _ => ValueKinds::TEXT,
         };
-        if kind == Seen::FLOAT && self.first_rounded.is_none() && loses_digits(text()) {
+        if kind == ValueKinds::FLOAT && self.first_rounded.is_none() && loses_digits(text()) {
             self.first_rounded = Some(record);
         }
-        self.survey.see(kind, record, || String::from_utf8_lossy(cell).into_owned());
+        self.inference.see(kind, record, || String::from_utf8_lossy(cell).into_owned());
     }
 }
 
@@ -135,13 +136,13 @@ fn note_if_legacy(text: &[u8], sample: &mut Vec<u8>) {
 }
 
 /// The columns once they have seen some numbered records, and a sample of their text that is not UTF-8.
-fn survey_of<'a>(
-    mut columns: Vec<Column>,
+fn infer_piece<'a>(
+    mut columns: Vec<DbfField>,
     records: impl Iterator<Item = (&'a [u8], u64)>,
-) -> (Vec<Column>, Vec<u8>) {
+) -> (Vec<DbfField>, Vec<u8>) {
     let mut legacy_text = Vec::new();
     for (record, number) in records.filter(|(record, _)| !is_deleted(record)) {
-        let (is_ascii, record) = (record.is_ascii(), Record::new(record));
+        let (is_ascii, record) = (record.is_ascii(), DbfRecord::new(record));
         for column in columns.iter_mut().filter(|column| column.kind != b'C' || !is_ascii) {
             let cell = column.cell(&record);
             note_if_legacy(cell, &mut legacy_text);
@@ -156,9 +157,13 @@ fn iso_date(cell: &[u8]) -> Option<String> {
     Some(format!("{}-{}-{}", &text[..4], &text[4..6], &text[6..]))
 }
 
-impl Table {
+impl DbfReader {
     /// `stated` is the encoding from the options or the `.cpg`.
-    pub(super) fn open(input: Input, stated: Option<Charset>, report: &Report) -> Result<Table> {
+    pub(super) fn open(
+        input: Input,
+        stated: Option<Charset>,
+        report: &Report,
+    ) -> Result<DbfReader> {
         let head = input.head(u16::MAX.into())?;
         let fixed: &[u8; DESCRIPTOR_LEN] =
             head.first_chunk().ok_or_else(|| Error::data("the .dbf is cut short"))?;
@@ -185,29 +190,29 @@ impl Table {
                 (descriptor[11].to_ascii_uppercase(), end..end + usize::from(descriptor[16]));
             end = place.end;
             let seen = match kind {
-                b'N' if descriptor[17] == 0 => Seen::INT,
-                b'N' | b'F' => Seen::FLOAT,
-                b'L' => Seen::BOOL,
-                b'D' => Seen::DATE,
-                b'C' => Seen::TEXT,
+                b'N' if descriptor[17] == 0 => ValueKinds::INT,
+                b'N' | b'F' => ValueKinds::FLOAT,
+                b'L' => ValueKinds::BOOL,
+                b'D' => ValueKinds::DATE,
+                b'C' => ValueKinds::TEXT,
                 _ => {
                     let name = String::from_utf8_lossy(&name);
                     report.warnings.add(format!("`{name}` has the DBF type {:?}, which Shapefiles do not have, and is left out", char::from(kind)));
                     continue;
                 }
             };
-            columns.push(Column {
+            columns.push(DbfField {
                 name,
                 kind,
                 place,
-                survey: Survey::declared(seen),
+                inference: TypeInference::declared(seen),
                 first_rounded: None,
             });
         }
         if end > record_len {
             return Err(Error::data("the .dbf's fields are longer than its records"));
         }
-        let mut table = Table {
+        let mut table = DbfReader {
             input,
             records,
             header_len: header_len as u64,
@@ -215,8 +220,8 @@ impl Table {
             columns,
             charset: Charset::UTF_8,
         };
-        let legacy_text = table.survey()?;
-        let own = CODE_PAGES
+        let legacy_text = table.infer_types()?;
+        let in_header = CODE_PAGES
             .iter()
             .find(|(_, drivers)| drivers.contains(&fixed[29]))
             .and_then(|(page, _)| Charset::from_code_page(*page));
@@ -225,7 +230,7 @@ impl Table {
             if legacy_text.is_empty() {
                 Charset::UTF_8
             } else {
-                own.unwrap_or_else(|| Charset::guess(&legacy_text, report))
+                in_header.unwrap_or_else(|| Charset::guess(&legacy_text, report))
             }
         };
         table.charset = stated.unwrap_or_else(found);
@@ -233,7 +238,7 @@ impl Table {
     }
 
     /// Returns a sample of the text that is not UTF-8.
-    fn survey(&mut self) -> Result<Vec<u8>> {
+    fn infer_types(&mut self) -> Result<Vec<u8>> {
         let (mut legacy_text, mut records, blank) =
             (Vec::new(), self.records()?, Arc::new(self.columns.clone()));
         self.columns.iter().for_each(|column| note_if_legacy(&column.name, &mut legacy_text));
@@ -242,13 +247,13 @@ impl Table {
             while bytes.len() < PIECE_BYTES && records.next(&mut bytes)?.is_some() {}
             let (is_empty, blank) = (bytes.is_empty(), blank.clone());
             Ok((!is_empty).then_some(move || {
-                Ok(survey_of(blank.to_vec(), bytes.chunks(len).zip(first + 1..)))
+                Ok(infer_piece(blank.to_vec(), bytes.chunks(len).zip(first + 1..)))
             }))
         };
         for later in ahead(std::iter::from_fn(|| next_piece().transpose())) {
             let (columns, more_text) = later?;
             for (column, later) in self.columns.iter_mut().zip(columns) {
-                column.survey.add(&later.survey);
+                column.inference.add(&later.inference);
                 column.first_rounded = column.first_rounded.or(later.first_rounded);
             }
             if legacy_text.len() < SAMPLE_BYTES {
@@ -270,37 +275,37 @@ impl Table {
     }
 
     pub(super) fn fields(&self, report: &Report) -> Result<Vec<Field>> {
-        let field = |column: &Column| {
+        let field = |column: &DbfField| {
             let name = self.decode(&column.name, 10)?;
-            if column.survey.has_lost_its_type() {
-                column.survey.warn_of_text(&name, Place::Record, &report.warnings);
+            if column.inference.has_lost_its_type() {
+                column.inference.warn_of_text(&name, Place::Record, &report.warnings);
             }
             if let Some(record) =
-                column.first_rounded.filter(|_| column.survey.seen.data_type().is_floating())
+                column.first_rounded.filter(|_| column.inference.seen.data_type().is_floating())
             {
                 report.warnings.add(format!("`{name}` has more digits than a double holds, first in record {record}, so it is rounded"));
             }
-            Ok(Field::new(name, column.survey.seen.data_type(), true))
+            Ok(Field::new(name, column.inference.seen.data_type(), true))
         };
         self.columns.iter().map(field).collect()
     }
 
-    pub(super) fn records(&self) -> Result<Records> {
+    pub(super) fn records(&self) -> Result<DbfRecords> {
         let mut reader = self.input.buffered()?;
         reader.get_mut().position = self.header_len;
-        Ok(Records { reader, len: self.record_len as u64, number: 0, total: self.records })
+        Ok(DbfRecords { reader, len: self.record_len as u64, number: 0, total: self.records })
     }
 
     /// With no record, adds nulls.
     pub(super) fn push(&self, record: Option<&[u8]>, builder: &mut RowBuilder) -> Result<()> {
-        let record = record.map(Record::new);
+        let record = record.map(DbfRecord::new);
         for column in &self.columns {
             match record.as_ref().map_or(&[][..], |record| column.cell(record)) {
                 [] => builder.push(Value::Null),
-                [first, ..] if column.survey.seen == Seen::BOOL => {
+                [first, ..] if column.inference.seen == ValueKinds::BOOL => {
                     builder.push(Value::Bool(b"TtYy".contains(first)))
                 }
-                cell if column.kind == b'D' && !column.survey.seen.has(Seen::TEXT) => {
+                cell if column.kind == b'D' && !column.inference.seen.has(ValueKinds::TEXT) => {
                     builder.push(iso_date(cell).as_deref().map_or(Value::Null, Value::Text))
                 }
                 cell => {
@@ -319,14 +324,14 @@ pub(super) fn is_deleted(record: &[u8]) -> bool {
     record[0] == b'*'
 }
 
-pub(super) struct Records {
+pub(super) struct DbfRecords {
     reader: BufReader<Cursor>,
     len: u64,
     number: u64,
     total: u64,
 }
 
-impl Records {
+impl DbfRecords {
     /// Appends the next record to `bytes`, and returns its place there.
     pub(super) fn next(&mut self, bytes: &mut Vec<u8>) -> Result<Option<Range<usize>>> {
         if self.number == self.total {

@@ -15,7 +15,7 @@ const MAX_NAME: usize = 10;
 const MAX_WIDTH: usize = 254;
 const FLOAT_WIDTH: usize = 24;
 
-struct Column {
+struct FieldWriter {
     field: FieldRef,
     name: String,
     kind: u8,
@@ -23,7 +23,7 @@ struct Column {
     decimals: u8,
 }
 
-pub(super) struct TableWriter(Vec<Column>);
+pub(super) struct TableWriter(Vec<FieldWriter>);
 
 fn cut(text: &str, most: usize) -> &str {
     &text[..text.floor_char_boundary(most)]
@@ -31,7 +31,7 @@ fn cut(text: &str, most: usize) -> &str {
 
 impl TableWriter {
     pub(super) fn new(layer: &Layer) -> TableWriter {
-        let mut columns: Vec<Column> = Vec::new();
+        let mut columns: Vec<FieldWriter> = Vec::new();
         let mut names = UniqueNames::ignoring_case().counting_from_one().max_bytes(MAX_NAME);
         names.reserve("");
         // A name that fits keeps it, even against a longer one that comes earlier.
@@ -54,7 +54,7 @@ impl TableWriter {
                     (b'C', 1, 0)
                 }
             };
-            columns.push(Column { field: field.clone(), name, kind, width, decimals });
+            columns.push(FieldWriter { field: field.clone(), name, kind, width, decimals });
         }
         if columns.len() > 255 {
             layer.warnings.add("many readers take at most 255 columns in a Shapefile");
@@ -69,7 +69,7 @@ impl TableWriter {
         first_row: u64,
         layer: &Layer,
     ) -> Result<(Vec<ArrayRef>, Vec<usize>)> {
-        let measure = |(column, array): (&Column, &ArrayRef)| {
+        let measure = |(column, array): (&FieldWriter, &ArrayRef)| {
             let (text, name) =
                 (as_text(&column.field, array, first_row, &layer.warnings)?, column.field.name());
             let cells: LargeStringArray = match column.kind {

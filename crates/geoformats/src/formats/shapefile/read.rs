@@ -8,8 +8,8 @@ use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use geoschema::arrow::GeometryField;
 
-use super::dbf_read::{Records, Table, is_deleted};
-use super::shapes::Shapes;
+use super::dbf_read::{DbfReader, DbfRecords, is_deleted};
+use super::shapes::ShpRecords;
 use super::{Files, shp_read};
 use crate::files::Input;
 use crate::interface::{BATCH_ROWS, Batches, Opened, PIECE_BYTES, ahead};
@@ -19,29 +19,29 @@ use crate::text::charset::Charset;
 use crate::{Crs, Error, Place, ReadOptions, Result};
 
 /// The bytes of some shapes and their records, to be read on any thread.
-struct Piece {
+struct RawRecords {
     bytes: Vec<u8>,
-    rows: Vec<Row>,
+    rows: Vec<RawRow>,
 }
 
-struct Row {
+struct RawRow {
     number: u64,
     shape: Option<Range<usize>>,
     record: Option<Range<usize>>,
 }
 
 /// A batch, and the shapes before its end or its failure that cannot be read, with their numbers.
-type Rows = (Result<Option<RecordBatch>>, Vec<(u64, Error)>);
+type DecodedRecords = (Result<Option<RecordBatch>>, Vec<(u64, Error)>);
 
-impl Piece {
-    fn read(&self, table: Option<&Table>, schema: SchemaRef) -> Result<Rows> {
+impl RawRecords {
+    fn read(&self, table: Option<&DbfReader>, schema: SchemaRef) -> Result<DecodedRecords> {
         // A point's WKB is a byte longer than its record, and most others' shorter.
         let room = self.rows.iter().filter_map(|row| Some(row.shape.as_ref()?.len() + 1)).sum();
         let mut builder = RowBuilder::with_room(schema, self.rows.len(), room);
         let mut faults = Vec::new();
-        let add = |Row { number, shape, record }: &Row| {
+        let add = |RawRow { number, shape, record }: &RawRow| {
             let [shape, record] =
-                [shape, record].map(|own| own.clone().map(|own| &self.bytes[own]));
+                [shape, record].map(|range| range.clone().map(|range| &self.bytes[range]));
             let wkb = builder.start_geometry();
             if let Some(Err(error)) = shape.map(|shape| shp_read::to_wkb(shape, wkb)) {
                 faults.push((*number, error));
@@ -57,9 +57,9 @@ impl Piece {
     }
 }
 
-struct Pairs {
-    shapes: Shapes,
-    records: Option<Records>,
+struct RecordPairs {
+    shapes: ShpRecords,
+    records: Option<DbfRecords>,
     number: u64,
     has_ended: bool,
     /// It waits until the rows before it have been handed on.
@@ -67,9 +67,9 @@ struct Pairs {
     report: Arc<Report>,
 }
 
-impl Pairs {
+impl RecordPairs {
     /// Returns false at the end.
-    fn add_next(&mut self, piece: &mut Piece) -> Result<bool> {
+    fn add_next(&mut self, piece: &mut RawRecords) -> Result<bool> {
         self.number += 1;
         let (number, warnings, has_table) =
             (self.number, &self.report.warnings, self.records.is_some());
@@ -99,13 +99,15 @@ impl Pairs {
             ),
             _ => {}
         }
-        piece.rows.push(Row { number, shape, record });
+        piece.rows.push(RawRow { number, shape, record });
         Ok(true)
     }
 
-    fn next_piece(&mut self) -> Result<Option<Piece>> {
-        let mut piece =
-            Piece { bytes: Vec::with_capacity(PIECE_BYTES + PIECE_BYTES / 8), rows: Vec::new() };
+    fn next_piece(&mut self) -> Result<Option<RawRecords>> {
+        let mut piece = RawRecords {
+            bytes: Vec::with_capacity(PIECE_BYTES + PIECE_BYTES / 8),
+            rows: Vec::new(),
+        };
         while self.failure.is_none()
             && !self.has_ended
             && piece.bytes.len() < PIECE_BYTES
@@ -137,7 +139,7 @@ fn sidecar_text(input: &Option<Input>) -> Result<Option<String>> {
 }
 
 pub(crate) fn open(files: Files, options: &ReadOptions, report: &Arc<Report>) -> Result<Opened> {
-    Shapes::open(&files)?;
+    ShpRecords::open(&files)?;
     let mut charset = Charset::from_options(options)?;
     if let (None, Some(label)) = (charset, sidecar_text(&files.cpg)?) {
         charset = Charset::from_label(&label);
@@ -147,7 +149,7 @@ pub(crate) fn open(files: Files, options: &ReadOptions, report: &Arc<Report>) ->
             ));
         }
     }
-    let table = files.dbf.clone().map(|dbf| Table::open(dbf, charset, report)).transpose()?;
+    let table = files.dbf.clone().map(|dbf| DbfReader::open(dbf, charset, report)).transpose()?;
     if table.is_none() {
         report.warnings.add("there is no .dbf, so there are no attributes");
     }
@@ -158,10 +160,10 @@ pub(crate) fn open(files: Files, options: &ReadOptions, report: &Arc<Report>) ->
     let (shared, report) = (Arc::new(schema.clone()), report.clone());
     let start = move || {
         let (shapes, records) =
-            (Shapes::open(&files)?, table.as_ref().map(Table::records).transpose()?);
+            (ShpRecords::open(&files)?, table.as_ref().map(DbfReader::records).transpose()?);
         report.total.store(shapes.end, Relaxed);
         let (mut pairs, table) = (
-            Pairs {
+            RecordPairs {
                 shapes,
                 records,
                 number: 0,
@@ -175,7 +177,7 @@ pub(crate) fn open(files: Files, options: &ReadOptions, report: &Arc<Report>) ->
             let (table, schema) = (table.clone(), shared.clone());
             piece.map(|piece| move || piece.read(table.as_ref().as_ref(), schema))
         });
-        let judge = move |read: Result<Rows>| {
+        let judge = move |read: Result<DecodedRecords>| {
             let (batch, faults) = read?;
             faults.into_iter().try_for_each(|(number, error)| {
                 report.invalid_row(error, || Place::Record(number))

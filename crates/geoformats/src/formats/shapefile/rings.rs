@@ -37,9 +37,9 @@ impl<'a> Ring<'a> {
         let first = finite_vertices(xy).next().unwrap_or_default();
         let (mut bbox, mut area, mut last) = (Bbox::EMPTY, 0.0, Coord::zero());
         for vertex in finite_vertices(xy) {
-            let own = vertex - first;
+            let offset = vertex - first;
             bbox = bbox.union(&Bbox::new(vertex.x, vertex.y, vertex.x, vertex.y));
-            (area, last) = (area + (last.x * own.y - last.y * own.x), own);
+            (area, last) = (area + (last.x * offset.y - last.y * offset.x), offset);
         }
         let (outline, edges, tests) = Default::default();
         Ring { xy, outline, edges, tests, bbox, area }

@@ -10,7 +10,7 @@ use crate::report::Report;
 use crate::{Error, Result};
 
 /// Follows the `.shx` where there is one, since editors leave dead records in the `.shp`.
-pub(super) struct Shapes {
+pub(super) struct ShpRecords {
     shp: BufReader<Cursor>,
     shx: Option<(BufReader<Cursor>, u64)>,
     pub position: u64,
@@ -35,8 +35,8 @@ fn after_header(input: &Input) -> Result<(BufReader<Cursor>, u64)> {
     Ok((reader, 2 * u64::from(u32::from_be_bytes(header[6]))))
 }
 
-impl Shapes {
-    pub(super) fn open(files: &Files) -> Result<Shapes> {
+impl ShpRecords {
+    pub(super) fn open(files: &Files) -> Result<ShpRecords> {
         let (shp, stated) = after_header(&files.shp)?;
         let index = |shx| {
             let (reader, stated) = after_header(shx)?;
@@ -52,7 +52,7 @@ impl Shapes {
             .map_err(|error: Error| error.prefixed("in the .shx"))?;
         // Some writers leave the length unset, and others pad the file past it.
         let end = if stated <= HEADER_LEN as u64 { shp.get_ref().len } else { stated };
-        Ok(Shapes { shp, shx, position: HEADER_LEN as u64, end })
+        Ok(ShpRecords { shp, shx, position: HEADER_LEN as u64, end })
     }
 
     /// Moves to the record at `offset`, and returns its number and the length of its contents.
@@ -82,7 +82,7 @@ impl Shapes {
                     return Ok(None);
                 }
                 match self.go_to(offset)? {
-                    [own, len] if own == number || len == listed => len,
+                    [stated, len] if stated == number || len == listed => len,
                     _ if self.go_to(following)? == [number, listed] => {
                         report.warnings.add_rows(
                             "the .shx is damaged, so shapes were taken in the order of the .shp",

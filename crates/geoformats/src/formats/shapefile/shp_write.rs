@@ -24,10 +24,10 @@ impl Tally {
 
     pub(super) fn of(columns: &Columns) -> Tally {
         let (raw, shapes) =
-            (columns.as_raw(), || columns.iter().flatten().filter(|own| !own.is_empty()));
-        let of_shape = |own: GeometryRef| {
+            (columns.as_raw(), || columns.iter().flatten().filter(|shape| !shape.is_empty()));
+        let of_shape = |shape: GeometryRef| {
             let measures =
-                if own.geometry_type().dims.has_m() { &raw.m[own.coord_range()] } else { &[] };
+                if shape.geometry_type().dims.has_m() { &raw.m[shape.coord_range()] } else { &[] };
             Bbox::of(&[], measures)
         };
         let z = Bbox::of(if raw.z.is_empty() { &[0.0][..raw.x.len().min(1)] } else { &raw.z }, &[]);
@@ -40,7 +40,7 @@ impl Tally {
             zm: if raw.m.is_empty() {
                 z
             } else {
-                shapes().map(of_shape).fold(z, |all, own| all.union(&own))
+                shapes().map(of_shape).fold(z, |all, measures| all.union(&measures))
             },
         }
     }
@@ -95,7 +95,7 @@ impl ShapeWriter {
             match geometry.filter(|geometry| !geometry.is_empty()) {
                 None => shp.put_count(0),
                 Some(geometry) => {
-                    let (coords, own) = (geometry.coord_range(), geometry.geometry_type().dims);
+                    let (coords, dims) = (geometry.coord_range(), geometry.geometry_type().dims);
                     let axis = |values: &[f64], present: bool, filler: f64| {
                         if present {
                             values[coords.clone()].to_vec()
@@ -103,8 +103,8 @@ impl ShapeWriter {
                             vec![filler; coords.len()]
                         }
                     };
-                    let z = self.dims.has_z().then(|| axis(&raw.z, own.has_z(), 0.0));
-                    let m = self.dims.has_m().then(|| axis(&raw.m, own.has_m(), f64::NAN));
+                    let z = self.dims.has_z().then(|| axis(&raw.z, dims.has_z(), 0.0));
+                    let m = self.dims.has_m().then(|| axis(&raw.m, dims.has_m(), f64::NAN));
                     let offsets = &raw.coord_offsets
                         [raw.part_offsets[row] as usize..=raw.part_offsets[row + 1] as usize];
                     self.put_shape(

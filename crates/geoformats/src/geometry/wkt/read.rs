@@ -28,7 +28,7 @@ pub(crate) fn read(text: &str, wkb: &mut Vec<u8>, warnings: &Warnings) -> Result
     let has_srid = text.get(..5).is_some_and(|start| start.eq_ignore_ascii_case("SRID="));
     let rest = if has_srid { text.split_once(';').map_or(text, |(_, rest)| rest) } else { text };
     let start = wkb.len();
-    let mut parser = Parser { rest, wkb, has_curved_type: false };
+    let mut parser = WktParser { rest, wkb, has_curved_type: false };
     parser.geometry(0, None)?;
     if !parser.rest.trim().is_empty() {
         return Err(parser.expected("the end"));
@@ -36,7 +36,7 @@ pub(crate) fn read(text: &str, wkb: &mut Vec<u8>, warnings: &Warnings) -> Result
     if parser.has_curved_type { curves::straighten(wkb, start, warnings) } else { Ok(()) }
 }
 
-struct Parser<'a> {
+struct WktParser<'a> {
     rest: &'a str,
     wkb: &'a mut Vec<u8>,
     has_curved_type: bool,
@@ -46,7 +46,7 @@ fn is_separator(c: char) -> bool {
     c.is_whitespace() || matches!(c, '(' | ')' | ',')
 }
 
-impl<'a> Parser<'a> {
+impl<'a> WktParser<'a> {
     fn expected(&self, what: &str) -> Error {
         match self.rest.trim().chars().take(24).collect::<String>() {
             found if found.is_empty() => {

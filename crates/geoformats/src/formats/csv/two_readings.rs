@@ -17,7 +17,7 @@ impl Example {
 }
 
 #[derive(Debug, Clone, Default)]
-pub(super) struct Fit {
+pub(super) struct TwoReadings {
     /// For each way, the first cell that it cannot read.
     misfits: [Option<Box<Example>>; 2],
     /// The first cell to which the two ways give different values.
@@ -32,7 +32,7 @@ pub(super) enum Verdict<'a> {
     Neither(&'a Example),
 }
 
-impl Fit {
+impl TwoReadings {
     pub(super) fn is_open(&self, way: usize) -> bool {
         self.misfits[way].is_none()
     }
@@ -48,7 +48,7 @@ impl Fit {
     }
 
     /// Adds the cells of later rows.
-    pub(super) fn add(&mut self, later: Fit) {
+    pub(super) fn add(&mut self, later: TwoReadings) {
         for (misfit, later) in self.misfits.iter_mut().zip(later.misfits) {
             *misfit = misfit.take().or(later);
         }

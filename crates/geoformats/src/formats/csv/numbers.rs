@@ -4,29 +4,29 @@ use arrow_schema::{DataType, Field};
 
 use crate::Place;
 use crate::report::Warnings;
-use crate::table::infer::{Seen, Survey};
+use crate::table::infer::{TypeInference, ValueKinds};
 use crate::table::row_builder;
-use crate::text::numbers::{Mark, is_spacing, normalised, trimmed};
+use crate::text::numbers::{DecimalMark, is_spacing, normalised, trimmed};
 
 const LONGEST_RECALLED: usize = 64;
 
 /// A column as it reads under one decimal mark.
 #[derive(Debug, Clone, Default)]
-struct Reading {
-    survey: Survey,
+struct UnderMark {
+    inference: TypeInference,
     numbers: u64,
 }
 
-impl Reading {
+impl UnderMark {
     fn is_typed(&self) -> bool {
-        self.survey.seen.data_type() != DataType::Utf8
+        self.inference.seen.data_type() != DataType::Utf8
     }
 }
 
 #[derive(Debug, Clone, Default)]
-pub(super) struct NumberSurvey {
-    point: Reading,
-    comma: Reading,
+pub(super) struct NumberInference {
+    point: UnderMark,
+    comma: UnderMark,
     /// Those that have a value.
     pub cells: u64,
     /// The first cell with a comma or a point, and where its row starts.
@@ -55,27 +55,27 @@ pub(super) struct NumberSurvey {
 
 /// Which decimal marks a whole file has shown beyond doubt.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Convention {
+pub(super) struct DecimalConvention {
     point: bool,
     comma: bool,
     /// Where commas part the cells, one inside a cell is more likely a list's.
     commas_part_cells: bool,
 }
 
-impl Convention {
+impl DecimalConvention {
     pub(super) fn of<'a>(
-        columns: impl Iterator<Item = &'a NumberSurvey> + Clone,
+        columns: impl Iterator<Item = &'a NumberInference> + Clone,
         delimiter: u8,
-    ) -> Convention {
+    ) -> DecimalConvention {
         let commas_part_cells = delimiter == b',';
         let only = |mark| {
             columns
                 .clone()
                 .any(|column| column.only_mark() == Some(mark) && !column.looks_like_codes())
         };
-        Convention {
-            point: only(Mark::Point),
-            comma: only(Mark::Comma) && !commas_part_cells,
+        DecimalConvention {
+            point: only(DecimalMark::Point),
+            comma: only(DecimalMark::Comma) && !commas_part_cells,
             commas_part_cells,
         }
     }
@@ -84,28 +84,31 @@ impl Convention {
 /// What the commonest cells are under the point and under the comma, found with no parsing: short
 /// integers, and fractions whose point cannot group thousands.
 #[inline]
-fn plain_number(cell: &str) -> Option<(Seen, Seen)> {
+fn plain_number(cell: &str) -> Option<(ValueKinds, ValueKinds)> {
     let digits = cell.strip_prefix('-').unwrap_or(cell).as_bytes();
     let whole = digits.iter().take_while(|byte| byte.is_ascii_digit()).count();
     match &digits[whole..] {
         _ if !(1..=15).contains(&whole) || whole > 1 && digits[0] == b'0' => None,
         [] => {
-            let kind =
-                Seen::integer(if digits.len() < cell.len() && digits != b"0" { -1 } else { 1 });
+            let kind = ValueKinds::integer(if digits.len() < cell.len() && digits != b"0" {
+                -1
+            } else {
+                1
+            });
             Some((kind, kind))
         }
         [b'.', fraction @ ..] if fraction.len() != 3 && fraction.iter().all(u8::is_ascii_digit) => {
-            Some((Seen::FLOAT, Seen::TEXT))
+            Some((ValueKinds::FLOAT, ValueKinds::TEXT))
         }
         _ => None,
     }
 }
 
-impl NumberSurvey {
+impl NumberInference {
     /// Adds the cells of later rows.
-    pub(super) fn add(&mut self, later: NumberSurvey) {
+    pub(super) fn add(&mut self, later: NumberInference) {
         for (reading, later) in [(&mut self.point, &later.point), (&mut self.comma, &later.comma)] {
-            reading.survey.add(&later.survey);
+            reading.inference.add(&later.inference);
             reading.numbers += later.numbers;
         }
         if self.cells == 0 {
@@ -136,8 +139,9 @@ impl NumberSurvey {
     }
 
     /// Whether plain numbers of these kinds only add to the counts by now.
-    fn is_used_to(&self, (point, comma): (Seen, Seen)) -> bool {
-        let has = |reading: &Reading, kind| reading.survey.seen | kind == reading.survey.seen;
+    fn is_used_to(&self, (point, comma): (ValueKinds, ValueKinds)) -> bool {
+        let has =
+            |reading: &UnderMark, kind| reading.inference.seen | kind == reading.inference.seen;
         let knows_marks = point == comma || self.has_point;
         has(&self.point, point)
             && has(&self.comma, comma)
@@ -180,34 +184,35 @@ impl NumberSurvey {
             |words: [&str; 2], text: &str| words.iter().any(|word| word.eq_ignore_ascii_case(text));
         let kind = match digits.as_bytes() {
             // Leading zeros and plus signs belong to codes and telephone numbers.
-            [b'0', b'0'..=b'9', ..] => Some(Seen::TEXT),
+            [b'0', b'0'..=b'9', ..] => Some(ValueKinds::TEXT),
             [b'0'..=b'9' | b'.' | b',', ..] => None,
             _ if is_any(["nan", "inf"], digits) => return self.has_non_finite = true,
-            _ if is_any(["true", "false"], cell) => Some(Seen::BOOL),
-            _ => Some(Seen::text(cell)),
+            _ if is_any(["true", "false"], cell) => Some(ValueKinds::BOOL),
+            _ => Some(ValueKinds::text(cell)),
         };
         let under = |mark| {
             kind.unwrap_or_else(|| {
-                normalised(cell, mark).map_or(Seen::TEXT, |number| Seen::number(&number))
+                normalised(cell, mark)
+                    .map_or(ValueKinds::TEXT, |number| ValueKinds::number(&number))
             })
         };
         let (has_point, has_comma, (point, comma)) = match plain_number(cell) {
             Some(both) => (both.0 != both.1, false, both),
             None => {
                 let has = |mark: char| kind.is_none() && cell.contains(mark);
-                let (has_point, has_comma, point) = (has('.'), has(','), under(Mark::Point));
+                let (has_point, has_comma, point) = (has('.'), has(','), under(DecimalMark::Point));
                 (
                     has_point,
                     has_comma,
-                    (point, if has_point || has_comma { under(Mark::Comma) } else { point }),
+                    (point, if has_point || has_comma { under(DecimalMark::Comma) } else { point }),
                 )
             }
         };
         for (reading, kind) in [(&mut self.point, point), (&mut self.comma, comma)] {
-            reading.survey.see(kind, row_start, || cell.to_owned());
-            reading.numbers += u64::from(kind.has(Seen::INT | Seen::FLOAT));
+            reading.inference.see(kind, row_start, || cell.to_owned());
+            reading.numbers += u64::from(kind.has(ValueKinds::INT | ValueKinds::FLOAT));
         }
-        if point == Seen::MISSING {
+        if point == ValueKinds::MISSING {
             return;
         }
         self.cells += 1;
@@ -217,7 +222,7 @@ impl NumberSurvey {
         self.has_uneven_digits = self.has_uneven_digits
             || cell.len() != self.first_len
             || !cell.bytes().all(|byte| byte.is_ascii_digit());
-        if (point | comma).has(Seen::INT | Seen::FLOAT) {
+        if (point | comma).has(ValueKinds::INT | ValueKinds::FLOAT) {
             match cell.split_once(['e', 'E']) {
                 Some((_, exponent)) if exponent.starts_with(['+', '-']) => {
                     self.has_signed_exponent = true
@@ -228,8 +233,8 @@ impl NumberSurvey {
                 None => {}
             }
             // `612 345 678` and `192.168.100.200`.
-            let is_grouped_code = comma.has(Seen::INT)
-                && !point.has(Seen::FLOAT)
+            let is_grouped_code = comma.has(ValueKinds::INT)
+                && !point.has(ValueKinds::FLOAT)
                 && (has_point || cell.contains(is_spacing));
             (self.has_grouped_code, self.has_plain_number) = (
                 self.has_grouped_code || is_grouped_code,
@@ -250,7 +255,7 @@ impl NumberSurvey {
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.point.survey.seen == Seen::default() && !self.has_non_finite
+        self.point.inference.seen == ValueKinds::default() && !self.has_non_finite
     }
 
     /// Whether all cells are numbers under one of the marks, or booleans.
@@ -259,10 +264,10 @@ impl NumberSurvey {
     }
 
     /// The mark under which it is a column of numbers, if the other one is ruled out.
-    fn only_mark(&self) -> Option<Mark> {
+    fn only_mark(&self) -> Option<DecimalMark> {
         match (self.point.is_typed(), self.comma.is_typed()) {
-            (true, false) => Some(Mark::Point),
-            (false, true) => Some(Mark::Comma),
+            (true, false) => Some(DecimalMark::Point),
+            (false, true) => Some(DecimalMark::Comma),
             _ => None,
         }
     }
@@ -275,29 +280,31 @@ impl NumberSurvey {
     }
 
     /// The decimal mark of a column that could be numbers, or `None` if they could be misread.
-    pub(super) fn mark(&self, file: Convention) -> Option<Mark> {
+    pub(super) fn mark(&self, file: DecimalConvention) -> Option<DecimalMark> {
         let file_has_commas = file.comma && !file.point;
         match self.only_mark() {
             _ if self.looks_like_codes() => None,
-            Some(Mark::Comma)
+            Some(DecimalMark::Comma)
                 if file.commas_part_cells && self.has_comma && !self.has_both_in_one =>
             {
                 None
             }
             Some(mark) => Some(mark),
-            None if self.has_comma => (file_has_commas && !self.has_point).then_some(Mark::Comma),
-            None => (!file_has_commas || !self.has_point).then_some(Mark::Point),
+            None if self.has_comma => {
+                (file_has_commas && !self.has_point).then_some(DecimalMark::Comma)
+            }
+            None => (!file_has_commas || !self.has_point).then_some(DecimalMark::Point),
         }
     }
 
     /// The column, and its decimal mark unless it is text. `line` finds the line of a row's start.
-    pub(super) fn settle(
+    pub(super) fn resolve(
         &self,
         name: String,
-        file: Convention,
+        file: DecimalConvention,
         line: impl FnOnce(u64) -> Place,
         warnings: &Warnings,
-    ) -> (Field, Option<Mark>) {
+    ) -> (Field, Option<DecimalMark>) {
         let is_most = |cells: u64| cells > 0 && 2 * cells >= self.cells;
         let likelier =
             if self.comma.numbers > self.point.numbers { &self.comma } else { &self.point };
@@ -311,16 +318,16 @@ impl NumberSurvey {
                     line(*start)
                 ));
             } else if let Some(mark) = self.mark(file) {
-                let seen = if mark == Mark::Point {
-                    self.point.survey.seen
+                let seen = if mark == DecimalMark::Point {
+                    self.point.inference.seen
                 } else {
-                    self.comma.survey.seen
+                    self.comma.inference.seen
                 };
                 let field = row_builder::field(
                     name,
-                    if self.has_non_finite { seen | Seen::FLOAT } else { seen },
+                    if self.has_non_finite { seen | ValueKinds::FLOAT } else { seen },
                 );
-                if *field.data_type() == DataType::Utf8 && seen.has(Seen::INT) {
+                if *field.data_type() == DataType::Utf8 && seen.has(ValueKinds::INT) {
                     warnings.add(format!("`{}` has NaN or infinity beside integers that no double equals, so it is text", field.name()));
                 }
                 let mark = Some(mark).filter(|_| *field.data_type() != DataType::Utf8);
@@ -338,8 +345,14 @@ impl NumberSurvey {
             }
         } else if is_most(likelier.numbers) && self.has_uneven_digits {
             // Digits of one length are postal codes or the like, and were never meant as numbers.
-            likelier.survey.warn_of_text(&name, line, warnings);
+            likelier.inference.warn_of_text(&name, line, warnings);
         }
-        (row_builder::field(name, if self.is_empty() { Seen::default() } else { Seen::TEXT }), None)
+        (
+            row_builder::field(
+                name,
+                if self.is_empty() { ValueKinds::default() } else { ValueKinds::TEXT },
+            ),
+            None,
+        )
     }
 }

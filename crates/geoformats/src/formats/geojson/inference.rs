@@ -9,7 +9,7 @@ use spq_columns::{SPARSE_KEY, UniqueNames, json_field};
 use super::FEATURE_ID_KEY;
 use super::feature::{Feature, kind_of, stored_text};
 use crate::report::Report;
-use crate::table::infer::{self, Seen};
+use crate::table::infer::{TypeInference, ValueKinds};
 use crate::table::row_builder;
 use crate::text::json::MIXED_KEY;
 use crate::text::members::Members;
@@ -19,19 +19,19 @@ use crate::{Crs, Error, Result, crs};
 /// Properties whose names are data would otherwise make a table of endless, nearly empty columns.
 const MAX_PROPERTIES: usize = 10_000;
 
-pub(super) struct Property {
+pub(super) struct PropertyInference {
     name: String,
-    pub values: infer::Survey,
+    pub values: TypeInference,
     /// How many features have it, even as null.
     features: u64,
 }
 
 #[derive(Default)]
-pub(super) struct Survey {
+pub(super) struct FeatureInference {
     pub features: u64,
     pub has_features: bool,
-    pub id: infer::Survey,
-    pub properties: Vec<Property>,
+    pub id: TypeInference,
+    pub properties: Vec<PropertyInference>,
     positions: HashMap<String, usize>,
     pub crs: Vec<Crs>,
     pub foreign: Option<String>,
@@ -42,13 +42,13 @@ pub(super) struct Survey {
     matched: u64,
 }
 
-fn see(column: &mut infer::Survey, json: &str, offset: u64) {
+fn see(column: &mut TypeInference, json: &str, offset: u64) {
     column.see(kind_of(json), offset, || {
-        stored_text(json, Seen::default()).unwrap_or_default().into_owned()
+        stored_text(json, ValueKinds::default()).unwrap_or_default().into_owned()
     })
 }
 
-impl Survey {
+impl FeatureInference {
     /// Features mostly list their properties in one order, which `guess` is the position in.
     fn position(&mut self, name: &str, guess: usize) -> usize {
         if self.properties.get(guess).is_some_and(|known| known.name == name) {
@@ -56,9 +56,9 @@ impl Survey {
         }
         self.positions.get(name).copied().unwrap_or_else(|| {
             self.positions.insert(name.to_owned(), self.properties.len());
-            self.properties.push(Property {
+            self.properties.push(PropertyInference {
                 name: name.to_owned(),
-                values: infer::Survey::default(),
+                values: TypeInference::default(),
                 features: 0,
             });
             self.properties.len() - 1
@@ -84,14 +84,14 @@ impl Survey {
             see(&mut property.values, json, offset);
             cell(position + 1, json);
         }
-        self.crs.extend(feature.crs.clone().filter(|own| self.crs.last() != Some(own)));
+        self.crs.extend(feature.crs.clone().filter(|stated| self.crs.last() != Some(stated)));
         if self.foreign.is_none() {
             self.foreign = feature.foreign.as_deref().map(Into::into);
         }
     }
 
     /// Takes in that of later features, and returns what their columns are here.
-    pub(super) fn add(&mut self, other: Survey) -> Result<Vec<u32>> {
+    pub(super) fn add(&mut self, other: FeatureInference) -> Result<Vec<u32>> {
         self.has_features |= other.has_features;
         self.features += other.features;
         self.beyond_degrees += other.beyond_degrees;
@@ -139,16 +139,16 @@ impl Survey {
     }
 
     pub(super) fn has_id(&self) -> bool {
-        self.id.seen != Seen::default()
+        self.id.seen != ValueKinds::default()
     }
 
     pub(super) fn fields(&self, text: &Text, report: &Report) -> Vec<Field> {
-        let field = |name: &str, column: &infer::Survey| {
+        let field = |name: &str, column: &TypeInference| {
             let (field, seen) = (row_builder::field(name, column.seen), column.seen);
             if seen.is_mixed() {
                 column.warn_of_text(name, |offset| text.line_at(offset), &report.warnings);
             }
-            match (seen.has(Seen::NESTED), seen.is_mixed()) {
+            match (seen.has(ValueKinds::NESTED), seen.is_mixed()) {
                 (true, false) => json_field(field),
                 (true, true) => field.with_metadata([(MIXED_KEY.to_owned(), "true".to_owned())]),
                 _ => field,
@@ -162,7 +162,7 @@ impl Survey {
             id.metadata_mut().insert(FEATURE_ID_KEY.to_owned(), "true".to_owned());
             id
         });
-        let property = |property: &Property| {
+        let property = |property: &PropertyInference| {
             let mut field = field(&property.name, &property.values);
             if property.features < self.features {
                 field.metadata_mut().insert(SPARSE_KEY, "true");
@@ -173,6 +173,6 @@ impl Survey {
     }
 
     pub(super) fn add_crs(&mut self, crs: Vec<Crs>) -> Result<()> {
-        self.add(Survey { crs, ..Survey::default() }).map(drop)
+        self.add(FeatureInference { crs, ..FeatureInference::default() }).map(drop)
     }
 }

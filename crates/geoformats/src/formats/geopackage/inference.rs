@@ -8,18 +8,18 @@ use rusqlite::Connection;
 use rusqlite::types::ValueRef;
 
 use super::database::{Connections, sql};
-use super::table::{Keys, Table, quoted, value};
+use super::table::{FeatureTable, Keys, quoted, value};
 use crate::interface::{PIECE_BYTES, ahead, beside};
 use crate::limits::{MAX_RECORD_BYTES, too_long};
 use crate::report::Report;
-use crate::table::infer::{Seen, Survey};
+use crate::table::infer::{TypeInference, ValueKinds};
 use crate::table::row_builder::{self, Value};
 use crate::{Error, Place, Result};
 
 /// One thread surveys about this much of the file at a time, if the keys are evenly spread.
-const STRETCH_BYTES: u64 = 4 << 20;
+const RANGE_BYTES: u64 = 4 << 20;
 
-pub(super) struct Piece {
+pub(super) struct RowRange {
     pub keys: Keys,
     pub rows: u64,
     /// What its values take, and its geometry alone.
@@ -29,43 +29,43 @@ pub(super) struct Piece {
 
 /// Of some rows.
 struct Findings {
-    columns: Vec<Survey>,
-    pieces: Vec<Piece>,
+    columns: Vec<TypeInference>,
+    pieces: Vec<RowRange>,
     rows: u64,
     /// Whether they have keys that rise, as keys do unless the file is damaged.
     is_ordered: bool,
 }
 
-fn declared(ty: &str) -> Seen {
+fn declared(ty: &str) -> ValueKinds {
     match ty.split('(').next().unwrap_or_default().trim() {
-        "BOOLEAN" => Seen::BOOL,
-        "TINYINT" | "SMALLINT" | "MEDIUMINT" | "INT" | "INTEGER" => Seen::INT,
-        "FLOAT" | "DOUBLE" | "REAL" => Seen::FLOAT,
-        "BLOB" => Seen::BYTES,
-        _ => Seen::default(),
+        "BOOLEAN" => ValueKinds::BOOL,
+        "TINYINT" | "SMALLINT" | "MEDIUMINT" | "INT" | "INTEGER" => ValueKinds::INT,
+        "FLOAT" | "DOUBLE" | "REAL" => ValueKinds::FLOAT,
+        "BLOB" => ValueKinds::BYTES,
+        _ => ValueKinds::default(),
     }
 }
 
-fn unseen(table: &Table) -> Vec<Survey> {
-    table.attributes.iter().map(|(_, ty)| Survey::declared(declared(ty))).collect()
+fn unseen(table: &FeatureTable) -> Vec<TypeInference> {
+    table.attributes.iter().map(|(_, ty)| TypeInference::declared(declared(ty))).collect()
 }
 
-fn see(column: &mut Survey, ty: &str, cell: Value, row: u64) {
+fn see(column: &mut TypeInference, ty: &str, cell: Value, row: u64) {
     let kind = match cell {
         Value::Null => return,
-        Value::Int(0 | 1) if ty == "BOOLEAN" => Seen::BOOL,
-        Value::Int(value) => Seen::integer(value.into()),
-        Value::Float(_) => Seen::FLOAT,
-        Value::Text(text) if ty.starts_with("DATE") => Seen::time(text),
-        Value::Text(text) => Seen::text(text),
-        _ => Seen::BYTES,
+        Value::Int(0 | 1) if ty == "BOOLEAN" => ValueKinds::BOOL,
+        Value::Int(value) => ValueKinds::integer(value.into()),
+        Value::Float(_) => ValueKinds::FLOAT,
+        Value::Text(text) if ty.starts_with("DATE") => ValueKinds::time(text),
+        Value::Text(text) => ValueKinds::text(text),
+        _ => ValueKinds::BYTES,
     };
     column.see(kind, row, || cell.to_text().unwrap_or("some bytes".into()).into_owned());
 }
 
 /// Its rows are numbered from 1.
-fn stretch(table: &Table, connection: &Connection, keys: Keys) -> Result<Findings> {
-    let (mut columns, mut pieces, mut number) = (unseen(table), Vec::<Piece>::new(), 0);
+fn infer_range(table: &FeatureTable, connection: &Connection, keys: Keys) -> Result<Findings> {
+    let (mut columns, mut pieces, mut number) = (unseen(table), Vec::<RowRange>::new(), 0);
     let (mut last_key, mut is_ordered) = (None, true);
     // A view might have to compute its geometry, and is not cut.
     let length = keys.as_ref().map(|_| format!("ifnull(length({}), 0)", quoted(&table.geometry)));
@@ -79,7 +79,7 @@ fn stretch(table: &Table, connection: &Connection, keys: Keys) -> Result<Finding
         for (index, (column, (_, ty))) in columns.iter_mut().zip(&table.attributes).enumerate() {
             let cell = sql(row.get_ref(index))?;
             bytes += match cell {
-                ValueRef::Text(own) | ValueRef::Blob(own) => 8 + own.len(),
+                ValueRef::Text(contents) | ValueRef::Blob(contents) => 8 + contents.len(),
                 _ => 8,
             };
             see(column, ty, value(cell), number);
@@ -89,14 +89,14 @@ fn stretch(table: &Table, connection: &Connection, keys: Keys) -> Result<Finding
         }
         match pieces.last_mut().filter(|last| keys.is_none() || last.bytes < PIECE_BYTES) {
             Some(last) => {
-                last.keys.iter_mut().for_each(|own| *own = *own.start()..=key);
+                last.keys.iter_mut().for_each(|range| *range = *range.start()..=key);
                 last.rows += 1;
                 last.bytes += bytes;
                 last.geometry_bytes += geometry_bytes;
             }
             None => {
                 let keys = keys.as_ref().map(|_| key..=key);
-                pieces.push(Piece { keys, rows: 1, bytes, geometry_bytes });
+                pieces.push(RowRange { keys, rows: 1, bytes, geometry_bytes });
             }
         }
         Ok(true)
@@ -115,49 +115,54 @@ fn divided(keys: RangeInclusive<i64>, count: u64) -> impl Iterator<Item = RangeI
 }
 
 /// `None` if going by the keys does not find every row.
-fn by_keys(table: &Table, connections: &Connections, file_bytes: u64) -> Result<Option<Findings>> {
+fn by_keys(
+    table: &FeatureTable,
+    connections: &Connections,
+    file_bytes: u64,
+) -> Result<Option<Findings>> {
     let Some(keys) = connections.lend(|connection| table.keys(connection))? else {
         return Ok(None);
     };
     let job = |keys| {
         let (table, connections) = (table.clone(), connections.clone());
-        Ok(move || connections.lend(|connection| stretch(&table, connection, Some(keys))))
+        Ok(move || connections.lend(|connection| infer_range(&table, connection, Some(keys))))
     };
-    let stretches = divided(keys, file_bytes / STRETCH_BYTES + 1);
+    let ranges = divided(keys, file_bytes / RANGE_BYTES + 1);
     let mut all =
         Findings { columns: unseen(table), pieces: Vec::new(), rows: 0, is_ordered: true };
-    let survey = || {
-        ahead(stretches.map(job)).try_for_each(|later| {
+    let infer = || {
+        ahead(ranges.map(job)).try_for_each(|later| {
             let Findings { columns, pieces, rows, is_ordered } = later?;
             all.columns
                 .iter_mut()
                 .zip(columns)
-                .for_each(|(first, own)| first.add(&own.moved(all.rows)));
+                .for_each(|(first, more)| first.add(&more.moved(all.rows)));
             all.pieces.extend(pieces);
             (all.rows, all.is_ordered) = (all.rows + rows, all.is_ordered && is_ordered);
             Ok::<_, Error>(())
         })
     };
-    let (count, surveyed) =
-        beside(|| connections.lend(|connection| table.count(connection)), survey);
-    surveyed?;
+    let (count, inferred) =
+        beside(|| connections.lend(|connection| table.count(connection)), infer);
+    inferred?;
     Ok((all.is_ordered && all.rows == count?).then_some(all))
 }
 
 /// The attributes, and all rows in pieces.
-pub(super) fn whole(
-    table: &Table,
+pub(super) fn first_pass(
+    table: &FeatureTable,
     file_bytes: u64,
     report: &Report,
-) -> Result<(Vec<Field>, Vec<Piece>)> {
+) -> Result<(Vec<Field>, Vec<RowRange>)> {
     let connections = table.database.connections();
     let Findings { columns, pieces, .. } = match by_keys(table, &connections, file_bytes)? {
         Some(findings) => findings,
-        None => connections.lend(|connection| stretch(table, connection, None))?,
+        None => connections.lend(|connection| infer_range(table, connection, None))?,
     };
-    let field = |((name, ty), column): (&(String, String), Survey)| {
-        let is_typed = ty.starts_with("DATE") || declared(ty).has(Seen::INT | Seen::FLOAT);
-        if is_typed && (column.has_lost_its_type() || column.seen.has(Seen::TEXT)) {
+    let field = |((name, ty), column): (&(String, String), TypeInference)| {
+        let is_typed =
+            ty.starts_with("DATE") || declared(ty).has(ValueKinds::INT | ValueKinds::FLOAT);
+        if is_typed && (column.has_lost_its_type() || column.seen.has(ValueKinds::TEXT)) {
             column.warn_of_text(name, Place::Row, &report.warnings);
         }
         row_builder::field(name, column.seen)
