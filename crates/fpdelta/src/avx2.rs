@@ -1,5 +1,5 @@
-//! What the compiler does not vectorise by itself: bit unpacking for CPUs with no AVX-512, and square corners.
-//! As in [`crate::avx512`], what a kernel cannot do is left to its caller.
+//! AVX2 kernels for what the compiler does not vectorise by itself: bit unpacking on CPUs with no AVX-512,
+//! and square corners. As in [`crate::avx512`], a kernel leaves what it cannot do to its caller.
 
 #![allow(unsafe_code, reason = "calls that depend on the CPU")]
 
@@ -73,7 +73,7 @@ impl Windows {
     }
 }
 
-/// The low bits of all these pairs.
+/// The total number of low bits in these pairs.
 #[inline(always)]
 fn length(entries: &[u32]) -> usize {
     entries.iter().map(|entry| (entry >> 24) as usize).sum()
@@ -86,7 +86,7 @@ fn any_wider(entries: __m256i, widest: u8) -> bool {
     _mm256_movemask_epi8(_mm256_cmpgt_epi8(widths, _mm256_set1_epi8(widest as i8))) != 0
 }
 
-/// Eight at a time, for as long as each number's low bits lie within four bytes.
+/// Unpacks eight pairs at a time, for as long as each number's low bits lie within four bytes.
 #[target_feature(enable = "avx2")]
 fn narrow_pairs(
     bytes: &[u8],

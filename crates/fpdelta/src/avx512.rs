@@ -118,7 +118,7 @@ fn words_at([low, high]: [__m512i; 2], positions: __m512i) -> __m512i {
     )
 }
 
-/// Sixteen at a time, for as long as each number's low bits lie within four bytes.
+/// Unpacks sixteen pairs at a time, for as long as each number's low bits lie within four bytes.
 #[target_feature(enable = "avx512bw,avx512vbmi")]
 fn narrow_pairs(
     bytes: &[u8],

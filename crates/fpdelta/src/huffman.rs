@@ -10,7 +10,7 @@ use crate::input::{ByteReader, put_varint};
 use crate::prefix_code::{MAX_LEN, PrefixCode};
 
 pub(crate) const LANES: usize = 4;
-/// Four codes from each lane.
+/// The number of symbols that one turn of the decoding loop reads: four from each lane.
 pub(crate) const ROUND: usize = 4 * LANES;
 /// The low bits of a decoded entry hold its code's length; the rest are the caller's.
 const LEN_MASK: u32 = 63;
@@ -27,7 +27,8 @@ pub(crate) fn zeroed<const N: usize>() -> Box<[u32; N]> {
 }
 
 thread_local! {
-    /// Counts, then codes. All zero between calls: clearing the few used is cheaper than clearing all.
+    /// A table by symbol, which holds first counts and then codes. It is all zero between calls, because
+    /// clearing the few entries used is cheaper than clearing all.
     static PER_SYMBOL: RefCell<Box<PerSymbol>> = RefCell::new(zeroed());
     static TABLE: RefCell<Box<Table>> = RefCell::new(zeroed());
 }

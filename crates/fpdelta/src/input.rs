@@ -1,4 +1,4 @@
-//! Byte-aligned fields.
+//! Reads and writes the byte-aligned fields of a stream.
 
 use crate::Error;
 use crate::error::require;

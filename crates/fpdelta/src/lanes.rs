@@ -53,7 +53,7 @@ kernel! {
 /// A code, ready for decoding.
 pub(crate) struct Code {
     table: Box<Table>,
-    /// `None` if there is no code.
+    /// The length in bits of the longest code, or `None` if there is no code.
     longest: Option<usize>,
 }
 
@@ -68,7 +68,7 @@ impl Code {
         self.longest = None;
     }
 
-    /// `entry` is as for [`crate::huffman::read`].
+    /// Reads a stored code. `entry` is as for [`crate::huffman::read`].
     pub(crate) fn read(
         &mut self,
         input: &mut ByteReader,
@@ -83,7 +83,7 @@ impl Code {
 
 /// One set of lanes, as far as it has been read.
 pub(crate) struct Lanes<'a> {
-    /// They go on past the lanes, so that whole words are safe to load for longer.
+    /// The lanes' bytes and all that follow them, so that whole words are safe to load for longer.
     bytes: &'a [u8],
     positions: [usize; LANES],
     ends: [usize; LANES],

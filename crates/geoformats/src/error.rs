@@ -65,7 +65,7 @@ impl Error {
         Error::new(ErrorKind::InvalidData, cause)
     }
 
-    /// For a format that we know only by sight.
+    /// The error for a format that is recognised but cannot be read.
     pub(crate) fn unsupported(format: &str) -> Error {
         Error::data(format!(
             "this is {format}, which is not a format that can be read; convert it first, as with GDAL's ogr2ogr"

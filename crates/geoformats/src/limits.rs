@@ -1,13 +1,15 @@
-//! The most that a reader takes. `docs/limits.md` lists these for users.
+//! The limits on what a reader accepts. `docs/limits.md` lists them for users.
 
 pub(crate) use spq_columns::limits::MAX_COLUMNS;
 
 use crate::Error;
 
-/// A row, feature or shape as its file stores it. A continent's coast at full detail takes a few hundred MB.
+/// The largest row, feature or shape, as its file stores it. A continent's coast at full detail takes a few
+/// hundred MB.
 pub(crate) const MAX_RECORD_BYTES: u64 = 512 << 20;
 
-/// Brackets within brackets. Geometry collections at their own limit take about 130.
+/// The deepest nesting of arrays and objects. Geometry collections at their own limit of 64 nest about 130
+/// deep.
 pub(crate) const MAX_JSON_DEPTH: usize = 512;
 
 pub(crate) fn too_wide() -> Error {

@@ -1,4 +1,4 @@
-//! From an input's bytes to its format.
+//! Recognises an input's format by its first bytes, after unpacking any gzip or zip, and opens it.
 
 use std::io::Read;
 use std::sync::Arc;
@@ -35,7 +35,7 @@ fn gunzipped(input: Input) -> Result<Input> {
     }
 }
 
-/// `remote` is where the input was downloaded from.
+/// Opens `input` in whatever format it has. `remote` is where it was downloaded from, if it was.
 pub(crate) fn recognise(
     input: Input,
     remote: Option<&Found>,
@@ -167,7 +167,8 @@ pub(crate) fn open_found(
     opened
 }
 
-/// Parquet and Arrow know best whether they have a use for columns' names.
+/// Warns of each option that the input's format ignores. The Parquet and Arrow readers warn of unused column
+/// names themselves, since they need those only if no column is marked as geometry.
 fn warn_of_unused(options: &ReadOptions, has_layers: bool, report: &Report) {
     let format = report.format.get().copied();
     if options.layer.is_some() && !has_layers {

@@ -1,4 +1,4 @@
-//! What readers and writers have to say besides their rows.
+//! Warnings, progress and skipped rows: what readers and writers report besides the rows.
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -9,7 +9,8 @@ use spq_storage::Counters;
 
 use crate::{Error, ErrorKind, Place, ReadOptions, Result};
 
-/// Remarks, each kept once with its position among them and a count of rows.
+/// Warnings by their text. Each has its position in the order of arrival, and the number of rows that it
+/// concerns.
 #[derive(Default)]
 pub(crate) struct Warnings(Mutex<BTreeMap<String, (usize, u64)>>);
 
@@ -38,7 +39,8 @@ impl Warnings {
         listed
     }
 
-    /// Takes over those of a part of the input, now that its turn has come.
+    /// Adds the warnings of one piece of the input. Pieces are added in order, so that the result does not
+    /// depend on the threads.
     pub(crate) fn absorb(&self, part: Warnings) {
         part.in_order().into_iter().for_each(|(text, rows)| self.count(text, rows));
     }
@@ -53,7 +55,8 @@ impl Warnings {
     }
 }
 
-/// Rows from any thread, and the faults of those that they lack, which wait their turn to be judged.
+/// A batch that a worker thread has decoded, and the errors of the rows that it left out. [`Report::judge`]
+/// handles the errors in the input's order, so that the first bad row is the one reported.
 pub(crate) struct Unjudged {
     pub batch: RecordBatch,
     pub faults: Vec<(Place, Error)>,
@@ -65,12 +68,12 @@ pub(crate) struct Report {
     pub warnings: Warnings,
     pub skip_invalid: bool,
     pub skipped: AtomicU64,
-    /// Progress, in whatever the format counts.
+    /// Progress is `done` out of `total`. The unit is the format's choice: bytes, rows or blocks.
     pub done: AtomicU64,
     pub total: AtomicU64,
     /// The format's name, for people.
     pub format: OnceLock<&'static str>,
-    /// What has been fetched.
+    /// The bytes and requests fetched so far.
     pub counters: Arc<Counters>,
 }
 
@@ -86,8 +89,8 @@ impl Report {
         Ok(batch)
     }
 
-    /// Decides the fate of a row that cannot be read: `Ok` means that it is to be left out.
-    /// `place` may be slow, and is called only for the rows that a message names.
+    /// Handles a row that cannot be read. `Ok` means that the caller leaves the row out. `place` may be slow,
+    /// and is called only for the rows that a message names.
     pub(crate) fn invalid_row(&self, error: Error, place: impl FnOnce() -> Place) -> Result<()> {
         const NAMED: u64 = 5;
         if error.kind() != ErrorKind::InvalidData {

@@ -46,7 +46,7 @@ impl Key {
         Key { place: [(place >> 64) as u64, place as u64], center_bits: center.map(f64::to_bits) }
     }
 
-    /// The place of its cell along the curve.
+    /// The position of the item's cell along the curve.
     pub fn place(&self) -> u128 {
         u128::from(self.place[0]) << 64 | u128::from(self.place[1])
     }

@@ -10,7 +10,7 @@ use crate::{Curve, Error, Locate};
 const STEPS_PER_PASS: u32 = 6;
 /// Below this many items, another thread costs more than it saves.
 pub(crate) const SPLIT_LEN: usize = 1 << 14;
-/// The same, for passes that do little with each item.
+/// The same threshold, for passes that do little work on each item.
 const STREAM_LEN: usize = 1 << 16;
 const UNPLACED: u64 = u64::MAX;
 
@@ -111,7 +111,7 @@ impl<T: Locate> CurveSorter<'_, T> {
         self.items[(word & self.index_mask) as usize].center()
     }
 
-    /// `words` come in the order of their indices.
+    /// Sorts `words`, which arrive in the order of their indices.
     fn sort(&self, words: &mut [u64]) {
         let [first, _, ..] = *words else { return };
         let center_bits = |word: u64| self.center(word).map(f64::to_bits);

@@ -146,11 +146,11 @@ fn candidates(total: f64, sizes: &RangeInclusive<f64>) -> Vec<Range<f64>> {
 
 struct Split {
     at: usize,
-    /// The mean over all candidates, which picks the axis.
+    /// The mean margin over all candidate splits, which picks the axis.
     margin: f64,
 }
 
-/// The width and height around each longer stretch of `points`.
+/// The width and height of the box around each prefix of `points`.
 fn growing_extents<'a>(points: impl Iterator<Item = &'a Point>) -> impl Iterator<Item = [f64; 2]> {
     points.scan([[f64::INFINITY, f64::NEG_INFINITY]; 2], |ranges, point| {
         Some(std::array::from_fn(|axis| {

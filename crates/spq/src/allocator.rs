@@ -11,10 +11,12 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use dlmalloc::Dlmalloc;
 
-/// Smaller blocks are too many for one lock. A wide table's arrays are larger, and among the system's small
-/// blocks, which outlive them, their room could not be used again.
+/// A block of at least this many bytes comes from the shared heap. Smaller blocks are too many for one lock.
+/// A wide table's arrays are above this size on purpose: among the system's small blocks, which outlive them,
+/// their memory could not be reused.
 const LEAST_SHARED: usize = 2 << 10;
-/// A larger block gets a mapping of its own, which can grow in place and is resident only where it is used.
+/// A block of at least this many bytes gets a mapping of its own, which can grow in place and is resident
+/// only where it is used.
 const LEAST_MAPPED: usize = 16 << 20;
 const SEGMENT: usize = 64 << 20;
 const PAGE: usize = 4096;
@@ -22,7 +24,7 @@ const PAGE: usize = 4096;
 #[global_allocator]
 static ALLOCATOR: BySize = BySize(Mutex::new(Dlmalloc::new_with_allocator(HugePages)));
 
-/// Zeroed memory, or null.
+/// Maps `size` bytes of zeroed memory, or returns null.
 fn map(size: usize) -> *mut u8 {
     let (access, flags) =
         (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);

@@ -3,7 +3,7 @@
 
 #![allow(unsafe_code)]
 
-/// With fewer, threads wait for each other.
+/// With fewer heaps than this, threads wait for each other.
 const LEAST: u64 = 4;
 const BYTES_FOR_EACH: u64 = 16 << 20;
 

@@ -17,7 +17,7 @@ pub(crate) fn run(args: &InfoArgs) -> Result<()> {
     terminal::print(if args.json { described.to_json() } else { text(&described) })
 }
 
-/// `--json` has the whole of a nested type.
+/// A type's name, with nested types shortened. `--json` shows them in full.
 fn short_name(data_type: &DataType) -> String {
     use DataType::{
         Dictionary, FixedSizeList, LargeList, LargeListView, List, ListView, Map, Struct,

@@ -1,4 +1,5 @@
-//! Most temporary files have no name, so a signal may simply end the process. These are the exceptions.
+//! Signal handling. Most temporary files have no name, so a signal may simply end the process. Handlers are
+//! needed only for named temporary files, and for an unfinished folder or upload.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock};
@@ -24,7 +25,8 @@ fn hangup() -> Option<i32> {
     (ignored >> (SIGHUP - 1) & 1 == 0).then_some(SIGHUP)
 }
 
-/// For an unfinished folder or upload: a first signal sets this flag, and a second ends the process.
+/// A flag that the first signal sets, so that an unfinished folder or upload can be removed. A second signal
+/// ends the process.
 pub(crate) fn cancel_flag() -> Arc<AtomicBool> {
     let cancelled = CANCELLED.clone();
     for signal in [SIGINT, SIGTERM] {

@@ -1,4 +1,4 @@
-//! Talking to a person.
+//! Messages, warnings and the progress bar.
 
 use std::fmt::Display;
 use std::io::Write;

@@ -1,4 +1,4 @@
-//! What to add to the bits of lattice points that are not exact.
+//! Corrections: what to add to a lattice point's float bits where they are not exactly the original's.
 
 use super::pairs;
 use super::scratch::scratch;

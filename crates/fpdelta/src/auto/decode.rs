@@ -1,4 +1,4 @@
-//! One block, from bytes to the bits of floats.
+//! Decodes one block of floats.
 
 use std::cell::RefCell;
 
@@ -124,7 +124,8 @@ kernel! {
         runs.for_each(#[inline(always)] |run| {
             let inner = (run.len() - 1).saturating_sub(closed.into());
             copy_with_slack(&steps[step..], &mut entries[run.start + 1..], inner);
-            // A step of nothing for the closing point; if there is none, the next run writes over it.
+            // The closing point gets a step of zero. If the run has no closing point, the next run overwrites
+            // this entry.
             entries[run.start + 1 + inner] = 0;
             entries[run.start] = jumps[jump];
             (jump, step) = (jump + 1, step + inner);

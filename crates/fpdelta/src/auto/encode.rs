@@ -1,4 +1,4 @@
-//! One block, from floats to bytes.
+//! Encodes one block of floats.
 
 use std::cell::RefCell;
 use std::ops::Range;
@@ -102,7 +102,8 @@ kernel! {
 }
 
 kernel! {
-    /// Without the newer instructions, finding a number's width takes several times as long.
+    /// This is a kernel because, without the newer instructions, finding a number's width takes several times
+    /// as long.
     fn code(scratch: &mut EncodeScratch, values: [&[f64]; 2], runs: Runs, merged: bool, cuts: Vec<usize>) -> (BlockHeader, Vec<Piece>, bool) {
         scratch.code(values, runs, merged, cuts)
     }
@@ -159,7 +160,7 @@ impl EncodeScratch {
         let steps = Steps { actual: [step_x, step_y], known: [known_x, known_y] };
         let plan = Plan::choose(steps);
 
-        // The lattice points have served, so their buffers take the pairs.
+        // The lattice points are no longer needed, so their buffers are reused for the pairs.
         let (a, b, symbols) = (x, y, scratch(&mut self.symbols, len + SLACK));
         residuals(plan, steps, a, b, &mut symbols[..len]);
         let mut as_step = |index: usize| {
@@ -193,7 +194,7 @@ impl EncodeScratch {
 }
 
 impl Coded<'_> {
-    /// The points that a piece stands for, repeats and all.
+    /// The number of points that a piece decodes to, including repeats.
     pub(super) fn len_of(&self, Piece { points, .. }: &Piece) -> usize {
         points.len()
             + self.extra.get(points.clone()).unwrap_or_default().iter().sum::<u32>() as usize

@@ -1,12 +1,12 @@
-//! Which of the places that a caller offers become entry points. No copy may reach across one, so where
-//! many would, pieces stay joined.
+//! Chooses which of the cuts that a caller offers become entry points. No copy may reach across an entry
+//! point, so a cut that would lose many copies is dropped.
 
 use super::copies::{Copies, code, distance};
 use crate::bits::{width, zigzag};
 
-/// An entry point may add one part in this many to the piece before it.
+/// An entry point may add at most 1/32 to the size of the piece before it.
 const DEAREST: u64 = 32;
-/// A piece this long ends at any price.
+/// A piece of this many points ends at the next cut, whatever that costs.
 const LONGEST: usize = 8192;
 /// About what a symbol costs, in bits.
 const SYMBOL_BITS: u64 = 4;
@@ -64,7 +64,8 @@ pub(super) fn choose([x, y]: [&[u64]; 2], copies: &mut Copies, cuts: &mut Vec<us
     keep_within(copies, cuts);
 }
 
-/// `copies` has plain distances, and gets codes again.
+/// Drops the copies that reach across `cuts`. On entry `codes` holds plain distances, and on return it holds
+/// codes again.
 fn keep_within(Copies { places, codes, .. }: &mut Copies, cuts: &[usize]) {
     let (mut count, mut piece, mut last) = (0, 0, 0);
     for number in 0..places.len() {

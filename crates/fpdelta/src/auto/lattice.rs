@@ -12,7 +12,7 @@ const POWERS: [f64; 23] = [
 const FLOAT32_CODE: u8 = 254;
 const BITS_CODE: u8 = 255;
 const SAMPLES: usize = 64;
-/// Of 2^16. Its multiples spread evenly and have no period.
+/// The golden section of 2^16. Its multiples spread evenly and have no period.
 const GOLDEN_SECTION: u16 = 40_503;
 
 #[inline(always)]
@@ -91,7 +91,7 @@ fn from_float32(int: u64) -> u64 {
     f64::from(f32::from_bits(int as u32)).to_bits()
 }
 
-/// Returns whether any correction is not zero.
+/// Splits values into lattice points and corrections, and returns whether any correction is not zero.
 #[inline(always)]
 fn split(lattice: Lattice, values: &[f64], ints: &mut [u64], corrections: &mut [u64]) -> bool {
     #[inline(always)]

@@ -44,7 +44,7 @@ impl<'a> Runs<'a> {
         Runs { inner_starts: &[], start: 0, len }
     }
 
-    /// Those of a part of the block.
+    /// The runs of a part of the block.
     pub(super) fn part(&self, part: Range<usize>) -> Runs<'a> {
         Runs::within(self.inner_starts, self.start + part.start..self.start + part.end)
     }

@@ -4,11 +4,11 @@ use std::cell::RefCell;
 use std::sync::Mutex;
 use std::thread::LocalKey;
 
-/// The most points for which a thread keeps room of its own.
+/// A block of up to this many points uses its thread's own buffers.
 const SHORT: usize = 24 << 10;
 
-/// Where a `T` of buffers is kept. Long blocks share theirs, so that this memory grows with the threads that
-/// are at work on one, and not with all that ever were.
+/// Lends a set of buffers `T`. Long blocks take theirs from a shared pool, so that this memory grows with the
+/// threads that work on one now, and not with all that ever did.
 pub(super) struct ScratchPool<T: 'static> {
     per_thread: &'static LocalKey<RefCell<T>>,
     shared: Mutex<Vec<T>>,
@@ -24,7 +24,7 @@ impl<T: Default> ScratchPool<T> {
         if points <= SHORT {
             return self.per_thread.with_borrow_mut(work);
         }
-        // No waiting for the lock, which a forked process might find held for ever.
+        // This never waits for the lock, which a forked process might find held for ever.
         let mut lent =
             self.shared.try_lock().ok().and_then(|mut all| all.pop()).unwrap_or_default();
         let result = work(&mut lent);
@@ -43,7 +43,7 @@ pub(super) fn scratch<T: Copy + Default>(buffer: &mut Vec<T>, len: usize) -> &mu
     &mut buffer[..len]
 }
 
-/// The same, from the start of a cache line, so that no vector lies across two.
+/// Like [`scratch`], but from the start of a cache line, so that no vector lies across two.
 pub(super) fn aligned(buffer: &mut Vec<u64>, len: usize) -> &mut [u64] {
     let all = scratch(buffer, len + 7);
     let skipped = all.as_ptr().align_offset(64).min(7);

@@ -6,7 +6,7 @@ use crate::input::ByteReader;
 use crate::lanes::{Code, Lanes};
 use crate::{Error, huffman, ints};
 
-/// In the order in which a block has them.
+/// The streams of a block, in the order in which it stores them.
 #[derive(Clone, Copy)]
 pub(super) enum Stream {
     Jumps,

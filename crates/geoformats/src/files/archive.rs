@@ -14,11 +14,11 @@ use crate::{Error, Format, ReadOptions, Result};
 pub(crate) struct Archive {
     zip: ZipArchive<BufReader<Cursor>>,
     names: Vec<PathBuf>,
-    /// The positions of its files, without folders and hidden files.
+    /// The positions in `names` of the zip's files, without folders and hidden files.
     files: Vec<usize>,
 }
 
-/// The data in a zip.
+/// The file in a zip that holds the data.
 pub(crate) struct Member {
     pub index: usize,
     /// Whether the layer that the options name is this file, rather than a layer inside it.
@@ -33,7 +33,8 @@ fn damaged(error: ZipError) -> Error {
     Error::data(format!("the zip cannot be read: {error}"))
 }
 
-/// Portals add notes and metadata, so the files whose names are surest to mean data hide the others.
+/// How likely a file in a zip is to be the data, most likely first. Portals add notes and metadata, so only
+/// the files of the best rank are offered as layers.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Likelihood {
     Shapefile,
@@ -93,7 +94,7 @@ impl Archive {
         }
     }
 
-    /// The shortest spellings that tell these files apart.
+    /// The shortest names that tell these files apart: their stems, else their paths.
     fn layer_names(&self, files: &[usize]) -> Vec<String> {
         let spell = |part: fn(&Path) -> PathBuf| -> Vec<String> {
             files.iter().map(|&index| part(&self.names[index]).display().to_string()).collect()

@@ -7,10 +7,10 @@ use flate2::{Compression, Crc};
 use rayon::prelude::*;
 use tracing::trace_span;
 
-/// Each starts with no history, which costs little at this size.
+/// Each block is compressed with no history, which costs little at this size.
 const BLOCK_BYTES: usize = 512 << 10;
 const BLOCKS_AT_ONCE: usize = 16;
-/// Deflate, with no name, time or system.
+/// A gzip header that says deflate, and has no file name, time or operating system.
 const HEADER: [u8; 10] = [0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 255];
 /// An empty block that says it is the last.
 const LAST_BLOCK: [u8; 2] = [3, 0];
@@ -21,7 +21,7 @@ pub(super) struct Gzip<W> {
     sum: Crc,
 }
 
-/// Flushing ends it on a whole byte, so that another can follow.
+/// Compresses one block. Flushing ends the block on a whole byte, so that another can follow it.
 fn deflated(block: &[u8]) -> io::Result<(Vec<u8>, Crc)> {
     let _parallel = trace_span!("format").entered();
     let (mut encoder, mut sum) =

@@ -1,4 +1,4 @@
-//! Bytes in and out.
+//! Input and output as bytes: files, streams, gzip and zip.
 
 mod archive;
 mod buffered;

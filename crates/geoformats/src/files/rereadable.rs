@@ -14,7 +14,8 @@ const BUFFER: usize = 1 << 16;
 
 #[derive(Clone)]
 pub(crate) enum Input {
-    /// Opened anew for each pass, so that thousands of inputs do not hold thousands of handles.
+    /// A file that is opened again for each pass, so that thousands of inputs do not hold thousands of
+    /// handles.
     Path(PathBuf),
     /// An unnamed copy of a stream.
     Spooled(Unnamed),
@@ -73,7 +74,7 @@ impl Input {
     }
 }
 
-/// A position of its own in a shared file.
+/// Reads a shared file from its own position, so that threads need no lock.
 #[derive(Clone)]
 pub(crate) struct Cursor {
     file: Arc<File>,

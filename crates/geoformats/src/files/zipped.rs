@@ -5,7 +5,8 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use spq_storage::Temporary;
 use zip::write::{SimpleFileOptions, ZipWriter};
 
-/// Keeps a failure to write for later. The `zip` crate would print it as its writer is dropped.
+/// A file that reports a write error only at the end. Otherwise the `zip` crate would print the error when
+/// its writer is dropped.
 struct DeferredErrorFile {
     file: Temporary,
     failure: Option<io::Error>,
@@ -21,7 +22,7 @@ impl Write for DeferredErrorFile {
                 written => return written,
             }
         }
-        // The crate takes its sizes from the position.
+        // The `zip` crate computes sizes from the position, so that must still advance.
         self.file.seek_relative(bytes.len() as i64).map(|()| bytes.len())
     }
 

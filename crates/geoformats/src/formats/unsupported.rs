@@ -1,8 +1,8 @@
-//! Formats that we know by sight, only to say that we do not read them.
+//! Recognises the formats that cannot be read, so that the error can name them.
 
 use crate::{Error, Result};
 
-/// As much of a file's start as [`refuse`] wants.
+/// The number of bytes from a file's start that [`refuse`] needs.
 pub(crate) const HEAD_BYTES: u64 = 2048;
 
 /// An offset, the bytes there, and the format.

@@ -16,7 +16,7 @@ fn wkb_header(digits: &str) -> Option<[u8; 9]> {
     const_hex::decode_to_array(digits.as_bytes().get(..18)?).ok()
 }
 
-/// The SRID of EWKT or EWKB, from its start alone.
+/// The SRID of EWKT or hexadecimal EWKB. Only the start of the cell is read.
 pub(crate) fn srid(cell: &str) -> Option<u32> {
     match hex_digits(cell) {
         Some(digits) => geoschema::wkb::srid(&wkb_header(digits)?),
@@ -32,7 +32,8 @@ pub(crate) fn is_geojson(cell: &str) -> bool {
     cell.starts_with('{')
 }
 
-/// Judges by the start alone, so the cell may be cut short. A bare word such as `Point` is no shape.
+/// Whether a cell seems to hold a geometry. Only its start is read, so the cell may be cut short. A bare word
+/// such as `Point` does not count.
 pub(crate) fn looks_like_shape(cell: &str) -> bool {
     let start = &cell[..cell.floor_char_boundary(200)];
     if let Some(digits) = hex_digits(start) {

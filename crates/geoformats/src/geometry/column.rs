@@ -55,7 +55,7 @@ pub(crate) fn types_of(columns: &Columns) -> BTreeSet<GeometryType> {
     types.into_iter().collect()
 }
 
-/// The dimensions that any of them has.
+/// The union of the types' dimensions.
 pub(crate) fn dims_of(types: &BTreeSet<GeometryType>) -> Dims {
     types.iter().fold(Dims::Xy, |dims, ty| dims.union(ty.dims))
 }
@@ -78,7 +78,7 @@ pub(crate) fn as_iso(array: &ArrayRef, first_row: u64) -> Result<ArrayRef> {
     to_columns(array, first_row).map(|columns| to_wkb(&columns))
 }
 
-/// The batch with what `change` makes of each geometry column.
+/// Applies `change` to each geometry column of a batch.
 pub(super) fn change_coordinates(
     batch: &RecordBatch,
     change: impl Fn(Columns) -> RawColumns,

@@ -16,7 +16,7 @@ pub(crate) const CURVE_POLYGON: u32 = 10;
 pub(crate) const MULTI_CURVE: u32 = 11;
 pub(crate) const MULTI_SURFACE: u32 = 12;
 
-/// Little-endian ISO WKB's header for any type code.
+/// Appends the header of little-endian ISO WKB for any type code, curved ones too.
 pub(crate) fn put_header(wkb: &mut Vec<u8>, code: u32, dims: Dims) {
     wkb.push(1);
     wkb.extend(
@@ -82,7 +82,7 @@ impl Straightener<'_> {
         }
     }
 
-    /// The body of a LineString or a CompoundCurve, as that of a LineString.
+    /// Copies the body of a LineString or a CompoundCurve as the body of a LineString.
     fn line(&mut self, code: u32, dims: Dims) -> Result<()> {
         let (at, size) = (self.out.open_count(), 8 * dims.size());
         let pieces = if code == COMPOUND_CURVE { self.count()? } else { 1 };
@@ -157,7 +157,7 @@ pub(crate) fn checked<'a>(wkb: &'a [u8], warnings: &Warnings) -> Result<Cow<'a, 
     Ok(out.into())
 }
 
-/// Does the same to WKB that a reader has put together from `start` on.
+/// Replaces `wkb[start..]`, which a reader has just built, with what [`checked`] makes of it.
 pub(crate) fn straighten(wkb: &mut Vec<u8>, start: usize, warnings: &Warnings) -> Result<()> {
     if let Cow::Owned(straight) = checked(&wkb[start..], warnings)? {
         wkb.splice(start.., straight);

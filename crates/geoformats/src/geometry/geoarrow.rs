@@ -100,7 +100,7 @@ pub(crate) fn native(array: &ArrayRef, kind: Kind) -> Result<Columns> {
         m: m.unwrap_or_default(),
         ..raw
     })?;
-    // What lies under a null is undefined, so null rows are left behind.
+    // The coordinates under a null row are undefined, so they are not copied.
     let mut columns = Columns::new();
     for row in 0..all.len() {
         match all.get(row).filter(|_| array.is_valid(row)) {

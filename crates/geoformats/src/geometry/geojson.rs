@@ -13,7 +13,7 @@ use crate::text::members::{Members, invalid};
 use crate::text::non_finite;
 use crate::{Error, Result};
 
-/// Appends nothing for a point whose x or y is null.
+/// Appends the WKB of a GeoJSON geometry. A point whose x or y is null appends nothing.
 pub(crate) fn read(json: &str, wkb: &mut Vec<u8>, warnings: &Warnings) -> Result<()> {
     geometry(json, wkb, warnings, 0).map(drop)
 }
@@ -40,7 +40,8 @@ fn geometry(json: &str, wkb: &mut Vec<u8>, warnings: &Warnings, depth: usize) ->
     let (start, mut dims) = (wkb.len(), Dims::Xy);
 
     if kind == Kind::GeometryCollection {
-        // Each level parses all that is inside it, so braces that cannot be collections are counted first.
+        // Each level parses all the text inside it, so absurdly deep nesting is refused first by counting
+        // braces.
         if depth >= MAX_DEPTH || depth == 0 && brace_depth(content) > MAX_JSON_DEPTH {
             return Err(geoschema::Error::TooDeep.into());
         }
@@ -64,7 +65,8 @@ fn geometry(json: &str, wkb: &mut Vec<u8>, warnings: &Warnings, depth: usize) ->
         return Ok(dims);
     }
     let mut size = values().filter(|&value| value != "null").count();
-    // A longer position than the first is rare, and means starting again.
+    // The first position sets the dimensions. In the rare case that a later one is longer, parsing starts
+    // again.
     loop {
         dims = Dims::new(size > 2, size > 3);
         let mut parser = Coordinates { rest: content, wkb, dims, shortest: 4, longest: 0 };
@@ -78,7 +80,7 @@ fn geometry(json: &str, wkb: &mut Vec<u8>, warnings: &Warnings, depth: usize) ->
     }
 }
 
-/// Reads text that is known to be valid JSON.
+/// Parses a `coordinates` member, which is already known to be valid JSON.
 struct Coordinates<'a> {
     rest: &'a str,
     wkb: &'a mut Vec<u8>,
@@ -93,7 +95,7 @@ impl Coordinates<'_> {
         self.rest.trim_ascii_start().strip_prefix(mark).map(|rest| self.rest = rest).is_some()
     }
 
-    /// Returns the number of items.
+    /// Parses an array by calling `item` for each element, and returns the number of elements.
     #[inline]
     fn array(&mut self, mut item: impl FnMut(&mut Self, usize) -> Result<()>) -> Result<usize> {
         if !self.take('[') {

@@ -9,9 +9,9 @@ use tracing::trace_span;
 
 use crate::Result;
 
-/// Bytes of a batch that are worth another task.
+/// A batch is formatted in parallel tasks of about this many bytes.
 const TASK_BYTES: usize = 64 << 10;
-/// Rows that are worth making every column ready for.
+/// A task of a wide table has at least this many rows, since it must set up every column.
 const LEAST_TASK_ROWS: usize = 16;
 
 /// Runs `work` on the pool, and meanwhile `write` on this thread.
@@ -30,7 +30,8 @@ pub(crate) fn beside<A: Send, B>(
     (worked.expect("a scope waits for its work"), written)
 }
 
-/// What `work` makes of each part of a batch, given the part and the position of its first row.
+/// Calls `work` in parallel on slices of a batch, with each slice's first row, and returns the results in
+/// order.
 pub(crate) fn in_parts<T: Send>(
     batch: &RecordBatch,
     first_row: u64,
@@ -47,7 +48,7 @@ pub(crate) fn in_parts<T: Send>(
     parts.into_iter().collect()
 }
 
-/// Text that is written while the next is made.
+/// Holds one batch's text, and writes it while the next batch is being formatted.
 #[derive(Default)]
 pub(crate) struct WriteBehind(Vec<Vec<u8>>);
 

@@ -1,4 +1,4 @@
-//! What a format implements. The formats lie above this, and the choice among them above those.
+//! The interface that each format implements, and the helpers for parallel work that formats share.
 
 mod ahead;
 mod beside;

@@ -12,31 +12,31 @@ pub(crate) const BATCH_ROWS: usize = 1 << 16;
 
 pub(crate) type Batches<T = RecordBatch> = Box<dyn Iterator<Item = Result<T>> + Send>;
 
-/// A format's answer to being opened. Its geometry columns are `LargeBinary`.
+/// An opened input: its schema, and the means to start reading it. Its geometry columns are `LargeBinary`.
 pub(crate) struct Opened {
     pub schema: Schema,
     pub start: Box<dyn Start>,
 }
 
-/// An input that waits its turn, and holds no thread or buffer meanwhile.
+/// An input that has been opened but not yet read. It holds no thread or buffer, so thousands can wait.
 pub(crate) trait Start: Send {
     fn start(self: Box<Self>) -> Result<Batches>;
 
-    /// Forgets what cannot be in `region`.
+    /// Drops the parts of the input that cannot have a row in `region`.
     fn confine(&mut self, _region: &Region) {}
 
-    /// Lets it leave out rows and columns that `selection` does not need. Returns the columns that stay,
-    /// unless all do.
+    /// Lets the format skip the rows and columns that `selection` does not need. Returns the columns that it
+    /// will still give, or `None` for all of them.
     fn narrow(&mut self, _selection: &Selection) -> Result<Option<Vec<usize>>> {
         Ok(None)
     }
 
-    /// What is known with no row read.
+    /// What the input's metadata says of it, without reading any row.
     fn outline(&self) -> Option<Outline> {
         None
     }
 
-    /// How much it will fetch, at most, beyond what opening it has.
+    /// The most bytes that reading will fetch, beyond those that opening has fetched.
     fn bytes_left(&self) -> Option<u64> {
         None
     }

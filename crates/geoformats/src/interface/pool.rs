@@ -1,4 +1,4 @@
-//! Readers of one input, as many as threads use at once.
+//! A pool of readers of one input. It opens as many as are in use at the same time.
 
 use std::sync::{Mutex, PoisonError};
 

@@ -8,7 +8,7 @@ use crate::report::Warnings;
 use crate::text::numbers::{coordinate, is_missing, pair};
 use crate::{Error, ReadOptions, Result};
 
-/// How many rows show what a column holds.
+/// The number of rows whose values decide whether a column holds geometry.
 pub(crate) const SAMPLE_ROWS: usize = 200;
 
 /// A column's first cells.
@@ -26,7 +26,7 @@ pub(crate) struct Candidate {
     pub geometry: GeometrySource,
     pub rank: Rank,
     pub content: Content,
-    /// Whether a pair's order is only the custom.
+    /// Whether latitude is taken to come first in a pair only because that is the custom.
     is_order_assumed: bool,
 }
 
@@ -35,8 +35,8 @@ fn values<'a>(sample: &'a Sample) -> impl Iterator<Item = &'a str> + Clone {
     sample.iter().map(|cell| cell.trim()).filter(is_there)
 }
 
-/// Good if at least half the values fit. Under an unusual name the first must too, since the name
-/// may be a title, and that value the real header.
+/// A column is good if at least half of its values fit. Under an unusual name the first value must fit too,
+/// since the name may be a title above the real header.
 fn judge(sample: &Sample, rank: Rank, fits: impl Fn(&str) -> bool) -> Content {
     match values(sample).next() {
         None => Content::Empty,
@@ -48,7 +48,7 @@ fn judge(sample: &Sample, rank: Rank, fits: impl Fn(&str) -> bool) -> Content {
     }
 }
 
-/// A column of shapes or, failing that, of pairs.
+/// The candidate for one column: as shapes if it holds any, and otherwise as pairs of coordinates.
 fn in_one_column(column: usize, name: &str, rank: Rank, sample: &Sample) -> Candidate {
     let content = judge(sample, rank, cell::looks_like_shape);
     let shapes = Candidate {
@@ -79,8 +79,8 @@ fn in_one_column(column: usize, name: &str, rank: Rank, sample: &Sample) -> Cand
     }
 }
 
-/// What could be the geometry, best first. The columns in `others` count if they hold geometry, whatever
-/// their names. One that is empty so far keeps its rank, since its values may come later.
+/// The candidates for the geometry, best first. A column in `others` counts if it holds geometry, whatever
+/// its name. A column that is empty in the sample keeps its rank, since its values may come later.
 pub(crate) fn find<'a>(
     names: &[String],
     others: impl Iterator<Item = usize>,
@@ -89,7 +89,7 @@ pub(crate) fn find<'a>(
 ) -> Result<Vec<Candidate>> {
     let mut suggested = names::suggested(names, options);
     if options.geometry_column.is_none() && options.point_columns.is_none() {
-        // A row of data is no header.
+        // A cell that itself holds a geometry is data, and not the name of a column.
         let is_name = |name: &str| {
             !name.is_empty() && !cell::looks_like_shape(name) && !names::is_shape(name, options)
         };
@@ -142,7 +142,7 @@ pub(crate) fn refuse_tie(candidates: &[Candidate], names: &[String]) -> Result<(
     }
 }
 
-/// Tells of the doubts in taking the first of `candidates`.
+/// Warns if the first of `candidates` has a good rival, or if the order of its pairs was assumed.
 pub(crate) fn announce(candidates: &[Candidate], names: &[String], warnings: &Warnings) {
     let [chosen, rivals @ ..] = candidates else { return };
     let taken = spelled(chosen, names);

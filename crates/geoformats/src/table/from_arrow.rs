@@ -1,4 +1,4 @@
-//! Arrow tables, from Parquet too, turned into this crate's form.
+//! Converts batches from Arrow or Parquet to this crate's form, in which every geometry is valid WKB.
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -34,7 +34,7 @@ enum ColumnOrigin {
     Index(RangeIndex),
 }
 
-/// Converts batches of the columns that an input needs read.
+/// Converts batches of the input's columns in `read` to batches of `schema`.
 pub(crate) struct Converter {
     pub schema: SchemaRef,
     /// The positions in the input of the columns to read.
@@ -58,7 +58,7 @@ pub(crate) enum Stored {
 type Fault<'a> = &'a mut dyn FnMut(usize, Error);
 
 impl Converter {
-    /// `roles` are what the columns' types say.
+    /// `roles` has each column's role as its type declares it. Metadata and column names may change those.
     pub(crate) fn new(
         input: &Schema,
         mut roles: Vec<Role>,
@@ -156,7 +156,7 @@ impl Converter {
         }
     }
 
-    /// Makes only these of its columns, which rise, and reads only what they need.
+    /// Keeps only these output columns, given in rising order, and stops reading what the others needed.
     pub(crate) fn keep(&mut self, columns: &[usize]) -> Result<()> {
         let mut each = 0..;
         self.origins
@@ -182,7 +182,7 @@ impl Converter {
         Ok(())
     }
 
-    /// The positions of geometry, which is taken in any encoding, among the columns that are read.
+    /// The positions of the geometry columns among the columns that are read.
     pub(crate) fn geometries(&self) -> impl Iterator<Item = usize> {
         self.origins.iter().filter_map(|origin| match origin {
             ColumnOrigin::Geometry(position, _) => Some(*position),
@@ -254,7 +254,7 @@ impl Converter {
     }
 }
 
-/// A row that cannot be read is null, and goes to `fault`.
+/// Converts a geometry column to WKB. A row that cannot be read becomes null, and its error goes to `fault`.
 fn to_wkb(
     array: &ArrayRef,
     encoding: Encoding,

@@ -10,7 +10,7 @@ use super::role::{Encoding, Role};
 use crate::report::Warnings;
 use crate::{Crs, Error, Result, crs};
 
-/// What Parquet's types say for a CRS that nobody knows.
+/// The CRS that Parquet's geometry types state when the real one is unknown.
 pub(crate) const UNKNOWN_CRS: &str = "srid:0";
 
 /// Our own member of a column's metadata, for a CRS that has no PROJJSON. Its `crs` is then null.

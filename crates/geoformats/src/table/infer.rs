@@ -1,4 +1,4 @@
-//! One type for all of a column's values, which loses none of them.
+//! Infers the one type that holds all of a column's values without loss.
 
 use arrow_schema::{DataType, TimeUnit};
 use chrono::Timelike;
@@ -8,7 +8,7 @@ use crate::report::Warnings;
 use crate::text::dates::{self, TimeForm};
 use crate::text::numbers::is_missing;
 
-/// The kinds of value that a column has had.
+/// A set of kinds of value, such as integers and text, that a column has had.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) struct ValueKinds(u16);
 
@@ -51,7 +51,7 @@ impl ValueKinds {
             | flag(value.abs() > 1 << 53 && value as f64 as i128 != value, ValueKinds::PRECISE)
     }
 
-    /// Text that may be a number, with a decimal point.
+    /// The kind of text that may be a number. Any fraction follows a point.
     pub(crate) fn number(text: &str) -> ValueKinds {
         if text.bytes().all(|byte| byte.is_ascii_digit() || matches!(byte, b'-' | b'+')) {
             return text.parse().map_or(ValueKinds::TEXT, ValueKinds::integer);
@@ -63,8 +63,8 @@ impl ValueKinds {
         }
     }
 
-    /// Text that is declared to be an ISO date or time. Offsets other than UTC's, and digits beyond the
-    /// microsecond, would be lost in a timestamp, so they make it text.
+    /// The kind of text that is declared to be an ISO date or time. A timestamp would lose an offset other
+    /// than UTC's, or digits beyond the microsecond, so a value with those is text.
     pub(crate) fn time(text: &str) -> ValueKinds {
         let moment = dates::iso(text).filter(|moment| moment.time.nanosecond() % 1000 == 0);
         match moment.map(|moment| moment.form) {
@@ -133,16 +133,16 @@ impl std::ops::BitOrAssign for ValueKinds {
     }
 }
 
-/// A column's kinds of value, with the first cell of each.
+/// The kinds of value that a column has had, with the first cell of each kind for warnings.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct TypeInference {
     pub seen: ValueKinds,
-    /// Each with the position that was given for it.
+    /// For each new kind: the kind, the position of its first cell, and the start of that cell.
     firsts: Vec<(ValueKinds, u64, String)>,
 }
 
 impl TypeInference {
-    /// For a column whose type is declared.
+    /// Starts from the kind that the file declares for the column.
     pub(crate) fn declared(seen: ValueKinds) -> TypeInference {
         TypeInference { seen, firsts: Vec::new() }
     }
@@ -162,13 +162,13 @@ impl TypeInference {
         }
     }
 
-    /// The same cells, `rows` further on.
+    /// Adds `rows` to every position, for a piece whose rows were numbered from its own start.
     pub(crate) fn moved(mut self, rows: u64) -> TypeInference {
         self.firsts.iter_mut().for_each(|(_, position, _)| *position += rows);
         self
     }
 
-    /// Whether it has numbers or dates, and cannot have their type.
+    /// Whether the column has numbers or dates, but must be text or bytes because of other values.
     pub(crate) fn has_lost_its_type(&self) -> bool {
         self.seen.has(ValueKinds::TYPED)
             && matches!(self.seen.data_type(), DataType::Utf8 | DataType::Binary)
@@ -182,7 +182,7 @@ impl TypeInference {
         warnings: &Warnings,
     ) {
         let mut cells = self.firsts.iter().filter(|(kind, ..)| *kind != ValueKinds::MISSING);
-        // Among numbers alone, it is the last new kind that no type could take in.
+        // If all cells are numbers, the last new kind is the one that no numeric type could hold.
         let stray = cells
             .clone()
             .find(|(kind, ..)| !kind.has(ValueKinds::TYPED))

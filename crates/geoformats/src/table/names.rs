@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use crate::ReadOptions;
 
-// Names without case, spaces or punctuation. An earlier list wins.
+// These names are in lower case, with no spaces or punctuation. An earlier list wins.
 const SHAPE_NAMES: [&[&str]; 2] = [
     &["wkt", "wkb", "ewkt", "ewkb"],
     &[
@@ -34,7 +34,7 @@ const AXIS_WORDS: [(&str, &str, bool); 7] = [
     ("xcoord", "ycoord", false),
     ("coordx", "coordy", false),
 ];
-/// Two numbers in a cell are a position only under a name with one of these.
+/// Two numbers in one cell are read as a position only if the column's name contains one of these words.
 const PAIR_WORDS: [&str; 7] = ["location", "point", "coord", "lat", "geo", "position", "gps"];
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -54,7 +54,7 @@ pub(crate) enum GeometrySource {
 }
 
 impl GeometrySource {
-    /// The same column twice, if it has only one.
+    /// The columns that hold the geometry. A geometry in one column gives that column twice.
     #[inline]
     pub(crate) fn columns(self) -> [usize; 2] {
         match self {
@@ -72,7 +72,7 @@ pub(crate) enum Rank {
     Geometry,
     LonLat,
     EastNorth,
-    /// From here on the name proves nothing, and the values must.
+    /// For this rank and the later ones the name proves nothing, so the values must be geometry.
     AnyShape,
     LongerLonLat,
     Pair,
@@ -80,7 +80,8 @@ pub(crate) enum Rank {
 }
 
 fn simplified(name: &str) -> String {
-    // More than any name that is looked for. What is tried as a header may be a row with a huge geometry.
+    // This is longer than any name that is looked for. A row that is tried as a header may hold a huge
+    // geometry.
     const LETTERS: usize = 64;
     name.chars()
         .filter(|c| c.is_alphanumeric())
@@ -115,7 +116,7 @@ pub(super) fn suggested(names: &[String], options: &ReadOptions) -> Vec<(Rank, G
 }
 
 fn usual(names: &[String]) -> Vec<(Rank, GeometrySource)> {
-    // More columns of one kind would only repeat the doubt.
+    // A few columns of one kind are enough to report that the choice is ambiguous.
     const MOST_ALIKE: usize = 4;
     let names: Vec<_> = names.iter().map(|name| simplified(name)).collect();
     let among = |wanted: &'static [&str]| {
@@ -169,7 +170,7 @@ pub(crate) fn is_shape(name: &str, options: &ReadOptions) -> bool {
     options.geometry_column.is_some() || options.point_columns.is_none() && is_usual
 }
 
-/// What was looked for, when no geometry is found.
+/// Describes the columns that were looked for, for the error when none is found.
 pub(crate) fn wanted(options: &ReadOptions) -> String {
     match (&options.geometry_column, &options.point_columns) {
         (Some(name), _) => format!("a column `{name}`"),

@@ -9,10 +9,11 @@ use spq_columns::Coder;
 
 use crate::{Error, Result};
 
-/// Unlike Arrow's builders, it can be written into and taken back. An empty cell is null.
+/// Builds a text or binary array. Unlike with Arrow's builders, a cell can be written in place and then
+/// dropped. An empty cell is null.
 #[derive(Clone, Default)]
 pub(crate) struct PackedCells {
-    /// The cells so far, and the start of the next.
+    /// The bytes of the finished cells, followed by what has been written of the next.
     pub bytes: Vec<u8>,
     ends: Vec<usize>,
 }
@@ -78,14 +79,14 @@ impl PackedCells {
         )?))
     }
 
-    /// An array with no spare capacity. The memory here stays, for more cells.
+    /// Copies the cells to an array with no spare capacity, and keeps the buffer for more cells.
     pub(crate) fn take<T: ByteArrayType>(&mut self) -> Result<ArrayRef> {
         let bytes = self.bytes.as_slice().into();
         self.bytes.clear();
         self.array::<T>(bytes)
     }
 
-    /// The same without a copy, for cells that have no followers.
+    /// Like [`take`](Self::take), but gives the buffer away rather than copy it.
     pub(crate) fn take_last<T: ByteArrayType>(&mut self) -> Result<ArrayRef> {
         self.restart_cell();
         let bytes = std::mem::take(&mut self.bytes).into_boxed_slice();

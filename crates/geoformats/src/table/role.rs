@@ -1,4 +1,4 @@
-//! What an input's column is.
+//! Whether an input's column is an attribute, a geometry, or neither.
 
 use geoschema::Kind;
 use geoschema::arrow::GeometryField;
@@ -15,7 +15,7 @@ pub(crate) enum Encoding {
 }
 
 impl Encoding {
-    /// From GeoParquet's `encoding`, or what follows `geoarrow.` in an extension name.
+    /// Parses GeoParquet's `encoding`, or what follows `geoarrow.` in an extension name.
     pub(crate) fn parse(name: &str) -> Result<Encoding> {
         let native = Kind::ALL[..6].iter().find(|kind| kind.to_string().eq_ignore_ascii_case(name));
         match native {
@@ -37,7 +37,7 @@ pub(crate) enum Role {
 }
 
 impl Role {
-    /// What a field's extension type says.
+    /// The role that a field's extension type declares.
     pub(crate) fn of_field(field: &arrow_schema::Field) -> Result<Role> {
         let name = field.extension_type_name().unwrap_or_default();
         match name

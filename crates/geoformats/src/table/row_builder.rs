@@ -1,4 +1,4 @@
-//! Record batches, for the formats that come a row at a time.
+//! Builds record batches for the formats that are read a row at a time.
 
 use std::sync::Arc;
 
@@ -56,7 +56,7 @@ impl Builder {
         }
     }
 
-    /// `None` if the value does not fit.
+    /// Appends a value, or returns `None` if it does not fit the column's type.
     #[inline]
     fn push(&mut self, value: Value) -> Option<()> {
         match (self, value) {
@@ -132,7 +132,7 @@ impl<'a> Value<'a> {
     }
 }
 
-/// A column of the type that holds all that was seen of it.
+/// A field whose type holds all the kinds of value in `seen`.
 pub(crate) fn field(name: impl Into<String>, seen: ValueKinds) -> Field {
     let mut field = Field::new(name, seen.data_type(), true);
     if seen == ValueKinds::default() {
@@ -156,11 +156,11 @@ pub(crate) fn schema(
     Schema::new(all.collect::<Vec<_>>())
 }
 
-/// Takes one column's values.
+/// Builds one column's array from its values.
 pub(crate) struct ColumnBuilder {
     field: Field,
     values: Builder,
-    /// Whether it is neither text nor bytes.
+    /// Whether the column is neither text nor bytes, so that `NA` and the like are null in it.
     is_typed: bool,
 }
 
@@ -196,18 +196,18 @@ impl ColumnBuilder {
     }
 }
 
-/// Takes a value for each attribute of a [`schema`], and the row's geometry.
+/// Builds batches of a [`schema`] row by row, from a value for each attribute and the row's WKB.
 pub(crate) struct RowBuilder {
     schema: SchemaRef,
     attributes: Vec<ColumnBuilder>,
     next_column: usize,
     wkb: PackedCells,
-    /// Those of the attributes.
+    /// The approximate size of the attributes so far, in bytes.
     bytes: usize,
 }
 
 impl RowBuilder {
-    /// With room for so many rows, and bytes of WKB.
+    /// Reserves room for `rows` rows and `wkb` bytes of geometry.
     pub(crate) fn with_room(schema: SchemaRef, rows: usize, wkb: usize) -> RowBuilder {
         let fields = &schema.fields()[..schema.fields().len() - 1];
         let attributes = fields.iter().map(|field| ColumnBuilder::new(field, rows)).collect();
@@ -226,7 +226,7 @@ impl RowBuilder {
         self.attributes[self.next_column - 1].push(value)
     }
 
-    /// The row's WKB is to be appended to this. No bytes is a null geometry.
+    /// The buffer to which the caller appends the row's WKB. Appending nothing gives a null geometry.
     pub(crate) fn start_geometry(&mut self) -> &mut Vec<u8> {
         self.wkb.restart_cell();
         &mut self.wkb.bytes

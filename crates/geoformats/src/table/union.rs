@@ -21,12 +21,12 @@ pub(crate) const NO_VALUES_KEY: &str = "geoformats:no_values";
 #[derive(Debug, Clone)]
 pub struct Union {
     schema: SchemaRef,
-    /// `None` if it is not among the columns that are wanted.
+    /// The position of the primary geometry, or `None` if it has been projected away.
     primary: Option<usize>,
     warnings: Vec<String>,
 }
 
-/// A type that holds the values of two which differ, short of text.
+/// A type other than text that holds the values of both `a` and `b`, if there is one.
 fn wider_type(a: &DataType, b: &DataType) -> Option<DataType> {
     use DataType::{Date32, Date64, Decimal128, Duration, Time32, Time64, Timestamp};
     Some(match (value_type(a), value_type(b)) {
@@ -54,7 +54,8 @@ fn wider_type(a: &DataType, b: &DataType) -> Option<DataType> {
     })
 }
 
-/// `known` came from the input named `first`, and `new` from the one named `own`.
+/// The field that holds an attribute of two inputs. `known` came from the input named `first`, and `new` from
+/// the one named `second`.
 fn common_attribute(
     known: &Field,
     new: &Field,
@@ -69,7 +70,7 @@ fn common_attribute(
     let mut otherwise = |a: &Field, b: &Field| {
         wider_type(a.data_type(), b.data_type()).or_else(|| {
             let column = if a.name() == known.name() { format!("`{}`", a.name()) } else { format!("`{}` in `{}`", a.name(), known.name()) };
-            // Once is enough, however many inputs follow.
+            // A column gets one warning, however many inputs differ.
             if !warnings.iter().any(|warning| warning.starts_with(&format!("{column} has"))) {
                 warnings.push(format!("{column} has different types in the inputs ({} in {first}, {} in {second}), so it is text", a.data_type(), b.data_type()));
             }
@@ -80,7 +81,8 @@ fn common_attribute(
         .unwrap_or_else(|| Field::new(known.name(), DataType::Utf8, true))
 }
 
-/// `known` came from the input named `first`.
+/// The field that holds a geometry of two inputs, if their CRS, edges and epoch agree. `known` came from the
+/// input named `first`.
 fn common_geometry(known: &Field, new: &Field, first: &str) -> Result<Field> {
     if !is_geometry(known) || !is_geometry(new) {
         return Err(Error::data(format!(
@@ -189,7 +191,7 @@ impl Union {
         self.schema.clone()
     }
 
-    /// The columns that became text.
+    /// A warning for each column that became text.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }

@@ -1,4 +1,4 @@
-//! Parquet and Arrow that do not say which columns are geometry. They are found as in CSV.
+//! Finds the geometry of Parquet and Arrow that do not mark it, by the same rules as for CSV.
 
 use std::sync::Arc;
 
@@ -54,7 +54,7 @@ pub(super) fn find(
         .iter()
         .map(|field| if could_be(field) { field.name().clone() } else { String::new() })
         .collect();
-    // A look at a column of Parquet costs a page, so it is taken only where the names leave a choice.
+    // Sampling a column of Parquet costs a page, so it is done only if the names leave a choice.
     let is_pair = |geometry: GeometrySource| matches!(geometry, GeometrySource::Pair { .. });
     if let [(rank, only)] = names::suggested(&usable, options)[..]
         && rank < Rank::AnyShape
@@ -144,7 +144,7 @@ pub(crate) fn could_be_degrees(x: f64, y: f64) -> bool {
     !(x.abs() > 360.0 || y.abs() > 90.0)
 }
 
-/// Appends a point, or says that the row has none.
+/// Appends a point's WKB, or warns that the row has no position.
 #[inline]
 pub(crate) fn put_point(
     position: Option<(f64, f64)>,

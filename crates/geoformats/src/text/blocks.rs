@@ -1,5 +1,6 @@
-//! Text is parsed once, when it is opened, into blocks of rows whose attributes have no types yet. They
-//! wait until all rows have been seen, and get their types on the way out.
+//! Holds parsed CSV or GeoJSON until the columns' types are known. The text is parsed once, when it is
+//! opened, into blocks of rows whose attributes are still text. Each block is cast to the final types as it
+//! is read.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -12,43 +13,44 @@ use crate::report::{Report, Warnings};
 use crate::table::stash::{Kept, Stash};
 use crate::{Error, ReadOptions, Result};
 
-/// A block with more is parsed again, rather than hold their messages.
+/// A block with more bad rows than this is parsed again when it is read, so that their errors need not be
+/// held.
 const MOST_FAULTS: usize = 16;
 
 /// The rows that cannot be read, each with a position that its format chooses.
 pub(crate) type Faults = Vec<(u64, Error)>;
 
-/// What parsing some rows gives.
+/// Parsed rows whose attributes are still text.
 pub(crate) struct Untyped {
     pub arrays: Vec<ArrayRef>,
     pub faults: Faults,
     pub warnings: Warnings,
 }
 
-/// Some rows, and `P`, which tells their format where they are in the text.
+/// A block of rows. `P` tells the format where they are in the text, so that it can parse them again.
 pub(crate) struct Block<P> {
     pub place: P,
     kept: Option<(Kept, Faults, Warnings)>,
 }
 
 impl<P> Block<P> {
-    /// So that it is parsed again.
+    /// Drops the parsed rows, so that the block is parsed again when it is read.
     pub(crate) fn forget(&mut self) {
         self.kept = None;
     }
 }
 
-/// Where one input's blocks wait.
+/// Holds one input's parsed blocks, in memory or in temporary files.
 #[derive(Clone)]
 pub(crate) struct BlockCache {
     pub text: Text,
     stash: Arc<Stash>,
     reads_little: bool,
-    /// How many pieces may be under way.
+    /// The most pieces of text that may be parsed at the same time.
     pub most_ahead: usize,
 }
 
-/// A batch, and the faults before its end, by their offsets in the text.
+/// A typed batch, and the errors of the rows left out of it, each with the row's offset in the text.
 pub(crate) type Typed = Result<(Option<RecordBatch>, Faults)>;
 
 /// How a format's blocks become batches.
@@ -65,12 +67,12 @@ pub(crate) trait Typing<P>: Send + Sync + 'static {
 
 impl BlockCache {
     pub(crate) fn new(text: Text, options: &ReadOptions) -> BlockCache {
-        // Short cells take several times their text.
+        // Once parsed, short cells take several times the bytes of their text.
         let most_ahead = (options.ahead_bytes() / (4 * PIECE_BYTES)).max(6);
         BlockCache { text, stash: options.stash(), reads_little: options.reads_little, most_ahead }
     }
 
-    /// Keeping only saves work, so a full disk is no failure.
+    /// Stores a block. A block that cannot be stored is parsed again later, so a full disk is not an error.
     pub(crate) fn keep<P>(
         &self,
         place: P,
@@ -101,7 +103,8 @@ impl BlockCache {
                     }
                     None => typing.parse_again(&cache.text, &place)?,
                 };
-                // Sparse rows grow manyfold, so a block's later batches wait until they are wanted.
+                // Sparse rows take many times more memory once typed, so only a block's first two batches are
+                // made ahead.
                 let mut batches = typing.typed(place, arrays, faults);
                 Ok((
                     batches.by_ref().take(2).collect::<Vec<_>>().into_iter().chain(batches),

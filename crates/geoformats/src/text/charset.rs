@@ -48,7 +48,7 @@ impl Charset {
         options.encoding.as_ref().map(parse).transpose()
     }
 
-    /// The likeliest encoding of text that is not UTF-8. Says so, since it may be wrong.
+    /// The likeliest encoding of text that is not UTF-8. It adds a warning, since the guess may be wrong.
     pub(crate) fn guess(sample: &[u8], report: &Report) -> Charset {
         let mut detector = chardetng::EncodingDetector::new();
         detector.feed(sample, false);
@@ -62,7 +62,7 @@ impl Charset {
     #[inline]
     pub(crate) fn decode(self, bytes: &[u8]) -> Result<Cow<'_, str>> {
         let decoded = match self {
-            // For a short cell, the general way takes several times as long.
+            // For a short cell, `encoding_rs` takes several times as long as this check.
             _ if self == Charset::UTF_8 => str::from_utf8(bytes).ok().map(Cow::from),
             Charset::Standard(encoding) => {
                 encoding.decode_without_bom_handling_and_without_replacement(bytes)

@@ -39,7 +39,7 @@ pub(crate) struct Moment {
     pub form: TimeForm,
 }
 
-/// A spelling that the user has given.
+/// The format that the user has given with `--date-format`.
 #[derive(Debug, Clone)]
 pub(crate) struct DateFormat(Vec<Item<'static>>);
 
@@ -116,7 +116,7 @@ pub(crate) fn iso(cell: &str) -> Option<Moment> {
     Some(Moment { time, form })
 }
 
-/// `date` with the time of day, and any zone, that `text` holds.
+/// Adds to `date` the time of day and any zone that `text` holds.
 fn with_clock(date: &Parsed, text: &str) -> Option<Parsed> {
     CLOCKS.iter().find_map(|clock| {
         let mut parsed = date.clone();
@@ -180,7 +180,8 @@ fn usual(cell: &str, order: Option<DayMonthOrder>) -> Option<Moment> {
     formats.iter().find_map(|format| spelled_as(cell, StrftimeItems::new(format)))
 }
 
-/// A given `format` takes the place of `order`, so that no column is read partly each way.
+/// Reads a date or time. If `format` is given, `order` is not used, so that no column is read partly one way
+/// and partly the other.
 pub(crate) fn read(
     cell: &str,
     order: DayMonthOrder,

@@ -1,4 +1,4 @@
-//! The commonest way to write a coordinate, read several times as fast as by `str::parse`.
+//! Parses short decimals, the commonest form of a coordinate, several times as fast as `str::parse`.
 
 const POWERS: [u64; 16] = {
     let (mut powers, mut index) = ([1; 16], 1);
@@ -9,14 +9,14 @@ const POWERS: [u64; 16] = {
     powers
 };
 
-/// The value of the digits that eight bytes start with, and their number.
+/// The value of the leading digits in eight bytes, and how many digits there are.
 #[inline(always)]
 fn digits(bytes: &[u8; 8]) -> (u64, usize) {
     const ONES: u64 = u64::MAX / 255;
     let word = u64::from_le_bytes(*bytes) ^ (ONES * u64::from(b'0'));
     let others = (word | word.wrapping_add(ONES * (127 - 9))) & (ONES << 7);
     let count = others.trailing_zeros() / 8;
-    // Zeros move in before them, and then neighbours are joined: in twos, in fours and in eights.
+    // The shift pads the digits with leading zeros. Then neighbours are combined in twos, fours and eights.
     let word = word.unbounded_shl(64 - 8 * count);
     let twos = (word.wrapping_mul(10 << 8 | 1) >> 8) & 0x00ff_00ff_00ff_00ff;
     let fours = (twos.wrapping_mul(100 << 16 | 1) >> 16) & 0x0000_ffff_0000_ffff;
@@ -51,7 +51,7 @@ pub(crate) fn short_decimal(text: &[u8]) -> Option<(f64, usize)> {
     (!matches!(text[len], b'e' | b'E')).then_some((number, len))
 }
 
-/// The same for a cell of `text` that is all one such number.
+/// The value of `cell`, a slice of `text`, if the whole cell is one such number.
 #[inline(always)]
 pub(crate) fn short_cell(text: &str, cell: &str) -> Option<f64> {
     let start = (cell.as_ptr() as usize).checked_sub(text.as_ptr() as usize)?;

@@ -24,7 +24,7 @@ pub(crate) fn put_string(out: &mut Vec<u8>, text: &str) {
 }
 
 enum JsonValues {
-    /// Numbers and booleans.
+    /// Numbers and booleans, which need no quotes.
     Bare(LargeStringArray),
     Strings(LargeStringArray),
     /// Text that is JSON already.
@@ -44,7 +44,7 @@ pub(crate) struct JsonColumn {
     nulls: Option<NullBuffer>,
 }
 
-/// Each row's place among the items that the rows cover, and those items.
+/// Each row's range among the items that the rows cover, and those items.
 fn covered<O: OffsetSizeTrait>(offsets: &[O], items: &dyn Array) -> (Vec<Range<usize>>, ArrayRef) {
     let at = |offset: &O| offset.as_usize() - offsets[0].as_usize();
     let rows = offsets.windows(2).map(|pair| at(&pair[0])..at(&pair[1])).collect();
@@ -128,7 +128,8 @@ impl JsonColumn {
         self.nulls.as_ref().is_some_and(|nulls| nulls.is_null(row))
     }
 
-    /// Returns 1 if the value has a NaN or an infinity, which is written as null.
+    /// Appends one row's JSON. Returns 1 if the value had a NaN or an infinity, which is written as null, and
+    /// otherwise 0.
     pub(crate) fn put(&self, row: usize, out: &mut Vec<u8>) -> usize {
         let mut lost = 0;
         match &self.values {
@@ -145,7 +146,8 @@ impl JsonColumn {
                 } else {
                     text.into()
                 };
-                // Text that only claims to be JSON must not break out of its place.
+                // Text that is marked as JSON but is not valid is quoted, so that it cannot break the
+                // document around it.
                 if is_valid(&json) {
                     lost = usize::from(json != text);
                     out.extend(json.bytes().filter(|byte| !matches!(byte, b'\n' | b'\r')));

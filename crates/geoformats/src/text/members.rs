@@ -48,7 +48,8 @@ pub(crate) fn too_many_members() -> Error {
     Error::data(format!("an object has more members than the limit of {MAX_COLUMNS}"))
 }
 
-/// `serde_json` counts lines within the piece that it was given, which would mislead.
+/// The error without its line number. `serde_json` counts lines from the start of the feature, not of the
+/// file.
 pub(crate) fn invalid(error: serde_json::Error) -> Error {
     let text = error.to_string();
     Error::data(format!(

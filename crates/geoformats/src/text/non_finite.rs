@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 const WORDS: [&str; 3] = ["NaN", "Infinity", "-Infinity"];
-/// Valid JSON numbers that nobody writes, for the words to pass a parser as.
+/// Valid JSON numbers that nobody writes. They stand in for the words while `serde_json` parses the text.
 const STAND_INS: [&str; 3] = ["0e+9990990", "0e+9990991", "0e+9990992"];
 
 /// JSON with each of `from` that lies outside strings replaced by its twin in `to`.

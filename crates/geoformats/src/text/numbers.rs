@@ -4,21 +4,21 @@ use std::borrow::Cow;
 
 use crate::{Error, Result};
 
-/// Which mark stands before a fraction. The other one may group thousands.
+/// The character before a fraction. The other one may group thousands.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum DecimalMark {
     Point,
     Comma,
 }
 
-/// As `str::trim`, which is slow to find that there is nothing to do.
+/// Like `str::trim`, but faster for the usual cell, which needs no trimming.
 #[inline]
 pub(crate) fn trimmed(cell: &str) -> &str {
     let ends = [cell.as_bytes().first(), cell.as_bytes().last()];
     if ends.iter().all(|end| end.is_some_and(u8::is_ascii_graphic)) { cell } else { cell.trim() }
 }
 
-/// How R, pandas, spreadsheets and databases say that there is no value.
+/// Whether a cell is one of the words by which R, pandas, spreadsheets and databases mean null.
 #[inline]
 pub(crate) fn is_missing(cell: &str) -> bool {
     let cell = trimmed(cell);
@@ -42,7 +42,8 @@ fn is_grouped(whole: &str, separator: char) -> bool {
         && (has_size(3) || separator == ',' && has_size(2))
 }
 
-/// What may be a number under `mark`, with a decimal point and no separators. It is not checked further.
+/// Respells a number that has this decimal `mark` with a decimal point and no grouping, or returns `None` if
+/// its grouping is wrong. The result may still not be a number.
 pub(crate) fn normalised(cell: &str, mark: DecimalMark) -> Option<Cow<'_, str>> {
     let (decimal, thousands) = if mark == DecimalMark::Point { ('.', ',') } else { (',', '.') };
     let is_separator = |c: char| c == thousands || is_spacing(c);
@@ -81,8 +82,8 @@ fn mark_shown_by(cell: &str) -> Option<DecimalMark> {
     marks.next().and_then(|_| normalised(cell.trim(), mark)?.parse::<f64>().ok()).map(|_| mark)
 }
 
-/// `None` if the cell says that there is none. A lone comma or point marks the fraction, unless other
-/// coordinates have `shown` that it groups thousands.
+/// Parses a coordinate, or gives `None` for `NULL`, `NaN` and the like. A lone comma or point marks the
+/// fraction, unless other coordinates have `shown` that it groups thousands.
 pub(crate) fn coordinate(cell: &str, shown: Option<DecimalMark>) -> Result<Option<f64>> {
     let under = |mark| normalised(cell, mark)?.parse::<f64>().ok();
     match shown
@@ -136,7 +137,7 @@ impl MarkEvidence {
         }
     }
 
-    /// Whether digits with at most one point can say nothing new.
+    /// Whether a point has marked a fraction, after which plain numbers add no evidence.
     pub(crate) fn knows_the_point(&self) -> bool {
         self.contradicts[1]
     }
@@ -147,7 +148,8 @@ impl MarkEvidence {
         self.contradicts = [0, 1].map(|mark| self.contradicts[mark] || later.contradicts[mark]);
     }
 
-    /// One mangled cell among ordinary ones proves nothing.
+    /// The decimal mark that grouped thousands have shown, unless another cell contradicts it. So one mangled
+    /// cell among ordinary ones proves nothing.
     pub(crate) fn mark(&self) -> Option<DecimalMark> {
         self.shown.filter(|&mark| !self.contradicts[usize::from(mark == DecimalMark::Comma)])
     }

@@ -1,4 +1,5 @@
-//! The one place where text's encoding is settled.
+//! Gives any text input as UTF-8 that threads can read in pieces. This is the only place that chooses the
+//! encoding of CSV and GeoJSON.
 
 use std::io::{BufRead, BufWriter, IntoInnerError, Read, Write};
 use std::ops::Range;
@@ -13,7 +14,8 @@ use crate::interface::{PIECE_BYTES, ahead};
 use crate::report::Report;
 use crate::{Error, Place, ReadOptions, Result};
 
-/// Such text is damaged or mixed, and reading it in a code page would garble all its accents.
+/// Whether text with some invalid bytes has far more valid UTF-8 accents. Such text is damaged, and reading
+/// it in a code page would garble all of its accents.
 fn is_mostly_utf_8(sample: &[u8]) -> bool {
     let accents: usize = sample
         .utf8_chunks()
@@ -26,19 +28,19 @@ fn continues(byte: u8) -> bool {
     byte & 0xc0 == 0x80
 }
 
-/// A part of a [`Text`], with spaces for what is left of a character that starts before it.
+/// A range of a [`Text`] in memory. If the range starts inside a character, those bytes become spaces.
 pub(crate) struct TextWindow {
     pub start: u64,
     pub text: String,
     pub is_last: bool,
 }
 
-/// Valid UTF-8, and where it starts.
+/// An input that is valid UTF-8 from `start` on, which is after any byte-order mark.
 #[derive(Clone)]
 pub(crate) struct Text {
     input: Input,
     start: u64,
-    /// The line ends before the end of each piece, as far as they have been needed.
+    /// The number of line ends up to the end of each piece, for as many pieces as messages have needed.
     line_ends: Arc<Mutex<Vec<u64>>>,
 }
 
@@ -98,7 +100,7 @@ impl Text {
         Place::Line(1 + before + self.line_ends_in(end - end % piece..end))
     }
 
-    /// The text's pieces, each to be worked on by one thread.
+    /// Cuts the text from `start` on into pieces of [`PIECE_BYTES`], each for one thread.
     pub(crate) fn pieces(&self, start: u64) -> Result<impl Iterator<Item = Range<u64>> + use<>> {
         let len = self.len()?;
         Ok((start..len)
@@ -133,9 +135,9 @@ impl Text {
         Ok(TextWindow { start: range.start, text, is_last })
     }
 
-    /// Where the text stops being UTF-8.
+    /// The offset of the first byte that is not valid UTF-8, if there is one.
     fn first_fault(&self) -> Result<Option<u64>> {
-        // A piece judges the characters that start in it, and whatever trails them.
+        // A piece checks the characters that start in it, including their bytes beyond its end.
         let check = |piece: Range<u64>| {
             let text = self.clone();
             Ok(move || {

@@ -1,4 +1,4 @@
-//! The pieces that hold some values.
+//! Decodes only the pieces that hold the wanted values.
 
 use std::cell::RefCell;
 use std::ops::Range;
@@ -17,9 +17,9 @@ use crate::lanes::{Code, Lanes};
 #[derive(Default)]
 struct PieceReadScratch {
     codes: PerStream<Code>,
-    /// Each piece's values and bytes.
+    /// Each piece's number of values and of bytes.
     directory: Vec<(usize, usize)>,
-    /// For a piece of which only a part is wanted.
+    /// A buffer for a piece of which only a part is wanted.
     values: [Vec<f64>; 2],
 }
 

@@ -1,4 +1,4 @@
-//! One block, as codes and pieces.
+//! Encodes one block as shared prefix codes followed by pieces.
 
 use std::cell::RefCell;
 use std::ops::Range;
@@ -11,7 +11,7 @@ use crate::bits::zigzag;
 use crate::input::put_varint;
 use crate::lanes::{write_code, write_lanes};
 
-/// Cuts nearer than this are passed over.
+/// A cut within this many points of the previous one is ignored.
 const SHORTEST: usize = 64;
 
 #[derive(Default)]

@@ -36,7 +36,7 @@ pub(super) struct ColumnInference {
     fit: TwoReadings,
 }
 
-/// `None` if the cell is no such number or boolean.
+/// Parses a cell as a declared number or boolean, or returns `None` if it is not one.
 fn declared_value(cell: &str, declared: ColumnType, mark: DecimalMark) -> Option<Value<'static>> {
     if cell.is_empty() || is_missing(cell) {
         return Some(Value::Null);
@@ -83,7 +83,7 @@ impl ColumnInference {
         self.fit.add(later.fit);
     }
 
-    /// Fails if a cell is not of the declared type.
+    /// The column's field, and how to cast its cells. Fails if a cell is not of the declared type.
     pub(super) fn resolve(
         &self,
         name: String,
@@ -151,7 +151,7 @@ impl ColumnInference {
 }
 
 impl Cast {
-    /// `cells` are text, or a dictionary of it.
+    /// Casts `cells`, which are text or a dictionary of text, to the type of `field`.
     pub(super) fn apply(
         self,
         cells: &ArrayRef,

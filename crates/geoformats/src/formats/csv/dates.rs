@@ -13,13 +13,13 @@ use crate::text::numbers::{is_missing, trimmed};
 use crate::{ColumnType, Result};
 
 const ORDERS: [DayMonthOrder; 2] = [DayMonthOrder::DayFirst, DayMonthOrder::MonthFirst];
-/// Once a piece of a column has so many more other cells than dates, the rest of it is not looked at.
+/// Once a piece of a column has this many more other cells than dates, the rest of it is not parsed as dates.
 const MOST_EXTRA_OTHERS: u64 = 16;
 
 #[derive(Debug, Clone, Default)]
 pub(super) struct DateInference {
     fit: TwoReadings,
-    /// The cells that are dates or resemble them, and the other cells that were looked at.
+    /// The number of cells that are dates or resemble them, and the number of other cells that were parsed.
     pub dates: u64,
     others: u64,
     /// The first cell of each [`TimeForm`].
@@ -28,8 +28,8 @@ pub(super) struct DateInference {
     first_nanoseconds: Option<Box<Example>>,
     /// Whether a year is too far from 1970 to be counted in nanoseconds.
     has_far_year: bool,
-    /// Whether the text does not sort as a filter's dates do: it is not ISO's, or has times of day, whose
-    /// separators and zones vary.
+    /// Whether the text would sort wrongly against a filter's date. It would if it is not ISO 8601, or if it
+    /// has times of day, whose separators and zones vary.
     pub is_out_of_order: bool,
 }
 
@@ -156,7 +156,7 @@ impl DateInference {
     }
 }
 
-/// `data_type` and `order` are what [`DateInference::resolve`] gave for these cells.
+/// Parses cells as dates or times. `data_type` and `order` are what [`DateInference::resolve`] gave for them.
 pub(super) fn typed(
     cells: &StringArray,
     data_type: &DataType,

@@ -15,7 +15,7 @@ const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
 /// Files with these delimiters often quote nothing, whatever their cells hold.
 const SELDOM_QUOTED: [u8; 2] = [b'\t', b'|'];
 const ROWS_SEARCHED: usize = 50;
-/// The header starts within so many bytes.
+/// The header must start within this many bytes of the file's start.
 const BYTES_SEARCHED: u64 = 1 << 20;
 const MAX_HEADER_BYTES: u64 = 8 << 20;
 
@@ -25,18 +25,18 @@ pub(super) struct CsvHeader {
     /// Whether the rows may yet show that quotes are ordinary characters.
     pub may_be_unquoted: bool,
     pub names: Vec<String>,
-    /// That of the first candidate.
+    /// Where the geometry is, which is the first of `candidates`.
     pub geometry: GeometrySource,
     pub candidates: Vec<Candidate>,
     /// Whether pairs have addresses above them, so that their column stays as an attribute.
     pub has_addresses: bool,
-    /// By column.
+    /// For each column, the type that `--types` declares.
     pub declared: Vec<Option<ColumnType>>,
     pub date_format: Option<DateFormat>,
-    /// Where the header starts, and where the rows do.
+    /// The byte offsets at which the header starts and ends.
     pub start: u64,
     pub end: u64,
-    /// How many rows with something in them lie above it.
+    /// The number of rows above the header that are not blank.
     pub titles: usize,
     /// Whether a space follows each delimiter, as people type it.
     pub is_spaced: bool,
@@ -80,7 +80,7 @@ struct TopRow<'a> {
     end: usize,
 }
 
-/// The first rows that have something in them. The window may cut the last one short.
+/// The first rows that are not blank. The window may cut the last one short.
 fn top_rows(text: &str, dialect: Dialect) -> Vec<TopRow<'_>> {
     let (mut rows, mut start, mut record) =
         (Vec::new(), record_start(text, 0), CsvRecord::default());
@@ -94,7 +94,7 @@ fn top_rows(text: &str, dialect: Dialect) -> Vec<TopRow<'_>> {
     rows
 }
 
-/// What the top rows are under one dialect.
+/// The result of looking for a header with one dialect.
 enum Search {
     Found(Box<CsvHeader>),
     /// A row is past a limit, which counts only if no other dialect has a header.

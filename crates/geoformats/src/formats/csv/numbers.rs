@@ -10,7 +10,7 @@ use crate::text::numbers::{DecimalMark, is_spacing, normalised, trimmed};
 
 const LONGEST_RECALLED: usize = 64;
 
-/// A column as it reads under one decimal mark.
+/// What a column holds if it is read with one decimal mark.
 #[derive(Debug, Clone, Default)]
 struct UnderMark {
     inference: TypeInference,
@@ -27,7 +27,7 @@ impl UnderMark {
 pub(super) struct NumberInference {
     point: UnderMark,
     comma: UnderMark,
-    /// Those that have a value.
+    /// The number of cells that are not empty or null.
     pub cells: u64,
     /// The first cell with a comma or a point, and where its row starts.
     first_marked: Option<(u64, String)>,
@@ -36,7 +36,7 @@ pub(super) struct NumberInference {
     has_both_in_one: bool,
     /// `NaN` and `inf` are numbers only among numbers.
     has_non_finite: bool,
-    /// Those of the shortest and the longest number.
+    /// The lengths in bytes of the shortest and the longest number.
     lengths: Option<(usize, usize)>,
     has_grouped_code: bool,
     has_plain_number: bool,
@@ -49,7 +49,8 @@ pub(super) struct NumberInference {
     first_len: usize,
     /// Whether a word has come, after which more words only add to the count.
     has_word: bool,
-    /// The last cell that took a close look, and what it added to the counts.
+    /// The last cell that needed full parsing, and what it added to the counts. A repeat of it is not parsed
+    /// again.
     last: (String, [u64; 3]),
 }
 
@@ -58,7 +59,7 @@ pub(super) struct NumberInference {
 pub(super) struct DecimalConvention {
     point: bool,
     comma: bool,
-    /// Where commas part the cells, one inside a cell is more likely a list's.
+    /// If the delimiter is a comma, a comma inside a cell more likely separates a list than decimals.
     commas_part_cells: bool,
 }
 
@@ -81,8 +82,8 @@ impl DecimalConvention {
     }
 }
 
-/// What the commonest cells are under the point and under the comma, found with no parsing: short
-/// integers, and fractions whose point cannot group thousands.
+/// The kinds of the commonest cells with a decimal point and with a decimal comma, found without parsing.
+/// Those cells are short integers, and fractions whose point cannot group thousands.
 #[inline]
 fn plain_number(cell: &str) -> Option<(ValueKinds, ValueKinds)> {
     let digits = cell.strip_prefix('-').unwrap_or(cell).as_bytes();
@@ -138,7 +139,7 @@ impl NumberInference {
         [&mut self.cells, &mut self.point.numbers, &mut self.comma.numbers]
     }
 
-    /// Whether plain numbers of these kinds only add to the counts by now.
+    /// Whether numbers of these kinds have been seen before, so that another one changes only the counts.
     fn is_used_to(&self, (point, comma): (ValueKinds, ValueKinds)) -> bool {
         let has =
             |reading: &UnderMark, kind| reading.inference.seen | kind == reading.inference.seen;
@@ -154,7 +155,7 @@ impl NumberInference {
     pub(super) fn see(&mut self, cell: &str, row_start: u64) {
         let cell = trimmed(cell);
         let Some(first) = cell.bytes().next() else { return };
-        // Short ones may be `NA`, `NaN`, `inf`, `true` or `false`.
+        // A short word may be `NA`, `NaN`, `inf`, `true` or `false`.
         let is_word = first.is_ascii_alphabetic()
             && (cell.len() > 5 || !b"nitf".contains(&first.to_ascii_lowercase()));
         let counts = match plain_number(cell) {
@@ -263,7 +264,7 @@ impl NumberInference {
         self.point.is_typed() || self.comma.is_typed()
     }
 
-    /// The mark under which it is a column of numbers, if the other one is ruled out.
+    /// The decimal mark with which all cells are numbers, if the other mark is ruled out.
     fn only_mark(&self) -> Option<DecimalMark> {
         match (self.point.is_typed(), self.comma.is_typed()) {
             (true, false) => Some(DecimalMark::Point),
@@ -272,7 +273,8 @@ impl NumberInference {
         }
     }
 
-    /// Amounts differ in length, and telephone numbers do not. Nor do amounts all spell IP addresses.
+    /// Whether the grouped digits are codes rather than amounts: telephone numbers, which all have one
+    /// length, or IP addresses.
     fn looks_like_codes(&self) -> bool {
         self.has_grouped_code
             && !self.has_plain_number
@@ -297,7 +299,7 @@ impl NumberInference {
         }
     }
 
-    /// The column, and its decimal mark unless it is text. `line` finds the line of a row's start.
+    /// The column's field, and its decimal mark unless it is text. `line` turns a row's offset into its line.
     pub(super) fn resolve(
         &self,
         name: String,

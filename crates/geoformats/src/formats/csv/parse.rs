@@ -1,5 +1,6 @@
-//! Parses CSV in pieces, on every core. Only the text before it can say for sure where a piece's first
-//! record starts, so each piece guesses, and counts only if the piece before it ends there.
+//! Parses CSV in pieces, on every core. A line end may be inside quotes, so a thread can only guess where its
+//! piece's first record starts. Its result is used if the piece before ends at that offset. Otherwise the
+//! piece is parsed again.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -22,15 +23,16 @@ use crate::text::numbers::{DecimalMark, MarkEvidence};
 use crate::text::utf8::{Text, TextWindow};
 use crate::{Error, Result};
 
-/// Read beyond a piece, for the record that crosses its end.
+/// The bytes read beyond a piece, for the record that crosses its end.
 const OVERLAP: u64 = 16 << 10;
-/// A wrong guess may open a quote that runs on to the end of the text.
+/// The longest record, in bytes, that is read after a guess. A wrong guess may open a quote that runs to the
+/// end of the text.
 const LONGEST_AFTER_A_GUESS: u64 = 16 << 20;
 const LINES_TRIED: usize = 64;
-/// Short rows under a wide header grow manyfold.
+/// The most cells in a block. Short rows under a wide header take far more memory than their text.
 const BLOCK_CELLS: usize = 1 << 18;
 
-/// What is known of some rows. Places are offsets in the text.
+/// What some rows show of the columns' types and the CRS. Positions are byte offsets in the text.
 #[derive(Default)]
 pub(super) struct CsvInference {
     pub columns: Vec<ColumnInference>,
@@ -41,7 +43,7 @@ pub(super) struct CsvInference {
     pub has_addresses: bool,
     /// The first SRID, and the first other one.
     pub srids: Vec<(u32, u64)>,
-    /// The survey ends at a row that cannot be cut into cells.
+    /// The row that could not be cut into cells, if there was one. Parsing stops there.
     pub record_error: Option<(RecordError, u64)>,
 }
 
@@ -187,7 +189,7 @@ impl<'a> RowParser<'a> {
     }
 }
 
-/// One block again, under the decimal mark that the coordinates have shown.
+/// Parses one block again, with the decimal mark that the coordinates have shown.
 pub(super) fn parse_again(
     text: &Text,
     header: &CsvHeader,
@@ -199,15 +201,15 @@ pub(super) fn parse_again(
     parser.take()
 }
 
-/// Records that follow one another.
+/// The result of parsing consecutive records.
 struct ParsedRange {
     place: Range<u64>,
     inference: CsvInference,
     blocks: Vec<Block<Range<u64>>>,
 }
 
-/// The records that start in `range`, the first of them at its start. After a guess it ends early before
-/// a very long one.
+/// Parses the records that start in `range`, the first of them at its start. If that start is a guess,
+/// parsing ends early before a very long record.
 fn parse_range(
     cache: &BlockCache,
     header: &CsvHeader,
@@ -223,7 +225,8 @@ fn parse_range(
         let is_full = parser.wkb.len() == most_rows;
         let mut has_ended = at >= range.end || !is_full && window.is_last;
         if !is_full && !has_ended {
-            // The next record goes on beyond the window. It is drawn into memory only if it can be read.
+            // The next record goes on beyond the window. It is measured first, so that one past a limit is
+            // never loaded.
             let longest = if is_guess { LONGEST_AFTER_A_GUESS } else { MAX_RECORD_BYTES };
             match measure(cache.text.from(at)?, header.dialect, longest)? {
                 Ok(len) => window = cache.text.window(at..at + len + OVERLAP)?,
@@ -264,13 +267,13 @@ pub(super) fn parse_all(
     cache: &BlockCache,
     header: &CsvHeader,
 ) -> Result<(CsvInference, Vec<Block<Range<u64>>>)> {
-    // A place beyond all others, so that nothing is taken after an obstacle.
+    // An offset beyond all others, so that no piece is taken after a record that cannot be read.
     const STOPPED: u64 = u64::MAX;
     let shared = Arc::new(header.clone());
     let job = |piece: Range<u64>| {
         let (cache, header) = (cache.clone(), shared.clone());
         Ok(move || {
-            // From the byte before, which may end a line.
+            // The window starts one byte early, since that byte may end a line.
             let window = cache.text.window(piece.start - 1..piece.end + OVERLAP)?;
             let start = match piece.start == header.end {
                 true => piece.start,

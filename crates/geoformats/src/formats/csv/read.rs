@@ -1,4 +1,4 @@
-//! Settles the columns' types, and gives them to the parsed rows.
+//! Opens CSV: parses it, chooses the columns' types, and casts the parsed rows to them.
 
 use std::ops::Range;
 use std::sync::Arc;

@@ -1,4 +1,4 @@
-//! Records, as the `csv` crate cuts them, but with cells that borrow from the text.
+//! Splits CSV into the same records as the `csv` crate does, but with cells that borrow from the text.
 
 use std::borrow::Cow;
 use std::io::{self, BufRead};
@@ -6,7 +6,7 @@ use std::io::{self, BufRead};
 use crate::Error;
 use crate::limits::{MAX_COLUMNS, too_long, too_wide};
 
-/// The marks that shape a record.
+/// The delimiter and the quote character.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Dialect {
     pub delimiter: u8,
@@ -36,7 +36,8 @@ impl From<RecordError> for Error {
     }
 }
 
-/// The first of `marks` at or after `at`, or the end. Cells are too short for `memchr` to pay.
+/// The position of the first of `marks` at or after `at`, or the length. Cells are too short for `memchr` to
+/// be faster.
 #[inline(always)]
 fn find<const N: usize>(bytes: &[u8], mut at: usize, marks: [u8; N]) -> usize {
     const ONES: u64 = u64::MAX / 255;
@@ -64,7 +65,8 @@ pub(super) fn next_line(text: &str, at: usize) -> usize {
     record_start(text, find(text.as_bytes(), at, [b'\r', b'\n']))
 }
 
-/// The length of the record that `text` starts with, found without holding it. It is too long past `longest`.
+/// The length in bytes of the record that `text` starts with, found without holding it in memory. A record of
+/// more than `longest` bytes is too long.
 pub(super) fn measure(
     mut text: impl BufRead,
     Dialect { delimiter, quote }: Dialect,

@@ -17,8 +17,8 @@ pub(super) struct CsvRow<'a> {
     pub cells: &'a [Cow<'a, str>],
 }
 
-/// Whether the quotes in `record`, which was read from `text`, are ordinary characters by the look of it:
-/// one is left open, or they hide delimiters although each line is a row as it stands.
+/// Whether the quotes in `record`, which was read from `text`, seem to be ordinary characters. They do if one
+/// is left open, or if they enclose delimiters although each line is a whole row without them.
 pub(super) fn has_plain_quotes(header: &CsvHeader, record: &CsvRecord, text: &str) -> bool {
     let unquoted = Dialect { quote: None, ..header.dialect };
     let is_row = |line: &str| {
@@ -51,7 +51,8 @@ impl CsvRow<'_> {
         }
     }
 
-    /// Its position and whether that is in degrees, if it is a whole row with two plain numbers in `text`.
+    /// The row's position, and whether that is in degrees. This fast path takes only a full row whose
+    /// coordinates are plain numbers. `text` contains the cells.
     #[inline]
     pub(super) fn plain_point(&self, text: &str) -> Option<((f64, f64), bool)> {
         match self.header.geometry {
@@ -69,7 +70,8 @@ impl CsvRow<'_> {
         }
     }
 
-    /// Whether it is a point under one of the decimal marks, which the other rows may yet show.
+    /// Whether the row's coordinates can be read with one of the decimal marks, which other rows may yet
+    /// confirm.
     pub(super) fn has_grouped_point(&self) -> bool {
         let reads = |mark| self.geometry(Some(mark), &mut Vec::new(), &Warnings::default()).is_ok();
         matches!(self.header.geometry, GeometrySource::Point { .. })
@@ -117,7 +119,8 @@ impl CsvRow<'_> {
             GeometrySource::Point { x, y, .. }
                 if [x, y].iter().any(|&column| !trimmed(column).is_empty()) =>
             {
-                // Beside a number, an empty cell is more likely a slip than a row with no place.
+                // One empty coordinate beside a number is an error, since it is more likely a slip than a row
+                // with no position.
                 match [x, y]
                     .map(|column| coordinate(trimmed(column), mark).map_err(in_column(column)))
                 {

@@ -10,7 +10,8 @@ pub(super) struct Example {
 }
 
 impl Example {
-    /// Boxed, since each piece of a wide table has room for a dozen for each column.
+    /// An example is boxed because every piece has room for a dozen of them in each column, and most stay
+    /// empty.
     pub(super) fn new(start: u64, cell: &str) -> Box<Example> {
         Box::new(Example { start, cell: cell.chars().take(40).collect() })
     }

@@ -31,7 +31,8 @@ fn put(mut nodes: impl Iterator<Item = [[u8; 8]; 5]>, output: &mut impl Write) -
     }
 }
 
-/// For features with `boxes`, which are written in this `order` and then have these `lengths`.
+/// Writes the index of features that have `boxes`, are written in this `order`, and in that order have these
+/// `lengths` in bytes.
 pub(super) fn write(
     boxes: &[[f64; 4]],
     order: &[u32],

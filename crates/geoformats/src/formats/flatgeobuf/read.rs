@@ -21,10 +21,10 @@ use crate::table::infer::{TypeInference, ValueKinds};
 use crate::table::row_builder::{self, RowBuilder, Value};
 use crate::{Crs, Error, Place, Result};
 
-/// Sparse features are far larger as rows than as bytes.
+/// The most cells in a piece. Sparse features take far more memory as rows than in the file.
 const PIECE_CELLS: usize = 1 << 19;
 
-/// Appends a buffer with its length before it, which its alignment counts on.
+/// Appends a FlatBuffer together with the length before it, on which its alignment depends.
 fn read_sized(reader: &mut impl BufRead, bytes: &mut Vec<u8>) -> Result<()> {
     let mut len = [0; 4];
     reader.read_exact(&mut len)?;
@@ -46,7 +46,7 @@ struct FileLayout {
     dims: Dims,
     columns: Vec<(String, ColumnType)>,
     first_feature: u64,
-    /// 0 if the writer did not know.
+    /// The number of features, or 0 if the writer did not know it.
     count: u64,
 }
 
@@ -54,7 +54,7 @@ struct FeatureStream {
     reader: BufReader<Cursor>,
     number: u64,
     count: u64,
-    /// It waits until the features before it have been handed on.
+    /// An error that is reported once the features before it have been returned.
     failure: Option<Error>,
 }
 
@@ -63,21 +63,21 @@ type DecodedFeatures = (Option<RecordBatch>, Vec<(u64, Error)>);
 
 /// Some features' bytes, to be read on any thread.
 struct RawFeatures {
-    /// The features before it.
+    /// The number of features before this piece.
     first: u64,
     bytes: Vec<u8>,
     ends: Vec<usize>,
 }
 
 impl RawFeatures {
-    /// Each with its number from 1.
+    /// The verified features, each with its number from 1.
     fn features(&self) -> impl Iterator<Item = (Result<Feature<'_>>, u64)> {
         let each = [0]
             .iter()
             .chain(&self.ends)
             .zip(&self.ends)
             .map(|(&start, &end)| &self.bytes[start..end]);
-        // A table for the feature, each collection, a multi-geometry and its member.
+        // Tables nest once for the feature, each collection, a multi-geometry and its member.
         let limits = VerifierOptions { max_depth: MAX_DEPTH + 3, ..VerifierOptions::default() };
         each.map(move |bytes| {
             size_prefixed_root_as_feature_with_opts(&limits, bytes).map_err(damaged)
@@ -87,7 +87,7 @@ impl RawFeatures {
 }
 
 impl FeatureStream {
-    /// Returns false at the end.
+    /// Appends the next feature to `piece`, or returns false at the end.
     fn add_next(&mut self, piece: &mut RawFeatures) -> Result<bool> {
         if self.number >= self.count && (self.count > 0 || self.reader.fill_buf()?.is_empty()) {
             return Ok(false);
@@ -99,7 +99,7 @@ impl FeatureStream {
         Ok(true)
     }
 
-    /// For features with so many columns.
+    /// Cuts the features into pieces. Each feature has `columns` columns.
     fn pieces(mut self, columns: usize) -> impl Iterator<Item = Result<RawFeatures>> {
         std::iter::from_fn(move || {
             let mut piece = RawFeatures { first: self.number, bytes: Vec::new(), ends: Vec::new() };
@@ -119,7 +119,7 @@ impl FeatureStream {
 }
 
 impl FileLayout {
-    /// What `work` makes of each piece, on any thread.
+    /// Calls `work` on the pieces in parallel, and gives the results in order.
     fn each_piece<T: Send + 'static>(
         self: Arc<Self>,
         work: impl Fn(&FileLayout, RawFeatures) -> Result<T> + Clone + Send + 'static,

@@ -20,8 +20,8 @@ pub(super) fn check_type(ty: GeometryType) -> Result<()> {
     }
 }
 
-/// `known` is the type that the header or a parent gives, and 0 leaves it to the geometry. A curved
-/// type stays so. The verifier has bounded how deep tables nest.
+/// Appends a geometry's WKB. `known` is the type that the header or a parent gives, or 0 if the geometry
+/// states its own. A curved type stays curved. The verifier has already bounded the depth of recursion.
 pub(super) fn to_wkb(
     geometry: Geometry,
     known: GeometryType,
@@ -99,7 +99,7 @@ pub(super) fn to_wkb(
     Ok(())
 }
 
-/// Leaves out empty members, which GDAL refuses. `scratch` saves an allocation.
+/// Builds a geometry's table, without empty members, which GDAL refuses. `scratch` saves an allocation.
 pub(super) fn build<'a>(
     builder: &mut FlatBufferBuilder<'a>,
     geometry: GeometryRef,

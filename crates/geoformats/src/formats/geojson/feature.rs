@@ -59,7 +59,8 @@ pub(super) struct Feature<'a> {
 }
 
 impl<'a> Feature<'a> {
-    /// `spare` holds a copy, if NaN or infinity has to be got past the parser.
+    /// Parses a feature. If it has `NaN` or `Infinity`, a copy with stand-ins for them is put in `spare` and
+    /// parsed instead.
     pub(super) fn parse(json: &'a [u8], spare: &'a mut String) -> Result<Feature<'a>> {
         let json = std::str::from_utf8(json).map_err(Error::data)?;
         Feature::parse_strict(json).or_else(|error| match non_finite::with_stand_ins(json) {

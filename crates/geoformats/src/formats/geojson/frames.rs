@@ -1,5 +1,5 @@
-//! Cuts a stream into features by matching brackets alone, so that a collection never has to fit in
-//! memory. What is inside them is judged elsewhere.
+//! Cuts a stream into features by matching brackets alone, so that a collection never has to fit in memory.
+//! The features' contents are parsed elsewhere.
 
 use std::io::BufRead;
 
@@ -7,8 +7,9 @@ use crate::limits::{MAX_COLUMNS, MAX_JSON_DEPTH, MAX_RECORD_BYTES, too_deep, too
 use crate::text::members::too_many_members;
 use crate::{Error, ErrorKind, Result};
 
-/// The copy of a longer item has `null` for some of its values, so that one past the limit is refused
-/// before it fills the memory. The caller reads such an item again, once its length is known.
+/// The most bytes of an item that are copied. Beyond that, values are replaced by `null`, so that an item
+/// past the size limit is refused before it fills the memory. The caller reads a long item again once its
+/// length is known.
 pub(super) const LONGEST_COPY: u64 = 32 << 20;
 
 pub(super) enum Frame {
@@ -30,7 +31,7 @@ pub(super) struct ItemStart {
 
 pub(super) struct Frames<R> {
     reader: R,
-    /// How much has been consumed.
+    /// The number of bytes consumed so far.
     pub offset: u64,
     /// Where the last frame started.
     pub start: u64,
@@ -54,7 +55,7 @@ impl<R: BufRead> Frames<R> {
         Ok(is_item.then_some(frames.offset))
     }
 
-    /// Goes on after items that have been read elsewhere. `reader` is at their end.
+    /// Skips items that another thread has parsed. `reader` is at `offset`, which is their end.
     pub(super) fn skip_to(&mut self, offset: u64, reader: R) {
         (self.offset, self.reader) = (offset, reader);
     }
@@ -116,13 +117,15 @@ impl<R: BufRead> Frames<R> {
         }
     }
 
-    /// Copies members to the shell, up to the object's end or into a `features` array, and says which.
+    /// Copies members to `outer_members`, up to the object's end or into a `features` array. Returns true for
+    /// the latter.
     fn members(&mut self) -> Result<bool> {
         let (mut outer_members, start) = (std::mem::take(&mut self.outer_members), self.start);
         let entered = self.copy_members(&mut outer_members);
         self.outer_members = outer_members;
         entered.map_err(|error| {
-            // From a quote that is not closed, the fault shows only on a later line.
+            // An unclosed quote causes an error only on a later line, so the error is moved back to the
+            // object's start.
             if error.kind() != ErrorKind::InvalidData
                 || !has_line_break_in_string(&self.outer_members)
             {
@@ -262,7 +265,8 @@ impl<R: BufRead> Frames<R> {
 
 const BLOCK: usize = 64;
 
-/// The depth after a block of nothing but coordinates, which the compiler counts many at a time.
+/// The depth after a block that holds only coordinates, or `None` for any other block. The compiler
+/// vectorises this count.
 fn depth_after(block: &[u8; BLOCK], depth: usize) -> Option<usize> {
     let count = |mark: u8| {
         usize::from(block.iter().fold(0u8, |count, &byte| count + u8::from(byte == mark)))
@@ -292,7 +296,7 @@ fn has_line_break_in_string(json: &[u8]) -> bool {
         match byte {
             b'"' => in_string = !in_string,
             b'\\' if bytes.as_slice().first() != Some(&b'\n') => _ = bytes.next(),
-            // One that ends the text says only that the file is cut short.
+            // A line break at the very end shows only that the file is cut short.
             b'\n' if in_string => return bytes.len() > 0,
             _ => {}
         }

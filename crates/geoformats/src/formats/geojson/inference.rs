@@ -1,4 +1,4 @@
-//! What is known of some features' members.
+//! Infers the columns and the CRS from the features' members.
 
 use std::collections::HashMap;
 
@@ -22,7 +22,7 @@ const MAX_PROPERTIES: usize = 10_000;
 pub(super) struct PropertyInference {
     name: String,
     pub values: TypeInference,
-    /// How many features have it, even as null.
+    /// The number of features that have this property, even as null.
     features: u64,
 }
 
@@ -35,9 +35,10 @@ pub(super) struct FeatureInference {
     positions: HashMap<String, usize>,
     pub crs: Vec<Crs>,
     pub foreign: Option<String>,
-    /// The features whose first position is not a longitude and a latitude.
+    /// The number of features whose first position cannot be a longitude and a latitude.
     pub beyond_degrees: usize,
-    /// What the last collection says of a server's whole result: that there is more, and how many features.
+    /// What the last collection says of the server's whole result: whether it has another page, and its
+    /// number of features.
     has_next_page: bool,
     matched: u64,
 }
@@ -49,7 +50,8 @@ fn see(column: &mut TypeInference, json: &str, offset: u64) {
 }
 
 impl FeatureInference {
-    /// Features mostly list their properties in one order, which `guess` is the position in.
+    /// The position of a property, which is added if it is new. Features mostly list their properties in one
+    /// order, so position `guess` is tried first.
     fn position(&mut self, name: &str, guess: usize) -> usize {
         if self.properties.get(guess).is_some_and(|known| known.name == name) {
             return guess;
@@ -90,7 +92,7 @@ impl FeatureInference {
         }
     }
 
-    /// Takes in that of later features, and returns what their columns are here.
+    /// Merges the inference of later features, and returns the numbers that their columns have here.
     pub(super) fn add(&mut self, other: FeatureInference) -> Result<Vec<u32>> {
         self.has_features |= other.has_features;
         self.features += other.features;

@@ -1,6 +1,6 @@
-//! Parses GeoJSON in pieces, on every core. Each piece guesses where its first feature starts. One thread
-//! follows the structure around the features, takes a piece if it arrives at that very place, and itself
-//! reads whatever lies between the pieces that it takes.
+//! Parses GeoJSON in pieces, on every core. Each thread guesses where its piece's first feature starts. One
+//! more reader follows the structure from the file's start. It accepts a piece if it arrives exactly at the
+//! guessed offset, and itself parses whatever lies between accepted pieces.
 
 use std::io::{BufRead, Read};
 use std::ops::Range;
@@ -25,7 +25,8 @@ use crate::text::non_finite;
 use crate::text::utf8::{Text, TextWindow};
 use crate::{Crs, Error, Result};
 
-/// Read before a piece, for what its first feature follows, and beyond it, for its last.
+/// The bytes read before a piece, to see what its first feature follows, and beyond it, to finish its last
+/// feature.
 const MARGINS: [u64; 2] = [256, 32 << 10];
 
 /// Items that follow one another with only filler and commas between them: the first, and the offset
@@ -36,9 +37,9 @@ type ItemRun = (ItemStart, u64);
 #[derive(Default)]
 pub(super) struct BlockPlace {
     runs: Vec<ItemRun>,
-    /// The features before it.
+    /// The number of features before this block.
     pub first: u64,
-    /// Its columns' numbers in the whole file.
+    /// For each of the block's columns, its number in the whole file.
     pub columns: Vec<u32>,
 }
 
@@ -46,17 +47,18 @@ pub(super) struct BlockPlace {
 #[derive(Default)]
 struct FeatureParser {
     inference: FeatureInference,
-    /// By row.
+    /// For each row: its offset in the text, the end of its cells, whether it is a bare geometry, and its
+    /// WKB.
     offsets: Vec<u64>,
     cell_ends: Vec<u64>,
     bare: Vec<bool>,
     wkb: PackedCells,
-    /// By cell: its JSON, and its column.
+    /// For each cell: its JSON, and its column.
     cells: PackedCells,
     columns: Vec<u32>,
     faults: Faults,
     warnings: Warnings,
-    /// Whether it has stopped at an item that is broken or past a limit.
+    /// Whether parsing has stopped at an item that is broken or past a limit.
     is_stuck: bool,
 }
 
@@ -114,7 +116,7 @@ impl FeatureParser {
         Some(len)
     }
 
-    /// `copy` is what [`Frames`] made of the item at `place`.
+    /// Adds the item at `place`. `copy` is what [`Frames`] copied of it.
     fn add_framed(&mut self, text: &Text, copy: Vec<u8>, place: Range<u64>) -> Result<()> {
         let offset = place.start;
         let item = if place.end - offset > LONGEST_COPY { text.bytes(place)? } else { copy };
@@ -124,7 +126,7 @@ impl FeatureParser {
         Ok(())
     }
 
-    /// Returns where the last item that it could read ends.
+    /// Adds a run of items, and returns the offset at which the last one that could be read ends.
     fn add_run(
         &mut self,
         text: &Text,
@@ -208,7 +210,7 @@ fn likely_items(window: &TextWindow, piece: Range<u64>) -> impl Iterator<Item = 
     })
 }
 
-/// A block whose survey has yet to be counted in.
+/// A parsed block whose inference has not yet been merged into the file's.
 struct ParsedBlock {
     inference: FeatureInference,
     rows: u64,
@@ -226,7 +228,7 @@ impl ParsedBlock {
     }
 }
 
-/// A piece's features, with where the first starts and the last ends.
+/// Parses a piece from a guessed start. Also returns where its first feature starts and its last one ends.
 fn guess(cache: &BlockCache, piece: Range<u64>) -> Result<Option<(ItemStart, u64, ParsedBlock)>> {
     let window =
         cache.text.window(piece.start.saturating_sub(MARGINS[0])..piece.end + MARGINS[1])?;
@@ -243,7 +245,7 @@ fn guess(cache: &BlockCache, piece: Range<u64>) -> Result<Option<(ItemStart, u64
             let last = parser.offsets.last().map_or(0, |last| last + 1);
             return Ok(Some((first, end, ParsedBlock::new(parser, vec![(first, last)], cache)?)));
         }
-        // Each object inside such an item would be followed as far again.
+        // Trying the objects inside a broken item would scan to the same error again for each of them.
         if parser.is_stuck {
             break;
         }
@@ -252,11 +254,11 @@ fn guess(cache: &BlockCache, piece: Range<u64>) -> Result<Option<(ItemStart, u64
     Ok(None)
 }
 
-/// The thread that follows the text from its start.
+/// Follows the text from its start, and so knows where features really start.
 struct SequentialReader<'a, R> {
     cache: &'a BlockCache,
     frames: Frames<R>,
-    /// Items that no piece has had, and their size.
+    /// The items that no accepted piece has covered, their runs, and their size in bytes.
     leftovers: (FeatureParser, Vec<ItemRun>, usize),
     inference: FeatureInference,
     blocks: Vec<Block<BlockPlace>>,
@@ -316,7 +318,8 @@ impl<R: BufRead> SequentialReader<'_, R> {
         Ok(frame)
     }
 
-    /// Reads up to the `awaited` item or past it, or else to the end, and says whether it has met it.
+    /// Reads up to the `awaited` item or past it, or to the end if there is none. Returns whether it arrived
+    /// exactly at that item.
     fn read_to(&mut self, awaited: Option<ItemStart>) -> Result<bool> {
         while awaited.is_none_or(|awaited| self.frames.offset <= awaited.offset) {
             let frame = self

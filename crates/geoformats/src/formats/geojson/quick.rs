@@ -1,5 +1,5 @@
-//! An ordinary feature in one pass, with its coordinates going straight to WKB. Anything else, and any
-//! fault, is left to the thorough parser, which has the words for it.
+//! The fast path: parses an ordinary feature in one pass, with its coordinates going straight to WKB.
+//! Anything unusual or invalid gives `None`, and goes to the general parser, which has the error messages.
 
 use geoschema::{Dims, Kind};
 use serde::de::IgnoredAny;
@@ -100,7 +100,7 @@ impl<'a> Scanner<'a> {
         Some(&self.text[start..self.at])
     }
 
-    /// Returns the number of items.
+    /// Parses the items between two brackets, and returns their number.
     #[inline(always)]
     fn items(
         &mut self,
@@ -179,7 +179,7 @@ impl<'a> Scanner<'a> {
         }
     }
 
-    /// One whose type comes before its coordinates, which all have `dims`.
+    /// Parses a geometry whose type comes before its coordinates, and whose positions all have `dims`.
     fn geometry(&mut self, dims: Dims, wkb: &mut Vec<u8>) -> Option<()> {
         let (mut kind, mut is_read) = (None, false);
         self.members(|scanner, name| match name {
@@ -205,8 +205,8 @@ impl<'a> Scanner<'a> {
     }
 }
 
-/// The feature that `text` starts with, and its length. It has a geometry only if that has yet to be
-/// appended to `wkb`.
+/// The feature that `text` starts with, and its length in bytes. An ordinary geometry is appended to `wkb`.
+/// Any other is left in the feature as JSON.
 pub(super) fn feature<'a>(text: &'a str, wkb: &mut Vec<u8>) -> Option<(Feature<'a>, usize)> {
     let (mut scanner, start) = (Scanner { text, at: 0 }, wkb.len());
     let (mut feature, mut is_feature) = (Feature::default(), false);

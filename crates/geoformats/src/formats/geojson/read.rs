@@ -1,4 +1,4 @@
-//! Settles the columns' types, and gives them to the parsed features.
+//! Opens GeoJSON: parses it, chooses the columns' types, and casts the parsed features to them.
 
 use std::borrow::Cow;
 use std::collections::HashMap;
@@ -22,7 +22,7 @@ use crate::text::blocks::{BlockCache, Faults, Typed, Typing, Untyped};
 use crate::text::utf8::Text;
 use crate::{Error, ReadOptions, Result, crs};
 
-/// Sparse features are far larger as rows than as text.
+/// The most cells in a batch. Sparse features take far more memory as rows than as text.
 const BATCH_CELLS: usize = 1 << 18;
 
 struct GeoJsonTyping {
@@ -31,7 +31,7 @@ struct GeoJsonTyping {
 }
 
 impl GeoJsonTyping {
-    /// `faults` are those that parsing found in these rows.
+    /// Builds a batch from some rows of a block. `faults` are the errors that parsing found in these rows.
     fn batch(
         &self,
         place: &BlockPlace,

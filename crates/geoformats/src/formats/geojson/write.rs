@@ -76,9 +76,9 @@ impl Sink for GeoJsonSink {
 }
 
 enum ColumnValues {
-    /// With the number of rows in which a NaN or an infinity became null.
+    /// An attribute, and the number of rows in which a NaN or an infinity became null.
     Json(JsonColumn, usize),
-    /// With whether all coordinates are finite.
+    /// A geometry column, and whether all of its coordinates are finite.
     Geometry(Box<Columns>, bool),
 }
 

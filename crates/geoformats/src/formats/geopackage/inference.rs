@@ -1,5 +1,6 @@
-//! A first pass over the rows, on every core. SQLite lets any column hold any type, so the declared ones
-//! only guide. The pass also cuts the rows into pieces, each small enough for one thread to hold.
+//! The first pass over a table, on every core, which infers the columns' types. SQLite lets any column hold
+//! any type, so the declared types are only a start. The pass also cuts the rows into pieces that are small
+//! enough for one thread to hold.
 
 use std::ops::RangeInclusive;
 
@@ -16,23 +17,23 @@ use crate::table::infer::{TypeInference, ValueKinds};
 use crate::table::row_builder::{self, Value};
 use crate::{Error, Place, Result};
 
-/// One thread surveys about this much of the file at a time, if the keys are evenly spread.
+/// One thread scans about this many bytes of the file at a time, if the keys are evenly spread.
 const RANGE_BYTES: u64 = 4 << 20;
 
 pub(super) struct RowRange {
     pub keys: Keys,
     pub rows: u64,
-    /// What its values take, and its geometry alone.
+    /// The size in bytes of all its values, and of its geometry alone.
     bytes: usize,
     pub geometry_bytes: usize,
 }
 
-/// Of some rows.
+/// What the first pass has found in some rows.
 struct Findings {
     columns: Vec<TypeInference>,
     pieces: Vec<RowRange>,
     rows: u64,
-    /// Whether they have keys that rise, as keys do unless the file is damaged.
+    /// Whether the rows' keys rise, as they do unless the file is damaged.
     is_ordered: bool,
 }
 
@@ -63,11 +64,11 @@ fn see(column: &mut TypeInference, ty: &str, cell: Value, row: u64) {
     column.see(kind, row, || cell.to_text().unwrap_or("some bytes".into()).into_owned());
 }
 
-/// Its rows are numbered from 1.
+/// Scans the rows in a range of keys, and numbers them from 1.
 fn infer_range(table: &FeatureTable, connection: &Connection, keys: Keys) -> Result<Findings> {
     let (mut columns, mut pieces, mut number) = (unseen(table), Vec::<RowRange>::new(), 0);
     let (mut last_key, mut is_ordered) = (None, true);
-    // A view might have to compute its geometry, and is not cut.
+    // A view is not cut into pieces, so its geometry, which might be costly to compute, is not measured.
     let length = keys.as_ref().map(|_| format!("ifnull(length({}), 0)", quoted(&table.geometry)));
     table.scan(connection, &keys, length.as_deref().unwrap_or("0"), |row| {
         number += 1;
@@ -114,7 +115,7 @@ fn divided(keys: RangeInclusive<i64>, count: u64) -> impl Iterator<Item = RangeI
     })
 }
 
-/// `None` if going by the keys does not find every row.
+/// Scans ranges of keys in parallel. Returns `None` if that does not find every row.
 fn by_keys(
     table: &FeatureTable,
     connections: &Connections,
@@ -148,7 +149,7 @@ fn by_keys(
     Ok((all.is_ordered && all.rows == count?).then_some(all))
 }
 
-/// The attributes, and all rows in pieces.
+/// Returns the attributes' fields, and the pieces that cover all rows.
 pub(super) fn first_pass(
     table: &FeatureTable,
     file_bytes: u64,

@@ -1,4 +1,4 @@
-//! The second pass, from pieces to batches.
+//! The second pass over a table, which reads its rows into batches.
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -40,7 +40,7 @@ fn wkb<'a>(cell: ValueRef<'a>, report: &Report) -> Result<Cow<'a, [u8]>> {
 }
 
 impl RowReader {
-    /// The piece follows `before` rows. It stops early if `send` returns false.
+    /// Reads the rows of `piece`, which come after `before` others. Stops early if `send` returns false.
     fn read(
         &self,
         connection: &Connection,
@@ -99,7 +99,8 @@ impl RowReader {
         Box::new(pieces.flat_map(|piece| piece.unwrap_or_else(|error| vec![Err(error)])))
     }
 
-    /// A statement borrows its connection, so both live on a thread.
+    /// Reads a view, or a table with no usable key. A statement borrows its connection, so both live on a
+    /// thread of their own.
     fn read_sequentially(self, piece: RowRange) -> Batches<Unjudged> {
         let (sender, receiver) = sync_channel(2);
         std::thread::spawn(move || {

@@ -1,4 +1,4 @@
-//! A layer as SQLite has it.
+//! The SQL queries on one feature table or view.
 
 use std::ops::RangeInclusive;
 
@@ -66,7 +66,7 @@ impl FeatureTable {
         self.key.map(|key| quoted(&self.attributes[key].0))
     }
 
-    /// This does not go by the keys.
+    /// Counts the rows without using the keys, so that a scan by keys can be checked.
     pub(super) fn count(&self, connection: &Connection) -> Result<u64> {
         let query = format!("SELECT count(*) FROM {}", quoted(&self.name));
         sql(connection.query_row(&query, [], |row| row.get::<_, i64>(0))).map(i64::unsigned_abs)
@@ -83,7 +83,7 @@ impl FeatureTable {
         Ok(least.zip(greatest).map(|(least, greatest)| least..=greatest))
     }
 
-    /// Shows `see` each row's attributes and then `last`, for as long as it returns true.
+    /// Calls `see` with each row's attributes followed by the SQL expression `last`, until it returns false.
     pub(super) fn scan(
         &self,
         connection: &Connection,

@@ -1,4 +1,5 @@
-//! A `.dbf`. One pass settles the encoding and checks the declared types, which real files overstep.
+//! Reads a `.dbf`. A first pass chooses the encoding and checks the values against the declared types, which
+//! real files do not always respect.
 
 use std::io::BufReader;
 use std::ops::Range;
@@ -49,7 +50,7 @@ pub(super) struct DbfReader {
     charset: Charset,
 }
 
-/// A record's bytes, with what spares each cell a check of its own.
+/// A record's bytes, and whether any is zero, so that most cells need not be searched for one.
 struct DbfRecord<'a> {
     bytes: &'a [u8],
     has_zero: bool,
@@ -61,7 +62,7 @@ impl<'a> DbfRecord<'a> {
     }
 }
 
-/// Fields are often several times as wide as their values.
+/// Trims trailing spaces eight at a time, since fields are often several times as wide as their values.
 #[inline]
 fn without_end_spaces(mut cell: &[u8]) -> &[u8] {
     while let Some((rest, &last)) = cell.split_last_chunk() {
@@ -74,7 +75,7 @@ fn without_end_spaces(mut cell: &[u8]) -> &[u8] {
 }
 
 impl DbfField {
-    /// Without its padding, and empty if it is null.
+    /// This field's cell without its padding. A null gives no bytes.
     #[inline]
     fn cell<'a>(&self, record: &DbfRecord<'a>) -> &'a [u8] {
         let cell = &record.bytes[self.place.clone()];
@@ -115,7 +116,8 @@ impl DbfField {
     }
 }
 
-/// Writers of doubles pad them with zeros, or with more digits of the same double.
+/// Whether a double would round the number. Extra digits do not count if they are zeros or the exact
+/// expansion of the double, as many writers pad them.
 fn loses_digits(number: &str) -> bool {
     let Some((whole, fraction)) = number.split_once('.') else { return false };
     let fraction = fraction.trim_end_matches('0');
@@ -135,7 +137,8 @@ fn note_if_legacy(text: &[u8], sample: &mut Vec<u8>) {
     }
 }
 
-/// The columns once they have seen some numbered records, and a sample of their text that is not UTF-8.
+/// Infers the fields' types from some numbered records. Also returns a sample of their text that is not
+/// UTF-8.
 fn infer_piece<'a>(
     mut columns: Vec<DbfField>,
     records: impl Iterator<Item = (&'a [u8], u64)>,
@@ -237,7 +240,7 @@ impl DbfReader {
         Ok(table)
     }
 
-    /// Returns a sample of the text that is not UTF-8.
+    /// Infers the fields' types from all records, and returns a sample of the text that is not UTF-8.
     fn infer_types(&mut self) -> Result<Vec<u8>> {
         let (mut legacy_text, mut records, blank) =
             (Vec::new(), self.records()?, Arc::new(self.columns.clone()));
@@ -263,7 +266,8 @@ impl DbfReader {
         Ok(legacy_text)
     }
 
-    /// Writers cut text at the field's width, even inside a character.
+    /// Decodes a cell. Writers cut text at the field's width, even inside a character, so a broken last
+    /// character is dropped.
     #[inline]
     fn decode<'a>(&self, text: &'a [u8], width: usize) -> Result<std::borrow::Cow<'a, str>> {
         self.charset.decode(text).or_else(|error| {
@@ -296,7 +300,7 @@ impl DbfReader {
         Ok(DbfRecords { reader, len: self.record_len as u64, number: 0, total: self.records })
     }
 
-    /// With no record, adds nulls.
+    /// Appends a record's values to `builder`, or nulls if there is no record.
     pub(super) fn push(&self, record: Option<&[u8]>, builder: &mut RowBuilder) -> Result<()> {
         let record = record.map(DbfRecord::new);
         for column in &self.columns {

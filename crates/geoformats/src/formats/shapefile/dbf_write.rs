@@ -34,7 +34,7 @@ impl TableWriter {
         let mut columns: Vec<FieldWriter> = Vec::new();
         let mut names = UniqueNames::ignoring_case().counting_from_one().max_bytes(MAX_NAME);
         names.reserve("");
-        // A name that fits keeps it, even against a longer one that comes earlier.
+        // A name that fits is kept, even if an earlier, longer name would be cut to the same.
         let fitting: Vec<_> =
             layer.attributes().map(|(_, field)| names.reserve(field.name())).collect();
         for ((_, field), fits) in layer.attributes().zip(fitting) {
@@ -62,7 +62,8 @@ impl TableWriter {
         TableWriter(columns)
     }
 
-    /// The attributes as their cells will have them, and the longest cell of each.
+    /// Formats the attributes as the text of their cells. Also returns the length in bytes of each column's
+    /// longest cell.
     pub(super) fn cells<'a>(
         &self,
         arrays: impl Iterator<Item = &'a ArrayRef>,

@@ -30,7 +30,8 @@ struct RawRow {
     record: Option<Range<usize>>,
 }
 
-/// A batch, and the shapes before its end or its failure that cannot be read, with their numbers.
+/// A batch or the error that ended it, and the numbers and errors of the shapes that were left out before
+/// that.
 type DecodedRecords = (Result<Option<RecordBatch>>, Vec<(u64, Error)>);
 
 impl RawRecords {
@@ -62,13 +63,13 @@ struct RecordPairs {
     records: Option<DbfRecords>,
     number: u64,
     has_ended: bool,
-    /// It waits until the rows before it have been handed on.
+    /// An error that is reported once the rows before it have been returned.
     failure: Option<Error>,
     report: Arc<Report>,
 }
 
 impl RecordPairs {
-    /// Returns false at the end.
+    /// Appends the next shape and its record to `piece`, or returns false at the end.
     fn add_next(&mut self, piece: &mut RawRecords) -> Result<bool> {
         self.number += 1;
         let (number, warnings, has_table) =

@@ -10,14 +10,15 @@ use geoschema::Bbox;
 use rstar::primitives::{GeomWithData, Rectangle};
 use rstar::{AABB, RTree};
 
-/// Up to this many steps, a hole that has only one shell to go to is still checked to lie inside it.
+/// A hole with only one possible shell is still checked to lie inside it, as long as the number of holes
+/// times the shell's vertices is at most this.
 const CHEAP: usize = 10_000_000;
-/// An index of a ring's edges costs about as much as so many tests without one.
+/// Indexing a ring's edges costs about as much as this many point tests without an index.
 const TESTS_BEFORE_INDEX: usize = 64;
 
 struct Ring<'a> {
     xy: &'a [[u8; 16]],
-    /// Most rings never need these.
+    /// The outline and its index are built on first use, since most rings never need them.
     outline: OnceCell<LineString>,
     edges: OnceCell<IntervalTreeMultiPolygon<f64>>,
     tests: Cell<usize>,
@@ -91,7 +92,7 @@ pub(super) fn group<'a>(rings: impl Iterator<Item = &'a [[u8; 16]]>) -> Vec<Vec<
         };
         RTree::bulk_load(placed.map(entry).collect())
     });
-    // Largest first, so that whatever lies around a ring has its role by then.
+    // The largest ring comes first, so that the rings around a ring are classified before it is.
     let mut order: Vec<_> = (0..rings.len()).collect();
     let larger =
         |a: &Ring, b: &Ring| b.area.abs().total_cmp(&a.area.abs()).then(a.area.total_cmp(&b.area));

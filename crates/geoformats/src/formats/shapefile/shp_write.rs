@@ -9,7 +9,7 @@ use crate::geometry::wkb_out::WkbOut;
 #[derive(Clone, Copy)]
 pub(super) struct Tally {
     records: u64,
-    /// Those that have vertices, with their parts that have some.
+    /// The number of shapes that have vertices, and the number of parts that do.
     shapes: u64,
     parts: u64,
     vertices: u64,

@@ -6,7 +6,7 @@ use crate::report::Warnings;
 use crate::text::decimal::short_decimal;
 use crate::{Error, Result};
 
-/// By type code from 1.
+/// The names of the geometry types, in the order of their codes from 1.
 pub(crate) const NAMES: [&str; 12] = [
     "Point",
     "LineString",
