@@ -52,7 +52,7 @@ pub use tree::leaf_count;
 pub use trimmer::Trimmer;
 pub use unite::{SPARSE_KEY, UNORDERED_DATES_KEY, unite};
 pub use write::{
-    Assembly, Chunk, Column, Distinct, Encoder, Encodings, NO_CODE, NanBounds, PlainChunk, Rope,
-    Vocabulary, can_compress, coded_chunk, data_page, declare_type_defined_order,
-    draft_compression, put_varint,
+    Assembly, Chunk, Column, Encoder, Encodings, NO_CODE, NanBounds, PlainChunk, Rope,
+    can_compress, coded_chunk, data_page, declare_type_defined_order, draft_compression,
+    put_varint,
 };

@@ -2,13 +2,12 @@
 
 use spq_columns::CHUNK_BYTES;
 
-use super::repeats::Repeats;
 use super::size::Size;
 use crate::options::DEFAULT_MEMORY;
-use crate::{Effort, Layout, Sort, WriteOptions};
+use crate::{Layout, Sort, WriteOptions};
 
 /// More row groups at once would hold more memory and keep no more cores busy.
-const ROW_GROUPS_AT_ONCE: usize = 4;
+pub(super) const ROW_GROUPS_AT_ONCE: usize = 4;
 /// A window reads the whole index of each row group that it touches, so they are kept modest.
 const ROW_GROUP_WEIGHT: usize = 1 << 22;
 /// What the order of a round may take of what the bound on memory allows beyond the budget.
@@ -17,12 +16,6 @@ const SPARE_FOR_ORDER: usize = 28 << 20;
 const PIECE_LEAF_BYTES: usize = 4 << 10;
 /// Several of these fit in what the bound on memory allows beyond the budget.
 const LEAST_BAND: usize = 2 << 20;
-/// What a page of copies with Z and M takes, at the default effort. Two fit beyond the budget.
-const COPIES_PAGE: usize = 12 << 20;
-/// The codec's room for a long page.
-const LONG_PAGE_ROOM: usize = 12 << 20;
-/// So many can be encoded in what the bound on memory allows beyond the budget.
-const SPARE_LONG_PAGES: usize = 3;
 
 #[derive(Clone, Copy)]
 pub(super) struct Budget {
@@ -41,8 +34,6 @@ pub(super) struct Budget {
     /// The most that a row group of many bands may be.
     most_row_group: usize,
     row_group_rows: usize,
-    /// The most that a page of copies may take.
-    copies_page: usize,
 }
 
 /// How large a row group may be.
@@ -62,8 +53,6 @@ impl Budget {
             let band = memory / 4 / ROW_GROUPS_AT_ONCE / copies;
             band.clamp(LEAST_BAND, 128 << 20).min(for_files)
         };
-        // Only the most effort has longer pages of copies, which the default memory bounds too.
-        let longest = if options.effort == Effort::Max { band(DEFAULT_MEMORY) / 2 } else { 0 };
         Budget {
             memory,
             buffer: memory / 10 * 7,
@@ -73,7 +62,6 @@ impl Budget {
             round: memory / 10,
             most_row_group: for_files,
             row_group_rows: options.row_group_rows,
-            copies_page: longest.clamp(COPIES_PAGE, COPIES_PAGE + memory / 3),
         }
     }
 
@@ -82,21 +70,9 @@ impl Budget {
         self.band.max(self.usual_band) / 2
     }
 
-    /// The most that the rows of a page may take. Each states its shapes again, so copies get more. So do rows of
-    /// many `leaves`, of which geometry is a small part.
-    pub(super) fn page(&self, has_copies: bool, leaves: usize) -> usize {
-        let wanted = if has_copies { usize::MAX } else { leaves * CHUNK_BYTES / 4 };
-        wanted.min(self.copies_page).min(self.most_row_group / 2).max(self.band / 2)
-    }
-
-    /// Fewer if each holds such a page, which is more than a band.
-    pub(super) fn bands_at_once(&self, has_copies: bool) -> usize {
-        let pages = (2 * COPIES_PAGE + self.memory / 4) / self.copies_page;
-        if has_copies { pages.clamp(1, ROW_GROUPS_AT_ONCE) } else { ROW_GROUPS_AT_ONCE }
-    }
-
-    pub(super) fn long_pages_at_once(&self) -> usize {
-        SPARE_LONG_PAGES + self.memory / 4 / LONG_PAGE_ROOM
+    /// The most that the rows of a page may take.
+    pub(super) fn page(&self) -> usize {
+        self.band / 2
     }
 
     /// What rows take while they are sorted.
@@ -139,19 +115,8 @@ impl Budget {
         (self.memory / 8 / bytes.max(1)).max(2)
     }
 
-    /// Whether row groups of so many leaves would be smaller than they are with the default memory.
-    pub(super) fn shrinks_row_groups(&self, leaves: usize) -> bool {
-        self.band.max(leaves * CHUNK_BYTES) < self.usual_band
-    }
-
-    /// With many `leaves`, or dictionaries of many bytes, a row group may outgrow a band. Its rows' order may not
-    /// take more than two bands for the sake of the former.
-    pub(super) fn limits(
-        &self,
-        (leaves, repeats): (usize, Repeats),
-        rows: usize,
-        column_bytes: &[usize],
-    ) -> Limits {
+    /// With many `leaves`, a row group may outgrow a band. Its rows' order may not take more than two bands.
+    pub(super) fn limits(&self, leaves: usize, rows: usize, column_bytes: &[usize]) -> Limits {
         let total = column_bytes.iter().sum::<usize>() as f64;
         let of_rows = |wanted: usize| (wanted as f64 * total / rows.max(1) as f64) as usize;
         let widest = column_bytes.iter().copied().max().unwrap_or(0).max(1);
@@ -160,12 +125,7 @@ impl Budget {
         // Slices take one more pass, so a row group would rather shrink, to a half.
         let for_leaves =
             unsliced.clamp(wanted / 2, wanted).min(of_rows(2 * self.band / self.per_row));
-        // Row groups that spill are filled only to three quarters or so.
-        let as_usual = self.usual_band / 3 * 4;
-        let for_dictionaries = of_rows(repeats.categories)
-            .saturating_add(of_rows(repeats.vocabularies).min(as_usual))
-            .min(of_rows(self.most_rows()));
-        let bytes = for_leaves.max(for_dictionaries).min(self.most_row_group).max(self.band);
+        let bytes = for_leaves.min(self.most_row_group).max(self.band);
         Limits(Size { rows: self.row_group_rows, weight: ROW_GROUP_WEIGHT, bytes })
     }
 

@@ -220,10 +220,6 @@ impl Buffer {
         Ok(Ordered { order, partition_ends: Some(ends) })
     }
 
-    pub(super) fn last_rows(&self, count: usize) -> &[Row] {
-        &self.rows[self.len() - count..]
-    }
-
     /// In a loop that does nothing else, so that its cache misses overlap.
     pub(super) fn rows(&self, order: &[u32]) -> Vec<Row> {
         order.iter().map(|&index| self.rows[index as usize]).collect()

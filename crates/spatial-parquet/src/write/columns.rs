@@ -12,7 +12,6 @@ use spq_storage::Shelf;
 
 use super::gather::BufferedColumn;
 use super::held::{DICTIONARY_BYTES, STORED_ROWS_AN_ENTRY};
-use super::repeats::LARGE_DICTIONARY_BYTES;
 use super::sliced::Sliced;
 use super::source::{Picked, Source};
 use crate::{Effort, Error, Result, WriteOptions};
@@ -24,6 +23,8 @@ const PAGE_BYTES: usize = 16 << 10;
 const LISTED_PAGE_BYTES: usize = 64 << 10;
 const LARGE_PAGE_ROWS: usize = 1 << 16;
 const LARGE_PAGE_BYTES: usize = 1 << 20;
+/// The most that a dictionary may take where the values are not categories.
+const LARGE_DICTIONARY_BYTES: usize = 1 << 20;
 /// Enough of a text to tell pages apart, even if it is a timestamp.
 const BOUND_BYTES: usize = 24;
 const LEAST_INDEXED_PAGE_ROWS: u64 = 16;

@@ -26,7 +26,7 @@ fn page_bounds(table: &Table, options: &WriteOptions) -> Bounds {
     // Portable pages are half the size of packed ones, so as many copies still fit a reader's memory.
     let is_small = options.layout == Layout::Portable && options.vertices_in_page() <= 1 << 13;
     let for_copies = if is_small { 32 } else { 16 };
-    let bytes = table.budget.page(table.has_copies(), table.leaves);
+    let bytes = table.budget.page();
     Bounds { rows: options.row_group_rows.min(MAX_ROWS), bytes, for_copies }
 }
 

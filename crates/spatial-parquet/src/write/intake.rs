@@ -4,9 +4,7 @@ use arrow_array::RecordBatch;
 use spq_columns::total_bytes;
 
 use super::buffer::{Buffer, Ordered};
-use super::probe::probe;
 use super::spill::{Round, Spill};
-use super::stored::Stored;
 use super::table::Table;
 use crate::{Result, Sort, WriteOptions};
 
@@ -21,8 +19,6 @@ pub(super) const STRETCHES_AT_ONCE: usize = 2;
 
 /// Rows that need not wait for the last go on when they fill this much of a row group.
 const DUE: f64 = 0.75;
-/// Such rows are probed again when they have become so many times as many.
-const PROBE_STEP: u64 = 4;
 
 pub(super) struct Intake {
     pub table: Table,
@@ -30,8 +26,6 @@ pub(super) struct Intake {
     pub options: WriteOptions,
     /// Whether no row may go on before the last has come.
     holds_rows: bool,
-    /// The rows that had come at the last probe.
-    probed: u64,
     buffer: Buffer,
     spill: Option<Spill>,
 }
@@ -51,16 +45,11 @@ impl Intake {
     pub(super) fn new(table: Table, options: &WriteOptions, holds_rows: bool) -> Intake {
         let (holds_rows, options) = (holds_rows || sorts_whole_input(options), options.clone());
         let buffer = Buffer::default();
-        Intake { table, rows: 0, options, holds_rows, probed: 0, buffer, spill: None }
+        Intake { table, rows: 0, options, holds_rows, buffer, spill: None }
     }
 
-    /// `batch` has been checked against the table. `stored` is for rows that go to row groups of ours.
-    pub(super) fn write(
-        &mut self,
-        batch: &RecordBatch,
-        stored: Option<&Stored>,
-        emit: Emit,
-    ) -> Result<()> {
+    /// `batch` has been checked against the table.
+    pub(super) fn write(&mut self, batch: &RecordBatch, emit: Emit) -> Result<()> {
         let budget = self.table.budget;
         let group = self.options.sort_group.filter(|_| self.options.sort != Sort::None);
         // A large batch is taken in slices, so that no limit is overshot by much.
@@ -82,7 +71,6 @@ impl Intake {
             let slice = self.table.take(slice)?;
             self.buffer.reserve(rows, most_rows + slice_rows);
             self.buffer.push(&self.table, slice, self.rows)?;
-            self.table.copies.iter_mut().for_each(|copies| copies.see(self.buffer.last_rows(rows)));
             (start, self.rows) = (start + rows, self.rows + rows as u64);
 
             let buffer = &self.buffer;
@@ -96,29 +84,13 @@ impl Intake {
             let is_due = |own: &Intake| {
                 !own.holds_rows && (is_over_budget || at_group_end && own.load() >= DUE)
             };
-            if is_due(self)
-                && (is_over_budget || self.spill.is_none())
-                && let Some(stored) = self.start_probe(stored)
-            {
-                let Intake { table, options, buffer, .. } = self;
-                probe((table, stored, options), buffer, &buffer.ordered(options)?.order, None)?;
-            }
             if is_over_budget && (self.holds_rows || self.needs_more_rows()) {
                 self.spill()?;
             } else if is_due(self) {
-                self.finish(true, None, emit)?;
+                self.finish(true, emit)?;
             }
         }
         Ok(())
-    }
-
-    /// Gives `stored` back if it is time for a probe, and then forgets what the last one found.
-    fn start_probe<'s>(&mut self, stored: Option<&'s Stored>) -> Option<&'s Stored> {
-        let Table { may_grow, budget, leaves, .. } = self.table;
-        let is_time = self.rows >= PROBE_STEP * self.probed;
-        let stored = stored.filter(|_| is_time && may_grow && budget.shrinks_row_groups(leaves))?;
-        (self.probed, self.table.is_slight) = (self.rows, false);
-        Some(stored)
     }
 
     /// How many row groups the rows that wait would fill.
@@ -130,7 +102,7 @@ impl Intake {
     /// Whether they are too few for a table whose row groups have to be large.
     fn needs_more_rows(&self) -> bool {
         let is_large = self.buffer.limits(&self.table).0.bytes > self.table.budget.band;
-        self.table.may_grow && is_large && self.load() < DUE
+        is_large && self.load() < DUE
     }
 
     fn spill(&mut self) -> Result<()> {
@@ -152,32 +124,17 @@ impl Intake {
     }
 
     /// Emits the rows that wait. `by_column` says that `emit` asks a buffer for few columns at a time.
-    pub(super) fn finish(
-        &mut self,
-        by_column: bool,
-        stored: Option<&Stored>,
-        emit: Emit,
-    ) -> Result<()> {
+    pub(super) fn finish(&mut self, by_column: bool, emit: Emit) -> Result<()> {
         if self.spill.is_some() && self.buffer.len() > 0 {
             self.spill()?;
         }
-        let has_many = self.spill.is_some() || self.load() > 1.0;
-        let stored = self.start_probe(stored.filter(|_| has_many));
         let Intake { table, options, buffer, spill, .. } = self;
         let options = &*options;
         let Some(mut spill) = spill.take() else {
             buffer.code_text(table);
             let (ordered, buffer) = (buffer.ordered(options)?, std::mem::take(buffer));
-            if let Some(stored) = stored {
-                probe((table, stored, options), &buffer, &ordered.order, None)?;
-            }
             return emit(table, vec![Box::new(|| Ok((buffer, ordered)))]);
         };
-        if let Some(stored) = stored {
-            let (sample, most_rows) = spill.sample(table, options)?;
-            let (buffer, ordered) = loaded(&sample, table, options)?;
-            probe((table, stored, options), &buffer, &ordered.order, Some(most_rows))?;
-        }
         let table = &*table;
         let rounds = spill.rounds(table, options, by_column)?;
         let is_long =

@@ -7,6 +7,7 @@ use arrow_array::RecordBatch;
 use spq_jobs::in_order;
 use spq_storage::{Destination, Shelf};
 
+use super::budget::ROW_GROUPS_AT_ONCE;
 use super::buffer::wkb_array;
 use super::intake::{Intake, STRETCHES_AT_ONCE, Stretch};
 use super::output::Output;
@@ -62,8 +63,7 @@ fn emit(output: &mut Output, encoding: Encoding, stretches: Vec<Stretch>) -> Res
         let stretches = stretches.into_iter().map(|stretch| move || band_jobs(stretch, encoding));
         let jobs = in_order(scope, stretches, STRETCHES_AT_ONCE)
             .flat_map(|jobs| jobs.unwrap_or_else(|error| vec![Box::new(|| Err(error))]));
-        let at_once = encoding.table.budget.bands_at_once(encoding.table.has_copies());
-        output.append(encoding.table, encoding.stored, in_order(scope, jobs, at_once))
+        output.append(encoding.table, encoding.stored, in_order(scope, jobs, ROW_GROUPS_AT_ONCE))
     })
 }
 
@@ -92,16 +92,16 @@ impl<'a> Pipeline<'a> {
     pub(super) fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         let Pipeline { intake, options, surveys, stored, output } = self;
         intake.table.check(batch)?;
-        let Table { strands, watches, given, .. } = &mut intake.table;
-        for ((survey, strand), watch) in surveys.iter_mut().zip(&*strands).zip(watches) {
+        let Table { strands, given, .. } = &intake.table;
+        for (survey, strand) in surveys.iter_mut().zip(strands) {
             if let Some(survey) = survey {
                 let array = batch.column(strand.column);
                 survey
-                    .see((array, &wkb_array(array)), options.scale, intake.rows, watch)
+                    .see((array, &wkb_array(array)), options.scale, intake.rows)
                     .map_err(|error| error.in_column(given.field(strand.column).name()))?;
             }
         }
-        intake.write(batch, Some(stored), &mut |table, rows| {
+        intake.write(batch, &mut |table, rows| {
             emit(output, Encoding { table, stored, options }, rows)
         })
     }
@@ -111,7 +111,7 @@ impl<'a> Pipeline<'a> {
             self.stored = stored(&self.intake.table, &self.surveys, &self.options)?;
         }
         let Pipeline { intake, options, stored, output, .. } = self;
-        intake.finish(true, Some(stored), &mut |table, rows| {
+        intake.finish(true, &mut |table, rows| {
             emit(output, Encoding { table, stored, options }, rows)
         })?;
         options.check_cancelled()?;

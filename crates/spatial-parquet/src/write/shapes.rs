@@ -169,9 +169,7 @@ impl Encoding<'_> {
             Ok((make(columns, &page.blocks)?, Tally { reach, ..Tally::of_page(columns) }))
         };
         let made = orders.par_iter().zip(pages).with_max_len(4).map_init(Columns::new, page);
-        let longest = pages.iter().map(|page| page.size.weight).max().unwrap_or(0);
-        let (made, tallies): (_, Vec<_>) =
-            self.table.crew.run(longest, || made.collect::<Result<_>>())?;
+        let (made, tallies): (_, Vec<_>) = made.collect::<Result<_>>()?;
         Ok((made, tallies.iter().sum()))
     }
 

@@ -99,12 +99,12 @@ fn batch(
 impl Sorter {
     pub fn new(schema: SchemaRef, options: &WriteOptions) -> Result<Sorter> {
         options.check()?;
-        Ok(Sorter(Intake::new(Table::new(schema, options)?.unwatched(), options, true)))
+        Ok(Sorter(Intake::new(Table::new(schema, options)?, options, true)))
     }
 
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         self.0.table.check(batch)?;
-        self.0.write(batch, None, &mut |_, _| unreachable!("rows are held until the end"))
+        self.0.write(batch, &mut |_, _| unreachable!("rows are held until the end"))
     }
 
     pub fn warnings(&self) -> Vec<String> {
@@ -177,7 +177,7 @@ impl Sorter {
             })
         };
         let by_column = by_bands || self.0.needs_passes();
-        self.0.finish(by_column, None, &mut |table, stretches: Vec<Stretch>| {
+        self.0.finish(by_column, &mut |table, stretches: Vec<Stretch>| {
             if taken.is_ok() {
                 taken = rayon::in_place_scope_fifo(|scope| {
                     in_order(scope, stretches.into_iter(), STRETCHES_AT_ONCE)

@@ -188,19 +188,6 @@ impl Spill {
         Ok(self.rounds_of(table, &self.runs, of))
     }
 
-    /// A small round from the middle of the final order, and about the rows of a usual one.
-    pub(super) fn sample(
-        &mut self,
-        table: &Table,
-        options: &WriteOptions,
-    ) -> Result<(Round<'_>, usize)> {
-        let of = self.merge_down(table, options, true)?;
-        let small = Rounds { memory: of.memory.min(table.budget.round), ..of };
-        let mut rounds = self.rounds_of(table, &self.runs, small);
-        let share = of.memory as f64 / table.budget.sorting(self.size) as f64;
-        Ok((rounds.swap_remove((rounds.len() - 1) / 2), (share * self.size.rows as f64) as usize))
-    }
-
     /// Merges runs until they are few enough for the rounds that it gives.
     fn merge_down(
         &mut self,
@@ -209,10 +196,7 @@ impl Spill {
         by_column: bool,
     ) -> Result<Rounds> {
         let (budget, round) = (table.budget, self.fitting_round(table));
-        let is_wide = match table.is_slight {
-            true => self.row_group(table) > round,
-            false => self.size.bytes as f64 / self.row_groups(table) > round as f64,
-        };
+        let is_wide = self.size.bytes as f64 / self.row_groups(table) > round as f64;
         let has_large_pieces = self.runs.iter().flatten().any(|piece| piece.parts.len() > 1);
         let fit = !(has_large_pieces || by_column && is_wide);
         let memory = if fit { round } else { self.row_group(table).max(budget.round) / 10 * 9 };

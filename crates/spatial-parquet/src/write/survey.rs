@@ -1,13 +1,10 @@
 //! What a portable column's type depends on, learnt from all its rows before any is written.
 
-use std::sync::Arc;
-
-use arrow_array::{ArrayRef, Float64Array};
+use arrow_array::ArrayRef;
 use geoschema::arrow::WkbArray;
 use geoschema::{Columns, Dims};
 use rayon::prelude::*;
 
-use super::repeats::Watch;
 use crate::portable::Form;
 use crate::portable::decimal::{ScaleSearch, Scaler};
 use crate::{Error, Result, Scale};
@@ -21,19 +18,16 @@ pub(super) struct Survey {
 }
 
 impl Survey {
-    /// Refuses a coordinate that a named scale does not hold. Shows x and y to `watch`.
+    /// Refuses a coordinate that a named scale does not hold.
     pub(super) fn see(
         &mut self,
         (array, wkb): (&ArrayRef, &WkbArray),
         scale: Scale,
         first_row: u64,
-        watch: &mut Watch,
     ) -> Result<()> {
-        let watched = watch.leaves();
         let see_rows = |start: usize| {
             let _parallel = tracing::trace_span!("measure").entered();
             let (mut survey, mut columns) = (*self, Columns::new());
-            let mut axes = vec![Vec::new(); watched];
             for row in start..array.len().min(start + TASK_ROWS) {
                 let at = |error: Error| error.in_row(first_row + row as u64);
                 columns.clear();
@@ -41,9 +35,6 @@ impl Survey {
                     .map_or(Ok(()), |wkb| columns.push_wkb(wkb))
                     .map_err(|error| at(Error::data(error)))?;
                 survey.dims = survey.dims.union(columns.dims());
-                axes.iter_mut()
-                    .zip([columns.x(), columns.y()])
-                    .for_each(|(all, own)| all.extend_from_slice(own));
                 for axis in [columns.x(), columns.y()] {
                     match scale {
                         Scale::Auto => survey.search.see(axis),
@@ -60,14 +51,12 @@ impl Survey {
                     }
                 }
             }
-            Ok((survey, axes))
+            Ok(survey)
         };
         for part in
             (0..array.len()).into_par_iter().step_by(TASK_ROWS).map(see_rows).collect::<Vec<_>>()
         {
-            let (part, axes) = part?;
-            watch
-                .see_leaves(axes.into_iter().map(|axis| Arc::new(Float64Array::from(axis)) as _))?;
+            let part = part?;
             *self =
                 Survey { dims: self.dims.union(part.dims), search: self.search.merge(part.search) };
         }

@@ -7,13 +7,9 @@ use arrow_array::RecordBatch;
 use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
 use geoschema::arrow::{GeometryField, is_geometry, primary_column};
 use spq_columns::{Column, Strand, leaf_count, limits, pandas};
-use spq_storage::Shelf;
 
 use super::budget::{Budget, Limits};
-use super::copies::Copies;
-use super::crew::Crew;
-use super::repeats::{Repeats, Watch};
-use crate::{Error, Layout, Result, Sort, WriteOptions};
+use crate::{Error, Result, Sort, WriteOptions};
 
 pub(super) struct Table {
     /// The caller's columns.
@@ -31,16 +27,7 @@ pub(super) struct Table {
     loses_index: bool,
     /// How many columns Parquet sees, with each geometry as one.
     pub leaves: usize,
-    /// By strand. They are idle unless the budget would cut row groups too small for their dictionaries.
-    pub watches: Vec<Watch>,
-    /// Those of the primary geometry, unless the budget is ample.
-    pub copies: Option<Copies>,
-    /// Whether the budget's own row groups have been seen to compress to next to nothing.
-    pub is_slight: bool,
-    /// Larger row groups take temporary files. Without a folder for those, a larger file is better than none.
-    pub may_grow: bool,
     pub budget: Budget,
-    pub crew: Crew,
 }
 
 impl Table {
@@ -90,18 +77,7 @@ impl Table {
         let leaves_of =
             |own: &Option<Column>| own.as_ref().map_or(1, |own| leaf_count(own.stored()));
         let leaves = attributes.iter().map(leaves_of).sum();
-        let is_small = budget.shrinks_row_groups(1);
-        let may_grow = !is_small || Shelf::new(options.temp_dir.clone()).put(&[]).is_ok();
-        let is_watched = may_grow && budget.shrinks_row_groups(leaves);
-        let watch = |own: &Option<Column>| match own {
-            None if is_watched && options.layout == Layout::Portable => Watch::of_coordinates(),
-            own => Watch::new(own.as_ref().filter(|_| is_watched)),
-        };
         Ok(Table {
-            watches: attributes.iter().map(watch).collect(),
-            copies: (is_small && may_grow).then(|| Copies::new(options.sort != Sort::None)),
-            is_slight: false,
-            may_grow,
             given: given.into(),
             strands,
             schema,
@@ -112,15 +88,7 @@ impl Table {
             loses_index,
             leaves,
             budget,
-            crew: Crew::new(budget, options),
         })
-    }
-
-    /// For rows that go to no row groups of ours.
-    pub(super) fn unwatched(mut self) -> Table {
-        self.watches.fill_with(|| Watch::new(None));
-        self.copies = None;
-        self
     }
 
     /// The caller's schema, with these fields in the place of the strands' own.
@@ -131,23 +99,7 @@ impl Table {
 
     /// Those of a row group whose columns are in the shares that they have in `rows`.
     pub(super) fn limits(&self, rows: usize, column_bytes: &[usize]) -> Limits {
-        let columns = self.attributes.iter().zip(&self.watches).zip(column_bytes);
-        let repeats = Repeats::of(columns, rows, self.rows_for_copies());
-        self.budget.limits((self.leaves, repeats), rows, column_bytes)
-    }
-
-    /// Whether so much repeats that a small budget's pages would part it.
-    pub(super) fn has_copies(&self) -> bool {
-        self.rows_for_copies() > 0
-    }
-
-    fn rows_for_copies(&self) -> usize {
-        // Copies leave next to nothing of coordinates' keys, so no estimate of those would be safe.
-        let has_keys = |&column: &usize| self.watches[column].vocabularies().next().is_some();
-        if self.is_slight || self.geometries.iter().any(has_keys) {
-            return usize::MAX;
-        }
-        self.copies.as_ref().map_or(0, Copies::rows_wanted)
+        self.budget.limits(self.leaves, rows, column_bytes)
     }
 
     /// A column's type in a spilled run.
@@ -160,12 +112,10 @@ impl Table {
     /// Checked rows, with their attributes in the form that is stored.
     pub(super) fn take(&mut self, batch: RecordBatch) -> Result<RecordBatch> {
         let mut arrays = Strand::arrays(&self.strands, batch.columns())?;
-        let columns = self.attributes.iter_mut().zip(&mut self.watches);
-        for (array, (column, watch)) in arrays.iter_mut().zip(columns) {
+        for (array, column) in arrays.iter_mut().zip(&mut self.attributes) {
             let Some(column) = column else { continue };
             *array = (column.take(array))
                 .map_err(|error| Error::from(error).in_column(column.working().name()))?;
-            watch.see(array)?;
         }
         RecordBatch::try_new(self.working.clone(), arrays).map_err(Error::data)
     }

@@ -8,7 +8,6 @@ use parquet::arrow::ArrowSchemaConverter;
 use parquet::basic::{ConvertedType, LogicalType};
 use parquet::schema::types::TypePtr;
 
-use super::Distinct;
 use crate::annotation::{annotation, without_logical_extension};
 use crate::categories::Categories;
 use crate::conform::{conform, value_type};
@@ -160,12 +159,6 @@ impl Column {
             true => conform(&self.dictionaries.apply(array)?, widened),
             false => conform(array, widened),
         }
-    }
-
-    /// By leaf: the dictionary that it keeps, before compression.
-    pub fn kept_dictionaries(&self) -> impl Iterator<Item = Option<Distinct>> {
-        let size = |kept: &Categories| Distinct { entries: kept.values.len(), bytes: kept.bytes };
-        self.dictionaries.leaves.iter().map(move |kept| kept.as_ref().map(size))
     }
 
     pub(super) fn keeps_dictionaries(&self) -> bool {

@@ -12,7 +12,7 @@ use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::properties::WriterPropertiesBuilder;
 use parquet::schema::types::ColumnDescPtr;
 
-use super::vocabulary::{Distinct, may_fit};
+use super::distinct::{Distinct, may_fit};
 use super::writers::leaf_writers;
 use super::{Chunk, Column};
 use crate::Result;
