@@ -7,7 +7,7 @@ use arrow_array::RecordBatch;
 use arrow_schema::{FieldRef, Schema, SchemaRef};
 use geoformats::Format;
 use spatial_parquet::geoschema::arrow::is_geometry;
-use spatial_parquet::{GeometryField, Sort, Sorted, Sorter};
+use spatial_parquet::{GeometryField, Sort, Sorter};
 use spq_select::Catalog;
 use spq_storage::inside;
 
@@ -125,12 +125,8 @@ impl Output {
             Output::Sorted { sorter, writer } => {
                 warnings = sorter.warnings();
                 let mut writer = writer(sorter.schema()?)?;
-                let by_bands = writer.takes_bands(sorter.strands());
-                sorter.finish(by_bands, |sorted| {
-                    match sorted {
-                        Sorted::Rows(batch) => writer.write(&batch)?,
-                        Sorted::Bands(rows, bands) => writer.write_bands(rows, bands)?,
-                    }
+                sorter.finish(|batch| {
+                    writer.write(&batch)?;
                     tick()
                 })?;
                 writer

@@ -1,4 +1,3 @@
-use std::any::Any;
 use std::io::Write;
 use std::path::Path;
 use std::sync::Arc;
@@ -7,7 +6,6 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use arrow_array::RecordBatch;
 use arrow_schema::{FieldRef, SchemaRef};
 use geoschema::arrow::{GeometryField, is_geometry, primary_column};
-use spq_columns::{Strand, Unloaded};
 
 use crate::files::Output;
 use crate::format::is_gzip;
@@ -38,11 +36,6 @@ pub struct Writer {
     layer: Layer,
     rows: u64,
     bytes: Arc<AtomicU64>,
-}
-
-/// The one format that can take rows a few columns at a time.
-fn as_geoparquet(sink: &mut dyn Sink) -> Option<&mut geoparquet::GeoParquetSink> {
-    (sink as &mut dyn Any).downcast_mut()
 }
 
 impl Writer {
@@ -114,29 +107,6 @@ impl Writer {
             sink.write(&slice, self.rows).map_err(|error| error.in_file(&self.name))?;
             self.rows += slice.num_rows() as u64;
         }
-        self.sink = Some(sink);
-        Ok(())
-    }
-
-    /// Whether rows that have these strands may come by [`write_bands`](Self::write_bands).
-    #[doc(hidden)]
-    pub fn takes_bands(&mut self, strands: &[Strand]) -> bool {
-        let sink = self.sink.as_deref_mut().and_then(as_geoparquet);
-        sink.is_some_and(|sink| sink.takes_bands(strands))
-    }
-
-    /// Adds rows of a wide table that fit in memory only by bands.
-    #[doc(hidden)]
-    pub fn write_bands<E: From<Error> + Send>(
-        &mut self,
-        rows: usize,
-        bands: Vec<Unloaded<E>>,
-    ) -> Result<(), E> {
-        let (mut sink, name) = (self.take_sink()?, &self.name);
-        let own = as_geoparquet(&mut *sink)
-            .ok_or_else(|| Error::argument("the format takes only rows"))?;
-        own.write_bands(bands, self.rows, &|error: Error| error.in_file(name).into())?;
-        self.rows += rows as u64;
         self.sink = Some(sink);
         Ok(())
     }

@@ -25,7 +25,7 @@ pub use simple::{read_geometries, write_geometries};
 pub use spq_select::{Comparison, Filter, Mask, Operand, Query, QueryError};
 pub use spq_storage::{ReadStats, Source};
 #[doc(hidden)]
-pub use write::{Sorted, Sorter, commit_files};
+pub use write::{Sorter, commit_files};
 pub use write::{WriteSummary, Writer};
 pub use {arrow_array, arrow_schema, bytes, geo, geoschema, parquet};
 

@@ -2,24 +2,9 @@
 
 use std::ops::Range;
 
-use arrow_array::ArrayRef;
-
 /// A wide table's row groups grow to give each leaf this much. In a smaller chunk, a dictionary and what
 /// the footer says of it start to count.
 pub const CHUNK_BYTES: usize = 128 << 10;
-
-/// Some rows of one strand, a slice at a time.
-pub type Slices<'a, E> = Box<dyn Iterator<Item = Result<ArrayRef, E>> + Send + 'a>;
-
-/// Neighbouring strands of some rows, which are not in memory yet.
-pub struct Unloaded<'a, E> {
-    /// How many they are.
-    pub strands: usize,
-    /// Whether it is one strand, which does not fit in memory even once it is encoded.
-    pub is_large: bool,
-    /// Gives each strand's rows.
-    pub load: Box<dyn FnOnce() -> Result<Vec<Slices<'a, E>>, E> + Send + 'a>,
-}
 
 /// The positions of neighbours that together weigh at most `most`, unless one does alone.
 pub fn bands(weights: impl IntoIterator<Item = f64>, most: f64) -> Vec<Range<usize>> {

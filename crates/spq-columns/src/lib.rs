@@ -31,7 +31,7 @@ mod units;
 mod write;
 
 pub use annotation::{geospatial, is_enum, is_json, is_utc_time, is_uuid, json_field};
-pub use bands::{CHUNK_BYTES, Slices, Unloaded, bands};
+pub use bands::{CHUNK_BYTES, bands};
 pub use coder::Coder;
 pub use compact::{Unused, compact};
 pub use conform::{batch_of, conform, conform_with, first_rows, unpack, value_type};

@@ -1,6 +1,5 @@
 //! What a format takes when it is written.
 
-use std::any::Any;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
@@ -13,7 +12,7 @@ use crate::report::Warnings;
 use crate::{Result, WriteOptions};
 
 /// One format's writer.
-pub(crate) trait Sink: Any + Send {
+pub(crate) trait Sink: Send {
     /// `first_row` counts from 0.
     fn write(&mut self, batch: &RecordBatch, first_row: u64) -> Result<()>;
     fn finish(self: Box<Self>) -> Result<()>;

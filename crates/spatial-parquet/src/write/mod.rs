@@ -43,7 +43,7 @@ use spq_storage::{Change, Destination, Mode, Stream};
 pub use self::folder::commit_files;
 use self::folder::{begin_append, update_index};
 use self::pipeline::Pipeline;
-pub use self::sorter::{Sorted, Sorter};
+pub use self::sorter::Sorter;
 pub use self::summary::WriteSummary;
 use self::table::Table;
 use crate::{Error, Result, WriteOptions};

@@ -4,17 +4,15 @@ use std::sync::Arc;
 
 use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::{DataType, Field, FieldRef, Fields, SchemaRef};
-use spq_columns::{Part, Slices, Strand, Unloaded, conform};
+use spq_columns::{Part, conform};
 use spq_jobs::in_order;
 use spq_storage::Shelf;
 use tracing::trace_span;
 
-use super::bands::{self, Columns};
 use super::buffer::{Buffer, Ordered};
 use super::cut::Cutter;
 use super::intake::{Intake, STRETCHES_AT_ONCE, Stretch};
 use super::shelved::Shelved;
-use super::sliced::Sliced;
 use super::source::{Picked, Source};
 use super::table::Table;
 use crate::{Error, Result, WriteOptions};
@@ -29,14 +27,6 @@ const MOST_BATCHES_AHEAD: usize = 16;
 #[doc(hidden)]
 pub struct Sorter(Intake);
 
-/// Some of a [`Sorter`]'s rows.
-#[doc(hidden)]
-pub enum Sorted<'a, E> {
-    Rows(RecordBatch),
-    /// So many that they fit in memory only by bands.
-    Bands(usize, Vec<Unloaded<'a, E>>),
-}
-
 /// The rows of the strand `index` in the type of its `field`.
 fn give_back(
     table: &Table,
@@ -49,37 +39,6 @@ fn give_back(
         None => Ok(array),
     });
     given_back.map_err(|error| error.in_column(field.name()))
-}
-
-/// The bands of a round that is on the shelf. A large strand comes in these `slices` of its `order`.
-fn unloaded<'a, E: From<Error> + Send + 'a>(
-    (table, fields, options): (&'a Table, &'a [FieldRef], &'a WriteOptions),
-    buffer: &'a Buffer,
-    (order, slices): (&'a [u32], &'a [&'a [u32]]),
-) -> Vec<Unloaded<'a, E>> {
-    let given = move |index: usize, rows| Ok(give_back(table, index, &fields[index], rows)?);
-    let band = |Columns { range, is_large }| {
-        let strands = range.len();
-        let load = move || -> Result<Vec<Slices<E>>, E> {
-            let _parallel = trace_span!("gather").entered();
-            options.check_cancelled()?;
-            if is_large {
-                let column = Sliced::new((table, options), buffer, range.start, slices)?;
-                let slice = move |slice| {
-                    given(range.start, column.with(slice, |own, rows| own.gather(rows)))
-                };
-                return Ok(vec![Box::new((0..slices.len()).map(slice))]);
-            }
-            let (sources, rows) =
-                (Source::of(table, buffer, range.clone())?, Picked::new(buffer, order));
-            let whole = |(index, source): (usize, Source)| -> Slices<E> {
-                Box::new(std::iter::once(given(index, source.gather(&rows))))
-            };
-            Ok(range.zip(sources).map(whole).collect())
-        };
-        Unloaded { strands, is_large, load: Box::new(load) }
-    };
-    bands::of_round(table, buffer, buffer.size()).into_iter().map(band).collect()
 }
 
 fn batch(
@@ -111,10 +70,6 @@ impl Sorter {
         self.0.table.warnings()
     }
 
-    pub fn strands(&self) -> &[Strand] {
-        &self.0.table.strands
-    }
-
     fn strand_fields(&self) -> Result<Vec<Field>> {
         let Table { schema, attributes, .. } = &self.0.table;
         let fields = schema.fields().iter().zip(attributes).map(|(field, column)| match column {
@@ -129,11 +84,10 @@ impl Sorter {
         self.0.table.joined(self.strand_fields()?).map(Arc::new)
     }
 
-    /// Gives `take` all the rows, and makes the next batches meanwhile. Only `by_bands` does it get bands.
+    /// Gives `take` all the rows, and makes the next batches meanwhile.
     pub fn finish<E: From<Error> + Send>(
         mut self,
-        by_bands: bool,
-        mut take: impl FnMut(Sorted<E>) -> Result<(), E>,
+        mut take: impl FnMut(RecordBatch) -> Result<(), E>,
     ) -> Result<(), E> {
         let (fields, mut taken) = (self.strand_fields()?, Ok(()));
         let (schema, fields) =
@@ -141,11 +95,6 @@ impl Sorter {
         let options = self.0.options.clone();
         let mut hand_on = |table: &Table, stretch: Result<(Buffer, _)>| {
             let (buffer, Ordered { order, .. }) = stretch?;
-            if by_bands && buffer.is_shelved() {
-                let slices = bands::slices(table, &buffer, &order);
-                let bands = unloaded((table, &fields, &options), &buffer, (&order, &slices));
-                return take(Sorted::Bands(order.len(), bands));
-            }
             let bytes = (table.leaves * LEAF_BYTES).clamp(BATCH_BYTES, 4 * BATCH_BYTES);
             let slices = Cutter::by_cost(bytes).slices(&buffer, &order, |size| size.bytes);
             let (described, count) = ((table, &fields[..], &schema), slices.len());
@@ -154,7 +103,7 @@ impl Sorter {
                 let jobs =
                     (0..count).map(|slice| move || trace_span!("gather").in_scope(|| make(slice)));
                 rayon::in_place_scope_fifo(|scope| {
-                    in_order(scope, jobs, ahead).try_for_each(|batch| take(Sorted::Rows(batch?)))
+                    in_order(scope, jobs, ahead).try_for_each(|batch| take(batch?))
                 })
             };
             // Such a round fits in memory only by columns, so it is turned into rows in a temporary file.
@@ -176,7 +125,7 @@ impl Sorter {
                 batch(described, columns.iter().map(|column| column.gather(&rows)))
             })
         };
-        let by_column = by_bands || self.0.needs_passes();
+        let by_column = self.0.needs_passes();
         self.0.finish(by_column, &mut |table, stretches: Vec<Stretch>| {
             if taken.is_ok() {
                 taken = rayon::in_place_scope_fifo(|scope| {

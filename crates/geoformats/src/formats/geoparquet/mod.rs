@@ -7,4 +7,4 @@ mod row_group;
 mod write;
 
 pub(crate) use read::open;
-pub(crate) use write::{GeoParquetSink, create};
+pub(crate) use write::create;

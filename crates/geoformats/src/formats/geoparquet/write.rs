@@ -1,7 +1,5 @@
 //! Writes WKB with a covering, and in 2.0 with Parquet's geometry types and statistics too.
 
-mod bands;
-
 use std::io::Write;
 use std::mem::take;
 use std::sync::Arc;
@@ -46,7 +44,7 @@ impl Write for Gate {
     }
 }
 
-pub(crate) struct GeoParquetSink {
+struct GeoParquetSink {
     layer: Layer,
     /// The layer's columns and the covering.
     fields: Vec<FieldRef>,
