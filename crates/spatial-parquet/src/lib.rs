@@ -25,8 +25,8 @@ pub use simple::{read_geometries, write_geometries};
 pub use spq_select::{Comparison, Filter, Mask, Operand, Query, QueryError};
 pub use spq_storage::{ReadStats, Source};
 #[doc(hidden)]
-pub use write::{Sorter, commit_files};
-pub use write::{WriteSummary, Writer};
+pub use write::commit_files;
+pub use write::{Sorter, WriteSummary, Writer};
 pub use {arrow_array, arrow_schema, bytes, geo, geoschema, parquet};
 
 /// Lets the fuzzer at a page without a file around it.

@@ -137,8 +137,7 @@ const LEAST_BYTES: usize = 64 << 10;
 const GZIP_LEVEL: u32 = 6;
 
 impl Compression {
-    /// As Parquet names it, with a level.
-    #[doc(hidden)]
+    /// The `parquet` crate's codec, at the level that goes with `effort`.
     pub fn at(self, effort: Effort) -> parquet::basic::Compression {
         use parquet::basic::{Compression as Parquet, GzipLevel, ZstdLevel};
         let zstd_level = match effort {
@@ -226,8 +225,9 @@ impl WriteOptions {
         WriteOptions { sort_group: Some(rows), ..self }
     }
 
-    /// About the most bytes to hold, from 64 KiB. Rows beyond that go to unnamed temporary files.
-    /// Default: 1 GiB.
+    /// About the most bytes to hold, from 64 KiB. Rows beyond that go to unnamed temporary files, and a smaller
+    /// budget may give a larger file. The writer takes up to 1 MiB for each leaf column even if that is more,
+    /// and then says so in its [warnings](crate::Writer::warnings). Default: 1 GiB.
     pub fn memory(self, bytes: usize) -> WriteOptions {
         WriteOptions { memory: bytes, ..self }
     }

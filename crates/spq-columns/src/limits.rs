@@ -11,6 +11,17 @@ pub const MAX_COLUMNS: usize = 100_000;
 /// How many levels a column may have, from itself down to a leaf. Arrow's IPC reader takes no more.
 pub const MAX_LEVELS: usize = 60;
 
+/// The bytes that a Parquet writer may take for each leaf, whatever its budget. A row group has to fit in
+/// memory, and with less its column chunks would be too small to compress.
+pub const MEMORY_PER_LEAF: usize = 1 << 20;
+
+/// The warning of a writer that took more than its budget for so many `leaves`.
+pub fn memory_warning(leaves: usize) -> String {
+    format!(
+        "the memory budget is too small for {leaves} columns, so up to {leaves} MiB are used: 1 MiB for each"
+    )
+}
+
 /// The refusal of a table that is past [`MAX_COLUMNS`].
 pub fn too_wide() -> Error {
     Error::new(format!("it has more columns than the limit of {MAX_COLUMNS}"))

@@ -9,11 +9,9 @@ use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
 use parquet::schema::types::ColumnDescPtr;
 use rayon::prelude::*;
 use spq_columns::{Chunk, NanBounds, Rope, draft_compression};
-use spq_storage::Shelf;
 
 use super::leaves::{LeafPage, XY};
 use crate::Result;
-use crate::error::unwritable;
 
 /// A window decodes all of a dictionary.
 const DICTIONARY_BYTES: usize = 1 << 20;
@@ -202,7 +200,7 @@ fn finished(mut chunk: Chunk) -> Result<Chunk> {
     Ok(chunk)
 }
 
-pub(crate) fn whole(
+pub(crate) fn encode(
     leaves: &[ColumnDescPtr],
     pages: &Pages,
     compression: Compression,
@@ -216,122 +214,6 @@ pub(crate) fn whole(
         })
     };
     leaves.par_iter().enumerate().with_max_len(1).map(encode).collect()
-}
-
-/// The chunks of the leaves that `ways` names by their positions.
-fn in_one_pass(
-    leaves: &[ColumnDescPtr],
-    (ways, dictionary_bytes): (&[(usize, Way)], usize),
-    slices: impl Iterator<Item = Result<Pages>>,
-    shelf: &Option<Arc<Shelf>>,
-) -> Result<Vec<Chunk>> {
-    let mut sinks: Vec<_> =
-        ways.iter().map(|_| TrackedWrite::new(Rope::new(shelf.clone()))).collect();
-    let start = |(&(leaf, way), sink)| writer(&leaves[leaf], way, dictionary_bytes, sink);
-    let mut writers: Vec<_> = ways.iter().zip(&mut sinks).map(start).collect();
-    for pages in slices {
-        let pages = pages?;
-        let write = |(writer, &(leaf, _)): (&mut ColumnWriter, &(usize, Way))| {
-            pages.iter().try_for_each(|page| page[leaf].write_to(writer))
-        };
-        writers.par_iter_mut().zip(ways).try_for_each(write).map_err(unwritable)?;
-    }
-    let closed = writers.into_iter().map(ColumnWriter::close);
-    let closed: Vec<_> = closed.collect::<Result<_, _>>().map_err(unwritable)?;
-    let chunk = |((sink, close), &(_, way)): ((TrackedWrite<Rope>, _), &(usize, Way))| {
-        let draft = Chunk::Direct(sink.into_inner().map_err(unwritable)?, close);
-        finished(draft.recompressed(way.1, shelf.clone())?)
-    };
-    sinks.into_iter().zip(closed).zip(ways).map(chunk).collect()
-}
-
-/// What the ways of one coordinate take on the slices that it has seen.
-struct Trial {
-    leaf: usize,
-    ways: Vec<(Way, f64)>,
-    dictionary_won: bool,
-}
-
-impl Trial {
-    fn add(
-        &mut self,
-        leaves: &[ColumnDescPtr],
-        slice: &Pages,
-        compression: Compression,
-    ) -> spq_columns::Result<()> {
-        let (leaf, pages) = (&leaves[self.leaf], of_leaf(slice, self.leaf));
-        let sample = sample(&pages, LeafPage::levels);
-        let levels = |own: &[&LeafPage]| own.iter().map(|page| page.levels()).sum::<usize>();
-        let scale = levels(&pages) as f64 / levels(&sample).max(1) as f64;
-        let mut least = u64::MAX;
-        for (way, bytes) in &mut self.ways {
-            let own = size(&chunk_in(leaf, &sample, *way)?);
-            *bytes += own as f64 * scale;
-            least = least.min(own);
-        }
-        self.dictionary_won |= size(&chunk_in(leaf, &sample, (None, compression))?) <= least;
-        Ok(())
-    }
-
-    fn best(&self) -> Option<Way> {
-        self.ways.iter().min_by(|a, b| a.1.total_cmp(&b.1)).map(|&(way, _)| way)
-    }
-}
-
-/// One for each coordinate, on a sample of the slices, since regions differ.
-fn trials(
-    leaves: &[ColumnDescPtr],
-    vertices: &[usize],
-    slice: &mut impl FnMut(usize) -> Result<Pages>,
-    compression: Compression,
-) -> Result<Vec<Trial>> {
-    let mut numbers = sample(&Vec::from_iter(0..vertices.len()), |number| vertices[number]);
-    let middle = slice(numbers.remove(numbers.len() / 2))?;
-    let compressions = (compression, stronger(leaves, &middle, compression)?);
-    let start = |leaf: usize| {
-        let ways = ways(&leaves[leaf], compressions).into_iter().map(|way| (way, 0.0)).collect();
-        Trial { leaf, ways, dictionary_won: false }
-    };
-    let coordinates = (0..leaves.len()).filter(|&leaf| is_coordinate(&leaves[leaf]));
-    let mut trials: Vec<_> = coordinates.map(start).collect();
-    for pages in [Ok(middle)].into_iter().chain(numbers.into_iter().map(slice)) {
-        let pages = pages?;
-        trials.par_iter_mut().try_for_each(|trial| trial.add(leaves, &pages, compression))?;
-    }
-    Ok(trials)
-}
-
-/// For pages that are made a `slice` at a time, with so many `vertices` in each. They are made again if a
-/// dictionary is worth trying.
-pub(crate) fn streamed(
-    leaves: &[ColumnDescPtr],
-    vertices: &[usize],
-    mut slice: impl FnMut(usize) -> Result<Pages>,
-    compression: Compression,
-    shelf: Option<Arc<Shelf>>,
-) -> Result<Vec<Chunk>> {
-    let with_dictionary = (None, compression);
-    let mut ways: Vec<_> = (0..leaves.len()).map(|leaf| (leaf, with_dictionary)).collect();
-    let mut promising = Vec::new();
-    for trial in trials(leaves, vertices, &mut slice, compression)? {
-        ways[trial.leaf].1 = trial.best().unwrap_or(with_dictionary);
-        promising.extend(trial.dictionary_won.then_some((trial.leaf, with_dictionary)));
-    }
-    let mut longest = 0;
-    let slices = (0..vertices.len()).map(&mut slice).inspect(|pages| {
-        let levels = pages.iter().flatten().map(|page| page[XY[0]].levels());
-        longest = levels.fold(longest, usize::max);
-    });
-    let mut chunks = in_one_pass(leaves, (&ways, NO_LIMIT), slices, &shelf)?;
-    if !promising.is_empty() {
-        let again = (0..vertices.len()).map(slice);
-        let keyed = in_one_pass(leaves, (&promising, dictionary_limit(longest)), again, &shelf)?;
-        for ((leaf, _), keyed) in promising.into_iter().zip(keyed) {
-            let chunk = better(chunks.remove(leaf), keyed);
-            chunks.insert(leaf, chunk);
-        }
-    }
-    Ok(chunks)
 }
 
 #[test]

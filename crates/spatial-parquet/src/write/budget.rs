@@ -1,160 +1,117 @@
-//! How the memory budget is shared out, in bytes.
+//! How the memory budget is shared out among the writer's steps. All sizes are in bytes.
+//!
+//! While rows come in, the buffer takes 70% of the budget. While they are merged, about five key ranges are
+//! in memory at once, of 10% each. The row groups that are being encoded take 25%. The documented bound on a
+//! process, 1.25 times the budget plus 100 MB, leaves room for the input and for the minimums here.
 
-use spq_columns::CHUNK_BYTES;
+use spq_columns::limits::{MEMORY_PER_LEAF, memory_warning};
 
-use super::size::Size;
+use super::size::{Limits, Size};
 use crate::options::DEFAULT_MEMORY;
 use crate::{Layout, Sort, WriteOptions};
 
 /// More row groups at once would hold more memory and keep no more cores busy.
 pub(super) const ROW_GROUPS_AT_ONCE: usize = 4;
-/// A window reads the whole index of each row group that it touches, so they are kept modest.
-const ROW_GROUP_WEIGHT: usize = 1 << 22;
-/// What the order of a round may take of what the bound on memory allows beyond the budget.
-const SPARE_FOR_ORDER: usize = 28 << 20;
-/// With less of a leaf in a piece, reading and writing it cost more than its bytes.
-const PIECE_LEAF_BYTES: usize = 4 << 10;
-/// Several of these fit in what the bound on memory allows beyond the budget.
-const LEAST_BAND: usize = 2 << 20;
+/// One key range is loaded and sorted while the one before it is being written.
+pub(super) const RANGES_AT_ONCE: usize = 2;
+/// A window reads the whole page index of each row group that it touches, so row groups stay modest.
+const MAX_ROW_GROUP_VERTICES: usize = 1 << 22;
+const MAX_ROW_GROUP_BYTES: usize = 128 << 20;
+const MAX_WIDE_ROW_GROUP_BYTES: usize = 1 << 30;
+const MIN_ROW_GROUP_BYTES: usize = 2 << 20;
+/// With less of each leaf in a block or a batch, handling its arrays costs more than their values do.
+const MIN_LEAF_BYTES: usize = 4 << 10;
 
 #[derive(Clone, Copy)]
 pub(super) struct Budget {
-    pub memory: usize,
-    /// Rows waiting to be sorted.
-    pub buffer: usize,
-    /// What ordering and placing a row takes beyond the row itself.
-    pub per_row: usize,
-    /// The columns of a row group that are encoded together. Several such bands at once, if they do
-    /// not compress, take a quarter.
-    pub band: usize,
-    /// The rows of one round of a merge. Five are under way at once.
-    pub round: usize,
-    /// What a band would be with the default memory.
-    usual_band: usize,
-    /// The most that a row group of many bands may be.
-    most_row_group: usize,
-    row_group_rows: usize,
+    /// What the caller allowed.
+    given: usize,
+    leaves: usize,
+    /// What the writer may use: `given`, or the floor for its leaves if that is more.
+    memory: usize,
+    /// What sorting a row and finding its batch take, beyond the row itself.
+    pub sort_bytes_per_row: usize,
+    pub row_group: Limits,
 }
 
-/// How large a row group may be.
-#[derive(Clone, Copy)]
-pub(super) struct Limits(pub Size);
+fn buffer_bytes(memory: usize) -> usize {
+    memory / 10 * 7
+}
+
+fn row_group_bytes(memory: usize, leaves: usize, options: &WriteOptions) -> usize {
+    // A portable row group is held twice: as values and levels, and encoded.
+    let copies = if options.layout == Layout::Portable { 2 } else { 1 };
+    let share = |memory: usize| memory / 4 / ROW_GROUPS_AT_ONCE / copies;
+    // A very wide table needs larger row groups, or the footer would outweigh its column chunks.
+    let max = share(leaves.saturating_mul(MEMORY_PER_LEAF));
+    let max = max.clamp(MAX_ROW_GROUP_BYTES, MAX_WIDE_ROW_GROUP_BYTES);
+    // A file takes a whole number of row groups, so they must be well under its size.
+    let half_a_file = options.max_file_size.and_then(|bytes| usize::try_from(bytes / 2).ok());
+    share(memory).clamp(MIN_ROW_GROUP_BYTES, max).min(half_a_file.unwrap_or(usize::MAX))
+}
+
+/// The most that a column's categories may take, since every row group repeats them. A small budget does not
+/// lower it, lest the budget decide whether their order is kept.
+pub(super) fn max_category_bytes(options: &WriteOptions) -> usize {
+    row_group_bytes(options.memory.max(DEFAULT_MEMORY), 1, options) / 2
+}
 
 impl Budget {
-    pub(super) fn new(options: &WriteOptions) -> Budget {
-        let memory = options.memory;
-        // A file takes a whole number of row groups, so they must be well under its size.
-        let for_files = options
-            .max_file_size
-            .map_or(usize::MAX, |bytes| usize::try_from(bytes / 2).unwrap_or(usize::MAX));
-        // A portable row group is held as values and levels as well as encoded.
-        let copies = if options.layout == Layout::Portable { 2 } else { 1 };
-        let band = |memory: usize| {
-            let band = memory / 4 / ROW_GROUPS_AT_ONCE / copies;
-            band.clamp(LEAST_BAND, 128 << 20).min(for_files)
-        };
+    pub(super) fn new(options: &WriteOptions, leaves: usize) -> Budget {
+        let memory = options.memory.max(leaves.saturating_mul(MEMORY_PER_LEAF));
         Budget {
+            given: options.memory,
+            leaves,
             memory,
-            buffer: memory / 10 * 7,
-            per_row: if options.sort == Sort::RGrove { 128 } else { 48 },
-            band: band(memory),
-            usual_band: band(DEFAULT_MEMORY),
-            round: memory / 10,
-            most_row_group: for_files,
-            row_group_rows: options.row_group_rows,
+            sort_bytes_per_row: if options.sort == Sort::RGrove { 128 } else { 48 },
+            row_group: Limits(Size {
+                rows: options.row_group_rows,
+                weight: MAX_ROW_GROUP_VERTICES,
+                bytes: row_group_bytes(memory, leaves, options),
+            }),
         }
     }
 
-    /// The most that a column's categories may take. Every row group repeats them, so they must be small beside one.
-    pub(super) fn categories(&self) -> usize {
-        self.band.max(self.usual_band) / 2
+    /// Tells the user if a buffer of `peak_bytes` was more than their budget allows.
+    pub(super) fn warning(&self, peak_bytes: usize) -> Option<String> {
+        let is_exceeded = self.memory > self.given && peak_bytes > buffer_bytes(self.given);
+        is_exceeded.then(|| memory_warning(self.leaves))
     }
 
-    /// The most that the rows of a page may take.
-    pub(super) fn page(&self) -> usize {
-        self.band / 2
+    /// What rows of `size` take while they are being sorted.
+    pub(super) fn while_sorting(&self, size: Size) -> usize {
+        size.bytes + self.sort_bytes_per_row * size.rows
     }
 
-    /// What rows take while they are sorted.
-    pub(super) fn sorting(&self, size: Size) -> usize {
-        size.bytes + self.per_row * size.rows
+    /// The rows that may wait in memory.
+    pub(super) fn buffer(&self) -> usize {
+        buffer_bytes(self.memory)
     }
 
-    /// The most of a batch that is taken at once. Slices of a wide table are larger, since each costs time
-    /// for every leaf.
-    pub(super) fn slice(&self, leaves: usize) -> usize {
-        (leaves * PIECE_LEAF_BYTES).clamp(self.buffer / 8, self.buffer / 4)
+    /// The most of an input batch that is added to the buffer at once, and so the most that it overshoots by.
+    pub(super) fn input_slice(&self) -> usize {
+        self.buffer() / 8
     }
 
-    /// From where a buffer takes no other such slice.
-    pub(super) fn full_buffer(&self, leaves: usize) -> usize {
-        self.buffer + self.buffer / 8 - self.slice(leaves)
+    /// One block of a spilled run. Each block has an entry in memory, so a small budget has relatively large
+    /// ones, and more merge passes instead.
+    pub(super) fn block(&self) -> usize {
+        let for_few_entries = (self.memory / 256).min(128 << 10);
+        (self.memory / 1024).min(4 << 20).max(for_few_entries).max(self.leaves * MIN_LEAF_BYTES)
     }
 
-    /// The most of a spilled run that is loaded with all its columns.
-    pub(super) fn part(&self, leaves: usize) -> usize {
-        let for_leaves = (leaves * PIECE_LEAF_BYTES).min(self.shelved_band());
-        // Each has an entry in memory, so under a small budget they are fewer, and merged in more passes.
-        let for_entries = (self.memory / 256).min(128 << 10);
-        (self.memory / 1024).clamp(1 << 10, 4 << 20).max(for_leaves).max(for_entries)
+    /// The rows of one key range of a merge. No row group spans two ranges.
+    pub(super) fn key_range(&self) -> usize {
+        (self.memory / 10).max(MIN_ROW_GROUP_BYTES)
     }
 
-    /// The columns that go to a temporary file together.
-    pub(super) fn shelved_band(&self) -> usize {
-        self.memory / 32
+    /// One batch of a sorter's output.
+    pub(super) fn output_batch(&self) -> usize {
+        (self.leaves * MIN_LEAF_BYTES).max(2 << 20)
     }
 
-    /// How many parts a piece has, if a row group takes `row_group`. Those of a wide table have few rows.
-    pub(super) fn parts_in_piece(&self, leaves: usize, row_group: usize) -> usize {
-        let wanted = (leaves * PIECE_LEAF_BYTES).min(row_group / (CHUNK_BYTES / PIECE_LEAF_BYTES));
-        (wanted / self.part(leaves)).max(1)
-    }
-
-    /// How many such bands of `bytes` may be under way. Each is held twice.
-    pub(super) fn shelved_at_once(&self, bytes: usize) -> usize {
-        (self.memory / 8 / bytes.max(1)).max(2)
-    }
-
-    /// With many `leaves`, a row group may outgrow a band. Its rows' order may not take more than two bands.
-    pub(super) fn limits(&self, leaves: usize, rows: usize, column_bytes: &[usize]) -> Limits {
-        let total = column_bytes.iter().sum::<usize>() as f64;
-        let of_rows = |wanted: usize| (wanted as f64 * total / rows.max(1) as f64) as usize;
-        let widest = column_bytes.iter().copied().max().unwrap_or(0).max(1);
-        let (unsliced, wanted) =
-            ((self.band as f64 * total / widest as f64) as usize, leaves * CHUNK_BYTES);
-        // Slices take one more pass, so a row group would rather shrink, to a half.
-        let for_leaves =
-            unsliced.clamp(wanted / 2, wanted).min(of_rows(2 * self.band / self.per_row));
-        let bytes = for_leaves.min(self.most_row_group).max(self.band);
-        Limits(Size { rows: self.row_group_rows, weight: ROW_GROUP_WEIGHT, bytes })
-    }
-
-    /// The most rows of a round whose columns stay on the shelf.
-    pub(super) fn most_rows(&self) -> usize {
-        (SPARE_FOR_ORDER + self.memory / 3) / self.per_row
-    }
-
-    /// Whether a round has so many rows that it takes turns with the next, and goes only by slices.
-    pub(super) fn is_long(&self, rows: usize) -> bool {
-        rows * self.per_row > self.round.max(4 * self.band)
-    }
-
-    /// Whether the pages of a row group of `bytes` may all wait in memory.
-    pub(super) fn holds_pages(&self, bytes: usize) -> bool {
-        bytes <= (self.memory / 8).max(2 * LEAST_BAND)
-    }
-
-    /// Whether a column of `bytes` has to be worked on in slices.
-    pub(super) fn is_large(&self, bytes: usize) -> bool {
-        bytes > self.band / 2 * 3
-    }
-}
-
-impl Limits {
-    /// How many row groups this much would fill.
-    pub(super) fn load(&self, size: Size) -> f64 {
-        let Limits(most) = self;
-        let shares = [(size.rows, most.rows), (size.weight, most.weight), (size.bytes, most.bytes)];
-        shares.into_iter().map(|(used, most)| used as f64 / most as f64).fold(0.0, f64::max)
+    /// How many blocks or batches of `bytes` may be in the making at once, however many threads there are.
+    pub(super) fn at_once(&self, bytes: usize) -> usize {
+        (self.memory / 8 / bytes).max(2)
     }
 }

@@ -1,66 +1,54 @@
-//! Rows waiting to be ordered and written.
+//! Step 1: measures rows and holds them until they are sorted and written.
+//!
+//! Batches stay as they came. A row is named by its position in the buffer, and its values are gathered from
+//! its batch only when they are spilled or encoded.
 
 use std::ops::Range;
 
-use arrow_array::{ArrayRef, RecordBatch, new_empty_array};
-use geoschema::arrow::WkbArray;
+use arrow_array::{RecordBatch, new_empty_array};
+use geoschema::wkb::POINT_BYTES;
 use rayon::prelude::*;
-use sfc::Curve;
-use spq_columns::{Place, own_bytes, row_bytes};
+use spq_columns::{Place, row_bytes, total_bytes};
 use tracing::trace_span;
 
-use super::budget::Limits;
+use super::budget::Budget;
 use super::held::Held;
 use super::measure::measure;
 use super::row::Row;
-use super::shelved::Shelved;
-use super::size::{Size, add_each};
-use super::table::Table;
-use crate::{Error, Result, Sort, WriteOptions};
+use super::schema::WriteSchema;
+use super::size::Size;
+use crate::Result;
 
-/// Text is coded when this much has come, so that there is enough for all cores.
+/// Text is coded once this many bytes of new batches have come, which is enough work for all cores.
 const UNCODED_BYTES: usize = 16 << 20;
-const POINT_WKB_BYTES: usize = 21;
-/// A row's batch is looked for from that of the last multiple of this.
+/// The batch of every row at a multiple of this is noted, and that of any other row is looked for from there.
 const SIGNPOST_ROWS: usize = 256;
-
-/// Some rows' columns.
-pub(super) enum Batch {
-    Held(Vec<Held>),
-    /// With the rows of it that count.
-    Shelved(Shelved, Range<usize>),
-}
+/// An order is cut into slices in parallel, in tasks of this many rows.
+const CUT_TASK_ROWS: usize = 1 << 17;
 
 #[derive(Default)]
 pub(super) struct Buffer {
-    batches: Vec<Batch>,
-    /// Each batch's rows.
+    /// Each batch's columns.
+    batches: Vec<Vec<Held>>,
+    /// The positions of each batch's rows.
     spans: Vec<Range<usize>>,
     signposts: Vec<u32>,
     rows: Vec<Row>,
     size: Size,
-    /// As the rows came, or for a round of a merge, in the shares of the whole input.
-    pub column_bytes: Vec<usize>,
-    /// What each column has in the batches that are on the shelf.
-    shelved_bytes: Vec<usize>,
+    /// The bytes that pushed batches hold on to.
     memory: usize,
-    /// How many batches have had their text coded, and the memory that they then took.
-    coded: (usize, usize),
-    /// By column: whether any batch has.
+    /// How many batches have had their text coded, and what `memory` was just afterwards.
+    coded_batches: usize,
+    coded_memory: usize,
+    /// By column: whether any batch has codes.
     has_codes: Vec<bool>,
 }
 
-/// Positions in a buffer, and where pages should end if the order has an opinion.
-pub(super) struct Ordered {
-    pub order: Vec<u32>,
-    pub partition_ends: Option<Vec<usize>>,
-}
-
-pub(super) fn wkb_array(array: &ArrayRef) -> WkbArray {
-    WkbArray::new(array).expect("batches were checked against the schema")
-}
-
 impl Buffer {
+    pub(super) fn with_capacity(rows: usize) -> Buffer {
+        Buffer { rows: Vec::with_capacity(rows), ..Buffer::default() }
+    }
+
     pub(super) fn len(&self) -> usize {
         self.rows.len()
     }
@@ -69,59 +57,40 @@ impl Buffer {
         self.size
     }
 
-    /// What the batches hold on to.
     pub(super) fn memory(&self) -> usize {
         self.memory
     }
 
-    /// Whether its columns are loaded only when they are asked for.
-    pub(super) fn is_shelved(&self) -> bool {
-        matches!(self.batches.first(), Some(Batch::Shelved(..)))
-    }
-
-    /// About what each column's values take once they are loaded.
-    pub(super) fn loaded_bytes(&self) -> &[usize] {
-        if self.is_shelved() { &self.shelved_bytes } else { &self.column_bytes }
-    }
-
-    /// What a loaded column takes beyond its values.
-    pub(super) fn column_overhead(&self) -> usize {
-        Held::OVERHEAD * self.batches.len()
-    }
-
-    pub(super) fn limits(&self, table: &Table) -> Limits {
-        table.limits(self.len(), &self.column_bytes)
-    }
-
-    /// Makes room for `more` rows, and soon for `most` in all, since moving many would take one thread long.
-    pub(super) fn reserve(&mut self, more: usize, most: usize) {
+    /// Makes room for `more` rows. Once there are many it makes room for all that are `expected`, since moving
+    /// them again and again would take one thread long.
+    pub(super) fn reserve(&mut self, more: usize, expected: usize) {
         const FEW: usize = 1 << 17;
         let wanted = self.len() + more;
         if wanted > self.rows.capacity().max(FEW) {
             // The address space may not have as much as the budget allows.
-            let _ = self.rows.try_reserve_exact(most.clamp(wanted, 256 * wanted) - self.len());
+            let _ = self.rows.try_reserve_exact(expected.clamp(wanted, 256 * wanted) - self.len());
         }
     }
 
-    pub(super) fn reserve_exactly(&mut self, rows: usize) {
-        self.rows.reserve_exact(rows);
-    }
-
-    /// Checks every geometry now, while errors can still name the input's row.
-    pub(super) fn push(&mut self, table: &Table, batch: RecordBatch, first_row: u64) -> Result<()> {
+    /// Adds a batch. Every geometry is checked now, while an error can still name the input's row.
+    pub(super) fn push(
+        &mut self,
+        schema: &WriteSchema,
+        budget: &Budget,
+        batch: RecordBatch,
+        first_row: u64,
+    ) -> Result<()> {
         let (_, mut arrays, rows) = batch.into_parts();
-        let mut column_bytes: Vec<_> = arrays.iter().map(own_bytes).collect();
-        // A null's row measures as much as a point's. Otherwise a round of them would be more than a row group.
-        column_bytes[table.primary] += arrays[table.primary].null_count() * POINT_WKB_BYTES;
-        let bytes: usize = column_bytes.iter().sum();
-        let others = arrays.iter().enumerate().filter(|(column, _)| *column != table.primary);
+        // A null geometry counts as a point here, as it does in its `Row`.
+        let bytes = total_bytes(&arrays) + arrays[schema.primary].null_count() * POINT_BYTES;
+        let others = arrays.iter().enumerate().filter(|(column, _)| *column != schema.primary);
         let others = others.map(|(_, array)| array);
         let other_bytes = if arrays.len() > 1 { row_bytes(rows, others) } else { Vec::new() };
-        for &column in &table.geometries {
-            let (array, is_primary) = (&mut arrays[column], column == table.primary);
+        for &column in &schema.geometries {
+            let (array, is_primary) = (&mut arrays[column], column == schema.primary);
             let measured = if is_primary { &mut self.rows } else { &mut Vec::new() };
             let (weight, needs_wkb) = measure(array, &other_bytes, first_row, measured)
-                .map_err(|error| error.in_column(table.schema.field(column).name()))?;
+                .map_err(|error| error.in_column(schema.name(column)))?;
             if is_primary {
                 self.size += Size { rows, weight, bytes };
                 if !needs_wkb {
@@ -129,102 +98,84 @@ impl Buffer {
                 }
             }
         }
-        add_each(&mut self.column_bytes, &column_bytes);
         let columns: Vec<_> = arrays.into_iter().map(Held::from).collect();
         self.memory += columns.iter().map(Held::memory).sum::<usize>();
-        self.add(Batch::Held(columns));
-        if self.memory - self.coded.1 >= UNCODED_BYTES.min(table.budget.buffer / 8) {
-            self.code_text(table);
+        self.add_batch(columns);
+        if self.memory - self.coded_memory >= UNCODED_BYTES.min(budget.input_slice()) {
+            self.code_text(schema);
         }
         Ok(())
     }
 
-    /// Takes rows that were measured before they were spilled.
-    pub(super) fn push_measured(
-        &mut self,
-        rows: impl Iterator<Item = Row>,
-        batch: Batch,
-    ) -> Result<()> {
-        if let Batch::Shelved(columns, _) = &batch {
-            add_each(&mut self.shelved_bytes, &columns.column_bytes()?);
-        }
-        self.rows.extend(rows.inspect(|row| self.size += row.size()));
-        self.add(batch);
-        Ok(())
+    /// Adds rows that were measured before they were spilled. A merge sizes such a buffer beforehand, so they
+    /// do not count towards its size and memory.
+    pub(super) fn push_measured(&mut self, rows: &[Row], columns: Vec<Held>) {
+        self.rows.extend_from_slice(rows);
+        self.add_batch(columns);
     }
 
-    /// `batch` has the rows that no other has.
-    fn add(&mut self, batch: Batch) {
+    /// `columns` belong to the rows that are in no batch yet.
+    fn add_batch(&mut self, columns: Vec<Held>) {
         self.signposts.resize(self.len().div_ceil(SIGNPOST_ROWS), self.batches.len() as u32);
         self.spans.push(self.spans.last().map_or(0, |last| last.end)..self.len());
-        self.batches.push(batch);
+        self.batches.push(columns);
     }
 
-    /// Text that repeats is coded faster in the order that it came than in the curve's.
-    pub(super) fn code_text(&mut self, table: &Table) {
+    /// Replaces text that repeats by codes, in the batches that have come since the last call. That is faster
+    /// now, in the input's order, than later in the curve's.
+    pub(super) fn code_text(&mut self, schema: &WriteSchema) {
         let _parallel = trace_span!("measure").entered();
-        self.has_codes.resize(table.attributes.len(), false);
+        self.has_codes.resize(schema.working.fields().len(), false);
         let mut texts = Vec::new();
-        for batch in &mut self.batches[self.coded.0..] {
-            let Batch::Held(columns) = batch else { continue };
-            texts.extend(columns.iter_mut().enumerate().filter(|(column, held)| {
-                table.attributes[*column].is_some() && held.values.data_type().is_string()
-            }));
+        for batch in &mut self.batches[self.coded_batches..] {
+            let arrays = batch.iter_mut().enumerate();
+            texts.extend(arrays.filter(|(_, array)| array.values.data_type().is_string()));
         }
-        let replace = |held: &mut Held, new: Option<Held>| {
-            let before = held.memory();
-            new.into_iter().for_each(|new| *held = new);
-            held.memory() as isize - before as isize
+        // Gives the change in memory, in bytes.
+        let replace = |array: &mut Held, new: Option<Held>| {
+            let Some(new) = new else { return 0 };
+            let old = std::mem::replace(array, new);
+            array.memory() as isize - old.memory() as isize
         };
         let mut growth: isize =
-            texts.par_iter_mut().map(|(_, held)| replace(held, held.coded())).sum();
-        texts.iter().for_each(|(column, held)| self.has_codes[*column] |= held.codes.is_some());
-        // A slice would hold on to the values of its coded neighbours, which no longer count them.
-        texts.retain(|(column, held)| self.has_codes[*column] && held.codes.is_none());
+            texts.par_iter_mut().map(|(_, array)| replace(array, array.coded())).sum();
+        for (column, array) in &texts {
+            self.has_codes[*column] |= array.codes.is_some();
+        }
+        // An uncoded slice would hold on to the values of its coded neighbours, which no longer count them.
+        texts.retain(|(column, array)| self.has_codes[*column] && array.codes.is_none());
         growth +=
-            texts.into_par_iter().map(|(_, held)| replace(held, held.detached())).sum::<isize>();
+            texts.into_par_iter().map(|(_, array)| replace(array, array.detached())).sum::<isize>();
         self.memory = self.memory.saturating_add_signed(growth);
-        self.coded = (self.batches.len(), self.memory);
+        (self.coded_batches, self.coded_memory) = (self.batches.len(), self.memory);
     }
 
-    pub(super) fn as_given(&self) -> Ordered {
-        Ordered { order: (0..self.len() as u32).collect(), partition_ends: None }
+    pub(super) fn all_rows(&self) -> &[Row] {
+        &self.rows
     }
 
-    pub(super) fn sorted(&self, curve: Curve) -> Result<Vec<u32>> {
-        let _parallel = trace_span!("sort").entered();
-        sfc::order(&self.rows, curve).map_err(Error::argument)
-    }
-
-    pub(super) fn ordered(&self, options: &WriteOptions) -> Result<Ordered> {
-        let Some(curve) = options.sort.curve() else { return Ok(self.as_given()) };
-        let Some(group) =
-            options.sort_group.or((options.sort == Sort::RGrove).then_some(usize::MAX))
-        else {
-            return Ok(Ordered { order: self.sorted(curve)?, partition_ends: None });
-        };
-        if options.sort != Sort::RGrove {
-            let order = sfc::order_in_groups(&self.rows, curve, group).map_err(Error::argument)?;
-            return Ok(Ordered { order, partition_ends: None });
-        }
-        let (mut order, mut ends) = (Vec::new(), Vec::new());
-        for rows in self.rows.chunks(group) {
-            let (partitions, start) = (
-                sfc::rgrove(rows, Row::weight, options.vertices_in_page() as u64)
-                    .map_err(Error::argument)?,
-                order.len(),
-            );
-            ends.extend(partitions.ends.iter().map(|end| start + end));
-            order.extend(partitions.order.iter().map(|index| start as u32 + index));
-        }
-        Ok(Ordered { order, partition_ends: Some(ends) })
-    }
-
-    /// In a loop that does nothing else, so that its cache misses overlap.
+    /// The rows that `order` names. This loop does nothing else, so that its cache misses overlap.
     pub(super) fn rows(&self, order: &[u32]) -> Vec<Row> {
         order.iter().map(|&index| self.rows[index as usize]).collect()
     }
 
+    /// Cuts `order` into slices whose rows `cost` at most `max_cost`. A row that costs more stands alone.
+    pub(super) fn slices<'a>(
+        &self,
+        order: &'a [u32],
+        max_cost: usize,
+        cost: impl Fn(Size) -> usize + Sync,
+    ) -> Vec<&'a [u32]> {
+        let cut = |order: &'a [u32]| {
+            let _parallel = trace_span!("cut").entered();
+            let rows = order.chunks(1024).flat_map(|order| self.rows(order));
+            let costs = rows.map(|row| cost(row.size()) as f64);
+            spq_columns::bands(costs, max_cost as f64).into_iter().map(move |rows| &order[rows])
+        };
+        order.par_chunks(CUT_TASK_ROWS).flat_map_iter(cut).collect()
+    }
+
+    /// A row's batch, and its position in that batch.
     #[inline]
     pub(super) fn place(&self, index: u32) -> Place {
         let index = index as usize;
@@ -239,47 +190,8 @@ impl Buffer {
         order.par_iter().with_min_len(1 << 15).map(|&index| self.place(index)).collect()
     }
 
-    /// Each batch that has any of the rising `rows`, with those.
-    pub(super) fn by_batch<'a>(
-        &'a self,
-        mut rows: &'a [u32],
-    ) -> impl Iterator<Item = (usize, &'a [u32])> {
-        std::iter::from_fn(move || {
-            let (batch, _) = self.place(*rows.first()?);
-            let len = rows.partition_point(|&row| (row as usize) < self.spans[batch].end);
-            Some((batch, rows.split_off(..len)?))
-        })
-    }
-
-    /// What one batch has of `columns`.
-    pub(super) fn columns_of(
-        &self,
-        table: &Table,
-        batch: usize,
-        columns: Range<usize>,
-    ) -> Result<Vec<Held>> {
-        match &self.batches[batch] {
-            Batch::Held(all) => Ok(all[columns].to_vec()),
-            Batch::Shelved(all, rows) => all.rows(table, columns, rows),
-        }
-    }
-
-    /// The rows of each batch that is in memory, and what it has of `column`.
-    pub(super) fn held(&self, column: usize) -> impl Iterator<Item = (Range<usize>, &Held)> {
-        self.spans.iter().zip(&self.batches).filter_map(move |(rows, batch)| match batch {
-            Batch::Held(all) => Some((rows.clone(), &all[column])),
-            Batch::Shelved(..) => None,
-        })
-    }
-
-    /// For each of `columns`, what every batch has of it.
-    pub(super) fn columns(&self, table: &Table, columns: Range<usize>) -> Result<Vec<Vec<Held>>> {
-        let mut all: Vec<_> =
-            columns.clone().map(|_| Vec::with_capacity(self.batches.len())).collect();
-        for batch in 0..self.batches.len() {
-            let own = self.columns_of(table, batch, columns.clone())?;
-            all.iter_mut().zip(own).for_each(|(all, own)| all.push(own));
-        }
-        Ok(all)
+    /// Each batch's array of one column.
+    pub(super) fn column(&self, column: usize) -> Vec<Held> {
+        self.batches.iter().map(|batch| batch[column].clone()).collect()
     }
 }

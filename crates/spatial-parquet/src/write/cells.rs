@@ -1,37 +1,44 @@
-//! Blocks and pages that end where the curve leaves a large cell, so that their boxes are tight. Each is
-//! from a half to one and a half times the usual size, but a page ends early to keep a shape's copies together.
+//! Cuts rows into blocks, and blocks into pages. Each has a box, so each ends where the curve leaves a large
+//! cell, which keeps the boxes tight. It is then from a half to one and a half times its usual size.
+//!
+//! A row whose geometry repeats the one before it is a copy. A copy takes next to no room and no box could tell
+//! it from its original, so it counts for little, and a page ends early to keep a shape's copies together.
+
+use std::cmp::{Ordering, Reverse};
 
 use sfc::separation;
 
+use super::budget::Budget;
 use super::buffer::Buffer;
 use super::row::Row;
 use super::size::Size;
+use crate::packed::page::MAX_ROWS;
+use crate::{Layout, WriteOptions};
 
-/// Costs are in these parts of a vertex.
+/// What one vertex costs. A copy's vertex costs a fraction of that.
 const VERTEX_COST: usize = 4;
-/// Stating a shape of so many vertices again costs more than another page does.
+/// From this many vertices, encoding a shape a second time takes more room than another page does.
 const LARGE_SHAPE: u32 = 128;
 
-/// What no page may exceed, unless it is one row.
-#[derive(Clone, Copy)]
-pub(super) struct Bounds {
-    pub rows: usize,
-    pub bytes: usize,
-    /// How many times its usual vertices, if they are copies. A geometry that repeats the last one takes next
-    /// to no room, and no box could tell them apart. Each page's box, index entries and first copy would outweigh such data.
-    pub for_copies: usize,
-}
-
+#[derive(Clone)]
 pub(super) struct Page {
     pub size: Size,
-    /// The rows of each.
+    /// The number of rows in each of its blocks.
     pub blocks: Vec<u32>,
-    /// How many of its vertices are those of a shape that an earlier block of it has too.
-    pub restated: usize,
-    /// About how many are coded otherwise.
-    pub stated: usize,
+    /// The vertices of shapes that an earlier block of the page has too.
+    pub repeated_vertices: usize,
+    /// About how many other vertices are encoded.
+    pub distinct_vertices: usize,
 }
 
+impl Page {
+    pub(super) fn of_one_block(size: Size) -> Page {
+        let blocks = vec![size.rows as u32];
+        Page { size, blocks, repeated_vertices: 0, distinct_vertices: size.weight }
+    }
+}
+
+/// The rows of a block or a page so far.
 #[derive(Clone, Copy, Default)]
 struct Amount {
     size: Size,
@@ -40,28 +47,47 @@ struct Amount {
 
 struct Block {
     amount: Amount,
-    /// The separation from the next.
+    /// How large a cell the curve leaves after its last row.
     gap: u32,
-    /// The weight of its last row if the next repeats that, and otherwise 0.
+    /// The weight of its last row if the next block starts with a copy of that, and otherwise 0.
     copied: u32,
 }
 
-/// A usual cost, and the bounds.
+/// What a block or a page aims at, and what it may not exceed unless it is one row.
 #[derive(Clone, Copy)]
-struct Aim(usize, Bounds);
+struct PageTarget {
+    cost: usize,
+    max_rows: usize,
+    max_bytes: usize,
+    /// How many vertices of copies cost 1.
+    copied_vertices_per_cost: usize,
+}
 
-impl Aim {
-    #[inline]
-    fn cost_of_copy(self, vertices: usize) -> usize {
-        vertices.div_ceil(self.1.for_copies / VERTEX_COST)
+impl PageTarget {
+    fn new(vertices: usize, budget: &Budget, options: &WriteOptions) -> PageTarget {
+        // Portable pages are half the size of packed ones, so twice the copies still fit a reader's memory.
+        let is_small = options.layout == Layout::Portable && options.vertices_in_page() <= 1 << 13;
+        PageTarget {
+            cost: vertices * VERTEX_COST,
+            max_rows: budget.row_group.0.rows.min(MAX_ROWS),
+            max_bytes: budget.row_group.0.bytes / 2,
+            copied_vertices_per_cost: if is_small { 8 } else { 4 },
+        }
     }
 
-    /// Adds `next` if there is room for it. What is full alone stays alone.
+    #[inline]
+    fn cost_of_copy(self, vertices: usize) -> usize {
+        vertices.div_ceil(self.copied_vertices_per_cost)
+    }
+
+    /// Adds `next` if there is room for it. A row that reaches the target by itself stands alone.
     #[inline]
     fn add(self, to: &mut Amount, next: Amount) -> bool {
-        let (Aim(usual, most), size, cost) = (self, to.size + next.size, to.cost + next.cost);
-        let is_alone = next.cost >= usual || to.size.rows == 1 && to.cost >= usual;
-        let fits = cost <= usual + usual / 2 && size.rows <= most.rows && size.bytes <= most.bytes;
+        let (size, cost) = (to.size + next.size, to.cost + next.cost);
+        let is_alone = next.cost >= self.cost || to.size.rows == 1 && to.cost >= self.cost;
+        let fits = cost <= self.cost + self.cost / 2
+            && size.rows <= self.max_rows
+            && size.bytes <= self.max_bytes;
         let has_room = fits && !is_alone || to.size.rows == 0;
         if has_room {
             *to = Amount { size, cost };
@@ -69,16 +95,10 @@ impl Aim {
         has_room
     }
 
-    /// Takes more of `rows`, whose first ones `block` has, until it has `end` of them or costs `enough`.
-    fn grow(
-        self,
-        mut block: Amount,
-        (before, rows): (&Row, &[Row]),
-        end: usize,
-        enough: usize,
-    ) -> Amount {
+    /// Takes more of `rows`, whose first ones `block` has, until it has all or costs `enough`.
+    fn grow(self, mut block: Amount, before: &Row, rows: &[Row], enough: usize) -> Amount {
         let mut last = rows[..block.size.rows].last().unwrap_or(before);
-        for row in &rows[block.size.rows..end] {
+        for row in &rows[block.size.rows..] {
             let vertices = row.weight() as usize;
             let cost = if row.repeats(last) {
                 self.cost_of_copy(vertices)
@@ -93,21 +113,22 @@ impl Aim {
         block
     }
 
-    /// `before` is the row before `rows`.
+    /// The block that `rows` start with. `before` is the row before them.
     fn first_block(self, before: &Row, rows: &[Row]) -> Amount {
-        let least = self.grow(Amount::default(), (before, rows), rows.len(), self.0.div_ceil(2));
-        let mut most = 3 * least.size.rows;
+        let least = self.grow(Amount::default(), before, rows, self.cost.div_ceil(2));
+        let mut max_rows = 3 * least.size.rows;
         loop {
-            let end = if most < rows.len() {
-                widest_gap(rows, least.size.rows, most)
+            let end = if max_rows < rows.len() {
+                widest_gap(rows, least.size.rows, max_rows)
             } else {
                 rows.len()
             };
-            let block = self.grow(least, (before, rows), end, usize::MAX);
+            let block = self.grow(least, before, &rows[..end], usize::MAX);
             if block.size.rows == end {
                 return block;
             }
-            most = block.size.rows;
+            // The block was full before that gap, so look for an earlier one.
+            max_rows = block.size.rows;
         }
     }
 }
@@ -119,30 +140,29 @@ fn widest_gap(rows: &[Row], first: usize, last: usize) -> usize {
     while high - low > 1 {
         let middle = low.midpoint(high);
         match apart(low, middle).cmp(&apart(middle, high)) {
-            std::cmp::Ordering::Greater => high = middle,
-            // Of gaps that are alike, one near the usual size.
-            std::cmp::Ordering::Equal if middle >= first.midpoint(last) => high = middle,
+            Ordering::Greater => high = middle,
+            // Of gaps that are alike, take one near the usual size.
+            Ordering::Equal if middle >= first.midpoint(last) => high = middle,
             _ => low = middle,
         }
     }
     high
 }
 
-fn blocks(buffer: &Buffer, mut order: &[u32], aim: Aim) -> Vec<Block> {
-    // More than a block can have.
-    let reach = 2 * aim.0 + 4;
+fn blocks(buffer: &Buffer, mut order: &[u32], target: PageTarget) -> Vec<Block> {
+    // Rows are fetched this far ahead, which is more than a block can have.
+    let reach = 2 * target.cost + 4;
     let (mut blocks, mut rows, mut start) = (Vec::new(), Vec::new(), 0);
     let mut before = Row::NULL;
     loop {
         if rows.len() - start < reach && !order.is_empty() {
             rows.drain(..std::mem::take(&mut start));
-            rows.extend(
-                buffer.rows(order.split_off(..order.len().min(2 * reach)).unwrap_or_default()),
-            );
+            let more = order.split_off(..order.len().min(2 * reach)).unwrap_or_default();
+            rows.extend(buffer.rows(more));
         } else if start == rows.len() {
             return blocks;
         }
-        let block = aim.first_block(&before, &rows[start..]);
+        let block = target.first_block(&before, &rows[start..]);
         start += block.size.rows;
         before = rows[start - 1];
         let next = rows.get(start);
@@ -154,42 +174,46 @@ fn blocks(buffer: &Buffer, mut order: &[u32], aim: Aim) -> Vec<Block> {
     }
 }
 
-/// Whether a page that ends before `order[end]` would part the copies of a large shape.
-pub(super) fn parts_copies(buffer: &Buffer, order: &[u32], end: usize) -> bool {
+/// Whether a page that ends before `order[end]` would separate the copies of a large shape.
+pub(super) fn separates_copies(buffer: &Buffer, order: &[u32], end: usize) -> bool {
     let around = buffer.rows(&order[end.saturating_sub(1)..order.len().min(end + 1)]);
     matches!(around[..], [last, next] if next.repeats(&last) && next.weight() >= LARGE_SHAPE)
 }
 
-/// `vertices` has the usual number in a block, and in a page.
-pub(super) fn pages(
+/// Cuts the rows that `order` names into pages of about `vertices` each.
+pub(super) fn cut(
     buffer: &Buffer,
     order: &[u32],
-    vertices: [usize; 2],
-    bounds: Bounds,
+    vertices: usize,
+    budget: &Budget,
+    options: &WriteOptions,
 ) -> Vec<Page> {
-    let [block, aim] = vertices.map(|vertices| Aim(vertices * VERTEX_COST, bounds));
-    let (blocks, mut pages) = (blocks(buffer, order, block), Vec::new());
-    let mut rest = &blocks[..];
+    let target = PageTarget::new(vertices, budget, options);
+    let blocks =
+        blocks(buffer, order, PageTarget::new(options.vertices_in_block(), budget, options));
+    let (mut rest, mut pages) = (&blocks[..], Vec::new());
     while !rest.is_empty() {
         let mut page = Amount::default();
         let ends = (1..).zip(rest).map_while(|(count, &Block { mut amount, gap, copied })| {
-            // Otherwise a large shape would fill a page, and its copies state it again on the next.
+            // Otherwise a large shape would fill a page, and its copies would need it again on the next.
             if count == 1 && amount.size.rows == 1 && copied > 0 {
-                amount.cost = aim.cost_of_copy(amount.size.weight);
+                amount.cost = target.cost_of_copy(amount.size.weight);
             }
-            aim.add(&mut page, amount).then_some((count, page, gap, copied))
+            target.add(&mut page, amount).then_some((count, page, gap, copied))
         });
-        let worth = |&(_, page, gap, copied): &(usize, Amount, u32, u32)| {
-            let fit = (gap, std::cmp::Reverse(page.cost.abs_diff(aim.0)));
-            (copied < LARGE_SHAPE, (2 * page.cost >= aim.0).then_some(fit))
+        // The best end keeps copies together, leaves the page half full, is at a wide gap and is near the target.
+        let merit = |&(_, page, gap, copied): &(usize, Amount, u32, u32)| {
+            let fit = (gap, Reverse(page.cost.abs_diff(target.cost)));
+            (copied < LARGE_SHAPE, (2 * page.cost >= target.cost).then_some(fit))
         };
-        let Some((count, page, ..)) = ends.max_by_key(worth) else { break };
-        let own = rest.split_off(..count).unwrap_or_default();
+        let Some((count, page, ..)) = ends.max_by_key(merit) else { break };
+        let taken = rest.split_off(..count).unwrap_or_default();
+        let cost: usize = taken.iter().map(|block| block.amount.cost).sum();
         pages.push(Page {
             size: page.size,
-            blocks: own.iter().map(|block| block.amount.size.rows as u32).collect(),
-            restated: own[..count - 1].iter().map(|block| block.copied as usize).sum(),
-            stated: own.iter().map(|block| block.amount.cost).sum::<usize>() / VERTEX_COST,
+            blocks: taken.iter().map(|block| block.amount.size.rows as u32).collect(),
+            repeated_vertices: taken[..count - 1].iter().map(|block| block.copied as usize).sum(),
+            distinct_vertices: cost / VERTEX_COST,
         });
     }
     pages

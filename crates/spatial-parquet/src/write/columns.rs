@@ -1,20 +1,14 @@
 //! Attribute columns, each leaf in the encoding that is smallest on a sample.
 
-use std::sync::Arc;
-
-use arrow_array::ArrayRef;
 use parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPropertiesBuilder};
 use parquet::schema::types::ColumnDescPtr;
 use spq_columns::{
     Chunk, Column, Encoder, Encodings, NanBounds, Place, coded_chunk, draft_compression,
 };
-use spq_storage::Shelf;
 
 use super::gather::BufferedColumn;
 use super::held::{DICTIONARY_BYTES, STORED_ROWS_AN_ENTRY};
-use super::sliced::Sliced;
-use super::source::{Picked, Source};
-use crate::{Effort, Error, Result, WriteOptions};
+use crate::{Effort, Result, WriteOptions};
 
 // A window decodes whole pages, so they are small.
 const PAGE_ROWS: usize = 4096;
@@ -94,93 +88,28 @@ fn scattered(places: &[Place], len: usize) -> Vec<Place> {
         .collect()
 }
 
-/// One column of a row group.
-pub(super) enum Values<'a> {
-    Whole(&'a BufferedColumn, &'a [Place]),
-    /// With some rows of every slice, and where the pages wait if not in memory.
-    Sliced(&'a Sliced<'a>, ArrayRef, Option<Arc<Shelf>>),
-}
-
-impl<'a> Values<'a> {
-    pub(super) fn sliced(column: &'a Sliced, shelf: Option<Arc<Shelf>>) -> Result<Values<'a>> {
-        // Together they are about as large as one slice.
-        let slices = column.slices().len();
-        let middle = |source: &Source, rows: &Picked| {
-            let all = rows.order.len();
-            let len = all.min(4 * PAGE_ROWS).div_ceil(slices);
-            source.compact(&rows.part((all - len) / 2..(all + len) / 2)).map(|own| (own, len))
-        };
-        let parts = (0..slices).map(|slice| column.with(slice, middle));
-        let (parts, lengths): (_, Vec<_>) = parts.collect::<Result<_>>()?;
-        let places = |(part, len)| (0..len).map(move |row| (part, row));
-        let places: Vec<_> = lengths.into_iter().enumerate().flat_map(places).collect();
-        Ok(Values::Sliced(column, BufferedColumn::new(parts).gather(&places)?, shelf))
-    }
-
-    fn len(&self) -> usize {
-        match self {
-            Values::Whole(_, places) => places.len(),
-            Values::Sliced(column, ..) => column.slices().iter().map(|rows| rows.len()).sum(),
-        }
-    }
-
-    fn shelf(&self) -> Option<Arc<Shelf>> {
-        if let Values::Sliced(.., shelf) = self { shelf.clone() } else { None }
-    }
-
-    /// About `len` rows, as `draw` picks them, or for a sliced column its one sample.
-    fn sample(&self, draw: fn(&[Place], usize) -> Vec<Place>, len: usize) -> Result<ArrayRef> {
-        match self {
-            Values::Whole(rows, places) => rows.gather(&draw(places, len)),
-            Values::Sliced(_, sample, _) => Ok(sample.clone()),
-        }
-    }
-
-    fn encode(
-        &self,
-        column: &Column,
-        properties: WriterPropertiesBuilder,
-        only: Option<&[usize]>,
-        options: &WriteOptions,
-    ) -> Result<Vec<Chunk>> {
-        let mut encoder = Encoder::settled(column, self.len(), properties.build(), self.shelf())?;
-        only.into_iter().for_each(|leaves| encoder.only(leaves));
-        let mut write = |array: Result<ArrayRef>| {
-            options.check_cancelled()?;
-            Ok::<_, Error>(encoder.write(column, &array?)?)
-        };
-        match self {
-            Values::Whole(rows, places) => {
-                places.chunks(GATHER_ROWS).try_for_each(|places| write(rows.gather(places)))
-            }
-            Values::Sliced(rows, ..) => (0..rows.slices().len())
-                .try_for_each(|slice| write(rows.with(slice, |own, rows| own.gather(rows)))),
-        }?;
-        Ok(encoder.close(column, NanBounds::Dropped)?)
-    }
-}
-
-/// The chunks of one column's leaves.
+/// The chunks of one column's leaves, for the rows at `places`.
 pub(super) fn encode_attribute(
     column: &Column,
     leaves: &[ColumnDescPtr],
-    values: &Values,
+    values: &BufferedColumn,
+    places: &[Place],
     options: &WriteOptions,
 ) -> Result<Vec<Chunk>> {
     let compression = options.attribute_compression.at(options.effort);
-    let drafts = smallest_drafts(column, leaves, values, options)?;
-    Ok(without_idle_indexes(Chunk::all_recompressed(drafts, compression, values.shelf())?))
+    let drafts = smallest_drafts(column, leaves, values, places, options)?;
+    Ok(without_idle_indexes(Chunk::all_recompressed(drafts, compression, None)?))
 }
 
 fn smallest_drafts(
     column: &Column,
     leaves: &[ColumnDescPtr],
-    values: &Values,
+    values: &BufferedColumn,
+    places: &[Place],
     options: &WriteOptions,
 ) -> Result<Vec<Chunk>> {
-    let (properties, rows) = (properties(leaves, options), values.len());
-    if let Values::Whole(all, places) = values
-        && let Some((entries, codes)) = all.codes(places, STORED_ROWS_AN_ENTRY)
+    let (properties, rows) = (properties(leaves, options), places.len());
+    if let Some((entries, codes)) = values.codes(places, STORED_ROWS_AN_ENTRY)
         && let Some(chunk) = coded_chunk(&leaves[0], &entries, &codes, &properties.clone().build())?
     {
         return Ok(vec![chunk]);
@@ -194,7 +123,7 @@ fn smallest_drafts(
         }
         Effort::Max => (LARGE_PAGE_ROWS.min(rows), LARGE_PAGE_ROWS.min(rows)),
     };
-    let sample = |len: usize| values.sample(spread, len);
+    let sample = |len: usize| values.gather(&spread(places, len));
     if few > 0 {
         let quick = properties.clone().set_statistics_enabled(EnabledStatistics::None);
         let doubtful = encodings.choose(&quick, &sample(few)?)?;
@@ -202,7 +131,15 @@ fn smallest_drafts(
             encodings.retry(&quick, &sample(more)?, &doubtful)?;
         }
     }
-    let encode = |properties, only| values.encode(column, properties, only, options);
+    let encode = |properties: WriterPropertiesBuilder, only: Option<&[usize]>| -> Result<_> {
+        let mut encoder = Encoder::settled(column, rows, properties.build(), None)?;
+        only.into_iter().for_each(|leaves| encoder.only(leaves));
+        for places in places.chunks(GATHER_ROWS) {
+            options.check_cancelled()?;
+            encoder.write(column, &values.gather(places)?)?;
+        }
+        Ok(encoder.close(column, NanBounds::Dropped)?)
+    };
     let mut chunks = encode(encodings.apply(properties.clone()), None)?;
 
     // Values that repeat far apart outgrow a small dictionary, and a page is too small to compress them.
@@ -210,7 +147,7 @@ fn smallest_drafts(
     if bulky.is_empty() {
         return Ok(chunks);
     }
-    let sample = values.sample(scattered, SCATTERED_ROWS.min(rows.div_ceil(4)))?;
+    let sample = values.gather(&scattered(places, SCATTERED_ROWS.min(rows.div_ceil(4))))?;
     // Every window decodes a dictionary whole, so it must save much. At most effort a little will do.
     let (likely, worthwhile) =
         if options.effort == Effort::Max { (1.25, 0.9) } else { (0.5, 2.0 / 3.0) };

@@ -12,7 +12,7 @@ use parquet::file::writer::SerializedFileWriter;
 use spq_columns::{Chunk, declare_type_defined_order};
 
 use super::outlet::Outlet;
-use super::row_group::Band;
+use super::row_group::EncodedRowGroup;
 use super::stored::Stored;
 use super::summary::WriteSummary;
 use super::sums::RunningSums;
@@ -36,7 +36,7 @@ pub(super) struct FileWriter<'a> {
     most_tail: u64,
 }
 
-fn most_tail(group: &Band) -> u64 {
+fn most_tail(group: &EncodedRowGroup) -> u64 {
     let of_chunk = |chunk: &Chunk| {
         let close = chunk.close();
         let pages =
@@ -91,32 +91,21 @@ impl<'a> FileWriter<'a> {
     }
 
     /// A bound on the finished file's size if `group` is its last.
-    pub(super) fn most_bytes_with(&self, group: &Band) -> u64 {
+    pub(super) fn most_bytes_with(&self, group: &EncodedRowGroup) -> u64 {
         let data: u64 = group.chunks.iter().map(|chunk| chunk.close().bytes_written).sum();
         self.summary.bytes + self.most_tail + data + most_tail(group)
     }
 
-    /// Writes the row group that starts with `band`, taking its other bands from `more`.
-    pub(super) fn append(
-        &mut self,
-        mut band: Band,
-        more: &mut dyn Iterator<Item = Result<Band>>,
-    ) -> Result<()> {
-        let (outlet, mut columns) = (&self.outlet, self.descriptor.columns.iter_mut());
+    pub(super) fn append(&mut self, group: EncodedRowGroup) -> Result<()> {
+        let (outlet, columns) = (&self.outlet, self.descriptor.columns.iter_mut());
         let magic = if self.summary.bytes == 0 { 4 } else { 0 };
         outlet.state().sums = Some(RunningSums::after(magic));
         let mut writer = self.parquet.next_row_group().map_err(unwritable)?;
-        loop {
-            self.most_tail += most_tail(&band);
-            band.tallies.iter().zip(&mut columns).for_each(|(own, column)| column.tally.add(own));
-            for chunk in band.chunks {
-                outlet.state().sums.iter_mut().for_each(|sums| sums.expect(&chunk));
-                chunk.append_to(&mut writer).map_err(|error| outlet.explain(error))?;
-            }
-            if band.is_last {
-                break;
-            }
-            band = more.next().ok_or_else(|| Error::data("an encoding thread was lost"))??;
+        self.most_tail += most_tail(&group);
+        group.tallies.iter().zip(columns).for_each(|(own, column)| column.tally.add(own));
+        for chunk in group.chunks {
+            outlet.state().sums.iter_mut().for_each(|sums| sums.expect(&chunk));
+            chunk.append_to(&mut writer).map_err(|error| outlet.explain(error))?;
         }
         writer.close().map_err(unwritable)?;
         self.parquet.flush().map_err(|error| outlet.explain(error))?;
@@ -124,7 +113,7 @@ impl<'a> FileWriter<'a> {
         state.pass_on()?;
         self.sums.extend(state.sums.take().map(RunningSums::finish));
         self.summary.bytes += std::mem::take(&mut state.passed);
-        self.summary.rows += band.rows as u64;
+        self.summary.rows += group.rows as u64;
         Ok(())
     }
 

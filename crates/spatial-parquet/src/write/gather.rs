@@ -24,6 +24,11 @@ impl BufferedColumn {
         BufferedColumn { batches, texts, united: OnceLock::new() }
     }
 
+    /// What the column takes in the whole buffer, in bytes.
+    pub(super) fn memory(&self) -> usize {
+        self.batches.iter().map(Held::memory).sum()
+    }
+
     /// A slice, if the rows lie side by side.
     pub(super) fn gather(&self, places: &[Place]) -> Result<ArrayRef> {
         let (batch, start) = places[0];
@@ -35,7 +40,7 @@ impl BufferedColumn {
         self.copy(places)
     }
 
-    pub(super) fn copy(&self, places: &[Place]) -> Result<ArrayRef> {
+    fn copy(&self, places: &[Place]) -> Result<ArrayRef> {
         if let Some(texts) = &self.texts {
             let values: Vec<_> = places.iter().map(|&(batch, row)| texts[batch].get(row)).collect();
             return text_array(&values, self.batches[0].values.data_type());

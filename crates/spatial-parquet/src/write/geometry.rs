@@ -6,8 +6,9 @@ use geoschema::arrow::WkbArray;
 use geoschema::wkb::point_wkb;
 use geoschema::{Columns, Dims, GeometryType, Kind, RawColumns};
 
-use super::buffer::{Buffer, wkb_array};
+use super::buffer::Buffer;
 use super::held::{Held, text_array, touch};
+use super::measure::wkb_array;
 use super::row::Row;
 use crate::{Error, Result};
 

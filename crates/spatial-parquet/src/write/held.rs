@@ -8,7 +8,7 @@ use arrow_array::types::{BinaryType, ByteArrayType, LargeBinaryType, LargeUtf8Ty
 use arrow_array::{Array, ArrayRef, GenericByteArray};
 use arrow_buffer::{ArrowNativeType, Buffer, NullBuffer, OffsetBuffer, ScalarBuffer};
 use arrow_schema::DataType;
-use spq_columns::{Coder, Entries, NO_CODE, flatten, own_bytes, row_bytes, unflatten};
+use spq_columns::{Coder, Entries, NO_CODE, flatten, own_bytes, unflatten};
 
 use crate::{Error, Result};
 
@@ -35,7 +35,7 @@ impl From<ArrayRef> for Held {
 
 impl Held {
     /// What an array takes beyond its values.
-    pub(super) const OVERHEAD: usize = 256;
+    const OVERHEAD: usize = 256;
 
     pub(super) fn of_codes(entries: &[&[u8]], codes: Vec<u16>, to: &DataType) -> Result<Held> {
         let entries: Vec<_> = entries.iter().copied().map(Some).collect();
@@ -70,13 +70,6 @@ impl Held {
         held + self.codes.as_ref().map_or(0, |codes| 2 * codes.len())
     }
 
-    /// What each row takes once it is gathered.
-    pub(super) fn row_bytes(&self) -> Vec<usize> {
-        let bytes = row_bytes(self.values.len(), [&self.values]);
-        let of_code = |&code: &u16| bytes.get(usize::from(code)).copied().unwrap_or(0);
-        self.codes.as_ref().map(|codes| codes.iter().map(of_code).collect()).unwrap_or(bytes)
-    }
-
     pub(super) fn slice(self, rows: Range<usize>) -> Held {
         match self.codes {
             Some(codes) => Held { codes: Some(codes.slice(rows.start, rows.len())), ..self },
@@ -87,17 +80,23 @@ impl Held {
         }
     }
 
-    /// As [`flatten`].
-    pub(super) fn flatten(&self, out: &mut Vec<u8>) -> Result<usize> {
+    /// Appends the array to a block of a spill. Returns how many bytes less it takes there than in memory.
+    pub(super) fn serialize(&self, out: &mut Vec<u8>) -> Result<usize> {
         let saved = flatten(&self.values, &mut Entries::Used, out)?;
-        out.extend_from_slice(self.codes.as_ref().map_or(&[], |codes| codes.inner()));
+        let codes: &[u8] = self.codes.as_ref().map_or(&[], |codes| codes.inner());
+        out.extend(codes.len().to_ne_bytes());
+        out.extend_from_slice(codes);
         Ok(saved)
     }
 
-    pub(super) fn unflatten(mut bytes: &[u8], data_type: &DataType) -> Result<Held> {
-        let values = unflatten(&mut bytes, data_type, &[])?;
-        let codes = bytes.as_chunks().0.iter().copied().map(u16::from_ne_bytes);
-        Ok(Held { values, codes: (!bytes.is_empty()).then(|| codes.collect()) })
+    /// Takes what [`serialize`](Self::serialize) wrote off the front of `bytes`.
+    pub(super) fn deserialize(bytes: &mut &[u8], data_type: &DataType) -> Result<Held> {
+        let values = unflatten(bytes, data_type, &[])?;
+        let len = bytes.split_off(..size_of::<usize>()).and_then(<[u8]>::first_chunk);
+        let codes = len.and_then(|len| bytes.split_off(..usize::from_ne_bytes(*len)));
+        let codes = codes.ok_or_else(|| Error::data("a temporary file is cut short"))?;
+        let numbers = codes.as_chunks().0.iter().copied().map(u16::from_ne_bytes);
+        Ok(Held { values, codes: (!codes.is_empty()).then(|| numbers.collect()) })
     }
 }
 

@@ -1,150 +1,187 @@
-//! The way of rows into their order: through a buffer, and perhaps by way of temporary files.
+//! Steps 2 and 3: an external sort. A full buffer is spilled as a sorted run, and at the end the runs are
+//! merged. It takes record batches and yields [`SortedRows`], and knows nothing of Parquet.
 
 use arrow_array::RecordBatch;
+use sfc::Curve;
 use spq_columns::total_bytes;
 
-use super::buffer::{Buffer, Ordered};
-use super::spill::{Round, Spill};
-use super::table::Table;
+use super::budget::Budget;
+use super::buffer::Buffer;
+use super::order::{self, SortedRows};
+use super::piece::{Run, RunStore};
+use super::schema::WriteSchema;
+use super::size::Limits;
+use super::spill as merge;
 use crate::{Result, Sort, WriteOptions};
 
-/// The work that gives a stretch of the final order.
-pub(super) type Stretch<'a> = Box<dyn FnOnce() -> Result<(Buffer, Ordered)> + Send + 'a>;
+/// The work that loads and sorts the next rows of the output. Several may run at once.
+pub(super) type SortJob<'a> = Box<dyn FnOnce() -> Result<SortedRows> + Send + 'a>;
 
-/// Takes stretches that follow one another.
-pub(super) type Emit<'e> = &'e mut dyn FnMut(&Table, Vec<Stretch>) -> Result<()>;
+/// Rows that need not wait for the last batch are released once they fill this share of their limits.
+const RELEASE_RATIO: f64 = 0.75;
 
-/// One stretch is put in order while the last one is still being used.
-pub(super) const STRETCHES_AT_ONCE: usize = 2;
-
-/// Rows that need not wait for the last go on when they fill this much of a row group.
-const DUE: f64 = 0.75;
-
-pub(super) struct Intake {
-    pub table: Table,
-    pub rows: u64,
-    pub options: WriteOptions,
-    /// Whether no row may go on before the last has come.
-    holds_rows: bool,
+pub(super) struct ExternalSorter {
+    schema: WriteSchema,
+    budget: Budget,
+    options: WriteOptions,
+    /// The curve along which runs are merged. `None` unless the whole input is sorted as one.
+    merge_curve: Option<Curve>,
+    /// How many rows to release at a time while more still come. `None` if all wait for the last.
+    release_size: Option<Limits>,
     buffer: Buffer,
-    spill: Option<Spill>,
+    store: RunStore,
+    runs: Vec<Run>,
+    /// How many rows have come.
+    pub rows: u64,
+    /// The most that the buffer has taken.
+    peak_bytes: usize,
 }
 
-fn sorts_whole_input(options: &WriteOptions) -> bool {
-    options.sort != Sort::None && options.sort_group.is_none()
-}
-
-fn loaded(round: &Round, table: &Table, options: &WriteOptions) -> Result<(Buffer, Ordered)> {
-    let buffer = round.load(table)?;
-    let is_merged = sorts_whole_input(options);
-    let ordered = if is_merged { buffer.ordered(options)? } else { buffer.as_given() };
-    Ok((buffer, ordered))
-}
-
-impl Intake {
-    pub(super) fn new(table: Table, options: &WriteOptions, holds_rows: bool) -> Intake {
-        let (holds_rows, options) = (holds_rows || sorts_whole_input(options), options.clone());
-        let buffer = Buffer::default();
-        Intake { table, rows: 0, options, holds_rows, buffer, spill: None }
+impl ExternalSorter {
+    /// With a `release_size`, rows that are unsorted or sorted in groups go on as they come, and never spill.
+    pub(super) fn new(
+        schema: &WriteSchema,
+        budget: Budget,
+        options: &WriteOptions,
+        release_size: Option<Limits>,
+    ) -> ExternalSorter {
+        let merge_curve = options.sort.curve().filter(|_| options.sort_group.is_none());
+        ExternalSorter {
+            schema: schema.clone(),
+            budget,
+            options: options.clone(),
+            merge_curve,
+            release_size: release_size.filter(|_| merge_curve.is_none()),
+            buffer: Buffer::default(),
+            store: RunStore::new(schema, budget, options),
+            runs: Vec::new(),
+            rows: 0,
+            peak_bytes: 0,
+        }
     }
 
-    /// `batch` has been checked against the table.
-    pub(super) fn write(&mut self, batch: &RecordBatch, emit: Emit) -> Result<()> {
-        let budget = self.table.budget;
-        let group = self.options.sort_group.filter(|_| self.options.sort != Sort::None);
-        // A large batch is taken in slices, so that no limit is overshot by much.
-        let bytes = total_bytes(batch.columns());
-        let row_bytes = bytes / batch.num_rows().max(1) + budget.per_row;
-        let slice_rows = (budget.slice(self.table.leaves) / row_bytes)
-            .clamp(1, self.options.row_group_rows.div_ceil(4));
-        let most_rows = match self.holds_rows || group.is_some() {
-            true => budget.buffer / budget.per_row,
-            false => self.options.row_group_rows,
-        };
-        let mut start = 0;
-        while start < batch.num_rows() {
-            self.options.check_cancelled()?;
-            let to_group_end = group.map_or(usize::MAX, |group| group - self.buffer.len() % group);
-            let rows = slice_rows.min(to_group_end).min(batch.num_rows() - start);
-            let slice =
-                if rows == batch.num_rows() { batch.clone() } else { batch.slice(start, rows) };
-            let slice = self.table.take(slice)?;
-            self.buffer.reserve(rows, most_rows + slice_rows);
-            self.buffer.push(&self.table, slice, self.rows)?;
-            (start, self.rows) = (start + rows, self.rows + rows as u64);
+    /// Says so if the table was too wide for the caller's budget.
+    pub(super) fn warning(&self) -> Option<String> {
+        self.budget.warning(self.peak_bytes)
+    }
 
-            let buffer = &self.buffer;
-            let held = buffer.memory() + budget.per_row * buffer.len();
-            let at_group_end = group.is_none_or(|group| buffer.len().is_multiple_of(group));
-            // Another sort group starts only if it is likely to end.
-            let next = group
-                .filter(|_| at_group_end && !self.holds_rows)
-                .map_or(0, |group| held / (buffer.len() / group));
-            let is_over_budget = held + next + next / 4 >= budget.full_buffer(self.table.leaves);
-            let is_due = |own: &Intake| {
-                !own.holds_rows && (is_over_budget || at_group_end && own.load() >= DUE)
-            };
-            if is_over_budget && (self.holds_rows || self.needs_more_rows()) {
-                self.spill()?;
-            } else if is_due(self) {
-                self.finish(true, emit)?;
-            }
+    /// Cuts `batch` into slices to [`push`](Self::push), so that no limit is overshot by much.
+    pub(super) fn slices(&self, batch: &RecordBatch) -> Vec<RecordBatch> {
+        let rows = batch.num_rows();
+        let row_bytes = total_bytes(batch.columns()) / rows.max(1) + self.budget.sort_bytes_per_row;
+        let step = self.budget.input_slice() / row_bytes;
+        let step = step.clamp(1, self.options.row_group_rows.div_ceil(4));
+        if rows > 0 && rows <= step {
+            return vec![batch.clone()];
         }
+        (0..rows).step_by(step).map(|start| batch.slice(start, step.min(rows - start))).collect()
+    }
+
+    /// Adds rows of the working schema, and gives `release` any rows that need wait no longer.
+    pub(super) fn push(
+        &mut self,
+        mut batch: RecordBatch,
+        mut release: impl FnMut(SortedRows) -> Result<()>,
+    ) -> Result<()> {
+        loop {
+            // Rows are released at the end of a sort group if possible, so a batch is cut there.
+            let room = self.released_group().map_or(usize::MAX, |n| n - self.buffer.len() % n);
+            let rest =
+                (room < batch.num_rows()).then(|| batch.slice(room, batch.num_rows() - room));
+            self.add_to_buffer(if rest.is_some() { batch.slice(0, room) } else { batch })?;
+            match self.release_size {
+                Some(size) if self.is_due(size) => release(self.take_buffer()?)?,
+                None if self.buffer_bytes() >= self.budget.buffer() => self.spill()?,
+                _ => {}
+            }
+            let Some(rest) = rest else { return Ok(()) };
+            batch = rest;
+        }
+    }
+
+    /// The rows of a sort group, if groups are released as they come.
+    fn released_group(&self) -> Option<usize> {
+        let is_released = self.options.sort != Sort::None && self.release_size.is_some();
+        self.options.sort_group.filter(|_| is_released)
+    }
+
+    fn add_to_buffer(&mut self, batch: RecordBatch) -> Result<()> {
+        self.options.check_cancelled()?;
+        let rows = batch.num_rows();
+        let expected_rows = match self.release_size {
+            Some(Limits(size)) if self.released_group().is_none() => size.rows,
+            _ => self.budget.buffer() / self.budget.sort_bytes_per_row,
+        };
+        self.buffer.reserve(rows, expected_rows + rows);
+        self.buffer.push(&self.schema, &self.budget, batch, self.rows)?;
+        self.rows += rows as u64;
+        self.peak_bytes = self.peak_bytes.max(self.buffer_bytes());
         Ok(())
     }
 
-    /// How many row groups the rows that wait would fill.
-    fn load(&self) -> f64 {
-        let spilled = self.spill.as_ref().map_or(0.0, |spill| spill.row_groups(&self.table));
-        spilled + self.buffer.limits(&self.table).load(self.buffer.size())
+    fn buffer_bytes(&self) -> usize {
+        self.buffer.memory() + self.budget.sort_bytes_per_row * self.buffer.len()
     }
 
-    /// Whether they are too few for a table whose row groups have to be large.
-    fn needs_more_rows(&self) -> bool {
-        let is_large = self.buffer.limits(&self.table).0.bytes > self.table.budget.band;
-        is_large && self.load() < DUE
+    /// Whether the buffered rows are enough to release, or all that there is room for.
+    fn is_due(&self, size: Limits) -> bool {
+        let (bytes, rows) = (self.buffer_bytes(), self.buffer.len());
+        let is_enough = size.fill_ratio(self.buffer.size()) >= RELEASE_RATIO;
+        match self.released_group() {
+            Some(group) if !rows.is_multiple_of(group) => bytes >= self.budget.buffer(),
+            // Another group starts only if it is likely to end, even if it is a quarter larger.
+            Some(group) => {
+                is_enough || bytes + bytes / (rows / group) * 5 / 4 >= self.budget.buffer()
+            }
+            None => is_enough || bytes >= self.budget.buffer(),
+        }
+    }
+
+    fn take_buffer(&mut self) -> Result<SortedRows> {
+        self.buffer.code_text(&self.schema);
+        SortedRows::new(std::mem::take(&mut self.buffer), &self.options)
     }
 
     fn spill(&mut self) -> Result<()> {
-        let (table, options) = (&self.table, &self.options);
         let buffer = std::mem::take(&mut self.buffer);
-        let merge_along = options.sort.curve().filter(|_| sorts_whole_input(options));
-        let order = match merge_along {
-            Some(curve) => buffer.sorted(curve)?,
-            None => buffer.ordered(options)?.order,
+        let run = match self.merge_curve {
+            // R*-Grove's runs follow the curve too. Each key range is partitioned after the merge.
+            Some(curve) => self.store.write(&buffer, &order::along(&buffer, curve)?)?,
+            None => {
+                let sorted = SortedRows::new(buffer, &self.options)?;
+                self.store.write(&sorted.buffer, &sorted.order)?
+            }
         };
-        self.spill
-            .get_or_insert_with(|| Spill::new(options, merge_along))
-            .add(table, &buffer, &order, options)
+        self.runs.push(run);
+        Ok(())
     }
 
-    /// As [`Spill::needs_passes`].
-    pub(super) fn needs_passes(&self) -> bool {
-        self.spill.as_ref().is_some_and(|spill| spill.needs_passes(&self.table))
-    }
-
-    /// Emits the rows that wait. `by_column` says that `emit` asks a buffer for few columns at a time.
-    pub(super) fn finish(&mut self, by_column: bool, emit: Emit) -> Result<()> {
-        if self.spill.is_some() && self.buffer.len() > 0 {
+    /// The jobs that give all remaining rows, in order.
+    pub(super) fn finish(&mut self) -> Result<Vec<SortJob<'_>>> {
+        if self.runs.is_empty() {
+            let sorted = self.take_buffer()?;
+            return Ok(vec![Box::new(|| Ok(sorted))]);
+        }
+        if self.buffer.len() > 0 {
             self.spill()?;
         }
-        let Intake { table, options, buffer, spill, .. } = self;
-        let options = &*options;
-        let Some(mut spill) = spill.take() else {
-            buffer.code_text(table);
-            let (ordered, buffer) = (buffer.ordered(options)?, std::mem::take(buffer));
-            return emit(table, vec![Box::new(|| Ok((buffer, ordered)))]);
-        };
-        let table = &*table;
-        let rounds = spill.rounds(table, options, by_column)?;
-        let is_long =
-            rounds.iter().any(|round| !round.fits && table.budget.is_long(round.most_rows()));
-        let mut stretches = rounds
-            .into_iter()
-            .map(|round| Box::new(move || loaded(&round, table, options)) as Stretch);
-        match is_long {
-            true => stretches.try_for_each(|stretch| emit(table, vec![stretch])),
-            false => emit(table, stretches.collect()),
+        if let Some(curve) = self.merge_curve {
+            self.runs = merge::reduce_runs(&self.store, std::mem::take(&mut self.runs), curve)?;
         }
+        let ExternalSorter { store, runs, options, merge_curve, .. } = &*self;
+        let ranges = match merge_curve {
+            Some(_) => merge::merged(store, runs),
+            None => merge::concatenated(store, runs),
+        };
+        let jobs = ranges.into_iter().map(|range| -> SortJob {
+            Box::new(move || {
+                let buffer = range.load(store, merge_curve.unwrap_or_default())?;
+                match merge_curve {
+                    Some(_) => SortedRows::new(buffer, options),
+                    None => Ok(SortedRows::as_given(buffer)),
+                }
+            })
+        });
+        Ok(jobs.collect())
     }
 }

@@ -4,12 +4,12 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, GenericBinaryArray, OffsetSizeTrait};
+use geoschema::arrow::WkbArray;
 use geoschema::wkb::{POINT_BYTES, plain_point};
 use rayon::prelude::*;
 use spq_columns::own_bytes;
 use tracing::trace_span;
 
-use super::buffer::wkb_array;
 use super::row::Row;
 use crate::{Error, Result};
 
@@ -30,6 +30,10 @@ impl Drop for Tally<'_> {
             total.fetch_add(own, Relaxed);
         }
     }
+}
+
+pub(super) fn wkb_array(array: &ArrayRef) -> WkbArray {
+    WkbArray::new(array).expect("batches were checked against the schema")
 }
 
 fn others(other_bytes: &[usize], row: usize) -> u32 {

@@ -1,6 +1,5 @@
 //! Writing: rows are buffered, ordered, cut into pages and row groups, encoded and sealed.
 
-mod bands;
 mod budget;
 mod buffer;
 mod cells;
@@ -13,16 +12,18 @@ mod geometry;
 mod held;
 mod intake;
 mod measure;
+mod order;
 mod outlet;
 mod output;
+mod packed;
 mod piece;
 mod pipeline;
+mod portable;
 mod row;
 mod row_group;
+mod schema;
 mod shapes;
-mod shelved;
 mod size;
-mod sliced;
 mod sorter;
 mod source;
 mod spill;
@@ -119,10 +120,10 @@ impl<'a> Writer<'a> {
         self.run(|state| state.write(batch))
     }
 
-    /// What the file will not keep of the rows so far, such as an order of categories on which the
-    /// batches disagree.
+    /// What the user should be told of the rows so far: what the file will not keep, such as an order of
+    /// categories on which the batches disagree, and whether the table is too wide for the memory budget.
     pub fn warnings(&self) -> Vec<String> {
-        self.state.intake.table.warnings()
+        self.state.warnings()
     }
 
     /// Writes the remaining rows and the footer.

@@ -4,7 +4,8 @@ use spq_storage::Destination;
 
 use super::file::FileWriter;
 use super::outlet::Outlet;
-use super::row_group::Band;
+use super::row_group::EncodedRowGroup;
+use super::schema::WriteSchema;
 use super::stored::Stored;
 use super::summary::WriteSummary;
 use super::table::Table;
@@ -23,7 +24,7 @@ pub(super) struct Output<'a> {
 impl<'a> Output<'a> {
     pub(super) fn new(
         destination: Box<dyn Destination + 'a>,
-        table: &Table,
+        schema: &WriteSchema,
         options: &WriteOptions,
     ) -> Output<'a> {
         let descriptor = Descriptor {
@@ -31,11 +32,11 @@ impl<'a> Output<'a> {
             layout: options.layout.to_string(),
             codec: (options.layout == Layout::Packed).then(|| options.codec.to_string()),
             sort: options.sort.to_string(),
-            primary: table.schema.field(table.primary).name().clone(),
-            columns: table
+            primary: schema.name(schema.primary).to_owned(),
+            columns: schema
                 .geometries
                 .iter()
-                .map(|&index| GeometryColumn::new(table.schema.field(index)))
+                .map(|&index| GeometryColumn::new(schema.working.field(index)))
                 .collect(),
         };
         let max_file_size = options.max_file_size.unwrap_or(u64::MAX);
@@ -60,28 +61,19 @@ impl<'a> Output<'a> {
         }
     }
 
-    /// Writes whole row groups.
     pub(super) fn append(
         &mut self,
+        group: EncodedRowGroup,
         table: &Table,
         stored: &Stored,
-        mut bands: impl Iterator<Item = Result<Band>>,
     ) -> Result<()> {
-        while let Some(mut band) = bands.next().transpose()? {
-            if self.max_file_size < u64::MAX {
-                band = band.completed(&mut bands)?;
-            }
-            if self
-                .file
-                .as_ref()
-                .is_some_and(|file| file.most_bytes_with(&band) > self.max_file_size)
-            {
-                self.end_file(table, stored)?;
-            }
-            let mut file = self.take_file(table, stored)?;
-            file.append(band, &mut bands)?;
-            self.file = Some(file);
+        if self.file.as_ref().is_some_and(|file| file.most_bytes_with(&group) > self.max_file_size)
+        {
+            self.end_file(table, stored)?;
         }
+        let mut file = self.take_file(table, stored)?;
+        file.append(group)?;
+        self.file = Some(file);
         Ok(())
     }
 

@@ -1,90 +1,104 @@
-//! Some rows of a sorted run on the shelf: their measures and their columns.
+//! A sorted run in a temporary file, as blocks of whole rows.
+//!
+//! A block holds each row's [`Row`] record, and then each column's array.
 
 use std::ops::Range;
-use std::sync::Arc;
 
+use arrow_schema::DataType;
 use rayon::prelude::*;
-use sfc::{Curve, Key};
+use sfc::Key;
 use spq_storage::{Shelf, Spot};
 use tracing::trace_span;
 
-use super::buffer::{Batch, Buffer};
-use super::cut::{Cutter, split};
+use super::budget::Budget;
+use super::buffer::Buffer;
+use super::held::Held;
 use super::row::Row;
-use super::shelved::Shelved;
+use super::schema::WriteSchema;
 use super::size::Size;
-use super::table::Table;
+use super::source::{Picked, Source};
 use crate::{Result, WriteOptions};
 
-pub(super) struct Piece {
-    measures: Spot,
-    columns: Shelved,
-    /// Its rows, in one part unless it is too large to be loaded whole.
-    pub parts: Box<[Part]>,
-}
+pub(super) type Run = Vec<Block>;
 
-/// Rows at whose start a round may start.
-pub(super) struct Part {
-    pub first: Key,
+/// What stays in memory of some neighbouring rows of a run.
+pub(super) struct Block {
+    location: Spot,
+    pub first_key: Key,
     pub size: Size,
+    /// What its columns take once they are loaded.
+    pub loaded_bytes: usize,
 }
 
-impl Piece {
-    /// The rows that `order` names, in pieces of `parts` each.
-    pub(super) fn write(
-        to @ (table, _, shelf): (&Table, &WriteOptions, &Arc<Shelf>),
-        (buffer, order): (&Buffer, &[u32]),
-        parts: usize,
-        curve: Curve,
-    ) -> Result<Vec<Piece>> {
-        let most = table.budget.part(table.leaves);
-        let all = Cutter::by_cost(most).slices(buffer, order, |size| table.budget.sorting(size));
-        let rows = all.chunks(parts).map(|parts| parts.iter().map(|part| part.len()).sum());
-        let slices = split(order, rows);
-        let columns = Shelved::write(to, buffer, (&slices, parts * most), |column, rows| {
-            column.compact(rows)
-        })?;
-        let piece = |(columns, parts): (Shelved, &[&[u32]])| {
-            let (_parallel, mut words) = (trace_span!("spill").entered(), Vec::new());
-            let part = |order: &&[u32]| {
-                let rows = buffer.rows(order);
-                words.extend(rows.iter().map(|row| row.to_words()));
-                let size = rows.iter().fold(Size::default(), |all, row| all + row.size());
-                Part { first: Key::new(&rows[0], curve), size }
-            };
-            let parts = parts.iter().map(part).collect();
-            Ok(Piece { measures: shelf.put(words.as_flattened().as_flattened())?, columns, parts })
-        };
-        columns.into_par_iter().zip(all.par_chunks(parts)).map(piece).collect()
+/// Writes runs and reads their blocks back.
+pub(super) struct RunStore {
+    file: Shelf,
+    schema: WriteSchema,
+    pub budget: Budget,
+    options: WriteOptions,
+}
+
+impl RunStore {
+    /// No file is made until a run is written.
+    pub(super) fn new(schema: &WriteSchema, budget: Budget, options: &WriteOptions) -> RunStore {
+        let file = Shelf::new(options.temp_dir.clone());
+        RunStore { file, schema: schema.clone(), budget, options: options.clone() }
     }
 
-    pub(super) fn rows(&self) -> usize {
-        self.parts.iter().map(|part| part.size.rows).sum()
+    /// Writes the rows of `buffer` in `order`, with the blocks made on all cores.
+    pub(super) fn write(&self, buffer: &Buffer, order: &[u32]) -> Result<Run> {
+        let block_bytes = self.budget.block();
+        let blocks = buffer.slices(order, block_bytes, |size| self.budget.while_sorting(size));
+        let columns = Source::all(&self.schema, buffer);
+        let blocks_per_task = blocks.len() / self.budget.at_once(block_bytes);
+        let write = |order: &&[u32]| self.write_block(buffer, &columns, order);
+        blocks.par_iter().with_min_len(blocks_per_task).map(write).collect()
     }
 
-    /// What its columns take once they are loaded.
-    pub(super) fn bytes(&self) -> u64 {
-        self.columns.bytes()
+    fn write_block(&self, buffer: &Buffer, columns: &[Source], order: &[u32]) -> Result<Block> {
+        let _parallel = trace_span!("spill").entered();
+        self.options.check_cancelled()?;
+        let (rows, selection) = (buffer.rows(order), Picked::new(buffer, order));
+        let size: Size = rows.iter().map(Row::size).sum();
+        let mut bytes = Vec::with_capacity(Row::BYTES * size.rows + size.bytes);
+        for row in &rows {
+            bytes.extend_from_slice(row.to_words().as_flattened());
+        }
+        let mut saved_bytes = 0;
+        for column in columns {
+            saved_bytes += column.compact(&selection)?.serialize(&mut bytes)?;
+        }
+        Ok(Block {
+            location: self.file.put(&bytes)?,
+            first_key: Key::new(&rows[0], self.options.sort.curve().unwrap_or_default()),
+            size,
+            loaded_bytes: bytes.len() + saved_bytes - Row::BYTES * size.rows,
+        })
     }
 
-    /// Adds the rows that `wanted` picks to `buffer`. Unless `is_whole`, its columns wait to be asked for.
+    /// Adds the rows of `block` that `wanted` picks to `buffer`. If it picks none, the columns are not read.
     pub(super) fn load(
         &self,
-        (table, shelf): (&Table, &Shelf),
-        is_whole: bool,
+        block: &Block,
         wanted: impl FnOnce(&[Row]) -> Range<usize>,
         buffer: &mut Buffer,
     ) -> Result<()> {
-        let words = shelf.get(&self.measures)?;
-        let all: Vec<_> = words.as_chunks().0.as_chunks().0.iter().map(Row::from_words).collect();
-        let rows = wanted(&all);
-        if rows.is_empty() {
+        let columns_start = (Row::BYTES * block.size.rows) as u64;
+        let records = self.file.get(&block.location.part(0..columns_start))?;
+        let rows: Vec<_> =
+            records.as_chunks().0.as_chunks().0.iter().map(Row::from_words).collect();
+        let wanted = wanted(&rows);
+        if wanted.is_empty() {
             return Ok(());
         }
-        let batch = match is_whole {
-            true => Batch::Held(self.columns.rows(table, 0..table.attributes.len(), &rows)?),
-            false => Batch::Shelved(self.columns.clone(), rows.clone()),
-        };
-        buffer.push_measured(all[rows].iter().copied(), batch)
+        let bytes = self.file.get(&block.location.part(columns_start..block.location.size()))?;
+        let (mut rest, mut columns) = (&bytes[..], Vec::new());
+        for (index, field) in self.schema.working.fields().iter().enumerate() {
+            let is_geometry = self.schema.geometries.contains(&index);
+            let data_type = if is_geometry { &DataType::LargeBinary } else { field.data_type() };
+            columns.push(Held::deserialize(&mut rest, data_type)?.slice(wanted.clone()));
+        }
+        buffer.push_measured(&rows[wanted], columns);
+        Ok(())
     }
 }

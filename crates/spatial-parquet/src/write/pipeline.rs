@@ -1,127 +1,126 @@
-//! The way of rows through a writer: into their order, and out as row groups. Later stretches are sorted
-//! and later row groups encoded while earlier ones are written.
+//! Joins the five steps. Later rows are sorted and encoded while earlier row groups are being written.
 
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use spq_jobs::in_order;
-use spq_storage::{Destination, Shelf};
+use spq_storage::Destination;
 
-use super::budget::ROW_GROUPS_AT_ONCE;
-use super::buffer::wkb_array;
-use super::intake::{Intake, STRETCHES_AT_ONCE, Stretch};
+use super::budget::{Budget, RANGES_AT_ONCE, ROW_GROUPS_AT_ONCE};
+use super::cut::row_groups;
+use super::intake::{ExternalSorter, SortJob};
 use super::output::Output;
-use super::row_group::{Band, Encoding};
+use super::row_group::{EncodedRowGroup, RowGroupEncoder};
 use super::stored::Stored;
 use super::summary::WriteSummary;
 use super::survey::Survey;
 use super::table::Table;
-use super::{bands, cut};
 use crate::{Layout, Result, WriteOptions};
 
 pub(super) struct Pipeline<'a> {
-    pub intake: Intake,
     options: WriteOptions,
-    /// By strand: `Some` for portable geometry.
-    surveys: Vec<Option<Survey>>,
-    /// May change until the first row group.
+    budget: Budget,
+    input: Table,
+    /// By column: `Some` for portable geometry.
+    detectors: Vec<Option<Survey>>,
+    sorter: ExternalSorter,
+    /// In the portable layout this changes once, after the last batch and before the first row group.
     stored: Stored,
     output: Output<'a>,
 }
 
-type BandJob<'a> = Box<dyn FnOnce() -> Result<Band> + Send + 'a>;
+type EncodeJob<'a> = Box<dyn FnOnce() -> Result<EncodedRowGroup> + Send + 'a>;
 
-/// Puts a stretch in order, and cuts it into the work of encoding it.
-fn band_jobs<'a>(stretch: Stretch, encoding: Encoding<'a>) -> Result<Vec<BandJob<'a>>> {
-    let (Encoding { table, options, .. }, shared) = (encoding, Arc::new(stretch()?));
-    let groups = cut::row_groups(table, &shared.0, &shared.1, options);
-    let bands = bands::of_groups(table, &shared.0, &shared.1.order, &groups);
-    let mut jobs = Vec::<BandJob>::new();
-    for (group, bands) in groups.into_iter().map(Arc::new).zip(bands) {
-        // Under a limit on a file's size, a whole row group is encoded before its file is known.
-        let waits = options.max_file_size.is_some() && !table.budget.holds_pages(group.size.bytes);
-        let shelf = waits.then(|| Arc::new(Shelf::new(options.temp_dir.clone())));
-        for columns in bands {
-            let (shared, group) = (shared.clone(), group.clone());
-            let shelf = shelf.clone().filter(|_| !columns.is_large);
-            jobs.push(Box::new(move || {
-                let (buffer, ordered) = &*shared;
-                let order = &ordered.order[group.rows.clone()];
-                let band = encoding.band(buffer, order, &group.pages, columns)?;
-                match shelf {
-                    Some(shelf) => band.shelved(&shelf),
-                    None => Ok(band),
-                }
-            }));
-        }
-    }
-    Ok(jobs)
+/// Sorts some rows and cuts them into row groups. Returns the work of encoding each.
+fn encode_jobs<'a>(
+    sort: SortJob,
+    budget: &Budget,
+    encoder: RowGroupEncoder<'a>,
+) -> Vec<EncodeJob<'a>> {
+    let sorted = match sort() {
+        Ok(sorted) => Arc::new(sorted),
+        Err(error) => return vec![Box::new(|| Err(error))],
+    };
+    let job = |group| -> EncodeJob {
+        let sorted = sorted.clone();
+        Box::new(move || encoder.encode(&sorted, &group))
+    };
+    row_groups(&sorted, budget, encoder.options).into_iter().map(job).collect()
 }
 
-fn emit(output: &mut Output, encoding: Encoding, stretches: Vec<Stretch>) -> Result<()> {
+/// Takes the sorter's rows through steps 4 and 5.
+fn write_sorted(
+    sorts: Vec<SortJob>,
+    budget: &Budget,
+    encoder: RowGroupEncoder,
+    output: &mut Output,
+) -> Result<()> {
     rayon::in_place_scope_fifo(|scope| {
-        let stretches = stretches.into_iter().map(|stretch| move || band_jobs(stretch, encoding));
-        let jobs = in_order(scope, stretches, STRETCHES_AT_ONCE)
-            .flat_map(|jobs| jobs.unwrap_or_else(|error| vec![Box::new(|| Err(error))]));
-        output.append(encoding.table, encoding.stored, in_order(scope, jobs, ROW_GROUPS_AT_ONCE))
+        let sorts = sorts.into_iter().map(|sort| move || encode_jobs(sort, budget, encoder));
+        let encodes = in_order(scope, sorts, RANGES_AT_ONCE).flatten();
+        in_order(scope, encodes, ROW_GROUPS_AT_ONCE)
+            .try_for_each(|group| output.append(group?, encoder.input, encoder.stored))
     })
+}
+
+fn stored(input: &Table, detectors: &[Option<Survey>], options: &WriteOptions) -> Result<Stored> {
+    let form = |detector: &Option<Survey>| detector.map(|detector| detector.form(options.scale));
+    Stored::new(input, detectors.iter().map(form).collect())
 }
 
 impl<'a> Pipeline<'a> {
     pub(super) fn new(
-        table: Table,
+        input: Table,
         options: WriteOptions,
         destination: Box<dyn Destination + 'a>,
     ) -> Result<Pipeline<'a>> {
-        // A portable column's type is known only after its last row.
+        let budget = Budget::new(&options, input.schema.leaves);
         let is_portable = options.layout == Layout::Portable;
-        let survey =
+        let detector =
             |attribute: &Option<_>| (is_portable && attribute.is_none()).then(Survey::default);
-        let surveys: Vec<_> = table.attributes.iter().map(survey).collect();
-        let (stored, output) =
-            (stored(&table, &surveys, &options)?, Output::new(destination, &table, &options));
+        let detectors: Vec<_> = input.attributes.iter().map(detector).collect();
+        // A portable column's type is known only after its last row, so no row group can be written before.
+        let release_size = (!is_portable).then_some(budget.row_group);
         Ok(Pipeline {
-            intake: Intake::new(table, &options, is_portable),
+            sorter: ExternalSorter::new(&input.schema, budget, &options, release_size),
+            stored: stored(&input, &detectors, &options)?,
+            output: Output::new(destination, &input.schema, &options),
             options,
-            surveys,
-            stored,
-            output,
+            budget,
+            input,
+            detectors,
         })
     }
 
     pub(super) fn write(&mut self, batch: &RecordBatch) -> Result<()> {
-        let Pipeline { intake, options, surveys, stored, output } = self;
-        intake.table.check(batch)?;
-        let Table { strands, given, .. } = &intake.table;
-        for (survey, strand) in surveys.iter_mut().zip(strands) {
-            if let Some(survey) = survey {
-                let array = batch.column(strand.column);
-                survey
-                    .see((array, &wkb_array(array)), options.scale, intake.rows)
-                    .map_err(|error| error.in_column(given.field(strand.column).name()))?;
+        let Pipeline { options, budget, input, detectors, sorter, stored, output } = self;
+        input.schema.check(batch)?;
+        for slice in sorter.slices(batch) {
+            let slice = input.convert(slice)?;
+            for (index, detector) in detectors.iter_mut().enumerate() {
+                let Some(detector) = detector else { continue };
+                (detector.see(slice.column(index), options.scale, sorter.rows))
+                    .map_err(|error| error.in_column(input.schema.name(index)))?;
             }
+            let encoder = RowGroupEncoder { input, stored, options };
+            sorter.push(slice, |sorted| {
+                write_sorted(vec![Box::new(|| Ok(sorted))], budget, encoder, output)
+            })?;
         }
-        intake.write(batch, &mut |table, rows| {
-            emit(output, Encoding { table, stored, options }, rows)
-        })
+        Ok(())
+    }
+
+    pub(super) fn warnings(&self) -> Vec<String> {
+        self.input.warnings().into_iter().chain(self.sorter.warning()).collect()
     }
 
     pub(super) fn finish(&mut self) -> Result<WriteSummary> {
         if self.options.layout == Layout::Portable {
-            self.stored = stored(&self.intake.table, &self.surveys, &self.options)?;
+            self.stored = stored(&self.input, &self.detectors, &self.options)?;
         }
-        let Pipeline { intake, options, stored, output, .. } = self;
-        intake.finish(true, &mut |table, rows| {
-            emit(output, Encoding { table, stored, options }, rows)
-        })?;
+        let Pipeline { options, budget, input, sorter, stored, output, .. } = self;
+        write_sorted(sorter.finish()?, budget, RowGroupEncoder { input, stored, options }, output)?;
         options.check_cancelled()?;
-        output.finish(&intake.table, stored)
+        output.finish(input, stored)
     }
-}
-
-fn stored(table: &Table, surveys: &[Option<Survey>], options: &WriteOptions) -> Result<Stored> {
-    Stored::new(
-        table,
-        surveys.iter().map(|survey| survey.map(|survey| survey.form(options.scale))).collect(),
-    )
 }

@@ -28,6 +28,8 @@ pub(super) fn weight(vertices: usize, wkb_len: usize) -> u32 {
 }
 
 impl Row {
+    /// What [`to_words`](Self::to_words) gives.
+    pub(super) const BYTES: usize = 24;
     pub(super) const NULL: Row = Row { center: [f64::NAN; 2], wkb_weight: 0, other_bytes: 0 };
 
     #[inline]

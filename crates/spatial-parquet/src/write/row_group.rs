@@ -1,146 +1,102 @@
-//! Encodes a row group, all its columns and pages in parallel.
+//! Step 5: encodes a row group, with all its columns and all pages of its geometry in parallel.
 
 use std::cmp::Reverse;
-use std::ops::Range;
-use std::sync::Arc;
 
 use rayon::prelude::*;
 use spq_columns::Chunk;
-use spq_storage::Shelf;
+use spq_select::Edges;
 use tracing::trace_span;
 
-use super::bands::{self, Columns};
-use super::buffer::Buffer;
-use super::cells::Page;
-use super::columns::{Values, encode_attribute};
-use super::cut::split;
-use super::shapes::Shapes;
-use super::sliced::Sliced;
+use super::columns::encode_attribute;
+use super::cut::RowGroupRows;
+use super::geometry::BufferedGeometry;
+use super::order::SortedRows;
+use super::shapes::GeometryPages;
 use super::source::Source;
 use super::stored::Stored;
 use super::table::Table;
+use super::{packed, portable};
 use crate::descriptor::Tally;
 use crate::{Result, WriteOptions};
 
-/// A column's chunks, and its tally if it is geometry.
-type Encoded = Result<(Vec<Chunk>, Option<Tally>)>;
-
-/// Some columns of a row group, encoded: all of them, unless the table is very wide.
-pub(super) struct Band {
+pub(super) struct EncodedRowGroup {
     pub rows: usize,
+    /// One for each leaf.
     pub chunks: Vec<Chunk>,
-    /// One for each of its geometry columns.
+    /// One for each geometry column.
     pub tallies: Vec<Tally>,
-    pub is_last: bool,
 }
 
-impl Band {
-    pub(super) fn shelved(self, shelf: &Arc<Shelf>) -> Result<Band> {
-        let chunks = self.chunks.into_iter().map(|chunk| chunk.shelved(shelf));
-        Ok(Band { chunks: chunks.collect::<Result<_, _>>()?, ..self })
-    }
-
-    /// With the rest of its row group, which `more` has.
-    pub(super) fn completed(
-        mut self,
-        more: &mut impl Iterator<Item = Result<Band>>,
-    ) -> Result<Band> {
-        while !self.is_last
-            && let Some(next) = more.next().transpose()?
-        {
-            self.chunks.extend(next.chunks);
-            self.tallies.extend(next.tallies);
-            self.is_last = next.is_last;
-        }
-        Ok(self)
-    }
-}
-
-/// What every row group is encoded by.
+/// All that encoding a row group needs besides its rows.
 #[derive(Clone, Copy)]
-pub(super) struct Encoding<'a> {
-    pub table: &'a Table,
+pub(super) struct RowGroupEncoder<'a> {
+    pub input: &'a Table,
     pub stored: &'a Stored,
     pub options: &'a WriteOptions,
 }
 
-impl Encoding<'_> {
-    /// `pages` are those of the primary geometry.
-    pub(super) fn band(
+impl RowGroupEncoder<'_> {
+    pub(super) fn encode(
         self,
-        buffer: &Buffer,
-        order: &[u32],
-        pages: &[Page],
-        Columns { range: columns, is_large }: Columns,
-    ) -> Result<Band> {
+        sorted: &SortedRows,
+        group: &RowGroupRows,
+    ) -> Result<EncodedRowGroup> {
         let _parallel = trace_span!("encode").entered();
         self.options.check_cancelled()?;
-        let encoded = match is_large {
-            true => vec![self.in_slices(buffer, order, pages, columns.start)],
-            false => self.side_by_side(buffer, order, pages, columns.clone())?,
-        };
-        let is_last = columns.end == self.table.attributes.len();
-        let mut band = Band { rows: order.len(), chunks: Vec::new(), tallies: Vec::new(), is_last };
-        for (index, column) in columns.zip(encoded) {
-            let (chunks, tally) =
-                column.map_err(|error| error.in_column(self.table.schema.field(index).name()))?;
-            band.chunks.extend(chunks);
-            band.tallies.extend(tally);
-        }
-        Ok(band)
-    }
-
-    fn side_by_side(
-        self,
-        buffer: &Buffer,
-        order: &[u32],
-        pages: &[Page],
-        columns: Range<usize>,
-    ) -> Result<Vec<Encoded>> {
-        let Encoding { table, stored, options } = self;
-        let has_attributes = table.attributes[columns.clone()].iter().any(Option::is_some);
-        let places = if has_attributes { buffer.places(order) } else { Vec::new() };
-        let sources = Source::of(table, buffer, columns.clone())?;
-        let encode = |index: usize| match &sources[index - columns.start] {
-            Source::Attribute(column, rows) => {
-                let values = Values::Whole(rows, &places);
-                Ok((encode_attribute(column, &stored.leaves[index], &values, options)?, None))
+        let Table { schema, attributes, .. } = self.input;
+        let order = &sorted.order[group.rows.clone()];
+        let has_attributes = attributes.iter().any(Option::is_some);
+        let places = if has_attributes { sorted.buffer.places(order) } else { Vec::new() };
+        let columns = Source::all(schema, &sorted.buffer);
+        let encode = |index: usize| match (&columns[index], &attributes[index]) {
+            (Source::Attribute(values), Some(column)) => {
+                let leaves = &self.stored.leaves[index];
+                Ok((encode_attribute(column, leaves, values, &places, self.options)?, None))
             }
-            Source::Geometry(rows) => self
-                .geometry(index, &Shapes::Whole(rows, order, pages))
-                .map(|(chunks, tally)| (chunks, Some(tally))),
+            (Source::Geometry(values), _) => self.encode_geometry(index, values, order, group),
+            (Source::Attribute(_), None) => unreachable!("only geometry has no `Column`"),
         };
         // A large attribute is one long task, so it starts first, and geometry's pages fill the gaps.
-        let mut turns: Vec<_> = columns.clone().collect();
-        turns.sort_by_key(|&index| {
-            (table.attributes[index].is_none(), Reverse(buffer.column_bytes[index]))
+        let mut turns: Vec<_> = (0..columns.len()).collect();
+        turns.sort_by_cached_key(|&index| match &columns[index] {
+            Source::Attribute(values) => Reverse(values.memory()),
+            Source::Geometry(_) => Reverse(0),
         });
-        let mut encoded: Vec<_> =
+        let mut results: Vec<_> =
             turns.into_iter().par_bridge().map(|index| (index, encode(index))).collect();
-        encoded.sort_unstable_by_key(|(index, _)| *index);
-        Ok(encoded.into_iter().map(|(_, column)| column).collect())
+        results.sort_unstable_by_key(|(index, _)| *index);
+
+        let (mut chunks, mut tallies) = (Vec::new(), Vec::new());
+        for (index, result) in results {
+            let column = result.map_err(|error| error.in_column(schema.name(index)))?;
+            chunks.extend(column.0);
+            tallies.extend(column.1);
+        }
+        Ok(EncodedRowGroup { rows: order.len(), chunks, tallies })
     }
 
-    fn in_slices(self, buffer: &Buffer, order: &[u32], pages: &[Page], index: usize) -> Encoded {
-        let Encoding { table, stored, options } = self;
-        let is_roomy = !buffer.is_shelved() && buffer.size().bytes <= table.budget.memory / 2;
-        // One page, such as a single huge row, is in memory whole in any case.
-        let has_room = is_roomy || pages.len() == 1;
-        let shelf = (!has_room).then(|| Arc::new(Shelf::new(options.temp_dir.clone())));
-        if let Some(column) = &table.attributes[index] {
-            let slices = bands::slices(table, buffer, order);
-            let sliced = Sliced::new((table, options), buffer, index, &slices)?;
-            let values = Values::sliced(&sliced, shelf)?;
-            return Ok((encode_attribute(column, &stored.leaves[index], &values, options)?, None));
-        }
-        // Geometry's slices are of whole pages.
-        let bytes = pages.iter().map(|page| page.size.bytes as f64);
-        let slices = spq_columns::bands(bytes, table.budget.band as f64);
-        let slices: Vec<_> = slices.into_iter().map(|own| &pages[own]).collect();
-        let rows = |pages: &&[Page]| pages.iter().map(|page| page.size.rows).sum();
-        let orders = split(order, slices.iter().map(rows));
-        let sliced = Sliced::new((table, options), buffer, index, &orders)?;
-        let (chunks, tally) = self.geometry(index, &Shapes::Sliced(&sliced, &slices, shelf))?;
+    fn encode_geometry(
+        self,
+        index: usize,
+        values: &BufferedGeometry,
+        order: &[u32],
+        group: &RowGroupRows,
+    ) -> Result<(Vec<Chunk>, Option<Tally>)> {
+        let RowGroupEncoder { input, stored, options } = self;
+        let pages = if index == input.schema.primary {
+            GeometryPages::primary(
+                values,
+                order,
+                &group.pages,
+                Edges::of_primary(&input.schema.working),
+            )
+        } else {
+            GeometryPages::secondary(values, order, options)
+        };
+        let (chunks, tally) = match stored.forms[index] {
+            Some(form) => portable::encode(&pages, form, &stored.leaves[index], options)?,
+            None => packed::encode(&pages, &stored.leaves[index], options)?,
+        };
         Ok((chunks, Some(tally)))
     }
 }

@@ -1,8 +1,11 @@
-/// An amount of rows.
+//! How much some rows are, by the three measures that limit pages and row groups.
+
 #[derive(Clone, Copy, Default)]
 pub(super) struct Size {
     pub rows: usize,
+    /// The vertices of the primary geometry. A null, or a geometry that is mostly structure, counts as some.
     pub weight: usize,
+    /// An estimate of what all columns take as Arrow arrays.
     pub bytes: usize,
 }
 
@@ -24,8 +27,21 @@ impl std::ops::AddAssign for Size {
     }
 }
 
-/// Adds each column's bytes to `totals`, which may start empty.
-pub(super) fn add_each(totals: &mut Vec<usize>, bytes: &[usize]) {
-    totals.resize(bytes.len(), 0);
-    totals.iter_mut().zip(bytes).for_each(|(all, own)| *all += own);
+impl std::iter::Sum for Size {
+    fn sum<I: Iterator<Item = Size>>(sizes: I) -> Size {
+        sizes.fold(Size::default(), |total, size| total + size)
+    }
+}
+
+/// An upper limit on each measure.
+#[derive(Clone, Copy)]
+pub(super) struct Limits(pub Size);
+
+impl Limits {
+    /// How many times `size` fills the limit that it comes nearest to: 1.0 is exactly full.
+    pub(super) fn fill_ratio(&self, size: Size) -> f64 {
+        let Limits(max) = self;
+        let shares = [(size.rows, max.rows), (size.weight, max.weight), (size.bytes, max.bytes)];
+        shares.into_iter().map(|(used, max)| used as f64 / max as f64).fold(0.0, f64::max)
+    }
 }

@@ -1,237 +1,45 @@
-//! Ordered runs of rows that do not fit in memory, and their merging.
+//! Merges spilled runs by ranges of keys.
 //!
-//! A run is stored as pieces, whose small parts each have their first row's key. Those keys cut the final
-//! order into rounds, and a round loads the pieces that reach into it and sorts its own rows of them. So a
-//! merge needs no heap, and its rounds run side by side.
-
-use std::sync::Arc;
+//! The first key of every block is in memory. Those keys cut the final order into ranges that each fit in
+//! memory. A range loads the blocks that reach into it and sorts its own rows of them. So the merge needs no
+//! heap, and several ranges can be merged at once.
 
 use sfc::{Curve, Key};
 use spq_jobs::in_order;
-use spq_storage::Shelf;
 use tracing::trace_span;
 
 use super::buffer::Buffer;
-use super::piece::Piece;
+use super::order::along;
+use super::piece::{Block, Run, RunStore};
 use super::row::Row;
-use super::size::{Size, add_each};
-use super::table::Table;
-use crate::{Result, WriteOptions};
+use super::size::Size;
+use crate::Result;
 
-type Run = Vec<Piece>;
+/// Ranges that are under way in a pass that only makes longer runs, and so has no row groups to hold.
+const RANGES_IN_A_PASS: usize = 3;
 
-/// A place in the final order: a key, and the number of a piece, since equal keys keep the input's order.
+/// A place in the final order: a key, and then a block's number, since equal keys keep the input's order.
 type Bound = (Key, usize);
 
-pub(super) struct Spill {
-    shelf: Arc<Shelf>,
-    /// `None` if runs are to come back one after another rather than merged.
-    curve: Option<Curve>,
-    runs: Vec<Run>,
-    size: Size,
-    column_bytes: Vec<usize>,
-}
-
-/// A stretch of the final order.
-pub(super) struct Round<'a> {
-    spill: &'a Spill,
-    /// With their numbers, which rise.
-    pieces: Vec<(usize, &'a Piece)>,
-    start: Bound,
+/// Some consecutive rows of the final order, which are still in their blocks.
+pub(super) struct KeyRange<'a> {
+    /// With their numbers, which count the blocks of all runs in the input's order.
+    blocks: Vec<(usize, &'a Block)>,
+    /// `None` takes the blocks from their starts.
+    start: Option<Bound>,
+    /// Exclusive. `None` takes the blocks to their ends.
     end: Option<Bound>,
-    /// Whether all its columns fit in memory at once.
-    pub fits: bool,
 }
 
-/// How runs are cut into rounds.
-#[derive(Clone, Copy)]
-struct Rounds {
-    memory: usize,
-    /// Whether all columns of one fit in memory at once.
-    fit: bool,
-}
-
-impl Spill {
-    pub(super) fn new(options: &WriteOptions, curve: Option<Curve>) -> Spill {
-        let shelf = Arc::new(Shelf::new(options.temp_dir.clone()));
-        Spill { shelf, curve, runs: Vec::new(), size: Size::default(), column_bytes: Vec::new() }
-    }
-
-    /// Writes rows in the given order, as a run.
-    pub(super) fn add(
-        &mut self,
-        table: &Table,
-        buffer: &Buffer,
-        order: &[u32],
-        options: &WriteOptions,
-    ) -> Result<()> {
-        self.size += buffer.size();
-        add_each(&mut self.column_bytes, &buffer.column_bytes);
-        self.runs.push(self.write(table, buffer, order, options)?);
-        Ok(())
-    }
-
-    /// How many row groups the rows so far would fill.
-    pub(super) fn row_groups(&self, table: &Table) -> f64 {
-        table.limits(self.size.rows, &self.column_bytes).load(self.size)
-    }
-
-    /// What one of them takes while it is sorted.
-    fn row_group(&self, table: &Table) -> usize {
-        (table.budget.sorting(self.size) as f64 / self.row_groups(table)) as usize
-    }
-
-    /// The size of a round that fits in memory. Rows may load larger than they came, since each piece has its
-    /// own copy of the dictionaries' entries.
-    fn fitting_round(&self, table: &Table) -> usize {
-        let stored: u64 = self.runs.iter().flatten().map(Piece::bytes).sum();
-        let share = table.budget.sorting(self.size) as f64 / stored as f64;
-        (table.budget.round as f64 * share.min(1.0)) as usize
-    }
-
-    fn parts_in_piece(&self, table: &Table) -> usize {
-        table.budget.parts_in_piece(table.leaves, self.row_group(table))
-    }
-
-    fn write(
-        &self,
-        table: &Table,
-        buffer: &Buffer,
-        order: &[u32],
-        options: &WriteOptions,
-    ) -> Result<Run> {
-        let (parts, curve) = (self.parts_in_piece(table), self.curve.unwrap_or_default());
-        Piece::write((table, options, &self.shelf), (buffer, order), parts, curve)
-    }
-
-    fn rounds_of<'a>(&'a self, table: &Table, runs: &'a [Run], of: Rounds) -> Vec<Round<'a>> {
-        let of_runs = runs
-            .iter()
-            .enumerate()
-            .flat_map(|(run, own)| own.iter().map(move |piece| (run, piece)));
-        let parts = of_runs.enumerate().flat_map(|(number, (run, piece))| {
-            piece.parts.iter().map(move |part| (part, run, (number, piece)))
-        });
-        let mut waiting: Vec<_> = parts.collect();
-        if self.curve.is_some() {
-            waiting.sort_by_key(|(part, ..)| part.first);
-        }
-        // Each run's latest piece, which may reach into the next round.
-        let mut open = vec![None; if self.curve.is_some() { runs.len() } else { 0 }];
-        let (mut rounds, mut filled, mut last) = (Vec::<Round>::new(), Size::default(), None);
-        let budget = table.budget;
-        let is_full = |size| budget.sorting(size) >= of.memory || size.rows >= budget.most_rows();
-        for alike in waiting.chunk_by(|a, b| self.curve.is_some() && a.0.first == b.0.first) {
-            // Each round would state their shape again, so copies that fit in one are not parted.
-            let copies = alike.iter().fold(Size::default(), |all, (part, ..)| all + part.size);
-            let ends_early = alike.len() > 1 && is_full(filled + copies) && !is_full(copies);
-            for (at, &(part, run, piece @ (number, _))) in alike.iter().enumerate() {
-                // Within a piece, only a higher key tells one round's rows from the next one's.
-                let is_new_key = self.curve.is_some() && at == 0;
-                let is_apart = last.replace(number) != Some(number) || is_new_key;
-                if rounds.is_empty() || is_apart && is_full(filled) || is_new_key && ends_early {
-                    let start = (part.first, if is_new_key { 0 } else { number });
-                    let pieces = open.iter().flatten().copied().collect();
-                    rounds.last_mut().into_iter().for_each(|last| last.end = Some(start));
-                    rounds.push(Round { spill: self, pieces, start, end: None, fits: of.fit });
-                    filled = Size::default();
-                }
-                rounds.last_mut().into_iter().for_each(|round| round.pieces.push(piece));
-                open.get_mut(run).into_iter().for_each(|open| *open = Some(piece));
-                filled += part.size;
-            }
-        }
-        for round in &mut rounds {
-            round.pieces.sort_unstable_by_key(|(number, _)| *number);
-            round.pieces.dedup_by_key(|(number, _)| *number);
-        }
-        rounds
-    }
-
-    fn merged(
-        &self,
-        table: &Table,
-        (runs, of): (&[Run], Rounds),
-        curve: Curve,
-        options: &WriteOptions,
-    ) -> Result<Run> {
-        let rounds = self.rounds_of(table, runs, of).into_iter().map(|round| {
-            move || {
-                let buffer = round.load(table)?;
-                self.write(table, &buffer, &buffer.sorted(curve)?, options)
-            }
-        });
-        // A round that does not fit has several bands under way itself.
-        let at_once = if of.fit { 3 } else { 1 };
-        let stretches = rayon::in_place_scope_fifo(|scope| {
-            in_order(scope, rounds, at_once).collect::<Result<Vec<_>>>()
-        });
-        Ok(stretches?.into_iter().flatten().collect())
-    }
-
-    /// Whether rounds that fit in memory would come only after more than a whole pass of merging.
-    pub(super) fn needs_passes(&self, table: &Table) -> bool {
-        let at_once = (table.budget.round / table.budget.part(table.leaves)).max(2);
-        self.curve.is_some() && self.runs.len() > at_once.saturating_pow(2)
-    }
-
-    /// All rows, in rounds that follow one another in the final order. If runs are merged, each round has
-    /// yet to be sorted. With `by_column`, or if a piece is too large to load, a round is a row group even
-    /// where that does not fit in memory.
-    pub(super) fn rounds(
-        &mut self,
-        table: &Table,
-        options: &WriteOptions,
-        by_column: bool,
-    ) -> Result<Vec<Round<'_>>> {
-        let of = self.merge_down(table, options, by_column)?;
-        Ok(self.rounds_of(table, &self.runs, of))
-    }
-
-    /// Merges runs until they are few enough for the rounds that it gives.
-    fn merge_down(
-        &mut self,
-        table: &Table,
-        options: &WriteOptions,
-        by_column: bool,
-    ) -> Result<Rounds> {
-        let (budget, round) = (table.budget, self.fitting_round(table));
-        let is_wide = self.size.bytes as f64 / self.row_groups(table) > round as f64;
-        let has_large_pieces = self.runs.iter().flatten().any(|piece| piece.parts.len() > 1);
-        let fit = !(has_large_pieces || by_column && is_wide);
-        let memory = if fit { round } else { self.row_group(table).max(budget.round) / 10 * 9 };
-        let of = Rounds { memory, fit };
-        // A round also reads a piece of each run that is only partly its own, which must not outweigh it.
-        let most_runs = (memory / self.parts_in_piece(table) / budget.part(table.leaves)).max(2);
-        while let Some(curve) = self.curve.filter(|_| self.runs.len() > most_runs) {
-            let (mut shorter, mut longer) = (std::mem::take(&mut self.runs), Vec::new());
-            while shorter.len() > 1 && shorter.len() + longer.len() > most_runs {
-                let excess = shorter.len() + longer.len() - most_runs;
-                let some: Vec<_> =
-                    shorter.drain(..shorter.len().min(most_runs).min(excess + 1)).collect();
-                longer.push(self.merged(table, (&some, of), curve, options)?);
-            }
-            longer.append(&mut shorter);
-            self.runs = longer;
-        }
-        Ok(of)
-    }
-}
-
-impl Round<'_> {
-    /// With those of its neighbours that its pieces have.
-    pub(super) fn most_rows(&self) -> usize {
-        self.pieces.iter().map(|(_, piece)| piece.rows()).sum()
-    }
-
-    pub(super) fn load(&self, table: &Table) -> Result<Buffer> {
+impl KeyRange<'_> {
+    /// The range's rows, block by block, and so in the input's order where their keys are equal.
+    pub(super) fn load(&self, store: &RunStore, curve: Curve) -> Result<Buffer> {
         let _parallel = trace_span!("merge").entered();
-        let (Spill { shelf, curve, column_bytes, size, .. }, mut buffer) =
-            (self.spill, Buffer::default());
-        buffer.reserve_exactly(self.most_rows());
-        for &(number, piece) in &self.pieces {
-            let before = |rows: &[Row], bound: Bound, curve: Curve| {
+        let mut buffer = Buffer::with_capacity(self.blocks.iter().map(|(_, b)| b.size.rows).sum());
+        for &(number, block) in &self.blocks {
+            let count_before = |rows: &[Row], bound: Bound| {
                 let is_before = |row: &Row| (Key::new(row, curve), number) < bound;
+                // Most blocks lie wholly on one side, which two keys show.
                 match (rows.first().is_some_and(is_before), rows.last().is_some_and(is_before)) {
                     (false, _) => 0,
                     (_, true) => rows.len(),
@@ -239,18 +47,99 @@ impl Round<'_> {
                 }
             };
             let wanted = |rows: &[Row]| {
-                let start = curve.map_or(0, |curve| before(rows, self.start, curve));
-                start
-                    ..self
-                        .end
-                        .zip(*curve)
-                        .map_or(rows.len(), |(end, curve)| before(rows, end, curve))
+                let start = self.start.map_or(0, |start| count_before(rows, start));
+                start..self.end.map_or(rows.len(), |end| count_before(rows, end))
             };
-            piece.load((table, shelf), self.fits, wanted, &mut buffer)?;
+            store.load(block, wanted, &mut buffer)?;
         }
-        let share = buffer.len() as f64 / size.rows as f64;
-        buffer.column_bytes =
-            column_bytes.iter().map(|&all| (all as f64 * share) as usize).collect();
         Ok(buffer)
     }
+}
+
+/// The bytes of rows, as they were measured, that fit in a range. Rows may load larger than they measured,
+/// since each block has its own copy of a dictionary's entries.
+fn range_bytes(store: &RunStore, runs: &[Run]) -> usize {
+    let blocks = || runs.iter().flatten();
+    let measured = store.budget.while_sorting(blocks().map(|block| block.size).sum());
+    let loaded: usize = blocks().map(|block| block.loaded_bytes).sum();
+    (store.budget.key_range() as f64 * (measured as f64 / loaded as f64).min(1.0)) as usize
+}
+
+/// Ranges that give `runs` back one after another, unmerged.
+pub(super) fn concatenated<'a>(store: &RunStore, runs: &'a [Run]) -> Vec<KeyRange<'a>> {
+    let blocks: Vec<_> = runs.iter().flatten().enumerate().collect();
+    let bytes = blocks.iter().map(|(_, block)| store.budget.while_sorting(block.size) as f64);
+    let groups = spq_columns::bands(bytes, range_bytes(store, runs) as f64);
+    let range = |group| KeyRange { blocks: Vec::from(&blocks[group]), start: None, end: None };
+    groups.into_iter().map(range).collect()
+}
+
+/// Ranges that merge `runs`, each of which is sorted along the curve.
+pub(super) fn merged<'a>(store: &RunStore, runs: &'a [Run]) -> Vec<KeyRange<'a>> {
+    let max_bytes = range_bytes(store, runs);
+    let is_full = |size| store.budget.while_sorting(size) >= max_bytes;
+    let mut by_key = Vec::new();
+    for (run, blocks) in runs.iter().enumerate() {
+        for block in blocks {
+            by_key.push((block, run, by_key.len()));
+        }
+    }
+    by_key.sort_by_key(|(block, ..)| block.first_key);
+
+    // Each run's latest block, which may reach into the next range.
+    let mut open = vec![None; runs.len()];
+    let mut range = KeyRange { blocks: Vec::new(), start: None, end: None };
+    let (mut ranges, mut filled) = (Vec::new(), Size::default());
+    for same_key in by_key.chunk_by(|a, b| a.0.first_key == b.0.first_key) {
+        // Such blocks are mostly copies of one shape, which compress only if they stay in one range.
+        let copies: Size = same_key.iter().map(|(block, ..)| block.size).sum();
+        let ends_early = same_key.len() > 1 && is_full(filled + copies) && !is_full(copies);
+        for (at, &(block, run, number)) in same_key.iter().enumerate() {
+            if filled.rows > 0 && (is_full(filled) || at == 0 && ends_early) {
+                range.end = Some((block.first_key, if at == 0 { 0 } else { number }));
+                let blocks = open.iter().flatten().copied().collect();
+                let next = KeyRange { blocks, start: range.end, end: None };
+                ranges.push(std::mem::replace(&mut range, next));
+                filled = Size::default();
+            }
+            range.blocks.push((number, block));
+            open[run] = Some((number, block));
+            filled += block.size;
+        }
+    }
+    ranges.push(range);
+    for range in &mut ranges {
+        range.blocks.sort_unstable_by_key(|(number, _)| *number);
+    }
+    ranges
+}
+
+/// Merges `runs` into one longer run.
+fn merge_pass(store: &RunStore, runs: &[Run], curve: Curve) -> Result<Run> {
+    let jobs = merged(store, runs).into_iter().map(|range| {
+        move || {
+            let buffer = range.load(store, curve)?;
+            store.write(&buffer, &along(&buffer, curve)?)
+        }
+    });
+    let parts: Result<Vec<Run>> =
+        rayon::in_place_scope_fifo(|scope| in_order(scope, jobs, RANGES_IN_A_PASS).collect());
+    Ok(parts?.into_iter().flatten().collect())
+}
+
+/// Merges neighbouring runs until they are few enough for one last pass. Each range also reads a block of
+/// every run that is only partly its own, and those must not outweigh the range.
+pub(super) fn reduce_runs(store: &RunStore, mut runs: Vec<Run>, curve: Curve) -> Result<Vec<Run>> {
+    let max_runs = (range_bytes(store, &runs) / store.budget.block()).max(2);
+    while runs.len() > max_runs {
+        let mut longer = Vec::new();
+        while runs.len() > 1 && runs.len() + longer.len() > max_runs {
+            let excess = runs.len() + longer.len() - max_runs;
+            let group: Vec<_> = runs.drain(..runs.len().min(max_runs).min(excess + 1)).collect();
+            longer.push(merge_pass(store, &group, curve)?);
+        }
+        longer.append(&mut runs);
+        runs = longer;
+    }
+    Ok(runs)
 }

@@ -21,9 +21,9 @@ pub(super) struct Stored {
 }
 
 fn geometry_field(table: &Table, index: usize, form: Option<Form>) -> Field {
-    let field = table.schema.field(index);
+    let field = table.schema.working.field(index);
     form.map_or_else(
-        || packed::stored_field(field.name(), index == table.primary, FORMAT_VERSION),
+        || packed::stored_field(field.name(), index == table.schema.primary, FORMAT_VERSION),
         |form| form.stored_field(field),
     )
 }
@@ -41,7 +41,7 @@ impl Stored {
         let nodes: Vec<_> =
             (0..forms.len()).map(node).collect::<Result<_, _>>().map_err(unwritable)?;
         let counts: Vec<_> = nodes.iter().map(leaf_count).collect();
-        let nodes = Strand::join_nodes(&table.strands, table.given.fields(), nodes)?;
+        let nodes = Strand::join_nodes(&table.strands, table.schema.given.fields(), nodes)?;
         let root = Type::group_type_builder("arrow_schema")
             .with_fields(nodes)
             .build()

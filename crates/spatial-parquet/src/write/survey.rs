@@ -1,10 +1,10 @@
 //! What a portable column's type depends on, learnt from all its rows before any is written.
 
 use arrow_array::ArrayRef;
-use geoschema::arrow::WkbArray;
 use geoschema::{Columns, Dims};
 use rayon::prelude::*;
 
+use super::measure::wkb_array;
 use crate::portable::Form;
 use crate::portable::decimal::{ScaleSearch, Scaler};
 use crate::{Error, Result, Scale};
@@ -19,12 +19,8 @@ pub(super) struct Survey {
 
 impl Survey {
     /// Refuses a coordinate that a named scale does not hold.
-    pub(super) fn see(
-        &mut self,
-        (array, wkb): (&ArrayRef, &WkbArray),
-        scale: Scale,
-        first_row: u64,
-    ) -> Result<()> {
+    pub(super) fn see(&mut self, array: &ArrayRef, scale: Scale, first_row: u64) -> Result<()> {
+        let wkb = wkb_array(array);
         let see_rows = |start: usize| {
             let _parallel = tracing::trace_span!("measure").entered();
             let (mut survey, mut columns) = (*self, Columns::new());
