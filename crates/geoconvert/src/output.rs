@@ -132,7 +132,8 @@ impl Output {
                 writer
             }
         };
-        let summary = writer.finish()?;
+        let mut summary = writer.finish()?;
+        summary.warnings.retain(|warning| !warnings.contains(warning));
         Ok(Report {
             rows: summary.rows,
             bytes: summary.bytes,

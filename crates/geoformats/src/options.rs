@@ -242,8 +242,9 @@ impl WriteOptions {
         WriteOptions { compression: Some(compression), ..self }
     }
 
-    /// About the most bytes of rows to hold. A Shapefile's, FlatGeobuf's and wide GeoParquet's further rows wait
-    /// in unnamed temporary files. The bytes written do not depend on it. Default: 64 MiB.
+    /// About the most bytes of rows to hold. A Shapefile's and FlatGeobuf's further rows wait in unnamed temporary
+    /// files. GeoParquet gets smaller row groups with less than the default, and takes more, with a warning, for a
+    /// table of very many columns. Default: 64 MiB.
     pub fn memory(self, bytes: usize) -> WriteOptions {
         WriteOptions { memory: Some(bytes), ..self }
     }

@@ -2,10 +2,6 @@
 
 use std::ops::Range;
 
-/// A wide table's row groups grow to give each leaf this much. In a smaller chunk, a dictionary and what
-/// the footer says of it start to count.
-pub const CHUNK_BYTES: usize = 128 << 10;
-
 /// The positions of neighbours that together weigh at most `most`, unless one does alone.
 pub fn bands(weights: impl IntoIterator<Item = f64>, most: f64) -> Vec<Range<usize>> {
     let (mut bands, mut last, mut filled) = (Vec::new(), 0..0, 0.0);

@@ -1,5 +1,7 @@
 //! Each batch brings its own dictionary, and a file needs one, with its order and its unused entries.
 
+use std::ops::Range;
+
 use arrow_array::ArrayRef;
 use arrow_array::cast::AsArray;
 use arrow_schema::{DataType, Field};
@@ -35,6 +37,11 @@ impl Dictionaries {
             leaves: leaf_fields(field).into_iter().map(categories).collect(),
             most_bytes,
         }
+    }
+
+    /// Those of some `leaves`, which make up `field`.
+    pub(crate) fn pruned(&self, field: Field, leaves: Range<usize>) -> Dictionaries {
+        Dictionaries { field, leaves: self.leaves[leaves].to_vec(), most_bytes: self.most_bytes }
     }
 
     /// Whether a column has a dictionary whose order means something.

@@ -12,6 +12,7 @@ mod flat;
 mod folders;
 mod hint;
 mod interleave;
+mod leaf_groups;
 pub mod limits;
 mod metadata;
 mod names;
@@ -23,7 +24,6 @@ mod part;
 mod raw;
 mod read;
 mod row_bytes;
-mod strands;
 mod tree;
 mod trimmer;
 mod unite;
@@ -31,7 +31,7 @@ mod units;
 mod write;
 
 pub use annotation::{geospatial, is_enum, is_json, is_utc_time, is_uuid, json_field};
-pub use bands::{CHUNK_BYTES, bands};
+pub use bands::bands;
 pub use coder::Coder;
 pub use compact::{Unused, compact};
 pub use conform::{batch_of, conform, conform_with, first_rows, unpack, value_type};
@@ -40,6 +40,7 @@ pub use error::{Error, Result};
 pub use flat::{Entries, flatten, unflatten};
 pub use folders::{FolderColumns, has_padded_integers, unmarked};
 pub use interleave::{Place, interleave};
+pub use leaf_groups::{LeafGroup, Unit};
 pub use metadata::{forget_columns, forget_values};
 pub use names::UniqueNames;
 pub use nested::{leaves, map_leaf_fields, map_leaves, with_inherited_nulls};
@@ -47,12 +48,10 @@ pub use own_bytes::{own_bytes, total_bytes};
 pub use part::Part;
 pub use read::{Decoding, Origin, int96_unit};
 pub use row_bytes::row_bytes;
-pub use strands::{Strand, Unit};
 pub use tree::leaf_count;
 pub use trimmer::Trimmer;
 pub use unite::{SPARSE_KEY, UNORDERED_DATES_KEY, unite};
 pub use write::{
-    Assembly, Chunk, Column, Encoder, Encodings, NO_CODE, NanBounds, PlainChunk, Rope,
-    can_compress, coded_chunk, data_page, declare_type_defined_order, draft_compression,
-    put_varint,
+    Assembly, Chunk, Column, Encoder, Encodings, NO_CODE, NanBounds, Rope, can_compress,
+    coded_chunk, data_page, declare_type_defined_order, draft_compression, plain_chunk, put_varint,
 };

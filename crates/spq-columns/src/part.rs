@@ -1,4 +1,4 @@
-//! Strands' rows, and how they join to whole columns again.
+//! Rows that were decoded a few leaves at a time, and how they join to whole columns again.
 
 use arrow_array::{Array, ArrayRef, RecordBatch};
 use arrow_schema::FieldRef;
@@ -6,13 +6,13 @@ use arrow_schema::FieldRef;
 use crate::Result;
 use crate::nested::{child_arrays, children, retyped, with_child_arrays};
 
-/// Some rows of one strand, or of several that are neighbours.
+/// Some rows of some neighbouring leaves of one column.
 pub struct Part {
     /// With only its own leaves.
     pub field: FieldRef,
     /// Of that field's type.
     pub array: ArrayRef,
-    /// As [`Strand::shared`](crate::Strand::shared), of its first strand.
+    /// As [`Unit::shared`](crate::Unit::shared), of its first unit.
     pub shared: usize,
 }
 

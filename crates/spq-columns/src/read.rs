@@ -16,8 +16,8 @@ use parquet::schema::types::{ColumnDescPtr, SchemaDescPtr, SchemaDescriptor, Typ
 use crate::annotation::mark;
 use crate::categories::Categories;
 use crate::conform::{conform, value_type};
+use crate::leaf_groups::MOST_READ_LEAVES;
 use crate::nested::{children, leaf_fields, map_leaves, with_children};
-use crate::strands::MOST_READ_LEAVES;
 use crate::tree::{map_stored_leaves, retyped, with_maps_as_lists};
 use crate::units::{INTERVAL, INTERVAL_BYTES};
 use crate::{Error, Result, hint};

@@ -2,8 +2,9 @@
 
 use parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPropertiesBuilder};
 use parquet::schema::types::ColumnDescPtr;
+use rayon::prelude::*;
 use spq_columns::{
-    Chunk, Column, Encoder, Encodings, NanBounds, Place, coded_chunk, draft_compression,
+    Chunk, Column, Encoder, Encodings, LeafGroup, NanBounds, Place, coded_chunk, draft_compression,
 };
 
 use super::gather::BufferedColumn;
@@ -96,9 +97,26 @@ pub(super) fn encode_attribute(
     places: &[Place],
     options: &WriteOptions,
 ) -> Result<Vec<Chunk>> {
-    let compression = options.attribute_compression.at(options.effort);
-    let drafts = smallest_drafts(column, leaves, values, places, options)?;
-    Ok(without_idle_indexes(Chunk::all_recompressed(drafts, compression, None)?))
+    let encode =
+        |column: &Column, leaves: &[ColumnDescPtr], values: &BufferedColumn, places: &[Place]| {
+            let drafts = smallest_drafts(column, leaves, values, places, options)?;
+            let compression = options.attribute_compression.at(options.effort);
+            Ok(without_idle_indexes(Chunk::all_recompressed(drafts, compression, None)?))
+        };
+    if leaves.len() <= LeafGroup::MAX_LEAVES {
+        return encode(column, leaves, values, places);
+    }
+    // The writers of many leaves would take too much memory together, so the rows are gathered once and then
+    // encoded a few leaves at a time.
+    let groups = LeafGroup::split(column, vec![values.gather(places)?])?;
+    let places: Vec<_> = (0..places.len()).map(|row| (0, row)).collect();
+    let encode_group = |group: LeafGroup| {
+        let values = BufferedColumn::new(vec![group.arrays[0].clone().into()]);
+        encode(&group.column, &leaves[group.leaves], &values, &places)
+    };
+    let chunks: Vec<_> =
+        groups.into_par_iter().with_max_len(1).map(encode_group).collect::<Result<_>>()?;
+    Ok(chunks.into_iter().flatten().collect())
 }
 
 fn smallest_drafts(

@@ -3,8 +3,7 @@
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
-use arrow_schema::{DataType, Field, SchemaRef};
-use spq_columns::{Part, conform};
+use arrow_schema::{DataType, Schema, SchemaRef};
 use spq_jobs::in_order;
 use tracing::trace_span;
 
@@ -49,20 +48,18 @@ impl Sorter {
         self.input.warnings().into_iter().chain(self.sorter.warning()).collect()
     }
 
-    fn strand_fields(&self) -> Result<Vec<Field>> {
-        let Table { schema, attributes, .. } = &self.input;
-        let fields = schema.working.fields().iter().zip(attributes);
-        let fields = fields.map(|(field, column)| match column {
-            Some(column) => Ok(column.widened()?),
-            None => Ok(field.as_ref().clone().with_data_type(DataType::LargeBinary)),
-        });
-        fields.collect()
-    }
-
     /// The columns of the sorted batches, if no more rows come. Geometry is `LargeBinary`, and dictionaries may
     /// have wider keys.
     pub fn schema(&self) -> Result<SchemaRef> {
-        self.input.joined(self.strand_fields()?).map(Arc::new)
+        let Table { schema, attributes, .. } = &self.input;
+        let mut fields = Vec::new();
+        for (field, column) in schema.given.fields().iter().zip(attributes) {
+            fields.push(match column {
+                Some(column) => column.widened()?,
+                None => field.as_ref().clone().with_data_type(DataType::LargeBinary),
+            });
+        }
+        Ok(Arc::new(Schema::new_with_metadata(fields, schema.given.metadata().clone())))
     }
 
     /// Gives `take` all the rows in order, and makes the next batches meanwhile.
@@ -70,25 +67,20 @@ impl Sorter {
         mut self,
         mut take: impl FnMut(RecordBatch) -> Result<(), E>,
     ) -> Result<(), E> {
-        let (schema, fields) = (self.schema()?, self.strand_fields()?);
+        let schema = self.schema()?;
         let Sorter { input, budget, sorter } = &mut self;
         let gather = |columns: &[Source], rows: Picked| {
             let _parallel = trace_span!("gather").entered();
-            let mut parts = Vec::new();
-            for (index, field) in fields.iter().enumerate() {
+            let mut arrays = Vec::new();
+            for (index, field) in schema.fields().iter().enumerate() {
                 let array =
                     columns[index].gather(&rows).and_then(|array| match &input.attributes[index] {
                         Some(column) => Ok(column.give_back(&array, field.data_type())?),
                         None => Ok(array),
                     });
-                let array = array.map_err(|error| error.in_column(field.name()))?;
-                parts.push(input.strands[index].part(field.clone().into(), array));
+                arrays.push(array.map_err(|error| error.in_column(field.name()))?);
             }
-            let joined = Part::join(&parts)?;
-            let arrays = joined.iter().zip(schema.fields());
-            let arrays = arrays.map(|(part, field)| conform(&part.array, field.data_type()));
-            RecordBatch::try_new(schema.clone(), arrays.collect::<Result<_, _>>()?)
-                .map_err(Error::data)
+            RecordBatch::try_new(schema.clone(), arrays).map_err(Error::data)
         };
         let batch_bytes = budget.output_batch();
         let ahead = budget.at_once(batch_bytes).min(MAX_BATCHES_AHEAD);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use arrow_schema::{DataType, Field, Schema};
 use parquet::arrow::{ArrowSchemaConverter, encode_arrow_schema, parquet_to_arrow_schema};
 use parquet::schema::types::{ColumnDescPtr, SchemaDescriptor, Type, TypePtr};
-use spq_columns::{Strand, leaf_count};
+use spq_columns::leaf_count;
 
 use super::table::Table;
 use crate::error::unwritable;
@@ -14,9 +14,9 @@ use crate::{FORMAT_VERSION, Result, descriptor, packed};
 
 pub(super) struct Stored {
     pub root: TypePtr,
-    /// By strand.
+    /// By column.
     pub leaves: Vec<Vec<ColumnDescPtr>>,
-    /// By strand: `Some` for portable geometry.
+    /// By column: `Some` for portable geometry.
     pub forms: Vec<Option<Form>>,
 }
 
@@ -41,7 +41,6 @@ impl Stored {
         let nodes: Vec<_> =
             (0..forms.len()).map(node).collect::<Result<_, _>>().map_err(unwritable)?;
         let counts: Vec<_> = nodes.iter().map(leaf_count).collect();
-        let nodes = Strand::join_nodes(&table.strands, table.schema.given.fields(), nodes)?;
         let root = Type::group_type_builder("arrow_schema")
             .with_fields(nodes)
             .build()
@@ -58,7 +57,8 @@ impl Stored {
             Some(column) => Ok(column.described()?),
             None => Ok(geometry_field(table, index, self.forms[index])),
         };
-        let mut schema = table.joined((0..self.forms.len()).map(field).collect::<Result<_>>()?)?;
+        let fields: Vec<_> = (0..self.forms.len()).map(field).collect::<Result<_>>()?;
+        let mut schema = Schema::new_with_metadata(fields, table.schema.given.metadata().clone());
         // A `geo` key would tell other readers that this is GeoParquet.
         schema.metadata.retain(|key, _| !["geo", descriptor::KEY].contains(&key.as_str()));
         let is_implied = || {

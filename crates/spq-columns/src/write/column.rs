@@ -1,5 +1,7 @@
 //! One attribute column on its way into a file.
 
+use std::ops::Range;
+
 use arrow_array::cast::AsArray;
 use arrow_array::{ArrayRef, new_empty_array};
 use arrow_schema::{DataType, Field, Schema};
@@ -120,12 +122,24 @@ impl Column {
             Some(logical),
             ConvertedType::NONE,
         )?;
-        Ok(self.with_stored(stored))
+        Ok(Column { stored, ..self })
     }
 
-    /// `stored` must have the same leaves and levels.
-    pub(crate) fn with_stored(self, stored: TypePtr) -> Column {
-        Column { stored, ..self }
+    /// The column with only some `leaves`, which are what `prune` leaves of a field and what `stored` has.
+    pub(crate) fn pruned(
+        &self,
+        leaves: Range<usize>,
+        prune: impl Fn(&Field) -> Field,
+        stored: TypePtr,
+    ) -> Column {
+        let given = prune(&self.given);
+        Column {
+            dictionaries: self.dictionaries.pruned(given.clone(), leaves),
+            has_dictionary: has_dictionary(given.data_type()),
+            working: prune(&self.working),
+            given,
+            stored,
+        }
     }
 
     /// The column as [`take`](Self::take) gives it.

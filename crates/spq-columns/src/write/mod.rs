@@ -23,7 +23,7 @@ pub use compression::{can_compress, draft_compression};
 pub use encoder::Encoder;
 pub use order::{NanBounds, declare_type_defined_order};
 pub use pages::data_page;
-pub use plain::PlainChunk;
+pub use plain::plain_chunk;
 pub use rope::Rope;
 pub use texts::{NO_CODE, coded_chunk};
 pub use trial::Encodings;

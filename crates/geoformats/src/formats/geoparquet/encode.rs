@@ -1,4 +1,4 @@
-//! Encodes one strand of a row group, and a geometry's pages and covering in parallel.
+//! Encodes a row group: its attributes, its geometry's pages and its covering, all in parallel.
 
 use std::sync::Arc;
 
@@ -8,90 +8,23 @@ use geoschema::Bbox;
 use geoschema::arrow::WkbArray;
 use geoschema::wkb::summarize;
 use parquet::basic::Compression;
-use parquet::file::properties::WriterProperties;
+use parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPropertiesBuilder};
 use parquet::schema::types::{ColumnDescriptor, ColumnPath};
 use rayon::prelude::*;
 use spq_columns::{
-    Chunk, Column, Encoder, NanBounds, PlainChunk, Rope, can_compress, draft_compression,
+    Chunk, Column, Encoder, LeafGroup, NanBounds, can_compress, conform, draft_compression,
+    plain_chunk, total_bytes,
 };
-use spq_storage::Shelf;
 use tracing::trace_span;
 
 use super::described::{Contents, EDGES};
+use super::row_group::RowGroup;
 use crate::{Error, Result, geometry};
 
-/// One strand of a column.
-pub(super) struct Written {
-    pub column: Column,
-    pub properties: WriterProperties,
-    pub nans: NanBounds,
-    pub is_wkb: bool,
-}
-
-impl Written {
-    pub(super) fn new(column: Column, properties: WriterProperties, nans: NanBounds) -> Written {
-        Written { column, properties, nans, is_wkb: false }
-    }
-
-    pub(super) fn failed(&self, error: spq_columns::Error) -> Error {
-        Error::from(error).in_column(self.column.working().name())
-    }
-
-    /// Checks rows as they come, and returns them as they are encoded. `first_row` counts from 0.
-    pub(super) fn take(&mut self, array: &ArrayRef, first_row: u64) -> Result<ArrayRef> {
-        match self.is_wkb {
-            true => geometry::as_iso(array, first_row),
-            false => self.column.take(array).map_err(|error| self.failed(error)),
-        }
-    }
-
-    fn start(&self, shelf: Option<Arc<Shelf>>) -> Result<Pages> {
-        let path = ColumnPath::from(self.column.working().name().as_str());
-        let compression = self.properties.compression(&path);
-        if self.is_wkb && can_compress(compression) {
-            let leaf = Arc::new(ColumnDescriptor::new(self.column.stored().clone(), 1, 0, path));
-            return Ok(Pages::Plain(PlainChunk::new(leaf, compression, Rope::new(shelf)).into()));
-        }
-        let draft =
-            self.properties.clone().into_builder().set_compression(draft_compression(compression));
-        let encoder = Encoder::new(&self.column, draft.build(), shelf.clone());
-        Ok(Pages::Arrow(encoder.map_err(|error| self.failed(error))?, shelf, compression))
-    }
-
-    fn write(&self, pages: &mut Pages, arrays: &[ArrayRef], are_last: bool) -> Result<()> {
-        let written = match pages {
-            Pages::Plain(chunk) => {
-                let arrays: Vec<_> = arrays.iter().filter_map(|own| WkbArray::new(own)).collect();
-                let rows: Vec<_> = arrays.iter().flat_map(WkbArray::iter).collect();
-                chunk.write(&rows, are_last)
-            }
-            Pages::Arrow(encoder, ..) => arrays.iter().try_for_each(|array| {
-                encoder.write(
-                    &self.column,
-                    &spq_columns::conform(array, self.column.working().data_type())?,
-                )
-            }),
-        };
-        written.map_err(|error| self.failed(error))
-    }
-
-    fn close(&self, pages: Pages) -> Result<Vec<Chunk>> {
-        let chunks = match pages {
-            Pages::Plain(chunk) => chunk.finish().map(|chunk| vec![chunk]),
-            Pages::Arrow(encoder, shelf, compression) => {
-                let drafts = encoder.close(&self.column, self.nans);
-                drafts.and_then(|all| Chunk::all_recompressed(all, compression, shelf))
-            }
-        };
-        chunks.map_err(|error| self.failed(error))
-    }
-}
-
-/// A strand's pages so far.
-enum Pages {
-    Plain(Box<PlainChunk>),
-    Arrow(Encoder, Option<Arc<Shelf>>, Compression),
-}
+/// What a leaf's writer takes at worst, which is for a dictionary of distinct 32-bit numbers: this many times
+/// its values, and at most so many bytes.
+const WRITER_GROWTH: usize = 10;
+const MAX_WRITER_BYTES: usize = 10 << 20;
 
 pub(super) fn covering_fields() -> Fields {
     EDGES.iter().map(|edge| Field::new(*edge, DataType::Float64, false)).collect()
@@ -120,66 +53,125 @@ fn measure(array: &ArrayRef) -> Result<(Contents, ArrayRef)> {
     ))
 }
 
-/// One strand of one row group.
-pub(super) struct Encoded {
-    pub chunks: Vec<Chunk>,
-    /// If it is geometry.
-    pub contents: Option<Contents>,
-    /// Those of its covering, if it has one.
-    pub covering: Vec<Chunk>,
+pub(super) struct EncodedRowGroup {
+    /// By column, with the covering last: the chunks of its leaves.
+    pub chunks: Vec<Vec<Chunk>>,
+    /// By geometry column.
+    pub contents: Vec<Contents>,
 }
 
-/// One strand of one row group, while its rows come.
-pub(super) struct Encoding<'a> {
-    pages: Pages,
-    contents: Contents,
-    covering: Option<(&'a Written, Pages)>,
+pub(super) struct RowGroupEncoder {
+    pub columns: Vec<Column>,
+    /// The positions of the geometry columns, and of the primary one.
+    pub geometries: Vec<usize>,
+    pub primary: usize,
+    pub covering: Option<Column>,
+    pub compression: Compression,
 }
 
-impl<'a> Encoding<'a> {
-    /// Its boxes are encoded as `covering`, and its own pages wait on `shelf`.
-    pub(super) fn new(
-        written: &Written,
-        covering: Option<&'a Written>,
-        shelf: Option<Arc<Shelf>>,
-    ) -> Result<Encoding<'a>> {
-        let covering = covering.map(|own| own.start(None).map(|pages| (own, pages))).transpose()?;
-        Ok(Encoding { pages: written.start(shelf)?, contents: Contents::default(), covering })
-    }
+fn in_column(column: &Column) -> impl Fn(spq_columns::Error) -> Error {
+    |error| Error::from(error).in_column(column.working().name())
+}
 
-    /// Adds what [`Written::take`] gave. `are_last` saves time, where that is known.
-    pub(super) fn write(
-        &mut self,
-        written: &Written,
-        arrays: &[ArrayRef],
-        are_last: bool,
-    ) -> Result<()> {
-        let _parallel = trace_span!("encode").entered();
-        let Encoding { pages, contents, covering } = self;
-        if !written.is_wkb {
-            return written.write(pages, arrays, are_last);
+/// How many of `groups` may be encoded at once if their writers have `memory` bytes.
+fn groups_at_once(groups: &[(usize, LeafGroup)], memory: usize) -> usize {
+    let writer_bytes = |(_, group): &(usize, LeafGroup)| {
+        (WRITER_GROWTH * total_bytes(&group.arrays)).min(group.leaves.len() * MAX_WRITER_BYTES)
+    };
+    (memory / groups.iter().map(writer_bytes).max().unwrap_or(0).max(1)).max(2)
+}
+
+impl RowGroupEncoder {
+    /// `memory` is the bytes that the attributes' writers may take. Of several errors, it gives the first.
+    pub(super) fn encode(&self, rows: RowGroup, memory: usize) -> Result<EncodedRowGroup> {
+        let (mut geometries, mut groups) = (Vec::new(), Vec::new());
+        for (index, (column, arrays)) in self.columns.iter().zip(rows.columns).enumerate() {
+            if self.geometries.contains(&index) {
+                geometries.push((index, arrays));
+            } else {
+                let split = LeafGroup::split(column, arrays).map_err(in_column(column))?;
+                groups.extend(split.into_iter().map(|group| (index, group)));
+            }
         }
-        let (parts, boxes): (Vec<_>, Vec<_>) =
-            arrays.par_iter().map(measure).collect::<Result<_>>()?;
-        *contents = parts.into_iter().fold(std::mem::take(contents), Contents::with);
-        let (own, covering) = rayon::join(
-            || written.write(pages, arrays, are_last),
-            || {
-                covering
-                    .as_mut()
-                    .map_or(Ok(()), |(covering, pages)| covering.write(pages, &boxes, are_last))
-            },
+        let groups_per_task = groups.len() / groups_at_once(&groups, memory);
+        let attribute = |(index, group): (usize, LeafGroup)| {
+            let properties = WriterProperties::builder();
+            (index, self.chunks(&group.column, &group.arrays, properties, NanBounds::Dropped))
+        };
+        let geometry = |(index, arrays): (usize, Vec<_>)| (index, self.geometry(index, &arrays));
+        let groups = groups.into_par_iter().with_min_len(groups_per_task).with_max_len(1);
+        let (geometries, attributes): (Vec<_>, Vec<_>) = rayon::join(
+            || geometries.into_par_iter().map(geometry).collect(),
+            || groups.map(attribute).collect(),
         );
-        own.and(covering)
+
+        let mut chunks: Vec<_> = self.columns.iter().map(|_| Vec::new()).collect();
+        let mut contents = Vec::new();
+        for (index, encoded) in geometries {
+            let encoded = encoded?;
+            chunks[index] = encoded.wkb;
+            chunks.extend(encoded.covering);
+            contents.push(encoded.contents);
+        }
+        for (index, leaves) in attributes {
+            chunks[index].extend(leaves?);
+        }
+        Ok(EncodedRowGroup { chunks, contents })
     }
 
-    pub(super) fn close(self, written: &Written) -> Result<Encoded> {
+    /// Encodes `arrays` with the `parquet` crate's writers.
+    fn chunks(
+        &self,
+        column: &Column,
+        arrays: &[ArrayRef],
+        properties: WriterPropertiesBuilder,
+        nans: NanBounds,
+    ) -> Result<Vec<Chunk>> {
         let _parallel = trace_span!("encode").entered();
-        let Encoding { pages, contents, covering } = self;
-        Ok(Encoded {
-            chunks: written.close(pages)?,
-            contents: written.is_wkb.then_some(contents),
-            covering: covering.map_or(Ok(Vec::new()), |(own, pages)| own.close(pages))?,
-        })
+        let properties = properties.set_compression(draft_compression(self.compression)).build();
+        let rows = arrays.iter().map(|array| array.len()).sum();
+        let encode = || {
+            let mut encoder = Encoder::settled(column, rows, properties, None)?;
+            for array in arrays {
+                encoder.write(column, &conform(array, column.working().data_type())?)?;
+            }
+            Chunk::all_recompressed(encoder.close(column, nans)?, self.compression, None)
+        };
+        encode().map_err(in_column(column))
     }
+
+    fn geometry(&self, index: usize, arrays: &[ArrayRef]) -> Result<EncodedGeometry> {
+        let _parallel = trace_span!("encode").entered();
+        let (contents, boxes): (Vec<_>, Vec<_>) =
+            arrays.par_iter().map(measure).collect::<Result<_>>()?;
+        let plain = WriterProperties::builder().set_dictionary_enabled(false);
+        let covering = self.covering.as_ref().filter(|_| index == self.primary);
+        let (wkb, covering) = rayon::join(
+            || self.wkb(&self.columns[index], arrays),
+            || covering.map(|column| self.chunks(column, &boxes, plain, NanBounds::Kept)),
+        );
+        let contents = contents.into_iter().fold(Contents::default(), Contents::with);
+        Ok(EncodedGeometry { wkb: wkb?, covering: covering.transpose()?, contents })
+    }
+
+    /// Its pages are made on all cores if the codec is one of ours, and otherwise by the `parquet` crate on one.
+    fn wkb(&self, column: &Column, arrays: &[ArrayRef]) -> Result<Vec<Chunk>> {
+        if !can_compress(self.compression) {
+            let properties = WriterProperties::builder()
+                .set_dictionary_enabled(false)
+                .set_statistics_enabled(EnabledStatistics::None);
+            return self.chunks(column, arrays, properties, NanBounds::Kept);
+        }
+        let path = ColumnPath::from(column.working().name().as_str());
+        let leaf = Arc::new(ColumnDescriptor::new(column.stored().clone(), 1, 0, path));
+        let arrays: Vec<_> = arrays.iter().filter_map(|array| WkbArray::new(array)).collect();
+        let rows: Vec<_> = arrays.iter().flat_map(WkbArray::iter).collect();
+        Ok(vec![plain_chunk(leaf, &rows, self.compression).map_err(in_column(column))?])
+    }
+}
+
+struct EncodedGeometry {
+    wkb: Vec<Chunk>,
+    covering: Option<Vec<Chunk>>,
+    contents: Contents,
 }

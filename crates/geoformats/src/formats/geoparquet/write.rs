@@ -5,28 +5,25 @@ use std::mem::take;
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
-use arrow_schema::{DataType, Field, FieldRef, Schema};
+use arrow_schema::{DataType, Field, Schema};
 use geoschema::arrow::{PRIMARY_KEY, is_geometry};
 use parquet::arrow::{ARROW_SCHEMA_META_KEY, encode_arrow_schema};
 use parquet::basic::{Compression, ZstdLevel};
 use parquet::file::metadata::KeyValue;
-use parquet::file::properties::{EnabledStatistics, WriterProperties};
+use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::Type;
 use rayon::prelude::*;
 use serde_json::{Map, json};
-use spq_columns::{Column, NanBounds, Strand, declare_type_defined_order, own_bytes};
-use spq_jobs::in_order;
+use spq_columns::limits::memory_warning;
+use spq_columns::{Column, declare_type_defined_order, leaf_count};
 
 use super::described::GeometryColumn;
-use super::encode::{Encoded, Encoding, Written, covering_fields};
-use super::row_group::{Band, ROW_GROUP_BYTES, Rows, Shape, Strip};
+use super::encode::{EncodedRowGroup, RowGroupEncoder, covering_fields};
+use super::row_group::{self, RowGroup, USUAL_BYTES};
 use crate::files::Output;
 use crate::interface::{Layer, Sink, beside};
 use crate::{Error, GeoParquetVersion, Result, geometry};
-
-/// The bytes that are encoded at once, where there is no room for a row group's pages beside its rows.
-const LEAST_UNDER_WAY: usize = 5 << 20;
 
 /// Passes bytes on, until it is told to hold them back.
 struct Gate {
@@ -46,227 +43,147 @@ impl Write for Gate {
 
 struct GeoParquetSink {
     layer: Layer,
-    /// The layer's columns and the covering.
-    fields: Vec<FieldRef>,
-    strands: Vec<Strand>,
-    /// By strand.
-    columns: Vec<Written>,
+    encoder: RowGroupEncoder,
     geometries: Vec<GeometryColumn>,
-    covering: Option<String>,
     file: SerializedFileWriter<Gate>,
-    shape: Shape,
+    /// How many leaves the layer's columns have.
+    leaves: usize,
     /// Row groups that wait to be encoded side by side. The last may not be full.
-    waiting: Vec<Rows>,
-    /// Those that have been encoded, and are written while the next are.
-    encoded: Vec<Vec<Encoded>>,
+    waiting: Vec<RowGroup>,
+    /// Row groups that have been encoded, and are written while the next ones are encoded.
+    encoded: Vec<EncodedRowGroup>,
+}
+
+fn column(field: &Field) -> Result<Column> {
+    Column::new(field, USUAL_BYTES).map_err(|error| Error::from(error).in_column(field.name()))
+}
+
+fn has_geometry_types(layer: &Layer) -> bool {
+    layer.options.geoparquet_version != GeoParquetVersion::V1_1
 }
 
 pub(crate) fn create(output: Output, layer: Layer) -> Result<Box<dyn Sink>> {
-    let compression =
-        layer.options.compression.unwrap_or(Compression::ZSTD(ZstdLevel::try_new(3)?));
-    let usual = WriterProperties::builder().set_compression(compression);
-    let plain = usual.clone().set_dictionary_enabled(false);
+    let (mut columns, mut geometries) = (Vec::new(), Vec::new());
+    for (index, field) in layer.schema.fields().iter().enumerate() {
+        if !is_geometry(field) {
+            columns.push(column(field)?);
+            continue;
+        }
+        let described = GeometryColumn::new(index, &layer)?;
+        let mut wkb = column(&Field::new(field.name(), DataType::Binary, true))?;
+        if has_geometry_types(&layer) {
+            wkb = wkb.with_logical_type(described.logical_type())?;
+        }
+        columns.push(wkb);
+        geometries.push(described);
+    }
     // SQL engines take names in any case for the same.
     let is_taken = |name: &str| {
         layer.schema.fields().iter().any(|field| field.name().eq_ignore_ascii_case(name))
     };
-    let covering = layer.geometry.edges.is_none().then(|| geometry::unused_name("bbox", is_taken));
-    let mut fields = layer.schema.fields().to_vec();
-    fields.extend(
-        covering.iter().map(|name| Field::new_struct(name, covering_fields(), true).into()),
-    );
-    let strands = Strand::all(&fields);
-    let (mut columns, mut geometries) = (Vec::new(), Vec::new());
-    for (index, (strands, field)) in Strand::by_column(&strands).zip(&fields).enumerate() {
-        let failed = |error| Error::from(error).in_column(field.name());
-        if !is_geometry(field) {
-            let (properties, nans) = match index < layer.schema.fields().len() {
-                true => (&usual, NanBounds::Dropped),
-                false => (&plain, NanBounds::Kept),
-            };
-            let written = |column| Written::new(column, properties.clone().build(), nans);
-            let own = Strand::columns(strands, field, ROW_GROUP_BYTES).map_err(failed)?;
-            columns.extend(own.into_iter().map(written));
-            continue;
-        }
-        let described = GeometryColumn::new(index, &layer)?;
-        let mut wkb =
-            Column::new(&Field::new(field.name(), DataType::Binary, true), ROW_GROUP_BYTES)
-                .map_err(failed)?;
-        if layer.options.geoparquet_version != GeoParquetVersion::V1_1 {
-            wkb = wkb.with_logical_type(described.logical_type())?;
-        }
-        let properties = plain.clone().set_statistics_enabled(EnabledStatistics::None).build();
-        columns.push(Written { is_wkb: true, ..Written::new(wkb, properties, NanBounds::Kept) });
-        geometries.push(described);
-    }
-    let stored = columns.iter().map(|written| written.column.stored().clone()).collect();
-    let stored = Strand::join_nodes(&strands, &fields, stored)?;
-    let root = Arc::new(Type::group_type_builder("schema").with_fields(stored).build()?);
-    let file =
-        SerializedFileWriter::new(Gate { output, held: None }, root, Arc::new(usual.build()))?;
-    let (waiting, encoded) = Default::default();
-    let given = &strands[..strands.len() - usize::from(covering.is_some())];
-    let shape = Shape::new(given, layer.options.held_bytes());
+    let covering = layer.geometry.edges.is_none().then(|| {
+        column(&Field::new_struct(geometry::unused_name("bbox", is_taken), covering_fields(), true))
+    });
+    let covering = covering.transpose()?;
+
+    let nodes = columns.iter().chain(&covering).map(|column| column.stored().clone()).collect();
+    let root = Arc::new(Type::group_type_builder("schema").with_fields(nodes).build()?);
+    let compression =
+        layer.options.compression.unwrap_or(Compression::ZSTD(ZstdLevel::try_new(3)?));
+    let properties = Arc::new(WriterProperties::default());
     Ok(Box::new(GeoParquetSink {
+        file: SerializedFileWriter::new(Gate { output, held: None }, root, properties)?,
+        leaves: columns.iter().map(|column| leaf_count(column.stored())).sum(),
+        encoder: RowGroupEncoder {
+            columns,
+            geometries: geometries.iter().map(|column| column.index).collect(),
+            primary: layer.primary,
+            covering,
+            compression,
+        },
         layer,
-        fields,
-        strands,
-        columns,
         geometries,
-        covering,
-        file,
-        shape,
-        waiting,
-        encoded,
+        waiting: Vec::new(),
+        encoded: Vec::new(),
     }))
 }
 
-/// A row group's strands, which may still be being encoded.
-type Strands<'a> = &'a mut dyn Iterator<Item = Result<Encoded>>;
-
-fn append(
-    file: &mut SerializedFileWriter<Gate>,
-    (geometries, layer): (&mut [GeometryColumn], &Layer),
-    strands: Strands,
-) -> Result<()> {
-    let has_statistics = layer.options.geoparquet_version != GeoParquetVersion::V1_1;
-    let (mut group, mut geometries, mut last) =
-        (file.next_row_group()?, geometries.iter_mut(), Vec::new());
-    for strand in strands {
-        let Encoded { mut chunks, contents, covering } = strand?;
-        let statistics = contents.and_then(|own| Some(geometries.next()?.add_row_group(own)));
-        if let Some(statistics) = statistics.filter(|_| has_statistics) {
-            let metadata = &mut chunks[0].close_mut().metadata;
-            *metadata =
-                metadata.clone().into_builder().set_geo_statistics(statistics.into()).build()?;
-        }
-        chunks.into_iter().try_for_each(|chunk| chunk.append_to(&mut group))?;
-        last.extend(covering);
-    }
-    last.into_iter().try_for_each(|chunk| chunk.append_to(&mut group))?;
-    Ok(group.close().map(drop)?)
-}
-
 impl GeoParquetSink {
-    /// How many row groups may wait, since each is held as it came and as its pages.
-    fn room(&self) -> usize {
-        if self.shape.is_wide() { 0 } else { self.layer.options.held_bytes() / 2 / ROW_GROUP_BYTES }
-    }
-
-    fn flush_all(&mut self) -> Result<()> {
-        while !self.waiting.is_empty() || !self.encoded.is_empty() {
-            self.flush()?;
-        }
-        Ok(())
-    }
-
+    /// Encodes the row groups that wait, and meanwhile writes those before them.
     fn flush(&mut self) -> Result<()> {
-        let (has_room, waiting) = (self.room() > 0, take(&mut self.waiting));
-        let GeoParquetSink { layer, strands, columns, geometries, file, .. } = self;
-        let covering = self.covering.as_ref().and(columns.last());
-        let encode_strip = |(number, arrays): Strip| {
-            let is_primary = strands[number].column == layer.primary;
-            let written = &columns[number];
-            let mut encoding = Encoding::new(written, covering.filter(|_| is_primary), None)?;
-            // Without room for both, rows are let go as their pages grow.
-            let most = if has_room { f64::INFINITY } else { LEAST_UNDER_WAY as f64 };
-            let parts = spq_columns::bands(arrays.iter().map(|own| own_bytes(own) as f64), most);
-            let mut arrays = arrays.into_iter();
-            for part in parts {
-                let own: Vec<_> = arrays.by_ref().take(part.len()).collect();
-                encoding.write(written, &own, arrays.len() == 0)?;
-            }
-            encoding.close(written)
+        let (waiting, earlier) = (take(&mut self.waiting), take(&mut self.encoded));
+        let GeoParquetSink { layer, encoder, geometries, file, .. } = self;
+        let memory = layer.options.held_bytes() / waiting.len().max(1);
+        let encode = || -> Vec<_> {
+            waiting.into_par_iter().map(|rows| encoder.encode(rows, memory)).collect()
         };
-        let mut append = |all: Strands| append(file, (geometries, layer), all);
-        if !has_room {
-            let under_way = (layer.options.held_bytes() / 4).max(LEAST_UNDER_WAY);
-            let stream =
-                |rows| encode_in_turn(rows, (strands, under_way), &encode_strip, &mut append);
-            return waiting.into_iter().try_for_each(stream);
-        }
-        // The row groups before these are written meanwhile.
-        let mut earlier = take(&mut self.encoded).into_iter();
-        let (encoded, written) = beside(
-            || encode_side_by_side(waiting, &encode_strip),
-            || earlier.try_for_each(|all| append(&mut all.into_iter().map(Ok))),
-        );
+        let append = |EncodedRowGroup { mut chunks, contents }| -> Result<()> {
+            for (column, contents) in geometries.iter_mut().zip(contents) {
+                let statistics = column.add_row_group(contents);
+                if has_geometry_types(layer) {
+                    let metadata = &mut chunks[column.index][0].close_mut().metadata;
+                    *metadata = metadata
+                        .clone()
+                        .into_builder()
+                        .set_geo_statistics(statistics.into())
+                        .build()?;
+                }
+            }
+            let mut group = file.next_row_group()?;
+            chunks.into_iter().flatten().try_for_each(|chunk| chunk.append_to(&mut group))?;
+            Ok(group.close().map(drop)?)
+        };
+        let (encoded, written) = beside(encode, || earlier.into_iter().try_for_each(append));
         written?;
-        self.encoded = encoded?;
+        self.encoded = encoded.into_iter().collect::<Result<_>>()?;
         Ok(())
     }
-}
-
-/// Encodes a row group as fast as `append` takes its strands, with about `bytes` of them under way.
-fn encode_in_turn(
-    rows: Rows,
-    (strands, bytes): (&[Strand], usize),
-    encode: &(impl Fn(Strip) -> Result<Encoded> + Sync),
-    append: impl FnOnce(Strands) -> Result<()>,
-) -> Result<()> {
-    let threads = rayon::current_num_threads();
-    let [bands, strands] = rows.fitting(strands, bytes).map(|count| count.min(4 * threads));
-    let loads = rows.bands.into_iter().map(|band| || band.load());
-    rayon::in_place_scope_fifo(|scope| {
-        let strips = in_order(scope, loads, bands).flat_map(|band| match band {
-            Ok(strips) => strips.into_iter().map(Ok).collect(),
-            Err(error) => vec![Err(error)],
-        });
-        append(&mut in_order(scope, strips.map(|strip| || encode(strip?)), strands))
-    })
-}
-
-/// The strands of row groups that have one band each. Of several errors, it gives the first.
-fn encode_side_by_side(
-    groups: Vec<Rows>,
-    encode: &(impl Fn(Strip) -> Result<Encoded> + Sync),
-) -> Result<Vec<Vec<Encoded>>> {
-    let encode_band = |band: Band| -> Result<Vec<_>> {
-        let strips = band.load()?.into_par_iter().with_max_len(1);
-        strips.map(encode).collect::<Vec<_>>().into_iter().collect()
-    };
-    let bands = groups.into_par_iter().flat_map_iter(|rows| rows.bands);
-    bands.map(encode_band).collect::<Vec<_>>().into_iter().collect()
 }
 
 impl Sink for GeoParquetSink {
     fn write(&mut self, batch: &RecordBatch, first_row: u64) -> Result<()> {
-        let mut arrays = Strand::arrays(&self.strands, batch.columns())?;
-        for (array, written) in arrays.iter_mut().zip(&mut self.columns) {
-            *array = written.take(array, first_row)?;
+        let mut arrays = Vec::new();
+        for (index, (array, column)) in
+            batch.columns().iter().zip(&mut self.encoder.columns).enumerate()
+        {
+            arrays.push(if self.encoder.geometries.contains(&index) {
+                geometry::as_iso(array, first_row)?
+            } else {
+                let taken = column.take(array);
+                taken.map_err(|error| Error::from(error).in_column(column.working().name()))?
+            });
         }
-        match self.waiting.last_mut().filter(|rows| !rows.is_full) {
-            Some(rows) => rows.add(&self.shape, &arrays)?,
-            None => self.waiting.push_mut(Rows::new(&self.shape)).add(&self.shape, &arrays)?,
+        let memory = self.layer.options.held_bytes();
+        let max_bytes = row_group::max_bytes(memory, self.leaves);
+        let rows = match self.waiting.last_mut().filter(|rows| !rows.is_full(max_bytes)) {
+            Some(rows) => rows,
+            None => self.waiting.push_mut(RowGroup::default()),
+        };
+        rows.add(arrays);
+        if rows.bytes.min(max_bytes) > memory.max(USUAL_BYTES) {
+            self.layer.warnings.add(memory_warning(self.leaves));
         }
-        drop(arrays);
-        let most = self.room().min(rayon::current_num_threads());
-        let is_ready = self.waiting.len() >= most && self.waiting.iter().all(|rows| rows.is_full);
-        if is_ready { self.flush() } else { Ok(()) }
+        let at_once = (memory / 2 / max_bytes).min(rayon::current_num_threads());
+        if rows.is_full(max_bytes) && self.waiting.len() >= at_once { self.flush() } else { Ok(()) }
     }
 
     fn finish(mut self: Box<Self>) -> Result<()> {
-        self.flush_all()?;
+        while !self.waiting.is_empty() || !self.encoded.is_empty() {
+            self.flush()?;
+        }
+        let RowGroupEncoder { columns: stored, covering, .. } = &self.encoder;
         let name = |index: usize| self.layer.schema.field(index).name().clone();
         let columns = self.geometries.iter().map(|column| {
-            let covering = self.covering.as_deref().filter(|_| column.index == self.layer.primary);
+            let covering = covering.as_ref().filter(|_| column.index == self.layer.primary);
+            let covering = covering.map(|column| column.working().name().as_str());
             (name(column.index), column.metadata(&self.layer, covering))
         });
-        let version = if self.layer.options.geoparquet_version == GeoParquetVersion::V1_1 {
-            "1.1.0"
-        } else {
-            "2.0.0"
-        };
+        let version = if has_geometry_types(&self.layer) { "2.0.0" } else { "1.1.0" };
         let geo = json!({ "version": version, "primary_column": name(self.layer.primary), "columns": columns.collect::<Map<_, _>>() });
 
         // pyarrow shows only the keys inside the Arrow schema, and other readers only those outside it.
-        let fields = self
-            .columns
-            .iter()
-            .map(|written| written.column.described())
-            .collect::<Result<Vec<_>, _>>()?;
-        let fields = Strand::join_fields(&self.strands, &self.fields, fields)?;
+        let fields = stored.iter().chain(covering).map(Column::described);
+        let fields = fields.collect::<Result<Vec<_>, _>>()?;
         let mut schema = Schema::new_with_metadata(fields, self.layer.schema.metadata().clone());
         schema.metadata.remove(PRIMARY_KEY);
         schema.metadata.insert("geo".to_owned(), geo.to_string());
@@ -277,9 +194,9 @@ impl Sink for GeoParquetSink {
         keys.into_iter().for_each(|(key, value)| {
             self.file.append_key_value_metadata(KeyValue::new(key, value))
         });
-        self.columns
+        stored
             .iter()
-            .filter_map(|written| written.column.warning())
+            .filter_map(Column::warning)
             .for_each(|warning| self.layer.warnings.add(warning));
 
         let leaves = self.file.schema_descr().num_columns();
