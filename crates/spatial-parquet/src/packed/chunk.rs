@@ -8,7 +8,7 @@ use parquet::column::page::{CompressedPage, Page};
 use parquet::file::metadata::ColumnIndexBuilder;
 use parquet::file::statistics::Statistics;
 use parquet::schema::types::ColumnDescPtr;
-use spq_columns::{Assembly, Chunk, NanBounds, Rope, put_varint};
+use spq_columns::{Assembly, Chunk, NanBounds, put_varint};
 
 use crate::error::unwritable;
 use crate::{Error, Result};
@@ -86,7 +86,7 @@ pub(crate) fn box_chunk(column: ColumnDescPtr, edges: &[(usize, Option<f64>)]) -
         parquet::file::statistics::ValueStatistics::new(min, max, None, Some(nulls), false)
             .with_nan_count(Some(0));
 
-    let mut assembly = Assembly::new(Compression::UNCOMPRESSED, Rope::default());
+    let mut assembly = Assembly::new(Compression::UNCOMPRESSED);
     add_pages(&mut assembly, pages)?;
     let mut chunk = assembly.finish(column).map_err(unwritable)?;
     let close = chunk.close_mut();

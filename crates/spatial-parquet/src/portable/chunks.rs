@@ -73,7 +73,7 @@ fn chunk_in(leaf: &ColumnDescPtr, pages: &[&LeafPage], way: Way) -> spq_columns:
     let mut writer = writer(leaf, way, dictionary_limit(longest), &mut sink);
     pages.iter().try_for_each(|page| page.write_to(&mut writer))?;
     let close = writer.close()?;
-    Chunk::Direct(sink.into_inner()?, close).recompressed(way.1, None)
+    Chunk::Direct(sink.into_inner()?, close).recompressed(way.1)
 }
 
 fn size(chunk: &Chunk) -> u64 {

@@ -101,7 +101,7 @@ pub(super) fn encode_attribute(
         |column: &Column, leaves: &[ColumnDescPtr], values: &BufferedColumn, places: &[Place]| {
             let drafts = smallest_drafts(column, leaves, values, places, options)?;
             let compression = options.attribute_compression.at(options.effort);
-            Ok(without_idle_indexes(Chunk::all_recompressed(drafts, compression, None)?))
+            Ok(without_idle_indexes(Chunk::all_recompressed(drafts, compression)?))
         };
     if leaves.len() <= LeafGroup::MAX_LEAVES {
         return encode(column, leaves, values, places);
@@ -150,13 +150,13 @@ fn smallest_drafts(
         }
     }
     let encode = |properties: WriterPropertiesBuilder, only: Option<&[usize]>| -> Result<_> {
-        let mut encoder = Encoder::settled(column, rows, properties.build(), None)?;
+        let mut encoder = Encoder::new(column, rows, properties.build())?;
         only.into_iter().for_each(|leaves| encoder.only(leaves));
         for places in places.chunks(GATHER_ROWS) {
             options.check_cancelled()?;
-            encoder.write(column, &values.gather(places)?)?;
+            encoder.write(&values.gather(places)?)?;
         }
-        Ok(encoder.close(column, NanBounds::Dropped)?)
+        Ok(encoder.close(NanBounds::Dropped)?)
     };
     let mut chunks = encode(encodings.apply(properties.clone()), None)?;
 

@@ -4,7 +4,7 @@
 use geoschema::Bbox;
 use parquet::schema::types::ColumnDescPtr;
 use rayon::prelude::*;
-use spq_columns::{Assembly, Chunk, Rope};
+use spq_columns::{Assembly, Chunk};
 
 use super::cells::Page;
 use super::shapes::GeometryPages;
@@ -67,7 +67,7 @@ pub(super) fn encode(
 
     let boxes: Vec<_> = pages.iter().map(|page| (page.rows, page.bbox)).collect();
     let data_page = |page: PackedPage| chunk::geometry_page(page.rows, &page.bytes, compression);
-    let mut assembly = Assembly::new(compression, Rope::default());
+    let mut assembly = Assembly::new(compression);
     chunk::add_pages(&mut assembly, pages.into_par_iter().map(data_page).collect::<Result<_>>()?)?;
     let mut chunks = vec![assembly.finish(leaves[0].clone()).map_err(unwritable)?];
     for (edge, leaf) in leaves[1..].iter().enumerate() {

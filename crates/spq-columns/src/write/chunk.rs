@@ -97,10 +97,10 @@ pub struct Assembly {
 }
 
 impl Assembly {
-    /// For pages that were asked to have `compression`. They go into `rope`, which is empty.
-    pub fn new(compression: Compression, rope: Rope) -> Assembly {
+    /// For pages that were asked to have `compression`.
+    pub fn new(compression: Compression) -> Assembly {
         Assembly {
-            rope,
+            rope: Rope::default(),
             compression,
             dictionary: None,
             offsets: OffsetIndexBuilder::new(),
@@ -118,11 +118,11 @@ impl Assembly {
         self.uncompressed += written.uncompressed_size;
         let Start(start) = start;
         if start.len() == written.compressed_size {
-            self.rope.push(start.into_boxed_slice().into())?;
+            self.rope.push(start.into_boxed_slice().into());
         } else {
             let header = &start[..written.compressed_size - body.len()];
-            self.rope.push(Bytes::copy_from_slice(header))?;
-            self.rope.push(body)?;
+            self.rope.push(Bytes::copy_from_slice(header));
+            self.rope.push(body);
         }
         Ok(written)
     }

@@ -175,7 +175,7 @@ impl Column {
         }
     }
 
-    pub(super) fn keeps_dictionaries(&self) -> bool {
+    fn keeps_dictionaries(&self) -> bool {
         !self.dictionaries.is_empty()
     }
 

@@ -1,100 +1,109 @@
 //! One column of one row group, from arrays to chunks.
+//!
+//! The `parquet` crate orders a dictionary by first use, and categories must keep their order. So a leaf of
+//! categories is written as plain integers, for the sake of its levels and its page cuts, and its pages are
+//! then rewritten.
 
 use std::sync::Arc;
 
 use arrow_array::ArrayRef;
 use arrow_schema::DataType;
-use parquet::file::properties::WriterProperties;
-use spq_storage::Shelf;
+use parquet::basic::{Compression, ConvertedType, Encoding, Type as Physical};
+use parquet::file::properties::{EnabledStatistics, WriterProperties};
+use parquet::schema::types::{ColumnDescPtr, SchemaDescriptor};
 
-use super::categorical::Categorical;
+use super::paged_dictionary::with_dictionary;
 use super::writers::Writers;
 use super::{Chunk, Column, NanBounds};
-use crate::nested::map_leaves;
-use crate::{Result, own_bytes};
-
-enum State {
-    Plain(Writers),
-    Categorical(Box<Categorical>),
-    /// Later rows may still add to a dictionary, and so move the entries of earlier ones.
-    Holding(Vec<ArrayRef>, Box<WriterProperties>),
-}
+use crate::Result;
+use crate::categories::Categories;
+use crate::nested::{map_leaf_fields, map_leaves};
+use crate::tree::{map_stored_leaves, retyped, root_of};
 
 /// Takes arrays that [`Column::take`] gave, in any order.
-pub struct Encoder(State);
+pub struct Encoder<'a> {
+    column: &'a Column,
+    properties: WriterProperties,
+    writers: Writers,
+    /// By leaf: its categories, if it is written as their positions. Empty if no leaf is.
+    categories: Vec<Option<(&'a Categories, ColumnDescPtr)>>,
+}
 
-impl Encoder {
-    /// Starts a row group of `column`, whose pages wait on `shelf` if that is given.
+impl<'a> Encoder<'a> {
+    /// Starts a row group of so many `rows`.
     pub fn new(
-        column: &Column,
-        properties: WriterProperties,
-        shelf: Option<Arc<Shelf>>,
-    ) -> Result<Encoder> {
-        match column.keeps_dictionaries() {
-            true => Ok(Encoder(State::Holding(Vec::new(), properties.into()))),
-            false => Encoder::settled(column, 0, properties, shelf),
-        }
-    }
-
-    /// The same, for so many `rows` of a column that takes no more until this is closed. Then none have to wait.
-    pub fn settled(
-        column: &Column,
+        column: &'a Column,
         rows: usize,
         properties: WriterProperties,
-        shelf: Option<Arc<Shelf>>,
-    ) -> Result<Encoder> {
-        let (field, stored) = (column.working().clone(), column.stored().clone());
-        Ok(Encoder(match column.keeps_dictionaries() {
-            true => State::Categorical(Categorical::new(column, rows, properties, shelf)?.into()),
-            false => State::Plain(Writers::new(field, stored, properties, shelf)?),
-        }))
+    ) -> Result<Encoder<'a>> {
+        let mut kept = column.paged_dictionaries();
+        for categories in &mut kept {
+            categories.take_if(|categories| !categories.suits(rows));
+        }
+        if kept.iter().all(Option::is_none) {
+            let writers = Writers::new(
+                column.working().clone(),
+                column.stored().clone(),
+                properties.clone(),
+            )?;
+            return Ok(Encoder { column, properties, writers, categories: Vec::new() });
+        }
+
+        let mut each = kept.iter();
+        let field = map_leaf_fields(column.working(), &mut |leaf| match each.next() {
+            Some(Some(_)) => Ok(leaf.clone().with_data_type(DataType::Int32)),
+            _ => Ok(leaf.clone()),
+        })?;
+        let mut each = kept.iter();
+        let stored = map_stored_leaves(column.stored(), &mut |leaf| match each.next() {
+            Some(Some(_)) => retyped(leaf, Physical::INT32, None, ConvertedType::NONE),
+            _ => Ok(leaf.clone()),
+        })?;
+        let leaves = SchemaDescriptor::new(root_of(column.stored().clone())?);
+        let categories: Vec<_> = (kept.into_iter().zip(leaves.columns()))
+            .map(|(kept, leaf)| Some((kept?, leaf.clone())))
+            .collect();
+        let mut plain = properties.clone().into_builder();
+        for (_, leaf) in categories.iter().flatten() {
+            plain = plain
+                .set_column_dictionary_enabled(leaf.path().clone(), false)
+                .set_column_encoding(leaf.path().clone(), Encoding::PLAIN)
+                .set_column_compression(leaf.path().clone(), Compression::UNCOMPRESSED)
+                .set_column_statistics_enabled(leaf.path().clone(), EnabledStatistics::None);
+        }
+        let writers = Writers::new(field, stored, plain.build())?;
+        Ok(Encoder { column, properties, writers, categories })
     }
 
-    /// Leaves all chunks empty but those of `leaves`, if it is [`settled`](Self::settled).
+    /// Leaves all chunks empty but those of `leaves`.
     pub fn only(&mut self, leaves: &[usize]) {
-        match &mut self.0 {
-            State::Plain(writers) => writers.only = Some(leaves.to_vec()),
-            State::Categorical(own) => own.writers.only = Some(leaves.to_vec()),
-            State::Holding(..) => {}
-        }
+        self.writers.only = Some(leaves.to_vec());
     }
 
     /// Adds rows.
-    pub fn write(&mut self, column: &Column, array: &ArrayRef) -> Result<()> {
-        match &mut self.0 {
-            State::Plain(writers) => writers.write(array)?,
-            State::Categorical(writers) => writers.write(column, array)?,
-            State::Holding(arrays, _) => arrays.push(with_shared_entries(column, array)?),
+    pub fn write(&mut self, array: &ArrayRef) -> Result<()> {
+        if self.categories.is_empty() {
+            return self.writers.write(array);
         }
-        Ok(())
+        let mut each = self.categories.iter();
+        let integers =
+            map_leaves(self.column.working(), array, &mut |_, leaf| match each.next() {
+                Some(Some((categories, _))) => Ok(Arc::new(categories.codes(leaf)?)),
+                _ => Ok(leaf.clone()),
+            })?;
+        self.writers.write(&integers)
     }
 
     /// A chunk for each leaf, with statistics in the type-defined order.
-    pub fn close(self, column: &Column, nans: NanBounds) -> Result<Vec<Chunk>> {
-        let mut chunks = match self.0 {
-            State::Plain(writers) => writers.close()?,
-            State::Categorical(writers) => writers.close()?,
-            State::Holding(arrays, properties) => {
-                let rows = arrays.iter().map(|array| array.len()).sum();
-                let mut writers = Categorical::new(column, rows, *properties, None)?;
-                arrays.into_iter().try_for_each(|array| writers.write(column, &array))?;
-                writers.close()?
+    pub fn close(self, nans: NanBounds) -> Result<Vec<Chunk>> {
+        let (mut chunks, mut each) = (Vec::new(), self.categories.iter());
+        for mut chunk in self.writers.close()? {
+            if let Some(Some((categories, leaf))) = each.next() {
+                chunk = with_dictionary(chunk, &categories.values, leaf, &self.properties)?;
             }
-        };
-        chunks.iter_mut().try_for_each(|chunk| chunk.follow_type_defined_order(nans))?;
+            chunk.follow_type_defined_order(nans)?;
+            chunks.push(chunk);
+        }
         Ok(chunks)
     }
-}
-
-/// Rows that wait need no copy of long entries.
-fn with_shared_entries(column: &Column, array: &ArrayRef) -> Result<ArrayRef> {
-    const SHORT_ROW_BYTES: usize = 16;
-    if own_bytes(array) <= SHORT_ROW_BYTES * array.len() {
-        return Ok(array.clone());
-    }
-    let mut each = column.paged_dictionaries().into_iter();
-    map_leaves(column.working(), array, &mut |_, leaf| match each.next() {
-        Some(Some(categories)) => categories.encode(leaf, &DataType::Int32),
-        _ => Ok(leaf.clone()),
-    })
 }

@@ -1,6 +1,5 @@
 //! Writing: a column is put in a form that Parquet has, encoded, and described in the footer.
 
-mod categorical;
 mod chunk;
 mod column;
 mod compression;
@@ -12,7 +11,6 @@ mod pages;
 mod plain;
 mod reopened;
 mod rope;
-mod shelved;
 mod texts;
 mod trial;
 mod writers;

@@ -5,7 +5,7 @@ use parquet::schema::types::ColumnDescPtr;
 use rayon::prelude::*;
 
 use super::pages::{data_page, levels, put_plain};
-use super::{Assembly, Chunk, Rope};
+use super::{Assembly, Chunk};
 use crate::{Error, Result};
 
 const PAGE_BYTES: usize = 512 << 10;
@@ -40,7 +40,7 @@ pub fn plain_chunk(
         Ok((data_page(body, rows.len(), Encoding::PLAIN, compression)?, rows.len()))
     };
     let pages: Vec<_> = pages.into_par_iter().with_max_len(1).map(page).collect::<Result<_>>()?;
-    let mut assembly = Assembly::new(compression, Rope::default());
+    let mut assembly = Assembly::new(compression);
     assembly.extend(pages)?;
     Ok(assembly.finish(leaf)?)
 }

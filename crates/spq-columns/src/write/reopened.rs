@@ -11,7 +11,6 @@ use parquet::file::serialized_reader::SerializedPageReader;
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::{ColumnDescPtr, Type};
 use rayon::prelude::*;
-use spq_storage::Shelf;
 
 use super::compression::{compress, draft_compression};
 use super::{Assembly, Chunk, Rope};
@@ -55,7 +54,7 @@ impl StoredPage {
 
 impl Chunk {
     /// A chunk gives up its bytes only to a file that has its column, so it poses as a flat one.
-    fn into_rope(mut self, shelf: Option<Arc<Shelf>>) -> Result<Rope> {
+    fn into_rope(mut self) -> Result<Rope> {
         let flat = Type::primitive_type_builder("", Physical::INT32)
             .with_repetition(Repetition::REQUIRED)
             .build()?;
@@ -63,25 +62,15 @@ impl Chunk {
             SerializedFileWriter::new(Rope::default(), root_of(flat.into())?, Arc::default())?;
         // This drops the file's first four bytes.
         file.flush()?;
-        *file.inner_mut() = Rope::new(shelf);
+        *file.inner_mut() = Rope::default();
         let metadata = &mut self.close_mut().metadata;
         *metadata = bare(file.schema_descr().column(0), metadata.compressed_size()).build()?;
         self.append_to(&mut file.next_row_group()?)?;
-        file.flush().map_err(Error::Temporary)?;
+        file.flush()?;
         Ok(std::mem::take(file.inner_mut()))
     }
 
-    /// The same, with its bytes on `shelf`.
-    pub fn shelved(self, shelf: &Arc<Shelf>) -> Result<Chunk> {
-        let close = self.close().clone().update_dictionary_location(self.dictionary_bytes())?;
-        Ok(Chunk::Direct(self.into_rope(Some(shelf.clone()))?, close))
-    }
-
-    /// Those that are not yet taken wait on `shelf`, if that is given.
-    pub(super) fn into_pages(
-        self,
-        shelf: Option<Arc<Shelf>>,
-    ) -> Result<impl Iterator<Item = Result<StoredPage>>> {
+    pub(super) fn into_pages(self) -> Result<impl Iterator<Item = Result<StoredPage>>> {
         let close = self.close();
         let locations = close.offset_index.iter().flat_map(|index| index.page_locations());
         let ends = locations.clone().skip(1).map(|next| next.first_row_index);
@@ -92,35 +81,26 @@ impl Chunk {
         let sizes: Vec<_> = dictionary.into_iter().chain(data).collect();
         let (column, compression) =
             (close.metadata.column_descr_ptr(), close.metadata.compression());
-        let mut rope = self.into_rope(shelf)?;
+        let mut rope = self.into_rope()?;
         Ok(sizes.into_iter().map(move |(len, rows)| {
             let mut bytes = vec![0; len];
-            rope.read_exact(&mut bytes).map_err(Error::Temporary)?;
+            rope.read_exact(&mut bytes)?;
             Ok(StoredPage { bytes: bytes.into(), column: column.clone(), compression, rows })
         }))
     }
 
     /// Each of `drafts`, [`recompressed`](Self::recompressed).
-    pub fn all_recompressed(
-        drafts: Vec<Chunk>,
-        compression: Compression,
-        shelf: Option<Arc<Shelf>>,
-    ) -> Result<Vec<Chunk>> {
-        drafts.into_par_iter().map(|own| own.recompressed(compression, shelf.clone())).collect()
+    pub fn all_recompressed(drafts: Vec<Chunk>, compression: Compression) -> Result<Vec<Chunk>> {
+        drafts.into_par_iter().map(|draft| draft.recompressed(compression)).collect()
     }
 
-    /// Gives `compression` to a chunk that has its [`draft_compression`]. Pages wait on `shelf`, if that is given.
-    pub fn recompressed(
-        self,
-        compression: Compression,
-        shelf: Option<Arc<Shelf>>,
-    ) -> Result<Chunk> {
+    /// Gives `compression` to a chunk that has its [`draft_compression`].
+    pub fn recompressed(self, compression: Compression) -> Result<Chunk> {
         if draft_compression(compression) == compression {
             return Ok(self);
         }
-        let (close, mut assembly) =
-            (self.close().clone(), Assembly::new(compression, Rope::new(shelf.clone())));
-        let mut pages = self.into_pages(shelf)?.peekable();
+        let (close, mut assembly) = (self.close().clone(), Assembly::new(compression));
+        let mut pages = self.into_pages()?.peekable();
         while pages.peek().is_some() {
             let some: Vec<_> = pages.by_ref().take(PAGES_AT_ONCE).collect();
             let some = some.into_par_iter().with_max_len(1);

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::pages::{
     LONGEST_BOUND, PageBounds, add_statistics, data_page, dictionary_page, levels, put_hybrid,
 };
-use super::{Assembly, Chunk, Rope};
+use super::{Assembly, Chunk};
 use crate::Result;
 
 /// The code of a null.
@@ -49,7 +49,7 @@ pub fn coded_chunk(
     };
     let pages = codes.par_chunks(properties.data_page_row_count_limit()).with_min_len(8).map(page);
     let (pages, bounds): (Vec<_>, Vec<_>) = pages.collect::<Result<Vec<_>>>()?.into_iter().unzip();
-    let mut assembly = Assembly::new(compression, Rope::default());
+    let mut assembly = Assembly::new(compression);
     assembly.extend([(dictionary_page(entries, compression)?, 0)])?;
     assembly.extend(pages)?;
     let mut chunk = assembly.finish(leaf.clone())?;

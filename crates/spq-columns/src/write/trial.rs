@@ -124,7 +124,7 @@ impl<'a> Encodings<'a> {
         let bare = properties.clone().set_dictionary_enabled(false);
         let properties = self.with(bare, choices.iter().copied()).build();
         let writers =
-            leaf_writers(self.column.working(), self.column.stored().clone(), properties, None)?;
+            leaf_writers(self.column.working(), self.column.stored().clone(), properties)?;
         let is_tried =
             |(leaf, _): &(usize, _)| choices.binary_search_by_key(leaf, |(own, _)| *own).is_ok();
         let size = |(leaf, mut writer): (usize, ArrowColumnWriter)| {

@@ -9,10 +9,8 @@ use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::TypePtr;
 use rayon::prelude::*;
-use spq_storage::Shelf;
 
 use super::Chunk;
-use super::shelved::Shelved;
 use crate::tree::root_of;
 use crate::{Result, bands, own_bytes, row_bytes};
 
@@ -25,7 +23,7 @@ const LONG_ROW_BYTES: usize = 256;
 /// The `parquet` crate's writers for a column's leaves.
 pub(super) struct Writers {
     field: Field,
-    pub leaves: Vec<ArrowColumnWriter>,
+    leaves: Vec<ArrowColumnWriter>,
     /// Those that get values, if not all.
     pub only: Option<Vec<usize>>,
     step_bytes: usize,
@@ -35,15 +33,11 @@ pub(super) fn leaf_writers(
     field: &Field,
     stored: TypePtr,
     properties: WriterProperties,
-    shelf: Option<Arc<Shelf>>,
 ) -> Result<Vec<ArrowColumnWriter>> {
     // They come only from a file writer, whose properties they take.
     let file = SerializedFileWriter::new(std::io::sink(), root_of(stored)?, Arc::new(properties))?;
-    let mut factory =
+    let factory =
         ArrowRowGroupWriterFactory::try_new(&file, Arc::new(Schema::new(vec![field.clone()])))?;
-    if let Some(shelf) = shelf {
-        factory = factory.with_page_store_factory(Arc::new(Shelved::new(shelf)));
-    }
     Ok(factory.create_column_writers(0)?)
 }
 
@@ -52,10 +46,9 @@ impl Writers {
         field: Field,
         stored: TypePtr,
         properties: WriterProperties,
-        shelf: Option<Arc<Shelf>>,
     ) -> Result<Writers> {
         let step_bytes = STEP_PAGES * properties.data_page_size_limit();
-        let leaves = leaf_writers(&field, stored, properties, shelf)?;
+        let leaves = leaf_writers(&field, stored, properties)?;
         Ok(Writers { field, leaves, only: None, step_bytes })
     }
 

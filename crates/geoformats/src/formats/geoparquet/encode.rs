@@ -131,11 +131,11 @@ impl RowGroupEncoder {
         let properties = properties.set_compression(draft_compression(self.compression)).build();
         let rows = arrays.iter().map(|array| array.len()).sum();
         let encode = || {
-            let mut encoder = Encoder::settled(column, rows, properties, None)?;
+            let mut encoder = Encoder::new(column, rows, properties)?;
             for array in arrays {
-                encoder.write(column, &conform(array, column.working().data_type())?)?;
+                encoder.write(&conform(array, column.working().data_type())?)?;
             }
-            Chunk::all_recompressed(encoder.close(column, nans)?, self.compression, None)
+            Chunk::all_recompressed(encoder.close(nans)?, self.compression)
         };
         encode().map_err(in_column(column))
     }
