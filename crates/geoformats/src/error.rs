@@ -159,7 +159,7 @@ impl From<ParquetError> for Error {
 impl From<spq_columns::Error> for Error {
     fn from(error: spq_columns::Error) -> Error {
         match error {
-            spq_columns::Error::Temporary(error) => error.into(),
+            spq_columns::Error::Io(error) => error.into(),
             other => Error::data(other),
         }
     }

@@ -181,7 +181,7 @@ impl From<spq_select::QueryError> for Error {
 impl From<spq_columns::Error> for Error {
     fn from(error: spq_columns::Error) -> Error {
         match error {
-            spq_columns::Error::Temporary(error) => error.into(),
+            spq_columns::Error::Io(error) => error.into(),
             other => Error::data(other),
         }
     }
@@ -197,7 +197,7 @@ pub(crate) fn require(holds: bool, otherwise: &str) -> Result<()> {
     if holds { Ok(()) } else { Err(Error::damaged(otherwise)) }
 }
 
-/// Where the writer encodes, Parquet can only object to the data, or pass on a temporary file's error.
+/// Where the writer encodes, Parquet can only object to the data.
 pub(crate) fn unwritable(error: ParquetError) -> Error {
     spq_columns::Error::from(error).into()
 }

@@ -11,8 +11,8 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub enum Error {
     /// The rows have more distinct values than their dictionary's keys can number. Fewer rows may do.
     KeysOutgrown,
-    /// A temporary file failed.
-    Temporary(io::Error),
+    /// A temporary file or an output failed.
+    Io(io::Error),
     /// Anything else.
     Other(String),
 }
@@ -29,7 +29,7 @@ impl fmt::Display for Error {
             Error::KeysOutgrown => {
                 f.write_str("it has more distinct values than its dictionary's keys can number")
             }
-            Error::Temporary(error) => error.fmt(f),
+            Error::Io(error) => error.fmt(f),
             Error::Other(cause) => f.write_str(cause),
         }
     }
@@ -47,7 +47,7 @@ impl From<ParquetError> for Error {
     fn from(error: ParquetError) -> Error {
         match error {
             ParquetError::External(inner) => {
-                inner.downcast().map_or_else(Error::new, |error| Error::Temporary(*error))
+                inner.downcast().map_or_else(Error::new, |error| Error::Io(*error))
             }
             other => Error::new(other),
         }

@@ -52,6 +52,6 @@ pub use tree::leaf_count;
 pub use trimmer::Trimmer;
 pub use unite::{SPARSE_KEY, UNORDERED_DATES_KEY, unite};
 pub use write::{
-    Assembly, Chunk, Column, Encoder, Encodings, NO_CODE, NanBounds, Rope, can_compress,
-    coded_chunk, data_page, declare_type_defined_order, draft_compression, plain_chunk, put_varint,
+    Assembly, Chunk, Column, Encoder, Encodings, FileEnd, NO_CODE, NanBounds, ParquetFile, Rope,
+    can_compress, coded_chunk, data_page, draft_compression, plain_chunk, put_varint,
 };

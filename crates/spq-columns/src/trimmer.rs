@@ -44,7 +44,7 @@ impl Queue {
             let mut writer = match self.spilled.take() {
                 Some(writer) => writer,
                 None => {
-                    let file = Temporary::new().map_err(Error::Temporary)?;
+                    let file = Temporary::new().map_err(Error::Io)?;
                     StreamWriter::try_new_buffered(file, batch.schema_ref())?
                 }
             };
@@ -60,8 +60,8 @@ impl Queue {
         let held = self.held.into_iter().map(Ok);
         let Some(writer) = self.spilled else { return Ok(Box::new(held)) };
         let file = writer.into_inner()?.into_inner();
-        let mut file = file.map_err(|error| Error::Temporary(error.into_error()))?;
-        file.rewind().map_err(Error::Temporary)?;
+        let mut file = file.map_err(|error| Error::Io(error.into_error()))?;
+        file.rewind().map_err(Error::Io)?;
         let spilled = StreamReader::try_new_buffered(file, None)?;
         Ok(Box::new(spilled.map(|batch| Ok(batch?)).chain(held)))
     }

@@ -1,75 +1,52 @@
-//! What the `parquet` crate writes to. It is shared, since the crate holds on to it for a whole file.
+//! What a file's row groups are written to: its destination, with each page checksummed on the way.
 
 use std::io::{self, Write};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use parquet::errors::ParquetError;
 use spq_storage::Destination;
 
-use super::sums::RunningSums;
+use super::sums::PageChecksums;
 use crate::Error;
-use crate::error::unwritable;
 
-/// The crate writes a few kilobytes at a time.
-const PASSED_BYTES: usize = 256 << 10;
+/// The `parquet` crate writes a few kilobytes at a time. This many bytes are gathered before they go on.
+const BUFFER_BYTES: usize = 256 << 10;
 
-pub(super) struct State<'a> {
+pub(super) struct Sink<'a> {
     pub destination: Box<dyn Destination + 'a>,
-    /// What has not been passed on.
-    pub waiting: Vec<u8>,
-    /// Of the row group that is being written. Outside one, bytes only wait.
-    pub sums: Option<RunningSums>,
-    /// How much of it has been passed on.
-    pub passed: u64,
-    failure: Option<spq_storage::Error>,
+    pub checksums: PageChecksums,
+    /// The bytes that the destination has been given.
+    pub written: u64,
+    buffer: Vec<u8>,
 }
 
-#[derive(Clone)]
-pub(super) struct Outlet<'a>(Arc<Mutex<State<'a>>>);
-
-impl State<'_> {
-    pub(super) fn pass_on(&mut self) -> spq_storage::Result<()> {
-        self.sums.iter_mut().for_each(|sums| sums.see(&self.waiting));
-        self.destination.write(&self.waiting)?;
-        self.passed += self.waiting.len() as u64;
-        self.waiting.clear();
-        Ok(())
+impl<'a> Sink<'a> {
+    pub(super) fn new(destination: Box<dyn Destination + 'a>) -> Sink<'a> {
+        Sink { destination, checksums: PageChecksums::new(), written: 0, buffer: Vec::new() }
     }
 }
 
-impl<'a> Outlet<'a> {
-    pub(super) fn new(destination: Box<dyn Destination + 'a>) -> Outlet<'a> {
-        let state =
-            State { destination, waiting: Vec::new(), sums: None, passed: 0, failure: None };
-        Outlet(Arc::new(state.into()))
-    }
-
-    pub(super) fn state(&self) -> MutexGuard<'_, State<'a>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    /// The destination's own error, if that is behind the crate's.
-    pub(super) fn explain(&self, error: impl Into<ParquetError>) -> Error {
-        self.state().failure.take().map_or_else(|| unwritable(error.into()), Error::from)
-    }
-}
-
-impl Write for Outlet<'_> {
+impl Write for Sink<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let mut state = self.state();
-        state.waiting.extend_from_slice(bytes);
-        if state.sums.is_some()
-            && state.waiting.len() >= PASSED_BYTES
-            && let Err(error) = state.pass_on()
-        {
-            // Nothing more goes out, not even from a buffer that is dropped.
-            (state.failure, state.sums) = (Some(error), None);
-            return Err(io::ErrorKind::Other.into());
+        self.buffer.extend_from_slice(bytes);
+        if self.buffer.len() >= BUFFER_BYTES {
+            self.flush()?;
         }
         Ok(bytes.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        Ok(())
+        self.checksums.update(&self.buffer);
+        self.written += self.buffer.len() as u64;
+        let result = self.destination.write(&self.buffer);
+        // Even after a failure, so that the few bytes that a dropped writer flushes go no further.
+        self.buffer.clear();
+        result.map_err(|error| io::Error::other(Error::from(error)))
+    }
+}
+
+/// The destination's own error, if that is behind `error`.
+pub(super) fn unwrapped(error: spq_columns::Error) -> Error {
+    match error {
+        spq_columns::Error::Io(error) => error.downcast().unwrap_or_else(Error::from),
+        other => other.into(),
     }
 }

@@ -1,9 +1,8 @@
-//! Deals row groups to one file, or to as many as a size limit asks for.
+//! Deals row groups to one file, or to as many as a limit on their size asks for.
 
 use spq_storage::Destination;
 
-use super::file::FileWriter;
-use super::outlet::Outlet;
+use super::file::{FileWriter, max_bytes_of};
 use super::row_group::EncodedRowGroup;
 use super::schema::WriteSchema;
 use super::stored::Stored;
@@ -13,11 +12,12 @@ use crate::descriptor::{Descriptor, GeometryColumn};
 use crate::{FORMAT_VERSION, Layout, Result, WriteOptions};
 
 pub(super) struct Output<'a> {
-    outlet: Outlet<'a>,
-    /// With no rows counted.
-    descriptor: Descriptor,
-    max_file_size: u64,
+    /// `None` while a file is open, which then has it.
+    destination: Option<Box<dyn Destination + 'a>>,
     file: Option<FileWriter<'a>>,
+    /// What each file's descriptor starts as, with no rows counted.
+    descriptor: Descriptor,
+    max_file_bytes: u64,
     summary: WriteSummary,
 }
 
@@ -27,71 +27,66 @@ impl<'a> Output<'a> {
         schema: &WriteSchema,
         options: &WriteOptions,
     ) -> Output<'a> {
+        let geometry_column = |&index: &usize| GeometryColumn::new(schema.working.field(index));
         let descriptor = Descriptor {
             version: FORMAT_VERSION,
             layout: options.layout.to_string(),
             codec: (options.layout == Layout::Packed).then(|| options.codec.to_string()),
             sort: options.sort.to_string(),
             primary: schema.name(schema.primary).to_owned(),
-            columns: schema
-                .geometries
-                .iter()
-                .map(|&index| GeometryColumn::new(schema.working.field(index)))
-                .collect(),
+            columns: schema.geometries.iter().map(geometry_column).collect(),
         };
-        let max_file_size = options.max_file_size.unwrap_or(u64::MAX);
         Output {
-            outlet: Outlet::new(destination),
-            descriptor,
-            max_file_size,
+            destination: Some(destination),
             file: None,
+            descriptor,
+            max_file_bytes: options.max_file_size.unwrap_or(u64::MAX),
             summary: WriteSummary::default(),
         }
     }
 
-    fn take_file(&mut self, table: &Table, stored: &Stored) -> Result<FileWriter<'a>> {
-        match self.file.take() {
-            Some(file) => Ok(file),
-            None => FileWriter::new(
-                self.outlet.clone(),
-                stored,
-                stored.arrow_schema(table)?,
-                self.descriptor.clone(),
-            ),
-        }
+    /// Takes out the open file, or starts the next.
+    fn take_file(&mut self, input: &Table, stored: &Stored) -> Result<FileWriter<'a>> {
+        let Some(destination) = self.destination.take() else {
+            return Ok(self.file.take().expect("a writer that has failed is not used again"));
+        };
+        let arrow_schema_bytes = stored.arrow_schema(input)?.map_or(0, |text| text.len());
+        FileWriter::new(
+            destination,
+            stored.root.clone(),
+            self.descriptor.clone(),
+            arrow_schema_bytes,
+        )
     }
 
     pub(super) fn append(
         &mut self,
         group: EncodedRowGroup,
-        table: &Table,
+        input: &Table,
         stored: &Stored,
     ) -> Result<()> {
-        if self.file.as_ref().is_some_and(|file| file.most_bytes_with(&group) > self.max_file_size)
+        if let Some(file) = &self.file
+            && file.max_bytes + max_bytes_of(&group) > self.max_file_bytes
         {
-            self.end_file(table, stored)?;
+            self.destination = Some(self.end_file(input, stored)?);
         }
-        let mut file = self.take_file(table, stored)?;
-        file.append(group)?;
-        self.file = Some(file);
-        Ok(())
+        let file = self.take_file(input, stored)?;
+        self.file.insert(file).append(group)
     }
 
-    fn end_file(&mut self, table: &Table, stored: &Stored) -> Result<()> {
-        let own = self.take_file(table, stored)?.finish(stored.arrow_schema(table)?)?;
-        let all = self.summary;
-        self.summary = WriteSummary {
-            rows: all.rows + own.rows,
-            vertices: all.vertices + own.vertices,
-            bytes: all.bytes + own.bytes,
-            files: all.files + 1,
-        };
-        Ok(self.outlet.state().destination.end_file()?)
+    fn end_file(&mut self, input: &Table, stored: &Stored) -> Result<Box<dyn Destination + 'a>> {
+        let (file, destination) =
+            self.take_file(input, stored)?.finish(stored.arrow_schema(input)?)?;
+        self.summary.rows += file.rows;
+        self.summary.vertices += file.vertices;
+        self.summary.bytes += file.bytes;
+        self.summary.files += file.files;
+        Ok(destination)
     }
 
-    pub(super) fn finish(&mut self, table: &Table, stored: &Stored) -> Result<WriteSummary> {
-        self.end_file(table, stored)?;
-        self.outlet.state().destination.commit()?;
+    /// Ends the last file, which is empty if there were no rows, and makes all files visible.
+    pub(super) fn finish(&mut self, input: &Table, stored: &Stored) -> Result<WriteSummary> {
+        self.end_file(input, stored)?.commit()?;
         Ok(self.summary)
     }
 }

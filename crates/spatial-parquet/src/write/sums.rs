@@ -1,4 +1,4 @@
-//! The checksums of a row group's pages, taken as its bytes go by.
+//! The checksums of a file's pages, taken as its bytes go by.
 
 use std::collections::VecDeque;
 
@@ -7,34 +7,38 @@ use spq_columns::Chunk;
 
 use crate::seal::ChunkSums;
 
+/// The `PAR1` that a file starts with.
+const MAGIC_BYTES: usize = 4;
+
 #[derive(Default)]
-pub(super) struct RunningSums {
-    /// The bytes that have yet to come of each dictionary and page.
+pub(super) struct PageChecksums {
+    /// How many bytes have yet to come of each dictionary and page.
     expected: VecDeque<usize>,
     hasher: Hasher,
     sums: Vec<u32>,
-    /// By chunk.
+    /// By chunk: its number of data pages.
     pages: Vec<usize>,
 }
 
-impl RunningSums {
-    /// The first chunk starts after so many bytes.
-    pub(super) fn after(bytes: usize) -> RunningSums {
-        RunningSums { expected: [bytes].into(), ..RunningSums::default() }
+impl PageChecksums {
+    pub(super) fn new() -> PageChecksums {
+        PageChecksums { expected: [MAGIC_BYTES].into(), ..PageChecksums::default() }
     }
 
+    /// Notes the sizes of the pages of a chunk, before its bytes come.
     pub(super) fn expect(&mut self, chunk: &Chunk) {
-        let pages = chunk.close().offset_index.as_ref().map_or(&[][..], |own| own.page_locations());
+        let index = chunk.close().offset_index.as_ref();
+        let pages = index.map_or(&[][..], |index| index.page_locations());
         self.expected.push_back(chunk.dictionary_bytes());
         self.pages.push(pages.len());
         self.expected.extend(pages.iter().map(|page| page.compressed_page_size as usize));
     }
 
-    pub(super) fn see(&mut self, mut bytes: &[u8]) {
+    pub(super) fn update(&mut self, mut bytes: &[u8]) {
         while let Some(left) = self.expected.front_mut() {
-            let (own, rest) = bytes.split_at(bytes.len().min(*left));
-            self.hasher.update(own);
-            (*left, bytes) = (*left - own.len(), rest);
+            let (page, rest) = bytes.split_at(bytes.len().min(*left));
+            self.hasher.update(page);
+            (*left, bytes) = (*left - page.len(), rest);
             if *left > 0 {
                 return;
             }
@@ -44,13 +48,14 @@ impl RunningSums {
         }
     }
 
-    pub(super) fn finish(self) -> Vec<ChunkSums> {
+    /// The checksums of each chunk in the file's order, still without those of its indexes.
+    pub(super) fn finish(self) -> impl Iterator<Item = ChunkSums> {
+        // The first is that of the magic.
         let mut sums = self.sums.into_iter().skip(1);
-        let of_chunk = |pages: usize| ChunkSums {
+        self.pages.into_iter().map(move |pages| ChunkSums {
             dictionary: sums.next().unwrap_or_default(),
             pages: sums.by_ref().take(pages).collect(),
             ..ChunkSums::default()
-        };
-        self.pages.into_iter().map(of_chunk).collect()
+        })
     }
 }

@@ -138,7 +138,7 @@ impl Chunk {
 ///
 /// The orders are the footer's last field. In Thrift's compact protocol each is a union of empty
 /// structs: a byte that picks the member, and two that end it.
-pub fn declare_type_defined_order(file_end: &mut [u8], leaves: usize) -> Result<()> {
+pub(super) fn declare_type_defined_order(file_end: &mut [u8], leaves: usize) -> Result<()> {
     const TYPE_DEFINED: [u8; 3] = [0x1c, 0, 0];
     const TOTAL: [u8; 3] = [0x2c, 0, 0];
     /// The end of the footer's struct, its length and the magic.

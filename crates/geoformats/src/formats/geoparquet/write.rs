@@ -9,14 +9,12 @@ use arrow_schema::{DataType, Field, Schema};
 use geoschema::arrow::{PRIMARY_KEY, is_geometry};
 use parquet::arrow::{ARROW_SCHEMA_META_KEY, encode_arrow_schema};
 use parquet::basic::{Compression, ZstdLevel};
-use parquet::file::metadata::KeyValue;
 use parquet::file::properties::WriterProperties;
-use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::Type;
 use rayon::prelude::*;
 use serde_json::{Map, json};
 use spq_columns::limits::memory_warning;
-use spq_columns::{Column, declare_type_defined_order, leaf_count};
+use spq_columns::{Column, FileEnd, ParquetFile, leaf_count};
 
 use super::described::GeometryColumn;
 use super::encode::{EncodedRowGroup, RowGroupEncoder, covering_fields};
@@ -25,27 +23,11 @@ use crate::files::Output;
 use crate::interface::{Layer, Sink, beside};
 use crate::{Error, GeoParquetVersion, Result, geometry};
 
-/// Passes bytes on, until it is told to hold them back.
-struct Gate {
-    output: Output,
-    held: Option<Vec<u8>>,
-}
-
-impl Write for Gate {
-    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
-        self.held.as_mut().map_or_else(|| self.output.write(bytes), |held| held.write(bytes))
-    }
-
-    fn flush(&mut self) -> std::io::Result<()> {
-        self.output.flush()
-    }
-}
-
 struct GeoParquetSink {
     layer: Layer,
     encoder: RowGroupEncoder,
     geometries: Vec<GeometryColumn>,
-    file: SerializedFileWriter<Gate>,
+    file: ParquetFile<Output>,
     /// How many leaves the layer's columns have.
     leaves: usize,
     /// Row groups that wait to be encoded side by side. The last may not be full.
@@ -90,9 +72,8 @@ pub(crate) fn create(output: Output, layer: Layer) -> Result<Box<dyn Sink>> {
     let root = Arc::new(Type::group_type_builder("schema").with_fields(nodes).build()?);
     let compression =
         layer.options.compression.unwrap_or(Compression::ZSTD(ZstdLevel::try_new(3)?));
-    let properties = Arc::new(WriterProperties::default());
     Ok(Box::new(GeoParquetSink {
-        file: SerializedFileWriter::new(Gate { output, held: None }, root, properties)?,
+        file: ParquetFile::new(output, root, WriterProperties::default())?,
         leaves: columns.iter().map(|column| leaf_count(column.stored())).sum(),
         encoder: RowGroupEncoder {
             columns,
@@ -129,9 +110,7 @@ impl GeoParquetSink {
                         .build()?;
                 }
             }
-            let mut group = file.next_row_group()?;
-            chunks.into_iter().flatten().try_for_each(|chunk| chunk.append_to(&mut group))?;
-            Ok(group.close().map(drop)?)
+            Ok(file.append(chunks.into_iter().flatten())?)
         };
         let (encoded, written) = beside(encode, || earlier.into_iter().try_for_each(append));
         written?;
@@ -191,21 +170,13 @@ impl Sink for GeoParquetSink {
             schema.metadata.iter().map(|(key, value)| (key.clone(), value.clone())).collect();
         keys.sort();
         keys.push((ARROW_SCHEMA_META_KEY.to_owned(), encode_arrow_schema(&schema)));
-        keys.into_iter().for_each(|(key, value)| {
-            self.file.append_key_value_metadata(KeyValue::new(key, value))
-        });
         stored
             .iter()
             .filter_map(Column::warning)
             .for_each(|warning| self.layer.warnings.add(warning));
 
-        let leaves = self.file.schema_descr().num_columns();
-        self.file.flush()?;
-        self.file.inner_mut().held = Some(Vec::new());
-        let Gate { mut output, held } = self.file.into_inner()?;
-        let mut end = held.unwrap_or_default();
-        declare_type_defined_order(&mut end, leaves)?;
-        output.write_all(&end)?;
-        Ok(output.commit()?)
+        let FileEnd { mut sink, tail, .. } = self.file.finish(keys)?;
+        sink.write_all(&tail)?;
+        Ok(sink.commit()?)
     }
 }
