@@ -2,36 +2,16 @@
 
 mod budget;
 mod buffer;
-mod cells;
-mod columns;
-mod cut;
+mod encode;
 mod file;
 mod folder;
-mod gather;
-mod geometry;
-mod held;
-mod intake;
-mod measure;
-mod order;
-mod outlet;
-mod output;
-mod packed;
-mod piece;
+mod input;
+mod layout;
 mod pipeline;
-mod portable;
-mod row;
-mod row_group;
 mod schema;
-mod shapes;
 mod size;
+mod sort;
 mod sorter;
-mod source;
-mod spill;
-mod stored;
-mod summary;
-mod sums;
-mod survey;
-mod table;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -41,12 +21,12 @@ use arrow_schema::SchemaRef;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use spq_storage::{Change, Destination, Mode, Stream};
 
+pub use self::file::WriteSummary;
 pub use self::folder::commit_files;
 use self::folder::{begin_append, update_index};
+use self::input::Table;
 use self::pipeline::Pipeline;
 pub use self::sorter::Sorter;
-pub use self::summary::WriteSummary;
-use self::table::Table;
 use crate::{Error, Result, WriteOptions};
 
 /// Streams record batches into a file.

@@ -7,14 +7,11 @@ use spq_jobs::in_order;
 use spq_storage::Destination;
 
 use super::budget::{Budget, RANGES_AT_ONCE, ROW_GROUPS_AT_ONCE};
-use super::cut::row_groups;
-use super::intake::{ExternalSorter, SortJob};
-use super::output::Output;
-use super::row_group::{EncodedRowGroup, RowGroupEncoder};
-use super::stored::Stored;
-use super::summary::WriteSummary;
-use super::survey::Survey;
-use super::table::Table;
+use super::encode::{EncodedRowGroup, RowGroupEncoder, Stored, Survey};
+use super::file::{Output, WriteSummary};
+use super::input::Table;
+use super::layout::row_groups;
+use super::sort::{ExternalSorter, SortJob};
 use crate::{Layout, Result, WriteOptions};
 
 pub(super) struct Pipeline<'a> {

@@ -8,10 +8,9 @@ use spq_jobs::in_order;
 use tracing::trace_span;
 
 use super::budget::{Budget, RANGES_AT_ONCE};
-use super::intake::ExternalSorter;
-use super::order::SortedRows;
-use super::source::{Picked, Source};
-use super::table::Table;
+use super::buffer::{Picked, Source};
+use super::input::Table;
+use super::sort::{ExternalSorter, SortedRows};
 use crate::{Error, Result, WriteOptions};
 
 const MAX_BATCHES_AHEAD: usize = 16;

@@ -10,19 +10,16 @@ use sfc::Key;
 use spq_storage::{Shelf, Spot};
 use tracing::trace_span;
 
-use super::budget::Budget;
-use super::buffer::Buffer;
-use super::held::Held;
-use super::row::Row;
-use super::schema::WriteSchema;
-use super::size::Size;
-use super::source::{Picked, Source};
+use crate::write::budget::Budget;
+use crate::write::buffer::{Buffer, Held, Picked, Row, Source};
+use crate::write::schema::WriteSchema;
+use crate::write::size::Size;
 use crate::{Result, WriteOptions};
 
-pub(super) type Run = Vec<Block>;
+pub(crate) type Run = Vec<Block>;
 
 /// What stays in memory of some neighbouring rows of a run.
-pub(super) struct Block {
+pub(crate) struct Block {
     location: Spot,
     pub first_key: Key,
     pub size: Size,
@@ -31,7 +28,7 @@ pub(super) struct Block {
 }
 
 /// Writes runs and reads their blocks back.
-pub(super) struct RunStore {
+pub(crate) struct RunStore {
     file: Shelf,
     schema: WriteSchema,
     pub budget: Budget,
@@ -40,13 +37,13 @@ pub(super) struct RunStore {
 
 impl RunStore {
     /// No file is made until a run is written.
-    pub(super) fn new(schema: &WriteSchema, budget: Budget, options: &WriteOptions) -> RunStore {
+    pub(crate) fn new(schema: &WriteSchema, budget: Budget, options: &WriteOptions) -> RunStore {
         let file = Shelf::new(options.temp_dir.clone());
         RunStore { file, schema: schema.clone(), budget, options: options.clone() }
     }
 
     /// Writes the rows of `buffer` in `order`, with the blocks made on all cores.
-    pub(super) fn write(&self, buffer: &Buffer, order: &[u32]) -> Result<Run> {
+    pub(crate) fn write(&self, buffer: &Buffer, order: &[u32]) -> Result<Run> {
         let block_bytes = self.budget.block();
         let blocks = buffer.slices(order, block_bytes, |size| self.budget.while_sorting(size));
         let columns = Source::all(&self.schema, buffer);
@@ -77,7 +74,7 @@ impl RunStore {
     }
 
     /// Adds the rows of `block` that `wanted` picks to `buffer`. If it picks none, the columns are not read.
-    pub(super) fn load(
+    pub(crate) fn load(
         &self,
         block: &Block,
         wanted: impl FnOnce(&[Row]) -> Range<usize>,

@@ -4,13 +4,13 @@ use std::io::{self, Write};
 
 use spq_storage::Destination;
 
-use super::sums::PageChecksums;
+use super::checksums::PageChecksums;
 use crate::Error;
 
 /// The `parquet` crate writes a few kilobytes at a time. This many bytes are gathered before they go on.
 const BUFFER_BYTES: usize = 256 << 10;
 
-pub(super) struct Sink<'a> {
+pub(crate) struct Sink<'a> {
     pub destination: Box<dyn Destination + 'a>,
     pub checksums: PageChecksums,
     /// The bytes that the destination has been given.
@@ -19,7 +19,7 @@ pub(super) struct Sink<'a> {
 }
 
 impl<'a> Sink<'a> {
-    pub(super) fn new(destination: Box<dyn Destination + 'a>) -> Sink<'a> {
+    pub(crate) fn new(destination: Box<dyn Destination + 'a>) -> Sink<'a> {
         Sink { destination, checksums: PageChecksums::new(), written: 0, buffer: Vec::new() }
     }
 }
@@ -44,7 +44,7 @@ impl Write for Sink<'_> {
 }
 
 /// The destination's own error, if that is behind `error`.
-pub(super) fn unwrapped(error: spq_columns::Error) -> Error {
+pub(crate) fn unwrapped(error: spq_columns::Error) -> Error {
     match error {
         spq_columns::Error::Io(error) => error.downcast().unwrap_or_else(Error::from),
         other => other.into(),

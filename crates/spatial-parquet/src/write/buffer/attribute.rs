@@ -7,11 +7,11 @@ use arrow_array::ArrayRef;
 use arrow_schema::DataType;
 use spq_columns::{Coder, NO_CODE, Place, interleave};
 
-use super::held::{DICTIONARY_BYTES, HELD_ROWS_AN_ENTRY, Held, Texts, text_array};
+use super::array::{DICTIONARY_BYTES, HELD_ROWS_AN_ENTRY, Held, Texts, text_array};
 use crate::Result;
 
 /// One column of every batch.
-pub(super) struct BufferedColumn {
+pub(crate) struct BufferedColumn {
     batches: Vec<Held>,
     texts: Option<Vec<Texts>>,
     /// The entries of all coded batches, if few are distinct: each with a code that equal ones share.
@@ -19,18 +19,18 @@ pub(super) struct BufferedColumn {
 }
 
 impl BufferedColumn {
-    pub(super) fn new(batches: Vec<Held>) -> BufferedColumn {
+    pub(crate) fn new(batches: Vec<Held>) -> BufferedColumn {
         let texts = batches.iter().map(Texts::of).collect();
         BufferedColumn { batches, texts, united: OnceLock::new() }
     }
 
     /// What the column takes in the whole buffer, in bytes.
-    pub(super) fn memory(&self) -> usize {
+    pub(crate) fn memory(&self) -> usize {
         self.batches.iter().map(Held::memory).sum()
     }
 
     /// A slice, if the rows lie side by side.
-    pub(super) fn gather(&self, places: &[Place]) -> Result<ArrayRef> {
+    pub(crate) fn gather(&self, places: &[Place]) -> Result<ArrayRef> {
         let (batch, start) = places[0];
         let Held { values, codes } = &self.batches[batch];
         if codes.is_none() && places.iter().zip(start..).all(|(&place, row)| place == (batch, row))
@@ -65,7 +65,7 @@ impl BufferedColumn {
 
     /// The distinct values in the order of their first use, and each row's position among them, if the
     /// column is text and has `rows_an_entry` or more for each.
-    pub(super) fn codes(
+    pub(crate) fn codes(
         &self,
         places: &[Place],
         rows_an_entry: usize,
@@ -122,7 +122,7 @@ impl BufferedColumn {
     }
 
     /// The rows in their smaller form, with no buffer shared.
-    pub(super) fn compact(&self, places: &[Place]) -> Result<Held> {
+    pub(crate) fn compact(&self, places: &[Place]) -> Result<Held> {
         // A run is written in many pieces, each of which would look up the entries of every batch again.
         self.united.get_or_init(|| self.unite());
         match self.codes(places, HELD_ROWS_AN_ENTRY) {

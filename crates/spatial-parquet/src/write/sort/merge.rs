@@ -8,12 +8,11 @@ use sfc::{Curve, Key};
 use spq_jobs::in_order;
 use tracing::trace_span;
 
-use super::buffer::Buffer;
 use super::order::along;
-use super::piece::{Block, Run, RunStore};
-use super::row::Row;
-use super::size::Size;
+use super::run::{Block, Run, RunStore};
 use crate::Result;
+use crate::write::buffer::{Buffer, Row};
+use crate::write::size::Size;
 
 /// Ranges that are under way in a pass that only makes longer runs, and so has no row groups to hold.
 const RANGES_IN_A_PASS: usize = 3;
@@ -22,7 +21,7 @@ const RANGES_IN_A_PASS: usize = 3;
 type Bound = (Key, usize);
 
 /// Some consecutive rows of the final order, which are still in their blocks.
-pub(super) struct KeyRange<'a> {
+pub(crate) struct KeyRange<'a> {
     /// With their numbers, which count the blocks of all runs in the input's order.
     blocks: Vec<(usize, &'a Block)>,
     /// `None` takes the blocks from their starts.
@@ -33,7 +32,7 @@ pub(super) struct KeyRange<'a> {
 
 impl KeyRange<'_> {
     /// The range's rows, block by block, and so in the input's order where their keys are equal.
-    pub(super) fn load(&self, store: &RunStore, curve: Curve) -> Result<Buffer> {
+    pub(crate) fn load(&self, store: &RunStore, curve: Curve) -> Result<Buffer> {
         let _parallel = trace_span!("merge").entered();
         let mut buffer = Buffer::with_capacity(self.blocks.iter().map(|(_, b)| b.size.rows).sum());
         for &(number, block) in &self.blocks {
@@ -66,7 +65,7 @@ fn range_bytes(store: &RunStore, runs: &[Run]) -> usize {
 }
 
 /// Ranges that give `runs` back one after another, unmerged.
-pub(super) fn concatenated<'a>(store: &RunStore, runs: &'a [Run]) -> Vec<KeyRange<'a>> {
+pub(crate) fn concatenated<'a>(store: &RunStore, runs: &'a [Run]) -> Vec<KeyRange<'a>> {
     let blocks: Vec<_> = runs.iter().flatten().enumerate().collect();
     let bytes = blocks.iter().map(|(_, block)| store.budget.while_sorting(block.size) as f64);
     let groups = spq_columns::bands(bytes, range_bytes(store, runs) as f64);
@@ -75,7 +74,7 @@ pub(super) fn concatenated<'a>(store: &RunStore, runs: &'a [Run]) -> Vec<KeyRang
 }
 
 /// Ranges that merge `runs`, each of which is sorted along the curve.
-pub(super) fn merged<'a>(store: &RunStore, runs: &'a [Run]) -> Vec<KeyRange<'a>> {
+pub(crate) fn merged<'a>(store: &RunStore, runs: &'a [Run]) -> Vec<KeyRange<'a>> {
     let max_bytes = range_bytes(store, runs);
     let is_full = |size| store.budget.while_sorting(size) >= max_bytes;
     let mut by_key = Vec::new();
@@ -129,7 +128,7 @@ fn merge_pass(store: &RunStore, runs: &[Run], curve: Curve) -> Result<Run> {
 
 /// Merges neighbouring runs until they are few enough for one last pass. Each range also reads a block of
 /// every run that is only partly its own, and those must not outweigh the range.
-pub(super) fn reduce_runs(store: &RunStore, mut runs: Vec<Run>, curve: Curve) -> Result<Vec<Run>> {
+pub(crate) fn reduce_runs(store: &RunStore, mut runs: Vec<Run>, curve: Curve) -> Result<Vec<Run>> {
     let max_runs = (range_bytes(store, &runs) / store.budget.block()).max(2);
     while runs.len() > max_runs {
         let mut longer = Vec::new();

@@ -11,7 +11,7 @@ use crate::seal::ChunkSums;
 const MAGIC_BYTES: usize = 4;
 
 #[derive(Default)]
-pub(super) struct PageChecksums {
+pub(crate) struct PageChecksums {
     /// How many bytes have yet to come of each dictionary and page.
     expected: VecDeque<usize>,
     hasher: Hasher,
@@ -21,12 +21,12 @@ pub(super) struct PageChecksums {
 }
 
 impl PageChecksums {
-    pub(super) fn new() -> PageChecksums {
+    pub(crate) fn new() -> PageChecksums {
         PageChecksums { expected: [MAGIC_BYTES].into(), ..PageChecksums::default() }
     }
 
     /// Notes the sizes of the pages of a chunk, before its bytes come.
-    pub(super) fn expect(&mut self, chunk: &Chunk) {
+    pub(crate) fn expect(&mut self, chunk: &Chunk) {
         let index = chunk.close().offset_index.as_ref();
         let pages = index.map_or(&[][..], |index| index.page_locations());
         self.expected.push_back(chunk.dictionary_bytes());
@@ -34,7 +34,7 @@ impl PageChecksums {
         self.expected.extend(pages.iter().map(|page| page.compressed_page_size as usize));
     }
 
-    pub(super) fn update(&mut self, mut bytes: &[u8]) {
+    pub(crate) fn update(&mut self, mut bytes: &[u8]) {
         while let Some(left) = self.expected.front_mut() {
             let (page, rest) = bytes.split_at(bytes.len().min(*left));
             self.hasher.update(page);
@@ -49,7 +49,7 @@ impl PageChecksums {
     }
 
     /// The checksums of each chunk in the file's order, still without those of its indexes.
-    pub(super) fn finish(self) -> impl Iterator<Item = ChunkSums> {
+    pub(crate) fn finish(self) -> impl Iterator<Item = ChunkSums> {
         // The first is that of the magic.
         let mut sums = self.sums.into_iter().skip(1);
         self.pages.into_iter().map(move |pages| ChunkSums {

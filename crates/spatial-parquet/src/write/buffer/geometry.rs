@@ -6,13 +6,13 @@ use geoschema::arrow::WkbArray;
 use geoschema::wkb::point_wkb;
 use geoschema::{Columns, Dims, GeometryType, Kind, RawColumns};
 
-use super::buffer::Buffer;
-use super::held::{Held, text_array, touch};
+use super::Buffer;
+use super::array::{Held, text_array, touch};
 use super::measure::wkb_array;
 use super::row::Row;
 use crate::{Error, Result};
 
-pub(super) struct BufferedGeometry<'a> {
+pub(crate) struct BufferedGeometry<'a> {
     buffer: &'a Buffer,
     arrays: Vec<WkbArray>,
     /// Then plain points are in the buffer's rows, and perhaps in no array.
@@ -36,7 +36,7 @@ fn points(rows: &[Row]) -> Result<Columns> {
 }
 
 impl<'a> BufferedGeometry<'a> {
-    pub(super) fn new(buffer: &'a Buffer, batches: &[Held], is_primary: bool) -> Self {
+    pub(crate) fn new(buffer: &'a Buffer, batches: &[Held], is_primary: bool) -> Self {
         let arrays = batches.iter().map(|held| wkb_array(&held.values)).collect();
         let has_no_wkb = is_primary && batches.iter().all(|held| held.values.is_empty());
         BufferedGeometry { buffer, arrays, is_primary, has_no_wkb }
@@ -58,12 +58,12 @@ impl<'a> BufferedGeometry<'a> {
     }
 
     /// Each row's bytes of WKB, in a column that is not the primary one.
-    pub(super) fn lengths(&self, order: &[u32]) -> impl Iterator<Item = usize> {
+    pub(crate) fn lengths(&self, order: &[u32]) -> impl Iterator<Item = usize> {
         self.wkb(order, &[]).into_iter().map(|wkb| wkb.map_or(0, <[u8]>::len))
     }
 
     /// Replaces the contents of `columns`.
-    pub(super) fn gather(&self, order: &[u32], columns: &mut Columns) -> Result<()> {
+    pub(crate) fn gather(&self, order: &[u32], columns: &mut Columns) -> Result<()> {
         let rows = self.rows(order);
         if self.is_primary && rows.iter().all(Row::is_point) {
             return points(&rows).map(|points| *columns = points);
@@ -82,7 +82,7 @@ impl<'a> BufferedGeometry<'a> {
     }
 
     /// `LargeBinary`, with all the rows.
-    pub(super) fn array(&self, order: &[u32]) -> Result<ArrayRef> {
+    pub(crate) fn array(&self, order: &[u32]) -> Result<ArrayRef> {
         let rows = self.rows(order);
         let points: Vec<_> =
             rows.iter().map(|row| row.is_point().then(|| point_wkb(row.center))).collect();
@@ -94,7 +94,7 @@ impl<'a> BufferedGeometry<'a> {
     }
 
     /// `LargeBinary`, with what the rows' measures do not say. It is empty if that is nothing.
-    pub(super) fn beyond(&self, order: &[u32]) -> Result<ArrayRef> {
+    pub(crate) fn beyond(&self, order: &[u32]) -> Result<ArrayRef> {
         let rows = if self.has_no_wkb { Vec::new() } else { self.rows(order) };
         let is_said = self.is_primary && !rows.iter().any(Row::needs_wkb);
         let all = if is_said { Vec::new() } else { self.wkb(order, &rows) };

@@ -5,17 +5,17 @@ use std::ops::Range;
 use rayon::prelude::*;
 use tracing::trace_span;
 
-use super::budget::Budget;
-use super::cells::{self as pages, Page};
-use super::order::SortedRows;
-use super::size::Size;
+use super::pages::{self, Page};
 use crate::WriteOptions;
+use crate::write::budget::Budget;
+use crate::write::size::Size;
+use crate::write::sort::SortedRows;
 
 /// Pages are cut in parallel, in tasks of this many rows.
 const TASK_ROWS: usize = 1 << 18;
 
 /// The rows of a row group, as positions in the order, and the pages of its primary geometry.
-pub(super) struct RowGroupRows {
+pub(crate) struct RowGroupRows {
     pub rows: Range<usize>,
     pub pages: Vec<Page>,
     size: Size,
@@ -39,7 +39,7 @@ fn tasks(sorted: &SortedRows, usual_vertices: usize) -> Vec<(&[u32], usize)> {
     tasks
 }
 
-pub(super) fn row_groups(
+pub(crate) fn row_groups(
     sorted: &SortedRows,
     budget: &Budget,
     options: &WriteOptions,

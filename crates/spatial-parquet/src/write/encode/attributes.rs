@@ -7,8 +7,7 @@ use spq_columns::{
     Chunk, Column, Encoder, Encodings, LeafGroup, NanBounds, Place, coded_chunk, draft_compression,
 };
 
-use super::gather::BufferedColumn;
-use super::held::{DICTIONARY_BYTES, STORED_ROWS_AN_ENTRY};
+use crate::write::buffer::{BufferedColumn, DICTIONARY_BYTES, STORED_ROWS_AN_ENTRY};
 use crate::{Effort, Result, WriteOptions};
 
 // A window decodes whole pages, so they are small.
@@ -90,7 +89,7 @@ fn scattered(places: &[Place], len: usize) -> Vec<Place> {
 }
 
 /// The chunks of one column's leaves, for the rows at `places`.
-pub(super) fn encode_attribute(
+pub(crate) fn encode_attribute(
     column: &Column,
     leaves: &[ColumnDescPtr],
     values: &BufferedColumn,

@@ -1,5 +1,10 @@
 //! Writes one file: row groups in order, then the page index, the seal and the footer.
 
+mod checksums;
+mod rollover;
+mod sink;
+mod summary;
+
 use std::ops::Range;
 
 use parquet::arrow::ARROW_SCHEMA_META_KEY;
@@ -11,11 +16,12 @@ use parquet::schema::types::TypePtr;
 use spq_columns::{Chunk, FileEnd, ParquetFile};
 use spq_storage::Destination;
 
-use super::outlet::{Sink, unwrapped};
-use super::row_group::EncodedRowGroup;
-use super::summary::WriteSummary;
+pub(crate) use self::rollover::Output;
+use self::sink::{Sink, unwrapped};
+pub use self::summary::WriteSummary;
 use crate::descriptor::{self, CREATED_BY, Descriptor};
 use crate::seal::{self, ChunkSums};
+use crate::write::encode::EncodedRowGroup;
 use crate::{Error, Result};
 
 // Upper bounds on the bytes that each of these adds to the file's tail: its page index, seal and footer.
@@ -25,7 +31,7 @@ const TAIL_PER_INDEXED_PAGE: usize = 96;
 const TAIL_PER_GEOMETRY_COLUMN: usize = 256;
 const TAIL_PER_FILE: usize = 256;
 
-pub(super) struct FileWriter<'a> {
+pub(crate) struct FileWriter<'a> {
     parquet: ParquetFile<Sink<'a>>,
     descriptor: Descriptor,
     rows: u64,
@@ -34,7 +40,7 @@ pub(super) struct FileWriter<'a> {
 }
 
 /// An upper bound on the bytes that `group` adds to a file, its tail included.
-pub(super) fn max_bytes_of(group: &EncodedRowGroup) -> u64 {
+pub(crate) fn max_bytes_of(group: &EncodedRowGroup) -> u64 {
     let of_chunk = |chunk: &Chunk| {
         let close = chunk.close();
         let pages = close.offset_index.as_ref().map_or(0, |index| index.page_locations().len());
@@ -55,7 +61,7 @@ pub(super) fn max_bytes_of(group: &EncodedRowGroup) -> u64 {
 
 impl<'a> FileWriter<'a> {
     /// `arrow_schema_bytes` is the length of that key so far. The key itself comes last, as later rows may change it.
-    pub(super) fn new(
+    pub(crate) fn new(
         destination: Box<dyn Destination + 'a>,
         root: TypePtr,
         descriptor: Descriptor,
@@ -73,7 +79,7 @@ impl<'a> FileWriter<'a> {
         })
     }
 
-    pub(super) fn append(&mut self, group: EncodedRowGroup) -> Result<()> {
+    pub(crate) fn append(&mut self, group: EncodedRowGroup) -> Result<()> {
         self.max_bytes += max_bytes_of(&group);
         self.rows += group.rows as u64;
         for (column, tally) in self.descriptor.columns.iter_mut().zip(&group.tallies) {
@@ -86,7 +92,7 @@ impl<'a> FileWriter<'a> {
     }
 
     /// Writes the file's tail. Returns its totals, and the destination for the next file.
-    pub(super) fn finish(
+    pub(crate) fn finish(
         self,
         arrow_schema: Option<String>,
     ) -> Result<(WriteSummary, Box<dyn Destination + 'a>)> {

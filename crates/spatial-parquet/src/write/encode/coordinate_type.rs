@@ -4,22 +4,22 @@ use arrow_array::ArrayRef;
 use geoschema::{Columns, Dims};
 use rayon::prelude::*;
 
-use super::measure::wkb_array;
 use crate::portable::Form;
 use crate::portable::decimal::{ScaleSearch, Scaler};
+use crate::write::buffer::wkb_array;
 use crate::{Error, Result, Scale};
 
 const TASK_ROWS: usize = 2048;
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Survey {
+pub(crate) struct Survey {
     dims: Dims,
     search: ScaleSearch,
 }
 
 impl Survey {
     /// Refuses a coordinate that a named scale does not hold.
-    pub(super) fn see(&mut self, array: &ArrayRef, scale: Scale, first_row: u64) -> Result<()> {
+    pub(crate) fn see(&mut self, array: &ArrayRef, scale: Scale, first_row: u64) -> Result<()> {
         let wkb = wkb_array(array);
         let see_rows = |start: usize| {
             let _parallel = tracing::trace_span!("measure").entered();
@@ -59,7 +59,7 @@ impl Survey {
         Ok(())
     }
 
-    pub(super) fn form(self, scale: Scale) -> Form {
+    pub(crate) fn form(self, scale: Scale) -> Form {
         let scale = match scale {
             Scale::Auto => self.search.scale(),
             Scale::Decimals(digits) => Some(digits),

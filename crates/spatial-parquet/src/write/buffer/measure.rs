@@ -32,7 +32,7 @@ impl Drop for Tally<'_> {
     }
 }
 
-pub(super) fn wkb_array(array: &ArrayRef) -> WkbArray {
+pub(crate) fn wkb_array(array: &ArrayRef) -> WkbArray {
     WkbArray::new(array).expect("batches were checked against the schema")
 }
 
@@ -75,7 +75,7 @@ fn add_points(array: &ArrayRef, other_bytes: &[usize], rows: &mut Vec<Row>) -> b
 }
 
 /// Adds a [`Row`] for each geometry. Returns their weight, and whether any needs its WKB.
-pub(super) fn measure(
+pub(crate) fn measure(
     array: &ArrayRef,
     other_bytes: &[usize],
     first_row: u64,

@@ -3,10 +3,10 @@
 use geoschema::wkb;
 use sfc::Locate;
 
-use super::size::Size;
+use crate::write::size::Size;
 
 #[derive(Clone, Copy)]
-pub(super) struct Row {
+pub(crate) struct Row {
     pub center: [f64; 2],
     /// What its primary geometry adds to a page. 0 if `center` says all there is: it is a plain point,
     /// or with NaN a null.
@@ -23,22 +23,22 @@ impl Locate for Row {
 }
 
 /// A geometry's vertices, or for one that is mostly structure, as many as its bytes would hold.
-pub(super) fn weight(vertices: usize, wkb_len: usize) -> u32 {
+pub(crate) fn weight(vertices: usize, wkb_len: usize) -> u32 {
     vertices.max(wkb_len / 32).max(1) as u32
 }
 
 impl Row {
     /// What [`to_words`](Self::to_words) gives.
-    pub(super) const BYTES: usize = 24;
-    pub(super) const NULL: Row = Row { center: [f64::NAN; 2], wkb_weight: 0, other_bytes: 0 };
+    pub(crate) const BYTES: usize = 24;
+    pub(crate) const NULL: Row = Row { center: [f64::NAN; 2], wkb_weight: 0, other_bytes: 0 };
 
     #[inline]
-    pub(super) fn point(center: [f64; 2], other_bytes: u32) -> Row {
+    pub(crate) fn point(center: [f64; 2], other_bytes: u32) -> Row {
         Row { center, wkb_weight: 0, other_bytes }
     }
 
     #[inline(always)]
-    pub(super) fn new(geometry: Option<&[u8]>, other_bytes: u32) -> Result<Row, geoschema::Error> {
+    pub(crate) fn new(geometry: Option<&[u8]>, other_bytes: u32) -> Result<Row, geoschema::Error> {
         let Some(bytes) = geometry else { return Ok(Row { other_bytes, ..Row::NULL }) };
         match wkb::plain_point(bytes) {
             Some(center) => Ok(Row::point(center, other_bytes)),
@@ -57,40 +57,40 @@ impl Row {
     }
 
     #[inline]
-    pub(super) fn needs_wkb(&self) -> bool {
+    pub(crate) fn needs_wkb(&self) -> bool {
         self.wkb_weight > 0
     }
 
     #[inline]
-    pub(super) fn is_point(&self) -> bool {
+    pub(crate) fn is_point(&self) -> bool {
         !self.needs_wkb() & !self.center[0].is_nan()
     }
 
     #[inline]
-    pub(super) fn weight(&self) -> u32 {
+    pub(crate) fn weight(&self) -> u32 {
         self.wkb_weight.max(1)
     }
 
     /// Whether it has the other's geometry, as far as their measures tell.
     #[inline]
-    pub(super) fn repeats(&self, other: &Row) -> bool {
+    pub(crate) fn repeats(&self, other: &Row) -> bool {
         let ([x, y], [other_x, other_y]) = (self.center, other.center);
         (self.weight() == other.weight()) & (x == other_x) & (y == other_y)
     }
 
     /// An estimate.
     #[inline]
-    pub(super) fn size(&self) -> Size {
+    pub(crate) fn size(&self) -> Size {
         let weight = self.weight() as usize;
         Size { rows: 1, weight, bytes: 16 * weight + 9 + self.other_bytes as usize }
     }
 
-    pub(super) fn to_words(self) -> [[u8; 8]; 3] {
+    pub(crate) fn to_words(self) -> [[u8; 8]; 3] {
         let counts = u64::from(self.wkb_weight) << 32 | u64::from(self.other_bytes);
         [self.center[0].to_ne_bytes(), self.center[1].to_ne_bytes(), counts.to_ne_bytes()]
     }
 
-    pub(super) fn from_words(&[x, y, counts]: &[[u8; 8]; 3]) -> Row {
+    pub(crate) fn from_words(&[x, y, counts]: &[[u8; 8]; 3]) -> Row {
         let (center, counts) = ([x, y].map(f64::from_ne_bytes), u64::from_ne_bytes(counts));
         Row { center, wkb_weight: (counts >> 32) as u32, other_bytes: counts as u32 }
     }

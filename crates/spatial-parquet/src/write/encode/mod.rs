@@ -1,5 +1,12 @@
 //! Step 5: encodes a row group, with all its columns and all pages of its geometry in parallel.
 
+mod attributes;
+mod coordinate_type;
+mod geometry;
+mod packed;
+mod parquet_schema;
+mod portable;
+
 use std::cmp::Reverse;
 
 use rayon::prelude::*;
@@ -7,19 +14,18 @@ use spq_columns::Chunk;
 use spq_select::Edges;
 use tracing::trace_span;
 
-use super::columns::encode_attribute;
-use super::cut::RowGroupRows;
-use super::geometry::BufferedGeometry;
-use super::order::SortedRows;
-use super::shapes::GeometryPages;
-use super::source::Source;
-use super::stored::Stored;
-use super::table::Table;
-use super::{packed, portable};
+use self::attributes::encode_attribute;
+pub(crate) use self::coordinate_type::Survey;
+use self::geometry::GeometryPages;
+pub(crate) use self::parquet_schema::Stored;
 use crate::descriptor::Tally;
+use crate::write::buffer::{BufferedGeometry, Source};
+use crate::write::input::Table;
+use crate::write::layout::RowGroupRows;
+use crate::write::sort::SortedRows;
 use crate::{Result, WriteOptions};
 
-pub(super) struct EncodedRowGroup {
+pub(crate) struct EncodedRowGroup {
     pub rows: usize,
     /// One for each leaf.
     pub chunks: Vec<Chunk>,
@@ -29,14 +35,14 @@ pub(super) struct EncodedRowGroup {
 
 /// All that encoding a row group needs besides its rows.
 #[derive(Clone, Copy)]
-pub(super) struct RowGroupEncoder<'a> {
+pub(crate) struct RowGroupEncoder<'a> {
     pub input: &'a Table,
     pub stored: &'a Stored,
     pub options: &'a WriteOptions,
 }
 
 impl RowGroupEncoder<'_> {
-    pub(super) fn encode(
+    pub(crate) fn encode(
         self,
         sorted: &SortedRows,
         group: &RowGroupRows,

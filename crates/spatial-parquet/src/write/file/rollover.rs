@@ -2,16 +2,15 @@
 
 use spq_storage::Destination;
 
-use super::file::{FileWriter, max_bytes_of};
-use super::row_group::EncodedRowGroup;
-use super::schema::WriteSchema;
-use super::stored::Stored;
 use super::summary::WriteSummary;
-use super::table::Table;
+use super::{FileWriter, max_bytes_of};
 use crate::descriptor::{Descriptor, GeometryColumn};
+use crate::write::encode::{EncodedRowGroup, Stored};
+use crate::write::input::Table;
+use crate::write::schema::WriteSchema;
 use crate::{FORMAT_VERSION, Layout, Result, WriteOptions};
 
-pub(super) struct Output<'a> {
+pub(crate) struct Output<'a> {
     /// `None` while a file is open, which then has it.
     destination: Option<Box<dyn Destination + 'a>>,
     file: Option<FileWriter<'a>>,
@@ -22,7 +21,7 @@ pub(super) struct Output<'a> {
 }
 
 impl<'a> Output<'a> {
-    pub(super) fn new(
+    pub(crate) fn new(
         destination: Box<dyn Destination + 'a>,
         schema: &WriteSchema,
         options: &WriteOptions,
@@ -59,7 +58,7 @@ impl<'a> Output<'a> {
         )
     }
 
-    pub(super) fn append(
+    pub(crate) fn append(
         &mut self,
         group: EncodedRowGroup,
         input: &Table,
@@ -85,7 +84,7 @@ impl<'a> Output<'a> {
     }
 
     /// Ends the last file, which is empty if there were no rows, and makes all files visible.
-    pub(super) fn finish(&mut self, input: &Table, stored: &Stored) -> Result<WriteSummary> {
+    pub(crate) fn finish(&mut self, input: &Table, stored: &Stored) -> Result<WriteSummary> {
         self.end_file(input, stored)?.commit()?;
         Ok(self.summary)
     }

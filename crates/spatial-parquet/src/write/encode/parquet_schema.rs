@@ -7,12 +7,12 @@ use parquet::arrow::{ArrowSchemaConverter, encode_arrow_schema, parquet_to_arrow
 use parquet::schema::types::{ColumnDescPtr, SchemaDescriptor, Type, TypePtr};
 use spq_columns::leaf_count;
 
-use super::table::Table;
 use crate::error::unwritable;
 use crate::portable::Form;
+use crate::write::input::Table;
 use crate::{FORMAT_VERSION, Result, descriptor, packed};
 
-pub(super) struct Stored {
+pub(crate) struct Stored {
     pub root: TypePtr,
     /// By column.
     pub leaves: Vec<Vec<ColumnDescPtr>>,
@@ -29,7 +29,7 @@ fn geometry_field(table: &Table, index: usize, form: Option<Form>) -> Field {
 }
 
 impl Stored {
-    pub(super) fn new(table: &Table, forms: Vec<Option<Form>>) -> Result<Stored> {
+    pub(crate) fn new(table: &Table, forms: Vec<Option<Form>>) -> Result<Stored> {
         let node = |index: usize| match &table.attributes[index] {
             Some(column) => Ok(column.stored().clone()),
             None => {
@@ -52,7 +52,7 @@ impl Stored {
     }
 
     /// The footer's Arrow schema for the rows so far, unless it would say nothing.
-    pub(super) fn arrow_schema(&self, table: &Table) -> Result<Option<String>> {
+    pub(crate) fn arrow_schema(&self, table: &Table) -> Result<Option<String>> {
         let field = |index: usize| match &table.attributes[index] {
             Some(column) => Ok(column.described()?),
             None => Ok(geometry_field(table, index, self.forms[index])),

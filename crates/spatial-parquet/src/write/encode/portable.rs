@@ -4,12 +4,12 @@ use parquet::schema::types::ColumnDescPtr;
 use spq_columns::Chunk;
 use spq_select::Edges;
 
-use super::shapes::GeometryPages;
+use super::geometry::GeometryPages;
 use crate::descriptor::Tally;
 use crate::portable::{self, Form};
 use crate::{Compression, Result, WriteOptions};
 
-pub(super) fn encode(
+pub(crate) fn encode(
     geometry: &GeometryPages,
     form: Form,
     leaves: &[ColumnDescPtr],

@@ -8,11 +8,10 @@ use std::cmp::{Ordering, Reverse};
 
 use sfc::separation;
 
-use super::budget::Budget;
-use super::buffer::Buffer;
-use super::row::Row;
-use super::size::Size;
 use crate::packed::page::MAX_ROWS;
+use crate::write::budget::Budget;
+use crate::write::buffer::{Buffer, Row};
+use crate::write::size::Size;
 use crate::{Layout, WriteOptions};
 
 /// What one vertex costs. A copy's vertex costs a fraction of that.
@@ -21,7 +20,7 @@ const VERTEX_COST: usize = 4;
 const LARGE_SHAPE: u32 = 128;
 
 #[derive(Clone)]
-pub(super) struct Page {
+pub(crate) struct Page {
     pub size: Size,
     /// The number of rows in each of its blocks.
     pub blocks: Vec<u32>,
@@ -32,7 +31,7 @@ pub(super) struct Page {
 }
 
 impl Page {
-    pub(super) fn of_one_block(size: Size) -> Page {
+    pub(crate) fn of_one_block(size: Size) -> Page {
         let blocks = vec![size.rows as u32];
         Page { size, blocks, repeated_vertices: 0, distinct_vertices: size.weight }
     }
@@ -175,13 +174,13 @@ fn blocks(buffer: &Buffer, mut order: &[u32], target: PageTarget) -> Vec<Block> 
 }
 
 /// Whether a page that ends before `order[end]` would separate the copies of a large shape.
-pub(super) fn separates_copies(buffer: &Buffer, order: &[u32], end: usize) -> bool {
+pub(crate) fn separates_copies(buffer: &Buffer, order: &[u32], end: usize) -> bool {
     let around = buffer.rows(&order[end.saturating_sub(1)..order.len().min(end + 1)]);
     matches!(around[..], [last, next] if next.repeats(&last) && next.weight() >= LARGE_SHAPE)
 }
 
 /// Cuts the rows that `order` names into pages of about `vertices` each.
-pub(super) fn cut(
+pub(crate) fn cut(
     buffer: &Buffer,
     order: &[u32],
     vertices: usize,

@@ -13,14 +13,14 @@ use spq_columns::{Coder, Entries, NO_CODE, flatten, own_bytes, unflatten};
 use crate::{Error, Result};
 
 /// A window decodes a chunk's whole dictionary, so it is small.
-pub(super) const DICTIONARY_BYTES: usize = 16 << 10;
+pub(crate) const DICTIONARY_BYTES: usize = 16 << 10;
 /// With fewer rows for each of its entries, a dictionary may not pay in a file.
-pub(super) const STORED_ROWS_AN_ENTRY: usize = 8;
+pub(crate) const STORED_ROWS_AN_ENTRY: usize = 8;
 /// The same for rows that wait, which are not compressed. A wide table's come a few hundred at a time.
-pub(super) const HELD_ROWS_AN_ENTRY: usize = 2;
+pub(crate) const HELD_ROWS_AN_ENTRY: usize = 2;
 
 #[derive(Clone)]
-pub(super) struct Held {
+pub(crate) struct Held {
     /// A value for each row, or with codes, the distinct ones.
     pub values: ArrayRef,
     /// For text that repeats, which then takes little memory and is gathered from the cache.
@@ -37,13 +37,13 @@ impl Held {
     /// What an array takes beyond its values.
     const OVERHEAD: usize = 256;
 
-    pub(super) fn of_codes(entries: &[&[u8]], codes: Vec<u16>, to: &DataType) -> Result<Held> {
+    pub(crate) fn of_codes(entries: &[&[u8]], codes: Vec<u16>, to: &DataType) -> Result<Held> {
         let entries: Vec<_> = entries.iter().copied().map(Some).collect();
         Ok(Held { values: text_array(&entries, to)?, codes: Some(codes.into()) })
     }
 
     /// With codes, if they pay.
-    pub(super) fn coded(&self) -> Option<Held> {
+    pub(crate) fn coded(&self) -> Option<Held> {
         let (texts, rows) = (Texts::of(self).filter(|_| self.codes.is_none())?, self.values.len());
         let (mut coder, mut codes) =
             (Coder::new(rows / HELD_ROWS_AN_ENTRY, DICTIONARY_BYTES), Vec::with_capacity(rows));
@@ -54,7 +54,7 @@ impl Held {
     }
 
     /// A copy, if it is text that holds on to a much larger array.
-    pub(super) fn detached(&self) -> Option<Held> {
+    pub(crate) fn detached(&self) -> Option<Held> {
         let is_slice = self.values.get_buffer_memory_size() > 2 * own_bytes(&self.values);
         let texts = Texts::of(self).filter(|_| is_slice && self.codes.is_none())?;
         let rows: Vec<_> = (0..self.values.len()).map(|row| texts.get(row)).collect();
@@ -63,14 +63,14 @@ impl Held {
 
     /// What it holds on to. Much spare capacity counts, but not the rest of a larger array, whose other
     /// slices count for themselves.
-    pub(super) fn memory(&self) -> usize {
+    pub(crate) fn memory(&self) -> usize {
         let own = own_bytes(&self.values) + Held::OVERHEAD;
         let held = Some(self.values.get_buffer_memory_size());
         let held = held.filter(|held| (own + own / 4..3 * own).contains(held)).unwrap_or(own);
         held + self.codes.as_ref().map_or(0, |codes| 2 * codes.len())
     }
 
-    pub(super) fn slice(self, rows: Range<usize>) -> Held {
+    pub(crate) fn slice(self, rows: Range<usize>) -> Held {
         match self.codes {
             Some(codes) => Held { codes: Some(codes.slice(rows.start, rows.len())), ..self },
             // Points need no WKB.
@@ -81,7 +81,7 @@ impl Held {
     }
 
     /// Appends the array to a block of a spill. Returns how many bytes less it takes there than in memory.
-    pub(super) fn serialize(&self, out: &mut Vec<u8>) -> Result<usize> {
+    pub(crate) fn serialize(&self, out: &mut Vec<u8>) -> Result<usize> {
         let saved = flatten(&self.values, &mut Entries::Used, out)?;
         let codes: &[u8] = self.codes.as_ref().map_or(&[], |codes| codes.inner());
         out.extend(codes.len().to_ne_bytes());
@@ -90,7 +90,7 @@ impl Held {
     }
 
     /// Takes what [`serialize`](Self::serialize) wrote off the front of `bytes`.
-    pub(super) fn deserialize(bytes: &mut &[u8], data_type: &DataType) -> Result<Held> {
+    pub(crate) fn deserialize(bytes: &mut &[u8], data_type: &DataType) -> Result<Held> {
         let values = unflatten(bytes, data_type, &[])?;
         let len = bytes.split_off(..size_of::<usize>()).and_then(<[u8]>::first_chunk);
         let codes = len.and_then(|len| bytes.split_off(..usize::from_ne_bytes(*len)));
@@ -106,7 +106,7 @@ enum Offsets {
 }
 
 /// Held text or bytes, whichever of four types they have.
-pub(super) struct Texts {
+pub(crate) struct Texts {
     offsets: Offsets,
     bytes: Buffer,
     nulls: Option<NullBuffer>,
@@ -114,7 +114,7 @@ pub(super) struct Texts {
 }
 
 impl Texts {
-    pub(super) fn of(Held { values, codes }: &Held) -> Option<Texts> {
+    pub(crate) fn of(Held { values, codes }: &Held) -> Option<Texts> {
         fn parts<T: ByteArrayType>(
             array: &ArrayRef,
             offsets: fn(OffsetBuffer<T::Offset>) -> Offsets,
@@ -133,7 +133,7 @@ impl Texts {
     }
 
     /// How many values its codes stand for.
-    pub(super) fn entries(&self) -> usize {
+    pub(crate) fn entries(&self) -> usize {
         match &self.offsets {
             _ if self.codes.is_none() => 0,
             Offsets::Small(offsets) => offsets.len() - 1,
@@ -142,7 +142,7 @@ impl Texts {
     }
 
     #[inline]
-    pub(super) fn value(&self, at: usize) -> &[u8] {
+    pub(crate) fn value(&self, at: usize) -> &[u8] {
         &self.bytes[match &self.offsets {
             Offsets::Small(offsets) => offsets[at] as usize..offsets[at + 1] as usize,
             Offsets::Large(offsets) => offsets[at] as usize..offsets[at + 1] as usize,
@@ -150,7 +150,7 @@ impl Texts {
     }
 
     #[inline]
-    pub(super) fn get(&self, row: usize) -> Option<&[u8]> {
+    pub(crate) fn get(&self, row: usize) -> Option<&[u8]> {
         match &self.codes {
             Some(codes) => (codes[row] != NO_CODE).then(|| self.value(codes[row].into())),
             None if self.nulls.as_ref().is_some_and(|nulls| nulls.is_null(row)) => None,
@@ -161,7 +161,7 @@ impl Texts {
 
 /// Brings the starts of scattered values into the cache. These loads wait for memory side by side,
 /// where those of a loop that does more wait one after another.
-pub(super) fn touch(values: &[Option<&[u8]>]) {
+pub(crate) fn touch(values: &[Option<&[u8]>]) {
     let ends = |value: &&[u8]| {
         let start = &value[..value.len().min(128)];
         [0, start.len() / 2, start.len().wrapping_sub(1)]
@@ -173,7 +173,7 @@ pub(super) fn touch(values: &[Option<&[u8]>]) {
 }
 
 /// An array of one of the types that [`Texts`] takes.
-pub(super) fn text_array(values: &[Option<&[u8]>], to: &DataType) -> Result<ArrayRef> {
+pub(crate) fn text_array(values: &[Option<&[u8]>], to: &DataType) -> Result<ArrayRef> {
     fn build<T: ByteArrayType>(values: &[Option<&[u8]>]) -> Result<ArrayRef> {
         let len = values.iter().flatten().map(|value| value.len()).sum();
         T::Offset::from_usize(len).ok_or_else(|| Error::data("some rows hold more than 2 GiB"))?;

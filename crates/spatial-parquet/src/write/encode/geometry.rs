@@ -6,14 +6,13 @@ use geoschema::Columns;
 use rayon::prelude::*;
 use spq_select::Edges;
 
-use super::cells::Page;
-use super::geometry::BufferedGeometry;
-use super::row::weight;
-use super::size::Size;
 use crate::descriptor::Tally;
+use crate::write::buffer::{BufferedGeometry, weight};
+use crate::write::layout::Page;
+use crate::write::size::Size;
 use crate::{Result, WriteOptions};
 
-pub(super) struct GeometryPages<'a> {
+pub(crate) struct GeometryPages<'a> {
     values: &'a BufferedGeometry<'a>,
     order: &'a [u32],
     pub pages: Cow<'a, [Page]>,
@@ -23,7 +22,7 @@ pub(super) struct GeometryPages<'a> {
 
 impl<'a> GeometryPages<'a> {
     /// The primary column has the `pages` that the layout chose.
-    pub(super) fn primary(
+    pub(crate) fn primary(
         values: &'a BufferedGeometry,
         order: &'a [u32],
         pages: &'a [Page],
@@ -33,7 +32,7 @@ impl<'a> GeometryPages<'a> {
     }
 
     /// Any other column has no index, so its pages end wherever they are full.
-    pub(super) fn secondary(
+    pub(crate) fn secondary(
         values: &'a BufferedGeometry,
         order: &'a [u32],
         options: &WriteOptions,
@@ -48,7 +47,7 @@ impl<'a> GeometryPages<'a> {
     }
 
     /// What `encode` makes of each page, given its geometry, the rows of each of its blocks and its tally.
-    pub(super) fn map<T: Send>(
+    pub(crate) fn map<T: Send>(
         &self,
         encode: impl Fn(&Columns, &[u32], &mut Tally) -> Result<T> + Sync,
     ) -> Result<(Vec<T>, Tally)> {

@@ -6,12 +6,12 @@ use parquet::schema::types::ColumnDescPtr;
 use rayon::prelude::*;
 use spq_columns::{Assembly, Chunk};
 
-use super::cells::Page;
-use super::shapes::GeometryPages;
+use super::geometry::GeometryPages;
 use crate::descriptor::Tally;
 use crate::error::unwritable;
 use crate::packed::page::Coding;
 use crate::packed::{self, chunk};
+use crate::write::layout::Page;
 use crate::{Compression, Effort, Result, WriteOptions};
 
 struct PackedPage {
@@ -47,7 +47,7 @@ fn zstd_pays(pages: &[PackedPage]) -> Result<bool> {
     Ok(4 * after < 3 * before)
 }
 
-pub(super) fn encode(
+pub(crate) fn encode(
     geometry: &GeometryPages,
     leaves: &[ColumnDescPtr],
     options: &WriteOptions,

@@ -1,26 +1,29 @@
 //! Steps 2 and 3: an external sort. A full buffer is spilled as a sorted run, and at the end the runs are
 //! merged. It takes record batches and yields [`SortedRows`], and knows nothing of Parquet.
 
+mod merge;
+mod order;
+mod run;
+
 use arrow_array::RecordBatch;
 use sfc::Curve;
 use spq_columns::total_bytes;
 
-use super::budget::Budget;
-use super::buffer::Buffer;
-use super::order::{self, SortedRows};
-use super::piece::{Run, RunStore};
-use super::schema::WriteSchema;
-use super::size::Limits;
-use super::spill as merge;
+pub(crate) use self::order::SortedRows;
+use self::run::{Run, RunStore};
+use crate::write::budget::Budget;
+use crate::write::buffer::Buffer;
+use crate::write::schema::WriteSchema;
+use crate::write::size::Limits;
 use crate::{Result, Sort, WriteOptions};
 
 /// The work that loads and sorts the next rows of the output. Several may run at once.
-pub(super) type SortJob<'a> = Box<dyn FnOnce() -> Result<SortedRows> + Send + 'a>;
+pub(crate) type SortJob<'a> = Box<dyn FnOnce() -> Result<SortedRows> + Send + 'a>;
 
 /// Rows that need not wait for the last batch are released once they fill this share of their limits.
 const RELEASE_RATIO: f64 = 0.75;
 
-pub(super) struct ExternalSorter {
+pub(crate) struct ExternalSorter {
     schema: WriteSchema,
     budget: Budget,
     options: WriteOptions,
@@ -39,7 +42,7 @@ pub(super) struct ExternalSorter {
 
 impl ExternalSorter {
     /// With a `release_size`, rows that are unsorted or sorted in groups go on as they come, and never spill.
-    pub(super) fn new(
+    pub(crate) fn new(
         schema: &WriteSchema,
         budget: Budget,
         options: &WriteOptions,
@@ -61,12 +64,12 @@ impl ExternalSorter {
     }
 
     /// Says so if the table was too wide for the caller's budget.
-    pub(super) fn warning(&self) -> Option<String> {
+    pub(crate) fn warning(&self) -> Option<String> {
         self.budget.warning(self.peak_bytes)
     }
 
     /// Cuts `batch` into slices to [`push`](Self::push), so that no limit is overshot by much.
-    pub(super) fn slices(&self, batch: &RecordBatch) -> Vec<RecordBatch> {
+    pub(crate) fn slices(&self, batch: &RecordBatch) -> Vec<RecordBatch> {
         let rows = batch.num_rows();
         let row_bytes = total_bytes(batch.columns()) / rows.max(1) + self.budget.sort_bytes_per_row;
         let step = self.budget.input_slice() / row_bytes;
@@ -78,7 +81,7 @@ impl ExternalSorter {
     }
 
     /// Adds rows of the working schema, and gives `release` any rows that need wait no longer.
-    pub(super) fn push(
+    pub(crate) fn push(
         &mut self,
         mut batch: RecordBatch,
         mut release: impl FnMut(SortedRows) -> Result<()>,
@@ -157,7 +160,7 @@ impl ExternalSorter {
     }
 
     /// The jobs that give all remaining rows, in order.
-    pub(super) fn finish(&mut self) -> Result<Vec<SortJob<'_>>> {
+    pub(crate) fn finish(&mut self) -> Result<Vec<SortJob<'_>>> {
         if self.runs.is_empty() {
             let sorted = self.take_buffer()?;
             return Ok(vec![Box::new(|| Ok(sorted))]);

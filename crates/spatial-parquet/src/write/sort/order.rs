@@ -3,12 +3,11 @@
 use sfc::Curve;
 use tracing::trace_span;
 
-use super::buffer::Buffer;
-use super::row::Row;
+use crate::write::buffer::{Buffer, Row};
 use crate::{Error, Result, Sort, WriteOptions};
 
 /// Some consecutive rows of the output, which is what the sorter yields.
-pub(super) struct SortedRows {
+pub(crate) struct SortedRows {
     pub buffer: Buffer,
     pub order: Vec<u32>,
     /// Where in `order` each R*-Grove partition ends, since a page should end there too.
@@ -16,18 +15,18 @@ pub(super) struct SortedRows {
 }
 
 /// The order of all rows along `curve`. Rows with equal keys stay as they came.
-pub(super) fn along(buffer: &Buffer, curve: Curve) -> Result<Vec<u32>> {
+pub(crate) fn along(buffer: &Buffer, curve: Curve) -> Result<Vec<u32>> {
     let _parallel = trace_span!("sort").entered();
     sfc::order(buffer.all_rows(), curve).map_err(Error::argument)
 }
 
 impl SortedRows {
-    pub(super) fn as_given(buffer: Buffer) -> SortedRows {
+    pub(crate) fn as_given(buffer: Buffer) -> SortedRows {
         SortedRows { order: (0..buffer.len() as u32).collect(), buffer, partition_ends: None }
     }
 
     /// Orders `buffer` by the options' sort and sort group.
-    pub(super) fn new(buffer: Buffer, options: &WriteOptions) -> Result<SortedRows> {
+    pub(crate) fn new(buffer: Buffer, options: &WriteOptions) -> Result<SortedRows> {
         let order = match (options.sort.curve(), options.sort_group) {
             (None, _) => return Ok(SortedRows::as_given(buffer)),
             _ if options.sort == Sort::RGrove => return SortedRows::partitioned(buffer, options),

@@ -5,27 +5,27 @@ use std::cell::OnceCell;
 use arrow_array::ArrayRef;
 use spq_columns::Place;
 
-use super::buffer::Buffer;
-use super::gather::BufferedColumn;
+use super::Buffer;
+use super::array::Held;
+use super::attribute::BufferedColumn;
 use super::geometry::BufferedGeometry;
-use super::held::Held;
-use super::schema::WriteSchema;
 use crate::Result;
+use crate::write::schema::WriteSchema;
 
-pub(super) enum Source<'a> {
+pub(crate) enum Source<'a> {
     Attribute(BufferedColumn),
     Geometry(BufferedGeometry<'a>),
 }
 
 /// Some rows of a buffer, whose places are looked up once for all attributes.
-pub(super) struct Picked<'a> {
+pub(crate) struct Picked<'a> {
     buffer: &'a Buffer,
     order: &'a [u32],
     places: OnceCell<Vec<Place>>,
 }
 
 impl<'a> Picked<'a> {
-    pub(super) fn new(buffer: &'a Buffer, order: &'a [u32]) -> Picked<'a> {
+    pub(crate) fn new(buffer: &'a Buffer, order: &'a [u32]) -> Picked<'a> {
         Picked { buffer, order, places: OnceCell::new() }
     }
 
@@ -35,7 +35,7 @@ impl<'a> Picked<'a> {
 }
 
 impl<'a> Source<'a> {
-    pub(super) fn all(schema: &WriteSchema, buffer: &'a Buffer) -> Vec<Source<'a>> {
+    pub(crate) fn all(schema: &WriteSchema, buffer: &'a Buffer) -> Vec<Source<'a>> {
         let column = |index: usize| {
             let batches = buffer.column(index);
             if schema.geometries.contains(&index) {
@@ -48,7 +48,7 @@ impl<'a> Source<'a> {
     }
 
     /// The rows as one array. Geometry is `LargeBinary`.
-    pub(super) fn gather(&self, rows: &Picked) -> Result<ArrayRef> {
+    pub(crate) fn gather(&self, rows: &Picked) -> Result<ArrayRef> {
         match self {
             Source::Attribute(column) => column.gather(rows.places()),
             Source::Geometry(column) => column.array(rows.order),
@@ -56,7 +56,7 @@ impl<'a> Source<'a> {
     }
 
     /// The rows in their smallest form, for a spill: repeated text as codes, and plain points not at all.
-    pub(super) fn compact(&self, rows: &Picked) -> Result<Held> {
+    pub(crate) fn compact(&self, rows: &Picked) -> Result<Held> {
         match self {
             Source::Attribute(column) => column.compact(rows.places()),
             Source::Geometry(column) => column.beyond(rows.order).map(Held::from),

@@ -3,6 +3,13 @@
 //! Batches stay as they came. A row is named by its position in the buffer, and its values are gathered from
 //! its batch only when they are spilled or encoded.
 
+mod array;
+mod attribute;
+mod column;
+mod geometry;
+mod measure;
+mod row;
+
 use std::ops::Range;
 
 use arrow_array::{RecordBatch, new_empty_array};
@@ -11,13 +18,17 @@ use rayon::prelude::*;
 use spq_columns::{Place, row_bytes, total_bytes};
 use tracing::trace_span;
 
-use super::budget::Budget;
-use super::held::Held;
-use super::measure::measure;
-use super::row::Row;
-use super::schema::WriteSchema;
-use super::size::Size;
+pub(crate) use self::array::{DICTIONARY_BYTES, Held, STORED_ROWS_AN_ENTRY};
+pub(crate) use self::attribute::BufferedColumn;
+pub(crate) use self::column::{Picked, Source};
+pub(crate) use self::geometry::BufferedGeometry;
+use self::measure::measure;
+pub(crate) use self::measure::wkb_array;
+pub(crate) use self::row::{Row, weight};
 use crate::Result;
+use crate::write::budget::Budget;
+use crate::write::schema::WriteSchema;
+use crate::write::size::Size;
 
 /// Text is coded once this many bytes of new batches have come, which is enough work for all cores.
 const UNCODED_BYTES: usize = 16 << 20;
@@ -27,7 +38,7 @@ const SIGNPOST_ROWS: usize = 256;
 const CUT_TASK_ROWS: usize = 1 << 17;
 
 #[derive(Default)]
-pub(super) struct Buffer {
+pub(crate) struct Buffer {
     /// Each batch's columns.
     batches: Vec<Vec<Held>>,
     /// The positions of each batch's rows.
@@ -45,25 +56,25 @@ pub(super) struct Buffer {
 }
 
 impl Buffer {
-    pub(super) fn with_capacity(rows: usize) -> Buffer {
+    pub(crate) fn with_capacity(rows: usize) -> Buffer {
         Buffer { rows: Vec::with_capacity(rows), ..Buffer::default() }
     }
 
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.rows.len()
     }
 
-    pub(super) fn size(&self) -> Size {
+    pub(crate) fn size(&self) -> Size {
         self.size
     }
 
-    pub(super) fn memory(&self) -> usize {
+    pub(crate) fn memory(&self) -> usize {
         self.memory
     }
 
     /// Makes room for `more` rows. Once there are many it makes room for all that are `expected`, since moving
     /// them again and again would take one thread long.
-    pub(super) fn reserve(&mut self, more: usize, expected: usize) {
+    pub(crate) fn reserve(&mut self, more: usize, expected: usize) {
         const FEW: usize = 1 << 17;
         let wanted = self.len() + more;
         if wanted > self.rows.capacity().max(FEW) {
@@ -73,7 +84,7 @@ impl Buffer {
     }
 
     /// Adds a batch. Every geometry is checked now, while an error can still name the input's row.
-    pub(super) fn push(
+    pub(crate) fn push(
         &mut self,
         schema: &WriteSchema,
         budget: &Budget,
@@ -109,7 +120,7 @@ impl Buffer {
 
     /// Adds rows that were measured before they were spilled. A merge sizes such a buffer beforehand, so they
     /// do not count towards its size and memory.
-    pub(super) fn push_measured(&mut self, rows: &[Row], columns: Vec<Held>) {
+    pub(crate) fn push_measured(&mut self, rows: &[Row], columns: Vec<Held>) {
         self.rows.extend_from_slice(rows);
         self.add_batch(columns);
     }
@@ -123,7 +134,7 @@ impl Buffer {
 
     /// Replaces text that repeats by codes, in the batches that have come since the last call. That is faster
     /// now, in the input's order, than later in the curve's.
-    pub(super) fn code_text(&mut self, schema: &WriteSchema) {
+    pub(crate) fn code_text(&mut self, schema: &WriteSchema) {
         let _parallel = trace_span!("measure").entered();
         self.has_codes.resize(schema.working.fields().len(), false);
         let mut texts = Vec::new();
@@ -150,17 +161,17 @@ impl Buffer {
         (self.coded_batches, self.coded_memory) = (self.batches.len(), self.memory);
     }
 
-    pub(super) fn all_rows(&self) -> &[Row] {
+    pub(crate) fn all_rows(&self) -> &[Row] {
         &self.rows
     }
 
     /// The rows that `order` names. This loop does nothing else, so that its cache misses overlap.
-    pub(super) fn rows(&self, order: &[u32]) -> Vec<Row> {
+    pub(crate) fn rows(&self, order: &[u32]) -> Vec<Row> {
         order.iter().map(|&index| self.rows[index as usize]).collect()
     }
 
     /// Cuts `order` into slices whose rows `cost` at most `max_cost`. A row that costs more stands alone.
-    pub(super) fn slices<'a>(
+    pub(crate) fn slices<'a>(
         &self,
         order: &'a [u32],
         max_cost: usize,
@@ -177,7 +188,7 @@ impl Buffer {
 
     /// A row's batch, and its position in that batch.
     #[inline]
-    pub(super) fn place(&self, index: u32) -> Place {
+    pub(crate) fn place(&self, index: u32) -> Place {
         let index = index as usize;
         let mut batch = self.signposts[index / SIGNPOST_ROWS] as usize;
         while self.spans[batch].end <= index {
@@ -186,12 +197,12 @@ impl Buffer {
         (batch, index - self.spans[batch].start)
     }
 
-    pub(super) fn places(&self, order: &[u32]) -> Vec<Place> {
+    pub(crate) fn places(&self, order: &[u32]) -> Vec<Place> {
         order.par_iter().with_min_len(1 << 15).map(|&index| self.place(index)).collect()
     }
 
     /// Each batch's array of one column.
-    pub(super) fn column(&self, column: usize) -> Vec<Held> {
+    pub(crate) fn column(&self, column: usize) -> Vec<Held> {
         self.batches.iter().map(|batch| batch[column].clone()).collect()
     }
 }
