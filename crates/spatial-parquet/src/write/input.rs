@@ -9,15 +9,15 @@ use super::budget::max_category_bytes;
 use super::schema::{WriteSchema, geometry_columns};
 use crate::{Error, Result, Sort, WriteOptions};
 
-pub(super) struct Table {
+pub(super) struct Input {
     pub schema: WriteSchema,
     /// By column: `None` for geometry.
     pub attributes: Vec<Option<Column>>,
     loses_index: bool,
 }
 
-impl Table {
-    pub(super) fn new(given: SchemaRef, options: &WriteOptions) -> Result<Table> {
+impl Input {
+    pub(super) fn new(given: SchemaRef, options: &WriteOptions) -> Result<Input> {
         limits::check(given.fields())?;
         let (primary, geometries) = geometry_columns(&given)?;
         let attribute = |field: &FieldRef| {
@@ -42,7 +42,7 @@ impl Table {
         }
         let (given, working) = (given.into(), Schema::new(working).into());
         let schema = WriteSchema { given, working, primary, geometries, leaves };
-        Ok(Table { schema, attributes, loses_index })
+        Ok(Input { schema, attributes, loses_index })
     }
 
     /// Converts rows that have been [checked](WriteSchema::check).

@@ -1,4 +1,12 @@
-//! Writing: rows are buffered, ordered, cut into pages and row groups, encoded and sealed.
+//! The writer. Rows go through five steps, which [`pipeline`] joins and `docs/architecture.md` describes:
+//!
+//! 1. [`buffer`] measures them and holds them, up to the [`budget`].
+//! 2. [`sort`] spills a full buffer as a sorted run,
+//! 3. and merges the runs by ranges of keys that fit in memory.
+//! 4. [`layout`] cuts pages and row groups.
+//! 5. [`encode`] encodes a few row groups at once, and [`mod@file`] writes them in order.
+//!
+//! Each of these folders imports only from those before it.
 
 mod budget;
 mod buffer;
@@ -24,7 +32,7 @@ use spq_storage::{Change, Destination, Mode, Stream};
 pub use self::file::WriteSummary;
 pub use self::folder::commit_files;
 use self::folder::{begin_append, update_index};
-use self::input::Table;
+use self::input::Input;
 use self::pipeline::Pipeline;
 pub use self::sorter::Sorter;
 use crate::{Error, Result, WriteOptions};
@@ -86,7 +94,7 @@ impl<'a> Writer<'a> {
         options.check()?;
         let pool =
             options.threads.map(|threads| ThreadPoolBuilder::new().num_threads(threads).build());
-        let state = Pipeline::new(Table::new(schema, &options)?, options, destination)?;
+        let state = Pipeline::new(Input::new(schema, &options)?, options, destination)?;
         Ok(Writer {
             pool: pool.transpose().map_err(std::io::Error::other)?,
             state,

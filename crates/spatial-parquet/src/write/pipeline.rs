@@ -7,9 +7,9 @@ use spq_jobs::in_order;
 use spq_storage::Destination;
 
 use super::budget::{Budget, RANGES_AT_ONCE, ROW_GROUPS_AT_ONCE};
-use super::encode::{EncodedRowGroup, RowGroupEncoder, Stored, Survey};
+use super::encode::{CoordinateTypeDetector, EncodedRowGroup, ParquetSchema, RowGroupEncoder};
 use super::file::{Output, WriteSummary};
-use super::input::Table;
+use super::input::Input;
 use super::layout::row_groups;
 use super::sort::{ExternalSorter, SortJob};
 use crate::{Layout, Result, WriteOptions};
@@ -17,12 +17,12 @@ use crate::{Layout, Result, WriteOptions};
 pub(super) struct Pipeline<'a> {
     options: WriteOptions,
     budget: Budget,
-    input: Table,
+    input: Input,
     /// By column: `Some` for portable geometry.
-    detectors: Vec<Option<Survey>>,
+    detectors: Vec<Option<CoordinateTypeDetector>>,
     sorter: ExternalSorter,
     /// In the portable layout this changes once, after the last batch and before the first row group.
-    stored: Stored,
+    parquet: ParquetSchema,
     output: Output<'a>,
 }
 
@@ -56,31 +56,38 @@ fn write_sorted(
         let sorts = sorts.into_iter().map(|sort| move || encode_jobs(sort, budget, encoder));
         let encodes = in_order(scope, sorts, RANGES_AT_ONCE).flatten();
         in_order(scope, encodes, ROW_GROUPS_AT_ONCE)
-            .try_for_each(|group| output.append(group?, encoder.input, encoder.stored))
+            .try_for_each(|group| output.append(group?, encoder.input, encoder.parquet))
     })
 }
 
-fn stored(input: &Table, detectors: &[Option<Survey>], options: &WriteOptions) -> Result<Stored> {
-    let form = |detector: &Option<Survey>| detector.map(|detector| detector.form(options.scale));
-    Stored::new(input, detectors.iter().map(form).collect())
+fn parquet_schema(
+    input: &Input,
+    detectors: &[Option<CoordinateTypeDetector>],
+    options: &WriteOptions,
+) -> Result<ParquetSchema> {
+    let form = |detector: &Option<CoordinateTypeDetector>| {
+        detector.map(|detector| detector.form(options.scale))
+    };
+    ParquetSchema::new(input, detectors.iter().map(form).collect())
 }
 
 impl<'a> Pipeline<'a> {
     pub(super) fn new(
-        input: Table,
+        input: Input,
         options: WriteOptions,
         destination: Box<dyn Destination + 'a>,
     ) -> Result<Pipeline<'a>> {
         let budget = Budget::new(&options, input.schema.leaves);
         let is_portable = options.layout == Layout::Portable;
-        let detector =
-            |attribute: &Option<_>| (is_portable && attribute.is_none()).then(Survey::default);
+        let detector = |attribute: &Option<_>| {
+            (is_portable && attribute.is_none()).then(CoordinateTypeDetector::default)
+        };
         let detectors: Vec<_> = input.attributes.iter().map(detector).collect();
         // A portable column's type is known only after its last row, so no row group can be written before.
         let release_size = (!is_portable).then_some(budget.row_group);
         Ok(Pipeline {
             sorter: ExternalSorter::new(&input.schema, budget, &options, release_size),
-            stored: stored(&input, &detectors, &options)?,
+            parquet: parquet_schema(&input, &detectors, &options)?,
             output: Output::new(destination, &input.schema, &options),
             options,
             budget,
@@ -90,7 +97,7 @@ impl<'a> Pipeline<'a> {
     }
 
     pub(super) fn write(&mut self, batch: &RecordBatch) -> Result<()> {
-        let Pipeline { options, budget, input, detectors, sorter, stored, output } = self;
+        let Pipeline { options, budget, input, detectors, sorter, parquet, output } = self;
         input.schema.check(batch)?;
         for slice in sorter.slices(batch) {
             let slice = input.convert(slice)?;
@@ -99,7 +106,7 @@ impl<'a> Pipeline<'a> {
                 (detector.see(slice.column(index), options.scale, sorter.rows))
                     .map_err(|error| error.in_column(input.schema.name(index)))?;
             }
-            let encoder = RowGroupEncoder { input, stored, options };
+            let encoder = RowGroupEncoder { input, parquet, options };
             sorter.push(slice, |sorted| {
                 write_sorted(vec![Box::new(|| Ok(sorted))], budget, encoder, output)
             })?;
@@ -113,11 +120,16 @@ impl<'a> Pipeline<'a> {
 
     pub(super) fn finish(&mut self) -> Result<WriteSummary> {
         if self.options.layout == Layout::Portable {
-            self.stored = stored(&self.input, &self.detectors, &self.options)?;
+            self.parquet = parquet_schema(&self.input, &self.detectors, &self.options)?;
         }
-        let Pipeline { options, budget, input, sorter, stored, output, .. } = self;
-        write_sorted(sorter.finish()?, budget, RowGroupEncoder { input, stored, options }, output)?;
+        let Pipeline { options, budget, input, sorter, parquet, output, .. } = self;
+        write_sorted(
+            sorter.finish()?,
+            budget,
+            RowGroupEncoder { input, parquet, options },
+            output,
+        )?;
         options.check_cancelled()?;
-        output.finish(input, stored)
+        output.finish(input, parquet)
     }
 }

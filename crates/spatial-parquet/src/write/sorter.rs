@@ -8,8 +8,8 @@ use spq_jobs::in_order;
 use tracing::trace_span;
 
 use super::budget::{Budget, RANGES_AT_ONCE};
-use super::buffer::{Picked, Source};
-use super::input::Table;
+use super::buffer::{BufferedColumn, Selection};
+use super::input::Input;
 use super::sort::{ExternalSorter, SortedRows};
 use crate::{Error, Result, WriteOptions};
 
@@ -17,7 +17,7 @@ const MAX_BATCHES_AHEAD: usize = 16;
 
 /// Puts record batches in the order that a [`Writer`](crate::Writer) would give them, within the same memory.
 pub struct Sorter {
-    input: Table,
+    input: Input,
     budget: Budget,
     sorter: ExternalSorter,
 }
@@ -26,7 +26,7 @@ impl Sorter {
     /// Sorts batches of `schema`. Of `options`, those of order, memory and cancelling count.
     pub fn new(schema: SchemaRef, options: &WriteOptions) -> Result<Sorter> {
         options.check()?;
-        let input = Table::new(schema, options)?;
+        let input = Input::new(schema, options)?;
         let budget = Budget::new(options, input.schema.leaves);
         let sorter = ExternalSorter::new(&input.schema, budget, options, None);
         Ok(Sorter { input, budget, sorter })
@@ -50,7 +50,7 @@ impl Sorter {
     /// The columns of the sorted batches, if no more rows come. Geometry is `LargeBinary`, and dictionaries may
     /// have wider keys.
     pub fn schema(&self) -> Result<SchemaRef> {
-        let Table { schema, attributes, .. } = &self.input;
+        let Input { schema, attributes, .. } = &self.input;
         let mut fields = Vec::new();
         for (field, column) in schema.given.fields().iter().zip(attributes) {
             fields.push(match column {
@@ -68,7 +68,7 @@ impl Sorter {
     ) -> Result<(), E> {
         let schema = self.schema()?;
         let Sorter { input, budget, sorter } = &mut self;
-        let gather = |columns: &[Source], rows: Picked| {
+        let gather = |columns: &[BufferedColumn], rows: Selection| {
             let _parallel = trace_span!("gather").entered();
             let mut arrays = Vec::new();
             for (index, field) in schema.fields().iter().enumerate() {
@@ -85,10 +85,11 @@ impl Sorter {
         let ahead = budget.at_once(batch_bytes).min(MAX_BATCHES_AHEAD);
         let mut take_all = |SortedRows { buffer, order, .. }| {
             let (columns, buffer, gather) =
-                (&Source::all(&input.schema, &buffer), &buffer, &gather);
+                (&BufferedColumn::all(&input.schema, &buffer), &buffer, &gather);
             let slices = buffer.slices(&order, batch_bytes, |size| size.bytes);
-            let jobs =
-                slices.into_iter().map(|order| move || gather(columns, Picked::new(buffer, order)));
+            let jobs = slices
+                .into_iter()
+                .map(|order| move || gather(columns, Selection::new(buffer, order)));
             rayon::in_place_scope_fifo(|scope| {
                 in_order(scope, jobs, ahead).try_for_each(|batch| take(batch?))
             })

@@ -1,4 +1,4 @@
-//! One column of some buffered rows.
+//! One column of one buffered batch. Text that repeats is held as 16-bit codes.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -12,68 +12,73 @@ use spq_columns::{Coder, Entries, NO_CODE, flatten, own_bytes, unflatten};
 
 use crate::{Error, Result};
 
-/// A window decodes a chunk's whole dictionary, so it is small.
+/// The most bytes in a dictionary of text. A window decodes a column chunk's whole dictionary, so it is small.
 pub(crate) const DICTIONARY_BYTES: usize = 16 << 10;
-/// With fewer rows for each of its entries, a dictionary may not pay in a file.
-pub(crate) const STORED_ROWS_AN_ENTRY: usize = 8;
-/// The same for rows that wait, which are not compressed. A wide table's come a few hundred at a time.
-pub(crate) const HELD_ROWS_AN_ENTRY: usize = 2;
+/// Buffered text gets codes if it has this many rows for each distinct value.
+pub(crate) const BUFFERED_ROWS_PER_ENTRY: usize = 2;
+/// The bytes that an Arrow array takes beyond its values.
+const ARRAY_OVERHEAD: usize = 256;
 
 #[derive(Clone)]
-pub(crate) struct Held {
+pub(crate) struct BufferedArray {
     /// A value for each row, or with codes, the distinct ones.
     pub values: ArrayRef,
-    /// For text that repeats, which then takes little memory and is gathered from the cache.
+    /// Each row's position in `values`. Coded text takes little memory, and is gathered from the CPU's cache.
     pub codes: Option<ScalarBuffer<u16>>,
 }
 
-impl From<ArrayRef> for Held {
-    fn from(values: ArrayRef) -> Held {
-        Held { values, codes: None }
+impl From<ArrayRef> for BufferedArray {
+    fn from(values: ArrayRef) -> BufferedArray {
+        BufferedArray { values, codes: None }
     }
 }
 
-impl Held {
-    /// What an array takes beyond its values.
-    const OVERHEAD: usize = 256;
-
-    pub(crate) fn of_codes(entries: &[&[u8]], codes: Vec<u16>, to: &DataType) -> Result<Held> {
+impl BufferedArray {
+    pub(crate) fn of_codes(
+        entries: &[&[u8]],
+        codes: Vec<u16>,
+        to: &DataType,
+    ) -> Result<BufferedArray> {
         let entries: Vec<_> = entries.iter().copied().map(Some).collect();
-        Ok(Held { values: text_array(&entries, to)?, codes: Some(codes.into()) })
+        Ok(BufferedArray { values: text_array(&entries, to)?, codes: Some(codes.into()) })
     }
 
-    /// With codes, if they pay.
-    pub(crate) fn coded(&self) -> Option<Held> {
+    /// The array with codes, if it is text that repeats enough.
+    pub(crate) fn coded(&self) -> Option<BufferedArray> {
         let (texts, rows) = (Texts::of(self).filter(|_| self.codes.is_none())?, self.values.len());
-        let (mut coder, mut codes) =
-            (Coder::new(rows / HELD_ROWS_AN_ENTRY, DICTIONARY_BYTES), Vec::with_capacity(rows));
+        let (mut coder, mut codes) = (
+            Coder::new(rows / BUFFERED_ROWS_PER_ENTRY, DICTIONARY_BYTES),
+            Vec::with_capacity(rows),
+        );
         for row in 0..rows {
             codes.push(coder.code(texts.get(row))?);
         }
-        Held::of_codes(&coder.entries, codes, self.values.data_type()).ok()
+        BufferedArray::of_codes(&coder.entries, codes, self.values.data_type()).ok()
     }
 
-    /// A copy, if it is text that holds on to a much larger array.
-    pub(crate) fn detached(&self) -> Option<Held> {
+    /// A copy of the array, if it is text that holds on to a much larger array.
+    pub(crate) fn detached(&self) -> Option<BufferedArray> {
         let is_slice = self.values.get_buffer_memory_size() > 2 * own_bytes(&self.values);
         let texts = Texts::of(self).filter(|_| is_slice && self.codes.is_none())?;
         let rows: Vec<_> = (0..self.values.len()).map(|row| texts.get(row)).collect();
-        text_array(&rows, self.values.data_type()).ok().map(Held::from)
+        text_array(&rows, self.values.data_type()).ok().map(BufferedArray::from)
     }
 
-    /// What it holds on to. Much spare capacity counts, but not the rest of a larger array, whose other
-    /// slices count for themselves.
+    /// The bytes that the array holds on to. Much spare capacity counts, but not the rest of a larger array,
+    /// whose other slices count for themselves.
     pub(crate) fn memory(&self) -> usize {
-        let own = own_bytes(&self.values) + Held::OVERHEAD;
+        let own = own_bytes(&self.values) + ARRAY_OVERHEAD;
         let held = Some(self.values.get_buffer_memory_size());
         let held = held.filter(|held| (own + own / 4..3 * own).contains(held)).unwrap_or(own);
         held + self.codes.as_ref().map_or(0, |codes| 2 * codes.len())
     }
 
-    pub(crate) fn slice(self, rows: Range<usize>) -> Held {
+    pub(crate) fn slice(self, rows: Range<usize>) -> BufferedArray {
         match self.codes {
-            Some(codes) => Held { codes: Some(codes.slice(rows.start, rows.len())), ..self },
-            // Points need no WKB.
+            Some(codes) => {
+                BufferedArray { codes: Some(codes.slice(rows.start, rows.len())), ..self }
+            }
+            // A batch of plain points keeps no WKB.
             None if self.values.is_empty() => self,
             None if self.values.len() == rows.len() => self,
             None => self.values.slice(rows.start, rows.len()).into(),
@@ -90,13 +95,13 @@ impl Held {
     }
 
     /// Takes what [`serialize`](Self::serialize) wrote off the front of `bytes`.
-    pub(crate) fn deserialize(bytes: &mut &[u8], data_type: &DataType) -> Result<Held> {
+    pub(crate) fn deserialize(bytes: &mut &[u8], data_type: &DataType) -> Result<BufferedArray> {
         let values = unflatten(bytes, data_type, &[])?;
         let len = bytes.split_off(..size_of::<usize>()).and_then(<[u8]>::first_chunk);
         let codes = len.and_then(|len| bytes.split_off(..usize::from_ne_bytes(*len)));
         let codes = codes.ok_or_else(|| Error::data("a temporary file is cut short"))?;
         let numbers = codes.as_chunks().0.iter().copied().map(u16::from_ne_bytes);
-        Ok(Held { values, codes: (!codes.is_empty()).then(|| numbers.collect()) })
+        Ok(BufferedArray { values, codes: (!codes.is_empty()).then(|| numbers.collect()) })
     }
 }
 
@@ -105,7 +110,7 @@ enum Offsets {
     Large(OffsetBuffer<i64>),
 }
 
-/// Held text or bytes, whichever of four types they have.
+/// A view of a [`BufferedArray`] of text or bytes, in any of the four Arrow types that have offsets.
 pub(crate) struct Texts {
     offsets: Offsets,
     bytes: Buffer,
@@ -114,7 +119,7 @@ pub(crate) struct Texts {
 }
 
 impl Texts {
-    pub(crate) fn of(Held { values, codes }: &Held) -> Option<Texts> {
+    pub(crate) fn of(BufferedArray { values, codes }: &BufferedArray) -> Option<Texts> {
         fn parts<T: ByteArrayType>(
             array: &ArrayRef,
             offsets: fn(OffsetBuffer<T::Offset>) -> Offsets,
@@ -132,7 +137,7 @@ impl Texts {
         Some(Texts { offsets, bytes, nulls: values.nulls().cloned(), codes: codes.clone() })
     }
 
-    /// How many values its codes stand for.
+    /// How many distinct values the codes stand for, or 0 if there are no codes.
     pub(crate) fn entries(&self) -> usize {
         match &self.offsets {
             _ if self.codes.is_none() => 0,
@@ -172,7 +177,7 @@ pub(crate) fn touch(values: &[Option<&[u8]>]) {
     );
 }
 
-/// An array of one of the types that [`Texts`] takes.
+/// Builds an array of one of the types that [`Texts`] takes.
 pub(crate) fn text_array(values: &[Option<&[u8]>], to: &DataType) -> Result<ArrayRef> {
     fn build<T: ByteArrayType>(values: &[Option<&[u8]>]) -> Result<ArrayRef> {
         let len = values.iter().flatten().map(|value| value.len()).sum();

@@ -7,32 +7,31 @@ use arrow_array::ArrayRef;
 use arrow_schema::DataType;
 use spq_columns::{Coder, NO_CODE, Place, interleave};
 
-use super::array::{DICTIONARY_BYTES, HELD_ROWS_AN_ENTRY, Held, Texts, text_array};
+use super::array::{BUFFERED_ROWS_PER_ENTRY, BufferedArray, DICTIONARY_BYTES, Texts, text_array};
 use crate::Result;
 
-/// One column of every batch.
-pub(crate) struct BufferedColumn {
-    batches: Vec<Held>,
+pub(crate) struct BufferedAttribute {
+    batches: Vec<BufferedArray>,
     texts: Option<Vec<Texts>>,
     /// The entries of all coded batches, if few are distinct: each with a code that equal ones share.
     united: OnceLock<Option<Texts>>,
 }
 
-impl BufferedColumn {
-    pub(crate) fn new(batches: Vec<Held>) -> BufferedColumn {
+impl BufferedAttribute {
+    pub(crate) fn new(batches: Vec<BufferedArray>) -> BufferedAttribute {
         let texts = batches.iter().map(Texts::of).collect();
-        BufferedColumn { batches, texts, united: OnceLock::new() }
+        BufferedAttribute { batches, texts, united: OnceLock::new() }
     }
 
     /// What the column takes in the whole buffer, in bytes.
     pub(crate) fn memory(&self) -> usize {
-        self.batches.iter().map(Held::memory).sum()
+        self.batches.iter().map(BufferedArray::memory).sum()
     }
 
-    /// A slice, if the rows lie side by side.
+    /// The rows at `places` as one array, which is a mere slice if they lie side by side.
     pub(crate) fn gather(&self, places: &[Place]) -> Result<ArrayRef> {
         let (batch, start) = places[0];
-        let Held { values, codes } = &self.batches[batch];
+        let BufferedArray { values, codes } = &self.batches[batch];
         if codes.is_none() && places.iter().zip(start..).all(|(&place, row)| place == (batch, row))
         {
             return Ok(values.slice(start, places.len()));
@@ -64,14 +63,14 @@ impl BufferedColumn {
     }
 
     /// The distinct values in the order of their first use, and each row's position among them, if the
-    /// column is text and has `rows_an_entry` or more for each.
+    /// column is text and has `rows_per_entry` rows or more for each value.
     pub(crate) fn codes(
         &self,
         places: &[Place],
-        rows_an_entry: usize,
+        rows_per_entry: usize,
     ) -> Option<(Vec<&[u8]>, Vec<u16>)> {
         let (texts, mut coder) =
-            (self.texts.as_ref()?, Coder::new(places.len() / rows_an_entry, DICTIONARY_BYTES));
+            (self.texts.as_ref()?, Coder::new(places.len() / rows_per_entry, DICTIONARY_BYTES));
         // For each coded batch: its codes, and where its entries start in `known`.
         let (mut coded, mut entries) = (Vec::new(), 0);
         for own in texts {
@@ -118,18 +117,18 @@ impl BufferedColumn {
                 codes.push(coder.code(Some(texts.value(entry)))?);
             }
         }
-        Texts::of(&Held::of_codes(&coder.entries, codes, &DataType::Binary).ok()?)
+        Texts::of(&BufferedArray::of_codes(&coder.entries, codes, &DataType::Binary).ok()?)
     }
 
-    /// The rows in their smaller form, with no buffer shared.
-    pub(crate) fn compact(&self, places: &[Place]) -> Result<Held> {
+    /// A copy of the rows at `places`, with codes if they are text that repeats.
+    pub(crate) fn compact(&self, places: &[Place]) -> Result<BufferedArray> {
         // A run is written in many pieces, each of which would look up the entries of every batch again.
         self.united.get_or_init(|| self.unite());
-        match self.codes(places, HELD_ROWS_AN_ENTRY) {
+        match self.codes(places, BUFFERED_ROWS_PER_ENTRY) {
             Some((entries, codes)) => {
-                Held::of_codes(&entries, codes, self.batches[0].values.data_type())
+                BufferedArray::of_codes(&entries, codes, self.batches[0].values.data_type())
             }
-            None => self.copy(places).map(Held::from),
+            None => self.copy(places).map(BufferedArray::from),
         }
     }
 }
@@ -139,15 +138,15 @@ fn batches_that_number_a_text_differently_give_the_same_text() {
     use arrow_array::cast::AsArray;
 
     let coded = |entries: &[&[u8]], codes: &[u16]| {
-        Held::of_codes(entries, codes.to_vec(), &DataType::Utf8).unwrap()
+        BufferedArray::of_codes(entries, codes.to_vec(), &DataType::Utf8).unwrap()
     };
-    let column = BufferedColumn::new(vec![
+    let column = BufferedAttribute::new(vec![
         coded(&[b"a", b"b"], &[0, 1, NO_CODE]),
         text_array(&[Some(b"c"), None, Some(b"a")], &DataType::Utf8).unwrap().into(),
         coded(&[b"c", b"b", b"a"], &[2, 1, 0]),
     ]);
     let places: Vec<_> = (0..3).flat_map(|row| [2, 1, 0].map(|batch| (batch, row))).collect();
-    let Held { values, codes } = column.compact(&places).unwrap();
+    let BufferedArray { values, codes } = column.compact(&places).unwrap();
     assert_eq!(values.as_string::<i32>().iter().flatten().collect::<String>(), "acb");
     assert_eq!(codes.unwrap()[..], [0, 1, 0, 2, NO_CODE, 2, 1, 0, NO_CODE]);
 }

@@ -7,7 +7,7 @@ use geoschema::wkb::point_wkb;
 use geoschema::{Columns, Dims, GeometryType, Kind, RawColumns};
 
 use super::Buffer;
-use super::array::{Held, text_array, touch};
+use super::array::{BufferedArray, text_array, touch};
 use super::measure::wkb_array;
 use super::row::Row;
 use crate::{Error, Result};
@@ -15,9 +15,9 @@ use crate::{Error, Result};
 pub(crate) struct BufferedGeometry<'a> {
     buffer: &'a Buffer,
     arrays: Vec<WkbArray>,
-    /// Then plain points are in the buffer's rows, and perhaps in no array.
+    /// In the primary column, a plain point is in its [`Row`] and perhaps in no array.
     is_primary: bool,
-    /// Whether those rows say all that there is.
+    /// Whether every row is such a point, or null.
     has_no_wkb: bool,
 }
 
@@ -36,18 +36,18 @@ fn points(rows: &[Row]) -> Result<Columns> {
 }
 
 impl<'a> BufferedGeometry<'a> {
-    pub(crate) fn new(buffer: &'a Buffer, batches: &[Held], is_primary: bool) -> Self {
+    pub(crate) fn new(buffer: &'a Buffer, batches: &[BufferedArray], is_primary: bool) -> Self {
         let arrays = batches.iter().map(|held| wkb_array(&held.values)).collect();
         let has_no_wkb = is_primary && batches.iter().all(|held| held.values.is_empty());
         BufferedGeometry { buffer, arrays, is_primary, has_no_wkb }
     }
 
-    /// The rows that `order` names, if this is their geometry.
+    /// The rows that `order` names, or none unless this is the primary column.
     fn rows(&self, order: &[u32]) -> Vec<Row> {
         if self.is_primary { self.buffer.rows(order) } else { Vec::new() }
     }
 
-    /// `None` also where `rows` need none.
+    /// The WKB of the rows that `order` names. It is `None` for a null, and where `rows` has a plain point.
     fn wkb(&self, order: &[u32], rows: &[Row]) -> Vec<Option<&[u8]>> {
         let wkb = |(at, &index): (usize, &u32)| {
             let (batch, row) =
@@ -62,7 +62,7 @@ impl<'a> BufferedGeometry<'a> {
         self.wkb(order, &[]).into_iter().map(|wkb| wkb.map_or(0, <[u8]>::len))
     }
 
-    /// Replaces the contents of `columns`.
+    /// Replaces the contents of `columns` by the rows that `order` names.
     pub(crate) fn gather(&self, order: &[u32], columns: &mut Columns) -> Result<()> {
         let rows = self.rows(order);
         if self.is_primary && rows.iter().all(Row::is_point) {
@@ -81,7 +81,7 @@ impl<'a> BufferedGeometry<'a> {
         Ok(())
     }
 
-    /// `LargeBinary`, with all the rows.
+    /// The rows that `order` names, as a `LargeBinary` array of WKB.
     pub(crate) fn array(&self, order: &[u32]) -> Result<ArrayRef> {
         let rows = self.rows(order);
         let points: Vec<_> =
@@ -93,11 +93,11 @@ impl<'a> BufferedGeometry<'a> {
         text_array(&all, &DataType::LargeBinary)
     }
 
-    /// `LargeBinary`, with what the rows' measures do not say. It is empty if that is nothing.
-    pub(crate) fn beyond(&self, order: &[u32]) -> Result<ArrayRef> {
+    /// As [`array`](Self::array), but with nulls for plain points, and empty if there is nothing else.
+    pub(crate) fn without_points(&self, order: &[u32]) -> Result<ArrayRef> {
         let rows = if self.has_no_wkb { Vec::new() } else { self.rows(order) };
-        let is_said = self.is_primary && !rows.iter().any(Row::needs_wkb);
-        let all = if is_said { Vec::new() } else { self.wkb(order, &rows) };
+        let are_points = self.is_primary && !rows.iter().any(Row::needs_wkb);
+        let all = if are_points { Vec::new() } else { self.wkb(order, &rows) };
         text_array(&all, &DataType::LargeBinary)
     }
 }

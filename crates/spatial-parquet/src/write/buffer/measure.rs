@@ -1,6 +1,6 @@
-//! A batch's geometry, checked and measured on all cores.
+//! Checks and measures a batch's geometry, on all cores.
 
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, GenericBinaryArray, OffsetSizeTrait};
@@ -13,34 +13,19 @@ use tracing::trace_span;
 use super::row::Row;
 use crate::{Error, Result};
 
-/// Bytes that are worth another task.
+/// The bytes of WKB that are worth another task.
 const TASK_BYTES: usize = 1 << 18;
-
-/// What one task has measured, which it adds to the totals when it ends.
-struct Tally<'a> {
-    totals: &'a [AtomicUsize; 3],
-    weight: usize,
-    with_wkb: usize,
-    faults: usize,
-}
-
-impl Drop for Tally<'_> {
-    fn drop(&mut self) {
-        for (total, own) in self.totals.iter().zip([self.weight, self.with_wkb, self.faults]) {
-            total.fetch_add(own, Relaxed);
-        }
-    }
-}
 
 pub(crate) fn wkb_array(array: &ArrayRef) -> WkbArray {
     WkbArray::new(array).expect("batches were checked against the schema")
 }
 
+/// The bytes of a row's other columns. `other_bytes` is empty if it has none.
 fn others(other_bytes: &[usize], row: usize) -> u32 {
     other_bytes.get(row).map_or(0, |&bytes| u32::try_from(bytes).unwrap_or(u32::MAX))
 }
 
-/// The rows, if each is as long as a point.
+/// The WKB of each row, if all are as long as a point's.
 fn point_sized<O: OffsetSizeTrait>(array: &GenericBinaryArray<O>) -> Option<&[[u8; POINT_BYTES]]> {
     let offsets = array.value_offsets();
     let all = &array.value_data()[offsets[0].as_usize()..offsets[array.len()].as_usize()];
@@ -52,7 +37,7 @@ fn point_sized<O: OffsetSizeTrait>(array: &GenericBinaryArray<O>) -> Option<&[[u
         .then_some(all.as_chunks().0)
 }
 
-/// Adds the rows if all are plain points, which need no offsets and no tally.
+/// Adds the rows if all are plain points, which is the fast path.
 fn add_points(array: &ArrayRef, other_bytes: &[usize], rows: &mut Vec<Row>) -> bool {
     let small = array.as_binary_opt::<i32>().and_then(point_sized);
     let Some(all) = small.or_else(|| array.as_binary_opt::<i64>().and_then(point_sized)) else {
@@ -74,7 +59,7 @@ fn add_points(array: &ArrayRef, other_bytes: &[usize], rows: &mut Vec<Row>) -> b
     are_plain
 }
 
-/// Adds a [`Row`] for each geometry. Returns their weight, and whether any needs its WKB.
+/// Adds a [`Row`] for each geometry. Returns their total weight, and whether any needs its WKB.
 pub(crate) fn measure(
     array: &ArrayRef,
     other_bytes: &[usize],
@@ -85,28 +70,21 @@ pub(crate) fn measure(
     if add_points(array, other_bytes, rows) {
         return Ok((array.len(), false));
     }
-    let (wkb, totals) = (wkb_array(array), Default::default());
+    let (wkb, before, has_fault) = (wkb_array(array), rows.len(), AtomicBool::new(false));
     let task_rows = (array.len() * TASK_BYTES / own_bytes(array).max(1)).max(1);
-    let start = || Tally { totals: &totals, weight: 0, with_wkb: 0, faults: 0 };
-    rows.par_extend((0..array.len()).into_par_iter().with_min_len(task_rows).map_init(
-        start,
-        |tally, index| {
-            let row = Row::new(wkb.get(index), others(other_bytes, index)).unwrap_or_else(|_| {
-                tally.faults += 1;
-                Row::NULL
-            });
-            tally.weight += row.weight() as usize;
-            tally.with_wkb += usize::from(row.needs_wkb());
-            row
-        },
-    ));
-    let [weight, with_wkb, faults] = totals.map(AtomicUsize::into_inner);
-    if faults > 0 {
+    let row = |index| {
+        let row = Row::new(wkb.get(index), others(other_bytes, index));
+        row.inspect_err(|_| has_fault.store(true, Relaxed)).unwrap_or(Row::NULL)
+    };
+    rows.par_extend((0..array.len()).into_par_iter().with_min_len(task_rows).map(row));
+    if has_fault.into_inner() {
+        // The first fault is reported, whichever thread met one first.
         for (wkb, row) in wkb.iter().zip(first_row..) {
             Row::new(wkb, 0).map_err(|error| Error::data(error).in_row(row))?;
         }
     }
-    Ok((weight, with_wkb > 0))
+    let new = &rows[before..];
+    Ok((new.iter().map(|row| row.weight() as usize).sum(), new.iter().any(Row::needs_wkb)))
 }
 
 #[test]

@@ -18,9 +18,9 @@ use rayon::prelude::*;
 use spq_columns::{Place, row_bytes, total_bytes};
 use tracing::trace_span;
 
-pub(crate) use self::array::{DICTIONARY_BYTES, Held, STORED_ROWS_AN_ENTRY};
-pub(crate) use self::attribute::BufferedColumn;
-pub(crate) use self::column::{Picked, Source};
+pub(crate) use self::array::{BufferedArray, DICTIONARY_BYTES};
+pub(crate) use self::attribute::BufferedAttribute;
+pub(crate) use self::column::{BufferedColumn, Selection};
 pub(crate) use self::geometry::BufferedGeometry;
 use self::measure::measure;
 pub(crate) use self::measure::wkb_array;
@@ -40,7 +40,7 @@ const CUT_TASK_ROWS: usize = 1 << 17;
 #[derive(Default)]
 pub(crate) struct Buffer {
     /// Each batch's columns.
-    batches: Vec<Vec<Held>>,
+    batches: Vec<Vec<BufferedArray>>,
     /// The positions of each batch's rows.
     spans: Vec<Range<usize>>,
     signposts: Vec<u32>,
@@ -109,8 +109,8 @@ impl Buffer {
                 }
             }
         }
-        let columns: Vec<_> = arrays.into_iter().map(Held::from).collect();
-        self.memory += columns.iter().map(Held::memory).sum::<usize>();
+        let columns: Vec<_> = arrays.into_iter().map(BufferedArray::from).collect();
+        self.memory += columns.iter().map(BufferedArray::memory).sum::<usize>();
         self.add_batch(columns);
         if self.memory - self.coded_memory >= UNCODED_BYTES.min(budget.input_slice()) {
             self.code_text(schema);
@@ -120,13 +120,13 @@ impl Buffer {
 
     /// Adds rows that were measured before they were spilled. A merge sizes such a buffer beforehand, so they
     /// do not count towards its size and memory.
-    pub(crate) fn push_measured(&mut self, rows: &[Row], columns: Vec<Held>) {
+    pub(crate) fn push_measured(&mut self, rows: &[Row], columns: Vec<BufferedArray>) {
         self.rows.extend_from_slice(rows);
         self.add_batch(columns);
     }
 
     /// `columns` belong to the rows that are in no batch yet.
-    fn add_batch(&mut self, columns: Vec<Held>) {
+    fn add_batch(&mut self, columns: Vec<BufferedArray>) {
         self.signposts.resize(self.len().div_ceil(SIGNPOST_ROWS), self.batches.len() as u32);
         self.spans.push(self.spans.last().map_or(0, |last| last.end)..self.len());
         self.batches.push(columns);
@@ -143,7 +143,7 @@ impl Buffer {
             texts.extend(arrays.filter(|(_, array)| array.values.data_type().is_string()));
         }
         // Gives the change in memory, in bytes.
-        let replace = |array: &mut Held, new: Option<Held>| {
+        let replace = |array: &mut BufferedArray, new: Option<BufferedArray>| {
             let Some(new) = new else { return 0 };
             let old = std::mem::replace(array, new);
             array.memory() as isize - old.memory() as isize
@@ -202,7 +202,7 @@ impl Buffer {
     }
 
     /// Each batch's array of one column.
-    pub(crate) fn column(&self, column: usize) -> Vec<Held> {
+    pub(crate) fn column(&self, column: usize) -> Vec<BufferedArray> {
         self.batches.iter().map(|batch| batch[column].clone()).collect()
     }
 }

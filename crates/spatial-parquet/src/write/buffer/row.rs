@@ -1,4 +1,4 @@
-//! What ordering and cutting need of a row, in one place so that each costs one cache miss.
+//! What sorting and cutting need to know of a row. It is one small record, so a row costs one cache miss.
 
 use geoschema::wkb;
 use sfc::Locate;
@@ -7,11 +7,12 @@ use crate::write::size::Size;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Row {
+    /// The centre of the primary geometry's box.
     pub center: [f64; 2],
-    /// What its primary geometry adds to a page. 0 if `center` says all there is: it is a plain point,
-    /// or with NaN a null.
+    /// The [`weight`] of that geometry. It is 0 if `center` says all there is: for a plain point, or with NaN
+    /// for a null.
     wkb_weight: u32,
-    /// What it takes beyond that weight's x and y.
+    /// The bytes of the row's columns, beyond an x and a y for each unit of weight.
     other_bytes: u32,
 }
 
@@ -28,7 +29,7 @@ pub(crate) fn weight(vertices: usize, wkb_len: usize) -> u32 {
 }
 
 impl Row {
-    /// What [`to_words`](Self::to_words) gives.
+    /// The size of [`to_words`](Self::to_words), which is how a row is spilled.
     pub(crate) const BYTES: usize = 24;
     pub(crate) const NULL: Row = Row { center: [f64::NAN; 2], wkb_weight: 0, other_bytes: 0 };
 
@@ -71,14 +72,13 @@ impl Row {
         self.wkb_weight.max(1)
     }
 
-    /// Whether it has the other's geometry, as far as their measures tell.
+    /// Whether both rows have the same geometry, as far as their centres and weights tell.
     #[inline]
     pub(crate) fn repeats(&self, other: &Row) -> bool {
         let ([x, y], [other_x, other_y]) = (self.center, other.center);
         (self.weight() == other.weight()) & (x == other_x) & (y == other_y)
     }
 
-    /// An estimate.
     #[inline]
     pub(crate) fn size(&self) -> Size {
         let weight = self.weight() as usize;

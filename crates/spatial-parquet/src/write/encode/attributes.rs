@@ -1,4 +1,4 @@
-//! Attribute columns, each leaf in the encoding that is smallest on a sample.
+//! Encodes an attribute column, with each leaf in the encoding that is smallest on a sample.
 
 use parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPropertiesBuilder};
 use parquet::schema::types::ColumnDescPtr;
@@ -7,7 +7,7 @@ use spq_columns::{
     Chunk, Column, Encoder, Encodings, LeafGroup, NanBounds, Place, coded_chunk, draft_compression,
 };
 
-use crate::write::buffer::{BufferedColumn, DICTIONARY_BYTES, STORED_ROWS_AN_ENTRY};
+use crate::write::buffer::{BufferedAttribute, DICTIONARY_BYTES};
 use crate::{Effort, Result, WriteOptions};
 
 // A window decodes whole pages, so they are small.
@@ -15,25 +15,29 @@ const PAGE_ROWS: usize = 4096;
 const PAGE_BYTES: usize = 16 << 10;
 /// A row has many values in a list, so as many rows need more room.
 const LISTED_PAGE_BYTES: usize = 64 << 10;
+// The pages of `Effort::Max`.
 const LARGE_PAGE_ROWS: usize = 1 << 16;
 const LARGE_PAGE_BYTES: usize = 1 << 20;
+/// Text with this many rows for each distinct value gets a dictionary without a trial.
+const STORED_ROWS_PER_ENTRY: usize = 8;
 /// The most that a dictionary may take where the values are not categories.
 const LARGE_DICTIONARY_BYTES: usize = 1 << 20;
-/// Enough of a text to tell pages apart, even if it is a timestamp.
+/// A page's minimum and maximum keep enough of a text to tell pages apart, even if it is a timestamp.
 const BOUND_BYTES: usize = 24;
-const LEAST_INDEXED_PAGE_ROWS: u64 = 16;
+const MIN_INDEXED_PAGE_ROWS: u64 = 16;
 const GATHER_ROWS: usize = 8192;
-/// Enough to draw some twice of the values that a large dictionary holds.
+/// A sample of this many rows draws some of a large dictionary's values twice.
 const SCATTERED_ROWS: usize = 2048;
-/// One takes several times its size while it is built, in each of several row groups at once.
-const MEMORY_A_LARGE_DICTIONARY: usize = 32 << 20;
+/// A large dictionary takes several times its size while it is built, in each of several row groups at once.
+const MEMORY_PER_LARGE_DICTIONARY: usize = 32 << 20;
 
+/// Drops the parts of the page index that no query would use.
 fn without_idle_indexes(mut chunks: Vec<Chunk>) -> Vec<Chunk> {
     for close in chunks.iter_mut().map(Chunk::close_mut) {
         // No filter looks inside a list, and the footer already speaks for a lone page.
         let is_listed = close.metadata.column_descr().max_rep_level() > 0;
         // Values so long that a page has only a few would fill the memory with bounds that say little.
-        let most_pages = close.rows_written / LEAST_INDEXED_PAGE_ROWS;
+        let most_pages = close.rows_written / MIN_INDEXED_PAGE_ROWS;
         close
             .column_index
             .take_if(|index| is_listed || !(2..=most_pages).contains(&index.num_pages()));
@@ -92,16 +96,18 @@ fn scattered(places: &[Place], len: usize) -> Vec<Place> {
 pub(crate) fn encode_attribute(
     column: &Column,
     leaves: &[ColumnDescPtr],
-    values: &BufferedColumn,
+    values: &BufferedAttribute,
     places: &[Place],
     options: &WriteOptions,
 ) -> Result<Vec<Chunk>> {
-    let encode =
-        |column: &Column, leaves: &[ColumnDescPtr], values: &BufferedColumn, places: &[Place]| {
-            let drafts = smallest_drafts(column, leaves, values, places, options)?;
-            let compression = options.attribute_compression.at(options.effort);
-            Ok(without_idle_indexes(Chunk::all_recompressed(drafts, compression)?))
-        };
+    let encode = |column: &Column,
+                  leaves: &[ColumnDescPtr],
+                  values: &BufferedAttribute,
+                  places: &[Place]| {
+        let drafts = smallest_drafts(column, leaves, values, places, options)?;
+        let compression = options.attribute_compression.at(options.effort);
+        Ok(without_idle_indexes(Chunk::all_recompressed(drafts, compression)?))
+    };
     if leaves.len() <= LeafGroup::MAX_LEAVES {
         return encode(column, leaves, values, places);
     }
@@ -110,7 +116,7 @@ pub(crate) fn encode_attribute(
     let groups = LeafGroup::split(column, vec![values.gather(places)?])?;
     let places: Vec<_> = (0..places.len()).map(|row| (0, row)).collect();
     let encode_group = |group: LeafGroup| {
-        let values = BufferedColumn::new(vec![group.arrays[0].clone().into()]);
+        let values = BufferedAttribute::new(vec![group.arrays[0].clone().into()]);
         encode(&group.column, &leaves[group.leaves], &values, &places)
     };
     let chunks: Vec<_> =
@@ -118,20 +124,22 @@ pub(crate) fn encode_attribute(
     Ok(chunks.into_iter().flatten().collect())
 }
 
+/// The chunks in their smallest encodings, with the compression of [`draft_compression`].
 fn smallest_drafts(
     column: &Column,
     leaves: &[ColumnDescPtr],
-    values: &BufferedColumn,
+    values: &BufferedAttribute,
     places: &[Place],
     options: &WriteOptions,
 ) -> Result<Vec<Chunk>> {
     let (properties, rows) = (properties(leaves, options), places.len());
-    if let Some((entries, codes)) = values.codes(places, STORED_ROWS_AN_ENTRY)
+    if let Some((entries, codes)) = values.codes(places, STORED_ROWS_PER_ENTRY)
         && let Some(chunk) = coded_chunk(&leaves[0], &entries, &codes, &properties.clone().build())?
     {
         return Ok(vec![chunk]);
     }
     let mut encodings = Encodings::untried(column, leaves);
+    // The rows of a first sample, and of a second for leaves where a dictionary came close to winning.
     let (few, more) = match options.effort {
         Effort::Fast => (0, 0),
         Effort::Default => {
@@ -169,7 +177,7 @@ fn smallest_drafts(
     let (likely, worthwhile) =
         if options.effort == Effort::Max { (1.25, 0.9) } else { (0.5, 2.0 / 3.0) };
     let enlarged = encodings.enlarge(&sample, &chunks, &bulky, (most, likely))?;
-    for some in enlarged.chunks(options.memory.div_ceil(MEMORY_A_LARGE_DICTIONARY)) {
+    for some in enlarged.chunks(options.memory.div_ceil(MEMORY_PER_LARGE_DICTIONARY)) {
         let roomy = some.iter().fold(properties.clone(), |all, &leaf| {
             all.set_column_dictionary_page_size_limit(leaves[leaf].path().clone(), most)
         });

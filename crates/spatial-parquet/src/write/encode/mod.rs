@@ -15,12 +15,12 @@ use spq_select::Edges;
 use tracing::trace_span;
 
 use self::attributes::encode_attribute;
-pub(crate) use self::coordinate_type::Survey;
+pub(crate) use self::coordinate_type::CoordinateTypeDetector;
 use self::geometry::GeometryPages;
-pub(crate) use self::parquet_schema::Stored;
+pub(crate) use self::parquet_schema::ParquetSchema;
 use crate::descriptor::Tally;
-use crate::write::buffer::{BufferedGeometry, Source};
-use crate::write::input::Table;
+use crate::write::buffer::{BufferedColumn, BufferedGeometry};
+use crate::write::input::Input;
 use crate::write::layout::RowGroupRows;
 use crate::write::sort::SortedRows;
 use crate::{Result, WriteOptions};
@@ -36,8 +36,8 @@ pub(crate) struct EncodedRowGroup {
 /// All that encoding a row group needs besides its rows.
 #[derive(Clone, Copy)]
 pub(crate) struct RowGroupEncoder<'a> {
-    pub input: &'a Table,
-    pub stored: &'a Stored,
+    pub input: &'a Input,
+    pub parquet: &'a ParquetSchema,
     pub options: &'a WriteOptions,
 }
 
@@ -49,24 +49,26 @@ impl RowGroupEncoder<'_> {
     ) -> Result<EncodedRowGroup> {
         let _parallel = trace_span!("encode").entered();
         self.options.check_cancelled()?;
-        let Table { schema, attributes, .. } = self.input;
+        let Input { schema, attributes, .. } = self.input;
         let order = &sorted.order[group.rows.clone()];
         let has_attributes = attributes.iter().any(Option::is_some);
         let places = if has_attributes { sorted.buffer.places(order) } else { Vec::new() };
-        let columns = Source::all(schema, &sorted.buffer);
+        let columns = BufferedColumn::all(schema, &sorted.buffer);
         let encode = |index: usize| match (&columns[index], &attributes[index]) {
-            (Source::Attribute(values), Some(column)) => {
-                let leaves = &self.stored.leaves[index];
+            (BufferedColumn::Attribute(values), Some(column)) => {
+                let leaves = &self.parquet.leaves[index];
                 Ok((encode_attribute(column, leaves, values, &places, self.options)?, None))
             }
-            (Source::Geometry(values), _) => self.encode_geometry(index, values, order, group),
-            (Source::Attribute(_), None) => unreachable!("only geometry has no `Column`"),
+            (BufferedColumn::Geometry(values), _) => {
+                self.encode_geometry(index, values, order, group)
+            }
+            (BufferedColumn::Attribute(_), None) => unreachable!("only geometry has no `Column`"),
         };
         // A large attribute is one long task, so it starts first, and geometry's pages fill the gaps.
         let mut turns: Vec<_> = (0..columns.len()).collect();
         turns.sort_by_cached_key(|&index| match &columns[index] {
-            Source::Attribute(values) => Reverse(values.memory()),
-            Source::Geometry(_) => Reverse(0),
+            BufferedColumn::Attribute(values) => Reverse(values.memory()),
+            BufferedColumn::Geometry(_) => Reverse(0),
         });
         let mut results: Vec<_> =
             turns.into_iter().par_bridge().map(|index| (index, encode(index))).collect();
@@ -88,7 +90,7 @@ impl RowGroupEncoder<'_> {
         order: &[u32],
         group: &RowGroupRows,
     ) -> Result<(Vec<Chunk>, Option<Tally>)> {
-        let RowGroupEncoder { input, stored, options } = self;
+        let RowGroupEncoder { input, parquet, options } = self;
         let pages = if index == input.schema.primary {
             GeometryPages::primary(
                 values,
@@ -99,9 +101,9 @@ impl RowGroupEncoder<'_> {
         } else {
             GeometryPages::secondary(values, order, options)
         };
-        let (chunks, tally) = match stored.forms[index] {
-            Some(form) => portable::encode(&pages, form, &stored.leaves[index], options)?,
-            None => packed::encode(&pages, &stored.leaves[index], options)?,
+        let (chunks, tally) = match parquet.forms[index] {
+            Some(form) => portable::encode(&pages, form, &parquet.leaves[index], options)?,
+            None => packed::encode(&pages, &parquet.leaves[index], options)?,
         };
         Ok((chunks, Some(tally)))
     }

@@ -1,4 +1,4 @@
-//! The schema as Parquet holds it.
+//! The columns as Parquet's schema has them.
 
 use std::sync::Arc;
 
@@ -9,31 +9,31 @@ use spq_columns::leaf_count;
 
 use crate::error::unwritable;
 use crate::portable::Form;
-use crate::write::input::Table;
+use crate::write::input::Input;
 use crate::{FORMAT_VERSION, Result, descriptor, packed};
 
-pub(crate) struct Stored {
+pub(crate) struct ParquetSchema {
     pub root: TypePtr,
-    /// By column.
+    /// The leaves of each column.
     pub leaves: Vec<Vec<ColumnDescPtr>>,
     /// By column: `Some` for portable geometry.
     pub forms: Vec<Option<Form>>,
 }
 
-fn geometry_field(table: &Table, index: usize, form: Option<Form>) -> Field {
-    let field = table.schema.working.field(index);
+fn geometry_field(input: &Input, index: usize, form: Option<Form>) -> Field {
+    let field = input.schema.working.field(index);
     form.map_or_else(
-        || packed::stored_field(field.name(), index == table.schema.primary, FORMAT_VERSION),
+        || packed::stored_field(field.name(), index == input.schema.primary, FORMAT_VERSION),
         |form| form.stored_field(field),
     )
 }
 
-impl Stored {
-    pub(crate) fn new(table: &Table, forms: Vec<Option<Form>>) -> Result<Stored> {
-        let node = |index: usize| match &table.attributes[index] {
+impl ParquetSchema {
+    pub(crate) fn new(input: &Input, forms: Vec<Option<Form>>) -> Result<ParquetSchema> {
+        let node = |index: usize| match &input.attributes[index] {
             Some(column) => Ok(column.stored().clone()),
             None => {
-                let alone = Schema::new(vec![geometry_field(table, index, forms[index])]);
+                let alone = Schema::new(vec![geometry_field(input, index, forms[index])]);
                 Ok(ArrowSchemaConverter::new().convert(&alone)?.root_schema().get_fields()[0]
                     .clone())
             }
@@ -48,17 +48,17 @@ impl Stored {
         let parquet = SchemaDescriptor::new(Arc::new(root));
         let mut all = parquet.columns().iter().cloned();
         let leaves = counts.into_iter().map(|count| all.by_ref().take(count).collect()).collect();
-        Ok(Stored { root: parquet.root_schema_ptr(), leaves, forms })
+        Ok(ParquetSchema { root: parquet.root_schema_ptr(), leaves, forms })
     }
 
     /// The footer's Arrow schema for the rows so far, unless it would say nothing.
-    pub(crate) fn arrow_schema(&self, table: &Table) -> Result<Option<String>> {
-        let field = |index: usize| match &table.attributes[index] {
+    pub(crate) fn arrow_schema(&self, input: &Input) -> Result<Option<String>> {
+        let field = |index: usize| match &input.attributes[index] {
             Some(column) => Ok(column.described()?),
-            None => Ok(geometry_field(table, index, self.forms[index])),
+            None => Ok(geometry_field(input, index, self.forms[index])),
         };
         let fields: Vec<_> = (0..self.forms.len()).map(field).collect::<Result<_>>()?;
-        let mut schema = Schema::new_with_metadata(fields, table.schema.given.metadata().clone());
+        let mut schema = Schema::new_with_metadata(fields, input.schema.given.metadata().clone());
         // A `geo` key would tell other readers that this is GeoParquet.
         schema.metadata.retain(|key, _| !["geo", descriptor::KEY].contains(&key.as_str()));
         let is_implied = || {

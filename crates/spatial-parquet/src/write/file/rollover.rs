@@ -5,8 +5,8 @@ use spq_storage::Destination;
 use super::summary::WriteSummary;
 use super::{FileWriter, max_bytes_of};
 use crate::descriptor::{Descriptor, GeometryColumn};
-use crate::write::encode::{EncodedRowGroup, Stored};
-use crate::write::input::Table;
+use crate::write::encode::{EncodedRowGroup, ParquetSchema};
+use crate::write::input::Input;
 use crate::write::schema::WriteSchema;
 use crate::{FORMAT_VERSION, Layout, Result, WriteOptions};
 
@@ -45,14 +45,14 @@ impl<'a> Output<'a> {
     }
 
     /// Takes out the open file, or starts the next.
-    fn take_file(&mut self, input: &Table, stored: &Stored) -> Result<FileWriter<'a>> {
+    fn take_file(&mut self, input: &Input, parquet: &ParquetSchema) -> Result<FileWriter<'a>> {
         let Some(destination) = self.destination.take() else {
             return Ok(self.file.take().expect("a writer that has failed is not used again"));
         };
-        let arrow_schema_bytes = stored.arrow_schema(input)?.map_or(0, |text| text.len());
+        let arrow_schema_bytes = parquet.arrow_schema(input)?.map_or(0, |text| text.len());
         FileWriter::new(
             destination,
-            stored.root.clone(),
+            parquet.root.clone(),
             self.descriptor.clone(),
             arrow_schema_bytes,
         )
@@ -61,21 +61,25 @@ impl<'a> Output<'a> {
     pub(crate) fn append(
         &mut self,
         group: EncodedRowGroup,
-        input: &Table,
-        stored: &Stored,
+        input: &Input,
+        parquet: &ParquetSchema,
     ) -> Result<()> {
         if let Some(file) = &self.file
             && file.max_bytes + max_bytes_of(&group) > self.max_file_bytes
         {
-            self.destination = Some(self.end_file(input, stored)?);
+            self.destination = Some(self.end_file(input, parquet)?);
         }
-        let file = self.take_file(input, stored)?;
+        let file = self.take_file(input, parquet)?;
         self.file.insert(file).append(group)
     }
 
-    fn end_file(&mut self, input: &Table, stored: &Stored) -> Result<Box<dyn Destination + 'a>> {
+    fn end_file(
+        &mut self,
+        input: &Input,
+        parquet: &ParquetSchema,
+    ) -> Result<Box<dyn Destination + 'a>> {
         let (file, destination) =
-            self.take_file(input, stored)?.finish(stored.arrow_schema(input)?)?;
+            self.take_file(input, parquet)?.finish(parquet.arrow_schema(input)?)?;
         self.summary.rows += file.rows;
         self.summary.vertices += file.vertices;
         self.summary.bytes += file.bytes;
@@ -84,8 +88,12 @@ impl<'a> Output<'a> {
     }
 
     /// Ends the last file, which is empty if there were no rows, and makes all files visible.
-    pub(crate) fn finish(&mut self, input: &Table, stored: &Stored) -> Result<WriteSummary> {
-        self.end_file(input, stored)?.commit()?;
+    pub(crate) fn finish(
+        &mut self,
+        input: &Input,
+        parquet: &ParquetSchema,
+    ) -> Result<WriteSummary> {
+        self.end_file(input, parquet)?.commit()?;
         Ok(self.summary)
     }
 }

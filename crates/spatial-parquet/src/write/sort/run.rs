@@ -11,7 +11,7 @@ use spq_storage::{Shelf, Spot};
 use tracing::trace_span;
 
 use crate::write::budget::Budget;
-use crate::write::buffer::{Buffer, Held, Picked, Row, Source};
+use crate::write::buffer::{Buffer, BufferedArray, BufferedColumn, Row, Selection};
 use crate::write::schema::WriteSchema;
 use crate::write::size::Size;
 use crate::{Result, WriteOptions};
@@ -46,16 +46,21 @@ impl RunStore {
     pub(crate) fn write(&self, buffer: &Buffer, order: &[u32]) -> Result<Run> {
         let block_bytes = self.budget.block();
         let blocks = buffer.slices(order, block_bytes, |size| self.budget.while_sorting(size));
-        let columns = Source::all(&self.schema, buffer);
+        let columns = BufferedColumn::all(&self.schema, buffer);
         let blocks_per_task = blocks.len() / self.budget.at_once(block_bytes);
         let write = |order: &&[u32]| self.write_block(buffer, &columns, order);
         blocks.par_iter().with_min_len(blocks_per_task).map(write).collect()
     }
 
-    fn write_block(&self, buffer: &Buffer, columns: &[Source], order: &[u32]) -> Result<Block> {
+    fn write_block(
+        &self,
+        buffer: &Buffer,
+        columns: &[BufferedColumn],
+        order: &[u32],
+    ) -> Result<Block> {
         let _parallel = trace_span!("spill").entered();
         self.options.check_cancelled()?;
-        let (rows, selection) = (buffer.rows(order), Picked::new(buffer, order));
+        let (rows, selection) = (buffer.rows(order), Selection::new(buffer, order));
         let size: Size = rows.iter().map(Row::size).sum();
         let mut bytes = Vec::with_capacity(Row::BYTES * size.rows + size.bytes);
         for row in &rows {
@@ -93,7 +98,7 @@ impl RunStore {
         for (index, field) in self.schema.working.fields().iter().enumerate() {
             let is_geometry = self.schema.geometries.contains(&index);
             let data_type = if is_geometry { &DataType::LargeBinary } else { field.data_type() };
-            columns.push(Held::deserialize(&mut rest, data_type)?.slice(wanted.clone()));
+            columns.push(BufferedArray::deserialize(&mut rest, data_type)?.slice(wanted.clone()));
         }
         buffer.push_measured(&rows[wanted], columns);
         Ok(())
