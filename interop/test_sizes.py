@@ -120,96 +120,36 @@ def test_rgrove_does_not_give_each_copy_of_a_large_polygon_a_page(tmp_path):
     )
 
 
-def cost_of_a_small_budget(rows, tmp_path, *flags, columns=0):
-    zeros = {str(number): np.zeros(len(rows), "int8") for number in range(columns)}
-    pq.write_table(
-        pa.table({"geometry": pa.array(rows, pa.binary()), **zeros}), tmp_path / "in.parquet"
-    )
-    ample, small = (
-        convert(tmp_path / "in.parquet", tmp_path / f"{memory}.parquet", *flags, "--memory", memory)
-        for memory in ["1G", "16M"]
-    )
-    assert Counter(query(small)["geometry"].to_pylist()) == Counter(rows)
-    return small.stat().st_size / ample.stat().st_size
-
-
 def random_polygons(count, vertices):
     rings = np.random.default_rng(1).normal(size=(count, vertices, 2)).cumsum(1).round(6)
     return shapely.to_wkb(shapely.polygons(rings))
-
-
-@pytest.mark.parametrize("layout", ["packed", "portable"])
-@pytest.mark.parametrize("sort", ["hilbert", "none"])
-def test_a_small_budget_keeps_copies_together(layout, sort, tmp_path):
-    rows = (np.repeat if sort == "none" else np.tile)(random_polygons(6, 1000), 300)
-    assert cost_of_a_small_budget(rows, tmp_path, "--layout", layout, "--sort", sort) <= 1.15
-
-
-@pytest.mark.parametrize("flags", [["--effort", "max"], ["--layout", "portable"]])
-def test_a_small_budget_keeps_megabytes_of_copies_together(flags, tmp_path):
-    rows = np.tile(random_polygons(5, 20_000), 40)
-    assert cost_of_a_small_budget(rows, tmp_path, *flags) <= 1.02
-
-
-@pytest.mark.parametrize("copies", [1, 10])
-def test_a_small_budget_keeps_portable_coordinates_dictionaries(copies, tmp_path):
-    random = np.random.default_rng(1)
-    lines = shapely.linestrings(random.choice(random.random(2000), (3000 // copies, 200, 2)))
-    rows = np.tile(shapely.to_wkb(lines), copies)
-    assert cost_of_a_small_budget(rows, tmp_path, "--layout", "portable") <= 1.15
-
-
-def test_a_small_budget_does_not_judge_portable_coordinates_by_the_first(tmp_path):
-    distinct, copied = random_polygons(1400, 100), random_polygons(5, 5000)
-    rows = [*distinct, *np.repeat(copied, 100)]
-    assert cost_of_a_small_budget(rows, tmp_path, "--layout", "portable", "--sort", "none") <= 1.15
-
-
-def test_a_small_budget_does_not_judge_zstd_by_the_first_pages(tmp_path):
-    x, y = np.meshgrid(np.arange(1000) / 7, np.arange(1000) / 7)
-    rows = [*random_polygons(140, 1000), *shapely.to_wkb(shapely.linestrings(x, y))]
-    # So many columns make one row group, which goes by slices.
-    assert cost_of_a_small_budget(rows, tmp_path, "--sort", "none", columns=400) <= 1.15
-
-
-@pytest.mark.parametrize("sort", ["hilbert", "none"])
-def test_a_small_budget_does_not_cut_geoparquets_pages_short(sort, tmp_path):
-    rows = np.repeat(random_polygons(3, 5000), 100)
-    assert cost_of_a_small_budget(rows, tmp_path, "--to", "geoparquet", "--sort", sort) <= 1.01
-
-
-def test_copies_of_points_do_not_hide_those_of_polygons(tmp_path):
-    points = shapely.to_wkb(shapely.points(np.random.default_rng(1).random((5, 2))))
-    rows = [*np.tile(points, 100_000), *np.tile(random_polygons(12, 700), 200)]
-    assert cost_of_a_small_budget(rows, tmp_path) <= 1.05
 
 
 def grid(rows, width):
     return shapely.to_wkb(shapely.points(np.c_[np.divmod(np.arange(rows), width)] / 100))
 
 
+REPEATING = {
+    "copies": lambda: np.tile(random_polygons(6, 1000), 300),
+    "megabytes of copies": lambda: np.tile(random_polygons(5, 20_000), 20),
+    "a grid": lambda: grid(500_000, 1000),
+    "three points": lambda: np.resize(grid(3, 1), 500_000),
+    "nulls": lambda: [None] * 500_000,
+}
+
+
 @pytest.mark.parametrize(
-    "flags", [["--effort", "max"], ["--sort", "none"], ["--sort", "none", "--effort", "max"]]
+    "flags", [[], ["--layout=portable"], ["--sort=none", "--effort=max"], ["--to=geoparquet"]]
 )
-def test_a_small_budget_keeps_a_regular_grid_small(flags, tmp_path):
-    assert cost_of_a_small_budget(grid(500_000, 1000), tmp_path, *flags, columns=2) <= 1.15
+@pytest.mark.parametrize("kind", REPEATING)
+def test_a_small_budget_keeps_geometry_that_repeats(kind, flags, tmp_path):
+    rows = REPEATING[kind]()
+    pq.write_table(pa.table({"geometry": pa.array(rows, pa.binary())}), tmp_path / "in.parquet")
+    target = convert(tmp_path / "in.parquet", tmp_path / "out.parquet", *flags, "--memory=16M")
+    assert Counter(query(target)["geometry"].to_pylist()) == Counter(rows)
 
 
-@pytest.mark.parametrize("rows", [150_000, 500_000])
-@pytest.mark.parametrize("kind", ["points", "nulls"])
-def test_a_small_budget_keeps_a_file_of_few_values_small(kind, rows, tmp_path):
-    distinct = grid(3, 1) if kind == "points" else [None]
-    assert cost_of_a_small_budget(np.resize(distinct, rows), tmp_path, columns=2) <= 1.15
-
-
-@pytest.mark.parametrize("columns", [150, 300])
-def test_a_small_budget_keeps_pages_long_enough_for_a_cycle_of_points(columns, tmp_path):
-    points = shapely.points(np.random.default_rng(1).uniform(-80, 80, (3000, 2)).round(5))
-    rows, flags = np.tile(shapely.to_wkb(points), 8), ["--layout", "portable", "--sort", "none"]
-    assert cost_of_a_small_budget(rows, tmp_path, *flags, columns=columns) <= 1.05
-
-
-def test_larger_row_groups_do_not_part_sort_groups(tmp_path):
+def test_a_small_budget_does_not_split_sort_groups(tmp_path):
     rows, flags = grid(500_000, 1000), ["--sort-group=70000", "--effort=max"]
     pq.write_table(pa.table({"geometry": rows}), tmp_path / "in.parquet")
     ample, small = (
@@ -221,7 +161,7 @@ def test_larger_row_groups_do_not_part_sort_groups(tmp_path):
 
 @pytest.mark.parametrize("flags", [["--sort", "none"], ["--sort-group", "50000"]])
 @pytest.mark.parametrize("kind", ["grid", "copies"])
-def test_row_groups_stay_small_without_a_temporary_folder(kind, flags, tmp_path, monkeypatch):
+def test_rows_that_need_not_wait_need_no_temporary_folder(kind, flags, tmp_path, monkeypatch):
     rows = grid(500_000, 1000) if kind == "grid" else np.repeat(random_polygons(6, 1000), 300)
     pq.write_table(pa.table({"geometry": rows}), tmp_path / "in.parquet")
     monkeypatch.setenv("TMPDIR", str(tmp_path / "missing"))

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use common::*;
-use spatial_parquet::arrow_array::{Int64Array, RecordBatch};
+use spatial_parquet::arrow_array::{Int64Array, RecordBatch, StringArray};
 use spatial_parquet::arrow_schema::{DataType, Field, Schema};
 use spatial_parquet::geo::{LineString, Point};
 use spatial_parquet::{
@@ -16,6 +16,21 @@ use spatial_parquet::{
 };
 
 const TINY: usize = 64 << 10;
+
+/// The table with long names. A few thousand such rows are more than the least that a writer holds.
+fn padded(table: RecordBatch) -> RecordBatch {
+    let name =
+        |row: usize| (!row.is_multiple_of(7)).then(|| format!("{:>1000}", row * 7919 % 1009));
+    let mut columns = table.columns().to_vec();
+    columns[1] = Arc::new((0..table.num_rows()).map(name).collect::<StringArray>());
+    let table = RecordBatch::try_new(table.schema(), columns).unwrap();
+
+    let folder = tempfile::tempdir().unwrap();
+    let options = WriteOptions::new().memory(TINY).temp_dir(folder.path().join("missing"));
+    let refusal = Writer::new(Vec::new(), table.schema(), options).unwrap().write(&table);
+    assert!(refusal.is_err(), "the table must be large enough to spill");
+    table
+}
 
 fn read_all(file: Vec<u8>) -> RecordBatch {
     read(&Reader::from_bytes(file).unwrap(), &Query::new()).unwrap()
@@ -40,7 +55,7 @@ fn spilling_gives_the_order_of_sorting_in_memory() {
     let mut rows = lines(80);
     rows.extend([None, wkb(LineString::from_iter((0..9000).map(|n| (f64::from(n), 1.0))))]);
     rows.extend((0..900).map(|n| wkb(Point::new(f64::from(n % 3) * 1e3, 0.5))));
-    let table = table(&rows);
+    let table = padded(table(&rows));
     for options in encodings() {
         for sort in [Sort::Hilbert, Sort::Z, Sort::None] {
             let options = options.clone().sort(sort);
@@ -57,14 +72,14 @@ fn spilling_gives_the_order_of_sorting_in_memory() {
 
 #[test]
 fn a_spilled_file_does_not_depend_on_the_threads() {
-    let table = table(&lines(70));
+    let table = padded(table(&lines(70)));
     let [one, three] =
         [1, 3].map(|threads| write(&table, WriteOptions::new().memory(4 * TINY).threads(threads)));
     assert!(one == three);
 }
 
 #[test]
-fn a_wide_table_keeps_large_row_groups_in_little_memory() {
+fn a_wide_table_takes_the_memory_that_it_needs_and_says_so() {
     let base = table(
         &(0..1500).map(|n| wkb(Point::new(f64::from(n * 37 % 101), 0.5))).collect::<Vec<_>>(),
     );
@@ -74,15 +89,20 @@ fn a_wide_table_keeps_large_row_groups_in_little_memory() {
         columns.push(Arc::new(Int64Array::from_iter_values((0..1500).map(|row| row * column % 7))));
     }
     let table = RecordBatch::try_new(Arc::new(Schema::new(fields)), columns).unwrap();
-    let [ample, small] =
-        [1 << 30, 32 * TINY].map(|memory| write(&table, WriteOptions::new().memory(memory)));
-    assert!(small.len() * 100 <= ample.len() * 115, "{} {}", small.len(), ample.len());
-    assert_eq!(by_id(&read_all(small)), table);
+    let warnings = |rows: usize, memory: usize| {
+        let options = WriteOptions::new().memory(memory);
+        let mut writer = Writer::new(Vec::new(), table.schema(), options).unwrap();
+        writer.write(&table.slice(0, rows)).unwrap();
+        writer.warnings()
+    };
+    assert!(warnings(1500, 8 << 20).is_empty() && warnings(100, 1 << 20).is_empty());
+    assert!(matches!(&warnings(1500, 1 << 20)[..], [only] if only.contains("up to 153 MiB")));
+    assert_eq!(by_id(&read_all(write(&table, WriteOptions::new().memory(1 << 20)))), table);
 }
 
 #[test]
 fn views_and_dictionaries_survive_a_spill() {
-    let base = table(&lines(50));
+    let base = padded(table(&lines(60)));
     for to in
         [DataType::Utf8View, DataType::Dictionary(DataType::Int32.into(), DataType::Utf8.into())]
     {
@@ -186,7 +206,7 @@ fn what_is_not_a_dataset_is_neither_read_as_one_nor_replaced() {
 
 #[test]
 fn a_dropped_or_cancelled_writer_leaves_what_was_there() {
-    let (table, folder) = (table(&lines(60)), tempfile::tempdir().unwrap());
+    let (table, folder) = (padded(table(&lines(60))), tempfile::tempdir().unwrap());
     let path = folder.path().join("out.parquet");
     std::fs::write(&path, "precious").unwrap();
     let flag = Arc::new(AtomicBool::new(false));
