@@ -12,7 +12,8 @@ use spatial_parquet::{ErrorKind, Query, ReadStats};
 use spq_select::{Outline, Parts, Region, from_parts, parts};
 use spq_storage::Found;
 
-use crate::{Error, Options, Result, STANDARD_STREAM};
+use crate::options::STANDARD_STREAM;
+use crate::{Error, Options, Result};
 
 pub(crate) struct Input {
     pub name: String,

@@ -1,4 +1,4 @@
-//! Options by name, and Arrow data from outside: what Python and DuckDB have in common.
+//! Options by name, and Arrow data from outside: what the fronts have in common.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -90,19 +90,26 @@ impl Keywords {
         }
     }
 
+    /// The options that the keywords stand for, but for `threads`.
+    pub fn options(&self) -> Result<Options> {
+        let mut spatial =
+            self.spatial.clone().effort(self.effort).cancel_on(self.cancelled.clone());
+        if let Some(compression) = self.compression {
+            spatial = spatial.compression(compression);
+        }
+        let compression = self.compression.unwrap_or(Compression::Zstd).at(self.effort);
+        let options = self.options.clone().read_options(self.reading()?);
+        Ok(options
+            .spatial_options(spatial)
+            .write_options(self.write.clone().compression(compression)))
+    }
+
     /// Calls `work` with the options and a `progress` for it, on as many threads as were asked for.
     pub fn run(
         &self,
         work: impl FnOnce(Options, &(dyn Fn(f64) -> bool + Sync)) -> Result<Report> + Send,
     ) -> Result<Report> {
-        let spatial = self.spatial.clone().effort(self.effort).cancel_on(self.cancelled.clone());
-        let options = (self.options.clone().read_options(self.reading()?))
-            .spatial_options(self.compression.into_iter().fold(spatial, WriteOptions::compression))
-            .write_options(
-                self.write
-                    .clone()
-                    .compression(self.compression.unwrap_or(Compression::Zstd).at(self.effort)),
-            );
+        let options = self.options()?;
         let work = || work(options, &|_| !self.cancelled.load(Relaxed));
         // Never the global pool, whose threads are gone in a process that has forked.
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads).build();

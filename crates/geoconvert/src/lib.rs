@@ -13,6 +13,7 @@ mod report;
 mod run;
 mod scan;
 mod table;
+mod writer_options;
 
 pub use describe::{Description, describe, index};
 pub use error::{Error, Result};
@@ -23,7 +24,5 @@ pub use report::Report;
 pub use run::{convert, convert_reader, convert_table, write};
 pub use scan::Scan;
 pub use table::Table;
+pub use writer_options::{OptionValue, WRITER_OPTIONS, WriterOption};
 pub use {geoformats, spatial_parquet};
-
-/// The path that means standard input or output.
-const STANDARD_STREAM: &str = "-";

@@ -5,8 +5,10 @@ use geoformats::{Crs, Format};
 use spatial_parquet::{Query, Sort};
 use spq_storage::{Mode, Version, display_name};
 
-use crate::{Error, Result, STANDARD_STREAM};
+use crate::{Error, Result};
 
+/// The path that means standard input or output.
+pub(crate) const STANDARD_STREAM: &str = "-";
 const MEMORY: usize = 1 << 30;
 
 /// A format to write.

@@ -11,7 +11,8 @@ use spatial_parquet::{GeometryField, Sort, Sorter};
 use spq_select::Catalog;
 use spq_storage::inside;
 
-use crate::{Options, OutputFormat, Report, Result, STANDARD_STREAM};
+use crate::options::STANDARD_STREAM;
+use crate::{Options, OutputFormat, Report, Result};
 
 pub(crate) enum Output {
     Spatial(Box<spatial_parquet::Writer<'static>>),

@@ -12,7 +12,8 @@ use spq_select::{Catalog, Parts, Selection, UNKNOWN_BOX, around, parts};
 use spq_storage::{Found, Version, display_name};
 
 use crate::input::{Input, Source, is_stream};
-use crate::{Options, Result, STANDARD_STREAM};
+use crate::options::STANDARD_STREAM;
+use crate::{Options, Result};
 
 /// Files are opened this many at a time, and then share their schemas.
 const FILES_AT_ONCE: usize = 256;

@@ -28,6 +28,12 @@ mod _native {
     #[pymodule_export]
     use crate::write::{convert, write};
 
+    /// The names of the options that every front passes on to the writer.
+    #[pyo3::pyfunction]
+    fn writer_options() -> Vec<&'static str> {
+        geoconvert::WRITER_OPTIONS.iter().map(|option| option.name).collect()
+    }
+
     /// Runs the `spq` command, and returns its exit status.
     #[pyo3::pyfunction]
     fn command(arguments: Vec<std::ffi::OsString>) -> u8 {

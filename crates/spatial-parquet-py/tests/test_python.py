@@ -179,3 +179,14 @@ def test_an_engine_is_imported_when_it_is_first_used():
     steps = "import sys, spatial_parquet as sp; assert 'polars' not in sys.modules; sp.polars.scan"
     assert subprocess.run([sys.executable, "-c", steps]).returncode == 0
     assert not hasattr(sp, "pandas")
+
+
+def test_every_option_of_the_writer_has_a_type():
+    assert {*sp._native.writer_options()} <= {*sp._write.WriteOptions.__annotations__}
+
+
+def test_a_table_too_wide_for_its_budget_warns(tmp_path):
+    columns = {f"c{column}": range(2000) for column in range(99)}
+    table = pa.table({**columns, "geometry": [shapely.Point(1, 2).wkb] * 2000})
+    with pytest.warns(UserWarning, match="100 columns, so up to 100 MiB"):
+        sp.write(table, tmp_path / "out.parquet", memory="1M")

@@ -8,27 +8,16 @@ use std::thread::JoinHandle;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use arrow_array::{RecordBatch, RecordBatchIterator};
 use arrow_schema::{ArrowError, Schema, SchemaRef};
-use geoconvert::{Error, Keywords, Report};
+use geoconvert::{Error, Keywords, Report, WRITER_OPTIONS};
 
 use crate::internals::has_word;
 use crate::{Argument, types};
 
-/// Beyond `geometry`, `names`, `add_to_folder` and `replace`. DuckDB keeps `append` for itself.
-const OPTIONS: [&str; 13] = [
-    "sort",
-    "sort_group",
-    "memory",
-    "max_file_size",
-    "layout",
-    "codec",
-    "compression",
-    "effort",
-    "precision",
-    "rewind",
-    "crs",
-    "threads",
-    "skip_invalid",
-];
+/// The options that go to the writer as they are. DuckDB keeps `append` for itself.
+fn passed_on() -> impl Iterator<Item = &'static str> {
+    WRITER_OPTIONS.iter().map(|option| option.name).chain(["crs", "threads", "skip_invalid"])
+}
+
 const BATCHES_AHEAD: usize = 32;
 
 #[derive(Clone, Default)]
@@ -79,12 +68,12 @@ impl Settings {
                 ("rewind" | "skip_invalid", _) => {
                     settings.keywords = set(settings.keywords, &name, switch(text()?))?
                 }
-                (known, _) if OPTIONS.contains(&known) => {
+                (known, _) if passed_on().any(|name| name == known) => {
                     settings.keywords = set(settings.keywords, known, text()?)?
                 }
                 _ => bail!(
                     "`{name}` is not one of the options geometry, names, add_to_folder, replace, {}",
-                    OPTIONS.join(", ")
+                    passed_on().collect::<Vec<_>>().join(", ")
                 ),
             }
         }

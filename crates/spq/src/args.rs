@@ -1,12 +1,12 @@
 //! The command line.
 
 use std::path::PathBuf;
-use std::str::FromStr;
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{ArgGroup, Args, Parser, Subcommand, value_parser};
-use geoconvert::{OutputFormat, geoformats, parse_size};
-use spatial_parquet::{Bbox, Codec, Compression, Crs, Effort, Layout, Reader, Sort};
+use geoconvert::{OutputFormat, geoformats};
+use spatial_parquet::{Bbox, Crs, Reader};
+
+use crate::writer_flags::WriterFlags;
 
 /// Convert, query and inspect Spatial Parquet files.
 #[derive(Parser)]
@@ -123,43 +123,14 @@ pub(crate) struct TargetArgs {
     /// Add files to the folder OUT, whose columns and CRS must be the same
     #[arg(long, conflicts_with = "force")]
     pub append: bool,
-    /// The order of rows [default: hilbert for the two Parquet formats, otherwise none]
-    #[arg(long, value_parser = one_of::<Sort>(Sort::NAMES))]
-    pub sort: Option<Sort>,
-    /// Sort each this many rows on their own, as the paper does with 1000000, not the whole input
-    #[arg(long, value_name = "ROWS", value_parser = value_parser!(u32).range(1..=i32::MAX.into()))]
-    pub sort_group: Option<u32>,
-    /// The memory budget; rows beyond it go to temporary files in TMPDIR [default: 1G]
-    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
-    pub memory: Option<u64>,
-    /// Make OUT a folder of files of at most this size, such as 512M
-    #[arg(long, help_heading = "Output", value_name = "SIZE", value_parser = parse_size)]
-    pub max_file_size: Option<u64>,
-
-    /// How much time goes into a small Parquet file; max also makes windows slower [default: default]
-    #[arg(long, help_heading = "Output", value_parser = one_of::<Effort>(Effort::NAMES))]
-    pub effort: Option<Effort>,
-    /// How Spatial Parquet lays out geometry [default: packed]
-    #[arg(long, help_heading = "Output", value_parser = one_of::<Layout>(Layout::NAMES))]
-    pub layout: Option<Layout>,
-    /// How the packed layout encodes coordinates [default: auto]
-    #[arg(long, help_heading = "Output", value_parser = one_of::<Codec>(Codec::NAMES))]
-    pub codec: Option<Codec>,
-    /// Compression of geometry in Parquet [default: zstd; when packed, only where it pays]
-    #[arg(long, help_heading = "Output", value_parser = one_of::<Compression>(Compression::NAMES))]
-    pub compression: Option<Compression>,
-    /// Round coordinates to this many decimals, which loses information
-    #[arg(long, help_heading = "Output", value_name = "DECIMALS", value_parser = value_parser!(u8).range(..=22))]
-    pub precision: Option<u8>,
+    #[command(flatten)]
+    pub writer: WriterFlags,
     /// The version of GeoParquet to write [default: 1.1]
-    #[arg(long, help_heading = "Output", value_name = "VERSION", value_parser = PossibleValuesParser::new(["1.1", "2.0"]).try_map(|text| text.parse::<geoformats::GeoParquetVersion>()))]
-    pub geoparquet_version: Option<geoformats::GeoParquetVersion>,
+    #[arg(long, help_heading = "Output", value_name = "VERSION", value_parser = ["1.1", "2.0"])]
+    pub geoparquet_version: Option<String>,
     /// Write CSV text as it is, even where a spreadsheet would run it as a formula
     #[arg(long, help_heading = "Output")]
     pub raw: bool,
-    /// Turn shells counter-clockwise and holes clockwise, as GeoJSON's RFC 7946 asks
-    #[arg(long, help_heading = "Output")]
-    pub rewind: bool,
 }
 
 #[derive(Args)]
@@ -270,13 +241,6 @@ impl DatasetArgs {
 }
 
 const BBOX: &str = "XMIN,YMIN,XMAX,YMAX";
-
-fn one_of<T>(names: &'static [&'static str]) -> impl TypedValueParser<Value = T>
-where
-    T: FromStr<Err = spatial_parquet::Error> + Clone + Send + Sync + 'static,
-{
-    PossibleValuesParser::new(names).try_map(|name| name.parse())
-}
 
 fn parse_bbox(text: &str) -> Result<Bbox, String> {
     let edges: Option<Vec<f64>> = text

@@ -12,7 +12,8 @@ use crate::terminal::{self, count, size};
 const LONGEST_FIELDS: usize = 48;
 
 pub(crate) fn run(args: &InfoArgs) -> Result<()> {
-    let described = geoconvert::describe(&args.inputs, &options::reading(&args.source))?;
+    let described =
+        geoconvert::describe(&args.inputs, &options::reading(Default::default(), &args.source))?;
     terminal::warn(&described.warnings);
     terminal::print(if args.json { described.to_json() } else { text(&described) })
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use geoconvert::geoformats::Format;
 use geoconvert::{Error, Options, OutputFormat, Result, Table};
 use serde_json::json;
-use spatial_parquet::{Layout, ReadStats, WriteOptions};
+use spatial_parquet::ReadStats;
 
 use crate::args::{JobArgs, SelectionArgs, TargetArgs};
 use crate::{options, signals, terminal};
@@ -17,15 +17,16 @@ fn check_flags(args: &TargetArgs, output: &Path) -> Result<()> {
     };
     let is_spatial = format == OutputFormat::SpatialParquet;
     let is_geoparquet = format == OutputFormat::Other(Format::GeoParquet);
+    let has = |name| args.writer.get(name).is_some();
     let misplaced = [
-        (args.layout.is_some() && !is_spatial, "--layout is for Spatial Parquet output"),
+        (has("layout") && !is_spatial, "--layout is for Spatial Parquet output"),
         (
-            args.codec.is_some() && (!is_spatial || args.layout == Some(Layout::Portable)),
+            has("codec") && (!is_spatial || args.writer.get("layout") == Some("portable")),
             "--codec is for Spatial Parquet output in the packed layout",
         ),
-        (args.effort.is_some() && !is_spatial && !is_geoparquet, "--effort is for Parquet output"),
+        (has("effort") && !is_spatial && !is_geoparquet, "--effort is for Parquet output"),
         (
-            args.compression.is_some() && !is_spatial && !is_geoparquet,
+            has("compression") && !is_spatial && !is_geoparquet,
             "--compression is for Parquet output",
         ),
     ];
@@ -38,14 +39,11 @@ fn check_flags(args: &TargetArgs, output: &Path) -> Result<()> {
 /// The options for an output that has been checked.
 pub(crate) fn prepare(JobArgs { source, target, .. }: &JobArgs, output: &Path) -> Result<Options> {
     check_flags(target, output)?;
-    let needs_tidying =
-        target.max_file_size.is_some() || target.append || spq_storage::as_url(output).is_some();
+    let needs_tidying = target.writer.get("max_file_size").is_some()
+        || target.append
+        || spq_storage::as_url(output).is_some();
     let cancelled = if needs_tidying { signals::cancel_flag() } else { Default::default() };
-    let options = options::writing(
-        options::reading(source),
-        target,
-        WriteOptions::new().cancel_on(cancelled),
-    );
+    let options = options::reading(options::writing(target, cancelled)?, source);
     options.check_output(output).map(|()| options)
 }
 

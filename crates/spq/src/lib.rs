@@ -12,13 +12,13 @@ mod query;
 mod signals;
 mod terminal;
 mod verify;
+mod writer_flags;
 
 use std::ffi::OsString;
 use std::io::ErrorKind;
 
 use clap::{CommandFactory, Parser};
 use geoconvert::{Error, Result};
-use spatial_parquet::Effort;
 
 use crate::args::{Cli, Command, TargetArgs};
 
@@ -66,8 +66,8 @@ fn threads(cli: &Cli) -> usize {
     const ALWAYS_ALLOWED: u64 = 8;
     const BYTES_FOR_ANOTHER: u64 = 8 << 20;
     let most = target(cli).and_then(|target| {
-        let usual = (ALWAYS_ALLOWED + target.memory? / BYTES_FOR_ANOTHER) as usize;
-        Some(if target.effort == Some(Effort::Max) { usual / 3 } else { usual })
+        let usual = (ALWAYS_ALLOWED + target.writer.memory()? / BYTES_FOR_ANOTHER) as usize;
+        Some(if target.writer.get("effort") == Some("max") { usual / 3 } else { usual })
     });
     let cores = || std::thread::available_parallelism().map_or(1, usize::from);
     match (cli.threads.map(usize::from), most) {
@@ -83,7 +83,7 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     terminal::quieten_contained_panics();
     spq_storage::before_named_temporary(signals::remove_temporaries_first);
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    if let Some(memory) = target(&cli).and_then(|target| target.memory) {
+    if let Some(memory) = target(&cli).and_then(|target| target.writer.memory()) {
         heaps::limit(memory);
     }
     // This fails only if the pool exists already, and nothing has used it yet.

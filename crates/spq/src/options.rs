@@ -1,8 +1,11 @@
 //! From flags to the libraries' options.
 
-use geoconvert::geoformats::{self, ReadOptions};
-use geoconvert::{Options, Result, read_mask};
-use spatial_parquet::{Compression, Filter, Query, WriteOptions};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use geoconvert::geoformats::ReadOptions;
+use geoconvert::{Keywords, Options, Result, read_mask};
+use spatial_parquet::{Filter, Query};
 
 use crate::args::{SelectionArgs, SourceArgs, TargetArgs};
 
@@ -11,7 +14,8 @@ fn with<B, T>(builder: B, value: Option<T>, set: impl Fn(B, T) -> B) -> B {
     value.into_iter().fold(builder, set)
 }
 
-pub(crate) fn reading(args: &SourceArgs) -> Options {
+/// Adds the flags of the input to `options`.
+pub(crate) fn reading(options: Options, args: &SourceArgs) -> Options {
     let mut read = ReadOptions::new().skip_invalid(args.skip_invalid);
     read = with(read, args.encoding.as_ref(), ReadOptions::encoding);
     read = with(read, args.layer.as_ref(), ReadOptions::layer);
@@ -23,7 +27,7 @@ pub(crate) fn reading(args: &SourceArgs) -> Options {
     read = with(read, args.lon.as_ref().zip(args.lat.as_ref()), |read, (x, y)| {
         read.point_columns(x, y)
     });
-    with(Options::new().read_options(read), args.crs.clone(), Options::crs)
+    with(options.read_options(read), args.crs.clone(), Options::crs)
 }
 
 pub(crate) fn query(args: &SelectionArgs) -> Result<Query> {
@@ -36,38 +40,15 @@ pub(crate) fn query(args: &SelectionArgs) -> Result<Query> {
     }))
 }
 
-pub(crate) fn writing(
-    mut options: Options,
-    args: &TargetArgs,
-    mut spatial: WriteOptions,
-) -> Options {
-    let mut write = geoformats::WriteOptions::new().raw_text(args.raw);
-    if args.compression.is_some() || args.effort.is_some() {
-        write = write.compression(
-            args.compression.unwrap_or(Compression::Zstd).at(args.effort.unwrap_or_default()),
-        );
+/// The flags of the output. The writer stops once `cancelled` is set.
+pub(crate) fn writing(args: &TargetArgs, cancelled: Arc<AtomicBool>) -> Result<Options> {
+    let mut given = args.writer.0.clone();
+    given.push(("raw", args.raw.to_string()));
+    given.extend(args.geoparquet_version.clone().map(|version| ("geoparquet_version", version)));
+    let mut keywords = Keywords::default();
+    keywords.cancelled = cancelled;
+    for (name, text) in given {
+        keywords = keywords.with(name, &text)?.expect("each flag is a keyword");
     }
-    write = with(write, args.geoparquet_version, geoformats::WriteOptions::geoparquet_version);
-
-    spatial = with(spatial, args.sort_group.map(|rows| rows as usize), WriteOptions::sort_group);
-    spatial = with(spatial, args.effort, WriteOptions::effort);
-    spatial = with(spatial, args.layout, WriteOptions::layout);
-    spatial = with(spatial, args.codec, WriteOptions::codec);
-    spatial = with(spatial, args.compression, WriteOptions::compression);
-
-    options = with(options, args.to, Options::format);
-    options = with(options, args.sort, Options::sort);
-    options = with(
-        options,
-        args.memory.map(|bytes| usize::try_from(bytes).unwrap_or(usize::MAX)),
-        Options::memory,
-    );
-    options = with(options, args.max_file_size, Options::max_file_size);
-    options = with(options, args.precision, Options::precision);
-    options
-        .force(args.force)
-        .append(args.append)
-        .rewind(args.rewind)
-        .write_options(write)
-        .spatial_options(spatial)
+    Ok(with(keywords.options()?, args.to, Options::format).force(args.force).append(args.append))
 }

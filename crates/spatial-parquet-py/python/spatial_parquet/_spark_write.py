@@ -18,7 +18,8 @@ from pyspark.sql.types import StructType
 from . import _native
 from ._spark_types import conform, for_writing, marked_primary
 
-_OPTIONS = "sort sort_group memory threads layout codec compression effort precision crs"
+# Each task writes one file, and Spark's options are text, which a switch does not take.
+_OPTIONS = {*_native.writer_options(), "threads", "crs"} - {"max_file_size", "rewind"}
 
 
 @dataclass
@@ -42,7 +43,7 @@ class Writer(DataSourceArrowWriter):
         _native.exists(self.staging)
         self.replaces = _native.folder_version(self.folder) if overwrite else None
         self.geometry = options.get("geometry", marked_primary(schema))
-        self.keywords = {key: options[key] for key in _OPTIONS.split() if key in options}
+        self.keywords = {key: options[key] for key in _OPTIONS if key in options}
 
     def write_file(self, batches: Iterable[pa.RecordBatch], partition: int) -> str:
         # With no extension, the file matches no other tool's `**/*.parquet`.
