@@ -1,7 +1,6 @@
 #![doc = include_str!("../README.md")]
 
 mod annotation;
-mod bands;
 mod categories;
 mod coder;
 mod compact;
@@ -10,6 +9,7 @@ mod dictionary;
 mod error;
 mod flat;
 mod folders;
+mod grouping;
 mod hint;
 mod interleave;
 mod leaf_groups;
@@ -31,7 +31,6 @@ mod units;
 mod write;
 
 pub use annotation::{geospatial, is_enum, is_json, is_utc_time, is_uuid, json_field};
-pub use bands::bands;
 pub use coder::Coder;
 pub use compact::{Unused, compact};
 pub use conform::{batch_of, conform, conform_with, first_rows, unpack, value_type};
@@ -39,6 +38,7 @@ pub use dictionary::Dictionaries;
 pub use error::{Error, Result};
 pub use flat::{Entries, flatten, unflatten};
 pub use folders::{FolderColumns, has_padded_integers, unmarked};
+pub use grouping::group_by_weight;
 pub use interleave::{Place, interleave};
 pub use leaf_groups::{LeafGroup, Unit};
 pub use metadata::{forget_columns, forget_values};

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use arrow_array::cast::AsArray;
 use arrow_array::{
     Array, ArrayRef, FixedSizeListArray, GenericListArray, GenericListViewArray, ListArray,
-    MapArray, OffsetSizeTrait, RecordBatch, StructArray,
+    MapArray, OffsetSizeTrait, RecordBatch, RecordBatchOptions, StructArray,
 };
 use arrow_buffer::{NullBuffer, OffsetBuffer};
 use arrow_schema::{DataType, Field, FieldRef};
 
-use crate::{Result, batch_of};
+use crate::Result;
 
 /// A list's item.
 pub(crate) fn item(data_type: &DataType) -> Option<&FieldRef> {
@@ -213,7 +213,8 @@ pub fn with_inherited_nulls(batch: RecordBatch) -> Result<RecordBatch> {
     }
     let (schema, arrays, rows) = batch.into_parts();
     let arrays = arrays.iter().map(|array| given(array, None)).collect::<Result<_>>()?;
-    Ok(batch_of(schema, arrays, rows)?)
+    let options = RecordBatchOptions::new().with_row_count(Some(rows));
+    Ok(RecordBatch::try_new_with_options(schema, arrays, &options)?)
 }
 
 /// The arrays at the bottom of a column.

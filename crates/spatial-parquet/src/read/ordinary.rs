@@ -45,7 +45,7 @@ impl Bands {
         let is_shared = threads > 1 && all >= 2.0 * BAND_VALUES;
         let most = if is_shared { BAND_VALUES.max(all / MOST_BANDS) } else { f64::INFINITY };
         let mut jobs = OrderedQueue::new(threads);
-        for band in spq_columns::bands(work, most) {
+        for band in spq_columns::group_by_weight(work, most) {
             let (index, fetched, band, rows) =
                 (index.clone(), fetched.clone(), columns[band].to_vec(), rows.clone());
             jobs.push(move || {

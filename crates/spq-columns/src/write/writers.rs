@@ -12,7 +12,7 @@ use rayon::prelude::*;
 
 use super::Chunk;
 use crate::tree::root_of;
-use crate::{Result, bands, own_bytes, row_bytes};
+use crate::{Result, group_by_weight, own_bytes, row_bytes};
 
 /// Values that are worth another task.
 const TASK_VALUES: usize = 4096;
@@ -59,8 +59,10 @@ impl Writers {
             return self.write_step(array);
         }
         let long = |bytes: usize| if bytes >= LONG_ROW_BYTES { bytes as f64 } else { 0.0 };
-        let steps =
-            bands(row_bytes(array.len(), [array]).into_iter().map(long), self.step_bytes as f64);
+        let steps = group_by_weight(
+            row_bytes(array.len(), [array]).into_iter().map(long),
+            self.step_bytes as f64,
+        );
         steps.into_iter().try_for_each(|rows| self.write_step(&array.slice(rows.start, rows.len())))
     }
 

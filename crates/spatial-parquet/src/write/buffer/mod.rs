@@ -181,7 +181,9 @@ impl Buffer {
             let _parallel = trace_span!("cut").entered();
             let rows = order.chunks(1024).flat_map(|order| self.rows(order));
             let costs = rows.map(|row| cost(row.size()) as f64);
-            spq_columns::bands(costs, max_cost as f64).into_iter().map(move |rows| &order[rows])
+            spq_columns::group_by_weight(costs, max_cost as f64)
+                .into_iter()
+                .map(move |rows| &order[rows])
         };
         order.par_chunks(CUT_TASK_ROWS).flat_map_iter(cut).collect()
     }

@@ -40,7 +40,7 @@ impl<'a> GeometryPages<'a> {
         let size = |bytes| Size { rows: 1, weight: weight(bytes / 16, bytes) as usize, bytes };
         let sizes: Vec<_> = values.lengths(order).map(size).collect();
         let weights = sizes.iter().map(|size| size.weight as f64);
-        let groups = spq_columns::bands(weights, options.vertices_in_page() as f64);
+        let groups = spq_columns::group_by_weight(weights, options.vertices_in_page() as f64);
         let pages =
             groups.into_iter().map(|rows| Page::of_one_block(sizes[rows].iter().copied().sum()));
         GeometryPages { values, order, pages: pages.collect(), edges: Edges::Planar }

@@ -68,7 +68,7 @@ fn range_bytes(store: &RunStore, runs: &[Run]) -> usize {
 pub(crate) fn concatenated<'a>(store: &RunStore, runs: &'a [Run]) -> Vec<KeyRange<'a>> {
     let blocks: Vec<_> = runs.iter().flatten().enumerate().collect();
     let bytes = blocks.iter().map(|(_, block)| store.budget.while_sorting(block.size) as f64);
-    let groups = spq_columns::bands(bytes, range_bytes(store, runs) as f64);
+    let groups = spq_columns::group_by_weight(bytes, range_bytes(store, runs) as f64);
     let range = |group| KeyRange { blocks: Vec::from(&blocks[group]), start: None, end: None };
     groups.into_iter().map(range).collect()
 }

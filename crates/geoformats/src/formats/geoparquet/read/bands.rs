@@ -41,7 +41,10 @@ pub(super) struct Band {
 
 /// Neighbours that together weigh at most `most`, unless one does alone.
 pub(super) fn split<'a>(units: &'a [Unit], weights: &[f64], most: f64) -> Vec<&'a [Unit]> {
-    spq_columns::bands(weights.iter().copied(), most).into_iter().map(|band| &units[band]).collect()
+    spq_columns::group_by_weight(weights.iter().copied(), most)
+        .into_iter()
+        .map(|band| &units[band])
+        .collect()
 }
 
 /// Batches of the same rows, as one.
