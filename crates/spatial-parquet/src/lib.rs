@@ -2,6 +2,7 @@
 
 mod descriptor;
 mod error;
+mod folder;
 mod options;
 mod packed;
 mod portable;
@@ -12,6 +13,8 @@ mod write;
 
 pub use descriptor::FORMAT_VERSION;
 pub use error::{Error, ErrorKind, Result};
+#[doc(hidden)]
+pub use folder::commit_files;
 pub use geoschema::Bbox;
 pub use geoschema::arrow::{Crs, GeometryField};
 pub use options::{Codec, Compression, Effort, Layout, Scale, Sort, WriteOptions};
@@ -24,8 +27,6 @@ pub use read::{
 pub use simple::{read_geometries, write_geometries};
 pub use spq_select::{Comparison, Filter, Mask, Operand, Query, QueryError};
 pub use spq_storage::{ReadStats, Source};
-#[doc(hidden)]
-pub use write::commit_files;
 pub use write::{Sorter, WriteSummary, Writer};
 pub use {arrow_array, arrow_schema, bytes, geo, geoschema, parquet};
 

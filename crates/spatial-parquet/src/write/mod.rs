@@ -12,7 +12,6 @@ mod budget;
 mod buffer;
 mod encode;
 mod file;
-mod folder;
 mod input;
 mod layout;
 mod pipeline;
@@ -30,11 +29,10 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use spq_storage::{Change, Destination, Mode, Stream};
 
 pub use self::file::WriteSummary;
-pub use self::folder::commit_files;
-use self::folder::{begin_append, update_index};
 use self::input::Input;
 use self::pipeline::Pipeline;
 pub use self::sorter::Sorter;
+use crate::folder::{begin_append, update_index};
 use crate::{Error, Result, WriteOptions};
 
 /// Streams record batches into a file.

@@ -20,7 +20,7 @@ fn misfit(reader: &Reader, schema: &Schema) -> Option<String> {
 }
 
 /// Begins a change that adds rows of `schema`, or refuses them. They must also fit what others add meanwhile.
-pub(super) fn begin_append(folder: &Path, schema: SchemaRef) -> Result<Change> {
+pub(crate) fn begin_append(folder: &Path, schema: SchemaRef) -> Result<Change> {
     let mut change = Change::begin(folder, Mode::Append)?;
     let listing = change.listing();
     if !listing.files.is_empty()
@@ -62,7 +62,7 @@ pub fn commit_files(folder: &Path, paths: &[String], replaces: Option<Version>) 
 
 /// The rows are in place by now, and an index only saves work. So a failure is not the writer's, lest
 /// its caller append them again.
-pub(super) fn update_index(folder: &Path) {
+pub(crate) fn update_index(folder: &Path) {
     let _ = write_index(folder, false, |file: &Found| {
         Reader::from_found(file).map(|reader| reader.outline())
     });
