@@ -11,8 +11,8 @@ use spatial_parquet::arrow_array::{Int64Array, RecordBatch, StringArray};
 use spatial_parquet::arrow_schema::{DataType, Field, Schema};
 use spatial_parquet::geo::{LineString, Point};
 use spatial_parquet::{
-    Bbox, Crs, ErrorKind, GeometryField, Query, Reader, Result, Sort, WriteOptions, WriteSummary,
-    Writer,
+    Bbox, Crs, ErrorKind, GeometryField, Query, Reader, Result, Sort, Sorter, WriteOptions,
+    WriteSummary, Writer,
 };
 
 const TINY: usize = 64 << 10;
@@ -258,4 +258,24 @@ fn the_async_reader_gives_the_same_rows() {
         });
     assert!(batches.len() > 1);
     assert_eq!(arrow_select::concat::concat_batches(&table.schema(), &batches).unwrap(), table);
+}
+
+#[test]
+fn a_sorter_gives_a_writers_order_and_stops_after_an_error() {
+    let table = padded(table(&lines(60)));
+    let sorter = || Sorter::new(table.schema(), &WriteOptions::new().memory(TINY)).unwrap();
+    let (mut spilling, mut batches) = (sorter(), Vec::new());
+    spilling.write(&table).unwrap();
+    let schema = spilling.schema().unwrap();
+    let take = |batch| -> Result<()> {
+        batches.push(batch);
+        Ok(())
+    };
+    spilling.finish(take).unwrap();
+    let sorted = arrow_select::concat::concat_batches(&schema, &batches).unwrap();
+    assert_eq!(sorted.columns()[..2], read_all(write(&table, WriteOptions::new())).columns()[..2]);
+
+    let mut failed = sorter();
+    assert!(failed.write(&common::table(&[Some(vec![1, 2])])).is_err());
+    assert!(failed.write(&table).is_err() && failed.finish(|_| Result::<()>::Ok(())).is_err());
 }

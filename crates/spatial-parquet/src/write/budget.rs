@@ -6,7 +6,7 @@
 
 use spq_columns::limits::{MEMORY_PER_LEAF, memory_warning};
 
-use super::size::{Limits, Size};
+use super::size::Size;
 use crate::options::DEFAULT_MEMORY;
 use crate::{Layout, Sort, WriteOptions};
 
@@ -31,7 +31,8 @@ pub(super) struct Budget {
     memory: usize,
     /// What sorting a row and finding its batch take, beyond the row itself.
     pub sort_bytes_per_row: usize,
-    pub row_group: Limits,
+    /// The most that a row group may be.
+    pub row_group: Size,
 }
 
 fn buffer_bytes(memory: usize) -> usize {
@@ -64,11 +65,11 @@ impl Budget {
             leaves,
             memory,
             sort_bytes_per_row: if options.sort == Sort::RGrove { 128 } else { 48 },
-            row_group: Limits(Size {
+            row_group: Size {
                 rows: options.row_group_rows,
                 weight: MAX_ROW_GROUP_VERTICES,
                 bytes: row_group_bytes(memory, leaves, options),
-            }),
+            },
         }
     }
 

@@ -1,6 +1,6 @@
 //! Converts the caller's batches to the working schema, and learns their categories on the way.
 
-use arrow_array::RecordBatch;
+use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::{FieldRef, Schema, SchemaRef};
 use geoschema::arrow::is_geometry;
 use spq_columns::{Column, leaf_count, limits, pandas};
@@ -54,6 +54,21 @@ impl Input {
                 .map_err(|error| Error::from(error).in_column(column.working().name()))?;
         }
         RecordBatch::try_new(self.schema.working.clone(), arrays).map_err(Error::data)
+    }
+
+    /// Undoes [`convert`](Self::convert). `schema` has the [widened](Column::widened) attributes.
+    pub(super) fn restore(
+        &self,
+        mut arrays: Vec<ArrayRef>,
+        schema: &SchemaRef,
+    ) -> Result<RecordBatch> {
+        for ((array, column), field) in arrays.iter_mut().zip(&self.attributes).zip(schema.fields())
+        {
+            let Some(column) = column else { continue };
+            *array = (column.give_back(array, field.data_type()))
+                .map_err(|error| Error::from(error).in_column(field.name()))?;
+        }
+        RecordBatch::try_new(schema.clone(), arrays).map_err(Error::data)
     }
 
     pub(super) fn warnings(&self) -> Vec<String> {

@@ -53,7 +53,8 @@ impl<'a> Writer<'a> {
     /// that fails or is dropped leaves the path as it was.
     ///
     /// With [`max_file_size`](WriteOptions::max_file_size), `path` becomes a folder, which gets an index
-    /// if that can be written. A folder that another writer changes meanwhile is not replaced. With the `object-store` feature it may be an `s3://`, `gs://` or `az://` URL.
+    /// if that can be written. A folder that another writer changes meanwhile is not replaced.
+    /// With the `object-store` feature it may be an `s3://`, `gs://` or `az://` URL.
     pub fn create(
         path: impl AsRef<Path>,
         schema: SchemaRef,

@@ -21,7 +21,7 @@ pub(super) struct Pipeline<'a> {
     /// By column: `Some` for portable geometry.
     detectors: Vec<Option<CoordinateTypeDetector>>,
     sorter: ExternalSorter,
-    /// In the portable layout this changes once, after the last batch and before the first row group.
+    /// For row groups that are written before the last batch, which no portable one is.
     parquet: ParquetSchema,
     output: Output<'a>,
 }
@@ -60,17 +60,6 @@ fn write_sorted(
     })
 }
 
-fn parquet_schema(
-    input: &Input,
-    detectors: &[Option<CoordinateTypeDetector>],
-    options: &WriteOptions,
-) -> Result<ParquetSchema> {
-    let form = |detector: &Option<CoordinateTypeDetector>| {
-        detector.map(|detector| detector.form(options.scale))
-    };
-    ParquetSchema::new(input, detectors.iter().map(form).collect())
-}
-
 impl<'a> Pipeline<'a> {
     pub(super) fn new(
         input: Input,
@@ -87,7 +76,7 @@ impl<'a> Pipeline<'a> {
         let release_size = (!is_portable).then_some(budget.row_group);
         Ok(Pipeline {
             sorter: ExternalSorter::new(&input.schema, budget, &options, release_size),
-            parquet: parquet_schema(&input, &detectors, &options)?,
+            parquet: ParquetSchema::new(&input, &detectors, options.scale)?,
             output: Output::new(destination, &input.schema, &options),
             options,
             budget,
@@ -119,16 +108,10 @@ impl<'a> Pipeline<'a> {
     }
 
     pub(super) fn finish(&mut self) -> Result<WriteSummary> {
-        if self.options.layout == Layout::Portable {
-            self.parquet = parquet_schema(&self.input, &self.detectors, &self.options)?;
-        }
-        let Pipeline { options, budget, input, sorter, parquet, output, .. } = self;
-        write_sorted(
-            sorter.finish()?,
-            budget,
-            RowGroupEncoder { input, parquet, options },
-            output,
-        )?;
+        let Pipeline { options, budget, input, detectors, sorter, output, .. } = self;
+        let parquet = &ParquetSchema::new(input, detectors, options.scale)?;
+        let encoder = RowGroupEncoder { input, parquet, options };
+        write_sorted(sorter.finish()?, budget, encoder, output)?;
         options.check_cancelled()?;
         output.finish(input, parquet)
     }

@@ -33,15 +33,10 @@ impl std::iter::Sum for Size {
     }
 }
 
-/// An upper limit on each measure.
-#[derive(Clone, Copy)]
-pub(super) struct Limits(pub Size);
-
-impl Limits {
-    /// How many times `size` fills the limit that it comes nearest to: 1.0 is exactly full.
-    pub(super) fn fill_ratio(&self, size: Size) -> f64 {
-        let Limits(max) = self;
-        let shares = [(size.rows, max.rows), (size.weight, max.weight), (size.bytes, max.bytes)];
+impl Size {
+    /// How many times it fills the measure of `max` that it comes nearest to: 1.0 is exactly full.
+    pub(super) fn fill_ratio(self, max: Size) -> f64 {
+        let shares = [(self.rows, max.rows), (self.weight, max.weight), (self.bytes, max.bytes)];
         shares.into_iter().map(|(used, max)| used as f64 / max as f64).fold(0.0, f64::max)
     }
 }

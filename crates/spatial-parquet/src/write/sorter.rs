@@ -1,7 +1,5 @@
 //! A writer's first three steps without its file, for writing sorted rows in other formats.
 
-use std::sync::Arc;
-
 use arrow_array::RecordBatch;
 use arrow_schema::{DataType, Schema, SchemaRef};
 use spq_jobs::in_order;
@@ -19,7 +17,12 @@ const MAX_BATCHES_AHEAD: usize = 16;
 pub struct Sorter {
     input: Input,
     budget: Budget,
-    sorter: ExternalSorter,
+    /// `None` after an error.
+    sorter: Option<ExternalSorter>,
+}
+
+fn already_failed() -> Error {
+    Error::argument("the sorter has already failed")
 }
 
 impl Sorter {
@@ -28,23 +31,26 @@ impl Sorter {
         options.check()?;
         let input = Input::new(schema, options)?;
         let budget = Budget::new(options, input.schema.leaves);
-        let sorter = ExternalSorter::new(&input.schema, budget, options, None);
+        let sorter = Some(ExternalSorter::new(&input.schema, budget, options, None));
         Ok(Sorter { input, budget, sorter })
     }
 
-    /// Adds rows.
+    /// Adds rows. After an error the sorter refuses to go on.
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
+        let mut sorter = self.sorter.take().ok_or_else(already_failed)?;
         self.input.schema.check(batch)?;
-        for slice in self.sorter.slices(batch) {
+        for slice in sorter.slices(batch) {
             let slice = self.input.convert(slice)?;
-            self.sorter.push(slice, |_| unreachable!("with no release size, all rows wait"))?;
+            sorter.push(slice, |_| unreachable!("with no release size, all rows wait"))?;
         }
+        self.sorter = Some(sorter);
         Ok(())
     }
 
     /// As [`Writer::warnings`](crate::Writer::warnings).
     pub fn warnings(&self) -> Vec<String> {
-        self.input.warnings().into_iter().chain(self.sorter.warning()).collect()
+        let of_memory = self.sorter.as_ref().and_then(ExternalSorter::warning);
+        self.input.warnings().into_iter().chain(of_memory).collect()
     }
 
     /// The columns of the sorted batches, if no more rows come. Geometry is `LargeBinary`, and dictionaries may
@@ -58,38 +64,28 @@ impl Sorter {
                 None => field.as_ref().clone().with_data_type(DataType::LargeBinary),
             });
         }
-        Ok(Arc::new(Schema::new_with_metadata(fields, schema.given.metadata().clone())))
+        Ok(Schema::new_with_metadata(fields, schema.given.metadata().clone()).into())
     }
 
     /// Gives `take` all the rows in order, and makes the next batches meanwhile.
     pub fn finish<E: From<Error>>(
-        mut self,
+        self,
         mut take: impl FnMut(RecordBatch) -> Result<(), E>,
     ) -> Result<(), E> {
         let schema = self.schema()?;
-        let Sorter { input, budget, sorter } = &mut self;
+        let Sorter { input, budget, sorter } = self;
+        let mut sorter = sorter.ok_or_else(already_failed)?;
         let gather = |columns: &[BufferedColumn], rows: Selection| {
             let _parallel = trace_span!("gather").entered();
-            let mut arrays = Vec::new();
-            for (index, field) in schema.fields().iter().enumerate() {
-                let array =
-                    columns[index].gather(&rows).and_then(|array| match &input.attributes[index] {
-                        Some(column) => Ok(column.give_back(&array, field.data_type())?),
-                        None => Ok(array),
-                    });
-                arrays.push(array.map_err(|error| error.in_column(field.name()))?);
-            }
-            RecordBatch::try_new(schema.clone(), arrays).map_err(Error::data)
+            let arrays = columns.iter().map(|column| column.gather(&rows));
+            input.restore(arrays.collect::<Result<_>>()?, &schema)
         };
         let batch_bytes = budget.output_batch();
         let ahead = budget.at_once(batch_bytes).min(MAX_BATCHES_AHEAD);
         let mut take_all = |SortedRows { buffer, order, .. }| {
-            let (columns, buffer, gather) =
-                (&BufferedColumn::all(&input.schema, &buffer), &buffer, &gather);
-            let slices = buffer.slices(&order, batch_bytes, |size| size.bytes);
-            let jobs = slices
-                .into_iter()
-                .map(|order| move || gather(columns, Selection::new(buffer, order)));
+            let columns = BufferedColumn::all(&input.schema, &buffer);
+            let slices = buffer.slices(&order, batch_bytes, |size| size.bytes).into_iter();
+            let jobs = slices.map(|order| || gather(&columns, Selection::new(&buffer, order)));
             rayon::in_place_scope_fifo(|scope| {
                 in_order(scope, jobs, ahead).try_for_each(|batch| take(batch?))
             })

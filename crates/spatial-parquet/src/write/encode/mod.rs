@@ -21,7 +21,7 @@ pub(crate) use self::parquet_schema::ParquetSchema;
 use crate::descriptor::Tally;
 use crate::write::buffer::{BufferedColumn, BufferedGeometry};
 use crate::write::input::Input;
-use crate::write::layout::RowGroupRows;
+use crate::write::layout::{RowGroupRows, unindexed_pages};
 use crate::write::sort::SortedRows;
 use crate::{Result, WriteOptions};
 
@@ -91,16 +91,12 @@ impl RowGroupEncoder<'_> {
         group: &RowGroupRows,
     ) -> Result<(Vec<Chunk>, Option<Tally>)> {
         let RowGroupEncoder { input, parquet, options } = self;
-        let pages = if index == input.schema.primary {
-            GeometryPages::primary(
-                values,
-                order,
-                &group.pages,
-                Edges::of_primary(&input.schema.working),
-            )
+        let (pages, edges) = if index == input.schema.primary {
+            (&group.pages, Edges::of_primary(&input.schema.working))
         } else {
-            GeometryPages::secondary(values, order, options)
+            (&unindexed_pages(values.lengths(order), options.vertices_in_page()), Edges::Planar)
         };
+        let pages = GeometryPages { values, order, pages, edges };
         let (chunks, tally) = match parquet.forms[index] {
             Some(form) => portable::encode(&pages, form, &parquet.leaves[index], options)?,
             None => packed::encode(&pages, &parquet.leaves[index], options)?,

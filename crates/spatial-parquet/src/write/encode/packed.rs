@@ -60,7 +60,7 @@ pub(crate) fn encode(
     let compression = match options.compression {
         Some(chosen) => chosen,
         None if coding == Coding::FpDelta || options.effort == Effort::Fast => Compression::None,
-        None if has_many_copies(&geometry.pages) || zstd_pays(&pages)? => Compression::Zstd,
+        None if has_many_copies(geometry.pages) || zstd_pays(&pages)? => Compression::Zstd,
         None => Compression::None,
     };
     let compression = compression.at(options.effort);

@@ -7,10 +7,11 @@ use parquet::arrow::{ArrowSchemaConverter, encode_arrow_schema, parquet_to_arrow
 use parquet::schema::types::{ColumnDescPtr, SchemaDescriptor, Type, TypePtr};
 use spq_columns::leaf_count;
 
+use super::coordinate_type::CoordinateTypeDetector;
 use crate::error::unwritable;
 use crate::portable::Form;
 use crate::write::input::Input;
-use crate::{FORMAT_VERSION, Result, descriptor, packed};
+use crate::{FORMAT_VERSION, Result, Scale, descriptor, packed};
 
 pub(crate) struct ParquetSchema {
     pub root: TypePtr,
@@ -29,7 +30,12 @@ fn geometry_field(input: &Input, index: usize, form: Option<Form>) -> Field {
 }
 
 impl ParquetSchema {
-    pub(crate) fn new(input: &Input, forms: Vec<Option<Form>>) -> Result<ParquetSchema> {
+    pub(crate) fn new(
+        input: &Input,
+        detectors: &[Option<CoordinateTypeDetector>],
+        scale: Scale,
+    ) -> Result<ParquetSchema> {
+        let forms: Vec<_> = detectors.iter().map(|&detector| Some(detector?.form(scale))).collect();
         let node = |index: usize| match &input.attributes[index] {
             Some(column) => Ok(column.stored().clone()),
             None => {

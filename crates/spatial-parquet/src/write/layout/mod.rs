@@ -3,5 +3,5 @@
 mod pages;
 mod row_groups;
 
-pub(crate) use self::pages::Page;
+pub(crate) use self::pages::{Page, unindexed_pages};
 pub(crate) use self::row_groups::{RowGroupRows, row_groups};

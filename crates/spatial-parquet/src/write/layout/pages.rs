@@ -5,12 +5,14 @@
 //! it from its original, so it counts for little, and a page ends early to keep a shape's copies together.
 
 use std::cmp::{Ordering, Reverse};
+use std::ops::Range;
 
 use sfc::separation;
+use spq_columns::group_by_weight;
 
 use crate::packed::page::MAX_ROWS;
 use crate::write::budget::Budget;
-use crate::write::buffer::{Buffer, Row};
+use crate::write::buffer::{Buffer, Row, weight};
 use crate::write::size::Size;
 use crate::{Layout, WriteOptions};
 
@@ -28,13 +30,6 @@ pub(crate) struct Page {
     pub repeated_vertices: usize,
     /// About how many other vertices are encoded.
     pub distinct_vertices: usize,
-}
-
-impl Page {
-    pub(crate) fn of_one_block(size: Size) -> Page {
-        let blocks = vec![size.rows as u32];
-        Page { size, blocks, repeated_vertices: 0, distinct_vertices: size.weight }
-    }
 }
 
 /// The rows of a block or a page so far.
@@ -68,8 +63,8 @@ impl PageTarget {
         let is_small = options.layout == Layout::Portable && options.vertices_in_page() <= 1 << 13;
         PageTarget {
             cost: vertices * VERTEX_COST,
-            max_rows: budget.row_group.0.rows.min(MAX_ROWS),
-            max_bytes: budget.row_group.0.bytes / 2,
+            max_rows: budget.row_group.rows.min(MAX_ROWS),
+            max_bytes: budget.row_group.bytes / 2,
             copied_vertices_per_cost: if is_small { 8 } else { 4 },
         }
     }
@@ -216,4 +211,17 @@ pub(crate) fn cut(
         });
     }
     pages
+}
+
+/// The pages of a geometry column other than the primary one, given each row's bytes of WKB. They have no boxes,
+/// so they end wherever they are full.
+pub(crate) fn unindexed_pages(lengths: impl Iterator<Item = usize>, vertices: usize) -> Vec<Page> {
+    let size = |bytes| Size { rows: 1, weight: weight(bytes / 16, bytes) as usize, bytes };
+    let sizes: Vec<_> = lengths.map(size).collect();
+    let groups = group_by_weight(sizes.iter().map(|size| size.weight as f64), vertices as f64);
+    let page = |rows: Range<usize>| {
+        let size: Size = sizes[rows].iter().copied().sum();
+        Page { size, blocks: vec![size.rows as u32], repeated_vertices: 0, distinct_vertices: 0 }
+    };
+    groups.into_iter().map(page).collect()
 }

@@ -52,14 +52,14 @@ pub(crate) fn row_groups(
     let pages: Vec<_> = tasks.into_par_iter().flat_map_iter(cut).collect();
 
     // Row groups get even shares, so that the last is not tiny.
-    let limits = budget.row_group;
-    let total = limits.fill_ratio(pages.iter().map(|page| page.size).sum());
+    let max = budget.row_group;
+    let total = pages.iter().map(|page| page.size).sum::<Size>().fill_ratio(max);
     let share = total / total.ceil();
     let (mut groups, mut start) = (Vec::<RowGroupRows>::new(), 0);
     for page in pages {
         let (rows, size) = (start..start + page.size.rows, page.size);
         let has_room = |group: &&mut RowGroupRows| {
-            limits.fill_ratio(group.size) < share && (group.size + size).bytes <= limits.0.bytes
+            group.size.fill_ratio(max) < share && (group.size + size).bytes <= max.bytes
         };
         start = rows.end;
         match groups.last_mut().filter(has_room) {

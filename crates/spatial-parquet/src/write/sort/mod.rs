@@ -14,13 +14,13 @@ use self::run::{Run, RunStore};
 use crate::write::budget::Budget;
 use crate::write::buffer::Buffer;
 use crate::write::schema::WriteSchema;
-use crate::write::size::Limits;
+use crate::write::size::Size;
 use crate::{Result, Sort, WriteOptions};
 
 /// The work that loads and sorts the next rows of the output. Several may run at once.
 pub(crate) type SortJob<'a> = Box<dyn FnOnce() -> Result<SortedRows> + Send + 'a>;
 
-/// Rows that need not wait for the last batch are released once they fill this share of their limits.
+/// Rows that need not wait for the last batch are released once they fill this share of the release size.
 const RELEASE_RATIO: f64 = 0.75;
 
 pub(crate) struct ExternalSorter {
@@ -30,7 +30,7 @@ pub(crate) struct ExternalSorter {
     /// The curve along which runs are merged. `None` unless the whole input is sorted as one.
     merge_curve: Option<Curve>,
     /// How many rows to release at a time while more still come. `None` if all wait for the last.
-    release_size: Option<Limits>,
+    release_size: Option<Size>,
     buffer: Buffer,
     store: RunStore,
     runs: Vec<Run>,
@@ -46,7 +46,7 @@ impl ExternalSorter {
         schema: &WriteSchema,
         budget: Budget,
         options: &WriteOptions,
-        release_size: Option<Limits>,
+        release_size: Option<Size>,
     ) -> ExternalSorter {
         let merge_curve = options.sort.curve().filter(|_| options.sort_group.is_none());
         ExternalSorter {
@@ -112,7 +112,7 @@ impl ExternalSorter {
         self.options.check_cancelled()?;
         let rows = batch.num_rows();
         let expected_rows = match self.release_size {
-            Some(Limits(size)) if self.released_group().is_none() => size.rows,
+            Some(size) if self.released_group().is_none() => size.rows,
             _ => self.budget.buffer() / self.budget.sort_bytes_per_row,
         };
         self.buffer.reserve(rows, expected_rows + rows);
@@ -127,9 +127,9 @@ impl ExternalSorter {
     }
 
     /// Whether the buffered rows are enough to release, or all that there is room for.
-    fn is_due(&self, size: Limits) -> bool {
+    fn is_due(&self, size: Size) -> bool {
         let (bytes, rows) = (self.buffer_bytes(), self.buffer.len());
-        let is_enough = size.fill_ratio(self.buffer.size()) >= RELEASE_RATIO;
+        let is_enough = self.buffer.size().fill_ratio(size) >= RELEASE_RATIO;
         match self.released_group() {
             Some(group) if !rows.is_multiple_of(group) => bytes >= self.budget.buffer(),
             // Another group starts only if it is likely to end, even if it is a quarter larger.
