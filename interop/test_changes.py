@@ -11,6 +11,7 @@ import random
 import re
 import signal
 import subprocess
+import tempfile
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -56,13 +57,18 @@ class Job:
             "rewrite": ["convert", folder, folder, "--force", *SEVERAL_FILES],
             "read": ["query", folder, "--columns", "id", "--to", "arrow"],
         }[kind]
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        # A pipe would fill up, and stop the process at a place of its own.
+        self.out = tempfile.TemporaryFile()
+        pipes = {"stdout": self.out, "stderr": subprocess.PIPE}
         environment = os.environ | {"AWS_ACCESS_KEY_ID": key}
         self.kind, self.process = kind, subprocess.Popen([SPQ, *command], env=environment, **pipes)
 
     def wait(self):
         """Whether it succeeded. The only reason to fail is that the folder changed."""
-        out, self.message = self.process.communicate()
+        self.message = self.process.communicate()[1]
+        with self.out:
+            self.out.seek(0)
+            out = self.out.read()
         if self.process.returncode == 0 and self.kind == "read":
             self.batches = whole_batches(pa.ipc.open_stream(out).read_all()["id"].to_pylist())
         if self.process.returncode > 0:
