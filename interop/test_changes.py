@@ -169,35 +169,20 @@ def test_a_job_on_s3_is_stopped_or_killed_at_each_step(s3, batches):
     assert set(ended) == {True, False, "whole", "absent"}
 
 
-def start_slow_append(folder, has_part):
-    """An append that has written files, and waits for the rest of its input."""
-    rows = 400_000
-    points = pa.StructArray.from_arrays([pa.array(range(rows), "float64")] * 2, ["x", "y"])
-    point = pa.field("geometry", points.type, metadata={"ARROW:extension:name": "geoarrow.point"})
-    schema = pa.schema([("id", pa.int64()), point])
-    flags = ["--append", "--sort", "none", "--crs", "OGC:CRS84", "--memory", "16M"]
-    command = [SPQ, "convert", "-", folder, *flags, "--max-file-size", "64K"]
-    process = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE)
-    writer = pa.ipc.new_stream(process.stdin, schema)
-    for _ in range(50):
-        writer.write(
-            pa.record_batch([pa.array(random.Random(1).sample(range(rows), rows)), points], schema)
-        )
-        if has_part():
-            return process, writer
-        time.sleep(0.2)
-    process.kill()
-    pytest.fail("the append wrote no file")
-
-
 @pytest.mark.parametrize("then", ["append", "rewrite"])
 def test_a_killed_append_on_a_disk_leaves_the_state_before(batches, tmp_path, then):
-    folder = tmp_path / "all"
-    assert Job("append", folder, batches[0]).wait()
-    process, _ = start_slow_append(folder, lambda: len([*folder.glob(".part-*")]) > 1)
-    process.kill()
-    process.wait()
-    assert read(folder) == {0}
+    (source := tmp_path / "in.csv").write_text(batch_text(1, 60 * ROWS))
+    # An attempt counts if the kill comes while the files still have their hidden names.
+    for attempt in range(20):
+        folder = tmp_path / f"all-{attempt}"
+        assert Job("append", folder, batches[0]).wait()
+        job = Job("append", folder, source)
+        while job.process.poll() is None and len([*folder.glob(".part-*")]) < 2:
+            time.sleep(0.001)
+        job.process.kill()
+        if not job.wait() and any(folder.glob(".part-*")):
+            break
+    assert any(folder.glob(".part-*")) and read(folder) == {0}
     assert Job(then, folder, batches[1]).wait()
     assert_tidy(on_disk(folder), {0, 1} if then == "append" else {0})
 
