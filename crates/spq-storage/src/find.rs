@@ -186,16 +186,27 @@ pub fn given(sources: Vec<Arc<dyn Source>>, folder: Option<&Path>) -> Result<Lis
     }
 }
 
+/// The URL of a file with another extension, if it has one. A web address keeps its query.
+fn with_extension(url: &str, extension: &str) -> Option<String> {
+    let renamed = |path: &str| {
+        let (stem, _) = path.rsplit_once('.').filter(|(_, own)| !own.contains('/'))?;
+        Some(format!("{stem}.{extension}"))
+    };
+    #[cfg(feature = "object-store")]
+    if crate::location::is_web(url) {
+        let mut url = url::Url::parse(url).ok()?;
+        url.set_path(&renamed(url.path())?);
+        return Some(url.into());
+    }
+    renamed(url)
+}
+
 impl Found {
     /// On a server, the file of the same name with another extension, if there is one.
     pub fn beside(&self, extension: &str) -> Result<Option<Found>> {
         let Place::Remote { url, .. } = &self.place else { return Ok(None) };
-        let is_web = url.to_ascii_lowercase().starts_with("http");
-        let (path, query) = url.split_at(url.find('?').filter(|_| is_web).unwrap_or(url.len()));
-        let Some((stem, _)) = path.rsplit_once('.').filter(|(_, own)| !own.contains('/')) else {
-            return Ok(None);
-        };
-        let listing = find(&[Path::new(&format!("{stem}.{extension}{query}"))]);
+        let Some(sibling) = with_extension(url, extension) else { return Ok(None) };
+        let listing = find(&[Path::new(&sibling)]);
         match listing.and_then(|listing| {
             listing.files[0].open(REMOTE_TAIL).map(|_| listing.files[0].clone())
         }) {

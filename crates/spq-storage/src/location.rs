@@ -12,17 +12,30 @@ pub fn as_url(path: &Path) -> Option<&str> {
     (scheme.len() > 1 && scheme.bytes().all(|byte| byte.is_ascii_alphanumeric())).then_some(text)
 }
 
+/// Whether a URL is a web address. Any other is a bucket and a key, in which `?` and `#` are ordinary characters.
+pub(crate) fn is_web(url: &str) -> bool {
+    url.get(..4).is_some_and(|start| start.eq_ignore_ascii_case("http"))
+}
+
 /// A path or URL as messages may show it: a web address's query and password are secrets.
 pub fn display_name(path: impl AsRef<Path>) -> String {
     let path = path.as_ref();
-    match as_url(path).and_then(|url| url.split_once("://")) {
-        Some((scheme, rest)) if scheme.to_ascii_lowercase().starts_with("http") => {
-            let rest = rest.split(['?', '#']).next().unwrap_or_default();
-            let host = rest.split('/').next().unwrap_or_default();
-            format!("{scheme}://{}", &rest[host.rfind('@').map_or(0, |at| at + 1)..])
-        }
-        _ => path.display().to_string(),
+    match as_url(path).filter(|url| is_web(url)) {
+        Some(url) => without_secrets(url).unwrap_or_else(|| "the web address".to_owned()),
+        None => path.display().to_string(),
     }
+}
+
+#[cfg(feature = "object-store")]
+fn without_secrets(address: &str) -> Option<String> {
+    use url::Position::{AfterPath, BeforeHost};
+    let url = url::Url::parse(address).ok()?;
+    Some(format!("{}://{}", url.scheme(), &url[BeforeHost..AfterPath]))
+}
+
+#[cfg(not(feature = "object-store"))]
+fn without_secrets(_: &str) -> Option<String> {
+    None
 }
 
 #[cfg(not(feature = "object-store"))]
@@ -67,8 +80,10 @@ pub(crate) fn nothing_at(name: impl std::fmt::Display) -> Error {
     Error::io(io::ErrorKind::NotFound, "no Parquet files are there").in_file(name)
 }
 
+#[cfg(feature = "object-store")]
 #[test]
 fn secrets_stay_out_of_names() {
     assert_eq!(display_name("https://me:pw@host/a@b.parquet?sig=1#x"), "https://host/a@b.parquet");
+    assert_eq!(display_name("https://me:pw@no host/?sig=1"), "the web address");
     assert_eq!(display_name("s3://maps/part-?.parquet"), "s3://maps/part-?.parquet");
 }

@@ -8,7 +8,8 @@ use std::time::Duration;
 
 use object_store::client::{HttpClient, HttpError, HttpErrorKind, HttpRequest, HttpResponse};
 use object_store::{ClientConfigKey, ClientOptions, HeaderMap};
-use reqwest::{Certificate, NoProxy, Proxy, Url, redirect};
+use reqwest::{Certificate, NoProxy, Proxy, redirect};
+use url::Url;
 
 use super::per_process::PerProcess;
 
