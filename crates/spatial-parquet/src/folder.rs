@@ -19,13 +19,28 @@ fn misfit(reader: &Reader, schema: &Schema) -> Option<String> {
     Some(format!("the input cannot be appended: {cause}"))
 }
 
+/// Begins an append, and opens enough of the folder's files to know their columns, if it has any.
+fn begin_with_samples(folder: &Path) -> Result<(Change, Option<Reader>)> {
+    const MOST_ATTEMPTS: usize = 20;
+    let mut attempts = 0;
+    loop {
+        let change = Change::begin(folder, Mode::Append)?;
+        let listing = Some(change.listing()).filter(|listing| !listing.files.is_empty());
+        attempts += 1;
+        match listing.map(|files| Reader::from_catalog(&Catalog::samples(files))).transpose() {
+            // A rewrite has just replaced the files, which is no reason for an append to fail.
+            Err(error)
+                if error.kind() == ErrorKind::Io(io::ErrorKind::NotFound)
+                    && attempts < MOST_ATTEMPTS => {}
+            samples => return Ok((change, samples?)),
+        }
+    }
+}
+
 /// Begins a change that adds rows of `schema`, or refuses them. They must also fit what others add meanwhile.
 pub(crate) fn begin_append(folder: &Path, schema: SchemaRef) -> Result<Change> {
-    let mut change = Change::begin(folder, Mode::Append)?;
-    let listing = change.listing();
-    if !listing.files.is_empty()
-        && let Some(cause) = misfit(&Reader::from_catalog(&Catalog::samples(listing))?, &schema)
-    {
+    let (mut change, samples) = begin_with_samples(folder)?;
+    if let Some(cause) = samples.and_then(|reader| misfit(&reader, &schema)) {
         return Err(Error::data(cause).in_file(display_name(folder)));
     }
     change.check_newcomers(move |file| {
