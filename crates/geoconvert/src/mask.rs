@@ -18,7 +18,7 @@ pub fn read_mask(text: &str) -> Result<Mask> {
     }
     // A large shape does not fit on a command line.
     if display_name(path).to_ascii_lowercase().ends_with(".wkt") {
-        let wkt = spq_storage::find(&[path])?.files[0].open(REMOTE_TAIL)?.tail_from(0, 0)?;
+        let wkt = spq_storage::find(&[path])?.files[0].open(REMOTE_TAIL)?.tail_from(0)?;
         return Ok(geoformats::parse_mask(
             String::from_utf8_lossy(&wkt).trim_start_matches('\u{feff}'),
         )?);

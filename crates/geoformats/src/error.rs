@@ -177,6 +177,12 @@ impl From<geoschema::Error> for Error {
     }
 }
 
+impl From<spq_ranges::Damage> for Error {
+    fn from(damage: spq_ranges::Damage) -> Error {
+        spq_storage::Error::from(damage).into()
+    }
+}
+
 impl From<spq_storage::Error> for Error {
     fn from(error: spq_storage::Error) -> Error {
         let mut converted = match error.kind {

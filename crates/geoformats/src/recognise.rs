@@ -146,7 +146,7 @@ pub(crate) fn open_found(
     let fetcher = file.open(file.frugal_tail())?;
     let opened = match file.path() {
         _ if fetcher.tail().ends_with(spq_pages::MAGIC)
-            && let Ok(Some(_)) = spq_pages::footer_start(&fetcher) =>
+            && let Ok(Some(_)) = fetcher.read_footer(spq_pages::footer_start::<Error>) =>
         {
             warn_of_unused(options, false, report);
             geoparquet::open(fetcher.clone(), options, report)

@@ -10,24 +10,24 @@ use parquet::file::page_index::column_index::ColumnIndexMetaData;
 use parquet::file::page_index::index_reader::{decode_column_index, decode_offset_index};
 use parquet::file::page_index::offset_index::PageLocation;
 use parquet::file::serialized_reader::SerializedPageReader;
-use spq_storage::{Error, Result};
+use spq_ranges::Damage;
 
+use crate::chunk_bytes::ChunkSource;
 use crate::footer::require;
-use crate::pieces::Chunk;
 use crate::zstd_pages::ZstdPages;
-use crate::{Pieces, Rows};
+use crate::{ChunkBytes, Rows};
 
-/// The leaves whose indexes are wanted.
+/// The leaves whose part of the page index is to be loaded.
 #[derive(Clone, Default, PartialEq)]
-pub struct Wanted {
-    /// Those for the offset index.
+pub struct IndexLeaves {
+    /// The leaves whose offset index is needed.
     pub locations: Vec<usize>,
-    /// Those for the column index.
+    /// The leaves whose column index is needed.
     pub statistics: Vec<usize>,
 }
 
-impl Wanted {
-    /// Where a row group has them.
+impl IndexLeaves {
+    /// The byte ranges of those indexes for one row group.
     pub fn ranges(&self, group: &RowGroupMetaData) -> Vec<Range<u64>> {
         let locations = self.locations.iter().map(|&leaf| group.column(leaf).offset_index_range());
         let statistics =
@@ -37,7 +37,7 @@ impl Wanted {
 }
 
 /// A page, or a whole chunk whose pages are not known.
-pub struct Span {
+pub struct PageSpan {
     /// Its position in its chunk.
     pub number: usize,
     /// Its rows in the row group.
@@ -52,7 +52,7 @@ pub fn chunk_range(chunk: &ColumnChunkMetaData) -> Range<u64> {
     start..start + len
 }
 
-/// As much as has been loaded of what is known of a row group's pages.
+/// The parts of a row group's page index that have been loaded.
 pub struct PageIndex {
     /// The file's footer.
     pub footer: Arc<ParquetMetaData>,
@@ -66,7 +66,7 @@ pub struct PageIndex {
 }
 
 impl PageIndex {
-    /// Knows of no pages yet, so that each chunk is one span.
+    /// An index with nothing loaded, in which each column chunk counts as one page.
     pub fn new(footer: Arc<ParquetMetaData>, group: usize) -> PageIndex {
         let leaves = footer.row_group(group).num_columns();
         PageIndex {
@@ -79,9 +79,9 @@ impl PageIndex {
     }
 
     /// Takes a leaf's offset index, if it has any bytes, and returns the number of pages.
-    pub fn add_locations(&mut self, leaf: usize, bytes: &[u8]) -> Result<Option<usize>> {
+    pub fn add_locations(&mut self, leaf: usize, bytes: &[u8]) -> Result<Option<usize>, Damage> {
         if !bytes.is_empty() {
-            let pages = decode_offset_index(bytes).map_err(Error::damaged)?.page_locations;
+            let pages = decode_offset_index(bytes).map_err(Damage::new)?.page_locations;
             let fits = tile(&pages, self.metadata().column(leaf), self.metadata().num_rows());
             require(fits, "the offset index does not fit its column")?;
             self.locations[leaf] = Some(pages);
@@ -90,10 +90,10 @@ impl PageIndex {
     }
 
     /// Takes a leaf's column index, if it has any bytes.
-    pub fn add_statistics(&mut self, leaf: usize, bytes: &[u8]) -> Result<()> {
+    pub fn add_statistics(&mut self, leaf: usize, bytes: &[u8]) -> Result<(), Damage> {
         if !bytes.is_empty() {
             let index = decode_column_index(bytes, self.metadata().column(leaf).column_type());
-            self.statistics[leaf] = Some(index.map_err(Error::damaged)?);
+            self.statistics[leaf] = Some(index.map_err(Damage::new)?);
         }
         Ok(())
     }
@@ -108,16 +108,16 @@ impl PageIndex {
         self.footer.row_group(self.group)
     }
 
-    /// Its number of rows.
+    /// The row group's number of rows.
     pub fn rows(&self) -> usize {
         self.metadata().num_rows() as usize
     }
 
     /// A leaf's pages.
-    pub fn spans(&self, leaf: usize) -> impl ExactSizeIterator<Item = Span> {
+    pub fn spans(&self, leaf: usize) -> impl ExactSizeIterator<Item = PageSpan> {
         let pages = self.locations[leaf].as_deref().unwrap_or_default();
         (0..pages.len().max(1)).map(move |number| match pages.get(number) {
-            Some(page) => Span {
+            Some(page) => PageSpan {
                 number,
                 rows: page.first_row_index as usize
                     ..pages
@@ -125,7 +125,7 @@ impl PageIndex {
                         .map_or(self.rows(), |next| next.first_row_index as usize),
                 bytes: page.offset as u64..page.offset as u64 + page.compressed_page_size as u64,
             },
-            None => Span {
+            None => PageSpan {
                 number,
                 rows: 0..self.rows(),
                 bytes: chunk_range(self.metadata().column(leaf)),
@@ -133,8 +133,8 @@ impl PageIndex {
         })
     }
 
-    /// Those that hold some of `rows`.
-    pub fn spans_of(&self, leaf: usize, rows: &Rows) -> impl Iterator<Item = Span> {
+    /// A leaf's pages that hold some of `rows`.
+    pub fn spans_of(&self, leaf: usize, rows: &Rows) -> impl Iterator<Item = PageSpan> {
         self.spans(leaf).filter(|span| rows.touches(span.rows.clone()))
     }
 
@@ -146,13 +146,13 @@ impl PageIndex {
         Some(starting_before(rows.start + 1) - 1..starting_before(rows.end))
     }
 
-    /// Whatever lies before the first data page.
+    /// The byte range before a leaf's first data page, which is its dictionary or empty.
     pub fn dictionary(&self, leaf: usize) -> Range<u64> {
         let start = chunk_range(self.metadata().column(leaf)).start;
         start..self.spans(leaf).next().map_or(start, |span| span.bytes.start)
     }
 
-    /// What it takes to decode `rows` of a leaf, in order.
+    /// The byte ranges, in order, that it takes to decode `rows` of a leaf.
     pub fn ranges_of(&self, leaf: usize, rows: &Rows) -> Vec<Range<u64>> {
         [self.dictionary(leaf)]
             .into_iter()
@@ -160,10 +160,10 @@ impl PageIndex {
             .collect()
     }
 
-    /// Parts `rows` wherever a whole page of one of `leaves` lies between them. The `parquet` crate may
+    /// Splits `rows` wherever a whole page of one of `leaves` lies between them. The `parquet` crate may
     /// decode the rows between those it is asked for, and such a page has not been fetched.
-    pub fn islands(&self, leaves: &[usize], rows: &Rows) -> Vec<Rows> {
-        let (mut islands, mut last_row) = (Vec::<Rows>::new(), None);
+    pub fn split_at_skipped_pages(&self, leaves: &[usize], rows: &Rows) -> Vec<Rows> {
+        let (mut row_sets, mut last_row) = (Vec::<Rows>::new(), None);
         for rows in rows.iter() {
             let skips_a_page = |last: usize| {
                 leaves.iter().any(|&leaf| {
@@ -171,24 +171,24 @@ impl PageIndex {
                         .is_some_and(|pages| pages.len() > 2)
                 })
             };
-            match islands.last_mut().filter(|_| !last_row.is_some_and(skips_a_page)) {
-                Some(island) => island.push(rows.clone()),
-                None => islands.push(rows.clone().into()),
+            match row_sets.last_mut().filter(|_| !last_row.is_some_and(skips_a_page)) {
+                Some(row_set) => row_set.push(rows.clone()),
+                None => row_sets.push(rows.clone().into()),
             }
             last_row = Some(rows.end - 1);
         }
-        islands
+        row_sets
     }
 
     /// A reader of a leaf's pages.
     pub fn page_reader(
         &self,
         leaf: usize,
-        pieces: Arc<dyn Pieces>,
+        source: Arc<dyn ChunkBytes>,
     ) -> parquet::errors::Result<Box<dyn PageReader>> {
         let (chunk, locations) = (self.metadata().column(leaf), self.locations[leaf].clone());
         let reader = |chunk| {
-            SerializedPageReader::new(Arc::new(Chunk(pieces)), chunk, self.rows(), locations)
+            SerializedPageReader::new(Arc::new(ChunkSource(source)), chunk, self.rows(), locations)
                 .map(Box::new)
         };
         if !(self.is_ours && matches!(chunk.compression(), Compression::ZSTD(_))) {

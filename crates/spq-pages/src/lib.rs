@@ -1,20 +1,15 @@
 #![doc = include_str!("../README.md")]
 
-mod ahead;
+mod chunk_bytes;
 mod decode;
 mod footer;
 mod index;
-mod meter;
-mod pieces;
 mod rows;
 mod schema_size;
-mod sliding;
 mod zstd_pages;
 
+pub use chunk_bytes::{ChunkBytes, ChunkCursor, ChunkSource};
 pub use decode::{Decoder, decoded_bytes};
 pub use footer::{MAGIC, footer_start, parse_footer};
-pub use index::{PageIndex, Span, Wanted, chunk_range};
-pub use meter::Meter;
-pub use pieces::Pieces;
+pub use index::{IndexLeaves, PageIndex, PageSpan, chunk_range};
 pub use rows::Rows;
-pub use sliding::Supplier;

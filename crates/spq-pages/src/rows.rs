@@ -5,7 +5,7 @@ use std::ops::Range;
 use arrow_buffer::BooleanBuffer;
 use parquet::arrow::arrow_reader::RowSelection;
 
-/// Ranges that rise and neither touch nor are empty.
+/// A set of rows, kept as rising ranges that are not empty and do not touch.
 #[derive(Debug, Clone, Default)]
 pub struct Rows(Vec<Range<usize>>);
 
@@ -19,7 +19,7 @@ impl Rows {
         }
     }
 
-    /// How many there are.
+    /// The number of rows.
     pub fn count(&self) -> usize {
         self.0.iter().map(Range::len).sum()
     }
@@ -29,31 +29,31 @@ impl Rows {
         self.0.iter().cloned()
     }
 
-    /// Those inside `span`.
+    /// The rows inside `span`.
     pub fn within(&self, span: Range<usize>) -> impl Iterator<Item = Range<usize>> {
         let from = &self.0[self.0.partition_point(|rows| rows.end <= span.start)..];
         let inside = from.iter().take_while(move |rows| rows.start < span.end);
         inside.map(move |rows| rows.start.max(span.start)..rows.end.min(span.end))
     }
 
-    /// Whether any is inside `span`.
+    /// Whether any row is inside `span`.
     pub fn touches(&self, span: Range<usize>) -> bool {
         self.within(span).next().is_some()
     }
 
-    /// Those that `other` has too.
+    /// The rows that `other` has too.
     pub fn and(&self, other: &Rows) -> Rows {
         other.iter().flat_map(|span| self.within(span)).collect()
     }
 
-    /// Those that either has.
+    /// The rows that either set has.
     pub fn or(&self, other: &Rows) -> Rows {
         let mut all = [&self.0[..], &other.0].concat();
         all.sort_by_key(|rows| rows.start);
         all.into_iter().collect()
     }
 
-    /// Those whose bit is set, where `bits` has one for each of these rows.
+    /// The rows whose bit is set, where `bits` has one for each of these rows.
     pub fn picked(&self, bits: &BooleanBuffer) -> Rows {
         let (mut picked, mut done) = (Rows::default(), 0);
         for rows in self.iter() {
@@ -65,7 +65,7 @@ impl Rows {
         picked
     }
 
-    /// Those at some `positions` among these.
+    /// The rows at some `positions` in this set, where 0 is its first row.
     pub fn at(&self, positions: &Rows) -> Rows {
         let (mut picked, mut done) = (Rows::default(), 0);
         for rows in self.iter() {

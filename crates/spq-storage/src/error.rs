@@ -1,5 +1,7 @@
 use std::{fmt, io};
 
+use spq_ranges::Damage;
+
 /// A result with this crate's [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -78,8 +80,8 @@ impl From<Error> for io::Error {
     }
 }
 
-/// Runs decoders from other crates, which may panic on bytes that no writer made.
-pub fn contain_panic<T, E: From<Error>>(decode: impl FnOnce() -> Result<T, E>) -> Result<T, E> {
-    std::panic::catch_unwind(std::panic::AssertUnwindSafe(decode))
-        .unwrap_or_else(|_| Err(Error::damaged("its contents contradict its metadata").into()))
+impl From<Damage> for Error {
+    fn from(damage: Damage) -> Error {
+        Error::damaged(damage.0)
+    }
 }

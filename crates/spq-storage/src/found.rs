@@ -157,7 +157,7 @@ impl Found {
     /// A small file's bytes, in one request, and what that took. Of a larger file it gives the last `most`.
     pub fn read_all(&self, most: u64) -> Result<(Bytes, Arc<Counters>)> {
         let fetcher = self.open(self.stamp().map_or(REMOTE_TAIL, |own| own.size.clamp(1, most)))?;
-        Ok((fetcher.tail_from(fetcher.size.saturating_sub(most), 0)?, fetcher.opening.clone()))
+        Ok((fetcher.tail_from(fetcher.size.saturating_sub(most))?, fetcher.opening.clone()))
     }
 
     /// Whether it has Parquet's mark at either end. A file that was cut short must fail, and not be passed over.

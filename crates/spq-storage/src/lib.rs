@@ -20,8 +20,8 @@ mod whole_file;
 
 pub use create::{create, exists, remove};
 pub use destination::{Destination, Stream};
-pub use error::{Error, Result, contain_panic};
-pub use fetch::{Counters, Fetched, Fetcher, ReadStats, add_stats};
+pub use error::{Error, Result};
+pub use fetch::Fetcher;
 pub use find::{find, find_files, find_inputs, given};
 pub use folder::{Change, INDEX_NAME, Mode, Version, accept_files};
 pub use found::{Found, Listing, Stamp};
@@ -30,7 +30,8 @@ pub use partitions::FolderValues;
 #[cfg(feature = "object-store")]
 pub use remote::off_thread;
 pub use shelf::{Shelf, Spot};
-pub use source::{LocalFile, Memory, Opening, REMOTE_TAIL, Source};
+pub use source::{LocalFile, Memory, Opening, Source};
 use spq_jobs::concurrently;
+pub use spq_ranges::{Counters, Fetched, REMOTE_TAIL, ReadStats, add_stats, contain_panic};
 pub use temporary::Temporary;
 pub use whole_file::{WholeFile, abandon_unfinished, before_named_temporary};

@@ -7,9 +7,6 @@ use bytes::Bytes;
 
 use crate::error::gone_since_listed;
 
-/// The first guess at how much of a remote file holds its footer.
-pub const REMOTE_TAIL: u64 = 64 << 10;
-
 /// Somewhere to get a file's bytes. The reader plans and merges the ranges; a source only fetches them.
 pub trait Source: Send + Sync {
     /// What errors call the file.

@@ -3,7 +3,7 @@
 use std::ops::{Deref, Range};
 use std::sync::Arc;
 
-use spq_pages::{PageIndex, Rows, Wanted};
+use spq_pages::{IndexLeaves, PageIndex, Rows};
 use spq_storage::{Counters, Fetched};
 
 use super::file::OpenFile;
@@ -30,7 +30,7 @@ impl GroupIndex {
     pub(super) fn load(
         file: &Arc<OpenFile>,
         groups: &[usize],
-        wanted: &Wanted,
+        wanted: &IndexLeaves,
         counters: &Counters,
     ) -> Result<Vec<GroupIndex>> {
         let mut ranges = Vec::new();
@@ -49,7 +49,7 @@ impl GroupIndex {
     fn parse(
         file: &Arc<OpenFile>,
         group: usize,
-        wanted: &Wanted,
+        wanted: &IndexLeaves,
         fetched: &Fetched,
     ) -> Result<GroupIndex> {
         let metadata = file.metadata.row_group(group);
@@ -106,7 +106,7 @@ impl GroupIndex {
                 self.spans_of(leaf, rows).map(|span| (leaf, Some(span.number), span.bytes)),
             );
         }
-        let held = held.map_or_else(|| self.file.fetcher.nothing(), Arc::unwrap_or_clone);
+        let held = held.map_or_else(|| self.file.fetcher.fetched_tail(), Arc::unwrap_or_clone);
         let fetched = self.file.fetcher.fetch_more(
             held,
             pieces.iter().map(|(.., bytes)| bytes.clone()).collect(),

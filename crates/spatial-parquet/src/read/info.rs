@@ -4,7 +4,7 @@ use arrow_schema::DataType;
 use geoschema::arrow::{is_geometry, primary_column};
 use geoschema::{Bbox, GeometryType};
 use serde_json::{Value, json};
-use spq_pages::Wanted;
+use spq_pages::IndexLeaves;
 use spq_select::{Outline, around};
 use spq_storage::{Counters, contain_panic};
 
@@ -98,7 +98,7 @@ pub struct RowGroupInfo {
 pub(super) fn pages(dataset: &Dataset) -> Result<Vec<PageInfo>> {
     let mut pages = Vec::new();
     for file in dataset.files.iter() {
-        let wanted = Wanted {
+        let wanted = IndexLeaves {
             locations: file.data_leaves(file.primary).collect(),
             statistics: file.boxes.leaves.concat(),
         };

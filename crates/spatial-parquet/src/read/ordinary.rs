@@ -80,13 +80,13 @@ pub(super) fn read(
         |&column: &usize| Unit::of_column(&file.decoding.decoded[column], file.data_leaves(column));
     let units: Vec<_> = columns.iter().flat_map(units).collect();
     let leaves = Unit::leaves(&units);
-    let islands = index.islands(&leaves, rows);
-    let mut parts: Vec<Vec<Part>> = islands.iter().map(|_| Vec::new()).collect();
+    let row_sets = index.split_at_skipped_pages(&leaves, rows);
+    let mut parts: Vec<Vec<Part>> = row_sets.iter().map(|_| Vec::new()).collect();
     for units in units.chunks((LEAVES_IN_A_TURN * units.len()).div_ceil(leaves.len().max(1))) {
         let decoder =
             Decoder::new(&file.decoding.parquet, &file.decoding.decoded, Unit::leaves(units))
                 .map_err(Error::damaged)?;
-        for (rows, parts) in islands.iter().zip(&mut parts) {
+        for (rows, parts) in row_sets.iter().zip(&mut parts) {
             let reader = decoder.read(index, &|_| fetched.clone(), rows, rows.count());
             let batch =
                 reader.map_err(Error::damaged)?.next().transpose().map_err(Error::damaged)?;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use geoschema::Bbox;
-use spq_pages::{Rows, Wanted};
+use spq_pages::{IndexLeaves, Rows};
 use spq_select::{Predicate, Pruner};
 use spq_storage::Counters;
 
@@ -97,7 +97,7 @@ pub(super) fn tasks(
     other_leaves.sort_unstable();
     other_leaves.dedup();
     let bounding = request.region.iter().flat_map(|_| file.boxes.leaves.concat());
-    let wanted = Wanted {
+    let wanted = IndexLeaves {
         locations: file.data_leaves(file.primary).chain(other_leaves.iter().copied()).collect(),
         statistics: bounding.chain(pruner.leaves(&request.predicate)).collect(),
     };

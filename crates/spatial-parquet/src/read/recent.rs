@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use spq_pages::Wanted;
+use spq_pages::IndexLeaves;
 use spq_storage::Counters;
 
 use super::file::OpenFile;
@@ -16,7 +16,7 @@ const MOST_INDEXES: usize = 64;
 
 struct Entry {
     index: Arc<GroupIndex>,
-    wanted: Wanted,
+    wanted: IndexLeaves,
     bytes: u64,
 }
 
@@ -29,7 +29,12 @@ impl RecentIndexes {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn find(&self, file: &Arc<OpenFile>, group: usize, wanted: &Wanted) -> Option<Arc<GroupIndex>> {
+    fn find(
+        &self,
+        file: &Arc<OpenFile>,
+        group: usize,
+        wanted: &IndexLeaves,
+    ) -> Option<Arc<GroupIndex>> {
         let mut entries = self.entries();
         let fits = |own: &Entry| {
             Arc::ptr_eq(&own.index.file, file) && own.index.group == group && own.wanted == *wanted
@@ -39,7 +44,7 @@ impl RecentIndexes {
         Some(entries.push_back_mut(entry).index.clone())
     }
 
-    fn keep(&self, index: &Arc<GroupIndex>, wanted: &Wanted) {
+    fn keep(&self, index: &Arc<GroupIndex>, wanted: &IndexLeaves) {
         let bytes =
             wanted.ranges(index.metadata()).iter().map(|range| range.end - range.start).sum();
         let mut entries = self.entries();
@@ -56,7 +61,7 @@ impl RecentIndexes {
         &self,
         file: &Arc<OpenFile>,
         groups: &[usize],
-        wanted: &Wanted,
+        wanted: &IndexLeaves,
         counters: &Counters,
     ) -> Result<Vec<Arc<GroupIndex>>> {
         let found: Vec<_> = groups.iter().map(|&group| self.find(file, group, wanted)).collect();

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use geoschema::{Bbox, Columns};
 use rayon::prelude::*;
-use spq_pages::{MAGIC, Rows, Wanted};
+use spq_pages::{IndexLeaves, MAGIC, Rows};
 use spq_select::Edges;
 use spq_storage::{Counters, contain_panic};
 
@@ -104,7 +104,7 @@ fn whole_file(file: &OpenFile, mut all: Checked) -> Result<()> {
 
 fn row_group(file: &Arc<OpenFile>, group: usize) -> Result<Checked> {
     let leaves: Vec<_> = (0..file.metadata.row_group(group).num_columns()).collect();
-    let wanted = Wanted { locations: leaves.clone(), statistics: leaves.clone() };
+    let wanted = IndexLeaves { locations: leaves.clone(), statistics: leaves.clone() };
     let index = GroupIndex::load(file, &[group], &wanted, &Counters::default())?.remove(0);
     let mut checked = Checked::default();
     for (leaf, chunk) in index.metadata().columns().iter().enumerate() {

@@ -1,7 +1,7 @@
 //! What some rows' attributes decode to, by which tasks are sized.
 
 use parquet::basic::Type;
-use spq_pages::{Rows, Span, decoded_bytes};
+use spq_pages::{PageSpan, Rows, decoded_bytes};
 
 use super::index::GroupIndex;
 
@@ -44,7 +44,7 @@ impl<'a> Weights<'a> {
     fn of(&self, rows: &Rows) -> f64 {
         let of_leaf = |mean: &Uneven| {
             // The index does not say what a page decodes to, and one that is stored small may be large.
-            let of_page = |span: Span| {
+            let of_page = |span: PageSpan| {
                 let own: usize = rows.within(span.rows.clone()).map(|own| own.len()).sum();
                 let whole = mean.page.max(mean.byte * stored(&span));
                 mean.row.max(whole / span.rows.len() as f64) * own as f64
@@ -72,6 +72,6 @@ impl<'a> Weights<'a> {
     }
 }
 
-pub(super) fn stored(span: &Span) -> f64 {
+pub(super) fn stored(span: &PageSpan) -> f64 {
     (span.bytes.end - span.bytes.start) as f64
 }

@@ -2,7 +2,7 @@
 
 use geoschema::Bbox;
 use parquet::file::metadata::{ColumnChunkMetaData, RowGroupMetaData};
-use spq_pages::{PageIndex, Span};
+use spq_pages::{PageIndex, PageSpan};
 
 use super::summary::{Stored, Summary};
 
@@ -91,7 +91,7 @@ impl BoxLeaves {
     }
 
     /// Each page, with such a box.
-    pub fn page_boxes(&self, index: &PageIndex) -> impl Iterator<Item = (Span, Option<Bbox>)> {
+    pub fn page_boxes(&self, index: &PageIndex) -> impl Iterator<Item = (PageSpan, Option<Bbox>)> {
         let either = |a: f64, b: f64, pick: fn(f64, f64) -> f64| {
             if a.is_nan() || b.is_nan() { f64::NAN } else { pick(a, b) }
         };

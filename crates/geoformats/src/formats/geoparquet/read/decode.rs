@@ -4,50 +4,98 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow_array::{Array, RecordBatch};
+use parquet::basic::Compression;
+use parquet::column::page::PageReader;
+use parquet::errors::Result as ParquetResult;
 use parquet::file::metadata::ColumnChunkMetaData;
 use spq_columns::{Unit, batch_of, with_inherited_nulls};
-use spq_pages::{Decoder, Meter, PageIndex, Pieces, Rows, Supplier, decoded_bytes};
+use spq_pages::{ChunkBytes, ChunkSource, PageIndex, Rows, decoded_bytes};
 use spq_storage::Fetched;
 use tracing::trace_span;
 
-use super::bands::{self, Band};
-use super::reading::Reading;
+use super::batch_limit::BatchLimit;
+use super::chunk_fetcher::ChunkFetcher;
+use super::context::ScanContext;
+use super::leaf_groups::{self, LeafBatches};
+use super::pages_ahead::PagesAhead;
 use crate::interface::{BATCH_ROWS, Batches};
 use crate::{Error, Result};
 
+/// A column chunk of this many uncompressed bytes is worth decompressing on other threads.
+const LARGE_CHUNK: i64 = 2 << 20;
+/// The fewest bytes that are fetched at once of a streamed column chunk.
 const LEAST_STEP: u64 = 64 << 10;
-/// Decoded bytes that are worth several threads.
+/// Decoding this many bytes is worth several threads.
 const SHARED_BYTES: f64 = (1 << 20) as f64;
-const BANDS_IN_A_TURN: usize = 4;
+/// How many groups of leaves are decoded at once, in a table that is too wide for memory.
+const GROUPS_AT_ONCE: usize = 4;
 /// How many times fewer rows batches get after one that grew too large.
 const SHRINKING: usize = 8;
 
 /// A row group that is being read.
 #[derive(Clone)]
-pub(super) struct Open {
-    pub reading: Arc<Reading>,
+pub(super) struct RowGroupReader {
+    pub context: Arc<ScanContext>,
     pub index: Arc<PageIndex>,
     pub number: usize,
-    pub supplier: Arc<Supplier>,
+    pub chunk_fetcher: Arc<ChunkFetcher>,
     pub held: Fetched,
 }
 
 /// Columns that are being decoded.
-struct Decoding {
-    open: Open,
+struct ColumnDecoder {
+    reader: RowGroupReader,
     units: Vec<Unit>,
-    /// About what each unit's whole chunks decode to.
+    /// About how many bytes each unit's whole chunks decode to.
     bytes: Vec<f64>,
     batch_rows: usize,
-    /// One for each band.
-    meters: Vec<Arc<Meter>>,
+    /// One for each group of leaves.
+    limits: Vec<Arc<BatchLimit>>,
+}
+
+/// Where the pages of one group of leaves come from.
+struct LeafPages {
+    leaves: Vec<usize>,
+    /// One for each leaf.
+    chunks: Vec<Arc<dyn ChunkBytes>>,
+    /// The share of a large chunk that other threads may decompress ahead, when all its rows are read.
+    share_ahead: Option<f64>,
+    limit: Option<Arc<BatchLimit>>,
+}
+
+impl LeafPages {
+    fn open(
+        &self,
+        index: &PageIndex,
+        leaf: usize,
+        rows: &Rows,
+    ) -> ParquetResult<Box<dyn PageReader>> {
+        let chunk = index.metadata().column(leaf);
+        let source = self.chunks[self.leaves.partition_point(|&other| other < leaf)].clone();
+        let bytes = chunk.uncompressed_size();
+        let pays = bytes >= LARGE_CHUNK
+            && chunk.compression() != Compression::UNCOMPRESSED
+            && rows.count() == index.rows();
+        let pages: Box<dyn PageReader> = match self.share_ahead.filter(|_| pays) {
+            Some(share) => Box::new(PagesAhead::new(
+                ChunkSource(source),
+                chunk,
+                (share * bytes as f64) as usize,
+            )?),
+            None => index.page_reader(leaf, source)?,
+        };
+        Ok(match &self.limit {
+            Some(limit) => limit.watch(pages),
+            None => pages,
+        })
+    }
 }
 
 fn size(ranges: &[Range<u64>]) -> u64 {
     ranges.iter().map(|range| range.end - range.start).sum()
 }
 
-impl Open {
+impl RowGroupReader {
     fn weigh(&self, unit: &Unit, by: fn(&ColumnChunkMetaData) -> f64) -> f64 {
         unit.leaves.clone().map(|leaf| by(self.index.metadata().column(leaf))).sum()
     }
@@ -56,13 +104,16 @@ impl Open {
     /// is decoded.
     fn entry_lengths(&self, leaf: usize, rows: &Rows) -> Option<(f64, usize)> {
         let chunk = self.index.metadata().column(leaf);
-        if !bands::may_unfold(chunk, self.reading.most_leaf_bytes) {
+        if !leaf_groups::may_expand(chunk, self.context.most_leaf_bytes) {
             return None;
         }
-        let pieces =
-            self.supplier.sliding(self.held.clone(), self.index.ranges_of(leaf, rows), LEAST_STEP);
+        let chunk_bytes = self.chunk_fetcher.stream(
+            self.held.clone(),
+            self.index.ranges_of(leaf, rows),
+            LEAST_STEP,
+        );
         // Damage is left for the reading to meet, which says where it is.
-        let page = self.index.page_reader(leaf, pieces).ok()?.get_next_page().ok()??;
+        let page = self.index.page_reader(leaf, chunk_bytes).ok()?.get_next_page().ok()??;
         let mut rest = page.is_dictionary_page().then_some(&page.buffer()[..])?;
         let lengths = std::iter::from_fn(|| {
             let (length, after) = rest.split_first_chunk()?;
@@ -73,17 +124,17 @@ impl Open {
         Some((page.buffer().len() as f64 / page.num_values().max(1) as f64, lengths.max()?))
     }
 
-    /// Exactly `rows` of rising `columns`, as the `parquet` crate gives them.
+    /// Decodes exactly `rows` of `columns`, which must rise, as the `parquet` crate gives them.
     pub(super) fn decode(&mut self, columns: &[usize], rows: &Rows) -> Result<Batches> {
         let units: Vec<_> =
-            columns.iter().flat_map(|&column| self.reading.file.units(column)).collect();
+            columns.iter().flat_map(|&column| self.context.file.units(column)).collect();
         let ranges: Vec<_> = Unit::leaves(&units)
             .into_iter()
             .flat_map(|leaf| self.index.ranges_of(leaf, rows))
             .collect();
-        if size(&ranges) <= self.reading.budget {
-            let Supplier { fetcher, counters, .. } = &*self.supplier;
-            self.held = fetcher.fetch_more(self.held.clone(), ranges, counters)?;
+        if size(&ranges) <= self.context.budget {
+            let ChunkFetcher { fetcher, counters, .. } = &*self.chunk_fetcher;
+            self.held = fetcher.fetch_more(self.held.clone(), &ranges, counters)?;
         }
         let (mut bytes, mut most_rows) = (Vec::new(), rows.count());
         for unit in &units {
@@ -96,56 +147,50 @@ impl Open {
                 }
                 // Its pages do not show how many neighbours have the longest entry.
                 let values = (chunk.num_values() as usize / self.index.rows()).max(1);
-                most_rows = most_rows.min(self.reading.most_leaf_bytes / longest.max(1) / values);
+                most_rows = most_rows.min(self.context.most_leaf_bytes / longest.max(1) / values);
             }
         }
         let row_bytes = bytes.iter().sum::<f64>().max(1.0) / self.index.rows() as f64;
-        let batch_rows = (self.reading.batch_bytes as f64 / row_bytes) as usize;
+        let batch_rows = (self.context.batch_bytes as f64 / row_bytes) as usize;
         // The `parquet` crate makes room for whole batches.
         let batch_rows = batch_rows.min(most_rows).clamp(1, BATCH_ROWS);
-        let decoding =
-            Decoding { open: self.clone(), units, bytes, batch_rows, meters: Vec::new() };
-        Ok(decoding.shrinking(rows.clone()))
+        let decoder =
+            ColumnDecoder { reader: self.clone(), units, bytes, batch_rows, limits: Vec::new() };
+        Ok(decoder.shrinking(rows.clone()))
     }
 
-    /// `pieces` has those of each of the decoder's leaves. A decoder has room for all the file's columns,
-    /// so it is made only when its turn comes.
-    fn band(
-        &self,
-        make_decoder: impl Fn() -> Result<Decoder> + Send + 'static,
-        pieces: Vec<Arc<dyn Pieces>>,
-        islands: Arc<[Rows]>,
-        batch_rows: usize,
-    ) -> Batches {
-        let (index, supplier, number) = (self.index.clone(), self.supplier.clone(), self.number);
+    /// The batches of one group of leaves. A decoder has room for all the file's columns, so it is made only
+    /// when the first batch is asked for.
+    fn leaf_batches(&self, pages: LeafPages, row_sets: Arc<[Rows]>, batch_rows: usize) -> Batches {
+        let (index, chunk_fetcher, number) =
+            (self.index.clone(), self.chunk_fetcher.clone(), self.number);
         let damaged = move |cause: &dyn std::fmt::Display| {
-            supplier.take_failure().map_or_else(
+            chunk_fetcher.take_failure().map_or_else(
                 || Error::data(format!("row group {number} is damaged: {cause}")),
                 Error::from,
             )
         };
-        let (mut numbers, mut reader, mut left) = (0..islands.len(), None, 0);
-        let mut made = None;
+        let (mut numbers, mut reader, mut left) = (0..row_sets.len(), None, 0);
+        let (context, mut made) = (self.context.clone(), None);
         let mut next = move || {
             let _parallel = trace_span!("decode").entered();
             let decoder = match &mut made {
                 Some(decoder) => decoder,
-                None => made.insert(make_decoder()?),
+                None => made.insert(context.file.decoder(&pages.leaves)?),
             };
             if left == 0 {
-                let Some(island) = numbers.next().map(|number| &islands[number]) else {
+                let Some(row_set) = numbers.next().map(|number| &row_sets[number]) else {
                     return Ok(None);
                 };
-                let supply =
-                    |leaf| pieces[decoder.leaves.partition_point(|&other| other < leaf)].clone();
+                let open_pages = |leaf| pages.open(&index, leaf, row_set);
                 reader = Some(
                     decoder
-                        .read(&index, &supply, island, batch_rows)
+                        .read(&index, &open_pages, row_set, batch_rows)
                         .map_err(|error| damaged(&error))?,
                 );
-                left = island.count();
+                left = row_set.count();
             }
-            decoder.meter.iter().for_each(|meter| meter.next_batch());
+            pages.limit.iter().for_each(|limit| limit.next_batch());
             let batch = reader
                 .as_mut()
                 .and_then(Iterator::next)
@@ -163,7 +208,7 @@ impl Open {
     }
 }
 
-impl Decoding {
+impl ColumnDecoder {
     /// Goes on in smaller batches from wherever one grows too large.
     fn shrinking(mut self, rows: Rows) -> Batches {
         let (mut batches, mut done) = (None, 0);
@@ -174,7 +219,7 @@ impl Decoding {
                     started.unwrap_or_else(|error| Box::new([Err(error)].into_iter()))
                 };
                 match batches.get_or_insert_with(start).next()? {
-                    Err(_) if self.meters.iter().any(|meter| meter.has_stopped()) => {
+                    Err(_) if self.limits.iter().any(|limit| limit.has_stopped()) => {
                         (batches, self.batch_rows) = (None, self.batch_rows.div_ceil(SHRINKING));
                     }
                     batch => return Some(batch.inspect(|batch| done += batch.num_rows())),
@@ -184,50 +229,48 @@ impl Decoding {
     }
 
     fn start(&mut self, rows: &Rows) -> Result<Batches> {
-        let Decoding { open, units, bytes, batch_rows, meters } = self;
-        let Open { reading, index, supplier, held, .. } = &*open;
-        meters.clear();
+        let ColumnDecoder { reader, units, bytes, batch_rows, limits } = self;
+        let RowGroupReader { context, index, chunk_fetcher, held, .. } = &*reader;
+        limits.clear();
         let all = Unit::leaves(units);
         let ranges: Vec<_> = all.iter().map(|&leaf| index.ranges_of(leaf, rows)).collect();
         let stored = ranges.iter().map(|own| size(own)).sum::<u64>().max(1) as f64;
-        let mut pieces = ranges.into_iter().map(|ranges| {
-            let step = size(&ranges) as f64 / stored * reading.budget as f64;
-            supplier.sliding(held.clone(), ranges, (step as u64).max(LEAST_STEP))
+        let mut chunk_bytes = ranges.into_iter().map(|ranges| {
+            let step = size(&ranges) as f64 / stored * context.budget as f64;
+            chunk_fetcher.stream(held.clone(), ranges, (step as u64).max(LEAST_STEP))
         });
 
         let total = bytes.iter().sum::<f64>().max(1.0);
         let resident: Vec<_> =
-            units.iter().map(|unit| open.weigh(unit, bands::resident_bytes)).collect();
-        let is_too_wide = resident.iter().sum::<f64>() > reading.most_resident;
-        let is_shared = reading.threads > 1
+            units.iter().map(|unit| reader.weigh(unit, leaf_groups::resident_bytes)).collect();
+        let is_too_wide = resident.iter().sum::<f64>() > context.most_resident;
+        let is_shared = context.threads > 1
             && total * rows.count() as f64 >= SHARED_BYTES * index.rows() as f64;
-        let in_a_turn = reading.most_resident / 2.0 / BANDS_IN_A_TURN as f64;
-        let bands = match (is_too_wide, is_shared) {
-            (true, _) => bands::split(units, &resident, in_a_turn),
-            (_, true) => bands::split(units, bytes, total / (2 * reading.threads) as f64),
+        let group_resident = context.most_resident / 2.0 / GROUPS_AT_ONCE as f64;
+        let groups = match (is_too_wide, is_shared) {
+            (true, _) => leaf_groups::split(units, &resident, group_resident),
+            (_, true) => leaf_groups::split(units, bytes, total / (2 * context.threads) as f64),
             _ => vec![&units[..]],
         };
-        let islands: Arc<[Rows]> = index.islands(&all, rows).into();
-        let band = |units: &[Unit]| {
-            let (reading, leaves) = (reading.clone(), Unit::leaves(units));
-            let share_ahead = (is_shared && !is_too_wide).then_some(reading.bytes_ahead / total);
-            let meter = (*batch_rows > 1).then(|| Meter::new(reading.most_leaf_bytes));
-            meters.extend(meter.clone());
-            let pieces = pieces.by_ref().take(leaves.len()).collect();
-            let decoder = move || {
-                let mut decoder = reading.file.decoder(leaves.clone())?;
-                (decoder.share_ahead, decoder.meter) = (share_ahead, meter.clone());
-                Ok(decoder)
-            };
-            let batches = open.band(decoder, pieces, islands.clone(), *batch_rows);
-            Band { batches, shared: units.first().map_or(0, |first| first.shared) }
+        let row_sets: Arc<[Rows]> = index.split_at_skipped_pages(&all, rows).into();
+        let group = |units: &[Unit]| {
+            let leaves = Unit::leaves(units);
+            let share_ahead = (is_shared && !is_too_wide).then_some(context.bytes_ahead / total);
+            let limit = (*batch_rows > 1).then(|| BatchLimit::new(context.most_leaf_bytes));
+            limits.extend(limit.clone());
+            let chunks = chunk_bytes.by_ref().take(leaves.len()).collect();
+            let pages = LeafPages { leaves, chunks, share_ahead, limit };
+            let batches = reader.leaf_batches(pages, row_sets.clone(), *batch_rows);
+            LeafBatches { batches, shared: units.first().map_or(0, |first| first.shared) }
         };
-        let mut bands: Vec<_> = bands.into_iter().map(band).collect();
-        let at_once = reading.threads.min(BANDS_IN_A_TURN);
-        match bands.len() {
-            1 => Ok(bands.remove(0).batches),
-            _ if is_too_wide => bands::in_turns(bands, at_once, reading.most_resident as usize / 4),
-            _ => Ok(bands::side_by_side(bands, reading.threads)),
+        let mut groups: Vec<_> = groups.into_iter().map(group).collect();
+        let at_once = context.threads.min(GROUPS_AT_ONCE);
+        match groups.len() {
+            1 => Ok(groups.remove(0).batches),
+            _ if is_too_wide => {
+                leaf_groups::spilling(groups, at_once, context.most_resident as usize / 4)
+            }
+            _ => Ok(leaf_groups::side_by_side(groups, context.threads)),
         }
     }
 }

@@ -7,9 +7,10 @@ use arrow_array::ArrayRef;
 use arrow_schema::{DataType, FieldRef, Fields, TimeUnit};
 use parquet::file::metadata::ParquetMetaData;
 use spq_columns::{Decoding, Origin, Unit};
-use spq_pages::{Decoder, PageIndex, Pieces, Supplier, chunk_range, footer_start, parse_footer};
+use spq_pages::{ChunkBytes, Decoder, PageIndex, chunk_range, footer_start, parse_footer};
 use spq_storage::Fetcher;
 
+use super::chunk_fetcher::ChunkFetcher;
 use crate::report::Report;
 use crate::table::geo_metadata::from_logical_type;
 use crate::table::role::{Encoding, Role};
@@ -25,15 +26,15 @@ pub(super) struct ParquetFile {
     pub decoding: Decoding,
     /// The types to ask the `parquet` crate for.
     decoded: Fields,
-    /// By column, and for the end.
+    /// The first leaf of each column, and then the number of leaves.
     first_leaves: Vec<usize>,
 }
 
 /// A whole chunk, for a look at it while the file is opened.
-fn pieces(fetcher: &Arc<Fetcher>, index: &PageIndex, leaf: usize) -> Arc<dyn Pieces> {
-    let supplier = Supplier::new(fetcher.clone(), fetcher.opening.clone());
-    supplier.sliding(
-        fetcher.nothing(),
+fn whole_chunk(fetcher: &Arc<Fetcher>, index: &PageIndex, leaf: usize) -> Arc<dyn ChunkBytes> {
+    let chunk_fetcher = ChunkFetcher::new(fetcher.clone(), fetcher.opening.clone());
+    chunk_fetcher.stream(
+        fetcher.fetched_tail(),
         vec![chunk_range(index.metadata().column(leaf))],
         PEEK_BYTES,
     )
@@ -49,7 +50,7 @@ fn int96_unit(
     let descriptor = footer.file_metadata().schema_descr().column(leaf);
     let chunks = (0..footer.num_row_groups()).map(|group| {
         let index = PageIndex::new(footer.clone(), group);
-        index.page_reader(leaf, pieces(fetcher, &index, leaf))
+        index.page_reader(leaf, whole_chunk(fetcher, &index, leaf))
     });
     // Damage is left for the reading to meet, which says where it is.
     let (unit, is_exact) =
@@ -62,8 +63,10 @@ fn int96_unit(
 
 impl ParquetFile {
     pub(super) fn open(fetcher: Arc<Fetcher>, report: &Report) -> Result<ParquetFile> {
-        let start = footer_start(&fetcher)?.ok_or_else(|| Error::data("it is not Parquet"))?;
-        let footer = Arc::new(parse_footer::<Error>(&fetcher.tail_from(start, 0)?, fetcher.size)?);
+        let start = fetcher
+            .read_footer(footer_start::<Error>)?
+            .ok_or_else(|| Error::data("it is not Parquet"))?;
+        let footer = Arc::new(parse_footer::<Error>(&fetcher.tail_from(start)?, fetcher.size)?);
         let decoding = Decoding::new(&footer, Origin::Other, &mut |leaf, _| {
             int96_unit(&fetcher, &footer, leaf, report)
         })?;
@@ -105,7 +108,7 @@ impl ParquetFile {
         schema.fields().iter().zip(stored).map(role).collect()
     }
 
-    pub(super) fn decoder(&self, leaves: Vec<usize>) -> Result<Decoder> {
+    pub(super) fn decoder(&self, leaves: &[usize]) -> Result<Decoder> {
         Ok(Decoder::new(&self.decoding.parquet, &self.decoded, leaves)?)
     }
 
@@ -129,10 +132,10 @@ impl Peek for ParquetFile {
             return Ok(None);
         };
         let index = PageIndex::new(self.footer.clone(), group);
-        let supply = |leaf| pieces(&self.fetcher, &index, leaf);
+        let open_pages = |leaf| index.page_reader(leaf, whole_chunk(&self.fetcher, &index, leaf));
         let batch = self
-            .decoder(self.leaves(column).collect())?
-            .read(&index, &supply, &(0..index.rows()).into(), PEEK_ROWS)?
+            .decoder(&Vec::from_iter(self.leaves(column)))?
+            .read(&index, &open_pages, &(0..index.rows()).into(), PEEK_ROWS)?
             .next();
         Ok(batch.transpose()?.map(|batch| batch.column(0).clone()))
     }

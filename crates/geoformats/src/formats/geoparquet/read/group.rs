@@ -7,13 +7,14 @@ use arrow_array::{ArrayRef, RecordBatch};
 use arrow_buffer::{BooleanBuffer, BooleanBufferBuilder};
 use arrow_schema::{Field, Schema};
 use spq_columns::batch_of;
-use spq_pages::{PageIndex, Rows, Supplier, Wanted};
+use spq_pages::{IndexLeaves, PageIndex, Rows};
 use spq_select::{Predicate, Pruner, Region, UNKNOWN_BOX};
 use spq_storage::Fetched;
 use tracing::trace_span;
 
-use super::decode::Open;
-use super::reading::Reading;
+use super::chunk_fetcher::ChunkFetcher;
+use super::context::ScanContext;
+use super::decode::RowGroupReader;
 use crate::interface::Batches;
 use crate::report::Unjudged;
 use crate::{Error, Result};
@@ -23,24 +24,24 @@ const SHORTEST_USEFUL_INDEX: i32 = 22;
 
 /// A row group that the footer does not rule out.
 #[derive(Clone)]
-pub(super) struct Group {
+pub(super) struct RowGroup {
     /// Its position in the file, and in what is kept of the footer.
     pub number: usize,
     pub kept: usize,
     pub first_row: u64,
-    /// What can be tested on stored columns.
+    /// The part of the filter that can be tested on stored columns.
     pub predicate: Predicate,
 }
 
-impl Reading {
+impl ScanContext {
     /// The region, unless all of the row group is inside it.
-    fn region_for(&self, group: &Group) -> Option<&Region> {
+    fn region_for(&self, group: &RowGroup) -> Option<&Region> {
         let bbox = self.bounds.of_group(self.file.footer.row_group(group.kept));
         self.region.as_ref().filter(|region| bbox.is_empty() || !region.covers(&bbox))
     }
 
     /// The parts of the page index that can save work.
-    pub(super) fn wanted(&self, group: &Group) -> Wanted {
+    pub(super) fn wanted(&self, group: &RowGroup) -> IndexLeaves {
         let metadata = self.file.footer.row_group(group.kept);
         let boxes = self.region_for(group).and(self.bounds.leaves_in(metadata));
         let mut statistics = Pruner(self.file.footer.file_metadata()).leaves(&group.predicate);
@@ -58,21 +59,21 @@ impl Reading {
             .iter()
             .filter(|_| !is_whole)
             .flat_map(|&column| self.file.leaves(column));
-        Wanted {
+        IndexLeaves {
             locations: read.filter(is_paged).chain(statistics.iter().copied()).collect(),
             statistics,
         }
     }
 
-    /// `held` may have its page index already.
+    /// Starts to read a row group. `held` may have its page index already.
     pub(super) fn read(
         self: &Arc<Self>,
-        group: &Group,
+        group: &RowGroup,
         held: Fetched,
     ) -> Result<Batches<Unjudged>> {
         let (wanted, metadata) = (self.wanted(group), self.file.footer.row_group(group.kept));
         let held =
-            self.file.fetcher.fetch_more(held, wanted.ranges(metadata), &self.report.counters)?;
+            self.file.fetcher.fetch_more(held, &wanted.ranges(metadata), &self.report.counters)?;
         let mut index = PageIndex::new(self.file.footer.clone(), group.kept);
         // An index only saves work, so one that makes no sense is passed over.
         for &leaf in &wanted.locations {
@@ -87,21 +88,22 @@ impl Reading {
                 &held.get(metadata.column(leaf).column_index_range().unwrap_or_default())?,
             );
         }
-        let supplier = Supplier::new(self.file.fetcher.clone(), self.report.counters.clone());
-        let mut open = Open {
-            reading: self.clone(),
+        let chunk_fetcher =
+            ChunkFetcher::new(self.file.fetcher.clone(), self.report.counters.clone());
+        let mut reader = RowGroupReader {
+            context: self.clone(),
             index: index.into(),
             number: group.number,
-            supplier,
+            chunk_fetcher,
             held,
         };
-        let rows = open.candidates(group)?;
-        self.report.done.fetch_add((open.index.rows() - rows.count()) as u64, Relaxed);
+        let rows = reader.candidates(group)?;
+        self.report.done.fetch_add((reader.index.rows() - rows.count()) as u64, Relaxed);
         if rows.count() == 0 {
             return Ok(Box::new(std::iter::empty()));
         }
         self.report.counters.pages.fetch_add(1, Relaxed);
-        let (reading, first_row) = (self.clone(), group.first_row);
+        let (context, first_row) = (self.clone(), group.first_row);
         let mut numbers = rows
             .iter()
             .collect::<Vec<_>>()
@@ -112,8 +114,8 @@ impl Reading {
         let convert = move |batch: Result<RecordBatch>| {
             let _parallel = is_one_of_many.then(|| trace_span!("decode").entered());
             let converted = batch.and_then(|batch| {
-                reading.report.done.fetch_add(batch.num_rows() as u64, Relaxed);
-                reading
+                context.report.done.fetch_add(batch.num_rows() as u64, Relaxed);
+                context
                     .convert(&batch, &numbers.by_ref().take(batch.num_rows()).collect::<Vec<_>>())
             });
             converted.map_or_else(
@@ -121,10 +123,10 @@ impl Reading {
                 |batches| batches.into_iter().map(Ok).collect(),
             )
         };
-        Ok(Box::new(open.decode(&self.converter.read, &rows)?.flat_map(convert)))
+        Ok(Box::new(reader.decode(&self.converter.read, &rows)?.flat_map(convert)))
     }
 
-    /// In several batches, if one would have more values than a dictionary's keys can number.
+    /// Converts a batch to the table's types. It is split if it would have more values than a dictionary's keys can number.
     fn convert(&self, batch: &RecordBatch, numbers: &[u64]) -> Result<Vec<Unjudged>> {
         let (decoding, rows, mut restored) = (&self.file.decoding, batch.num_rows(), Vec::new());
         let geometries: Vec<_> = self.converter.geometries().collect();
@@ -179,33 +181,35 @@ fn with_arrays(batch: &RecordBatch, arrays: Vec<ArrayRef>) -> Result<RecordBatch
     Ok(batch_of(Schema::new(fields).into(), arrays, batch.num_rows())?)
 }
 
-impl Open {
-    /// The rows that the index, the tested columns and the covering leave, each read only for those before.
-    fn candidates(&mut self, group: &Group) -> Result<Rows> {
-        let (reading, index) = (self.reading.clone(), self.index.clone());
+impl RowGroupReader {
+    /// The rows that pass the page index, the filter and the covering. Each test reads only the rows that passed
+    /// the one before.
+    fn candidates(&mut self, group: &RowGroup) -> Result<Rows> {
+        let (context, index) = (self.context.clone(), self.index.clone());
         let mut rows = Pruner(index.footer.file_metadata()).rows(&group.predicate, &index);
-        rows = rows.and(&(0..reading.most_rows).into());
-        let region = reading.region_for(group);
-        if let Some((region, leaves)) = region.zip(reading.bounds.leaves_in(index.metadata())) {
+        rows = rows.and(&(0..context.most_rows).into());
+        let region = context.region_for(group);
+        if let Some((region, leaves)) = region.zip(context.bounds.leaves_in(index.metadata())) {
             let pages = leaves
                 .page_boxes(&index)
                 .filter(|(_, bbox)| region.admits(bbox.or(Some(UNKNOWN_BOX))));
             rows = rows.and(&pages.map(|(span, _)| span.rows).collect());
         }
-        let tested = group.predicate.columns(&reading.file.decoding.schema);
+        let tested = group.predicate.columns(&context.file.decoding.schema);
         if !tested.is_empty() {
-            rows = self.sift(&tested, rows, |batch| {
-                Ok(group.predicate.run(&reading.restored(batch, &tested)?)?)
+            rows = self.filter_rows(&tested, rows, |batch| {
+                Ok(group.predicate.run(&context.restored(batch, &tested)?)?)
             })?;
         }
-        match region.zip(reading.bounds.covering.as_ref()) {
-            Some((region, covering)) => self
-                .sift(&[covering.column], rows, |batch| covering.admitted(batch.column(0), region)),
+        match region.zip(context.bounds.covering.as_ref()) {
+            Some((region, covering)) => self.filter_rows(&[covering.column], rows, |batch| {
+                covering.admitted(batch.column(0), region)
+            }),
             None => Ok(rows),
         }
     }
 
-    fn sift(
+    fn filter_rows(
         &mut self,
         columns: &[usize],
         rows: Rows,

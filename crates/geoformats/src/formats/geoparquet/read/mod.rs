@@ -1,11 +1,15 @@
-//! The footer prunes row groups, the page index pages, and the tested columns and the covering rows.
+//! Reads GeoParquet. The footer prunes row groups and the page index prunes pages. The filter's columns and
+//! the covering then prune rows, before any other column is decoded.
 
-mod bands;
+mod batch_limit;
 mod bounds;
+mod chunk_fetcher;
+mod context;
 mod decode;
 mod file;
 mod group;
-mod reading;
-mod table;
+mod leaf_groups;
+mod pages_ahead;
+mod scan;
 
-pub(crate) use table::open;
+pub(crate) use scan::open;

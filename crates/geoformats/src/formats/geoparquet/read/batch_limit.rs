@@ -8,44 +8,50 @@ use parquet::column::page::{Page, PageMetadata, PageReader};
 use parquet::errors::{ParquetError, Result};
 
 /// Counts the whole pages that each leaf gives to a batch.
-pub struct Meter {
+pub(super) struct BatchLimit {
     most_bytes: usize,
     batch: AtomicUsize,
     has_stopped: AtomicBool,
 }
 
-impl Meter {
-    /// Reading fails when a leaf has given one batch more than `most_bytes`.
-    pub fn new(most_bytes: usize) -> Arc<Meter> {
-        Arc::new(Meter { most_bytes, batch: 0.into(), has_stopped: false.into() })
+impl BatchLimit {
+    /// A limit that makes reading fail once a leaf has given one batch more than `most_bytes`.
+    pub(super) fn new(most_bytes: usize) -> Arc<BatchLimit> {
+        Arc::new(BatchLimit { most_bytes, batch: 0.into(), has_stopped: false.into() })
     }
 
-    /// Starts to count anew.
-    pub fn next_batch(&self) {
+    /// Starts the count again for the next batch.
+    pub(super) fn next_batch(&self) {
         self.batch.fetch_add(1, Relaxed);
     }
 
-    /// Whether it is why reading failed.
-    pub fn has_stopped(&self) -> bool {
+    /// Whether this limit is why reading failed.
+    pub(super) fn has_stopped(&self) -> bool {
         self.has_stopped.load(Relaxed)
     }
 
-    pub(crate) fn watch(self: &Arc<Self>, pages: Box<dyn PageReader>) -> Box<dyn PageReader> {
-        Box::new(Metered { pages, meter: self.clone(), batch: 0, bytes: 0, is_skipping: false })
+    pub(super) fn watch(self: &Arc<Self>, pages: Box<dyn PageReader>) -> Box<dyn PageReader> {
+        Box::new(LimitedPages {
+            pages,
+            limit: self.clone(),
+            batch: 0,
+            bytes: 0,
+            is_skipping: false,
+        })
     }
 }
 
-struct Metered {
+struct LimitedPages {
     pages: Box<dyn PageReader>,
-    meter: Arc<Meter>,
-    /// The batch that last asked for a page, and what it has been given.
+    limit: Arc<BatchLimit>,
+    /// The batch that last asked for a page, and the bytes that it has been given.
     batch: usize,
     bytes: usize,
     /// The `parquet` crate peeks at a page only on its way past rows, which take no memory.
     is_skipping: bool,
 }
 
-impl Iterator for Metered {
+impl Iterator for LimitedPages {
     type Item = Result<Page>;
 
     fn next(&mut self) -> Option<Result<Page>> {
@@ -53,15 +59,15 @@ impl Iterator for Metered {
     }
 }
 
-impl PageReader for Metered {
+impl PageReader for LimitedPages {
     fn get_next_page(&mut self) -> Result<Option<Page>> {
-        let batch = self.meter.batch.load(Relaxed);
+        let batch = self.limit.batch.load(Relaxed);
         if std::mem::replace(&mut self.batch, batch) != batch {
             self.bytes = 0;
         }
         let Some(page) = self.pages.get_next_page()? else { return Ok(None) };
-        if self.bytes > self.meter.most_bytes {
-            self.meter.has_stopped.store(true, Relaxed);
+        if self.bytes > self.limit.most_bytes {
+            self.limit.has_stopped.store(true, Relaxed);
             return Err(ParquetError::General("a batch is too large".to_owned()));
         }
         if !std::mem::take(&mut self.is_skipping) && page.is_data_page() {

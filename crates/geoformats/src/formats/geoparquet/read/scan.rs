@@ -13,28 +13,28 @@ use spq_jobs::REMOTE_REQUESTS;
 use spq_select::{Edges, Outline, Predicate, Pruner, Region, Selection, around};
 use spq_storage::{Fetched, Fetcher, contain_panic};
 
-use super::bands::resident_bytes;
 use super::bounds::Bounds;
+use super::context::ScanContext;
 use super::file::ParquetFile;
-use super::group::Group;
-use super::reading::Reading;
+use super::group::RowGroup;
+use super::leaf_groups::resident_bytes;
 use crate::interface::{BATCH_BYTES, Batches, Opened, Start};
 use crate::report::{Report, Unjudged};
 use crate::table::from_arrow::{Converter, Stored};
 use crate::{Error, ReadOptions, Result};
 
-/// What readers' pages may take under the smallest budget.
+/// The bytes that the leaves' readers may hold under the smallest budget.
 const LEAST_RESIDENT: usize = 48 << 20;
-/// With less for each leaf, a batch's arrays cost more than their values.
+/// With fewer bytes for each leaf, a batch's arrays cost more than their values.
 const LEAF_BYTES: usize = 8 << 10;
 /// A disk gains nothing from larger reads.
 const LOCAL_BUDGET: u64 = 2 << 20;
 /// Up to this size, the page indexes of all row groups are fetched together.
 const SMALL_INDEX: u64 = 4 << 20;
 
-struct Table {
-    reading: Reading,
-    groups: Vec<Group>,
+struct ParquetScan {
+    context: ScanContext,
+    groups: Vec<RowGroup>,
     outline: Outline,
     threads: Option<usize>,
     read_ahead: usize,
@@ -65,14 +65,14 @@ pub(crate) fn open(
     for (number, group) in
         file.footer.row_groups().iter().enumerate().filter(|(_, group)| group.num_rows() > 0)
     {
-        groups.push(Group { number, kept: number, first_row, predicate: Predicate::default() });
+        groups.push(RowGroup { number, kept: number, first_row, predicate: Predicate::default() });
         first_row += group.num_rows() as u64;
     }
     let read_ahead = options.ahead_bytes();
     let budget = if file.fetcher.is_remote() { read_ahead as u64 } else { LOCAL_BUDGET };
     let for_leaves = file.decoding.parquet.num_columns() * LEAF_BYTES;
     let batch_bytes = for_leaves.min(2 * read_ahead).clamp(BATCH_BYTES, 8 * BATCH_BYTES);
-    let reading = Reading {
+    let context = ScanContext {
         batch_bytes,
         most_leaf_bytes: (read_ahead / 2).max(2 * batch_bytes),
         file,
@@ -86,17 +86,23 @@ pub(crate) fn open(
         most_resident: (LEAST_RESIDENT + 4 * read_ahead) as f64,
         report: report.clone(),
     };
-    let outline = outline(&reading, &groups, described);
+    let outline = outline(&context, &groups, described);
     report.format.get_or_init(|| outline.format);
     Ok(Opened {
         schema,
-        start: Box::new(Table { reading, groups, outline, threads: options.threads, read_ahead }),
+        start: Box::new(ParquetScan {
+            context,
+            groups,
+            outline,
+            threads: options.threads,
+            read_ahead,
+        }),
     })
 }
 
 fn outline(
-    Reading { file, converter, bounds, .. }: &Reading,
-    groups: &[Group],
+    ScanContext { file, converter, bounds, .. }: &ScanContext,
+    groups: &[RowGroup],
     described: &Value,
 ) -> Outline {
     let groups = || groups.iter().map(|group| file.footer.row_group(group.kept));
@@ -136,46 +142,46 @@ fn outline(
     }
 }
 
-impl Table {
+impl ParquetScan {
     fn metadata(&self) -> impl Iterator<Item = &RowGroupMetaData> {
-        self.groups.iter().map(|group| self.reading.file.footer.row_group(group.kept))
+        self.groups.iter().map(|group| self.context.file.footer.row_group(group.kept))
     }
 
     fn stored_bytes(&self) -> impl Iterator<Item = u64> {
-        let file = &self.reading.file;
+        let file = &self.context.file;
         let leaves: Vec<_> =
-            self.reading.converter.read.iter().flat_map(|&column| file.leaves(column)).collect();
+            self.context.converter.read.iter().flat_map(|&column| file.leaves(column)).collect();
         self.metadata().map(move |group| {
             leaves.iter().map(|&leaf| group.column(leaf).compressed_size() as u64).sum()
         })
     }
 
     fn threads(&self) -> usize {
-        let most = match self.reading.file.fetcher.is_remote() {
-            true => (2 * self.reading.budget / self.stored_bytes().max().unwrap_or(1).max(1))
+        let most = match self.context.file.fetcher.is_remote() {
+            true => (2 * self.context.budget / self.stored_bytes().max().unwrap_or(1).max(1))
                 .min(REMOTE_REQUESTS as u64) as usize,
             false => {
-                rayon::current_num_threads().min(self.read_ahead / self.reading.batch_bytes / 4)
+                rayon::current_num_threads().min(self.read_ahead / self.context.batch_bytes / 4)
             }
         };
         let resident =
             |group: &RowGroupMetaData| group.columns().iter().map(resident_bytes).sum::<f64>();
         let fitting =
-            self.reading.most_resident / self.metadata().map(resident).fold(1.0, f64::max);
+            self.context.most_resident / self.metadata().map(resident).fold(1.0, f64::max);
         self.threads
             .unwrap_or(most)
             .min(fitting as usize)
-            .min(most.max(self.read_ahead / self.reading.batch_bytes / 4))
+            .min(most.max(self.read_ahead / self.context.batch_bytes / 4))
             .min(self.groups.len())
     }
 }
 
-impl Start for Table {
-    /// The footers of a large folder would fill the memory.
+impl Start for ParquetScan {
+    /// Drops the other row groups from the footer too, since a large folder's footers would fill the memory.
     fn confine(&mut self, region: &Region) {
         // A region that does not suit the edges is refused once the query is checked.
         let Ok(region) = region.for_edges(Edges::of_primary(&self.outline.schema)) else { return };
-        let Reading { file, bounds, .. } = &mut self.reading;
+        let ScanContext { file, bounds, .. } = &mut self.context;
         let before = self.groups.len();
         self.groups.retain(|group| {
             region.admits(Some(bounds.of_group(file.footer.row_group(group.kept))))
@@ -190,7 +196,7 @@ impl Start for Table {
 
     fn narrow(&mut self, selection: &Selection) -> Result<Option<Vec<usize>>> {
         selection.region.iter().for_each(|region| self.confine(region));
-        let Reading { file, converter, report, .. } = &mut self.reading;
+        let ScanContext { file, converter, report, .. } = &mut self.context;
         let schema = converter.schema.clone();
         let is_stored = |name: &str| {
             schema
@@ -208,9 +214,9 @@ impl Start for Table {
         kept.iter().try_for_each(|kept| converter.keep(kept))?;
         if selection.limit < u64::MAX && !selection.is_selective() && !report.skip_invalid {
             self.groups.retain(|group| group.first_row < selection.limit);
-            self.reading.most_rows = usize::try_from(selection.limit).unwrap_or(usize::MAX);
+            self.context.most_rows = usize::try_from(selection.limit).unwrap_or(usize::MAX);
         }
-        self.reading.region.clone_from(&selection.region);
+        self.context.region.clone_from(&selection.region);
         Ok(kept)
     }
 
@@ -224,37 +230,37 @@ impl Start for Table {
 
     fn start(mut self: Box<Self>) -> Result<Batches> {
         let threads = self.threads().max(1);
-        self.reading.bytes_ahead /= threads as f64;
+        self.context.bytes_ahead /= threads as f64;
         // Row groups that fit in what is read ahead keep every thread busy on their own.
         let largest = self.metadata().map(|group| group.total_byte_size()).max().unwrap_or(0);
         if self.groups.len() >= 4 * threads
-            && threads >= self.reading.threads
-            && (largest as f64) < self.reading.bytes_ahead / 2.0
+            && threads >= self.context.threads
+            && (largest as f64) < self.context.bytes_ahead / 2.0
         {
-            self.reading.threads = 1;
+            self.context.threads = 1;
         }
-        let Reading { file, report, .. } = &self.reading;
+        let ScanContext { file, report, .. } = &self.context;
         report.total.store(self.metadata().map(|group| group.num_rows() as u64).sum(), Relaxed);
         let indexes = self
             .groups
             .iter()
             .zip(self.metadata())
-            .flat_map(|(group, metadata)| self.reading.wanted(group).ranges(metadata));
+            .flat_map(|(group, metadata)| self.context.wanted(group).ranges(metadata));
         let indexes: Vec<_> = indexes.collect();
         let is_small =
             indexes.iter().map(|range| range.end - range.start).sum::<u64>() <= SMALL_INDEX;
         let held =
-            file.fetcher.fetch(if is_small { indexes } else { Vec::new() }, &report.counters)?;
-        let ahead = self.read_ahead / self.reading.batch_bytes;
+            file.fetcher.fetch(if is_small { &indexes[..] } else { &[] }, &report.counters)?;
+        let ahead = self.read_ahead / self.context.batch_bytes;
         let report = report.clone();
-        let batches = batches(Arc::new(self.reading), self.groups, held, threads, ahead);
+        let batches = batches(Arc::new(self.context), self.groups, held, threads, ahead);
         Ok(Box::new(batches.map(move |batch| report.judge(batch?))))
     }
 }
 
-/// Ends at the first error.
-fn read(reading: &Arc<Reading>, group: &Group, held: &Fetched) -> Batches<Unjudged> {
-    let mut batches = match contain_panic(|| reading.read(group, held.clone())) {
+/// A row group's batches, which end at the first error.
+fn read(context: &Arc<ScanContext>, group: &RowGroup, held: &Fetched) -> Batches<Unjudged> {
+    let mut batches = match contain_panic(|| context.read(group, held.clone())) {
         Ok(batches) => Some(batches),
         Err(error) => return Box::new([Err(error)].into_iter()),
     };
@@ -268,21 +274,21 @@ fn read(reading: &Arc<Reading>, group: &Group, held: &Fetched) -> Batches<Unjudg
 
 /// Each thread takes every `threads`-th row group, and all together hold at most `ahead` batches.
 fn batches(
-    reading: Arc<Reading>,
-    groups: Vec<Group>,
+    context: Arc<ScanContext>,
+    groups: Vec<RowGroup>,
     held: Fetched,
     threads: usize,
     ahead: usize,
 ) -> Batches<Unjudged> {
     if threads <= 1 {
-        return Box::new(groups.into_iter().flat_map(move |group| read(&reading, &group, &held)));
+        return Box::new(groups.into_iter().flat_map(move |group| read(&context, &group, &held)));
     }
     let spawn = |first: usize| {
         let (sender, receiver) = sync_channel(ahead / threads);
         let own: Vec<_> = groups[first..].iter().step_by(threads).cloned().collect();
-        let (reading, held) = (reading.clone(), held.clone());
+        let (context, held) = (context.clone(), held.clone());
         std::thread::spawn(move || {
-            let ended = |group| read(&reading, group, &held).map(Some).chain([None]);
+            let ended = |group| read(&context, group, &held).map(Some).chain([None]);
             own.iter().flat_map(ended).try_for_each(|batch| sender.send(batch).map_err(drop))
         });
         receiver

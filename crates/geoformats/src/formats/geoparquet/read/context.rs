@@ -1,4 +1,4 @@
-//! The file, the query and the memory limits that all row groups share.
+//! What the readers of a file's row groups share.
 
 use std::sync::Arc;
 
@@ -9,8 +9,8 @@ use super::file::ParquetFile;
 use crate::report::Report;
 use crate::table::from_arrow::Converter;
 
-/// What all row groups of a file are read by.
-pub(super) struct Reading {
+/// The file, the selection and the limits on memory of one scan.
+pub(super) struct ScanContext {
     pub file: ParquetFile,
     pub converter: Converter,
     pub bounds: Bounds,
@@ -19,13 +19,15 @@ pub(super) struct Reading {
     pub most_rows: usize,
     /// The most bytes to fetch at once for a row group.
     pub budget: u64,
-    /// What a batch should take, and the most that one leaf may bring to it.
+    /// The bytes that a batch should take.
     pub batch_bytes: usize,
+    /// The most bytes that one leaf may add to a batch.
     pub most_leaf_bytes: usize,
-    /// The threads that may share a row group, the bytes that they may decompress ahead, and the most
-    /// that its columns' readers may hold.
+    /// How many threads may share one row group.
     pub threads: usize,
+    /// The most bytes that those threads may decompress ahead.
     pub bytes_ahead: f64,
+    /// The most bytes that the readers of one row group's leaves may hold.
     pub most_resident: f64,
     pub report: Arc<Report>,
 }

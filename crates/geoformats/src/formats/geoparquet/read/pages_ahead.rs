@@ -14,30 +14,29 @@ use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::reader::{ChunkReader, Length};
 use parquet::file::serialized_reader::SerializedPageReader;
 use spq_jobs::OrderedQueue;
-use spq_storage::contain_panic;
+use spq_pages::{ChunkCursor, ChunkSource};
+use spq_ranges::{Damage, contain_panic};
 
-use crate::pieces::{Chunk, Cursor};
-
-/// Decompressed bytes that are worth a job.
+/// A job takes pages until they decompress to this many bytes.
 const JOB_BYTES: f64 = (256 << 10) as f64;
 
-/// Keeps each page that is read, with its header.
-struct Tap {
-    chunk: Chunk,
+/// A column chunk that keeps each page that is read from it, with its header.
+struct RecordingChunk {
+    chunk: ChunkSource,
     /// Where the last page ended, and the pages since they were last taken.
     read: Mutex<(u64, Vec<Bytes>)>,
 }
 
-impl Length for Tap {
+impl Length for RecordingChunk {
     fn len(&self) -> u64 {
         self.chunk.len()
     }
 }
 
-impl ChunkReader for Tap {
-    type T = Cursor;
+impl ChunkReader for RecordingChunk {
+    type T = ChunkCursor;
 
-    fn get_read(&self, start: u64) -> Result<Cursor> {
+    fn get_read(&self, start: u64) -> Result<ChunkCursor> {
         self.chunk.get_read(start)
     }
 
@@ -50,13 +49,13 @@ impl ChunkReader for Tap {
     }
 }
 
-pub(crate) struct PagesAhead {
+pub(super) struct PagesAhead {
     metadata: ColumnChunkMetaData,
-    tap: Arc<Tap>,
+    recorder: Arc<RecordingChunk>,
     /// `None` once it has ended or failed.
-    finder: Option<SerializedPageReader<Tap>>,
+    finder: Option<SerializedPageReader<RecordingChunk>>,
     jobs: OrderedQueue<Result<Vec<Page>>>,
-    /// What each job will decompress to, about.
+    /// About how many bytes each job will decompress to.
     sizes: VecDeque<f64>,
     most_bytes: f64,
     ready: VecDeque<Page>,
@@ -70,22 +69,28 @@ fn decompress(pages: Vec<Bytes>, metadata: ColumnChunkMetaData) -> Result<Vec<Pa
         .set_total_compressed_size(bytes.len() as i64);
     let reader = SerializedPageReader::new(Arc::new(bytes), &metadata.build()?, 0, None)?;
     contain_panic(|| Ok(reader.collect()))
-        .unwrap_or_else(|error: spq_storage::Error| Err(ParquetError::General(error.cause)))
+        .unwrap_or_else(|damage: Damage| Err(ParquetError::General(damage.0)))
 }
 
 impl PagesAhead {
     /// Holds about `most_bytes` ahead, or one page.
-    pub(crate) fn new(
-        chunk: Chunk,
+    pub(super) fn new(
+        chunk: ChunkSource,
         metadata: &ColumnChunkMetaData,
         most_bytes: usize,
     ) -> Result<Self> {
-        let tap = Arc::new(Tap { chunk, read: (metadata.byte_range().0, Vec::new()).into() });
+        let recorder =
+            Arc::new(RecordingChunk { chunk, read: (metadata.byte_range().0, Vec::new()).into() });
         let as_stored = metadata.clone().into_builder().set_compression(Compression::UNCOMPRESSED);
         Ok(PagesAhead {
-            finder: Some(SerializedPageReader::new(tap.clone(), &as_stored.build()?, 0, None)?),
+            finder: Some(SerializedPageReader::new(
+                recorder.clone(),
+                &as_stored.build()?,
+                0,
+                None,
+            )?),
             metadata: metadata.clone(),
-            tap,
+            recorder,
             jobs: OrderedQueue::new(rayon::current_num_threads()),
             sizes: VecDeque::new(),
             most_bytes: most_bytes as f64,
@@ -103,8 +108,9 @@ impl PagesAhead {
                 ended => (self.finder, failure) = (None, ended.err()),
             }
         }
-        let pages =
-            std::mem::take(&mut self.tap.read.lock().unwrap_or_else(PoisonError::into_inner).1);
+        let pages = std::mem::take(
+            &mut self.recorder.read.lock().unwrap_or_else(PoisonError::into_inner).1,
+        );
         let metadata = self.metadata.clone();
         self.jobs.push(move || failure.map_or_else(|| decompress(pages, metadata), Err));
         self.sizes.push_back(bytes);
