@@ -56,7 +56,7 @@ impl Table {
             queue: OrderedQueue::with_own_threads(REMOTE_REQUESTS),
             current: None,
             finished: BTreeMap::new(),
-            trimmer: self.selection.trimmer(),
+            trimmer: self.selection.trimmer().spilling(),
             rows_seen: 0,
             rows_left: self.selection.limit,
             ended_empty: false,

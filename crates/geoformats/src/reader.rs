@@ -135,7 +135,7 @@ impl Reader {
             (given, selection) = (Arc::new(given.project(&kept)?), selection.on_columns(&kept));
         }
         (self.schema, self.for_union) = (selection.shown.clone(), selection.shown.clone());
-        self.trimmer = selection.trimmer();
+        self.trimmer = selection.trimmer().spilling();
         Ok(Reader { rows_left: selection.limit, selected: Some((given, selection)), ..self })
     }
 

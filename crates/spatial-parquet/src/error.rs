@@ -159,6 +159,13 @@ impl From<io::Error> for Error {
     }
 }
 
+impl From<spq_ranges::Damage> for Error {
+    fn from(damage: spq_ranges::Damage) -> Error {
+        Error::damaged(damage.0)
+    }
+}
+
+#[cfg(not(target_family = "wasm"))]
 impl From<spq_storage::Error> for Error {
     fn from(error: spq_storage::Error) -> Error {
         let kind = match error.kind {

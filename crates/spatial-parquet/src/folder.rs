@@ -7,7 +7,7 @@ use arrow_schema::{Schema, SchemaRef};
 use spq_select::{Catalog, write_index};
 use spq_storage::{Change, Destination, Found, Mode, Version, display_name, inside};
 
-use crate::read::common_schema;
+use crate::decode::dataset::common_schema;
 use crate::{Error, ErrorKind, Reader, Result};
 
 /// Why rows of `schema` would leave the folder of `reader` unreadable as one table.

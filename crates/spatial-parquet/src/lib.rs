@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod decode;
 mod descriptor;
 mod error;
 mod folder;
@@ -11,6 +12,10 @@ mod seal;
 mod simple;
 mod write;
 
+pub use decode::{
+    ColumnInfo, GeometryBatch, GeometryInfo, Info, PageInfo, PushOpener, PushReader, PushScan,
+    RowGroupInfo,
+};
 pub use descriptor::FORMAT_VERSION;
 pub use error::{Error, ErrorKind, Result};
 #[doc(hidden)]
@@ -20,13 +25,11 @@ pub use geoschema::arrow::{Crs, GeometryField};
 pub use options::{Codec, Compression, Effort, Layout, Scale, Sort, WriteOptions};
 #[cfg(feature = "object-store")]
 pub use read::AsyncReader;
-pub use read::{
-    ColumnInfo, GeometryBatch, GeometryInfo, Info, PageInfo, Reader, RowGroupInfo, Scan,
-    Verification, find_files, scan,
-};
+pub use read::{Reader, Scan, ScanJob, Verification, find_files, scan};
 pub use simple::{read_geometries, write_geometries};
+pub use spq_ranges::{ReadStats, Step};
 pub use spq_select::{Comparison, Filter, Mask, Operand, Query, QueryError};
-pub use spq_storage::{ReadStats, Source};
+pub use spq_storage::Source;
 pub use write::{Sorter, WriteSummary, Writer};
 pub use {arrow_array, arrow_schema, bytes, geo, geoschema, parquet};
 

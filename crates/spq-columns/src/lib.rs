@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod annotation;
+mod batch_spill;
 mod categories;
 mod coder;
 mod compact;

@@ -1,19 +1,37 @@
 //! A selection's batches, with no trace of the rows that it left out.
 
-use std::io::{BufWriter, Seek};
-
 use arrow_array::RecordBatch;
-use arrow_ipc::reader::StreamReader;
-use arrow_ipc::writer::StreamWriter;
 use arrow_schema::SchemaRef;
-use spq_storage::Temporary;
 
-use crate::{Dictionaries, Error, Result, Unused, batch_of, compact, conform, total_bytes};
+use crate::{Dictionaries, Error, Result, Unused, batch_of, compact, conform};
 
-/// Batches that wait go to a temporary file once they take this much.
-const MOST_HELD_BYTES: usize = 16 << 20;
+pub(crate) type Batches = Box<dyn Iterator<Item = Result<RecordBatch>> + Send + Sync>;
 
-type Batches = Box<dyn Iterator<Item = Result<RecordBatch>> + Send + Sync>;
+/// Where batches wait for the last one.
+pub(crate) trait BatchQueue: Send + Sync {
+    fn push(&mut self, batch: RecordBatch) -> Result<()>;
+
+    fn into_batches(self: Box<Self>) -> Result<Batches>;
+}
+
+impl BatchQueue for Vec<RecordBatch> {
+    fn push(&mut self, batch: RecordBatch) -> Result<()> {
+        Vec::push(self, batch);
+        Ok(())
+    }
+
+    fn into_batches(self: Box<Self>) -> Result<Batches> {
+        Ok(Box::new(Vec::into_iter(*self).map(Ok)))
+    }
+}
+
+/// A column with ordered categories.
+struct OrderedColumn {
+    position: usize,
+    /// The entries of its dictionaries so far, and those of them that selected rows use.
+    all: Dictionaries,
+    used: Dictionaries,
+}
 
 /// Gives batches the selection's schema, and [compacts](compact) them if it leaves out rows.
 ///
@@ -25,57 +43,32 @@ type Batches = Box<dyn Iterator<Item = Result<RecordBatch>> + Send + Sync>;
 pub struct Trimmer {
     schema: Option<SchemaRef>,
     leaves_rows: bool,
-    /// The batches that have waited, once the last has come.
-    waited: Option<Batches>,
-    has_order: bool,
-}
-
-/// Batches in memory, and those before them in a temporary file.
-#[derive(Default)]
-struct Queue {
-    spilled: Option<StreamWriter<BufWriter<Temporary>>>,
-    held: Vec<RecordBatch>,
-    held_bytes: usize,
-}
-
-impl Queue {
-    fn push(&mut self, batch: RecordBatch) -> Result<()> {
-        if self.held_bytes > MOST_HELD_BYTES {
-            let mut writer = match self.spilled.take() {
-                Some(writer) => writer,
-                None => {
-                    let file = Temporary::new().map_err(Error::Io)?;
-                    StreamWriter::try_new_buffered(file, batch.schema_ref())?
-                }
-            };
-            self.held.drain(..).try_for_each(|batch| writer.write(&batch))?;
-            (self.spilled, self.held_bytes) = (Some(writer), 0);
-        }
-        self.held_bytes += total_bytes(batch.columns());
-        self.held.push(batch);
-        Ok(())
-    }
-
-    fn into_batches(self) -> Result<Batches> {
-        let held = self.held.into_iter().map(Ok);
-        let Some(writer) = self.spilled else { return Ok(Box::new(held)) };
-        let file = writer.into_inner()?.into_inner();
-        let mut file = file.map_err(|error| Error::Io(error.into_error()))?;
-        file.rewind().map_err(Error::Io)?;
-        let spilled = StreamReader::try_new_buffered(file, None)?;
-        Ok(Box::new(spilled.map(|batch| Ok(batch?)).chain(held)))
-    }
+    ordered: Vec<OrderedColumn>,
+    /// The waiting batches, until the last has come. `None` if no column has an order.
+    waiting: Option<Box<dyn BatchQueue>>,
+    /// The same batches after that.
+    released: Option<Batches>,
 }
 
 impl Trimmer {
-    /// For batches of `schema`, but for its metadata.
+    /// For batches of `schema`, apart from its metadata. Batches that must wait do so in memory.
     pub fn new(schema: SchemaRef, leaves_rows: bool) -> Trimmer {
-        let has_order =
-            leaves_rows && schema.fields().iter().any(|own| Dictionaries::has_order(own));
-        Trimmer { schema: Some(schema), leaves_rows, waited: None, has_order }
+        let mut ordered = Vec::new();
+        for (position, field) in schema.fields().iter().enumerate() {
+            if leaves_rows && Dictionaries::has_order(field) {
+                let none = Dictionaries::new(field, usize::MAX);
+                ordered.push(OrderedColumn { position, all: none.clone(), used: none });
+            }
+        }
+        Trimmer { schema: Some(schema), leaves_rows, ordered, waiting: None, released: None }
+            .with_queue(Box::new(Vec::<RecordBatch>::new()))
     }
 
-    /// One batch on its own.
+    pub(crate) fn with_queue(self, queue: Box<dyn BatchQueue>) -> Trimmer {
+        Trimmer { waiting: (!self.ordered.is_empty()).then_some(queue), ..self }
+    }
+
+    /// Trims one batch, with no regard to the others.
     pub fn trim(&self, batch: &RecordBatch) -> Result<RecordBatch> {
         let Some(schema) = &self.schema else { return Ok(batch.clone()) };
         let mut arrays = Vec::new();
@@ -86,52 +79,46 @@ impl Trimmer {
         Ok(batch_of(schema.clone(), arrays, batch.num_rows())?)
     }
 
-    /// The next of the batches that `source` gives.
+    /// Takes the next batch, and returns it trimmed unless it has to wait.
+    pub fn push(&mut self, batch: &RecordBatch) -> Result<Option<RecordBatch>> {
+        let trimmed = self.trim(batch)?;
+        let Some(waiting) = &mut self.waiting else { return Ok(Some(trimmed)) };
+        for OrderedColumn { position, all, used } in &mut self.ordered {
+            all.note(batch.column(*position))?;
+            used.note(trimmed.column(*position))?;
+        }
+        waiting.push(trimmed).map(|()| None)
+    }
+
+    /// After the last [`push`](Self::push): the next of the batches that have waited.
+    pub fn pop_waiting(&mut self) -> Result<Option<RecordBatch>> {
+        if let Some(waiting) = self.waiting.take() {
+            for OrderedColumn { all, used, .. } in &mut self.ordered {
+                all.retain(used)?;
+            }
+            self.released = Some(waiting.into_batches()?);
+        }
+        let next = self.released.as_mut().and_then(Iterator::next).transpose()?;
+        let (Some(batch), Some(schema)) = (next, &self.schema) else { return Ok(None) };
+        let (_, mut arrays, rows) = batch.into_parts();
+        for &OrderedColumn { position, ref all, .. } in &self.ordered {
+            arrays[position] = all.applied_as(schema.field(position), &arrays[position])?;
+        }
+        Ok(Some(batch_of(schema.clone(), arrays, rows)?))
+    }
+
+    /// The next trimmed batch of those that `source` gives.
     pub fn next_from<E: From<Error>>(
         &mut self,
         mut source: impl FnMut() -> Result<Option<RecordBatch>, E>,
     ) -> Result<Option<RecordBatch>, E> {
-        let Some(schema) = self.schema.clone() else { return source() };
-        if !self.has_order {
-            return Ok(source()?.map(|batch| self.trim(&batch)).transpose()?);
-        }
-        if self.waited.is_none() {
-            self.waited = Some(self.wait_for_all(schema, source)?);
-        }
-        Ok(self.waited.as_mut().and_then(Iterator::next).transpose()?)
-    }
-
-    fn wait_for_all<E: From<Error>>(
-        &self,
-        schema: SchemaRef,
-        mut source: impl FnMut() -> Result<Option<RecordBatch>, E>,
-    ) -> Result<Batches, E> {
-        // For each column with an order: its position, all its entries, and those that are used.
-        let mut ordered = Vec::new();
-        for (column, field) in schema.fields().iter().enumerate() {
-            if Dictionaries::has_order(field) {
-                let none = Dictionaries::new(field, usize::MAX);
-                ordered.push((column, none.clone(), none));
+        while self.released.is_none()
+            && let Some(batch) = source()?
+        {
+            if let Some(trimmed) = self.push(&batch)? {
+                return Ok(Some(trimmed));
             }
         }
-        let mut queue = Queue::default();
-        while let Some(batch) = source()? {
-            let trimmed = self.trim(&batch)?;
-            for (column, all, used) in &mut ordered {
-                all.note(batch.column(*column))?;
-                used.note(trimmed.column(*column))?;
-            }
-            queue.push(trimmed)?;
-        }
-        for (_, all, used) in &mut ordered {
-            all.retain(used)?;
-        }
-        Ok(Box::new(queue.into_batches()?.map(move |batch| {
-            let (_, mut arrays, rows) = batch?.into_parts();
-            for (column, entries, _) in &ordered {
-                arrays[*column] = entries.applied_as(schema.field(*column), &arrays[*column])?;
-            }
-            Ok(batch_of(schema.clone(), arrays, rows)?)
-        })))
+        Ok(self.pop_waiting()?)
     }
 }

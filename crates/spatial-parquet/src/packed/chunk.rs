@@ -4,14 +4,14 @@
 //! lower-level parts.
 
 use parquet::basic::{Compression, Encoding, Type};
-use parquet::column::page::{CompressedPage, Page};
+use parquet::column::page::CompressedPage;
 use parquet::file::metadata::ColumnIndexBuilder;
 use parquet::file::statistics::Statistics;
 use parquet::schema::types::ColumnDescPtr;
 use spq_columns::{Assembly, Chunk, NanBounds, put_varint};
 
+use crate::Result;
 use crate::error::unwritable;
-use crate::{Error, Result};
 
 /// A PLAIN data page of `rows` rows, all null but for the first if there is a value.
 fn data_page(
@@ -41,23 +41,6 @@ pub(crate) fn geometry_page(
     compression: Compression,
 ) -> Result<CompressedPage> {
     data_page(rows, Some(&[&(encoded.len() as u32).to_le_bytes(), encoded]), compression)
-}
-
-/// The value that [`geometry_page`] put in a page, and the page's number of rows.
-pub(crate) fn geometry_value(page: &Page) -> Result<(&[u8], usize)> {
-    fn length_prefixed<'a>(bytes: &mut &'a [u8]) -> Option<&'a [u8]> {
-        let len = u32::from_le_bytes(*bytes.split_off(..4)?.first_chunk()?);
-        bytes.split_off(..len as usize)
-    }
-    if let Page::DataPage { buf, num_values, encoding: Encoding::PLAIN, .. } = page {
-        let mut rest = &buf[..];
-        if let (Some(_levels), Some(value), []) =
-            (length_prefixed(&mut rest), length_prefixed(&mut rest), rest)
-        {
-            return Ok((value, *num_values as usize));
-        }
-    }
-    Err(Error::damaged("the page does not hold one plain value"))
 }
 
 pub(crate) fn add_pages(assembly: &mut Assembly, pages: Vec<CompressedPage>) -> Result<()> {

@@ -3,6 +3,10 @@
 use std::ops::Range;
 
 use geoschema::{GeometryType, Kind};
+use parquet::basic::Encoding;
+use parquet::column::page::Page;
+
+use crate::{Error, Result};
 
 /// With [`geoschema::MAX_VERTICES`], this bounds the memory that a page can decode to.
 pub(crate) const MAX_ROWS: usize = 1 << 22;
@@ -14,6 +18,23 @@ pub(crate) enum Coding {
     Auto = 0,
     FpDelta = 1,
     Blocks = 2,
+}
+
+/// The one value of a Parquet page of geometry, and the page's number of rows.
+pub(crate) fn geometry_value(page: &Page) -> Result<(&[u8], usize)> {
+    fn length_prefixed<'a>(bytes: &mut &'a [u8]) -> Option<&'a [u8]> {
+        let len = u32::from_le_bytes(*bytes.split_off(..4)?.first_chunk()?);
+        bytes.split_off(..len as usize)
+    }
+    if let Page::DataPage { buf, num_values, encoding: Encoding::PLAIN, .. } = page {
+        let mut rest = &buf[..];
+        if let (Some(_levels), Some(value), []) =
+            (length_prefixed(&mut rest), length_prefixed(&mut rest), rest)
+        {
+            return Ok((value, *num_values as usize));
+        }
+    }
+    Err(Error::damaged("the page does not hold one plain value"))
 }
 
 /// Stretches of rows of one type code.

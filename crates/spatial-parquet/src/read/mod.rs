@@ -1,23 +1,10 @@
-//! Reading: the footer prunes row groups, the page index prunes pages, and decoded geometry prunes rows.
+//! The drivers of the core in `decode` that have files, the network and threads.
 
 #[cfg(feature = "object-store")]
 mod async_reader;
-mod dataset;
-mod file;
-mod footer;
-mod geometry;
-mod index;
-mod info;
-mod ordinary;
-mod plan;
-mod recent;
-mod request;
-mod rewritten;
+mod files;
 mod scan;
-mod task;
 mod verify;
-mod weight;
-mod wkb;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -30,21 +17,20 @@ use spq_storage::{Fetcher, Found, LocalFile, Memory, REMOTE_TAIL, ReadStats, Sou
 
 #[cfg(feature = "object-store")]
 pub use self::async_reader::AsyncReader;
-use self::dataset::Dataset;
-pub(crate) use self::dataset::common_schema;
-pub use self::dataset::find_files;
-use self::file::OpenFile;
-pub use self::info::{ColumnInfo, GeometryInfo, Info, PageInfo, RowGroupInfo};
-use self::request::Request;
-pub use self::scan::Scan;
-pub use self::task::GeometryBatch;
+use self::files::Files;
+pub use self::files::find_files;
+pub use self::scan::{Scan, ScanJob};
 pub use self::verify::Verification;
-use crate::{Query, Result};
+use crate::decode::file::OpenFile;
+use crate::decode::output::{GEOMETRY_BATCHES, RECORD_BATCHES};
+use crate::decode::request::Request;
+use crate::decode::{info, plan};
+use crate::{GeometryBatch, Info, PageInfo, Query, Result, RowGroupInfo};
 
 /// An open file, or several as one table. Clones share it, and any number of scans may run at once.
 #[derive(Clone)]
 pub struct Reader {
-    dataset: Arc<Dataset>,
+    files: Arc<Files>,
 }
 
 impl Reader {
@@ -75,74 +61,77 @@ impl Reader {
 
     /// Opens a file wherever `source` finds its bytes.
     pub fn from_source(source: impl Source + 'static) -> Result<Reader> {
-        let file = OpenFile::open(Fetcher::open(Arc::new(source), REMOTE_TAIL)?.into())?;
-        Ok(Reader { dataset: Arc::new(Dataset::new(vec![file], &Catalog::default())?) })
+        let fetcher = Fetcher::open(Arc::new(source), REMOTE_TAIL)?;
+        Ok(Reader { files: Files::single(fetcher.into())?.into() })
     }
 
     /// The columns, with geometry as `geoarrow.wkb`.
     pub fn schema(&self) -> SchemaRef {
-        self.dataset.schema.clone()
+        self.files.dataset.schema.clone()
     }
 
     /// What the footer says. This reads nothing more.
     pub fn info(&self) -> Info {
-        info::describe(&self.dataset)
+        info::describe(&self.files.dataset)
     }
 
     /// What a user should know about the files, such as that their folder has lost one.
     pub fn warnings(&self) -> Vec<String> {
-        self.dataset.warnings.clone()
+        self.files.warnings.clone()
     }
 
     /// The pages of the primary geometry, in order. This reads the page indexes.
     pub fn pages(&self) -> Result<Vec<PageInfo>> {
-        info::pages(&self.dataset)
+        self.files.pages()
     }
 
     /// Why the query's window looks like a mistake, if it does: it misses the data, or has a latitude beyond
     /// a pole. This reads nothing more.
     pub fn window_warning(&self, query: &Query) -> Option<String> {
-        let extent = around([info::bounds(&self.dataset), self.dataset.other_bounds]);
-        parts(query).window_warning(&self.dataset.schema, extent.filter(|all| !all.is_empty()))
+        let extent = around([info::bounds(&self.files.dataset), self.files.other_bounds]);
+        parts(query)
+            .window_warning(&self.files.dataset.schema, extent.filter(|all| !all.is_empty()))
     }
 
     /// The row groups that may hold matching rows, by the footers alone.
     pub fn row_groups(&self, query: &Query) -> Result<Vec<RowGroupInfo>> {
-        let request = Request::new(query, &self.dataset, false)?;
+        let request = Request::new(query, &self.files.dataset, false)?;
         let of_file = |file: &Arc<OpenFile>| {
             let value = |field: &arrow_schema::FieldRef| {
-                let own =
-                    file.folders.iter().rfind(|(key, _)| key.eq_ignore_ascii_case(field.name()));
+                let own = self.files.folders[file.position]
+                    .iter()
+                    .rfind(|(key, _)| key.eq_ignore_ascii_case(field.name()));
                 (field.name().clone(), own.and_then(|(_, value)| value.clone()))
             };
-            let folders: Vec<_> = self.dataset.folders.fields().iter().map(value).collect();
+            let folders: Vec<_> = self.files.dataset.folders.fields().iter().map(value).collect();
             let name = file.name().to_owned();
-            let info = |survivor: plan::Survivor| RowGroupInfo {
+            let info = |candidate: plan::CandidateGroup| RowGroupInfo {
                 file: name.clone(),
-                index: survivor.group,
-                rows: file.metadata.row_group(survivor.group).num_rows() as u64,
-                bytes: file.metadata.row_group(survivor.group).compressed_size() as u64,
+                index: candidate.group,
+                rows: file.metadata.row_group(candidate.group).num_rows() as u64,
+                bytes: file.metadata.row_group(candidate.group).compressed_size() as u64,
                 folders: folders.clone(),
             };
-            Ok(plan::surviving_groups(file, &request)?.into_iter().map(info).collect())
+            Ok(plan::candidate_groups(file, &request)?.into_iter().map(info).collect())
         };
-        Ok(self.dataset.files.iter().map(of_file).collect::<Result<Vec<Vec<_>>>>()?.concat())
+        Ok(self.files.dataset.files.iter().map(of_file).collect::<Result<Vec<Vec<_>>>>()?.concat())
     }
 
     /// Checks every byte against the checksums, decodes every page, and compares each box in the index
-    /// with its page's contents. A file that its folder has lost is a fault too. Damage to a footer is found earlier, on opening.
+    /// with its page's contents. A file that its folder has lost is a fault too.
+    /// Damage to a footer is found earlier, on opening.
     pub fn verify(&self) -> Verification {
-        verify::verify(&self.dataset)
+        verify::verify(&self.files)
     }
 
     /// The matching rows, with geometry as little-endian ISO WKB.
     pub fn scan(&self, query: &Query) -> Result<Scan<RecordBatch>> {
-        Scan::new(&self.dataset, query, scan::RECORD_BATCHES)
+        Scan::new(&self.files, query, RECORD_BATCHES)
     }
 
     /// The matching rows, with the primary geometry as the arrays that the pages decode to.
     pub fn scan_coordinates(&self, query: &Query) -> Result<Scan<GeometryBatch>> {
-        Scan::new(&self.dataset, query, scan::GEOMETRY_BATCHES)
+        Scan::new(&self.files, query, GEOMETRY_BATCHES)
     }
 
     /// The number of matching rows, and what counting them read. It reads only what the query tests.
@@ -151,6 +140,7 @@ impl Reader {
         let rows = match scan.request.selects() {
             true => scan.by_ref().map(|batch| Ok(batch?.num_rows() as u64)).sum::<Result<u64>>()?,
             false => self
+                .files
                 .dataset
                 .files
                 .iter()
@@ -166,7 +156,7 @@ impl Reader {
 #[doc(hidden)]
 impl Reader {
     pub fn from_catalog(catalog: &Catalog) -> Result<Reader> {
-        Ok(Reader { dataset: Arc::new(Dataset::open(catalog)?) })
+        Ok(Reader { files: Files::open(catalog)?.into() })
     }
 
     /// Leaves out files that can have no row for `query`.
@@ -181,21 +171,20 @@ impl Reader {
     }
 
     pub fn is_remote(&self) -> bool {
-        self.dataset.files.iter().any(|file| file.fetcher.is_remote())
+        self.files.is_remote()
     }
 
     pub fn from_found(file: &Found) -> Result<Reader> {
-        let file = OpenFile::open(file.open(REMOTE_TAIL)?)?;
-        Ok(Reader { dataset: Arc::new(Dataset::new(vec![file], &Catalog::default())?) })
+        Ok(Reader { files: Files::single(file.open(REMOTE_TAIL)?)?.into() })
     }
 
     /// How many of the columns come from folders.
     pub fn folder_columns(&self) -> usize {
-        self.dataset.folders.fields().len()
+        self.files.dataset.folders.fields().len()
     }
 
     pub fn outline(&self) -> Outline {
-        info::outline(&self.dataset)
+        info::outline(&self.files.dataset)
     }
 }
 
@@ -207,6 +196,6 @@ pub fn scan(paths: &[impl AsRef<Path>], query: &Query) -> Result<Scan<RecordBatc
 
 impl std::fmt::Debug for Reader {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_list().entries(self.dataset.files.iter().map(|file| file.name())).finish()
+        f.debug_list().entries(self.files.dataset.files.iter().map(|file| file.name())).finish()
     }
 }

@@ -1,212 +1,237 @@
+//! The blocking driver of the core: it fetches what each step asks for, and runs tasks ahead on other threads.
+
 use std::collections::VecDeque;
 use std::sync::Arc;
 
 use arrow_array::{RecordBatch, RecordBatchIterator, RecordBatchReader};
 use arrow_schema::SchemaRef;
-use spq_columns::Trimmer;
 use spq_jobs::{OrderedQueue, REMOTE_REQUESTS, concurrently};
-use spq_storage::{Counters, ReadStats, contain_panic};
+use spq_ranges::{Counters, ReadStats, Step, contain_panic};
+use spq_storage::Fetcher;
+use tracing::trace_span;
 
-use super::dataset::Dataset;
-use super::file::OpenFile;
-use super::plan;
-use super::plan::Survivor;
-use super::request::Request;
-use super::task::{GeometryBatch, Task};
+use super::files::Files;
+use crate::decode::attributes::{ColumnJob, Executor, JobResults};
+use crate::decode::output::{Decoded, Form, Output};
+use crate::decode::plan::{self, CandidateFile, Planner};
+use crate::decode::request::Request;
+use crate::decode::task::{Task, TaskDecoder};
 use crate::{Error, Query, Result};
 
 /// Below this many pages in all, one thread is done before another would have woken.
 const PAGES_WORTH_THREADS: usize = 5;
 
-type Job<T> = Box<dyn FnOnce() -> Result<Vec<T>> + Send>;
+/// Work that any thread may do, and that gives the next batches of a [`Scan`].
+pub type ScanJob<T> = Box<dyn FnOnce() -> Result<Vec<T>> + Send>;
 
-/// What a scan needs to know of the batches that it yields.
-pub(super) struct Form<T> {
-    read: fn(&Task, &Request, &Counters) -> Result<Vec<T>>,
-    rows: fn(&T) -> usize,
-    first_rows: fn(T, usize) -> Result<T>,
-    next_trimmed: fn(&mut Scan<T>, &mut Trimmer) -> Result<Option<T>>,
-    as_coordinates: bool,
+/// The result of the oldest job, of which there must be one.
+fn oldest<T: Send + 'static>(queue: &mut OrderedQueue<Result<T>>) -> Result<T> {
+    queue.pop().ok_or_else(|| Error::data("a decoding thread was lost"))?
 }
 
-pub(super) const RECORD_BATCHES: Form<RecordBatch> = Form {
-    read: Task::record_batches,
-    rows: RecordBatch::num_rows,
-    first_rows: |batch, rows| Ok(batch.slice(0, rows)),
-    next_trimmed: |scan, trimmer| trimmer.next_from(|| scan.advance()),
-    as_coordinates: false,
-};
+/// Lends one task this many threads of rayon's pool.
+#[derive(Clone, Copy)]
+struct PoolThreads(usize);
 
-pub(super) const GEOMETRY_BATCHES: Form<GeometryBatch> = Form {
-    read: Task::geometry_batches,
-    rows: |batch| batch.geometry.len(),
-    first_rows: GeometryBatch::first_rows,
-    next_trimmed: |scan, trimmer| {
-        let Some(batch) = scan.advance()? else { return Ok(None) };
-        Ok(Some(GeometryBatch { attributes: trimmer.trim(&batch.attributes)?, ..batch }))
-    },
-    as_coordinates: true,
-};
+impl Executor for PoolThreads {
+    fn threads(&self) -> usize {
+        self.0
+    }
+
+    fn start(&self, jobs: Vec<ColumnJob>) -> JobResults {
+        let mut queue = OrderedQueue::new(self.0);
+        for job in jobs {
+            queue.push(|| trace_span!("decode").in_scope(job));
+        }
+        Box::new((0..queue.pending()).map(move |_| oldest(&mut queue)))
+    }
+}
+
+/// Fetches what a task asks for until it is done.
+fn run(
+    task: &mut TaskDecoder,
+    fetcher: &Fetcher,
+    counters: &Counters,
+    threads: PoolThreads,
+) -> Result<Option<Decoded>> {
+    let mut fetched = Arc::new(fetcher.fetched_tail());
+    loop {
+        match task.step(&fetched, &threads)? {
+            Step::Needs(ranges) => {
+                fetched =
+                    fetcher.fetch_more(Arc::unwrap_or_clone(fetched), &ranges, counters)?.into()
+            }
+            Step::Ready(decoded) => return Ok(decoded),
+        }
+    }
+}
 
 /// The batches that match a query, in file order. Other threads decode a little way ahead. After an
 /// error it yields nothing more.
 pub struct Scan<T> {
-    dataset: Arc<Dataset>,
-    form: Form<T>,
+    files: Arc<Files>,
     pub(super) request: Arc<Request>,
     counters: Arc<Counters>,
-    /// Files with row groups that survived pruning, and whose indexes have not been read yet.
-    unplanned: VecDeque<(Arc<OpenFile>, Vec<Survivor>)>,
+    unplanned: VecDeque<CandidateFile>,
     planned: VecDeque<Task>,
-    queue: OrderedQueue<Result<Vec<T>>>,
-    /// What each of its jobs decodes to.
-    in_flight: VecDeque<f64>,
-    ready: VecDeque<T>,
-    trimmer: Trimmer,
-    rows_left: u64,
+    running: OrderedQueue<Result<Option<Decoded>>>,
+    /// About how many bytes each running task decodes to.
+    running_bytes: VecDeque<f64>,
+    output: Output<T>,
+    /// How many tasks may be running now, and how many once the scan has got going.
     ahead: usize,
     most_ahead: usize,
-    remote: bool,
+    task_threads: PoolThreads,
+    is_remote: bool,
+    has_failed: bool,
 }
 
 impl<T: Send + 'static> Scan<T> {
-    pub(super) fn new(dataset: &Arc<Dataset>, query: &Query, form: Form<T>) -> Result<Scan<T>> {
-        let request = Request::new(query, dataset, form.as_coordinates)?;
-        let query = spq_select::parts(query);
-        let survivors = dataset
-            .files
-            .iter()
-            .map(|file| Ok((file.clone(), plan::surviving_groups(file, &request)?)))
-            .collect::<Result<Vec<_>>>()?;
-        let remote = dataset.files.iter().any(|file| file.fetcher.is_remote());
+    pub(super) fn new(files: &Arc<Files>, query: &Query, form: Form<T>) -> Result<Scan<T>> {
+        let request = Request::new(query, &files.dataset, form.as_coordinates)?;
+        let (query, is_remote) = (spq_select::parts(query), files.is_remote());
         let threads = query.threads.unwrap_or_else(|| {
-            rayon::current_num_threads().max(if remote { REMOTE_REQUESTS } else { 1 })
+            rayon::current_num_threads().max(if is_remote { REMOTE_REQUESTS } else { 1 })
         });
         let most_ahead =
-            if remote || threads <= 1 { threads.max(1) } else { threads.saturating_mul(3) };
+            if is_remote || threads <= 1 { threads.max(1) } else { threads.saturating_mul(3) };
         Ok(Scan {
-            unplanned: survivors.into_iter().filter(|(_, groups)| !groups.is_empty()).collect(),
-            dataset: dataset.clone(),
-            form,
-            trimmer: request.trimmer(),
-            request: Arc::new(request),
+            files: files.clone(),
             counters: Arc::default(),
+            unplanned: plan::candidate_files(&files.dataset, &request)?,
             planned: VecDeque::new(),
-            queue: if remote {
-                OrderedQueue::with_own_threads(threads)
-            } else {
-                OrderedQueue::new(threads)
+            running: match is_remote {
+                true => OrderedQueue::with_own_threads(threads),
+                false => OrderedQueue::new(threads),
             },
-            in_flight: VecDeque::new(),
-            ready: VecDeque::new(),
-            rows_left: query.limit.unwrap_or(u64::MAX),
+            running_bytes: VecDeque::new(),
+            output: Output::new(form, request.trimmer().spilling(), request.limit),
+            request: Arc::new(request),
             // With a limit, the first task may well be the last.
             ahead: if query.limit.is_some() { 1 } else { most_ahead },
             most_ahead,
-            remote,
+            // If the query names a number of threads, all of them go to whole tasks.
+            task_threads: PoolThreads(query.threads.map_or_else(rayon::current_num_threads, |_| 1)),
+            is_remote,
+            has_failed: false,
         })
     }
 
-    /// The columns of the record batches: in a [`GeometryBatch`], of its attributes.
+    /// The columns of the record batches: in a [`GeometryBatch`](crate::GeometryBatch), of its attributes.
     pub fn schema(&self) -> SchemaRef {
         self.request.shown.clone()
     }
 
     /// What has been read so far.
     pub fn stats(&self) -> ReadStats {
-        let (files, mut stats) = (&self.dataset.files, self.dataset.beyond_files);
-        files
-            .iter()
-            .map(|file| &file.fetcher.opening)
-            .chain([&self.counters])
-            .for_each(|counters| counters.add_to(&mut stats));
-        let pages = files.iter().map(|file| file.pages(file.primary));
+        let mut stats = self.files.index_stats;
+        for fetcher in &self.files.fetchers {
+            fetcher.opening.add_to(&mut stats);
+        }
+        self.counters.add_to(&mut stats);
         stats.pages_total =
-            pages.fold(stats.pages_total, u64::saturating_add).max(stats.pages_read);
+            stats.pages_total.saturating_add(self.files.dataset.pages()).max(stats.pages_read);
         stats
     }
 
+    /// For an engine that has threads of its own: the work for the next batches, to be used in place of iterating.
+    ///
+    /// The engine must apply the query's limit itself, and the batches' dictionaries may keep values of rows
+    /// that were left out. Remote files are still fetched and decoded ahead by the scan's own threads.
+    pub fn next_job(&mut self) -> Result<Option<ScanJob<T>>> {
+        let batches = self.output.form.batches;
+        if self.is_remote {
+            let decoded = self.next_decoded()?;
+            return Ok(
+                decoded.map(|decoded| -> ScanJob<T> { Box::new(move || Ok(batches(decoded))) })
+            );
+        }
+        let Some(task) = self.next_task()? else { return Ok(None) };
+        let job = self.job(task);
+        Ok(Some(Box::new(move || Ok(job()?.map(batches).unwrap_or_default()))))
+    }
+
+    /// Fetches the page indexes of the next file, or of several remote ones, and plans their tasks.
     fn plan_more(&mut self) -> Result<()> {
-        let count = if self.remote { REMOTE_REQUESTS.min(self.unplanned.len()) } else { 1 };
-        let files = self.unplanned.drain(..count).collect();
-        let (request, recent, counters) = (&*self.request, &self.dataset.recent, &*self.counters);
-        let plan = |(file, groups): (Arc<OpenFile>, Vec<Survivor>)| {
-            contain_panic(|| plan::tasks(&file, groups, request, recent, counters))
-                .map_err(|error| error.in_file(file.name()))
+        let count = if self.is_remote { REMOTE_REQUESTS.min(self.unplanned.len()) } else { 1 };
+        let candidates = self.unplanned.drain(..count).collect();
+        let (files, request, counters) = (&*self.files, &*self.request, &*self.counters);
+        let plan = |candidate: CandidateFile| {
+            let (fetcher, cache) = (files.fetcher(&candidate.file), &files.dataset.index_cache);
+            let tasks = contain_panic(|| {
+                let planner = Planner::new(candidate, request, cache);
+                let fetched = fetcher.fetch(&planner.ranges(), counters)?;
+                planner.tasks(&fetched, request, cache)
+            });
+            tasks.map_err(|error| error.in_file(fetcher.name()))
         };
-        for tasks in concurrently(files, self.remote, plan) {
+        for tasks in concurrently(candidates, self.is_remote, plan) {
             self.planned.extend(tasks?);
         }
         let pages: usize = self.planned.iter().map(|task| task.pages).sum();
-        if !self.remote && self.unplanned.is_empty() && pages < PAGES_WORTH_THREADS {
+        if !self.is_remote && self.unplanned.is_empty() && pages < PAGES_WORTH_THREADS {
             (self.ahead, self.most_ahead) = (1, 1);
         }
         Ok(())
     }
 
-    /// With what it decodes to.
-    fn next_task(&mut self) -> Result<Option<(f64, Job<T>)>> {
+    fn next_task(&mut self) -> Result<Option<Task>> {
         while self.planned.is_empty() && !self.unplanned.is_empty() {
             self.plan_more()?;
         }
-        let (read, request, counters) =
-            (self.form.read, self.request.clone(), self.counters.clone());
-        Ok(self.planned.pop_front().map(|task| -> (f64, Job<T>) {
-            let memory = task.memory;
-            let job = move || {
-                let _parallel = tracing::trace_span!("decode").entered();
-                let batches = contain_panic(|| read(&task, &request, &counters));
-                batches.map_err(|error| {
-                    error.in_row_group(task.index.group).in_file(task.index.file.name())
-                })
-            };
-            (memory, Box::new(job))
-        }))
+        Ok(self.planned.pop_front())
     }
 
-    /// For an engine that has threads of its own: the work for the next batches, of a query with no limit. What
-    /// waits on the network is still done ahead, here.
-    #[doc(hidden)]
-    pub fn next_job(&mut self) -> Result<Option<Job<T>>> {
-        match self.remote {
-            true => Ok(self.advance()?.map(|batch| -> Job<T> { Box::new(|| Ok(vec![batch])) })),
-            false => Ok(self.next_task()?.map(|(_, job)| job)),
+    fn job(&self, task: Task) -> impl FnOnce() -> Result<Option<Decoded>> + Send + use<T> {
+        let fetcher = self.files.fetcher(&task.index.file).clone();
+        let (counters, threads) = (self.counters.clone(), self.task_threads);
+        let mut task = TaskDecoder::new(task, self.request.clone(), counters.clone());
+        move || {
+            let _parallel = trace_span!("decode").entered();
+            contain_panic(|| run(&mut task, &fetcher, &counters, threads))
+                .map_err(|error| task.locate(error))
         }
     }
 
-    fn fill_queue(&mut self) -> Result<()> {
-        while self.queue.pending() < self.ahead
-            && self.in_flight.iter().sum::<f64>() < self.request.read_ahead
-            && let Some((memory, job)) = self.next_task()?
+    fn start_tasks(&mut self) -> Result<()> {
+        while self.running.pending() < self.ahead
+            && self.running_bytes.iter().sum::<f64>() < self.request.read_ahead
+            && let Some(task) = self.next_task()?
         {
-            self.in_flight.push_back(memory);
-            self.queue.push(job);
+            self.running_bytes.push_back(task.memory);
+            let job = self.job(task);
+            self.running.push(job);
         }
         self.ahead = self.most_ahead.min(self.ahead.saturating_add(1));
         Ok(())
     }
 
-    fn advance(&mut self) -> Result<Option<T>> {
-        while self.rows_left > 0 {
-            if let Some(batch) = self.ready.pop_front() {
-                let rows = (self.form.rows)(&batch) as u64;
-                let kept = rows.min(self.rows_left);
-                self.rows_left -= kept;
-                return if kept < rows {
-                    (self.form.first_rows)(batch, kept as usize).map(Some)
-                } else {
-                    Ok(Some(batch))
-                };
+    /// The result of the next task that has rows.
+    fn next_decoded(&mut self) -> Result<Option<Decoded>> {
+        loop {
+            self.start_tasks()?;
+            if self.running_bytes.pop_front().is_none() {
+                return Ok(None);
             }
-            self.fill_queue()?;
-            if self.in_flight.pop_front().is_none() {
-                break;
+            if let Some(decoded) = oldest(&mut self.running)? {
+                return Ok(Some(decoded));
             }
-            self.ready.extend(
-                self.queue.pop().ok_or_else(|| Error::data("a decoding thread was lost"))??,
-            );
         }
-        Ok(None)
+    }
+
+    fn advance(&mut self) -> Result<Option<T>> {
+        loop {
+            if let Some(batch) = self.output.pop() {
+                return Ok(Some(batch));
+            }
+            if self.output.wants_more()
+                && let Some(decoded) = self.next_decoded()?
+            {
+                self.output.push(decoded)?;
+            } else {
+                return self.output.pop_waiting();
+            }
+        }
     }
 }
 
@@ -214,9 +239,10 @@ impl<T: Send + 'static> Iterator for Scan<T> {
     type Item = Result<T>;
 
     fn next(&mut self) -> Option<Result<T>> {
-        let mut trimmer = std::mem::take(&mut self.trimmer);
-        let next = (self.form.next_trimmed)(self, &mut trimmer);
-        next.inspect(|_| self.trimmer = trimmer).inspect_err(|_| self.rows_left = 0).transpose()
+        if self.has_failed {
+            return None;
+        }
+        self.advance().inspect_err(|_| self.has_failed = true).transpose()
     }
 }
 

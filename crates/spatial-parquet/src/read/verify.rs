@@ -1,4 +1,4 @@
-//! Reads everything, and holds each part against the others.
+//! Reads every byte of a file, and checks that its pages, indexes and metadata agree.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -6,13 +6,13 @@ use std::sync::Arc;
 use geoschema::{Bbox, Columns};
 use rayon::prelude::*;
 use spq_pages::{IndexLeaves, MAGIC, Rows};
+use spq_ranges::{Counters, contain_panic};
 use spq_select::Edges;
-use spq_storage::{Counters, contain_panic};
 
-use super::dataset::Dataset;
-use super::file::{OpenFile, Role};
-use super::index::GroupIndex;
-use super::{geometry, ordinary};
+use super::files::Files;
+use crate::decode::file::{OpenFile, Role};
+use crate::decode::index::GroupIndex;
+use crate::decode::{attributes, geometry};
 use crate::descriptor::{Tally, page_box};
 use crate::error::require;
 use crate::packed::decode::Page;
@@ -30,13 +30,15 @@ pub struct Verification {
     pub without_checksums: Vec<String>,
 }
 
-pub(super) fn verify(dataset: &Dataset) -> Verification {
+pub(super) fn verify(files: &Files) -> Verification {
     let mut found = Verification::default();
     let missing =
         "the file is missing from its folder; restore it, or accept the loss with `spq index`";
-    found.faults.extend(dataset.lost.iter().map(|name| Error::damaged(missing).in_file(name)));
-    for file in &dataset.files {
-        found.faults.extend(faults(file).into_iter().map(|error| error.in_file(file.name())));
+    found.faults.extend(files.lost.iter().map(|name| Error::damaged(missing).in_file(name)));
+    for file in &files.dataset.files {
+        found
+            .faults
+            .extend(faults(files, file).into_iter().map(|error| error.in_file(file.name())));
         found.without_checksums.extend(file.seal.is_none().then(|| file.name().to_owned()));
     }
     found
@@ -50,9 +52,9 @@ struct Checked {
     faults: Vec<Error>,
 }
 
-fn faults(file: &Arc<OpenFile>) -> Vec<Error> {
+fn faults(files: &Files, file: &Arc<OpenFile>) -> Vec<Error> {
     let check = |group: usize| {
-        let mut checked = contain_panic(|| row_group(file, group))
+        let mut checked = contain_panic(|| row_group(files, file, group))
             .unwrap_or_else(|error| Checked { faults: vec![error], ..Checked::default() });
         checked.faults =
             checked.faults.into_iter().map(|error| error.in_row_group(group)).collect();
@@ -67,16 +69,16 @@ fn faults(file: &Arc<OpenFile>) -> Vec<Error> {
         all.faults.extend(checked.faults);
     }
     if all.faults.is_empty() {
-        whole_file(file, all).err().into_iter().collect()
+        whole_file(files, file, all).err().into_iter().collect()
     } else {
         all.faults
     }
 }
 
-fn whole_file(file: &OpenFile, mut all: Checked) -> Result<()> {
+fn whole_file(files: &Files, file: &OpenFile, mut all: Checked) -> Result<()> {
     let start = 0..MAGIC.len() as u64;
     require(
-        file.fetcher.get(start.clone(), &Counters::default())? == MAGIC,
+        files.fetcher(file).get(start.clone(), &Counters::default())? == MAGIC,
         "it does not start with PAR1",
     )?;
     let Some(seal) = &file.seal else { return Ok(()) };
@@ -102,10 +104,10 @@ fn whole_file(file: &OpenFile, mut all: Checked) -> Result<()> {
     Ok(())
 }
 
-fn row_group(file: &Arc<OpenFile>, group: usize) -> Result<Checked> {
+fn row_group(files: &Files, file: &Arc<OpenFile>, group: usize) -> Result<Checked> {
     let leaves: Vec<_> = (0..file.metadata.row_group(group).num_columns()).collect();
     let wanted = IndexLeaves { locations: leaves.clone(), statistics: leaves.clone() };
-    let index = GroupIndex::load(file, &[group], &wanted, &Counters::default())?.remove(0);
+    let index = files.load_indexes(file, &[group], &wanted)?.remove(0);
     let mut checked = Checked::default();
     for (leaf, chunk) in index.metadata().columns().iter().enumerate() {
         checked
@@ -116,7 +118,7 @@ fn row_group(file: &Arc<OpenFile>, group: usize) -> Result<Checked> {
             .extend(chunk.column_index_range().into_iter().chain(chunk.offset_index_range()));
     }
     for column in 0..file.columns.len() {
-        match contain_panic(|| decode(&index, column)) {
+        match contain_panic(|| decode(files, &index, column)) {
             Ok(tally) => checked.tallies.push((column, tally)),
             Err(error) => checked.faults.push(error.in_column(file.schema.field(column).name())),
         }
@@ -144,18 +146,17 @@ fn check_blocks(page: &Page, columns: &Columns, edges: Edges) -> Result<()> {
     require(fits, "a block's box does not hold its rows")
 }
 
-fn decode(index: &GroupIndex, column: usize) -> Result<Tally> {
+fn decode(files: &Files, index: &GroupIndex, column: usize) -> Result<Tally> {
     let file = &index.file;
     let leaves: Vec<_> = file.columns[column].leaves.clone().collect();
-    let fetched = index.fetch(
-        &[(leaves.clone(), &Rows::from(0..index.rows()))],
-        None,
-        &Counters::default(),
-    )?;
+    let asked = index.page_ranges(leaves.iter().copied(), &Rows::from(0..index.rows()));
+    let ranges: Vec<_> = asked.iter().map(|page| page.bytes.clone()).collect();
+    let fetched = Arc::new(files.fetcher(file).fetch(&ranges, &Counters::default())?);
+    index.check(&asked, &fetched)?;
     let mut tally = Tally::default();
     if file.columns[column].role == Role::Attribute {
         for start in (0..index.rows()).step_by(ATTRIBUTE_ROWS) {
-            ordinary::read(
+            attributes::read(
                 index,
                 &fetched,
                 &[column],

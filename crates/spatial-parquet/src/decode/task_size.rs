@@ -1,18 +1,18 @@
-//! What some rows' attributes decode to, by which tasks are sized.
+//! Estimates how many bytes some rows' attributes decode to, so that a task can be cut to fit in memory.
 
 use parquet::basic::Type;
 use spq_pages::{PageSpan, Rows, decoded_bytes};
 
 use super::index::GroupIndex;
 
-pub(super) struct Weights<'a> {
+pub(crate) struct RowSizes<'a> {
     index: &'a GroupIndex,
-    /// What any row has of the leaves that are small, or of one width.
+    /// The bytes that each row has in the leaves that are small or of a fixed width.
     even: f64,
     uneven: Vec<Uneven>,
 }
 
-/// A leaf whose large values may lie together, with what a row, a page and a stored byte decode to on average.
+/// A leaf whose large values may lie together, with the mean bytes that a row, a page and a stored byte decode to.
 struct Uneven {
     leaf: usize,
     row: f64,
@@ -20,9 +20,9 @@ struct Uneven {
     byte: f64,
 }
 
-impl<'a> Weights<'a> {
-    /// A leaf of no more than `small` counts as even.
-    pub(super) fn new(index: &'a GroupIndex, leaves: &[usize], small: f64) -> Weights<'a> {
+impl<'a> RowSizes<'a> {
+    /// A leaf of no more than `small` bytes counts as even.
+    pub(crate) fn new(index: &'a GroupIndex, leaves: &[usize], small: f64) -> RowSizes<'a> {
         let (mut even, mut uneven) = (0.0, Vec::new());
         for &leaf in leaves {
             let chunk = index.metadata().column(leaf);
@@ -38,7 +38,7 @@ impl<'a> Weights<'a> {
                 even += row;
             }
         }
-        Weights { index, even: even.max(1.0), uneven }
+        RowSizes { index, even: even.max(1.0), uneven }
     }
 
     fn of(&self, rows: &Rows) -> f64 {
@@ -54,24 +54,25 @@ impl<'a> Weights<'a> {
         self.even * rows.count() as f64 + self.uneven.iter().map(of_leaf).sum::<f64>()
     }
 
-    /// Adds `rows` to `parts`, cut so that each weighs about `most` or less, with its weight.
-    pub(super) fn cut(&self, rows: Rows, most: f64, parts: &mut Vec<(Rows, f64)>) {
-        let (count, weight) = (rows.count(), self.of(&rows));
-        if count <= 1 || weight <= most {
-            return parts.extend((count > 0).then_some((rows, weight)));
+    /// Adds `rows` to `parts`, cut so that each decodes to about `most` bytes or fewer, with that estimate.
+    pub(crate) fn cut(&self, rows: Rows, most: f64, parts: &mut Vec<(Rows, f64)>) {
+        let (count, bytes) = (rows.count(), self.of(&rows));
+        if count <= 1 || bytes <= most {
+            return parts.extend((count > 0).then_some((rows, bytes)));
         }
-        let step = count.div_ceil((weight / most).ceil().max(2.0) as usize);
+        let step = count.div_ceil((bytes / most).ceil().max(2.0) as usize);
         for start in (0..count).step_by(step) {
             let part = rows.at(&(start..count.min(start + step)).into());
             match self.of(&part) {
                 // Cutting again what is only a little over would double the tasks.
-                weight if weight <= 1.5 * most => parts.push((part, weight)),
+                bytes if bytes <= 1.5 * most => parts.push((part, bytes)),
                 _ => self.cut(part, most, parts),
             }
         }
     }
 }
 
-pub(super) fn stored(span: &PageSpan) -> f64 {
+/// A page's size in the file, in bytes.
+pub(crate) fn stored(span: &PageSpan) -> f64 {
     (span.bytes.end - span.bytes.start) as f64
 }

@@ -4,17 +4,25 @@ use std::ops::{Deref, Range};
 use std::sync::Arc;
 
 use spq_pages::{IndexLeaves, PageIndex, Rows};
-use spq_storage::{Counters, Fetched};
+use spq_ranges::Fetched;
 
 use super::file::OpenFile;
 use crate::error::require;
 use crate::seal::{self, ChunkSums};
 use crate::{Error, Result};
 
-pub(super) struct GroupIndex {
+pub(crate) struct GroupIndex {
     pub file: Arc<OpenFile>,
     pages: PageIndex,
     sums: Option<Vec<ChunkSums>>,
+}
+
+/// A data page or a dictionary that is to be fetched, and then checked.
+pub(crate) struct PageRange {
+    leaf: usize,
+    /// Its position in its column chunk, or `None` for the dictionary.
+    page: Option<usize>,
+    pub bytes: Range<u64>,
 }
 
 impl Deref for GroupIndex {
@@ -26,27 +34,24 @@ impl Deref for GroupIndex {
 }
 
 impl GroupIndex {
-    /// Loads the indexes of several row groups in one round trip.
-    pub(super) fn load(
-        file: &Arc<OpenFile>,
-        groups: &[usize],
-        wanted: &IndexLeaves,
-        counters: &Counters,
-    ) -> Result<Vec<GroupIndex>> {
-        let mut ranges = Vec::new();
-        for &group in groups {
-            ranges.extend(file.seal.as_ref().map(|seal| seal.table_range(group)));
-            ranges.extend(wanted.ranges(file.metadata.row_group(group)));
-        }
-        let fetched = file.fetcher.fetch(ranges, counters)?;
-        let parse = |&group: &usize| {
-            GroupIndex::parse(file, group, wanted, &fetched)
-                .map_err(|error| error.in_row_group(group))
-        };
-        groups.iter().map(parse).collect()
+    /// The byte ranges that [`parse`](Self::parse) needs.
+    pub(crate) fn ranges(file: &OpenFile, group: usize, wanted: &IndexLeaves) -> Vec<Range<u64>> {
+        let mut ranges = wanted.ranges(file.metadata.row_group(group));
+        ranges.extend(file.seal.as_ref().map(|seal| seal.table_range(group)));
+        ranges
     }
 
-    fn parse(
+    /// Checks and parses a row group's checksums, and the page index of the `wanted` leaves.
+    pub(crate) fn parse(
+        file: &Arc<OpenFile>,
+        group: usize,
+        wanted: &IndexLeaves,
+        fetched: &Fetched,
+    ) -> Result<GroupIndex> {
+        GroupIndex::new(file, group, wanted, fetched).map_err(|error| error.in_row_group(group))
+    }
+
+    fn new(
         file: &Arc<OpenFile>,
         group: usize,
         wanted: &IndexLeaves,
@@ -89,42 +94,36 @@ impl GroupIndex {
         Ok(GroupIndex { file: file.clone(), pages, sums })
     }
 
-    /// Fetches the pages of some leaves that hold some rows, with their dictionaries, and checks them. What
-    /// is `held` is kept, and not fetched again.
-    pub(super) fn fetch(
+    /// The pages of `leaves` that hold some of `rows`, and their dictionaries.
+    pub(crate) fn page_ranges(
         &self,
-        wanted: &[(Vec<usize>, &Rows)],
-        held: Option<Arc<Fetched>>,
-        counters: &Counters,
-    ) -> Result<Arc<Fetched>> {
-        let mut pieces = Vec::new();
-        for (&leaf, rows) in
-            wanted.iter().flat_map(|(leaves, rows)| leaves.iter().zip(std::iter::repeat(rows)))
-        {
-            pieces.push((leaf, None, self.dictionary(leaf)));
-            pieces.extend(
-                self.spans_of(leaf, rows).map(|span| (leaf, Some(span.number), span.bytes)),
-            );
-        }
-        let held = held.map_or_else(|| self.file.fetcher.fetched_tail(), Arc::unwrap_or_clone);
-        let fetched = self.file.fetcher.fetch_more(
-            held,
-            pieces.iter().map(|(.., bytes)| bytes.clone()).collect(),
-            counters,
-        )?;
-        if let Some(sums) = &self.sums {
-            for (leaf, page, bytes) in pieces {
-                let bytes = fetched.get(bytes)?;
-                match page {
-                    Some(page) => seal::check(&bytes, sums[leaf].pages[page], "the page")
-                        .map_err(|error| error.in_page(page)),
-                    None => seal::check(&bytes, sums[leaf].dictionary, "the dictionary"),
-                }
-                .map_err(|error| {
-                    error.in_column(self.metadata().column(leaf).column_path().string())
-                })?;
+        leaves: impl IntoIterator<Item = usize>,
+        rows: &Rows,
+    ) -> Vec<PageRange> {
+        let mut ranges = Vec::new();
+        for leaf in leaves {
+            ranges.push(PageRange { leaf, page: None, bytes: self.dictionary(leaf) });
+            for span in self.spans_of(leaf, rows) {
+                ranges.push(PageRange { leaf, page: Some(span.number), bytes: span.bytes });
             }
         }
-        Ok(Arc::new(fetched))
+        ranges
+    }
+
+    /// Compares fetched pages with their checksums, if the file has any.
+    pub(crate) fn check(&self, pages: &[PageRange], fetched: &Fetched) -> Result<()> {
+        let Some(sums) = &self.sums else { return Ok(()) };
+        for &PageRange { leaf, page, ref bytes } in pages {
+            let bytes = fetched.get(bytes.clone())?;
+            let checked = match page {
+                Some(page) => seal::check(&bytes, sums[leaf].pages[page], "the page")
+                    .map_err(|error| error.in_page(page)),
+                None => seal::check(&bytes, sums[leaf].dictionary, "the dictionary"),
+            };
+            checked.map_err(|error| {
+                error.in_column(self.metadata().column(leaf).column_path().string())
+            })?;
+        }
+        Ok(())
     }
 }

@@ -4,13 +4,11 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use spq_pages::IndexLeaves;
-use spq_storage::Counters;
 
 use super::file::OpenFile;
 use super::index::GroupIndex;
-use crate::Result;
 
-/// As stored. Parsed, they take up to four times as much.
+/// The most bytes of indexes to keep, counted as they are stored. Parsed, they take up to four times as much.
 const MOST_BYTES: u64 = 1 << 20;
 const MOST_INDEXES: usize = 64;
 
@@ -20,16 +18,16 @@ struct Entry {
     bytes: u64,
 }
 
-/// The oldest comes first.
+/// The entry that was used longest ago comes first.
 #[derive(Default)]
-pub(super) struct RecentIndexes(Mutex<VecDeque<Entry>>);
+pub(crate) struct IndexCache(Mutex<VecDeque<Entry>>);
 
-impl RecentIndexes {
+impl IndexCache {
     fn entries(&self) -> MutexGuard<'_, VecDeque<Entry>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn find(
+    pub(crate) fn find(
         &self,
         file: &Arc<OpenFile>,
         group: usize,
@@ -44,7 +42,7 @@ impl RecentIndexes {
         Some(entries.push_back_mut(entry).index.clone())
     }
 
-    fn keep(&self, index: &Arc<GroupIndex>, wanted: &IndexLeaves) {
+    pub(crate) fn keep(&self, index: &Arc<GroupIndex>, wanted: &IndexLeaves) {
         let bytes =
             wanted.ranges(index.metadata()).iter().map(|range| range.end - range.start).sum();
         let mut entries = self.entries();
@@ -54,25 +52,5 @@ impl RecentIndexes {
         {
             entries.pop_front();
         }
-    }
-
-    /// Those that are not here come in one round trip.
-    pub(super) fn load(
-        &self,
-        file: &Arc<OpenFile>,
-        groups: &[usize],
-        wanted: &IndexLeaves,
-        counters: &Counters,
-    ) -> Result<Vec<Arc<GroupIndex>>> {
-        let found: Vec<_> = groups.iter().map(|&group| self.find(file, group, wanted)).collect();
-        let missing: Vec<_> = groups
-            .iter()
-            .zip(&found)
-            .filter(|(_, own)| own.is_none())
-            .map(|(&group, _)| group)
-            .collect();
-        let loaded = GroupIndex::load(file, &missing, wanted, counters)?;
-        let mut loaded = loaded.into_iter().map(Arc::new).inspect(|index| self.keep(index, wanted));
-        Ok(found.into_iter().filter_map(|own| own.or_else(|| loaded.next())).collect())
     }
 }

@@ -12,7 +12,7 @@ use crate::{Error, Result};
 
 const MOST_RESERVED: usize = 16 << 20;
 
-pub(super) struct WkbBuilder {
+pub(crate) struct WkbBuilder {
     values: Vec<u8>,
     /// Empty for as long as all rows are points in two dimensions, which are equally long.
     offsets: Vec<i32>,
@@ -22,7 +22,7 @@ pub(super) struct WkbBuilder {
 
 impl WkbBuilder {
     /// With room for so many rows and vertices, since growing would copy what has been written.
-    pub(super) fn new(rows: usize, vertices: usize) -> WkbBuilder {
+    pub(crate) fn new(rows: usize, vertices: usize) -> WkbBuilder {
         let bytes = rows.saturating_mul(13).saturating_add(vertices.saturating_mul(16));
         WkbBuilder {
             values: Vec::with_capacity(bytes.min(MOST_RESERVED)),
@@ -32,7 +32,7 @@ impl WkbBuilder {
         }
     }
 
-    pub(super) fn append(&mut self, columns: &Columns, rows: impl Iterator<Item = Range<usize>>) {
+    pub(crate) fn append(&mut self, columns: &Columns, rows: impl Iterator<Item = Range<usize>>) {
         let point = GeometryType::new(Kind::Point, Dims::Xy).code();
         for rows in rows {
             let (types, before) = (&columns.as_raw().types[rows.clone()], self.nulls.len());
@@ -56,7 +56,7 @@ impl WkbBuilder {
         }
     }
 
-    pub(super) fn finish(mut self) -> Result<ArrayRef> {
+    pub(crate) fn finish(mut self) -> Result<ArrayRef> {
         if self.values.len() > i32::MAX as usize {
             return Err(Error::data("a batch would hold more than 2 GiB of WKB"));
         }

@@ -10,7 +10,7 @@ use crate::{Crs, Error, ErrorKind, GeometryField, Layout, Result, packed};
 
 /// Recognises portable geometry by its type, and takes from `survived` only what filtering and
 /// reordering leave true. Refuses anything else.
-pub(super) fn describe_rewritten(
+pub(crate) fn describe_rewritten(
     stored: &Schema,
     survived: Option<Descriptor>,
 ) -> Result<Descriptor> {

@@ -9,16 +9,16 @@ use super::dataset::Dataset;
 use crate::{Query, Result};
 
 /// A query, checked against a dataset.
-pub(super) struct Request {
+pub(crate) struct Request {
     selection: Selection,
     /// The dataset's columns.
     pub table: SchemaRef,
-    /// The positions among them of those that the predicate reads.
+    /// The positions of the columns that the predicate reads.
     pub tested: Vec<usize>,
     pub needs_geometry: bool,
-    /// For one task. A number that the query names is shared among tasks alone.
-    pub task_threads: usize,
-    /// About the most that tasks in flight may decode to.
+    /// Whether the primary geometry is handed out as coordinates, apart from the other columns.
+    pub as_coordinates: bool,
+    /// About the most bytes that tasks in flight may decode to.
     pub read_ahead: f64,
     pub page_step: usize,
     pub row_group: Option<usize>,
@@ -35,8 +35,7 @@ impl Deref for Request {
 }
 
 impl Request {
-    /// With `as_coordinates` the primary geometry is handed out apart from the other columns.
-    pub(super) fn new(query: &Query, dataset: &Dataset, as_coordinates: bool) -> Result<Request> {
+    pub(crate) fn new(query: &Query, dataset: &Dataset, as_coordinates: bool) -> Result<Request> {
         let query = parts(query);
         let without_geometry = as_coordinates || query.without_geometry;
         let selection = Selection::new(
@@ -49,7 +48,7 @@ impl Request {
             table: dataset.schema.clone(),
             tested: selection.predicate.columns(&dataset.schema),
             selection,
-            task_threads: query.threads.map_or_else(rayon::current_num_threads, |_| 1),
+            as_coordinates,
             read_ahead: query.read_ahead.map_or(f64::INFINITY, |bytes| bytes as f64),
             page_step: query.page_step.max(1),
             row_group: query.row_group,
@@ -59,7 +58,7 @@ impl Request {
     }
 
     /// Whether some rows may not match, the limit aside.
-    pub(super) fn selects(&self) -> bool {
+    pub(crate) fn selects(&self) -> bool {
         self.is_selective() || self.page_step > 1 || self.row_group.is_some()
     }
 }

@@ -1,62 +1,34 @@
 //! Several files as one table.
 
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use arrow_schema::{FieldRef, Schema, SchemaRef};
 use geoschema::arrow::{is_geometry, primary_column};
 use spq_columns::{FolderColumns, unite};
-use spq_jobs::concurrently;
-use spq_select::{Catalog, same_code};
-use spq_storage::{Found, REMOTE_TAIL, ReadStats};
+use spq_select::same_code;
 
 use super::file::OpenFile;
-use super::recent::RecentIndexes;
-use crate::{Bbox, Error, GeometryField, Result};
+use super::index_cache::IndexCache;
+use crate::{Error, GeometryField, Result};
 
-/// The local files that `path` stands for, in the order of their names.
-///
-/// A folder stands for the Parquet files at any depth in it, and a glob for what it matches. Both
-/// skip names that start with `_` or `.`, and the files of a change that has not taken effect.
-/// Anything else, a URL too, stands for itself.
-pub fn find_files(path: impl AsRef<Path>) -> Result<Vec<PathBuf>> {
-    Ok(spq_storage::find_files(path)?)
-}
-
-pub(super) struct Dataset {
+pub(crate) struct Dataset {
     pub files: Vec<Arc<OpenFile>>,
     /// The stored columns, and then those from folders.
     pub schema: SchemaRef,
     pub folders: Arc<FolderColumns>,
-    /// The box around the files that a query has ruled out, and that were not opened.
-    pub other_bounds: Option<Bbox>,
-    /// What a folder's index took to read, and the pages that it ruled out.
-    pub beyond_files: ReadStats,
-    pub recent: RecentIndexes,
-    /// The names of the files that their folders should have, and lack.
-    pub lost: Vec<String>,
-    pub warnings: Vec<String>,
+    pub index_cache: IndexCache,
 }
 
 impl Dataset {
-    pub(super) fn open(catalog: &Catalog) -> Result<Dataset> {
-        let remote = catalog.files.iter().any(Found::is_remote);
-        let open = |file: &Found| {
-            let mut opened = OpenFile::open(file.open(REMOTE_TAIL)?)?;
-            if catalog.text_as_views {
-                opened.show_text_as_views();
-            }
-            Ok(OpenFile { number: file.number, folders: file.folders.clone(), ..opened })
-        };
-        let files = concurrently(catalog.files.iter().collect(), remote, open);
-        Dataset::new(files.into_iter().collect::<Result<_>>()?, catalog)
-    }
-
-    /// There is at least one file.
-    pub(super) fn new(mut files: Vec<OpenFile>, catalog: &Catalog) -> Result<Dataset> {
+    /// `files` must not be empty. `folder_columns` gives the columns that folders add to the stored ones.
+    pub(crate) fn new(
+        mut files: Vec<OpenFile>,
+        folder_columns: impl FnOnce(&Schema) -> FolderColumns,
+    ) -> Result<Dataset> {
         let (mut rows, mut stored) = (0, files[0].schema.clone());
         let first = files[0].name().to_owned();
-        for file in &mut files {
+        for (position, file) in files.iter_mut().enumerate() {
+            file.position = position;
             (file.first_row, rows) = (rows, rows + file.rows());
             if !Arc::ptr_eq(&stored, &file.schema) {
                 stored = common_schema(&stored, &file.schema).map(Arc::new).map_err(|differs| {
@@ -65,21 +37,23 @@ impl Dataset {
                 })?;
             }
         }
-        let folders = catalog.folder_columns(&stored);
+        let folders = folder_columns(&stored);
         Ok(Dataset {
             files: files.into_iter().map(Arc::new).collect(),
             schema: folders.after(&stored),
             folders: Arc::new(folders),
-            other_bounds: catalog.other_bounds,
-            beyond_files: catalog.stats,
-            recent: RecentIndexes::default(),
-            lost: catalog.lost.clone(),
-            warnings: catalog.warnings.clone(),
+            index_cache: IndexCache::default(),
         })
+    }
+
+    /// The number of pages of the primary geometry.
+    pub(crate) fn pages(&self) -> u64 {
+        self.files.iter().map(|file| file.pages(file.primary)).fold(0, u64::saturating_add)
     }
 }
 
-/// `known`, widened for nulls and for nested fields that `own` adds. Otherwise, how `own` differs.
+/// The schema `known`, widened for the nulls and nested fields that `own` adds. If the two differ in any other
+/// way, the error says how.
 pub(crate) fn common_schema(known: &Schema, own: &Schema) -> Result<Schema, String> {
     let spelled = |schema: &Schema| {
         let each = schema.fields().iter().map(|field| match is_geometry(field) {

@@ -4,14 +4,11 @@ use arrow_schema::DataType;
 use geoschema::arrow::{is_geometry, primary_column};
 use geoschema::{Bbox, GeometryType};
 use serde_json::{Value, json};
-use spq_pages::IndexLeaves;
 use spq_select::{Outline, around};
-use spq_storage::{Counters, contain_panic};
 
 use super::dataset::Dataset;
-use super::index::GroupIndex;
 use crate::descriptor::Tally;
-use crate::{Codec, Crs, GeometryField, Layout, Result, Sort};
+use crate::{Codec, Crs, GeometryField, Layout, Sort};
 
 /// A summary of a file or dataset. A property that is not stated, or on which files differ, is `None`.
 #[derive(Debug, Clone)]
@@ -93,31 +90,6 @@ pub struct RowGroupInfo {
     pub bytes: u64,
     /// The columns that come from `key=value` folders, each with this file's value as text.
     pub folders: Vec<(String, Option<String>)>,
-}
-
-pub(super) fn pages(dataset: &Dataset) -> Result<Vec<PageInfo>> {
-    let mut pages = Vec::new();
-    for file in dataset.files.iter() {
-        let wanted = IndexLeaves {
-            locations: file.data_leaves(file.primary).collect(),
-            statistics: file.boxes.leaves.concat(),
-        };
-        let indexes = contain_panic(|| {
-            GroupIndex::load(
-                file,
-                &file.groups_with_rows().collect::<Vec<_>>(),
-                &wanted,
-                &Counters::default(),
-            )
-        });
-        for index in indexes.map_err(|error| error.in_file(file.name()))? {
-            pages.extend(file.boxes.page_boxes(&index).map(|(span, bbox)| PageInfo {
-                bbox: bbox.filter(|bbox| !bbox.is_empty()),
-                rows: span.rows.len(),
-            }));
-        }
-    }
-    Ok(pages)
 }
 
 impl ColumnInfo {
@@ -222,7 +194,8 @@ fn common<T: PartialEq>(mut values: impl Iterator<Item = Option<T>>) -> Option<T
     values.all(|value| value.as_ref() == Some(&first)).then_some(first)
 }
 
-pub(super) fn bounds(dataset: &Dataset) -> Option<Bbox> {
+/// The box around the primary geometry, as [`Outline::bounds`] has it.
+pub(crate) fn bounds(dataset: &Dataset) -> Option<Bbox> {
     around(
         dataset
             .files
@@ -231,7 +204,7 @@ pub(super) fn bounds(dataset: &Dataset) -> Option<Bbox> {
     )
 }
 
-pub(super) fn outline(dataset: &Dataset) -> Outline {
+pub(crate) fn outline(dataset: &Dataset) -> Outline {
     let info = describe(dataset);
     let geometry = info.columns[info.primary].geometry.as_ref();
     Outline {
@@ -239,11 +212,7 @@ pub(super) fn outline(dataset: &Dataset) -> Outline {
         schema: dataset.schema.clone(),
         rows: info.rows,
         row_groups: info.row_groups,
-        pages: dataset
-            .files
-            .iter()
-            .map(|file| file.pages(file.primary))
-            .fold(0, u64::saturating_add),
+        pages: dataset.pages(),
         bounds: bounds(dataset),
         stated_extent: None,
         types: geometry.and_then(|own| own.types.clone()).map(|types| types.into_iter().collect()),
@@ -253,7 +222,7 @@ pub(super) fn outline(dataset: &Dataset) -> Outline {
     }
 }
 
-pub(super) fn describe(dataset: &Dataset) -> Info {
+pub(crate) fn describe(dataset: &Dataset) -> Info {
     let files = || dataset.files.iter();
     // Another tool's file may have kept our totals and dropped rows.
     let is_counted = files().all(|file| file.seal.is_some());
@@ -291,7 +260,7 @@ pub(super) fn describe(dataset: &Dataset) -> Info {
         codec: common(files().map(|file| file.descriptor.codec.as_ref()?.parse().ok())),
         sort: common(files().map(|file| file.descriptor.sort.parse().ok())),
         files: dataset.files.len(),
-        bytes: files().map(|file| file.fetcher.size).sum(),
+        bytes: files().map(|file| file.location.size).sum(),
         rows: files().map(|file| file.rows()).sum(),
         row_groups: groups().count(),
         extent: bounds(dataset).filter(|all| !all.is_empty()),

@@ -8,8 +8,8 @@ use geoschema::Kind;
 use geoschema::arrow::{PRIMARY_KEY, primary_column};
 use parquet::file::metadata::ParquetMetaData;
 use spq_columns::{Decoding, Origin, limits, pandas};
+use spq_ranges::{Fetched, Step, contain_panic};
 use spq_select::{BoxLeaves, Edges};
-use spq_storage::{Fetcher, FolderValues, contain_panic};
 
 use super::footer;
 use super::rewritten::describe_rewritten;
@@ -22,24 +22,35 @@ use crate::{Bbox, Error, Layout, Result, Sort, packed};
 
 /// How a top-level column is stored.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Role {
+pub(crate) enum Role {
     Attribute,
     Packed,
     Portable,
 }
 
-pub(super) struct Column {
+pub(crate) struct Column {
     pub role: Role,
     pub leaves: Range<usize>,
 }
 
-pub(super) struct OpenFile {
-    pub fetcher: Arc<Fetcher>,
+/// What a driver says of a file before any of it is read.
+#[derive(Clone)]
+pub(crate) struct Location {
+    /// What errors call the file.
+    pub name: String,
+    /// In bytes.
+    pub size: u64,
+    /// Whether a round trip costs more than some extra bytes.
+    pub is_remote: bool,
+}
+
+pub(crate) struct OpenFile {
+    pub location: Location,
     pub metadata: Arc<ParquetMetaData>,
     pub seal: Option<Seal>,
     pub descriptor: Descriptor,
     pub layout: Layout,
-    /// Of the primary geometry.
+    /// The leaves whose statistics bound the primary geometry.
     pub boxes: BoxLeaves,
     /// The edges that its writer took the boxes for. Before format 3 they were always planar.
     pub boxed_edges: Edges,
@@ -49,21 +60,27 @@ pub(super) struct OpenFile {
     pub schema: SchemaRef,
     pub columns: Vec<Column>,
     pub primary: usize,
-    /// Its position in its dataset, and what the folders above it say.
+    /// Its position among its dataset's files.
+    pub position: usize,
+    /// Its position among all the files that were listed, of which a query may have ruled some out.
     pub number: usize,
-    pub folders: FolderValues,
     /// The number in its dataset of its first row.
     pub first_row: u64,
 }
 
 impl OpenFile {
-    pub(super) fn open(fetcher: Arc<Fetcher>) -> Result<OpenFile> {
-        contain_panic(|| OpenFile::understand(fetcher.clone()))
-            .map_err(|error| error.in_file(fetcher.name()))
+    /// Parses the footer, or asks for more of it.
+    pub(crate) fn open(location: &Location, fetched: &Fetched) -> Result<Step<OpenFile>> {
+        let open = || match footer::parse(fetched)? {
+            Step::Needs(ranges) => Ok(Step::Needs(ranges)),
+            Step::Ready((metadata, seal)) => {
+                OpenFile::new(location.clone(), metadata, seal).map(Step::Ready)
+            }
+        };
+        contain_panic(open).map_err(|error| error.in_file(&location.name))
     }
 
-    fn understand(fetcher: Arc<Fetcher>) -> Result<OpenFile> {
-        let (metadata, seal) = footer::read(&fetcher)?;
+    fn new(location: Location, metadata: ParquetMetaData, seal: Option<Seal>) -> Result<OpenFile> {
         let metadata = Arc::new(metadata);
         let file = metadata.file_metadata();
         let origin = if seal.is_some() { Origin::Ours } else { Origin::Other };
@@ -160,7 +177,7 @@ impl OpenFile {
             decimal: |unscaled, scale| to_double(scale)(unscaled),
         };
         Ok(OpenFile {
-            fetcher,
+            location,
             metadata,
             seal,
             descriptor,
@@ -170,15 +187,15 @@ impl OpenFile {
             decoding,
             number: 0,
             first_row: 0,
-            folders: FolderValues::new(),
+            position: 0,
             schema: Arc::new(schema),
             columns,
             primary,
         })
     }
 
-    /// For the top-level columns of plain text.
-    pub(super) fn show_text_as_views(&mut self) {
+    /// Decodes the top-level columns of plain text to string views, which need no copy.
+    pub(crate) fn show_text_as_views(&mut self) {
         let plain: Vec<_> = (self.schema.fields().iter().zip(&self.decoding.decoded))
             .map(|(shown, decoded)| {
                 [shown, decoded].iter().all(|own| *own.data_type() == DataType::Utf8)
@@ -196,47 +213,47 @@ impl OpenFile {
         Arc::make_mut(&mut self.schema).fields = viewed(self.schema.fields());
     }
 
-    pub(super) fn name(&self) -> &str {
-        self.fetcher.name()
+    pub(crate) fn name(&self) -> &str {
+        &self.location.name
     }
 
-    pub(super) fn rows(&self) -> u64 {
+    pub(crate) fn rows(&self) -> u64 {
         self.metadata.row_groups().iter().map(|group| group.num_rows() as u64).sum()
     }
 
-    pub(super) fn groups_with_rows(&self) -> impl Iterator<Item = usize> {
+    pub(crate) fn groups_with_rows(&self) -> impl Iterator<Item = usize> {
         (0..self.metadata.num_row_groups())
             .filter(|&group| self.metadata.row_group(group).num_rows() > 0)
     }
 
-    pub(super) fn described(&self, column: usize) -> Option<&GeometryColumn> {
+    pub(crate) fn described(&self, column: usize) -> Option<&GeometryColumn> {
         let name = self.schema.fields().get(column)?.name();
         self.descriptor.columns.iter().find(|described| described.name == *name)
     }
 
-    /// Where another tool has written the file, only a lower bound is known.
-    pub(super) fn pages(&self, column: usize) -> u64 {
+    /// A geometry column's number of pages. If another tool wrote the file, it is only a lower bound.
+    pub(crate) fn pages(&self, column: usize) -> u64 {
         let counted = self.described(column).filter(|_| self.seal.is_some());
         counted.map_or(self.metadata.num_row_groups() as u64, |column| column.tally.pages)
     }
 
-    /// Of the primary geometry, as far as the footer tells.
-    pub(super) fn mean_page_vertices(&self) -> u64 {
+    /// The mean number of vertices in a page of the primary geometry, or 0 if the footer does not tell.
+    pub(crate) fn mean_page_vertices(&self) -> u64 {
         let vertices = self.described(self.primary).map_or(0, |column| column.tally.vertices);
         vertices / self.pages(self.primary).max(1)
     }
 
     /// The vertices of the primary geometry's largest page of several rows, or 0 if the footer does not tell.
-    pub(super) fn largest_page(&self) -> u64 {
+    pub(crate) fn largest_page(&self) -> u64 {
         self.described(self.primary).map_or(0, |column| column.tally.largest_page)
     }
 
-    pub(super) fn group_box(&self, group: usize) -> Option<Bbox> {
+    pub(crate) fn group_box(&self, group: usize) -> Option<Bbox> {
         self.boxes.group_box(self.metadata.row_group(group))
     }
 
     /// The leaves that must be read to get a column's values. One that comes from folders has none.
-    pub(super) fn data_leaves(&self, column: usize) -> Range<usize> {
+    pub(crate) fn data_leaves(&self, column: usize) -> Range<usize> {
         let Some(Column { role, leaves }) = self.columns.get(column) else { return 0..0 };
         if *role == Role::Packed { leaves.start..leaves.start + 1 } else { leaves.clone() }
     }

@@ -1,18 +1,21 @@
 //! Prunes row groups and pages, and shares what is left among tasks.
 
+use std::collections::VecDeque;
+use std::ops::Range;
 use std::sync::Arc;
 
 use geoschema::Bbox;
 use spq_pages::{IndexLeaves, Rows};
+use spq_ranges::{Fetched, contain_panic};
 use spq_select::{Predicate, Pruner};
-use spq_storage::Counters;
 
+use super::dataset::Dataset;
 use super::file::OpenFile;
 use super::index::GroupIndex;
-use super::recent::RecentIndexes;
+use super::index_cache::IndexCache;
 use super::request::Request;
 use super::task::Task;
-use super::weight::Weights;
+use super::task_size::RowSizes;
 use crate::{Layout, Result};
 
 /// A task is worth handing to a thread at this many geometry pages.
@@ -26,8 +29,8 @@ const LEAST_TASKS: usize = 6;
 const ATTRIBUTE_PAGE_ROWS: usize = 4096;
 /// About the most stored bytes for one task, which bounds the memory of those in flight.
 const TASK_BYTES: u64 = 1 << 20;
-/// Under a limit on what is read ahead, this many tasks fit. Fewer do if each leaf would get so little that
-/// starting its reader would be most of the work.
+/// Under a limit on the bytes that are read ahead, tasks are sized so that 12 fit. As few as 3 fit if each leaf
+/// would otherwise get less than 32 KiB, since starting its reader would then be most of the work.
 const USUAL_IN_FLIGHT: f64 = 12.0;
 const LEAST_IN_FLIGHT: f64 = 3.0;
 const TASK_LEAF_BYTES: usize = 32 << 10;
@@ -40,7 +43,8 @@ fn admits(request: &Request, bbox: Option<Bbox>) -> bool {
     request.region.as_ref().is_none_or(|region| region.admits(bbox))
 }
 
-/// Each share has a stretch of every row group's pages. They take turns at the first, which a small one has alone.
+/// Whether a page belongs to the request's share. Each share gets a range of every row group's pages. Which share
+/// gets the first range rotates, so that row groups of a single page are spread out too.
 fn is_in_share(request: &Request, index: &GroupIndex) -> impl Fn(usize) -> bool + use<> {
     let (own, shares) = request.share.unwrap_or((0, 1));
     let first = crc32fast::hash(index.file.name().as_bytes()) as usize % shares + index.group;
@@ -49,20 +53,20 @@ fn is_in_share(request: &Request, index: &GroupIndex) -> impl Fn(usize) -> bool 
 }
 
 /// A row group that the footer does not rule out.
-pub(super) struct Survivor {
+pub(crate) struct CandidateGroup {
     pub group: usize,
     /// The number in the dataset of its first row.
     first_row: u64,
-    /// What is left to test.
+    /// What the footer has left to test of the filter.
     predicate: Predicate,
 }
 
-pub(super) fn surviving_groups(file: &OpenFile, request: &Request) -> Result<Vec<Survivor>> {
+pub(crate) fn candidate_groups(file: &OpenFile, request: &Request) -> Result<Vec<CandidateGroup>> {
     let predicate = match request.predicate.as_constant() {
         None => request.predicate.given(&request.folders.of_file(file.number)?),
         Some(_) => request.predicate.clone(),
     };
-    let (pruner, mut next_row, mut survivors) =
+    let (pruner, mut next_row, mut candidates) =
         (Pruner(file.metadata.file_metadata()), file.first_row, Vec::new());
     for (group, metadata) in file.metadata.row_groups().iter().enumerate() {
         let first_row = next_row;
@@ -71,37 +75,110 @@ pub(super) fn surviving_groups(file: &OpenFile, request: &Request) -> Result<Vec
             && request.wanted_among(first_row..next_row).count() > 0
             && admits(request, file.group_box(group))
         {
-            survivors.push(Survivor {
+            candidates.push(CandidateGroup {
                 group,
                 first_row,
                 predicate: pruner.in_group(&predicate, metadata),
             });
         }
     }
-    survivors.retain(|survivor| survivor.predicate.as_constant() != Some(false));
-    Ok(survivors)
+    candidates.retain(|candidate| candidate.predicate.as_constant() != Some(false));
+    Ok(candidates)
 }
 
-pub(super) fn tasks(
-    file: &Arc<OpenFile>,
-    groups: Vec<Survivor>,
+/// The files that have row groups which their footers do not rule out, in order.
+pub(crate) fn candidate_files(
+    dataset: &Dataset,
     request: &Request,
-    recent: &RecentIndexes,
-    counters: &Counters,
-) -> Result<Vec<Task>> {
+) -> Result<VecDeque<CandidateFile>> {
+    let mut files = VecDeque::new();
+    for file in &dataset.files {
+        let groups = candidate_groups(file, request)?;
+        if !groups.is_empty() {
+            files.push_back(CandidateFile { file: file.clone(), groups });
+        }
+    }
+    Ok(files)
+}
+
+/// A file whose page indexes have not been looked at yet.
+pub(crate) struct CandidateFile {
+    pub file: Arc<OpenFile>,
+    groups: Vec<CandidateGroup>,
+}
+
+/// Turns one file's candidate row groups into tasks, once it is given the bytes of their page indexes.
+pub(crate) struct Planner {
+    candidates: CandidateFile,
+    /// The leaves that are read, apart from the primary geometry's.
+    other_leaves: Vec<usize>,
+    wanted: IndexLeaves,
+    /// For each candidate: its index, if an earlier scan has left it in the cache.
+    cached: Vec<Option<Arc<GroupIndex>>>,
+}
+
+impl Planner {
+    pub(crate) fn new(candidates: CandidateFile, request: &Request, cache: &IndexCache) -> Planner {
+        let file = &candidates.file;
+        let pruner = Pruner(file.metadata.file_metadata());
+        let others =
+            request.columns.iter().chain(&request.tested).filter(|&&column| column != file.primary);
+        let mut other_leaves: Vec<usize> =
+            others.flat_map(|&column| file.data_leaves(column)).collect();
+        other_leaves.sort_unstable();
+        other_leaves.dedup();
+        let bounding = request.region.iter().flat_map(|_| file.boxes.leaves.concat());
+        let wanted = IndexLeaves {
+            locations: file.data_leaves(file.primary).chain(other_leaves.iter().copied()).collect(),
+            statistics: bounding.chain(pruner.leaves(&request.predicate)).collect(),
+        };
+        let cached =
+            candidates.groups.iter().map(|own| cache.find(file, own.group, &wanted)).collect();
+        Planner { candidates, other_leaves, wanted, cached }
+    }
+
+    /// The byte ranges that [`tasks`](Self::tasks) needs.
+    pub(crate) fn ranges(&self) -> Vec<Range<u64>> {
+        let CandidateFile { file, groups } = &self.candidates;
+        let missing = groups.iter().zip(&self.cached).filter(|(_, cached)| cached.is_none());
+        missing.flat_map(|(own, _)| GroupIndex::ranges(file, own.group, &self.wanted)).collect()
+    }
+
+    pub(crate) fn tasks(
+        self,
+        fetched: &Fetched,
+        request: &Request,
+        cache: &IndexCache,
+    ) -> Result<Vec<Task>> {
+        let Planner { candidates: CandidateFile { file, groups }, other_leaves, wanted, cached } =
+            self;
+        let plan = || -> Result<Vec<Task>> {
+            let mut indexes = Vec::new();
+            for (candidate, cached) in groups.iter().zip(cached) {
+                indexes.push(match cached {
+                    Some(index) => index,
+                    None => {
+                        let index =
+                            Arc::new(GroupIndex::parse(&file, candidate.group, &wanted, fetched)?);
+                        cache.keep(&index, &wanted);
+                        index
+                    }
+                });
+            }
+            Ok(cut_tasks(&file, indexes.into_iter().zip(groups), &other_leaves, request))
+        };
+        contain_panic(plan).map_err(|error| error.in_file(file.name()))
+    }
+}
+
+/// Prunes the row groups' pages by their indexes, and shares the remaining pages among tasks.
+fn cut_tasks(
+    file: &OpenFile,
+    groups: impl Iterator<Item = (Arc<GroupIndex>, CandidateGroup)>,
+    other_leaves: &[usize],
+    request: &Request,
+) -> Vec<Task> {
     let pruner = Pruner(file.metadata.file_metadata());
-    let others =
-        request.columns.iter().chain(&request.tested).filter(|&&column| column != file.primary);
-    let mut other_leaves: Vec<usize> =
-        others.flat_map(|&column| file.data_leaves(column)).collect();
-    other_leaves.sort_unstable();
-    other_leaves.dedup();
-    let bounding = request.region.iter().flat_map(|_| file.boxes.leaves.concat());
-    let wanted = IndexLeaves {
-        locations: file.data_leaves(file.primary).chain(other_leaves.iter().copied()).collect(),
-        statistics: bounding.chain(pruner.leaves(&request.predicate)).collect(),
-    };
-    let numbers: Vec<_> = groups.iter().map(|survivor| survivor.group).collect();
     let task_memory = ((other_leaves.len() * TASK_LEAF_BYTES) as f64)
         .clamp(request.read_ahead / USUAL_IN_FLIGHT, request.read_ahead / LEAST_IN_FLIGHT);
     let copies = if file.layout == Layout::Portable { PORTABLE_COPIES } else { 1 };
@@ -111,18 +188,16 @@ pub(super) fn tasks(
     // A task also holds a page as coordinates, on its way to WKB.
     let page_memory = GEOMETRY_GROWTH * file.largest_page() as f64;
     let most_stored = (request.read_ahead / LEAST_IN_FLIGHT / GEOMETRY_GROWTH) as u64;
-    for (index, Survivor { first_row, predicate, .. }) in
-        recent.load(file, &numbers, &wanted, counters)?.into_iter().zip(groups)
-    {
+    for (index, CandidateGroup { first_row, predicate, .. }) in groups {
         let candidates = request
             .wanted_among(first_row..first_row + index.rows() as u64)
             .and(&pruner.rows(&predicate, &index));
-        let weights = Weights::new(&index, &other_leaves, task_memory / 4.0);
+        let sizes = RowSizes::new(&index, other_leaves, task_memory / 4.0);
         // Even one page's rows may be too many for a task, if they are very wide.
         let mut add = |all: Rows, pages, stored: u64| {
             let (row_memory, mut parts) =
                 (GEOMETRY_GROWTH * stored as f64 / all.count() as f64, Vec::new());
-            weights.cut(all, task_memory, &mut parts);
+            sizes.cut(all, task_memory, &mut parts);
             let mut next_row = 0;
             for (rows, attributes) in parts {
                 let (index, predicate) = (index.clone(), predicate.clone());
@@ -137,7 +212,7 @@ pub(super) fn tasks(
         };
         let other_bytes_per_row = other_leaves.iter().map(size).sum::<u64>() / index.rows() as u64;
         let (mut rows, mut pages, mut stored, mut bytes) = (Rows::default(), 0, 0u64, 0u64);
-        let scale = if file.fetcher.is_remote() { 8 } else { 1 };
+        let scale = if file.location.is_remote { 8 } else { 1 };
         let is_in_share = is_in_share(request, &index);
         let spans = file
             .boxes
@@ -169,5 +244,5 @@ pub(super) fn tasks(
         }
         add(rows, pages, stored);
     }
-    Ok(tasks)
+    tasks
 }

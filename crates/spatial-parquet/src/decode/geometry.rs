@@ -6,21 +6,21 @@ use std::sync::Arc;
 use arrow_array::ArrayRef;
 use geoschema::Columns;
 use spq_pages::Rows;
+use spq_ranges::Fetched;
 use spq_select::Region;
-use spq_storage::Fetched;
 
+use super::attributes;
 use super::file::Role;
 use super::index::GroupIndex;
-use super::ordinary;
 use super::wkb::WkbBuilder;
 use crate::error::require;
-use crate::packed::chunk;
 use crate::packed::decode::Page;
+use crate::packed::page::geometry_value;
 use crate::portable::arrays;
 use crate::{Error, Result};
 
 /// Calls `visit` with each packed page that holds some of `rows`, and that page's rows in the row group.
-pub(super) fn for_each_packed(
+pub(crate) fn for_each_packed(
     index: &GroupIndex,
     fetched: &Arc<Fetched>,
     column: usize,
@@ -37,7 +37,7 @@ pub(super) fn for_each_packed(
                 .map_err(Error::damaged)?;
             let page = reader.get_next_page().map_err(Error::damaged)?;
             let page = page.ok_or_else(|| Error::damaged("the page is missing"))?;
-            let (value, page_rows) = chunk::geometry_value(&page)?;
+            let (value, page_rows) = geometry_value(&page)?;
             require(page_rows == span.rows.len(), "the page and the index differ on its rows")?;
             visit(Page::open(value, page_rows)?, span.rows.clone())
         };
@@ -50,7 +50,7 @@ pub(super) fn for_each_packed(
 }
 
 /// Calls `visit` with decoded geometry and its rows, until all `rows` have come that may be in `region`.
-pub(super) fn decode(
+pub(crate) fn decode(
     index: &GroupIndex,
     fetched: &Arc<Fetched>,
     column: usize,
@@ -59,7 +59,7 @@ pub(super) fn decode(
     mut visit: impl FnMut(Columns, &Rows) -> Result<()>,
 ) -> Result<()> {
     if index.file.columns[column].role == Role::Portable {
-        let columns = arrays::to_columns(&ordinary::read(index, fetched, &[column], rows)?[0]);
+        let columns = arrays::to_columns(&attributes::read(index, fetched, &[column], rows)?[0]);
         return visit(
             columns.map_err(|error| error.in_column(index.file.schema.field(column).name()))?,
             rows,
@@ -83,7 +83,7 @@ pub(super) fn decode(
 }
 
 /// The `rows` of a geometry column as WKB.
-pub(super) fn read_wkb(
+pub(crate) fn read_wkb(
     index: &GroupIndex,
     fetched: &Arc<Fetched>,
     column: usize,
