@@ -19,7 +19,7 @@ pub struct Parts {
     pub filter: Option<Filter>,
     /// Takes the place of the filter on its way down from a table that unites several inputs.
     pub predicate: Option<Predicate>,
-    /// Rising, each once.
+    /// The numbers of the wanted rows. They rise, and none repeats.
     pub rows: Option<Arc<[u64]>>,
     pub number_column: Option<String>,
     pub columns: Option<Vec<String>>,

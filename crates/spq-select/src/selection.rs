@@ -114,7 +114,7 @@ impl Selection {
         Ok(selection)
     }
 
-    /// What turns its batches into those that callers see.
+    /// The trimmer that turns the selected batches into those that callers see.
     pub fn trimmer(&self) -> Trimmer {
         match self.hides_columns || self.hides_rows {
             true => Trimmer::new(self.shown.clone(), self.hides_rows),
@@ -122,7 +122,7 @@ impl Selection {
         }
     }
 
-    /// The positions of the columns that it reads of `table`, rising.
+    /// The positions of the columns of `table` that the selection tests or returns, in rising order.
     pub fn needs(&self, table: &Schema) -> Vec<usize> {
         let tested = self
             .predicate
@@ -135,7 +135,7 @@ impl Selection {
         columns
     }
 
-    /// For batches that have just `kept` of the table's columns, which rise and include all it needs.
+    /// The selection for batches that have only the `kept` columns, which rise and include all that it [needs](Self::needs).
     pub fn on_columns(&self, kept: &[usize]) -> Selection {
         let position = |column: &usize| kept.binary_search(column).ok();
         Selection {

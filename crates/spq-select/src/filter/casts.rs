@@ -46,7 +46,7 @@ pub(super) fn lacks_zone(kind: &DataType) -> bool {
     )
 }
 
-/// The value, or why there is none.
+/// Casts `text` to `kind`, or says why it cannot be.
 pub(super) fn cast(text: &str, kind: &DataType) -> Result<Literal, String> {
     let (name, number) = (kind.to_string().to_uppercase(), text.trim());
     let value = match (kind, name.as_str()) {

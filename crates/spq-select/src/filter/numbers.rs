@@ -26,7 +26,7 @@ pub(crate) fn scaled(text: &str, scale: i8) -> Option<Number> {
     })
 }
 
-/// The same, rounded as a cast does: a half goes away from zero.
+/// As [`scaled`], but rounded as a cast does: a half goes away from zero.
 pub(crate) fn rounded(text: &str, scale: i8) -> Option<Number> {
     let (floor, is_between) = scaled(text, scale)?;
     if !is_between || floor == i128::MAX {

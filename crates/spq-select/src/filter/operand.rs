@@ -6,7 +6,7 @@
 #[must_use]
 pub struct Operand {
     pub(crate) term: Term,
-    /// Where the filter's text has it.
+    /// The operand's position in the filter's text, in characters.
     pub(crate) position: Option<usize>,
 }
 
@@ -59,17 +59,17 @@ impl Operand {
         Operand::literal(Literal::Number(format!("{unscaled}e{}", -i32::from(scale))))
     }
 
-    /// The day so many after 1970-01-01.
+    /// The date that is `days` after 1970-01-01.
     pub fn date(days: i32) -> Operand {
         Operand::timestamp(i128::from(days) * NANOSECONDS_A_DAY)
     }
 
-    /// So many nanoseconds after 1970 began: in UTC, for a column that has a zone.
+    /// A time in nanoseconds since 1970 began. For a column that has a zone, it is in UTC.
     pub fn timestamp(nanoseconds: i128) -> Operand {
         Operand::literal(Literal::Instant(nanoseconds))
     }
 
-    /// So many nanoseconds after midnight.
+    /// A time of day, in nanoseconds since midnight.
     pub fn time(nanoseconds: i64) -> Operand {
         Operand::literal(Literal::Clock(nanoseconds.into()))
     }

@@ -119,7 +119,7 @@ fn not_if(negated: bool, filter: Filter) -> Filter {
 }
 
 impl Sql<'_> {
-    /// The end of the text has no location.
+    /// A location's position in characters. The parser gives the end of the text no location.
     fn position(&self, at: Location) -> usize {
         let lines = self.0.split_inclusive('\n').take((at.line as usize).wrapping_sub(1));
         lines.map(|line| line.chars().count()).sum::<usize>() + at.column.max(1) as usize
@@ -133,7 +133,7 @@ impl Sql<'_> {
         self.mistake(at, &format!("it nests more than {} deep", Filter::MAX_DEPTH))
     }
 
-    /// The parser's messages end in their place.
+    /// Turns a message of the parser, which ends with a line and a column, into our error.
     fn explain(&self, message: &str) -> QueryError {
         let placed = message.rsplit_once(" at Line: ").and_then(|(cause, place)| {
             let (line, column) = place.split_once(", Column: ")?;

@@ -17,7 +17,7 @@ pub struct Outline {
     pub rows: u64,
     /// The number of row groups, in a format that has them.
     pub row_groups: usize,
-    /// As [`ReadStats`](spq_storage::ReadStats) counts them.
+    /// The pages of the primary geometry. In GeoParquet, a row group counts as one.
     pub pages: u64,
     /// A box that is sure to hold the primary geometry: NaN where unknown, and `None` if it has no
     /// coordinates.

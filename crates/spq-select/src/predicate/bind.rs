@@ -8,14 +8,14 @@ use super::like::Pattern;
 use super::literal::{self, own_type, spelled};
 use super::path::Path;
 use super::test::{Check, Rule, Test, holds};
-use super::tree::{Part, Predicate};
+use super::tree::{Condition, Predicate};
 use crate::filter::{Literal, Node, Term, times};
 use crate::{Comparison, Filter, Operand, QueryError, Result};
 
 /// Which of a condition's three answers let a row pass.
 #[derive(Clone, Copy)]
 struct Passing {
-    /// False does, rather than true.
+    /// Whether rows pass where the condition is false, and not where it is true.
     negated: bool,
     null: bool,
 }
@@ -44,7 +44,7 @@ fn opposite(comparison: Comparison) -> Comparison {
     }
 }
 
-/// With its sides swapped.
+/// The comparison that holds when the two sides are swapped.
 fn mirrored(comparison: Comparison) -> Comparison {
     match comparison {
         Comparison::Less => Comparison::Greater,
@@ -56,10 +56,10 @@ fn mirrored(comparison: Comparison) -> Comparison {
 }
 
 fn test(path: Path, check: Check) -> Predicate {
-    Predicate(Part::Test(Test { path, check }.into()))
+    Predicate(Condition::Test(Test { path, check }.into()))
 }
 
-/// The test, or its columns' nulls if those pass.
+/// The test, joined by `OR` with a test for null if null rows pass.
 fn with_nulls(path: Path, check: Check, passing: Passing) -> Predicate {
     let own = Test { path, check };
     let nulls = own.paths().filter(|_| passing.null).map(|path| test(path.clone(), Check::IsNull));
@@ -214,7 +214,7 @@ impl Binder<'_> {
         Ok(Predicate::joined(passing.negated, parts))
     }
 
-    /// Several values are for `IN` and `NOT IN`.
+    /// Compares a column with values, of which there are several only for `IN` and `NOT IN`.
     fn with_values(
         &self,
         column: &Operand,

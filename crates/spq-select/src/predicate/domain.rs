@@ -102,7 +102,7 @@ impl Domain {
         }
     }
 
-    /// Takes a plain array of this domain, or of one that it [shares](Self::shared_with). A null has any key.
+    /// The keys of a plain array of this domain, or of one that it [shares](Self::shared_with). A null has any key.
     pub(crate) fn keys(self, array: &ArrayRef) -> Result<Keys, ArrowError> {
         let cast = |to: &DataType| arrow_cast::cast(array, to);
         let times = |factor: i128| {

@@ -18,7 +18,7 @@ fn lower(text: &str) -> String {
 }
 
 impl Pattern {
-    /// `None` if it ends in its escape.
+    /// Parses a pattern, or returns `None` if it ends in its escape character.
     pub(super) fn new(pattern: &str, escape: Option<char>, ignores_case: bool) -> Option<Pattern> {
         let (mut characters, mut pieces) = (pattern.chars(), Vec::new());
         while let Some(next) = characters.next() {
@@ -35,7 +35,7 @@ impl Pattern {
         Some(Pattern { pieces, ignores_case })
     }
 
-    /// What every match starts with.
+    /// The bytes that every match starts with.
     pub(crate) fn prefix(&self) -> Vec<u8> {
         let byte = |piece: &Piece| if let Piece::Byte(byte) = piece { Some(*byte) } else { None };
         self.pieces.iter().map_while(byte).filter(|_| !self.ignores_case).collect()

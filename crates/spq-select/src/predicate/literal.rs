@@ -7,7 +7,7 @@ use super::domain::{Domain, float_key};
 use crate::filter::numbers::{Number, rounded, scaled};
 use crate::filter::{Literal, texts, times};
 
-/// `None` if the value is not of the column's kind.
+/// The value's key in a column of numbers, times or booleans, or `None` if it is of another kind.
 pub(super) fn number(literal: &Literal, column: &Field) -> Option<Number> {
     let data_type = value_type(column.data_type());
     let exactly = |key: Option<i128>| key.map(|key| (key, false));
@@ -67,7 +67,7 @@ pub(super) fn number(literal: &Literal, column: &Field) -> Option<Number> {
     }
 }
 
-/// Likewise, for text and bytes.
+/// The value's key in a column of text or bytes, or `None` if it is of another kind.
 pub(super) fn bytes(literal: &Literal, column: &Field) -> Option<Vec<u8>> {
     match literal {
         Literal::Text(text) | Literal::Uuid(text) if is_uuid(column) => {

@@ -10,5 +10,5 @@ mod tree;
 
 pub(crate) use domain::{Domain, float_key, nanoseconds_in};
 pub(crate) use test::{Check, Test};
-pub(crate) use tree::Part;
+pub(crate) use tree::Condition;
 pub use tree::Predicate;

@@ -11,7 +11,7 @@ use crate::{QueryError, Result};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Path {
-    /// As the table spells them.
+    /// The column's name and then its fields' names or its keys, as the table spells them.
     pub names: Vec<String>,
     pub domain: Domain,
 }
@@ -62,7 +62,7 @@ impl Path {
         Ok((Path { names: path, domain: Domain::of(field.data_type()) }, field.clone()))
     }
 
-    /// Its domain in another table, or `None` if that has nothing there.
+    /// The path's domain in another table, or `None` if that table has no such path.
     pub(super) fn domain_in(&self, columns: &Fields) -> Option<Domain> {
         let mut field = exactly(columns, &self.names[0])?;
         for name in &self.names[1..] {
@@ -75,7 +75,7 @@ impl Path {
         Some(Domain::of(field.data_type()))
     }
 
-    /// Its plain values, null wherever something around them is.
+    /// The values at the path, with no dictionary. They are null wherever a struct or map around them is.
     pub(super) fn values(&self, batch: &RecordBatch) -> std::result::Result<ArrayRef, ArrowError> {
         let missing =
             || ArrowError::SchemaError(format!("the rows lack `{}`", self.names.join(".")));

@@ -18,7 +18,7 @@ pub(crate) struct Test {
     pub check: Check,
 }
 
-/// Only the first is true of a null.
+/// What a test asks of a value. Only the first variant is true of a null.
 #[derive(Debug, Clone)]
 pub(crate) enum Check {
     IsNull,
@@ -52,7 +52,7 @@ pub(super) fn holds(comparison: Comparison, order: Ordering) -> bool {
 }
 
 impl<K: Ord> Rule<K> {
-    /// `order` places the value against a key.
+    /// Whether a value passes. `order` compares that value with a key.
     #[inline]
     pub(crate) fn accepts(&self, order: impl Fn(&K) -> Ordering) -> bool {
         match self {
@@ -63,7 +63,7 @@ impl<K: Ord> Rule<K> {
         }
     }
 
-    /// Whether it may accept some value from `min` to `max`.
+    /// Whether the rule may accept some value from `min` to `max`.
     pub(crate) fn admits(&self, min: &K, max: &K) -> bool {
         let is_inside = |key: &K| min <= key && key <= max;
         match self {

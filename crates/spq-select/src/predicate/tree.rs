@@ -9,10 +9,10 @@ use super::test::{Check, Test};
 /// A filter with `NOT` and nulls worked into its tests, so that each part is simply true or not. Making
 /// a test true can therefore only let more rows pass, and pruning rests on that.
 #[derive(Debug, Clone)]
-pub struct Predicate(pub(crate) Part);
+pub struct Predicate(pub(crate) Condition);
 
 #[derive(Debug, Clone)]
-pub(crate) enum Part {
+pub(crate) enum Condition {
     All(Vec<Predicate>),
     Any(Vec<Predicate>),
     Test(Arc<Test>),
@@ -26,7 +26,7 @@ impl Default for Predicate {
 
 impl Predicate {
     pub(super) fn constant(truth: bool) -> Predicate {
-        Predicate(if truth { Part::All(Vec::new()) } else { Part::Any(Vec::new()) })
+        Predicate(if truth { Condition::All(Vec::new()) } else { Condition::Any(Vec::new()) })
     }
 
     pub(super) fn joined(needs_all: bool, mut parts: Vec<Predicate>) -> Predicate {
@@ -36,34 +36,34 @@ impl Predicate {
                 Predicate::constant(!needs_all)
             }
             [only] => only.clone(),
-            _ => Predicate(if needs_all { Part::All(parts) } else { Part::Any(parts) }),
+            _ => Predicate(if needs_all { Condition::All(parts) } else { Condition::Any(parts) }),
         }
     }
 
-    /// Its answer, if that is the same for every row.
+    /// The predicate's answer, if that is the same for every row.
     pub fn as_constant(&self) -> Option<bool> {
         match &self.0 {
-            Part::All(parts) if parts.is_empty() => Some(true),
-            Part::Any(parts) if parts.is_empty() => Some(false),
+            Condition::All(parts) if parts.is_empty() => Some(true),
+            Condition::Any(parts) if parts.is_empty() => Some(false),
             _ => None,
         }
     }
 
-    /// With the tests that `answer` can decide replaced by their answers.
+    /// The predicate, with the tests that `answer` can decide replaced by their answers.
     pub(crate) fn decided(&self, answer: &mut dyn FnMut(&Test) -> Option<bool>) -> Predicate {
         match &self.0 {
-            Part::Test(test) => answer(test).map_or_else(|| self.clone(), Predicate::constant),
-            Part::All(parts) | Part::Any(parts) => {
+            Condition::Test(test) => answer(test).map_or_else(|| self.clone(), Predicate::constant),
+            Condition::All(parts) | Condition::Any(parts) => {
                 let parts = parts.iter().map(|part| part.decided(answer)).collect();
-                Predicate::joined(matches!(self.0, Part::All(_)), parts)
+                Predicate::joined(matches!(self.0, Condition::All(_)), parts)
             }
         }
     }
 
     pub(crate) fn tests(&self) -> Vec<&Test> {
         match &self.0 {
-            Part::Test(test) => vec![test],
-            Part::All(parts) | Part::Any(parts) => {
+            Condition::Test(test) => vec![test],
+            Condition::All(parts) | Condition::Any(parts) => {
                 parts.iter().flat_map(Predicate::tests).collect()
             }
         }
@@ -79,21 +79,22 @@ impl Predicate {
         columns
     }
 
-    /// For rows that all have the values of the one row of `shared`.
+    /// The predicate for rows that all have the values in the one row of `shared`, such as a file's folder keys.
     pub fn given(&self, shared: &RecordBatch) -> Predicate {
         self.decided(&mut |test| test.run(shared).ok().map(|passed| passed.value(0)))
     }
 
-    /// For rows that lack the columns that `is_readable` refuses. It may pass more.
+    /// The predicate without its tests of the columns that `is_readable` refuses. It may pass more rows.
     pub fn only_on(&self, is_readable: impl Fn(&str) -> bool) -> Predicate {
         self.decided(&mut |test| {
             test.paths().any(|path| !is_readable(&path.names[0])).then_some(true)
         })
     }
 
-    /// For one of the inputs that were united into its table, in which what an input lacks is null. Also
-    /// says whether it is as strict, which it is not if it tests what uniting has converted, or a column
-    /// that `is_elsewhere`.
+    /// The predicate for one of the inputs that were united into a table, where a column that the input lacks is null.
+    ///
+    /// Also returns whether that predicate is as strict as this one. It is not if a test had to be dropped, because
+    /// uniting converted its column or the column `is_elsewhere`.
     pub fn for_input(
         &self,
         input: &Schema,
@@ -117,11 +118,11 @@ impl Predicate {
     pub fn run(&self, batch: &RecordBatch) -> Result<BooleanBuffer, ArrowError> {
         let rows = batch.num_rows();
         match &self.0 {
-            Part::Test(test) => test.run(batch),
-            Part::All(parts) => parts
+            Condition::Test(test) => test.run(batch),
+            Condition::All(parts) => parts
                 .iter()
                 .try_fold(BooleanBuffer::new_set(rows), |all, part| Ok(&all & &part.run(batch)?)),
-            Part::Any(parts) => parts
+            Condition::Any(parts) => parts
                 .iter()
                 .try_fold(BooleanBuffer::new_unset(rows), |any, part| Ok(&any | &part.run(batch)?)),
         }

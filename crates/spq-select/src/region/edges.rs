@@ -16,7 +16,7 @@ pub enum Edges {
 }
 
 impl Edges {
-    /// Those of a geometry column.
+    /// The edges of a geometry column.
     pub fn of(column: &Field) -> Edges {
         match GeometryField::from_field(column).is_ok_and(|own| own.edges.is_some()) {
             true => Edges::Spherical,
@@ -24,7 +24,7 @@ impl Edges {
         }
     }
 
-    /// Those of a table's primary geometry.
+    /// The edges of a table's primary geometry.
     pub fn of_primary(table: &Schema) -> Edges {
         primary_column(table).map_or(Edges::Planar, |column| Edges::of(table.field(column)))
     }

@@ -9,7 +9,7 @@ use rstar::primitives::{GeomWithData, Line, Rectangle};
 use rstar::{AABB, Envelope, RTree, RTreeNode, RTreeObject, SelectionFunction};
 
 use super::shapes::{
-    Point, any_simple, are_beside, envelope, is_crossed, is_polygon, is_testable, strands,
+    Point, any_simple, are_beside, components, envelope, is_crossed, is_polygon, is_testable,
 };
 use super::sphere_mask::SphereMask;
 use crate::{QueryError, Result};
@@ -25,7 +25,7 @@ pub struct Mask {
     pub(crate) needs_sphere: bool,
 }
 
-/// With the number of its point, line or polygon.
+/// An edge, with the number of its point, line or polygon.
 type Edge = GeomWithData<Line<Point>, usize>;
 
 struct Index {
@@ -35,13 +35,13 @@ struct Index {
     /// One vertex of each point, line and ring.
     anchors: RTree<Point>,
     shapes: Columns,
-    /// Made when it first meets spherical edges.
+    /// The mask's index on the sphere, which is built when data with spherical edges first needs it.
     on_sphere: OnceLock<Option<Arc<SphereMask>>>,
 }
 
-/// Where a box lies.
+/// Where a box lies with respect to a mask.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Lie {
+pub(super) enum Placement {
     Outside,
     Inside,
     OnEdge,
@@ -112,10 +112,12 @@ impl Mask {
             (Vec::new(), Vec::new(), Vec::new(), 0);
         let mut add = |simple: GeometryRef| {
             number += 1;
-            for strand in strands(simple) {
-                anchors.push(strand.first());
+            for component in components(simple) {
+                anchors.push(component.first());
                 edges.extend(
-                    strand.edges().map(|[from, to]| GeomWithData::new(Line::new(from, to), number)),
+                    component
+                        .edges()
+                        .map(|[from, to]| GeomWithData::new(Line::new(from, to), number)),
                 );
             }
             if is_polygon(simple) && !simple.is_empty() {
@@ -158,7 +160,7 @@ impl Mask {
         near.map(|edge| ([edge.geom().from, edge.geom().to], edge.data))
     }
 
-    /// For a point that is on no edge.
+    /// Whether a point, which must be on no edge, is inside one of the mask's polygons.
     fn surrounds(&self, point: Point) -> bool {
         let (mut around, mut east) = (Vec::new(), point[0]);
         for polygon in self.index.polygons.locate_in_envelope_intersecting(AABB::from_point(point))
@@ -186,7 +188,7 @@ impl Mask {
             return false;
         }
         let (mut edges, mut points) = (Vec::new(), Vec::new());
-        strands(polygon).for_each(|ring| edges.extend(ring.edges()));
+        components(polygon).for_each(|ring| edges.extend(ring.edges()));
         representatives(anchors.root().children(), &edges, &mut points);
         // With the points in the order of their heights, each edge visits only those level with it.
         points.sort_unstable_by(|a, b| a[1].total_cmp(&b[1]));
@@ -200,8 +202,8 @@ impl Mask {
         inside.contains(&true)
     }
 
-    /// A NaN edge says nothing.
-    pub(super) fn lie(&self, bbox: &Bbox) -> Lie {
+    /// Where a box lies. A side that is NaN is unknown.
+    pub(super) fn placement(&self, bbox: &Bbox) -> Placement {
         let extent = &self.index.extent;
         let (west, south) = (bbox.xmin.max(extent.xmin), bbox.ymin.max(extent.ymin));
         let (east, north) = (bbox.xmax.min(extent.xmax), bbox.ymax.min(extent.ymax));
@@ -210,16 +212,16 @@ impl Mask {
             [[west, south], [east, south], [east, north], [west, north]],
         );
         match () {
-            _ if cut.is_empty() => Lie::Outside,
+            _ if cut.is_empty() => Placement::Outside,
             _ if self.edges_near(envelope(&cut)).any(|(edge, _)| !are_beside(edge, &corners)) => {
-                Lie::OnEdge
+                Placement::OnEdge
             }
-            _ if self.surrounds(corners[0]) => Lie::Inside,
-            _ => Lie::Outside,
+            _ if self.surrounds(corners[0]) => Placement::Inside,
+            _ => Placement::Outside,
         }
     }
 
-    /// The exact test. Where coordinates cannot be tested, the box has had the last word.
+    /// The exact test. A geometry whose coordinates cannot be tested passes, since its box did.
     pub(super) fn touches(&self, geometry: GeometryRef) -> bool {
         if !geometry.x().iter().zip(geometry.y()).all(|(&x, &y)| is_testable(x, y)) {
             return true;
@@ -227,10 +229,10 @@ impl Mask {
         let meets = |own: [Point; 2]| {
             self.index.edges.locate_with_selection_function(Meeting(own)).next().is_some()
         };
-        // Once no edges meet, each strand of either lies wholly inside the other or wholly outside.
+        // Once no edges meet, each component of either lies wholly inside the other or wholly outside.
         any_simple(geometry, &mut |simple| {
-            strands(simple)
-                .any(|strand| strand.edges().any(meets) || self.surrounds(strand.first()))
+            components(simple)
+                .any(|component| component.edges().any(meets) || self.surrounds(component.first()))
                 || is_polygon(simple) && !simple.is_empty() && self.has_anchor_in(simple)
         })
     }

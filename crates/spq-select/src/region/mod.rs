@@ -13,8 +13,8 @@ use geoschema::{Bbox, Columns, GeometryRef, Kind};
 use spq_pages::Rows;
 
 pub use self::edges::Edges;
-use self::mask::Lie;
 pub use self::mask::Mask;
+use self::mask::Placement;
 use self::sphere_mask::SphereMask;
 use self::window::Window;
 use crate::{QueryError, Result};
@@ -23,14 +23,14 @@ use crate::{QueryError, Result};
 #[derive(Debug, Clone)]
 pub struct Region {
     window: Option<Window>,
-    /// In the plane. On the sphere, `sphere_mask` takes its place.
+    /// The mask in the plane. On the sphere, `sphere_mask` takes its place.
     mask: Option<Mask>,
     sphere_mask: Option<Arc<SphereMask>>,
     edges: Edges,
 }
 
 impl Region {
-    /// `None` if rows may be anywhere.
+    /// The region of a window and a mask, or `None` if there is neither.
     pub(crate) fn new(
         bbox: Option<Bbox>,
         exact: bool,
@@ -46,7 +46,7 @@ impl Region {
         }))
     }
 
-    /// For geometry that has these edges. A region starts out in the plane.
+    /// The region for geometry that has these edges. A new region is in the plane.
     pub fn for_edges(&self, edges: Edges) -> Result<Region> {
         match edges {
             Edges::Planar if self.mask.as_ref().is_some_and(|mask| mask.needs_sphere) => {
@@ -74,7 +74,7 @@ impl Region {
                 (bbox.xmin, bbox.xmax) = (f64::NAN, f64::NAN);
             }
             self.window.iter().all(|window| window.admits(&bbox))
-                && self.mask.iter().all(|mask| mask.lie(&bbox) != Lie::Outside)
+                && self.mask.iter().all(|mask| mask.placement(&bbox) != Placement::Outside)
                 && self.sphere_mask.iter().all(|mask| mask.admits(&bbox))
         })
     }
@@ -82,11 +82,11 @@ impl Region {
     /// Whether every row with coordinates within a box matches.
     pub fn covers(&self, bbox: &Bbox) -> bool {
         self.window.iter().all(|window| window.covers(bbox))
-            && self.mask.iter().all(|mask| mask.lie(bbox) == Lie::Inside)
+            && self.mask.iter().all(|mask| mask.placement(bbox) == Placement::Inside)
             && self.sphere_mask.is_none()
     }
 
-    /// Where coordinates are not on the sphere, the box has the last word.
+    /// The test on the sphere. A geometry whose coordinates are not on the sphere is judged by its box.
     fn matches_on_sphere(&self, geometry: GeometryRef) -> bool {
         let boxes = sphere::boxes(geometry);
         let parts = || boxes.iter().filter(|part| !part.is_empty());
@@ -97,7 +97,7 @@ impl Region {
                     && self.sphere_mask.iter().all(|mask| mask.touches(geometry, &boxes)))
     }
 
-    /// Those of `rows` of `columns` that match.
+    /// The matching rows among `rows` of `columns`.
     pub fn matches(&self, columns: &Columns, rows: &Rows) -> Rows {
         if self.edges == Edges::Spherical {
             let matches =
@@ -115,7 +115,8 @@ impl Region {
             return inside.set_slices().flat_map(|(start, end)| rows.within(start..end)).collect();
         }
         let coordinate = |row: usize| raw.coord_offsets[raw.part_offsets[row] as usize] as usize;
-        let is_inside = self.mask.iter().all(|mask| mask.lie(&columns.bbox()) == Lie::Inside);
+        let is_inside =
+            self.mask.iter().all(|mask| mask.placement(&columns.bbox()) == Placement::Inside);
         let mut matching = Rows::default();
         for row in rows.iter().flatten() {
             let own = coordinate(row)..coordinate(row + 1);
@@ -124,11 +125,11 @@ impl Region {
                 let bbox = Bbox::of(x, y);
                 !bbox.is_empty()
                     && (is_inside
-                        || match own.lie(&bbox) {
-                            Lie::OnEdge => {
+                        || match own.placement(&bbox) {
+                            Placement::OnEdge => {
                                 columns.get(row).is_some_and(|geometry| own.touches(geometry))
                             }
-                            lie => lie == Lie::Inside,
+                            placement => placement == Placement::Inside,
                         })
             };
             if self.window.iter().all(|window| window.matches(columns, row, x, y))

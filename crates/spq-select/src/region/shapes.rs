@@ -37,13 +37,13 @@ pub(super) fn is_crossed(edge @ [from, to]: [Point; 2], point: Point) -> bool {
 
 /// A point, a line or a ring that has coordinates.
 #[derive(Clone, Copy)]
-pub(super) struct Strand<'a> {
+pub(super) struct Component<'a> {
     x: &'a [f64],
     y: &'a [f64],
     is_ring: bool,
 }
 
-impl Strand<'_> {
+impl Component<'_> {
     pub(super) fn first(&self) -> Point {
         [self.x[0], self.y[0]]
     }
@@ -57,11 +57,11 @@ impl Strand<'_> {
     }
 }
 
-/// The strands of one point, line or polygon.
-pub(super) fn strands(simple: GeometryRef<'_>) -> impl Iterator<Item = Strand<'_>> {
+/// The components of one point, line or polygon.
+pub(super) fn components(simple: GeometryRef<'_>) -> impl Iterator<Item = Component<'_>> {
     let is_ring = is_polygon(simple);
     let all = simple.members().chain((!is_ring).then_some(simple));
-    all.filter(|part| !part.is_empty()).map(move |part| Strand {
+    all.filter(|part| !part.is_empty()).map(move |part| Component {
         x: part.x(),
         y: part.y(),
         is_ring,

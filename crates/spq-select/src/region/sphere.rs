@@ -10,7 +10,7 @@ use s2rst::s2::shape_util::contains_brute_force;
 use s2rst::s2::{self, LatLng, Rect};
 use s2rst::{r1, s1};
 
-use super::shapes::{Point, any_simple, is_polygon, strands};
+use super::shapes::{Point, any_simple, components, is_polygon};
 
 /// Shapes this near touch, in radians, since no point lies exactly on an arc. It is 6 µm on the Earth.
 pub(super) const TOUCH: f64 = 1e-12;
@@ -55,7 +55,7 @@ pub(super) fn split(bbox: Bbox) -> [Bbox; 2] {
 }
 
 /// The boxes, and the other spellings of the places that they have on the antimeridian or at a pole.
-pub(super) fn with_twins(boxes: [Bbox; 2]) -> Vec<Bbox> {
+pub(super) fn with_aliases(boxes: [Bbox; 2]) -> Vec<Bbox> {
     let mut all = Vec::new();
     for bbox in boxes.into_iter().filter(|bbox| !bbox.is_empty()) {
         all.push(bbox);
@@ -72,10 +72,10 @@ pub(super) fn with_twins(boxes: [Bbox; 2]) -> Vec<Bbox> {
 
 /// The bound of the vertices and edges of a point, line or polygon.
 fn outline_bound(simple: GeometryRef) -> Rect {
-    strands(simple).fold(Rect::empty(), |all, strand| {
+    components(simple).fold(Rect::empty(), |all, component| {
         let mut bounder = LatLngRectBounder::new();
-        bounder.add_latlng(place(strand.first()));
-        strand.edges().for_each(|[_, to]| bounder.add_latlng(place(to)));
+        bounder.add_latlng(place(component.first()));
+        component.edges().for_each(|[_, to]| bounder.add_latlng(place(to)));
         all.union(bounder.get_bound())
     })
 }
@@ -88,8 +88,8 @@ fn may_hold_a_pole(outline: Rect) -> bool {
 /// Each ring encloses the smaller side of the sphere, whichever way it runs.
 pub(super) fn polygon(simple: GeometryRef) -> LaxPolygon {
     let mut rings = Vec::new();
-    for (number, strand) in strands(simple).enumerate() {
-        let mut ring: Vec<_> = strand.edges().map(|[from, _]| point(from)).collect();
+    for (number, component) in components(simple).enumerate() {
+        let mut ring: Vec<_> = component.edges().map(|[from, _]| point(from)).collect();
         ring.dedup();
         if is_normalized(&ring) != (number == 0) {
             ring.reverse();
@@ -159,7 +159,7 @@ pub(super) fn touches(geometry: GeometryRef, windows: &[Bbox]) -> bool {
         return true;
     }
     let mut rects = Vec::new();
-    // A window that is only the meridian -180 has a twin at 180.
+    // A window that is only the meridian -180 has an alias at 180.
     for window in
         windows.iter().filter(|own| own.ymin <= 90.0 && own.ymax >= -90.0 && own.xmax > -180.0)
     {
@@ -180,7 +180,7 @@ pub(super) fn touches(geometry: GeometryRef, windows: &[Bbox]) -> bool {
     };
     // Once no edge enters a window, that lies wholly inside a polygon or wholly outside.
     any_simple(geometry, &mut |simple| {
-        strands(simple).any(|strand| strand.edges().any(crosses))
+        components(simple).any(|component| component.edges().any(crosses))
             || is_polygon(simple) && {
                 let polygon = polygon(simple);
                 rects.iter().any(|rect| contains_brute_force(&polygon, rect.center().to_point()))

@@ -10,26 +10,27 @@ use s2rst::s2::lax_polyline::LaxPolyline;
 use s2rst::s2::point_vector::PointVector;
 use s2rst::s2::shape_index::ShapeIndex;
 
-use super::shapes::{Point, any_simple, envelope, is_polygon, strands};
+use super::shapes::{Point, any_simple, components, envelope, is_polygon};
 use super::sphere::{self, TOUCH, longitude, point};
 
 pub(super) struct SphereMask {
     shapes: ShapeIndex,
-    /// Around each point, line and polygon.
+    /// A box around each point, line and polygon.
     boxes: RTree<Rectangle<Point>>,
     /// One vertex of each point, line and ring.
     anchors: RTree<Point>,
 }
 
 impl SphereMask {
-    /// `None` if a latitude is impossible.
+    /// Indexes the shapes, or returns `None` if a latitude is impossible.
     pub(super) fn new(columns: &Columns) -> Option<SphereMask> {
         let (mut shapes, mut points) = (ShapeIndex::new(), Vec::new());
         let (mut boxes, mut anchors) = (Vec::new(), Vec::new());
         let mut add = |simple: GeometryRef| {
-            let own = sphere::with_twins(sphere::boxes(simple));
+            let own = sphere::with_aliases(sphere::boxes(simple));
             boxes.extend(own.iter().map(|bbox| Rectangle::from(envelope(bbox))));
-            anchors.extend(strands(simple).map(|own| own.first()).map(|[x, y]| [longitude(x), y]));
+            anchors
+                .extend(components(simple).map(|own| own.first()).map(|[x, y]| [longitude(x), y]));
             let mut line: Vec<_> =
                 simple.x().iter().zip(simple.y()).map(|(&x, &y)| point([x, y])).collect();
             line.dedup();
@@ -52,7 +53,7 @@ impl SphereMask {
         })
     }
 
-    /// Whether anything in a box can touch it. A NaN edge says nothing.
+    /// Whether anything in a box can touch the mask. A side that is NaN is unknown.
     pub(super) fn admits(&self, bbox: &Bbox) -> bool {
         let (low, high) = (|edge: f64| edge.max(f64::MIN), |edge: f64| edge.min(f64::MAX));
         let known = Bbox::new(low(bbox.xmin), low(bbox.ymin), high(bbox.xmax), high(bbox.ymax));
@@ -67,7 +68,8 @@ impl SphereMask {
             [from, to] if from == to => query.is_distance_less(&PointTarget::new(from), near),
             [from, to] => query.is_distance_less(&EdgeTarget::new(from, to), near),
         };
-        if any_simple(geometry, &mut |simple| strands(simple).any(|own| own.edges().any(meets))) {
+        if any_simple(geometry, &mut |simple| components(simple).any(|own| own.edges().any(meets)))
+        {
             return true;
         }
         let within = |bbox: &Bbox| self.anchors.locate_in_envelope(envelope(bbox));

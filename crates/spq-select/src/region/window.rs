@@ -11,7 +11,7 @@ use crate::{QueryError, Result};
 #[derive(Debug, Clone)]
 pub(super) struct Window {
     given: Bbox,
-    /// Several if it crosses the antimeridian.
+    /// The window as plain boxes, of which there are several if it crosses the antimeridian.
     boxes: Vec<Bbox>,
     exact: bool,
 }
@@ -38,7 +38,7 @@ impl Window {
             both => both.map(sphere::longitude),
         };
         Window {
-            boxes: sphere::with_twins(sphere::split(Bbox { xmin, xmax, ..self.given })),
+            boxes: sphere::with_aliases(sphere::split(Bbox { xmin, xmax, ..self.given })),
             ..*self
         }
     }
@@ -48,7 +48,7 @@ impl Window {
         !self.exact || sphere::touches(geometry, &self.boxes)
     }
 
-    /// Whether anything in a box can match. A NaN edge says nothing.
+    /// Whether anything in a box can match. A side that is NaN is unknown.
     #[inline]
     pub(super) fn admits(&self, bbox: &Bbox) -> bool {
         self.boxes.iter().any(|own| {

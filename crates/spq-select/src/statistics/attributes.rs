@@ -9,9 +9,9 @@ use spq_pages::{PageIndex, Rows};
 use super::summary::{Stored, Summary};
 use crate::Predicate;
 use crate::filter::NANOSECONDS_A_DAY;
-use crate::predicate::{Check, Domain, Part, Test, float_key, nanoseconds_in};
+use crate::predicate::{Check, Condition, Domain, Test, float_key, nanoseconds_in};
 
-/// A greatest value of this length may have been cut short.
+/// A maximum of this many bytes or more may have been truncated by its writer.
 const SHORTEST_CUT: usize = 16;
 
 /// Reads one file's statistics for predicates.
@@ -141,13 +141,13 @@ impl Pruner<'_> {
     pub fn rows(&self, predicate: &Predicate, index: &PageIndex) -> Rows {
         let all = Rows::from(0..index.rows());
         match &predicate.0 {
-            Part::All(parts) => {
+            Condition::All(parts) => {
                 parts.iter().fold(all, |rows, part| rows.and(&self.rows(part, index)))
             }
-            Part::Any(parts) => {
+            Condition::Any(parts) => {
                 parts.iter().fold(Rows::default(), |rows, part| rows.or(&self.rows(part, index)))
             }
-            Part::Test(test) => {
+            Condition::Test(test) => {
                 let Some(leaf) = self.leaf(test) else { return all };
                 let fits =
                     |pages: &&parquet::file::page_index::column_index::ColumnIndexMetaData| {

@@ -90,7 +90,7 @@ impl BoxLeaves {
         self.bounding(|leaf| self.of_chunk(group.column(leaf)))
     }
 
-    /// Each page, with such a box.
+    /// Each page, with a box like that of [`group_box`](Self::group_box).
     pub fn page_boxes(&self, index: &PageIndex) -> impl Iterator<Item = (PageSpan, Option<Bbox>)> {
         let either = |a: f64, b: f64, pick: fn(f64, f64) -> f64| {
             if a.is_nan() || b.is_nan() { f64::NAN } else { pick(a, b) }

@@ -62,7 +62,7 @@ impl<'a> Summary<'a> {
         }
     }
 
-    /// `None` if the index has no such page.
+    /// A page's statistics, or `None` if the index has no such page.
     pub(super) fn of_page(index: &'a ColumnIndexMetaData, page: usize) -> Option<Summary<'a>> {
         use ColumnIndexMetaData::{
             BOOLEAN, BYTE_ARRAY, DOUBLE, FIXED_LEN_BYTE_ARRAY, FLOAT, INT32, INT64,
