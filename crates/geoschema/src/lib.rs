@@ -9,7 +9,6 @@ mod from_traits;
 mod paper;
 mod raw;
 #[cfg(feature = "proptest")]
-#[doc(hidden)]
 pub mod strategies;
 mod to_geo;
 mod traits;

@@ -72,7 +72,6 @@ impl Crs {
 }
 
 /// [`Crs::code`] of PROJJSON that is already parsed.
-#[doc(hidden)]
 pub fn projjson_code(object: &Value) -> Option<(String, String)> {
     let id = object.get("id").unwrap_or(&object["ids"][0]);
     let code =

@@ -11,7 +11,6 @@ mod summary;
 mod write;
 
 pub use parse::srid;
-#[doc(hidden)]
 pub use point::{POINT_BYTES, plain_point, point_wkb};
 pub use summary::{Summary, summarize};
 
