@@ -4,7 +4,8 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 use spatial_parquet::{Info, Query};
-use spq_select::{Outline, around, write_index};
+use spq_catalog::write_index;
+use spq_select::{Outline, around};
 use spq_storage::{Found, as_url, display_name};
 
 use crate::input::Input;

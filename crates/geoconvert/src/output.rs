@@ -8,7 +8,7 @@ use arrow_schema::{FieldRef, Schema, SchemaRef};
 use geoformats::Format;
 use spatial_parquet::geoschema::arrow::is_geometry;
 use spatial_parquet::{GeometryField, Sort, Sorter};
-use spq_select::Catalog;
+use spq_catalog::Catalog;
 use spq_storage::inside;
 
 use crate::options::STANDARD_STREAM;

@@ -6,9 +6,10 @@ use std::sync::Arc;
 use arrow_schema::SchemaRef;
 use geoformats::Union;
 use spatial_parquet::{Bbox, ReadStats};
+use spq_catalog::Catalog;
 use spq_columns::{FolderColumns, pandas};
 use spq_jobs::concurrently;
-use spq_select::{Catalog, Parts, Selection, UNKNOWN_BOX, around, parts};
+use spq_select::{Parts, Selection, UNKNOWN_BOX, around, parts};
 use spq_storage::{Found, Version, display_name};
 
 use crate::input::{Input, Source, is_stream};

@@ -4,7 +4,7 @@ use std::io;
 use std::path::Path;
 
 use arrow_schema::{Schema, SchemaRef};
-use spq_select::{Catalog, write_index};
+use spq_catalog::{Catalog, write_index};
 use spq_storage::{Change, Destination, Found, Mode, Version, display_name, inside};
 
 use crate::decode::dataset::common_schema;

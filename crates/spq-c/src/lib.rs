@@ -16,7 +16,7 @@ use arrow_array::ffi_stream::{FFI_ArrowArrayStream, RecordBatchStreamReader};
 use geoconvert::Keywords;
 use serde_json::{Value, json};
 use spatial_parquet::{Bbox, ColumnInfo, Info, Query, Reader, Source};
-use spq_select::Catalog;
+use spq_catalog::Catalog;
 
 use self::error::{CError, Failure, c_text, guarded};
 use self::file::{CFile, File};

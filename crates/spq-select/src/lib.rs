@@ -3,7 +3,7 @@
 mod crs;
 mod error;
 mod filter;
-mod folder;
+mod outline;
 mod predicate;
 mod query;
 mod region;
@@ -15,7 +15,7 @@ pub use crs::same_code;
 pub use error::QueryError;
 use error::Result;
 pub use filter::{Comparison, Filter, Operand};
-pub use folder::{Catalog, Outline, UNKNOWN_BOX, around, write_index};
+pub use outline::{Outline, UNKNOWN_BOX, around};
 pub use predicate::Predicate;
 pub use query::{Parts, Query, from_parts, parts};
 pub use region::{Edges, Mask, Region};

@@ -3,10 +3,10 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use spq_catalog::Catalog;
 use spq_jobs::concurrently;
 use spq_pages::IndexLeaves;
 use spq_ranges::{Counters, REMOTE_TAIL, ReadStats, contain_panic};
-use spq_select::Catalog;
 use spq_storage::{Fetcher, FolderValues, Found};
 
 use crate::decode::dataset::Dataset;

@@ -12,7 +12,8 @@ use std::sync::Arc;
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use bytes::Bytes;
-use spq_select::{Catalog, Outline, around, parts};
+use spq_catalog::Catalog;
+use spq_select::{Outline, around, parts};
 use spq_storage::{Fetcher, Found, LocalFile, Memory, REMOTE_TAIL, ReadStats, Source};
 
 #[cfg(feature = "object-store")]

@@ -27,8 +27,8 @@ impl Predicate {
         Binder { columns, is_lenient: false }.bind(&filter.0, TRUE, 0)
     }
 
-    /// Lets any row pass the tests that need more than `columns`.
-    pub(crate) fn as_far_as_known(filter: &Filter, columns: &Fields) -> Predicate {
+    /// The filter as far as `columns` can decide it. Any row passes a test that needs another column.
+    pub fn as_far_as_known(filter: &Filter, columns: &Fields) -> Predicate {
         Binder { columns, is_lenient: true }.bind(&filter.0, TRUE, 0).unwrap_or_default()
     }
 }

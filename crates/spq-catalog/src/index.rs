@@ -10,9 +10,8 @@ use geoschema::arrow::primary_column;
 use md5::{Digest, Md5};
 use serde::{Deserialize, Serialize};
 use spq_jobs::concurrently;
+use spq_select::{Outline, UNKNOWN_BOX};
 use spq_storage::{Error, Found, INDEX_NAME, Listing, ReadStats, Stamp, inside};
-
-use super::{Outline, UNKNOWN_BOX};
 
 const VERSION: u32 = 1;
 /// Tools upload larger files in parts, and the ETag is then not their MD5.

@@ -5,31 +5,31 @@ use std::io;
 use arrow_schema::Schema;
 use geoschema::Bbox;
 use spq_columns::FolderColumns;
+use spq_select::{Parts, Predicate, Selection, UNKNOWN_BOX, around};
 use spq_storage::{Error, FolderValues, Found, Listing, ReadStats};
 
-use super::{around, index};
-use crate::{Parts, Predicate, Selection};
+use crate::index;
 
 /// The files of a table that have to be opened, and what is known of the others.
 #[derive(Default)]
 pub struct Catalog {
-    /// In order. There is at least one.
+    /// The files to open, in order. There is at least one.
     pub files: Vec<Found>,
     /// What reading the indexes took, and the pages of the files that they rule out.
     pub stats: ReadStats,
     /// The bounds of the files that are left out.
     pub other_bounds: Option<Bbox>,
-    /// Of lost files, and of indexes that cannot be used.
+    /// Warnings about lost files, and about indexes that cannot be used.
     pub warnings: Vec<String>,
     /// The names of the files that their folders should have, and lack.
     pub lost: Vec<String>,
     /// The same for two listings that found the same files.
     pub version: u64,
-    /// As the query has asked.
+    /// Whether the query wants text as string views.
     pub text_as_views: bool,
-    /// Of every file that was found, by its number.
+    /// The folder keys of every file that was found, by its number.
     folders: Vec<FolderValues>,
-    /// Left out for their folders' names alone.
+    /// The files that were left out for their folders' names alone.
     set_aside: Vec<Found>,
 }
 
@@ -136,7 +136,7 @@ impl Catalog {
             catalog.files.push(catalog.set_aside.remove(0));
         }
         if !catalog.set_aside.is_empty() {
-            catalog.other_bounds = Some(super::UNKNOWN_BOX);
+            catalog.other_bounds = Some(UNKNOWN_BOX);
         }
         catalog
     }
