@@ -55,7 +55,7 @@ pub fn describe(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Descri
     let (opened, warnings) = (&table.opened, table.scan().warnings());
     if let Some(reader) = table.as_spatial().filter(|reader| reader.schema() == opened.schema) {
         return Ok(Description {
-            format: reader.outline().format.to_owned(),
+            format: Outline::from(reader).format.to_owned(),
             info: reader.info(),
             warnings,
         });
@@ -86,7 +86,8 @@ pub fn describe(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Descri
         ..each[0].clone()
     };
     let files = table.as_spatial().map_or(each.len(), |reader| reader.info().files);
-    let info = Info::from_outline(&all, files, opened.inputs.iter().map(|input| input.bytes).sum());
+    let mut info = Info::from(&all);
+    (info.files, info.bytes) = (files, opened.inputs.iter().map(|input| input.bytes).sum());
     Ok(Description { format: formats.join(", "), info, warnings })
 }
 

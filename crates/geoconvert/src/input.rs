@@ -74,7 +74,7 @@ impl Input {
         let file = rereadable(file)?;
         // Held, so that a second look at the file fetches nothing.
         let fetcher = file.open(file.frugal_tail())?;
-        let input = match spatial_parquet::Reader::from_found(&file) {
+        let input = match spatial_parquet::Reader::try_from(&file) {
             Ok(reader) => Input::spatial(reader, file.name.clone(), options)?,
             Err(error) if error.kind() == ErrorKind::NotSpatialParquet => {
                 let reader = geoformats::Reader::from_found(&file, &options.reading())?;
@@ -125,7 +125,7 @@ impl Input {
                 declared.warnings(),
             );
         }
-        let outline = Some(Outline { schema: schema.clone(), ..reader.outline() });
+        let outline = Some(Outline { schema: schema.clone(), ..Outline::from(&reader) });
         let opening = reader.scan(&Query::new().rows([]))?.stats();
         Ok(Input {
             bytes,

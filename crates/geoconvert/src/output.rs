@@ -56,7 +56,7 @@ fn other_writer(
 fn spelled_as_in(folder: &Path, schema: SchemaRef) -> SchemaRef {
     let samples = spq_storage::find(&[&inside(folder, "")]).ok().map(Catalog::samples);
     let Some(known) =
-        samples.and_then(|catalog| spatial_parquet::Reader::from_found(&catalog.files[0]).ok())
+        samples.and_then(|catalog| spatial_parquet::Reader::try_from(&catalog.files[0]).ok())
     else {
         return schema;
     };

@@ -49,8 +49,8 @@ fn as_one_dataset(catalog: &Catalog, name: &Path, options: &Options) -> Result<O
     if catalog.found() == 1 && !catalog.text_as_views || catalog.files.iter().any(is_stream) {
         return Ok(None);
     }
-    let reader = spatial_parquet::Reader::from_found(first)
-        .and_then(|_| spatial_parquet::Reader::from_catalog(catalog));
+    let reader = spatial_parquet::Reader::try_from(first)
+        .and_then(|_| spatial_parquet::Reader::try_from(catalog));
     let input = reader
         .ok()
         .map(|reader| Input::spatial(reader, display_name(name), options))

@@ -27,7 +27,7 @@ fn begin_with_samples(folder: &Path) -> Result<(Change, Option<Reader>)> {
         let change = Change::begin(folder, Mode::Append)?;
         let listing = Some(change.listing()).filter(|listing| !listing.files.is_empty());
         attempts += 1;
-        match listing.map(|files| Reader::from_catalog(&Catalog::samples(files))).transpose() {
+        match listing.map(|files| Reader::try_from(&Catalog::samples(files))).transpose() {
             // A rewrite has just replaced the files, which is no reason for an append to fail.
             Err(error)
                 if error.kind() == ErrorKind::Io(io::ErrorKind::NotFound)
@@ -44,7 +44,7 @@ pub(crate) fn begin_append(folder: &Path, schema: SchemaRef) -> Result<Change> {
         return Err(Error::data(cause).in_file(display_name(folder)));
     }
     change.check_newcomers(move |file| {
-        let failure = match Reader::from_found(file) {
+        let failure = match Reader::try_from(file) {
             Ok(reader) => misfit(&reader, &schema).map(io::Error::other),
             Err(error) if let ErrorKind::Io(kind) = error.kind() => {
                 Some(io::Error::new(kind, error))
@@ -79,6 +79,6 @@ pub fn commit_files(folder: &Path, paths: &[String], replaces: Option<Version>) 
 /// its caller append them again.
 pub(crate) fn update_index(folder: &Path) {
     let _ = write_index(folder, false, |file: &Found| {
-        Reader::from_found(file).map(|reader| reader.outline())
+        Reader::try_from(file).map(|reader| spq_select::Outline::from(&reader))
     });
 }

@@ -29,13 +29,12 @@ pub use read::{Reader, Scan, ScanJob, Verification, find_files, scan};
 pub use simple::{read_geometries, write_geometries};
 pub use spq_ranges::{ReadStats, Step};
 pub use spq_select::{Comparison, Filter, Mask, Operand, Query, QueryError};
-pub use spq_storage::Source;
+pub use spq_storage::{Opening, Source};
 pub use write::{Sorter, WriteSummary, Writer};
 pub use {arrow_array, arrow_schema, bytes, geo, geoschema, parquet};
 
-/// Lets the fuzzer at a page without a file around it.
+/// Decodes a page with no file around it. Only the fuzzer's build has this.
 #[cfg(fuzzing)]
-#[doc(hidden)]
 pub fn decode_page(
     bytes: &[u8],
     rows: usize,

@@ -76,7 +76,7 @@ unsafe extern "C" fn spq_open_files(
             let table = given(table, "table")?.cast_mut();
             let listing = spq_storage::given(sources, folder.map(Path::new))
                 .map_err(geoconvert::Error::from)?;
-            table.write(handed_over(Reader::from_catalog(&Catalog::of(listing))?));
+            table.write(handed_over(Reader::try_from(&Catalog::of(listing))?));
         }
         Ok(())
     })

@@ -24,7 +24,6 @@ pub trait Source: Send + Sync {
     }
 
     /// What `read_tail` took, if that was more than one request for the tail.
-    #[doc(hidden)]
     fn opening(&self) -> Option<Opening> {
         None
     }

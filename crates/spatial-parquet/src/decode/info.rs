@@ -126,10 +126,9 @@ impl ColumnInfo {
     }
 }
 
-impl Info {
-    /// For `geoconvert`, which describes other formats in the same terms.
-    #[doc(hidden)]
-    pub fn from_outline(outline: &Outline, files: usize, bytes: u64) -> Info {
+/// Describes one file of any format. An outline does not have the file's size, so `bytes` is 0.
+impl From<&Outline> for Info {
+    fn from(outline: &Outline) -> Info {
         let primary = primary_column(&outline.schema).unwrap_or_default();
         let column = |(index, field): (usize, &arrow_schema::FieldRef)| {
             let own = Some(outline).filter(|_| index == primary);
@@ -155,8 +154,8 @@ impl Info {
             layout: None,
             codec: None,
             sort: None,
-            files,
-            bytes,
+            files: 1,
+            bytes: 0,
             rows: outline.rows,
             row_groups: outline.row_groups,
             extent: outline.stated_extent.or(outline.bounds).filter(|all| !all.is_empty()),
@@ -164,7 +163,9 @@ impl Info {
             columns: outline.schema.fields().iter().enumerate().map(column).collect(),
         }
     }
+}
 
+impl Info {
     /// All of this as a JSON object, with the primary geometry's properties also at the top level.
     pub fn to_json(&self) -> String {
         let primary = self.columns[self.primary].to_json();

@@ -26,7 +26,7 @@ use crate::decode::file::OpenFile;
 use crate::decode::output::{GEOMETRY_BATCHES, RECORD_BATCHES};
 use crate::decode::request::Request;
 use crate::decode::{info, plan};
-use crate::{GeometryBatch, Info, PageInfo, Query, Result, RowGroupInfo};
+use crate::{Error, GeometryBatch, Info, PageInfo, Query, Result, RowGroupInfo};
 
 /// An open file, or several as one table. Clones share it, and any number of scans may run at once.
 #[derive(Clone)]
@@ -47,7 +47,7 @@ impl Reader {
     /// `key=value` folders that lie below what all the paths share become columns.
     pub fn open_all(paths: &[impl AsRef<Path>]) -> Result<Reader> {
         let paths: Vec<_> = paths.iter().map(AsRef::as_ref).collect();
-        Reader::from_catalog(&Catalog::of(spq_storage::find(&paths)?))
+        Reader::try_from(&Catalog::of(spq_storage::find(&paths)?))
     }
 
     /// Opens a file by its handle.
@@ -151,41 +151,52 @@ impl Reader {
         };
         Ok((rows, scan.stats()))
     }
-}
 
-/// For the crates above, which find files themselves or plan for an engine.
-#[doc(hidden)]
-impl Reader {
-    pub fn from_catalog(catalog: &Catalog) -> Result<Reader> {
-        Ok(Reader { files: Files::open(catalog)?.into() })
-    }
-
-    /// Leaves out files that can have no row for `query`.
+    /// Opens only those files of `paths` that may have rows for `query`, as [`scan`](crate::scan) does. Another
+    /// query on this reader may miss the rows of the files that were left out.
     pub fn for_query(paths: &[impl AsRef<Path>], query: &Query) -> Result<Reader> {
         let paths: Vec<_> = paths.iter().map(AsRef::as_ref).collect();
         let mut catalog = Catalog::for_query(spq_storage::find(&paths)?, parts(query))?;
-        let reader = Reader::from_catalog(&catalog)?;
+        let reader = Reader::try_from(&catalog)?;
         match catalog.widen(parts(query), &reader.schema(), reader.folder_columns()) {
-            true => Reader::from_catalog(&catalog),
+            true => Reader::try_from(&catalog),
             false => Ok(reader),
         }
     }
 
+    /// Whether any of the files is on a server.
     pub fn is_remote(&self) -> bool {
         self.files.is_remote()
     }
 
-    pub fn from_found(file: &Found) -> Result<Reader> {
-        Ok(Reader { files: Files::single(file.open(REMOTE_TAIL)?)?.into() })
-    }
-
-    /// How many of the columns come from folders.
+    /// How many columns at the end of the schema come from `key=value` folders.
     pub fn folder_columns(&self) -> usize {
         self.files.dataset.folders.fields().len()
     }
+}
 
-    pub fn outline(&self) -> Outline {
-        info::outline(&self.files.dataset)
+/// Opens the files of a catalog as one table.
+impl TryFrom<&Catalog> for Reader {
+    type Error = Error;
+
+    fn try_from(catalog: &Catalog) -> Result<Reader> {
+        Ok(Reader { files: Files::open(catalog)?.into() })
+    }
+}
+
+/// Opens one file of a listing, with no columns from its folders.
+impl TryFrom<&Found> for Reader {
+    type Error = Error;
+
+    fn try_from(file: &Found) -> Result<Reader> {
+        Ok(Reader { files: Files::single(file.open(REMOTE_TAIL)?)?.into() })
+    }
+}
+
+/// What the footers say, in the terms that all formats share.
+impl From<&Reader> for Outline {
+    fn from(reader: &Reader) -> Outline {
+        info::outline(&reader.files.dataset)
     }
 }
 
