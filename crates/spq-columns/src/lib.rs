@@ -29,6 +29,7 @@ mod tree;
 mod trimmer;
 mod unite;
 mod units;
+mod varint;
 mod write;
 
 pub use annotation::{geospatial, is_enum, is_json, is_utc_time, is_uuid, json_field};
@@ -41,7 +42,7 @@ pub use flat::{Entries, flatten, unflatten};
 pub use folders::{FolderColumns, has_padded_integers, unmarked};
 pub use grouping::group_by_weight;
 pub use interleave::{Place, interleave};
-pub use leaf_groups::{LeafGroup, Unit};
+pub use leaf_groups::Unit;
 pub use metadata::{forget_columns, forget_values};
 pub use names::UniqueNames;
 pub use nested::{leaves, map_leaf_fields, map_leaves, with_inherited_nulls};
@@ -52,7 +53,8 @@ pub use row_bytes::row_bytes;
 pub use tree::leaf_count;
 pub use trimmer::Trimmer;
 pub use unite::{SPARSE_KEY, UNORDERED_DATES_KEY, unite};
+pub use varint::put_varint;
 pub use write::{
-    Assembly, Chunk, Column, Encoder, Encodings, FileEnd, NO_CODE, NanBounds, ParquetFile, Rope,
-    can_compress, coded_chunk, data_page, draft_compression, plain_chunk, put_varint,
+    Assembly, Chunk, Column, Encoder, Encodings, FileEnd, LeafGroup, NO_CODE, NanBounds,
+    ParquetFile, Rope, can_compress, coded_chunk, data_page, draft_compression, plain_chunk,
 };

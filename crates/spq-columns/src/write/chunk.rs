@@ -58,15 +58,6 @@ impl Chunk {
     }
 }
 
-/// Appends unsigned LEB128.
-pub fn put_varint(out: &mut Vec<u8>, mut value: usize) {
-    while value >= 0x80 {
-        out.push(value as u8 | 0x80);
-        value >>= 7;
-    }
-    out.push(value as u8);
-}
-
 /// Keeps a small page, and of a large one what has room for its header, so that its body is not copied.
 struct Start(Vec<u8>);
 

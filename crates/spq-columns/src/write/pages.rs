@@ -8,9 +8,10 @@ use parquet::file::properties::EnabledStatistics;
 use parquet::file::statistics::Statistics;
 use parquet::schema::types::ColumnDescPtr;
 
-use super::chunk::{Chunk, put_varint};
+use super::chunk::Chunk;
 use super::compression::compress;
 use crate::Result;
+use crate::put_varint;
 
 /// Longer values are left out of statistics.
 pub(super) const LONGEST_BOUND: usize = 64;
