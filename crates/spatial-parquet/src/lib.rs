@@ -1,15 +1,21 @@
 #![doc = include_str!("../README.md")]
+// WebAssembly gets only the reader's core, which shares some modules with the writer.
+#![cfg_attr(target_family = "wasm", allow(dead_code))]
 
 mod decode;
 mod descriptor;
 mod error;
+#[cfg(not(target_family = "wasm"))]
 mod folder;
 mod options;
 mod packed;
 mod portable;
+#[cfg(not(target_family = "wasm"))]
 mod read;
 mod seal;
+#[cfg(not(target_family = "wasm"))]
 mod simple;
+#[cfg(not(target_family = "wasm"))]
 mod write;
 
 pub use decode::{
@@ -19,17 +25,22 @@ pub use decode::{
 pub use descriptor::FORMAT_VERSION;
 pub use error::{Error, ErrorKind, Result};
 #[doc(hidden)]
+#[cfg(not(target_family = "wasm"))]
 pub use folder::commit_files;
 pub use geoschema::Bbox;
 pub use geoschema::arrow::{Crs, GeometryField};
 pub use options::{Codec, Compression, Effort, Layout, Scale, Sort, WriteOptions};
 #[cfg(feature = "object-store")]
 pub use read::AsyncReader;
+#[cfg(not(target_family = "wasm"))]
 pub use read::{Reader, Scan, ScanJob, Verification, find_files, scan};
+#[cfg(not(target_family = "wasm"))]
 pub use simple::{read_geometries, write_geometries};
 pub use spq_ranges::{ReadStats, Step};
 pub use spq_select::{Comparison, Filter, Mask, Operand, Query, QueryError};
+#[cfg(not(target_family = "wasm"))]
 pub use spq_storage::{Opening, Source};
+#[cfg(not(target_family = "wasm"))]
 pub use write::{Sorter, WriteSummary, Writer};
 pub use {arrow_array, arrow_schema, bytes, geo, geoschema, parquet};
 

@@ -1,8 +1,12 @@
 #![doc = include_str!("../README.md")]
+// WebAssembly gets only the reading half, which shares some modules with the writing half.
+#![cfg_attr(target_family = "wasm", allow(dead_code))]
 
 mod annotation;
+#[cfg(not(target_family = "wasm"))]
 mod batch_spill;
 mod categories;
+#[cfg(not(target_family = "wasm"))]
 mod coder;
 mod compact;
 mod conform;
@@ -30,9 +34,11 @@ mod trimmer;
 mod unite;
 mod units;
 mod varint;
+#[cfg(not(target_family = "wasm"))]
 mod write;
 
 pub use annotation::{geospatial, is_enum, is_json, is_utc_time, is_uuid, json_field};
+#[cfg(not(target_family = "wasm"))]
 pub use coder::Coder;
 pub use compact::{Unused, compact};
 pub use conform::{batch_of, conform, conform_with, first_rows, unpack, value_type};
@@ -54,6 +60,7 @@ pub use tree::leaf_count;
 pub use trimmer::Trimmer;
 pub use unite::{SPARSE_KEY, UNORDERED_DATES_KEY, unite};
 pub use varint::put_varint;
+#[cfg(not(target_family = "wasm"))]
 pub use write::{
     Assembly, Chunk, Column, Encoder, Encodings, FileEnd, LeafGroup, NO_CODE, NanBounds,
     ParquetFile, Rope, can_compress, coded_chunk, data_page, draft_compression, plain_chunk,

@@ -1,6 +1,7 @@
 //! The packed layout: a page of geometry is one binary value on the page's first row.
 
 mod blocks;
+#[cfg(not(target_family = "wasm"))]
 pub(crate) mod chunk;
 pub(crate) mod decode;
 pub(crate) mod encode;

@@ -1,6 +1,7 @@
 //! The portable layout: the paper's nested schema in standard lists, each row complete in itself.
 
 pub(crate) mod arrays;
+#[cfg(not(target_family = "wasm"))]
 pub(crate) mod chunks;
 pub(crate) mod decimal;
 pub(crate) mod leaves;
