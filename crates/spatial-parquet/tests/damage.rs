@@ -76,7 +76,8 @@ fn a_newer_version_is_refused_by_number() {
     let find = |file: &[u8], text: &[u8]| {
         file.windows(text.len()).rposition(|bytes| bytes == text).unwrap()
     };
-    let (digit, seal) = (find(&file, b"\"version\":2") + 10, find(&file, b"SPQ1"));
+    let version = format!("\"version\":{}", spatial_parquet::FORMAT_VERSION);
+    let (digit, seal) = (find(&file, version.as_bytes()) + 10, find(&file, b"SPQ1"));
     file[digit] = b'7';
     let sum = crc32fast::hash(&[&file[seal - 8 - 2 * 8..seal - 4], &file[seal + 4..]].concat());
     file[seal - 4..seal].copy_from_slice(&sum.to_le_bytes());

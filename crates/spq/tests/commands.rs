@@ -155,7 +155,7 @@ fn likely_mistakes_get_a_warning() {
         ("spq convert a.geojson a.csv --delimiter ';'", "not CSV"),
         ("spq query a.parquet --bbox 5,5,6,6", "misses the data"),
         ("spq query a.parquet --bbox 450000,0,430000,1", "xmin above xmax"),
-        ("spq query a.parquet --bbox 0,-98,1,1", "impossible latitude -98"),
+        ("spq query grid.csv --bbox 0,-98,1,1", "impossible latitude -98"),
         ("spq query grid.csv --bbox 5,5,6,6", "misses the data"),
     ] {
         assert!(folder.run(line).err.contains(expected), "{line}");
