@@ -4,31 +4,17 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::folder::{
-    Disk, Entry, INDEX_NAME, Snapshot, Store, is_bookkeeping, refuse_enclosing_table,
-};
+use crate::folder::{Disk, Entry, INDEX_NAME, Snapshot, is_bookkeeping};
 use crate::found::Place;
 use crate::location::{as_url, folder_names, nothing_at};
 use crate::pattern::{Pattern, is_glob};
+use crate::rooted::{Rooted, in_folder};
 use crate::{
     Error, Found, Listing, REMOTE_TAIL, Result, Source, concurrently, display_name, partitions,
 };
 
 /// Beyond this many, files are opened anew for each read, to stay under the limit on handles.
 const MOST_HANDLES: usize = 32;
-
-/// What one path stands for, and the folder that it starts from.
-pub(crate) struct Rooted {
-    pub root: PathBuf,
-    pub listing: Listing,
-}
-
-/// What `pattern` matches in the folder `root`, which `store` has.
-pub(crate) fn in_folder(root: PathBuf, store: &dyn Store, pattern: &Pattern) -> Result<Rooted> {
-    let snapshot = Snapshot::take(store, pattern, true)?;
-    refuse_enclosing_table(store, &folder_names(&root), &snapshot.files)?;
-    Ok(Rooted { root, listing: snapshot.listing(|path| store.name(path)) })
-}
 
 fn on_disk(path: &Path) -> Result<Rooted> {
     let is_pattern = path.to_str().is_some_and(is_glob) && !path.exists() && as_url(path).is_none();

@@ -13,6 +13,7 @@ mod partitions;
 mod pattern;
 #[cfg(feature = "object-store")]
 mod remote;
+mod rooted;
 mod shelf;
 mod source;
 mod temporary;

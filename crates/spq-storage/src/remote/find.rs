@@ -6,10 +6,10 @@ use std::sync::Arc;
 use super::address::Address;
 use super::object::Object;
 use super::prefix::Prefix;
-use crate::find::{Rooted, in_folder};
 use crate::found::Place;
 use crate::location::nothing_at;
 use crate::pattern::{Pattern, is_glob};
+use crate::rooted::{Rooted, in_folder};
 use crate::{Error, Found, Listing, REMOTE_TAIL, Result, Source, display_name};
 
 fn has_wildcard(text: &str) -> bool {
