@@ -55,29 +55,57 @@ bool has_extension(const std::string &name, const std::string &extension) {
            EQUAL(name.c_str() + name.size() - extension.size(), extension.c_str());
 }
 
-/// GDAL asks about every folder, so this looks at one file, and only below `key=value` folders.
+bool has_any_extension(const std::string &name, std::initializer_list<const char *> extensions) {
+    return std::any_of(extensions.begin(), extensions.end(),
+                       [&](const char *extension) { return has_extension(name, extension); });
+}
+
+/// The same rule as the library's `is_data_file`. A compression may follow, as in `a.parquet.gzip`.
+bool is_named_as_parquet(std::string name) {
+    if (has_any_extension(name,
+                          {".snappy", ".gzip", ".gz", ".zstd", ".zst", ".lz4", ".brotli", ".br"})) {
+        name.erase(name.rfind('.'));
+    }
+    return has_any_extension(name, {".parquet", ".geoparquet", ".parq", ".pq", ".pqt"});
+}
+
+/// Only a regular file is opened, because opening a FIFO would block.
+bool is_our_file(const std::string &path) {
+    VSIStatBufL status{};
+    return VSIStatL(path.c_str(), &status) == 0 && VSI_ISREG(status.st_mode) &&
+           has_our_footer(open_handle(path).get());
+}
+
+/// GDAL asks about every folder, so this looks at few files, and only below `key=value` folders.
 bool is_our_folder(const std::string &folder, int depth_left = 16) {
     constexpr int MOST_NAMES = 1000;
-    const CPLStringList names(VSIReadDirEx(folder.c_str(), MOST_NAMES));
+    // A name with no extension may be a part, as Hive and Trino write them, or only a README.
+    constexpr size_t MOST_WITHOUT_EXTENSION = 4;
+    CPLStringList names(VSIReadDirEx(folder.c_str(), MOST_NAMES));
     const bool is_indexed = names.FindString("_spq_index") >= 0;
-    std::string file, below;
+    std::vector<std::string> parquet, without_extension, keyed;
+    names.Sort();
     for (int at = 0; at < names.size(); at++) {
-        const std::string name = names[at];
+        const std::string name = names[at], path = folder + "/" + name;
         // Other drivers open folders of these.
-        for (const char *other : {".shp", ".tab", ".csv", ".fgb"}) {
-            if (!is_indexed && has_extension(name, other)) {
-                return false;
-            }
-        }
-        if (!is_hidden(name) && (has_extension(name, ".parquet") || has_extension(name, ".parq"))) {
-            file = file.empty() ? name : std::min(file, name);
-        } else if (!is_hidden(name) && name.find('=') != std::string::npos) {
-            below = below.empty() ? name : std::min(below, name);
+        if (!is_indexed && has_any_extension(name, {".shp", ".tab", ".csv", ".fgb"})) {
+            return false;
+        } else if (is_hidden(name)) {
+            continue;
+        } else if (is_named_as_parquet(name)) {
+            parquet.push_back(path);
+        } else if (name.find('=') != std::string::npos) {
+            keyed.push_back(path);
+        } else if (name.find('.') == std::string::npos &&
+                   without_extension.size() < MOST_WITHOUT_EXTENSION) {
+            without_extension.push_back(path);
         }
     }
-    return !file.empty() ? has_our_footer(open_handle(folder + "/" + file).get())
-                         : !below.empty() && depth_left > 0 &&
-                               is_our_folder(folder + "/" + below, depth_left - 1);
+    if (!parquet.empty()) {
+        return is_our_file(parquet.front());
+    }
+    return std::any_of(without_extension.begin(), without_extension.end(), is_our_file) ||
+           (!keyed.empty() && depth_left > 0 && is_our_folder(keyed.front(), depth_left - 1));
 }
 
 /// The library reads on threads of its own. They need the settings of the one that opened the file,

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import re
 import sys
 
@@ -48,6 +49,18 @@ def test_the_summary_is_the_footers(cities):
 def test_a_prj_has_the_code_that_our_geoparquet_states(code, tmp_path):
     ours, _ = from_shapefile(tmp_path, code)
     assert f'\n    ID["EPSG",{code}]]' in gdal("ogrinfo", "-so", "-al", ours)
+
+
+@pytest.mark.parametrize(
+    "name", ["a.geoparquet", "a.PARQ", "a.pq", "a.pqt", "a.parquet.gzip", "part_0", "k=1/part_0"]
+)
+def test_a_folder_is_known_by_the_names_that_spq_reads(cities, name, tmp_path):
+    (tmp_path / name).parent.mkdir(exist_ok=True)
+    (tmp_path / name).write_bytes(cities.read_bytes())
+    (tmp_path / "LICENSE").write_text("CC BY 4.0")
+    os.mkfifo(tmp_path / "fifo")
+    about = pyogrio.read_info(tmp_path)
+    assert (about["driver"], about["features"]) == (DRIVER, info(tmp_path)["rows"])
 
 
 def test_other_parquet_is_left_alone(cities, tmp_path):
