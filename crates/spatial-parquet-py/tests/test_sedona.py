@@ -1,5 +1,8 @@
 """Data frames, judged by SedonaDB on the source."""
 
+import os
+import threading
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -8,6 +11,7 @@ import sedonadb
 import shapely
 import spatial_parquet as sp
 from spatial_parquet import sedona
+from spatial_parquet._source import Source
 from tools import from_shapefile, shared
 
 
@@ -121,3 +125,27 @@ def test_partitions_give_each_row_once(tmp_path, options):
         found = connection.sql(f"SELECT n FROM t WHERE {test}").to_arrow_table()
         assert sorted(found["n"].to_pylist()) == np.flatnonzero(kept).tolist()
     assert connection.sql("SELECT count(*) FROM t").to_arrow_table()[0].to_pylist() == [rows]
+
+
+@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="one core scans one partition")
+@pytest.mark.parametrize("mode", ["append", "force"])
+def test_partitions_never_see_different_files(tmp_path, monkeypatch, mode):
+    def write(rows, **options):
+        x, y = np.random.default_rng(rows).random((2, rows))
+        sp.write(pa.table({"lon": x, "lat": y}), tmp_path / "f", max_file_size="300K", **options)
+
+    def scan_and_change(*arguments, **keywords):
+        with lock:
+            scans.append(scan(*arguments, **keywords))
+            if len(scans) == 1:
+                write(10, **{mode: True})
+            return scans[-1]
+
+    write(60_000)
+    connection, lock, scans, scan = sedonadb.connect(), threading.Lock(), [], Source.scan
+    frame = sedona.read(connection, tmp_path / "f")
+    with monkeypatch.context() as patch, pytest.raises(Exception, match="changed"):
+        patch.setattr(Source, "scan", scan_and_change)
+        frame.to_arrow_table()
+    rows = {"append": 60_010, "force": 10}[mode]
+    assert len(sedona.read(connection, tmp_path / "f").to_arrow_table()) == rows

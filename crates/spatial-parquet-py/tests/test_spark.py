@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 import spatial_parquet as sp
 from pyspark import TaskContext
-from spatial_parquet.spark import partition_by_hilbert
+from spatial_parquet.spark import SpatialParquetDataSource, partition_by_hilbert
 from tools import from_shapefile, shared
 
 BBOX = "2,48,9,52"
@@ -133,6 +133,44 @@ def test_append_and_overwrite(spark, cities, tmp_path):
         save(frame.drop("name"), tmp_path, "append")
     save(frame.filter("population < 0"), tmp_path)
     assert sp.info(tmp_path)["rows"] == 0
+
+
+def test_a_write_is_whole_and_undoes_no_other_change(spark, cities, tmp_path):
+    def with_a_change(**mode):
+        """Ten rows, whose task changes the folder after Spark has begun to write them."""
+
+        def pass_on(batches):
+            yield from batches
+            assert sp.info(folder)["rows"] == before
+            sp.convert(cities, folder, limit=3, max_file_size="1G", **mode)
+
+        before = sp.info(folder)["rows"]
+        return frame.mapInArrow(pass_on, frame.schema)
+
+    folder, frame = tmp_path / "folder", load(spark, cities).limit(10).coalesce(1)
+    sp.convert(cities, folder, limit=100, append=True)
+    with pytest.raises(Exception, match="the folder changed"):
+        save(with_a_change(append=True), folder)
+    assert sp.info(folder)["rows"] == 103
+    save(with_a_change(append=True), folder, "append")
+    assert sp.info(folder)["rows"] == 116
+    assert sum(pq.read_metadata(path).num_rows for path in folder.rglob("*.parquet")) == 116
+    assert not [*folder.glob("_temporary*")]
+
+
+@pytest.mark.parametrize("place", ["disk", "keys", "store"])
+def test_a_planned_file_that_is_gone_is_an_error(cities, s3, tmp_path, place):
+    top = "s3://maps/replaced" if place == "store" else str(tmp_path)
+    folder, options = (f"{top}/k=1", {"where": "k = 1"}) if place == "keys" else (f"{top}/f", {})
+    sp.convert(cities, folder, limit=5, append=True)
+    source = SpatialParquetDataSource({"path": top, **options})
+    reader = source.reader(source.schema())
+    (task,) = reader.partitions()
+    sp.convert(cities, folder, limit=2, append=True)
+    assert sum(map(len, reader.read(task))) == 5
+    sp.convert(cities, folder, limit=3, force=True, max_file_size="1G")
+    with pytest.raises(FileNotFoundError, match="its folder changed"):
+        list(reader.read(task))
 
 
 def test_a_prj_comes_as_projjson_and_can_be_appended_to_its_source(spark, tmp_path):

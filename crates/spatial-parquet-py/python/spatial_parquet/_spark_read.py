@@ -16,7 +16,6 @@ from pyspark.sql.datasource import DataSourceReader, InputPartition
 from pyspark.sql.types import StructType
 
 from . import _native
-from ._read import Scan
 from ._spark_types import conform, for_reading
 
 # A file, a row group's index or None for all that match, and the values of the file's folders.
@@ -74,8 +73,12 @@ class Reader(DataSourceReader):
         return [*map(InputPartition, tasks)]
 
     def read(self, partition: InputPartition) -> Iterator[pa.RecordBatch]:
-        for split in partition.value:
-            yield from self.read_split(*split)
+        for name, row_group, folders in partition.value:
+            try:
+                yield from self.read_split(name, row_group, folders)
+            except FileNotFoundError as error:
+                cause = f"{name} is gone: its folder changed after Spark had planned the read"
+                raise FileNotFoundError(f"{cause}; call `load` again") from error
 
     def read_split(
         self, name: str, row_group: int | None, folders: list[tuple[str, str | None]]
@@ -93,7 +96,9 @@ class Reader(DataSourceReader):
         else:
             dataset = _native.Dataset([next(signed, name)], selection)
         wanted = for_reading(self.schema)
-        for batch in pa.RecordBatchReader.from_stream(Scan(dataset)):
+        # Unlike one long stream, `batches` raises each failure as its own class.
+        for stream in dataset.batches():
+            batch = pa.RecordBatchReader.from_stream(stream).read_next_batch()
             for key, value in folders:
                 values = pa.repeat(pa.scalar(value, pa.string()), len(batch))
                 batch = batch.append_column(key, values)

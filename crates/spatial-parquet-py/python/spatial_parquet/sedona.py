@@ -57,8 +57,17 @@ class _Format(ExternalFormatSpec):
         columns = None if projection is None else [names[column] for column in projection]
         # Our boxes are around vertices, and a curved edge may leave them.
         bbox = _window(args.filter, self._source.primary) if dataset.is_planar() else None
+        if self._partitions == 1:
+            return self._source.scan(columns, bbox=bbox)
         share = int(args.src.to_url().rpartition("/")[2]), self._partitions
-        return self._source.scan(columns, bbox=bbox, share=share if self._partitions > 1 else None)
+        scan = self._source.scan(columns, bbox=bbox, share=share)
+        # Each partition lists the files anew, and SedonaDB does not say which partitions belong to
+        # one query. They are sure to agree only if all match the data frame's first listing.
+        if scan._dataset.version() != dataset.version():
+            raise OSError(
+                f"{', '.join(dataset.inputs())} changed after `sedona.read`; call that again"
+            )
+        return scan
 
 
 def read(connection: SedonaContext, path: Paths, *, where: str | None = None) -> DataFrame:
@@ -66,7 +75,8 @@ def read(connection: SedonaContext, path: Paths, *, where: str | None = None) ->
 
     A query reads only the columns that it uses, and only the pages that its `ST_Intersects`,
     `ST_Within` or `ST_DWithin` touches. SedonaDB hands on no other filter, so to prune by
-    attributes, give a condition in SQL as `where`.
+    attributes, give a condition in SQL as `where`. If the files change, a query may fail and say
+    so; call this again to see them as they are then.
     """
     format = _Format(Source(path, where=where))
     return connection.read(format.placeholder_urls(), format=format)
