@@ -59,8 +59,13 @@ def in_sedona(setup: dict[str, Any]) -> Engine:
     ours.to_view("ours")
     connection.read_parquet(setup["theirs"]).to_view("theirs")
     columns = ", ".join(map(quoted, ours.columns))
-    stated = connection.sql(f"SELECT ST_CRS({geometry}) FROM ours LIMIT 1").to_arrow_table()
-    crs = stated[0][0].as_py()
+
+    def crs_of(table: str) -> Any:
+        stated = connection.sql(f"SELECT max(ST_CRS({geometry})) FROM {table}")
+        return stated.to_arrow_table()[0][0].as_py()
+
+    # They differ if the CRS is unknown: SedonaDB takes GeoParquet's null CRS for OGC:CRS84.
+    systems = {table: crs_of(table) for table in ("ours", "theirs")}
 
     def run(table: str, query: dict[str, Any]) -> pyarrow.Table:
         if "window" not in query:
@@ -68,6 +73,7 @@ def in_sedona(setup: dict[str, Any]) -> Engine:
         west, south, east, north = query["window"]
         ring = [(west, south), (east, south), (east, north), (west, north), (west, south)]
         shape = f"ST_GeomFromText('POLYGON (({', '.join(f'{x} {y}' for x, y in ring)}))')"
+        crs = systems[table]
         window = f"ST_SetCRS({shape}, {literal(crs)})" if crs else shape
         sql = f"SELECT {columns} FROM {table} WHERE ST_Intersects({geometry}, {window})"
         return connection.sql(sql).to_arrow_table()
