@@ -169,6 +169,7 @@ extern "C" __attribute__((visibility("default"))) void RegisterOGRSpatialParquet
     if (!GDAL_CHECK_VERSION(NAME) || GDALGetDriverByName(NAME)) {
         return;
     }
+    collect_warnings();
     auto *driver = new Driver();
     driver->SetDescription(NAME);
     for (const char *capability :

@@ -2,9 +2,26 @@
 
 #include <cpl_error.h>
 
+#include <utility>
+
 namespace spq {
 
+static thread_local std::vector<std::string> pending_warnings;
+
+void collect_warnings() {
+    spq_set_warning_handler([](const char *message) { pending_warnings.push_back(message); });
+}
+
+std::vector<std::string> take_warnings() { return std::exchange(pending_warnings, {}); }
+
+void report_warnings(const std::vector<std::string> &warnings) {
+    for (const std::string &warning : warnings) {
+        CPLError(CE_Warning, CPLE_AppDefined, "%s", warning.c_str());
+    }
+}
+
 bool succeeded(spq_error *error) {
+    report_warnings(take_warnings());
     if (!error) {
         return true;
     }

@@ -13,7 +13,16 @@ namespace spq {
 
 using Table = std::unique_ptr<spq_table, void (*)(spq_table *)>;
 
-/// Reports and frees the error, if there is one.
+/// Makes the library keep each thread's warnings for `succeeded` or `take_warnings`. They cannot go
+/// to GDAL at once: on the writer's thread, the host's error handler may block or be missing.
+void collect_warnings();
+
+/// The warnings of this thread's calls that have not been reported yet.
+std::vector<std::string> take_warnings();
+
+void report_warnings(const std::vector<std::string> &warnings);
+
+/// Reports this thread's warnings. Reports and frees the error, if there is one.
 bool succeeded(spq_error *error);
 
 /// C strings that last as long as `texts`, and a null.

@@ -29,6 +29,7 @@ void Pipe::run(const std::string &path, const std::vector<std::string> &options)
 
     const std::lock_guard lock(mutex_);
     error_ = error;
+    warnings_ = take_warnings();
     has_failed_ = error;
     has_returned_ = true;
     changed_.notify_all();
@@ -74,6 +75,7 @@ bool Pipe::write(Owned<ArrowArray> batch) {
 
 bool Pipe::finish() {
     end(End::Finished);
+    report_warnings(std::exchange(warnings_, {}));
     return outcome();
 }
 

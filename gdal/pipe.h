@@ -37,6 +37,7 @@ private:
     End end_ = End::NotYet;
     bool has_asked_ = false, has_returned_ = false, has_failed_ = false;
     spq_error *error_ = nullptr;
+    std::vector<std::string> warnings_;
     std::thread thread_;
 };
 

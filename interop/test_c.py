@@ -4,7 +4,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from tools import ROOT, SPQ
+from tools import ROOT, SPQ, with_a_lost_part
 
 LEAKS = ["--leak-check=full", "--show-leak-kinds=definite", "--errors-for-leak-kinds=definite"]
 
@@ -31,3 +31,9 @@ def test_the_program_passes(program, checker, tmp_path):
     done = subprocess.run([*checker, program], cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
     assert [path.name for path in tmp_path.iterdir()] == ["t.parquet"]
+
+
+def test_with_no_handler_a_warning_is_printed(program, cities, tmp_path):
+    folder = with_a_lost_part(cities, tmp_path)
+    done = subprocess.run([program, folder], capture_output=True, text=True, check=True)
+    assert done.stderr.count("missing from its folder") == 1

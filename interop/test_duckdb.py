@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pyproj
 import pytest
 import shapely
-from tools import ROOT, convert, duck, from_shapefile, info, shared, spq
+from tools import ROOT, convert, duck, from_shapefile, info, shared, spq, with_a_lost_part
 
 FOLDER = Path(os.environ.get("SPQ_DUCKDB", ROOT / "target" / "duckdb" / f"v{duckdb.__version__}"))
 HAS_SPATIAL = duckdb.__version__ == "1.5.5" and importlib.util.find_spec("duckdb_extension_spatial")
@@ -372,6 +372,17 @@ def test_an_estimate_of_rows_is_not_taken_for_a_maximum(db, tmp_path):
     db.sql(f"PREPARE q AS {total})")
     write(100)
     assert one(db, f"{total}, bbox := [0, 0, 1, 1])") == one(db, "EXECUTE q") == 99 * large
+
+
+def test_warnings_are_printed_once(db, cities, tmp_path, capfd):
+    def printed(arguments):
+        one(db, f"SELECT count(*) FROM read_spatial_parquet({arguments})")
+        return capfd.readouterr().err
+
+    assert printed(f"'{cities}', bbox := [-10, 36, 3, 44]") == ""
+    swapped = printed(f"'{cities}', bbox := [35, -98, 36, -97]")
+    assert swapped.count("misses the data") == swapped.count("impossible latitude") == 1
+    assert printed(f"'{with_a_lost_part(cities, tmp_path)}'").count("missing from its folder") == 1
 
 
 def test_other_ways_to_give_paths_and_windows(db, cities, monkeypatch):

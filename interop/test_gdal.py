@@ -4,6 +4,7 @@ import json
 import math
 import os
 import re
+import shutil
 import sys
 
 import matrix
@@ -14,7 +15,7 @@ import pyogrio
 import pytest
 import shapely
 from gdal_tools import DRIVER, IBERIA, gdal, ids_by_ogrinfo, ids_by_pyogrio, with_bindings, written
-from tools import convert, from_shapefile, info, shared
+from tools import convert, from_shapefile, info, shared, with_a_lost_part
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -61,6 +62,20 @@ def test_a_folder_is_known_by_the_names_that_spq_reads(cities, name, tmp_path):
     os.mkfifo(tmp_path / "fifo")
     about = pyogrio.read_info(tmp_path)
     assert (about["driver"], about["features"]) == (DRIVER, info(tmp_path)["rows"])
+
+
+def test_warnings_are_gdals_own(cities, tmp_path):
+    def warnings(*arguments):
+        return re.findall(r"^Warning 1: (.*)", gdal("ogrinfo", "-al", *arguments), re.M)
+
+    assert warnings(cities, "-spat", *IBERIA) == []
+    (swapped,) = warnings(cities, "-spat", 35, -98, 36, -97)
+    assert "misses the data" in swapped and "impossible latitude" in swapped
+    (lost,) = warnings(folder := with_a_lost_part(cities, tmp_path))
+    assert "is missing" in lost
+    archive = shutil.make_archive(tmp_path / "zipped", "zip", tmp_path, folder.name)
+    with pytest.warns(RuntimeWarning, match="is missing"):
+        assert len(pyogrio.read_arrow(f"/vsizip/{archive}/{folder.name}")[1]) == 3
 
 
 def test_other_parquet_is_left_alone(cities, tmp_path):

@@ -132,3 +132,13 @@ def from_shapefile(folder, crs):
     ours = convert(source, folder / "ours.parquet")
     assert info(ours)["crs"] == source.with_suffix(".prj").read_text()
     return ours, convert(source, folder / "theirs.parquet", "--to", "geoparquet")
+
+
+def with_a_lost_part(source, parent):
+    """A folder of three rows of `source`, from which a file of two more has been deleted."""
+    folder = parent / "lost"
+    spq("convert", source, folder, "--append", "--limit", "2")
+    (first,) = folder.glob("*.parquet")
+    spq("convert", source, folder, "--append", "--limit", "3")
+    first.unlink()
+    return folder

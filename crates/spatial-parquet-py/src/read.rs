@@ -55,6 +55,11 @@ fn check_range(table: &Table, last: u64) -> geoconvert::Result<()> {
     }
 }
 
+fn warn_except(py: Python<'_>, warnings: &[String], raised: &[String]) -> PyResult<()> {
+    let new: Vec<_> = warnings.iter().filter(|own| !raised.contains(own)).cloned().collect();
+    warn(py, &new)
+}
+
 impl Dataset {
     fn scan(&self) -> Scan {
         Scan::new(self.schema.clone(), self.table.scan(), self.order.clone(), self.warnings.clone())
@@ -63,11 +68,14 @@ impl Dataset {
 
 #[pymethods]
 impl Dataset {
+    /// The warnings that an `earlier` dataset has raised are not raised again.
     #[new]
+    #[pyo3(signature = (paths, selection, earlier = None))]
     fn new(
         py: Python<'_>,
         paths: Vec<PathBuf>,
         selection: &Bound<'_, PyDict>,
+        earlier: Option<PyRef<'_, Dataset>>,
     ) -> PyResult<Dataset> {
         let mut query = crate::query::parse(selection)?;
         let Parts { rows, limit, number_column, .. } = parts(&query).clone();
@@ -93,7 +101,7 @@ impl Dataset {
             schema = schema.project(&shown).map_err(value_error)?.into();
         }
         let warnings = table.scan().warnings();
-        warn(py, &warnings)?;
+        warn_except(py, &warnings, earlier.as_ref().map_or(&[][..], |own| &own.warnings))?;
         Ok(Dataset { paths, table, query, schema, order, warnings })
     }
 
@@ -122,15 +130,16 @@ impl Dataset {
     fn count(&self, py: Python<'_>) -> PyResult<u64> {
         let count = || {
             if self.order.is_none() {
-                return Ok(self.table.count()?.0);
+                return self.table.count().map(|(rows, scan)| (rows, scan.warnings()));
             }
             let (mut scan, mut rows) = (self.scan(), 0);
             while let Some(batch) = scan.next_batch()? {
                 rows += batch.num_rows() as u64;
             }
-            Ok::<_, geoconvert::Error>(rows)
+            Ok((rows, scan.new_warnings()))
         };
-        py.detach(count).map_err(to_python)
+        let (rows, warnings) = py.detach(count).map_err(to_python)?;
+        warn_except(py, &warnings, &self.warnings).map(|()| rows)
     }
 
     /// The same for two datasets that found the same files.

@@ -1,6 +1,8 @@
 import os
 import signal
+import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -43,8 +45,27 @@ def points(s3, tmp_path_factory):
     return "s3://maps/points.parquet", lambda work: s3.taken_by(work)[1] / path.stat().st_size
 
 
+@pytest.fixture
+def with_a_lost_part(root, tmp_path):
+    """A folder of three cities, from which a file of two more has been deleted."""
+    import spatial_parquet as sp
+
+    folder, cities = tmp_path / "lost", root / "datasets" / "cities.csv"
+    sp.convert(cities, folder, limit=2, append=True)
+    (first,) = folder.glob("*.parquet")
+    sp.convert(cities, folder, limit=3, append=True)
+    first.unlink()
+    return folder
+
+
 @pytest.fixture(scope="session")
-def spark(s3, tmp_path_factory):
+def spark_stderr(tmp_path_factory):
+    """The file that gets the standard error of Spark's driver."""
+    return tmp_path_factory.mktemp("spark") / "stderr"
+
+
+@pytest.fixture(scope="session")
+def spark(s3, spark_stderr, tmp_path_factory):
     """Two real executors, each a process of its own."""
     import pyspark
     from pyspark.sql import SparkSession
@@ -61,9 +82,10 @@ def spark(s3, tmp_path_factory):
         "spark.sql.python.filterPushdown.enabled": "true",
         "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
     }
-    session = (
-        SparkSession.builder.master("local-cluster[2,1,1024]").config(map=settings).getOrCreate()
-    )
+    builder = SparkSession.builder.master("local-cluster[2,1,1024]").config(map=settings)
+    with spark_stderr.open("w") as file, pytest.MonkeyPatch.context() as patch:
+        patch.setattr("pyspark.java_gateway.Popen", partial(subprocess.Popen, stderr=file))
+        session = builder.getOrCreate()
     session.sparkContext.setLogLevel("OFF")
     register(session)
     yield session

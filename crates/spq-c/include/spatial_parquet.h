@@ -38,6 +38,14 @@ typedef struct spq_error {
 /* Takes NULL too. */
 void spq_free_error(spq_error *error);
 
+/* Sets the function that gets the whole process's warnings. By default, and after NULL, they are
+ * printed to standard error. The handler is called during the call that warns, on that call's
+ * thread, and `message` lasts until the handler returns.
+ *
+ * Opening warns of a folder that has lost a file. spq_scan warns, once for each table, of a window
+ * that misses the data or has an impossible latitude. spq_write warns as `spq convert` does. */
+void spq_set_warning_handler(void (*handler)(const char *message));
+
 /* One file, or several as one. */
 typedef struct spq_table spq_table;
 

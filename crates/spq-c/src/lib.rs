@@ -7,9 +7,11 @@ mod file;
 mod pointers;
 mod query;
 mod streams;
+mod warnings;
 
 use std::ffi::{CString, c_char};
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use arrow_array::ffi_stream::{FFI_ArrowArrayStream, RecordBatchStreamReader};
@@ -22,10 +24,13 @@ use self::error::{CError, Failure, c_text, guarded};
 use self::file::{CFile, File};
 use self::pointers::{given, items, text, texts};
 use self::query::CQuery;
+use self::warnings::warn;
 
 struct Table {
     reader: Reader,
     description: OnceLock<CString>,
+    /// A map viewer asks for many windows outside the data, so only the first gets a warning.
+    has_warned_of_window: AtomicBool,
 }
 
 fn described(info: &Info) -> Value {
@@ -42,7 +47,9 @@ fn described(info: &Info) -> Value {
 }
 
 fn handed_over(reader: Reader) -> *mut Table {
-    Box::into_raw(Box::new(Table { reader, description: OnceLock::new() }))
+    warn(reader.warnings());
+    let table = Table { reader, description: OnceLock::new(), has_warned_of_window: false.into() };
+    Box::into_raw(Box::new(table))
 }
 
 #[unsafe(no_mangle)]
@@ -114,11 +121,14 @@ unsafe extern "C" fn spq_scan(
     guarded(|| {
         // SAFETY: the header asks for an open table, a query or null, and room for a stream.
         unsafe {
-            let (reader, rows) =
-                (&(*given(table, "table")?).reader, given(rows, "rows")?.cast_mut());
+            let Table { reader, has_warned_of_window, .. } = &*given(table, "table")?;
+            let rows = given(rows, "rows")?.cast_mut();
             let query =
                 if query.is_null() { Query::new() } else { CQuery::read(query, &reader.schema())? };
             rows.write(streams::exported(reader.scan(&query)?)?);
+            warn(
+                reader.window_warning(&query).filter(|_| !has_warned_of_window.swap(true, Relaxed)),
+            );
         }
         Ok(())
     })
@@ -148,7 +158,7 @@ unsafe extern "C" fn spq_write(
                 }
             }
         }
-        keywords.write(streams::checked(rows), geometry, Path::new(path))?;
+        warn(keywords.write(streams::checked(rows), geometry, Path::new(path))?.warnings);
         Ok(())
     })
 }

@@ -184,6 +184,27 @@ static void test_reading(void) {
     spq_free_error(NULL);
 }
 
+static int window_warnings;
+
+static void count_warning(const char *message) {
+    CHECK(strstr(message, "misses the data"));
+    window_warnings++;
+}
+
+static void test_warnings(void) {
+    const spq_query inside = {.window = (double[]){0, 0, 0, 0}};
+    const spq_query outside = {.window = (double[]){0, 50, 1, 51}};
+    spq_table *table;
+
+    spq_set_warning_handler(count_warning);
+    SUCCEEDS(spq_open("t.parquet", &table));
+    CHECK(gives(table, inside, 0, 1, 0) && window_warnings == 0);
+    CHECK(gives(table, outside, 0, 0, 0) && window_warnings == 1);
+    CHECK(gives(table, outside, 0, 0, 0) && window_warnings == 1);
+    spq_close(table);
+    spq_set_warning_handler(NULL);
+}
+
 static uint8_t stored[1 << 16];
 static _Atomic int files_alive;
 
@@ -234,10 +255,18 @@ static void test_files_of_our_own(void) {
     FAILS(open_twice(size, stored, &table), SPQ_NOT_SPATIAL_PARQUET, "top/k=1/a");
 }
 
-int main(void) {
+/* With an argument, it only opens that path. */
+int main(int count, char **arguments) {
+    if (count > 1) {
+        spq_table *table;
+        SUCCEEDS(spq_open(arguments[1], &table));
+        spq_close(table);
+        return 0;
+    }
     make_rows();
     test_writing();
     test_reading();
+    test_warnings();
     test_files_of_our_own();
     return 0;
 }

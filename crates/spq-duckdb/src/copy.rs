@@ -11,7 +11,7 @@ use arrow_schema::{ArrowError, Schema, SchemaRef};
 use geoconvert::{Error, Keywords, Report, WRITER_OPTIONS};
 
 use crate::internals::has_word;
-use crate::{Argument, types};
+use crate::{Argument, types, warn};
 
 /// The options that go to the writer as they are. DuckDB keeps `append` for itself.
 fn passed_on() -> impl Iterator<Item = &'static str> {
@@ -161,7 +161,7 @@ impl Writing {
         thread
             .join()
             .map_err(|_| anyhow!("the writer's thread panicked"))?
-            .map(drop)
+            .map(|report| warn(report.warnings))
             .map_err(explained)
     }
 

@@ -10,6 +10,8 @@ mod read;
 mod reading;
 mod types;
 
+use std::io::Write;
+
 /// A value from SQL that is not null.
 enum Argument {
     /// A value of any other type, as DuckDB prints it.
@@ -32,6 +34,14 @@ struct Host {
     inverts_is_exact: bool,
     /// DuckDB's setting `threads`.
     threads: usize,
+}
+
+/// Prints warnings to standard error. DuckDB's C API gives an extension no other way to reach the user.
+fn warn(warnings: impl IntoIterator<Item = String>) {
+    for warning in warnings {
+        // A closed stream must not fail the query.
+        let _ = writeln!(std::io::stderr(), "spatial_parquet: warning: {warning}");
+    }
 }
 
 impl Argument {

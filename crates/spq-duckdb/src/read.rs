@@ -13,7 +13,7 @@ use spq_select::{Parts, Selection, from_parts, parts};
 
 use crate::arguments::{self, mask, window};
 use crate::reading::{Reading, Route};
-use crate::{Argument, Host, types};
+use crate::{Argument, Host, types, warn};
 
 /// The named arguments. `filter` is another name for `where`, which SQL makes users quote.
 pub(crate) const NAMED: [&str; 5] = ["bbox", "exact", "intersects", "where", "filter"];
@@ -160,6 +160,8 @@ impl Bound {
     /// Starts a scan of `columns`, which are positions in the schema.
     pub(crate) fn start(&self, columns: &[usize]) -> Result<Reading> {
         let (reader, schema) = (self.current()?, SchemaRef::new(self.schema.project(columns)?));
+        // DuckDB may bind a query several times, but starts it once.
+        warn(reader.warnings().into_iter().chain(reader.window_warning(&self.query)));
         let mut query =
             self.query.clone().columns(schema.fields().iter().map(|field| field.name()));
         if !primary_column(&reader.schema()).is_some_and(|primary| columns.contains(&primary)) {

@@ -30,8 +30,10 @@ fn impossible_latitude(bbox: Bbox) -> Option<f64> {
 
 impl Parts {
     /// The window, unless the query is one of an engine's tasks, each of which would repeat a warning.
+    /// The first share of a scan warns for all.
     fn window_to_check(&self) -> Option<Bbox> {
-        let is_task = self.only_file.is_some() || self.share.is_some() || self.row_group.is_some();
+        let is_later_share = self.share.is_some_and(|(index, _)| index > 0);
+        let is_task = self.only_file.is_some() || is_later_share || self.row_group.is_some();
         self.bbox.filter(|_| !is_task)
     }
 

@@ -10,7 +10,10 @@ class Stream:
 
 class Dataset:
     def __new__(
-        cls, paths: Sequence[str | os.PathLike[str]], selection: dict[str, object]
+        cls,
+        paths: Sequence[str | os.PathLike[str]],
+        selection: dict[str, object],
+        earlier: Dataset | None = None,
     ) -> Dataset: ...
     def schema(self) -> object: ...
     def fields(self) -> object: ...

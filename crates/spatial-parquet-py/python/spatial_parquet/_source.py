@@ -35,4 +35,4 @@ class Source:
         if columns is not None:
             names = list(columns)
             selection.update(columns=names, without_geometry=self.primary not in names)
-        return Scan(_native.Dataset(self._paths, selection))
+        return Scan(_native.Dataset(self._paths, selection, self.first))
