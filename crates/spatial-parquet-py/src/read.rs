@@ -224,8 +224,10 @@ impl Dataset {
 
     /// The row groups that may match. Raises unless the files are Spatial Parquet of one schema.
     fn row_groups(&self) -> PyResult<Vec<RowGroup>> {
+        // A table's reader of a single file lacks the columns of that file's `key=value` folders.
+        let opened = self.table.as_spatial().filter(|reader| reader.info().files > 1);
         let reader =
-            self.table.as_spatial().cloned().map_or_else(|| Reader::open_all(&self.paths), Ok);
+            opened.cloned().map_or_else(|| Reader::for_query(&self.paths, &self.query), Ok);
         Ok(reader
             .map_err(to_python)?
             .row_groups(&self.query)
