@@ -222,8 +222,9 @@ static void release_stored(void *context) {
 }
 
 static spq_error *open_twice(uint64_t size, void *second, spq_table **table) {
-    const spq_file files[] = {{"top/k=1/a", size, false, stored, read_stored, release_stored},
-                              {"top/k=2/b", size, true, second, read_stored, release_stored}};
+    const spq_file files[] = {
+        {"top/k=1/a.parquet", size, false, stored, read_stored, release_stored},
+        {"top/k=2/b.parquet", size, true, second, read_stored, release_stored}};
     files_alive += 2;
     return spq_open_files(files, 2, "top", table);
 }
@@ -236,8 +237,8 @@ static void test_files_of_our_own(void) {
     spq_table *table;
     fclose(file);
 
-    FAILS(open_twice(size, NULL, &table), SPQ_IO, "top/k=2/b: the line is down");
-    FAILS(open_twice(size - 1, stored, &table), SPQ_DAMAGED, "top/k=1/a");
+    FAILS(open_twice(size, NULL, &table), SPQ_IO, "top/k=2/b.parquet: the line is down");
+    FAILS(open_twice(size - 1, stored, &table), SPQ_DAMAGED, "top/k=1/a.parquet");
     CHECK(files_alive == 0);
     SUCCEEDS(open_twice(size, stored, &table));
     CHECK(gives(table, (spq_query){.filter = "k = 2 AND n = 9"}, 0, 1, 9));
@@ -252,7 +253,7 @@ static void test_files_of_our_own(void) {
     spq_close(table);
 
     memset(stored, 'x', sizeof stored);
-    FAILS(open_twice(size, stored, &table), SPQ_NOT_SPATIAL_PARQUET, "top/k=1/a");
+    FAILS(open_twice(size, stored, &table), SPQ_NOT_SPATIAL_PARQUET, "top/k=1/a.parquet");
 }
 
 /* With an argument, it only opens that path. */
