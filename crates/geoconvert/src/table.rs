@@ -194,8 +194,7 @@ impl Table {
         self.opened.version
     }
 
-    /// The files that were opened, if they are one Spatial Parquet dataset. For Spark's planning.
-    #[doc(hidden)]
+    /// The files that were opened, if they are one Spatial Parquet dataset. An engine can plan tasks by its row groups.
     pub fn as_spatial(&self) -> Option<&spatial_parquet::Reader> {
         match &self.opened.inputs[..] {
             [Input { source: Source::Spatial(reader), .. }] => Some(reader),
