@@ -214,23 +214,26 @@ impl Dataset {
 
     /// One attribute of all rows, or of the first `limit` rows, whatever the query.
     #[pyo3(signature = (name, limit = None))]
-    fn column(&self, name: String, limit: Option<u64>) -> PyResult<Stream> {
+    fn column(&self, py: Python<'_>, name: String, limit: Option<u64>) -> PyResult<Stream> {
         let query =
             Query::new().columns([name]).without_geometry().limit(limit.unwrap_or(u64::MAX));
         Ok(Stream::new(
-            spatial_parquet::scan(&self.paths, &query).map_err(to_python)?.into_arrow_reader(),
+            py.detach(|| spatial_parquet::scan(&self.paths, &query))
+                .map_err(to_python)?
+                .into_arrow_reader(),
         ))
     }
 
     /// The row groups that may match. Raises unless the files are Spatial Parquet of one schema.
-    fn row_groups(&self) -> PyResult<Vec<RowGroup>> {
+    fn row_groups(&self, py: Python<'_>) -> PyResult<Vec<RowGroup>> {
         // A table's reader of a single file lacks the columns of that file's `key=value` folders.
         let opened = self.table.as_spatial().filter(|reader| reader.info().files > 1);
-        let reader =
-            opened.cloned().map_or_else(|| Reader::for_query(&self.paths, &self.query), Ok);
-        Ok(reader
-            .map_err(to_python)?
-            .row_groups(&self.query)
+        let list = || match opened {
+            Some(reader) => reader.row_groups(&self.query),
+            None => Reader::for_query(&self.paths, &self.query)?.row_groups(&self.query),
+        };
+        Ok(py
+            .detach(list)
             .map_err(to_python)?
             .into_iter()
             .map(|group| (group.file, group.index, group.bytes, group.folders))
