@@ -22,9 +22,6 @@ pub enum Error {
     /// The inputs do not fit together, or the batches given failed.
     #[error("{0}")]
     Input(String),
-    /// A temporary file failed.
-    #[error("in the temporary folder: {0}")]
-    Temporary(io::Error),
     /// The progress callback asked to stop.
     #[error("interrupted")]
     Interrupted,
@@ -87,7 +84,6 @@ impl Error {
                 Some(kind)
             }
             Error::OutputExists(_) => Some(io::ErrorKind::AlreadyExists),
-            Error::Temporary(error) => Some(error.kind()),
             _ => None,
         }
     }
