@@ -4,8 +4,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 static AVOIDS_AVX512: AtomicBool = AtomicBool::new(false);
 
-/// Lets a benchmark show the speed on CPUs that lack it.
-#[doc(hidden)]
+/// Stops or resumes the use of AVX-512 in the whole process, so that a benchmark can show the speed of CPUs
+/// that lack it. The bytes and values do not change.
 pub fn avoid_avx512(avoid: bool) {
     AVOIDS_AVX512.store(avoid, Relaxed);
 }

@@ -18,7 +18,6 @@ pub mod paper;
 mod prefix_code;
 
 pub use error::Error;
-#[doc(hidden)]
 pub use kernel::avoid_avx512;
 
 #[cfg(test)]

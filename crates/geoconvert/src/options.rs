@@ -175,9 +175,12 @@ impl Options {
 
     /// For the inputs of one table, which share a quarter of the memory for their parsed text.
     pub(crate) fn for_inputs(&self) -> Options {
-        let reads_little = spq_select::parts(&self.query).limit.is_some();
+        let has_limit = spq_select::parts(&self.query).limit.is_some();
         self.clone().read_options(
-            self.read.clone().sharing(self.memory.unwrap_or(MEMORY) / 4, reads_little),
+            self.read
+                .clone()
+                .shared_memory(self.memory.unwrap_or(MEMORY) / 4)
+                .parse_again(has_limit),
         )
     }
 

@@ -84,7 +84,7 @@ impl Part {
         };
         let uniting = Uniting {
             schema: opened.schema.project(&columns).map_err(|error| failed(&error))?.into(),
-            union: opened.union.only(&of_union)?,
+            union: opened.union.project(&of_union)?,
             rest: (!is_exact).then(|| table.selection.on_columns(&columns)),
             columns,
         };

@@ -24,7 +24,7 @@ pub struct ReadOptions {
     pub(crate) threads: Option<usize>,
     read_ahead: Option<usize>,
     stash: Option<Arc<Stash>>,
-    pub(crate) reads_little: bool,
+    pub(crate) parse_again: bool,
 }
 
 impl ReadOptions {
@@ -103,11 +103,16 @@ impl ReadOptions {
         ReadOptions { read_ahead: Some(bytes), ..self }
     }
 
-    /// For `geoconvert`: all readers with these options share `bytes` for their parsed rows. If few rows
-    /// are likely to be wanted, those that do not fit are dropped and parsed again.
-    #[doc(hidden)]
-    pub fn sharing(self, bytes: usize, reads_little: bool) -> ReadOptions {
-        ReadOptions { stash: Some(Arc::new(Stash::new(bytes))), reads_little, ..self }
+    /// Makes all readers that are opened with these options share `bytes` of memory for their parsed CSV and
+    /// GeoJSON. Default: each reader has [`read_ahead`](Self::read_ahead) to itself.
+    pub fn shared_memory(self, bytes: usize) -> ReadOptions {
+        ReadOptions { stash: Some(Arc::new(Stash::new(bytes))), ..self }
+    }
+
+    /// Drops the parsed rows that do not fit in memory, and parses them again if they are read. That is faster
+    /// than a temporary file when only the first rows will be read. Default: false.
+    pub fn parse_again(self, parse_again: bool) -> ReadOptions {
+        ReadOptions { parse_again, ..self }
     }
 
     pub(crate) fn ahead_bytes(&self) -> usize {

@@ -180,31 +180,36 @@ impl Reader {
     }
 }
 
-/// For `geoconvert`, which reads many inputs as one table.
-#[doc(hidden)]
+/// Methods for planning a read of many inputs as one table, as `geoconvert` does. They use types of
+/// `spq-storage` and `spq-select`, which may change in any release.
 impl Reader {
+    /// Opens a file that `spq_storage::find` has listed, without looking it up again.
     pub fn from_found(file: &Found, options: &ReadOptions) -> Result<Reader> {
         Reader::new(file.name.clone(), options, |report| open_found(file, options, report))
     }
 
-    /// Forgets what cannot be in `region`, and returns how much is left to fetch, if that is known.
+    /// Drops the row groups that cannot have a row in `region`. Returns the bytes left to fetch, if the format
+    /// knows them.
     pub fn confine(&mut self, region: Option<&Region>) -> Option<u64> {
         let State::Waiting(start) = &mut self.state else { return None };
-        region.iter().for_each(|region| start.confine(region));
+        if let Some(region) = region {
+            start.confine(region);
+        }
         start.bytes_left()
     }
 
+    /// Whether rows that cannot be read are left out, so that there may be fewer than the outline says.
     pub fn skips_invalid(&self) -> bool {
         self.report.skip_invalid
     }
 
-    /// What is known with no row read.
+    /// What the input's metadata says of its rows, if the format has such metadata and reading has not begun.
     pub fn outline(&self) -> Option<Outline> {
         let State::Waiting(start) = &self.state else { return None };
         Some(Outline { schema: self.schema(), ..start.outline()? })
     }
 
-    /// Reads all the geometry to make one.
+    /// Reads all the geometry to find the number of rows and vertices, the types and the bounds.
     pub fn measure(self) -> Result<Outline> {
         let mut outline = self.outline().unwrap_or_else(|| Outline {
             format: self.report.format.get().copied().unwrap_or_default(),

@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 /// Parsed rows wait in memory, wait on disk, or are parsed again.
 fn every_way(text: &str) -> [Table; 3] {
     let options = ReadOptions::new().skip_invalid(true);
-    [options.clone(), options.clone().read_ahead(0), options.sharing(0, true)]
+    [options.clone(), options.clone().read_ahead(0), options.shared_memory(0).parse_again(true)]
         .map(|options| parse_with(text, options).unwrap())
 }
 

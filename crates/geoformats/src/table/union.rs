@@ -179,9 +179,8 @@ impl Union {
         Ok(Union { schema: Arc::new(schema), primary: Some(primary), warnings })
     }
 
-    /// Conforms batches to just these of its columns.
-    #[doc(hidden)]
-    pub fn only(&self, columns: &[usize]) -> Result<Union> {
+    /// The union of just these columns, for conforming batches from which the others were not read.
+    pub fn project(&self, columns: &[usize]) -> Result<Union> {
         let primary = columns.iter().position(|&column| Some(column) == self.primary);
         Ok(Union { schema: Arc::new(self.schema.project(columns)?), primary, warnings: Vec::new() })
     }

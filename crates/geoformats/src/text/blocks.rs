@@ -45,7 +45,7 @@ impl<P> Block<P> {
 pub(crate) struct BlockCache {
     pub text: Text,
     stash: Arc<Stash>,
-    reads_little: bool,
+    never_spills: bool,
     /// The most pieces of text that may be parsed at the same time.
     pub most_ahead: usize,
 }
@@ -69,7 +69,7 @@ impl BlockCache {
     pub(crate) fn new(text: Text, options: &ReadOptions) -> BlockCache {
         // Once parsed, short cells take several times the bytes of their text.
         let most_ahead = (options.ahead_bytes() / (4 * PIECE_BYTES)).max(6);
-        BlockCache { text, stash: options.stash(), reads_little: options.reads_little, most_ahead }
+        BlockCache { text, stash: options.stash(), never_spills: options.parse_again, most_ahead }
     }
 
     /// Stores a block. A block that cannot be stored is parsed again later, so a full disk is not an error.
@@ -78,7 +78,7 @@ impl BlockCache {
         place: P,
         Untyped { arrays, faults, warnings }: Untyped,
     ) -> Block<P> {
-        let kept = match self.reads_little {
+        let kept = match self.never_spills {
             _ if faults.len() > MOST_FAULTS => None,
             true => self.stash.hold(arrays).ok(),
             false => self.stash.keep(arrays).ok(),
