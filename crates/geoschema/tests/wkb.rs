@@ -3,11 +3,7 @@
 use geoschema::{Columns, Error, MAX_DEPTH, wkb};
 
 fn bytes(hex: &str) -> Vec<u8> {
-    let digits = hex.replace(' ', "");
-    (0..digits.len())
-        .step_by(2)
-        .map(|i| u8::from_str_radix(&digits[i..i + 2], 16).unwrap())
-        .collect()
+    const_hex::decode(hex.replace(' ', "")).unwrap()
 }
 
 fn normalised(wkb: &[u8]) -> Result<Vec<u8>, Error> {

@@ -15,7 +15,7 @@ fn spelled(wkb: Option<&[u8]>) -> String {
     match wkb {
         None => "null".to_owned(),
         Some(wkb) if wkb.len() > 4096 => format!("crc32:{:08x}", crc32fast::hash(wkb)),
-        Some(wkb) => wkb.iter().map(|byte| format!("{byte:02x}")).collect(),
+        Some(wkb) => const_hex::encode(wkb),
     }
 }
 
