@@ -1,6 +1,8 @@
 """Files from portals and desktop programs, with DuckDB and PROJ as the judges."""
 
+import gzip
 import json
+import zipfile
 
 import duckdb
 import geopandas
@@ -69,6 +71,18 @@ def test_a_geopackage_at_a_url(http, tmp_path):
     frame.to_file(tmp_path / "in.gpkg")
     http.body = (tmp_path / "in.gpkg").read_bytes()
     assert query(http.url) == query(tmp_path / "in.gpkg")
+
+
+@pytest.mark.parametrize("layout", ["packed", "portable"])
+def test_spatial_parquet_in_a_zip_or_gzip(layout, tmp_path):
+    (tmp_path / "in.csv").write_text("n,lon,lat\n1,2,3\n4,5,6\n")
+    plain = convert(tmp_path / "in.csv", tmp_path / "t.parquet", "--layout", layout)
+    with zipfile.ZipFile(tmp_path / "t.zip", "w") as archive:
+        archive.write(plain, "data/t.parquet")
+        archive.writestr("README.txt", "notes")
+    (tmp_path / "t.gz").write_bytes(gzip.compress(plain.read_bytes()))
+    for name in ["t.zip", "t.gz"]:
+        assert query(tmp_path / name, "--bbox", "4,5,6,7")["n"].to_pylist() == [4]
 
 
 def test_the_flags_for_csv_and_a_doubt_that_outlasts_conversion(tmp_path):

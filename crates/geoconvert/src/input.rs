@@ -77,17 +77,24 @@ impl Input {
         let input = match spatial_parquet::Reader::try_from(&file) {
             Ok(reader) => Input::spatial(reader, file.name.clone(), options)?,
             Err(error) if error.kind() == ErrorKind::NotSpatialParquet => {
-                let reader = geoformats::Reader::from_found(&file, &options.reading())?;
-                Input::other(
-                    reader,
-                    file.name.clone(),
-                    Some((file.clone(), options.reading())),
-                    region,
-                )
+                Input::open_other(&file, options, region)?
             }
             Err(error) => return Err(error.into()),
         };
         Ok(Input { number: file.number, bytes: fetcher.size, is_remote: file.is_remote(), ..input })
+    }
+
+    /// Opens a file that is not Spatial Parquet itself, but may be a gzip or zip of it.
+    fn open_other(file: &Found, options: &Options, region: Option<&Region>) -> Result<Input> {
+        let (name, reading) = (file.name.clone(), options.reading());
+        match geoformats::Reader::from_found(file, &reading) {
+            Ok(reader) => Ok(Input::other(reader, name, Some((file.clone(), reading)), region)),
+            Err(error) if error.kind() == geoformats::ErrorKind::SpatialParquet => {
+                let unpacked = geoformats::Reader::unpack(file, &reading)?;
+                Input::spatial(spatial_parquet::Reader::from_found(&unpacked)?, name, options)
+            }
+            Err(error) => Err(error.into()),
+        }
     }
 
     fn new(name: String, schema: SchemaRef, source: Source) -> Input {

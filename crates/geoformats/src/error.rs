@@ -16,6 +16,8 @@ pub enum ErrorKind {
     InvalidData,
     /// An option cannot be used.
     InvalidArgument,
+    /// The input is Spatial Parquet, which the `spatial-parquet` crate reads.
+    SpatialParquet,
 }
 
 /// A position in an input, counted from 1.
@@ -70,6 +72,10 @@ impl Error {
         Error::data(format!(
             "this is {format}, which is not a format that can be read; convert it first, as with GDAL's ogr2ogr"
         ))
+    }
+
+    pub(crate) fn spatial_parquet() -> Error {
+        Error::new(ErrorKind::SpatialParquet, "this is Spatial Parquet, which needs its own reader")
     }
 
     pub(crate) fn argument(cause: impl fmt::Display) -> Error {

@@ -15,7 +15,7 @@ use spq_storage::{Found, as_url, contain_panic};
 use crate::files::Input;
 use crate::formats::arrow;
 use crate::interface::{Batches, Opened, Start};
-use crate::recognise::{ARROW, open_found, recognise};
+use crate::recognise::{ARROW, open_found, recognise, unpack};
 use crate::report::Report;
 use crate::table::union::NO_VALUES_KEY;
 use crate::{Crs, Error, Query, ReadOptions, ReadStats, Result, crs, geometry};
@@ -186,6 +186,13 @@ impl Reader {
     /// Opens a file that `spq_storage::find` has listed, without looking it up again.
     pub fn from_found(file: &Found, options: &ReadOptions) -> Result<Reader> {
         Reader::new(file.name.clone(), options, |report| open_found(file, options, report))
+    }
+
+    /// A temporary copy of what is inside a gzip or zip. Use it when opening the file has failed with
+    /// [`ErrorKind::SpatialParquet`](crate::ErrorKind::SpatialParquet).
+    pub fn unpack(file: &Found, options: &ReadOptions) -> Result<Found> {
+        let copy = || Ok(file.clone().spooled(unpack(file, options)?.buffered()?)?);
+        copy().map_err(|error: Error| error.in_file(&file.name))
     }
 
     /// Drops the row groups that cannot have a row in `region`. Returns the bytes left to fetch, if the format

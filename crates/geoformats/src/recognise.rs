@@ -63,6 +63,19 @@ pub(crate) fn recognise(
         })
 }
 
+/// The data inside any gzip or zip, for a caller that reads its format itself.
+pub(crate) fn unpack(file: &Found, options: &ReadOptions) -> Result<Input> {
+    let input = gunzipped(match file.path() {
+        Some(path) => Input::from_path(path)?,
+        None => Input::unnamed(file.download()?)?,
+    })?;
+    if input.head(4)? != ZIP_MAGIC {
+        return Ok(input);
+    }
+    let mut archive = Archive::open(&input)?;
+    gunzipped(archive.unpack(archive.pick(options)?.index)?)
+}
+
 /// Whether a file starts with too many control characters to be text. UTF-16 has many zeros, but after
 /// its byte-order mark never two in a row, as UTF-32 has.
 fn is_binary(head: &[u8]) -> bool {

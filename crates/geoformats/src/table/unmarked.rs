@@ -36,9 +36,7 @@ pub(super) fn find(
     warnings: &Warnings,
 ) -> Result<GeometrySource> {
     if schema.metadata().contains_key("spatial_parquet") {
-        return Err(Error::data(
-            "this is Spatial Parquet; if it is gzipped or in a zip, unpack it first",
-        ));
+        return Err(Error::spatial_parquet());
     }
     let could_be = |field: &Field| {
         let values = value_type(field.data_type());
