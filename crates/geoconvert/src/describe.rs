@@ -33,7 +33,7 @@ impl Description {
 }
 
 /// Reads the geometry too, unless what the input says of itself `is_enough`.
-fn outline(input: &Input, is_enough: impl Fn(&Outline) -> bool) -> Result<Outline> {
+fn outline_of_input(input: &Input, is_enough: impl Fn(&Outline) -> bool) -> Result<Outline> {
     let known = input.outline.clone().filter(|outline| is_enough(outline) && !input.skips_rows);
     match known.map_or_else(|| input.take_reader(), |_| Ok(None))? {
         Some(reader) => Ok(reader.measure()?),
@@ -61,31 +61,36 @@ pub fn describe(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Descri
         });
     }
     // An extent is not worth a download.
-    let own = |input: &Input| {
-        outline(input, |own| input.is_remote || own.stated_extent.is_some() || has_bounds(own))
+    let outline_of = |input: &Input| {
+        outline_of_input(input, |outline| {
+            input.is_remote || outline.stated_extent.is_some() || has_bounds(outline)
+        })
     };
-    let each: Vec<_> = opened.inputs.iter().map(own).collect::<Result<_>>()?;
-    let mut formats: Vec<_> = each.iter().map(|own| own.format).collect();
+    let outlines: Vec<_> = opened.inputs.iter().map(outline_of).collect::<Result<_>>()?;
+    let mut formats: Vec<_> = outlines.iter().map(|outline| outline.format).collect();
     formats.sort_unstable();
     formats.dedup();
     let bytes_of = |field: &arrow_schema::FieldRef| {
-        each.iter()
-            .filter_map(|own| own.column_bytes.get(own.schema.index_of(field.name()).ok()?))
+        outlines
+            .iter()
+            .filter_map(|outline| {
+                outline.column_bytes.get(outline.schema.index_of(field.name()).ok()?)
+            })
             .sum()
     };
-    let types: Option<Vec<_>> = each.iter().map(|own| own.types.clone()).collect();
+    let types: Option<Vec<_>> = outlines.iter().map(|outline| outline.types.clone()).collect();
     let all = Outline {
         schema: opened.schema.clone(),
-        rows: each.iter().map(|own| own.rows).sum(),
-        row_groups: each.iter().map(|own| own.row_groups).sum(),
-        bounds: around(each.iter().map(|own| own.stated_extent.or(own.bounds))),
+        rows: outlines.iter().map(|outline| outline.rows).sum(),
+        row_groups: outlines.iter().map(|outline| outline.row_groups).sum(),
+        bounds: around(outlines.iter().map(|outline| outline.stated_extent.or(outline.bounds))),
         stated_extent: None,
         types: types.map(|types| types.into_iter().flatten().collect()),
-        vertices: each.iter().map(|own| own.vertices).sum(),
+        vertices: outlines.iter().map(|outline| outline.vertices).sum(),
         column_bytes: opened.schema.fields().iter().map(bytes_of).collect(),
-        ..each[0].clone()
+        ..outlines[0].clone()
     };
-    let files = table.as_spatial().map_or(each.len(), |reader| reader.info().files);
+    let files = table.as_spatial().map_or(outlines.len(), |reader| reader.info().files);
     let mut info = Info::from(&all);
     (info.files, info.bytes) = (files, opened.inputs.iter().map(|input| input.bytes).sum());
     Ok(Description { format: formats.join(", "), info, warnings })
@@ -99,7 +104,9 @@ pub fn index(folder: impl AsRef<Path>) -> Result<(usize, u64)> {
         return Err(Error::in_input(&display_name(folder), "there is no such folder"));
     }
     let of_file = |file: &Found| {
-        outline(&Input::open(file, &Options::new(), None)?, |own| has_bounds(own) || !own.is_marked)
+        outline_of_input(&Input::open(file, &Options::new(), None)?, |outline| {
+            has_bounds(outline) || !outline.is_marked
+        })
     };
     write_index(folder, true, of_file)
 }

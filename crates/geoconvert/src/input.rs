@@ -34,10 +34,10 @@ pub(crate) struct Input {
     pub outline: Option<Outline>,
     /// For Spatial Parquet. Other readers have it among their options.
     pub read_ahead: Option<usize>,
-    pub source: Source,
+    pub source: InputReader,
 }
 
-pub(crate) enum Source {
+pub(crate) enum InputReader {
     Spatial(spatial_parquet::Reader),
     /// A reader serves one scan. Later ones open the file again, if there is one.
     Other(Mutex<Option<Box<geoformats::Reader>>>, Option<Box<(Found, geoformats::ReadOptions)>>),
@@ -45,7 +45,7 @@ pub(crate) enum Source {
     RuledOut,
 }
 
-pub(crate) enum Rows {
+pub(crate) enum InputBatches {
     Spatial { scan: Box<spatial_parquet::Scan<RecordBatch>>, done: u64, total: u64 },
     Other(Box<geoformats::Reader>),
 }
@@ -97,7 +97,7 @@ impl Input {
         }
     }
 
-    fn new(name: String, schema: SchemaRef, source: Source) -> Input {
+    fn new(name: String, schema: SchemaRef, source: InputReader) -> Input {
         Input {
             name,
             number: 0,
@@ -141,7 +141,7 @@ impl Input {
             warnings,
             outline,
             read_ahead: Some(options.spatial_read_ahead()),
-            ..Input::new(name, schema, Source::Spatial(reader))
+            ..Input::new(name, schema, InputReader::Spatial(reader))
         })
     }
 
@@ -158,12 +158,12 @@ impl Input {
             skips_rows: reader.skips_invalid(),
             warnings: reader.warnings(),
             outline: reader.outline(),
-            ..Input::new(name, reader.schema_for_union(), Source::RuledOut)
+            ..Input::new(name, reader.schema_for_union(), InputReader::RuledOut)
         };
         match bytes_left {
             Some(0) if region.is_some() => input,
             _ => Input {
-                source: Source::Other(Some(reader.into()).into(), file.map(Box::new)),
+                source: InputReader::Other(Some(reader.into()).into(), file.map(Box::new)),
                 ..input
             },
         }
@@ -171,7 +171,7 @@ impl Input {
 
     /// The reader of a format other than Spatial Parquet.
     pub(crate) fn take_reader(&self) -> Result<Option<geoformats::Reader>> {
-        let Source::Other(reader, file) = &self.source else { return Ok(None) };
+        let InputReader::Other(reader, file) = &self.source else { return Ok(None) };
         match (reader.lock().unwrap_or_else(PoisonError::into_inner).take(), file.as_deref()) {
             (Some(reader), _) => Ok(Some(*reader)),
             (_, Some((file, options))) => Ok(Some(geoformats::Reader::from_found(file, options)?)),
@@ -180,48 +180,54 @@ impl Input {
     }
 
     /// `None` if it is sure to have no rows.
-    pub(crate) fn select(&self, query: &Query) -> Result<Option<Rows>> {
-        if let Source::Spatial(reader) = &self.source {
+    pub(crate) fn select(&self, query: &Query) -> Result<Option<InputBatches>> {
+        if let InputReader::Spatial(reader) = &self.source {
             let total = self.outline.as_ref().map_or(0, |outline| outline.rows);
             let query = from_parts(Parts { read_ahead: self.read_ahead, ..parts(query).clone() });
-            return Ok(Some(Rows::Spatial { scan: reader.scan(&query)?.into(), done: 0, total }));
+            return Ok(Some(InputBatches::Spatial {
+                scan: reader.scan(&query)?.into(),
+                done: 0,
+                total,
+            }));
         }
         // Other formats are not divided.
-        if parts(query).share.is_some_and(|(own, _)| own > 0) {
+        if parts(query).share.is_some_and(|(share, _)| share > 0) {
             return Ok(None);
         }
-        self.take_reader()?.map(|reader| Ok(Rows::Other(reader.select(query)?.into()))).transpose()
+        self.take_reader()?
+            .map(|reader| Ok(InputBatches::Other(reader.select(query)?.into())))
+            .transpose()
     }
 }
 
-impl Rows {
+impl InputBatches {
     pub(crate) fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
         match self {
-            Rows::Spatial { scan, done, .. } => {
+            InputBatches::Spatial { scan, done, .. } => {
                 Ok(scan.next().transpose()?.inspect(|batch| *done += batch.num_rows() as u64))
             }
-            Rows::Other(reader) => Ok(reader.next().transpose()?),
+            InputBatches::Other(reader) => Ok(reader.next().transpose()?),
         }
     }
 
     pub(crate) fn progress(&self) -> f64 {
         match self {
-            Rows::Spatial { done, total, .. } => *done as f64 / (*total).max(1) as f64,
-            Rows::Other(reader) => reader.progress(),
+            InputBatches::Spatial { done, total, .. } => *done as f64 / (*total).max(1) as f64,
+            InputBatches::Other(reader) => reader.progress(),
         }
     }
 
     /// What it has read, opening included.
     pub(crate) fn stats(&self) -> ReadStats {
         match self {
-            Rows::Spatial { scan, .. } => scan.stats(),
-            Rows::Other(reader) => reader.stats(),
+            InputBatches::Spatial { scan, .. } => scan.stats(),
+            InputBatches::Other(reader) => reader.stats(),
         }
     }
 
     /// The number of rows skipped, and the warnings, unless it never adds to those of opening.
-    pub(crate) fn remarks(&self) -> Option<(u64, Vec<String>)> {
-        if let Rows::Other(reader) = self {
+    pub(crate) fn skipped_and_warnings(&self) -> Option<(u64, Vec<String>)> {
+        if let InputBatches::Other(reader) = self {
             Some((reader.skipped(), reader.warnings()))
         } else {
             None

@@ -124,9 +124,9 @@ impl Keywords {
         output: &Path,
     ) -> Result<Report> {
         let schema = Arc::new(marked(&batches.schema(), geometry)?);
-        let own = schema.clone();
-        let relabelled =
-            batches.map(move |batch| RecordBatch::try_new(own.clone(), batch?.into_parts().1));
+        let marked_schema = schema.clone();
+        let relabelled = batches
+            .map(move |batch| RecordBatch::try_new(marked_schema.clone(), batch?.into_parts().1));
         self.run(|options, progress| {
             let reader = geoformats::Reader::from_arrow(
                 RecordBatchIterator::new(relabelled, schema),

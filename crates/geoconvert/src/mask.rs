@@ -11,8 +11,9 @@ pub fn read_mask(text: &str) -> Result<Mask> {
     let path = Path::new(text);
     let is_wkt = text.contains('(') || text.trim_end().to_ascii_uppercase().ends_with(" EMPTY");
     let is_hexadecimal = text.len() >= 18 && text.bytes().all(|byte| byte.is_ascii_hexdigit());
-    let has_extension =
-        path.extension().is_some_and(|own| own.to_string_lossy().chars().all(char::is_alphabetic));
+    let has_extension = path
+        .extension()
+        .is_some_and(|extension| extension.to_string_lossy().chars().all(char::is_alphabetic));
     if (is_wkt || is_hexadecimal) && !has_extension && !path.exists() && as_url(path).is_none() {
         return Ok(geoformats::parse_mask(text)?);
     }

@@ -60,17 +60,20 @@ fn spelled_as_in(folder: &Path, schema: SchemaRef) -> SchemaRef {
     else {
         return schema;
     };
-    let respelled = |own: &FieldRef| {
+    let respelled = |field: &FieldRef| {
         let theirs =
-            GeometryField::from_field(known.schema().field_with_name(own.name()).ok()?).ok()?;
-        let mut ours = GeometryField::from_field(own)
+            GeometryField::from_field(known.schema().field_with_name(field.name()).ok()?).ok()?;
+        let mut ours = GeometryField::from_field(field)
             .ok()
-            .filter(|ours| is_geometry(own) && geoformats::same_crs(&ours.crs, &theirs.crs))?;
+            .filter(|ours| is_geometry(field) && geoformats::same_crs(&ours.crs, &theirs.crs))?;
         ours.crs = theirs.crs;
-        Some(own.as_ref().clone().with_metadata(ours.to_field("").metadata().clone()).into())
+        Some(field.as_ref().clone().with_metadata(ours.to_field("").metadata().clone()).into())
     };
-    let fields: Vec<FieldRef> =
-        schema.fields().iter().map(|own| respelled(own).unwrap_or_else(|| own.clone())).collect();
+    let fields: Vec<FieldRef> = schema
+        .fields()
+        .iter()
+        .map(|field| respelled(field).unwrap_or_else(|| field.clone()))
+        .collect();
     Schema::new_with_metadata(fields, schema.metadata().clone()).into()
 }
 

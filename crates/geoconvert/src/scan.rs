@@ -10,7 +10,7 @@ use spq_jobs::{OrderedQueue, REMOTE_REQUESTS};
 use spq_select::Parts;
 use spq_storage::add_stats;
 
-use crate::part::Part;
+use crate::input_scan::InputScan;
 use crate::table::Table;
 use crate::{Error, Result};
 
@@ -18,12 +18,12 @@ use crate::{Error, Result};
 const BYTES_AHEAD: u64 = 128 << 20;
 
 /// An input that has been started, with its first batch.
-type Started = Option<(Part, Option<RecordBatch>)>;
+type Started = Option<(InputScan, Option<RecordBatch>)>;
 
 /// What reading one input came to.
-struct Outcome {
+struct InputOutcome {
     stats: ReadStats,
-    remarks: Option<(u64, Vec<String>)>,
+    skipped_and_warnings: Option<(u64, Vec<String>)>,
 }
 
 /// The batches that match a table's query, in the order of its inputs. After an error it yields nothing
@@ -34,8 +34,8 @@ pub struct Scan {
     started: usize,
     waiting: VecDeque<u64>,
     queue: OrderedQueue<Result<Started>>,
-    current: Option<Part>,
-    finished: BTreeMap<usize, Outcome>,
+    current: Option<InputScan>,
+    finished: BTreeMap<usize, InputOutcome>,
     trimmer: Trimmer,
     rows_seen: u64,
     rows_left: u64,
@@ -94,8 +94,11 @@ impl Table {
     }
 }
 
-fn outcome(part: &Part) -> Outcome {
-    Outcome { stats: part.rows.stats(), remarks: part.rows.remarks() }
+fn outcome(input_scan: &InputScan) -> InputOutcome {
+    InputOutcome {
+        stats: input_scan.rows.stats(),
+        skipped_and_warnings: input_scan.rows.skipped_and_warnings(),
+    }
 }
 
 impl Scan {
@@ -106,37 +109,38 @@ impl Scan {
 
     /// Calls `visit` with what has come of each input so far.
     fn each_input(&self, mut visit: impl FnMut(ReadStats, u64, &[String])) {
-        let current = self.current.as_ref().map(|part| (part.position, outcome(part)));
+        let current =
+            self.current.as_ref().map(|input_scan| (input_scan.position, outcome(input_scan)));
         for (position, input) in self.table.opened.inputs.iter().enumerate() {
-            let own = self
+            let so_far = self
                 .finished
                 .get(&position)
-                .or(current.as_ref().filter(|(at, _)| *at == position).map(|(_, own)| own));
-            let (skipped, warnings) = own
-                .and_then(|own| own.remarks.as_ref())
+                .or(current.as_ref().filter(|(at, _)| *at == position).map(|(_, so_far)| so_far));
+            let (skipped, warnings) = so_far
+                .and_then(|so_far| so_far.skipped_and_warnings.as_ref())
                 .map_or((0, &input.warnings), |(skipped, warnings)| (*skipped, warnings));
-            visit(own.map_or(input.opening, |own| own.stats), skipped, warnings);
+            visit(so_far.map_or(input.opening, |so_far| so_far.stats), skipped, warnings);
         }
     }
 
     /// What has been read so far.
     pub fn stats(&self) -> ReadStats {
         let mut all = self.table.opened.stats;
-        self.each_input(|own, _, _| all = add_stats(all, own));
+        self.each_input(|stats, _, _| all = add_stats(all, stats));
         all
     }
 
     /// The number of invalid rows left out so far.
     pub fn skipped(&self) -> u64 {
         let mut all = 0;
-        self.each_input(|_, own, _| all += own);
+        self.each_input(|_, skipped, _| all += skipped);
         all
     }
 
     /// What a user should know about how the inputs were read so far, and about a doubtful window.
     pub fn warnings(&self) -> Vec<String> {
         let mut all = self.table.opened.warnings.clone();
-        self.each_input(|_, _, own| all.extend_from_slice(own));
+        self.each_input(|_, _, warnings| all.extend_from_slice(warnings));
         let (query, extent) = (&self.table.query, self.table.extent());
         match query.window_warning(&self.table.opened.schema, extent) {
             None if self.ended_empty && extent.is_none() => {
@@ -153,10 +157,9 @@ impl Scan {
 
     /// How much has been read, from 0 to 1.
     pub(crate) fn progress(&self) -> f64 {
-        let unread = self
-            .current
-            .as_ref()
-            .map_or(0.0, |part| (1.0 - part.rows.progress()) * part.input().bytes.max(1) as f64);
+        let unread = self.current.as_ref().map_or(0.0, |input_scan| {
+            (1.0 - input_scan.rows.progress()) * input_scan.input().bytes.max(1) as f64
+        });
         ((self.bytes_reached as f64 - unread) / self.bytes.max(1) as f64).clamp(0.0, 1.0)
     }
 
@@ -172,8 +175,10 @@ impl Scan {
             }
             let (table, position) = (self.table.clone(), self.started);
             self.queue.push(move || {
-                let with_first = |mut part: Part| part.rows.next_batch().map(|batch| (part, batch));
-                Part::start(&table, position)?.map(with_first).transpose()
+                let with_first = |mut input_scan: InputScan| {
+                    input_scan.rows.next_batch().map(|batch| (input_scan, batch))
+                };
+                InputScan::start(&table, position)?.map(with_first).transpose()
             });
             self.waiting.push_back(input.bytes_left);
             self.started += 1;
@@ -181,13 +186,13 @@ impl Scan {
     }
 
     /// The next batch of an input, which is then the current one.
-    fn next_own(&mut self) -> Result<Option<RecordBatch>> {
+    fn next_input_batch(&mut self) -> Result<Option<RecordBatch>> {
         loop {
-            if let Some(part) = &mut self.current {
-                if let Some(batch) = part.rows.next_batch()? {
+            if let Some(input_scan) = &mut self.current {
+                if let Some(batch) = input_scan.rows.next_batch()? {
                     return Ok(Some(batch));
                 }
-                self.finished.insert(part.position, outcome(part));
+                self.finished.insert(input_scan.position, outcome(input_scan));
                 self.current = None;
             }
             self.start_inputs();
@@ -200,8 +205,8 @@ impl Scan {
                 .queue
                 .pop()
                 .ok_or_else(|| Error::Input("a reading thread was lost".to_owned()))??;
-            if let Some((part, first)) = started {
-                self.current = Some(part);
+            if let Some((input_scan, first)) = started {
+                self.current = Some(input_scan);
                 if first.is_some() {
                     return Ok(first);
                 }
@@ -211,12 +216,12 @@ impl Scan {
 
     fn advance(&mut self) -> Result<Option<RecordBatch>> {
         while self.rows_left > 0
-            && let Some(own) = self.next_own()?
-            && let Some(part) = &self.current
+            && let Some(batch) = self.next_input_batch()?
+            && let Some(input_scan) = &self.current
         {
             let first = self.rows_seen;
-            self.rows_seen += own.num_rows() as u64;
-            let batch = part.answer(own, first)?;
+            self.rows_seen += batch.num_rows() as u64;
+            let batch = input_scan.answer(batch, first)?;
             let kept = self.rows_left.min(batch.num_rows() as u64);
             self.rows_left -= kept;
             if kept > 0 {

@@ -12,7 +12,7 @@ use spq_jobs::concurrently;
 use spq_select::{Parts, Selection, UNKNOWN_BOX, around, parts};
 use spq_storage::{Found, Version, display_name};
 
-use crate::input::{Input, Source, is_stream};
+use crate::input::{Input, InputReader, is_stream};
 use crate::options::STANDARD_STREAM;
 use crate::{Options, Result};
 
@@ -23,14 +23,14 @@ const FILES_AT_ONCE: usize = 256;
 /// reads only footers of Parquet, and not even those of files that the query rules out.
 #[derive(Clone)]
 pub struct Table {
-    pub(crate) opened: Arc<Opened>,
+    pub(crate) opened: Arc<OpenInputs>,
     pub(crate) query: Parts,
     pub(crate) selection: Selection,
     /// The output folder as it was before the inputs were opened, if it is to be replaced.
     pub(crate) replaces: Option<Version>,
 }
 
-pub(crate) struct Opened {
+pub(crate) struct OpenInputs {
     pub inputs: Vec<Input>,
     pub union: Union,
     pub folders: FolderColumns,
@@ -58,7 +58,7 @@ fn as_one_dataset(catalog: &Catalog, name: &Path, options: &Options) -> Result<O
     Ok(input.map(|input| Input { is_remote: first.is_remote(), ..input }))
 }
 
-fn each_on_its_own(catalog: &Catalog, options: &Options) -> Result<Vec<Input>> {
+fn open_each(catalog: &Catalog, options: &Options) -> Result<Vec<Input>> {
     let query = parts(&options.query);
     let region = query.region()?.filter(|_| !query.uses_numbers());
     let mut inputs = Vec::<Input>::new();
@@ -87,8 +87,8 @@ fn each_on_its_own(catalog: &Catalog, options: &Options) -> Result<Vec<Input>> {
     Ok(inputs)
 }
 
-impl Opened {
-    fn new(inputs: Vec<Input>, catalog: &Catalog) -> Result<Opened> {
+impl OpenInputs {
+    fn new(inputs: Vec<Input>, catalog: &Catalog) -> Result<OpenInputs> {
         let union = Union::new(
             &inputs
                 .iter()
@@ -100,7 +100,7 @@ impl Opened {
         let bounds = inputs.iter().map(|input| {
             input.outline.as_ref().map_or(Some(UNKNOWN_BOX), |outline| outline.bounds)
         });
-        Ok(Opened {
+        Ok(OpenInputs {
             schema: folders.after(&stored),
             bounds: around(bounds.chain([catalog.other_bounds])),
             warnings: [&catalog.warnings, union.warnings()].concat(),
@@ -113,18 +113,28 @@ impl Opened {
     }
 
     /// Also says how many columns come from folders.
-    fn of_catalog(catalog: &Catalog, name: &Path, options: &Options) -> Result<(Opened, usize)> {
+    fn of_catalog(
+        catalog: &Catalog,
+        name: &Path,
+        options: &Options,
+    ) -> Result<(OpenInputs, usize)> {
         // The first file decides how all are read, and shows how long their footers are. It is opened once.
         let first = catalog.files.first().filter(|file| !is_stream(file));
         let _held = first.and_then(|file| file.open(file.frugal_tail()).ok());
         let Some(dataset) = as_one_dataset(catalog, name, options)? else {
-            let opened = Opened::new(each_on_its_own(catalog, options)?, catalog)?;
+            let opened = OpenInputs::new(open_each(catalog, options)?, catalog)?;
             let added = opened.folders.fields().len();
             return Ok((opened, added));
         };
-        let added =
-            if let Source::Spatial(reader) = &dataset.source { reader.folder_columns() } else { 0 };
-        Ok((Opened { stats: ReadStats::default(), ..Opened::new(vec![dataset], catalog)? }, added))
+        let added = if let InputReader::Spatial(reader) = &dataset.source {
+            reader.folder_columns()
+        } else {
+            0
+        };
+        Ok((
+            OpenInputs { stats: ReadStats::default(), ..OpenInputs::new(vec![dataset], catalog)? },
+            added,
+        ))
     }
 }
 
@@ -157,9 +167,9 @@ impl Table {
             (inputs.iter().map(AsRef::as_ref).collect(), parts(&options.query));
         let listing = spq_storage::find_inputs(&paths, output)?;
         let (mut catalog, options) = (Catalog::for_query(listing, query)?, &options.for_inputs());
-        let (mut opened, added) = Opened::of_catalog(&catalog, paths[0], options)?;
+        let (mut opened, added) = OpenInputs::of_catalog(&catalog, paths[0], options)?;
         if catalog.widen(query, &opened.schema, added) {
-            opened = Opened::of_catalog(&catalog, paths[0], options)?.0;
+            opened = OpenInputs::of_catalog(&catalog, paths[0], options)?.0;
         }
         Table::new(opened.into(), query.clone())
     }
@@ -167,12 +177,12 @@ impl Table {
     pub(crate) fn of_reader(reader: geoformats::Reader, options: &Options) -> Result<Table> {
         let input = Input::other(reader, "the data".to_owned(), None, None);
         Table::new(
-            Opened::new(vec![input], &Catalog::default())?.into(),
+            OpenInputs::new(vec![input], &Catalog::default())?.into(),
             parts(&options.query).clone(),
         )
     }
 
-    pub(crate) fn new(opened: Arc<Opened>, mut query: Parts) -> Result<Table> {
+    pub(crate) fn new(opened: Arc<OpenInputs>, mut query: Parts) -> Result<Table> {
         let selection = Selection::new(&query, &opened.schema, geoformats::same_crs)?;
         // It has passed, and a format may know less of CRSs.
         query.mask = query.mask.map(|mask| mask.crs(geoformats::Crs::Unknown));
@@ -197,7 +207,7 @@ impl Table {
     /// The files that were opened, if they are one Spatial Parquet dataset. An engine can plan tasks by its row groups.
     pub fn as_spatial(&self) -> Option<&spatial_parquet::Reader> {
         match &self.opened.inputs[..] {
-            [Input { source: Source::Spatial(reader), .. }] => Some(reader),
+            [Input { source: InputReader::Spatial(reader), .. }] => Some(reader),
             _ => None,
         }
     }

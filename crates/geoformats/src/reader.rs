@@ -238,14 +238,14 @@ impl Reader {
             rows += batch.num_rows() as u64;
             for geometry in WkbArray::new(batch.column(0)).iter().flat_map(WkbArray::iter).flatten()
             {
-                let mut own = wkb::summarize(geometry)?;
+                let mut summary = wkb::summarize(geometry)?;
                 if edges == Edges::Spherical {
                     shape.clear();
                     shape.push_wkb(geometry)?;
-                    own.bbox = edges.bbox_of_rows(&shape, 0..1);
+                    summary.bbox = edges.bbox_of_rows(&shape, 0..1);
                 }
-                (bbox, vertices) = (bbox.union(&own.bbox), vertices + own.vertices as u64);
-                types.insert(own.geometry_type);
+                (bbox, vertices) = (bbox.union(&summary.bbox), vertices + summary.vertices as u64);
+                types.insert(summary.geometry_type);
             }
         }
         (outline.bounds, outline.stated_extent) =

@@ -62,7 +62,8 @@ fn text(Description { format, info, .. }: &Description) -> String {
         let _ = writeln!(out, "{label:<18}{value}");
     };
     let codec = info.codec.map(|codec| format!(", {codec} codec")).unwrap_or_default();
-    let layout = info.layout.map_or("mixed layouts".to_owned(), |own| format!("{own} layout"));
+    let layout =
+        info.layout.map_or("mixed layouts".to_owned(), |layout| format!("{layout} layout"));
     match info.version {
         Some(version) => line("format", &format_args!("{format} {version}, {layout}{codec}")),
         None => line("format", format),

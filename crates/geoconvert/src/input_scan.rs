@@ -7,19 +7,19 @@ use spatial_parquet::geoschema::arrow::primary_column;
 use spq_columns::batch_of;
 use spq_select::{Parts, Selection, from_parts};
 
-use crate::input::{Input, Rows};
+use crate::input::{Input, InputBatches};
 use crate::table::Table;
 use crate::{Error, Result};
 
-pub(crate) struct Part {
+pub(crate) struct InputScan {
     table: Table,
     pub position: usize,
-    pub rows: Rows,
+    pub rows: InputBatches,
     /// `None` if the input is the whole table, and so answers the query itself.
-    uniting: Option<Uniting>,
+    conformer: Option<Conformer>,
 }
 
-struct Uniting {
+struct Conformer {
     /// The table's columns that its batches get, and the union of those that are stored.
     columns: Vec<usize>,
     schema: SchemaRef,
@@ -28,17 +28,17 @@ struct Uniting {
     rest: Option<Selection>,
 }
 
-impl Part {
+impl InputScan {
     /// `None` if the input has no row for the query.
-    pub(crate) fn start(table: &Table, position: usize) -> Result<Option<Part>> {
+    pub(crate) fn start(table: &Table, position: usize) -> Result<Option<InputScan>> {
         let (opened, input) = (&table.opened, &table.opened.inputs[position]);
-        let part = |query: Parts, uniting| {
+        let start_with = |query: Parts, conformer| {
             let rows = input.select(&from_parts(Parts { is_part: true, ..query }))?;
-            Ok(rows.map(|rows| Part { table: table.clone(), position, rows, uniting }))
+            Ok(rows.map(|rows| InputScan { table: table.clone(), position, rows, conformer }))
         };
         let is_declared = table.as_spatial().is_some_and(|reader| reader.schema() != input.schema);
         if opened.inputs.len() == 1 && opened.folders.fields().is_empty() && !is_declared {
-            return part(table.query.clone(), None);
+            return start_with(table.query.clone(), None);
         }
         let failed = |error: &dyn std::fmt::Display| Error::in_input(&input.name, error);
         let (stored, primary) =
@@ -66,9 +66,9 @@ impl Part {
             table.selection.needs(&opened.schema)
         };
         let of_union: Vec<_> = columns.iter().copied().filter(|&column| column < stored).collect();
-        let own =
+        let names =
             of_union.iter().filter(|&&column| Some(column) != primary).map(|&column| name(column));
-        let own = own.filter(|&name| {
+        let names = names.filter(|&name| {
             input.schema.index_of(name).is_ok() && Some(name) != input.position_column.as_ref()
         });
         let asked = Parts {
@@ -77,18 +77,18 @@ impl Part {
             ..table.query.clone()
         };
         let query = Parts {
-            columns: Some(own.cloned().collect()),
+            columns: Some(names.cloned().collect()),
             without_geometry: !primary.is_some_and(|primary| columns.contains(&primary)),
             number_column: input.position_column.clone(),
             ..if is_numbered { Parts::default() } else { asked }
         };
-        let uniting = Uniting {
+        let conformer = Conformer {
             schema: opened.schema.project(&columns).map_err(|error| failed(&error))?.into(),
             union: opened.union.project(&of_union)?,
             rest: (!is_exact).then(|| table.selection.on_columns(&columns)),
             columns,
         };
-        part(query, Some(uniting))
+        start_with(query, Some(conformer))
     }
 
     pub(crate) fn input(&self) -> &Input {
@@ -98,7 +98,7 @@ impl Part {
     /// One of its own batches as the table's answer. `first` is the number that its first row has, if
     /// numbers matter.
     pub(crate) fn answer(&self, batch: RecordBatch, first: u64) -> Result<RecordBatch> {
-        let Some(Uniting { columns, schema, union, rest }) = &self.uniting else {
+        let Some(Conformer { columns, schema, union, rest }) = &self.conformer else {
             return Ok(batch);
         };
         let (opened, input, rows) = (&self.table.opened, self.input(), batch.num_rows());
