@@ -1,4 +1,4 @@
-//! What inputs hold, for people and for a folder's index.
+//! Describes inputs, for `spq info` and for a folder's index.
 
 use std::path::Path;
 
@@ -32,7 +32,7 @@ impl Description {
     }
 }
 
-/// Reads the geometry too, unless what the input says of itself `is_enough`.
+/// An input's outline. Its geometry is read too, unless the outline from its metadata `is_enough`.
 fn outline_of_input(input: &Input, is_enough: impl Fn(&Outline) -> bool) -> Result<Outline> {
     let known = input.outline.clone().filter(|outline| is_enough(outline) && !input.skips_rows);
     match known.map_or_else(|| input.take_reader(), |_| Ok(None))? {
@@ -60,7 +60,7 @@ pub fn describe(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Descri
             warnings,
         });
     }
-    // An extent is not worth a download.
+    // A remote input is not downloaded just to find its extent.
     let outline_of = |input: &Input| {
         outline_of_input(input, |outline| {
             input.is_remote || outline.stated_extent.is_some() || has_bounds(outline)

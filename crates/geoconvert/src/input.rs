@@ -1,4 +1,4 @@
-//! One input of either kind.
+//! One input, in Spatial Parquet or in any other format.
 
 use std::fs::File;
 use std::io;
@@ -19,20 +19,21 @@ pub(crate) struct Input {
     pub name: String,
     /// Its position among the files that were found.
     pub number: usize,
-    /// Its size, and about how much of that a scan fetches.
+    /// The input's size in bytes, and about how many of them a scan fetches.
     pub bytes: u64,
     pub bytes_left: u64,
     pub is_remote: bool,
-    /// Whether it may give fewer rows than it has.
+    /// Whether invalid rows are skipped, so that it may give fewer rows than its outline says.
     pub skips_rows: bool,
     pub schema: SchemaRef,
     /// A column of the schema that holds the rows' positions, and is not stored.
     pub position_column: Option<String>,
-    /// What opening it has read, and what that showed.
+    /// The bytes and requests that opening took, and the warnings and outline that it gave.
     pub opening: ReadStats,
     pub warnings: Vec<String>,
     pub outline: Option<Outline>,
-    /// For Spatial Parquet. Other readers have it among their options.
+    /// The bytes that a scan of Spatial Parquet may decode ahead. Other readers have this among their
+    /// options.
     pub read_ahead: Option<usize>,
     pub source: InputReader,
 }
@@ -72,7 +73,7 @@ fn rereadable(file: &Found) -> Result<Found> {
 impl Input {
     pub(crate) fn open(file: &Found, options: &Options, region: Option<&Region>) -> Result<Input> {
         let file = rereadable(file)?;
-        // Held, so that a second look at the file fetches nothing.
+        // The fetcher is held, so that opening the file as a second format fetches nothing again.
         let fetcher = file.open(file.frugal_tail())?;
         let input = match spatial_parquet::Reader::try_from(&file) {
             Ok(reader) => Input::spatial(reader, file.name.clone(), options)?,
@@ -179,7 +180,7 @@ impl Input {
         }
     }
 
-    /// `None` if it is sure to have no rows.
+    /// Starts a scan of the input, or returns `None` if it is sure to have no matching rows.
     pub(crate) fn select(&self, query: &Query) -> Result<Option<InputBatches>> {
         if let InputReader::Spatial(reader) = &self.source {
             let total = self.outline.as_ref().map_or(0, |outline| outline.rows);
@@ -190,7 +191,7 @@ impl Input {
                 total,
             }));
         }
-        // Other formats are not divided.
+        // Other formats cannot be divided among an engine's tasks, so the first task reads all of the input.
         if parts(query).share.is_some_and(|(share, _)| share > 0) {
             return Ok(None);
         }
@@ -225,7 +226,8 @@ impl InputBatches {
         }
     }
 
-    /// The number of rows skipped, and the warnings, unless it never adds to those of opening.
+    /// The number of rows skipped so far, and the warnings. It is `None` for Spatial Parquet, which warns
+    /// only when it is opened.
     pub(crate) fn skipped_and_warnings(&self) -> Option<(u64, Vec<String>)> {
         if let InputBatches::Other(reader) = self {
             Some((reader.skipped(), reader.warnings()))

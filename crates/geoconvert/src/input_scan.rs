@@ -1,4 +1,5 @@
-//! One input's share of a scan: the query on its way down, and batches on their way up.
+//! Scans one input of a table. It passes on as much of the query as the input can answer, and then gives the
+//! input's batches the table's columns and applies the rest.
 
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
@@ -20,16 +21,17 @@ pub(crate) struct InputScan {
 }
 
 struct Conformer {
-    /// The table's columns that its batches get, and the union of those that are stored.
+    /// The table's columns that the batches get, their schema, and the union of those that are stored rather
+    /// than taken from folder names.
     columns: Vec<usize>,
     schema: SchemaRef,
     union: Union,
-    /// What the input could not be asked.
+    /// The part of the query that the input could not answer.
     rest: Option<Selection>,
 }
 
 impl InputScan {
-    /// `None` if the input has no row for the query.
+    /// Starts the scan, or returns `None` if the input has no row for the query.
     pub(crate) fn start(table: &Table, position: usize) -> Result<Option<InputScan>> {
         let (opened, input) = (&table.opened, &table.opened.inputs[position]);
         let start_with = |query: Parts, conformer| {
@@ -54,7 +56,7 @@ impl InputScan {
         let folders = opened.folders.of_file(input.number).map_err(|error| failed(&error))?;
         let (predicate, is_as_strict) =
             table.selection.predicate.given(&folders).for_input(&input.schema, is_elsewhere);
-        // Numbers run on through the inputs, so then every row must come up.
+        // Row numbers count through all the inputs, so if the query uses them, every row must be read.
         let is_numbered = table.query.uses_numbers();
         if predicate.as_constant() == Some(false) && !is_numbered {
             return Ok(None);
@@ -95,8 +97,8 @@ impl InputScan {
         &self.table.opened.inputs[self.position]
     }
 
-    /// One of its own batches as the table's answer. `first` is the number that its first row has, if
-    /// numbers matter.
+    /// Turns a batch of the input into a batch of the table's answer. `first` is the number of its first row,
+    /// if the query uses row numbers.
     pub(crate) fn answer(&self, batch: RecordBatch, first: u64) -> Result<RecordBatch> {
         let Some(Conformer { columns, schema, union, rest }) = &self.conformer else {
             return Ok(batch);

@@ -30,10 +30,10 @@ pub struct Keywords {
 }
 
 impl Keywords {
-    /// Those that are true or false.
+    /// The keywords whose value is true or false.
     pub const SWITCHES: [&str; 5] = ["force", "append", "raw", "rewind", "skip_invalid"];
 
-    /// `None` if there is no such keyword.
+    /// Sets a keyword from its value as text, or returns `None` if there is no such keyword.
     pub fn with(mut self, name: &str, text: &str) -> Result<Option<Keywords>> {
         let wrong = |kind: &str| Error::Usage(format!("{name} must be {kind}, not {text}"));
         let number = || text.parse::<usize>().map_err(|_| wrong("a whole number"));

@@ -184,7 +184,8 @@ impl Options {
         )
     }
 
-    /// A sort takes most of the memory.
+    /// The options for a format other than Spatial Parquet. Its writer gets half the memory, or a quarter
+    /// beside a sort.
     pub(crate) fn writing_other(&self, sort: Sort) -> geoformats::WriteOptions {
         let (memory, share) =
             (self.memory.unwrap_or(MEMORY), if sort == Sort::None { 2 } else { 4 });
@@ -198,7 +199,7 @@ impl Options {
     }
 
     pub(crate) fn spatial_read_ahead(&self) -> usize {
-        /// With less, a wide table's pages would each be decompressed many times.
+        /// With fewer bytes than this, each page of a wide table would be decompressed many times.
         const LEAST: usize = 24 << 20;
         LEAST + self.memory.unwrap_or(MEMORY) / 8
     }

@@ -1,4 +1,4 @@
-//! One output of either kind.
+//! One output, in Spatial Parquet or in any other format.
 
 use std::io;
 use std::path::Path;
@@ -20,7 +20,7 @@ pub(crate) enum Output {
     Sorted { sorter: Box<Sorter>, writer: Box<dyn FnOnce(SchemaRef) -> Result<geoformats::Writer>> },
 }
 
-/// For a writer that does not know its stream's name.
+/// Standard output with its name in errors, for a writer that does not know its stream's name.
 struct NamedStdout;
 
 fn named(error: io::Error) -> io::Error {
@@ -94,8 +94,8 @@ impl Output {
         if sort == Sort::None {
             return Ok(Output::Other(other_writer(path, format, schema, &write)?));
         }
-        // The writer must wait for the sorted rows, whose dictionaries may have wider keys. A path that
-        // cannot be written to should not.
+        // The real writer is made only after the sort, since the sorted rows' dictionaries may have wider
+        // keys. A trial writer is made now, so that a path that cannot be written to fails early.
         if !to_stdout && (path.is_file() || !path.exists()) {
             other_writer(path, format, schema.clone(), &write)?;
         }

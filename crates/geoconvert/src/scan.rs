@@ -14,13 +14,14 @@ use crate::input_scan::InputScan;
 use crate::table::Table;
 use crate::{Error, Result};
 
-/// Remote inputs are started ahead of their turn while they have no more than this to fetch.
+/// Remote inputs are started ahead of their turn, as long as together they have at most this many bytes to
+/// fetch.
 const BYTES_AHEAD: u64 = 128 << 20;
 
 /// An input that has been started, with its first batch.
 type Started = Option<(InputScan, Option<RecordBatch>)>;
 
-/// What reading one input came to.
+/// What has been read of one input, and what that reported.
 struct InputOutcome {
     stats: ReadStats,
     skipped_and_warnings: Option<(u64, Vec<String>)>,
@@ -30,7 +31,7 @@ struct InputOutcome {
 /// more.
 pub struct Scan {
     table: Table,
-    /// How many inputs have been started, and what those that wait have to fetch.
+    /// The number of inputs that have been started, and the bytes that each waiting one has to fetch.
     started: usize,
     waiting: VecDeque<u64>,
     queue: OrderedQueue<Result<Started>>,
@@ -107,7 +108,7 @@ impl Scan {
         self.table.schema()
     }
 
-    /// Calls `visit` with what has come of each input so far.
+    /// Calls `visit` with each input's statistics, number of skipped rows and warnings so far.
     fn each_input(&self, mut visit: impl FnMut(ReadStats, u64, &[String])) {
         let current =
             self.current.as_ref().map(|input_scan| (input_scan.position, outcome(input_scan)));

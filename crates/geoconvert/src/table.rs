@@ -36,7 +36,7 @@ pub(crate) struct OpenInputs {
     pub folders: FolderColumns,
     /// The united columns, and then those from folders.
     pub schema: SchemaRef,
-    /// Beyond what the inputs have.
+    /// The statistics and warnings of listing and uniting the inputs. Each input has its own too.
     pub stats: ReadStats,
     pub warnings: Vec<String>,
     bounds: Option<Bbox>,
@@ -112,7 +112,7 @@ impl OpenInputs {
         })
     }
 
-    /// Also says how many columns come from folders.
+    /// Opens the catalog's files. Also returns the number of columns that come from folder names.
     fn of_catalog(
         catalog: &Catalog,
         name: &Path,
@@ -184,7 +184,8 @@ impl Table {
 
     pub(crate) fn new(opened: Arc<OpenInputs>, mut query: Parts) -> Result<Table> {
         let selection = Selection::new(&query, &opened.schema, geoformats::same_crs)?;
-        // It has passed, and a format may know less of CRSs.
+        // The mask's CRS has now been checked. It is cleared, since a format's own check may know fewer
+        // spellings.
         query.mask = query.mask.map(|mask| mask.crs(geoformats::Crs::Unknown));
         Ok(Table { opened, query, selection, replaces: None })
     }

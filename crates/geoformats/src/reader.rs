@@ -25,7 +25,7 @@ use crate::{Crs, Error, Query, ReadOptions, ReadStats, Result, crs, geometry};
 pub struct Reader {
     name: String,
     schema: SchemaRef,
-    /// With the columns marked that have no value.
+    /// The schema, with a mark on each column that has no values.
     for_union: SchemaRef,
     report: Arc<Report>,
     state: State,
@@ -128,7 +128,8 @@ impl Reader {
         }
         let mut selection = Selection::new(query, &self.schema, crs::same)?;
         let mut given = self.schema.clone();
-        // Rows are numbered as they come, so all must.
+        // If the query uses row numbers, the format must give every row, since rows are numbered as they
+        // come.
         if !query.uses_numbers()
             && let Some(kept) = start.narrow(&selection)?
         {

@@ -13,7 +13,8 @@ use crate::formats::{arrow, csv, flatgeobuf, geojson, geoparquet, shapefile};
 use crate::interface::{Layer, Sink};
 use crate::{Error, Format, Result, WriteOptions};
 
-/// Formats get no more than this at once, which bounds their buffers whatever the caller's batches.
+/// A format gets at most about this many bytes of a batch at once, which bounds its buffers whatever the size
+/// of the caller's batches.
 const SLICE_BYTES: usize = 8 << 20;
 
 /// What a [`Writer`] wrote.

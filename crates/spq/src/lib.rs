@@ -22,7 +22,7 @@ use geoconvert::{Error, Result};
 
 use crate::args::{Cli, Command, TargetArgs};
 
-/// As much as a main thread usually has.
+/// Each thread gets a stack of this many bytes, as a main thread usually has.
 const STACK_BYTES: usize = 8 << 20;
 const USAGE: u8 = 2;
 /// What shells report for a process that Ctrl-C has ended.
@@ -97,7 +97,7 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     };
     match outcome {
         Ok(()) => 0,
-        // Whoever reads our output has had enough, as `head` does.
+        // The reader of our output has closed it, as `head` does, which is not a failure.
         Err(error) if error.io_kind() == Some(ErrorKind::BrokenPipe) => 0,
         Err(Error::Interrupted) => INTERRUPTED,
         Err(error) if error.io_kind() == Some(ErrorKind::Interrupted) => INTERRUPTED,

@@ -13,7 +13,7 @@ use crate::WriteOptions;
 enum Target {
     /// Appears at its path whole, on commit, or not at all.
     File(WholeFile),
-    /// Likewise.
+    /// An upload, which also appears whole or not at all.
     Store(Upload),
     Stream(Box<dyn Write + Send>),
     Gzip(Box<Gzip<Output>>),
@@ -21,7 +21,7 @@ enum Target {
 
 struct Upload(Box<dyn Destination>);
 
-/// The caller names the file.
+/// The error without its file's name, which the caller adds.
 fn to_io(error: spq_storage::Error) -> io::Error {
     spq_storage::Error { file: None, ..error }.into()
 }
@@ -46,7 +46,7 @@ struct Counted {
 }
 
 impl Output {
-    /// Adds what it writes to `bytes`.
+    /// An output to a path or URL. It adds the number of bytes that it writes to `bytes`.
     pub(crate) fn file(
         path: &Path,
         bytes: &Arc<AtomicU64>,
@@ -90,7 +90,7 @@ impl Output {
         Output::commit_all(vec![self])
     }
 
-    /// In this order. No file on a disk is renamed before all are synced.
+    /// Commits the outputs in this order. No file on a disk is renamed before all are synced.
     pub(crate) fn commit_all(mut outputs: Vec<Output>) -> io::Result<()> {
         outputs.iter_mut().try_for_each(Output::flush)?;
         let mut files = Vec::new();

@@ -5,9 +5,9 @@ use spq_storage::contain_panic;
 
 use crate::{Error, Result};
 
-/// How much of an input one thread takes at a time.
+/// The bytes of an input that one thread parses at a time, which are called a piece.
 pub(crate) const PIECE_BYTES: usize = 512 << 10;
-/// Pieces under way at once, where the caller does not say.
+/// The most pieces that are parsed at the same time, unless the caller gives a number.
 const MOST_AHEAD: usize = 16;
 
 /// The results of `jobs`, in order. A few for each thread are run before they are asked for.

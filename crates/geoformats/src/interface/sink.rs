@@ -1,4 +1,4 @@
-//! What a format takes when it is written.
+//! The interface of a format's writer.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -13,12 +13,12 @@ use crate::{Result, WriteOptions};
 
 /// One format's writer.
 pub(crate) trait Sink: Send {
-    /// `first_row` counts from 0.
+    /// Writes a batch. `first_row` is the position of its first row in the whole output, from 0.
     fn write(&mut self, batch: &RecordBatch, first_row: u64) -> Result<()>;
     fn finish(self: Box<Self>) -> Result<()>;
 }
 
-/// What every format's writer is told.
+/// What every format's writer is given: the schema, the options, and a place for warnings.
 #[derive(Clone)]
 pub(crate) struct Layer {
     pub schema: SchemaRef,
@@ -49,7 +49,8 @@ impl Layer {
         fn has_empty(geometry: GeometryRef) -> bool {
             geometry.is_empty() || geometry.members().any(has_empty)
         }
-        // Without shapes, it takes a row with no parts or a part with no coordinates.
+        // With no nested members, a geometry is empty only if a row has no parts or a part has no
+        // coordinates.
         let raw = columns.as_raw();
         let repeats = |ends: &[u32]| ends.array_windows().fold(false, |any, [a, b]| any | (a == b));
         if raw.shapes.is_empty() && !repeats(&raw.part_offsets) && !repeats(&raw.coord_offsets) {

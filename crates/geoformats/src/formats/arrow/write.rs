@@ -18,8 +18,8 @@ const MOST_DICTIONARY_BYTES: usize = 32 << 20;
 enum Framing {
     File(FileWriter<Output>),
     Stream(StreamWriter<Output>),
-    /// A file has one dictionary for each column, and batches bring their own. So they wait in a
-    /// temporary stream until all entries are known.
+    /// An Arrow file has one dictionary for each column, but each batch brings its own. So the batches wait
+    /// in a temporary stream until all entries are known.
     Waiting(StreamWriter<BufWriter<Temporary>>, Vec<Dictionaries>, Output),
 }
 
