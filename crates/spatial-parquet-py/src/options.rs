@@ -1,6 +1,6 @@
 //! From keywords to the libraries' options.
 
-use geoconvert::Keywords;
+use geoconvert::{Keywords, Options};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -18,4 +18,8 @@ pub(crate) fn parse(given: &Bound<'_, PyDict>) -> PyResult<Keywords> {
         keywords = keywords.with(&name, &text).map_err(to_python)?.ok_or_else(unknown)?;
     }
     Ok(keywords)
+}
+
+pub(crate) fn for_reading(given: &Bound<'_, PyDict>) -> PyResult<Options> {
+    parse(given)?.options().map_err(to_python)
 }

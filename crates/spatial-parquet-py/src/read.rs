@@ -14,6 +14,7 @@ use spq_select::{Parts, from_parts, parts};
 
 use crate::capsule::{Stream, export_schema, import_stream};
 use crate::errors::{to_python, value_error, warn};
+use crate::options::for_reading;
 use crate::order::Order;
 use crate::scan::Scan;
 
@@ -70,12 +71,13 @@ impl Dataset {
 impl Dataset {
     /// The warnings that an `earlier` dataset has raised are not raised again.
     #[new]
-    #[pyo3(signature = (paths, selection, earlier = None))]
+    #[pyo3(signature = (paths, selection, earlier = None, options = None))]
     fn new(
         py: Python<'_>,
         paths: Vec<PathBuf>,
         selection: &Bound<'_, PyDict>,
         earlier: Option<PyRef<'_, Dataset>>,
+        options: Option<&Bound<'_, PyDict>>,
     ) -> PyResult<Dataset> {
         let mut query = crate::query::parse(selection)?;
         let Parts { rows, limit, number_column, .. } = parts(&query).clone();
@@ -90,7 +92,7 @@ impl Dataset {
             let unlimited = from_parts(Parts { limit: None, ..parts(&query).clone() });
             query = unlimited.row_numbers(number_column.as_deref().unwrap_or(NUMBERS));
         }
-        let options = Options::new().query(query.clone());
+        let options = options.map_or(Ok(Options::new()), for_reading)?.query(query.clone());
         let table = py.detach(|| Table::open(&paths, &options)).map_err(to_python)?;
         if let Some(&last) = rows.as_deref().and_then(<[u64]>::last) {
             py.detach(|| check_range(&table, last)).map_err(to_python)?;
@@ -262,9 +264,13 @@ impl Batches {
 }
 
 #[pyfunction]
-pub(crate) fn info(py: Python<'_>, paths: Vec<PathBuf>) -> PyResult<String> {
-    let described =
-        py.detach(|| geoconvert::describe(&paths, &Options::new())).map_err(to_python)?;
+pub(crate) fn info(
+    py: Python<'_>,
+    paths: Vec<PathBuf>,
+    options: &Bound<'_, PyDict>,
+) -> PyResult<String> {
+    let options = for_reading(options)?;
+    let described = py.detach(|| geoconvert::describe(&paths, &options)).map_err(to_python)?;
     warn(py, &described.warnings).map(|()| described.to_json())
 }
 

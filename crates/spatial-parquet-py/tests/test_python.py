@@ -190,3 +190,21 @@ def test_a_table_too_wide_for_its_budget_warns(tmp_path):
     table = pa.table({**columns, "geometry": [shapely.Point(1, 2).wkb] * 2000})
     with pytest.warns(UserWarning, match="100 columns, so up to 100 MiB"):
         sp.write(table, tmp_path / "out.parquet", memory="1M")
+
+
+def test_the_options_for_csv_reach_read_info_and_convert(tmp_path):
+    source = tmp_path / "in.csv"
+    source.write_text("day,tract,note,lon,lat\n01/02/2024,101.10,'a,b',1,2\n")
+    options = {"date_format": "%d/%m/%Y", "types": {"tract": "text"}, "quote": "'"}
+    sp.convert(source, tmp_path / "out.parquet", **options)
+    for scan in [sp.read(source, **options), sp.read(tmp_path / "out.parquet")]:
+        (row,) = scan.to_arrow().to_pylist()
+        assert (row["day"].isoformat(), row["tract"], row["note"]) == (
+            "2024-02-01",
+            "101.10",
+            "a,b",
+        )
+    assert len(sp.read_geopandas(source, where="day > '2024-01-31'", **options)) == 1
+    assert sp.info(source, **options)["rows"] == 1
+    with pytest.raises(TypeError, match="force"):
+        sp.read(source, force=True)

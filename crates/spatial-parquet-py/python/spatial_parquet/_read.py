@@ -5,12 +5,14 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from . import _native
+from ._options import InputOptions, input_flags
 from ._paths import Paths, listed
 from ._selection import normalised
 
 if TYPE_CHECKING:
     import geopandas
     import pyarrow
+    from typing_extensions import Unpack
 
 
 _MOST_SHOWN = 12
@@ -70,6 +72,7 @@ def read(
     limit: int | None = None,
     rows: Iterable[int] | None = None,
     row_numbers: str | None = None,
+    **options: Unpack[InputOptions],
 ) -> Scan:
     """Opens a file, folder, glob or URL in any format, or a list of them, as one table.
 
@@ -78,12 +81,13 @@ def read(
     touch a shape: WKT, WKB, a path, a Shapely geometry or GeoPandas data. `where` is a condition in
     SQL. `columns` picks columns; the primary geometry always comes too. `row_numbers` names a
     column to add with each row's position in the whole table, and `rows` picks rows by those, in
-    its own order and with its repeats.
+    its own order and with its repeats. `options` are the flags of `spq` for reading other formats,
+    such as `date_format` and `layer`.
     """
     place = {"bbox": bbox, "exact": exact, "intersects": intersects}
     numbers = {"rows": rows, "row_numbers": row_numbers, "limit": limit}
     selection = normalised(**place, **numbers, where=where, columns=columns)
-    return Scan(_native.Dataset(listed(path), selection))
+    return Scan(_native.Dataset(listed(path), selection, options=input_flags(options)))
 
 
 def read_geopandas(
@@ -97,6 +101,7 @@ def read_geopandas(
     limit: int | None = None,
     rows: Iterable[int] | None = None,
     row_numbers: str | None = None,
+    **options: Unpack[InputOptions],
 ) -> geopandas.GeoDataFrame:
     """Like `read`, but reads the rows now, into a GeoDataFrame."""
     from ._frames import from_table
@@ -111,11 +116,12 @@ def read_geopandas(
         limit=limit,
         rows=rows,
         row_numbers=row_numbers,
+        **options,
     )
     return from_table(scan.to_arrow(), scan._dataset.primary_column())
 
 
-def info(path: Paths) -> dict[str, Any]:
+def info(path: Paths, **options: Unpack[InputOptions]) -> dict[str, Any]:
     """What `spq info --json` prints."""
-    described: dict[str, Any] = json.loads(_native.info(listed(path)))
+    described: dict[str, Any] = json.loads(_native.info(listed(path), input_flags(options)))
     return described

@@ -1,9 +1,10 @@
 from __future__ import annotations
 
 import sys
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypedDict
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from . import _native
+from ._options import GeometryOptions, InputOptions, as_flags
 from ._paths import Path, Paths, listed
 from ._selection import Selection, normalised
 
@@ -19,7 +20,7 @@ class Report(NamedTuple):
     skipped: int
 
 
-class WriteOptions(TypedDict, total=False):
+class WriteOptions(GeometryOptions, total=False):
     to: str
     force: bool
     append: bool
@@ -36,29 +37,10 @@ class WriteOptions(TypedDict, total=False):
     geoparquet_version: Literal["1.1", "2.0"]
     raw: bool
     rewind: bool
-    crs: object
-    skip_invalid: bool
-    geometry_column: str
-    lon: str
-    lat: str
 
 
-class ConvertOptions(WriteOptions, Selection, total=False):
-    encoding: str
-    layer: str
-    delimiter: str
-    quote: str
-    types: str | dict[str, str]
-    date_format: str
-
-
-def _keywords(options: WriteOptions) -> dict[str, object]:
-    keywords: dict[str, Any] = dict(options)
-    if hasattr(keywords.get("crs"), "to_json"):
-        keywords["crs"] = keywords["crs"].to_json()
-    if isinstance(types := keywords.get("types"), dict):
-        keywords["types"] = ",".join(f"{name}:{kind}" for name, kind in types.items()) or None
-    return keywords
+class ConvertOptions(WriteOptions, InputOptions, Selection, total=False):
+    pass
 
 
 def _has_null_type(dtype: Any) -> bool:
@@ -88,12 +70,12 @@ def write(
     if polars and isinstance(data, polars.DataFrame) and any(map(_has_null_type, data.dtypes)):
         # Polars' own stream gives that type a buffer, which Arrow's rules forbid.
         data = data.to_arrow()
-    return Report(*_native.write(data, path, geometry, _keywords(options)))
+    return Report(*_native.write(data, path, geometry, as_flags(options)))
 
 
 def convert(inputs: Paths, output: Path, **options: Unpack[ConvertOptions]) -> Report:
     """Does what `spq convert` does, with its flags as keywords."""
-    keywords = _keywords(options)
+    keywords = as_flags(options)
     selection = normalised(**{name: keywords.pop(name, None) for name in Selection.__annotations__})
     return Report(*_native.convert(listed(inputs), output, selection, keywords))
 
