@@ -92,7 +92,7 @@ impl Input {
             Ok(reader) => Ok(Input::other(reader, name, Some((file.clone(), reading)), region)),
             Err(error) if error.kind() == geoformats::ErrorKind::SpatialParquet => {
                 let unpacked = geoformats::Reader::unpack(file, &reading)?;
-                Input::spatial(spatial_parquet::Reader::from_found(&unpacked)?, name, options)
+                Input::spatial(spatial_parquet::Reader::try_from(&unpacked)?, name, options)
             }
             Err(error) => Err(error.into()),
         }
