@@ -37,10 +37,6 @@ pub(super) struct Entry {
     pub kind: String,
 }
 
-fn hex(digest: &[u8]) -> String {
-    digest.iter().map(|byte| format!("{byte:02x}")).collect()
-}
-
 impl Entry {
     fn new(
         name: &str,
@@ -51,7 +47,7 @@ impl Entry {
         let mut tags = vec![tag];
         // So that the entry still holds once the folder is copied to S3.
         if let Some(path) = file.path().filter(|_| size <= LARGEST_HASHED) {
-            tags.push(hex(&Md5::digest(std::fs::read(path)?)));
+            tags.push(const_hex::encode(Md5::digest(std::fs::read(path)?)));
         }
         let kind = format!(
             "{} {:?} {:?}",
@@ -68,7 +64,7 @@ impl Entry {
             pages: outline.pages,
             bbox: bounds
                 .map(|bbox| bbox.to_array().map(|edge| Some(edge).filter(|edge| edge.is_finite()))),
-            kind: hex(&Md5::digest(kind)[..8]),
+            kind: const_hex::encode(&Md5::digest(kind)[..8]),
         })
     }
 

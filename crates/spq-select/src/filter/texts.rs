@@ -14,7 +14,7 @@ pub(crate) fn bytes(text: &str) -> Option<Vec<u8>> {
     let mut bytes = Vec::from(pieces.next()?);
     for piece in pieces {
         let (digits, plain) = piece.strip_prefix('x')?.split_at_checked(2)?;
-        bytes.push(u8::from_str_radix(digits, 16).ok().filter(|_| !digits.starts_with('+'))?);
+        bytes.extend(const_hex::decode_to_array::<_, 1>(digits).ok()?);
         bytes.extend(plain.bytes());
     }
     Some(bytes)

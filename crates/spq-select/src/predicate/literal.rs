@@ -72,7 +72,7 @@ pub(super) fn bytes(literal: &Literal, column: &Field) -> Option<Vec<u8>> {
     match literal {
         Literal::Text(text) | Literal::Uuid(text) if is_uuid(column) => {
             let digits = Some(text.replace('-', "")).filter(|digits| digits.len() == 32)?;
-            Some(u128::from_str_radix(&digits, 16).ok()?.to_be_bytes().into())
+            const_hex::decode_to_array::<_, 16>(digits).ok().map(Vec::from)
         }
         Literal::Text(text) if Domain::of(column.data_type()) == Domain::Bytes => {
             texts::bytes(text)
