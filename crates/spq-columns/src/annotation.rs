@@ -18,7 +18,7 @@ const TYPE_KEY: &str = "parquet:type";
 const CRS_KEY: &str = "parquet:crs";
 const EDGES_KEY: &str = "parquet:edges";
 
-/// Geospatial types by their parts.
+/// Builds Parquet's geospatial types from a CRS and edges, and takes them apart.
 pub mod geospatial {
     use super::{Algorithm, LogicalType};
 
@@ -136,7 +136,7 @@ pub(crate) fn mark(mut field: Field, stored: &Type) -> Field {
     field
 }
 
-/// What to say of a field in the place of what its Arrow type implies.
+/// The Parquet annotation that a field's metadata asks for, in the place of the one that its Arrow type implies.
 pub(crate) fn annotation(field: &Field) -> Option<(Option<LogicalType>, ConvertedType)> {
     use arrow_schema::TimeUnit::{Microsecond, Millisecond};
     let logical = match (marked(field), value_type(field.data_type())) {

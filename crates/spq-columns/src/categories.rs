@@ -20,12 +20,12 @@ const MOST_UNORDERED_BYTES: usize = 8 << 20;
 #[derive(Debug, Clone)]
 pub(crate) struct Categories {
     pub values: ArrayRef,
-    /// Those of `values`, once there are any.
+    /// The bytes of `values`, once there are any.
     raw: Option<Raw>,
-    /// Hashed by the bytes at each.
+    /// The positions in `values`, hashed by the bytes of the value at each.
     positions: HashTable<u32>,
     hasher: RandomState,
-    /// Batches often share their dictionary.
+    /// The last dictionary, since batches often share theirs.
     last_noted: Option<ArrayRef>,
     largest_noted: usize,
     /// False also once two dictionaries have contradicted each other.
@@ -52,7 +52,7 @@ impl Categories {
         }
     }
 
-    /// The most that is worth keeping, if `next` is to be noted. One that outgrows every batch's own, as new
+    /// The most bytes that are worth keeping, if `next` is to be noted. A dictionary that outgrows every batch's own, as new
     /// values keep coming, would save nothing.
     pub(crate) fn most_bytes(&self, next: &ArrayRef) -> usize {
         let is_paged = is_paged(self.values.data_type());
@@ -131,7 +131,7 @@ impl Categories {
         Ok(())
     }
 
-    /// Those of these entries that `others` has too.
+    /// The entries that `others` has too.
     pub(crate) fn among(&self, others: &Categories) -> Result<Categories> {
         let raw = Raw::of(&self.values)?;
         let shared = (0..self.values.len()).filter(|&at| others.position(raw.get(at)).is_some());

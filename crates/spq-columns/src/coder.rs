@@ -1,11 +1,11 @@
-//! Numbers for texts that repeat.
+//! Gives each distinct text a 16-bit code.
 
 use ahash::RandomState;
 use hashbrown::HashTable;
 
 use crate::NO_CODE;
 
-/// The ends of a text this long cover all of it.
+/// The first and last eight bytes cover a whole text of up to this many bytes.
 const SHORT: usize = 16;
 
 /// A text with a copy of its ends. Most that repeat are short, and so are compared with no call and no cache miss.
@@ -43,9 +43,9 @@ impl<'a> Key<'a> {
     }
 }
 
-/// Numbers values as they come, while they are few.
+/// Gives codes to values as they come, while few of them are distinct.
 pub struct Coder<'a> {
-    /// The distinct ones, each at its number.
+    /// The distinct values, each at the position of its code.
     pub entries: Vec<&'a [u8]>,
     known: HashTable<(Key<'a>, u16)>,
     hasher: RandomState,
@@ -54,7 +54,7 @@ pub struct Coder<'a> {
 }
 
 impl<'a> Coder<'a> {
-    /// An entry takes its length and four bytes more.
+    /// Takes so many entries, of so many bytes in all. An entry counts for its length and four bytes more.
     pub fn new(most_entries: usize, most_bytes: usize) -> Coder<'a> {
         const USUAL_ENTRIES: usize = 100;
         let room = most_entries.min(USUAL_ENTRIES);
@@ -67,7 +67,7 @@ impl<'a> Coder<'a> {
         }
     }
 
-    /// `None` once they are too many.
+    /// The code of a value, or `None` once the distinct values are too many.
     #[inline(always)]
     pub fn code(&mut self, value: Option<&'a [u8]>) -> Option<u16> {
         let Some(key) = value.map(Key::new) else { return Some(NO_CODE) };

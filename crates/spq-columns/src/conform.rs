@@ -1,4 +1,4 @@
-//! A column in another type that holds the same values.
+//! Converts a column to another type that holds the same values.
 
 use std::sync::Arc;
 
@@ -80,7 +80,7 @@ fn nested(
     let mut arrays = child_arrays(array);
     if let (DataType::Struct(_), DataType::Struct(_)) = (array.data_type(), to) {
         let child = |(index, field): (usize, &FieldRef)| {
-            // Its own place first, since a struct may have a name twice.
+            // The field's own position comes first, since a struct may have a name twice.
             let mut places = [index].into_iter().chain(0..old.len());
             match places.find(|&place| old.get(place).is_some_and(|old| old.name() == field.name()))
             {

@@ -21,7 +21,7 @@ pub(crate) fn has_paged_dictionary(data_type: &DataType) -> bool {
     matches!(data_type, DataType::Dictionary(_, values) if is_paged(values))
 }
 
-/// The same, by the type of a dictionary's entries.
+/// As [`has_paged_dictionary`], given the type of the dictionary's entries.
 pub(crate) fn is_paged(values: &DataType) -> bool {
     values.is_string()
         || matches!(values, DataType::Binary | DataType::LargeBinary | DataType::BinaryView)
@@ -32,7 +32,7 @@ pub(crate) fn stored_type(given: &DataType) -> DataType {
     if has_paged_dictionary(given) { given.clone() } else { units::stored_type(value_type(given)) }
 }
 
-/// `sample` is of the given type, and has no rows but perhaps a dictionary.
+/// Notes the given type in the metadata of `stored`. `sample` has that type, no rows, and perhaps a dictionary.
 pub(crate) fn remember(stored: &mut Field, sample: ArrayRef, is_ordered: bool) -> Result<()> {
     let field = Field::new("", sample.data_type().clone(), true).with_dict_is_ordered(is_ordered);
     let batch = RecordBatch::try_new(Schema::new(vec![field]).into(), vec![sample])?;

@@ -20,10 +20,10 @@ use crate::{Error, Result, conform};
 /// A row's array and its position there.
 pub type Place = (usize, usize);
 
-/// Hashing more for every row would cost more than repeating the entry.
+/// An entry of more bytes is not compared by value: hashing it for every row would cost more than repeating it.
 const LONGEST_COMPARED: usize = 256;
 
-/// By what a dictionary's entry is known again.
+/// The key by which a dictionary's entry is recognised when it comes again.
 #[derive(PartialEq, Eq, Hash)]
 enum Identity<'a> {
     Bytes(&'a [u8]),
@@ -35,11 +35,11 @@ fn nulls(arrays: &[&dyn Array], places: &[Place]) -> Option<NullBuffer> {
     arrays.iter().any(|array| array.null_count() > 0).then(|| places.iter().map(is_valid).collect())
 }
 
-/// With only the entries that the rows have.
+/// Interleaves dictionary arrays, keeping only the entries that the rows use.
 fn dictionary(arrays: &[&dyn Array], places: &[Place]) -> Result<ArrayRef> {
     let all: Vec<_> = arrays.iter().map(|array| array.as_dictionary::<Int32Type>()).collect();
     let values: Vec<_> = all.iter().map(|own| own.values().as_ref()).collect();
-    // Apart from the lookups, so that the cache misses overlap.
+    // The keys are read before any lookup, so that their cache misses overlap.
     let entries: Vec<_> = places.iter().map(|&(array, row)| all[array].key(row)).collect();
     let (mut known, mut used) = (HashMap::with_hasher(RandomState::new()), Vec::new());
     let key = |(&(array, _), entry): (&Place, Option<usize>)| {

@@ -3,7 +3,7 @@
 
 use arrow_buffer::{ArrowNativeType, Buffer};
 
-/// Numbers that differ widely mostly show it among so many.
+/// This many numbers are looked at first, which usually shows if they differ too widely to be narrowed.
 const FIRST_LOOK: usize = 16;
 
 #[inline]
@@ -13,7 +13,7 @@ fn signed<const BYTES: usize>(bytes: &[u8; BYTES]) -> i64 {
     i64::from_le_bytes(all) << idle >> idle
 }
 
-/// The bytes that each one's difference from `first` needs.
+/// The bytes that each number's difference from `first` needs.
 fn needed<const WIDE: usize>(numbers: &[[u8; WIDE]], first: i64) -> usize {
     let differences = numbers.iter().map(|number| signed(number).wrapping_sub(first));
     let bits = differences.fold(0, |all, own| all | (own << 1) ^ (own >> 63));
@@ -41,7 +41,7 @@ pub(crate) struct Widths {
 }
 
 impl Widths {
-    /// For bytes as they are.
+    /// The widths of a buffer that is stored unchanged.
     pub(crate) const WHOLE: Widths = Widths { wide: 1, narrow: 1 };
 
     /// Appends `bytes`, which are numbers of `width` each.

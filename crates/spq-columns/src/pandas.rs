@@ -71,7 +71,7 @@ pub fn add_index_like(part: &mut Schema, other: &Schema) -> Option<String> {
 }
 
 impl RangeIndex {
-    /// The one that a schema claims.
+    /// The range index in a schema's metadata.
     pub fn of(schema: &Schema) -> Option<RangeIndex> {
         let range = with_range(schema)?["index_columns"][0].take();
         let (start, stop, step) =
@@ -87,12 +87,12 @@ impl RangeIndex {
         })
     }
 
-    /// Its length. pandas ignores an index that is not as long as its table.
+    /// The length of the index. pandas ignores an index that is not as long as its table.
     pub fn rows(&self) -> u64 {
         self.rows
     }
 
-    /// Adds it to the schema as a last column, which pandas will make the index again.
+    /// Adds the index to the schema as a last column, which pandas will make the index again.
     pub fn add_to(&self, schema: &mut Schema) {
         let Some(mut pandas) = with_range(schema) else { return };
         let own = self.name.as_str().map(str::to_owned);

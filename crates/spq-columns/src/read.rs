@@ -43,13 +43,13 @@ struct Leaf {
 pub struct Decoding {
     /// The schema to give the `parquet` crate in the place of the file's own.
     pub parquet: SchemaDescPtr,
-    /// The types to ask it for.
+    /// The types to ask the `parquet` crate for.
     pub decoded: Fields,
     /// The columns after [`restore`](Self::restore), with the file's metadata.
     pub schema: Schema,
-    /// What cannot be kept.
+    /// What the decoded columns cannot keep of the file.
     pub warnings: Vec<String>,
-    /// By column, and then by leaf.
+    /// What each leaf needs after decoding, by column and then by leaf.
     leaves: Vec<Vec<Leaf>>,
 }
 

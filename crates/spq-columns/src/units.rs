@@ -118,7 +118,7 @@ fn intervals(array: &FixedSizeBinaryArray) -> ArrayRef {
     }))
 }
 
-/// `None` if this is no change of a time's unit or zone.
+/// Converts times to the unit or zone of `to`. `None` if `to` differs in some other way.
 pub(crate) fn convert(array: &dyn Array, to: &DataType) -> Option<Result<ArrayRef>> {
     Some(match (array.data_type(), to) {
         (&INTERVAL, &INTERVAL_BYTES) => {

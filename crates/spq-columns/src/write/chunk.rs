@@ -25,7 +25,7 @@ pub enum Chunk {
 }
 
 impl Chunk {
-    /// Its metadata and indexes.
+    /// The chunk's metadata and indexes.
     pub fn close(&self) -> &ColumnCloseResult {
         match self {
             Chunk::FromArrow(chunk) => chunk.close(),
@@ -33,7 +33,7 @@ impl Chunk {
         }
     }
 
-    /// Its metadata and indexes.
+    /// The chunk's metadata and indexes, to be changed.
     pub fn close_mut(&mut self) -> &mut ColumnCloseResult {
         match self {
             Chunk::FromArrow(chunk) => chunk.close_mut(),
@@ -41,7 +41,7 @@ impl Chunk {
         }
     }
 
-    /// What its dictionary page takes, if it has an offset index.
+    /// The bytes of its dictionary page. The chunk must have an offset index.
     pub fn dictionary_bytes(&self) -> usize {
         let close = self.close();
         let pages = close.offset_index.iter().flat_map(|index| index.page_locations());
@@ -49,7 +49,7 @@ impl Chunk {
         (close.metadata.compressed_size() - data) as usize
     }
 
-    /// Makes it the row group's next column.
+    /// Writes the chunk as the row group's next column.
     pub fn append_to<W: Write + Send>(self, group: &mut SerializedRowGroupWriter<W>) -> Result<()> {
         match self {
             Chunk::FromArrow(chunk) => chunk.append_to_row_group(group),
@@ -58,7 +58,7 @@ impl Chunk {
     }
 }
 
-/// Keeps a small page, and of a large one what has room for its header, so that its body is not copied.
+/// Keeps the first 4 KiB of a page. That is all of a small page, and the header of a large one, whose body is not copied.
 struct Start(Vec<u8>);
 
 impl Write for Start {
@@ -88,7 +88,7 @@ pub struct Assembly {
 }
 
 impl Assembly {
-    /// For pages that were asked to have `compression`.
+    /// Starts a chunk of pages that were asked to have `compression`.
     pub fn new(compression: Compression) -> Assembly {
         Assembly {
             rope: Rope::default(),

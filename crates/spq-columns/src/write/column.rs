@@ -66,7 +66,7 @@ fn working_type(given: &DataType) -> DataType {
     }
 }
 
-/// With no dictionary longer than its rows, since each batch is held and put aside with its own.
+/// The array with no dictionary longer than its rows, since each batch is buffered and spilled with its own.
 fn trimmed(field: &Field, array: &ArrayRef) -> Result<ArrayRef> {
     let is_long = |leaf: &ArrayRef| {
         leaf.as_any_dictionary_opt().is_some_and(|own| own.values().len() > leaf.len())

@@ -9,7 +9,7 @@ use zstd::zstd_safe::{CParameter, ResetDirective};
 /// Above this level, zstd's own tables take up to sixteen times a page's size.
 const HIGHEST_LEAN_LEVEL: i32 = 6;
 const DRAFT_LEVEL: i32 = 3;
-/// These take 2 MB at any level. The last four find the distant repeats that so small a tree loses.
+/// These tables take 2 MB at any level. The last four find the distant repeats that so small a tree loses.
 const SMALL_TABLES: [CParameter; 6] = [
     CParameter::ChainLog(18),
     CParameter::HashLog(17),
@@ -42,7 +42,7 @@ pub fn can_compress(compression: Compression) -> bool {
 }
 
 thread_local! {
-    /// Setting one up takes longer than a small page does.
+    /// Setting up a compressor takes longer than a small page does.
     static COMPRESSOR: RefCell<zstd::bulk::Compressor<'static>> = RefCell::default();
 }
 

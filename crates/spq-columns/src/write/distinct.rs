@@ -20,14 +20,14 @@ fn fingerprints(leaf: &ArrayRef) -> Result<Vec<Fingerprint>> {
 /// About how many distinct values there are, and their bytes in a dictionary.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Distinct {
-    /// How many.
+    /// The number of distinct values.
     pub entries: usize,
-    /// Before compression.
+    /// Their bytes before compression.
     pub bytes: usize,
 }
 
 impl Distinct {
-    /// Of the values from all over which `sample` was drawn. `None` if too few repeat to tell.
+    /// An estimate for the whole leaf from which `sample` was drawn. `None` if too few values repeat to tell.
     pub(super) fn behind(sample: &ArrayRef) -> Result<Option<Distinct>> {
         fingerprints(sample).map(Distinct::estimate)
     }
@@ -48,7 +48,7 @@ impl Distinct {
     }
 }
 
-/// An estimate may well be a half too high.
+/// Whether a dictionary may fit in `most_bytes`, since its `estimate` may well be a half too high.
 pub(super) fn may_fit(estimate: usize, most_bytes: usize) -> bool {
     estimate <= most_bytes / 2 * 3
 }

@@ -15,9 +15,9 @@ use crate::{Error, Result};
 /// What a chunk that has NaN says of its other values.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum NanBounds {
-    /// Their range. For coordinates, where NaN matches nothing.
+    /// It keeps their minimum and maximum. This is for coordinates, where NaN matches nothing.
     Kept,
-    /// Nothing. SQL engines sort NaN last, and would skip it if it lay outside the bounds.
+    /// It has no minimum or maximum. SQL engines sort NaN last, and would skip it if it lay outside the bounds.
     Dropped,
 }
 
@@ -49,7 +49,7 @@ impl Float<'_> {
     }
 }
 
-/// `None` if either is NaN.
+/// A minimum and a maximum under that order, or `None` if either is NaN.
 fn bounds(min: &[u8], max: &[u8]) -> Option<[Vec<u8>; 2]> {
     let (min, max) = (Float(min), Float(max));
     (!min.is_nan() && !max.is_nan()).then(|| [min.as_bound(true), max.as_bound(false)])
@@ -77,7 +77,7 @@ fn with_bounds(old: &Statistics, bounds: Option<[Vec<u8>; 2]>) -> Statistics {
     }
 }
 
-/// `None` if a page has nothing but NaN, for which an index of this order has no way to speak.
+/// The column index under that order, or `None` if a page has nothing but NaN, which such an index cannot express.
 fn ordered_index(
     old: &ColumnIndexMetaData,
     physical: Physical,

@@ -13,7 +13,7 @@ use super::compression::compress;
 use crate::Result;
 use crate::put_varint;
 
-/// Longer values are left out of statistics.
+/// Values of more bytes are left out of statistics.
 pub(super) const LONGEST_BOUND: usize = 64;
 
 /// Parquet's hybrid of runs and bit-packed groups of eight.

@@ -19,7 +19,7 @@ use crate::{Error, Result};
 
 const PAGES_AT_ONCE: usize = 16;
 
-/// Says no more than where the pages are.
+/// Metadata that says only where the pages are.
 fn bare(column: ColumnDescPtr, bytes: i64) -> ColumnChunkMetaDataBuilder {
     ColumnChunkMetaData::builder(column).set_total_compressed_size(bytes).set_data_page_offset(0)
 }
@@ -29,7 +29,7 @@ pub(super) struct StoredPage {
     bytes: Bytes,
     column: ColumnDescPtr,
     compression: Compression,
-    /// Zero for a dictionary.
+    /// The rows of a data page, or 0 for a dictionary page.
     pub rows: usize,
 }
 

@@ -7,7 +7,7 @@ use bytes::{Buf, Bytes};
 use parquet::errors::Result;
 use parquet::file::reader::{ChunkReader, Length};
 
-/// Bytes end to end.
+/// Pieces of bytes that are read as one run, so that pages need not be copied together.
 #[derive(Clone, Default)]
 pub struct Rope {
     pieces: VecDeque<Bytes>,

@@ -18,17 +18,17 @@ use super::{Chunk, Column};
 use crate::Result;
 use crate::nested::leaf_fields;
 
-/// A sample that is no larger says nothing, and its leaf hardly matters.
+/// A sample of no more bytes says nothing, and its leaf hardly matters.
 const TRIFLE_BYTES: i64 = 128;
 
-/// Under this, a leaf has too little to gain from a large dictionary.
+/// Under this many bytes, a leaf has too little to gain from a large dictionary.
 const LARGE_CHUNK_BYTES: i64 = 64 << 10;
 
 /// How one leaf is written.
 #[derive(Clone, Copy)]
 struct Choice {
     has_dictionary: bool,
-    /// Otherwise, or once the dictionary is full.
+    /// The encoding without a dictionary, or once the dictionary is full.
     encoding: Encoding,
 }
 
@@ -43,10 +43,10 @@ fn encodings(leaf: &ColumnDescPtr) -> &'static [Encoding] {
     }
 }
 
-/// What a sample of a leaf comes to.
+/// The size of an encoded sample of a leaf.
 struct Outcome {
     bytes: i64,
-    /// Those of the dictionary, if all values went into one.
+    /// The bytes of the dictionary, if all values went into one.
     dictionary: Option<i64>,
 }
 
@@ -90,7 +90,7 @@ impl<'a> Encodings<'a> {
         Encodings { column, leaves, choices: choices.collect() }
     }
 
-    /// Adds them to `properties`.
+    /// Adds the chosen encodings to `properties`.
     pub fn apply(&self, properties: WriterPropertiesBuilder) -> WriterPropertiesBuilder {
         self.with(
             properties,
@@ -111,7 +111,7 @@ impl<'a> Encodings<'a> {
         })
     }
 
-    /// What some leaves of a sample come to.
+    /// Encodes some leaves of a sample with these choices, and gives their sizes.
     fn trial(
         &self,
         properties: &WriterPropertiesBuilder,

@@ -14,7 +14,7 @@ use super::Chunk;
 use crate::tree::root_of;
 use crate::{Result, group_by_weight, own_bytes, row_bytes};
 
-/// Values that are worth another task.
+/// This many values are worth another task.
 const TASK_VALUES: usize = 4096;
 /// Long rows are written at most so many pages' worth at once.
 const STEP_PAGES: usize = 16;
@@ -24,7 +24,7 @@ const LONG_ROW_BYTES: usize = 256;
 pub(super) struct Writers {
     field: Field,
     leaves: Vec<ArrowColumnWriter>,
-    /// Those that get values, if not all.
+    /// The leaves that get values, if not all do.
     pub only: Option<Vec<usize>>,
     step_bytes: usize,
 }

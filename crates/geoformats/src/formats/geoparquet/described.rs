@@ -109,10 +109,10 @@ impl GeometryColumn {
         set("crs", self.projjson.clone());
         set(CRS_TEXT_KEY, self.crs_text.clone().map(Value::from));
         let mut edges = self.described.edges.as_deref();
-        if let Some(own) = edges.filter(|&edges| is_v1 && edges != "spherical") {
+        if let Some(kind) = edges.filter(|&edges| is_v1 && edges != "spherical") {
             layer
                 .warnings
-                .add(format!("GeoParquet 1.1 has no {own} edges, so they are declared spherical"));
+                .add(format!("GeoParquet 1.1 has no {kind} edges, so they are declared spherical"));
             edges = Some("spherical");
         }
         set("edges", edges.map(Value::from));

@@ -43,8 +43,8 @@ fn measure(array: &ArrayRef) -> Result<(Contents, ArrayRef)> {
             contents.types.extend(own_type);
         }
         contents.bbox = contents.bbox.union(&bbox);
-        let own = if bbox.is_empty() { [f64::NAN; 4] } else { bbox.to_array() };
-        edges.iter_mut().zip(own).for_each(|(all, own)| all.push(own));
+        let values = if bbox.is_empty() { [f64::NAN; 4] } else { bbox.to_array() };
+        edges.iter_mut().zip(values).for_each(|(edge, value)| edge.push(value));
     }
     let edges = edges.map(|edge| Arc::new(Float64Array::from(edge)) as ArrayRef);
     Ok((

@@ -67,10 +67,11 @@ impl BufferedArray {
     /// The bytes that the array holds on to. Much spare capacity counts, but not the rest of a larger array,
     /// whose other slices count for themselves.
     pub(crate) fn memory(&self) -> usize {
-        let own = own_bytes(&self.values) + ARRAY_OVERHEAD;
-        let held = Some(self.values.get_buffer_memory_size());
-        let held = held.filter(|held| (own + own / 4..3 * own).contains(held)).unwrap_or(own);
-        held + self.codes.as_ref().map_or(0, |codes| 2 * codes.len())
+        let used = own_bytes(&self.values) + ARRAY_OVERHEAD;
+        let allocated = self.values.get_buffer_memory_size();
+        let is_spare = (used + used / 4..3 * used).contains(&allocated);
+        let codes = self.codes.as_ref().map_or(0, |codes| 2 * codes.len());
+        codes + if is_spare { allocated } else { used }
     }
 
     pub(crate) fn slice(self, rows: Range<usize>) -> BufferedArray {

@@ -73,34 +73,35 @@ impl BufferedAttribute {
             (self.texts.as_ref()?, Coder::new(places.len() / rows_per_entry, DICTIONARY_BYTES));
         // For each coded batch: its codes, and where its entries start in `known`.
         let (mut coded, mut entries) = (Vec::new(), 0);
-        for own in texts {
-            coded.push(own.codes.as_deref().map(|codes| (codes, entries)));
-            entries += own.entries();
+        for batch in texts {
+            coded.push(batch.codes.as_deref().map(|codes| (codes, entries)));
+            entries += batch.entries();
         }
         let united = self.united.get().and_then(Option::as_ref);
         let united = united.and_then(|all| all.codes.as_deref().map(|codes| (all, codes)));
+        // The new code of each entry that has been met, so that it is looked up only once.
         let mut known = vec![NO_CODE; united.map_or(entries, |(all, _)| all.entries())];
         let mut all = Vec::with_capacity(places.len());
         for places in places.chunks(1024) {
             let start = all.len();
-            let own = |&(batch, row): &Place| coded[batch].map_or(0, |(codes, _)| codes[row]);
-            all.extend(places.iter().map(own));
+            let old_code = |&(batch, row): &Place| coded[batch].map_or(0, |(codes, _)| codes[row]);
+            all.extend(places.iter().map(old_code));
             for (code, &(batch, row)) in all[start..].iter_mut().zip(places) {
                 *code = match coded[batch] {
                     None => coder.code(texts[batch].get(row))?,
                     Some(_) if *code == NO_CODE => NO_CODE,
                     Some((_, first)) => {
-                        let (own, entry) = (usize::from(*code), first + usize::from(*code));
-                        let (from, own, entry) = match united {
+                        let (at, entry) = (usize::from(*code), first + usize::from(*code));
+                        let (from, at, entry) = match united {
                             Some((all, codes)) => {
                                 let code = usize::from(codes[entry]);
                                 (all, code, code)
                             }
-                            None => (&texts[batch], own, entry),
+                            None => (&texts[batch], at, entry),
                         };
                         let known = &mut known[entry];
                         if *known == NO_CODE {
-                            *known = coder.code(Some(from.value(own)))?;
+                            *known = coder.code(Some(from.value(at)))?;
                         }
                         *known
                     }

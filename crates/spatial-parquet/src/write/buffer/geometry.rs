@@ -37,8 +37,8 @@ fn points(rows: &[Row]) -> Result<Columns> {
 
 impl<'a> BufferedGeometry<'a> {
     pub(crate) fn new(buffer: &'a Buffer, batches: &[BufferedArray], is_primary: bool) -> Self {
-        let arrays = batches.iter().map(|held| wkb_array(&held.values)).collect();
-        let has_no_wkb = is_primary && batches.iter().all(|held| held.values.is_empty());
+        let arrays = batches.iter().map(|array| wkb_array(&array.values)).collect();
+        let has_no_wkb = is_primary && batches.iter().all(|array| array.values.is_empty());
         BufferedGeometry { buffer, arrays, is_primary, has_no_wkb }
     }
 

@@ -88,7 +88,7 @@ fn scattered(places: &[Place], len: usize) -> Vec<Place> {
     const GOLDEN_SECTION: usize = 40_503;
     let stretches = places.chunks(places.len().div_ceil(len)).enumerate();
     stretches
-        .map(|(at, own)| own[((at * GOLDEN_SECTION) as u16 as usize * own.len()) >> 16])
+        .map(|(at, part)| part[((at * GOLDEN_SECTION) as u16 as usize * part.len()) >> 16])
         .collect()
 }
 
