@@ -17,7 +17,8 @@ use crate::synthetic::{convert, geometries, mix};
 
 const GROWTH: Heading = Heading {
     title: "Wide, many and deep",
-    method: "Synthetic GeoParquet of integers or text with points or polygons, converted with `--memory 64M`, whose limit is 184 MB. The larger table \
+    method: "Synthetic GeoParquet of integers or text with points or polygons, converted with `--memory 64M`, whose limit is 184 MB, unless a \
+             table has over 64 leaves and so may take 1 MiB for each. The larger table \
              has ten times the columns, fields, files, levels or copies of the smaller. Of three runs, a time is the best and a peak the highest. \
              The last column is its size over that with the default budget.",
     charted: false,

@@ -56,23 +56,24 @@ pub(crate) fn is_stream(file: &Found) -> bool {
 }
 
 /// Formats are recognised by both their ends, so a stream is copied first.
-fn rereadable(file: &Found) -> Result<Found> {
+fn rereadable(file: &Found, options: &Options) -> Result<Found> {
     Ok(match file.path() {
         _ if !is_stream(file) => file.clone(),
-        Some(path) if path != Path::new(STANDARD_STREAM) => file
-            .clone()
-            .spooled(File::open(path).map_err(|error| Error::in_input(&file.name, error))?)?,
+        Some(path) if path != Path::new(STANDARD_STREAM) => file.clone().spooled(
+            File::open(path).map_err(|error| Error::in_input(&file.name, error))?,
+            &options.temp_store(),
+        )?,
         _ => {
             let mut named = file.clone();
             "standard input".clone_into(&mut named.name);
-            named.spooled(io::stdin().lock())?
+            named.spooled(io::stdin().lock(), &options.temp_store())?
         }
     })
 }
 
 impl Input {
     pub(crate) fn open(file: &Found, options: &Options, region: Option<&Region>) -> Result<Input> {
-        let file = rereadable(file)?;
+        let file = rereadable(file, options)?;
         // The fetcher is held, so that opening the file as a second format fetches nothing again.
         let fetcher = file.open(file.frugal_tail())?;
         let input = match spatial_parquet::Reader::try_from(&file) {

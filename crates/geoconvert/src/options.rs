@@ -1,8 +1,9 @@
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use geoformats::{Crs, Format};
 use spatial_parquet::{Query, Sort};
+use spq_storage::TempStore;
 use spq_storage::{Mode, Version, display_name};
 
 use crate::{Error, Result};
@@ -73,6 +74,7 @@ pub struct Options {
     pub(crate) precision: Option<u8>,
     pub(crate) rewind: bool,
     memory: Option<usize>,
+    temp_dir: Option<PathBuf>,
     pub(crate) max_file_size: Option<u64>,
     read: geoformats::ReadOptions,
     write: geoformats::WriteOptions,
@@ -153,6 +155,15 @@ impl Options {
         Options { memory: Some(bytes), ..self }
     }
 
+    /// The folder for the temporary files of reading, sorting and writing. Default: the system's.
+    pub fn temp_dir(self, folder: impl Into<PathBuf>) -> Options {
+        Options { temp_dir: Some(folder.into()), ..self }
+    }
+
+    pub(crate) fn temp_store(&self) -> TempStore {
+        self.temp_dir.as_ref().map(TempStore::new).unwrap_or_default()
+    }
+
     /// Writes a folder of Spatial Parquet files of at most this size.
     pub fn max_file_size(self, bytes: u64) -> Options {
         Options { max_file_size: Some(bytes), ..self }
@@ -177,10 +188,7 @@ impl Options {
     pub(crate) fn for_inputs(&self) -> Options {
         let has_limit = spq_select::parts(&self.query).limit.is_some();
         self.clone().read_options(
-            self.read
-                .clone()
-                .shared_memory(self.memory.unwrap_or(MEMORY) / 4)
-                .parse_again(has_limit),
+            self.reading().shared_memory(self.memory.unwrap_or(MEMORY) / 4).parse_again(has_limit),
         )
     }
 
@@ -189,12 +197,15 @@ impl Options {
     pub(crate) fn writing_other(&self, sort: Sort) -> geoformats::WriteOptions {
         let (memory, share) =
             (self.memory.unwrap_or(MEMORY), if sort == Sort::None { 2 } else { 4 });
-        self.write.clone().memory(memory / share).overwrite(self.force)
+        let write =
+            self.temp_dir.iter().fold(self.write.clone(), geoformats::WriteOptions::temp_dir);
+        write.memory(memory / share).overwrite(self.force)
     }
 
     pub(crate) fn reading(&self) -> geoformats::ReadOptions {
         let read =
             self.memory.iter().fold(self.read.clone(), |read, bytes| read.read_ahead(bytes / 16));
+        let read = self.temp_dir.iter().fold(read, geoformats::ReadOptions::temp_dir);
         self.crs.iter().cloned().fold(read, geoformats::ReadOptions::crs)
     }
 
@@ -207,6 +218,7 @@ impl Options {
     pub(crate) fn writing(&self, sort: Sort) -> spatial_parquet::WriteOptions {
         let spatial = self.spatial.clone().sort(sort).overwrite(self.force).append(self.append);
         let spatial = self.memory.into_iter().fold(spatial, spatial_parquet::WriteOptions::memory);
+        let spatial = self.temp_dir.iter().fold(spatial, spatial_parquet::WriteOptions::temp_dir);
         self.max_file_size.into_iter().fold(spatial, spatial_parquet::WriteOptions::max_file_size)
     }
 

@@ -1,4 +1,7 @@
+use std::path::PathBuf;
 use std::sync::Arc;
+
+use spq_storage::TempStore;
 
 use crate::Crs;
 use crate::table::stash::Stash;
@@ -23,6 +26,7 @@ pub struct ReadOptions {
     pub(crate) point_columns: Option<(String, String)>,
     pub(crate) threads: Option<usize>,
     read_ahead: Option<usize>,
+    pub(crate) temp_store: TempStore,
     stash: Option<Arc<Stash>>,
     pub(crate) parse_again: bool,
 }
@@ -106,7 +110,7 @@ impl ReadOptions {
     /// Makes all readers that are opened with these options share `bytes` of memory for their parsed CSV and
     /// GeoJSON. Default: each reader has [`read_ahead`](Self::read_ahead) to itself.
     pub fn shared_memory(self, bytes: usize) -> ReadOptions {
-        ReadOptions { stash: Some(Arc::new(Stash::new(bytes))), ..self }
+        ReadOptions { stash: Some(Arc::new(Stash::new(bytes, self.temp_store.clone()))), ..self }
     }
 
     /// Drops the parsed rows that do not fit in memory, and parses them again if they are read. That is faster
@@ -115,12 +119,19 @@ impl ReadOptions {
         ReadOptions { parse_again, ..self }
     }
 
+    /// The folder for temporary files. Default: the system's.
+    pub fn temp_dir(self, folder: impl Into<PathBuf>) -> ReadOptions {
+        ReadOptions { temp_store: TempStore::new(folder), ..self }
+    }
+
     pub(crate) fn ahead_bytes(&self) -> usize {
         self.read_ahead.unwrap_or(HELD_BYTES)
     }
 
     pub(crate) fn stash(&self) -> Arc<Stash> {
-        self.stash.clone().unwrap_or_else(|| Arc::new(Stash::new(self.ahead_bytes())))
+        self.stash
+            .clone()
+            .unwrap_or_else(|| Arc::new(Stash::new(self.ahead_bytes(), self.temp_store.clone())))
     }
 }
 
@@ -217,6 +228,7 @@ pub struct WriteOptions {
     pub(crate) raw_text: bool,
     pub(crate) compression: Option<parquet::basic::Compression>,
     memory: Option<usize>,
+    pub(crate) temp_store: TempStore,
     pub(crate) keeps_existing: bool,
 }
 
@@ -252,6 +264,15 @@ impl WriteOptions {
     /// table of very many columns. Default: 64 MiB.
     pub fn memory(self, bytes: usize) -> WriteOptions {
         WriteOptions { memory: Some(bytes), ..self }
+    }
+
+    /// The folder for temporary files. Default: the system's.
+    pub fn temp_dir(self, folder: impl Into<PathBuf>) -> WriteOptions {
+        WriteOptions { temp_store: TempStore::new(folder), ..self }
+    }
+
+    pub(crate) fn stash(&self) -> Stash {
+        Stash::new(self.held_bytes(), self.temp_store.clone())
     }
 
     pub(crate) fn held_bytes(&self) -> usize {

@@ -52,7 +52,7 @@ impl Reader {
         let path = path.as_ref();
         if as_url(path).is_none() && !path.is_file() {
             return Reader::new(path.display().to_string(), options, |report| {
-                recognise(Input::from_path(path)?, None, options, report)
+                recognise(Input::from_path(path, &options.temp_store)?, None, options, report)
             });
         }
         match &spq_storage::find(&[path])?.files[..] {
@@ -65,7 +65,7 @@ impl Reader {
     /// Copies a stream to an unnamed temporary file and opens that. `name` is for messages.
     pub fn from_stream(stream: impl Read, name: &str, options: &ReadOptions) -> Result<Reader> {
         Reader::new(name.to_owned(), options, |report| {
-            recognise(Input::spool(stream)?, None, options, report)
+            recognise(Input::spool(stream, &options.temp_store)?, None, options, report)
         })
     }
 
@@ -192,7 +192,8 @@ impl Reader {
     /// A temporary copy of what is inside a gzip or zip. Use it when opening the file has failed with
     /// [`ErrorKind::SpatialParquet`](crate::ErrorKind::SpatialParquet).
     pub fn unpack(file: &Found, options: &ReadOptions) -> Result<Found> {
-        let copy = || Ok(file.clone().spooled(unpack(file, options)?.buffered()?)?);
+        let copy =
+            || Ok(file.clone().spooled(unpack(file, options)?.buffered()?, &options.temp_store)?);
         copy().map_err(|error: Error| error.in_file(&file.name))
     }
 

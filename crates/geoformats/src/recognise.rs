@@ -30,7 +30,7 @@ enum SidecarLocation<'a> {
 
 fn gunzipped(input: Input) -> Result<Input> {
     match input.head(2)? == [0x1f, 0x8b] {
-        true => Ok(Input::spool(MultiGzDecoder::new(input.buffered()?))?),
+        true => Ok(Input::spool(MultiGzDecoder::new(input.buffered()?), input.temp_store())?),
         false => Ok(input),
     }
 }
@@ -65,9 +65,10 @@ pub(crate) fn recognise(
 
 /// The data inside any gzip or zip, for a caller that reads its format itself.
 pub(crate) fn unpack(file: &Found, options: &ReadOptions) -> Result<Input> {
+    let store = &options.temp_store;
     let input = gunzipped(match file.path() {
-        Some(path) => Input::from_path(path)?,
-        None => Input::unnamed(file.download()?)?,
+        Some(path) => Input::from_path(path, store)?,
+        None => Input::unnamed(file.download(store)?, store)?,
     })?;
     if input.head(4)? != ZIP_MAGIC {
         return Ok(input);
@@ -166,10 +167,10 @@ pub(crate) fn open_found(
         }
         Some(path) => {
             report.counters.bytes.fetch_add(fetcher.size - fetcher.tail().len() as u64, Relaxed);
-            recognise(Input::from_path(path)?, None, options, report)
+            recognise(Input::from_path(path, &options.temp_store)?, None, options, report)
         }
         None => recognise(
-            Input::unnamed(file.download()?)?,
+            Input::unnamed(file.download(&options.temp_store)?, &options.temp_store)?,
             Some(file).filter(|file| file.is_remote()),
             options,
             report,

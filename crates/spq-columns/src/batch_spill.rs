@@ -5,7 +5,7 @@ use std::io::{BufWriter, Seek};
 use arrow_array::RecordBatch;
 use arrow_ipc::reader::StreamReader;
 use arrow_ipc::writer::StreamWriter;
-use spq_storage::Temporary;
+use spq_storage::{TempFile, TempStore};
 
 use crate::trimmer::{BatchQueue, Batches};
 use crate::{Error, Result, Trimmer, total_bytes};
@@ -23,7 +23,7 @@ impl Trimmer {
 /// Batches in memory, and those before them in a temporary file.
 #[derive(Default)]
 struct SpillQueue {
-    spilled: Option<StreamWriter<BufWriter<Temporary>>>,
+    spilled: Option<StreamWriter<BufWriter<TempFile>>>,
     held: Vec<RecordBatch>,
     held_bytes: usize,
 }
@@ -34,7 +34,7 @@ impl BatchQueue for SpillQueue {
             let mut writer = match self.spilled.take() {
                 Some(writer) => writer,
                 None => {
-                    let file = Temporary::new().map_err(Error::Io)?;
+                    let file = TempStore::default().file().map_err(Error::Io)?;
                     StreamWriter::try_new_buffered(file, batch.schema_ref())?
                 }
             };

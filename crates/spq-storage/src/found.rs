@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, PoisonError, Weak};
 use bytes::Bytes;
 
 use crate::error::gone_since_listed;
-use crate::temporary::Temporary;
+use crate::temporary::TempStore;
 use crate::{Counters, Error, Fetcher, FolderValues, LocalFile, REMOTE_TAIL, Result, Source};
 
 const DOWNLOAD_PIECE: u64 = 4 << 20;
@@ -89,9 +89,9 @@ impl Found {
     }
 
     /// This file, with what `stream` gives in the place of its bytes.
-    pub fn spooled(self, stream: impl io::Read) -> Result<Found> {
-        let copy = Temporary::copy_of(stream);
-        let file = copy.map_err(|error| Error::from(error).in_file(&self.name))?.into_file();
+    pub fn spooled(self, stream: impl io::Read, store: &TempStore) -> Result<Found> {
+        let copy = store.copy_of(stream);
+        let file = copy.map_err(|error| Error::from(error).in_file(&self.name))?;
         Ok(Found { place: Place::Unnamed(file.into()), opened: Arc::default(), ..self })
     }
 
@@ -169,11 +169,11 @@ impl Found {
     }
 
     /// The whole of it in a file with no name.
-    pub fn download(&self) -> Result<Arc<File>> {
+    pub fn download(&self, store: &TempStore) -> Result<Arc<File>> {
         if let Place::Unnamed(file) = &self.place {
             return Ok(file.clone());
         }
-        let (fetcher, mut file) = (self.open(REMOTE_TAIL)?, Temporary::new()?);
+        let (fetcher, mut file) = (self.open(REMOTE_TAIL)?, store.file()?);
         let tail = fetcher.tail();
         let end = fetcher.size - tail.len() as u64;
         let piece = |start: u64| start..end.min(start + DOWNLOAD_PIECE);

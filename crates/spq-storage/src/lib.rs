@@ -14,8 +14,8 @@ mod pattern;
 #[cfg(feature = "object-store")]
 mod remote;
 mod rooted;
-mod shelf;
 mod source;
+mod spill;
 mod temporary;
 mod whole_file;
 
@@ -30,9 +30,9 @@ pub use location::{as_url, display_name, inside};
 pub use partitions::FolderValues;
 #[cfg(feature = "object-store")]
 pub use remote::off_thread;
-pub use shelf::{Shelf, Spot};
 pub use source::{LocalFile, Memory, Opening, Source};
+pub use spill::{SpillFile, SpillRange};
 use spq_jobs::concurrently;
 pub use spq_ranges::{Counters, Fetched, REMOTE_TAIL, ReadStats, add_stats, contain_panic};
-pub use temporary::Temporary;
+pub use temporary::{TempFile, TempStore};
 pub use whole_file::{WholeFile, abandon_unfinished, before_named_temporary};

@@ -1,43 +1,67 @@
-//! A file with no name, whose failures name its folder. They would otherwise seem to be an input's or an output's.
+//! The one source of temporary files. They have no names, so the system removes them however the process ends.
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-/// What errors call a folder of temporary files.
-pub(crate) fn name_of(folder: &Path) -> String {
-    format!("the temporary folder {}", folder.display())
+use tempfile::NamedTempFile;
+
+/// Makes temporary files in one folder, which by default is the system's.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct TempStore(Option<Arc<Path>>);
+
+/// A file with no name, whose failures name its folder. They would otherwise seem to be an input's or an output's.
+#[derive(Debug)]
+pub struct TempFile {
+    file: File,
+    store: TempStore,
 }
 
-/// In the system's temporary folder, which removes it however the process ends.
-pub struct Temporary(File);
-
-impl Temporary {
-    /// An empty one.
-    pub fn new() -> io::Result<Temporary> {
-        tempfile::tempfile().map(Temporary).map_err(Temporary::blame)
+impl TempStore {
+    /// Keeps its files in `folder`.
+    pub fn new(folder: impl Into<PathBuf>) -> TempStore {
+        TempStore(Some(folder.into().into()))
     }
 
-    /// One with all that `stream` gives.
-    pub fn copy_of(mut stream: impl Read) -> io::Result<Temporary> {
-        let mut copy = Temporary::new()?;
-        io::copy(&mut stream, &mut copy).map(|_| copy)
+    fn folder(&self) -> PathBuf {
+        self.0.as_deref().map_or_else(std::env::temp_dir, Path::to_owned)
     }
 
-    /// Names the folder in the failure of such a file.
-    pub fn blame(error: io::Error) -> io::Error {
-        io::Error::new(error.kind(), format!("{}: {error}", name_of(&std::env::temp_dir())))
+    /// An empty file.
+    pub fn file(&self) -> io::Result<TempFile> {
+        let file = tempfile::tempfile_in(self.folder()).map_err(|error| self.blame(error))?;
+        Ok(TempFile { file, store: self.clone() })
     }
 
+    /// An empty file with a name, for a library that opens only paths. The name goes when it is dropped.
+    pub fn named_file(&self) -> io::Result<NamedTempFile> {
+        NamedTempFile::new_in(self.folder()).map_err(|error| self.blame(error))
+    }
+
+    /// A file with all that `stream` gives.
+    pub fn copy_of(&self, mut stream: impl Read) -> io::Result<File> {
+        let mut copy = self.file()?;
+        io::copy(&mut stream, &mut copy).map(|_| copy.file)
+    }
+
+    /// Names the folder in the failure of one of its files.
+    pub fn blame(&self, error: io::Error) -> io::Error {
+        let cause = format!("the temporary folder {}: {error}", self.folder().display());
+        io::Error::new(error.kind(), cause)
+    }
+}
+
+impl TempFile {
     /// The file itself.
     pub fn into_file(self) -> File {
-        self.0
+        self.file
     }
 }
 
-impl Write for Temporary {
+impl Write for TempFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0.write(bytes).map_err(Temporary::blame)
+        self.file.write(bytes).map_err(|error| self.store.blame(error))
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -45,14 +69,14 @@ impl Write for Temporary {
     }
 }
 
-impl Read for Temporary {
+impl Read for TempFile {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0.read(buffer).map_err(Temporary::blame)
+        self.file.read(buffer).map_err(|error| self.store.blame(error))
     }
 }
 
-impl Seek for Temporary {
+impl Seek for TempFile {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        self.0.seek(to).map_err(Temporary::blame)
+        self.file.seek(to).map_err(|error| self.store.blame(error))
     }
 }

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::io::BufReader;
 use std::path::{Path, PathBuf};
 
+use spq_storage::TempStore;
 use zip::ZipArchive;
 use zip::result::ZipError;
 
@@ -16,6 +17,7 @@ pub(crate) struct Archive {
     names: Vec<PathBuf>,
     /// The positions in `names` of the zip's files, without folders and hidden files.
     files: Vec<usize>,
+    store: TempStore,
 }
 
 /// The file in a zip that holds the data.
@@ -71,7 +73,7 @@ impl Archive {
             }
             names.push(name);
         }
-        Ok(Archive { zip, names, files })
+        Ok(Archive { zip, names, files, store: input.temp_store().clone() })
     }
 
     /// Refuses the formats that are themselves zips.
@@ -145,7 +147,7 @@ impl Archive {
     }
 
     pub(crate) fn unpack(&mut self, index: usize) -> Result<Input> {
-        Ok(Input::spool(self.zip.by_index(index).map_err(damaged)?)?)
+        Ok(Input::spool(self.zip.by_index(index).map_err(damaged)?, &self.store)?)
     }
 
     /// The file whose name differs from that of another only in its extension, in any case.

@@ -5,7 +5,7 @@ use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use spq_storage::{Fetcher, LocalFile, Temporary};
+use spq_storage::{Fetcher, LocalFile, TempStore};
 
 use super::unnamed::Unnamed;
 use crate::limits::{MAX_RECORD_BYTES, too_long};
@@ -16,35 +16,43 @@ const BUFFER: usize = 1 << 16;
 pub(crate) enum Input {
     /// A file that is opened again for each pass, so that thousands of inputs do not hold thousands of
     /// handles.
-    Path(PathBuf),
+    Path(PathBuf, TempStore),
     /// An unnamed copy of a stream.
     Spooled(Unnamed),
 }
 
 impl Input {
-    pub(crate) fn from_path(path: &Path) -> io::Result<Input> {
+    pub(crate) fn from_path(path: &Path, store: &TempStore) -> io::Result<Input> {
         let metadata = path.metadata()?;
         if metadata.is_dir() {
             Err(io::Error::new(io::ErrorKind::IsADirectory, "this is a folder, not a file"))
         } else if metadata.is_file() {
-            Ok(Input::Path(path.to_owned()))
+            Ok(Input::Path(path.to_owned(), store.clone()))
         } else {
-            Input::spool(File::open(path)?)
+            Input::spool(File::open(path)?, store)
         }
     }
 
-    pub(crate) fn spool(stream: impl Read) -> io::Result<Input> {
-        Input::unnamed(Temporary::copy_of(stream)?.into_file().into())
+    pub(crate) fn spool(stream: impl Read, store: &TempStore) -> io::Result<Input> {
+        Input::unnamed(store.copy_of(stream)?.into(), store)
     }
 
     /// A temporary file that has been written to its end.
-    pub(crate) fn unnamed(file: Arc<File>) -> io::Result<Input> {
-        Unnamed::new(file).map(Input::Spooled)
+    pub(crate) fn unnamed(file: Arc<File>, store: &TempStore) -> io::Result<Input> {
+        Unnamed::new(file, store).map(Input::Spooled)
+    }
+
+    /// Where copies of this input go.
+    pub(crate) fn temp_store(&self) -> &TempStore {
+        match self {
+            Input::Path(_, store) => store,
+            Input::Spooled(copy) => &copy.store,
+        }
     }
 
     pub(crate) fn cursor(&self) -> io::Result<Cursor> {
         let (bytes, file) = match self {
-            Input::Path(path) => {
+            Input::Path(path, _) => {
                 let file = File::open(path)?;
                 (0..file.metadata()?.len(), file.into())
             }
@@ -55,9 +63,9 @@ impl Input {
 
     pub(crate) fn fetcher(&self) -> spq_storage::Result<Arc<Fetcher>> {
         let file = match self {
-            Input::Path(path) => LocalFile::open(path, false)?,
+            Input::Path(path, _) => LocalFile::open(path, false)?,
             Input::Spooled(copy) if copy.is_alone() => copy.file.try_clone()?.into(),
-            Input::Spooled(_) => Temporary::copy_of(self.buffered()?)?.into_file().into(),
+            Input::Spooled(copy) => copy.store.copy_of(self.buffered()?)?.into(),
         };
         Ok(Arc::new(Fetcher::open(Arc::new(file), 0)?))
     }

@@ -2,13 +2,13 @@
 
 use std::io::{self, Read, Seek, SeekFrom, Write};
 
-use spq_storage::Temporary;
+use spq_storage::{TempFile, TempStore};
 use zip::write::{SimpleFileOptions, ZipWriter};
 
 /// A file that reports a write error only at the end. Otherwise the `zip` crate would print the error when
 /// its writer is dropped.
 struct DeferredErrorFile {
-    file: Temporary,
+    file: TempFile,
     failure: Option<io::Error>,
 }
 
@@ -38,8 +38,11 @@ impl Seek for DeferredErrorFile {
 }
 
 /// A zip of named contents, to be read from its start.
-pub(crate) fn zipped(files: Vec<(String, Box<dyn Read>)>) -> io::Result<Temporary> {
-    let mut zip = ZipWriter::new(DeferredErrorFile { file: Temporary::new()?, failure: None });
+pub(crate) fn zipped(
+    files: Vec<(String, Box<dyn Read>)>,
+    store: &TempStore,
+) -> io::Result<TempFile> {
+    let mut zip = ZipWriter::new(DeferredErrorFile { file: store.file()?, failure: None });
     for (name, mut contents) in files {
         zip.start_file(name, SimpleFileOptions::default())?;
         io::copy(&mut contents, &mut zip)?;

@@ -1,5 +1,5 @@
-//! Arrays put aside until something is known of all the rows: in memory while there is room, and then
-//! in temporary files.
+//! Arrays that wait until something is known of all the rows. They stay in memory while there is room, and are
+//! spilled after that.
 
 use std::collections::HashSet;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use arrow_array::{Array, ArrayRef, UInt32Array};
 use arrow_schema::DataType;
 use spq_columns::{Entries, flatten, own_bytes, unflatten};
-use spq_storage::{Shelf, Spot};
+use spq_storage::{SpillFile, SpillRange, TempStore};
 
 use crate::Result;
 
@@ -16,7 +16,7 @@ use crate::Result;
 #[derive(Debug)]
 pub(crate) struct Stash {
     room: Arc<AtomicUsize>,
-    pub shelf: Shelf,
+    pub spill: SpillFile,
     /// Each list of types once, since a wide table's would outweigh its arrays' places.
     types: Mutex<HashSet<Arc<[DataType]>>>,
 }
@@ -31,13 +31,17 @@ impl Drop for Claim {
 }
 
 pub(crate) enum Kept {
-    Held { arrays: Vec<ArrayRef>, _claim: Claim },
-    Shelved { spot: Spot, types: Arc<[DataType]>, dictionaries: Vec<ArrayRef> },
+    InMemory { arrays: Vec<ArrayRef>, _claim: Claim },
+    Spilled { range: SpillRange, types: Arc<[DataType]>, dictionaries: Vec<ArrayRef> },
 }
 
 impl Stash {
-    pub(crate) fn new(bytes: usize) -> Stash {
-        Stash { room: Arc::new(bytes.into()), shelf: Shelf::default(), types: Mutex::default() }
+    pub(crate) fn new(bytes: usize, store: TempStore) -> Stash {
+        Stash {
+            room: Arc::new(bytes.into()),
+            spill: SpillFile::new(store),
+            types: Mutex::default(),
+        }
     }
 
     pub(crate) fn claim(&self, bytes: usize) -> Option<Claim> {
@@ -49,7 +53,7 @@ impl Stash {
     pub(crate) fn hold(&self, arrays: Vec<ArrayRef>) -> Result<Kept, Vec<ArrayRef>> {
         const OVERHEAD: usize = 256;
         match self.claim(arrays.iter().map(|array| own_bytes(array) + OVERHEAD).sum()) {
-            Some(_claim) => Ok(Kept::Held { arrays, _claim }),
+            Some(_claim) => Ok(Kept::InMemory { arrays, _claim }),
             None => Err(arrays),
         }
     }
@@ -68,8 +72,8 @@ impl Stash {
                 let all = UInt32Array::from_iter_values(0..array.len() as u32);
                 flatten(&arrow_select::take::take(array, &all, None)?, entries, &mut bytes)?;
             }
-            Ok(Kept::Shelved {
-                spot: self.shelf.put(&bytes)?,
+            Ok(Kept::Spilled {
+                range: self.spill.put(&bytes)?,
                 types: self.types_of(&arrays),
                 dictionaries,
             })
@@ -87,9 +91,9 @@ impl Stash {
 
     pub(crate) fn take(&self, kept: Kept) -> Result<Vec<ArrayRef>> {
         match kept {
-            Kept::Held { arrays, .. } => Ok(arrays),
-            Kept::Shelved { spot, types, dictionaries } => {
-                let all = self.shelf.get(&spot)?;
+            Kept::InMemory { arrays, .. } => Ok(arrays),
+            Kept::Spilled { range, types, dictionaries } => {
+                let all = self.spill.get(&range)?;
                 let mut bytes = &all[..];
                 types
                     .iter()
@@ -101,12 +105,12 @@ impl Stash {
 }
 
 #[test]
-fn a_dictionary_on_the_shelf_keeps_its_unused_entries() {
+fn a_spilled_dictionary_keeps_its_unused_entries() {
     use arrow_array::cast::AsArray;
     use arrow_array::{DictionaryArray, Int32Array, StringArray};
 
     let entries: ArrayRef = Arc::new(StringArray::from(vec!["low", "unused", "high"]));
-    let stash = Stash::new(0);
+    let stash = Stash::new(0, TempStore::default());
     for (keys, is_shared) in [(vec![2, 0], true), (vec![2, 0, 0, 2], false)] {
         let array: ArrayRef =
             Arc::new(DictionaryArray::new(Int32Array::from(keys), entries.clone()));

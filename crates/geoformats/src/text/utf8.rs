@@ -6,7 +6,6 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use encoding_rs::{DecoderResult, Encoding};
-use spq_storage::Temporary;
 
 use super::charset::{Charset, SAMPLE_BYTES};
 use crate::files::Input;
@@ -156,7 +155,8 @@ impl Text {
     }
 
     fn transcode(&self, charset: Charset) -> Result<Text> {
-        let (mut out, mut reader) = (BufWriter::new(Temporary::new()?), self.from(0)?);
+        let store = self.input.temp_store();
+        let (mut out, mut reader) = (BufWriter::new(store.file()?), self.from(0)?);
         let mut decoder = if let Charset::Standard(encoding) = charset {
             Some(encoding.new_decoder_without_bom_handling())
         } else {
@@ -175,7 +175,7 @@ impl Text {
             out.write_all(decoded.as_bytes())?;
             if len == 0 || !is_valid {
                 let file = out.into_inner().map_err(IntoInnerError::into_error)?.into_file();
-                let text = Text::of(Input::unnamed(file.into())?, 0);
+                let text = Text::of(Input::unnamed(file.into(), store)?, 0);
                 return if is_valid {
                     Ok(text)
                 } else {

@@ -38,7 +38,7 @@ pub(super) struct Probe {
 impl Probe {
     async fn keep(&self, body: HttpResponseBody) -> Result<(), HttpError> {
         let (mut file, mut pieces) =
-            (crate::Temporary::new().map_err(failure)?, body.bytes_stream());
+            (crate::TempStore::default().file().map_err(failure)?, body.bytes_stream());
         while let Some(piece) = pieces.try_next().await.map_err(cut_off)? {
             file.write_all(&piece).map_err(failure)?;
         }

@@ -8,7 +8,6 @@ use arrow_ipc::writer::StreamWriter;
 use arrow_schema::{ArrowError, Schema};
 use spq_columns::pandas::RangeIndex;
 use spq_columns::{limits, total_bytes};
-use spq_storage::Temporary;
 
 use crate::files::Input;
 use crate::interface::{BATCH_BYTES, Batches, Opened, Pool, ahead_by};
@@ -146,12 +145,16 @@ pub(crate) fn from_batches(
     limits::check(schema.fields())?;
     // Whether pandas' index still fits the rows depends on how many there are.
     if RangeIndex::of(&schema).is_some() {
-        let mut file = Temporary::new()?;
+        let mut file = options.temp_store.file()?;
         let mut copy = StreamWriter::try_new_buffered(&mut file, &schema)?;
         batches.into_iter().try_for_each(|batch| copy.write(&batch?))?;
         copy.finish().and_then(|()| copy.flush())?;
         drop(copy);
-        return open(Input::unnamed(file.into_file().into())?, options, report);
+        return open(
+            Input::unnamed(file.into_file().into(), &options.temp_store)?,
+            options,
+            report,
+        );
     }
     let mut batches = batches.peekable();
     let converter = converter(&schema, &mut batches, options, report)?;

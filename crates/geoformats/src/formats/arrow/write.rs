@@ -7,7 +7,7 @@ use arrow_ipc::writer::{FileWriter, StreamWriter};
 use arrow_schema::{DataType, FieldRef, Schema, SchemaRef};
 use geoschema::arrow::is_geometry;
 use spq_columns::{Dictionaries, Unused, compact};
-use spq_storage::Temporary;
+use spq_storage::TempFile;
 
 use crate::files::Output;
 use crate::interface::{Layer, Sink};
@@ -20,7 +20,7 @@ enum Framing {
     Stream(StreamWriter<Output>),
     /// An Arrow file has one dictionary for each column, but each batch brings its own. So the batches wait
     /// in a temporary stream until all entries are known.
-    Waiting(StreamWriter<BufWriter<Temporary>>, Vec<Dictionaries>, Output),
+    Waiting(StreamWriter<BufWriter<TempFile>>, Vec<Dictionaries>, Output),
 }
 
 struct ArrowSink {
@@ -47,7 +47,7 @@ pub(crate) fn create(output: Output, layer: Layer, streaming: bool) -> Result<Bo
         let dictionaries =
             schema.fields().iter().map(|field| Dictionaries::new(field, MOST_DICTIONARY_BYTES));
         Framing::Waiting(
-            StreamWriter::try_new_buffered(Temporary::new()?, &schema)?,
+            StreamWriter::try_new_buffered(layer.options.temp_store.file()?, &schema)?,
             dictionaries.collect(),
             output,
         )
@@ -58,7 +58,7 @@ pub(crate) fn create(output: Output, layer: Layer, streaming: bool) -> Result<Bo
 }
 
 fn with_whole_dictionaries(
-    mut waiting: Temporary,
+    mut waiting: TempFile,
     dictionaries: &[Dictionaries],
     output: Output,
     layer: &Layer,

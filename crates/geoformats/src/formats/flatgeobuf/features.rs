@@ -10,7 +10,7 @@ use flatgeobuf::{Feature, FeatureArgs, size_prefixed_root_as_feature_with_opts};
 use geoschema::{Bbox, Columns, Dims, GeometryRef, GeometryType};
 use rayon::prelude::*;
 use spq_jobs::in_order;
-use spq_storage::Spot;
+use spq_storage::SpillRange;
 use tracing::trace_span;
 
 use super::{index, shape};
@@ -31,8 +31,8 @@ const OUR_OWN: VerifierOptions = VerifierOptions {
 
 /// Encoded features that wait for their order.
 enum Waiting {
-    Held { bytes: Vec<u8>, _claim: Claim },
-    Shelved(Spot),
+    InMemory { bytes: Vec<u8>, _claim: Claim },
+    Spilled(SpillRange),
 }
 
 /// Some features, from any thread.
@@ -88,8 +88,8 @@ impl Encoder {
         let Encoder { dims, mut bytes, lengths, boxes, .. } = self;
         bytes.shrink_to_fit();
         let waiting = match stash.claim(bytes.len()) {
-            Some(_claim) => Waiting::Held { bytes, _claim },
-            None => Waiting::Shelved(stash.shelf.put(&bytes)?),
+            Some(_claim) => Waiting::InMemory { bytes, _claim },
+            None => Waiting::Spilled(stash.spill.put(&bytes)?),
         };
         Ok(Part { waiting, dims, lengths, boxes })
     }
@@ -129,8 +129,8 @@ impl Part {
 }
 
 impl Features {
-    pub(super) fn new(memory: usize) -> Features {
-        Features { stash: Stash::new(memory), parts: Vec::new(), types: BTreeSet::new(), rows: 0 }
+    pub(super) fn new(stash: Stash) -> Features {
+        Features { stash, parts: Vec::new(), types: BTreeSet::new(), rows: 0 }
     }
 
     /// `arrays` are each of a fixed width, or `LargeBinary`.
@@ -212,11 +212,11 @@ fn gather(places: &[Place], parts: &[Part], stash: &Stash) -> Result<Vec<u8>> {
         let (start, len) =
             (run[0].start, run.iter().map(|place| u64::from(place.len)).sum::<u64>());
         match &parts[run[0].part as usize].waiting {
-            Waiting::Held { bytes, .. } => {
+            Waiting::InMemory { bytes, .. } => {
                 all.extend_from_slice(&bytes[start as usize..][..len as usize])
             }
-            Waiting::Shelved(spot) => {
-                all.extend_from_slice(&stash.shelf.get(&spot.part(start..start + len))?)
+            Waiting::Spilled(range) => {
+                all.extend_from_slice(&stash.spill.get(&range.part(start..start + len))?)
             }
         }
     }

@@ -57,7 +57,7 @@ pub(crate) fn create(output: Output, layer: Layer) -> Result<Box<dyn Sink>> {
     Ok(Box::new(FlatGeobufSink {
         output,
         types,
-        features: Features::new(layer.options.held_bytes()),
+        features: Features::new(layer.options.stash()),
         layer,
         can_index: true,
         extent: Bbox::EMPTY,

@@ -7,8 +7,6 @@ use std::sync::{Arc, Mutex, PoisonError};
 use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 use rusqlite::limits::Limit;
 use rusqlite::{Connection, ErrorCode, OpenFlags};
-use spq_storage::Temporary;
-use tempfile::NamedTempFile;
 
 use crate::files::Input;
 use crate::interface::Pool;
@@ -45,18 +43,19 @@ pub(super) enum Connections {
 
 impl Database {
     pub(super) fn new(input: &Input) -> Result<Database> {
-        if let Input::Path(path) = input {
+        if let Input::Path(path, _) = input {
             return Ok(Database::Path(path.clone()));
         }
         // SQLite opens only a file with a name. The name goes before the bytes come, so that a process
         // that is killed leaves nothing behind. `immutable` keeps SQLite from looking for it again.
-        let named = NamedTempFile::new().map_err(Temporary::blame)?;
+        let named = input.temp_store().named_file()?;
+        let blame = |error| input.temp_store().blame(error);
         // SQLite notes the length as it opens the file.
-        named.as_file().set_len(input.cursor()?.len).map_err(Temporary::blame)?;
+        named.as_file().set_len(input.cursor()?.len).map_err(blame)?;
         let path = percent_encode(named.path().as_os_str().as_encoded_bytes(), NON_ALPHANUMERIC);
         let connection =
             connect(format!("file:{path}?immutable=1").as_ref(), OpenFlags::SQLITE_OPEN_URI)?;
-        io::copy(&mut input.buffered()?, &mut named.into_file()).map_err(Temporary::blame)?;
+        io::copy(&mut input.buffered()?, &mut named.into_file()).map_err(blame)?;
         Ok(Database::Copy(Arc::new(connection.into())))
     }
 

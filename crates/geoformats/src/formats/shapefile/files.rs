@@ -25,7 +25,7 @@ impl Files {
     }
 
     pub(crate) fn beside(shp: Input) -> Result<Files> {
-        let Input::Path(path) = shp.clone() else {
+        let Input::Path(path, store) = shp.clone() else {
             return Err(Error::data(
                 "a Shapefile is several files, so it must be given by its path or as a zip",
             ));
@@ -37,11 +37,13 @@ impl Files {
             let capitalised = extension[..1].to_uppercase() + &extension[1..];
             let spellings = [extension, &extension.to_uppercase(), &capitalised]
                 .map(|spelling| path.with_extension(spelling));
-            Ok(spellings.into_iter().find(|path| path.is_file()).map(Input::Path))
+            let found = spellings.into_iter().find(|path| path.is_file());
+            Ok(found.map(|path| Input::Path(path, store.clone())))
         })
     }
 
     pub(crate) fn on_server(shp: Input, remote: &Found) -> Result<Files> {
+        let store = &shp.temp_store().clone();
         let is_upper = remote.name.ends_with(".SHP");
         Files::gather(shp, |extension| {
             let found = remote.beside(&if is_upper {
@@ -49,7 +51,7 @@ impl Files {
             } else {
                 extension.to_owned()
             })?;
-            found.map(|file| Ok(Input::unnamed(file.download()?)?)).transpose()
+            found.map(|file| Ok(Input::unnamed(file.download(store)?, store)?)).transpose()
         })
     }
 

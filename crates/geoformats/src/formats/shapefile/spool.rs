@@ -28,8 +28,8 @@ pub(super) struct Spool {
 }
 
 impl Spool {
-    pub(super) fn new(memory: usize) -> Spool {
-        Spool { stash: Stash::new(memory), parts: Vec::new(), types: BTreeSet::new(), rows: 0 }
+    pub(super) fn new(stash: Stash) -> Spool {
+        Spool { stash, parts: Vec::new(), types: BTreeSet::new(), rows: 0 }
     }
 
     /// Keeps `wkb`, which `columns` were read from, and `attributes`.

@@ -7,7 +7,6 @@ use std::sync::atomic::AtomicU64;
 
 use arrow_array::{ArrayRef, RecordBatch};
 use geoschema::{Columns, GeometryRef, Kind};
-use spq_storage::Temporary;
 
 use super::dbf_write::TableWriter;
 use super::shp_write::{ShapeWriter, Tally, index_entries};
@@ -42,7 +41,7 @@ pub(crate) fn create(path: &Path, bytes: &Arc<AtomicU64>, layer: Layer) -> Resul
         path: path.to_owned(),
         bytes: bytes.clone(),
         table,
-        spool: Spool::new(layer.options.held_bytes()),
+        spool: Spool::new(layer.options.stash()),
         layer,
         tally: Tally::NONE,
         first: None,
@@ -167,7 +166,8 @@ impl ShapefileSink {
     }
 
     fn finish_zipped(mut self, mut output: Output) -> Result<()> {
-        let mut bodies = [Temporary::new()?, Temporary::new()?, Temporary::new()?];
+        let store = self.layer.options.temp_store.clone();
+        let mut bodies = [store.file()?, store.file()?, store.file()?];
         let small = self.write_files(&mut bodies)?;
         bodies.iter_mut().try_for_each(Seek::rewind)?;
         let stem = self.path.file_stem().unwrap_or_default().to_string_lossy();
@@ -179,7 +179,7 @@ impl ShapefileSink {
         for (extension, text) in small {
             files.push((name(extension), Box::new(io::Cursor::new(text))));
         }
-        io::copy(&mut zipped(files)?, &mut output)?;
+        io::copy(&mut zipped(files, &store)?, &mut output)?;
         Ok(output.commit()?)
     }
 

@@ -7,7 +7,7 @@ use std::ops::Range;
 use arrow_schema::DataType;
 use rayon::prelude::*;
 use sfc::Key;
-use spq_storage::{Shelf, Spot};
+use spq_storage::{SpillFile, SpillRange};
 use tracing::trace_span;
 
 use crate::write::budget::Budget;
@@ -20,7 +20,7 @@ pub(crate) type Run = Vec<Block>;
 
 /// What stays in memory of some neighbouring rows of a run.
 pub(crate) struct Block {
-    location: Spot,
+    location: SpillRange,
     pub first_key: Key,
     pub size: Size,
     /// What its columns take once they are loaded.
@@ -29,7 +29,7 @@ pub(crate) struct Block {
 
 /// Writes runs and reads their blocks back.
 pub(crate) struct RunStore {
-    file: Shelf,
+    file: SpillFile,
     schema: WriteSchema,
     pub budget: Budget,
     options: WriteOptions,
@@ -38,7 +38,7 @@ pub(crate) struct RunStore {
 impl RunStore {
     /// No file is made until a run is written.
     pub(crate) fn new(schema: &WriteSchema, budget: Budget, options: &WriteOptions) -> RunStore {
-        let file = Shelf::new(options.temp_dir.clone());
+        let file = SpillFile::new(options.temp_store.clone());
         RunStore { file, schema: schema.clone(), budget, options: options.clone() }
     }
 

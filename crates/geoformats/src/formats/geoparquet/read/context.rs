@@ -29,5 +29,6 @@ pub(super) struct ScanContext {
     pub bytes_ahead: f64,
     /// The most bytes that the readers of one row group's leaves may hold.
     pub most_resident: f64,
+    pub temp_store: spq_storage::TempStore,
     pub report: Arc<Report>,
 }

@@ -19,6 +19,7 @@ use super::context::ScanContext;
 use super::leaf_groups::{self, LeafBatches};
 use super::pages_ahead::PagesAhead;
 use crate::interface::{BATCH_ROWS, Batches};
+use crate::table::stash::Stash;
 use crate::{Error, Result};
 
 /// A column chunk of this many uncompressed bytes is worth decompressing on other threads.
@@ -268,7 +269,12 @@ impl ColumnDecoder {
         match groups.len() {
             1 => Ok(groups.remove(0).batches),
             _ if is_too_wide => {
-                leaf_groups::spilling(groups, at_once, context.most_resident as usize / 4)
+                let memory = context.most_resident as usize / 4;
+                leaf_groups::spilling(
+                    groups,
+                    at_once,
+                    Stash::new(memory, context.temp_store.clone()),
+                )
             }
             _ => Ok(leaf_groups::side_by_side(groups, context.threads)),
         }

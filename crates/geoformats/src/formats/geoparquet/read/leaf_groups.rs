@@ -80,10 +80,9 @@ pub(super) fn side_by_side(groups: Vec<LeafBatches>, threads: usize) -> Batches 
     Box::new(std::iter::from_fn(move || next().transpose()))
 }
 
-/// Decodes a few groups at a time into `memory` and then temporary files, for a table so wide that a page
-/// of each column would not fit.
-pub(super) fn spilling(groups: Vec<LeafBatches>, at_once: usize, memory: usize) -> Result<Batches> {
-    let (stash, mut jobs) = (Arc::new(Stash::new(memory)), OrderedQueue::new(at_once));
+/// Decodes a few groups at a time into `stash`, for a table so wide that a page of each column would not fit.
+pub(super) fn spilling(groups: Vec<LeafBatches>, at_once: usize, stash: Stash) -> Result<Batches> {
+    let (stash, mut jobs) = (Arc::new(stash), OrderedQueue::new(at_once));
     let shared: Vec<_> = groups.iter().map(|group| group.shared).collect();
     for group in groups {
         let stash = stash.clone();

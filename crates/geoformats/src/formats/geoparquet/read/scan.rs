@@ -83,6 +83,7 @@ pub(crate) fn open(
         budget,
         threads: options.threads.unwrap_or_else(rayon::current_num_threads),
         bytes_ahead: read_ahead as f64,
+        temp_store: options.temp_store.clone(),
         most_resident: (LEAST_RESIDENT + 4 * read_ahead) as f64,
         report: report.clone(),
     };
