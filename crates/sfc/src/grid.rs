@@ -36,16 +36,6 @@ pub fn separation(a: [f64; 2], b: [f64; 2]) -> u32 {
 }
 
 #[test]
-fn separation_is_where_keys_first_differ() {
-    let points = [[0.5, 0.5], [0.5, 0.500001], [-97.5, 35.4], [-97.6, 35.4], [1e12, -3.0]];
-    for (a, b) in points.iter().flat_map(|a| points.iter().map(move |b| (a, b))) {
-        let place = |point| crate::Key::new(point, crate::Curve::Hilbert).place();
-        assert_eq!(separation(*a, *b), (128 - (place(a) ^ place(b)).leading_zeros()).div_ceil(2));
-    }
-    assert_eq!(separation([f64::NAN, 0.0], [0.0; 2]), 64);
-}
-
-#[test]
 fn cells_rise_with_the_value() {
     let positive =
         [1e-9, 1.0, 180.0, LINEAR_REACH - 1.0, LINEAR_REACH, 1e10, f64::MAX / 2.0, f64::INFINITY];

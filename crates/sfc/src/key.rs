@@ -51,3 +51,15 @@ impl Key {
         u128::from(self.place[0]) << 64 | u128::from(self.place[1])
     }
 }
+
+#[test]
+fn separation_is_where_keys_first_differ() {
+    use crate::grid::separation;
+
+    let points = [[0.5, 0.5], [0.5, 0.500001], [-97.5, 35.4], [-97.6, 35.4], [1e12, -3.0]];
+    for (a, b) in points.iter().flat_map(|a| points.iter().map(move |b| (a, b))) {
+        let place = |point| Key::new(point, Curve::Hilbert).place();
+        assert_eq!(separation(*a, *b), (128 - (place(a) ^ place(b)).leading_zeros()).div_ceil(2));
+    }
+    assert_eq!(separation([f64::NAN, 0.0], [0.0; 2]), 64);
+}
