@@ -58,7 +58,7 @@ class Job:
             "read": ["query", folder, "--columns", "id", "--to", "arrow"],
         }[kind]
         # A pipe would fill up, and stop the process at a place of its own.
-        self.out = tempfile.TemporaryFile()
+        self.out = tempfile.TemporaryFile()  # noqa: SIM115 - wait() closes it.
         pipes = {"stdout": self.out, "stderr": subprocess.PIPE}
         environment = os.environ | {"AWS_ACCESS_KEY_ID": key}
         self.kind, self.process = kind, subprocess.Popen([SPQ, *command], env=environment, **pipes)
