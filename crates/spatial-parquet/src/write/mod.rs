@@ -8,6 +8,7 @@
 //!
 //! Each of these folders imports only from those before it.
 
+mod batch_sorter;
 mod budget;
 mod buffer;
 mod encode;
@@ -18,7 +19,6 @@ mod pipeline;
 mod schema;
 mod size;
 mod sort;
-mod sorter;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -28,10 +28,10 @@ use arrow_schema::SchemaRef;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use spq_storage::{Change, Destination, Mode, Stream};
 
+pub use self::batch_sorter::Sorter;
 pub use self::file::WriteSummary;
 use self::input::Input;
 use self::pipeline::Pipeline;
-pub use self::sorter::Sorter;
 use crate::folder::{begin_append, update_index};
 use crate::{Error, Result, WriteOptions};
 

@@ -9,7 +9,7 @@ use spq_jobs::in_order;
 use tracing::trace_span;
 
 use super::order::along;
-use super::run::{Block, Run, RunStore};
+use super::run::{Run, RunStore, SpillBlock};
 use crate::Result;
 use crate::write::buffer::{Buffer, Row};
 use crate::write::size::Size;
@@ -23,7 +23,7 @@ type Bound = (Key, usize);
 /// Some consecutive rows of the final order, which are still in their blocks.
 pub(crate) struct KeyRange<'a> {
     /// With their numbers, which count the blocks of all runs in the input's order.
-    blocks: Vec<(usize, &'a Block)>,
+    blocks: Vec<(usize, &'a SpillBlock)>,
     /// `None` takes the blocks from their starts.
     start: Option<Bound>,
     /// Exclusive. `None` takes the blocks to their ends.

@@ -16,10 +16,10 @@ use crate::write::schema::WriteSchema;
 use crate::write::size::Size;
 use crate::{Result, WriteOptions};
 
-pub(crate) type Run = Vec<Block>;
+pub(crate) type Run = Vec<SpillBlock>;
 
 /// What stays in memory of some neighbouring rows of a run.
-pub(crate) struct Block {
+pub(crate) struct SpillBlock {
     location: SpillRange,
     pub first_key: Key,
     pub size: Size,
@@ -57,7 +57,7 @@ impl RunStore {
         buffer: &Buffer,
         columns: &[BufferedColumn],
         order: &[u32],
-    ) -> Result<Block> {
+    ) -> Result<SpillBlock> {
         let _parallel = trace_span!("spill").entered();
         self.options.check_cancelled()?;
         let (rows, selection) = (buffer.rows(order), Selection::new(buffer, order));
@@ -70,7 +70,7 @@ impl RunStore {
         for column in columns {
             saved_bytes += column.compact(&selection)?.serialize(&mut bytes)?;
         }
-        Ok(Block {
+        Ok(SpillBlock {
             location: self.file.put(&bytes)?,
             first_key: Key::new(&rows[0], self.options.sort.curve().unwrap_or_default()),
             size,
@@ -81,7 +81,7 @@ impl RunStore {
     /// Adds the rows of `block` that `wanted` picks to `buffer`. If it picks none, the columns are not read.
     pub(crate) fn load(
         &self,
-        block: &Block,
+        block: &SpillBlock,
         wanted: impl FnOnce(&[Row]) -> Range<usize>,
         buffer: &mut Buffer,
     ) -> Result<()> {
