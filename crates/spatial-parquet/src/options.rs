@@ -220,9 +220,9 @@ impl WriteOptions {
         WriteOptions { sort, ..self }
     }
 
-    /// Sorts each `rows` consecutive rows on their own, as the paper does with a million. That works without
-    /// temporary files and prunes less well. A group ends early if memory is full. Default: the whole
-    /// input is one group.
+    /// Sorts each `rows` consecutive rows on their own, as the paper does with a million. That prunes less well,
+    /// but a writer of the packed layout then needs no temporary files. A group ends early if memory is full.
+    /// Default: the whole input is one group.
     pub fn sort_group(self, rows: usize) -> WriteOptions {
         WriteOptions { sort_group: Some(rows), ..self }
     }
@@ -309,6 +309,10 @@ impl WriteOptions {
     }
 
     /// `None` in the portable layout.
+    pub(crate) fn writes_folder(&self) -> bool {
+        self.append || self.max_file_size.is_some()
+    }
+
     pub(crate) fn coding(&self) -> Option<Coding> {
         (self.layout == Layout::Packed).then_some(match self.codec {
             Codec::FpDelta => Coding::FpDelta,

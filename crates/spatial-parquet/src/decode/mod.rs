@@ -1,11 +1,12 @@
 //! The reader's core. It asks for byte ranges and is given bytes, and has no threads, files or runtime.
 //!
-//! A scan takes four steps. The blocking `Scan` and [`PushScan`] are drivers, which fetch what each step asks for.
+//! A scan takes five steps. The blocking `Scan` and [`PushScan`] are drivers, which fetch what each step asks for.
 //!
 //! 1. `file` parses a footer, and `dataset` makes one table of several files.
-//! 2. `plan` prunes row groups by the footer and pages by the page index, and cuts what is left into tasks.
-//! 3. `task` decodes one task's pages and tests their rows.
-//! 4. `output` applies the limit, and removes the traces of the rows that were left out.
+//! 2. `request` checks a query against the columns, and `plan` prunes row groups by the footer.
+//! 3. `plan` prunes pages by the page index, and cuts what is left into tasks.
+//! 4. `task` decodes one task's pages and tests their rows.
+//! 5. `output` applies the limit, and removes the traces of the rows that were left out.
 
 pub(crate) mod attributes;
 pub(crate) mod dataset;

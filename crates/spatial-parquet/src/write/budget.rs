@@ -1,8 +1,9 @@
 //! How the memory budget is shared out among the writer's steps. All sizes are in bytes.
 //!
 //! While rows come in, the buffer takes 70% of the budget. While they are merged, about five key ranges are
-//! in memory at once, of 10% each. The row groups that are being encoded take 25%. The documented bound on a
-//! process, 1.25 times the budget plus 100 MB, leaves room for the input and for the minimums here.
+//! in memory at once, of 10% each: two are being sorted, and the row groups that are being encoded keep earlier
+//! ones alive. Those row groups take 25% more. The documented bound on a process, 1.25 times the budget plus
+//! 100 MB, leaves room for the input and for the minimums here.
 
 use spq_columns::limits::{MEMORY_PER_LEAF, memory_warning};
 

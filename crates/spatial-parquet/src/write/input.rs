@@ -33,8 +33,7 @@ impl Input {
         }
 
         // A pandas range index names rows by their positions, which is wrong once they move.
-        let moves_rows =
-            options.sort != Sort::None || options.max_file_size.is_some() || options.append;
+        let moves_rows = options.sort != Sort::None || options.writes_folder();
         let mut given = given.as_ref().clone();
         let loses_index = moves_rows && pandas::RangeIndex::of(&given).is_some();
         if moves_rows {

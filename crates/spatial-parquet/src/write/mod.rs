@@ -67,7 +67,7 @@ impl<'a> Writer<'a> {
             Some(_) => Box::new(Change::begin(path, Mode::Create)?),
             None => spq_storage::create(path, options.overwrite)?,
         };
-        let folder = (options.append || options.max_file_size.is_some()).then(|| path.to_owned());
+        let folder = options.writes_folder().then(|| path.to_owned());
         Ok(Writer { folder, ..Writer::with_destination(destination, schema, options)? })
     }
 
@@ -77,7 +77,7 @@ impl<'a> Writer<'a> {
         schema: SchemaRef,
         options: WriteOptions,
     ) -> Result<Writer<'a>> {
-        if options.max_file_size.is_some() || options.append {
+        if options.writes_folder() {
             return Err(Error::argument(
                 "appending, or a limit on the file size, needs a folder to write to, not a stream",
             ));

@@ -1,4 +1,4 @@
-//! Joins the five steps. Later rows are sorted and encoded while earlier row groups are being written.
+//! Joins the five steps. Within one call, later rows are sorted and encoded while earlier row groups are written.
 
 use std::sync::Arc;
 

@@ -48,20 +48,21 @@ impl WriteSchema {
 
     /// Refuses a batch whose columns are not the given ones.
     pub(super) fn check(&self, batch: &RecordBatch) -> Result<()> {
-        let (fields, given) = (self.given.fields(), batch.schema_ref().fields());
-        if fields.len() != given.len() {
+        let (expected, actual) = (self.given.fields(), batch.schema_ref().fields());
+        if expected.len() != actual.len() {
             return Err(Error::argument(format!(
                 "a batch has {} columns and the schema {}",
-                given.len(),
-                fields.len()
+                actual.len(),
+                expected.len()
             )));
         }
-        for ((field, given), array) in fields.iter().zip(given).zip(batch.columns()) {
-            let cause = if field.name() != given.name() || field.data_type() != given.data_type() {
+        for ((field, actual), array) in expected.iter().zip(actual).zip(batch.columns()) {
+            let cause = if field.name() != actual.name() || field.data_type() != actual.data_type()
+            {
                 format!(
                     "a batch has `{}` of type {} here, not {}",
-                    given.name(),
-                    given.data_type(),
+                    actual.name(),
+                    actual.data_type(),
                     field.data_type()
                 )
             } else if !field.is_nullable() && array.null_count() > 0 {

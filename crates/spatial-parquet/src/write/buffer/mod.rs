@@ -1,7 +1,7 @@
 //! Step 1: measures rows and holds them until they are sorted and written.
 //!
-//! Batches stay as they came. A row is named by its position in the buffer, and its values are gathered from
-//! its batch only when they are spilled or encoded.
+//! Rows stay in their batches, though text may be coded and points' WKB dropped. A row is named by its position
+//! in the buffer, and its values are gathered from its batch only when they are spilled or encoded.
 
 mod array;
 mod attribute;
