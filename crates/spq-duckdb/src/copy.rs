@@ -138,6 +138,8 @@ impl Writing {
         statement: Option<&str>,
     ) -> Result<Writing> {
         let mut keywords = settings.keywords_for(&path, statement)?;
+        // DuckDB deletes what is at the path if a COPY fails after it has started, so a refusal must come now.
+        keywords.options()?.check_output(&path).map_err(explained)?;
         let schema = SchemaRef::new(types::from_duckdb(given)?);
         let as_spelled = |name: String| {
             let mut names = given.fields().iter().map(|field| field.name());
