@@ -4,8 +4,6 @@ use std::str::FromStr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use spq_storage::TempStore;
-
 use crate::packed::page::Coding;
 use crate::portable::decimal::PRECISION;
 use crate::{Error, ErrorKind, Result};
@@ -169,7 +167,7 @@ pub struct WriteOptions {
     pub(crate) sort: Sort,
     pub(crate) sort_group: Option<usize>,
     pub(crate) memory: usize,
-    pub(crate) temp_store: TempStore,
+    pub(crate) temp_dir: Option<PathBuf>,
     pub(crate) max_file_size: Option<u64>,
     pub(crate) overwrite: bool,
     pub(crate) append: bool,
@@ -191,7 +189,7 @@ impl Default for WriteOptions {
             sort: Sort::Hilbert,
             sort_group: None,
             memory: DEFAULT_MEMORY,
-            temp_store: TempStore::default(),
+            temp_dir: None,
             max_file_size: None,
             overwrite: true,
             append: false,
@@ -236,7 +234,7 @@ impl WriteOptions {
 
     /// The folder for the temporary files. Default: the system's.
     pub fn temp_dir(self, folder: impl Into<PathBuf>) -> WriteOptions {
-        WriteOptions { temp_store: TempStore::new(folder), ..self }
+        WriteOptions { temp_dir: Some(folder.into()), ..self }
     }
 
     /// Makes the output a folder of files of at most this size, from 64 KiB. Only a single row can
