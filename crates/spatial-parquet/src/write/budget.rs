@@ -12,7 +12,7 @@ use crate::options::DEFAULT_MEMORY;
 use crate::{Layout, Sort, WriteOptions};
 
 /// More row groups at once would hold more memory and keep no more cores busy.
-pub(super) const ROW_GROUPS_AT_ONCE: usize = 4;
+const ROW_GROUPS_AT_ONCE: usize = 4;
 /// One key range is loaded and sorted while the one before it is being written.
 pub(super) const RANGES_AT_ONCE: usize = 2;
 /// A window reads the whole page index of each row group that it touches, so row groups stay modest.
@@ -34,16 +34,23 @@ pub(super) struct Budget {
     pub sort_bytes_per_row: usize,
     /// The most that a row group may be.
     pub row_group: Size,
+    /// How many row groups are encoded at once. There are fewer if the budget is too small for their least size.
+    pub row_groups_at_once: usize,
 }
 
 fn buffer_bytes(memory: usize) -> usize {
     memory / 10 * 7
 }
 
-fn row_group_bytes(memory: usize, leaves: usize, options: &WriteOptions) -> usize {
+/// The rows of all row groups that are being encoded.
+fn encoding_bytes(memory: usize, options: &WriteOptions) -> usize {
     // A portable row group is held twice: as values and levels, and encoded.
     let copies = if options.layout == Layout::Portable { 2 } else { 1 };
-    let share = |memory: usize| memory / 4 / ROW_GROUPS_AT_ONCE / copies;
+    memory / 4 / copies
+}
+
+fn row_group_bytes(memory: usize, leaves: usize, options: &WriteOptions) -> usize {
+    let share = |memory: usize| encoding_bytes(memory, options) / ROW_GROUPS_AT_ONCE;
     // A very wide table needs larger row groups, or the footer would outweigh its column chunks.
     let max = share(leaves.saturating_mul(MEMORY_PER_LEAF));
     let max = max.clamp(MAX_ROW_GROUP_BYTES, MAX_WIDE_ROW_GROUP_BYTES);
@@ -71,6 +78,8 @@ impl Budget {
                 weight: MAX_ROW_GROUP_VERTICES,
                 bytes: row_group_bytes(memory, leaves, options),
             },
+            row_groups_at_once: (encoding_bytes(memory, options) / MIN_ROW_GROUP_BYTES)
+                .clamp(2, ROW_GROUPS_AT_ONCE),
         }
     }
 

@@ -6,7 +6,7 @@ use arrow_array::RecordBatch;
 use spq_jobs::in_order;
 use spq_storage::Destination;
 
-use super::budget::{Budget, RANGES_AT_ONCE, ROW_GROUPS_AT_ONCE};
+use super::budget::{Budget, RANGES_AT_ONCE};
 use super::encode::{CoordinateTypeDetector, EncodedRowGroup, ParquetSchema, RowGroupEncoder};
 use super::file::{Output, WriteSummary};
 use super::input::Input;
@@ -55,7 +55,7 @@ fn write_sorted(
     rayon::in_place_scope_fifo(|scope| {
         let sorts = sorts.into_iter().map(|sort| move || encode_jobs(sort, budget, encoder));
         let encodes = in_order(scope, sorts, RANGES_AT_ONCE).flatten();
-        in_order(scope, encodes, ROW_GROUPS_AT_ONCE)
+        in_order(scope, encodes, budget.row_groups_at_once)
             .try_for_each(|group| output.append(group?, encoder.input, encoder.parquet))
     })
 }
