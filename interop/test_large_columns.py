@@ -84,10 +84,10 @@ def test_a_small_budget_keeps_values_and_order(tmp_path, table, source, memory, 
 
 @pytest.mark.parametrize("layout", ["packed", "portable"])
 def test_files_of_a_limited_size_keep_to_it_in_little_memory(tmp_path, table, source, layout):
-    flags = ["--max-file-size=8M", "--layout", layout, "--compression=none", "--memory=2M"]
+    flags = ["--max-file-size=4M", "--layout", layout, "--compression=none", "--memory=2M"]
     tight = convert(source, tmp_path / "tight", *flags)
     sizes = [file.stat().st_size for file in tight.glob("*.parquet")]
-    assert len(sizes) > 1 and max(sizes) <= 8 << 20
+    assert len(sizes) > 1 and max(sizes) <= 4 << 20
     spq("verify", tight)
     attributes = pq.read_table(tight, columns=["id", "crowded", "c4", "repeated"]).sort_by("id")
     assert_same_columns(attributes, table, attributes.column_names)
