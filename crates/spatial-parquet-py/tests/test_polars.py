@@ -104,6 +104,14 @@ def test_every_query_sees_the_file_as_it_is(tmp_path):
     assert len(lazy.collect()) == len(lazy.select("n").collect()) == len(TABLE)
 
 
+def test_only_the_scans_own_selection_turns_an_enum_into_a_categorical(tmp_path):
+    sp.write(TABLE, path := tmp_path / "t.parquet", sort="none")
+    pruned = polars.scan(path).filter(c("n") > 3).select("rank").collect()
+    assert_frame_equal(pruned, TABLE.filter(c("n") > 3).select("rank"))
+    selected = polars.scan(path, where="n > 3").collect()["rank"]
+    assert selected.dtype == pl.Categorical and selected.to_list() == ["a", "c"]
+
+
 def test_a_filter_may_call_python(tmp_path):
     sp.write(TABLE, path := tmp_path / "t.parquet", sort="none")
     is_odd = c("n").map_elements(lambda n: bin(n).endswith("1"), pl.Boolean)

@@ -28,7 +28,9 @@ def scan(
     filters that compare a column with constants.
     """
     source = Source(path, bbox=bbox, exact=exact, intersects=intersects, where=where)
-    schema = pl.DataFrame(source.scan(limit=0)).schema
+    schema = pl.Schema(source.scan())
+    # A scan that is pruned for Polars gives a Categorical where the source has an Enum.
+    enums = {name: own for name, own in schema.items() if "Enum(" in str(own)}
 
     def frames(
         columns: list[str] | None, predicate: pl.Expr | None, limit: int | None, _: int | None
@@ -39,6 +41,8 @@ def scan(
         pushed = None if predicate is None or limit is not None else to_where(predicate, schema)
         for batch in source.scan(needed, where=pushed, limit=limit)._dataset.batches():
             frame = pl.DataFrame(batch)
+            if lost := enums.keys() & frame.columns:
+                frame = frame.cast({name: enums[name] for name in lost})
             frame = frame if predicate is None else frame.filter(predicate)
             yield frame if columns is None else frame.select(columns)
 
