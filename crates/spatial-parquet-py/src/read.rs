@@ -214,11 +214,11 @@ impl Dataset {
         Ok(Stream::new(RecordBatchIterator::new(batches, scan.schema)))
     }
 
-    /// One attribute of all rows, or of the first `limit` rows, whatever the query.
-    #[pyo3(signature = (name, limit = None))]
-    fn column(&self, py: Python<'_>, name: String, limit: Option<u64>) -> PyResult<Stream> {
-        let query =
-            Query::new().columns([name]).without_geometry().limit(limit.unwrap_or(u64::MAX));
+    /// One attribute of all rows, or with `selected` of the query's rows.
+    #[pyo3(signature = (name, selected = false))]
+    fn column(&self, py: Python<'_>, name: String, selected: bool) -> PyResult<Stream> {
+        let rows = if selected { self.query.clone() } else { Query::new() };
+        let query = rows.columns([name]).without_geometry();
         Ok(Stream::new(
             py.detach(|| spatial_parquet::scan(&self.paths, &query))
                 .map_err(to_python)?

@@ -50,7 +50,29 @@ def through_spark(spark, source, folder):
 def test_every_arrow_type_goes_through_spark(spark, table, tmp_path):
     sp.write(table, tmp_path / "in.parquet")
     written = through_spark(spark, tmp_path / "in.parquet", tmp_path / "out")
-    assert_same(seen_by_pyarrow(sp.read(written).to_arrow()), seen_by_pyarrow(table))
+    found, expected = seen_by_pyarrow(sp.read(written).to_arrow()), seen_by_pyarrow(table)
+    for name, (kind, *_) in expected.items():
+        # Spark keeps only the unordered categories that rows use.
+        if "ordered=0" in str(kind):
+            found[name], expected[name] = found[name][:2], expected[name][:2]
+    assert_same(found, expected)
+
+
+def test_spark_writes_no_category_of_a_row_that_was_left_out(spark, tmp_path):
+    sites = ["WITHHELD", "open", "also open"]
+    ranks = pd.Categorical(["mid", "low", "high"], ["low", "mid", "high"], ordered=True)
+    frame = pd.DataFrame({"site": pd.Categorical(sites), "rank": ranks, "lon": 1, "lat": 2})
+    sp.write(frame, source := tmp_path / "in.parquet", sort="none")
+
+    def categories(rows):
+        save(rows.coalesce(1), tmp_path / "out")
+        (written,) = (tmp_path / "out").glob("*.parquet")
+        site, rank = (pq.read_table(written)[name].chunk(0).dictionary for name in ["site", "rank"])
+        return sorted(site.to_pylist()), rank.to_pylist()
+
+    is_open, opened = "site <> 'WITHHELD'", ["also open", "open"]
+    assert categories(load(spark, source, where=is_open)) == (opened, ["low", "high"])
+    assert categories(load(spark, source).filter(is_open)) == (opened, ["low", "mid", "high"])
 
 
 def test_every_duckdb_type_goes_through_spark(spark, tmp_path):

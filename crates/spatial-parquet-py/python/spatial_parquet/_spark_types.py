@@ -22,7 +22,7 @@ _GEOARROW = "geoarrow"
 _RESPELLED = "respelled"
 # Set on the primary geometry, if there are others.
 _PRIMARY = "primary"
-# An Arrow IPC stream, in base64, of the column as it was, with its categories and no rows.
+# An Arrow IPC stream, in base64, of the column as it was, with any ordered categories and no rows.
 _ORIGINAL = "arrow"
 _NAME_KEY, _METADATA_KEY = b"ARROW:extension:name", b"ARROW:extension:metadata"
 _PARQUET_TYPE = b"parquet:type"
@@ -113,8 +113,9 @@ def _has_finer_values(dataset: _native.Dataset, field: pa.Field) -> bool:
 
 def _remembered(dataset: _native.Dataset, field: pa.Field) -> str:
     sample = empty([field])
-    if "dictionary<" in str(field.type):
-        first = pa.RecordBatchReader.from_stream(dataset.column(field.name, 1))
+    # Unordered categories are only the rows' values, and must not outlast a filter in Spark.
+    if "ordered=1" in str(field.type):
+        first = pa.RecordBatchReader.from_stream(dataset.column(field.name, selected=True))
         sample = next(iter(first), sample).take(pa.array([], pa.int32()))
     stream = pa.BufferOutputStream()
     with pa.ipc.new_stream(stream, sample.schema) as writer:
