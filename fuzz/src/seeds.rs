@@ -24,9 +24,9 @@ const SHAPES: [&str; 4] = [
 pub(crate) fn files() -> Vec<Vec<u8>> {
     let folder =
         Path::new(env!("CARGO_MANIFEST_DIR")).join("../crates/spatial-parquet/tests/frozen");
-    let entries =
-        [folder.join("format-2"), folder].into_iter().flat_map(|own| own.read_dir().unwrap());
-    let mut paths: Vec<_> = entries.map(|entry| entry.unwrap().path()).collect();
+    let entries = [".", "format-2", "format-3"].map(|own| folder.join(own).read_dir().unwrap());
+    let mut paths: Vec<_> =
+        entries.into_iter().flatten().map(|entry| entry.unwrap().path()).collect();
     paths.retain(|path| {
         path.extension().is_some_and(|extension| extension == "parquet")
             && !path.to_string_lossy().contains("many-blocks")
@@ -58,11 +58,8 @@ pub(crate) fn codecs() -> Vec<Vec<u8>> {
 pub(crate) fn pages() -> Vec<Vec<u8>> {
     let first_page = |file| {
         let batch = ParquetRecordBatchReader::try_new(Bytes::from(file), 255).ok()?.next()?.ok()?;
-        let pages = batch["geometry"]
-            .as_struct()
-            .column_by_name("spatial_parquet_page")?
-            .as_binary::<i32>()
-            .clone();
+        // A packed column's pages are its first field, whose name differs between formats.
+        let pages = batch["geometry"].as_struct().column(0).as_binary_opt::<i32>()?.clone();
         let rows = 1 + pages.iter().skip(1).take_while(Option::is_none).count();
         Some([&[rows as u8], pages.value(0)].concat())
     };
