@@ -194,7 +194,7 @@ fn what_is_not_a_dataset_is_neither_read_as_one_nor_replaced() {
             "{error}"
         );
     }
-    for name in ["thesis.tex", "precious.parquet", ".notes"] {
+    for name in ["thesis.tex", "precious.parquet"] {
         let folder = tempfile::tempdir().unwrap();
         std::fs::write(folder.path().join(name), "").unwrap();
         let error =
@@ -202,6 +202,11 @@ fn what_is_not_a_dataset_is_neither_read_as_one_nor_replaced() {
         assert!(error.cause().contains(name), "{error}");
         assert_eq!(names(folder.path()), [name]);
     }
+    // A file manager's hidden file neither stops a replacement nor goes with it.
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join(".notes"), "mine").unwrap();
+    save(&table, folder.path(), WriteOptions::new().max_file_size(1 << 20)).unwrap();
+    assert_eq!(std::fs::read(folder.path().join(".notes")).unwrap(), b"mine");
 }
 
 #[test]
