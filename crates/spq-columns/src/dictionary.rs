@@ -45,7 +45,7 @@ impl Dictionaries {
     }
 
     /// Whether a column has a dictionary whose order means something.
-    pub(crate) fn has_order(field: &Field) -> bool {
+    pub fn has_order(field: &Field) -> bool {
         leaf_fields(field).iter().any(|leaf| leaf.dict_is_ordered() == Some(true))
     }
 
@@ -154,6 +154,17 @@ impl Dictionaries {
     pub fn concat(field: &Field, pieces: &[ArrayRef]) -> Result<ArrayRef> {
         let mut dictionaries = Dictionaries::new(field, usize::MAX);
         pieces.iter().try_for_each(|piece| dictionaries.note(piece))?;
+        // Arrow may repeat entries, which narrow keys have no room for.
+        let unkept = Dictionaries { leaves: Vec::new(), ..Dictionaries::new(field, 0) };
+        let wide = unkept.field(false)?;
+        let widen = |piece: &ArrayRef| {
+            if dictionaries.is_empty() {
+                Ok(piece.clone())
+            } else {
+                conform(piece, wide.data_type())
+            }
+        };
+        let pieces: Vec<_> = pieces.iter().map(widen).collect::<Result<_>>()?;
         let whole = concat(&pieces.iter().map(AsRef::as_ref).collect::<Vec<_>>())?;
         dictionaries.applied_as(field, &whole)
     }

@@ -1,12 +1,13 @@
-//! Columns from `key=value` folder names, typed as DuckDB types them.
+//! Columns from `key=value` folder names, typed as their writer declared them, or else as DuckDB types them.
 
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, RecordBatch, StringArray, UInt32Array};
 use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef, TimeUnit};
+use serde_json::Value;
 
 use crate::units::strict_cast;
-use crate::{Result, batch_of};
+use crate::{Result, batch_of, value_type};
 
 /// The columns that a table's folders add after its stored ones.
 #[derive(Debug, Clone, Default)]
@@ -14,6 +15,21 @@ pub struct FolderColumns {
     fields: Vec<FieldRef>,
     /// By column: a value for each file.
     values: Vec<ArrayRef>,
+}
+
+/// In a file's metadata: a JSON object with the Arrow type of each column that its folders hold.
+const TYPES_KEY: &str = "spatial_parquet:partition_types";
+
+/// Notes in the schema of a partition's files the types of the `keys`, which a folder's name cannot tell.
+pub fn declare_partition_types(schema: &mut Schema, keys: &[FieldRef]) {
+    let types =
+        keys.iter().map(|key| (key.name().clone(), value_type(key.data_type()).to_string().into()));
+    schema.metadata.insert(TYPES_KEY, Value::Object(types.collect()).to_string());
+}
+
+fn declared_type(stored: &Schema, key: &str) -> Option<DataType> {
+    let types: Value = serde_json::from_str(stored.metadata().get(TYPES_KEY)?).ok()?;
+    types.get(key)?.as_str()?.parse().ok()
 }
 
 /// Marks a field for filters. A selection's result does not have it.
@@ -47,11 +63,12 @@ fn exact_type(text: &str) -> DataType {
     }
 }
 
-fn typed(texts: StringArray) -> ArrayRef {
+fn typed(texts: StringArray, declared: Option<DataType>) -> ArrayRef {
     let mut types = texts.iter().flatten().map(exact_type);
     let shared = types.next().filter(|first| types.all(|other| other == *first));
-    shared
-        .and_then(|data_type| strict_cast(&texts, &data_type).ok())
+    let mut candidates = declared.into_iter().chain(shared);
+    candidates
+        .find_map(|data_type| strict_cast(&texts, &data_type).ok())
         .unwrap_or_else(|| Arc::new(texts))
 }
 
@@ -71,7 +88,7 @@ impl FolderColumns {
             let of_file = |file: &&[(String, Option<String>)]| {
                 file.iter().rfind(|(own, _)| own.eq_ignore_ascii_case(key))?.1.clone()
             };
-            let values = typed(files.iter().map(of_file).collect());
+            let values = typed(files.iter().map(of_file).collect(), declared_type(stored, key));
             let mut field = Field::new(key, values.data_type().clone(), true);
             if field.data_type().is_string() && strict_cast(&values, &DataType::Int64).is_ok() {
                 field.metadata_mut().insert(PADDED_KEY, "true");
@@ -90,7 +107,11 @@ impl FolderColumns {
     /// The `stored` columns, and then the added ones.
     pub fn after(&self, stored: &Schema) -> SchemaRef {
         let fields: Vec<_> = stored.fields().iter().chain(&self.fields).cloned().collect();
-        Arc::new(Schema::new_with_metadata(fields, stored.metadata().clone()))
+        let mut schema = Schema::new_with_metadata(fields, stored.metadata().clone());
+        if !self.fields.is_empty() {
+            schema.metadata.remove(TYPES_KEY);
+        }
+        Arc::new(schema)
     }
 
     /// One file's values, as one row.

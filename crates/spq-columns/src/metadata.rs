@@ -1,6 +1,6 @@
-//! Metadata that tells of columns or values which a selection has left out.
+//! A table's metadata: which of it is a user's, and which tells of columns or values that a selection has left out.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
 use arrow_schema::{Field, FieldRef, Schema};
@@ -13,6 +13,30 @@ use crate::pandas;
 const CATEGORIES_KEY: &str = "spatial_parquet:categories";
 /// Polars lists an Enum's categories under a key of its field that starts so.
 const POLARS_ENUM_KEY: &str = "_PL_ENUM_VALUES";
+
+/// Whether a key of a table's metadata is free for people, and is not one that a program keeps its own notes under.
+pub fn is_user_key(key: &str) -> bool {
+    const NAMES: [&str; 5] = ["", "geo", "pandas", "r", "PANDAS_ATTRS"];
+    const PREFIXES: [&str; 10] = [
+        "ARROW:",
+        "spatial_parquet",
+        "geo:",
+        "geoarrow",
+        "geoformats:",
+        "geojson:",
+        "gdal:",
+        "org.apache.",
+        "parquet.",
+        "writer.",
+    ];
+    !NAMES.contains(&key) && !PREFIXES.iter().any(|prefix| key.starts_with(prefix))
+}
+
+/// The entries of a table's metadata that are for people, such as its licence.
+pub fn user_metadata(schema: &Schema) -> BTreeMap<String, String> {
+    let entries = schema.metadata().iter().filter(|(key, _)| is_user_key(key));
+    entries.map(|(key, value)| (key.to_string(), value.to_string())).collect()
+}
 
 /// Takes every mention of the other columns of `table` out of the metadata of `schema`.
 pub fn forget_columns(schema: &mut Schema, table: &Schema) {

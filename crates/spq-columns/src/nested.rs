@@ -13,7 +13,7 @@ use arrow_schema::{DataType, Field, FieldRef};
 use crate::Result;
 
 /// A list's item.
-pub(crate) fn item(data_type: &DataType) -> Option<&FieldRef> {
+pub fn item(data_type: &DataType) -> Option<&FieldRef> {
     use DataType::{FixedSizeList, LargeList, LargeListView, List, ListView};
     match data_type {
         List(item)
@@ -34,7 +34,8 @@ pub(crate) fn children(data_type: &DataType) -> Option<&[FieldRef]> {
     }
 }
 
-pub(crate) fn has_dictionary(data_type: &DataType) -> bool {
+/// Whether the type has a dictionary at any depth.
+pub fn has_dictionary(data_type: &DataType) -> bool {
     let mut below = children(data_type).into_iter().flatten();
     matches!(data_type, DataType::Dictionary(..))
         || below.any(|own| has_dictionary(own.data_type()))

@@ -10,14 +10,16 @@ use crate::units::strict_cast;
 
 /// Each value's bytes, by which equal values are found.
 #[derive(Debug, Clone)]
-pub(crate) enum Raw {
+#[allow(missing_docs, reason = "only the methods are for use")]
+pub enum Raw {
     Fixed { bytes: Buffer, width: usize },
     Flags(BooleanArray),
     Varying(LargeBinaryArray),
 }
 
 impl Raw {
-    pub(crate) fn of(values: &ArrayRef) -> Result<Raw> {
+    /// Of an array that is not nested and has no dictionary.
+    pub fn of(values: &ArrayRef) -> Result<Raw> {
         Ok(match values.data_type().primitive_width() {
             Some(width) => {
                 let data = values.to_data();
@@ -28,7 +30,9 @@ impl Raw {
         })
     }
 
-    pub(crate) fn get(&self, row: usize) -> &[u8] {
+    /// The bytes of one value.
+    #[inline]
+    pub fn get(&self, row: usize) -> &[u8] {
         match self {
             Raw::Fixed { bytes, width } => &bytes[row * width..][..*width],
             Raw::Flags(flags) => {

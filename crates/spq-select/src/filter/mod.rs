@@ -1,6 +1,8 @@
 //! Filters as callers state them, before any table is known.
 
 #[cfg(feature = "sql")]
+mod access;
+#[cfg(feature = "sql")]
 mod casts;
 pub(crate) mod numbers;
 mod operand;
@@ -10,7 +12,7 @@ pub(crate) mod texts;
 pub(crate) mod times;
 
 pub use operand::Operand;
-pub(crate) use operand::{Literal, NANOSECONDS_A_DAY, Term};
+pub(crate) use operand::{Access, Function, Literal, NANOSECONDS_A_DAY, Term};
 
 /// How two operands are compared.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

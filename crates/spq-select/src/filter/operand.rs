@@ -12,9 +12,44 @@ pub struct Operand {
 
 #[derive(Debug, Clone)]
 pub(crate) enum Term {
-    /// A column, and then fields of structs or keys of maps.
-    Column(Vec<String>),
+    /// A column, and then fields of structs or keys of maps, and then any other steps from that value.
+    Column(Vec<String>, Vec<Access>),
     Literal(Literal),
+}
+
+#[derive(Debug, Clone)]
+#[cfg_attr(not(feature = "sql"), allow(dead_code, reason = "only SQL has them"))]
+pub(crate) enum Access {
+    /// A struct's field or a map's key.
+    Name(String),
+    /// A list's item, counted from 1, or from -1 at the end.
+    Item(i64),
+    Call(Function),
+    /// Whether a list has this value.
+    Contains(Box<Operand>),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Function {
+    Lower,
+    Upper,
+    Year,
+    Month,
+    Day,
+}
+
+impl Function {
+    pub(crate) const ALL: [(&str, Function); 5] = [
+        ("lower", Function::Lower),
+        ("upper", Function::Upper),
+        ("year", Function::Year),
+        ("month", Function::Month),
+        ("day", Function::Day),
+    ];
+
+    pub(crate) fn name(self) -> &'static str {
+        Function::ALL.iter().find(|(_, function)| *function == self).map_or("", |(name, _)| name)
+    }
 }
 
 #[derive(Debug, Clone)]
@@ -51,7 +86,10 @@ impl Operand {
 
     /// A column's name, and then those of fields in its structs or keys in its maps.
     pub fn path(names: impl IntoIterator<Item = impl Into<String>>) -> Operand {
-        Operand { term: Term::Column(names.into_iter().map(Into::into).collect()), position: None }
+        Operand {
+            term: Term::Column(names.into_iter().map(Into::into).collect(), Vec::new()),
+            position: None,
+        }
     }
 
     /// `unscaled` over ten to the power of `scale`.

@@ -1,15 +1,12 @@
 //! From the `sqlparser` crate's tree to a filter.
 
-use sqlparser::ast::{
-    AccessExpr, BinaryOperator, DataType, Expr, InTarget, Subscript, TypedString, UnaryOperator,
-    Value,
-};
+use sqlparser::ast::{BinaryOperator, DataType, Expr, InTarget, TypedString, UnaryOperator, Value};
 use sqlparser::dialect::DuckDbDialect;
 use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::{Location, Token, TokenWithSpan, Tokenizer};
 
-use super::{Comparison, Filter, Literal, Node, Operand, Term, casts, times};
+use super::{Comparison, Filter, Literal, Node, Operand, access, casts, times};
 use crate::{QueryError, Result};
 
 /// The parser's tree gains a level with each operator of a chain, and is dropped by recursion.
@@ -278,6 +275,12 @@ impl Sql<'_> {
         let typed = |kind: &DataType, text: &str| {
             casts::cast(text, kind).map(Operand::literal).map_err(|cause| self.mistake(at, &cause))
         };
+        let read = |expr: &Expr| self.operand(expr);
+        let follow = |operand, step: std::result::Result<_, String>| match step {
+            Ok(step) => access::followed_by(operand, step)
+                .map_or_else(|| refuse("a field or a function of a value"), Ok),
+            Err(what) => refuse(&what),
+        };
         let operand = match expr {
             // The parser takes a stray keyword for a name.
             Expr::Identifier(name)
@@ -289,21 +292,19 @@ impl Sql<'_> {
             Expr::Identifier(name) => Operand::column(&name.value),
             Expr::CompoundIdentifier(names) => Operand::path(names.iter().map(|name| &name.value)),
             Expr::CompoundFieldAccess { root, access_chain } => {
-                let Term::Column(mut path) = self.operand(root)?.term else {
-                    return refuse("a field of a value");
-                };
-                for access in access_chain {
-                    path.push(match access {
-                        AccessExpr::Dot(Expr::Identifier(name)) => name.value.clone(),
-                        AccessExpr::Subscript(Subscript::Index { index })
-                            if let Ok(key) = self.text(index) =>
-                        {
-                            key.to_owned()
-                        }
-                        _ => return refuse("an item of a list"),
-                    });
+                let mut operand = self.operand(root)?;
+                for link in access_chain {
+                    operand = follow(operand, access::of_access(link, &read)?)?;
                 }
-                Operand::path(path)
+                operand
+            }
+            Expr::Function(call)
+                if let Some([first, others @ ..]) = access::arguments(call).as_deref() =>
+            {
+                match access::of_call(&call.name.to_string(), others, &read)? {
+                    Err(what) => return refuse(&what),
+                    step => follow(read(first)?, step)?,
+                }
             }
             Expr::Value(value) => Operand::literal(match &value.value {
                 Value::Number(digits, _) => Literal::Number(digits.replace('_', "")),

@@ -1,15 +1,19 @@
 //! Finds a filter's columns, and reads its values as their types.
 
-use arrow_schema::{DataType, Field, Fields};
+use std::sync::Arc;
+
+use arrow_array::{ArrayRef, RecordBatch};
+use arrow_buffer::BooleanBuffer;
+use arrow_schema::{ArrowError, DataType, Field, FieldRef, Fields};
 use spq_columns::{UNORDERED_DATES_KEY, has_padded_integers, is_uuid};
 
 use super::domain::Domain;
 use super::like::Pattern;
 use super::literal::{self, own_type, spelled};
-use super::path::Path;
+use super::path::{ItemTest, Path, Step};
 use super::test::{Check, Rule, Test, holds};
 use super::tree::{Condition, Predicate};
-use crate::filter::{Literal, Node, Term, times};
+use crate::filter::{Access, Literal, Node, Term, times};
 use crate::{Comparison, Filter, Operand, QueryError, Result};
 
 /// Which of a condition's three answers let a row pass.
@@ -83,6 +87,19 @@ fn between_values(left: &Literal, right: &Literal) -> Option<std::cmp::Ordering>
     numbers.map(|(a, b)| a.cmp(&b)).or_else(|| bytes().map(|(a, b)| a.cmp(&b)))
 }
 
+/// A comparison of a list's items, which it knows as a column of this name.
+#[derive(Debug)]
+struct Equals {
+    name: String,
+    predicate: Predicate,
+}
+
+impl ItemTest for Equals {
+    fn test(&self, items: &ArrayRef) -> std::result::Result<BooleanBuffer, ArrowError> {
+        self.predicate.run(&RecordBatch::try_from_iter([(&self.name, items.clone())])?)
+    }
+}
+
 struct Binder<'a> {
     columns: &'a Fields,
     is_lenient: bool,
@@ -119,7 +136,7 @@ impl Binder<'_> {
                 Term::Literal(value) => {
                     Predicate::constant(matches!(value, Literal::Null) != negated)
                 }
-                Term::Column(_) => test(
+                Term::Column(..) => test(
                     self.column(operand)?.0,
                     if negated { Check::IsNotNull } else { Check::IsNull },
                 ),
@@ -134,7 +151,7 @@ impl Binder<'_> {
                     Domain::Text => Ok(with_nulls(path, Check::Like { pattern, negated }, passing)),
                     other => Err(refuse(format!(
                         "LIKE needs text, and `{}` holds {}",
-                        path.names.join("."),
+                        path,
                         other.holds()
                     ))),
                 }
@@ -142,9 +159,32 @@ impl Binder<'_> {
         }
     }
 
-    fn column(&self, operand: &Operand) -> Result<(Path, arrow_schema::FieldRef)> {
+    fn path(&self, names: &[String], steps: &[Access]) -> Result<(Path, FieldRef)> {
+        let (mut path, mut field) = Path::resolve(names, self.columns)?;
+        for access in steps {
+            let step = match access {
+                Access::Name(name) => Step::Name(name.clone()),
+                Access::Item(position) => Step::Item(*position),
+                Access::Call(function) => Step::Call(*function),
+                Access::Contains(value) => {
+                    let name = format!("{path}[]");
+                    let columns =
+                        &Fields::from(vec![path.items(&field)?.as_ref().clone().with_name(&name)]);
+                    let binder = Binder { columns, is_lenient: false };
+                    let predicate =
+                        binder.compare(&Operand::column(&name), Comparison::Equal, value, TRUE)?;
+                    let is_null = matches!(value.term, Term::Literal(Literal::Null));
+                    Step::AnyItem((!is_null).then(|| Arc::new(Equals { name, predicate }) as _))
+                }
+            };
+            field = path.push(step, &field)?;
+        }
+        Ok((path, field))
+    }
+
+    fn column(&self, operand: &Operand) -> Result<(Path, FieldRef)> {
         let found = match &operand.term {
-            Term::Column(names) => Path::resolve(names, self.columns),
+            Term::Column(names, steps) => self.path(names, steps),
             Term::Literal(value) => {
                 Err(QueryError::new(format!("expected a column, found {}", spelled(value))))
             }
@@ -163,11 +203,11 @@ impl Binder<'_> {
         let refuse = |cause: String| QueryError::new(cause).at(right.position);
         let unknown = Ok(Predicate::constant(passing.null));
         match (&left.term, &right.term) {
-            (Term::Literal(_), Term::Column(_)) => {
+            (Term::Literal(_), Term::Column(..)) => {
                 self.compare(right, mirrored(stated), left, passing)
             }
-            (Term::Column(_), Term::Literal(Literal::Null)) => self.column(left).and(unknown),
-            (Term::Column(_), Term::Literal(value)) => {
+            (Term::Column(..), Term::Literal(Literal::Null)) => self.column(left).and(unknown),
+            (Term::Column(..), Term::Literal(value)) => {
                 self.with_values(left, comparison, &[(value, right.position)], passing)
             }
             (Term::Literal(Literal::Null), _) | (_, Term::Literal(Literal::Null)) => unknown,
@@ -176,14 +216,12 @@ impl Binder<'_> {
                 .ok_or_else(|| {
                     refuse(format!("{} cannot be compared with {}", spelled(a), spelled(b)))
                 }),
-            (Term::Column(_), Term::Column(_)) => {
+            (Term::Column(..), Term::Column(..)) => {
                 let (path, other) = (self.column(left)?.0, self.column(right)?.0);
                 if [path.domain, other.domain].contains(&Domain::Null) {
                     return unknown;
                 }
-                let holding = |path: &Path| {
-                    format!("`{}` holds {}", path.names.join("."), path.domain.holds())
-                };
+                let holding = |path: &Path| format!("`{}` holds {}", path, path.domain.holds());
                 let shared = path.domain.shared_with(other.domain);
                 let shared = shared.ok_or_else(|| {
                     refuse(format!(
@@ -201,7 +239,7 @@ impl Binder<'_> {
         let (mut plain, mut parts) = (Vec::new(), Vec::new());
         for value in values {
             match (&operand.term, &value.term) {
-                (Term::Column(_), Term::Literal(literal)) if !matches!(literal, Literal::Null) => {
+                (Term::Column(..), Term::Literal(literal)) if !matches!(literal, Literal::Null) => {
                     plain.push((literal, value.position))
                 }
                 _ => parts.push(self.compare(operand, Comparison::Equal, value, passing)?),
@@ -245,7 +283,7 @@ impl Binder<'_> {
                 }
                 _ => String::new(),
             };
-            let (name, holds) = (path.names.join("."), path.domain.holds());
+            let (name, holds) = (path.to_string(), path.domain.holds());
             QueryError::new(format!(
                 "`{name}` holds {holds}, which cannot be compared with {}{hint}",
                 spelled(value)
@@ -258,7 +296,7 @@ impl Binder<'_> {
             if let Some((value, at)) = values.iter().find(|(value, _)| is_order || is_date(value)) {
                 let cause = format!(
                     "`{}` is text whose dates were in doubt, so it cannot be compared with {}; --date-format says how the CSV spells them, and --types can declare plain text",
-                    path.names.join("."),
+                    path,
                     spelled(value)
                 );
                 return Err(QueryError::new(cause).at(*at));

@@ -1,5 +1,7 @@
 //! SQL's `LIKE`. Arrow's own always takes a backslash for an escape, which SQL does not.
 
+use super::functions::lower;
+
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Piece {
     Byte(u8),
@@ -11,10 +13,6 @@ enum Piece {
 pub(crate) struct Pattern {
     pieces: Vec<Piece>,
     ignores_case: bool,
-}
-
-fn lower(text: &str) -> String {
-    text.chars().map(|letter| letter.to_lowercase().next().unwrap_or(letter)).collect()
 }
 
 impl Pattern {

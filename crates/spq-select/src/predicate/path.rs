@@ -1,19 +1,82 @@
-//! A value inside a column: a struct's field or a map's entry, at any depth.
+//! A value inside a column: a struct's field, a map's entry or a list's item, at any depth, or a function of one.
+
+use std::fmt::Debug;
+use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, MapArray, RecordBatch, UInt32Array};
-use arrow_schema::{ArrowError, DataType, FieldRef, Fields};
+use arrow_buffer::BooleanBuffer;
+use arrow_schema::{ArrowError, DataType, Field, FieldRef, Fields};
 use spq_columns::{unpack, value_type};
 
 use super::domain::Domain;
+use super::functions::{any_item, as_lists, item, item_field};
 use crate::error::{names, no_column};
+use crate::filter::Function;
 use crate::{QueryError, Result};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Path {
     /// The column's name and then its fields' names or its keys, as the table spells them.
     pub names: Vec<String>,
+    /// What leads on from there, if anything. Statistics say nothing of such a value.
+    pub steps: Vec<Step>,
+    /// The type at `names`, which `steps` start from.
+    start: DataType,
     pub domain: Domain,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum Step {
+    Name(String),
+    Item(i64),
+    Call(Function),
+    /// Whether some item of a list passes a test. With no test, the answer is null.
+    AnyItem(Option<Arc<dyn ItemTest>>),
+}
+
+pub(crate) trait ItemTest: Debug + Send + Sync {
+    /// A bit for each item, set if it passes.
+    fn test(&self, items: &ArrayRef) -> std::result::Result<BooleanBuffer, ArrowError>;
+}
+
+/// A struct's field or a map's entry, to be read as a column of its own.
+#[derive(Debug, Clone)]
+pub struct FieldPath(Path);
+
+impl FieldPath {
+    /// From a column's name and those below it. Also returns the field of the values.
+    pub fn new(names: &[String], columns: &Fields) -> Result<(FieldPath, Field)> {
+        let (path, field) = Path::resolve(names, columns)?;
+        let plain = value_type(field.data_type()).clone();
+        Ok((FieldPath(path), field.as_ref().clone().with_data_type(plain).with_nullable(true)))
+    }
+
+    /// The values in a batch that has the column.
+    pub fn values(&self, batch: &RecordBatch) -> std::result::Result<ArrayRef, ArrowError> {
+        self.0.values(batch)
+    }
+}
+
+/// The struct's field or the map's values that `name` finds in `field`, and how the table spells the name.
+fn member<'a>(
+    field: &'a Field,
+    name: &'a String,
+    holder: &str,
+) -> Result<(&'a FieldRef, &'a String)> {
+    let lacks = |more: String| QueryError::new(format!("`{holder}` has no field `{name}`; {more}"));
+    match value_type(field.data_type()) {
+        DataType::Struct(fields) => {
+            let found = in_any_case(fields, name)
+                .ok_or_else(|| lacks(format!("its fields are {}", names(fields))))?;
+            Ok((found, found.name()))
+        }
+        other if let Some(values) = map_values(other) => Ok((values, name)),
+        other if item_field(other).is_some() => {
+            Err(lacks(format!("it is a list, whose first item is {holder}[1]")))
+        }
+        _ => Err(lacks("it is neither a struct nor a map with text for keys".to_owned())),
+    }
 }
 
 fn in_any_case<'a>(fields: &'a Fields, name: &str) -> Option<&'a FieldRef> {
@@ -40,26 +103,48 @@ impl Path {
         let mut field = in_any_case(columns, name).ok_or_else(|| no_column(name, columns))?;
         let mut path = vec![field.name().clone()];
         for name in &given[1..] {
-            let lacks = |more: String| {
-                QueryError::new(format!("`{}` has no field `{name}`; {more}", path.join(".")))
-            };
-            let own;
-            (field, own) = match value_type(field.data_type()) {
-                DataType::Struct(fields) => {
-                    let found = in_any_case(fields, name)
-                        .ok_or_else(|| lacks(format!("its fields are {}", names(fields))))?;
-                    (found, found.name())
-                }
-                other => (
-                    map_values(other).ok_or_else(|| {
-                        lacks("it is neither a struct nor a map with text for keys".to_owned())
-                    })?,
-                    name,
-                ),
-            };
-            path.push(own.clone());
+            let spelled;
+            (field, spelled) = member(field, name, &path.join("."))?;
+            path.push(spelled.clone());
         }
-        Ok((Path { names: path, domain: Domain::of(field.data_type()) }, field.clone()))
+        let (start, domain) = (field.data_type().clone(), Domain::of(field.data_type()));
+        Ok((Path { names: path, steps: Vec::new(), start, domain }, field.clone()))
+    }
+
+    /// The field of the items, if the path leads to the lists of `field`.
+    pub(super) fn items<'a>(&self, field: &'a Field) -> Result<&'a FieldRef> {
+        item_field(field.data_type())
+            .ok_or_else(|| QueryError::new(format!("`{self}` is not a list")))
+    }
+
+    /// Takes one more step from the values of `field`, and returns the field that it leads to.
+    pub(super) fn push(&mut self, mut step: Step, field: &Field) -> Result<FieldRef> {
+        let computed = |data_type| Arc::new(Field::new("", data_type, true));
+        let next = match &mut step {
+            Step::Name(name) => {
+                let (next, spelled) = member(field, name, &self.to_string())
+                    .map(|(next, name)| (next.clone(), name.clone()))?;
+                *name = spelled;
+                next
+            }
+            Step::Item(_) => self.items(field)?.clone(),
+            Step::AnyItem(_) => computed(DataType::Boolean),
+            Step::Call(function) => match function.signature() {
+                (domain, output) if [domain, Domain::Null].contains(&self.domain) => {
+                    computed(output)
+                }
+                (domain, _) => {
+                    let (name, needs, holds) =
+                        (function.name(), domain.holds(), self.domain.holds());
+                    return Err(QueryError::new(format!(
+                        "`{name}` needs {needs}, and `{self}` holds {holds}"
+                    )));
+                }
+            },
+        };
+        self.steps.push(step);
+        self.domain = Domain::of(next.data_type());
+        Ok(next)
     }
 
     /// The path's domain in another table, or `None` if that table has no such path.
@@ -72,7 +157,11 @@ impl Path {
                 _ => return Some(Domain::Null),
             };
         }
-        Some(Domain::of(field.data_type()))
+        Some(match &self.steps[..] {
+            [] => Domain::of(field.data_type()),
+            _ if *field.data_type() == self.start => self.domain,
+            _ => Domain::Null,
+        })
     }
 
     /// The values at the path, with no dictionary. They are null wherever a struct or map around them is.
@@ -83,8 +172,8 @@ impl Path {
             unpack(array).map_err(|error| ArrowError::ComputeError(error.to_string()))
         };
         let mut array = plain(batch.column_by_name(&self.names[0]).ok_or_else(missing)?)?;
-        for name in &self.names[1..] {
-            array = match (array.as_struct_opt(), array.as_map_opt()) {
+        let member = |array: &ArrayRef, name: &str| {
+            Ok(match (array.as_struct_opt(), array.as_map_opt()) {
                 (Some(fields), _) => {
                     let field = plain(fields.column_by_name(name).ok_or_else(missing)?)?;
                     match fields.nulls().filter(|_| !field.data_type().is_null()) {
@@ -96,9 +185,37 @@ impl Path {
                 }
                 (_, Some(map)) => plain(&entries(map, name)?)?,
                 _ => return Err(missing()),
+            })
+        };
+        for name in &self.names[1..] {
+            array = member(&array, name)?;
+        }
+        for step in &self.steps {
+            array = match step {
+                Step::Name(name) => member(&array, name)?,
+                Step::Item(position) => plain(&item(&as_lists(&array)?, *position)?)?,
+                Step::Call(function) => function.apply(&array)?,
+                Step::AnyItem(test) => {
+                    let lists = as_lists(&array)?;
+                    any_item(
+                        &lists,
+                        test.as_ref().map(|test| test.test(lists.values())).transpose()?,
+                    )
+                }
             };
         }
         Ok(array)
+    }
+}
+
+impl std::fmt::Display for Path {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&self.steps.iter().fold(self.names.join("."), |text, step| match step {
+            Step::Name(name) => format!("{text}.{name}"),
+            Step::Item(position) => format!("{text}[{position}]"),
+            Step::Call(function) => format!("{}({text})", function.name()),
+            Step::AnyItem(_) => format!("list_contains({text}, ...)"),
+        }))
     }
 }
 

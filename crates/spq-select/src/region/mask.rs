@@ -86,6 +86,16 @@ fn representatives(nodes: &[RTreeNode<Point>], edges: &[[Point; 2]], found: &mut
     }
 }
 
+/// Looks inside a mask, at its shapes and its CRS.
+pub fn mask_parts(mask: &Mask) -> (&Columns, &Crs) {
+    (&mask.index.shapes, &mask.crs)
+}
+
+/// The mask with other shapes.
+pub fn with_shapes(mask: &Mask, shapes: Columns) -> Result<Mask> {
+    Ok(Mask { index: Mask::from_columns(shapes)?.index, ..mask.clone() })
+}
+
 impl Mask {
     /// From any geometry of `geo`, or of another crate that has the `geo-traits`.
     pub fn new(geometry: &impl GeometryTrait<T = f64>) -> Result<Mask> {

@@ -13,8 +13,8 @@ use geoschema::{Bbox, Columns, GeometryRef, Kind};
 use spq_pages::Rows;
 
 pub use self::edges::Edges;
-pub use self::mask::Mask;
 use self::mask::Placement;
+pub use self::mask::{Mask, mask_parts, with_shapes};
 use self::sphere_mask::SphereMask;
 use self::window::Window;
 use crate::{QueryError, Result};

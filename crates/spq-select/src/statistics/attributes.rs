@@ -75,7 +75,9 @@ impl Pruner<'_> {
     /// The leaf that has a test's values, one for each row.
     fn leaf(&self, test: &Test) -> Option<usize> {
         let is_own = |leaf: &ColumnDescriptor| {
-            leaf.max_rep_level() == 0 && leaf.path().parts() == test.path.names
+            test.path.steps.is_empty()
+                && leaf.max_rep_level() == 0
+                && leaf.path().parts() == test.path.names
         };
         self.0.schema_descr().columns().iter().position(|leaf| is_own(leaf))
     }
