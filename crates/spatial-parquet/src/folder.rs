@@ -14,13 +14,14 @@ use crate::{Error, ErrorKind, Reader, Result};
 fn misfit(reader: &Reader, schema: &Schema) -> Option<String> {
     let cause = match reader.folder_columns() {
         0 => common_schema(&reader.schema(), schema).err()?,
-        _ => "the files are in key=value folders, so name one of those".to_owned(),
+        _ => "the files are in key=value folders, which only `spq`, Python and `geoconvert` follow"
+            .to_owned(),
     };
     Some(format!("the input cannot be appended: {cause}"))
 }
 
 /// Begins an append, and opens enough of the folder's files to know their columns, if it has any.
-fn begin_with_samples(folder: &Path) -> Result<(Change, Option<Reader>)> {
+pub fn begin_with_samples(folder: &Path) -> Result<(Change, Option<Reader>)> {
     const MOST_ATTEMPTS: usize = 20;
     let mut attempts = 0;
     loop {
@@ -37,21 +38,20 @@ fn begin_with_samples(folder: &Path) -> Result<(Change, Option<Reader>)> {
     }
 }
 
+fn as_storage_error(error: Error) -> spq_storage::Error {
+    let kind = if let ErrorKind::Io(kind) = error.kind() { kind } else { io::ErrorKind::Other };
+    io::Error::new(kind, error).into()
+}
+
 /// Begins a change that adds rows of `schema`, or refuses them. They must also fit what others add meanwhile.
 pub(crate) fn begin_append(folder: &Path, schema: SchemaRef) -> Result<Change> {
     let (mut change, samples) = begin_with_samples(folder)?;
     if let Some(cause) = samples.and_then(|reader| misfit(&reader, &schema)) {
         return Err(Error::data(cause).in_file(display_name(folder)));
     }
-    change.check_newcomers(move |file| {
-        let failure = match Reader::try_from(file) {
-            Ok(reader) => misfit(&reader, &schema).map(io::Error::other),
-            Err(error) if let ErrorKind::Io(kind) = error.kind() => {
-                Some(io::Error::new(kind, error))
-            }
-            Err(error) => Some(io::Error::other(error)),
-        };
-        failure.map_or(Ok(()), |error| Err(error.into()))
+    change.check_newcomers(move |files| {
+        let reader = Reader::try_from(&Catalog::of(files)).map_err(as_storage_error)?;
+        misfit(&reader, &schema).map_or(Ok(()), |cause| Err(io::Error::other(cause).into()))
     });
     Ok(change)
 }
@@ -75,9 +75,9 @@ pub fn commit_files(folder: &Path, paths: &[String], replaces: Option<Version>) 
     Ok(())
 }
 
-/// The rows are in place by now, and an index only saves work. So a failure is not the writer's, lest
+/// Brings the index up to date. The rows are in place by now, and an index only saves work. So a failure is not the writer's, lest
 /// its caller append them again.
-pub(crate) fn update_index(folder: &Path) {
+pub fn update_index(folder: &Path) {
     let _ = write_index(folder, false, |file: &Found| {
         Reader::try_from(file).map(|reader| spq_select::Outline::from(&reader))
     });

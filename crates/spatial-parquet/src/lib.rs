@@ -26,7 +26,7 @@ pub use descriptor::FORMAT_VERSION;
 pub use error::{Error, ErrorKind, Result};
 #[doc(hidden)]
 #[cfg(not(target_family = "wasm"))]
-pub use folder::commit_files;
+pub use folder::{begin_with_samples, commit_files, update_index};
 pub use geoschema::Bbox;
 pub use geoschema::arrow::{Crs, GeometryField};
 pub use options::{Codec, Compression, Effort, Layout, Scale, Sort, WriteOptions};

@@ -79,7 +79,9 @@ impl Catalog {
     fn of_matches(listing: Listing, query: &Parts) -> Result<Catalog, Error> {
         if let Some(name) = &query.only_file {
             let mut catalog = Catalog::of(listing);
-            catalog.files.retain(|file| file.name == *name);
+            // The others are needed only if that file lacks a column which was added later.
+            (catalog.files, catalog.set_aside) =
+                catalog.files.into_iter().partition(|file| file.name == *name);
             let gone = || {
                 io::Error::new(
                     io::ErrorKind::NotFound,
@@ -152,11 +154,23 @@ impl Catalog {
     }
 
     /// Takes back the files that their folders ruled out, and says so, if the `table` of the others lacks a
-    /// column of the query or stores one that a folder names. `added` of its columns come from folders.
+    /// column of the query, stores one that a folder names, or gives one another kind of type than its names suggest.
+    /// `added` of its columns come from folders.
     pub fn widen(&mut self, query: &Parts, table: &Schema, added: usize) -> bool {
+        let are_as_guessed = || {
+            let (guessed, actual) =
+                (self.folder_columns(&Schema::empty()), table.fields().iter().rev().take(added));
+            added == guessed.fields().len()
+                && guessed.fields().iter().rev().zip(actual).all(|(guessed, actual)| {
+                    let (guessed, actual) = (guessed.data_type(), actual.data_type());
+                    query.only_file.is_some()
+                        || guessed == actual
+                        || guessed.is_integer() && actual.is_integer()
+                        || guessed.is_string() && actual.is_string()
+                })
+        };
         let was_right = self.set_aside.is_empty()
-            || added == self.folder_columns(&Schema::empty()).fields().len()
-                && Selection::new(query, table, |_, _| true).is_ok();
+            || are_as_guessed() && Selection::new(query, table, |_, _| true).is_ok();
         if !was_right {
             self.files.append(&mut self.set_aside);
             self.files.sort_by_key(|file| file.number);

@@ -11,7 +11,7 @@ use md5::{Digest, Md5};
 use serde::{Deserialize, Serialize};
 use spq_jobs::concurrently;
 use spq_select::{Outline, UNKNOWN_BOX};
-use spq_storage::{Error, Found, INDEX_NAME, Listing, ReadStats, Stamp, inside};
+use spq_storage::{Error, Found, INDEX_NAME, Listing, ReadStats, Stamp, inside, record_name};
 
 const VERSION: u32 = 1;
 /// Tools upload larger files in parts, and the ETag is then not their MD5.
@@ -22,6 +22,9 @@ const MOST_BYTES: u64 = 1 << 30;
 #[derive(Serialize, Deserialize)]
 struct Header {
     spq_index: u32,
+    /// The number of the commit record that it was made from, or 0.
+    #[serde(default)]
+    commit: u64,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -140,10 +143,31 @@ pub fn write_index<E: From<Error> + Send>(
     afresh: bool,
     outline: impl Fn(&Found) -> Result<Outline, E> + Sync,
 ) -> Result<(usize, u64), E> {
-    let (path, prefix) = (inside(folder, INDEX_NAME), inside(folder, ""));
+    const MOST_ATTEMPTS: usize = 5;
     if afresh {
         spq_storage::accept_files(folder)?;
     }
+    let mut attempts = 0;
+    loop {
+        let (commit, totals) = write_once(folder, afresh, &outline)?;
+        attempts += 1;
+        // A later change may have written its index first. Readers on the web have nothing else to go by.
+        if commit == 0
+            || attempts == MOST_ATTEMPTS
+            || spq_storage::exists(&inside(folder, &record_name(commit)))?
+        {
+            return Ok(totals);
+        }
+    }
+}
+
+/// Also returns the number of the commit record that the index was made from.
+fn write_once<E: From<Error> + Send>(
+    folder: &Path,
+    afresh: bool,
+    outline: impl Fn(&Found) -> Result<Outline, E> + Sync,
+) -> Result<(u64, (usize, u64)), E> {
+    let (path, prefix) = (inside(folder, INDEX_NAME), inside(folder, ""));
     let mut listing = spq_storage::find(&[&prefix])?;
     listing.indexes.retain(|_| !afresh);
     let known = read(&listing, &mut ReadStats::default(), &mut Vec::new());
@@ -164,14 +188,14 @@ pub fn write_index<E: From<Error> + Send>(
     let entries = entries.into_iter().collect::<Result<Vec<_>, E>>()?;
 
     let mut destination = spq_storage::create(&path, true)?;
-    destination.write(&encode(&entries).map_err(Error::from)?)?;
+    destination.write(&encode(listing.commit, &entries).map_err(Error::from)?)?;
     destination.commit()?;
-    Ok((entries.len(), entries.iter().map(|entry| entry.rows).sum()))
+    Ok((listing.commit, (entries.len(), entries.iter().map(|entry| entry.rows).sum())))
 }
 
-fn encode(entries: &[Entry]) -> io::Result<Vec<u8>> {
+fn encode(commit: u64, entries: &[Entry]) -> io::Result<Vec<u8>> {
     let mut gzip = GzEncoder::new(Vec::new(), flate2::Compression::default());
-    writeln!(gzip, "{}", serde_json::to_string(&Header { spq_index: VERSION })?)?;
+    writeln!(gzip, "{}", serde_json::to_string(&Header { spq_index: VERSION, commit })?)?;
     for entry in entries {
         writeln!(gzip, "{}", serde_json::to_string(entry)?)?;
     }

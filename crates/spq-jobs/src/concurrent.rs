@@ -11,7 +11,7 @@ pub fn concurrently<T: Send, R: Send>(
     remote: bool,
     work: impl Fn(T) -> R + Sync + Send,
 ) -> Vec<R> {
-    if items.len() == 1 {
+    if items.len() <= 1 {
         return items.into_iter().map(work).collect();
     }
     let threads = items.len().min(REMOTE_REQUESTS);

@@ -40,11 +40,15 @@ impl Blocks {
 
     fn put(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.file.write_all(bytes)?;
-        self.unsent.end += bytes.len() as u64;
+        self.has_grown_to(self.unsent.end + bytes.len() as u64);
+        Ok(())
+    }
+
+    pub(crate) fn has_grown_to(&mut self, len: u64) {
+        self.unsent.end = len.max(self.unsent.end);
         if self.unsent.end - self.unsent.start >= WRITE_BACK_BYTES {
             self.start_write_back();
         }
-        Ok(())
     }
 
     fn put_waiting(&mut self) -> io::Result<()> {

@@ -106,6 +106,7 @@ pub fn find_inputs(paths: &[&Path], output: Option<&Path>) -> Result<Listing> {
             leave_out(output, path, &mut found, paths.len() == 1)?;
         }
         roots.push(found.root);
+        all.commit = found.listing.commit;
         all.files.extend(found.listing.files);
         all.indexes.extend(found.listing.indexes);
         all.lost.extend(found.listing.lost);

@@ -48,7 +48,7 @@ pub(crate) enum Place {
 }
 
 /// What some paths stand for.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Listing {
     /// The files of the table, in order. There is at least one.
     pub files: Vec<Found>,
@@ -58,6 +58,8 @@ pub struct Listing {
     pub lost: Vec<String>,
     /// What else a user should know about the listing.
     pub warnings: Vec<String>,
+    /// Of a single folder: the number of its newest commit record, or 0.
+    pub commit: u64,
 }
 
 /// What changes whenever a file does.

@@ -24,10 +24,11 @@ pub use destination::{Destination, Stream};
 pub use error::{Error, Result};
 pub use fetch::Fetcher;
 pub use find::{find, find_files, find_inputs, given};
-pub use folder::{Change, INDEX_NAME, Mode, Version, accept_files};
+pub use folder::part_token;
+pub use folder::{Change, INDEX_NAME, Mode, Version, accept_files, record_name};
 pub use found::{Found, Listing, Stamp};
 pub use location::{as_url, display_name, inside};
-pub use partitions::FolderValues;
+pub use partitions::{FolderValues, partition_name};
 #[cfg(feature = "object-store")]
 pub use remote::off_thread;
 pub use source::{LocalFile, Memory, Opening, Source};

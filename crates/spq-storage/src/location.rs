@@ -68,6 +68,18 @@ pub(crate) fn folder_names(path: &Path) -> Vec<String> {
     whole.iter().map(|name| name.to_string_lossy().into_owned()).collect()
 }
 
+/// The folders of which `folder` may be a partition, from the innermost out: those above its last `key=value` names.
+pub(crate) fn partitioned_folders(folder: &Path) -> Vec<PathBuf> {
+    let is_partition =
+        |path: &&Path| path.file_name().is_some_and(|name| name.to_string_lossy().contains('='));
+    folder
+        .ancestors()
+        .take_while(is_partition)
+        .filter_map(Path::parent)
+        .map(Path::to_owned)
+        .collect()
+}
+
 /// `name` in a folder, which may be a URL. With no name, a URL is then never taken for an object.
 pub fn inside(folder: &Path, name: &str) -> PathBuf {
     as_url(folder).map_or_else(

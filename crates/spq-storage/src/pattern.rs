@@ -23,7 +23,7 @@ pub(crate) enum Match {
 }
 
 /// A glob below a folder. The default stands for the whole folder.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Pattern {
     /// The glob's first name, its first two names, and so on. The last is the whole glob.
     prefixes: Vec<glob::Pattern>,
@@ -34,6 +34,14 @@ impl Pattern {
         let prefix = |count: usize| glob::Pattern::new(&names[..count].join("/"));
         let prefixes = (1..=names.len()).map(prefix).collect::<Result<_, _>>();
         Ok(Pattern { prefixes: prefixes.map_err(Error::argument)? })
+    }
+
+    /// The pattern that stands for the same files from the folder above. `name` is this folder's.
+    pub(crate) fn in_parent(&self, name: &str) -> Result<Pattern> {
+        let glob = self.prefixes.last().into_iter().flat_map(|glob| glob.as_str().split('/'));
+        let names: Vec<_> =
+            [glob::Pattern::escape(name)].into_iter().chain(glob.map(str::to_owned)).collect();
+        Pattern::new(&names)
     }
 
     /// `path` is below the folder, with slashes.

@@ -1,9 +1,9 @@
 //! The listing of one path, which disks and stores make in the same way.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use crate::folder::{Snapshot, Store, refuse_enclosing_table};
-use crate::location::folder_names;
+use crate::folder::{Snapshot, Store, open, refuse_enclosing_table};
+use crate::location::{folder_names, partitioned_folders};
 use crate::pattern::Pattern;
 use crate::{Listing, Result};
 
@@ -17,5 +17,25 @@ pub(crate) struct Rooted {
 pub(crate) fn in_folder(root: PathBuf, store: &dyn Store, pattern: &Pattern) -> Result<Rooted> {
     let snapshot = Snapshot::take(store, pattern, true)?;
     refuse_enclosing_table(store, &folder_names(&root), &snapshot.files)?;
-    Ok(Rooted { root, listing: snapshot.listing(|path| store.name(path)) })
+    let from_above = snapshot.has_strangers().then(|| as_partition(&root, pattern));
+    let listing = from_above.transpose()?.flatten();
+    Ok(Rooted {
+        root,
+        listing: listing.unwrap_or_else(|| snapshot.listing(|path| store.name(path))),
+    })
+}
+
+/// A partition's files as the commit records of the whole dataset have them, if it is one and they can be read.
+fn as_partition(root: &Path, pattern: &Pattern) -> Result<Option<Listing>> {
+    let mut pattern = pattern.clone();
+    for (top, below) in partitioned_folders(root).iter().zip(root.ancestors()) {
+        pattern = pattern.in_parent(&below.file_name().unwrap_or_default().to_string_lossy())?;
+        let store = open(top, false)?;
+        match Snapshot::take(&*store, &pattern, true) {
+            Ok(snapshot) if snapshot.has_strangers() => {}
+            Err(error) if error.is(std::io::ErrorKind::PermissionDenied) => break,
+            snapshot => return Ok(Some(snapshot?.listing(|path| store.name(path)))),
+        }
+    }
+    Ok(None)
 }

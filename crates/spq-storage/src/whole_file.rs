@@ -122,6 +122,28 @@ impl WholeFile {
         self
     }
 
+    /// Gives a file that is still empty a temporary name, for a library that opens only paths.
+    pub fn give_name(&mut self) -> io::Result<()> {
+        if self.name.is_none() {
+            *self =
+                WholeFile { overwrites: self.overwrites, ..WholeFile::named(self.path.clone())? };
+            copy_permissions(&self.path, &self.blocks.file);
+        }
+        Ok(())
+    }
+
+    /// Its temporary name, if it has one.
+    pub fn temporary_path(&self) -> Option<&Path> {
+        self.name.as_ref().map(|name| name.path.as_path())
+    }
+
+    /// Starts to send to the disk what has been written through that name, and returns the file's size.
+    pub fn note_foreign_writes(&mut self) -> io::Result<u64> {
+        let len = self.blocks.file.metadata()?.len();
+        self.blocks.has_grown_to(len);
+        Ok(len)
+    }
+
     fn named(path: PathBuf) -> io::Result<WholeFile> {
         static WATCHING: Once = Once::new();
         if let Some(watch) = BEFORE_NAMED.get() {

@@ -1,88 +1,33 @@
 //! One change to a folder, from its marker to its commit record.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io;
 use std::path::Path;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
+use super::mode::{Mode, Version, check_mode, open, refuse_partition, snapshot};
 use super::names::{self, split};
+use super::parts::{PartWriter, Parts};
 use super::record::{Outcome, Record};
+use super::refuse_enclosing_table;
 use super::snapshot::Snapshot;
 use super::store::{Entry, Store};
-use super::{Disk, refuse_enclosing_table};
-use crate::error::already_exists;
-use crate::location::{folder_names, is_data_file};
-use crate::pattern::Pattern;
-use crate::{Destination, Error, Found, Listing, Result, as_url, concurrently};
+use crate::location::folder_names;
+use crate::{Destination, Error, Found, Listing, Result, concurrently};
 
 /// Each attempt that fails means that another change has succeeded, so this many means a broken store.
 const MOST_ATTEMPTS: usize = 10_000;
 /// A temporary file or folder has no marker, and is taken for a leftover after this long with no write.
 const TEMPORARY_LIFE: Duration = Duration::from_secs(24 * 3600);
 
-/// What a change does with the files that the folder has.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Mode {
-    /// There must be none.
-    Create,
-    /// They stay.
-    Append,
-    /// They go. The folder must hold nothing but parts and their markers, since another folder is likely a mistake.
-    Replace,
-    /// They go, whatever their names, as in Spark.
-    Overwrite,
-}
-
-/// Which files a folder has. Names are never reused, so two equal versions mean that no rows came or went.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Version(pub u64);
-
-impl Version {
-    /// Of the folder as it is now. It fails as a change in this `mode` would, and writes nothing.
-    pub fn of(folder: &Path, mode: Mode) -> Result<Version> {
-        let store = open(folder, false)?;
-        let now = snapshot(&*store)?;
-        check_mode(&now, mode, store.is_file()?).map_err(|error| error.in_file(store.name("")))?;
-        Ok(Version::of_snapshot(&now))
-    }
-
-    fn of_snapshot(snapshot: &Snapshot) -> Version {
-        let mut hasher = DefaultHasher::new();
-        snapshot.files.iter().for_each(|file| file.path.hash(&mut hasher));
-        Version(hasher.finish())
-    }
-
-    /// Fails if a folder that is to be replaced has changed since it had this version.
-    pub fn check(self, now: Version, folder: impl std::fmt::Display) -> Result<()> {
-        let cause =
-            "the folder changed while its replacement was being written, so it is not replaced";
-        if self == now { Ok(()) } else { Err(Error::changed(cause).in_file(folder)) }
-    }
-}
-
-fn open(folder: &Path, writes: bool) -> Result<Box<dyn Store>> {
-    Ok(match as_url(folder) {
-        #[cfg(feature = "object-store")]
-        Some(url) => Box::new(crate::remote::Prefix::writable(url)?),
-        #[cfg(not(feature = "object-store"))]
-        Some(url) => return Err(crate::location::needs_feature(url)),
-        None if writes => Box::new(Disk::for_writing(folder)?),
-        None => Box::new(Disk::new(folder)),
-    })
-}
-
-fn snapshot(store: &dyn Store) -> Result<Snapshot> {
-    Snapshot::take(store, &Pattern::default(), false)
-}
-
-/// Says why a file that another change has added meanwhile cannot share the folder with the new ones.
-type Check = Box<dyn Fn(&Found) -> Result<()> + Send + Sync>;
+/// Says why the files that other changes have added meanwhile cannot share the folder with the new ones.
+type Check = Box<dyn Fn(Listing) -> Result<()> + Send + Sync>;
 
 /// New files for a folder. They take effect together on commit, and not at all if the change is dropped or its
 /// process is killed before that.
 pub struct Change {
-    store: Box<dyn Store>,
+    store: Arc<dyn Store>,
     mode: Mode,
     token: String,
     /// The folder when the change began, and when that was.
@@ -93,9 +38,11 @@ pub struct Change {
     check: Option<Check>,
     /// Keeps the marker alive.
     life: Option<Box<dyn Send + Sync>>,
-    /// The names of its parts, the one that is being written too.
-    parts: Vec<String>,
-    current: Option<Box<dyn Destination>>,
+    parts: Arc<Parts>,
+    /// Writes what the change is given as a [`Destination`]. The lock only lets threads share the change.
+    writer: Mutex<PartWriter>,
+    /// The paths of the files that an append takes out.
+    removed: BTreeSet<String>,
     /// Whether a record that lists the parts may exist, so that they must not be deleted.
     may_be_applied: bool,
 }
@@ -103,26 +50,30 @@ pub struct Change {
 impl Change {
     /// Starts a change to a folder, which is made if it must be.
     pub fn begin(folder: &Path, mode: Mode) -> Result<Change> {
-        let change = Change::in_store(open(folder, true)?, mode)?;
+        refuse_partition(folder)?;
+        let change = Change::in_store(open(folder, true)?.into(), mode)?;
         refuse_enclosing_table(&*change.store, &folder_names(folder), &change.base.files)?;
         Ok(change)
     }
 
-    pub(super) fn in_store(store: Box<dyn Store>, mode: Mode) -> Result<Change> {
+    pub(super) fn in_store(store: Arc<dyn Store>, mode: Mode) -> Result<Change> {
         let (base, replaces_file) = (snapshot(&*store)?, store.is_file()?);
         check_mode(&base, mode, replaces_file).map_err(|error| error.in_file(store.name("")))?;
+        let token = names::new_token();
+        let parts = Arc::new(Parts::new(store.clone(), &token, &base, mode == Mode::Append));
         let mut change = Change {
             store,
             mode,
-            token: names::new_token(),
+            token,
             base,
             began: Instant::now(),
             replaces_file,
             accepts_losses: mode != Mode::Append,
             check: None,
             life: None,
-            parts: Vec::new(),
-            current: None,
+            writer: PartWriter::new(&parts, "").into(),
+            parts,
+            removed: BTreeSet::new(),
             may_be_applied: false,
         };
         change.life = Some(change.store.hold(&names::marker(&change.token))?);
@@ -131,8 +82,37 @@ impl Change {
 
     /// The folder's files when the change began.
     pub fn listing(&self) -> Listing {
-        let depth = folder_names(Path::new(&self.store.name(""))).len();
-        self.base.listing(|path| self.store.name(path)).numbered(depth)
+        self.numbered(self.base.listing(|path| self.store.name(path)))
+    }
+
+    fn writer(&mut self) -> &mut PartWriter {
+        self.writer.get_mut().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn numbered(&self, listing: Listing) -> Listing {
+        listing.numbered(folder_names(Path::new(&self.store.name(""))).len())
+    }
+
+    /// Where a file of the [`listing`](Self::listing) is, as [`parts_in`](Self::parts_in) takes it.
+    pub fn folder_of(&self, file: &Found) -> &str {
+        split(&self.base.files[file.number].path).0
+    }
+
+    /// A destination for new files in a `folder` below the change's own, which is empty or ends with a slash.
+    /// Its files take effect with the change.
+    pub fn parts_in(&self, folder: &str) -> Box<dyn Destination> {
+        Box::new(PartWriter::new(&self.parts, folder))
+    }
+
+    /// Takes out a file of the [`listing`](Self::listing). The commit fails if another change does so first.
+    pub fn remove(&mut self, file: &Found) -> Result<()> {
+        let entry = &self.base.files[file.number];
+        if entry.is_linked {
+            let cause = "it lies in a linked folder, which may be another dataset's, so it is not rewritten";
+            return Err(Error::argument(cause).in_file(&file.name));
+        }
+        self.removed.insert(entry.path.clone());
+        Ok(())
     }
 
     /// Their version.
@@ -140,24 +120,17 @@ impl Change {
         Version::of_snapshot(&self.base)
     }
 
-    /// Has an append call `check` on a file of each change that takes effect before it does.
+    /// Has an append call `check` on the files of the changes that take effect before it does.
     pub fn check_newcomers(
         &mut self,
-        check: impl Fn(&Found) -> Result<()> + Send + Sync + 'static,
+        check: impl Fn(Listing) -> Result<()> + Send + Sync + 'static,
     ) {
         self.check = Some(Box::new(check));
     }
 
-    fn next_part(&mut self) -> String {
-        let first = if self.mode == Mode::Append { self.base.files.len() } else { 0 };
-        let name = names::part(first + self.parts.len(), &self.token);
-        self.parts.push(name.clone());
-        name
-    }
-
     /// Moves in finished files from these paths below the folder.
     pub fn adopt(&mut self, paths: &[String]) -> Result<()> {
-        let moves: Vec<_> = paths.iter().map(|path| (path, self.next_part())).collect();
+        let moves: Vec<_> = paths.iter().map(|path| (path, self.parts.next_path(""))).collect();
         let store = &*self.store;
         concurrently(moves, true, |(from, name)| store.move_part(from, &name)).into_iter().collect()
     }
@@ -169,12 +142,24 @@ impl Change {
         for token in dead.iter().filter(|token| ledger.record.outcome(token).is_none()) {
             changes.push(Outcome { token: token.clone(), applied: false, removed: Vec::new() });
         }
-        let mut files: BTreeSet<_> = self.parts.iter().cloned().collect();
+        let mut files: BTreeSet<_> = self.parts.paths().into_iter().collect();
         let (mut removed, paths) = (Vec::new(), now.files.iter().map(|file| file.path.clone()));
         match self.mode {
             Mode::Append => {
                 self.check_files(now)?;
-                files.extend(paths);
+                let (gone, kept): (Vec<_>, _) = paths.partition(|path| self.removed.contains(path));
+                if gone.len() < self.removed.len() {
+                    return Err(Error::changed(
+                        "the folder changed: another writer has replaced the same files",
+                    ));
+                }
+                // From here on, this folder's records speak for the inner folders too.
+                let is_inner = |path: &String| path.contains('/');
+                if files.iter().chain(&gone).any(is_inner) {
+                    removed.extend(inner_bookkeeping(now)?);
+                }
+                files.extend::<Vec<_>>(kept);
+                removed.extend(gone);
             }
             Mode::Create if !now.files.is_empty() => {
                 return Err(Error::already_exists(self.store.name("")));
@@ -195,17 +180,15 @@ impl Change {
         let Some(check) = &self.check else { return Ok(()) };
         let known: HashSet<_> = self.base.files.iter().map(|file| &file.path).collect();
         let newcomers = now.files.iter().filter(|file| !known.contains(&file.path));
-        let one_of_each: BTreeMap<_, _> = newcomers
-            .map(|own| (names::part_token(&own.path).unwrap_or(&own.path), &own.file))
-            .collect();
-        for file in one_of_each.into_values() {
-            match check(file) {
-                // It has been replaced, so this attempt will fail, and the next one sees by what.
-                Err(error) if error.is(io::ErrorKind::NotFound) => {}
-                checked => checked?,
-            }
+        let files: Vec<_> = newcomers.map(|entry| entry.file.clone()).collect();
+        if files.is_empty() {
+            return Ok(());
         }
-        Ok(())
+        match check(self.numbered(Listing { files, ..Listing::default() })) {
+            // One has been replaced, so this attempt will fail, and the next one sees by what.
+            Err(error) if error.is(io::ErrorKind::NotFound) => Ok(()),
+            checked => checked,
+        }
     }
 
     /// Whether another change has found this one dead. It has then deleted the marker and parts, or is about to.
@@ -216,7 +199,7 @@ impl Change {
 
     fn check_parts(&self, now: &Snapshot) -> Result<()> {
         let listed: HashSet<_> = now.others.iter().map(|entry| &entry.path).collect();
-        match self.parts.iter().find(|part| !listed.contains(part)) {
+        match self.parts.paths().iter().find(|part| !listed.contains(part)) {
             Some(part) => Err(Error::changed(&format!("the folder changed: {part} was deleted"))),
             None => Ok(()),
         }
@@ -230,7 +213,7 @@ impl Change {
         };
         let dead: Vec<_> =
             base.markers.iter().filter(is_dead).map(|(token, _)| token.clone()).collect();
-        let mut failure = self.store.place(&self.parts).err();
+        let mut failure = self.store.place(&self.parts.paths()).err();
         let mut attempted = 0;
         for _ in 0..MOST_ATTEMPTS {
             // Only the newest record tells: a request may succeed although its answer is lost.
@@ -261,6 +244,16 @@ impl Change {
         Err(Error::changed("the folder changed at every attempt to commit"))
     }
 
+    fn has_emptied_a_partition(&self, now: &Snapshot) -> bool {
+        let kept: HashSet<_> = now.files.iter().map(|file| split(&file.path).0).collect();
+        let is_emptied =
+            |path: &String| split(path).0.contains('=') && !kept.contains(split(path).0);
+        now.ledger()
+            .record
+            .outcome(&self.token)
+            .is_some_and(|outcome| outcome.removed.iter().any(is_emptied))
+    }
+
     /// Deletes what the changes that have ended left behind, this one's marker too.
     fn tidy(&self, now: &Snapshot) -> Result<()> {
         let ledger = now.ledger();
@@ -285,36 +278,6 @@ impl Change {
     }
 }
 
-fn check_mode(base: &Snapshot, mode: Mode, is_file: bool) -> Result<()> {
-    let is_ours = |path: &str| {
-        let first = path.split('/').next().unwrap_or_default();
-        first.starts_with('.')
-            || names::is_temporary(first)
-            || names::is_bookkeeping(path)
-            || path == "_SUCCESS"
-            || path == first && path.starts_with("part-") && is_data_file(path)
-    };
-    let foreign = base.files.iter().chain(&base.others).find(|entry| match mode {
-        Mode::Append => false,
-        Mode::Overwrite => entry.is_linked,
-        Mode::Create | Mode::Replace => !is_ours(&entry.path),
-    });
-    let refuse = |cause: &str| Err(Error::io(io::ErrorKind::Other, cause));
-    match (mode, foreign) {
-        (Mode::Append, _) if is_file => {
-            refuse("it is a file, and only a folder can be appended to")
-        }
-        (Mode::Create, _) if is_file || foreign.is_some() || !base.files.is_empty() => {
-            Err(already_exists().into())
-        }
-        (_, Some(entry)) => refuse(&format!(
-            "the folder holds {:?}, which is no part of a dataset, so it is not replaced",
-            entry.path
-        )),
-        _ => Ok(()),
-    }
-}
-
 /// What describes the files, and so goes with them: Hadoop's checksums, and the bookkeeping of inner folders.
 fn attendants(snapshot: &Snapshot) -> impl Iterator<Item = String> {
     let is_attendant = |path: &&String| {
@@ -323,6 +286,19 @@ fn attendants(snapshot: &Snapshot) -> impl Iterator<Item = String> {
             || !folder.is_empty() && names::is_bookkeeping(name)
     };
     snapshot.others.iter().map(|entry| &entry.path).filter(is_attendant).cloned()
+}
+
+/// The records and indexes of inner folders. It fails if a change to one of those is under way.
+fn inner_bookkeeping(snapshot: &Snapshot) -> Result<Vec<String>> {
+    let paths: Vec<_> =
+        attendants(snapshot).filter(|path| names::is_bookkeeping(split(path).1)).collect();
+    match paths.iter().find(|path| names::marker_token(split(path).1).is_some()) {
+        Some(marker) => Err(Error::changed(&format!(
+            "the folder changed: a writer is at work in {}, or was killed there, which `spq index` on that folder clears",
+            split(marker).0
+        ))),
+        None => Ok(paths),
+    }
 }
 
 fn old_temporaries(snapshot: &Snapshot) -> Vec<String> {
@@ -341,18 +317,11 @@ fn old_temporaries(snapshot: &Snapshot) -> Vec<String> {
 
 impl Destination for Change {
     fn write(&mut self, bytes: &[u8]) -> Result<()> {
-        let part = match self.current.take() {
-            Some(part) => part,
-            None => {
-                let name = self.next_part();
-                self.store.start_part(&name, self.base.files.first().map(|entry| &entry.file))?
-            }
-        };
-        self.current.insert(part).write(bytes)
+        self.writer().write(bytes)
     }
 
     fn end_file(&mut self) -> Result<()> {
-        self.current.take().map_or(Ok(()), |mut part| part.commit())
+        self.writer().end_file()
     }
 
     fn commit(&mut self) -> Result<()> {
@@ -370,6 +339,11 @@ impl Destination for Change {
                 error,
             )
         })?;
+        if self.has_emptied_a_partition(&now) {
+            // The record lists the removed files, whose paths tell the partition's value. The next record does not.
+            let _ = Change::in_store(self.store.clone(), Mode::Append)
+                .and_then(|mut next| next.commit());
+        }
         if self.replaces_file { self.store.replace_file() } else { Ok(()) }
     }
 }
@@ -377,11 +351,11 @@ impl Destination for Change {
 impl Drop for Change {
     /// Tidies up as far as the store lets it. A later change clears whatever is left.
     fn drop(&mut self) {
-        self.current = None;
+        self.writer().current = None;
         if self.may_be_applied {
             return;
         }
-        let parts = self.store.discard(&self.parts);
+        let parts = self.store.discard(&self.parts.paths());
         self.life = None;
         if parts.is_ok() {
             let _ = self.store.delete(&[names::marker(&self.token)]);

@@ -1,6 +1,6 @@
 //! A folder on a disk.
 
-use std::collections::{HashSet, VecDeque};
+use std::collections::{BTreeSet, HashSet, VecDeque};
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -15,7 +15,7 @@ use crate::found::Place;
 use crate::location::{is_data_file, is_hidden};
 use crate::pattern::{Match, Pattern};
 use crate::whole_file::{copy_permissions, sync_folder};
-use crate::{Destination, Error, Found, Result, WholeFile};
+use crate::{Destination, Error, Found, Result, WholeFile, concurrently};
 
 pub(crate) struct Disk {
     /// As the user gave it.
@@ -33,6 +33,13 @@ fn unless_gone<T>(result: io::Result<T>) -> io::Result<Option<T>> {
         Err(error) if matches!(error.kind(), NotFound | NotADirectory) => Ok(None),
         result => result.map(Some),
     }
+}
+
+/// Every folder on the way to these paths, parents first. The top one is `""`.
+fn folders_of<'a>(paths: impl Iterator<Item = &'a String>) -> BTreeSet<&'a str> {
+    let above =
+        |path: &'a String| path.match_indices('/').map(|(slash, _)| &path[..slash]).chain([""]);
+    paths.flat_map(above).collect()
 }
 
 /// Lets those into a folder who could read the file that it replaces, and nobody else.
@@ -71,6 +78,12 @@ impl Disk {
 
     fn named<T>(&self, result: io::Result<T>) -> Result<T> {
         result.map_err(|error| Error::from(error).in_file(self.path.display()))
+    }
+
+    fn sync_folders(&self, folders: BTreeSet<&str>) {
+        concurrently(folders.into_iter().collect(), true, |folder| {
+            sync_folder(&self.root.join(folder))
+        });
     }
 
     fn create_locked(&self, marker: &str) -> io::Result<File> {
@@ -163,7 +176,7 @@ impl Walk<'_> {
     }
 }
 
-/// A part under its hidden name.
+/// A part under its hidden name. It is synced when it is placed.
 struct Staged {
     folder: String,
     blocks: Blocks,
@@ -175,7 +188,7 @@ impl Destination for Staged {
     }
 
     fn commit(&mut self) -> Result<()> {
-        self.blocks.sync().map_err(|error| Error::from(error).in_file(&self.folder))
+        self.blocks.flush().map_err(|error| Error::from(error).in_file(&self.folder))
     }
 }
 
@@ -229,10 +242,14 @@ impl Store for Disk {
             };
             self.named(unless_gone(deleted))?;
         }
-        // The files must be gone from the disk before the marker that hides them is.
-        if paths.iter().any(|path| !names::is_bookkeeping(path)) {
-            sync_folder(&self.root);
+        let folders =
+            folders_of(paths.iter().filter(|path| is_inside(path) && !names::is_bookkeeping(path)));
+        // An empty partition would still tell its value.
+        for folder in folders.iter().rev().filter(|folder| !folder.is_empty()) {
+            let _ = fs::remove_dir(self.root.join(folder));
         }
+        // The files must be gone from the disk before the marker that hides them is.
+        self.sync_folders(folders);
         Ok(())
     }
 
@@ -265,10 +282,20 @@ impl Store for Disk {
     }
 
     fn place(&self, names: &[String]) -> Result<()> {
-        for name in names {
-            self.named(fs::rename(self.root.join(names::staged(name)), self.root.join(name)))?;
+        let staged = |path: &str| self.root.join(names::staged(path));
+        let sync = |path: &String| File::options().write(true).open(staged(path))?.sync_all();
+        // A sync mostly waits, and a file system commits several together.
+        let synced = concurrently(names.iter().collect(), true, sync);
+        self.named(synced.into_iter().collect::<io::Result<()>>())?;
+        for path in names {
+            let rename = || {
+                fs::create_dir_all(self.root.join(names::split(path).0))?;
+                fs::rename(staged(path), self.root.join(path))
+            };
+            // Another change may remove the partition's folder while it is still empty.
+            self.named(rename().or_else(|_| rename()))?;
         }
-        sync_folder(&self.root);
+        self.sync_folders(folders_of(names.iter()));
         Ok(())
     }
 

@@ -13,7 +13,9 @@
 
 mod change;
 mod disk;
+mod mode;
 mod names;
+mod parts;
 mod record;
 mod snapshot;
 mod store;
@@ -21,10 +23,15 @@ mod table_formats;
 #[cfg(test)]
 mod tests;
 
-pub use change::{Change, Mode, Version, accept_files};
+pub use change::{Change, accept_files};
 pub(crate) use disk::Disk;
-pub use names::INDEX_NAME;
+pub(crate) use mode::open;
+pub use mode::{Mode, Version};
 pub(crate) use names::is_bookkeeping;
+pub use names::part_token;
+pub use names::{INDEX_NAME, record as record_name};
+#[cfg(feature = "object-store")]
+pub(crate) use record::{MOST_BYTES as MOST_RECORD_BYTES, Published};
 pub(crate) use snapshot::Snapshot;
 pub(crate) use store::{Entry, Store};
 pub(crate) use table_formats::refuse_enclosing_table;

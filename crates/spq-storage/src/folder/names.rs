@@ -17,7 +17,8 @@ fn as_token(text: &str) -> Option<&str> {
         .then_some(text)
 }
 
-pub(super) fn record(number: u64) -> String {
+/// The name of the commit record with this number.
+pub fn record(number: u64) -> String {
     format!("{RECORD}{number:010}")
 }
 
@@ -38,15 +39,25 @@ pub(super) fn part(number: usize, token: &str) -> String {
     format!("part-{number:05}-{token}.parquet")
 }
 
-/// The name under which a part waits on a disk, where other tools do not see it.
-pub(super) fn staged(part: &str) -> String {
-    format!(".{part}.tmp")
+/// The name under which a part waits on a disk, where other tools do not see it. It waits in the top folder.
+pub(super) fn staged(path: &str) -> String {
+    format!(".{}.tmp", split(path).1)
 }
 
 /// The token of the change that wrote a part, whether the part is staged or in place.
-pub(super) fn part_token(name: &str) -> Option<&str> {
+pub fn part_token(path: &str) -> Option<&str> {
+    let name = split(path).1;
     let part = name.strip_prefix('.').and_then(|name| name.strip_suffix(".tmp")).unwrap_or(name);
     as_token(part.strip_prefix("part-")?.strip_suffix(".parquet")?.split_once('-')?.1)
+}
+
+pub(super) fn part_number(path: &str) -> Option<usize> {
+    split(path).1.strip_prefix("part-")?.split(['-', '.']).next()?.parse().ok()
+}
+
+/// Whether every name in a folder's path is `key=value`.
+pub(super) fn is_partition(folder: &str) -> bool {
+    folder.split_terminator('/').all(|name| name.contains('='))
 }
 
 /// Whether a file's name is that of an index, a commit record or a marker.

@@ -118,11 +118,17 @@ impl Ledgers {
         fetched.into_iter().filter_map(Result::transpose).collect()
     }
 
-    /// The innermost ledger above `path`, which alone speaks for it, and that ledger's folder.
-    fn owner(&self, path: &str) -> (&str, &Ledger) {
-        let folders = path.rmatch_indices('/').map(|(slash, _)| &path[..=slash]);
-        let nested = folders.into_iter().find_map(|folder| self.0.get_key_value(folder));
-        nested.map_or(("", &self.0[""]), |(folder, ledger)| (folder, ledger))
+    /// The ledgers above `path` from the innermost out, each with its folder.
+    fn above<'a>(&'a self, path: &str) -> impl Iterator<Item = (&'a str, &'a Ledger)> {
+        let folders = path.rmatch_indices('/').map(|(slash, _)| &path[..=slash]).chain([""]);
+        folders
+            .filter_map(|folder| self.0.get_key_value(folder))
+            .map(|(folder, ledger)| (&**folder, ledger))
+    }
+
+    /// The folder of the innermost ledger above `path`, which alone says whether that file is lost.
+    fn owner(&self, path: &str) -> &str {
+        self.above(path).next().map_or("", |(folder, _)| folder)
     }
 }
 
@@ -186,7 +192,7 @@ impl Snapshot {
             lost.extend(paths.filter(|path| {
                 !listed.contains(path.as_str())
                     && pattern.of(path) != Match::No
-                    && ledgers.owner(path).0 == folder
+                    && ledgers.owner(path) == folder
             }));
         }
         lost.retain(|path| !removed.contains(path));
@@ -194,15 +200,17 @@ impl Snapshot {
         let (mut strangers, mut unnamed) = (BTreeSet::new(), Vec::new());
         let mut is_file = vec![false; entries.len()];
         for (position, Entry { path, file, .. }) in entries.iter().enumerate() {
-            let (matched, (folder, ledger), own) =
-                (pattern.of(path), ledgers.owner(path), split(path).1);
+            let (matched, own) = (pattern.of(path), split(path).1);
             if matched == Match::No || path.split('/').any(is_hidden) || removed.contains(path) {
                 continue;
             }
-            if ledger.record.files.contains(&path[folder.len()..]) {
+            if ledgers
+                .above(path)
+                .any(|(folder, ledger)| ledger.record.files.contains(&path[folder.len()..]))
+            {
                 is_file[position] = true;
             } else if matched == Match::Named || is_data_file(own) {
-                is_file[position] = !ledger.hides(own);
+                is_file[position] = !ledgers.above(path).any(|(_, ledger)| ledger.hides(own));
                 if is_file[position] && names::part_token(own).is_some() {
                     strangers.insert(path.clone());
                 }
@@ -234,7 +242,11 @@ impl Snapshot {
         if !(self.lost.is_subset(&last.lost) && self.strangers.is_subset(&last.strangers)) {
             return Ok(false);
         }
-        let folders: BTreeSet<_> = self.doubts().map(|path| self.ledgers.owner(path).0).collect();
+        let folders: BTreeSet<_> = self
+            .doubts()
+            .flat_map(|path| self.ledgers.above(path))
+            .map(|(folder, _)| folder)
+            .collect();
         for folder in folders {
             let number = self.ledgers.0[folder].number();
             let has = |number: u64| store.has(&format!("{folder}{}", names::record(number)));
@@ -244,6 +256,11 @@ impl Snapshot {
             }
         }
         Ok(true)
+    }
+
+    /// Whether it has parts of ours that no record here knows. A folder further up may then know them.
+    pub(crate) fn has_strangers(&self) -> bool {
+        !self.strangers.is_empty()
     }
 
     /// The ledger of the folder itself.
@@ -262,6 +279,7 @@ impl Snapshot {
             indexes: self.others.iter().filter(is_index).map(|entry| entry.file.clone()).collect(),
             lost: self.lost.iter().map(|path| name(path)).collect(),
             warnings: self.warnings.clone(),
+            commit: self.ledger().number(),
         }
     }
 }

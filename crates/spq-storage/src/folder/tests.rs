@@ -143,9 +143,9 @@ enum Job {
 impl Job {
     fn run(&self, store: Box<dyn Store>) -> Result<Rows> {
         match self {
-            Job::Append(rows) => write(Change::in_store(store, Mode::Append)?, rows, 1)?,
+            Job::Append(rows) => write(Change::in_store(store.into(), Mode::Append)?, rows, 1)?,
             Job::Rewrite => {
-                let change = Change::in_store(store, Mode::Replace)?;
+                let change = Change::in_store(store.into(), Mode::Replace)?;
                 let rows = rows_of(&change.listing().files)?;
                 write(change, &rows, 2)?;
             }

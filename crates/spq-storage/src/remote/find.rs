@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::address::Address;
 use super::object::Object;
 use super::prefix::Prefix;
+use super::published::published;
 use crate::found::Place;
 use crate::location::nothing_at;
 use crate::pattern::{Pattern, is_glob};
@@ -24,11 +25,36 @@ pub(crate) fn find(url: &str) -> Result<Rooted> {
     let object = || one_object(&address, url, &name);
     // Whichever is likelier is asked for first, to save a round trip.
     match address.key.extension() {
-        _ if address.bucket.is_none() => object()?.ok_or_else(|| nothing_at(&name)),
+        _ if address.bucket.is_none() => on_the_web(&address, url, &name),
         _ if !may_be_object => listed(&address, &name),
         Some(_) => object()?.map_or_else(|| listed(&address, &name), Ok),
         None => listed(&address, &name).or_else(|error| object()?.ok_or(error)),
     }
+}
+
+/// A web address with no extension may be a published folder, or else a service that answers with a file.
+fn on_the_web(address: &Address, url: &str, name: &str) -> Result<Rooted> {
+    let object = || one_object(address, url, name)?.ok_or_else(|| nothing_at(name));
+    let last =
+        name.splitn(4, '/').nth(3).unwrap_or_default().rsplit('/').next().unwrap_or_default();
+    if last.contains('.') {
+        return object();
+    }
+    published(url).or_else(|error| {
+        let found = object()?;
+        let is_file =
+            |tail: &[u8]| !tail.trim_ascii_end().to_ascii_lowercase().ends_with(b"</html>");
+        if !last.is_empty()
+            || found.listing.files[0].open(REMOTE_TAIL).is_ok_and(|file| is_file(&file.tail()))
+        {
+            return Ok(found);
+        }
+        let cause = format!(
+            "{}; a folder on a web server is read through that file, which `spq index` writes",
+            error.cause
+        );
+        Err(Error { cause, ..error })
+    })
 }
 
 fn one_object(address: &Address, url: &str, name: &str) -> Result<Option<Rooted>> {

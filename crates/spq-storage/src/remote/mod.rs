@@ -9,6 +9,7 @@ mod keys;
 mod object;
 mod per_process;
 mod prefix;
+mod published;
 mod runtime;
 mod s3;
 mod transport;
