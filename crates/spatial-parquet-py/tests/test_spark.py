@@ -129,7 +129,7 @@ def test_append_and_overwrite(spark, cities, tmp_path):
     for mode, rows in ("overwrite", 10), ("append", 20), ("overwrite", 10):
         save(frame, tmp_path, mode)
         assert sp.info(tmp_path)["rows"] == rows
-    with pytest.raises(Exception, match="its columns are"):
+    with pytest.raises(Exception, match="not `name`"):
         save(frame.drop("name"), tmp_path, "append")
     save(frame.filter("population < 0"), tmp_path)
     assert sp.info(tmp_path)["rows"] == 0

@@ -171,6 +171,8 @@ pub struct WriteOptions {
     pub(crate) max_file_size: Option<u64>,
     pub(crate) overwrite: bool,
     pub(crate) append: bool,
+    /// Whether the caller has set the layout or the codec.
+    is_layout_chosen: bool,
     cancelled: Arc<AtomicBool>,
     pub(crate) layout: Layout,
     pub(crate) codec: Codec,
@@ -193,6 +195,7 @@ impl Default for WriteOptions {
             max_file_size: None,
             overwrite: true,
             append: false,
+            is_layout_chosen: false,
             cancelled: Arc::default(),
             layout: Layout::Packed,
             codec: Codec::Auto,
@@ -261,12 +264,12 @@ impl WriteOptions {
 
     /// The layout of geometry. Default: packed.
     pub fn layout(self, layout: Layout) -> WriteOptions {
-        WriteOptions { layout, ..self }
+        WriteOptions { layout, is_layout_chosen: true, ..self }
     }
 
     /// The codec of the packed layout. Default: auto.
     pub fn codec(self, codec: Codec) -> WriteOptions {
-        WriteOptions { codec, ..self }
+        WriteOptions { codec, is_layout_chosen: true, ..self }
     }
 
     /// The type of x and y in the portable layout. Default: auto.
@@ -307,6 +310,13 @@ impl WriteOptions {
     }
 
     /// `None` in the portable layout.
+    /// Takes the layout and the codec of existing files, unless they have been chosen.
+    pub fn like(self, layout: Option<Layout>, codec: Option<Codec>) -> WriteOptions {
+        let layout = layout.filter(|_| !self.is_layout_chosen).unwrap_or(self.layout);
+        let codec = codec.filter(|_| !self.is_layout_chosen).unwrap_or(self.codec);
+        WriteOptions { layout, codec, ..self }
+    }
+
     pub(crate) fn writes_folder(&self) -> bool {
         self.append || self.max_file_size.is_some()
     }

@@ -185,7 +185,7 @@ fn what_is_not_a_dataset_is_neither_read_as_one_nor_replaced() {
         RecordBatch::try_new(Arc::new(Schema::new(fields)), table.columns().to_vec()).unwrap();
     save(&table, &folder.path().join("a.parquet"), WriteOptions::new()).unwrap();
     for (other, expected) in
-        [(projected, "EPSG:25830"), (table.project(&[0, 2]).unwrap(), "its columns are")]
+        [(projected, "EPSG:25830"), (table.project(&[0, 2]).unwrap(), "not `name`")]
     {
         save(&other, &folder.path().join("b.parquet"), WriteOptions::new()).unwrap();
         let error = Reader::open(folder.path()).unwrap_err();

@@ -6,6 +6,7 @@ applies them to every later scan of the same `load()`, which would lose rows.
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -91,10 +92,12 @@ class Reader(DataSourceReader):
         stored = [column for column in self.schema.names if column not in keys]
         selection = {**self.selection, "columns": stored, "row_group": row_group}
         # Only a listing gives the folders' columns, so it is made only if they may be tested.
-        if any(key.lower() in (self.where or "").lower() for key in keys):
-            dataset = _native.Dataset(self.paths, {**selection, "only_file": name})
-        else:
-            dataset = _native.Dataset([next(signed, name)], selection)
+        dataset = None
+        if not any(key.lower() in (self.where or "").lower() for key in keys):
+            # The file may lack a column that the folder got later.
+            with contextlib.suppress(ValueError):
+                dataset = _native.Dataset([next(signed, name)], selection)
+        dataset = dataset or _native.Dataset(self.paths, {**selection, "only_file": name})
         wanted = for_reading(self.schema)
         # Unlike one long stream, `batches` raises each failure as its own class.
         for stream in dataset.batches():

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use arrow_schema::{FieldRef, Schema, SchemaRef};
 use geoschema::arrow::{is_geometry, primary_column};
-use spq_columns::{FolderColumns, unite};
+use spq_columns::{FolderColumns, unite, user_metadata};
 use spq_select::same_code;
 
 use super::file::OpenFile;
@@ -52,16 +52,16 @@ impl Dataset {
     }
 }
 
-/// The schema `known`, widened for the nulls and nested fields that `own` adds. If the two differ in any other
-/// way, the error says how.
+fn spelled(field: &FieldRef) -> String {
+    match is_geometry(field) {
+        true => format!("`{}` geometry", field.name()),
+        false => format!("`{}` {}", field.name(), field.data_type()),
+    }
+}
+
+/// The schema `known`, widened for the nulls, nested fields and last columns that `own` adds or lacks. If the two
+/// differ in any other way, the error says how.
 pub(crate) fn common_schema(known: &Schema, own: &Schema) -> Result<Schema, String> {
-    let spelled = |schema: &Schema| {
-        let each = schema.fields().iter().map(|field| match is_geometry(field) {
-            true => format!("{} geometry", field.name()),
-            false => format!("{} {}", field.name(), field.data_type()),
-        });
-        each.collect::<Vec<_>>().join(", ")
-    };
     let united = |(known, own): (&FieldRef, &FieldRef)| match (is_geometry(known), is_geometry(own))
     {
         _ if known.name() != own.name() => None,
@@ -72,10 +72,16 @@ pub(crate) fn common_schema(known: &Schema, own: &Schema) -> Result<Schema, Stri
         _ => None,
     };
     let pairs = || known.fields().iter().zip(own.fields());
-    let is_alike = known.fields().len() == own.fields().len();
-    let Some(fields) = pairs().map(united).collect::<Option<Vec<_>>>().filter(|_| is_alike) else {
-        return Err(format!("its columns are ({}), not ({})", spelled(own), spelled(known)));
-    };
+    let mut fields = Vec::new();
+    for (position, pair) in pairs().enumerate() {
+        let differs = || {
+            format!("its column {} is {}, not {}", position + 1, spelled(pair.1), spelled(pair.0))
+        };
+        fields.push(united(pair).ok_or_else(differs)?);
+    }
+    let added = [known, own].into_iter().flat_map(|schema| &schema.fields()[fields.len()..]);
+    let added: Vec<_> = added.map(|field| field.as_ref().clone().with_nullable(true)).collect();
+    fields.extend(added);
     if primary_column(known) != primary_column(own) {
         return Err("another of its geometry columns is the primary one".to_owned());
     }
@@ -93,5 +99,9 @@ pub(crate) fn common_schema(known: &Schema, own: &Schema) -> Result<Schema, Stri
             ));
         }
     }
-    Ok(Schema::new_with_metadata(fields, known.metadata().clone()))
+    let mut schema = Schema::new_with_metadata(fields, known.metadata().clone());
+    for (key, value) in user_metadata(own) {
+        schema.metadata.insert(key, value);
+    }
+    Ok(schema)
 }

@@ -1,9 +1,12 @@
 //! What footers say.
 
+use std::collections::BTreeMap;
+
 use arrow_schema::DataType;
 use geoschema::arrow::{is_geometry, primary_column};
 use geoschema::{Bbox, GeometryType};
 use serde_json::{Value, json};
+use spq_columns::user_metadata;
 use spq_select::{Outline, around};
 
 use super::dataset::Dataset;
@@ -36,6 +39,8 @@ pub struct Info {
     pub primary: usize,
     /// Every top-level column.
     pub columns: Vec<ColumnInfo>,
+    /// What the data's publisher says of it, such as its licence. Programs' own keys are left out.
+    pub metadata: BTreeMap<String, String>,
 }
 
 /// One top-level column.
@@ -160,6 +165,7 @@ impl From<&Outline> for Info {
             row_groups: outline.row_groups,
             extent: outline.stated_extent.or(outline.bounds).filter(|all| !all.is_empty()),
             primary,
+            metadata: user_metadata(&outline.schema),
             columns: outline.schema.fields().iter().enumerate().map(column).collect(),
         }
     }
@@ -184,6 +190,7 @@ impl Info {
         for key in ["types", "crs", "pages", "vertices", "bytes_per_vertex"] {
             info[key] = primary[key].clone();
         }
+        info["metadata"] = json!(self.metadata);
         info["columns"] = self.columns.iter().map(ColumnInfo::to_json).collect();
         format!("{info:#}")
     }
@@ -266,6 +273,7 @@ pub(crate) fn describe(dataset: &Dataset) -> Info {
         row_groups: groups().count(),
         extent: bounds(dataset).filter(|all| !all.is_empty()),
         primary: dataset.files[0].primary,
+        metadata: user_metadata(&dataset.schema),
         columns: dataset.schema.fields().iter().enumerate().map(column).collect(),
     }
 }

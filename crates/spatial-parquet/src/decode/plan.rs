@@ -92,7 +92,9 @@ pub(crate) fn candidate_files(
     request: &Request,
 ) -> Result<VecDeque<CandidateFile>> {
     let mut files = VecDeque::new();
-    for file in &dataset.files {
+    let is_wanted =
+        |file: &&Arc<OpenFile>| request.only_file.as_ref().is_none_or(|name| name == file.name());
+    for file in dataset.files.iter().filter(is_wanted) {
         let groups = candidate_groups(file, request)?;
         if !groups.is_empty() {
             files.push_back(CandidateFile { file: file.clone(), groups });

@@ -22,6 +22,7 @@ pub(crate) struct Request {
     pub read_ahead: f64,
     pub page_step: usize,
     pub row_group: Option<usize>,
+    pub only_file: Option<String>,
     pub share: Option<(usize, usize)>,
     pub folders: Arc<FolderColumns>,
 }
@@ -52,6 +53,7 @@ impl Request {
             read_ahead: query.read_ahead.map_or(f64::INFINITY, |bytes| bytes as f64),
             page_step: query.page_step.max(1),
             row_group: query.row_group,
+            only_file: query.only_file.clone(),
             share: query.share,
             folders: dataset.folders.clone(),
         })
@@ -59,6 +61,9 @@ impl Request {
 
     /// Whether some rows may not match, the limit aside.
     pub(crate) fn selects(&self) -> bool {
-        self.is_selective() || self.page_step > 1 || self.row_group.is_some()
+        self.is_selective()
+            || self.page_step > 1
+            || self.row_group.is_some()
+            || self.only_file.is_some()
     }
 }

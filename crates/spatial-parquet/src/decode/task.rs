@@ -6,7 +6,7 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use arrow_array::{ArrayRef, RecordBatch};
+use arrow_array::{ArrayRef, NullArray, RecordBatch};
 use geoschema::Columns;
 use spq_columns::{batch_of, conform};
 use spq_pages::Rows;
@@ -253,14 +253,17 @@ impl TaskDecoder {
         let (index, file) = (&self.task.index, &self.task.index.file);
         let attributes = self.attributes(columns);
         let decoded = started.collect::<Result<Vec<_>>>()?.concat();
+        let stored = self.request.table.fields().len() - self.request.folders.fields().len();
         let array = |column: usize| match (attributes.binary_search(&column), &self.wkb) {
             (Ok(position), _) => Ok(decoded[position].clone()),
             (_, Some(wkb)) if column == file.primary => Ok(wkb.clone()),
-            _ if column >= file.columns.len() => Ok(self.request.folders.repeat(
-                column - file.columns.len(),
-                file.number,
-                self.rows.count(),
-            )?),
+            _ if column >= stored => {
+                Ok(self.request.folders.repeat(column - stored, file.number, self.rows.count())?)
+            }
+            // The column was added to the folder after this file was.
+            _ if column >= file.columns.len() => {
+                Ok(Arc::new(NullArray::new(self.rows.count())) as ArrayRef)
+            }
             _ => geometry::read_wkb(index, fetched, column, &self.rows),
         };
         let in_table_type = |&column: &usize| {

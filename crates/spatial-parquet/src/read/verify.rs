@@ -30,6 +30,16 @@ pub struct Verification {
     pub without_checksums: Vec<String>,
 }
 
+impl Verification {
+    /// A warning for each file that has no checksums.
+    pub fn warnings(&self) -> Vec<String> {
+        let warning = |name| {
+            format!("{name}: another tool wrote it, so it has no checksums, and was only decoded")
+        };
+        self.without_checksums.iter().map(warning).collect()
+    }
+}
+
 pub(super) fn verify(files: &Files) -> Verification {
     let mut found = Verification::default();
     let missing =

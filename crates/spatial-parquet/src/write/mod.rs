@@ -85,7 +85,8 @@ impl<'a> Writer<'a> {
         Writer::with_destination(Box::new(Stream(sink)), schema, options)
     }
 
-    fn with_destination(
+    /// Writes to a destination of `spq-storage`, which may change in any release. It is for `geoconvert`.
+    pub fn with_destination(
         destination: Box<dyn Destination + 'a>,
         schema: SchemaRef,
         options: WriteOptions,

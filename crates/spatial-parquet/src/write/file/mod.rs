@@ -7,7 +7,6 @@ mod summary;
 
 use std::ops::Range;
 
-use parquet::arrow::ARROW_SCHEMA_META_KEY;
 use parquet::file::page_index::column_index::ColumnIndexMetaData::{
     BYTE_ARRAY, FIXED_LEN_BYTE_ARRAY,
 };
@@ -60,12 +59,12 @@ pub(crate) fn max_bytes_of(group: &EncodedRowGroup) -> u64 {
 }
 
 impl<'a> FileWriter<'a> {
-    /// `arrow_schema_bytes` is the length of that key so far. The key itself comes last, as later rows may change it.
+    /// `key_bytes` is the length of the footer's other keys so far. They come last, as later rows may change them.
     pub(crate) fn new(
         destination: Box<dyn Destination + 'a>,
         root: TypePtr,
         descriptor: Descriptor,
-        arrow_schema_bytes: usize,
+        key_bytes: usize,
     ) -> Result<FileWriter<'a>> {
         let created_by = format!("{CREATED_BY}{}", env!("CARGO_PKG_VERSION"));
         let properties = WriterProperties::builder().set_created_by(created_by).build();
@@ -75,7 +74,7 @@ impl<'a> FileWriter<'a> {
             parquet: ParquetFile::new(Sink::new(destination), root, properties)?,
             descriptor,
             rows: 0,
-            max_bytes: (arrow_schema_bytes + descriptor_bytes + TAIL_PER_FILE) as u64,
+            max_bytes: (key_bytes + descriptor_bytes + TAIL_PER_FILE) as u64,
         })
     }
 
@@ -94,11 +93,9 @@ impl<'a> FileWriter<'a> {
     /// Writes the file's tail. Returns its totals, and the destination for the next file.
     pub(crate) fn finish(
         self,
-        arrow_schema: Option<String>,
+        mut keys: Vec<(String, String)>,
     ) -> Result<(WriteSummary, Box<dyn Destination + 'a>)> {
         let FileWriter { parquet, descriptor, rows, .. } = self;
-        let mut keys =
-            Vec::from_iter(arrow_schema.map(|text| (ARROW_SCHEMA_META_KEY.to_owned(), text)));
         keys.push((
             descriptor::KEY.to_owned(),
             serde_json::to_string(&descriptor).map_err(Error::data)?,

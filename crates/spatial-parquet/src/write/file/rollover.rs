@@ -1,5 +1,7 @@
 //! Deals row groups to one file, or to as many as a limit on their size asks for.
 
+use parquet::arrow::ARROW_SCHEMA_META_KEY;
+use spq_columns::user_metadata;
 use spq_storage::Destination;
 
 use super::summary::WriteSummary;
@@ -50,11 +52,13 @@ impl<'a> Output<'a> {
             return Ok(self.file.take().expect("a writer that has failed is not used again"));
         };
         let arrow_schema_bytes = parquet.arrow_schema(input)?.map_or(0, |text| text.len());
+        let key_bytes = |(key, value): (String, String)| key.len() + value.len() + 16;
+        let user_bytes: usize = user_metadata(&input.schema.given).into_iter().map(key_bytes).sum();
         FileWriter::new(
             destination,
             parquet.root.clone(),
             self.descriptor.clone(),
-            arrow_schema_bytes,
+            arrow_schema_bytes + user_bytes,
         )
     }
 
@@ -78,8 +82,12 @@ impl<'a> Output<'a> {
         input: &Input,
         parquet: &ParquetSchema,
     ) -> Result<Box<dyn Destination + 'a>> {
-        let (file, destination) =
-            self.take_file(input, parquet)?.finish(parquet.arrow_schema(input)?)?;
+        // Readers that know nothing of Arrow see a user's metadata too.
+        let mut keys = Vec::from_iter(user_metadata(&input.schema.given));
+        keys.extend(
+            parquet.arrow_schema(input)?.map(|text| (ARROW_SCHEMA_META_KEY.to_owned(), text)),
+        );
+        let (file, destination) = self.take_file(input, parquet)?.finish(keys)?;
         self.summary.rows += file.rows;
         self.summary.vertices += file.vertices;
         self.summary.bytes += file.bytes;
