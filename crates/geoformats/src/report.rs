@@ -9,6 +9,10 @@ use spq_storage::Counters;
 
 use crate::{Error, ErrorKind, Place, ReadOptions, Result};
 
+/// The warning of an input that has no use for the names of geometry columns which it was given.
+pub const IGNORED_NAMES: &str =
+    "it says itself where its geometry is, so --geometry-column, --lon and --lat are ignored";
+
 /// Warnings by their text. Each has its position in the order of arrival, and the number of rows that it
 /// concerns.
 #[derive(Default)]
@@ -80,7 +84,7 @@ pub(crate) struct Report {
 impl Report {
     pub(crate) fn warn_of_unused_names(&self, options: &ReadOptions) {
         if options.geometry_column.is_some() || options.point_columns.is_some() {
-            self.warnings.add("it says itself where its geometry is, so --geometry-column, --lon and --lat are ignored");
+            self.warnings.add(IGNORED_NAMES);
         }
     }
 

@@ -112,6 +112,17 @@ pub(crate) fn is_lon_lat(crs: &Crs) -> bool {
     same(crs, &Crs::Absent)
 }
 
+/// Whether the CRS gives angles in another unit than degrees, such as grads, or has a southing before a westing.
+pub(crate) fn has_unusual_axes(crs: &Crs) -> bool {
+    meaning(crs).is_some_and(|crs| {
+        let axes = &crs["coordinate_system"]["axis"];
+        let is_degrees =
+            factor(&axes[0]["unit"]).is_some_and(|unit| same_factor(unit, 1f64.to_radians()));
+        crs["type"] == "GeographicCRS" && !is_degrees
+            || axes[0]["direction"] == "south" && axes[1]["direction"] == "west"
+    })
+}
+
 /// Whether stored coordinates mean the same in both. Those are east first whatever the axis order.
 pub(crate) fn same(a: &Crs, b: &Crs) -> bool {
     if a == b {
@@ -179,11 +190,15 @@ fn meaning(crs: &Crs) -> Option<Value> {
     }
 }
 
-/// OGC's CRSs are EPSG's with longitude first.
-fn ogc(code: &str) -> Option<Value> {
+/// OGC's CRSs are EPSG's with longitude first. Gives a code as OGC spells it, and its twin.
+pub(crate) fn epsg_twin(code: &str) -> Option<(&'static str, u32)> {
     let known = [("CRS84", 4326), ("CRS84h", 4979), ("CRS83", 4269), ("CRS27", 4267)];
-    let (code, twin) = known.into_iter().find(|known| known.0.eq_ignore_ascii_case(code))?;
-    let mut crs = epsg::projjson(twin)?;
+    known.into_iter().find(|known| known.0.eq_ignore_ascii_case(code))
+}
+
+fn ogc(code: &str) -> Option<Value> {
+    let (code, twin) = epsg_twin(code)?;
+    let mut crs = epsg::projjson(twin.into())?;
     crs["coordinate_system"].as_object_mut()?.shift_remove("id");
     crs["coordinate_system"]["axis"].as_array_mut()?.swap(0, 1);
     crs["name"] = format!("{} ({code})", name_of(&crs)).into();
