@@ -28,6 +28,10 @@ pub enum Format {
     GeoJsonSequence,
     /// Arrow IPC in its streaming form, even in a file.
     ArrowStream,
+    /// GeoPackage, with one layer and its spatial index.
+    GeoPackage,
+    /// Aligned text for a person to read, with long cells cut short.
+    Table,
 }
 
 /// Each format's name, then its other names and extensions.
@@ -40,8 +44,10 @@ const NAMES: &[(Format, &[&str])] = &[
     (Format::GeoJsonSequence, &["geojsons"]),
     (Format::Shapefile, &["shp", "shapefile", "zip"]),
     (Format::FlatGeobuf, &["fgb", "flatgeobuf"]),
+    (Format::GeoPackage, &["gpkg", "geopackage"]),
     (Format::Csv, &["csv"]),
     (Format::Tsv, &["tsv"]),
+    (Format::Table, &["table"]),
 ];
 
 impl Format {

@@ -21,6 +21,7 @@ pub struct ReadOptions {
     /// `Some(None)` says that no cell is quoted.
     pub(crate) quote: Option<Option<u8>>,
     pub(crate) column_types: Vec<(String, ColumnType)>,
+    pub(crate) text_columns: Vec<String>,
     pub(crate) date_format: Option<String>,
     pub(crate) geometry_column: Option<String>,
     pub(crate) point_columns: Option<(String, String)>,
@@ -78,6 +79,11 @@ impl ReadOptions {
         self
     }
 
+    /// Keeps these columns of CSV as text, if it has them and they are given no other type.
+    pub fn text_columns(self, names: impl IntoIterator<Item = impl Into<String>>) -> ReadOptions {
+        ReadOptions { text_columns: names.into_iter().map(Into::into).collect(), ..self }
+    }
+
     /// How CSV spells dates, as for `strftime`: `%d/%m/%Y`. A time of day may follow it. Default: any
     /// usual spelling that leaves no doubt.
     pub fn date_format(self, format: impl Into<String>) -> ReadOptions {
@@ -94,6 +100,11 @@ impl ReadOptions {
     /// a column of CSV with pairs, longitude first.
     pub fn point_columns(self, x: impl Into<String>, y: impl Into<String>) -> ReadOptions {
         ReadOptions { point_columns: Some((x.into(), y.into())), ..self }
+    }
+
+    /// The names that [`point_columns`](Self::point_columns) was given.
+    pub fn named_point_columns(&self) -> Option<(&str, &str)> {
+        self.point_columns.as_ref().map(|(x, y)| (&**x, &**y))
     }
 
     /// The most threads that decode GeoParquet. Default: the size of rayon's current pool.
@@ -226,6 +237,7 @@ impl std::str::FromStr for GeoParquetVersion {
 pub struct WriteOptions {
     pub(crate) geoparquet_version: GeoParquetVersion,
     pub(crate) raw_text: bool,
+    pub(crate) point_columns: Option<[String; 2]>,
     pub(crate) compression: Option<parquet::basic::Compression>,
     memory: Option<usize>,
     pub(crate) temp_store: TempStore,
@@ -246,6 +258,11 @@ impl WriteOptions {
     /// Writes CSV text as it is, even where a spreadsheet would run it as a formula.
     pub fn raw_text(self, raw_text: bool) -> WriteOptions {
         WriteOptions { raw_text, ..self }
+    }
+
+    /// Gives CSV two columns with these names in the place of WKT. Every geometry must then be a point.
+    pub fn point_columns(self, x: impl Into<String>, y: impl Into<String>) -> WriteOptions {
+        WriteOptions { point_columns: Some([x.into(), y.into()]), ..self }
     }
 
     /// Whether to replace what is at the path, and a Shapefile's other files. If not, a file that is there when

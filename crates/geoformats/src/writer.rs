@@ -9,7 +9,9 @@ use geoschema::arrow::{GeometryField, is_geometry, primary_column};
 
 use crate::files::Output;
 use crate::format::is_gzip;
-use crate::formats::{arrow, csv, flatgeobuf, geojson, geoparquet, shapefile};
+use crate::formats::{
+    arrow, csv, flatgeobuf, geojson, geopackage, geoparquet, shapefile, text_table,
+};
 use crate::interface::{Layer, Sink};
 use crate::{Error, Format, Result, WriteOptions};
 
@@ -50,12 +52,18 @@ impl Writer {
         options: &WriteOptions,
     ) -> Result<Writer> {
         let path = path.as_ref();
-        Writer::new(spq_storage::display_name(path), schema, options, |layer, bytes| match format {
-            Format::Shapefile => shapefile::create(path, bytes, layer),
-            _ if format.is_text() && is_gzip(path) => {
-                single_file(Output::file(path, bytes, options)?.gzipped()?, format, layer)
+        let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+        Writer::new(spq_storage::display_name(path), &stem, schema, options, |layer, bytes| {
+            match format {
+                Format::Shapefile => shapefile::create(path, bytes, layer),
+                Format::GeoPackage => {
+                    geopackage::create(Output::named_file(path, bytes, options)?, layer)
+                }
+                _ if format.is_text() && is_gzip(path) => {
+                    single_file(Output::file(path, bytes, options)?.gzipped()?, format, layer)
+                }
+                _ => single_file(Output::file(path, bytes, options)?, format, layer),
             }
-            _ => single_file(Output::file(path, bytes, options)?, format, layer),
         })
     }
 
@@ -67,13 +75,14 @@ impl Writer {
         schema: SchemaRef,
         options: &WriteOptions,
     ) -> Result<Writer> {
-        Writer::new(name.to_owned(), schema, options, |layer, bytes| {
+        Writer::new(name.to_owned(), "layer", schema, options, |layer, bytes| {
             single_file(Output::stream(Box::new(stream), bytes), format, layer)
         })
     }
 
     fn new(
         name: String,
+        layer_name: &str,
         schema: SchemaRef,
         options: &WriteOptions,
         open: impl FnOnce(Layer, &Arc<AtomicU64>) -> Result<Box<dyn Sink>>,
@@ -82,8 +91,14 @@ impl Writer {
         let primary = primary_column(&schema)
             .ok_or_else(|| Error::argument("there is no geometry column"))?;
         let geometry = GeometryField::from_field(schema.field(primary))?;
-        let layer =
-            Layer { schema, primary, geometry, options: options.clone(), warnings: Arc::default() };
+        let layer = Layer {
+            name: layer_name.to_owned(),
+            schema,
+            primary,
+            geometry,
+            options: options.clone(),
+            warnings: Arc::default(),
+        };
         let bytes = Arc::default();
         let sink = open(layer.clone(), &bytes).map_err(|error| error.in_file(&name))?;
         Ok(Writer { name, sink: Some(sink), layer, rows: 0, bytes })
@@ -139,6 +154,8 @@ fn single_file(output: Output, format: Format, layer: Layer) -> Result<Box<dyn S
         Format::GeoJson => geojson::create(output, layer, geojson::Framing::Collection),
         Format::GeoJsonLines => geojson::create(output, layer, geojson::Framing::Lines),
         Format::FlatGeobuf => flatgeobuf::create(output, layer),
+        Format::GeoPackage => geopackage::create(output, layer),
+        Format::Table => Ok(text_table::create(output, layer)),
         Format::Csv => csv::create(output, layer, b','),
         Format::Tsv => csv::create(output, layer, b'\t'),
         Format::Shapefile => {

@@ -68,6 +68,35 @@ impl Output {
         Ok(Output::new(target, bytes))
     }
 
+    /// As [`file`](Self::file), but a file on a disk gets a [name](Self::temporary_path) while it is written.
+    pub(crate) fn named_file(
+        path: &Path,
+        bytes: &Arc<AtomicU64>,
+        options: &WriteOptions,
+    ) -> io::Result<Output> {
+        let mut output = Output::file(path, bytes, options)?;
+        if let Target::File(file) = &mut output.target.get_mut().target {
+            file.give_name()?;
+        }
+        Ok(output)
+    }
+
+    /// Where a library that opens only paths may write this output itself.
+    pub(crate) fn temporary_path(&self) -> Option<&Path> {
+        match &self.target.get_ref().target {
+            Target::File(file) => file.temporary_path(),
+            _ => None,
+        }
+    }
+
+    /// Counts what has been written through that path, and starts it on its way to the disk.
+    pub(crate) fn note_foreign_writes(&mut self) -> io::Result<()> {
+        if let Counted { target: Target::File(file), bytes } = self.target.get_mut() {
+            bytes.store(file.note_foreign_writes()?, Relaxed);
+        }
+        Ok(())
+    }
+
     pub(crate) fn stream(stream: Box<dyn Write + Send>, bytes: &Arc<AtomicU64>) -> Output {
         Output::new(Target::Stream(stream), bytes)
     }

@@ -7,4 +7,5 @@ pub(crate) mod geojson;
 pub(crate) mod geopackage;
 pub(crate) mod geoparquet;
 pub(crate) mod shapefile;
+pub(crate) mod text_table;
 pub(crate) mod unsupported;

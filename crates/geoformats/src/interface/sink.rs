@@ -21,6 +21,8 @@ pub(crate) trait Sink: Send {
 /// What every format's writer is given: the schema, the options, and a place for warnings.
 #[derive(Clone)]
 pub(crate) struct Layer {
+    /// The output's file name with no extension.
+    pub name: String,
     pub schema: SchemaRef,
     pub primary: usize,
     pub geometry: GeometryField,

@@ -59,6 +59,9 @@ impl CsvHeader {
 
     fn declare(&mut self, options: &ReadOptions) -> Result<()> {
         let names: Vec<_> = (0..self.names.len()).map(|column| self.name(column)).collect();
+        for column in options.text_columns.iter().filter_map(|name| names::position(&names, name)) {
+            self.declared[column] = Some(ColumnType::Text);
+        }
         for (name, declared) in &options.column_types {
             let missing =
                 || Error::argument(format!("--types names `{name}`, and there is no such column"));

@@ -5,6 +5,7 @@ mod dates;
 mod header;
 mod numbers;
 mod parse;
+mod points;
 mod read;
 mod records;
 mod row;

@@ -1,16 +1,16 @@
 use std::borrow::Cow;
 use std::io::Write;
 
-use arrow_array::{Array, ArrayRef, RecordBatch};
-use arrow_schema::FieldRef;
+use arrow_array::{Array, RecordBatch};
 use spq_columns::{UniqueNames, value_type};
 
+use super::points::coordinates;
 use crate::files::Output;
 use crate::interface::{Layer, Sink, WriteBehind, in_parts};
 use crate::table::names::is_first_choice;
 use crate::text::plain::is_bytes;
 use crate::text::values::as_text;
-use crate::{Crs, Result};
+use crate::{Crs, Error, Result};
 
 struct CsvSink {
     output: Output,
@@ -57,6 +57,18 @@ pub(crate) fn create(mut output: Output, layer: Layer, delimiter: u8) -> Result<
             ));
         }
     }
+    if let Some(points) = &layer.options.point_columns {
+        names.remove(layer.primary);
+        let is_taken = |name: &&String| {
+            points[0] == points[1] || names.iter().any(|other| other.eq_ignore_ascii_case(name))
+        };
+        if let Some(name) = points.iter().find(is_taken) {
+            return Err(Error::argument(format!(
+                "there would be two columns `{name}`; choose another name, or --exclude the other"
+            )));
+        }
+        names.splice(layer.primary..layer.primary, points.clone());
+    }
     let mut header = Vec::new();
     put_line(&mut header, names.iter().map(|name| defused(name, &layer)), delimiter);
     output.write_all(&header)?;
@@ -85,13 +97,20 @@ fn put_line<'a>(out: &mut Vec<u8>, cells: impl Iterator<Item = Cow<'a, str>>, de
 }
 
 fn lines(batch: &RecordBatch, first_row: u64, delimiter: u8, layer: &Layer) -> Result<Vec<u8>> {
-    let column = |(array, field): (&ArrayRef, &FieldRef)| {
+    let mut columns = Vec::new();
+    for (index, (array, field)) in batch.columns().iter().zip(layer.schema.fields()).enumerate() {
+        if index == layer.primary && layer.options.point_columns.is_some() {
+            columns.extend(
+                coordinates(array, first_row, &layer.warnings)?
+                    .into_iter()
+                    .map(|axis| (axis, true)),
+            );
+            continue;
+        }
         let values = value_type(field.data_type());
         let is_harmless = values.is_numeric() || values.is_temporal();
-        Ok((as_text(field, array, first_row, &layer.warnings)?, is_harmless))
-    };
-    let columns: Vec<_> =
-        batch.columns().iter().zip(layer.schema.fields()).map(column).collect::<Result<_>>()?;
+        columns.push((as_text(field, array, first_row, &layer.warnings)?, is_harmless));
+    }
     let span = |offsets: &[i64]| (offsets[offsets.len() - 1] - offsets[0]) as usize;
     let room = columns.iter().map(|(column, _)| span(column.offsets()) + 3 * column.len()).sum();
     let mut out = Vec::with_capacity(room);

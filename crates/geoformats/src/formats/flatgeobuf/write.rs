@@ -122,6 +122,7 @@ impl FlatGeobufSink {
             );
         }
         let args = HeaderArgs {
+            name: Some(builder.create_string(&self.layer.name)),
             envelope: (!self.extent.is_empty())
                 .then(|| builder.create_vector(&self.extent.to_array())),
             geometry_type: GeometryType(if kinds.first() == kinds.last() {

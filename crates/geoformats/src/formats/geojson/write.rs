@@ -39,7 +39,7 @@ pub(crate) fn create(mut output: Output, layer: Layer, framing: Framing) -> Resu
             .add("GeoJSON means longitude and latitude, and this data's CRS is unknown"),
         _ if crs::is_lon_lat(crs) => {}
         _ => layer.warnings.add(format!(
-            "GeoJSON means longitude and latitude, and this data is in {crs}; it is not reprojected{}", if code.is_some() { "" } else { ", and the output cannot name its CRS" }
+            "GeoJSON means longitude and latitude, and this data is in {crs}; it is not reprojected without --to-crs{}", if code.is_some() { "" } else { ", and the output cannot name its CRS" }
         )),
     }
     layer.warn_of_lost_edges_and_epoch("GeoJSON");

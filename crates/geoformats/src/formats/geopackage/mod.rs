@@ -1,9 +1,10 @@
-//! GeoPackage feature tables, read only.
+//! GeoPackage feature tables.
 
 mod database;
 mod inference;
 mod rows;
 mod table;
+mod write;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -13,6 +14,7 @@ use rusqlite::{Connection, OptionalExtension};
 
 use self::database::{Database, sql};
 use self::table::FeatureTable;
+pub(crate) use self::write::create;
 use crate::files::Input;
 use crate::interface::{Opened, pick_layer};
 use crate::report::Report;
