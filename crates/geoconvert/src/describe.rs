@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use serde_json::{Value, json};
-use spatial_parquet::{Info, Query};
+use spatial_parquet::Info;
 use spq_catalog::write_index;
 use spq_select::{Outline, around};
 use spq_storage::{Found, as_url, display_name};
@@ -51,7 +51,7 @@ fn has_bounds(outline: &Outline) -> bool {
 /// Describes any inputs as one table. Parquet is known by its footers, and other formats are read through.
 /// The options' query is not used.
 pub fn describe(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Description> {
-    let table = Table::open(inputs, &options.clone().query(Query::new()))?;
+    let table = Table::open(inputs, &options.for_description())?;
     let (opened, warnings) = (&table.opened, table.scan().warnings());
     if let Some(reader) = table.as_spatial().filter(|reader| reader.schema() == opened.schema) {
         return Ok(Description {

@@ -12,7 +12,8 @@ use spatial_parquet::{ErrorKind, Query, ReadStats};
 use spq_select::{Outline, Parts, Region, from_parts, parts};
 use spq_storage::Found;
 
-use crate::options::STANDARD_STREAM;
+use crate::output_format::STANDARD_STREAM;
+use crate::region::has_other_crs;
 use crate::{Error, Options, Result};
 
 pub(crate) struct Input {
@@ -90,6 +91,9 @@ impl Input {
     fn open_other(file: &Found, options: &Options, region: Option<&Region>) -> Result<Input> {
         let (name, reading) = (file.name.clone(), options.reading());
         match geoformats::Reader::from_found(file, &reading) {
+            Ok(reader) if has_other_crs(&reader.schema(), options) => {
+                Ok(Input::other(reader, name, Some((file.clone(), reading)), None))
+            }
             Ok(reader) => Ok(Input::other(reader, name, Some((file.clone(), reading)), region)),
             Err(error) if error.kind() == geoformats::ErrorKind::SpatialParquet => {
                 let unpacked = geoformats::Reader::unpack(file, &reading)?;

@@ -9,7 +9,7 @@ use arrow_schema::Schema;
 use arrow_schema::extension::EXTENSION_TYPE_NAME_KEY;
 use geoformats::{ColumnType, ReadOptions};
 use spatial_parquet::geoschema::arrow::PRIMARY_KEY;
-use spatial_parquet::{Compression, Crs, Effort, GeometryField, WriteOptions};
+use spatial_parquet::{Compression, Crs, Effort, Filter, GeometryField, WriteOptions};
 use spq_columns::value_type;
 
 use crate::{Error, Options, Report, Result, convert_reader, parse_size};
@@ -33,6 +33,9 @@ impl Keywords {
     /// The keywords whose value is true or false.
     pub const SWITCHES: [&str; 5] = ["force", "append", "raw", "rewind", "skip_invalid"];
 
+    /// The keywords that may be given several times, each with one name or pair.
+    pub const LISTS: [&str; 3] = ["partition_by", "exclude", "metadata"];
+
     /// Sets a keyword from its value as text, or returns `None` if there is no such keyword.
     pub fn with(mut self, name: &str, text: &str) -> Result<Option<Keywords>> {
         let wrong = |kind: &str| Error::Usage(format!("{name} must be {kind}, not {text}"));
@@ -43,6 +46,14 @@ impl Keywords {
             "to" => self.options = self.options.format(text.parse()?),
             "force" => self.options = self.options.force(switch()?),
             "append" => self.options = self.options.append(switch()?),
+            "replace_where" => self.options = self.options.replace_where(Filter::parse(text)?),
+            "partition_by" => self.options = self.options.partition_by(text),
+            "exclude" => self.options = self.options.exclude(text),
+            "metadata" => {
+                let (key, value) = text.split_once('=').ok_or_else(|| wrong("KEY=VALUE"))?;
+                self.options = self.options.metadata(key, value);
+            }
+            "to_crs" => self.options = self.options.to_crs(geoformats::parse_crs(text)?),
             "sort" => self.options = self.options.sort(text.parse()?),
             "memory" => {
                 self.options =
@@ -105,10 +116,10 @@ impl Keywords {
     }
 
     /// Calls `work` with the options and a `progress` for it, on as many threads as were asked for.
-    pub fn run(
+    pub fn run<T: Send>(
         &self,
-        work: impl FnOnce(Options, &(dyn Fn(f64) -> bool + Sync)) -> Result<Report> + Send,
-    ) -> Result<Report> {
+        work: impl FnOnce(Options, &(dyn Fn(f64) -> bool + Sync)) -> Result<T> + Send,
+    ) -> Result<T> {
         let options = self.options()?;
         let work = || work(options, &|_| !self.cancelled.load(Relaxed));
         // Never the global pool, whose threads are gone in a process that has forked.

@@ -1,14 +1,18 @@
 #![doc = include_str!("../README.md")]
 
+mod columns;
 mod describe;
 pub mod engines;
 mod error;
+mod folder;
 mod input;
 mod input_scan;
 mod keywords;
 mod mask;
 mod options;
 mod output;
+mod output_format;
+mod region;
 mod report;
 mod run;
 mod scan;
@@ -17,9 +21,11 @@ mod writer_options;
 
 pub use describe::{Description, describe, index};
 pub use error::{Error, Result};
+pub use folder::{Edited, compact, delete};
 pub use keywords::Keywords;
 pub use mask::read_mask;
-pub use options::{Options, OutputFormat, parse_size};
+pub use options::{Options, parse_size};
+pub use output_format::OutputFormat;
 pub use report::Report;
 pub use run::{convert, convert_reader, convert_table, write};
 pub use scan::Scan;

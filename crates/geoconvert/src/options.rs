@@ -1,65 +1,13 @@
 use std::path::{Path, PathBuf};
-use std::str::FromStr;
 
 use geoformats::{Crs, Format};
-use spatial_parquet::{Query, Sort};
-use spq_storage::TempStore;
-use spq_storage::{Mode, Version, display_name};
+use spatial_parquet::{Filter, Query, Sort};
+use spq_storage::{Mode, TempStore, Version, display_name};
 
-use crate::{Error, Result};
+use crate::output_format::{STANDARD_STREAM, unknown_extension};
+use crate::{Error, OutputFormat, Result};
 
-/// The path that means standard input or output.
-pub(crate) const STANDARD_STREAM: &str = "-";
 const MEMORY: usize = 1 << 30;
-
-/// A format to write.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum OutputFormat {
-    /// Spatial Parquet, whose name is `parquet`.
-    SpatialParquet,
-    /// Any other.
-    Other(Format),
-}
-
-impl OutputFormat {
-    /// The names that `parse` takes.
-    pub fn names() -> impl Iterator<Item = &'static str> {
-        ["parquet"].into_iter().chain(Format::names())
-    }
-
-    /// The format that an output's extension names. Standard output gets GeoJSON lines.
-    pub fn from_path(path: impl AsRef<Path>) -> Option<OutputFormat> {
-        let path = path.as_ref();
-        if path.as_os_str() == STANDARD_STREAM {
-            Some(OutputFormat::Other(Format::GeoJsonLines))
-        } else if path.extension()?.eq_ignore_ascii_case("parquet") {
-            Some(OutputFormat::SpatialParquet)
-        } else {
-            Format::from_path(path).map(OutputFormat::Other)
-        }
-    }
-}
-
-impl FromStr for OutputFormat {
-    type Err = Error;
-
-    fn from_str(name: &str) -> Result<OutputFormat> {
-        match name.to_ascii_lowercase().as_str() {
-            "parquet" | "spatial-parquet" | "spatialparquet" => Ok(OutputFormat::SpatialParquet),
-            _ => name
-                .parse()
-                .map(OutputFormat::Other)
-                .map_err(|_| unknown_format(&format!("`{name}` is not a format"))),
-        }
-    }
-}
-
-fn unknown_format(cause: &str) -> Error {
-    Error::Usage(format!(
-        "{cause}; --to takes {}",
-        OutputFormat::names().collect::<Vec<_>>().join(", ")
-    ))
-}
 
 /// How to convert.
 #[derive(Debug, Clone, Default)]
@@ -69,15 +17,21 @@ pub struct Options {
     pub(crate) force: bool,
     pub(crate) append: bool,
     pub(crate) query: Query,
-    sort: Option<Sort>,
+    pub(crate) excluded: Vec<String>,
+    pub(crate) bbox_crs: Option<Crs>,
+    pub(crate) to_crs: Option<Crs>,
+    pub(crate) partition_by: Vec<String>,
+    pub(crate) replace_where: Option<Filter>,
+    pub(crate) metadata: Vec<(String, String)>,
+    pub(crate) sort: Option<Sort>,
     pub(crate) crs: Option<Crs>,
     pub(crate) precision: Option<u8>,
     pub(crate) rewind: bool,
     memory: Option<usize>,
     temp_dir: Option<PathBuf>,
     pub(crate) max_file_size: Option<u64>,
-    read: geoformats::ReadOptions,
-    write: geoformats::WriteOptions,
+    pub(crate) read: geoformats::ReadOptions,
+    pub(crate) write: geoformats::WriteOptions,
     spatial: spatial_parquet::WriteOptions,
 }
 
@@ -97,12 +51,49 @@ impl Options {
         Options { force, ..self }
     }
 
-    /// Whether to add files to a folder of Spatial Parquet with the same columns and CRSs, or make one.
+    /// Whether to add the rows to a folder of Spatial Parquet, or make one. Columns are matched by name, and
+    /// cast to the folder's types if that loses nothing. The files follow the folder's partitions, layout and order.
     pub fn append(self, append: bool) -> Options {
         Options { append, ..self }
     }
 
-    /// Which rows and columns to take from the inputs. Default: all.
+    /// Appends, and in the same change deletes the folder's rows of which `filter` is true. It must be true of
+    /// every new row.
+    pub fn replace_where(self, filter: Filter) -> Options {
+        Options { replace_where: Some(filter), ..self }
+    }
+
+    /// Writes a folder with a level of `key=value` folders for this column, below those of earlier calls.
+    pub fn partition_by(mut self, column: impl Into<String>) -> Options {
+        self.partition_by.push(column.into());
+        self
+    }
+
+    /// Stores a note, such as a licence, in Parquet or Arrow output.
+    pub fn metadata(mut self, key: impl Into<String>, value: impl Into<String>) -> Options {
+        self.metadata.push((key.into(), value.into()));
+        self
+    }
+
+    /// Leaves out a column, or a struct's field such as `names.rules`.
+    pub fn exclude(mut self, name: impl Into<String>) -> Options {
+        self.excluded.push(name.into());
+        self
+    }
+
+    /// The CRS of the query's window. Default: the data's. In another, the window is transformed, and keeps
+    /// the rows whose geometry touches it.
+    pub fn bbox_crs(self, crs: Crs) -> Options {
+        Options { bbox_crs: Some(crs), ..self }
+    }
+
+    /// Reprojects the rows that the query has selected. A row that cannot be transformed is an invalid one.
+    pub fn to_crs(self, crs: Crs) -> Options {
+        Options { to_crs: Some(crs), ..self }
+    }
+
+    /// Which rows and columns to take from the inputs. Default: all. A column may be a field, such as
+    /// `names.primary`, and a mask in another CRS is transformed.
     pub fn query(self, query: Query) -> Options {
         Options { query, ..self }
     }
@@ -111,11 +102,11 @@ impl Options {
     pub fn check_output(&self, output: impl AsRef<Path>) -> Result<()> {
         let output = output.as_ref();
         self.format_for(output)?;
-        if self.force || self.append || output.as_os_str() == STANDARD_STREAM {
+        if self.force || self.adds_to_folder() || output.as_os_str() == STANDARD_STREAM {
             return Ok(());
         }
         // A folder may hold nothing but what a killed run left behind.
-        if self.max_file_size.is_some() {
+        if self.folder_flag().is_some() {
             return Ok(Version::of(output, Mode::Create).map(drop)?);
         }
         if spq_storage::exists(output)? {
@@ -124,9 +115,40 @@ impl Options {
         Ok(())
     }
 
+    pub(crate) fn adds_to_folder(&self) -> bool {
+        self.append || self.replace_where.is_some()
+    }
+
+    /// The flag that makes the output a folder, if one does.
+    pub(crate) fn folder_flag(&self) -> Option<&'static str> {
+        let flags = [
+            (self.replace_where.is_some(), "--replace-where"),
+            (self.append, "--append"),
+            (!self.partition_by.is_empty(), "--partition-by"),
+            (self.max_file_size.is_some(), "--max-file-size"),
+        ];
+        flags.into_iter().find(|(is_given, _)| *is_given).map(|(_, flag)| flag)
+    }
+
+    /// The memory budget in bytes.
+    pub(crate) fn budget(&self) -> usize {
+        self.memory.unwrap_or(MEMORY)
+    }
+
+    /// For describing the inputs as they are.
+    pub(crate) fn for_description(&self) -> Options {
+        Options { query: Query::new(), excluded: Vec::new(), to_crs: None, ..self.clone() }
+    }
+
+    /// For selecting rows of the output's own folder, to which nothing that concerns the inputs applies.
+    pub(crate) fn for_selection(&self, query: Query) -> Options {
+        let Options { memory, temp_dir, spatial, .. } = self.clone();
+        Options { query, memory, temp_dir, spatial, ..Options::default() }
+    }
+
     /// The version of the folder that the output replaces, if it replaces one.
     pub(crate) fn replaced_version(&self, output: &Path) -> Result<Option<Version>> {
-        let replaces = self.force && self.max_file_size.is_some();
+        let replaces = self.force && self.folder_flag().is_some();
         Ok(replaces.then(|| Version::of(output, Mode::Replace)).transpose()?)
     }
 
@@ -187,16 +209,14 @@ impl Options {
     /// For the inputs of one table, which share a quarter of the memory for their parsed text.
     pub(crate) fn for_inputs(&self) -> Options {
         let has_limit = spq_select::parts(&self.query).limit.is_some();
-        self.clone().read_options(
-            self.reading().shared_memory(self.memory.unwrap_or(MEMORY) / 4).parse_again(has_limit),
-        )
+        self.clone()
+            .read_options(self.reading().shared_memory(self.budget() / 4).parse_again(has_limit))
     }
 
     /// The options for a format other than Spatial Parquet. Its writer gets half the memory, or a quarter
     /// beside a sort.
     pub(crate) fn writing_other(&self, sort: Sort) -> geoformats::WriteOptions {
-        let (memory, share) =
-            (self.memory.unwrap_or(MEMORY), if sort == Sort::None { 2 } else { 4 });
+        let (memory, share) = (self.budget(), if sort == Sort::None { 2 } else { 4 });
         let write =
             self.temp_dir.iter().fold(self.write.clone(), geoformats::WriteOptions::temp_dir);
         write.memory(memory / share).overwrite(self.force)
@@ -212,40 +232,47 @@ impl Options {
     pub(crate) fn spatial_read_ahead(&self) -> usize {
         /// With fewer bytes than this, each page of a wide table would be decompressed many times.
         const LEAST: usize = 24 << 20;
-        LEAST + self.memory.unwrap_or(MEMORY) / 8
+        LEAST + self.budget() / 8
     }
 
     pub(crate) fn writing(&self, sort: Sort) -> spatial_parquet::WriteOptions {
-        let spatial = self.spatial.clone().sort(sort).overwrite(self.force).append(self.append);
+        let spatial = self
+            .spatial
+            .clone()
+            .sort(sort)
+            .overwrite(self.force)
+            .append(self.adds_to_folder() || !self.partition_by.is_empty());
         let spatial = self.memory.into_iter().fold(spatial, spatial_parquet::WriteOptions::memory);
         let spatial = self.temp_dir.iter().fold(spatial, spatial_parquet::WriteOptions::temp_dir);
         self.max_file_size.into_iter().fold(spatial, spatial_parquet::WriteOptions::max_file_size)
     }
 
     pub(crate) fn format_for(&self, output: &Path) -> Result<OutputFormat> {
-        let cause = || {
-            unknown_format(&format!(
-                "the extension of {} names no format that can be written",
-                display_name(output)
-            ))
-        };
-        let of_folder =
-            (self.max_file_size.is_some() || self.append).then_some(OutputFormat::SpatialParquet);
-        match self
-            .format
-            .or_else(|| OutputFormat::from_path(output))
-            .or(of_folder)
-            .ok_or_else(cause)?
-        {
-            OutputFormat::Other(_) if of_folder.is_some() => Err(Error::Usage(format!(
-                "{} is for Spatial Parquet output",
-                if self.append { "--append" } else { "--max-file-size" }
-            ))),
-            _ if self.append && self.force => Err(Error::Usage(
-                "--append keeps what --force would replace, so give only one".to_owned(),
-            )),
-            format => Ok(format),
-        }
+        let of_folder = self.folder_flag().map(|_| OutputFormat::SpatialParquet);
+        let format = self.format.or_else(|| OutputFormat::from_path(output)).or(of_folder);
+        let format = format.ok_or_else(|| unknown_extension(output))?;
+        let holds_metadata = matches!(
+            format,
+            OutputFormat::SpatialParquet
+                | OutputFormat::Other(Format::GeoParquet | Format::Arrow | Format::ArrowStream)
+        );
+        let reserved = self.metadata.iter().find(|(key, _)| !spq_columns::is_user_key(key));
+        Err(Error::Usage(match (format, self.folder_flag()) {
+            (OutputFormat::Other(_), Some(flag)) => format!("{flag} is for Spatial Parquet output"),
+            (_, Some(flag)) if output.as_os_str() == STANDARD_STREAM => {
+                format!("{flag} needs a folder to write to, not a stream")
+            }
+            (_, Some(flag)) if self.adds_to_folder() && self.force => {
+                format!("{flag} keeps what --force would replace, so give only one")
+            }
+            _ if !self.metadata.is_empty() && !holds_metadata => {
+                "--metadata is for Parquet and Arrow output".to_owned()
+            }
+            _ if let Some((key, _)) = reserved => {
+                format!("--metadata cannot set `{key}`, which programs use for themselves")
+            }
+            _ => return Ok(format),
+        }))
     }
 
     pub(crate) fn sort_for(&self, format: OutputFormat) -> Sort {

@@ -2,21 +2,21 @@
 
 use std::io;
 use std::path::Path;
+use std::sync::Arc;
 
 use arrow_array::RecordBatch;
-use arrow_schema::{FieldRef, Schema, SchemaRef};
+use arrow_schema::SchemaRef;
 use geoformats::Format;
-use spatial_parquet::geoschema::arrow::is_geometry;
-use spatial_parquet::{GeometryField, Sort, Sorter};
-use spq_catalog::Catalog;
-use spq_storage::inside;
+use spatial_parquet::{Sort, Sorter};
 
-use crate::options::STANDARD_STREAM;
+use crate::folder::FolderWriter;
+use crate::output_format::STANDARD_STREAM;
 use crate::{Options, OutputFormat, Report, Result};
 
 pub(crate) enum Output {
     Spatial(Box<spatial_parquet::Writer<'static>>),
-    Other(geoformats::Writer),
+    Folder(Box<FolderWriter>),
+    Other(Box<geoformats::Writer>),
     Sorted { sorter: Box<Sorter>, writer: Box<dyn FnOnce(SchemaRef) -> Result<geoformats::Writer>> },
 }
 
@@ -51,39 +51,18 @@ fn other_writer(
     })
 }
 
-/// The schema with each CRS spelled as the folder's files spell it, where it means the same. The writer
-/// refuses whatever else differs.
-fn spelled_as_in(folder: &Path, schema: SchemaRef) -> SchemaRef {
-    let samples = spq_storage::find(&[&inside(folder, "")]).ok().map(Catalog::samples);
-    let Some(known) =
-        samples.and_then(|catalog| spatial_parquet::Reader::try_from(&catalog.files[0]).ok())
-    else {
-        return schema;
-    };
-    let respelled = |field: &FieldRef| {
-        let theirs =
-            GeometryField::from_field(known.schema().field_with_name(field.name()).ok()?).ok()?;
-        let mut ours = GeometryField::from_field(field)
-            .ok()
-            .filter(|ours| is_geometry(field) && geoformats::same_crs(&ours.crs, &theirs.crs))?;
-        ours.crs = theirs.crs;
-        Some(field.as_ref().clone().with_metadata(ours.to_field("").metadata().clone()).into())
-    };
-    let fields: Vec<FieldRef> = schema
-        .fields()
-        .iter()
-        .map(|field| respelled(field).unwrap_or_else(|| field.clone()))
-        .collect();
-    Schema::new_with_metadata(fields, schema.metadata().clone()).into()
-}
-
 impl Output {
-    pub(crate) fn create(path: &Path, schema: SchemaRef, options: &Options) -> Result<Output> {
+    pub(crate) fn create(path: &Path, mut schema: SchemaRef, options: &Options) -> Result<Output> {
         options.check_output(path)?;
         let format = options.format_for(path)?;
         let (sort, to_stdout) = (options.sort_for(format), path.as_os_str() == STANDARD_STREAM);
         let spatial = options.writing(sort);
-        let schema = if options.append { spelled_as_in(path, schema) } else { schema };
+        for (key, value) in &options.metadata {
+            Arc::make_mut(&mut schema).metadata.insert(key.clone(), value.clone());
+        }
+        if options.adds_to_folder() || !options.partition_by.is_empty() {
+            return Ok(Output::Folder(FolderWriter::create(path, schema, options)?.into()));
+        }
         let OutputFormat::Other(format) = format else {
             return Ok(Output::Spatial(Box::new(match to_stdout {
                 true => spatial_parquet::Writer::new(NamedStdout, schema, spatial)?,
@@ -92,7 +71,7 @@ impl Output {
         };
         let write = options.writing_other(sort);
         if sort == Sort::None {
-            return Ok(Output::Other(other_writer(path, format, schema, &write)?));
+            return Ok(Output::Other(other_writer(path, format, schema, &write)?.into()));
         }
         // The real writer is made only after the sort, since the sorted rows' dictionaries may have wider
         // keys. A trial writer is made now, so that a path that cannot be written to fails early.
@@ -107,6 +86,7 @@ impl Output {
     pub(crate) fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         match self {
             Output::Spatial(writer) => Ok(writer.write(batch)?),
+            Output::Folder(writer) => writer.write(batch),
             Output::Sorted { sorter, .. } => Ok(sorter.write(batch)?),
             Output::Other(writer) => Ok(writer.write(batch)?),
         }
@@ -125,7 +105,8 @@ impl Output {
                     ..Report::default()
                 });
             }
-            Output::Other(writer) => writer,
+            Output::Folder(writer) => return writer.finish(tick),
+            Output::Other(writer) => *writer,
             Output::Sorted { sorter, writer } => {
                 warnings = sorter.warnings();
                 let mut writer = writer(sorter.schema()?)?;

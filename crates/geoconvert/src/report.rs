@@ -6,6 +6,8 @@ use spatial_parquet::ReadStats;
 pub struct Report {
     /// Rows written.
     pub rows: u64,
+    /// Rows that [`replace_where`](crate::Options::replace_where) deleted.
+    pub deleted: u64,
     /// Bytes written.
     pub bytes: u64,
     /// The size of the inputs, as far as it is known.

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
+use geoformats::Reprojected;
 use spatial_parquet::ReadStats;
 use spq_columns::{Trimmer, first_rows};
 use spq_jobs::{OrderedQueue, REMOTE_REQUESTS};
@@ -38,6 +39,7 @@ pub struct Scan {
     current: Option<InputScan>,
     finished: BTreeMap<usize, InputOutcome>,
     trimmer: Trimmer,
+    reprojected: Reprojected,
     rows_seen: u64,
     rows_left: u64,
     /// Whether all inputs have been read, and no row matched.
@@ -58,6 +60,7 @@ impl Table {
             current: None,
             finished: BTreeMap::new(),
             trimmer: self.selection.trimmer().spilling(),
+            reprojected: Reprojected::default(),
             rows_seen: 0,
             rows_left: self.selection.limit,
             ended_empty: false,
@@ -68,6 +71,14 @@ impl Table {
 
     /// The number of matching rows, and the scan that found it by reading only what the query tests.
     pub fn count(&self) -> Result<(u64, Scan)> {
+        // Only reprojecting shows which rows it leaves out.
+        if self.reprojection.as_ref().is_some_and(|reprojection| reprojection.skips_invalid()) {
+            let mut scan = self.scan();
+            return Ok((
+                scan.by_ref().map(|batch| Ok(batch?.num_rows() as u64)).sum::<Result<_>>()?,
+                scan,
+            ));
+        }
         let query = Parts {
             columns: Some(Vec::new()),
             without_geometry: true,
@@ -133,7 +144,7 @@ impl Scan {
 
     /// The number of invalid rows left out so far.
     pub fn skipped(&self) -> u64 {
-        let mut all = 0;
+        let mut all = self.reprojected.skipped;
         self.each_input(|_, skipped, _| all += skipped);
         all
     }
@@ -142,6 +153,7 @@ impl Scan {
     pub fn warnings(&self) -> Vec<String> {
         let mut all = self.table.opened.warnings.clone();
         self.each_input(|_, _, warnings| all.extend_from_slice(warnings));
+        all.extend_from_slice(&self.reprojected.warnings);
         let (query, extent) = (&self.table.query, self.table.extent());
         match query.window_warning(&self.table.opened.schema, extent) {
             None if self.ended_empty && extent.is_none() => {
@@ -215,6 +227,17 @@ impl Scan {
         }
     }
 
+    /// Applies what the options ask for beyond the query.
+    fn finished(&mut self, mut batch: RecordBatch) -> Result<RecordBatch> {
+        if let Some(reshape) = &self.table.reshape {
+            batch = reshape.apply(&batch)?;
+        }
+        if let Some(reprojection) = &self.table.reprojection {
+            batch = reprojection.apply(&batch, &mut self.reprojected)?;
+        }
+        Ok(batch)
+    }
+
     fn advance(&mut self) -> Result<Option<RecordBatch>> {
         while self.rows_left > 0
             && let Some(batch) = self.next_input_batch()?
@@ -240,6 +263,7 @@ impl Iterator for Scan {
     fn next(&mut self) -> Option<Result<RecordBatch>> {
         let mut trimmer = std::mem::take(&mut self.trimmer);
         let next = trimmer.next_from(|| self.advance());
+        let next = next.and_then(|batch| batch.map(|batch| self.finished(batch)).transpose());
         next.inspect(|_| self.trimmer = trimmer).inspect_err(|_| self.rows_left = 0).transpose()
     }
 }

@@ -3,17 +3,20 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use arrow_schema::SchemaRef;
-use geoformats::Union;
+use arrow_schema::{Schema, SchemaRef};
+use geoformats::{Reprojection, Union};
 use spatial_parquet::{Bbox, ReadStats};
 use spq_catalog::Catalog;
 use spq_columns::{FolderColumns, pandas};
 use spq_jobs::concurrently;
-use spq_select::{Parts, Selection, UNKNOWN_BOX, around, parts};
-use spq_storage::{Found, Version, display_name};
+use spq_select::{Parts, Selection, UNKNOWN_BOX, around, from_parts, parts};
+use spq_storage::{Found, Listing, Version, display_name};
 
+use crate::columns::{Reshape, to_whole_columns};
+use crate::folder::text_columns;
 use crate::input::{Input, InputReader, is_stream};
-use crate::options::STANDARD_STREAM;
+use crate::output_format::STANDARD_STREAM;
+use crate::region::{has_other_crs, in_crs_of};
 use crate::{Options, Result};
 
 /// Files are opened this many at a time, and then share their schemas.
@@ -26,6 +29,9 @@ pub struct Table {
     pub(crate) opened: Arc<OpenInputs>,
     pub(crate) query: Parts,
     pub(crate) selection: Selection,
+    /// What is done to the selected rows, in this order.
+    pub(crate) reshape: Option<Arc<Reshape>>,
+    pub(crate) reprojection: Option<Arc<Reprojection>>,
     /// The output folder as it was before the inputs were opened, if it is to be replaced.
     pub(crate) replaces: Option<Version>,
 }
@@ -46,7 +52,8 @@ pub(crate) struct OpenInputs {
 /// Spatial Parquet files that agree are one input, which has its folders' columns itself.
 fn as_one_dataset(catalog: &Catalog, name: &Path, options: &Options) -> Result<Option<Input>> {
     let first = &catalog.files[0];
-    if catalog.found() == 1 && !catalog.text_as_views || catalog.files.iter().any(is_stream) {
+    let is_lone_file = catalog.found() == 1 && first.folders.is_empty();
+    if is_lone_file && !catalog.text_as_views || catalog.files.iter().any(is_stream) {
         return Ok(None);
     }
     let reader = spatial_parquet::Reader::try_from(first)
@@ -112,6 +119,10 @@ impl OpenInputs {
         })
     }
 
+    fn extent(&self) -> Option<Bbox> {
+        self.bounds.filter(|bbox| !bbox.is_empty())
+    }
+
     /// Opens the catalog's files. Also returns the number of columns that come from folder names.
     fn of_catalog(
         catalog: &Catalog,
@@ -138,6 +149,29 @@ impl OpenInputs {
     }
 }
 
+/// Opens the files of a listing that may have rows for the options' query.
+fn open_matches(listing: Listing, name: &Path, options: &Options) -> Result<(OpenInputs, Catalog)> {
+    let mut query = parts(&options.query).clone();
+    let mut catalog = Catalog::for_query(listing, &query)?;
+    let (mut opened, added) = OpenInputs::of_catalog(&catalog, name, options)?;
+    let has_columns = to_whole_columns(&mut query, &opened.schema, &options.excluded).is_ok();
+    // A mask's CRS and a missing column are checked later. Here a column only has to be looked for in more files.
+    query
+        .columns
+        .get_or_insert_default()
+        .extend(options.excluded.iter().filter(|_| !has_columns).cloned());
+    if catalog.widen(&query, &opened.schema, added) {
+        opened = OpenInputs::of_catalog(&catalog, name, options)?.0;
+    }
+    Ok((opened, catalog))
+}
+
+/// The reprojection that the options ask for, of batches with this schema.
+pub(crate) fn reprojection(schema: &Schema, options: &Options) -> Result<Option<Reprojection>> {
+    let reprojection = |crs| Reprojection::new(schema, crs, &options.read);
+    Ok(options.to_crs.as_ref().map(reprojection).transpose()?)
+}
+
 impl Table {
     /// Opens files, folders, globs and URLs. `-` is standard input.
     pub fn open(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Table> {
@@ -154,8 +188,14 @@ impl Table {
     ) -> Result<Table> {
         let output = output.as_ref();
         let replaces = options.replaced_version(output)?;
+        let is_parquet =
+            |input: &Path| input.extension().is_some_and(|extension| extension == "parquet");
+        let mut options = options.clone();
+        if options.adds_to_folder() && !inputs.iter().map(AsRef::as_ref).all(is_parquet) {
+            options.read = options.read.text_columns(text_columns(output));
+        }
         let output = Some(output).filter(|output| output.as_os_str() != STANDARD_STREAM);
-        Ok(Table { replaces, ..Table::open_apart_from(inputs, output, options)? })
+        Ok(Table { replaces, ..Table::open_apart_from(inputs, output, &options)? })
     }
 
     fn open_apart_from(
@@ -163,23 +203,45 @@ impl Table {
         output: Option<&Path>,
         options: &Options,
     ) -> Result<Table> {
-        let (paths, query): (Vec<_>, _) =
-            (inputs.iter().map(AsRef::as_ref).collect(), parts(&options.query));
-        let listing = spq_storage::find_inputs(&paths, output)?;
-        let (mut catalog, options) = (Catalog::for_query(listing, query)?, &options.for_inputs());
-        let (mut opened, added) = OpenInputs::of_catalog(&catalog, paths[0], options)?;
-        if catalog.widen(query, &opened.schema, added) {
-            opened = OpenInputs::of_catalog(&catalog, paths[0], options)?.0;
+        let paths: Vec<_> = inputs.iter().map(AsRef::as_ref).collect();
+        Ok(Table::of_listing(spq_storage::find_inputs(&paths, output)?, paths[0], options)?.0)
+    }
+
+    /// Also returns the files that were opened, through which the table's rows are numbered.
+    pub(crate) fn of_listing(
+        listing: Listing,
+        name: &Path,
+        options: &Options,
+    ) -> Result<(Table, Vec<Found>)> {
+        let options = &options.for_inputs();
+        let has_region = parts(&options.query).mask.is_some() || options.bbox_crs.is_some();
+        let again = has_region.then(|| listing.clone());
+        let (mut opened, mut catalog) = open_matches(listing, name, options)?;
+        let query = in_crs_of(&opened.schema, opened.extent(), options)?;
+        // An index has ruled files out by coordinates that have turned out to be in another CRS.
+        if let Some(listing) = again.filter(|_| {
+            catalog.found() > catalog.files.len() && has_other_crs(&opened.schema, options)
+        }) {
+            let transformed = options.clone().query(from_parts(query.clone()));
+            (opened, catalog) = open_matches(listing, name, &transformed)?;
         }
-        Table::new(opened.into(), query.clone())
+        Ok((Table::with_options(opened, query, options)?, catalog.files))
     }
 
     pub(crate) fn of_reader(reader: geoformats::Reader, options: &Options) -> Result<Table> {
         let input = Input::other(reader, "the data".to_owned(), None, None);
-        Table::new(
-            OpenInputs::new(vec![input], &Catalog::default())?.into(),
-            parts(&options.query).clone(),
-        )
+        let opened = OpenInputs::new(vec![input], &Catalog::default())?;
+        let query = in_crs_of(&opened.schema, opened.extent(), options)?;
+        Table::with_options(opened, query, options)
+    }
+
+    fn with_options(opened: OpenInputs, mut query: Parts, options: &Options) -> Result<Table> {
+        let named = query.columns.clone().unwrap_or_default();
+        to_whole_columns(&mut query, &opened.schema, &options.excluded)?;
+        let mut table = Table::new(opened.into(), query)?;
+        table.reshape = Reshape::new(&table.schema(), &named, &options.excluded)?.map(Arc::new);
+        table.reprojection = reprojection(&table.schema(), options)?.map(Arc::new);
+        Ok(table)
     }
 
     pub(crate) fn new(opened: Arc<OpenInputs>, mut query: Parts) -> Result<Table> {
@@ -187,17 +249,21 @@ impl Table {
         // The mask's CRS has now been checked. It is cleared, since a format's own check may know fewer
         // spellings.
         query.mask = query.mask.map(|mask| mask.crs(geoformats::Crs::Unknown));
-        Ok(Table { opened, query, selection, replaces: None })
+        Ok(Table { opened, query, selection, reshape: None, reprojection: None, replaces: None })
     }
 
     /// The columns that the query asks for.
     pub fn schema(&self) -> SchemaRef {
-        self.selection.shown.clone()
+        match (&self.reprojection, &self.reshape) {
+            (Some(reprojection), _) => reprojection.schema(),
+            (_, Some(reshape)) => reshape.schema.clone(),
+            _ => self.selection.shown.clone(),
+        }
     }
 
-    /// The box around all the inputs' primary geometry, if their footers and indexes tell.
+    /// The box around all the inputs' primary geometry, in their own CRS, if their footers and indexes tell.
     pub fn extent(&self) -> Option<Bbox> {
-        self.opened.bounds.filter(|bbox| !bbox.is_empty())
+        self.opened.extent()
     }
 
     /// The same for two tables that found the same files, whatever their queries.
