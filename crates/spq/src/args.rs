@@ -2,10 +2,11 @@
 
 use std::path::PathBuf;
 
-use clap::{ArgGroup, Args, Parser, Subcommand, value_parser};
+use clap::{Args, Parser, Subcommand, value_parser};
 use geoconvert::{OutputFormat, geoformats};
 use spatial_parquet::{Bbox, Crs, Reader};
 
+use crate::selection::{BBOX, RowArgs, SelectionArgs, parse_bbox};
 use crate::writer_flags::WriterFlags;
 
 /// Convert, query and inspect Spatial Parquet files.
@@ -33,6 +34,10 @@ pub(crate) enum Command {
     Convert(Box<ConvertArgs>),
     /// Print or save the features in a window or a shape, or that pass a filter
     Query(Box<QueryArgs>),
+    /// Delete the selected features from a folder
+    Delete(Box<DeleteArgs>),
+    /// Merge a folder's small and overlapping files into well-sorted ones
+    Compact(CompactArgs),
     /// Describe any input
     Info(InfoArgs),
     /// Rebuild the index that spares a query most of a folder's files
@@ -77,7 +82,7 @@ pub(crate) struct JobArgs {
 #[derive(Args)]
 #[command(next_help_heading = "Input")]
 pub(crate) struct SourceArgs {
-    /// Declare the inputs' CRS (EPSG:25830, WKT, PROJJSON or unknown); nothing is reprojected
+    /// Declare the inputs' CRS (EPSG:25830, WKT, PROJJSON or unknown); only --to-crs reprojects
     #[arg(long, value_parser = geoformats::parse_crs)]
     pub crs: Option<Crs>,
     /// Leave out rows whose geometry cannot be read, and count them
@@ -92,7 +97,7 @@ pub(crate) struct SourceArgs {
     /// The column that holds WKT, WKB or GeoJSON, in CSV or plain Parquet or Arrow
     #[arg(long, value_name = "NAME", alias = "wkt", conflicts_with = "lon")]
     pub geometry_column: Option<String>,
-    /// The column that holds longitude, or x
+    /// The column that holds longitude, or x; if the input has other geometry, the column that CSV output gets
     #[arg(long, value_name = "NAME", alias = "x", requires = "lat")]
     pub lon: Option<String>,
     /// The column that holds latitude, or y
@@ -120,9 +125,21 @@ pub(crate) struct TargetArgs {
     /// Replace the output if it exists
     #[arg(long)]
     pub force: bool,
-    /// Add files to the folder OUT, whose columns and CRS must be the same
+    /// Add the rows to the folder OUT, in its types, partitions, layout and order
     #[arg(long, conflicts_with = "force")]
     pub append: bool,
+    /// Add the rows to the folder OUT in the place of those of which this is true
+    #[arg(long, value_name = "SQL", allow_hyphen_values = true, conflicts_with = "force")]
+    pub replace_where: Option<String>,
+    /// Write a folder of key=value folders for these columns
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    pub partition_by: Vec<String>,
+    /// Reproject to this CRS, such as EPSG:27700
+    #[arg(long, value_name = "CRS")]
+    pub to_crs: Option<String>,
+    /// Store a note, such as a licence, in Parquet or Arrow; may be given several times
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub metadata: Vec<String>,
     #[command(flatten)]
     pub writer: WriterFlags,
     /// The version of GeoParquet to write [default: 1.1]
@@ -147,7 +164,7 @@ pub(crate) struct QueryArgs {
     /// Print only the number of features
     #[arg(long, conflicts_with_all = ["output", "to"])]
     pub count: bool,
-    /// Write to this file rather than print one GeoJSON feature a line
+    /// Write to this file rather than print a table on a terminal, or one GeoJSON feature a line to a pipe
     #[arg(short, long, value_name = "OUT")]
     pub output: Option<PathBuf>,
     #[command(flatten)]
@@ -155,29 +172,29 @@ pub(crate) struct QueryArgs {
 }
 
 #[derive(Args)]
-#[command(next_help_heading = "Selection", group = ArgGroup::new("place").multiple(true))]
-pub(crate) struct SelectionArgs {
-    /// Keep features whose own box touches this one; XMIN above XMAX crosses the antimeridian
-    #[arg(long, value_name = BBOX, allow_hyphen_values = true, value_parser = parse_bbox, group = "place")]
-    pub bbox: Option<Bbox>,
-    /// Test the geometry itself against --bbox
-    #[arg(long, requires = "place")]
-    pub exact: bool,
-    /// Keep features that touch this shape, or any in this file, which must be in the inputs' CRS
-    #[arg(long, value_name = "WKT|FILE", group = "place")]
-    pub intersects: Option<String>,
-    /// Keep features of which this is true, such as "height > 20 AND class IN ('house', 'shed')"
-    #[arg(long = "where", value_name = "SQL", allow_hyphen_values = true)]
-    pub filter: Option<String>,
-    /// Read only these columns, and the geometry
-    #[arg(long, value_name = "A,B", value_delimiter = ',')]
-    pub columns: Option<Vec<String>>,
-    /// Stop after this many features
-    #[arg(long, value_name = "N")]
-    pub limit: Option<u64>,
-    /// End standard error with a JSON line that says what was read
-    #[arg(long)]
-    pub stats: bool,
+#[command(
+    after_help = "Examples:\n  spq delete lake/ --where \"id IN (17, 23)\"\n  spq delete lake/ --intersects county.shp"
+)]
+pub(crate) struct DeleteArgs {
+    /// A folder of Spatial Parquet, on a disk or in a store
+    pub folder: PathBuf,
+    #[command(flatten)]
+    pub rows: RowArgs,
+    #[command(flatten)]
+    pub writer: WriterFlags,
+}
+
+#[derive(Args)]
+#[command(after_help = "\
+Files keep their layout and order, and get up to 256M unless --max-file-size says otherwise.
+
+Example:
+  spq compact lake/")]
+pub(crate) struct CompactArgs {
+    /// A folder of Spatial Parquet, on a disk or in a store
+    pub folder: PathBuf,
+    #[command(flatten)]
+    pub writer: WriterFlags,
 }
 
 #[derive(Args)]
@@ -237,20 +254,6 @@ pub(crate) struct DatasetArgs {
 impl DatasetArgs {
     pub(crate) fn open(&self) -> spatial_parquet::Result<Reader> {
         Reader::open_all(&self.inputs)
-    }
-}
-
-const BBOX: &str = "XMIN,YMIN,XMAX,YMAX";
-
-fn parse_bbox(text: &str) -> Result<Bbox, String> {
-    let edges: Option<Vec<f64>> = text
-        .split(',')
-        .map(|edge| edge.trim().parse().ok().filter(|edge: &f64| !edge.is_nan()))
-        .collect();
-    match edges.as_deref() {
-        Some(&[xmin, ymin, xmax, ymax]) if ymin <= ymax => Ok(Bbox::new(xmin, ymin, xmax, ymax)),
-        Some([_, _, _, _]) => Err("YMIN is above YMAX".to_owned()),
-        _ => Err(format!("expected four numbers: {BBOX}")),
     }
 }
 

@@ -32,13 +32,17 @@ pub(crate) fn run(args: &ConvertArgs) -> Result<()> {
     } else {
         String::new()
     };
+    let replaced = match args.job.target.replace_where {
+        Some(_) => format!(" in the place of {}", count(report.deleted, "row")),
+        None => String::new(),
+    };
     let from = if report.input_bytes > 0 {
         format!("{} to ", size(report.input_bytes))
     } else {
         String::new()
     };
     terminal::remark(format_args!(
-        "Wrote {}{skipped} to {}: {from}{} in {:.2} s",
+        "Wrote {}{skipped} to {}{replaced}: {from}{} in {:.2} s",
         count(report.rows, "row"),
         display_name(output),
         size(report.bytes),

@@ -10,6 +10,8 @@ use crate::terminal::{self, count, size};
 
 /// A struct's fields are named if that takes no more characters than this.
 const LONGEST_FIELDS: usize = 48;
+/// A value of the metadata is cut after this many characters. `--json` shows all of it.
+const LONGEST_NOTE: usize = 300;
 
 pub(crate) fn run(args: &InfoArgs) -> Result<()> {
     let described =
@@ -109,6 +111,14 @@ fn text(Description { format, info, .. }: &Description) -> String {
             .bytes_per_vertex()
             .iter()
             .for_each(|bytes| line("bytes per vertex", &format_args!("{bytes:.2}")));
+    }
+    for (key, value) in &info.metadata {
+        let mut shown: String = value.chars().take(LONGEST_NOTE).collect();
+        if shown.len() < value.len() {
+            shown.push('…');
+        }
+        let printable = |text: &str| text.replace(char::is_control, " ");
+        line("metadata", &format_args!("{}={}", printable(key), printable(&shown)));
     }
     let width = info.columns.iter().map(|column| column.name.chars().count()).fold(16, usize::max);
     let _ = write!(out, "\n{:<width$}  {:>10}  type", "column", "size");

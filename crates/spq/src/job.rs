@@ -7,7 +7,8 @@ use geoconvert::{Error, Options, OutputFormat, Result, Table};
 use serde_json::json;
 use spatial_parquet::ReadStats;
 
-use crate::args::{JobArgs, SelectionArgs, TargetArgs};
+use crate::args::{JobArgs, TargetArgs};
+use crate::selection::SelectionArgs;
 use crate::{options, signals, terminal};
 
 /// A flag that would do nothing is more likely a mistake than a wish.
@@ -41,6 +42,8 @@ pub(crate) fn prepare(JobArgs { source, target, .. }: &JobArgs, output: &Path) -
     check_flags(target, output)?;
     let needs_tidying = target.writer.get("max_file_size").is_some()
         || target.append
+        || target.replace_where.is_some()
+        || !target.partition_by.is_empty()
         || spq_storage::as_url(output).is_some();
     let cancelled = if needs_tidying { signals::cancel_flag() } else { Default::default() };
     let options = options::reading(options::writing(target, cancelled)?, source);
@@ -53,7 +56,7 @@ pub(crate) fn open(
     selection: &SelectionArgs,
     options: &Options,
 ) -> Result<Table> {
-    Table::open_for(inputs, output, &options.clone().query(options::query(selection)?))
+    Table::open_for(inputs, output, &selection.added_to(options.clone())?)
 }
 
 pub(crate) fn show_stats(selection: &SelectionArgs, stats: ReadStats) {

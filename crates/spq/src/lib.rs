@@ -2,6 +2,7 @@
 
 mod args;
 mod convert;
+mod folder;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 mod heaps;
 mod info;
@@ -9,6 +10,7 @@ mod job;
 mod options;
 mod plot;
 mod query;
+mod selection;
 mod signals;
 mod terminal;
 mod verify;
@@ -20,7 +22,8 @@ use std::io::ErrorKind;
 use clap::{CommandFactory, Parser};
 use geoconvert::{Error, Result};
 
-use crate::args::{Cli, Command, TargetArgs};
+use crate::args::{Cli, Command};
+use crate::writer_flags::WriterFlags;
 
 /// Each thread gets a stack of this many bytes, as a main thread usually has.
 const STACK_BYTES: usize = 8 << 20;
@@ -32,6 +35,8 @@ fn run(command: Command) -> Result<()> {
     match command {
         Command::Convert(args) => convert::run(&args),
         Command::Query(args) => query::run(&args),
+        Command::Delete(args) => folder::delete(&args),
+        Command::Compact(args) => folder::compact(&args),
         Command::Index(args) => {
             let (files, rows) = geoconvert::index(&args.folder)?;
             terminal::remark(format_args!(
@@ -52,10 +57,12 @@ fn run(command: Command) -> Result<()> {
     }
 }
 
-fn target(cli: &Cli) -> Option<&TargetArgs> {
+fn writer_flags(cli: &Cli) -> Option<&WriterFlags> {
     match &cli.command {
-        Command::Convert(args) => Some(&args.job.target),
-        Command::Query(args) => Some(&args.job.target),
+        Command::Convert(args) => Some(&args.job.target.writer),
+        Command::Query(args) => Some(&args.job.target.writer),
+        Command::Delete(args) => Some(&args.writer),
+        Command::Compact(args) => Some(&args.writer),
         _ => None,
     }
 }
@@ -65,9 +72,9 @@ fn target(cli: &Cli) -> Option<&TargetArgs> {
 fn threads(cli: &Cli) -> usize {
     const ALWAYS_ALLOWED: u64 = 8;
     const BYTES_FOR_ANOTHER: u64 = 8 << 20;
-    let most = target(cli).and_then(|target| {
-        let usual = (ALWAYS_ALLOWED + target.writer.memory()? / BYTES_FOR_ANOTHER) as usize;
-        Some(if target.writer.get("effort") == Some("max") { usual / 3 } else { usual })
+    let most = writer_flags(cli).and_then(|flags| {
+        let usual = (ALWAYS_ALLOWED + flags.memory()? / BYTES_FOR_ANOTHER) as usize;
+        Some(if flags.get("effort") == Some("max") { usual / 3 } else { usual })
     });
     let cores = || std::thread::available_parallelism().map_or(1, usize::from);
     match (cli.threads.map(usize::from), most) {
@@ -83,7 +90,7 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     terminal::quieten_contained_panics();
     spq_storage::before_named_temporary(signals::remove_temporaries_first);
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    if let Some(memory) = target(&cli).and_then(|target| target.writer.memory()) {
+    if let Some(memory) = writer_flags(&cli).and_then(WriterFlags::memory) {
         heaps::limit(memory);
     }
     // This fails only if the pool exists already, and nothing has used it yet.

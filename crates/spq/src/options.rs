@@ -4,15 +4,10 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use geoconvert::geoformats::ReadOptions;
-use geoconvert::{Keywords, Options, Result, read_mask};
-use spatial_parquet::{Filter, Query};
+use geoconvert::{Keywords, Options, Result};
 
-use crate::args::{SelectionArgs, SourceArgs, TargetArgs};
-
-/// Applies a builder method if its flag was given.
-fn with<B, T>(builder: B, value: Option<T>, set: impl Fn(B, T) -> B) -> B {
-    value.into_iter().fold(builder, set)
-}
+use crate::args::{SourceArgs, TargetArgs};
+use crate::selection::with;
 
 /// Adds the flags of the input to `options`.
 pub(crate) fn reading(options: Options, args: &SourceArgs) -> Options {
@@ -30,25 +25,26 @@ pub(crate) fn reading(options: Options, args: &SourceArgs) -> Options {
     with(options.read_options(read), args.crs.clone(), Options::crs)
 }
 
-pub(crate) fn query(args: &SelectionArgs) -> Result<Query> {
-    let mut query = with(Query::new().exact(args.exact), args.bbox, Query::bbox);
-    query = with(query, args.filter.as_deref().map(Filter::parse).transpose()?, Query::filter);
-    query = with(query, args.intersects.as_deref().map(read_mask).transpose()?, Query::intersects);
-    query = with(query, args.limit, Query::limit);
-    Ok(with(query, args.columns.as_ref(), |query, names| {
-        query.columns(names.iter().filter(|name| !name.is_empty()))
-    }))
+/// The options that these keywords stand for. The writer stops once `cancelled` is set.
+pub(crate) fn of_keywords(given: &[(&str, String)], cancelled: Arc<AtomicBool>) -> Result<Options> {
+    let mut keywords = Keywords::default();
+    keywords.cancelled = cancelled;
+    for (name, text) in given {
+        keywords = keywords.with(name, text)?.expect("each flag is a keyword");
+    }
+    keywords.options()
 }
 
-/// The flags of the output. The writer stops once `cancelled` is set.
+/// The flags of the output.
 pub(crate) fn writing(args: &TargetArgs, cancelled: Arc<AtomicBool>) -> Result<Options> {
     let mut given = args.writer.0.clone();
     given.push(("raw", args.raw.to_string()));
     given.extend(args.geoparquet_version.clone().map(|version| ("geoparquet_version", version)));
-    let mut keywords = Keywords::default();
-    keywords.cancelled = cancelled;
-    for (name, text) in given {
-        keywords = keywords.with(name, &text)?.expect("each flag is a keyword");
-    }
-    Ok(with(keywords.options()?, args.to, Options::format).force(args.force).append(args.append))
+    given.extend(args.replace_where.clone().map(|filter| ("replace_where", filter)));
+    given.extend(args.to_crs.clone().map(|crs| ("to_crs", crs)));
+    given.extend(args.partition_by.iter().map(|column| ("partition_by", column.clone())));
+    given.extend(args.metadata.iter().map(|pair| ("metadata", pair.clone())));
+    Ok(with(of_keywords(&given, cancelled)?, args.to, Options::format)
+        .force(args.force)
+        .append(args.append))
 }

@@ -1,13 +1,18 @@
+use std::io::IsTerminal;
 use std::path::Path;
 
-use geoconvert::Result;
+use geoconvert::geoformats::Format;
+use geoconvert::{OutputFormat, Result};
 
 use crate::args::QueryArgs;
 use crate::{job, signals, terminal};
 
 pub(crate) fn run(args: &QueryArgs) -> Result<()> {
     let output = args.output.as_deref().unwrap_or(Path::new("-"));
-    let options = job::prepare(&args.job, output)?;
+    let mut options = job::prepare(&args.job, output)?;
+    if args.output.is_none() && args.job.target.to.is_none() && std::io::stdout().is_terminal() {
+        options = options.format(OutputFormat::Other(Format::Table));
+    }
     let table = job::open(&args.inputs, output, &args.job.selection, &options)?;
     let (stats, warnings) = if args.count {
         let (rows, scan) = table.count()?;

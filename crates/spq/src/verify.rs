@@ -6,11 +6,7 @@ use crate::terminal::{self, count, size};
 pub(crate) fn run(args: &VerifyArgs) -> Result<()> {
     let reader = args.dataset.open()?;
     let (info, found) = (reader.info(), reader.verify());
-    for name in &found.without_checksums {
-        terminal::warn(&[format!(
-            "{name}: another tool wrote it, so it has no checksums, and was only decoded"
-        )]);
-    }
+    terminal::warn(&found.warnings());
     if found.faults.is_empty() {
         terminal::warn(&reader.warnings());
     }
