@@ -9,6 +9,7 @@ mod order;
 mod query;
 mod read;
 mod scan;
+mod verify;
 mod write;
 
 use pyo3::prelude::*;
@@ -26,7 +27,9 @@ mod _native {
     #[pymodule_export]
     use crate::read::{Dataset, hilbert_keys, index, info};
     #[pymodule_export]
-    use crate::write::{convert, write};
+    use crate::verify::verify;
+    #[pymodule_export]
+    use crate::write::{convert, edit, write};
 
     /// The names of the options that every front passes on to the writer.
     #[pyo3::pyfunction]

@@ -1,5 +1,6 @@
 //! From keywords to a query.
 
+use geoconvert::Options;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use spatial_parquet::{Bbox, Crs, Filter, Mask, Query};
@@ -23,6 +24,18 @@ fn mask(shapes: Shapes) -> geoconvert::Result<Mask> {
     }
 }
 
+/// The CRS of the selection's window, if it has one of its own.
+pub(crate) fn bbox_crs(selection: &Bound<'_, PyDict>) -> PyResult<Option<Crs>> {
+    let text: Option<String> =
+        selection.get_item("bbox_crs")?.map(|crs| crs.extract()).transpose()?;
+    text.map(|text| geoconvert::geoformats::parse_crs(&text).map_err(value_error)).transpose()
+}
+
+/// The options with the query and the CRS of its window.
+pub(crate) fn selecting(options: Options, query: Query, bbox_crs: Option<Crs>) -> Options {
+    bbox_crs.into_iter().fold(options.query(query), Options::bbox_crs)
+}
+
 pub(crate) fn parse(selection: &Bound<'_, PyDict>) -> PyResult<Query> {
     let mut query = Query::new();
     for (name, value) in selection.iter().filter(|(_, value)| !value.is_none()) {
@@ -39,7 +52,7 @@ pub(crate) fn parse(selection: &Bound<'_, PyDict>) -> PyResult<Query> {
             "rows" => query.rows(value.extract::<Vec<u64>>()?),
             "row_numbers" => query.row_numbers(value.extract::<String>()?),
             "without_geometry" if value.is_truthy()? => query.without_geometry(),
-            "without_geometry" => query,
+            "without_geometry" | "bbox_crs" => query,
             "row_group" => query.row_group(value.extract()?),
             "only_file" => {
                 from_parts(Parts { only_file: value.extract()?, ..parts(&query).clone() })

@@ -16,6 +16,7 @@ use crate::capsule::{Stream, export_schema, import_stream};
 use crate::errors::{to_python, value_error, warn};
 use crate::options::for_reading;
 use crate::order::Order;
+use crate::query::{bbox_crs, selecting};
 use crate::scan::Scan;
 
 /// A row group's file, its index there, its size in bytes, and the values of the `key=value` folders above the file.
@@ -92,7 +93,8 @@ impl Dataset {
             let unlimited = from_parts(Parts { limit: None, ..parts(&query).clone() });
             query = unlimited.row_numbers(number_column.as_deref().unwrap_or(NUMBERS));
         }
-        let options = options.map_or(Ok(Options::new()), for_reading)?.query(query.clone());
+        let options = options.map_or(Ok(Options::new()), for_reading)?;
+        let options = selecting(options, query.clone(), bbox_crs(selection)?);
         let table = py.detach(|| Table::open(&paths, &options)).map_err(to_python)?;
         if let Some(&last) = rows.as_deref().and_then(<[u64]>::last) {
             py.detach(|| check_range(&table, last)).map_err(to_python)?;

@@ -10,6 +10,7 @@ use pyo3::types::PyDict;
 use crate::capsule::import_stream;
 use crate::errors::{to_python, warn};
 use crate::options::parse;
+use crate::query::{bbox_crs, selecting};
 
 /// Rows and bytes written, and invalid rows skipped.
 type Totals = (u64, u64, u64);
@@ -19,20 +20,20 @@ const POLL: Duration = Duration::from_millis(50);
 const POLLS_TO_STOP: u32 = 40;
 
 /// Runs `work` on another thread without the GIL, while this one watches for Ctrl-C.
-fn run(
+fn run<T: Send + 'static>(
     py: Python<'_>,
     keywords: Keywords,
-    work: impl FnOnce(&Keywords) -> geoconvert::Result<Report> + Send + 'static,
-) -> PyResult<Totals> {
+    work: impl FnOnce(&Keywords) -> geoconvert::Result<T> + Send + 'static,
+) -> PyResult<T> {
     let (cancelled, waiter) = (keywords.cancelled.clone(), std::thread::current());
     let (sender, receiver) = std::sync::mpsc::sync_channel(1);
     std::thread::Builder::new().spawn(move || {
         let _ = sender.send(work(&keywords));
         waiter.unpark();
     })?;
-    let report = loop {
+    loop {
         match receiver.try_recv() {
-            Ok(result) => break result.map_err(to_python)?,
+            Ok(result) => return result.map_err(to_python),
             Err(std::sync::mpsc::TryRecvError::Empty) => {
                 py.detach(|| std::thread::park_timeout(POLL))
             }
@@ -43,7 +44,10 @@ fn run(
             py.detach(move || drop(receiver.recv_timeout(POLL * POLLS_TO_STOP)));
             return Err(interrupt);
         }
-    };
+    }
+}
+
+fn totals(py: Python<'_>, report: Report) -> PyResult<Totals> {
     warn(py, &report.warnings)?;
     Ok((report.rows, report.bytes, report.skipped))
 }
@@ -56,7 +60,10 @@ pub(crate) fn write(
     keywords: &Bound<'_, PyDict>,
 ) -> PyResult<Totals> {
     let (keywords, batches) = (parse(keywords)?, import_stream(data)?);
-    run(data.py(), keywords, move |keywords| keywords.write(batches, geometry, &path))
+    totals(
+        data.py(),
+        run(data.py(), keywords, move |keywords| keywords.write(batches, geometry, &path))?,
+    )
 }
 
 #[pyfunction]
@@ -66,10 +73,32 @@ pub(crate) fn convert(
     selection: &Bound<'_, PyDict>,
     keywords: &Bound<'_, PyDict>,
 ) -> PyResult<Totals> {
-    let query = crate::query::parse(selection)?;
-    run(keywords.py(), parse(keywords)?, move |keywords| {
+    let (query, crs) = (crate::query::parse(selection)?, bbox_crs(selection)?);
+    let report = run(keywords.py(), parse(keywords)?, move |keywords| {
         keywords.run(|options, progress| {
-            geoconvert::convert(&inputs, output, &options.query(query), progress)
+            geoconvert::convert(&inputs, output, &selecting(options, query, crs), progress)
         })
-    })
+    });
+    totals(keywords.py(), report?)
+}
+
+/// Deletes the rows of a `selection`, or with none compacts. Returns the rows deleted, and the files removed and written.
+#[pyfunction]
+pub(crate) fn edit(
+    folder: PathBuf,
+    selection: Option<&Bound<'_, PyDict>>,
+    keywords: &Bound<'_, PyDict>,
+) -> PyResult<(u64, usize, usize)> {
+    let query = selection.map(crate::query::parse).transpose()?;
+    let crs = selection.map(bbox_crs).transpose()?.flatten();
+    let edited = run(keywords.py(), parse(keywords)?, move |keywords| {
+        keywords.run(|options, progress| match query {
+            Some(query) => {
+                geoconvert::delete(folder, &selecting(options, query, crs), || progress(0.0))
+            }
+            None => geoconvert::compact(folder, &options, || progress(0.0)),
+        })
+    })?;
+    warn(keywords.py(), &edited.warnings)?;
+    Ok((edited.deleted, edited.files_removed, edited.files_written))
 }

@@ -33,8 +33,8 @@ def test_reading_and_converting_take_one_selection(cities, tmp_path):
     scan = sp.read(cities, **selection)
     assert pa.table(scan) == pa.table(scan) == scan.to_arrow()
     assert sp.info(cities)["rows"] == len(everything)
-    with pytest.raises(ValueError, match="mask's CRS"):
-        sp.read(cities, intersects=frame.to_crs(3857))
+    projected = frame.segmentize(0.01).to_crs(3857)
+    assert len(sp.read(cities, intersects=projected)) == everything.intersects(TRIANGLE).sum()
     with pytest.raises(ValueError, match="position 14: `name` holds text"):
         sp.read(cities, where="1=1 OR name =5")
 

@@ -5,19 +5,23 @@ from types import ModuleType
 
 from ._native import VERSION as __version__
 from ._native import DamagedFileError
-from ._read import Scan, info, read, read_geopandas
-from ._write import Report, convert, index, write
+from ._read import Scan, info, read, read_geopandas, verify
+from ._write import Edited, Report, compact, convert, delete, index, write
 
 __all__ = [
     "DamagedFileError",
+    "Edited",
     "Report",
     "Scan",
     "__version__",
+    "compact",
     "convert",
+    "delete",
     "index",
     "info",
     "read",
     "read_geopandas",
+    "verify",
     "write",
 ]
 

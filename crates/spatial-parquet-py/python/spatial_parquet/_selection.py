@@ -5,23 +5,40 @@ from __future__ import annotations
 import operator
 import os
 from collections.abc import Callable, Iterable
-from typing import Any, TypedDict
+from typing import Any, Protocol, TypedDict
+
+from ._options import crs_text
 
 
-class Selection(TypedDict, total=False):
-    bbox: Iterable[float] | None
+class Bounded(Protocol):
+    """A Shapely geometry, or GeoPandas data."""
+
+    @property
+    def bounds(self) -> Any: ...
+
+
+Window = Iterable[float] | Bounded
+
+
+class RowSelection(TypedDict, total=False):
+    bbox: Window | None
+    bbox_crs: object
     exact: bool
     intersects: object
     where: str | None
+
+
+class Selection(RowSelection, total=False):
     columns: Iterable[str] | None
     limit: int | None
 
 
-def _edges(bbox: Iterable[float]) -> list[float]:
+def _edges(bbox: Any) -> list[float]:
+    bbox = bbox.total_bounds if hasattr(bbox, "total_bounds") else getattr(bbox, "bounds", bbox)
     try:
         xmin, ymin, xmax, ymax = map(float, [] if isinstance(bbox, str | bytes) else bbox)
     except (TypeError, ValueError):
-        cause = "bbox must be (xmin, ymin, xmax, ymax), such as a geometry's `bounds`"
+        cause = "bbox must be (xmin, ymin, xmax, ymax), a Shapely geometry or GeoPandas data"
         raise ValueError(cause) from None
     return [xmin, ymin, xmax, ymax]
 
@@ -53,6 +70,12 @@ def normalised(**given: Any) -> dict[str, object]:
     selection = {name: value for name, value in given.items() if value is not None}
     if selection.get("exact") and not {"bbox", "intersects"} & selection.keys():
         raise ValueError("exact needs a bbox")
+    if (crs := getattr(selection.get("bbox"), "crs", None)) is not None:
+        selection.setdefault("bbox_crs", crs)
+    if "bbox_crs" in selection:
+        if "bbox" not in selection:
+            raise ValueError("bbox_crs needs a bbox")
+        selection["bbox_crs"] = crs_text(selection["bbox_crs"])
     if isinstance(selection.get("columns"), str):
         selection["columns"] = [selection["columns"]]
     converters: dict[str, Callable[[Any], object]]

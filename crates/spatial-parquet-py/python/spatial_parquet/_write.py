@@ -1,12 +1,13 @@
 from __future__ import annotations
 
 import sys
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypedDict
 
 from . import _native
-from ._options import GeometryOptions, InputOptions, as_flags
+from ._options import GeometryOptions, InputOptions, ResultOptions, as_flags, known_flags
 from ._paths import Path, Paths, listed
-from ._selection import Selection, normalised
+from ._selection import RowSelection, Selection, normalised
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -20,10 +21,17 @@ class Report(NamedTuple):
     skipped: int
 
 
-class WriteOptions(GeometryOptions, total=False):
-    to: str
-    force: bool
-    append: bool
+class Edited(NamedTuple):
+    """What `delete` or `compact` did."""
+
+    deleted: int
+    files_removed: int
+    files_written: int
+
+
+class FileOptions(TypedDict, total=False):
+    """How Spatial Parquet files are written."""
+
     sort: Literal["hilbert", "z", "rgrove", "none"]
     sort_group: int
     memory: int | str
@@ -33,10 +41,23 @@ class WriteOptions(GeometryOptions, total=False):
     codec: Literal["auto", "fp-delta"]
     effort: Literal["fast", "default", "max"]
     compression: Literal["none", "gzip", "snappy", "zstd"]
+
+
+class WriteOptions(FileOptions, GeometryOptions, ResultOptions, total=False):
+    to: str
+    force: bool
+    append: bool
+    replace_where: str
+    partition_by: str | Iterable[str]
+    metadata: Mapping[str, str]
     precision: int
     geoparquet_version: Literal["1.1", "2.0"]
     raw: bool
     rewind: bool
+
+
+class DeleteOptions(FileOptions, RowSelection, total=False):
+    pass
 
 
 class ConvertOptions(WriteOptions, InputOptions, Selection, total=False):
@@ -78,6 +99,20 @@ def convert(inputs: Paths, output: Path, **options: Unpack[ConvertOptions]) -> R
     keywords = as_flags(options)
     selection = normalised(**{name: keywords.pop(name, None) for name in Selection.__annotations__})
     return Report(*_native.convert(listed(inputs), output, selection, keywords))
+
+
+def delete(folder: Path, **options: Unpack[DeleteOptions]) -> Edited:
+    """Deletes the rows that `where`, `bbox` and `intersects` select, as `spq delete` does."""
+    keywords = known_flags(options, DeleteOptions)
+    selection = normalised(
+        **{name: keywords.pop(name, None) for name in RowSelection.__annotations__}
+    )
+    return Edited(*_native.edit(folder, selection, keywords))
+
+
+def compact(folder: Path, **options: Unpack[FileOptions]) -> Edited:
+    """Merges a folder's small and overlapping files, as `spq compact` does."""
+    return Edited(*_native.edit(folder, None, known_flags(options, FileOptions)))
 
 
 def index(folder: Path) -> None:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import polars as pl
 from polars.io.plugins import register_io_source
 
 from ._paths import Paths
 from ._polars_filter import to_where
+from ._selection import Window
 from ._source import Source
 
 __all__ = ["scan"]
@@ -16,7 +17,7 @@ __all__ = ["scan"]
 
 def scan(
     path: Paths,
-    bbox: Iterable[float] | None = None,
+    bbox: Window | None = None,
     exact: bool = False,
     *,
     intersects: object = None,
