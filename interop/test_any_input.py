@@ -59,19 +59,16 @@ def test_a_filter_sees_the_united_columns(tmp_path):
         assert query(*inputs, "--where", where, "--columns", "id")["id"].to_pylist() == expected
 
 
-def test_a_mask_in_another_crs_is_refused(cities, tmp_path):
+def test_a_mask_may_state_any_crs(cities, tmp_path):
     mask = geopandas.GeoSeries.from_wkt([TRIANGLE], crs=4326)
     mask.to_file(tmp_path / "same.shp")
-    mask.to_crs(3857).to_file(tmp_path / "other.gpkg")
+    mask.segmentize(0.01).to_crs(3857).to_file(tmp_path / "other.gpkg")
     (tmp_path / "plain.wkt").write_text(TRIANGLE)
     source, expected = convert(CITIES, tmp_path / "in.parquet"), cities.intersects(mask[0]).sum()
     for same in [tmp_path / "same.shp", tmp_path / "plain.wkt", f"SRID=4326;{TRIANGLE}"]:
         assert query(source, "--intersects", same).num_rows == expected
-    for other in [tmp_path / "other.gpkg", f"SRID=3857;{TRIANGLE}"]:
-        assert (
-            "mask's CRS is EPSG:3857"
-            in spq("query", source, "--intersects", other, status=2).stderr
-        )
+    assert query(source, "--intersects", tmp_path / "other.gpkg").num_rows == expected
+    assert query(source, "--intersects", f"SRID=3857;{TRIANGLE}").num_rows == 0
     assert "No such file" in spq("query", source, "--intersects", "a (1).shp", status=1).stderr
 
 

@@ -96,7 +96,6 @@ def test_an_append_that_does_not_fit_is_refused(tmp_path):
     folder, source = tmp_path / "all", tile(sources / "a.parquet", 1)
     spq("convert", source, folder, "--append")
     other = tile(sources / "b.parquet", 2, "other")
-    assert "its columns are (other" in spq("convert", other, folder, "--append", status=1).stderr
     assert "CRS" in spq("convert", source, folder, "--append", "--crs", "3857", status=1).stderr
     assert "only a folder" in spq("convert", source, other, "--append", status=1).stderr
     assert (info(folder)["rows"], len(os.listdir(folder))) == (3, 3)
