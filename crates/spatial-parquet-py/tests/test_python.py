@@ -109,7 +109,7 @@ def test_failures_are_ordinary_exceptions(grid, tmp_path):
         sp.write(points(0, 1), tmp_path / "new.kml")
     with pytest.raises(ValueError, match="`n` is not geometry"):
         sp.write(points(0, 1), tmp_path / "new.parquet", geometry="n")
-    windows = [{"bbox": bbox} for bbox in [(1, 2, 3), (0, 1, 1, 0), "1234", shapely.Point(1, 2)]]
+    windows = [{"bbox": bbox} for bbox in [(1, 2, 3), (0, 1, 1, 0), "1234", object()]]
     for wrong in {"columns": ["absent"]}, {"exact": True}, *windows:
         with pytest.raises(ValueError):
             sp.read(grid, **wrong)
