@@ -216,10 +216,11 @@ impl Dataset {
         Ok(Stream::new(RecordBatchIterator::new(batches, scan.schema)))
     }
 
-    /// One attribute of all rows, or with `selected` of the query's rows.
+    /// One attribute of all rows, or with `selected` of the query's rows and with only the categories that they use.
     #[pyo3(signature = (name, selected = false))]
     fn column(&self, py: Python<'_>, name: String, selected: bool) -> PyResult<Stream> {
-        let rows = if selected { self.query.clone() } else { Query::new() };
+        // Any limit makes the reader drop unused categories.
+        let rows = if selected { self.query.clone().limit(u64::MAX - 1) } else { Query::new() };
         let query = rows.columns([name]).without_geometry();
         Ok(Stream::new(
             py.detach(|| spatial_parquet::scan(&self.paths, &query))

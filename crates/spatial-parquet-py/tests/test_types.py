@@ -4,6 +4,7 @@ import datetime
 
 import matrix
 import pandas as pd
+import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -52,8 +53,8 @@ def test_every_arrow_type_goes_through_spark(spark, table, tmp_path):
     written = through_spark(spark, tmp_path / "in.parquet", tmp_path / "out")
     found, expected = seen_by_pyarrow(sp.read(written).to_arrow()), seen_by_pyarrow(table)
     for name, (kind, *_) in expected.items():
-        # Spark keeps only the unordered categories that rows use.
-        if "ordered=0" in str(kind):
+        # Spark keeps only the categories that rows use.
+        if "ordered=" in str(kind):
             found[name], expected[name] = found[name][:2], expected[name][:2]
     assert_same(found, expected)
 
@@ -72,7 +73,22 @@ def test_spark_writes_no_category_of_a_row_that_was_left_out(spark, tmp_path):
 
     is_open, opened = "site <> 'WITHHELD'", ["also open", "open"]
     assert categories(load(spark, source, where=is_open)) == (opened, ["low", "high"])
-    assert categories(load(spark, source).filter(is_open)) == (opened, ["low", "mid", "high"])
+    assert categories(load(spark, source).filter(is_open)) == (opened, ["low", "high"])
+
+
+def test_files_from_spark_agree_on_the_order_of_the_categories_that_are_left(spark, tmp_path):
+    ranks = pl.Series(["high", "WITHHELD", "low"], dtype=pl.Enum(["low", "WITHHELD", "high"]))
+    frame = pl.DataFrame({"rank": ranks, "lon": 1, "lat": [1, 2, 3]})
+    sp.write(frame, tmp_path / "in.parquet", sort="none")
+    rows = load(spark, tmp_path / "in.parquet").filter("rank <> 'WITHHELD'")
+    save(rows.repartitionByRange(2, "rank"), tmp_path / "out")
+    tables = [*map(pq.read_table, sorted((tmp_path / "out").glob("*.parquet")))]
+    assert [table["rank"].to_pylist() for table in tables] == [["high"], ["low"]]
+    for table in tables:
+        assert table["rank"].chunk(0).dictionary.to_pylist() == ["low", "high"]
+        assert b"WITHHELD" not in table.schema.serialize().to_pybytes()
+    save(rows.limit(0), tmp_path / "none")
+    assert b"WITHHELD" not in next((tmp_path / "none").glob("*.parquet")).read_bytes()
 
 
 def test_every_duckdb_type_goes_through_spark(spark, tmp_path):

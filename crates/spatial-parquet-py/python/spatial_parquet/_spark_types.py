@@ -22,7 +22,8 @@ _GEOARROW = "geoarrow"
 _RESPELLED = "respelled"
 # Set on the primary geometry, if there are others.
 _PRIMARY = "primary"
-# An Arrow IPC stream, in base64, of the column as it was, with any ordered categories and no rows.
+# An Arrow IPC stream, in base64, of the column as it was, with no rows and with the ordered
+# categories that its rows used.
 _ORIGINAL = "arrow"
 _NAME_KEY, _METADATA_KEY = b"ARROW:extension:name", b"ARROW:extension:metadata"
 _PARQUET_TYPE = b"parquet:type"
@@ -111,12 +112,19 @@ def _has_finer_values(dataset: _native.Dataset, field: pa.Field) -> bool:
     return False
 
 
+def has_order(field: pa.Field) -> bool:
+    return "ordered=1" in str(field.type)
+
+
+def used_categories(dataset: _native.Dataset, name: str) -> pa.RecordBatch:
+    """A column with no rows, and with the ordered categories that the selected rows use."""
+    batches = pa.RecordBatchReader.from_stream(dataset.column(name, selected=True))
+    return next(iter(batches), empty(batches.schema)).take(pa.array([], pa.int32()))
+
+
 def _remembered(dataset: _native.Dataset, field: pa.Field) -> str:
-    sample = empty([field])
     # Unordered categories are only the rows' values, and must not outlast a filter in Spark.
-    if "ordered=1" in str(field.type):
-        first = pa.RecordBatchReader.from_stream(dataset.column(field.name, selected=True))
-        sample = next(iter(first), sample).take(pa.array([], pa.int32()))
+    sample = used_categories(dataset, field.name) if has_order(field) else empty([field])
     stream = pa.BufferOutputStream()
     with pa.ipc.new_stream(stream, sample.schema) as writer:
         writer.write(sample)

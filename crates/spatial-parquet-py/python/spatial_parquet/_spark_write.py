@@ -16,7 +16,14 @@ from pyspark.sql.datasource import DataSourceArrowWriter, WriterCommitMessage
 from pyspark.sql.types import StructType
 
 from . import _native
-from ._spark_types import conform, for_writing, marked_primary
+from ._spark_types import (
+    conform,
+    for_reading,
+    for_writing,
+    has_order,
+    marked_primary,
+    used_categories,
+)
 
 # Each task writes one file, and Spark's options are text, which a switch does not take.
 _OPTIONS = {*_native.writer_options(), "threads", "crs"} - {"max_file_size", "rewind"}
@@ -45,9 +52,11 @@ class Writer(DataSourceArrowWriter):
         self.geometry = options.get("geometry", marked_primary(schema))
         self.keywords = {key: options[key] for key in _OPTIONS if key in options}
 
-    def write_file(self, batches: Iterable[pa.RecordBatch], partition: int) -> str:
+    def write_file(
+        self, batches: Iterable[pa.RecordBatch], partition: int, wanted: pa.RecordBatch
+    ) -> str:
         # With no extension, the file matches no other tool's `**/*.parquet`.
-        wanted, name = for_writing(self.schema), f"part-{partition:05}-{uuid.uuid4().hex}"
+        name = f"part-{partition:05}-{uuid.uuid4().hex}"
         conformed = (conform(batch, wanted) for batch in batches)
         stream = pa.RecordBatchReader.from_batches(wanted.schema, conformed)
         if self.is_local:
@@ -62,14 +71,35 @@ class Writer(DataSourceArrowWriter):
         if first is None:
             return _Written(None)
         partition = context.partitionId() if context else 0
-        return _Written(self.write_file(itertools.chain([first], iterator), partition))
+        batches = itertools.chain([first], iterator)
+        return _Written(self.write_file(batches, partition, for_writing(self.schema)))
+
+    def without_unused_categories(self, names: list[str]) -> list[str]:
+        """The files, written again if Spark has left out every row of an ordered category. A task
+        cannot drop those itself: files that each lacked others would no longer tell the order."""
+        paths, given = [f"{self.staging}/{name}" for name in names], for_writing(self.schema)
+        arrays = given.columns
+        for index, field in enumerate(given.schema):
+            if has_order(field):
+                arrays[index] = used_categories(_native.Dataset(paths, {}), field.name).column(0)
+        used, plain = pa.record_batch(arrays, schema=given.schema), for_reading(self.schema)
+        if used.equals(given):
+            return names
+
+        def rewritten(partition: int, path: str) -> str:
+            streams = _native.Dataset([path], {}).batches()
+            batches = (pa.RecordBatchReader.from_stream(each).read_next_batch() for each in streams)
+            return self.write_file((conform(batch, plain) for batch in batches), partition, used)
+
+        return [*itertools.starmap(rewritten, enumerate(paths))]
 
     def commit(self, messages: list[WriterCommitMessage | None]) -> None:
         names = [each.name for each in messages if isinstance(each, _Written) and each.name]
         # With no rows at all, one empty file still carries the schema.
-        names = names or [self.write_file([], 0)]
-        paths = [f"{self.staging_name}/{name}" for name in sorted(names)]
+        names = sorted(names) or [self.write_file([], 0, for_writing(self.schema))]
         try:
+            kept = self.without_unused_categories(names)
+            paths = [f"{self.staging_name}/{name}" for name in kept]
             _native.commit_files(self.folder, paths, self.replaces)
         finally:
             self.abort(messages)
