@@ -11,9 +11,10 @@ import pyarrow.parquet as pq
 
 from . import packed, portable
 from .bits import FormatError, Modes, require
+from .overviews import read_block
 from .seal import check_seal, has_seal
 
-__all__ = ["FormatError", "Modes", "check_seal", "read_geometry"]
+__all__ = ["FormatError", "Modes", "check_seal", "read_block", "read_geometry"]
 
 VERSION = 3
 
@@ -26,7 +27,7 @@ def read_geometry(path: Path, modes: Modes) -> dict[str, list[bytes | None]]:
     is_packed = metadata["layout"] == "packed"
     contents = path.read_bytes()
     if is_packed or has_seal(contents):
-        check_seal(contents)
+        check_seal(contents, metadata.get("overviews", False))
     decode_rows = (
         partial(packed.decode_rows, metadata["version"]) if is_packed else portable.decode_rows
     )

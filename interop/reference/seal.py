@@ -4,6 +4,7 @@ import struct
 from zlib import crc32
 
 from .bits import Cursor, require
+from .overviews import Overviews, read_block
 from .thrift import Struct, read_struct
 
 TRAILER_LENGTH = 12
@@ -28,16 +29,16 @@ def has_seal(file: bytes) -> bool:
     return footer >= 4 + TRAILER_LENGTH and file[footer - 4 : footer] == b"SPQ1"
 
 
-def check_seal(file: bytes) -> None:
+def check_seal(file: bytes, has_overviews: bool = False) -> Overviews | None:
     """Checks every checksum, and that they leave out no byte but the first four."""
     require(has_seal(file), "the file has no seal")
     footer = footer_offset(file)
     trailer = footer - TRAILER_LENGTH
-    group_count, checksum = struct.unpack_from("<II", file, trailer)
+    group_count, root_checksum = struct.unpack_from("<II", file, trailer)
     directory = trailer - 8 * group_count
     require(directory >= 4, "the directory does not fit")
     summed = file[directory : trailer + 4] + file[footer:]
-    require(crc32(summed) == checksum, "the footer or the directory fails its checksum")
+    require(crc32(summed) == root_checksum, "the footer or the directory fails its checksum")
 
     entries = list(struct.iter_unpack("<II", file[directory:trailer]))
     groups = read_struct(Cursor(file, footer))[FILE_ROW_GROUPS]
@@ -52,11 +53,20 @@ def check_seal(file: bytes) -> None:
             spans += check_chunk(file, chunk, table)
         table.finish()
 
+    overviews = read_block(file, tables_offset) if has_overviews else None
+    if overviews:
+        (own,) = overviews.manifest["files"]
+        require(own["checksum"] == root_checksum, "the overviews are those of another file")
+        spans.append((overviews.start, tables_offset - overviews.start))
+        for _, level in overviews.tables:
+            check_seal(level)
+
     covered = 4
     for offset, length in sorted(span for span in spans if span[1]):
         require(offset == covered, "some bytes are under no checksum")
         covered += length
     require(covered == tables_offset, "some bytes are under no checksum")
+    return overviews
 
 
 def check_chunk(file: bytes, chunk: Struct, table: Cursor) -> list[Span]:

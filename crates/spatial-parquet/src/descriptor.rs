@@ -24,6 +24,9 @@ pub(crate) struct Descriptor {
     pub sort: String,
     pub primary: String,
     pub columns: Vec<GeometryColumn>,
+    /// Whether a block of overviews lies just before the seal.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub overviews: bool,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

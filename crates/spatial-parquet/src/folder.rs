@@ -8,7 +8,8 @@ use spq_catalog::{Catalog, write_index};
 use spq_storage::{Change, Destination, Found, Mode, Version, display_name, inside};
 
 use crate::decode::dataset::common_schema;
-use crate::{Error, ErrorKind, Reader, Result};
+use crate::overview_writer::folder::update_overviews;
+use crate::{Error, ErrorKind, Reader, Result, WriteOptions};
 
 /// Why rows of `schema` would leave the folder of `reader` unreadable as one table.
 fn misfit(reader: &Reader, schema: &Schema) -> Option<String> {
@@ -72,6 +73,7 @@ pub fn commit_files(folder: &Path, paths: &[String], replaces: Option<Version>) 
     change.adopt(paths)?;
     change.commit()?;
     update_index(folder);
+    let _ = update_overviews(folder, &WriteOptions::new());
     Ok(())
 }
 

@@ -8,6 +8,9 @@ mod error;
 #[cfg(not(target_family = "wasm"))]
 mod folder;
 mod options;
+mod overview;
+#[cfg(not(target_family = "wasm"))]
+mod overview_writer;
 mod packed;
 mod portable;
 #[cfg(not(target_family = "wasm"))]
@@ -30,10 +33,18 @@ pub use folder::{begin_with_samples, commit_files, update_index};
 pub use geoschema::Bbox;
 pub use geoschema::arrow::{Crs, GeometryField};
 pub use options::{Codec, Compression, Effort, Layout, Scale, Sort, WriteOptions};
+pub use overview::{LevelInfo, OverviewInfo};
+#[doc(hidden)]
+pub use overview::{plan::check_resolution, push as push_overviews};
+#[cfg(not(target_family = "wasm"))]
+pub use overview_writer::folder::update_overviews;
 #[cfg(feature = "object-store")]
 pub use read::AsyncReader;
+#[doc(hidden)]
 #[cfg(not(target_family = "wasm"))]
-pub use read::{Reader, Scan, ScanJob, Verification, find_files, scan};
+pub use read::Drawing;
+#[cfg(not(target_family = "wasm"))]
+pub use read::{GeneralisedScan, Reader, Scan, ScanJob, Verification, find_files, scan};
 #[cfg(not(target_family = "wasm"))]
 pub use simple::{read_geometries, write_geometries};
 pub use spq_ranges::{ReadStats, Step};

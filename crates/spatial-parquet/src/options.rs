@@ -183,6 +183,8 @@ pub struct WriteOptions {
     page_vertices: Option<usize>,
     pub(crate) row_group_rows: usize,
     pub(crate) threads: Option<usize>,
+    /// The columns of the overviews, if there are to be any.
+    pub(crate) overviews: Option<Vec<String>>,
 }
 
 impl Default for WriteOptions {
@@ -206,6 +208,7 @@ impl Default for WriteOptions {
             page_vertices: None,
             row_group_rows: 1 << 20,
             threads: None,
+            overviews: None,
         }
     }
 }
@@ -309,7 +312,13 @@ impl WriteOptions {
         WriteOptions { threads: Some(threads), ..self }
     }
 
-    /// `None` in the portable layout.
+    /// Adds overviews that have these attributes, from which [`Reader::scan_generalised`](crate::Reader::scan_generalised)
+    /// draws a large area with few bytes. A file holds them itself, and is first written to a temporary file. A folder
+    /// gets them beside its index. Default: none, but a folder keeps those that it has.
+    pub fn overviews(self, columns: impl IntoIterator<Item = impl Into<String>>) -> WriteOptions {
+        WriteOptions { overviews: Some(columns.into_iter().map(Into::into).collect()), ..self }
+    }
+
     /// Takes the layout and the codec of existing files, unless they have been chosen.
     pub fn like(self, layout: Option<Layout>, codec: Option<Codec>) -> WriteOptions {
         let layout = layout.filter(|_| !self.is_layout_chosen).unwrap_or(self.layout);
@@ -321,6 +330,28 @@ impl WriteOptions {
         self.append || self.max_file_size.is_some()
     }
 
+    /// The columns of the overviews that go inside the file.
+    pub(crate) fn embedded_overviews(&self) -> Option<&[String]> {
+        self.overviews.as_deref().filter(|_| !self.writes_folder())
+    }
+
+    /// The options for a level of this table's overviews.
+    pub(crate) fn for_level(&self) -> WriteOptions {
+        let (temp_dir, cancelled) = (self.temp_dir.clone(), self.cancelled.clone());
+        WriteOptions {
+            temp_dir,
+            cancelled,
+            memory: (self.memory / 3).max(LEAST_BYTES),
+            ..WriteOptions::default()
+        }
+    }
+
+    #[cfg(not(target_family = "wasm"))]
+    pub(crate) fn temp_store(&self) -> spq_storage::TempStore {
+        self.temp_dir.as_ref().map(spq_storage::TempStore::new).unwrap_or_default()
+    }
+
+    /// `None` in the portable layout.
     pub(crate) fn coding(&self) -> Option<Coding> {
         (self.layout == Layout::Packed).then_some(match self.codec {
             Codec::FpDelta => Coding::FpDelta,
@@ -331,7 +362,8 @@ impl WriteOptions {
     pub(crate) fn vertices_in_page(&self) -> usize {
         self.page_vertices.unwrap_or(match (self.effort, self.coding()) {
             (Effort::Max, _) => 1 << 16,
-            (_, Some(Coding::Blocks)) => 1 << 14,
+            // A view reads whole pages, so smaller ones save it bytes at its edges.
+            (_, Some(Coding::Blocks)) if self.overviews.is_none() => 1 << 14,
             _ => 1 << 13,
         })
     }

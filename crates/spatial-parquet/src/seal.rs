@@ -73,6 +73,8 @@ pub(crate) struct Seal {
     tables: Vec<(Range<u64>, u32)>,
     /// Where the first table starts.
     pub start: u64,
+    /// The trailer's checksum, which depends on every byte of the file.
+    pub checksum: u32,
 }
 
 impl Seal {
@@ -87,8 +89,9 @@ impl Seal {
     /// Checks the directory and trailer, which start at `offset`, and the footer.
     pub(crate) fn read(root: &[u8], offset: u64, footer: &[u8]) -> Result<Seal> {
         let (summed, trailer_end) = root.split_at(root.len() - 8);
+        let checksum = root_sum(summed, footer);
         require(
-            words(trailer_end).next() == Some(root_sum(summed, footer)) || IGNORE_SUMS,
+            words(trailer_end).next() == Some(checksum) || IGNORE_SUMS,
             "the footer fails its checksum",
         )?;
         let (mut tables, mut end) = (Vec::new(), offset);
@@ -101,7 +104,7 @@ impl Seal {
             end = start;
         }
         tables.reverse();
-        Ok(Seal { tables, start: end })
+        Ok(Seal { tables, start: end, checksum })
     }
 
     pub(crate) fn row_groups(&self) -> usize {

@@ -23,6 +23,8 @@ pub struct Catalog {
     pub warnings: Vec<String>,
     /// The names of the files that their folders should have, and lack.
     pub lost: Vec<String>,
+    /// The folder's overviews.
+    pub overviews: Option<Found>,
     /// The same for two listings that found the same files.
     pub version: u64,
     /// Whether the query wants text as string views.
@@ -60,6 +62,7 @@ impl Catalog {
             warnings: listing.warnings.into_iter().chain(loss_warning(&listing.lost)).collect(),
             files: listing.files,
             lost: listing.lost,
+            overviews: listing.overviews,
             version: hasher.finish(),
             ..Catalog::default()
         }

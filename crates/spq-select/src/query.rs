@@ -1,3 +1,4 @@
+use std::ops::Range;
 use std::sync::Arc;
 
 use geoschema::Bbox;
@@ -21,6 +22,8 @@ pub struct Parts {
     pub predicate: Option<Predicate>,
     /// The numbers of the wanted rows. They rise, and none repeats.
     pub rows: Option<Arc<[u64]>>,
+    /// For each of a Spatial Parquet reader's files, the only rows to read, counted from that file's first.
+    pub rows_by_file: Option<Arc<[Vec<Range<u64>>]>>,
     pub number_column: Option<String>,
     pub columns: Option<Vec<String>>,
     pub without_geometry: bool,

@@ -107,6 +107,7 @@ pub fn find_inputs(paths: &[&Path], output: Option<&Path>) -> Result<Listing> {
         }
         roots.push(found.root);
         all.commit = found.listing.commit;
+        all.overviews = found.listing.overviews.filter(|_| paths.len() == 1);
         all.files.extend(found.listing.files);
         all.indexes.extend(found.listing.indexes);
         all.lost.extend(found.listing.lost);

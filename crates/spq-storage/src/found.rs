@@ -54,6 +54,8 @@ pub struct Listing {
     pub files: Vec<Found>,
     /// The indexes of their folders.
     pub indexes: Vec<Found>,
+    /// Of a single folder: its overviews. On a web server, they may turn out not to be there.
+    pub overviews: Option<Found>,
     /// The names of the files that their folders should have, and lack.
     pub lost: Vec<String>,
     /// What else a user should know about the listing.

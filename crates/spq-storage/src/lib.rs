@@ -25,7 +25,7 @@ pub use error::{Error, Result};
 pub use fetch::Fetcher;
 pub use find::{find, find_files, find_inputs, given};
 pub use folder::part_token;
-pub use folder::{Change, INDEX_NAME, Mode, Version, accept_files, record_name};
+pub use folder::{Change, INDEX_NAME, Mode, OVERVIEWS_NAME, Version, accept_files, record_name};
 pub use found::{Found, Listing, Stamp};
 pub use location::{as_url, display_name, inside};
 pub use partitions::{FolderValues, partition_name};

@@ -53,6 +53,11 @@ impl TempStore {
 }
 
 impl TempFile {
+    /// A second handle on the file, which shares its position.
+    pub fn try_clone(&self) -> io::Result<File> {
+        self.file.try_clone()
+    }
+
     /// The file itself.
     pub fn into_file(self) -> File {
         self.file

@@ -221,6 +221,11 @@ impl OpenFile {
         self.metadata.row_groups().iter().map(|group| group.num_rows() as u64).sum()
     }
 
+    /// Where its block of overviews ends, if it has one.
+    pub(crate) fn overviews_end(&self) -> Option<u64> {
+        self.seal.as_ref().filter(|_| self.descriptor.overviews).map(|seal| seal.start)
+    }
+
     pub(crate) fn groups_with_rows(&self) -> impl Iterator<Item = usize> {
         (0..self.metadata.num_row_groups())
             .filter(|&group| self.metadata.row_group(group).num_rows() > 0)

@@ -79,6 +79,8 @@ pub struct PageInfo {
     pub bbox: Option<Bbox>,
     /// The number of rows.
     pub rows: usize,
+    /// Its size as stored. In the portable layout it is an estimate.
+    pub bytes: u64,
 }
 
 /// Where a row group is.

@@ -18,7 +18,7 @@ mod index_cache;
 pub(crate) mod info;
 pub(crate) mod output;
 pub(crate) mod plan;
-mod push;
+pub(crate) mod push;
 pub(crate) mod request;
 mod rewritten;
 pub(crate) mod task;

@@ -72,7 +72,7 @@ pub(crate) fn candidate_groups(file: &OpenFile, request: &Request) -> Result<Vec
         let first_row = next_row;
         next_row += metadata.num_rows() as u64;
         if request.row_group.is_none_or(|only| only == group)
-            && request.wanted_among(first_row..next_row).count() > 0
+            && request.wanted_in(file, first_row..next_row).count() > 0
             && admits(request, file.group_box(group))
         {
             candidates.push(CandidateGroup {
@@ -192,7 +192,7 @@ fn cut_tasks(
     let most_stored = (request.read_ahead / LEAST_IN_FLIGHT / GEOMETRY_GROWTH) as u64;
     for (index, CandidateGroup { first_row, predicate, .. }) in groups {
         let candidates = request
-            .wanted_among(first_row..first_row + index.rows() as u64)
+            .wanted_in(file, first_row..first_row + index.rows() as u64)
             .and(&pruner.rows(&predicate, &index));
         let sizes = RowSizes::new(&index, other_leaves, task_memory / 4.0);
         // Even one page's rows may be too many for a task, if they are very wide.

@@ -8,6 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use bytes::Bytes;
+use geoschema::Columns;
 use spq_columns::FolderColumns;
 use spq_ranges::{Counters, Fetched, LOCAL_TAIL, REMOTE_TAIL, ReadStats, Step};
 use spq_select::{Query, parts};
@@ -23,19 +24,19 @@ use super::task::{Task, TaskDecoder};
 use crate::{Error, Result};
 
 /// The bytes that the caller has pushed, and the ranges that the next step must have.
-struct Buffer {
-    location: Location,
-    fetched: Arc<Fetched>,
-    needed: Vec<Range<u64>>,
+pub(crate) struct Buffer {
+    pub location: Location,
+    pub fetched: Arc<Fetched>,
+    pub needed: Vec<Range<u64>>,
 }
 
 impl Buffer {
-    fn push(&mut self, offset: u64, bytes: Bytes) {
+    pub(crate) fn push(&mut self, offset: u64, bytes: Bytes) {
         Arc::make_mut(&mut self.fetched).insert(offset, bytes);
     }
 
     /// The merged ranges that are still to be pushed.
-    fn missing(&mut self) -> Result<Vec<Range<u64>>> {
+    pub(crate) fn missing(&mut self) -> Result<Vec<Range<u64>>> {
         let requests =
             Arc::make_mut(&mut self.fetched).plan_requests(&self.needed, self.location.is_remote);
         requests.map_err(|damage| Error::from(damage).in_file(&self.location.name))
@@ -94,6 +95,16 @@ impl PushOpener {
 
     /// The open file, or the ranges that are still missing. These rise and do not overlap.
     pub fn step(&mut self) -> Result<Step<PushReader>> {
+        Ok(match self.read_footer()? {
+            Step::Needs(ranges) => Step::Needs(ranges),
+            Step::Ready(file) => Step::Ready(PushReader {
+                dataset: Dataset::new(vec![file], |_| FolderColumns::default())?.into(),
+                opening: [self.0.fetched.clone()].into(),
+            }),
+        })
+    }
+
+    fn read_footer(&mut self) -> Result<Step<OpenFile>> {
         loop {
             let missing = self.0.missing()?;
             if !missing.is_empty() {
@@ -101,13 +112,7 @@ impl PushOpener {
             }
             match OpenFile::open(&self.0.location, &self.0.fetched)? {
                 Step::Needs(ranges) => self.0.needed = ranges,
-                Step::Ready(file) => {
-                    let dataset = Dataset::new(vec![file], |_| FolderColumns::default())?.into();
-                    return Ok(Step::Ready(PushReader {
-                        dataset,
-                        opening: self.0.fetched.clone(),
-                    }));
-                }
+                ready => return Ok(ready),
             }
         }
     }
@@ -116,12 +121,44 @@ impl PushOpener {
 /// A file that a [`PushOpener`] has opened. Clones share it, and any number of scans may be under way at once.
 #[derive(Clone)]
 pub struct PushReader {
-    dataset: Arc<Dataset>,
-    /// The bytes that were pushed to open it, which scans do not ask for again.
-    opening: Arc<Fetched>,
+    pub(crate) dataset: Arc<Dataset>,
+    /// By file: the bytes that were pushed to open it, which scans do not ask for again.
+    opening: Arc<[Arc<Fetched>]>,
 }
 
+/// The keys and values of the `key=value` folders above a file, from the outermost. `None` is null.
+type FolderValues = Vec<(String, Option<String>)>;
+
 impl PushReader {
+    /// Several files as one table, from openers that have all become ready. The folders above them add columns.
+    /// A scan then says which [file](PushScan::file) it needs bytes of.
+    pub fn unite(mut openers: Vec<(PushOpener, FolderValues)>) -> Result<PushReader> {
+        let mut files = Vec::new();
+        for (number, (opener, _)) in openers.iter_mut().enumerate() {
+            let Step::Ready(file) = opener.read_footer()? else {
+                return Err(Error::argument("a file is not open yet"));
+            };
+            files.push(OpenFile { number, ..file });
+        }
+        if files.is_empty() {
+            return Err(Error::argument("there are no files to open"));
+        }
+        let folders: Vec<_> = openers.iter().map(|(_, folders)| &folders[..]).collect();
+        Ok(PushReader {
+            dataset: Dataset::new(files, |stored| FolderColumns::new(&folders, stored))?.into(),
+            opening: openers.iter().map(|(opener, _)| opener.0.fetched.clone()).collect(),
+        })
+    }
+
+    /// An empty request for bytes of one of its files.
+    pub(crate) fn buffer(&self, file: usize) -> Buffer {
+        Buffer {
+            location: self.dataset.files[file].location.clone(),
+            fetched: self.opening[file].clone(),
+            needed: Vec::new(),
+        }
+    }
+
     /// The columns, with geometry as `geoarrow.wkb`.
     pub fn schema(&self) -> SchemaRef {
         self.dataset.schema.clone()
@@ -146,6 +183,16 @@ impl PushReader {
     /// The matching rows, with the primary geometry as the arrays that the pages decode to.
     pub fn scan_coordinates(&self, query: &Query) -> Result<PushScan<GeometryBatch>> {
         PushScan::new(self, query, GEOMETRY_BATCHES)
+    }
+
+    /// As [`scan_coordinates`](Self::scan_coordinates), with the geometry of several pages beside each batch.
+    #[doc(hidden)]
+    pub fn scan_pages(&self, query: &Query) -> Result<PushScan<(Vec<Columns>, RecordBatch)>> {
+        PushScan::new(
+            self,
+            query,
+            Form { as_coordinates: true, batches: |own| vec![(own.pages, own.batch)] },
+        )
     }
 }
 
@@ -176,6 +223,8 @@ pub struct PushScan<T> {
     reader: PushReader,
     request: Arc<Request>,
     counters: Arc<Counters>,
+    /// The position of the file that `buffer` is for.
+    file: usize,
     buffer: Buffer,
     unplanned: VecDeque<CandidateFile>,
     planned: VecDeque<Task>,
@@ -184,13 +233,13 @@ pub struct PushScan<T> {
 }
 
 impl<T> PushScan<T> {
-    fn new(reader: &PushReader, query: &Query, form: Form<T>) -> Result<PushScan<T>> {
+    pub(crate) fn new(reader: &PushReader, query: &Query, form: Form<T>) -> Result<PushScan<T>> {
         let request = Request::new(query, &reader.dataset, form.as_coordinates)?;
-        let location = reader.dataset.files[0].location.clone();
         Ok(PushScan {
             reader: reader.clone(),
             counters: Arc::default(),
-            buffer: Buffer { location, fetched: reader.opening.clone(), needed: Vec::new() },
+            file: 0,
+            buffer: reader.buffer(0),
             unplanned: plan::candidate_files(&reader.dataset, &request)?,
             planned: VecDeque::new(),
             state: State::Idle,
@@ -202,6 +251,29 @@ impl<T> PushScan<T> {
     /// The columns of the record batches: in a [`GeometryBatch`], of its attributes.
     pub fn schema(&self) -> SchemaRef {
         self.request.shown.clone()
+    }
+
+    /// The position of the file whose bytes the last step asked for, among those that were [united](PushReader::unite).
+    pub fn file(&self) -> usize {
+        self.file
+    }
+
+    /// Ranges of that file that later steps will ask for, up to about so many bytes. A caller that fetches them early
+    /// and keeps them saves round trips. With a limit there are none, since the scan may end first.
+    pub fn ranges_ahead(&self, mut bytes: u64) -> Vec<Range<u64>> {
+        let mut ranges = Vec::new();
+        for task in self.planned.iter().take_while(|_| self.request.limit == u64::MAX) {
+            let own = task.first_ranges(&self.request);
+            let Some(left) =
+                bytes.checked_sub(own.iter().map(|range| range.end - range.start).sum())
+            else {
+                break;
+            };
+            ranges.extend(own);
+            bytes = left;
+        }
+        let mut opening = Arc::unwrap_or_clone(self.reader.opening[self.file].clone());
+        opening.plan_requests(&ranges, self.buffer.location.is_remote).unwrap_or_default()
     }
 
     /// What has been decoded and pushed so far, apart from opening the file. Each push counts as a request.
@@ -266,11 +338,13 @@ impl<T> PushScan<T> {
 
     /// Drops the last task's bytes and starts the next piece of work. Returns whether there is any.
     fn start_next(&mut self) -> bool {
-        self.buffer.fetched = self.reader.opening.clone();
+        self.buffer.fetched = self.reader.opening[self.file].clone();
         if let Some(task) = self.planned.pop_front() {
             let decoder = TaskDecoder::new(task, self.request.clone(), self.counters.clone());
             self.state = State::Decoding(decoder.into());
         } else if let Some(file) = self.unplanned.pop_front() {
+            self.file = file.file.position;
+            self.buffer = self.reader.buffer(self.file);
             let planner = Planner::new(file, &self.request, &self.reader.dataset.index_cache);
             (self.buffer.needed, self.state) = (planner.ranges(), State::Planning(planner.into()));
         }

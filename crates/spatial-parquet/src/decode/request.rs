@@ -1,11 +1,13 @@
-use std::ops::Deref;
+use std::ops::{Deref, Range};
 use std::sync::Arc;
 
 use arrow_schema::SchemaRef;
 use spq_columns::FolderColumns;
+use spq_pages::Rows;
 use spq_select::{Parts, Selection, parts, same_code};
 
 use super::dataset::Dataset;
+use super::file::OpenFile;
 use crate::{Query, Result};
 
 /// A query, checked against a dataset.
@@ -25,6 +27,7 @@ pub(crate) struct Request {
     pub only_file: Option<String>,
     pub share: Option<(usize, usize)>,
     pub folders: Arc<FolderColumns>,
+    rows_by_file: Option<Arc<[Vec<Range<u64>>]>>,
 }
 
 impl Deref for Request {
@@ -56,7 +59,22 @@ impl Request {
             only_file: query.only_file.clone(),
             share: query.share,
             folders: dataset.folders.clone(),
+            rows_by_file: query.rows_by_file.clone(),
         })
+    }
+
+    /// Which of the dataset's rows with these numbers are wanted, counted from the first of them. They lie in `file`.
+    pub(crate) fn wanted_in(&self, file: &OpenFile, rows: Range<u64>) -> Rows {
+        let numbered = self.wanted_among(rows.clone());
+        let Some(runs) = self.rows_by_file.as_ref().map(|all| &all[file.position]) else {
+            return numbered;
+        };
+        let (start, end) = (rows.start - file.first_row, rows.end - file.first_row);
+        let own = |row: u64| (row.clamp(start, end) - start) as usize;
+        let within = runs[runs.partition_point(|run| run.end <= start)..]
+            .iter()
+            .take_while(|run| run.start < end);
+        numbered.and(&within.map(|run| own(run.start)..own(run.end)).collect())
     }
 
     /// Whether some rows may not match, the limit aside.

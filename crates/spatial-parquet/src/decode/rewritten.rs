@@ -61,5 +61,6 @@ pub(crate) fn describe_rewritten(
         sort: String::new(),
         primary: primary.name.clone(),
         columns,
+        overviews: false,
     })
 }

@@ -3,6 +3,7 @@
 //! A task asks for bytes up to three times, and each time only for the rows that have passed so far: the
 //! filter's columns, then the primary geometry, then the other columns.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -36,6 +37,22 @@ pub(crate) struct Task {
     pub memory: f64,
     /// A page that starts before this row is shared with the task before, which counts it.
     pub counts_from: usize,
+}
+
+impl Task {
+    /// The bytes that it asks for first, if its file is remote.
+    pub(crate) fn first_ranges(&self, request: &Request) -> Vec<Range<u64>> {
+        let (file, mut columns) = (&self.index.file, self.predicate.columns(&request.table));
+        if columns.is_empty() {
+            columns.extend(
+                request.columns.iter().chain(request.needs_geometry.then_some(&file.primary)),
+            );
+        }
+        columns.sort_unstable();
+        columns.dedup();
+        let leaves = columns.into_iter().flat_map(|column| file.data_leaves(column));
+        self.index.page_ranges(leaves, &self.rows).into_iter().map(|page| page.bytes).collect()
+    }
 }
 
 /// The columns whose bytes a task has asked for last.

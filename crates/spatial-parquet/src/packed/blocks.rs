@@ -61,7 +61,7 @@ pub(super) fn encode(rows: &[u32], boxes: &[Bbox]) -> Vec<u8> {
     let (x, y) = (Lines::around(edges(0), edges(2)), Lines::around(edges(1), edges(3)));
     let mut out: Vec<_> = [x.0, y.0].concat().into_iter().flat_map(f32::to_le_bytes).collect();
     for (&rows, own) in rows.iter().zip(boxes) {
-        put_varint(&mut out, rows as usize);
+        put_varint(&mut out, rows.into());
         match own.is_empty() {
             true => out.extend([u8::MAX, 0, u8::MAX, 0]),
             false => out.extend(

@@ -26,7 +26,7 @@ fn data_page(
     body.extend([0; 4]);
     for (level, run) in [(1, present), (0, rows - present)] {
         if run > 0 {
-            put_varint(&mut body, run << 1);
+            put_varint(&mut body, (run as u64) << 1);
             body.push(level);
         }
     }

@@ -67,7 +67,7 @@ pub(crate) fn page(
     let bbox = boxes.iter().fold(Bbox::EMPTY, |all, own| all.union(own));
     if coding == Coding::Blocks {
         let section = blocks::encode(blocks, &boxes);
-        put_varint(&mut out, section.len());
+        put_varint(&mut out, section.len() as u64);
         out.extend(section);
     }
 
@@ -76,13 +76,13 @@ pub(crate) fn page(
         let start = runs.last().map_or(0, |(_, rows)| rows.end);
         runs.push((same[0], start..start + same.len()));
         out.push(same[0]);
-        put_varint(&mut out, same.len());
+        put_varint(&mut out, same.len() as u64);
     }
     let mut section = Vec::with_capacity(raw.x.len() * 4);
     let mut put = |encode: &dyn Fn(&mut Vec<u8>) -> Result<(), fpdelta::Error>| {
         section.clear();
         encode(&mut section).map_err(Error::data)?;
-        put_varint(&mut out, section.len());
+        put_varint(&mut out, section.len() as u64);
         out.extend_from_slice(&section);
         Ok::<(), Error>(())
     };

@@ -23,7 +23,7 @@ pub fn find_files(path: impl AsRef<Path>) -> Result<Vec<PathBuf>> {
     Ok(spq_storage::find_files(path)?)
 }
 
-pub(super) struct Files {
+pub(crate) struct Files {
     pub dataset: Dataset,
     /// One for each of the dataset's files.
     pub fetchers: Vec<Arc<Fetcher>>,
@@ -36,6 +36,8 @@ pub(super) struct Files {
     /// The names of the files that their folders should have, and lack.
     pub lost: Vec<String>,
     pub warnings: Vec<String>,
+    /// The file that holds the folder's overviews. On a web server there may turn out to be none.
+    pub overviews: Option<Found>,
 }
 
 fn read_footer(fetcher: &Fetcher) -> Result<OpenFile> {
@@ -49,7 +51,7 @@ fn read_footer(fetcher: &Fetcher) -> Result<OpenFile> {
 
 impl Files {
     /// Opens the files of a catalog, several at once.
-    pub(super) fn open(catalog: &Catalog) -> Result<Files> {
+    pub(crate) fn open(catalog: &Catalog) -> Result<Files> {
         let open = |found: &Found| -> Result<_> {
             let fetcher = found.open(REMOTE_TAIL)?;
             let mut file = OpenFile { number: found.number, ..read_footer(&fetcher)? };
@@ -66,7 +68,7 @@ impl Files {
     }
 
     /// Opens one file, with no columns from its folders.
-    pub(super) fn single(fetcher: Arc<Fetcher>) -> Result<Files> {
+    pub(crate) fn single(fetcher: Arc<Fetcher>) -> Result<Files> {
         Files::new(vec![read_footer(&fetcher)?], vec![fetcher], &Catalog::default())
     }
 
@@ -79,19 +81,20 @@ impl Files {
             other_bounds: catalog.other_bounds,
             lost: catalog.lost.clone(),
             warnings: catalog.warnings.clone(),
+            overviews: catalog.overviews.clone(),
         })
     }
 
-    pub(super) fn fetcher(&self, file: &OpenFile) -> &Arc<Fetcher> {
+    pub(crate) fn fetcher(&self, file: &OpenFile) -> &Arc<Fetcher> {
         &self.fetchers[file.position]
     }
 
-    pub(super) fn is_remote(&self) -> bool {
+    pub(crate) fn is_remote(&self) -> bool {
         self.fetchers.iter().any(|fetcher| fetcher.is_remote())
     }
 
     /// Loads the indexes of several row groups in one round trip, outside any scan.
-    pub(super) fn load_indexes(
+    pub(crate) fn load_indexes(
         &self,
         file: &Arc<OpenFile>,
         groups: &[usize],
@@ -103,22 +106,25 @@ impl Files {
         groups.iter().map(|&group| GroupIndex::parse(file, group, wanted, &fetched)).collect()
     }
 
-    /// The pages of the primary geometry, in order.
-    pub(super) fn pages(&self) -> Result<Vec<PageInfo>> {
-        let mut pages = Vec::new();
-        for file in &self.dataset.files {
-            let wanted = IndexLeaves {
-                locations: file.data_leaves(file.primary).collect(),
-                statistics: file.boxes.leaves.concat(),
-            };
-            let groups: Vec<_> = file.groups_with_rows().collect();
-            let indexes = contain_panic(|| self.load_indexes(file, &groups, &wanted));
-            for index in indexes.map_err(|error| error.in_file(file.name()))? {
-                pages.extend(file.boxes.page_boxes(&index).map(|(span, bbox)| PageInfo {
-                    bbox: bbox.filter(|bbox| !bbox.is_empty()),
-                    rows: span.rows.len(),
-                }));
-            }
+    /// The pages of a file's primary geometry, in order.
+    pub(crate) fn pages_of(&self, file: &Arc<OpenFile>) -> Result<Vec<PageInfo>> {
+        let wanted = IndexLeaves {
+            locations: file.data_leaves(file.primary).collect(),
+            statistics: file.boxes.leaves.concat(),
+        };
+        let (groups, mut pages): (Vec<_>, _) = (file.groups_with_rows().collect(), Vec::new());
+        let indexes = contain_panic(|| self.load_indexes(file, &groups, &wanted));
+        for index in indexes.map_err(|error| error.in_file(file.name()))? {
+            let bytes_of =
+                |leaf: usize| index.metadata().column(leaf).compressed_size().max(1) as f64;
+            // The portable layout has several leaves, and only one of them gives the pages.
+            let scale = file.data_leaves(file.primary).map(bytes_of).sum::<f64>()
+                / bytes_of(file.boxes.paged);
+            pages.extend(file.boxes.page_boxes(&index).map(|(span, bbox)| PageInfo {
+                bbox: bbox.filter(|bbox| !bbox.is_empty()),
+                rows: span.rows.len(),
+                bytes: ((span.bytes.end - span.bytes.start) as f64 * scale) as u64,
+            }));
         }
         Ok(pages)
     }

@@ -2,8 +2,10 @@
 
 #[cfg(feature = "object-store")]
 mod async_reader;
-mod files;
-mod scan;
+mod drawing;
+pub(crate) mod files;
+pub(crate) mod overviews;
+pub(crate) mod scan;
 mod verify;
 
 use std::path::Path;
@@ -14,27 +16,39 @@ use arrow_schema::SchemaRef;
 use bytes::Bytes;
 use spq_catalog::Catalog;
 use spq_select::{Outline, around, parts};
-use spq_storage::{Fetcher, Found, LocalFile, Memory, REMOTE_TAIL, ReadStats, Source};
+use spq_storage::{Fetcher, Found, LocalFile, Memory, REMOTE_TAIL, ReadStats, Source, Stream};
 
 #[cfg(feature = "object-store")]
 pub use self::async_reader::AsyncReader;
+pub use self::drawing::{Drawing, GeneralisedScan};
 use self::files::Files;
 pub use self::files::find_files;
+use self::overviews::{OpenBlock, Overviews};
 pub use self::scan::{Scan, ScanJob};
 pub use self::verify::Verification;
 use crate::decode::file::OpenFile;
 use crate::decode::output::{GEOMETRY_BATCHES, RECORD_BATCHES};
 use crate::decode::request::Request;
 use crate::decode::{info, plan};
-use crate::{Error, GeometryBatch, Info, PageInfo, Query, Result, RowGroupInfo};
+use crate::overview::{manifest, plan::map_bounds};
+use crate::overview_writer::levels::write_block;
+use crate::{
+    Bbox, Error, GeometryBatch, Info, OverviewInfo, PageInfo, Query, Result, RowGroupInfo,
+    WriteOptions,
+};
 
 /// An open file, or several as one table. Clones share it, and any number of scans may run at once.
 #[derive(Clone)]
 pub struct Reader {
     files: Arc<Files>,
+    overviews: Arc<Overviews>,
 }
 
 impl Reader {
+    fn new(files: Files) -> Reader {
+        Reader { files: files.into(), overviews: Arc::default() }
+    }
+
     /// Opens a file, or the files of a folder or a glob as [`find_files`](crate::find_files) lists them,
     /// and checks their footers. With the `object-store` feature, `path` may be an `http(s)://`,
     /// `s3://`, `gs://` or `az://` URL. For one query of a large folder, [`scan`](crate::scan) is quicker.
@@ -63,7 +77,7 @@ impl Reader {
     /// Opens a file wherever `source` finds its bytes.
     pub fn from_source(source: impl Source + 'static) -> Result<Reader> {
         let fetcher = Fetcher::open(Arc::new(source), REMOTE_TAIL)?;
-        Ok(Reader { files: Files::single(fetcher.into())?.into() })
+        Ok(Reader::new(Files::single(fetcher.into())?))
     }
 
     /// The columns, with geometry as `geoarrow.wkb`.
@@ -83,7 +97,8 @@ impl Reader {
 
     /// The pages of the primary geometry, in order. This reads the page indexes.
     pub fn pages(&self) -> Result<Vec<PageInfo>> {
-        self.files.pages()
+        let of_files = self.files.dataset.files.iter().map(|file| self.files.pages_of(file));
+        Ok(of_files.collect::<Result<Vec<_>>>()?.concat())
     }
 
     /// Why the query's window looks like a mistake, if it does: it misses the data, or has a latitude beyond
@@ -135,6 +150,46 @@ impl Reader {
         Scan::new(&self.files, query, GEOMETRY_BATCHES)
     }
 
+    /// The rows that draw the same picture as the matching ones, where a pixel is `resolution` wide in the data's units.
+    ///
+    /// Vertices are snapped to pixels of about that size. Smaller features become points, and those of one pixel merge
+    /// if they agree in the query's columns. A last column, `count`, says how many features each row stands for. If the
+    /// query names no columns, it gets those of the [overviews](Self::overviews). Overviews answer it if they have its
+    /// columns and it tests only those and a window. Otherwise the exact rows are read.
+    pub fn scan_generalised(&self, query: &Query, resolution: f64) -> Result<GeneralisedScan> {
+        GeneralisedScan::new(self.draw(query, resolution)?, query, resolution)
+    }
+
+    /// What [`scan_generalised`](Self::scan_generalised) is made from.
+    #[doc(hidden)]
+    pub fn draw(&self, query: &Query, resolution: f64) -> Result<Drawing> {
+        Drawing::new(&self.files, &self.overviews, query, resolution)
+    }
+
+    /// What the overviews hold, unless there are none that are true of the files. This reads their manifest.
+    pub fn overviews(&self) -> Result<Option<OverviewInfo>> {
+        Ok(manifest::describe(self.overviews.blocks(&self.files)?.iter().map(|own| &own.block)))
+    }
+
+    /// The box in which a map should look for rows, and the box that it should show at first.
+    #[doc(hidden)]
+    pub fn map_bounds(&self) -> Result<[Bbox; 2]> {
+        let blocks = self.overviews.blocks(&self.files)?;
+        Ok(map_bounds(&self.files.dataset, &Vec::from_iter(blocks.iter().map(|own| &own.block))))
+    }
+
+    /// The same table with the [overviews](WriteOptions::overviews) that `options` ask for, which are made now and kept in a
+    /// temporary file.
+    pub fn with_temporary_overviews(&self, options: &WriteOptions) -> Result<Reader> {
+        let (file, columns) =
+            (options.temp_store().file()?, options.overviews.clone().unwrap_or_default());
+        let source = Arc::new(LocalFile::from(file.try_clone()?));
+        let bytes = write_block(&self.files, None, &columns, options, &mut Stream(file))?;
+        let mut open = OpenBlock::read(Fetcher::open(source, 0)?.into(), bytes, &Arc::default())?;
+        open.block.positions = (0..self.files.dataset.files.len()).collect();
+        Ok(Reader { files: self.files.clone(), overviews: Overviews::given(open).into() })
+    }
+
     /// The number of matching rows, and what counting them read. It reads only what the query tests.
     pub fn count(&self, query: &Query) -> Result<(u64, ReadStats)> {
         let mut scan = self.scan(&query.clone().geometry_only().without_geometry())?;
@@ -180,7 +235,7 @@ impl TryFrom<&Catalog> for Reader {
     type Error = Error;
 
     fn try_from(catalog: &Catalog) -> Result<Reader> {
-        Ok(Reader { files: Files::open(catalog)?.into() })
+        Ok(Reader::new(Files::open(catalog)?))
     }
 }
 
@@ -189,7 +244,7 @@ impl TryFrom<&Found> for Reader {
     type Error = Error;
 
     fn try_from(file: &Found) -> Result<Reader> {
-        Ok(Reader { files: Files::single(file.open(REMOTE_TAIL)?)?.into() })
+        Ok(Reader::new(Files::single(file.open(REMOTE_TAIL)?)?))
     }
 }
 

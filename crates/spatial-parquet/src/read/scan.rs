@@ -70,7 +70,7 @@ fn run(
 /// error it yields nothing more.
 pub struct Scan<T> {
     files: Arc<Files>,
-    pub(super) request: Arc<Request>,
+    pub(crate) request: Arc<Request>,
     counters: Arc<Counters>,
     unplanned: VecDeque<CandidateFile>,
     planned: VecDeque<Task>,
@@ -87,7 +87,7 @@ pub struct Scan<T> {
 }
 
 impl<T: Send + 'static> Scan<T> {
-    pub(super) fn new(files: &Arc<Files>, query: &Query, form: Form<T>) -> Result<Scan<T>> {
+    pub(crate) fn new(files: &Arc<Files>, query: &Query, form: Form<T>) -> Result<Scan<T>> {
         let request = Request::new(query, &files.dataset, form.as_coordinates)?;
         let (query, is_remote) = (spq_select::parts(query), files.is_remote());
         let threads = query.threads.unwrap_or_else(|| {

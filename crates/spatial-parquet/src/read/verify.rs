@@ -10,6 +10,7 @@ use spq_ranges::{Counters, contain_panic};
 use spq_select::Edges;
 
 use super::files::Files;
+use super::overviews::OpenBlock;
 use crate::decode::file::{OpenFile, Role};
 use crate::decode::index::GroupIndex;
 use crate::decode::{attributes, geometry};
@@ -19,6 +20,7 @@ use crate::packed::decode::Page;
 use crate::{Error, Layout, Result};
 
 const ATTRIBUTE_ROWS: usize = 1 << 16;
+const UNSUMMED: &str = "some bytes are under no checksum";
 
 /// What [`Reader::verify`](crate::Reader::verify) found.
 #[derive(Debug, Default)]
@@ -51,7 +53,22 @@ pub(super) fn verify(files: &Files) -> Verification {
             .extend(faults(files, file).into_iter().map(|error| error.in_file(file.name())));
         found.without_checksums.extend(file.seal.is_none().then(|| file.name().to_owned()));
     }
+    match files.overviews.as_ref().map(|own| OpenBlock::of_folder(own, &Arc::default())) {
+        Some(Ok(block)) if block.block.bytes.start == 0 => {
+            found.faults.extend(level_faults(&block))
+        }
+        Some(Ok(block)) => found.faults.push(Error::damaged(UNSUMMED).in_file(block.name())),
+        // A web server is not listed, and has many ways to say that a file is not there.
+        Some(Err(error)) if !files.is_remote() => found.faults.push(error),
+        _ => {}
+    }
     found
+}
+
+fn level_faults(block: &OpenBlock) -> Vec<Error> {
+    let of_level =
+        |level| block.level(level).map_or_else(|error| vec![error], |own| verify(&own).faults);
+    (0..block.block.levels.len()).flat_map(of_level).collect()
 }
 
 /// The bytes of a row group that are under its checksums, and what its geometry columns hold.
@@ -78,6 +95,13 @@ fn faults(files: &Files, file: &Arc<OpenFile>) -> Vec<Error> {
         all.tallies.extend(checked.tallies);
         all.faults.extend(checked.faults);
     }
+    match OpenBlock::of_file(files, file, &Arc::default()) {
+        Ok(Some(block)) => {
+            all.faults.extend(level_faults(&block));
+            all.ranges.push(block.block.bytes);
+        }
+        other => all.faults.extend(other.err()),
+    }
     if all.faults.is_empty() {
         whole_file(files, file, all).err().into_iter().collect()
     } else {
@@ -97,7 +121,7 @@ fn whole_file(files: &Files, file: &OpenFile, mut all: Checked) -> Result<()> {
         .ranges
         .iter()
         .try_fold(start.end, |end, range| (range.start == end).then_some(range.end));
-    require(end == Some(seal.start), "some bytes are under no checksum")?;
+    require(end == Some(seal.start), UNSUMMED)?;
     for (column, described) in
         (0..file.columns.len()).filter_map(|column| Some((column, file.described(column)?)))
     {

@@ -15,7 +15,7 @@ mod encode;
 mod file;
 mod input;
 mod layout;
-mod pipeline;
+pub(crate) mod pipeline;
 mod schema;
 mod size;
 mod sort;
@@ -30,9 +30,11 @@ use spq_storage::{Change, Destination, Mode, Stream};
 
 pub use self::batch_sorter::Sorter;
 pub use self::file::WriteSummary;
-use self::input::Input;
 use self::pipeline::Pipeline;
 use crate::folder::{begin_append, update_index};
+use crate::overview_writer::embed::Embedder;
+use crate::overview_writer::folder::update_overviews;
+use crate::overview_writer::levels::check_columns;
 use crate::{Error, Result, WriteOptions};
 
 /// Streams record batches into a file.
@@ -45,7 +47,8 @@ pub struct Writer<'a> {
     state: Pipeline<'a>,
     failed: bool,
     /// To be indexed at the end.
-    folder: Option<PathBuf>,
+    folder: Option<(PathBuf, WriteOptions)>,
+    embedder: Option<Embedder<'a>>,
 }
 
 impl<'a> Writer<'a> {
@@ -61,13 +64,14 @@ impl<'a> Writer<'a> {
         options: WriteOptions,
     ) -> Result<Writer<'a>> {
         let path = path.as_ref();
+        check_columns(&schema, options.overviews.as_deref().unwrap_or_default())?;
         let destination: Box<dyn Destination> = match options.max_file_size {
             _ if options.append => Box::new(begin_append(path, schema.clone())?),
             Some(_) if options.overwrite => Box::new(Change::begin(path, Mode::Replace)?),
             Some(_) => Box::new(Change::begin(path, Mode::Create)?),
             None => spq_storage::create(path, options.overwrite)?,
         };
-        let folder = options.writes_folder().then(|| path.to_owned());
+        let folder = options.writes_folder().then(|| (path.to_owned(), options.clone()));
         Ok(Writer { folder, ..Writer::with_destination(destination, schema, options)? })
     }
 
@@ -94,12 +98,15 @@ impl<'a> Writer<'a> {
         options.check()?;
         let pool =
             options.threads.map(|threads| ThreadPoolBuilder::new().num_threads(threads).build());
-        let state = Pipeline::new(Input::new(schema, &options)?, options, destination)?;
+        check_columns(&schema, options.embedded_overviews().unwrap_or_default())?;
+        let (embedder, destination) = Embedder::if_wanted(destination, &options)?;
+        let state = Pipeline::new(schema, options, destination)?;
         Ok(Writer {
             pool: pool.transpose().map_err(std::io::Error::other)?,
             state,
             failed: false,
             folder: None,
+            embedder,
         })
     }
 
@@ -116,9 +123,18 @@ impl<'a> Writer<'a> {
 
     /// Writes the remaining rows and the footer.
     pub fn finish(mut self) -> Result<WriteSummary> {
-        let summary = self.run(Pipeline::finish)?;
-        self.folder.iter().for_each(|folder| update_index(folder));
-        Ok(summary)
+        let (embedder, folder) = (self.embedder.take(), self.folder.take());
+        self.run(|state| {
+            let mut summary = state.finish()?;
+            summary.bytes += embedder.map_or(Ok(0), Embedder::finish)?;
+            if let Some((folder, options)) = folder {
+                update_index(&folder);
+                // An append that seemed to fail would be made again.
+                update_overviews(folder, &options)
+                    .or_else(|error| if options.append { Ok(()) } else { Err(error) })?;
+            }
+            Ok(summary)
+        })
     }
 
     fn run<T: Send>(

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
+use arrow_schema::SchemaRef;
 use spq_jobs::in_order;
 use spq_storage::Destination;
 
@@ -14,7 +15,7 @@ use super::layout::row_groups;
 use super::sort::{ExternalSorter, SortJob};
 use crate::{Layout, Result, WriteOptions};
 
-pub(super) struct Pipeline<'a> {
+pub(crate) struct Pipeline<'a> {
     options: WriteOptions,
     budget: Budget,
     input: Input,
@@ -61,11 +62,12 @@ fn write_sorted(
 }
 
 impl<'a> Pipeline<'a> {
-    pub(super) fn new(
-        input: Input,
+    pub(crate) fn new(
+        schema: SchemaRef,
         options: WriteOptions,
         destination: Box<dyn Destination + 'a>,
     ) -> Result<Pipeline<'a>> {
+        let input = Input::new(schema, &options)?;
         let budget = Budget::new(&options, input.schema.leaves);
         let is_portable = options.layout == Layout::Portable;
         let detector = |attribute: &Option<_>| {
@@ -85,7 +87,7 @@ impl<'a> Pipeline<'a> {
         })
     }
 
-    pub(super) fn write(&mut self, batch: &RecordBatch) -> Result<()> {
+    pub(crate) fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         let Pipeline { options, budget, input, detectors, sorter, parquet, output } = self;
         input.schema.check(batch)?;
         for slice in sorter.slices(batch) {
@@ -103,11 +105,11 @@ impl<'a> Pipeline<'a> {
         Ok(())
     }
 
-    pub(super) fn warnings(&self) -> Vec<String> {
+    pub(crate) fn warnings(&self) -> Vec<String> {
         self.input.warnings().into_iter().chain(self.sorter.warning()).collect()
     }
 
-    pub(super) fn finish(&mut self) -> Result<WriteSummary> {
+    pub(crate) fn finish(&mut self) -> Result<WriteSummary> {
         let Pipeline { options, budget, input, detectors, sorter, output, .. } = self;
         let parquet = &ParquetSchema::new(input, detectors, options.scale)?;
         let encoder = RowGroupEncoder { input, parquet, options };

@@ -23,13 +23,13 @@ pub(super) fn put_hybrid<T: Copy + Into<u32>>(out: &mut Vec<u8>, values: &[T], w
     while let Some(&first) = rest.first() {
         if rest.first_chunk().is_some_and(is_run) {
             let run = rest.iter().take_while(|&&value| value.into() == first.into()).count();
-            put_varint(out, run << 1);
+            put_varint(out, (run as u64) << 1);
             out.extend_from_slice(&first.into().to_le_bytes()[..width.div_ceil(8) as usize]);
             rest = &rest[run..];
             continue;
         }
         let groups = rest.as_chunks().0.iter().position(is_run).unwrap_or(rest.len().div_ceil(8));
-        put_varint(out, groups << 1 | 1);
+        put_varint(out, (groups as u64) << 1 | 1);
         let (packed, end) = (rest.len().min(8 * groups), out.len() + groups * width as usize);
         let (mut bits, mut filled) = (0u64, 0);
         for &value in &rest[..packed] {

@@ -29,7 +29,7 @@ pub(crate) use mode::open;
 pub use mode::{Mode, Version};
 pub(crate) use names::is_bookkeeping;
 pub use names::part_token;
-pub use names::{INDEX_NAME, record as record_name};
+pub use names::{INDEX_NAME, OVERVIEWS_NAME, record as record_name};
 #[cfg(feature = "object-store")]
 pub(crate) use record::{MOST_BYTES as MOST_RECORD_BYTES, Published};
 pub(crate) use snapshot::Snapshot;

@@ -4,6 +4,8 @@ use std::hash::{BuildHasher, RandomState};
 
 /// A folder's index. Engines skip it for its underscore, or for its lack of an extension.
 pub const INDEX_NAME: &str = "_spq_index";
+/// A folder's overviews.
+pub const OVERVIEWS_NAME: &str = "_spq_overviews";
 const RECORD: &str = "_spq_commit-";
 const MARKER: &str = "_spq_pending-";
 const TOKEN_DIGITS: usize = 16;
@@ -60,9 +62,11 @@ pub(super) fn is_partition(folder: &str) -> bool {
     folder.split_terminator('/').all(|name| name.contains('='))
 }
 
-/// Whether a file's name is that of an index, a commit record or a marker.
+/// Whether a file's name is that of an index, overviews, a commit record or a marker.
 pub(crate) fn is_bookkeeping(name: &str) -> bool {
-    name == INDEX_NAME || record_number(name).is_some() || marker_token(name).is_some()
+    [INDEX_NAME, OVERVIEWS_NAME].contains(&name)
+        || record_number(name).is_some()
+        || marker_token(name).is_some()
 }
 
 /// A temporary file, or the folder in which a Spark job's tasks write. Neither has a marker.

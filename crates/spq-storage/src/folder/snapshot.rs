@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::io;
 
-use super::names::{self, INDEX_NAME, split};
+use super::names::{self, INDEX_NAME, OVERVIEWS_NAME, split};
 use super::record::{MOST_BYTES, Record};
 use super::store::{Entry, Store};
 use super::table_formats::refuse_tables;
@@ -79,7 +79,10 @@ impl Ledgers {
         let mut ledgers = BTreeMap::from([(String::new(), Ledger::default())]);
         for entry in entries {
             let (folder, name) = split(&entry.path);
-            if !names::is_bookkeeping(name) || folder.split('/').any(is_hidden) {
+            if !names::is_bookkeeping(name)
+                || name == OVERVIEWS_NAME
+                || folder.split('/').any(is_hidden)
+            {
                 continue;
             }
             let ledger = ledgers.entry(folder.to_owned()).or_default();
@@ -277,6 +280,11 @@ impl Snapshot {
         Listing {
             files: self.files.iter().map(|entry| entry.file.clone()).collect(),
             indexes: self.others.iter().filter(is_index).map(|entry| entry.file.clone()).collect(),
+            overviews: self
+                .others
+                .iter()
+                .find(|own| own.path == OVERVIEWS_NAME)
+                .map(|own| own.file.clone()),
             lost: self.lost.iter().map(|path| name(path)).collect(),
             warnings: self.warnings.clone(),
             commit: self.ledger().number(),

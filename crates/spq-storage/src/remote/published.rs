@@ -10,7 +10,9 @@ use super::object::Object;
 use crate::folder::{MOST_RECORD_BYTES, Published, part_token};
 use crate::found::Place;
 use crate::rooted::Rooted;
-use crate::{Error, Found, INDEX_NAME, Listing, Result, Stamp, display_name, record_name};
+use crate::{
+    Error, Found, INDEX_NAME, Listing, OVERVIEWS_NAME, Result, Stamp, display_name, record_name,
+};
 
 /// The file at `path` below the folder. It gets the folder's query, which may be a signature.
 fn file_in(folder: &Url, path: &str, listed: Option<Stamp>) -> Result<Found> {
@@ -59,7 +61,11 @@ pub(super) fn published(url: &str) -> Result<Rooted> {
         }
     }
     files.sort_by(|a, b| a.name.split('/').cmp(b.name.split('/')));
-    let mut listing = Listing { indexes: vec![index], ..Listing::default() };
+    let mut listing = Listing {
+        indexes: vec![index],
+        overviews: Some(file_in(&folder, OVERVIEWS_NAME, None)?),
+        ..Listing::default()
+    };
     for file in files {
         // Only a name with a change's token is never used again, so only then is the index sure to be true of it.
         let stamp =

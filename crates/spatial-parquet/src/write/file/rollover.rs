@@ -36,6 +36,7 @@ impl<'a> Output<'a> {
             sort: options.sort.to_string(),
             primary: schema.name(schema.primary).to_owned(),
             columns: schema.geometries.iter().map(geometry_column).collect(),
+            overviews: options.embedded_overviews().is_some(),
         };
         Output {
             destination: Some(destination),

@@ -7,7 +7,7 @@ use std::ops::Range;
 use arrow_schema::DataType;
 use rayon::prelude::*;
 use sfc::Key;
-use spq_storage::{SpillFile, SpillRange, TempStore};
+use spq_storage::{SpillFile, SpillRange};
 use tracing::trace_span;
 
 use crate::write::budget::Budget;
@@ -38,8 +38,7 @@ pub(crate) struct RunStore {
 impl RunStore {
     /// No file is made until a run is written.
     pub(crate) fn new(schema: &WriteSchema, budget: Budget, options: &WriteOptions) -> RunStore {
-        let file =
-            SpillFile::new(options.temp_dir.as_ref().map(TempStore::new).unwrap_or_default());
+        let file = SpillFile::new(options.temp_store());
         RunStore { file, schema: schema.clone(), budget, options: options.clone() }
     }
 
