@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use serde_json::{Value, json};
-use spatial_parquet::Info;
+use spatial_parquet::{Info, OverviewInfo, Sort, update_overviews};
 use spq_catalog::write_index;
 use spq_select::{Outline, around};
 use spq_storage::{Found, as_url, display_name};
@@ -19,6 +19,8 @@ pub struct Description {
     pub format: String,
     /// In a format that has no row groups, their number and each column's size are 0.
     pub info: Info,
+    /// What the overviews hold, if the inputs are Spatial Parquet that has some.
+    pub overviews: Option<OverviewInfo>,
     /// What was assumed of the inputs.
     pub warnings: Vec<String>,
 }
@@ -28,6 +30,7 @@ impl Description {
     pub fn to_json(&self) -> String {
         let mut json: Value = serde_json::from_str(&self.info.to_json()).unwrap_or_default();
         json["format"] = json!(self.format);
+        json["overviews"] = self.overviews.as_ref().map_or(Value::Null, OverviewInfo::to_json);
         format!("{json:#}")
     }
 }
@@ -57,6 +60,7 @@ pub fn describe(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Descri
         return Ok(Description {
             format: Outline::from(reader).format.to_owned(),
             info: reader.info(),
+            overviews: reader.overviews()?,
             warnings,
         });
     }
@@ -93,12 +97,18 @@ pub fn describe(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Descri
     let files = table.as_spatial().map_or(outlines.len(), |reader| reader.info().files);
     let mut info = Info::from(&all);
     (info.files, info.bytes) = (files, opened.inputs.iter().map(|input| input.bytes).sum());
-    Ok(Description { format: formats.join(", "), info, warnings })
+    Ok(Description { format: formats.join(", "), info, overviews: None, warnings })
 }
 
 /// Writes a folder's index anew, and returns its numbers of files and of rows. The files may be Spatial
 /// Parquet or GeoParquet. Of those with no statistics it reads the geometry.
 pub fn index(folder: impl AsRef<Path>) -> Result<(usize, u64)> {
+    index_with(folder, &Options::new())
+}
+
+/// As [`index`], and then makes the [overviews](Options::overviews) that the options ask for. Those that the folder has are
+/// brought up to date in any case.
+pub fn index_with(folder: impl AsRef<Path>, options: &Options) -> Result<(usize, u64)> {
     let folder = folder.as_ref();
     if as_url(folder).is_none() && !folder.is_dir() {
         return Err(Error::in_input(&display_name(folder), "there is no such folder"));
@@ -108,5 +118,7 @@ pub fn index(folder: impl AsRef<Path>) -> Result<(usize, u64)> {
             has_bounds(outline) || !outline.is_marked
         })
     };
-    write_index(folder, true, of_file)
+    let totals = write_index(folder, true, of_file)?;
+    update_overviews(folder, &options.writing(Sort::Hilbert))?;
+    Ok(totals)
 }

@@ -30,8 +30,13 @@ pub fn as_projjson(crs: Crs) -> Crs {
 /// The schema for an engine that looks codes up itself, in its own edition of EPSG's dataset. A code stays,
 /// and any other CRS is [PROJJSON](as_projjson).
 pub fn schema(stored: &Schema) -> SchemaRef {
+    with_projjson(stored, |crs| matches!(crs, Crs::Text(_)))
+}
+
+/// The schema with each CRS that `is_restated` as PROJJSON.
+pub(crate) fn with_projjson(stored: &Schema, is_restated: fn(&Crs) -> bool) -> SchemaRef {
     let restate = |field: &FieldRef| match GeometryField::from_field(field) {
-        Ok(mut described) if is_geometry(field) && matches!(described.crs, Crs::Text(_)) => {
+        Ok(mut described) if is_geometry(field) && is_restated(&described.crs) => {
             described.crs = as_projjson(described.crs);
             let mut restated = field.as_ref().clone();
             for (key, value) in described.to_field("").metadata().iter() {

@@ -31,15 +31,17 @@ pub struct Keywords {
 
 impl Keywords {
     /// The keywords whose value is true or false.
-    pub const SWITCHES: [&str; 5] = ["force", "append", "raw", "rewind", "skip_invalid"];
+    pub const SWITCHES: [&str; 6] =
+        ["force", "append", "overviews", "raw", "rewind", "skip_invalid"];
 
     /// The keywords that may be given several times, each with one name or pair.
-    pub const LISTS: [&str; 3] = ["partition_by", "exclude", "metadata"];
+    pub const LISTS: [&str; 4] = ["partition_by", "exclude", "metadata", "overview_columns"];
 
     /// Sets a keyword from its value as text, or returns `None` if there is no such keyword.
     pub fn with(mut self, name: &str, text: &str) -> Result<Option<Keywords>> {
         let wrong = |kind: &str| Error::Usage(format!("{name} must be {kind}, not {text}"));
         let number = || text.parse::<usize>().map_err(|_| wrong("a whole number"));
+        let small_number = || number().map(|own| u8::try_from(own).unwrap_or(u8::MAX));
         let switch =
             || text.to_ascii_lowercase().parse::<bool>().map_err(|_| wrong("true or false"));
         match name {
@@ -60,10 +62,15 @@ impl Keywords {
                     self.options.memory(usize::try_from(parse_size(text)?).unwrap_or(usize::MAX))
             }
             "max_file_size" => self.options = self.options.max_file_size(parse_size(text)?),
-            "precision" => {
-                self.options = self.options.precision(u8::try_from(number()?).unwrap_or(u8::MAX))
-            }
+            "precision" => self.options = self.options.precision(small_number()?),
             "rewind" => self.options = self.options.rewind(switch()?),
+            "resolution" => {
+                self.options = self.options.resolution(text.parse().map_err(|_| wrong("a number"))?)
+            }
+            "overviews" => self.options = self.options.overviews(switch()?),
+            "overview_columns" => self.options = self.options.overview_column(text),
+            "min_zoom" => self.options = self.options.min_zoom(small_number()?),
+            "max_zoom" => self.options = self.options.max_zoom(small_number()?),
             "threads" => self.threads = number()?,
             "sort_group" => self.spatial = self.spatial.sort_group(number()?),
             "layout" => self.spatial = self.spatial.layout(text.parse()?),

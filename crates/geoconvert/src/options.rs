@@ -27,6 +27,12 @@ pub struct Options {
     pub(crate) crs: Option<Crs>,
     pub(crate) precision: Option<u8>,
     pub(crate) rewind: bool,
+    pub(crate) resolution: Option<f64>,
+    pub(crate) define_crs: bool,
+    overviews: bool,
+    pub(crate) overview_columns: Vec<String>,
+    /// The least and the greatest zoom of tiles.
+    pub(crate) zooms: [Option<u8>; 2],
     memory: Option<usize>,
     temp_dir: Option<PathBuf>,
     pub(crate) max_file_size: Option<u64>,
@@ -98,6 +104,38 @@ impl Options {
         Options { query, ..self }
     }
 
+    /// Gives the rows that draw the same picture as the query's, where a pixel is this wide in the data's units. See
+    /// [`Reader::scan_generalised`](spatial_parquet::Reader::scan_generalised). It works on any input.
+    pub fn resolution(self, pixel: f64) -> Options {
+        Options { resolution: Some(pixel), ..self }
+    }
+
+    /// Whether Spatial Parquet output gets [overviews](spatial_parquet::WriteOptions::overviews).
+    pub fn overviews(self, overviews: bool) -> Options {
+        Options { overviews, ..self }
+    }
+
+    /// Adds overviews, with this attribute. In PMTiles, the points of crowded tiles keep it.
+    pub fn overview_column(mut self, name: impl Into<String>) -> Options {
+        self.overview_columns.push(name.into());
+        self
+    }
+
+    /// Whether to store a CRS that is only a code or WKT as PROJJSON, for readers that cannot look it up.
+    pub fn define_crs(self, define_crs: bool) -> Options {
+        Options { define_crs, ..self }
+    }
+
+    /// The first zoom of PMTiles. Default: 0.
+    pub fn min_zoom(self, zoom: u8) -> Options {
+        Options { zooms: [Some(zoom), self.zooms[1]], ..self }
+    }
+
+    /// The last zoom of PMTiles. Default: the one at which neighbouring vertices lie about two pixels apart.
+    pub fn max_zoom(self, zoom: u8) -> Options {
+        Options { zooms: [self.zooms[0], Some(zoom)], ..self }
+    }
+
     /// Refuses a bad output, so that no time need be spent on the inputs first.
     pub fn check_output(&self, output: impl AsRef<Path>) -> Result<()> {
         let output = output.as_ref();
@@ -137,7 +175,13 @@ impl Options {
 
     /// For describing the inputs as they are.
     pub(crate) fn for_description(&self) -> Options {
-        Options { query: Query::new(), excluded: Vec::new(), to_crs: None, ..self.clone() }
+        Options {
+            query: Query::new(),
+            excluded: Vec::new(),
+            to_crs: None,
+            resolution: None,
+            ..self.clone()
+        }
     }
 
     /// For selecting rows of the output's own folder, to which nothing that concerns the inputs applies.
@@ -242,6 +286,9 @@ impl Options {
             .sort(sort)
             .overwrite(self.force)
             .append(self.adds_to_folder() || !self.partition_by.is_empty());
+        let has_overviews = self.overviews || !self.overview_columns.is_empty();
+        let spatial =
+            if has_overviews { spatial.overviews(&self.overview_columns) } else { spatial };
         let spatial = self.memory.into_iter().fold(spatial, spatial_parquet::WriteOptions::memory);
         let spatial = self.temp_dir.iter().fold(spatial, spatial_parquet::WriteOptions::temp_dir);
         self.max_file_size.into_iter().fold(spatial, spatial_parquet::WriteOptions::max_file_size)
@@ -254,11 +301,20 @@ impl Options {
         let holds_metadata = matches!(
             format,
             OutputFormat::SpatialParquet
+                | OutputFormat::Pmtiles
                 | OutputFormat::Other(Format::GeoParquet | Format::Arrow | Format::ArrowStream)
         );
         let reserved = self.metadata.iter().find(|(key, _)| !spq_columns::is_user_key(key));
         Err(Error::Usage(match (format, self.folder_flag()) {
-            (OutputFormat::Other(_), Some(flag)) => format!("{flag} is for Spatial Parquet output"),
+            (OutputFormat::Other(_) | OutputFormat::Pmtiles, Some(flag)) => {
+                format!("{flag} is for Spatial Parquet output")
+            }
+            (OutputFormat::Other(_), _) if self.overviews || !self.overview_columns.is_empty() => {
+                "overviews are for Spatial Parquet output".to_owned()
+            }
+            _ if format != OutputFormat::Pmtiles && self.zooms != [None; 2] => {
+                "--min-zoom and --max-zoom are for .pmtiles output".to_owned()
+            }
             (_, Some(flag)) if output.as_os_str() == STANDARD_STREAM => {
                 format!("{flag} needs a folder to write to, not a stream")
             }
@@ -266,7 +322,7 @@ impl Options {
                 format!("{flag} keeps what --force would replace, so give only one")
             }
             _ if !self.metadata.is_empty() && !holds_metadata => {
-                "--metadata is for Parquet and Arrow output".to_owned()
+                "--metadata is for Parquet and Arrow output, and for PMTiles".to_owned()
             }
             _ if let Some((key, _)) = reserved => {
                 format!("--metadata cannot set `{key}`, which programs use for themselves")

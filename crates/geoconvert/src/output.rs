@@ -10,12 +10,14 @@ use geoformats::Format;
 use spatial_parquet::{Sort, Sorter};
 
 use crate::folder::FolderWriter;
+use crate::maps::ArchiveWriter;
 use crate::output_format::STANDARD_STREAM;
 use crate::{Options, OutputFormat, Report, Result};
 
 pub(crate) enum Output {
     Spatial(Box<spatial_parquet::Writer<'static>>),
     Folder(Box<FolderWriter>),
+    Archive(Box<ArchiveWriter>),
     Other(Box<geoformats::Writer>),
     Sorted { sorter: Box<Sorter>, writer: Box<dyn FnOnce(SchemaRef) -> Result<geoformats::Writer>> },
 }
@@ -57,11 +59,23 @@ impl Output {
         let format = options.format_for(path)?;
         let (sort, to_stdout) = (options.sort_for(format), path.as_os_str() == STANDARD_STREAM);
         let spatial = options.writing(sort);
+        if options.define_crs {
+            schema = crate::engines::with_projjson(&schema, |_| true);
+        }
         for (key, value) in &options.metadata {
             Arc::make_mut(&mut schema).metadata.insert(key.clone(), value.clone());
         }
         if options.adds_to_folder() || !options.partition_by.is_empty() {
             return Ok(Output::Folder(FolderWriter::create(path, schema, options)?.into()));
+        }
+        if format == OutputFormat::Pmtiles {
+            let destination = match to_stdout {
+                true => Box::new(spq_storage::Stream(NamedStdout)),
+                false => spq_storage::create(path, options.force)?,
+            };
+            return Ok(Output::Archive(
+                ArchiveWriter::create(path, destination, schema, options)?.into(),
+            ));
         }
         let OutputFormat::Other(format) = format else {
             return Ok(Output::Spatial(Box::new(match to_stdout {
@@ -87,6 +101,7 @@ impl Output {
         match self {
             Output::Spatial(writer) => Ok(writer.write(batch)?),
             Output::Folder(writer) => writer.write(batch),
+            Output::Archive(writer) => writer.write(batch),
             Output::Sorted { sorter, .. } => Ok(sorter.write(batch)?),
             Output::Other(writer) => Ok(writer.write(batch)?),
         }
@@ -106,6 +121,7 @@ impl Output {
                 });
             }
             Output::Folder(writer) => return writer.finish(tick),
+            Output::Archive(writer) => return writer.finish(),
             Output::Other(writer) => *writer,
             Output::Sorted { sorter, writer } => {
                 warnings = sorter.warnings();

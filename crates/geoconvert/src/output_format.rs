@@ -13,9 +13,12 @@ pub(crate) const STANDARD_STREAM: &str = "-";
 
 /// A format to write.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum OutputFormat {
     /// Spatial Parquet, whose name is `parquet`.
     SpatialParquet,
+    /// An archive of vector tiles, whose name is `pmtiles`. It is generalised, and cannot be read back.
+    Pmtiles,
     /// Any other.
     Other(Format),
 }
@@ -23,7 +26,7 @@ pub enum OutputFormat {
 impl OutputFormat {
     /// The names that `parse` takes.
     pub fn names() -> impl Iterator<Item = &'static str> {
-        ["parquet"].into_iter().chain(Format::names())
+        ["parquet"].into_iter().chain(Format::names()).chain(["pmtiles"])
     }
 
     /// The format that an output's extension names. Standard output gets GeoJSON lines.
@@ -33,6 +36,8 @@ impl OutputFormat {
             Some(OutputFormat::Other(Format::GeoJsonLines))
         } else if path.extension()?.eq_ignore_ascii_case("parquet") {
             Some(OutputFormat::SpatialParquet)
+        } else if path.extension()?.eq_ignore_ascii_case("pmtiles") {
+            Some(OutputFormat::Pmtiles)
         } else {
             Format::from_path(path).map(OutputFormat::Other)
         }
@@ -45,6 +50,7 @@ impl FromStr for OutputFormat {
     fn from_str(name: &str) -> Result<OutputFormat> {
         match name.to_ascii_lowercase().as_str() {
             "parquet" | "spatial-parquet" | "spatialparquet" => Ok(OutputFormat::SpatialParquet),
+            "pmtiles" => Ok(OutputFormat::Pmtiles),
             _ => name
                 .parse()
                 .map(OutputFormat::Other)
@@ -67,7 +73,7 @@ pub(crate) fn unknown_extension(output: &Path) -> Error {
         Path::new(&name).extension().unwrap_or_default().to_string_lossy().to_lowercase();
     let other_way = match &*extension {
         "" => "for a folder, give --partition-by, --max-file-size or --append".to_owned(),
-        "pmtiles" | "mbtiles" => format!("tippecanoe makes .{extension} from our .fgb"),
+        "mbtiles" => "tippecanoe's tile-join makes .mbtiles from our .pmtiles".to_owned(),
         "duckdb" | "ddb" => "DuckDB loads our .geoparquet".to_owned(),
         "topojson" => "geo2topo makes TopoJSON from our .geojson".to_owned(),
         "svg" | "png" | "jpg" => {

@@ -8,7 +8,7 @@ use spq_select::{Parts, mask_parts, parts};
 
 use crate::{Error, Options, Result};
 
-fn crs_of(table: &Schema) -> Crs {
+pub(crate) fn crs_of(table: &Schema) -> Crs {
     let described = primary_column(table)
         .and_then(|primary| GeometryField::from_field(table.field(primary)).ok());
     described.map_or(Crs::Unknown, |described| described.crs)

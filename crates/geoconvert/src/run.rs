@@ -9,7 +9,7 @@ use crate::output::Output;
 use crate::table::reprojection;
 use crate::{Error, Options, OutputFormat, Report, Result, Table};
 
-fn tick(progress: &mut impl FnMut(f64) -> bool, fraction: f64) -> Result<()> {
+pub(crate) fn tick(progress: &mut impl FnMut(f64) -> bool, fraction: f64) -> Result<()> {
     if progress(fraction) { Ok(()) } else { Err(Error::Interrupted) }
 }
 

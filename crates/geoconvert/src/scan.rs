@@ -5,14 +5,15 @@ use std::collections::{BTreeMap, VecDeque};
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use geoformats::Reprojected;
-use spatial_parquet::ReadStats;
+use spatial_parquet::{Drawing, ReadStats};
 use spq_columns::{Trimmer, first_rows};
 use spq_jobs::{OrderedQueue, REMOTE_REQUESTS};
-use spq_select::Parts;
+use spq_select::{Parts, from_parts};
 use spq_storage::add_stats;
+use spq_tiles::{Features, Generalised};
 
 use crate::input_scan::InputScan;
-use crate::table::Table;
+use crate::table::{Generalising, Table};
 use crate::{Error, Result};
 
 /// Remote inputs are started ahead of their turn, as long as together they have at most this many bytes to
@@ -39,11 +40,15 @@ pub struct Scan {
     current: Option<InputScan>,
     finished: BTreeMap<usize, InputOutcome>,
     trimmer: Trimmer,
+    /// With a resolution: what generalises the rows, once it has started, and where Spatial Parquet's come from.
+    generalised: Option<Generalised>,
+    drawing: Option<Drawing>,
     reprojected: Reprojected,
     rows_seen: u64,
     rows_left: u64,
     /// Whether all inputs have been read, and no row matched.
     ended_empty: bool,
+    has_failed: bool,
     /// The size of all inputs, and of those whose turn has come.
     bytes: u64,
     bytes_reached: u64,
@@ -60,10 +65,13 @@ impl Table {
             current: None,
             finished: BTreeMap::new(),
             trimmer: self.selection.trimmer().spilling(),
+            generalised: None,
+            drawing: None,
             reprojected: Reprojected::default(),
             rows_seen: 0,
             rows_left: self.selection.limit,
             ended_empty: false,
+            has_failed: false,
             bytes: self.opened.inputs.iter().map(|input| input.bytes).sum(),
             bytes_reached: 0,
         }
@@ -71,8 +79,10 @@ impl Table {
 
     /// The number of matching rows, and the scan that found it by reading only what the query tests.
     pub fn count(&self) -> Result<(u64, Scan)> {
-        // Only reprojecting shows which rows it leaves out.
-        if self.reprojection.as_ref().is_some_and(|reprojection| reprojection.skips_invalid()) {
+        // Only generalising and reprojecting show which rows they merge or leave out.
+        if self.generalising.is_some()
+            || self.reprojection.as_ref().is_some_and(|reprojection| reprojection.skips_invalid())
+        {
             let mut scan = self.scan();
             return Ok((
                 scan.by_ref().map(|batch| Ok(batch?.num_rows() as u64)).sum::<Result<_>>()?,
@@ -227,15 +237,61 @@ impl Scan {
         }
     }
 
-    /// Applies what the options ask for beyond the query.
-    fn finished(&mut self, mut batch: RecordBatch) -> Result<RecordBatch> {
-        if let Some(reshape) = &self.table.reshape {
-            batch = reshape.apply(&batch)?;
+    /// The next of the selected rows, with the fields that were asked for.
+    fn next_exact(&mut self) -> Result<Option<RecordBatch>> {
+        let mut trimmer = std::mem::take(&mut self.trimmer);
+        let next = trimmer.next_from(|| self.advance())?;
+        self.trimmer = trimmer;
+        match (next, &self.table.reshape) {
+            (Some(batch), Some(reshape)) => Ok(Some(reshape.apply(&batch)?)),
+            (next, _) => Ok(next),
         }
-        if let Some(reprojection) = &self.table.reprojection {
-            batch = reprojection.apply(&batch, &mut self.reprojected)?;
+    }
+
+    fn next_features(&mut self) -> Result<Option<Features>> {
+        let Some(drawing) = &mut self.drawing else {
+            return Ok(self.next_exact()?.as_ref().map(Features::of_batch).transpose()?);
+        };
+        let next = drawing.next().transpose()?;
+        self.finished
+            .insert(0, InputOutcome { stats: drawing.stats(), skipped_and_warnings: None });
+        Ok(next)
+    }
+
+    fn start_generalising(
+        &mut self,
+        Generalising { resolution, limit, .. }: Generalising,
+    ) -> Result<Generalised> {
+        let table = &self.table;
+        let is_as_stored = table.reshape.is_none() && table.opened.folders.fields().is_empty();
+        if let Some(reader) = table.as_spatial().filter(|_| is_as_stored) {
+            let query =
+                Parts { read_ahead: table.opened.inputs[0].read_ahead, ..table.query.clone() };
+            self.drawing = Some(reader.draw(&from_parts(query), resolution)?);
         }
-        Ok(batch)
+        let sampled = self.drawing.as_ref().map_or(&[][..], Drawing::sampled_columns);
+        Ok(Generalised::new(&table.exact_schema(), resolution, sampled, limit)?)
+    }
+
+    fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
+        let next = match self.table.generalising.clone() {
+            None => self.next_exact()?,
+            Some(generalising) => {
+                let mut rows = self
+                    .generalised
+                    .take()
+                    .map_or_else(|| self.start_generalising(generalising), Ok)?;
+                let next = rows.next_from(|| self.next_features())?;
+                self.generalised = Some(rows);
+                next
+            }
+        };
+        match (next, &self.table.reprojection) {
+            (Some(batch), Some(reprojection)) => {
+                Ok(Some(reprojection.apply(&batch, &mut self.reprojected)?))
+            }
+            (next, _) => Ok(next),
+        }
     }
 
     fn advance(&mut self) -> Result<Option<RecordBatch>> {
@@ -261,9 +317,9 @@ impl Iterator for Scan {
     type Item = Result<RecordBatch>;
 
     fn next(&mut self) -> Option<Result<RecordBatch>> {
-        let mut trimmer = std::mem::take(&mut self.trimmer);
-        let next = trimmer.next_from(|| self.advance());
-        let next = next.and_then(|batch| batch.map(|batch| self.finished(batch)).transpose());
-        next.inspect(|_| self.trimmer = trimmer).inspect_err(|_| self.rows_left = 0).transpose()
+        if self.has_failed {
+            return None;
+        }
+        self.next_batch().inspect_err(|_| self.has_failed = true).transpose()
     }
 }

@@ -11,6 +11,7 @@ use spq_columns::{FolderColumns, pandas};
 use spq_jobs::concurrently;
 use spq_select::{Parts, Selection, UNKNOWN_BOX, around, from_parts, parts};
 use spq_storage::{Found, Listing, Version, display_name};
+use spq_tiles::generalised_schema;
 
 use crate::columns::{Reshape, to_whole_columns};
 use crate::folder::text_columns;
@@ -31,9 +32,19 @@ pub struct Table {
     pub(crate) selection: Selection,
     /// What is done to the selected rows, in this order.
     pub(crate) reshape: Option<Arc<Reshape>>,
+    pub(crate) generalising: Option<Generalising>,
     pub(crate) reprojection: Option<Arc<Reprojection>>,
     /// The output folder as it was before the inputs were opened, if it is to be replaced.
     pub(crate) replaces: Option<Version>,
+}
+
+/// What a query with a resolution does with its rows.
+#[derive(Clone)]
+pub(crate) struct Generalising {
+    pub resolution: f64,
+    /// It counts generalised rows, and so is taken out of the query.
+    pub limit: Option<u64>,
+    schema: SchemaRef,
 }
 
 pub(crate) struct OpenInputs {
@@ -52,7 +63,8 @@ pub(crate) struct OpenInputs {
 /// Spatial Parquet files that agree are one input, which has its folders' columns itself.
 fn as_one_dataset(catalog: &Catalog, name: &Path, options: &Options) -> Result<Option<Input>> {
     let first = &catalog.files[0];
-    let is_lone_file = catalog.found() == 1 && first.folders.is_empty();
+    let is_lone_file =
+        catalog.found() == 1 && first.folders.is_empty() && catalog.overviews.is_none();
     if is_lone_file && !catalog.text_as_views || catalog.files.iter().any(is_stream) {
         return Ok(None);
     }
@@ -119,6 +131,13 @@ impl OpenInputs {
         })
     }
 
+    fn as_spatial(&self) -> Option<&spatial_parquet::Reader> {
+        match &self.inputs[..] {
+            [Input { source: InputReader::Spatial(reader), .. }] => Some(reader),
+            _ => None,
+        }
+    }
+
     fn extent(&self) -> Option<Bbox> {
         self.bounds.filter(|bbox| !bbox.is_empty())
     }
@@ -152,7 +171,11 @@ impl OpenInputs {
 /// Opens the files of a listing that may have rows for the options' query.
 fn open_matches(listing: Listing, name: &Path, options: &Options) -> Result<(OpenInputs, Catalog)> {
     let mut query = parts(&options.query).clone();
-    let mut catalog = Catalog::for_query(listing, &query)?;
+    // A folder's overviews are used only once all their files are known to be unchanged.
+    let mut catalog = match options.resolution.and(listing.overviews.as_ref()) {
+        Some(_) => Catalog::of(listing),
+        None => Catalog::for_query(listing, &query)?,
+    };
     let (mut opened, added) = OpenInputs::of_catalog(&catalog, name, options)?;
     let has_columns = to_whole_columns(&mut query, &opened.schema, &options.excluded).is_ok();
     // A mask's CRS and a missing column are checked later. Here a column only has to be looked for in more files.
@@ -236,10 +259,24 @@ impl Table {
     }
 
     fn with_options(opened: OpenInputs, mut query: Parts, options: &Options) -> Result<Table> {
+        let limit = options.resolution.and_then(|_| query.limit.take());
+        if let Some(resolution) = options.resolution {
+            spatial_parquet::check_resolution(&from_parts(query.clone()), resolution)?;
+            let overviews =
+                opened.as_spatial().map(spatial_parquet::Reader::overviews).transpose()?;
+            query.columns.get_or_insert(overviews.flatten().unwrap_or_default().columns);
+        }
         let named = query.columns.clone().unwrap_or_default();
         to_whole_columns(&mut query, &opened.schema, &options.excluded)?;
         let mut table = Table::new(opened.into(), query)?;
         table.reshape = Reshape::new(&table.schema(), &named, &options.excluded)?.map(Arc::new);
+        if let Some(resolution) = options.resolution {
+            table.generalising = Some(Generalising {
+                resolution,
+                limit,
+                schema: generalised_schema(&table.schema())?,
+            });
+        }
         table.reprojection = reprojection(&table.schema(), options)?.map(Arc::new);
         Ok(table)
     }
@@ -249,16 +286,29 @@ impl Table {
         // The mask's CRS has now been checked. It is cleared, since a format's own check may know fewer
         // spellings.
         query.mask = query.mask.map(|mask| mask.crs(geoformats::Crs::Unknown));
-        Ok(Table { opened, query, selection, reshape: None, reprojection: None, replaces: None })
+        Ok(Table {
+            opened,
+            query,
+            selection,
+            reshape: None,
+            generalising: None,
+            reprojection: None,
+            replaces: None,
+        })
     }
 
     /// The columns that the query asks for.
     pub fn schema(&self) -> SchemaRef {
-        match (&self.reprojection, &self.reshape) {
+        match (&self.reprojection, &self.generalising) {
             (Some(reprojection), _) => reprojection.schema(),
-            (_, Some(reshape)) => reshape.schema.clone(),
-            _ => self.selection.shown.clone(),
+            (_, Some(generalising)) => generalising.schema.clone(),
+            _ => self.exact_schema(),
         }
+    }
+
+    /// The columns of the selected rows, before they are generalised or reprojected.
+    pub(crate) fn exact_schema(&self) -> SchemaRef {
+        self.reshape.as_ref().map_or(&self.selection.shown, |reshape| &reshape.schema).clone()
     }
 
     /// The box around all the inputs' primary geometry, in their own CRS, if their footers and indexes tell.
@@ -273,10 +323,7 @@ impl Table {
 
     /// The files that were opened, if they are one Spatial Parquet dataset. An engine can plan tasks by its row groups.
     pub fn as_spatial(&self) -> Option<&spatial_parquet::Reader> {
-        match &self.opened.inputs[..] {
-            [Input { source: InputReader::Spatial(reader), .. }] => Some(reader),
-            _ => None,
-        }
+        self.opened.as_spatial()
     }
 }
 

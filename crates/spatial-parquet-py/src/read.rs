@@ -279,8 +279,9 @@ pub(crate) fn info(
 
 /// The numbers of files and of rows.
 #[pyfunction]
-pub(crate) fn index(py: Python<'_>, folder: PathBuf) -> PyResult<(usize, u64)> {
-    py.detach(|| geoconvert::index(folder)).map_err(to_python)
+pub(crate) fn index(folder: PathBuf, keywords: &Bound<'_, PyDict>) -> PyResult<(usize, u64)> {
+    let options = for_reading(keywords)?;
+    keywords.py().detach(|| geoconvert::index_with(folder, &options)).map_err(to_python)
 }
 
 /// For each row of a table whose one column is WKB, 16 bytes that sort along the Hilbert curve.

@@ -148,7 +148,7 @@ pub fn compact(
         files.iter().map(|file| file.bytes as usize).sum::<usize>().saturating_mul(DECODED_GROWTH)
     };
     let mut tick = || if goes_on() { Ok(()) } else { Err(Error::Interrupted) };
-    let written = run_jobs(
+    let mut written = run_jobs(
         path,
         options,
         &jobs,
@@ -157,7 +157,7 @@ pub fn compact(
         &mut tick,
     )?;
     if !jobs.is_empty() {
-        commit(change, path)?;
+        written.warnings.extend(commit(change, path, options)?);
     }
     Ok(Edited {
         deleted: 0,

@@ -144,7 +144,7 @@ pub fn delete(
     let mut tick = || if goes_on() { Ok(()) } else { Err(Error::Interrupted) };
     let mut edited = remove(&mut change, &hits, false, path, options, &mut tick)?;
     if !hits.is_empty() {
-        commit(change, path)?;
+        edited.warnings.extend(commit(change, path, options)?);
     }
     edited.warnings.extend(warnings);
     Ok(edited)

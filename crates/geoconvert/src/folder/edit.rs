@@ -133,8 +133,12 @@ pub(super) fn begin_existing(path: &Path) -> Result<Change> {
     Ok(change)
 }
 
-pub(super) fn commit(mut change: Change, path: &Path) -> Result<()> {
+/// Returns a warning if the overviews could not be made. The rows are in place by then, and must not be written again.
+pub(super) fn commit(mut change: Change, path: &Path, options: &Options) -> Result<Option<String>> {
     spq_storage::Destination::commit(&mut change)?;
     spatial_parquet::update_index(path);
-    Ok(())
+    let updated = spatial_parquet::update_overviews(path, &options.writing(Default::default()));
+    Ok(updated.err().map(|error| {
+        format!("the overviews were not made, which `spq index --overviews` does: {error}")
+    }))
 }

@@ -151,6 +151,12 @@ impl FolderWriter {
                 (Rows::Partitioned(partitioner.into()), writing.memory(writers_memory(options)))
             }
         };
+        // The overviews are made after the change, so a mistake in their columns must be found now.
+        Selection::new(
+            parts(&Query::new().columns(&options.overview_columns)),
+            &fit.schema,
+            |_, _| true,
+        )?;
         let bind =
             |filter| Selection::new(parts(&Query::new().filter(filter)), &fit.schema, |_, _| true);
         let replaced = options
@@ -275,7 +281,7 @@ impl FolderWriter {
             warnings.extend(found_warnings.into_iter().chain(edited.warnings));
         }
         self.check_newcomers();
-        commit(self.change, &self.path)?;
+        warnings.extend(commit(self.change, &self.path, &self.options)?);
         Ok(Report { rows, bytes, deleted, warnings, ..Report::default() })
     }
 }

@@ -239,6 +239,11 @@ impl Transformer {
         })
     }
 
+    /// A point's place for a picture. The best shift between datums is used even outside its area, so this may be metres off.
+    pub fn for_display(&self, point: [f64; 2]) -> Option<[f64; 2]> {
+        self.apply(point, true).ok().map(|(point, _)| point)
+    }
+
     /// With `anywhere`, a shift is used outside its area too. That suits the parts of a mask that reach out to sea.
     pub(super) fn apply(&self, mut point: Point, anywhere: bool) -> Result<Moved, &'static str> {
         // The series is off by as much as a round trip is, so starting from the other side cancels that.

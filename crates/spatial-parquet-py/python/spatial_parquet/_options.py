@@ -30,6 +30,7 @@ class ResultOptions(TypedDict, total=False):
 
     exclude: str | Iterable[str]
     to_crs: object
+    resolution: float
 
 
 class ReadOptions(InputOptions, ResultOptions, total=False):
@@ -47,7 +48,7 @@ def as_flags(options: Mapping[str, object]) -> dict[str, object]:
     for name in ("crs", "to_crs"):
         if keywords.get(name) is not None:
             keywords[name] = crs_text(keywords[name])
-    for name in ("exclude", "partition_by"):
+    for name in ("exclude", "partition_by", "overview_columns"):
         if (names := keywords.get(name)) is not None:
             keywords[name] = [names] if isinstance(names, str) else list(names)
     if (metadata := keywords.get("metadata")) is not None:

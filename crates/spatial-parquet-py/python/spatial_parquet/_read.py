@@ -107,8 +107,9 @@ def read(
     or GeoPandas data. Either is transformed if it, or `bbox_crs`, states another CRS. `where` is a
     condition in SQL. `columns` picks columns or their fields; the primary geometry always comes
     too. `row_numbers` names a column to add with each row's position in the whole table, and `rows`
-    picks rows by those, in its own order and with its repeats. `options` are `exclude`, `to_crs`
-    and the flags of `spq` for reading other formats, such as `date_format` and `layer`.
+    picks rows by those, in its own order and with its repeats. `resolution`, the size of a pixel,
+    gives only the rows that draw the same picture. Other `options` are `exclude`, `to_crs` and the
+    flags of `spq` for reading other formats, such as `date_format` and `layer`.
     """
     place = {"bbox": bbox, "bbox_crs": bbox_crs, "exact": exact, "intersects": intersects}
     numbers = {"rows": rows, "row_numbers": row_numbers, "limit": limit}

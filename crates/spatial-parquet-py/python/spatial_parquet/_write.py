@@ -43,7 +43,12 @@ class FileOptions(TypedDict, total=False):
     compression: Literal["none", "gzip", "snappy", "zstd"]
 
 
-class WriteOptions(FileOptions, GeometryOptions, ResultOptions, total=False):
+class OverviewOptions(TypedDict, total=False):
+    overviews: bool
+    overview_columns: str | Iterable[str]
+
+
+class WriteOptions(FileOptions, OverviewOptions, GeometryOptions, ResultOptions, total=False):
     to: str
     force: bool
     append: bool
@@ -52,6 +57,8 @@ class WriteOptions(FileOptions, GeometryOptions, ResultOptions, total=False):
     metadata: Mapping[str, str]
     precision: int
     geoparquet_version: Literal["1.1", "2.0"]
+    min_zoom: int
+    max_zoom: int
     raw: bool
     rewind: bool
 
@@ -115,6 +122,6 @@ def compact(folder: Path, **options: Unpack[FileOptions]) -> Edited:
     return Edited(*_native.edit(folder, None, known_flags(options, FileOptions)))
 
 
-def index(folder: Path) -> None:
-    """Rebuilds a folder's index, as `spq index` does."""
-    _native.index(folder)
+def index(folder: Path, **options: Unpack[OverviewOptions]) -> None:
+    """Rebuilds a folder's index, and can add overviews, as `spq index` does."""
+    _native.index(folder, known_flags(options, OverviewOptions))
