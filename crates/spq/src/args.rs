@@ -18,6 +18,7 @@ use crate::writer_flags::WriterFlags;
 Examples:
   spq convert roads.shp roads.parquet
   spq info roads.parquet
+  spq view roads.parquet
   spq query roads.parquet --bbox -97.53,35.46,-97.50,35.48"
 )]
 pub(crate) struct Cli {
@@ -34,6 +35,10 @@ pub(crate) enum Command {
     Convert(Box<ConvertArgs>),
     /// Print or save the features in a window or a shape, or that pass a filter
     Query(Box<QueryArgs>),
+    /// Show any input on a map in the browser, and serve its vector tiles
+    View(Box<ViewArgs>),
+    /// Write the data and a page that shows it, for any static web host
+    Publish(Box<PublishArgs>),
     /// Delete the selected features from a folder
     Delete(Box<DeleteArgs>),
     /// Merge a folder's small and overlapping files into well-sorted ones
@@ -75,6 +80,9 @@ pub(crate) struct JobArgs {
     pub target: TargetArgs,
     #[command(flatten)]
     pub selection: SelectionArgs,
+    /// Give only the rows that draw the same picture, where a pixel is this wide in the data's units
+    #[arg(long, value_name = "SIZE", help_heading = "Selection", allow_hyphen_values = true)]
+    pub resolution: Option<f64>,
     #[command(flatten)]
     pub source: SourceArgs,
 }
@@ -141,6 +149,14 @@ pub(crate) struct TargetArgs {
     #[arg(long, value_name = "KEY=VALUE")]
     pub metadata: Vec<String>,
     #[command(flatten)]
+    pub overviews: OverviewArgs,
+    /// The first zoom of .pmtiles output [default: 0]
+    #[arg(long, value_name = "Z", help_heading = "Maps")]
+    pub min_zoom: Option<u8>,
+    /// The last zoom of .pmtiles output [default: by how close the vertices lie]
+    #[arg(long, value_name = "Z", help_heading = "Maps")]
+    pub max_zoom: Option<u8>,
+    #[command(flatten)]
     pub writer: WriterFlags,
     /// The version of GeoParquet to write [default: 1.1]
     #[arg(long, help_heading = "Output", value_name = "VERSION", value_parser = ["1.1", "2.0"])]
@@ -148,6 +164,66 @@ pub(crate) struct TargetArgs {
     /// Write CSV text as it is, even where a spreadsheet would run it as a formula
     #[arg(long, help_heading = "Output")]
     pub raw: bool,
+}
+
+#[derive(Args)]
+pub(crate) struct OverviewArgs {
+    /// Add generalised levels, from which a map of any area is drawn with few bytes
+    #[arg(long, help_heading = "Maps")]
+    pub overviews: bool,
+    /// The attributes that overviews, or the crowded tiles of .pmtiles, keep for colours and filters
+    #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = "Maps")]
+    pub overview_columns: Vec<String>,
+}
+
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  spq view buildings.parquet
+  spq view roads.shp --where \"class = 'primary'\" --port 8080 --no-open")]
+pub(crate) struct ViewArgs {
+    /// Files, folders, globs or URLs in any format, read as one table; - is standard input
+    #[arg(required = true, value_name = "IN")]
+    pub inputs: Vec<PathBuf>,
+    /// The port to listen on, at 127.0.0.1 [default: any that is free]
+    #[arg(long)]
+    pub port: Option<u16>,
+    /// Only print the address, and start no browser
+    #[arg(long)]
+    pub no_open: bool,
+    /// The attributes to colour and filter by quickly, if the input has no overviews with them
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    pub overview_columns: Vec<String>,
+    #[command(flatten)]
+    pub selection: SelectionArgs,
+    #[command(flatten)]
+    pub source: SourceArgs,
+}
+
+#[derive(Args)]
+#[command(
+    override_usage = "spq publish [OPTIONS] <IN>... <FOLDER>",
+    after_help = "Example:\n  spq publish buildings.geoparquet site --overview-columns class"
+)]
+pub(crate) struct PublishArgs {
+    /// Files, folders, globs or URLs in any format, and last the folder to write
+    #[arg(required = true, value_name = "IN... FOLDER")]
+    pub paths: Vec<PathBuf>,
+    /// Write into a folder that is not empty, and replace the files of the same names
+    #[arg(long)]
+    pub force: bool,
+    /// The attributes to colour and filter by at every zoom
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    pub overview_columns: Vec<String>,
+    /// Reproject to this CRS, such as EPSG:4326
+    #[arg(long, value_name = "CRS", value_parser = geoformats::parse_crs)]
+    pub to_crs: Option<Crs>,
+    #[command(flatten)]
+    pub writer: WriterFlags,
+    #[command(flatten)]
+    pub selection: SelectionArgs,
+    #[command(flatten)]
+    pub source: SourceArgs,
 }
 
 #[derive(Args)]
@@ -198,10 +274,14 @@ pub(crate) struct CompactArgs {
 }
 
 #[derive(Args)]
-#[command(after_help = "Example:\n  spq index roads/")]
+#[command(
+    after_help = "Examples:\n  spq index roads/\n  spq index roads/ --overviews --overview-columns class"
+)]
 pub(crate) struct IndexArgs {
     /// A folder of Spatial Parquet or GeoParquet files, on a disk or in a store
     pub folder: PathBuf,
+    #[command(flatten)]
+    pub overviews: OverviewArgs,
 }
 
 #[derive(Args)]

@@ -1,10 +1,10 @@
-//! `spq delete` and `spq compact`.
+//! `spq delete`, `spq compact` and `spq index`.
 
 use geoconvert::{Edited, Error, Options, Result};
 use spatial_parquet::Query;
 use spq_storage::display_name;
 
-use crate::args::{CompactArgs, DeleteArgs};
+use crate::args::{CompactArgs, DeleteArgs, IndexArgs};
 use crate::terminal::{self, count};
 use crate::writer_flags::WriterFlags;
 use crate::{options, signals};
@@ -29,6 +29,17 @@ pub(crate) fn delete(args: &DeleteArgs) -> Result<()> {
         "Deleted {} from {}: {outcome}",
         count(edited.deleted, "row"),
         display_name(&args.folder)
+    ));
+    Ok(())
+}
+
+pub(crate) fn index(args: &IndexArgs) -> Result<()> {
+    let options = options::with_overviews(Options::new(), &args.overviews);
+    let (files, rows) = geoconvert::index_with(&args.folder, &options)?;
+    terminal::remark(format_args!(
+        "Indexed {} in {}",
+        count(rows, "row"),
+        count(files as u64, "file")
     ));
     Ok(())
 }

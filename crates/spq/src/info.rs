@@ -58,7 +58,7 @@ fn or_unknown(value: Option<impl Display>) -> String {
     value.map_or_else(|| "unknown".to_owned(), |value| value.to_string())
 }
 
-fn text(Description { format, info, .. }: &Description) -> String {
+fn text(Description { format, info, overviews, .. }: &Description) -> String {
     let (column, mut out) = (&info.columns[info.primary], String::new());
     let mut line = |label: &str, value: &dyn Display| {
         let _ = writeln!(out, "{label:<18}{value}");
@@ -111,6 +111,25 @@ fn text(Description { format, info, .. }: &Description) -> String {
             .bytes_per_vertex()
             .iter()
             .for_each(|bytes| line("bytes per vertex", &format_args!("{bytes:.2}")));
+    }
+    if let Some(overviews) = overviews {
+        let levels = match &overviews.levels[..] {
+            [] => "no levels".to_owned(),
+            all @ [finest, ..] => format!(
+                "{} in {}, from a pixel of {}",
+                size(overviews.bytes()),
+                count(all.len() as u64, "level"),
+                finest.pixel
+            ),
+        };
+        let columns = Some(overviews.columns.join(", ")).filter(|names| !names.is_empty());
+        line(
+            "overviews",
+            &format_args!(
+                "{levels}, with {}",
+                columns.as_deref().unwrap_or("no columns").escape_debug()
+            ),
+        );
     }
     for (key, value) in &info.metadata {
         let mut shown: String = value.chars().take(LONGEST_NOTE).collect();

@@ -8,7 +8,7 @@ use serde_json::json;
 use spatial_parquet::ReadStats;
 
 use crate::args::{JobArgs, TargetArgs};
-use crate::selection::SelectionArgs;
+use crate::selection::{SelectionArgs, with};
 use crate::{options, signals, terminal};
 
 /// A flag that would do nothing is more likely a mistake than a wish.
@@ -25,6 +25,7 @@ fn check_flags(args: &TargetArgs, output: &Path) -> Result<()> {
             has("codec") && (!is_spatial || args.writer.get("layout") == Some("portable")),
             "--codec is for Spatial Parquet output in the packed layout",
         ),
+        (has("sort") && format == OutputFormat::Pmtiles, "--sort is not for .pmtiles output"),
         (has("effort") && !is_spatial && !is_geoparquet, "--effort is for Parquet output"),
         (
             has("compression") && !is_spatial && !is_geoparquet,
@@ -38,7 +39,10 @@ fn check_flags(args: &TargetArgs, output: &Path) -> Result<()> {
 }
 
 /// The options for an output that has been checked.
-pub(crate) fn prepare(JobArgs { source, target, .. }: &JobArgs, output: &Path) -> Result<Options> {
+pub(crate) fn prepare(
+    JobArgs { source, target, resolution, .. }: &JobArgs,
+    output: &Path,
+) -> Result<Options> {
     check_flags(target, output)?;
     let needs_tidying = target.writer.get("max_file_size").is_some()
         || target.append
@@ -47,6 +51,7 @@ pub(crate) fn prepare(JobArgs { source, target, .. }: &JobArgs, output: &Path) -
         || spq_storage::as_url(output).is_some();
     let cancelled = if needs_tidying { signals::cancel_flag() } else { Default::default() };
     let options = options::reading(options::writing(target, cancelled)?, source);
+    let options = with(options, *resolution, Options::resolution);
     options.check_output(output).map(|()| options)
 }
 

@@ -9,11 +9,13 @@ mod info;
 mod job;
 mod options;
 mod plot;
+mod publish;
 mod query;
 mod selection;
 mod signals;
 mod terminal;
 mod verify;
+mod view;
 mod writer_flags;
 
 use std::ffi::OsString;
@@ -35,17 +37,11 @@ fn run(command: Command) -> Result<()> {
     match command {
         Command::Convert(args) => convert::run(&args),
         Command::Query(args) => query::run(&args),
+        Command::View(args) => view::run(&args),
+        Command::Publish(args) => publish::run(&args),
         Command::Delete(args) => folder::delete(&args),
         Command::Compact(args) => folder::compact(&args),
-        Command::Index(args) => {
-            let (files, rows) = geoconvert::index(&args.folder)?;
-            terminal::remark(format_args!(
-                "Indexed {} in {}",
-                terminal::count(rows, "row"),
-                terminal::count(files as u64, "file")
-            ));
-            Ok(())
-        }
+        Command::Index(args) => folder::index(&args),
         Command::Info(args) => info::run(&args),
         Command::Plot(args) => plot::run(&args),
         Command::Verify(args) => verify::run(&args),
@@ -61,6 +57,7 @@ fn writer_flags(cli: &Cli) -> Option<&WriterFlags> {
     match &cli.command {
         Command::Convert(args) => Some(&args.job.target.writer),
         Command::Query(args) => Some(&args.job.target.writer),
+        Command::Publish(args) => Some(&args.writer),
         Command::Delete(args) => Some(&args.writer),
         Command::Compact(args) => Some(&args.writer),
         _ => None,
@@ -100,6 +97,8 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     // one must stay free for the threads that wait on the network.
     let outcome = match rayon::current_num_threads() {
         1 => run(cli.command),
+        // A server waits for ever, and must not hold one of them.
+        _ if matches!(cli.command, Command::View(_)) => run(cli.command),
         _ => rayon::scope(|_| run(cli.command)),
     };
     match outcome {

@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicBool;
 use geoconvert::geoformats::ReadOptions;
 use geoconvert::{Keywords, Options, Result};
 
-use crate::args::{SourceArgs, TargetArgs};
+use crate::args::{OverviewArgs, SourceArgs, TargetArgs};
 use crate::selection::with;
 
 /// Adds the flags of the input to `options`.
@@ -35,6 +35,11 @@ pub(crate) fn of_keywords(given: &[(&str, String)], cancelled: Arc<AtomicBool>) 
     keywords.options()
 }
 
+/// Adds the flags of overviews to `options`.
+pub(crate) fn with_overviews(options: Options, args: &OverviewArgs) -> Options {
+    args.overview_columns.iter().fold(options.overviews(args.overviews), Options::overview_column)
+}
+
 /// The flags of the output.
 pub(crate) fn writing(args: &TargetArgs, cancelled: Arc<AtomicBool>) -> Result<Options> {
     let mut given = args.writer.0.clone();
@@ -44,7 +49,8 @@ pub(crate) fn writing(args: &TargetArgs, cancelled: Arc<AtomicBool>) -> Result<O
     given.extend(args.to_crs.clone().map(|crs| ("to_crs", crs)));
     given.extend(args.partition_by.iter().map(|column| ("partition_by", column.clone())));
     given.extend(args.metadata.iter().map(|pair| ("metadata", pair.clone())));
-    Ok(with(of_keywords(&given, cancelled)?, args.to, Options::format)
-        .force(args.force)
-        .append(args.append))
+    let mut options = with_overviews(of_keywords(&given, cancelled)?, &args.overviews);
+    options =
+        with(with(options, args.min_zoom, Options::min_zoom), args.max_zoom, Options::max_zoom);
+    Ok(with(options, args.to, Options::format).force(args.force).append(args.append))
 }

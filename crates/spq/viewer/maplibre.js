@@ -1,0 +1,1 @@
+export * from "./maplibre/maplibre-gl.mjs";
