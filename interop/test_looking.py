@@ -140,5 +140,5 @@ def test_csv_can_have_columns_for_points(tmp_path):
 def test_flatgeobuf_names_its_layer_and_other_extensions_name_their_tool(cities, tmp_path):
     convert(cities, tmp_path / "towns.fgb").rename(renamed := tmp_path / "download.fgb")
     assert pyogrio.read_info(renamed)["layer_name"] == "towns"
-    for name, tool in {"a.kml": "ogr2ogr", "a.pmtiles": "tippecanoe"}.items():
+    for name, tool in {"a.kml": "ogr2ogr", "a.mbtiles": "tippecanoe"}.items():
         assert tool in spq("convert", cities, tmp_path / name, status=2).stderr

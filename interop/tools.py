@@ -1,5 +1,6 @@
 """What the interoperability tests share."""
 
+import contextlib
 import json
 import os
 import subprocess
@@ -52,6 +53,17 @@ def stats(path, *flags):
     command = [SPQ, "query", str(path), "--to", "arrow", "--stats", *map(str, flags)]
     done = subprocess.run(command, capture_output=True, check=True)
     return json.loads(done.stderr.splitlines()[-1])
+
+
+@contextlib.contextmanager
+def viewing(*args):
+    """Runs `spq view`, and gives its address."""
+    command = [SPQ, "view", "--no-open", *map(str, args)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            yield server.stdout.readline().strip()
+        finally:
+            server.terminate()
 
 
 def bbox_flag(window):
