@@ -3,6 +3,7 @@
 mod arm;
 mod fuzz;
 mod python;
+mod web;
 
 use std::path::PathBuf;
 
@@ -29,6 +30,8 @@ enum Task {
         #[arg(long, value_name = "PYTHON")]
         pyogrio: Option<PathBuf>,
     },
+    /// Build the npm package and the static viewer into target/web
+    Web(web::Args),
     /// Check under emulation that aarch64 reads and writes the same bits
     Arm(arm::Args),
     /// Fuzz the parsers
@@ -45,6 +48,7 @@ fn main() -> anyhow::Result<()> {
         Task::Duckdb => duckdb::build().map(drop),
         Task::Gdal { pyogrio: Some(python) } => gdal::for_pyogrio(&python),
         Task::Gdal { pyogrio: None } => gdal::for_installed(),
+        Task::Web(args) => web::run_task(&args),
         Task::Arm(args) => arm::check(&args),
         Task::Fuzz(args) => fuzz::run(&args),
     }

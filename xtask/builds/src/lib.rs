@@ -4,6 +4,7 @@ pub mod duckdb;
 pub mod gdal;
 mod process;
 pub mod python;
+pub mod web;
 mod workspace;
 
 pub use process::{output, run, run_quietly};
