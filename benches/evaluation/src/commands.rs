@@ -59,7 +59,7 @@ const FORMATS: [(&str, &str); 5] = [
 /// GDAL needs minutes for millions of features.
 const MOST_ROWS_FOR_GDAL: u64 = 500_000;
 
-fn convert(input: &Path, output: &Path, flags: &[&str]) -> Result<()> {
+pub(crate) fn convert(input: &Path, output: &Path, flags: &[&str]) -> Result<()> {
     let mut spq = Command::new(builds::spq()?);
     builds::run_quietly(spq.arg("convert").args([input, output]).arg("--force").args(flags))
 }

@@ -9,8 +9,8 @@ use clap::builder::PossibleValuesParser;
 use crate::dataset::{self, Dataset};
 use crate::report::Report;
 use crate::{
-    codecs, commands, engines, measure, paper_baselines, paper_sorting, pyogrio, selections, sizes,
-    speed, whole, windows,
+    browser, codecs, commands, engines, maps, measure, paper_baselines, paper_sorting, pyogrio,
+    selections, sizes, speed, whole, windows,
 };
 
 /// A name for `--only`, and what it runs.
@@ -29,6 +29,8 @@ const DEFAULT: &[Experiment] = &[
     ("reading", whole::reading),
     ("windows", windows::small),
     ("remote", windows::remote),
+    ("overviews", maps::overviews),
+    ("view", maps::serving),
 ];
 /// What `--all` adds: whole `spq` processes, and the tools that need Python packages or our adapters.
 const OTHERS: &[Experiment] = &[
@@ -42,6 +44,9 @@ const OTHERS: &[Experiment] = &[
     ("pyogrio", pyogrio::run),
     ("gdal", commands::against_gdal),
     ("threads", commands::on_two_threads),
+    ("pmtiles", maps::archives),
+    ("browser", browser::reading),
+    ("picture", browser::first_picture),
 ];
 
 /// Measure size and speed beside other formats and codecs
@@ -53,7 +58,7 @@ pub struct Args {
     /// Lay this many copies of each dataset side by side
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
     scale: u32,
-    /// Also run DuckDB, SedonaDB, GDAL, pyarrow and Vortex, which are installed under target/ with our adapters
+    /// Also run DuckDB, SedonaDB, GDAL, pyarrow, Vortex, two tilers and Chromium, which are installed under target/ with our adapters
     #[arg(long, conflicts_with = "only")]
     all: bool,
     /// Run only these experiments

@@ -1,5 +1,6 @@
 //! The paper's evaluation, and benchmarks beside other formats and tools. xtask runs them.
 
+mod browser;
 mod chart;
 mod codecs;
 mod commands;
@@ -8,6 +9,7 @@ pub mod datasets;
 mod engines;
 mod growth;
 pub mod large;
+mod maps;
 mod measure;
 mod ours;
 mod paper_baselines;
