@@ -151,6 +151,30 @@ def test_the_wheel_has_the_command(root, tmp_path):
     assert failed.returncode == 2 and b"nome" in failed.stderr
 
 
+def test_the_wheel_has_the_viewer(root, tmp_path):
+    cities, site = root / "datasets" / "cities.csv", tmp_path / "site"
+    subprocess.run([Path(sys.executable).with_name("spq"), "publish", cities, site], check=True)
+    assert 'data-url="cities.parquet"' in (site / "index.html").read_text()
+    assert [*site.rglob("*.wasm")] and (site / "maplibre" / "maplibre-gl.mjs").exists()
+    assert sp.info(site / "cities.parquet")["rows"] == sp.info(cities)["rows"]
+
+
+def test_a_resolution_keeps_the_count_of_each_class(tmp_path):
+    from towns import towns
+
+    frame, file, folder = towns(40_000), tmp_path / "towns.parquet", tmp_path / "towns"
+    sp.write(frame, file, overviews=True, overview_columns=["class"])
+    sp.write(frame, folder, max_file_size="300K")
+    sp.index(folder, overviews=True, overview_columns=["class"])
+    drawn = frame[frame.geometry.map(bool)]
+    for source in file, folder:
+        assert sp.read(source).to_arrow().num_rows == len(frame)
+        rows = sp.read(source, resolution=0.05).to_arrow()
+        assert rows.column_names == ["class", "geometry", "count"] and rows.num_rows < 4000
+        counts = rows.select(["class", "count"]).to_pandas().groupby("class")["count"].sum()
+        assert counts.to_dict() == drawn["class"].value_counts().to_dict()
+
+
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_a_forked_child_reads_and_writes(root, tmp_path):
     sp.convert(root / "datasets" / "cities.csv", tmp_path / "a.parquet")

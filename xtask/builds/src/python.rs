@@ -6,6 +6,7 @@ use std::process::Command;
 use anyhow::{Context, Result};
 
 use crate::process::{only_once, run};
+use crate::web;
 use crate::workspace::{PROFILE, root, target};
 
 /// The interpreter of the environment in `folder`, which is made if need be.
@@ -44,14 +45,20 @@ pub fn package() -> PathBuf {
     root().join("crates/spatial-parquet-py")
 }
 
-/// Builds the wheel into `target/wheels`, and returns its path.
+/// Builds the wheel into `target/wheels`, with the static viewer inside, and returns its path.
 pub fn build_wheel() -> Result<PathBuf> {
-    let wheels = target().join("wheels");
+    let (wheels, viewer) =
+        (target().join("wheels"), package().join("python/spatial_parquet/_viewer"));
     let _ = std::fs::remove_dir_all(&wheels);
-    run(Command::new(environment(".ci/requirements.txt")?)
+    web::build()?;
+    web::build_viewer(&viewer)?;
+    let built = run(Command::new(environment(".ci/requirements.txt")?)
         .args(["-m", "maturin", "build", "--quiet", "--locked", "--profile", PROFILE.0, "--out"])
         .arg(&wheels)
-        .current_dir(package()))?;
+        .current_dir(package()));
+    // A later `pip install` of the folder must not pick up a viewer of older code.
+    std::fs::remove_dir_all(viewer)?;
+    built?;
     Ok(wheels.read_dir()?.next().context("maturin built no wheel")??.path())
 }
 

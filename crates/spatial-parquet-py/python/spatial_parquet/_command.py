@@ -1,7 +1,9 @@
 """The `spq` command."""
 
+import os
 import signal
 import sys
+from pathlib import Path
 
 from . import _native
 
@@ -10,4 +12,5 @@ def main() -> int:
     # Python's handler would only run once the command had ended.
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
+    os.environ.setdefault("SPQ_VIEWER", str(Path(__file__).with_name("_viewer")))
     return _native.command(["spq", *sys.argv[1:]])
