@@ -27,7 +27,7 @@ pub use find::{find, find_files, find_inputs, given};
 pub use folder::part_token;
 pub use folder::{Change, INDEX_NAME, Mode, OVERVIEWS_NAME, Version, accept_files, record_name};
 pub use found::{Found, Listing, Stamp};
-pub use location::{as_url, display_name, inside};
+pub use location::{as_url, display_name, inside, nothing_at};
 pub use partitions::{FolderValues, partition_name};
 #[cfg(feature = "object-store")]
 pub use remote::off_thread;

@@ -88,7 +88,8 @@ pub fn inside(folder: &Path, name: &str) -> PathBuf {
     )
 }
 
-pub(crate) fn nothing_at(name: impl std::fmt::Display) -> Error {
+/// The error for a folder or a glob that has no files of a table.
+pub fn nothing_at(name: impl std::fmt::Display) -> Error {
     Error::io(io::ErrorKind::NotFound, "no Parquet files are there").in_file(name)
 }
 

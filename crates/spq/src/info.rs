@@ -2,7 +2,7 @@ use std::fmt::{Display, Write};
 
 use geoconvert::{Description, Result};
 use indicatif::HumanCount;
-use spatial_parquet::arrow_schema::DataType;
+use spatial_parquet::arrow_schema::{DataType, FieldRef, Fields};
 
 use crate::args::InfoArgs;
 use crate::options;
@@ -22,30 +22,18 @@ pub(crate) fn run(args: &InfoArgs) -> Result<()> {
 
 /// A type's name, with nested types shortened. `--json` shows them in full.
 fn short_name(data_type: &DataType) -> String {
-    use DataType::{
-        Dictionary, FixedSizeList, LargeList, LargeListView, List, ListView, Map, Struct,
+    use DataType::{Dictionary, Map, Struct};
+    let listed = |fields: &Fields, name: fn(&FieldRef) -> String| {
+        Vec::from_iter(fields.iter().map(name)).join(", ")
     };
     match data_type {
-        List(item)
-        | LargeList(item)
-        | ListView(item)
-        | LargeListView(item)
-        | FixedSizeList(item, _) => format!("List({})", short_name(item.data_type())),
-        Map(entries, _) if let Struct(pair) = entries.data_type() => {
-            format!(
-                "Map({})",
-                pair.iter()
-                    .map(|field| short_name(field.data_type()))
-                    .collect::<Vec<_>>()
-                    .join(", ")
-            )
+        list if let Some(item) = spq_columns::item(list) => {
+            format!("List({})", short_name(item.data_type()))
         }
-        Struct(fields) => match fields
-            .iter()
-            .map(|field| field.name().escape_debug().to_string())
-            .collect::<Vec<_>>()
-            .join(", ")
-        {
+        Map(entries, _) if let Struct(pair) = entries.data_type() => {
+            format!("Map({})", listed(pair, |field| short_name(field.data_type())))
+        }
+        Struct(fields) => match listed(fields, |field| field.name().escape_debug().to_string()) {
             names if names.len() <= LONGEST_FIELDS => format!("Struct({names})"),
             _ => format!("Struct({})", count(fields.len() as u64, "field")),
         },

@@ -1,6 +1,5 @@
 //! A change to a folder of Spatial Parquet, with the work that all such changes share.
 
-use std::io;
 use std::path::Path;
 
 use arrow_array::RecordBatch;
@@ -127,8 +126,7 @@ pub(super) fn begin_existing(path: &Path) -> Result<Change> {
     }
     let change = Change::begin(path, Mode::Append)?;
     if change.listing().files.is_empty() {
-        let error = io::Error::new(io::ErrorKind::NotFound, "no Parquet files are there");
-        return Err(spq_storage::Error::from(error).in_file(display_name(path)).into());
+        return Err(spq_storage::nothing_at(display_name(path)).into());
     }
     Ok(change)
 }

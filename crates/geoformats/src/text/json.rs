@@ -74,7 +74,6 @@ pub(super) fn as_text(field: &Field, array: &ArrayRef) -> Result<(LargeStringArr
 
 impl JsonColumn {
     pub(crate) fn new(field: &Field, array: &ArrayRef) -> Result<JsonColumn> {
-        use DataType::{FixedSizeList, LargeList, LargeListView, List, ListView};
         let array = &unpack(array)?;
         let values = match array.data_type() {
             DataType::Struct(fields) => {
@@ -96,12 +95,8 @@ impl JsonColumn {
                 let items = Box::new(JsonColumn::new(value, entries.column(1))?);
                 JsonValues::Items { rows, keys: Some(as_text(key, entries.column(0))?.0), items }
             }
-            List(item)
-            | LargeList(item)
-            | ListView(item)
-            | LargeListView(item)
-            | FixedSizeList(item, _) => {
-                let lists = arrow_cast::cast(array, &LargeList(item.clone()))?;
+            list if let Some(item) = spq_columns::item(list) => {
+                let lists = arrow_cast::cast(array, &DataType::LargeList(item.clone()))?;
                 let (rows, items) =
                     covered(lists.as_list::<i64>().offsets(), lists.as_list::<i64>().values());
                 JsonValues::Items {

@@ -100,10 +100,7 @@ pub(crate) fn encode_attribute(
     places: &[Place],
     options: &WriteOptions,
 ) -> Result<Vec<Chunk>> {
-    let encode = |column: &Column,
-                  leaves: &[ColumnDescPtr],
-                  values: &BufferedAttribute,
-                  places: &[Place]| {
+    let encode = |column: &_, leaves: &[_], values: &_, places: &[_]| {
         let drafts = smallest_drafts(column, leaves, values, places, options)?;
         let compression = options.attribute_compression.at(options.effort);
         Ok(without_idle_indexes(Chunk::all_recompressed(drafts, compression)?))
