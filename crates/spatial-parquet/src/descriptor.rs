@@ -49,6 +49,9 @@ pub(crate) struct Tally {
     /// The most vertices in one that has several rows, or 0 if the file does not say.
     #[serde(default)]
     pub largest_page: u64,
+    /// Whether any x or y is NaN, which boxes do not show, if the file says.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub has_nan: Option<bool>,
     /// For the primary column of a portable file with spherical edges: [`Edges::reach`].
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub reach: Option<[f64; 2]>,
@@ -100,11 +103,13 @@ impl Tally {
         let seen = columns.as_raw().types.iter().fold(0u32, |seen, code| seen | 1 << (code & 31));
         let types =
             (0..32).filter(|code| seen >> code & 1 == 1).filter_map(GeometryType::from_code);
+        let has_nan = |values: &[f64]| values.iter().fold(false, |any, value| any | value.is_nan());
         Tally {
             types: types.map(GeometryType::iso_code).collect(),
             vertices: columns.x().len() as u64,
             pages: 1,
             largest_page: if columns.len() > 1 { columns.x().len() as u64 } else { 0 },
+            has_nan: Some(has_nan(columns.x()) || has_nan(columns.y())),
             reach: None,
         }
     }
@@ -115,6 +120,11 @@ impl Tally {
             self.types.sort_unstable();
             self.types.dedup();
         }
+        self.has_nan = match (self.pages, other.pages) {
+            (0, _) => other.has_nan,
+            (_, 0) => self.has_nan,
+            _ => self.has_nan.zip(other.has_nan).map(|(own, other)| own || other),
+        };
         self.vertices = self.vertices.saturating_add(other.vertices);
         self.pages = self.pages.saturating_add(other.pages);
         self.largest_page = self.largest_page.max(other.largest_page);

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use arrow_schema::DataType;
+use arrow_schema::{DataType, Field};
 use geoschema::arrow::{is_geometry, primary_column};
 use geoschema::{Bbox, GeometryType};
 use serde_json::{Value, json};
@@ -69,6 +69,8 @@ pub struct GeometryInfo {
     pub vertices: Option<u64>,
     /// The number of pages.
     pub pages: Option<u64>,
+    /// Whether any x or y is NaN, if the files say.
+    pub has_nan: Option<bool>,
 }
 
 /// One page of the primary geometry.
@@ -100,6 +102,11 @@ pub struct RowGroupInfo {
 }
 
 impl ColumnInfo {
+    fn new(field: &Field, bytes: u64, geometry: Option<GeometryInfo>) -> ColumnInfo {
+        let (name, data_type) = (field.name().clone(), field.data_type().clone());
+        ColumnInfo { name, data_type, bytes, geometry }
+    }
+
     /// A geometry column's size over its vertices, if it has some.
     pub fn bytes_per_vertex(&self) -> Option<f64> {
         let vertices =
@@ -110,7 +117,7 @@ impl ColumnInfo {
     fn to_json(&self) -> Value {
         let mut column =
             json!({ "name": self.name, "type": self.data_type.to_string(), "bytes": self.bytes });
-        if let Some(GeometryInfo { field, types, vertices, pages }) = &self.geometry {
+        if let Some(GeometryInfo { field, types, vertices, pages, .. }) = &self.geometry {
             column["type"] = json!("geometry");
             column["types"] = json!(
                 types
@@ -147,14 +154,10 @@ impl From<&Outline> for Info {
                     types: own.and_then(|own| Some(own.types.as_ref()?.iter().copied().collect())),
                     vertices: own.and_then(|own| own.vertices),
                     pages: None,
+                    has_nan: None,
                 });
             let bytes = outline.column_bytes.get(index).copied().unwrap_or(0);
-            ColumnInfo {
-                name: field.name().clone(),
-                data_type: field.data_type().clone(),
-                bytes,
-                geometry,
-            }
+            ColumnInfo::new(field, bytes, geometry)
         };
         Info {
             version: None,
@@ -254,15 +257,11 @@ pub(crate) fn describe(dataset: &Dataset) -> Info {
                 }),
                 vertices: is_counted.then_some(tally.vertices),
                 pages: is_counted.then_some(tally.pages),
+                has_nan: tally.has_nan.filter(|_| is_counted),
             }
         });
         let bytes = chunks.map(|chunk| chunk.compressed_size() as u64).sum();
-        ColumnInfo {
-            name: field.name().clone(),
-            data_type: field.data_type().clone(),
-            bytes,
-            geometry,
-        }
+        ColumnInfo::new(field, bytes, geometry)
     };
     Info {
         version: files().map(|file| file.descriptor.version).max(),

@@ -129,6 +129,7 @@ fn whole_file(files: &Files, file: &OpenFile, mut all: Checked) -> Result<()> {
         let mut total: Tally = tallies.map(|(_, tally)| tally).sum();
         // The reach has been checked with each page's box.
         total.reach = described.tally.reach;
+        total.has_nan = described.tally.has_nan.and(total.has_nan);
         if described.tally.largest_page == 0 {
             total.largest_page = 0;
         }
