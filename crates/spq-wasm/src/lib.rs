@@ -5,7 +5,6 @@
 
 mod error;
 mod exports;
-mod geoarrow;
 mod host;
 mod job;
 mod map;

@@ -5,7 +5,7 @@ use arrow_ipc::writer::StreamEncoder;
 use arrow_schema::{Schema, SchemaRef};
 use bytemuck::cast_slice;
 use bytes::Bytes;
-use geoschema::arrow::primary_column;
+use geoschema::arrow::{lists, primary_column};
 use geoschema::{Columns, GeometryType};
 use serde::Deserialize;
 use serde_json::json;
@@ -16,9 +16,9 @@ use spq_tiles::{Features, Generalised};
 
 use crate::error::{Error, Result};
 use crate::job::{Flow, Job, job};
+use crate::properties;
 use crate::query::QueryOptions;
 use crate::reply::Reply;
-use crate::{geoarrow, properties};
 
 #[derive(Deserialize, Clone, Copy, PartialEq)]
 #[serde(rename_all = "lowercase")]
@@ -45,8 +45,10 @@ fn as_geoarrow(
     to: Option<GeometryType>,
 ) -> Result<Reply> {
     let primary = primary_column(schema).unwrap_or_default();
-    let to = to.map_or_else(|| geoarrow::common_type(geoarrow::types_in(pages)), Ok)?;
-    let (field, array) = geoarrow::encode(pages, to, schema.field(primary))?;
+    let to = to
+        .map_or_else(|| lists::common_type(lists::types_in(pages)), Ok)
+        .map_err(Error::argument)?;
+    let (field, array) = lists::encode(pages, to, schema.field(primary))?;
     let (mut fields, mut arrays) = (schema.fields().to_vec(), attributes.into_parts().1);
     fields[primary] = field.into();
     arrays.insert(primary, array);
@@ -89,7 +91,7 @@ pub(crate) fn exact(
             let info = reader.info();
             let types =
                 info.columns[info.primary].geometry.as_ref().and_then(|own| own.types.clone());
-            let to = types.map(geoarrow::common_type).transpose()?;
+            let to = types.map(lists::common_type).transpose().map_err(Error::argument)?;
             job([reader.scan_pages(query)?], move |rows| {
                 flow(rows.map(|(pages, batch)| as_geoarrow(&pages, batch, &schema, to)))
             })

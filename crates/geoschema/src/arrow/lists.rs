@@ -1,24 +1,25 @@
-//! Geometry as GeoArrow's nested lists, with each vertex's values side by side, as deck.gl takes them.
+//! Geometry as GeoArrow's nested lists, with each vertex's values side by side, as deck.gl and lonboard take them.
 
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, FixedSizeListArray, Float64Array, ListArray};
 use arrow_buffer::{NullBuffer, OffsetBuffer};
 use arrow_schema::extension::EXTENSION_TYPE_NAME_KEY;
-use arrow_schema::{DataType, Field};
-use geoschema::{Columns, Dims, GeometryType, Kind};
+use arrow_schema::{ArrowError, DataType, Field};
 
-use crate::error::{Error, Result};
+use crate::{Columns, Dims, GeometryRef, GeometryType, Kind};
+
+type Result<T> = std::result::Result<T, ArrowError>;
 
 /// The one type that holds all of `types`. Single shapes go with multiple ones of their kind.
-pub(crate) fn common_type(types: impl IntoIterator<Item = GeometryType>) -> Result<GeometryType> {
+pub fn common_type(types: impl IntoIterator<Item = GeometryType>) -> Result<GeometryType> {
     let unite = |all: Option<GeometryType>, own: GeometryType| {
         let GeometryType { kind, dims } = all.unwrap_or(own);
         let single = |kind: Kind| kind.member().unwrap_or(kind);
         match single(kind) == single(own.kind) && kind != Kind::GeometryCollection {
             true => Ok(Some(GeometryType::new(kind.max(own.kind), dims.union(own.dims)))),
-            false => Err(Error::argument(
-                "GeoArrow's lists cannot hold collections or a mix of points, lines and polygons; ask for WKB",
+            false => Err(ArrowError::InvalidArgumentError(
+                "GeoArrow's lists cannot hold collections or a mix of points, lines and polygons; ask for WKB".to_owned(),
             )),
         }
     };
@@ -26,7 +27,7 @@ pub(crate) fn common_type(types: impl IntoIterator<Item = GeometryType>) -> Resu
 }
 
 /// The types that some pages have.
-pub(crate) fn types_in(pages: &[Columns]) -> impl Iterator<Item = GeometryType> {
+pub fn types_in(pages: &[Columns]) -> impl Iterator<Item = GeometryType> {
     let seen = pages
         .iter()
         .flat_map(|page| &page.as_raw().types)
@@ -75,8 +76,7 @@ fn put_offsets(page: &Columns, kind: Kind, lists: &mut [Vec<i32>]) {
     }
     let mut rings = starts[1];
     for shape in page.iter() {
-        let is_single =
-            |shape: &geoschema::GeometryRef| shape.geometry_type().kind == Kind::Polygon;
+        let is_single = |shape: &GeometryRef| shape.geometry_type().kind == Kind::Polygon;
         let members = shape.filter(|own| !is_single(own)).into_iter().flat_map(|own| own.members());
         for polygon in shape.filter(is_single).into_iter().chain(members) {
             rings += polygon.members().count() as i32;
@@ -87,12 +87,8 @@ fn put_offsets(page: &Columns, kind: Kind, lists: &mut [Vec<i32>]) {
     }
 }
 
-/// The pages' rows as an array of `to`, and the field for it in the place of `wkb`.
-pub(crate) fn encode(
-    pages: &[Columns],
-    to: GeometryType,
-    wkb: &Field,
-) -> Result<(Field, ArrayRef)> {
+/// The pages' rows as an array of `to`, which is their [`common_type`], and the field for it in the place of `wkb`.
+pub fn encode(pages: &[Columns], to: GeometryType, wkb: &Field) -> Result<(Field, ArrayRef)> {
     let names: &[&str] = match to.kind {
         Kind::Point | Kind::GeometryCollection => &[],
         Kind::LineString => &["vertices"],
