@@ -180,6 +180,16 @@ def test_lists_folders_globs_and_the_planners_count(db, cities, tmp_path):
     assert f"{rows:,} rows" in plan
 
 
+def test_each_row_can_have_the_name_of_its_file(db, cities, tmp_path):
+    folder = convert(cities, tmp_path / "regions", "--max-file-size", "128K")
+    theirs = f"read_parquet('{folder}/part-*', filename := true)"
+    ours = f"read_spatial_parquet('{folder}', filename := true"
+    for query in ["SELECT name, filename, population FROM {}", "SELECT filename FROM {}"]:
+        assert_same(db, query.format(f"{ours})"), query.format(theirs))
+    large = "SELECT filename, name FROM {} WHERE population > 5e6 AND country = 'JP'"
+    assert_same(db, large.format(f"{ours}, bbox := [120, 20, 150, 50])"), large.format(theirs))
+
+
 def test_rows_keep_their_order_on_many_threads(db, large):
     db.sql("SET threads = 4")
     ours = db.sql(f"SELECT n FROM read_spatial_parquet('{large}')").to_arrow_table()
@@ -305,8 +315,9 @@ def test_append_never_replaces(db, cities, tmp_path, options):
 def test_folders_that_duckdb_names(db, cities, tmp_path):
     copy = f"COPY (FROM read_spatial_parquet('{cities}') WHERE country < 'B') TO"
     by_country = f"{copy} '{tmp_path}/by' (FORMAT spatial_parquet, PARTITION_BY country"
-    with pytest.raises(duckdb.Error, match="FILE_EXTENSION"):
-        db.sql(f"{by_country})")
+    if not FOLDER.name.startswith("v2."):
+        with pytest.raises(duckdb.Error, match="FILE_EXTENSION"):
+            db.sql(f"{by_country})")
     db.sql(f"{by_country}, FILE_EXTENSION 'parquet', OVERWRITE)")
     assert one(db, f"SELECT min(country) FROM read_spatial_parquet('{tmp_path}/by')") == "AE"
     (tmp_path / "file").write_text("old")

@@ -50,20 +50,27 @@ def by_class(table):
 
 
 def true_counts(frame):
-    return collections.Counter(kind if isinstance(kind, str) else None for kind in drawn(frame)["class"])
+    return collections.Counter(
+        kind if isinstance(kind, str) else None for kind in drawn(frame)["class"]
+    )
 
 
 def test_exact_queries_and_other_readers_see_only_the_true_rows(file, plain, frame):
     assert query(file).equals(query(plain))
     assert pq.read_table(file).drop("geometry").equals(pq.read_table(plain).drop("geometry"))
-    assert duck().sql(f"SELECT count(*), sum(id) FROM '{file}'").fetchone() == (len(frame), frame["id"].sum())
+    assert duck().sql(f"SELECT count(*), sum(id) FROM '{file}'").fetchone() == (
+        len(frame),
+        frame["id"].sum(),
+    )
     overviews = info(file)["overviews"]
     assert overviews["columns"] == ["class"] and len(overviews["levels"]) > 2
     assert overviews["bytes"] < 0.25 * plain.stat().st_size
     assert info(plain)["overviews"] is None
 
 
-@pytest.mark.parametrize("flags", [[], ["--layout", "portable"], ["--sort", "none"], ["--memory", "2M"]])
+@pytest.mark.parametrize(
+    "flags", [[], ["--layout", "portable"], ["--sort", "none"], ["--memory", "2M"]]
+)
 def test_overviews_give_what_the_exact_rows_would(source, frame, flags, tmp_path):
     file = convert(source, tmp_path / "file.parquet", *WITH_CLASS, *flags)
     spq("verify", file)
@@ -73,14 +80,21 @@ def test_overviews_give_what_the_exact_rows_would(source, frame, flags, tmp_path
         assert by_class(found) == true_counts(frame)
         direct = query(source, "--resolution", resolution, "--columns", "class")
         # A line is simplified again in each level, and so may keep other vertices.
-        assert same_rows(*(own.filter(shapely.get_type_id(shapes(own)) == 3) for own in [found, direct]))
+        assert same_rows(
+            *(own.filter(shapely.get_type_id(shapes(own)) == 3) for own in [found, direct])
+        )
     assert stats(file, "--resolution", 0.05)["bytes_read"] < file.stat().st_size / 10
 
 
 @pytest.mark.parametrize("resolution", [0.0002, 0.004])
 def test_the_picture_is_within_two_pixels_of_the_exact_one(file, frame, resolution):
     x, y = frame.geometry[0].coords[0]
-    window = [x - 200 * resolution, y - 200 * resolution, x + 200 * resolution, y + 200 * resolution]
+    window = [
+        x - 200 * resolution,
+        y - 200 * resolution,
+        x + 200 * resolution,
+        y + 200 * resolution,
+    ]
     flags = ["--bbox", ",".join(map(str, window))]
     inner = shapely.box(*window).buffer(-3 * resolution)
     both = [shapes(query(file, *flags, *more)) for more in [[], ["--resolution", resolution]]]
@@ -108,7 +122,9 @@ def test_what_a_level_cannot_answer_is_read_exactly(file, frame):
         return query(file, *flags), stats(file, *flags)["pages_read"]
 
     found, pages = read("--where", "class = 'shed' OR class IS NULL")
-    assert pages == 0 and by_class(found) == true_counts(frame[~frame["class"].isin(["house", "shop"])])
+    assert pages == 0 and by_class(found) == true_counts(
+        frame[~frame["class"].isin(["house", "shop"])]
+    )
     found, pages = read("--where", "id >= 70000")
     assert pages > 0 and by_class(found) == true_counts(frame[frame["id"] >= 70000])
     mask = shapely.Point(frame.geometry[0].coords[0]).buffer(0.03)
@@ -197,9 +213,15 @@ def test_a_folder_has_its_overviews_in_a_store_and_on_the_web(source, frame, s3,
     spq("convert", source, "s3://maps/lake", "--max-file-size", "1M", *WITH_CLASS)
     spq("convert", source, tmp_path / "lake", "--max-file-size", "1M", *WITH_CLASS)
     shutil.copytree(tmp_path / "lake", tmp_path / "moved")
-    server = ThreadingHTTPServer(("127.0.0.1", 0), functools.partial(SimpleHTTPRequestHandler, directory=tmp_path))
+    server = ThreadingHTTPServer(
+        ("127.0.0.1", 0), functools.partial(SimpleHTTPRequestHandler, directory=tmp_path)
+    )
     threading.Thread(target=server.serve_forever, daemon=True).start()
-    for folder in ["s3://maps/lake", tmp_path / "moved", f"http://127.0.0.1:{server.server_port}/lake/"]:
+    for folder in [
+        "s3://maps/lake",
+        tmp_path / "moved",
+        f"http://127.0.0.1:{server.server_port}/lake/",
+    ]:
         assert by_class(query(folder, "--resolution", 0.05)) == true_counts(frame)
         assert stats(folder, "--resolution", 0.05)["pages_read"] == 0
     server.shutdown()

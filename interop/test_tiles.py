@@ -1,4 +1,4 @@
-"""The tiles of `spq view` and of PMTiles output, read by GDAL and by the packages for both formats."""
+"""The tiles of `spq view` and of PMTiles output, read by GDAL and by both formats' packages."""
 
 import gzip
 import json
@@ -26,7 +26,9 @@ def decoded(tile, z, x, y):
         for feature in layer["features"]:
             shape = shapely.transform(
                 shapely.geometry.shape(feature["geometry"]),
-                lambda xy, extent=layer["extent"]: (((xy + 0.5) / extent + [x, y]) / 2**z - 0.5) * [2, -2] * HALF_WORLD,
+                lambda xy, extent=layer["extent"]: (
+                    (((xy + 0.5) / extent + [x, y]) / 2**z - 0.5) * [2, -2] * HALF_WORLD
+                ),
             )
             found.append((shape, feature["properties"]))
     return found
@@ -38,7 +40,9 @@ def tiles_of(archive, zoom):
 
 
 def get(address, path, headers=None, **parameters):
-    request = urllib.request.Request(f"{address}{path}?{urllib.parse.urlencode(parameters)}", headers=headers or {})
+    request = urllib.request.Request(
+        f"{address}{path}?{urllib.parse.urlencode(parameters)}", headers=headers or {}
+    )
     try:
         with urllib.request.urlopen(request) as response:
             return response.status, response.read()
@@ -47,7 +51,9 @@ def get(address, path, headers=None, **parameters):
 
 
 def counted(features):
-    return sum(shapely.get_num_geometries(shape) * own.get("point_count", 1) for shape, own in features)
+    return sum(
+        shapely.get_num_geometries(shape) * own.get("point_count", 1) for shape, own in features
+    )
 
 
 def tile_at(point, zoom):
@@ -65,10 +71,23 @@ def points(tmp_path_factory):
 
 def test_every_zoom_of_an_archive_counts_every_point(points, tmp_path):
     frame, source = points
-    archive = convert(source, tmp_path / "towns.pmtiles", "--min-zoom", 2, "--max-zoom", 9, "--overview-columns", "class")
+    archive = convert(
+        source,
+        tmp_path / "towns.pmtiles",
+        "--min-zoom",
+        2,
+        "--max-zoom",
+        9,
+        "--overview-columns",
+        "class",
+    )
     reader = Reader(MemorySource(archive.read_bytes()))
     assert [reader.header()[key] for key in ["min_zoom", "max_zoom", "clustered"]] == [2, 9, True]
-    assert reader.metadata()["vector_layers"][0]["fields"] == {"id": "Number", "class": "String", "point_count": "Number"}
+    assert reader.metadata()["vector_layers"][0]["fields"] == {
+        "id": "Number",
+        "class": "String",
+        "point_count": "Number",
+    }
     for zoom in [2, 6, 8]:
         features = [feature for own in tiles_of(archive, zoom).values() for feature in own]
         assert counted(features) == len(frame)
@@ -101,13 +120,19 @@ def test_polygons_fill_their_tiles_with_no_gap_or_seam(tmp_path):
         whole = shapely.union_all([shapely.make_valid(shape) for shape, _ in features])
         assert inner.difference(whole).buffer(-pixel / 4).is_empty
         for shape, own in features[::10]:
-            assert exact[own["id"]].buffer(pixel).contains(shapely.MultiPoint(shapely.get_coordinates(shape)))
+            assert (
+                exact[own["id"]]
+                .buffer(pixel)
+                .contains(shapely.MultiPoint(shapely.get_coordinates(shape)))
+            )
 
 
 def test_holes_the_antimeridian_and_types_survive(tmp_path):
     ring = shapely.box(170, -10, 190, 10).difference(shapely.box(172, -2, 176, 2))
     columns = {"point_count": [-7], "flag": [True], "share": [0.1], "tags": [["a", "b"]]}
-    geopandas.GeoDataFrame(columns, geometry=[ring], crs=4326).to_parquet(source := tmp_path / "ring.geoparquet")
+    geopandas.GeoDataFrame(columns, geometry=[ring], crs=4326).to_parquet(
+        source := tmp_path / "ring.geoparquet"
+    )
     tiles = tiles_of(convert(source, tmp_path / "ring.pmtiles", "--max-zoom", 0), 0)
     (east, attributes), (west, _) = tiles[0, 0, 0]
     assert attributes == {"point_count_2": -7, "flag": True, "share": 0.1, "tags": "[a, b]"}
@@ -116,10 +141,14 @@ def test_holes_the_antimeridian_and_types_survive(tmp_path):
 
 
 def test_an_archive_needs_a_place_on_earth_and_a_bounded_number_of_tiles(tmp_path):
-    (source := tmp_path / "in.csv").write_text('wkt\n"POLYGON ((0 0, 60 0, 60 60, 0 0))"\nPOINT (999 999)\n')
+    (source := tmp_path / "in.csv").write_text(
+        'wkt\n"POLYGON ((0 0, 60 0, 60 60, 0 0))"\nPOINT (999 999)\n'
+    )
     output = tmp_path / "out.pmtiles"
     assert "--crs" in spq("convert", source, output, "--crs", "unknown", status=2).stderr
-    assert "limit" in spq("convert", source, output, "--crs", 4326, "--max-zoom", 22, status=2).stderr
+    assert (
+        "limit" in spq("convert", source, output, "--crs", 4326, "--max-zoom", 22, status=2).stderr
+    )
     assert "1 of the rows are in no tile" in spq("convert", source, output, "--crs", 4326).stderr
 
 
@@ -131,7 +160,11 @@ def test_the_server_puts_features_where_proj_does(points, crs, tmp_path):
     with viewing(file) as address:
         described = json.loads(get(address, "tiles.json")[1])
         assert described["spq"]["plane"] is None
-        assert shapely.box(*described["bounds"]).buffer(1e-6).contains(shapely.box(*frame.total_bounds))
+        assert (
+            shapely.box(*described["bounds"])
+            .buffer(1e-6)
+            .contains(shapely.box(*frame.total_bounds))
+        )
         assert counted(decoded(get(address, "tiles/0/0/0.mvt")[1], 0, 0, 0)) == len(frame)
         for zoom in [6, 11, 17]:
             tile = tile_at(exact.geometry[0], zoom)
@@ -139,7 +172,9 @@ def test_the_server_puts_features_where_proj_does(points, crs, tmp_path):
             inside = sum(tile_at(point, zoom) == tile for point in exact.geometry)
             assert counted(features) == pytest.approx(inside, rel=0.02)
             vertices = shapely.points(shapely.get_coordinates([shape for shape, _ in features]))
-            _, apart = shapely.STRtree(exact.geometry.values).query_nearest(vertices, return_distance=True)
+            _, apart = shapely.STRtree(exact.geometry.values).query_nearest(
+                vertices, return_distance=True
+            )
             assert apart.max() < 2 * 2 * HALF_WORLD / 2**zoom / 512
         lon, lat = frame.geometry[0].coords[0]
         (row,) = json.loads(get(address, "features", lon=lon, lat=lat, zoom=20)[1])
@@ -163,7 +198,11 @@ def test_the_server_answers_only_under_its_own_name(cities):
     with viewing(cities) as address:
         port = urllib.parse.urlsplit(address).port
         assert address == f"http://127.0.0.1:{port}/"
-        for host, status in {f"localhost:{port}": 200, f"rebound.example:{port}": 403, "localhost:1": 403}.items():
+        for host, status in {
+            f"localhost:{port}": 200,
+            f"rebound.example:{port}": 403,
+            "localhost:1": 403,
+        }.items():
             assert get(address, "tiles.json", {"Host": host})[0] == status
         for path in ["tiles/1/2/0.mvt", "tiles/40/0/0.mvt", "Cargo.toml", "../Cargo.toml"]:
             assert get(address, path)[0] == 404

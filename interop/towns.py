@@ -19,7 +19,10 @@ def towns(rows=120_000, seed=1):
     shapes[2::3] = shapely.polygons(corners[2::3])
     shapes[3] = shapely.GeometryCollection([*shapes[:3]])
     shapes[4:6] = [None, shapely.Point()]
-    columns = {"id": np.arange(rows), "class": random.choice(CLASSES, rows, p=[0.8, 0.1, 0.05, 0.05])}
+    columns = {
+        "id": np.arange(rows),
+        "class": random.choice(CLASSES, rows, p=[0.8, 0.1, 0.05, 0.05]),
+    }
     return geopandas.GeoDataFrame(columns, geometry=shapes, crs="EPSG:4326")
 
 

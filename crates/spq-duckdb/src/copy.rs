@@ -28,7 +28,7 @@ pub(crate) struct Settings {
     adds_to_folder: bool,
     replaces: Option<bool>,
     /// Of the columns, if the user gave them.
-    pub names: Option<Vec<String>>,
+    names: Option<Vec<String>>,
 }
 
 fn switch(text: &str) -> &str {
@@ -82,6 +82,17 @@ impl Settings {
             writes_folder: settings.writes_folder || settings.adds_to_folder,
             ..settings
         })
+    }
+
+    /// The names of the `count` columns: those that the user gave, or else the query's.
+    pub(crate) fn names(
+        &self,
+        count: usize,
+        of_query: impl FnOnce() -> Result<Vec<String>>,
+    ) -> Result<Vec<String>> {
+        let names = self.names.clone().map_or_else(of_query, Ok)?;
+        ensure!(names.len() == count, "there are {} names for {count} columns", names.len());
+        Ok(names)
     }
 
     /// The writer's keywords for `path`, which is DuckDB's choice and not always the user's.

@@ -1,4 +1,4 @@
-//! What `COPY` needs and DuckDB's C API has no call for: the columns' names, and the statement's text.
+//! What `COPY` needs and DuckDB has no call for: the statement's text, and in the first C API the columns' names.
 //!
 //! In the releases whose layout is known they are looked up in DuckDB's own objects, through the kernel, which turns
 //! a wrong address into an error. Anywhere else the user must give options in their place.
@@ -53,10 +53,10 @@ pub(crate) fn column_names(release: &str, bind_info: usize, count: usize) -> Opt
 }
 
 /// The text of the `COPY` statement that a client context is running. The context points to its active query, which
-/// starts with that text.
-pub(crate) fn copy_statement(release: &str, context_handle: usize) -> Option<String> {
+/// starts with that text. `pointer` is the address of a pointer to the context.
+pub(crate) fn copy_statement(release: &str, pointer: usize) -> Option<String> {
     let memory = Memory::open(release)?;
-    let context = memory.word(context_handle as u64)?;
+    let context = memory.word(pointer as u64)?;
     let members = (0..CONTEXT_BYTES).step_by(8).map_while(|offset| memory.word(context + offset));
     let mut texts = members.filter_map(|pointer| memory.string(pointer));
     texts.find(|text| has_word(text, "copy") && has_word(text, "spatial_parquet"))

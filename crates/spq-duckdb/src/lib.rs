@@ -1,11 +1,13 @@
-//! `read_spatial_parquet` and `COPY ... (FORMAT spatial_parquet)`, on DuckDB's stable C API.
+//! `read_spatial_parquet` and `COPY ... (FORMAT spatial_parquet)`, on DuckDB's two C APIs.
 //!
-//! Only `ffi` touches that API. The rest sees arguments as [`Argument`]s and rows as Arrow.
+//! Only `ffi` touches those. The rest sees arguments as [`Argument`]s and rows as Arrow.
 
 mod arguments;
 mod copy;
 mod ffi;
+mod file_names;
 mod internals;
+mod pruning;
 mod read;
 mod reading;
 mod types;
@@ -26,12 +28,10 @@ enum Argument {
 /// What differs between the databases that load us.
 #[derive(Clone, Copy)]
 struct Host {
-    /// The spatial extension is loaded, so DuckDB knows CRSs by their codes.
-    has_spatial: bool,
+    /// DuckDB knows CRSs by their codes, and our conversion of types cannot look those up.
+    wants_crs_codes: bool,
     /// DuckDB runs a prepared statement without binding it again.
     reuses_plans: bool,
-    /// DuckDB has `is_exact` backwards: it takes a cardinality that is not called exact for a hard maximum.
-    inverts_is_exact: bool,
     /// DuckDB's setting `threads`.
     threads: usize,
 }

@@ -2,21 +2,24 @@
 
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
 use std::time::SystemTime;
 
 use anyhow::{Context, Result, ensure};
-use arrow_schema::{DataType, FieldRef, SchemaRef};
+use arrow_schema::{DataType, FieldRef, Schema, SchemaRef};
 use spatial_parquet::geoschema::Kind;
 use spatial_parquet::geoschema::arrow::primary_column;
 use spatial_parquet::{Bbox, ColumnInfo, Crs, Filter, Query, Reader};
 use spq_select::{Parts, Selection, from_parts, parts};
 
 use crate::arguments::{self, mask, window};
+use crate::file_names::{self, FileNames};
+use crate::pruning::{self, Expression};
 use crate::reading::{Reading, Route};
 use crate::{Argument, Host, types, warn};
 
 /// The named arguments. `filter` is another name for `where`, which SQL makes users quote.
-pub(crate) const NAMED: [&str; 5] = ["bbox", "exact", "intersects", "where", "filter"];
+pub(crate) const NAMED: [&str; 6] = ["bbox", "exact", "intersects", "where", "filter", "filename"];
 
 /// The stored bytes that justify one more of DuckDB's threads.
 const THREAD_BYTES: u64 = 128 << 10;
@@ -29,6 +32,9 @@ pub(crate) struct Bound {
     reader: Reader,
     has_run: AtomicBool,
     query: Query,
+    /// What DuckDB will test the rows by.
+    conditions: Mutex<Vec<Expression>>,
+    has_file_names: bool,
     /// The table's columns, in the types that DuckDB is given.
     pub schema: SchemaRef,
     /// An estimate of the matching rows, which may be too low.
@@ -60,10 +66,10 @@ fn share(window: Bbox, extent: Bbox) -> f64 {
         * along([window.ymin, window.ymax], [extent.ymin, extent.ymax])
 }
 
-fn route((field, column): (&FieldRef, &ColumnInfo)) -> Route {
+fn route(field: &FieldRef, column: Option<&ColumnInfo>) -> Route {
     let is_plain = matches!(field.data_type(), DataType::Utf8View | DataType::Binary)
         && field.extension_type_name().is_none();
-    match column.geometry.as_ref().map(|own| &own.types) {
+    match column.and_then(|own| own.geometry.as_ref()).map(|own| &own.types) {
         Some(Some(types)) if types.iter().all(|own| own.kind != Kind::GeometryCollection) => {
             Route::ZeroCopy
         }
@@ -78,6 +84,19 @@ fn with_mask_checked(query: &Query, reader: &Reader) -> Result<Query> {
     let query = parts(query).clone();
     Selection::new(&query, &reader.schema(), geoconvert::geoformats::same_crs)?;
     Ok(from_parts(Parts { mask: query.mask.map(|mask| mask.crs(Crs::Unknown)), ..query }))
+}
+
+fn switch(name: &str, value: &Argument) -> Result<bool> {
+    value
+        .text()
+        .and_then(|text| text.parse().ok())
+        .with_context(|| format!("{name} must be true or false"))
+}
+
+fn columns_of(reader: &Reader, host: Host, has_file_names: bool) -> Result<Schema> {
+    let stored = types::for_duckdb(&reader.schema(), host)?;
+    let names = has_file_names.then(|| file_names::field().into());
+    Ok(Schema::new(Vec::from_iter(stored.fields().iter().cloned().chain(names))))
 }
 
 impl Bound {
@@ -98,17 +117,17 @@ impl Bound {
             !is_given("exact") || is_given("bbox") || is_given("intersects"),
             "exact needs a bbox"
         );
+        let mut has_file_names = false;
         for (name, value) in &named {
             query = match *name {
                 "bbox" => query.bbox(
                     *bbox.insert(window(value).context("bbox must be [xmin, ymin, xmax, ymax]")?),
                 ),
-                "exact" => query.exact(
-                    value
-                        .text()
-                        .and_then(|text| text.parse().ok())
-                        .context("exact must be true or false")?,
-                ),
+                "exact" => query.exact(switch(name, value)?),
+                "filename" => {
+                    has_file_names = switch(name, value)?;
+                    query
+                }
                 "intersects" => query.intersects(mask(value)?),
                 _ => query.filter(Filter::parse(
                     value.text().with_context(|| format!("{name} must be text"))?,
@@ -128,13 +147,20 @@ impl Bound {
             host,
             paths,
             stamps,
-            schema: types::for_duckdb(&reader.schema(), host)?.into(),
+            schema: columns_of(&reader, host, has_file_names)?.into(),
             has_run: false.into(),
+            conditions: Mutex::default(),
+            has_file_names,
             query,
             bytes,
             rows: evenly.map_or(rows, |own| own.min(rows)),
             reader,
         })
+    }
+
+    /// Lets the scan skip rows of which some of `conditions` is not true.
+    pub(crate) fn prune_by(&self, conditions: Vec<Expression>) {
+        *self.conditions.lock().unwrap_or_else(PoisonError::into_inner) = conditions;
     }
 
     /// How many threads DuckDB should give the scan. More would find nothing to do.
@@ -151,7 +177,7 @@ impl Bound {
         }
         let reader = Reader::for_query(&self.paths, &self.query)?;
         ensure!(
-            types::for_duckdb(&reader.schema(), self.host)? == *self.schema,
+            columns_of(&reader, self.host, self.has_file_names)? == *self.schema,
             "the files' columns have changed since the statement was prepared"
         );
         Ok(reader)
@@ -162,22 +188,28 @@ impl Bound {
         let (reader, schema) = (self.current()?, SchemaRef::new(self.schema.project(columns)?));
         // DuckDB may bind a query several times, but starts it once.
         warn(reader.warnings().into_iter().chain(reader.window_warning(&self.query)));
-        let mut query =
-            self.query.clone().columns(schema.fields().iter().map(|field| field.name()));
+        let described = reader.info().columns;
+        let stored = columns.iter().filter_map(|&column| Some(&described.get(column)?.name));
+        let conditions = self.conditions.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut query = pruning::narrowed(&self.query, &conditions, &reader).columns(stored);
+        let names_place = columns.iter().position(|&column| column == described.len());
+        let file_names = names_place.map(|place| FileNames::new(&reader, place)).transpose()?;
+        if file_names.is_some() {
+            query = query.row_numbers(file_names::NUMBERS);
+        }
         if !primary_column(&reader.schema()).is_some_and(|primary| columns.contains(&primary)) {
             query = query.without_geometry();
         }
         // DuckDB's threads do the decoding.
         let query = if reader.is_remote() { query } else { query.threads(1) };
-        let described = reader.info().columns;
         let routes = schema
             .fields()
             .iter()
-            .zip(columns.iter().map(|&own| &described[own]))
-            .map(route)
+            .zip(columns)
+            .map(|(field, &column)| route(field, described.get(column)))
             .collect();
         // A scan that waits on the network reads ahead by itself.
         let threads = if reader.is_remote() { 1 } else { self.host.threads };
-        Ok(Reading::new(reader.scan(&query)?, schema, routes, threads))
+        Ok(Reading::new(reader.scan(&query)?, schema, routes, file_names, threads))
     }
 }

@@ -12,6 +12,7 @@ use arrow_schema::SchemaRef;
 use spatial_parquet::Scan;
 use spq_jobs::OrderedQueue;
 
+use crate::file_names::FileNames;
 use crate::types;
 
 /// One DuckDB thread cannot consume more than this many threads decode.
@@ -36,6 +37,7 @@ pub(crate) struct Reading {
     most_ahead: usize,
     /// How many of DuckDB's threads have asked for rows.
     callers: AtomicUsize,
+    file_names: Option<FileNames>,
     pub schema: SchemaRef,
     pub routes: Vec<Route>,
 }
@@ -53,6 +55,7 @@ impl Reading {
         scan: Scan<RecordBatch>,
         schema: SchemaRef,
         routes: Vec<Route>,
+        file_names: Option<FileNames>,
         threads: usize,
     ) -> Reading {
         let threads = threads.min(MOST_THREADS);
@@ -60,6 +63,7 @@ impl Reading {
             scan: (scan, OrderedQueue::new(threads)).into(),
             most_ahead: if threads > 1 { 2 * threads } else { 0 },
             callers: 0.into(),
+            file_names,
             schema,
             routes,
         }
@@ -102,7 +106,11 @@ impl Reading {
             }
             let Some(batches) = self.decode(caller)? else { return Ok(None) };
             for batch in batches.iter().filter(|batch| batch.num_rows() > 0) {
-                caller.waiting.push_back(types::converted(batch, &self.schema)?);
+                let named =
+                    self.file_names.as_ref().map(|names| names.added_to(batch)).transpose()?;
+                caller
+                    .waiting
+                    .push_back(types::converted(named.as_ref().unwrap_or(batch), &self.schema)?);
             }
         }
     }

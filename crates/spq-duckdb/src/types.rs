@@ -55,7 +55,7 @@ pub(crate) fn for_duckdb(schema: &Schema, host: Host) -> Result<Schema> {
                 .crs;
             // Without the spatial extension, DuckDB takes a code and its PROJJSON for different CRSs.
             let crs = geoconvert::engines::as_projjson(crs);
-            let crs = if host.has_spatial { by_code(crs) } else { crs };
+            let crs = if host.wants_crs_codes { by_code(crs) } else { crs };
             return Ok(GeometryField::new(crs).to_field(leaf.name()));
         }
         if is_utc_time(leaf) {

@@ -12,6 +12,8 @@ use crate::workspace::{build_library, target};
 const STABLE_API: &str = "v1.5.6";
 /// The newest release that has the spatial extension on PyPI. It has the same functions, as unstable ones.
 pub const WITH_SPATIAL: &str = "v1.5.5";
+/// The release whose second C API the extension is built for. That API may change with any release.
+pub const WITH_PRUNING: &str = "v2.0.1";
 const FILE: &str = "spatial_parquet.duckdb_extension";
 
 /// What DuckDB looks for at the end of the file: eight fields from last to first, and room for a signature.
@@ -25,20 +27,38 @@ fn stamp(abi: &str, version: &str) -> Vec<u8> {
     padded.chain([0; 256]).collect()
 }
 
-/// Builds the extension and returns its folder. A subfolder named [`WITH_SPATIAL`] has a copy for that release.
+/// Each stamp, with the release that it is for. That is empty for the stable one.
+fn stamps() -> [(&'static str, Vec<u8>); 3] {
+    let exact = |release| (release, stamp("C_STRUCT_UNSTABLE", release));
+    [("", stamp("C_STRUCT", STABLE_API)), exact(WITH_SPATIAL), exact(WITH_PRUNING)]
+}
+
+fn library() -> Result<Vec<u8>> {
+    Ok(std::fs::read(
+        build_library("spq-duckdb")?.join(format!("{DLL_PREFIX}spq_duckdb{DLL_SUFFIX}")),
+    )?)
+}
+
+/// Writes the library once and each stamp apart, as `spatial_parquet.duckdb` takes them from the wheel.
+pub(crate) fn build_unstamped(folder: &Path) -> Result<()> {
+    std::fs::create_dir_all(folder)?;
+    for (release, stamp) in stamps() {
+        std::fs::write(folder.join(format!("stamp{release}")), stamp)?;
+    }
+    Ok(std::fs::write(folder.join("library"), library()?)?)
+}
+
+/// Builds the extension and returns its folder. The subfolders [`WITH_SPATIAL`] and [`WITH_PRUNING`] have copies for
+/// those releases.
 pub fn build() -> Result<PathBuf> {
     let folder = target().join("duckdb");
     only_once("duckdb", || build_into(&folder)).map(|()| folder)
 }
 
 fn build_into(folder: &Path) -> Result<()> {
-    let library = std::fs::read(
-        build_library("spq-duckdb")?.join(format!("{DLL_PREFIX}spq_duckdb{DLL_SUFFIX}")),
-    )?;
-    for (folder, stamp) in [
-        (folder.to_owned(), stamp("C_STRUCT", STABLE_API)),
-        (folder.join(WITH_SPATIAL), stamp("C_STRUCT_UNSTABLE", WITH_SPATIAL)),
-    ] {
+    let library = library()?;
+    for (release, stamp) in stamps() {
+        let folder = folder.join(release);
         std::fs::create_dir_all(&folder)?;
         // A process that has the old file loaded must keep it.
         let _ = std::fs::remove_file(folder.join(FILE));

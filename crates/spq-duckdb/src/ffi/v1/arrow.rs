@@ -181,12 +181,6 @@ fn arrow_options() -> Result<Owned<_duckdb_arrow_options>> {
 }
 
 pub(super) fn schema_of(types: &[Owned<_duckdb_logical_type>], names: &[String]) -> Result<Schema> {
-    ensure!(
-        names.len() == types.len(),
-        "there are {} names for {} columns",
-        names.len(),
-        types.len()
-    );
     // One at a time, since DuckDB does not say which it cannot convert.
     let field = |(own, name)| field_of(own, name).with_context(|| format!("column `{name}`"));
     let fields = types.iter().zip(names.iter().map(String::as_str)).map(field);

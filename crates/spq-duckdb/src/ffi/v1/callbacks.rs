@@ -10,8 +10,8 @@ use libduckdb_sys::*;
 
 use super::arrow::{Importer, batch_of, schema_of, type_of};
 use super::{
-    Owned, argument, borrowed_text, boxed, c_text, check_access, guarded, host, members, release,
-    strings,
+    Owned, argument, borrowed_text, boxed, c_text, check_access, guarded, host, is_release_1,
+    members, release, strings,
 };
 use crate::copy::{Settings, Writing};
 use crate::read::{Bound, NAMED};
@@ -93,8 +93,9 @@ unsafe extern "C" fn bind_read(info: duckdb_bind_info) {
                     duckdb_bind_add_result_column(info, c_text(&name).as_ptr(), type_of(field)?.0);
                 }
                 // DuckDB drops a sum's check for overflow if it knows a maximum of rows. Even a whole
-                // file's count is none, since a prepared statement may find the file grown.
-                duckdb_bind_set_cardinality(info, bound.rows, host.inverts_is_exact);
+                // file's count is none, since a prepared statement may find the file grown. DuckDB 1 has
+                // `is_exact` backwards.
+                duckdb_bind_set_cardinality(info, bound.rows, is_release_1());
                 let (data, free) = boxed(bound);
                 duckdb_bind_set_bind_data(info, data, free);
                 Ok(())
@@ -163,7 +164,10 @@ unsafe extern "C" fn read_chunk(info: duckdb_function_info, output: duckdb_data_
                             vector,
                             duckdb_data_chunk_get_vector(chunk.0, 0),
                         ),
-                        _ => strings::point_into(vector, array),
+                        _ => strings::point_into(duckdb_vector_get_data(vector), array, || {
+                            duckdb_vector_ensure_validity_writable(vector);
+                            Ok(duckdb_vector_get_validity(vector))
+                        })?,
                     }
                 }
                 duckdb_data_chunk_set_size(output, rows);
@@ -190,11 +194,10 @@ unsafe extern "C" fn bind_copy(info: duckdb_copy_function_bind_info) {
                 };
                 let columns: Vec<_> =
                     (0..duckdb_copy_function_bind_get_column_count(info)).map(column).collect();
-                let names = settings
-                    .names
-                    .clone()
-                    .or_else(|| internals::column_names(&release(), info as usize, columns.len()));
-                let names = names.context("this DuckDB does not tell an extension the columns' names; give them as NAMES ['a', 'b']")?;
+                let names = settings.names(columns.len(), || {
+                    internals::column_names(&release(), info as usize, columns.len())
+                        .context("this DuckDB does not tell an extension the columns' names; give them as NAMES ['a', 'b']")
+                })?;
                 let schema = schema_of(&columns, &names)?;
                 types::from_duckdb(&schema)?;
                 let (data, free) = boxed::<CopyPlan>((settings, schema.into()));

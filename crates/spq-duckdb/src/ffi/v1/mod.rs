@@ -1,19 +1,16 @@
-//! DuckDB's handles and values.
-
-#![allow(unsafe_code, reason = "DuckDB's C API")]
+//! The first C API, which is stable: its handles and values.
 
 mod arrow;
 mod callbacks;
 mod entry;
-mod strings;
 
-use std::ffi::{CStr, CString, c_char, c_void};
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::ffi::{CStr, CString, c_char};
 use std::ptr::null_mut;
 
-use anyhow::{Result, anyhow, ensure};
+use anyhow::Result;
 use libduckdb_sys::*;
 
+use super::{boxed, check_settings, failure_of, strings};
 use crate::{Argument, Host};
 
 /// A handle that is ours to destroy.
@@ -44,27 +41,11 @@ unsafe fn owned_text(text: *mut c_char) -> Option<String> {
     unsafe { (borrowed_text(text), duckdb_free(text.cast())).0 }
 }
 
-/// Runs `work`, and gives `fail` the words of any error or panic, so that neither reaches DuckDB's frames.
+/// Runs `work`, and gives `fail` the message of its error or panic.
 fn guarded(fail: impl FnOnce(*const c_char), work: impl FnOnce() -> Result<()>) {
-    let outcome = catch_unwind(AssertUnwindSafe(work));
-    if let Err(error) =
-        outcome.unwrap_or_else(|_| Err(anyhow!("the spatial_parquet extension has a fault")))
-    {
-        // The libraries' messages have their causes in them already.
-        let mut words: Vec<_> = error.chain().map(ToString::to_string).collect();
-        words.dedup_by(|cause, outer| outer.contains(&*cause));
-        fail(c_text(&words.join(": ")).as_ptr());
+    if let Some(message) = failure_of(work) {
+        fail(c_text(&message).as_ptr());
     }
-}
-
-/// Hands `value` to DuckDB, with the way to drop it.
-fn boxed<T: Send>(value: T) -> (*mut c_void, duckdb_delete_callback_t) {
-    unsafe extern "C" fn free<T>(value: *mut c_void) {
-        // SAFETY: DuckDB calls this once, with the pointer that came with it.
-        let value = unsafe { Box::from_raw(value.cast::<T>()) };
-        let _ = catch_unwind(AssertUnwindSafe(|| drop(value)));
-    }
-    (Box::into_raw(Box::new(value)).cast(), Some(free::<T>))
 }
 
 /// # Safety
@@ -134,25 +115,24 @@ fn release() -> String {
     unsafe { borrowed_text(duckdb_library_version()) }.unwrap_or_default()
 }
 
-fn setting(context: &Owned<_duckdb_client_context>, name: &CStr) -> Option<String> {
+fn setting(context: &Owned<_duckdb_client_context>, name: &str) -> Option<String> {
     // SAFETY: the context is alive, and the scope may be null.
     let value = unsafe {
-        argument(duckdb_client_context_get_config_option(context.0, name.as_ptr(), null_mut()))
+        argument(duckdb_client_context_get_config_option(
+            context.0,
+            c_text(name).as_ptr(),
+            null_mut(),
+        ))
     };
     value?.text().map(str::to_owned)
 }
 
-/// We open files ourselves, so this fails where DuckDB has been told to keep out.
 fn check_access(context: &Owned<_duckdb_client_context>) -> Result<()> {
-    ensure!(
-        setting(context, c"enable_external_access").is_some_and(|own| own == "true"),
-        "Spatial Parquet cannot be used while enable_external_access is off"
-    );
-    ensure!(
-        setting(context, c"disabled_filesystems").is_none_or(|own| own.is_empty()),
-        "Spatial Parquet cannot be used while some file systems are disabled"
-    );
-    Ok(())
+    check_settings(|name| setting(context, name))
+}
+
+fn is_release_1() -> bool {
+    release().starts_with("v1.")
 }
 
 /// Describes the database for a read. Fails if its settings forbid access to files.
@@ -176,11 +156,9 @@ unsafe fn host(context: duckdb_client_context) -> Result<Host> {
         );
         Owned(entry, duckdb_destroy_catalog_entry)
     };
-    let is_version_1 = release().starts_with("v1.");
     Ok(Host {
-        has_spatial: !spatial_type.0.is_null(),
-        reuses_plans: is_version_1,
-        inverts_is_exact: is_version_1,
-        threads: setting(&context, c"threads").and_then(|own| own.parse().ok()).unwrap_or(1),
+        wants_crs_codes: !spatial_type.0.is_null(),
+        reuses_plans: is_release_1(),
+        threads: setting(&context, "threads").and_then(|own| own.parse().ok()).unwrap_or(1),
     })
 }

@@ -3,11 +3,12 @@
 //! A `duckdb_string_t` has the length, and then either all the bytes with zeros after them, or the first four and
 //! a pointer. An Arrow view differs only in having a buffer and an offset for that pointer.
 
+use std::ffi::c_void;
 use std::hint::select_unpredictable;
 
+use anyhow::Result;
 use arrow_array::Array;
 use arrow_array::cast::AsArray;
-use libduckdb_sys::*;
 
 const MOST_INLINE: usize = 12;
 const _: () = assert!(cfg!(all(target_endian = "little", target_pointer_width = "64")));
@@ -37,11 +38,16 @@ fn of_view(view: u128, buffers: &[u64]) -> u128 {
 }
 
 /// # Safety
-/// `array` is `Utf8View` or `Binary`, and outlives the chunk's use. `vector` is a new one of strings, with room for it.
-pub(super) unsafe fn point_into(vector: duckdb_vector, array: &dyn Array) {
+/// `array` is `Utf8View` or `Binary`, and outlives the chunk's use. `values` and `validity` are those of a new vector of
+/// strings, with room for it.
+pub(super) unsafe fn point_into(
+    values: *mut c_void,
+    array: &dyn Array,
+    validity: impl FnOnce() -> Result<*mut u64>,
+) -> Result<()> {
     // SAFETY: the vector has a string and a bit for each row.
     unsafe {
-        let strings = duckdb_vector_get_data(vector).cast::<u128>();
+        let strings = values.cast::<u128>();
         let set = |(row, string)| strings.add(row).write_unaligned(string);
         if let Some(text) = array.as_string_view_opt() {
             let buffers: Vec<_> =
@@ -52,12 +58,12 @@ pub(super) unsafe fn point_into(vector: duckdb_vector, array: &dyn Array) {
             (0..bytes.len()).map(|row| of_bytes(bytes.value(row))).enumerate().for_each(set);
         }
         if let Some(nulls) = array.nulls().filter(|nulls| nulls.null_count() > 0) {
-            duckdb_vector_ensure_validity_writable(vector);
-            let (words, bits) = (duckdb_vector_get_validity(vector), nulls.inner().bit_chunks());
+            let (words, bits) = (validity()?, nulls.inner().bit_chunks());
             bits.iter_padded()
                 .take(array.len().div_ceil(64))
                 .enumerate()
                 .for_each(|(at, word)| words.add(at).write(word));
         }
     }
+    Ok(())
 }
