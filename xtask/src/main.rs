@@ -20,6 +20,8 @@ enum Task {
     BenchStores(python::PassedOn),
     /// Check spq against pyarrow, DuckDB, Polars, GeoPandas and GDAL
     Interop(python::PassedOn),
+    /// Build the wheel into target/wheels, with the viewer and the DuckDB extension inside
+    Wheel,
     /// Build the wheel and test it in a new environment
     Python(python::PassedOn),
     /// Build the DuckDB extension into target/duckdb
@@ -44,6 +46,7 @@ fn main() -> anyhow::Result<()> {
         Task::BenchLarge(args) => large::run(&args),
         Task::BenchStores(args) => python::bench_stores(&args),
         Task::Interop(args) => python::interop(&args),
+        Task::Wheel => builds::python::build_wheel().map(drop),
         Task::Python(args) => python::wheel(&args),
         Task::Duckdb => duckdb::build().map(drop),
         Task::Gdal { pyogrio: Some(python) } => gdal::for_pyogrio(&python),

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::process::Command;
 
 use anyhow::Result;
-use builds::python::{build_wheel, environment, install, interpreter, package};
+use builds::python::{build_wheel, environment, install, interpreter, newest_duckdb, package};
 use builds::{duckdb, gdal, root, run, spq, target};
 
 #[derive(clap::Args)]
@@ -36,16 +36,15 @@ pub(crate) fn interop(args: &PassedOn) -> Result<()> {
         return Ok(());
     }
     // The extension's tests again, with the newest DuckDB in the place of the one that has spatial functions.
-    let newest = target().join("duckdb-newest");
-    let _ = std::fs::remove_dir_all(&newest);
-    run(install(&python)
-        .arg(root().join("interop/newest-duckdb.txt"))
-        .args(["--no-deps", "--target"])
-        .arg(&newest))?;
-    test(
-        Command::new(&python).args(["-m", "pytest", "test_duckdb.py"]).env("PYTHONPATH", newest),
-        &extension,
-    )
+    let newest = newest_duckdb(&python)?;
+    let again = |files: &[&str], extension: &Path| {
+        test(
+            Command::new(&python).args(["-m", "pytest"]).args(files).env("PYTHONPATH", &newest),
+            extension,
+        )
+    };
+    again(&["test_duckdb.py"], &extension)?;
+    again(&["test_duckdb.py", "test_duckdb_pruning.py"], &extension.join(duckdb::WITH_PRUNING))
 }
 
 /// Runs the benchmark of object stores, whose script shares the interop tests' servers and judges.
@@ -62,11 +61,11 @@ pub(crate) fn wheel(args: &PassedOn) -> Result<()> {
     let outside = tempfile::tempdir()?;
     let python = interpreter(&outside.path().join("environment"))?;
     run(install(&python).arg(package.join("tests/requirements.txt")).arg(wheel))?;
-    run(Command::new(python)
+    run(Command::new(&python)
+        .env("NEWEST_DUCKDB", newest_duckdb(&python)?)
         .args(["-m", "pytest"])
         .arg(package.join("tests"))
         .args(&args.rest)
         .env("SPQ", spq()?)
-        .env("SPQ_DUCKDB", duckdb::build()?.join(duckdb::WITH_SPATIAL))
         .current_dir(outside.path()))
 }

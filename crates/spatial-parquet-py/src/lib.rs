@@ -9,6 +9,7 @@ mod order;
 mod query;
 mod read;
 mod scan;
+mod shapes;
 mod verify;
 mod write;
 
@@ -25,7 +26,9 @@ mod _native {
     #[pymodule_export]
     use crate::files::{commit_files, exists, folder_version, remove_files, size, touch};
     #[pymodule_export]
-    use crate::read::{Dataset, hilbert_keys, index, info};
+    use crate::read::{Dataset, index, info};
+    #[pymodule_export]
+    use crate::shapes::{hilbert_keys, join_shapes, split_shapes, with_lists};
     #[pymodule_export]
     use crate::verify::verify;
     #[pymodule_export]

@@ -1,18 +1,16 @@
 use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
-use arrow_array::{RecordBatch, RecordBatchIterator};
+use arrow_array::RecordBatchIterator;
 use arrow_schema::{ArrowError, Schema, SchemaRef};
 use geoconvert::{Options, Table, engines};
 use pyo3::prelude::*;
 use pyo3::types::{PyCapsule, PyDict};
-use sfc::{Curve, Key};
-use spatial_parquet::geoschema::arrow::{WkbArray, primary_column};
-use spatial_parquet::geoschema::wkb::summarize;
-use spatial_parquet::{Bbox, GeometryField, Query, Reader};
+use spatial_parquet::geoschema::arrow::primary_column;
+use spatial_parquet::{GeometryField, Query, Reader};
 use spq_select::{Parts, from_parts, parts};
 
-use crate::capsule::{Stream, export_schema, import_stream};
+use crate::capsule::{Stream, export_schema};
 use crate::errors::{to_python, value_error, warn};
 use crate::options::for_reading;
 use crate::order::Order;
@@ -282,30 +280,4 @@ pub(crate) fn info(
 pub(crate) fn index(folder: PathBuf, keywords: &Bound<'_, PyDict>) -> PyResult<(usize, u64)> {
     let options = for_reading(keywords)?;
     keywords.py().detach(|| geoconvert::index_with(folder, &options)).map_err(to_python)
-}
-
-/// For each row of a table whose one column is WKB, 16 bytes that sort along the Hilbert curve.
-#[pyfunction]
-pub(crate) fn hilbert_keys(table: &Bound<'_, PyAny>) -> PyResult<Vec<u8>> {
-    let batches: Vec<RecordBatch> =
-        import_stream(table)?.collect::<Result<_, _>>().map_err(value_error)?;
-    table.py().detach(|| {
-        let mut keys = Vec::new();
-        for batch in batches {
-            let wkb = batch
-                .columns()
-                .first()
-                .and_then(|array| WkbArray::new(array))
-                .ok_or_else(|| value_error("the geometry must be binary WKB"))?;
-            for wkb in wkb.iter() {
-                let bbox = wkb
-                    .map(summarize)
-                    .transpose()
-                    .map_err(value_error)?
-                    .map_or(Bbox::EMPTY, |summary| summary.bbox);
-                keys.extend(Key::new(&bbox.to_array(), Curve::Hilbert).place().to_be_bytes());
-            }
-        }
-        Ok(keys)
-    })
 }

@@ -1,7 +1,5 @@
-import os
 import re
 import shutil
-from pathlib import Path
 
 import duckdb
 import pytest
@@ -26,9 +24,7 @@ def test_the_python_page(examples):
     assert len(examples("python.md")["iberia"]) > 100
 
 
-def test_the_engines_page(examples, spark, tmp_path):
-    (tmp_path / "target").mkdir()
-    (tmp_path / "target" / "duckdb").symlink_to(Path(os.environ["SPQ_DUCKDB"]))
+def test_the_engines_page(examples, spark):
     names = examples("engines.md")
     counts = [len(names[engine]) for engine in ("by_duckdb", "by_sedona", "by_polars", "by_spark")]
     assert counts == [counts[0]] * 4 and counts[0] > 0

@@ -6,8 +6,8 @@ use std::process::Command;
 use anyhow::{Context, Result};
 
 use crate::process::{only_once, run};
-use crate::web;
 use crate::workspace::{PROFILE, root, target};
+use crate::{duckdb, web};
 
 /// The interpreter of the environment in `folder`, which is made if need be.
 pub fn interpreter(folder: &Path) -> Result<PathBuf> {
@@ -40,24 +40,38 @@ pub fn environment(requirements: &str) -> Result<PathBuf> {
     Ok(python)
 }
 
+/// A folder for `PYTHONPATH`, with the DuckDB for which the extension prunes.
+pub fn newest_duckdb(python: &Path) -> Result<PathBuf> {
+    let folder = target().join("duckdb-newest");
+    only_once("newest duckdb", || {
+        let _ = std::fs::remove_dir_all(&folder);
+        run(install(python)
+            .arg(root().join("interop/newest-duckdb.txt"))
+            .args(["--no-deps", "--target"])
+            .arg(&folder))
+    })?;
+    Ok(folder)
+}
+
 /// The folder of our Python package.
 pub fn package() -> PathBuf {
     root().join("crates/spatial-parquet-py")
 }
 
-/// Builds the wheel into `target/wheels`, with the static viewer inside, and returns its path.
+/// Builds the wheel into `target/wheels`, with the static viewer and the DuckDB extension inside, and returns its path.
 pub fn build_wheel() -> Result<PathBuf> {
-    let (wheels, viewer) =
-        (target().join("wheels"), package().join("python/spatial_parquet/_viewer"));
+    let (wheels, bundled) =
+        (target().join("wheels"), package().join("python/spatial_parquet/_bundled"));
     let _ = std::fs::remove_dir_all(&wheels);
     web::build()?;
-    web::build_viewer(&viewer)?;
+    web::build_viewer(&bundled.join("viewer"))?;
+    duckdb::build_unstamped(&bundled.join("duckdb"))?;
     let built = run(Command::new(environment(".ci/requirements.txt")?)
         .args(["-m", "maturin", "build", "--quiet", "--locked", "--profile", PROFILE.0, "--out"])
         .arg(&wheels)
         .current_dir(package()));
-    // A later `pip install` of the folder must not pick up a viewer of older code.
-    std::fs::remove_dir_all(viewer)?;
+    // A later `pip install` of the folder must not pick up builds of older code.
+    std::fs::remove_dir_all(bundled)?;
     built?;
     Ok(wheels.read_dir()?.next().context("maturin built no wheel")??.path())
 }

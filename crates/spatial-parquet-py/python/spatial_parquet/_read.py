@@ -2,7 +2,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from . import _native
 from ._options import InputOptions, ReadOptions, known_flags
@@ -72,11 +72,17 @@ class Scan:
     def __arrow_c_stream__(self, requested_schema: object | None = None) -> object:
         return self._dataset.stream().__arrow_c_stream__(requested_schema)
 
-    def to_arrow(self) -> pyarrow.Table:
-        """Reads all the rows into a pyarrow table."""
+    def to_arrow(self, geometry_encoding: Literal["wkb", "geoarrow"] = "wkb") -> pyarrow.Table:
+        """Reads all the rows into a pyarrow table. With "geoarrow", the primary geometry comes as
+        GeoArrow's lists of coordinates, and must be all points, all lines or all polygons."""
         import pyarrow
 
-        return pyarrow.table(self._dataset.collect())
+        if geometry_encoding not in ("wkb", "geoarrow"):
+            raise ValueError('geometry_encoding must be "wkb" or "geoarrow"')
+        rows = self._dataset.collect()
+        if geometry_encoding == "geoarrow":
+            rows = _native.with_lists(rows, self._dataset.primary_column())
+        return pyarrow.table(rows)
 
     def to_geopandas(self) -> geopandas.GeoDataFrame:
         """Reads all the rows into a GeoDataFrame."""
