@@ -9,8 +9,8 @@ use clap::builder::PossibleValuesParser;
 use crate::dataset::{self, Dataset};
 use crate::report::Report;
 use crate::{
-    browser, codecs, commands, engines, maps, measure, paper_baselines, paper_sorting, pyogrio,
-    selections, sizes, speed, whole, windows,
+    browser, calls, codecs, commands, engines, maps, measure, paper_baselines, paper_sorting,
+    pyogrio, selections, sizes, speed, whole, windows,
 };
 
 /// A name for `--only`, and what it runs.
@@ -41,6 +41,7 @@ const OTHERS: &[Experiment] = &[
     ("duckdb", commands::against_duckdb),
     ("extension", engines::in_duckdb),
     ("sedona", engines::in_sedona),
+    ("calls", calls::run),
     ("pyogrio", pyogrio::run),
     ("gdal", commands::against_gdal),
     ("threads", commands::on_two_threads),
@@ -58,7 +59,7 @@ pub struct Args {
     /// Lay this many copies of each dataset side by side
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
     scale: u32,
-    /// Also run DuckDB, SedonaDB, GDAL, pyarrow, Vortex, two tilers and Chromium, which are installed under target/ with our adapters
+    /// Also run DuckDB, SedonaDB, GDAL, pyarrow, GeoPandas, Polars, Vortex, two tilers and Chromium, which are installed under target/ with our adapters
     #[arg(long, conflicts_with = "only")]
     all: bool,
     /// Run only these experiments

@@ -1,6 +1,7 @@
 //! The paper's evaluation, and benchmarks beside other formats and tools. xtask runs them.
 
 mod browser;
+mod calls;
 mod chart;
 mod codecs;
 mod commands;
