@@ -133,7 +133,9 @@ def check_random_conditions(db, count, functions):
     assert partial > count / 2
 
 
-@pytest.mark.parametrize("wild", ["LINESTRING (3 3, Inf 4)", "LINESTRING (NaN 5, 1 1)", "POINT (3 NaN)"])
+@pytest.mark.parametrize(
+    "wild", ["LINESTRING (3 3, Inf 4)", "LINESTRING (NaN 5, 1 1)", "POINT (3 NaN)"]
+)
 def test_random_conditions_give_the_answers_of_a_whole_scan(db, tmp_path, wild):
     table(db, tmp_path / "t.parquet", 40_000, [*ODD_SHAPES, wild])
     check_random_conditions(db, 100 if "NaN" in wild else 600, ["&&"])

@@ -31,7 +31,9 @@ def districts(cells=300, seed=2):
     random, square = np.random.default_rng(seed), shapely.box(0, 0, 8, 8)
     seeds = shapely.multipoints(random.uniform(0, 8, (cells, 2)))
     polygons = shapely.get_parts(shapely.voronoi_polygons(seeds, extend_to=square))
-    borders = shapely.union_all(shapely.boundary(shapely.intersection(polygons, square)), 1e-6)
+    borders = shapely.union_all(
+        shapely.boundary(shapely.intersection(polygons, square)), grid_size=1e-6
+    )
     winding = shapely.transform(
         shapely.segmentize(borders, 0.002), lambda xy: xy + 0.01 * np.sin(40 * xy[:, ::-1])
     )

@@ -138,6 +138,8 @@ fn literal(constant: &Expression, field: &Field) -> Option<String> {
         own if own.is_integer() || own.is_string() => "",
         DataType::Date32 if is_plain_time => "DATE ",
         DataType::Timestamp(TimeUnit::Nanosecond, Some(_)) => return None,
+        // A filter's `TIMESTAMP` has only microseconds, while bare text takes the column's type.
+        DataType::Timestamp(TimeUnit::Nanosecond, None) if is_plain_time => "",
         DataType::Timestamp(_, None) if is_plain_time => "TIMESTAMP ",
         DataType::Timestamp(_, Some(_)) if is_plain_time => "TIMESTAMPTZ ",
         _ => return None,
