@@ -4,6 +4,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use crate::file_system::{self, FileSystem};
 use crate::folder::{Disk, Entry, INDEX_NAME, Snapshot, is_bookkeeping};
 use crate::found::Place;
 use crate::location::{as_url, folder_names, nothing_at};
@@ -97,6 +98,21 @@ fn leave_out(output: &Path, path: &Path, found: &mut Rooted, is_alone: bool) -> 
 
 /// As [`find`], for a job that writes to `output`.
 pub fn find_inputs(paths: &[&Path], output: Option<&Path>) -> Result<Listing> {
+    find_each(paths, output, find_one)
+}
+
+/// As [`find`], but `system` lists and reads the URLs that it handles.
+pub fn find_with(paths: &[&Path], system: &Arc<dyn FileSystem>) -> Result<Listing> {
+    find_each(paths, None, |path| {
+        file_system::find(path, system)?.map_or_else(|| find_one(path), Ok)
+    })
+}
+
+fn find_each(
+    paths: &[&Path],
+    output: Option<&Path>,
+    find_one: impl Fn(&Path) -> Result<Rooted> + Send + Sync,
+) -> Result<Listing> {
     let remote = paths.iter().any(|path| as_url(path).is_some());
     let output = output.filter(|output| as_url(output).is_some() || output.exists());
     let (mut roots, mut all) = (Vec::new(), Listing::default());
@@ -140,14 +156,7 @@ impl Listing {
 /// Files that someone else fetches. With a `folder`, they may be all that a listing of it shows, and the ones that
 /// [`find`] would take are taken.
 pub fn given(sources: Vec<Arc<dyn Source>>, folder: Option<&Path>) -> Result<Listing> {
-    let found = |source: Arc<dyn Source>| {
-        let (name, url) = (source.name().to_owned(), source.name().to_owned());
-        Found::new(
-            name,
-            Place::Remote { source, url, listed: None, shortest_footer: Arc::default() },
-        )
-    };
-    let files: Vec<_> = sources.into_iter().map(found).collect();
+    let files: Vec<_> = sources.into_iter().map(Found::of_source).collect();
     let listing = match folder {
         None => Listing { files, ..Listing::default() }.numbered(usize::MAX),
         Some(folder) => {

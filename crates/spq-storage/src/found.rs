@@ -92,6 +92,15 @@ impl Found {
         Found { name, number: 0, folders: FolderValues::new(), place, opened: Arc::default() }
     }
 
+    /// A file that someone else fetches.
+    pub(crate) fn of_source(source: Arc<dyn Source>) -> Found {
+        let (name, url) = (source.name().to_owned(), source.name().to_owned());
+        Found::new(
+            name,
+            Place::Remote { source, url, listed: None, shortest_footer: Arc::default() },
+        )
+    }
+
     /// This file, with what `stream` gives in the place of its bytes.
     pub fn spooled(self, stream: impl io::Read, store: &TempStore) -> Result<Found> {
         let copy = store.copy_of(stream);

@@ -16,7 +16,9 @@ use arrow_schema::SchemaRef;
 use bytes::Bytes;
 use spq_catalog::Catalog;
 use spq_select::{Outline, around, parts};
-use spq_storage::{Fetcher, Found, LocalFile, Memory, REMOTE_TAIL, ReadStats, Source, Stream};
+use spq_storage::{
+    Fetcher, Found, Listing, LocalFile, Memory, REMOTE_TAIL, ReadStats, Source, Stream,
+};
 
 #[cfg(feature = "object-store")]
 pub use self::async_reader::AsyncReader;
@@ -211,12 +213,7 @@ impl Reader {
     /// query on this reader may miss the rows of the files that were left out.
     pub fn for_query(paths: &[impl AsRef<Path>], query: &Query) -> Result<Reader> {
         let paths: Vec<_> = paths.iter().map(AsRef::as_ref).collect();
-        let mut catalog = Catalog::for_query(spq_storage::find(&paths)?, parts(query))?;
-        let reader = Reader::try_from(&catalog)?;
-        match catalog.widen(parts(query), &reader.schema(), reader.folder_columns()) {
-            true => Reader::try_from(&catalog),
-            false => Ok(reader),
-        }
+        Reader::try_from((spq_storage::find(&paths)?, query))
     }
 
     /// Whether any of the files is on a server.
@@ -236,6 +233,20 @@ impl TryFrom<&Catalog> for Reader {
 
     fn try_from(catalog: &Catalog) -> Result<Reader> {
         Ok(Reader::new(Files::open(catalog)?))
+    }
+}
+
+/// Opens those files of a listing that may have rows for a query.
+impl TryFrom<(Listing, &Query)> for Reader {
+    type Error = Error;
+
+    fn try_from((listing, query): (Listing, &Query)) -> Result<Reader> {
+        let mut catalog = Catalog::for_query(listing, parts(query))?;
+        let reader = Reader::try_from(&catalog)?;
+        match catalog.widen(parts(query), &reader.schema(), reader.folder_columns()) {
+            true => Reader::try_from(&catalog),
+            false => Ok(reader),
+        }
     }
 }
 

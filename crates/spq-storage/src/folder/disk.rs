@@ -9,7 +9,7 @@ use std::time::Instant;
 use tempfile::TempDir;
 
 use super::names;
-use super::store::{Entry, Store};
+use super::store::{Directory, Entry, Store};
 use crate::blocks::Blocks;
 use crate::found::Place;
 use crate::location::{is_data_file, is_hidden};
@@ -192,7 +192,7 @@ impl Destination for Staged {
     }
 }
 
-impl Store for Disk {
+impl Directory for Disk {
     fn name(&self, path: &str) -> String {
         if path.is_empty() { self.path.clone() } else { self.path.join(path) }.display().to_string()
     }
@@ -223,7 +223,9 @@ impl Store for Disk {
     fn has(&self, path: &str) -> Result<bool> {
         self.named(self.root.join(path).try_exists())
     }
+}
 
+impl Store for Disk {
     fn create_new(&self, path: &str, bytes: &[u8]) -> Result<()> {
         let mut file = self.named(WholeFile::create_new(&self.root.join(path)))?;
         self.named(file.write_all(bytes).and_then(|()| file.commit()))

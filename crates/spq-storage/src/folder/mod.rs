@@ -33,5 +33,5 @@ pub use names::{INDEX_NAME, OVERVIEWS_NAME, record as record_name};
 #[cfg(feature = "object-store")]
 pub(crate) use record::{MOST_BYTES as MOST_RECORD_BYTES, Published};
 pub(crate) use snapshot::Snapshot;
-pub(crate) use store::{Entry, Store};
+pub(crate) use store::{Directory, Entry, Store};
 pub(crate) use table_formats::refuse_enclosing_table;

@@ -5,7 +5,7 @@ use std::io;
 
 use super::names::{self, INDEX_NAME, OVERVIEWS_NAME, split};
 use super::record::{MOST_BYTES, Record};
-use super::store::{Entry, Store};
+use super::store::{Directory, Entry};
 use super::table_formats::refuse_tables;
 use crate::location::{is_data_file, is_hidden};
 use crate::pattern::{Match, Pattern};
@@ -151,7 +151,7 @@ pub(crate) struct Snapshot {
 impl Snapshot {
     /// Lists a folder, as often as it takes to be sure that no change has fooled the listing.
     pub(crate) fn take(
-        store: &dyn Store,
+        store: &dyn Directory,
         pattern: &Pattern,
         fetches_indexes: bool,
     ) -> Result<Snapshot> {
@@ -241,7 +241,7 @@ impl Snapshot {
 
     /// Whether no change explains the doubts. Such a change had its marker before the `last` listing ended. This
     /// listing lacks the marker, so the change would have ended by now, with a newer record than this one's.
-    fn confirms(&self, last: &Snapshot, store: &dyn Store) -> Result<bool> {
+    fn confirms(&self, last: &Snapshot, store: &dyn Directory) -> Result<bool> {
         if !(self.lost.is_subset(&last.lost) && self.strangers.is_subset(&last.strangers)) {
             return Ok(false);
         }

@@ -17,8 +17,8 @@ pub(crate) struct Entry {
     pub is_linked: bool,
 }
 
-/// One folder. Paths are relative to it, and may start with `../`.
-pub(crate) trait Store: Send + Sync {
+/// One folder, as a reader needs it. Paths are relative to it, and may start with `../`.
+pub(crate) trait Directory: Send + Sync {
     /// What messages call the file at `path`.
     fn name(&self, path: &str) -> String;
 
@@ -30,7 +30,10 @@ pub(crate) trait Store: Send + Sync {
     fn peek(&self, folder: &str) -> Vec<String>;
 
     fn has(&self, path: &str) -> Result<bool>;
+}
 
+/// A folder that can be changed.
+pub(crate) trait Store: Directory {
     /// Creates a small file whole, or fails with `AlreadyExists`.
     fn create_new(&self, path: &str, bytes: &[u8]) -> Result<()>;
 

@@ -3,7 +3,7 @@
 use std::io;
 
 use super::names::split;
-use super::store::{Entry, Store};
+use super::store::{Directory, Entry};
 use crate::location::is_data_file;
 use crate::{Error, Result, concurrently};
 
@@ -62,7 +62,7 @@ pub(super) fn refuse_tables(
 
 /// Refuses a partition of such a table, or Iceberg's `data` folder. `names` lead to the folder from the top.
 pub(crate) fn refuse_enclosing_table(
-    store: &dyn Store,
+    store: &dyn Directory,
     names: &[String],
     files: &[Entry],
 ) -> Result<()> {

@@ -10,7 +10,7 @@ use std::sync::Mutex;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::time::Instant;
 
-use super::{Change, Disk, Entry, Mode, Snapshot, Store, names};
+use super::{Change, Directory, Disk, Entry, Mode, Snapshot, Store, names};
 use crate::pattern::Pattern;
 use crate::{Destination, Error, Found, Result};
 
@@ -42,7 +42,7 @@ impl Stepped {
     }
 }
 
-impl Store for Stepped {
+impl Directory for Stepped {
     fn name(&self, path: &str) -> String {
         self.disk.name(path)
     }
@@ -66,7 +66,9 @@ impl Store for Stepped {
     fn has(&self, path: &str) -> Result<bool> {
         self.step()?.has(path)
     }
+}
 
+impl Store for Stepped {
     fn create_new(&self, path: &str, bytes: &[u8]) -> Result<()> {
         self.step()?.create_new(path, bytes)
     }

@@ -16,7 +16,7 @@ use super::keys::{to_key, to_path};
 use super::object::Object;
 use super::runtime::wait;
 use super::upload::Upload;
-use crate::folder::{Entry, Store};
+use crate::folder::{Directory, Entry, Store};
 use crate::found::Place;
 use crate::location::is_data_file;
 use crate::pattern::Pattern;
@@ -80,7 +80,7 @@ impl Prefix {
     }
 }
 
-impl Store for Prefix {
+impl Directory for Prefix {
     fn name(&self, path: &str) -> String {
         let folder = self.0.url_of(&self.0.key);
         if path.is_empty() { folder } else { format!("{}/{path}", folder.trim_end_matches('/')) }
@@ -114,7 +114,9 @@ impl Store for Prefix {
     fn has(&self, path: &str) -> Result<bool> {
         Ok(self.named(self.at(path)?.head())?.is_some())
     }
+}
 
+impl Store for Prefix {
     fn create_new(&self, path: &str, bytes: &[u8]) -> Result<()> {
         self.named(self.at(path)?.put(bytes.to_vec(), false))
     }
