@@ -44,7 +44,8 @@ pub(crate) fn interop(args: &PassedOn) -> Result<()> {
         )
     };
     again(&["test_duckdb.py"], &extension)?;
-    again(&["test_duckdb.py", "test_duckdb_pruning.py"], &extension.join(duckdb::WITH_PRUNING))
+    let all = ["test_duckdb.py", "test_duckdb_files.py", "test_duckdb_pruning.py"];
+    again(&all, &extension.join(duckdb::WITH_PRUNING))
 }
 
 /// Runs the benchmark of object stores, whose script shares the interop tests' servers and judges.

@@ -1,5 +1,6 @@
 //! `COPY ... TO`. DuckDB pushes rows and the writer pulls them, so it has a thread of its own.
 
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{SyncSender, sync_channel};
@@ -9,6 +10,7 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use arrow_array::{RecordBatch, RecordBatchIterator};
 use arrow_schema::{ArrowError, Schema, SchemaRef};
 use geoconvert::{Error, Keywords, Report, WRITER_OPTIONS};
+use spq_storage::{FileSystem, as_url, display_name};
 
 use crate::internals::has_word;
 use crate::{Argument, types, warn};
@@ -95,14 +97,41 @@ impl Settings {
         Ok(names)
     }
 
+    /// A plain COPY replaces what is there. DuckDB does not pass on `APPEND`, so only the text rules that out.
+    fn may_replace(&self, statement: Option<&str>) -> bool {
+        self.replaces.unwrap_or(statement.is_some_and(|text| !has_word(text, "append")))
+    }
+
+    /// The same settings, for a temporary file that exists already.
+    pub(crate) fn replacing(&self) -> Settings {
+        Settings { replaces: Some(true), ..self.clone() }
+    }
+
+    /// Whether DuckDB's file system is to write `path`. It cannot create a name exclusively, so folders are ours.
+    pub(crate) fn is_for(
+        &self,
+        files: &dyn FileSystem,
+        path: &Path,
+        statement: Option<&str>,
+    ) -> Result<bool> {
+        let Some(url) = as_url(path).filter(|_| !self.writes_folder) else { return Ok(false) };
+        let meant = meant_by(path).map_or_else(|| url.to_owned(), |own| own.display().to_string());
+        let exists = match files.exists(&meant) {
+            Err(error) if error.kind() == ErrorKind::Unsupported => return Ok(false),
+            exists => exists? || files.exists(url)?,
+        };
+        match exists && !self.may_replace(statement) {
+            true => Err(explained(Error::OutputExists(display_name(meant)))),
+            false => Ok(true),
+        }
+    }
+
     /// The writer's keywords for `path`, which is DuckDB's choice and not always the user's.
     fn keywords_for(&self, path: &Path, statement: Option<&str>) -> Result<Keywords> {
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         ensure!(path.as_os_str() != "-", "Spatial Parquet needs a path");
         ensure!(!name.ends_with('.'), "to write several files, add FILE_EXTENSION 'parquet'");
-        // To replace a file, DuckDB has us write beside it, and then renames that.
-        let replaced = name.strip_prefix("tmp_").map(|own| path.with_file_name(own));
-        let replaced = replaced.filter(|own| own.is_file());
+        let replaced = meant_by(path).filter(|own| own.is_file());
         if let Some(file) = replaced.as_ref().filter(|_| self.writes_folder) {
             bail!("{} is a file, and these options write a folder", file.display());
         }
@@ -110,8 +139,7 @@ impl Settings {
         if self.adds_to_folder {
             return with("append");
         }
-        // A plain COPY replaces what is there. DuckDB does not pass on `APPEND`, so only the text rules that out.
-        if self.replaces.unwrap_or(statement.is_some_and(|text| !has_word(text, "append"))) {
+        if self.may_replace(statement) {
             return with("force");
         }
         match replaced {
@@ -119,6 +147,11 @@ impl Settings {
             None => Ok(self.keywords.clone()),
         }
     }
+}
+
+/// To replace a file, DuckDB has us write beside it, and then renames that. This is the file that `path` may stand for.
+fn meant_by(path: &Path) -> Option<PathBuf> {
+    Some(path.with_file_name(path.file_name()?.to_str()?.strip_prefix("tmp_")?))
 }
 
 fn explained(error: Error) -> anyhow::Error {

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::SystemTime;
 
 use anyhow::{Context, Result, ensure};
@@ -11,6 +11,7 @@ use spatial_parquet::geoschema::Kind;
 use spatial_parquet::geoschema::arrow::primary_column;
 use spatial_parquet::{Bbox, ColumnInfo, Crs, Filter, Query, Reader};
 use spq_select::{Parts, Selection, from_parts, parts};
+use spq_storage::FileSystem;
 
 use crate::arguments::{self, mask, window};
 use crate::file_names::{self, FileNames};
@@ -53,6 +54,15 @@ fn stamps(paths: &[PathBuf]) -> Option<Vec<Stamp>> {
         Some((file.len(), file.modified().ok()?, file.created().ok()))
     };
     paths.iter().map(stamp).collect()
+}
+
+/// DuckDB's file system, in the API that lends it.
+pub(crate) type Files<'a> = Option<&'a Arc<dyn FileSystem>>;
+
+fn open(paths: &[PathBuf], query: &Query, files: Files) -> spatial_parquet::Result<Reader> {
+    let Some(files) = files else { return Reader::for_query(paths, query) };
+    let paths: Vec<_> = paths.iter().map(PathBuf::as_path).collect();
+    Reader::try_from((spq_storage::find_with(&paths, files)?, query))
 }
 
 /// The share of `extent` that lies in `window`.
@@ -102,6 +112,7 @@ fn columns_of(reader: &Reader, host: Host, has_file_names: bool) -> Result<Schem
 impl Bound {
     pub(crate) fn new(
         host: Host,
+        files: Files,
         paths: Option<Argument>,
         named: Vec<(&str, Argument)>,
     ) -> Result<Bound> {
@@ -134,7 +145,7 @@ impl Bound {
                 )?),
             };
         }
-        let (stamps, reader) = (stamps(&paths), Reader::for_query(&paths, &query)?);
+        let (stamps, reader) = (stamps(&paths), open(&paths, &query, files)?);
         let query = with_mask_checked(&query, &reader)?;
         let groups = reader.row_groups(&query)?;
         let (rows, bytes) =
@@ -169,13 +180,13 @@ impl Bound {
     }
 
     /// A reader of the files as they are now. For remote files the first run reuses the bound reader, to save requests.
-    fn current(&self) -> Result<Reader> {
+    fn current(&self, files: Files) -> Result<Reader> {
         let is_first = !self.has_run.swap(true, Relaxed);
         let is_unchanged = || self.stamps.is_some() && self.stamps == stamps(&self.paths);
         if !self.host.reuses_plans || is_first && self.reader.is_remote() || is_unchanged() {
             return Ok(self.reader.clone());
         }
-        let reader = Reader::for_query(&self.paths, &self.query)?;
+        let reader = open(&self.paths, &self.query, files)?;
         ensure!(
             columns_of(&reader, self.host, self.has_file_names)? == *self.schema,
             "the files' columns have changed since the statement was prepared"
@@ -184,8 +195,9 @@ impl Bound {
     }
 
     /// Starts a scan of `columns`, which are positions in the schema.
-    pub(crate) fn start(&self, columns: &[usize]) -> Result<Reading> {
-        let (reader, schema) = (self.current()?, SchemaRef::new(self.schema.project(columns)?));
+    pub(crate) fn start(&self, files: Files, columns: &[usize]) -> Result<Reading> {
+        let (reader, schema) =
+            (self.current(files)?, SchemaRef::new(self.schema.project(columns)?));
         // DuckDB may bind a query several times, but starts it once.
         warn(reader.warnings().into_iter().chain(reader.window_warning(&self.query)));
         let described = reader.info().columns;

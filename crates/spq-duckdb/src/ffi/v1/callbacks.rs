@@ -86,7 +86,8 @@ unsafe extern "C" fn bind_read(info: duckdb_bind_info) {
                         ));
                     }
                 }
-                let bound = Bound::new(host, argument(duckdb_bind_get_parameter(info, 0)), named)?;
+                let bound =
+                    Bound::new(host, None, argument(duckdb_bind_get_parameter(info, 0)), named)?;
                 for (field, name) in
                     bound.schema.fields().iter().zip(types::unique_names(&bound.schema))
                 {
@@ -116,7 +117,7 @@ unsafe extern "C" fn start_read(info: duckdb_init_info) {
                 // To count rows, DuckDB may ask for a column that there is not, and never look at it.
                 let (places, columns): (Vec<_>, Vec<_>) =
                     wanted.filter(|&(_, column)| column < bound.schema.fields().len()).unzip();
-                let reading = bound.start(&columns)?;
+                let reading = bound.start(None, &columns)?;
                 let column = |((place, field), &route)| {
                     let importer =
                         (route != Route::ZeroCopy).then(|| Importer::new(field)).transpose()?;

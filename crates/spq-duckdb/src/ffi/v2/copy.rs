@@ -6,7 +6,9 @@ use anyhow::{Context, Result};
 use arrow_array::RecordBatch;
 use arrow_schema::Schema;
 use libduckdb_sys::v2::*;
+use tempfile::{NamedTempFile, TempPath};
 
+use super::files::Lent;
 use super::{ErrorSlot, arrow, guarded, opaque, setting, string, values};
 use crate::copy::{Settings, Writing};
 use crate::ffi::check_settings;
@@ -16,6 +18,12 @@ use crate::{internals, types};
 const BATCH_ROWS: idx_t = 16384;
 
 type Plan = (Settings, Schema);
+
+struct Output {
+    writing: Mutex<Writing>,
+    /// If DuckDB's file system is to get the file: its private copy until then, and its URL.
+    staged: Option<(TempPath, String)>,
+}
 
 /// # Safety
 /// Both handles are those of the running entry point.
@@ -108,8 +116,21 @@ unsafe extern "C" fn start(
             // The handle has a table of virtual functions, and then the pointer to the client's context.
             let statement =
                 internals::copy_statement(&release, context as usize + size_of::<usize>());
-            let writing = Writing::start(settings, schema, path.into(), statement.as_deref())?;
-            call!(duckdb_v2_copy_to_init_set_init_data(info, &mut opaque(Mutex::new(writing))))
+            let (statement, lent) = (statement.as_deref(), Lent::by(context)?);
+            let (writing, staged) = if settings.is_for(&*lent.files(), path.as_ref(), statement)? {
+                let copy = NamedTempFile::new()?.into_temp_path();
+                (
+                    Writing::start(&settings.replacing(), schema, copy.to_path_buf(), None)?,
+                    Some((copy, path)),
+                )
+            } else {
+                (Writing::start(settings, schema, path.into(), statement)?, None)
+            };
+            let writing = Mutex::new(writing);
+            call!(duckdb_v2_copy_to_init_set_init_data(
+                info,
+                &mut opaque(Output { writing, staged })
+            ))
         });
     }
 }
@@ -142,8 +163,8 @@ unsafe extern "C" fn write(
     // SAFETY: see the top of the file.
     unsafe {
         guarded(error, || {
-            let writing =
-                &*get!(duckdb_v2_copy_to_flush_get_init_data(info))?.cast::<Mutex<Writing>>();
+            let Output { writing, .. } =
+                &*get!(duckdb_v2_copy_to_flush_get_init_data(info))?.cast::<Output>();
             let batches =
                 &*get!(duckdb_v2_copy_to_flush_get_batch_data(info))?.cast::<Vec<RecordBatch>>();
             batches.iter().try_for_each(|batch| {
@@ -155,15 +176,17 @@ unsafe extern "C" fn write(
 
 unsafe extern "C" fn finish(
     info: duckdb_v2_copy_to_finalize_info_handle,
-    _: duckdb_v2_context_handle,
+    context: duckdb_v2_context_handle,
     error: ErrorSlot,
 ) {
     // SAFETY: see the top of the file.
     unsafe {
         guarded(error, || {
-            let writing =
-                &*get!(duckdb_v2_copy_to_finalize_get_init_data(info))?.cast::<Mutex<Writing>>();
-            writing.lock().unwrap_or_else(PoisonError::into_inner).finish()
+            let Output { writing, staged } =
+                &*get!(duckdb_v2_copy_to_finalize_get_init_data(info))?.cast::<Output>();
+            writing.lock().unwrap_or_else(PoisonError::into_inner).finish()?;
+            let Some((copy, url)) = staged else { return Ok(()) };
+            Lent::by(context)?.upload(copy, url)
         });
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ptr::null_mut;
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 use libduckdb_sys::v2::DUCKDB_V2_ERROR::{DUCKDB_V2_ERROR_INPUT_INVALID, DUCKDB_V2_ERROR_NONE};
 use libduckdb_sys::v2::*;
 
@@ -34,6 +34,7 @@ macro_rules! own {
 mod arrow;
 mod conditions;
 mod copy;
+mod files;
 mod read;
 mod values;
 
@@ -72,6 +73,11 @@ unsafe fn bytes(text: &duckdb_v2_str) -> &[u8] {
     unsafe { std::slice::from_raw_parts(text.ptr.cast(), text.len as usize) }
 }
 
+/// An error of DuckDB's, with its code.
+#[derive(Debug, thiserror::Error)]
+#[error("{1}")]
+struct Failure(DUCKDB_V2_ERROR, String);
+
 /// # Safety
 /// `error` is null, or DuckDB has given it to us.
 unsafe fn checked(code: DUCKDB_V2_ERROR, error: duckdb_v2_error_info_handle) -> Result<()> {
@@ -83,7 +89,7 @@ unsafe fn checked(code: DUCKDB_V2_ERROR, error: duckdb_v2_error_info_handle) -> 
     // SAFETY: the message lives as long as the error.
     unsafe {
         duckdb_v2_error_info_get_text(error.0, &mut message);
-        bail!(string(message))
+        Err(Failure(code, string(message)).into())
     }
 }
 

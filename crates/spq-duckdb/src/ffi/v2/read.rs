@@ -9,6 +9,7 @@ use libduckdb_sys::v2::DUCKDB_V2_LOGICAL_TYPE_ID::DUCKDB_V2_LOGICAL_TYPE_ID_ANY;
 use libduckdb_sys::v2::*;
 
 use super::arrow::Importer;
+use super::files::Lent;
 use super::{ErrorSlot, conditions, guarded, opaque, setting, string, values};
 use crate::ffi::{check_settings, strings};
 use crate::read::{Bound, NAMED};
@@ -108,7 +109,8 @@ unsafe extern "C" fn bind(
                 reuses_plans: true,
                 threads: setting(context, "threads").and_then(|own| own.parse().ok()).unwrap_or(1),
             };
-            let bound = Bound::new(host, argument(0)?, named)?;
+            let lent = Lent::by(context)?;
+            let bound = Bound::new(host, Some(&lent.files()), argument(0)?, named)?;
             for (field, name) in
                 bound.schema.fields().iter().zip(types::unique_names(&bound.schema))
             {
@@ -143,7 +145,7 @@ unsafe extern "C" fn prune(
 
 unsafe extern "C" fn start(
     info: duckdb_v2_table_function_init_global_info_handle,
-    _: duckdb_v2_context_handle,
+    context: duckdb_v2_context_handle,
     error: ErrorSlot,
 ) {
     // SAFETY: see the top of the file.
@@ -156,7 +158,9 @@ unsafe extern "C" fn start(
                     as usize)
             };
             let count = get!(duckdb_v2_table_function_init_global_get_column_count(info))?;
-            let reading = bound.start(&(0..count).map(column).collect::<Result<Vec<_>>>()?)?;
+            let columns = (0..count).map(column).collect::<Result<Vec<_>>>()?;
+            let lent = Lent::by(context)?;
+            let reading = bound.start(Some(&lent.files()), &columns)?;
             call!(duckdb_v2_table_function_init_global_set_max_threads(
                 info,
                 bound.most_threads()
