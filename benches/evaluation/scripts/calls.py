@@ -1,5 +1,6 @@
 """Makes one of Python's usual calls for each line of JSON on standard input. The first sets up."""
 
+import ctypes
 import json
 import sys
 from collections.abc import Callable
@@ -7,6 +8,7 @@ from typing import Any
 
 import geopandas
 import polars
+import pyarrow
 import pyarrow.parquet as pq
 import spatial_parquet as sp
 import spatial_parquet.polars
@@ -57,10 +59,24 @@ def in_duckdb(setup: dict[str, Any]) -> dict[str, Call]:
     }
 
 
+def through_c(library: ctypes.CDLL, path: str) -> int:
+    # An ArrowArrayStream is five pointers.
+    table, stream = ctypes.c_void_p(), (ctypes.c_void_p * 5)()
+    if library.spq_open(path.encode(), ctypes.byref(table)) or library.spq_scan(
+        table, None, stream
+    ):
+        raise OSError(f"the C interface cannot read {path}")
+    rows = len(pyarrow.RecordBatchReader._import_from_c(ctypes.addressof(stream)).read_all())
+    library.spq_close(table)
+    return rows
+
+
 def in_frames(setup: dict[str, Any]) -> dict[str, Call]:
     ours, theirs, out = setup["ours"], setup["theirs"], setup["out"]
     columns = [name for name in pq.read_schema(theirs).names if name != "bbox"]
     frames: list[Any] = []
+    library = ctypes.CDLL(setup["c"])
+    library.spq_open.restype = library.spq_scan.restype = ctypes.c_void_p
 
     def frame() -> Any:
         """Made late, since its objects would slow the garbage collector during the reads."""
@@ -75,6 +91,8 @@ def in_frames(setup: dict[str, Any]) -> dict[str, Call]:
     return {
         "to_arrow ours": lambda _: len(sp.read(ours).to_arrow()),
         "to_arrow theirs": lambda _: len(pq.read_table(theirs, columns=columns)),
+        "c ours": lambda _: through_c(library, ours),
+        "c theirs": lambda _: len(pq.read_table(theirs, columns=columns)),
         "polars ours": lambda _: len(spatial_parquet.polars.scan(ours).collect()),
         "polars theirs": lambda _: len(polars.scan_parquet(theirs).select(columns).collect()),
         "geopandas ours": lambda _: len(sp.read_geopandas(ours)),

@@ -19,6 +19,8 @@ def answer(request: dict[str, Any]) -> int:
     if "features" in request:
         return len(pyogrio.raw.read(request["path"], max_features=request["features"])[2])
     window = tuple(request["window"]) if "window" in request else None
+    if "drawn" in request:
+        return len(pyogrio.raw.read(request["path"], bbox=window, columns=[])[2])
     return int(pyogrio.read_arrow(request["path"], bbox=window)[1].num_rows)
 
 

@@ -15,7 +15,8 @@ const CALLS: Heading = Heading {
     title: "Calls from Python",
     method: "Milliseconds over our file, and how many times as fast that is as the same call on sorted GeoParquet with a covering, \
              which is not read. `where` is the median of five windows of 0.01% by `&&` in DuckDB 2.0, and the rival is the faster with or \
-             without a test of the covering. `count` is its `count(*)`. `write` is of a GeoDataFrame, unsorted, beside `to_parquet` with no covering.",
+             without a test of the covering. `count` is its `count(*)`. `c` is the C interface's scan, beside Arrow's C++ reader. \
+             `write` is of a GeoDataFrame, unsorted, beside `to_parquet` with no covering.",
     charted: false,
 };
 
@@ -32,6 +33,7 @@ pub(crate) fn run(dataset: &Dataset, report: &mut Report) -> Result<()> {
         "theirs": theirs,
         "out": dataset.path("written.parquet"),
         "geometry": dataset.sorted.schema.fields().last().context("no geometry")?.name(),
+        "c": builds::c_library()?,
         "duckdb": builds::python::newest_duckdb(&python)?,
     }))?;
     let times = |call: &str, rival: &str, window: Value| {
@@ -52,7 +54,7 @@ pub(crate) fn run(dataset: &Dataset, report: &mut Report) -> Result<()> {
     let small = small.collect::<Result<Vec<_>>>()?;
     let mut figures =
         vec![("where", [0, 1].map(|side| median(small.iter().map(|both| both[side]).collect())))];
-    for call in ["count", "to_arrow", "polars", "geopandas", "write"] {
+    for call in ["count", "to_arrow", "c", "polars", "geopandas", "write"] {
         figures.push((call, times(call, "theirs", Value::Null)?));
     }
     report.add(

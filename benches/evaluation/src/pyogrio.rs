@@ -17,7 +17,8 @@ const HEADING: Heading = Heading {
     title: "Through pyogrio",
     method: "Milliseconds to open our file and read it with all columns, and how many times as fast that is as the better of \
              GeoPackage and FlatGeobuf, which GDAL wrote in the same order with their indexes. The whole and the window, the median \
-             of eleven of 0.01%, use `read_arrow`. The last reads up to 50,000 features one by one.",
+             of eleven of 0.01%, use `read_arrow`. `features` reads up to 50,000 features one by one. \
+             `drawn` reads a window of 0.01% as QGIS does to draw it: one by one, with no attributes.",
     charted: false,
 };
 
@@ -43,13 +44,19 @@ pub(crate) fn run(dataset: &Dataset, report: &mut Report) -> Result<()> {
             ask(&flat).map(drop)
         }])
     };
-    let small = windows(dataset, 1e-4, 11)
-        .into_iter()
-        .map(|(window, _)| times(json!({ "window": window.to_array() })));
-    let small = small.collect::<Result<Vec<_>>>()?;
+    let in_windows = |query: Value| -> Result<[f64; 3]> {
+        let each = windows(dataset, 1e-4, 11).into_iter().map(|(window, _)| {
+            let mut query = query.clone();
+            query["window"] = json!(window.to_array());
+            times(query)
+        });
+        let each = each.collect::<Result<Vec<_>>>()?;
+        Ok([0, 1, 2].map(|format| median(each.iter().map(|all| all[format]).collect())))
+    };
     let reads = [
         ("whole", times(json!({}))?),
-        ("window", [0, 1, 2].map(|format| median(small.iter().map(|all| all[format]).collect()))),
+        ("window", in_windows(json!({}))?),
+        ("drawn", in_windows(json!({ "drawn": true }))?),
         ("features", times(json!({ "features": FEATURES }))?),
     ];
     let cells = reads

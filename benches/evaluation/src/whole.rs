@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
+use futures::TryStreamExt;
 use serde_json::json;
-use spatial_parquet::{Effort, Layout, Sort, WriteOptions};
+use spatial_parquet::{AsyncReader, Effort, Layout, Query, Sort, WriteOptions};
 
 use crate::dataset::Dataset;
 use crate::measure::{once, race};
@@ -22,7 +23,7 @@ const SIZE: Heading = Heading {
 const READ: Heading = Heading {
     title: "Reading whole tables",
     method: "Milliseconds from a cached file to Arrow, with all attributes and WKB, on all cores. GeoParquet has zstd 3, no \
-             covering, and a row group for every 4 MB so that it too uses all cores.",
+             covering, and a row group for every 4 MB so that it too uses all cores. `async` is our `AsyncReader`, beside the same rival.",
     charted: false,
 };
 
@@ -62,13 +63,17 @@ pub(crate) fn reading(dataset: &Dataset, report: &mut Report) -> Result<()> {
         ensure!(rows as u64 == dataset.rows, "rows were lost");
         Ok(())
     };
-    let [ours, theirs] = race([&mut || all(ours::window(&path, None)?.0), &mut || {
-        all(geoparquet::read_table(&theirs)?)
-    }])?;
-    report.add(
-        &READ,
-        &dataset.name,
-        [("ours", ours), ("GeoParquet", theirs), ("×", theirs / ours)],
-    );
+    let runtime = tokio::runtime::Builder::new_current_thread().build()?;
+    let streamed = async || {
+        let batches = AsyncReader::open(&path).await?.scan(&Query::new())?;
+        batches.try_fold(0, async |rows, batch| Ok(rows + batch.num_rows())).await
+    };
+    let [ours, theirs, streamed] = race([
+        &mut || all(ours::window(&path, None)?.0),
+        &mut || all(geoparquet::read_table(&theirs)?),
+        &mut || all(runtime.block_on(streamed())?),
+    ])?;
+    let ratios = [("×", theirs / ours), ("× async", theirs / streamed)];
+    report.add(&READ, &dataset.name, [[("ours", ours), ("GeoParquet", theirs)], ratios].concat());
     Ok(())
 }

@@ -42,6 +42,12 @@ pub(crate) fn build_library(package: &str) -> Result<PathBuf> {
     build(&["--lib", "--package", package, "--package", "xtask", "--package", "spq"])
 }
 
+/// Builds the C interface, and returns the path of its shared library.
+pub fn c_library() -> Result<PathBuf> {
+    use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
+    Ok(build_library("spq-c")?.join(format!("{DLL_PREFIX}spq_c{DLL_SUFFIX}")))
+}
+
 /// Builds `spq` and returns its path.
 pub fn spq() -> Result<PathBuf> {
     only_once("spq", || build(&["--bin", "spq"]).map(drop))?;
