@@ -34,6 +34,8 @@ enum Task {
     },
     /// Build the npm package and the static viewer into target/web
     Web(web::Args),
+    /// Build the stripped files of a release, with checksums, into target/dist
+    Dist,
     /// Check under emulation that aarch64 reads and writes the same bits
     Arm(arm::Args),
     /// Fuzz the parsers
@@ -52,6 +54,7 @@ fn main() -> anyhow::Result<()> {
         Task::Gdal { pyogrio: Some(python) } => gdal::for_pyogrio(&python),
         Task::Gdal { pyogrio: None } => gdal::for_installed(),
         Task::Web(args) => web::run_task(&args),
+        Task::Dist => builds::dist::build().map(|own| eprintln!("Built {}", own.display())),
         Task::Arm(args) => arm::check(&args),
         Task::Fuzz(args) => fuzz::run(&args),
     }

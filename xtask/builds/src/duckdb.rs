@@ -33,30 +33,30 @@ fn stamps() -> [(&'static str, Vec<u8>); 3] {
     [("", stamp("C_STRUCT", STABLE_API)), exact(WITH_SPATIAL), exact(WITH_PRUNING)]
 }
 
-fn library() -> Result<Vec<u8>> {
-    Ok(std::fs::read(
-        build_library("spq-duckdb")?.join(format!("{DLL_PREFIX}spq_duckdb{DLL_SUFFIX}")),
-    )?)
+/// The library, from the folder in which Cargo has built it.
+fn library(built: &Path) -> Result<Vec<u8>> {
+    Ok(std::fs::read(built.join(format!("{DLL_PREFIX}spq_duckdb{DLL_SUFFIX}")))?)
 }
 
 /// Writes the library once and each stamp apart, as `spatial_parquet.duckdb` takes them from the wheel.
-pub(crate) fn build_unstamped(folder: &Path) -> Result<()> {
+pub(crate) fn write_unstamped(built: &Path, folder: &Path) -> Result<()> {
     std::fs::create_dir_all(folder)?;
     for (release, stamp) in stamps() {
         std::fs::write(folder.join(format!("stamp{release}")), stamp)?;
     }
-    Ok(std::fs::write(folder.join("library"), library()?)?)
+    Ok(std::fs::write(folder.join("library"), library(built)?)?)
 }
 
 /// Builds the extension and returns its folder. The subfolders [`WITH_SPATIAL`] and [`WITH_PRUNING`] have copies for
 /// those releases.
 pub fn build() -> Result<PathBuf> {
     let folder = target().join("duckdb");
-    only_once("duckdb", || build_into(&folder)).map(|()| folder)
+    only_once("duckdb", || write_stamped(&build_library("spq-duckdb")?, &folder)).map(|()| folder)
 }
 
-fn build_into(folder: &Path) -> Result<()> {
-    let library = library()?;
+/// Writes a copy of the library for each stamp.
+pub(crate) fn write_stamped(built: &Path, folder: &Path) -> Result<()> {
+    let library = library(built)?;
     for (release, stamp) in stamps() {
         let folder = folder.join(release);
         std::fs::create_dir_all(&folder)?;

@@ -1,5 +1,6 @@
 //! Builds `spq`, its adapters and their Python environments under `target/`, for xtask's checks and the benchmarks.
 
+pub mod dist;
 pub mod duckdb;
 pub mod gdal;
 mod process;
@@ -8,4 +9,4 @@ pub mod web;
 mod workspace;
 
 pub use process::{output, run, run_quietly};
-pub use workspace::{root, spq, target};
+pub use workspace::{c_library, root, spq, target};

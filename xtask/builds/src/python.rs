@@ -6,14 +6,16 @@ use std::process::Command;
 use anyhow::{Context, Result};
 
 use crate::process::{only_once, run};
-use crate::workspace::{PROFILE, root, target};
+use crate::workspace::{PROFILE, build_library, root, target};
 use crate::{duckdb, web};
 
 /// The interpreter of the environment in `folder`, which is made if need be.
 pub fn interpreter(folder: &Path) -> Result<PathBuf> {
     let python = folder.join(if cfg!(windows) { "Scripts/python.exe" } else { "bin/python" });
     if !python.exists() {
-        run(Command::new("python3").args(["-m", "venv"]).arg(folder))?;
+        run(Command::new(if cfg!(windows) { "python" } else { "python3" })
+            .args(["-m", "venv"])
+            .arg(folder))?;
     }
     Ok(python)
 }
@@ -58,22 +60,35 @@ pub fn package() -> PathBuf {
     root().join("crates/spatial-parquet-py")
 }
 
-/// Builds the wheel into `target/wheels`, with the static viewer and the DuckDB extension inside, and returns its path.
+/// Builds the wheel into `target/wheels`, and returns its path.
 pub fn build_wheel() -> Result<PathBuf> {
-    let (wheels, bundled) =
-        (target().join("wheels"), package().join("python/spatial_parquet/_bundled"));
+    let wheels = target().join("wheels");
     let _ = std::fs::remove_dir_all(&wheels);
+    let mut maturin = maturin()?;
+    pack_wheel(
+        maturin.args(["--profile", PROFILE.0, "--out"]).arg(&wheels),
+        &build_library("spq-duckdb")?,
+    )?;
+    Ok(wheels.read_dir()?.next().context("maturin built no wheel")??.path())
+}
+
+/// `maturin build`, to which a caller adds the profile and the folder.
+pub(crate) fn maturin() -> Result<Command> {
+    let mut maturin = Command::new(environment(".ci/requirements.txt")?);
+    maturin.args(["-m", "maturin", "build", "--quiet", "--locked"]).current_dir(package());
+    Ok(maturin)
+}
+
+/// Runs `maturin` with the static viewer inside the package, and the DuckDB extension from the folder `built`.
+pub(crate) fn pack_wheel(maturin: &mut Command, built: &Path) -> Result<()> {
+    let bundled = package().join("python/spatial_parquet/_bundled");
     web::build()?;
     web::build_viewer(&bundled.join("viewer"))?;
-    duckdb::build_unstamped(&bundled.join("duckdb"))?;
-    let built = run(Command::new(environment(".ci/requirements.txt")?)
-        .args(["-m", "maturin", "build", "--quiet", "--locked", "--profile", PROFILE.0, "--out"])
-        .arg(&wheels)
-        .current_dir(package()));
+    duckdb::write_unstamped(built, &bundled.join("duckdb"))?;
+    let packed = run(maturin);
     // A later `pip install` of the folder must not pick up builds of older code.
     std::fs::remove_dir_all(bundled)?;
-    built?;
-    Ok(wheels.read_dir()?.next().context("maturin built no wheel")??.path())
+    packed
 }
 
 /// Builds the wheel and installs it for the interpreter `python`.
