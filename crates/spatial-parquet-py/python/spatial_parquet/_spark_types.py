@@ -122,13 +122,18 @@ def used_categories(dataset: _native.Dataset, name: str) -> pa.RecordBatch:
     return next(iter(batches), empty(batches.schema)).take(pa.array([], pa.int32()))
 
 
-def _remembered(dataset: _native.Dataset, field: pa.Field) -> str:
-    # Unordered categories are only the rows' values, and must not outlast a filter in Spark.
-    sample = used_categories(dataset, field.name) if has_order(field) else empty([field])
+def serialised(sample: pa.RecordBatch) -> bytes:
+    """An IPC stream, which holds a batch's dictionaries even if it has no rows."""
     stream = pa.BufferOutputStream()
     with pa.ipc.new_stream(stream, sample.schema) as writer:
         writer.write(sample)
-    return base64.b64encode(stream.getvalue()).decode()
+    return bytes(stream.getvalue())
+
+
+def _remembered(dataset: _native.Dataset, field: pa.Field) -> str:
+    # Unordered categories are only the rows' values, and must not outlast a filter in Spark.
+    sample = used_categories(dataset, field.name) if has_order(field) else empty([field])
+    return base64.b64encode(serialised(sample)).decode()
 
 
 def spark_field(dataset: _native.Dataset, field: pa.Field, nanoseconds: str) -> StructField:

@@ -22,6 +22,7 @@ from ._spark_types import (
     for_writing,
     has_order,
     marked_primary,
+    serialised,
     used_categories,
 )
 
@@ -83,7 +84,8 @@ class Writer(DataSourceArrowWriter):
             if has_order(field):
                 arrays[index] = used_categories(_native.Dataset(paths, {}), field.name).column(0)
         used, plain = pa.record_batch(arrays, schema=given.schema), for_reading(self.schema)
-        if used.equals(given):
+        # `equals` takes any two batches with no rows for the same.
+        if serialised(used) == serialised(given):
             return names
 
         def rewritten(partition: int, path: str) -> str:
