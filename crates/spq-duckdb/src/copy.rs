@@ -151,7 +151,9 @@ impl Settings {
 
 /// To replace a file, DuckDB has us write beside it, and then renames that. This is the file that `path` may stand for.
 fn meant_by(path: &Path) -> Option<PathBuf> {
-    Some(path.with_file_name(path.file_name()?.to_str()?.strip_prefix("tmp_")?))
+    // `with_file_name` would drop a slash of a URL's scheme.
+    let name = path.file_name()?.to_str()?;
+    Some([path.to_str()?.strip_suffix(name)?, name.strip_prefix("tmp_")?].concat().into())
 }
 
 fn explained(error: Error) -> anyhow::Error {

@@ -1,5 +1,6 @@
 //! URLs that a host program lists and reads for us, with its own credentials.
 
+use std::collections::HashSet;
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
@@ -54,7 +55,10 @@ impl Directory for Folder {
             Ok(Entry { path, file, modified: None, is_linked: false })
         };
         let urls = self.named(self.system.list(&self.url))?;
-        urls.iter().filter(|url| !url.ends_with('/')).map(entry).collect()
+        // Some hosts list folders too.
+        let folders: HashSet<_> = urls.iter().filter_map(|url| Some(url.rsplit_once('/')?.0)).collect();
+        let is_file = |url: &&String| !url.ends_with('/') && !folders.contains(url.as_str());
+        urls.iter().filter(is_file).map(entry).collect()
     }
 
     fn peek(&self, folder: &str) -> Vec<String> {
@@ -76,15 +80,22 @@ pub(crate) fn find(path: &Path, system: &Arc<dyn FileSystem>) -> Result<Option<R
     if is_web(url) && !(last.contains('.') && location(&name).contains('/')) {
         return Ok(None);
     }
-    match system.exists(url) {
+    let named = |error| Error::from(error).in_file(&name);
+    let exists = match system.exists(url) {
         Err(error) if error.kind() == io::ErrorKind::Unsupported => return Ok(None),
-        Err(error) => return Err(Error::from(error).in_file(name)),
-        Ok(is_file) if is_file && !url.ends_with('/') || is_web(url) => {
-            let files = vec![Found::of_source(system.clone().source(url))];
-            let listing = Listing { files, ..Listing::default() };
-            return Ok(Some(Rooted { root: parent.into(), listing }));
+        exists => exists.map_err(named)?,
+    };
+    // Some hosts say that a folder exists too, and only fail to open it.
+    let (source, mut failure) = (system.clone().source(url), nothing_at(&name));
+    if exists && !url.ends_with('/') || is_web(url) {
+        match source.read_tail(0) {
+            Ok(_) => {
+                let listing = Listing { files: vec![Found::of_source(source)], ..Listing::default() };
+                return Ok(Some(Rooted { root: parent.into(), listing }));
+            }
+            Err(error) if is_web(url) => return Err(named(error)),
+            Err(error) => failure = named(error),
         }
-        Ok(_) => {}
     }
     let names: Vec<_> = url.trim_end_matches('/').split('/').map(str::to_owned).collect();
     let (fixed, glob) = names.split_at(names.iter().take_while(|name| !is_glob(name)).count());
@@ -94,5 +105,5 @@ pub(crate) fn find(path: &Path, system: &Arc<dyn FileSystem>) -> Result<Option<R
         in_folder_with(fixed.join("/").into(), &folder(fixed.join("/")), &pattern, &|above| {
             Ok(Box::new(folder(above.display().to_string())))
         })?;
-    if found.listing.files.is_empty() { Err(nothing_at(name)) } else { Ok(Some(found)) }
+    if found.listing.files.is_empty() { Err(failure) } else { Ok(Some(found)) }
 }
