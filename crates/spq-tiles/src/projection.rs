@@ -237,8 +237,9 @@ impl Projection {
 #[test]
 fn a_window_holds_every_point_that_falls_in_its_box() {
     let bounds = Bbox::new(-3e5, 1e5, 4e5, 9e5);
-    // A polar projection, in which north differs from place to place.
-    let polar = |[x, y]: [f64; 2]| Some([x.atan2(y).to_degrees(), 80.0 - x.hypot(y) / 1e5]);
+    // A polar stereographic projection, in which north differs from place to place.
+    let latitude = |radius: f64| 90.0 - 2.0 * (radius / 1e6).atan().to_degrees();
+    let polar = move |[x, y]: [f64; 2]| Some([x.atan2(y).to_degrees(), latitude(x.hypot(y))]);
     let projections = [
         Projection::other(bounds, polar),
         Projection::plane(bounds, bounds),
