@@ -427,3 +427,16 @@ def test_infinity_and_variants_are_copied(db, tmp_path):
             copy("7::VARIANT")
     else:
         assert copy("7::VARIANT") == {"7"}
+
+
+def test_maps_keep_their_entries_across_chunks_and_filters(db, tmp_path):
+    keys = "range(if(n BETWEEN 4000 AND 9000, 0, n % 7))"
+    values = f"list_transform({keys}, lambda k: if(k = 2, NULL, {{'v': 'long text ' || n + k}}))"
+    tags = f"if(n % 5 = 0, NULL, map({keys}, {values}))"
+    db.sql(
+        f"CREATE TABLE t AS SELECT n, {tags} tags, 'POINT (1 2)'::GEOMETRY g FROM range(20000) r(n)"
+    )
+    db.sql(f"COPY t TO '{tmp_path}/t.parquet' (FORMAT spatial_parquet, SORT 'none')")
+    for rest in ["", "WHERE n % 3 = 1 AND n > 2500", "WHERE tags[3].v > 'long text 5'"]:
+        ours = f"SELECT n, tags FROM read_spatial_parquet('{tmp_path}/t.parquet') {rest}"
+        assert_same(db, ours, f"SELECT n, tags FROM t {rest}")

@@ -57,12 +57,21 @@ pub(super) unsafe fn point_into(
             let bytes = array.as_binary::<i32>();
             (0..bytes.len()).map(|row| of_bytes(bytes.value(row))).enumerate().for_each(set);
         }
-        if let Some(nulls) = array.nulls().filter(|nulls| nulls.null_count() > 0) {
-            let (words, bits) = (validity()?, nulls.inner().bit_chunks());
-            bits.iter_padded()
-                .take(array.len().div_ceil(64))
-                .enumerate()
-                .for_each(|(at, word)| words.add(at).write(word));
+        copy_nulls(array, validity)
+    }
+}
+
+/// # Safety
+/// `validity` is that of a new vector, with room for `array`.
+pub(super) unsafe fn copy_nulls(
+    array: &dyn Array,
+    validity: impl FnOnce() -> Result<*mut u64>,
+) -> Result<()> {
+    if let Some(nulls) = array.nulls().filter(|nulls| nulls.null_count() > 0) {
+        let (words, bits) = (validity()?, nulls.inner().bit_chunks());
+        for (at, word) in bits.iter_padded().take(array.len().div_ceil(64)).enumerate() {
+            // SAFETY: the vector has a bit for each row.
+            unsafe { words.add(at).write(word) };
         }
     }
     Ok(())

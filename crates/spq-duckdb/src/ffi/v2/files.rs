@@ -108,10 +108,10 @@ impl File {
     fn read(&self, range: Range<u64>) -> Result<Bytes> {
         let mut bytes = vec![0_u8; usize::try_from(range.end - range.start)?];
         let (start, len) = (bytes.as_mut_ptr().cast(), bytes.len() as idx_t);
-if len > 0 {
-        // SAFETY: the file is open, and the buffer has this length.
-        unsafe { call!(duckdb_v2_file_read_at(self.handle()?, start, len, range.start))? };
-}
+        if len > 0 {
+            // SAFETY: the file is open, and the buffer has this length.
+            unsafe { call!(duckdb_v2_file_read_at(self.handle()?, start, len, range.start))? };
+        }
         Ok(bytes.into())
     }
 

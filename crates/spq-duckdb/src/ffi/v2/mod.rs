@@ -35,6 +35,7 @@ mod arrow;
 mod conditions;
 mod copy;
 mod files;
+mod maps;
 mod read;
 mod values;
 

@@ -4,13 +4,15 @@ use std::ptr::null_mut;
 
 use anyhow::{Context, Result, ensure};
 use arrow_array::RecordBatch;
+use arrow_array::cast::AsArray;
+use arrow_schema::FieldRef;
 use libduckdb_sys::v2::DUCKDB_V2_FUNCTION_PARAMETER_KIND::*;
 use libduckdb_sys::v2::DUCKDB_V2_LOGICAL_TYPE_ID::DUCKDB_V2_LOGICAL_TYPE_ID_ANY;
 use libduckdb_sys::v2::*;
 
 use super::arrow::Importer;
 use super::files::Lent;
-use super::{ErrorSlot, conditions, guarded, opaque, setting, string, values};
+use super::{ErrorSlot, conditions, guarded, maps, opaque, setting, string, values};
 use crate::ffi::{check_settings, strings};
 use crate::read::{Bound, NAMED};
 use crate::reading::{Caller, Reading, Route};
@@ -180,8 +182,9 @@ unsafe extern "C" fn start_thread(
         guarded(error, || {
             let reading = &*get!(duckdb_v2_table_function_init_local_get_global_state(info))?
                 .cast::<Reading>();
-            let importer = |(field, &route)| {
-                (route != Route::ZeroCopy).then(|| Importer::new(context, field)).transpose()
+            let importer = |(field, &route): (&FieldRef, &Route)| {
+                let field = maps::entries_field(field).unwrap_or_else(|| field.clone());
+                (route != Route::ZeroCopy).then(|| Importer::new(context, &field)).transpose()
             };
             let importers = reading
                 .schema
@@ -217,6 +220,12 @@ unsafe extern "C" fn read_chunk(
             };
             for (place, array) in thread.last.insert(batch).columns().iter().enumerate() {
                 let vector = get!(duckdb_v2_data_chunk_get_vector(output, place as idx_t))?;
+                if let Some((maps, importer)) =
+                    array.as_map_opt().zip(thread.importers[place].as_mut())
+                {
+                    maps::fill(vector, maps, importer)?;
+                    continue;
+                }
                 match thread.importers[place].as_mut().map(|own| own.chunk(array)).transpose()? {
                     Some(chunk) if reading.routes[place] == Route::Imported => {
                         call!(duckdb_v2_vector_reference(
