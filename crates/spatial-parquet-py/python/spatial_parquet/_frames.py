@@ -1,11 +1,13 @@
 """GeoDataFrames to Arrow tables and back. Imported on demand, since GeoPandas is optional."""
 
+import functools
 import json
 
 import geopandas
 import numpy
 import pandas
 import pyarrow
+import pyproj
 from geopandas.array import GeometryArray
 
 from ._shapes import collector_paused, from_wkb, to_wkb
@@ -14,6 +16,14 @@ from ._shapes import collector_paused, from_wkb, to_wkb
 _CATEGORIES = b"spatial_parquet:categories"
 # An unordered list longer than this is not worth its place in the footer.
 _MOST_CATEGORIES = 1000
+
+
+def _wkb_field(name: str, storage: pyarrow.DataType, crs: object = None) -> pyarrow.Field:
+    described = {
+        "ARROW:extension:name": "geoarrow.wkb",
+        "ARROW:extension:metadata": json.dumps({"crs": crs} if crs else {}),
+    }
+    return pyarrow.field(name, storage, True, described)
 
 
 def _to_arrow(frame: geopandas.GeoDataFrame, keeps_index: bool) -> pyarrow.Table:
@@ -25,22 +35,24 @@ def _to_arrow(frame: geopandas.GeoDataFrame, keeps_index: bool) -> pyarrow.Table
     blank[name] = GeometryArray(numpy.empty(len(frame), object), frame.crs)
     table = pyarrow.table(blank.to_arrow(index=keeps_index))
     wkb, crs = to_wkb(numpy.asarray(frame[name].array)), frame.crs and frame.crs.to_json_dict()
-    described = {
-        "ARROW:extension:name": "geoarrow.wkb",
-        "ARROW:extension:metadata": json.dumps({"crs": crs} if crs else {}),
-    }
-    return table.set_column(
-        place, pyarrow.field(table.column_names[place], wkb.type, True, described), wkb
-    )
+    return table.set_column(place, _wkb_field(table.column_names[place], wkb.type, crs), wkb)
+
+
+@functools.lru_cache(16)
+def _crs_of(field: bytes) -> pyproj.CRS | None:
+    """The CRS of a serialised field. PROJ can take longer over one than we take over a window."""
+    no_rows = pyarrow.ipc.read_schema(pyarrow.py_buffer(field)).empty_table()
+    crs: pyproj.CRS | None = geopandas.GeoDataFrame.from_arrow(no_rows).crs
+    return crs
 
 
 def _from_arrow(table: pyarrow.Table, geometry: str) -> geopandas.GeoDataFrame:
     """The reverse of `_to_arrow`."""
-    place = table.schema.get_field_index(geometry)
-    field = table.field(place)
+    place, field = table.schema.get_field_index(geometry), _wkb_field(geometry, pyarrow.binary())
     blank = table.set_column(place, field, pyarrow.nulls(len(table), field.type))
     frame = geopandas.GeoDataFrame.from_arrow(blank, geometry=geometry)
-    frame[geometry] = GeometryArray(from_wkb(table[place]), frame.crs)
+    crs = _crs_of(pyarrow.schema([table.field(place)]).serialize().to_pybytes())
+    frame[geometry] = GeometryArray(from_wkb(table[place]), crs)
     return frame
 
 

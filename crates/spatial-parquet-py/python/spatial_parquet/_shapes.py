@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import gc
+import os
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import numpy as np
@@ -15,6 +17,8 @@ from . import _native
 
 # WKB's codes for the simple kinds, and 0 for any other shape.
 _OTHER, _POINT, _LINE, _POLYGON = range(4)
+# Shapes are passed over several times, and this many stay in the processor's cache.
+_PIECE_ROWS = 4096
 
 
 @contextmanager
@@ -58,13 +62,21 @@ def from_wkb(column: pyarrow.ChunkedArray) -> np.ndarray:
 
 
 def to_wkb(shapes: np.ndarray) -> pyarrow.ChunkedArray:
-    types, counts = shapely.get_type_id(shapes), shapely.get_num_coordinates(shapes)
-    kinds = np.select(
-        [types == GeometryType.POINT, types == GeometryType.LINESTRING], [_POINT, _LINE], _OTHER
-    )
-    polygons = np.flatnonzero(types == GeometryType.POLYGON)
-    kinds[polygons[shapely.get_num_interior_rings(shapes[polygons]) == 0]] = _POLYGON
-    kinds[(counts == 0) | (shapely.get_coordinate_dimension(shapes) != 2)] = _OTHER
+    pieces = np.array_split(shapes, len(shapes) // _PIECE_ROWS + 1)
+    # Most of Shapely's functions release the GIL.
+    with ThreadPoolExecutor(min(len(pieces), os.cpu_count() or 1)) as pool:
+        return pyarrow.concat_tables(pool.map(_piece_to_wkb, pieces))[0]
+
+
+def _piece_to_wkb(shapes: np.ndarray) -> pyarrow.Table:
+    types, counts = shapely.get_type_id(shapes), np.zeros(len(shapes), np.intc)
+    simple = [GeometryType.POINT, GeometryType.LINESTRING, GeometryType.POLYGON]
+    kinds = np.select([types == own for own in simple], [_POINT, _LINE, _POLYGON], _OTHER)
+    polygons = np.flatnonzero(kinds == _POLYGON)
+    kinds[polygons[shapely.get_num_interior_rings(shapes[polygons]) > 0]] = _OTHER
+    rows = np.flatnonzero(kinds != _OTHER)
+    counts[rows] = shapely.get_num_coordinates(candidates := shapes[rows])
+    kinds[rows[(counts[rows] == 0) | (shapely.get_coordinate_dimension(candidates) != 2)]] = _OTHER
     is_other = kinds == _OTHER
     stream = _native.join_shapes(
         kinds.astype(np.uint8).tobytes(),
@@ -72,4 +84,4 @@ def to_wkb(shapes: np.ndarray) -> pyarrow.ChunkedArray:
         shapely.get_coordinates(shapes[~is_other]).astype("<f8", copy=False).tobytes(),
         shapely.to_wkb(shapes[is_other], flavor="iso").tolist(),
     )
-    return pyarrow.table(stream)[0]
+    return pyarrow.table(stream)
