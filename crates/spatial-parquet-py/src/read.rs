@@ -279,5 +279,6 @@ pub(crate) fn info(
 #[pyfunction]
 pub(crate) fn index(folder: PathBuf, keywords: &Bound<'_, PyDict>) -> PyResult<(usize, u64)> {
     let options = for_reading(keywords)?;
-    keywords.py().detach(|| geoconvert::index_with(folder, &options)).map_err(to_python)
+    let index = || geoconvert::index_with(folder, &options);
+    keywords.py().detach(|| crate::allocator::bounded(index)).map_err(to_python)
 }

@@ -56,7 +56,8 @@ impl Directory for Folder {
         };
         let urls = self.named(self.system.list(&self.url))?;
         // Some hosts list folders too.
-        let folders: HashSet<_> = urls.iter().filter_map(|url| Some(url.rsplit_once('/')?.0)).collect();
+        let folders: HashSet<_> =
+            urls.iter().filter_map(|url| Some(url.rsplit_once('/')?.0)).collect();
         let is_file = |url: &&String| !url.ends_with('/') && !folders.contains(url.as_str());
         urls.iter().filter(is_file).map(entry).collect()
     }
@@ -90,7 +91,8 @@ pub(crate) fn find(path: &Path, system: &Arc<dyn FileSystem>) -> Result<Option<R
     if exists && !url.ends_with('/') || is_web(url) {
         match source.read_tail(0) {
             Ok(_) => {
-                let listing = Listing { files: vec![Found::of_source(source)], ..Listing::default() };
+                let listing =
+                    Listing { files: vec![Found::of_source(source)], ..Listing::default() };
                 return Ok(Some(Rooted { root: parent.into(), listing }));
             }
             Err(error) if is_web(url) => return Err(named(error)),
