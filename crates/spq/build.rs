@@ -32,7 +32,9 @@ fn can_pack_relocations() -> bool {
         let printed = Command::new("getconf").arg("GNU_LIBC_VERSION").output().ok()?.stdout;
         str::from_utf8(&printed).ok()?.trim().strip_prefix("glibc 2.")?.parse().ok()
     };
-    variable("TARGET") == variable("HOST") && variable("RUSTC_LINKER").is_none() && minor() >= Some(36)
+    variable("TARGET") == variable("HOST")
+        && variable("RUSTC_LINKER").is_none()
+        && minor() >= Some(36)
 }
 
 fn main() -> std::io::Result<()> {

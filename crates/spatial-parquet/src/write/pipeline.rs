@@ -57,7 +57,7 @@ fn write_sorted(
         let sorts = sorts.into_iter().map(|sort| move || encode_jobs(sort, budget, encoder));
         let encodes = in_order(scope, sorts, RANGES_AT_ONCE).flatten();
         in_order(scope, encodes, budget.row_groups_at_once)
-            .try_for_each(|group| output.append(group?, encoder.input, encoder.parquet))
+            .try_for_each(|group| output.append(group?, encoder))
     })
 }
 
@@ -115,6 +115,6 @@ impl<'a> Pipeline<'a> {
         let encoder = RowGroupEncoder { input, parquet, options };
         write_sorted(sorter.finish()?, budget, encoder, output)?;
         options.check_cancelled()?;
-        output.finish(input, parquet)
+        output.finish(encoder)
     }
 }

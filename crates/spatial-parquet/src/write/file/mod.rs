@@ -90,11 +90,12 @@ impl<'a> FileWriter<'a> {
         self.parquet.append(group.chunks).map_err(unwrapped)
     }
 
-    /// Writes the file's tail. Returns its totals, and the destination for the next file.
+    /// Writes the file's tail, and adds the file to `totals`. Returns the destination for the next file.
     pub(crate) fn finish(
         self,
         mut keys: Vec<(String, String)>,
-    ) -> Result<(WriteSummary, Box<dyn Destination + 'a>)> {
+        totals: &mut WriteSummary,
+    ) -> Result<Box<dyn Destination + 'a>> {
         let FileWriter { parquet, descriptor, rows, .. } = self;
         keys.push((
             descriptor::KEY.to_owned(),
@@ -119,15 +120,17 @@ impl<'a> FileWriter<'a> {
         // The footer ends with its length and the magic, four bytes each.
         let footer_bytes = u32::from_le_bytes(tail[tail.len() - 8..].as_chunks().0[0]) as usize + 8;
         let (page_index, footer) = tail.split_at(tail.len() - footer_bytes);
-        let mut bytes = written;
+        totals.bytes += written;
         for part in [page_index, &seal::write(&groups, footer), footer] {
             destination.write(part)?;
-            bytes += part.len() as u64;
+            totals.bytes += part.len() as u64;
         }
         destination.end_file()?;
 
         let primary = descriptor.columns.iter().find(|column| column.name == descriptor.primary);
-        let vertices = primary.map_or(0, |column| column.tally.vertices);
-        Ok((WriteSummary { rows, vertices, bytes, files: 1 }, destination))
+        totals.vertices += primary.map_or(0, |column| column.tally.vertices);
+        totals.rows += rows;
+        totals.files += 1;
+        Ok(destination)
     }
 }

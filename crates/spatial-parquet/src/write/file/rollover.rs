@@ -7,8 +7,7 @@ use spq_storage::Destination;
 use super::summary::WriteSummary;
 use super::{FileWriter, max_bytes_of};
 use crate::descriptor::{Descriptor, GeometryColumn};
-use crate::write::encode::{EncodedRowGroup, ParquetSchema};
-use crate::write::input::Input;
+use crate::write::encode::{EncodedRowGroup, RowGroupEncoder};
 use crate::write::schema::WriteSchema;
 use crate::{FORMAT_VERSION, Layout, Result, WriteOptions};
 
@@ -20,6 +19,15 @@ pub(crate) struct Output<'a> {
     descriptor: Descriptor,
     max_file_bytes: u64,
     summary: WriteSummary,
+}
+
+/// The footer's keys for the rows so far, but for our descriptor.
+fn footer_keys(
+    RowGroupEncoder { input, parquet, .. }: RowGroupEncoder,
+) -> Result<Vec<(String, String)>> {
+    let arrow = parquet.arrow_schema(input)?.map(|text| (ARROW_SCHEMA_META_KEY.to_owned(), text));
+    // Readers that know nothing of Arrow see a user's metadata too.
+    Ok(user_metadata(&input.schema.given).into_iter().chain(arrow).collect())
 }
 
 impl<'a> Output<'a> {
@@ -48,61 +56,32 @@ impl<'a> Output<'a> {
     }
 
     /// Takes out the open file, or starts the next.
-    fn take_file(&mut self, input: &Input, parquet: &ParquetSchema) -> Result<FileWriter<'a>> {
+    fn take_file(&mut self, encoder: RowGroupEncoder) -> Result<FileWriter<'a>> {
         let Some(destination) = self.destination.take() else {
             return Ok(self.file.take().expect("a writer that has failed is not used again"));
         };
-        let arrow_schema_bytes = parquet.arrow_schema(input)?.map_or(0, |text| text.len());
-        let key_bytes = |(key, value): (String, String)| key.len() + value.len() + 16;
-        let user_bytes: usize = user_metadata(&input.schema.given).into_iter().map(key_bytes).sum();
-        FileWriter::new(
-            destination,
-            parquet.root.clone(),
-            self.descriptor.clone(),
-            arrow_schema_bytes + user_bytes,
-        )
+        let keys = footer_keys(encoder)?.into_iter();
+        let bytes = keys.map(|(key, value)| key.len() + value.len() + 16).sum();
+        FileWriter::new(destination, encoder.parquet.root.clone(), self.descriptor.clone(), bytes)
     }
 
-    pub(crate) fn append(
-        &mut self,
-        group: EncodedRowGroup,
-        input: &Input,
-        parquet: &ParquetSchema,
-    ) -> Result<()> {
+    pub(crate) fn append(&mut self, group: EncodedRowGroup, by: RowGroupEncoder) -> Result<()> {
         if let Some(file) = &self.file
             && file.max_bytes + max_bytes_of(&group) > self.max_file_bytes
         {
-            self.destination = Some(self.end_file(input, parquet)?);
+            self.destination = Some(self.end_file(by)?);
         }
-        let file = self.take_file(input, parquet)?;
+        let file = self.take_file(by)?;
         self.file.insert(file).append(group)
     }
 
-    fn end_file(
-        &mut self,
-        input: &Input,
-        parquet: &ParquetSchema,
-    ) -> Result<Box<dyn Destination + 'a>> {
-        // Readers that know nothing of Arrow see a user's metadata too.
-        let mut keys = Vec::from_iter(user_metadata(&input.schema.given));
-        keys.extend(
-            parquet.arrow_schema(input)?.map(|text| (ARROW_SCHEMA_META_KEY.to_owned(), text)),
-        );
-        let (file, destination) = self.take_file(input, parquet)?.finish(keys)?;
-        self.summary.rows += file.rows;
-        self.summary.vertices += file.vertices;
-        self.summary.bytes += file.bytes;
-        self.summary.files += file.files;
-        Ok(destination)
+    fn end_file(&mut self, encoder: RowGroupEncoder) -> Result<Box<dyn Destination + 'a>> {
+        self.take_file(encoder)?.finish(footer_keys(encoder)?, &mut self.summary)
     }
 
     /// Ends the last file, which is empty if there were no rows, and makes all files visible.
-    pub(crate) fn finish(
-        &mut self,
-        input: &Input,
-        parquet: &ParquetSchema,
-    ) -> Result<WriteSummary> {
-        self.end_file(input, parquet)?.commit()?;
+    pub(crate) fn finish(&mut self, encoder: RowGroupEncoder) -> Result<WriteSummary> {
+        self.end_file(encoder)?.commit()?;
         Ok(self.summary)
     }
 }
