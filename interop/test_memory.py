@@ -21,6 +21,7 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024)
 OUTPUTS = {
     "packed": ["out.parquet"],
     "portable": ["out.parquet", "--layout=portable"],
+    "overviews": ["out.parquet", "--overviews"],
     "geoparquet": ["out.geoparquet"],
 }
 

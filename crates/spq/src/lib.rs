@@ -67,8 +67,9 @@ fn writer_flags(cli: &Cli) -> Option<&WriterFlags> {
 /// How many threads to start, or 0 for rayon's choice. Each keeps buffers of its own, which a small budget
 /// has no room for. At most effort they are three times as large.
 fn threads(cli: &Cli) -> usize {
-    const ALWAYS_ALLOWED: u64 = 8;
-    const BYTES_FOR_ANOTHER: u64 = 8 << 20;
+    const ALWAYS_ALLOWED: u64 = 3;
+    // The bound allows a quarter more than the budget, and a thread takes about 4 MiB.
+    const BYTES_FOR_ANOTHER: u64 = 16 << 20;
     let most = writer_flags(cli).and_then(|flags| {
         let usual = (ALWAYS_ALLOWED + flags.memory()? / BYTES_FOR_ANOTHER) as usize;
         Some(if flags.get("effort") == Some("max") { usual / 3 } else { usual })

@@ -236,7 +236,7 @@ pub(crate) fn write_block(
             ..CoveredFile::default()
         });
     }
-    let read_ahead = Some((24 << 20) + options.memory / 8);
+    let read_ahead = Some((8 << 20) + options.memory / 8);
     let query = Parts { columns: Some(columns.clone()), read_ahead, ..Parts::default() };
     let pages = survey::pages(files, &query)?;
     let bounds = pages.iter().filter_map(|page| page.bbox).reduce(|all, own| all.union(&own));
