@@ -248,14 +248,11 @@ fn a_window_holds_every_point_that_falls_in_its_box() {
     for projection in projections {
         for (point, reach) in [([-2.9e5, 1.2e5], 1e-7), ([1e5, 5e5], 1e-3), ([4e5, 9e5], 0.4)] {
             let [x, y] = projection.apply(point);
-            let (window, width) = projection.window(Bbox::new(x, y - reach, x + reach, y)).unwrap();
-            let slack = reach * width * 1e-6;
-            assert!(window.intersects(&Bbox::new(
-                point[0] - slack,
-                point[1] - slack,
-                point[0] + slack,
-                point[1] + slack
-            )));
+            // The point is just inside a corner. Exactly on it, rounding would decide.
+            let inset = reach / 1000.0;
+            let world = Bbox::new(x - inset, y - reach, x + reach, y + inset);
+            let (window, width) = projection.window(world).unwrap();
+            assert!(window.intersects(&Bbox::new(point[0], point[1], point[0], point[1])));
             assert!(longer_side(window) < 4.0 * reach * width);
         }
     }
