@@ -25,7 +25,8 @@ unsafe impl Send for System {}
 // SAFETY: as above.
 unsafe impl Sync for System {}
 
-fn to_io(error: anyhow::Error) -> io::Error {
+/// DuckDB's messages repeat the `url`, whose query may be a secret.
+fn to_io(error: anyhow::Error, url: &str) -> io::Error {
     let kind = match error.downcast_ref::<Failure>().map(|failure| failure.0) {
         Some(DUCKDB_V2_ERROR_RESOURCE_MISSING_EXTENSION | DUCKDB_V2_ERROR_RESOURCE_AUTOLOAD) => {
             io::ErrorKind::Unsupported
@@ -33,7 +34,7 @@ fn to_io(error: anyhow::Error) -> io::Error {
         Some(DUCKDB_V2_ERROR_IO_FILE_NOT_FOUND) => io::ErrorKind::NotFound,
         _ => io::ErrorKind::Other,
     };
-    io::Error::new(kind, error.to_string())
+    io::Error::new(kind, error.to_string().replace(url, &display_name(url)))
 }
 
 impl System {
@@ -61,7 +62,7 @@ impl FileSystem for System {
     fn exists(&self, url: &str) -> io::Result<bool> {
         // SAFETY: `with` gives a live handle.
         self.with(|system| unsafe { get!(duckdb_v2_file_system_path_exists(system, &url.into())) })
-            .map_err(to_io)
+            .map_err(|error| to_io(error, url))
     }
 
     fn list(&self, folder: &str) -> io::Result<Vec<String>> {
@@ -75,7 +76,7 @@ impl FileSystem for System {
         self.with(|system| unsafe {
             call!(duckdb_v2_file_system_path_glob(system, &(&pattern).into(), Some(add), list))
         })
-        .map_err(to_io)?;
+        .map_err(|error| to_io(error, folder))?;
         Ok(urls)
     }
 
@@ -114,12 +115,6 @@ impl File {
         }
         Ok(bytes.into())
     }
-
-    /// DuckDB's messages repeat the URL, whose query may be a secret.
-    fn failure(&self, error: anyhow::Error) -> io::Error {
-        let error = to_io(error);
-        io::Error::new(error.kind(), error.to_string().replace(&self.url, &self.name))
-    }
 }
 
 impl Source for File {
@@ -133,11 +128,11 @@ impl Source for File {
             let size = unsafe { get!(duckdb_v2_file_size(self.handle()?)) }?;
             Ok((size, self.read(size.saturating_sub(len)..size)?))
         };
-        tail().map_err(|error| self.failure(error))
+        tail().map_err(|error| to_io(error, &self.url))
     }
 
     fn read_ranges(&self, ranges: &[Range<u64>]) -> io::Result<Vec<Bytes>> {
-        let read = |range| self.read(range).map_err(|error| self.failure(error));
+        let read = |range| self.read(range).map_err(|error| to_io(error, &self.url));
         spq_jobs::concurrently(ranges.to_vec(), true, read).into_iter().collect()
     }
 
