@@ -118,7 +118,7 @@ impl Settings {
         let meant = meant_by(path).map_or_else(|| url.to_owned(), |own| own.display().to_string());
         let exists = match files.exists(&meant) {
             Err(error) if error.kind() == ErrorKind::Unsupported => return Ok(false),
-            exists => exists? || files.exists(url)?,
+            exists => exists? || meant != url && files.exists(url)?,
         };
         match exists && !self.may_replace(statement) {
             true => Err(explained(Error::OutputExists(display_name(meant)))),
