@@ -1,6 +1,5 @@
 //! The native half of the `spatial_parquet` package. Its Python half documents the API.
 
-mod allocator;
 mod capsule;
 mod conform;
 mod errors;
@@ -44,7 +43,7 @@ mod _native {
     /// Runs the `spq` command, and returns its exit status.
     #[pyo3::pyfunction]
     fn command(arguments: Vec<std::ffi::OsString>) -> u8 {
-        let status = crate::allocator::bounded(|| spq::main(arguments));
+        let status = spq_allocator::bounded(|| spq::main(arguments));
         // Python will not do this for Rust's buffer.
         let _ = std::io::Write::flush(&mut std::io::stdout());
         status

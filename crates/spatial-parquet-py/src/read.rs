@@ -280,5 +280,5 @@ pub(crate) fn info(
 pub(crate) fn index(folder: PathBuf, keywords: &Bound<'_, PyDict>) -> PyResult<(usize, u64)> {
     let options = for_reading(keywords)?;
     let index = || geoconvert::index_with(folder, &options);
-    keywords.py().detach(|| crate::allocator::bounded(index)).map_err(to_python)
+    keywords.py().detach(|| spq_allocator::bounded(index)).map_err(to_python)
 }

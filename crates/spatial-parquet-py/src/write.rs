@@ -28,7 +28,7 @@ fn run<T: Send + 'static>(
     let (cancelled, waiter) = (keywords.cancelled.clone(), std::thread::current());
     let (sender, receiver) = std::sync::mpsc::sync_channel(1);
     std::thread::Builder::new().spawn(move || {
-        let _ = sender.send(crate::allocator::bounded(|| work(&keywords)));
+        let _ = sender.send(spq_allocator::bounded(|| work(&keywords)));
         waiter.unpark();
     })?;
     loop {

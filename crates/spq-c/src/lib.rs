@@ -158,7 +158,8 @@ unsafe extern "C" fn spq_write(
                 }
             }
         }
-        warn(keywords.write(streams::checked(rows), geometry, Path::new(path))?.warnings);
+        let write = || keywords.write(streams::checked(rows), geometry, Path::new(path));
+        warn(spq_allocator::bounded(write)?.warnings);
         Ok(())
     })
 }

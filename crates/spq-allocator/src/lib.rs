@@ -1,7 +1,8 @@
-//! Reads take their memory from mimalloc, and writes from the system's allocator.
+//! The allocator of any library that links this crate. Reads take their memory from mimalloc, and writes from the system.
 //!
 //! glibc hands a table's memory back and faults it in again 4 KiB at a time, which takes a third of a large read.
-//! mimalloc does not, but it keeps memory for each thread, which would break the writer's bound.
+//! Its small blocks take a quarter of a small one. mimalloc is faster at both, but
+//! it keeps memory for each thread, which would break the writer's bound.
 
 #![allow(unsafe_code, reason = "a global allocator")]
 
@@ -17,7 +18,7 @@ static BOUNDED: AtomicUsize = AtomicUsize::new(0);
 static ALLOCATOR: ByJob = ByJob;
 
 /// Runs `work` with the system's allocator, on all threads.
-pub(crate) fn bounded<T>(work: impl FnOnce() -> T) -> T {
+pub fn bounded<T>(work: impl FnOnce() -> T) -> T {
     struct Running;
     impl Drop for Running {
         fn drop(&mut self) {
