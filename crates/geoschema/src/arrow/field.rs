@@ -1,3 +1,4 @@
+use std::cell::RefCell;
 use std::fmt;
 
 use arrow_schema::extension::{EXTENSION_TYPE_METADATA_KEY, EXTENSION_TYPE_NAME_KEY};
@@ -122,11 +123,24 @@ impl GeometryField {
 
     /// Reads a field's GeoArrow metadata. A field with none has an unknown CRS.
     pub fn from_field(field: &Field) -> Result<GeometryField, Error> {
+        thread_local! {
+            /// Each step of a query asks again, and PROJJSON takes as long to parse as a page to decode.
+            static LAST: RefCell<(String, GeometryField)> = RefCell::default();
+        }
         let text = field.extension_type_metadata().filter(|text| !text.is_empty()).unwrap_or("{}");
-        let metadata: Value = serde_json::from_str(text).map_err(|error| Error::Field {
-            column: field.name().clone(),
-            cause: format!("its extension metadata is not JSON: {error}"),
-        })?;
+        LAST.with_borrow_mut(|last| {
+            if last.0 != text {
+                let metadata = serde_json::from_str(text).map_err(|error| Error::Field {
+                    column: field.name().clone(),
+                    cause: format!("its extension metadata is not JSON: {error}"),
+                })?;
+                *last = (text.to_owned(), GeometryField::from_json(&metadata));
+            }
+            Ok(last.1.clone())
+        })
+    }
+
+    fn from_json(metadata: &Value) -> GeometryField {
         let crs = match &metadata["crs"] {
             Value::Null => Crs::Unknown,
             crs if crs == LON_LAT && metadata[IMPLIED] == true => Crs::Absent,
@@ -137,11 +151,12 @@ impl GeometryField {
                 Crs::parse(&format!("{SRID}:{id}"))
             }
             Value::String(text) => Crs::parse(text),
+            object @ Value::Object(_) => Crs::ProjJson(object.to_string()),
             other => Crs::parse(&other.to_string()),
         };
         let edges =
             metadata["edges"].as_str().filter(|&edges| edges != "planar").map(str::to_owned);
-        Ok(GeometryField { crs, edges, epoch: metadata["epoch"].as_f64() })
+        GeometryField { crs, edges, epoch: metadata["epoch"].as_f64() }
     }
 
     /// A nullable `geoarrow.wkb` field of type `Binary` that carries all this.
