@@ -65,7 +65,9 @@ fn as_one_dataset(catalog: &Catalog, name: &Path, options: &Options) -> Result<O
     let first = &catalog.files[0];
     let is_lone_file =
         catalog.found() == 1 && first.folders.is_empty() && catalog.overviews.is_none();
-    if is_lone_file && !catalog.text_as_views || catalog.files.iter().any(is_stream) {
+    if is_lone_file && catalog.views == spq_columns::Views::None
+        || catalog.files.iter().any(is_stream)
+    {
         return Ok(None);
     }
     let reader = spatial_parquet::Reader::try_from(first)

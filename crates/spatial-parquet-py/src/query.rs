@@ -4,6 +4,7 @@ use geoconvert::Options;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use spatial_parquet::{Bbox, Crs, Filter, Mask, Query};
+use spq_columns::Views;
 use spq_select::{Parts, from_parts, parts};
 
 use crate::errors::{to_python, value_error};
@@ -61,8 +62,9 @@ pub(crate) fn parse(selection: &Bound<'_, PyDict>) -> PyResult<Query> {
             "share" => {
                 from_parts(Parts { share: value.extract()?, ..parts(&query).clone() }).threads(2)
             }
-            "text_as_views" => {
-                from_parts(Parts { text_as_views: value.is_truthy()?, ..parts(&query).clone() })
+            "nested_views" => {
+                let views = if value.is_truthy()? { Views::Nested } else { Views::TopLevel };
+                from_parts(Parts { views, ..parts(&query).clone() })
             }
             other => return Err(value_error(format!("`{other}` is no part of a selection"))),
         };

@@ -97,6 +97,27 @@ def test_only_what_is_asked_for_is_fetched(points):
     assert share(polars.scan(url).collect) > 0.95
 
 
+def test_counting_reads_no_column(points, tmp_path):
+    url, share = points
+    assert share(polars.scan(url).select(pl.len()).collect) < share(
+        polars.scan(url).select(c("column").max()).collect
+    )
+    table = TABLE.rename({"n": "_"})
+    sp.write(table, path := tmp_path / "t.parquet", sort="none")
+    for query in [
+        lambda frame: frame.select(pl.len()),
+        lambda frame: frame.head(4).select(pl.len()),
+        lambda frame: frame.filter(c("_") > 0).select(pl.len()),
+        lambda frame: frame.with_row_index().select("index"),
+        lambda frame: frame.drop("geometry"),
+    ]:
+        for optimizations in [pl.QueryOptFlags(), pl.QueryOptFlags.none()]:
+            found = query(polars.scan(path)).collect(optimizations=optimizations)
+            assert_frame_equal(found, query(table.lazy()).collect())
+    assert polars.scan(path, where="_ > 3").select(pl.len()).collect().item() == 2
+    assert polars.scan(path, where="_ < -9").select(pl.len()).collect().item() == 0
+
+
 def test_every_query_sees_the_file_as_it_is(tmp_path):
     sp.write(TABLE.head(2), path := tmp_path / "t.parquet")
     lazy = polars.scan(path)

@@ -27,8 +27,8 @@ pub struct Catalog {
     pub overviews: Option<Found>,
     /// The same for two listings that found the same files.
     pub version: u64,
-    /// Whether the query wants text as string views.
-    pub text_as_views: bool,
+    /// Which text the query wants as string views.
+    pub views: spq_columns::Views,
     /// The folder keys of every file that was found, by its number.
     folders: Vec<FolderValues>,
     /// The files that were left out for their folders' names alone.
@@ -76,7 +76,7 @@ impl Catalog {
     /// Leaves out files that can have no row for `query`. A mistake in that is left for later to find.
     pub fn for_query(listing: Listing, query: &Parts) -> Result<Catalog, Error> {
         let catalog = Catalog::of_matches(listing, query)?;
-        Ok(Catalog { text_as_views: query.text_as_views, ..catalog })
+        Ok(Catalog { views: query.views, ..catalog })
     }
 
     fn of_matches(listing: Listing, query: &Parts) -> Result<Catalog, Error> {

@@ -55,7 +55,7 @@ pub use nested::{has_dictionary, item, leaves, map_leaf_fields, map_leaves, with
 pub use own_bytes::{own_bytes, total_bytes};
 pub use part::Part;
 pub use raw::Raw;
-pub use read::{Decoding, Origin, int96_unit};
+pub use read::{Decoding, Origin, Views, int96_unit};
 pub use row_bytes::row_bytes;
 pub use tree::leaf_count;
 pub use trimmer::Trimmer;

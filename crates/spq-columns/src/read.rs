@@ -17,7 +17,7 @@ use crate::annotation::mark;
 use crate::categories::Categories;
 use crate::conform::{conform, value_type};
 use crate::leaf_groups::MOST_READ_LEAVES;
-use crate::nested::{children, leaf_fields, map_leaves, with_children};
+use crate::nested::{children, leaf_fields, map_leaf_fields, map_leaves, with_children};
 use crate::tree::{map_stored_leaves, retyped, with_maps_as_lists};
 use crate::units::{INTERVAL, INTERVAL_BYTES};
 use crate::{Error, Result, hint};
@@ -29,6 +29,18 @@ pub enum Origin {
     Ours,
     /// Another tool did, and it is read as pyarrow reads it.
     Other,
+}
+
+/// Which plain text is decoded to string views. They need no copy, but not every engine takes them everywhere.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub enum Views {
+    /// No text is.
+    #[default]
+    None,
+    /// Top-level columns are.
+    TopLevel,
+    /// The text in lists, structs and maps is too.
+    Nested,
 }
 
 /// What a leaf needs after decoding, beyond a change of type.
@@ -272,6 +284,29 @@ impl Decoding {
             warnings: walk.warnings,
             leaves,
         })
+    }
+
+    /// Decodes plain text to string views, as deep as `views` says.
+    pub fn show_as(&mut self, views: Views) -> Result<()> {
+        let is_text = |leaf: &Field| *leaf.data_type() == DataType::Utf8;
+        let (mut decoded, mut shown) = (self.decoded.to_vec(), self.schema.fields().to_vec());
+        for (decoded, shown) in decoded.iter_mut().zip(&mut shown) {
+            if views == Views::None || views == Views::TopLevel && !is_text(shown) {
+                continue;
+            }
+            let pairs = leaf_fields(decoded).into_iter().zip(leaf_fields(shown));
+            let plain: Vec<_> = pairs.map(|(one, other)| is_text(one) && is_text(other)).collect();
+            for field in [decoded, shown] {
+                let mut plain = plain.iter();
+                let mut view = |leaf: &Field| match plain.next() {
+                    Some(true) => Ok(leaf.clone().with_data_type(DataType::Utf8View)),
+                    _ => Ok(leaf.clone()),
+                };
+                *field = map_leaf_fields(field, &mut view)?.into();
+            }
+        }
+        (self.decoded, self.schema.fields) = (decoded.into(), shown.into());
+        Ok(())
     }
 
     /// A decoded column, [with its nulls](crate::with_inherited_nulls), in the type that

@@ -10,6 +10,7 @@ use arrow_schema::{DataType, FieldRef, Schema, SchemaRef};
 use spatial_parquet::geoschema::Kind;
 use spatial_parquet::geoschema::arrow::primary_column;
 use spatial_parquet::{Bbox, ColumnInfo, Crs, Filter, Query, Reader};
+use spq_columns::Views;
 use spq_select::{Parts, Selection, from_parts, parts};
 use spq_storage::FileSystem;
 
@@ -121,7 +122,7 @@ impl Bound {
             .and_then(arguments::paths)
             .context("the first argument must be a path or a list of paths")?;
         let (mut query, mut bbox) =
-            (from_parts(Parts { text_as_views: true, ..Parts::default() }), None);
+            (from_parts(Parts { views: Views::TopLevel, ..Parts::default() }), None);
         let is_given =
             |name| named.iter().any(|(own, value)| *own == name && value.text() != Some("false"));
         ensure!(

@@ -13,13 +13,15 @@ from ._selection import normalised
 
 
 class Source:
-    def __init__(self, path: Paths, **selection: Any) -> None:
+    """Top-level text always comes as string views, and with `nested_views` all text does."""
+
+    def __init__(self, path: Paths, *, nested_views: bool, **selection: Any) -> None:
         # A lazy frame may be run from another working folder.
         self._paths = [
             own if "://" in str(own) else os.path.abspath(os.path.expanduser(own))
             for own in listed(path)
         ]
-        self._selection = {**normalised(**selection), "text_as_views": True}
+        self._selection = {**normalised(**selection), "nested_views": nested_views}
         self.first = _native.Dataset(self._paths, self._selection)
         self.primary = self.first.primary_column()
 

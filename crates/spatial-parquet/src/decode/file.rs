@@ -3,11 +3,11 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow_schema::{DataType, Fields, Schema, SchemaRef, TimeUnit};
+use arrow_schema::{Schema, SchemaRef, TimeUnit};
 use geoschema::Kind;
 use geoschema::arrow::{PRIMARY_KEY, primary_column};
 use parquet::file::metadata::ParquetMetaData;
-use spq_columns::{Decoding, Origin, limits, pandas};
+use spq_columns::{Decoding, Origin, Views, limits, pandas};
 use spq_ranges::{Fetched, Step, contain_panic};
 use spq_select::{BoxLeaves, Edges};
 
@@ -194,23 +194,16 @@ impl OpenFile {
         })
     }
 
-    /// Decodes the top-level columns of plain text to string views, which need no copy.
-    pub(crate) fn show_text_as_views(&mut self) {
-        let plain: Vec<_> = (self.schema.fields().iter().zip(&self.decoding.decoded))
-            .map(|(shown, decoded)| {
-                [shown, decoded].iter().all(|own| *own.data_type() == DataType::Utf8)
-            })
-            .collect();
-        let viewed = |fields: &Fields| -> Fields {
-            let each = fields.iter().zip(&plain).map(|(field, &is_plain)| match is_plain {
-                true => field.as_ref().clone().with_data_type(DataType::Utf8View).into(),
-                false => field.clone(),
-            });
-            each.collect()
+    /// Decodes plain text to string views, as deep as `views` says.
+    pub(crate) fn show_as(&mut self, views: Views) -> Result<()> {
+        self.decoding.show_as(views)?;
+        let shown = |(index, column): (usize, &Column)| match column.role {
+            Role::Attribute => self.decoding.schema.fields()[index].clone(),
+            _ => self.schema.fields()[index].clone(),
         };
-        self.decoding.decoded = viewed(&self.decoding.decoded);
-        self.decoding.schema.fields = viewed(self.decoding.schema.fields());
-        Arc::make_mut(&mut self.schema).fields = viewed(self.schema.fields());
+        let fields = self.columns.iter().enumerate().map(shown).collect();
+        Arc::make_mut(&mut self.schema).fields = fields;
+        Ok(())
     }
 
     pub(crate) fn name(&self) -> &str {

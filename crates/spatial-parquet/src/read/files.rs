@@ -55,9 +55,7 @@ impl Files {
         let open = |found: &Found| -> Result<_> {
             let fetcher = found.open(REMOTE_TAIL)?;
             let mut file = OpenFile { number: found.number, ..read_footer(&fetcher)? };
-            if catalog.text_as_views {
-                file.show_text_as_views();
-            }
+            file.show_as(catalog.views)?;
             Ok((file, fetcher))
         };
         let is_remote = catalog.files.iter().any(Found::is_remote);
