@@ -59,7 +59,8 @@ def _from_arrow(table: pyarrow.Table, geometry: str) -> geopandas.GeoDataFrame:
 def to_table(frame: geopandas.GeoDataFrame) -> pyarrow.Table:
     # Rows are sorted, so an index that says more than their position has to be a column.
     keeps_index = any(frame.index.names) or not frame.index.equals(pandas.RangeIndex(len(frame)))
-    table = _to_arrow(frame, keeps_index)
+    with collector_paused():
+        table = _to_arrow(frame, keeps_index)
     categories = {
         name: [dtype.categories.tolist(), dtype.ordered]
         for name, dtype in frame.dtypes.items()
