@@ -15,6 +15,7 @@ import shapely
 from tools import ROOT, convert, duck, from_shapefile, info, shared, spq, with_a_lost_part
 
 FOLDER = Path(os.environ.get("SPQ_DUCKDB", ROOT / "target" / "duckdb" / f"v{duckdb.__version__}"))
+HAS_SECOND_API = FOLDER.name.startswith("v2.")
 HAS_SPATIAL = duckdb.__version__ == "1.5.5" and importlib.util.find_spec("duckdb_extension_spatial")
 # DuckDB's Parquet reader drops nanoseconds and a list's size, and rounds a wide decimal twice.
 MORE_EXACT = ("time_ns", "fixed_list", "decimal256_76")
@@ -204,7 +205,7 @@ def test_copy_takes_the_writers_options(db, cities, tmp_path):
     db.sql(f"COPY cities TO '{path}' (FORMAT spatial_parquet, {options})")
     assert [info(path)[key] for key in ("layout", "sort", "crs")] == ["portable", "z", "EPSG:4258"]
     rows = "SELECT name, geometry FROM cities"
-    db.sql(f"COPY ({rows}) TO '{path}' (FORMAT spatial_parquet, NAMES ['a', 'b'])")
+    db.sql(f"COPY ({rows}) TO '{path}' (FORMAT spatial_parquet, REPLACE, NAMES ['a', 'b'])")
     assert pq.read_schema(path).names == ["a", "b"]
     for option in ["MAX_FILE_SIZE '128K'", "ADD_TO_FOLDER"]:
         db.sql(f"COPY cities TO '{folder}' (FORMAT spatial_parquet, {option})")
@@ -225,7 +226,7 @@ def test_a_failed_copy_leaves_nothing(db, large, tmp_path, exists):
         (f"FROM {source}", ", EFFORT 'most'", "fast, default, max"),
     ]:
         with pytest.raises(duckdb.Error, match=cause):
-            db.sql(f"COPY ({rows}) TO '{path}' (FORMAT spatial_parquet{option})")
+            db.sql(f"COPY ({rows}) TO '{path}' (FORMAT spatial_parquet, REPLACE{option})")
         assert [own.read_text() for own in tmp_path.iterdir()] == ["old"] * exists
 
 
@@ -304,18 +305,19 @@ def test_append_never_replaces(db, cities, tmp_path, options):
         db.sql(f"COPY ({source}) TO '{path}' (FORMAT spatial_parquet{options}{more})")
 
     copy(rows, ", APPEND")
-    for more in [", APPEND", ", append true", ", REPLACE false"]:
+    # The build for the second API cannot tell a plain COPY from one with APPEND.
+    for more in [", APPEND", ", append true", ", REPLACE false"] + [""] * HAS_SECOND_API:
         with pytest.raises(duckdb.Error, match="ADD_TO_FOLDER"):
             copy(5, more)
         assert info(path)["rows"] == rows
-    copy(5)
+    copy(5, ", REPLACE" * HAS_SECOND_API)
     assert info(path)["rows"] == 5
 
 
 def test_folders_that_duckdb_names(db, cities, tmp_path):
     copy = f"COPY (FROM read_spatial_parquet('{cities}') WHERE country < 'B') TO"
     by_country = f"{copy} '{tmp_path}/by' (FORMAT spatial_parquet, PARTITION_BY country"
-    if not FOLDER.name.startswith("v2."):
+    if not HAS_SECOND_API:
         with pytest.raises(duckdb.Error, match="FILE_EXTENSION"):
             db.sql(f"{by_country})")
     db.sql(f"{by_country}, FILE_EXTENSION 'parquet', OVERWRITE)")
@@ -358,7 +360,7 @@ def test_the_crs_is_that_of_our_geoparquet(crs, spatial, tmp_path):
 def test_a_prepared_statement_reads_the_files_as_they_are(db, tmp_path):
     def write(columns, rows):
         copy = f"COPY (SELECT {columns} FROM range({rows})) TO '{tmp_path}/t.parquet'"
-        db.sql(f"{copy} (FORMAT spatial_parquet)")
+        db.sql(f"{copy} (FORMAT spatial_parquet, REPLACE)")
 
     write(point := "'POINT (1 2)'::GEOMETRY g", 2)
     db.sql(f"PREPARE q AS SELECT count(g) FROM read_spatial_parquet('{tmp_path}/t.parquet')")
@@ -374,7 +376,7 @@ def test_an_estimate_of_rows_is_not_taken_for_a_maximum(db, tmp_path):
     def write(rows):
         point = "if(range = 0, 'POINT (90 90)', 'POINT (0 0)')::GEOMETRY"
         copy = f"COPY (SELECT range n, {point} g FROM range({rows})) TO '{tmp_path}/t.parquet'"
-        db.sql(f"{copy} (FORMAT spatial_parquet)")
+        db.sql(f"{copy} (FORMAT spatial_parquet, REPLACE)")
 
     # Two of these fit 64 bits, and three do not.
     large = 4 * 10**18
@@ -417,7 +419,7 @@ def test_a_single_precision_edge_is_where_duckdb_has_it(db, tmp_path):
 def test_infinity_and_variants_are_copied(db, tmp_path):
     def copy(value):
         rows = f"SELECT {value} v, 'POINT (1 2)'::GEOMETRY g"
-        db.sql(f"COPY ({rows}) TO '{tmp_path}/t.parquet' (FORMAT spatial_parquet)")
+        db.sql(f"COPY ({rows}) TO '{tmp_path}/t.parquet' (FORMAT spatial_parquet, REPLACE)")
         readers = ["read_spatial_parquet", "read_parquet"]
         return {one(db, f"SELECT v::TEXT FROM {own}('{tmp_path}/t.parquet')") for own in readers}
 

@@ -6,11 +6,11 @@ No httpfs can be had for this DuckDB, so a file system in memory is registered i
 import duckdb
 import pytest
 from fsspec.implementations.memory import MemoryFileSystem
-from test_duckdb import FOLDER, assert_same, loaded, one
+from test_duckdb import HAS_SECOND_API, assert_same, loaded, one
 from tools import convert, duck, spq
 
 pytestmark = pytest.mark.skipif(
-    not FOLDER.name.startswith("v2."), reason="only the second C API lends its file system"
+    not HAS_SECOND_API, reason="only the second C API lends its file system"
 )
 
 
@@ -73,11 +73,11 @@ def test_a_prepared_statement_sees_the_files_as_they_are(db, lake, memory):
 
 
 def test_copy_writes_a_file_and_append_does_not_replace_it(db, lake, memory, tmp_path):
-    def copy(options=""):
+    def copy(options):
         db.sql(f"COPY ({rows}) TO 'memory://out.parquet' (FORMAT spatial_parquet{options})")
 
     for rows in [read(lake), read(lake) + " WHERE country = 'AR'"]:
-        copy()
+        copy(", REPLACE")
         assert_same(db, read("memory://out.parquet"), rows)
     before = memory.cat("/out.parquet")
     with pytest.raises(duckdb.Error, match="already exists"):

@@ -8,12 +8,10 @@ import random
 import duckdb
 import pytest
 import shapely
-from test_duckdb import FOLDER, loaded, one
+from test_duckdb import HAS_SECOND_API, loaded, one
 from tools import convert, duck
 
-pytestmark = pytest.mark.skipif(
-    not FOLDER.name.startswith("v2."), reason="only the second C API shows conditions"
-)
+pytestmark = pytest.mark.skipif(not HAS_SECOND_API, reason="only the second C API shows conditions")
 
 PREDICATES = {
     "ST_Intersects": shapely.intersects,
@@ -163,8 +161,8 @@ def test_scans_of_one_file_keep_their_own_conditions(db, tmp_path):
 
 
 def test_a_plain_where_fetches_little(db, http):
-    def fetched(where, *values):
-        before, source = http.sent, f"read_spatial_parquet('{http.url}')"
+    def fetched(where, *values, source=f"read_spatial_parquet('{http.url}')"):
+        before = http.sent
         db.execute(f"SELECT max(t) FROM {source} t WHERE {where}", values).fetchall()
         return (http.sent - before) / len(http.body)
 
@@ -174,6 +172,8 @@ def test_a_plain_where_fetches_little(db, http):
     assert fetched("ST_DWithin(geometry, ?::GEOMETRY, ?)", "POINT (5 5)", 0.1) < 0.03
     assert fetched("value > 2 OR n IN (-1, -2)") < 0.01
     assert fetched(f"NOT geometry && {square}") > 0.95
+    db.sql(f"CREATE VIEW seen AS FROM read_spatial_parquet('{http.url}')")
+    assert fetched(f"geometry && {square} AND ST_Within(geometry, {square})", source="seen") < 0.03
 
 
 def test_copy_needs_no_names_and_partitions_no_extension(db, cities, tmp_path):

@@ -12,7 +12,6 @@ use arrow_schema::{ArrowError, Schema, SchemaRef};
 use geoconvert::{Error, Keywords, Report, WRITER_OPTIONS};
 use spq_storage::{FileSystem, as_url, display_name};
 
-use crate::internals::has_word;
 use crate::{Argument, types, warn};
 
 /// The options that go to the writer as they are. DuckDB keeps `append` for itself.
@@ -97,9 +96,14 @@ impl Settings {
         Ok(names)
     }
 
-    /// A plain COPY replaces what is there. DuckDB does not pass on `APPEND`, so only the text rules that out.
-    fn may_replace(&self, statement: Option<&str>) -> bool {
-        self.replaces.unwrap_or(statement.is_some_and(|text| !has_word(text, "append")))
+    /// DuckDB does not pass on `APPEND`, so a statement that does not say `REPLACE` may be one that must lose nothing.
+    fn may_replace(&self) -> bool {
+        self.replaces == Some(true)
+    }
+
+    /// The same settings for a statement that is known not to say `APPEND`.
+    pub(crate) fn replacing_by_default(&self) -> Settings {
+        Settings { replaces: self.replaces.or(Some(true)), ..self.clone() }
     }
 
     /// The same settings, for a temporary file that exists already.
@@ -108,26 +112,21 @@ impl Settings {
     }
 
     /// Whether DuckDB's file system is to write `path`. It cannot create a name exclusively, so folders are ours.
-    pub(crate) fn is_for(
-        &self,
-        files: &dyn FileSystem,
-        path: &Path,
-        statement: Option<&str>,
-    ) -> Result<bool> {
+    pub(crate) fn is_for(&self, files: &dyn FileSystem, path: &Path) -> Result<bool> {
         let Some(url) = as_url(path).filter(|_| !self.writes_folder) else { return Ok(false) };
         let meant = meant_by(path).map_or_else(|| url.to_owned(), |own| own.display().to_string());
         let exists = match files.exists(&meant) {
             Err(error) if error.kind() == ErrorKind::Unsupported => return Ok(false),
             exists => exists? || meant != url && files.exists(url)?,
         };
-        match exists && !self.may_replace(statement) {
+        match exists && !self.may_replace() {
             true => Err(explained(Error::OutputExists(display_name(meant)))),
             false => Ok(true),
         }
     }
 
     /// The writer's keywords for `path`, which is DuckDB's choice and not always the user's.
-    fn keywords_for(&self, path: &Path, statement: Option<&str>) -> Result<Keywords> {
+    fn keywords_for(&self, path: &Path) -> Result<Keywords> {
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         ensure!(path.as_os_str() != "-", "Spatial Parquet needs a path");
         ensure!(!name.ends_with('.'), "to write several files, add FILE_EXTENSION 'parquet'");
@@ -139,7 +138,7 @@ impl Settings {
         if self.adds_to_folder {
             return with("append");
         }
-        if self.may_replace(statement) {
+        if self.may_replace() {
             return with("force");
         }
         match replaced {
@@ -159,8 +158,8 @@ fn meant_by(path: &Path) -> Option<PathBuf> {
 fn explained(error: Error) -> anyhow::Error {
     match error {
         Error::OutputExists(name) => anyhow!(
-            "{name} already exists, and DuckDB's APPEND cannot add to it; \
-             ADD_TO_FOLDER appends to a folder, and REPLACE replaces what is there"
+            "{name} already exists; add the option REPLACE to replace it, \
+             or ADD_TO_FOLDER to append to a folder, which DuckDB's APPEND cannot do"
         ),
         other => other.into(),
     }
@@ -176,14 +175,9 @@ pub(crate) struct Writing {
 }
 
 impl Writing {
-    /// `given` is what DuckDB's batches have, and `statement` is the SQL, if it is known.
-    pub(crate) fn start(
-        settings: &Settings,
-        given: &Schema,
-        path: PathBuf,
-        statement: Option<&str>,
-    ) -> Result<Writing> {
-        let mut keywords = settings.keywords_for(&path, statement)?;
+    /// `given` is what DuckDB's batches have.
+    pub(crate) fn start(settings: &Settings, given: &Schema, path: PathBuf) -> Result<Writing> {
+        let mut keywords = settings.keywords_for(&path)?;
         // DuckDB deletes what is at the path if a COPY fails after it has started, so a refusal must come now.
         keywords.options()?.check_output(&path).map_err(explained)?;
         let schema = SchemaRef::new(types::from_duckdb(given)?);
@@ -198,8 +192,8 @@ impl Writing {
         let batches =
             std::iter::from_fn(move || receiver.recv().map_err(abandoned).transpose()).fuse();
         let (batches, own) = (RecordBatchIterator::new(batches, schema.clone()), keywords.clone());
-        let thread =
-            std::thread::Builder::new().spawn(move || own.write(batches, geometry, &path))?;
+        let write = move || spq_allocator::bounded(|| own.write(batches, geometry, &path));
+        let thread = std::thread::Builder::new().spawn(write)?;
         Ok(Writing { schema, keywords, rows: Some(sender), thread: Some(thread) })
     }
 

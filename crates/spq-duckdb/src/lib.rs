@@ -6,7 +6,6 @@ mod arguments;
 mod copy;
 mod ffi;
 mod file_names;
-mod internals;
 mod pruning;
 mod read;
 mod reading;

@@ -10,13 +10,13 @@ use libduckdb_sys::*;
 
 use super::arrow::{Importer, batch_of, schema_of, type_of};
 use super::{
-    Owned, argument, borrowed_text, boxed, c_text, check_access, guarded, host, is_release_1,
-    members, release, strings,
+    Owned, argument, borrowed_text, boxed, c_text, check_access, guarded, host, internals,
+    is_release_1, members, release, strings,
 };
 use crate::copy::{Settings, Writing};
 use crate::read::{Bound, NAMED};
 use crate::reading::{Caller, Reading, Route};
-use crate::{internals, types};
+use crate::types;
 
 /// How a column of each batch gets into DuckDB's chunk.
 struct Column {
@@ -221,8 +221,11 @@ unsafe extern "C" fn start_copy(info: duckdb_copy_function_global_init_info) {
                     .context("there is no path")?;
                 let context = duckdb_copy_function_global_init_get_client_context(info);
                 let context = Owned(context, duckdb_destroy_client_context);
-                let statement = internals::copy_statement(&release(), context.0 as usize);
-                let writing = Writing::start(settings, schema, path.into(), statement.as_deref())?;
+                let settings = match internals::is_plain_copy(&release(), context.0 as usize) {
+                    true => &settings.replacing_by_default(),
+                    false => settings,
+                };
+                let writing = Writing::start(settings, schema, path.into())?;
                 let (data, free) = boxed(Mutex::new(writing));
                 duckdb_copy_function_global_init_set_global_state(info, data, free);
                 Ok(())

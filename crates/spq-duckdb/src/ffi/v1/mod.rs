@@ -3,6 +3,7 @@
 mod arrow;
 mod callbacks;
 mod entry;
+mod internals;
 
 use std::ffi::{CStr, CString, c_char};
 use std::ptr::null_mut;

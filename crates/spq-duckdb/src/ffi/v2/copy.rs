@@ -12,7 +12,7 @@ use super::files::Lent;
 use super::{ErrorSlot, arrow, guarded, opaque, setting, string, values};
 use crate::copy::{Settings, Writing};
 use crate::ffi::check_settings;
-use crate::{internals, types};
+use crate::types;
 
 /// A batch is held whole, as DuckDB's rows and then as Arrow, on each of DuckDB's threads.
 const BATCH_ROWS: idx_t = 16384;
@@ -109,22 +109,16 @@ unsafe extern "C" fn start(
         guarded(error, || {
             let (settings, schema) =
                 &*get!(duckdb_v2_copy_to_init_get_bind_data(info))?.cast::<Plan>();
-            let (path, release) = (
-                string(get!(duckdb_v2_copy_to_init_get_file_path(info))?),
-                string(get!(duckdb_v2_library_version())?),
-            );
-            // The handle has a table of virtual functions, and then the pointer to the client's context.
-            let statement =
-                internals::copy_statement(&release, context as usize + size_of::<usize>());
-            let (statement, lent) = (statement.as_deref(), Lent::by(context)?);
-            let (writing, staged) = if settings.is_for(&*lent.files(), path.as_ref(), statement)? {
+            let path = string(get!(duckdb_v2_copy_to_init_get_file_path(info))?);
+            let lent = Lent::by(context)?;
+            let (writing, staged) = if settings.is_for(&*lent.files(), path.as_ref())? {
                 let copy = NamedTempFile::new()?.into_temp_path();
                 (
-                    Writing::start(&settings.replacing(), schema, copy.to_path_buf(), None)?,
+                    Writing::start(&settings.replacing(), schema, copy.to_path_buf())?,
                     Some((copy, path)),
                 )
             } else {
-                (Writing::start(settings, schema, path.into(), statement)?, None)
+                (Writing::start(settings, schema, path.into())?, None)
             };
             let writing = Mutex::new(writing);
             call!(duckdb_v2_copy_to_init_set_init_data(

@@ -1,4 +1,4 @@
-//! What `COPY` needs and DuckDB has no call for: the statement's text, and in the first C API the columns' names.
+//! What `COPY` needs and the first C API has no call for: the columns' names, and whether the statement says `APPEND`.
 //!
 //! In the releases whose layout is known they are looked up in DuckDB's own objects, through the kernel, which turns
 //! a wrong address into an error. Anywhere else the user must give options in their place.
@@ -44,7 +44,7 @@ impl Memory {
 }
 
 /// `None` unless all is as expected.
-pub(crate) fn column_names(release: &str, bind_info: usize, count: usize) -> Option<Vec<String>> {
+pub(super) fn column_names(release: &str, bind_info: usize, count: usize) -> Option<Vec<String>> {
     let memory = Memory::open(release)?;
     let vector = memory.word(bind_info as u64 + NAMES_OFFSET)?;
     let (first, end) = (memory.word(vector)?, memory.word(vector.checked_add(8)?)?);
@@ -54,7 +54,7 @@ pub(crate) fn column_names(release: &str, bind_info: usize, count: usize) -> Opt
 
 /// The text of the `COPY` statement that a client context is running. The context points to its active query, which
 /// starts with that text. `pointer` is the address of a pointer to the context.
-pub(crate) fn copy_statement(release: &str, pointer: usize) -> Option<String> {
+fn copy_statement(release: &str, pointer: usize) -> Option<String> {
     let memory = Memory::open(release)?;
     let context = memory.word(pointer as u64)?;
     let members = (0..CONTEXT_BYTES).step_by(8).map_while(|offset| memory.word(context + offset));
@@ -62,6 +62,11 @@ pub(crate) fn copy_statement(release: &str, pointer: usize) -> Option<String> {
     texts.find(|text| has_word(text, "copy") && has_word(text, "spatial_parquet"))
 }
 
-pub(crate) fn has_word(sql: &str, word: &str) -> bool {
+/// Whether the running statement is known not to say `APPEND`.
+pub(super) fn is_plain_copy(release: &str, pointer: usize) -> bool {
+    copy_statement(release, pointer).is_some_and(|text| !has_word(&text, "append"))
+}
+
+fn has_word(sql: &str, word: &str) -> bool {
     sql.split(|c: char| !c.is_alphanumeric() && c != '_').any(|own| own.eq_ignore_ascii_case(word))
 }
