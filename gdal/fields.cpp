@@ -4,6 +4,7 @@
 
 #include <cpl_time.h>
 
+#include <algorithm>
 #include <charconv>
 #include <cmath>
 #include <optional>
@@ -111,13 +112,18 @@ std::string iso_text(const Type &type, const Moment &moment) {
 }
 
 void add_quoted(std::string &json, std::string_view text) {
+    const auto is_control = [](unsigned char own) { return own < ' '; };
+    const auto is_special = [&](char own) { return is_control(own) || own == '"' || own == '\\'; };
     json += '"';
-    for (const char own : text) {
-        if (static_cast<unsigned char>(own) < ' ') {
-            json += CPLSPrintf("\\u%04x", own);
-        } else {
-            json.append(own == '"' || own == '\\', '\\') += own;
+    while (true) {
+        const size_t plain = std::find_if(text.begin(), text.end(), is_special) - text.begin();
+        json += text.substr(0, plain);
+        if (plain == text.size()) {
+            break;
         }
+        const char own = text[plain];
+        json += is_control(own) ? CPLSPrintf("\\u%04x", own) : std::string{'\\', own};
+        text.remove_prefix(plain + 1);
     }
     json += '"';
 }
@@ -133,26 +139,34 @@ std::string number_text(double number) {
 
 void add_json(std::string &json, const Value &value);
 
-void add_nested(std::string &json, const Value &value) {
-    const Kind kind = value.type().kind;
-    const std::vector<Value> items = kind == Kind::Struct ? std::vector<Value>() : value.items();
-    json += kind == Kind::List ? '[' : '{';
-    for (size_t at = 0; at < (kind == Kind::Struct ? value.type().members.size() : items.size());
-         at++) {
-        json.append(at > 0, ',');
-        if (kind == Kind::Struct) {
-            add_quoted(json, value.type().members[at].name);
-            add_json(json += ':', value.member(at));
-        } else if (kind == Kind::Map) {
-            std::string key;
-            add_json(key, items[at].member(0));
-            key[0] == '"' ? void(json += key) : add_quoted(json, key);
-            add_json(json += ':', items[at].member(1));
-        } else {
-            add_json(json, items[at]);
-        }
+void add_key(std::string &json, const Value &key) {
+    if (key.type().kind == Kind::Text) {
+        return add_json(json, key);
     }
-    json += kind == Kind::List ? ']' : '}';
+    std::string own;
+    add_json(own, key);
+    own[0] == '"' ? void(json += own) : add_quoted(json, own);
+}
+
+void add_nested(std::string &json, const Value &value) {
+    const Type &type = value.type();
+    json += type.kind == Kind::List ? '[' : '{';
+    const size_t start = json.size();
+    const auto next = [&]() -> std::string & { return json.size() > start ? json += ',' : json; };
+    if (type.kind == Kind::Struct) {
+        for (size_t at = 0; at < type.members.size(); at++) {
+            add_quoted(next(), type.members[at].name);
+            add_json(json += ':', value.member(at));
+        }
+    } else if (type.kind == Kind::Map) {
+        value.for_each_item([&](const Value &entry) {
+            add_key(next(), entry.member(0));
+            add_json(json += ':', entry.member(1));
+        });
+    } else {
+        value.for_each_item([&](const Value &item) { add_json(next(), item); });
+    }
+    json += type.kind == Kind::List ? ']' : '}';
 }
 
 void add_json(std::string &json, const Value &value) {
@@ -218,17 +232,36 @@ void set_moment(OGRFeature &feature, int field, const Value &value) {
 template <class T, class Read>
 void set_list(OGRFeature &feature, int field, const Value &list, T null, Read read) {
     std::vector<T> numbers;
-    for (const Value &item : list.items()) {
+    list.for_each_item([&](const Value &item) {
         numbers.push_back(item.is_null() ? null : static_cast<T>((item.*read)()));
-    }
+    });
     feature.SetField(field, static_cast<int>(numbers.size()), numbers.data());
+}
+
+/// A copy for GDAL to free.
+char *c_string(std::string_view text) {
+    char *copy = static_cast<char *>(CPLMalloc(text.size() + 1));
+    copy[text.copy(copy, text.size())] = '\0';
+    return copy;
+}
+
+/// Text as it is, and anything else as JSON.
+char *c_string(const Value &value) {
+    if (value.type().kind == Kind::Text) {
+        return c_string(value.bytes());
+    }
+    // Growing a new string for each value would take longer than filling it.
+    static thread_local std::string json;
+    json.clear();
+    add_json(json, value);
+    return c_string(json);
 }
 
 void set_texts(OGRFeature &feature, int field, const Value &list) {
     CPLStringList texts;
-    for (const Value &item : list.items()) {
-        texts.AddString(item.is_null() ? "" : std::string(item.bytes()).c_str());
-    }
+    list.for_each_item([&](const Value &item) {
+        texts.AddStringDirectly(c_string(item.is_null() ? "" : item.bytes()));
+    });
     static const char *const NONE[] = {nullptr};
     feature.SetField(field, texts.empty() ? NONE : texts.List());
 }
@@ -272,11 +305,8 @@ void set_field(OGRFeature &feature, int field, const Value &value) {
         return set_list<double>(feature, field, value, NAN, &Value::real);
     case OFTStringList:
         return set_texts(feature, field, value);
-    case OFTString: {
-        std::string text;
-        value.type().kind == Kind::Text ? void(text = value.bytes()) : add_json(text, value);
-        return feature.SetFieldSameTypeUnsafe(field, CPLStrdup(text.c_str()));
-    }
+    case OFTString:
+        return feature.SetFieldSameTypeUnsafe(field, c_string(value));
     default:
         return set_moment(feature, field, value);
     }

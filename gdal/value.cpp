@@ -215,13 +215,4 @@ Value Value::member(size_t index) const {
     return {type_->members[index], *array_->children[index], at_};
 }
 
-std::vector<Value> Value::items() const {
-    const auto [start, size] = start_and_size();
-    std::vector<Value> items;
-    for (int64_t at = start; at < start + size; at++) {
-        items.emplace_back(type_->members[0], *array_->children[0], at);
-    }
-    return items;
-}
-
 } // namespace spq

@@ -67,8 +67,13 @@ public:
     std::string digits() const;
     std::string_view bytes() const;
     Value member(size_t index) const;
-    /// A list's items, or a map's entries.
-    std::vector<Value> items() const;
+    /// Visits a list's items, or a map's entries.
+    template <class Visit> void for_each_item(Visit visit) const {
+        const auto [start, size] = start_and_size();
+        for (int64_t at = start; at < start + size; at++) {
+            visit(Value(type_->members[0], *array_->children[0], at));
+        }
+    }
 
 private:
     const char *buffer(int64_t index) const {
