@@ -83,18 +83,19 @@ bool Cursor::read_geometry(OGRFeature &feature, int field) const {
     return outcome == OGRERR_NONE;
 }
 
-bool Cursor::step() {
-    if (!batch_ || ++at_ == batch_->length) {
+bool Cursor::step(int64_t rows) {
+    at_ += rows;
+    while (!batch_ || at_ >= batch_->length) {
+        at_ -= batch_ ? batch_->length : 0;
         batch_ = rows_ ? rows_->next() : nullptr;
-        at_ = 0;
+        if (!batch_) {
+            return false;
+        }
     }
-    return batch_ != nullptr;
+    return at_ >= 0;
 }
 
-std::unique_ptr<OGRFeature> Cursor::next() {
-    if (!step()) {
-        return nullptr;
-    }
+std::unique_ptr<OGRFeature> Cursor::current() const {
     auto feature = std::make_unique<OGRFeature>(columns_.definition.get());
     feature->SetFID(column(row_->members.size() - 1).integer());
     for (int field = 0; field < static_cast<int>(wanted_.fields.size()); field++) {

@@ -28,10 +28,18 @@ public:
     Cursor(const spq_table &table, const Columns &columns, const Query &query, Wanted wanted);
 
     /// The next feature. Null at the end and after an error.
-    std::unique_ptr<OGRFeature> next();
+    std::unique_ptr<OGRFeature> next() { return step() ? current() : nullptr; }
 
-    /// Passes over a row. False at the end and after an error.
-    bool step();
+    /// Moves by some rows. False at the end, after an error, and if the row is in a batch that has
+    /// been passed.
+    bool step(int64_t rows = 1);
+
+    /// The feature that the last step has reached.
+    std::unique_ptr<OGRFeature> current() const;
+
+    bool reads(const Wanted &wanted) const {
+        return wanted.fields == wanted_.fields && wanted.geometries == wanted_.geometries;
+    }
 
     bool has_failed() const { return !rows_ || !rows_->failure.empty(); }
 
@@ -47,7 +55,8 @@ private:
     std::vector<size_t> places_;
     std::optional<Type> row_;
     std::shared_ptr<const ArrowArray> batch_;
-    int64_t at_ = 0;
+    /// The current row's place in the batch.
+    int64_t at_ = -1;
 };
 
 } // namespace spq

@@ -117,15 +117,6 @@ OGRFeature *Layer::GetNextFeature() {
     return feature.release();
 }
 
-OGRFeature *Layer::GetFeature(GIntBig id) {
-    if (id < 0 || id >= columns_->rows) {
-        return nullptr;
-    }
-    Query query;
-    query.rows = std::vector{static_cast<uint64_t>(id)};
-    return Cursor(*table_, *columns_, query, Wanted::unignored(*columns_)).next().release();
-}
-
 GIntBig Layer::GetFeatureCount(int) {
     if (!m_poFilterGeom && !m_poAttrQuery) {
         return columns_->rows;

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "compat.h"
+#include "lookup.h"
 #include "stream.h"
 
 namespace spq {
@@ -21,7 +22,7 @@ public:
     OGRErr SetNextByIndex(GIntBig index) override;
     OGRErr SetIgnoredFields(FieldNames names) override;
     OGRFeature *GetNextFeature() override;
-    OGRFeature *GetFeature(GIntBig id) override;
+    OGRFeature *GetFeature(GIntBig id) override { return lookup_.find(id).release(); }
     GIntBig GetFeatureCount(int force) override;
 #if GDAL_SINCE(3, 11)
     OGRErr IGetExtent(int field, OGREnvelope *extent, bool force) override;
@@ -53,6 +54,7 @@ private:
     GDALDataset &dataset_;
     Table table_;
     std::unique_ptr<Columns> columns_;
+    Lookup lookup_{*table_, *columns_};
     std::unique_ptr<Cursor> cursor_;
     std::unique_ptr<Stream> stream_;
     /// How many matching rows a new cursor or stream passes over.

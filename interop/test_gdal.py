@@ -205,6 +205,28 @@ def test_ids_ignored_fields_and_batches(cities):
     assert pa.Table.from_batches(batches).to_pydict() == {"name": names}
 
 
+def test_ids_in_any_order_fetch_their_own_rows(large):
+    table, random = pq.read_table(large, columns=["n"]), np.random.default_rng(1)
+    ids = [*range(9000), *range(70_000, 69_900, -1), *range(len(table) - 70, len(table)), 5, 5]
+    ids += (100_000 + random.integers(-150, 600, 2000).cumsum()).tolist()
+    _, _, shapes, (numbers, _) = pyogrio.raw.read(large, fids=ids)
+    assert numbers.tolist() == table["n"].take(ids).to_pylist()
+    assert shapes.tolist() == pyogrio.read_arrow(large)[1]["geometry"].take(ids).to_pylist()
+
+
+def test_a_fetch_by_id_heeds_the_fields_that_are_ignored_now(cities):
+    script = """
+        dataset = ogr.Open(sys.argv[1])
+        layer = dataset.GetLayer()
+        for row in range(8):
+            layer.SetIgnoredFields(["name"] if row in (0, 1, 2, 6) else [])
+            print(layer.GetFeature(row)["name"])
+    """
+    names = pq.read_table(cities, columns=["name"])["name"].to_pylist()
+    expected = [*["None"] * 3, *names[3:6], "None", names[7]]
+    assert with_bindings(script, cities).splitlines() == expected
+
+
 @pytest.fixture(scope="module")
 def flat(cities):
     """The same rows in the same order, read by one of GDAL's own drivers."""

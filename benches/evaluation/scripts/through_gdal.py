@@ -18,6 +18,8 @@ def answer(request: dict[str, Any]) -> int:
         return 0
     if "features" in request:
         return len(pyogrio.raw.read(request["path"], max_features=request["features"])[2])
+    if "ids" in request:
+        return len(pyogrio.raw.read(request["path"], fids=range(*request["ids"]))[2])
     window = tuple(request["window"]) if "window" in request else None
     if "drawn" in request:
         return len(pyogrio.raw.read(request["path"], bbox=window, columns=[])[2])

@@ -13,12 +13,14 @@ use crate::rivals::process::{Rivals, interpreter};
 use crate::windows::windows;
 
 const FEATURES: usize = 50_000;
+const IDS: u64 = 500;
 const HEADING: Heading = Heading {
     title: "Through pyogrio",
     method: "Milliseconds to open our file and read it with all columns, and how many times as fast that is as the better of \
              GeoPackage and FlatGeobuf, which GDAL wrote in the same order with their indexes. The whole and the window, the median \
              of eleven of 0.01%, use `read_arrow`. `features` reads up to 50,000 features one by one. \
-             `drawn` reads a window of 0.01% as QGIS does to draw it: one by one, with no attributes.",
+             `drawn` reads a window of 0.01% as QGIS does to draw it: one by one, with no attributes. `by id` fetches up to \
+             500 neighbouring features as it does for a selection or its table.",
     charted: false,
 };
 
@@ -53,11 +55,13 @@ pub(crate) fn run(dataset: &Dataset, report: &mut Report) -> Result<()> {
         let each = each.collect::<Result<Vec<_>>>()?;
         Ok([0, 1, 2].map(|format| median(each.iter().map(|all| all[format]).collect())))
     };
+    let middle = dataset.rows / 2;
     let reads = [
         ("whole", times(json!({}))?),
         ("window", in_windows(json!({}))?),
         ("drawn", in_windows(json!({ "drawn": true }))?),
         ("features", times(json!({ "features": FEATURES }))?),
+        ("by id", times(json!({ "ids": [middle, middle + middle.min(IDS)] }))?),
     ];
     let cells = reads
         .into_iter()
