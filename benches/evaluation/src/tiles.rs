@@ -23,10 +23,7 @@ pub(crate) fn shift(
     let (mut arrays, side) = (batch.columns().to_vec(), (tiles as f64).sqrt().ceil() as usize);
     let mut columns = Columns::new();
     for wkb in arrays.pop().and_then(|array| WkbArray::new(&array)).context("no geometry")?.iter() {
-        match wkb {
-            Some(wkb) => columns.push_wkb(wkb)?,
-            None => columns.push_null(),
-        }
+        columns.push_wkb_option(wkb)?;
     }
     let ranges: Vec<_> =
         columns.iter().map(|row| row.map_or(0..0, |geometry| geometry.coord_range())).collect();

@@ -115,6 +115,10 @@ impl Options {
         Options { overviews, ..self }
     }
 
+    fn wants_overviews(&self) -> bool {
+        self.overviews || !self.overview_columns.is_empty()
+    }
+
     /// Adds overviews, with this attribute. In PMTiles, the points of crowded tiles keep it.
     pub fn overview_column(mut self, name: impl Into<String>) -> Options {
         self.overview_columns.push(name.into());
@@ -286,9 +290,11 @@ impl Options {
             .sort(sort)
             .overwrite(self.force)
             .append(self.adds_to_folder() || !self.partition_by.is_empty());
-        let has_overviews = self.overviews || !self.overview_columns.is_empty();
-        let spatial =
-            if has_overviews { spatial.overviews(&self.overview_columns) } else { spatial };
+        let spatial = if self.wants_overviews() {
+            spatial.overviews(&self.overview_columns)
+        } else {
+            spatial
+        };
         let spatial = self.memory.into_iter().fold(spatial, spatial_parquet::WriteOptions::memory);
         let spatial = self.temp_dir.iter().fold(spatial, spatial_parquet::WriteOptions::temp_dir);
         self.max_file_size.into_iter().fold(spatial, spatial_parquet::WriteOptions::max_file_size)
@@ -309,7 +315,7 @@ impl Options {
             (OutputFormat::Other(_) | OutputFormat::Pmtiles, Some(flag)) => {
                 format!("{flag} is for Spatial Parquet output")
             }
-            (OutputFormat::Other(_), _) if self.overviews || !self.overview_columns.is_empty() => {
+            (OutputFormat::Other(_), _) if self.wants_overviews() => {
                 "overviews are for Spatial Parquet output".to_owned()
             }
             _ if format != OutputFormat::Pmtiles && self.zooms != [None; 2] => {

@@ -154,10 +154,7 @@ pub(crate) fn with_lists(table: &Bound<'_, PyAny>, name: &str) -> PyResult<Strea
         let parse = |batch| {
             let mut shapes = Columns::new();
             for wkb in wkb_in(batch, column)?.iter() {
-                match wkb {
-                    Some(wkb) => shapes.push_wkb(wkb).map_err(value_error)?,
-                    None => shapes.push_null(),
-                }
+                shapes.push_wkb_option(wkb).map_err(value_error)?;
             }
             Ok(shapes)
         };

@@ -225,12 +225,9 @@ fn in_region(
 ) -> std::result::Result<Rows, ArrowError> {
     let mut shapes = Columns::new();
     for row in rows.iter().flatten() {
-        match wkb.get(row) {
-            Some(wkb) => {
-                shapes.push_wkb(wkb).map_err(|error| ArrowError::ParseError(error.to_string()))?
-            }
-            None => shapes.push_null(),
-        }
+        shapes
+            .push_wkb_option(wkb.get(row))
+            .map_err(|error| ArrowError::ParseError(error.to_string()))?;
     }
     let matching = region.matches(&shapes, &(0..shapes.len()).into());
     let own = rows

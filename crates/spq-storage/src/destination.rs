@@ -1,6 +1,6 @@
 //! Where a file's bytes go.
 
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
 use crate::{Error, Result, WholeFile};
@@ -9,6 +9,18 @@ use crate::{Error, Result, WholeFile};
 pub trait Destination: Send {
     /// Adds to the current file.
     fn write(&mut self, bytes: &[u8]) -> Result<()>;
+
+    /// Adds the next `len` bytes of a temporary file.
+    fn copy_from(&mut self, file: &mut dyn Read, len: u64) -> Result<()> {
+        const PIECE_BYTES: u64 = 1 << 20;
+        let mut piece = Vec::new();
+        for start in (0..len).step_by(PIECE_BYTES as usize) {
+            piece.resize(PIECE_BYTES.min(len - start) as usize, 0);
+            file.read_exact(&mut piece)?;
+            self.write(&piece)?;
+        }
+        Ok(())
+    }
 
     /// Later bytes, if there are any, start another file.
     fn end_file(&mut self) -> Result<()> {

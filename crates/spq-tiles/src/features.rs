@@ -21,12 +21,7 @@ impl Features {
         let (mut attributes, mut geometry) = (batch.clone(), Columns::new());
         let wkb = attributes.remove_column(primary_column(batch.schema_ref()).ok_or_else(missing)?);
         for row in WkbArray::new(&wkb).ok_or_else(missing)?.iter() {
-            match row {
-                Some(wkb) => {
-                    geometry.push_wkb(wkb).map_err(|error| Error::Other(error.to_string()))?
-                }
-                None => geometry.push_null(),
-            }
+            geometry.push_wkb_option(row).map_err(|error| Error::Other(error.to_string()))?;
         }
         Ok(Features { geometry, attributes, level: None })
     }

@@ -1,6 +1,6 @@
 //! Writes a PMTiles archive.
 
-use std::io::{self, BufWriter, Read, Seek};
+use std::io::{self, BufWriter, Seek};
 use std::path::Path;
 
 use arrow_array::RecordBatch;
@@ -169,12 +169,9 @@ impl ArchiveWriter {
         let mut file = temp.file().map_err(failed)?;
         write_archive(pyramid, self.bounds, &self.metadata, &mut file).map_err(failed)?;
 
-        let (mut bytes, mut piece) = (0, vec![0; 1 << 20]);
+        let bytes = file.seek(io::SeekFrom::End(0)).map_err(failed)?;
         file.rewind().map_err(failed)?;
-        while let length @ 1.. = file.read(&mut piece).map_err(failed)? {
-            self.destination.write(&piece[..length])?;
-            bytes += length as u64;
-        }
+        self.destination.copy_from(&mut file, bytes)?;
         self.destination.commit()?;
         let warning = format!(
             "{} of the rows are in no tile, since their geometry is null, empty or off the map",

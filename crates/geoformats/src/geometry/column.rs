@@ -37,12 +37,7 @@ pub(crate) fn to_columns(array: &ArrayRef, first_row: u64) -> Result<Columns> {
     let bytes: usize = rows.iter().flatten().map(<[u8]>::len).sum();
     let mut columns = Columns::with_capacity(array.len(), array.len(), bytes / 16);
     for (wkb, row) in rows.iter().zip(first_row + 1..) {
-        match wkb {
-            Some(wkb) => {
-                columns.push_wkb(wkb).map_err(|error| Error::from(error).at(Place::Row(row)))?
-            }
-            None => columns.push_null(),
-        }
+        columns.push_wkb_option(wkb).map_err(|error| Error::from(error).at(Place::Row(row)))?;
     }
     Ok(columns)
 }

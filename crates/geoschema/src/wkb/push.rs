@@ -7,6 +7,16 @@ impl Columns {
     pub fn push_wkb(&mut self, wkb: &[u8]) -> Result<(), Error> {
         self.push_row(|columns| parse(wkb, columns))
     }
+
+    /// Adds a row as [`push_wkb`](Self::push_wkb) does, or a null one for `None`.
+    #[inline]
+    pub fn push_wkb_option(&mut self, wkb: Option<&[u8]>) -> Result<(), Error> {
+        match wkb {
+            Some(wkb) => self.push_wkb(wkb)?,
+            None => self.push_null(),
+        }
+        Ok(())
+    }
 }
 
 impl Sink for Columns {

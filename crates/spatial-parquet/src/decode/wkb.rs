@@ -79,10 +79,7 @@ fn other_rows_may_follow_points() {
     let rows = [Some(&point[..]), Some(&empty), Some(&point), None, Some(&line), Some(&point)];
     let mut columns = Columns::new();
     for row in rows {
-        match row {
-            Some(wkb) => columns.push_wkb(wkb).unwrap(),
-            None => columns.push_null(),
-        }
+        columns.push_wkb_option(row).unwrap();
     }
     for (cut, end) in (0..=rows.len()).flat_map(|end| (0..=end).map(move |cut| (cut, end))) {
         let mut builder = WkbBuilder::new(0, 0);

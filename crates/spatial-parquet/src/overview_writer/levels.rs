@@ -2,7 +2,7 @@
 //! to stand for, so every page is decoded once.
 
 use std::fs::File;
-use std::io::{Read, Seek};
+use std::io::Seek;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -40,15 +40,8 @@ pub(crate) fn check_columns(table: &Schema, columns: &[String]) -> Result<Vec<St
 
 /// Copies a temporary file, or a range of it.
 pub(super) fn copy(mut file: &File, range: Range<u64>, out: &mut dyn Destination) -> Result<()> {
-    const PIECE_BYTES: u64 = 1 << 20;
     file.seek(std::io::SeekFrom::Start(range.start))?;
-    let mut piece = Vec::new();
-    for start in range.clone().step_by(PIECE_BYTES as usize) {
-        piece.resize(PIECE_BYTES.min(range.end - start) as usize, 0);
-        file.read_exact(&mut piece)?;
-        out.write(&piece)?;
-    }
-    Ok(())
+    Ok(out.copy_from(&mut file, range.end - range.start)?)
 }
 
 pub(super) fn open(file: &File) -> Result<Arc<Files>> {
