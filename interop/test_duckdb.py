@@ -127,7 +127,9 @@ def test_every_type_is_copied(db, tmp_path):
     db.sql(f"COPY (FROM '{source}') TO '{copy}' (FORMAT spatial_parquet)")
     assert differences(db, f"read_spatial_parquet('{copy}')", f"'{source}'") == {}
     rows = "SELECT 1::HUGEINT << 100 AS n, 'b'::ENUM('b', 'a') AS \"Kind é\""
-    db.sql(f"COPY ({rows}, 'POINT (1 2)'::GEOMETRY g) TO '{copy}' (FORMAT spatial_parquet)")
+    db.sql(
+        f"COPY ({rows}, 'POINT (1 2)'::GEOMETRY g) TO '{copy}' (FORMAT spatial_parquet, REPLACE)"
+    )
     assert pq.read_table(copy, columns=["n", "Kind é"]).to_pylist() == [
         {"n": 1 << 100, "Kind é": "b"}
     ]
