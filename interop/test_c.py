@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from tools import ROOT, SPQ, with_a_lost_part
 
+VALGRIND = ["env", "SPQ_SYSTEM_ALLOCATOR=1", "valgrind", "--quiet", "--error-exitcode=9"]
 LEAKS = ["--leak-check=full", "--show-leak-kinds=definite", "--errors-for-leak-kinds=definite"]
 
 
@@ -22,11 +23,7 @@ def program(tmp_path_factory):
     return path
 
 
-@pytest.mark.parametrize(
-    "checker",
-    [[], ["valgrind", "--quiet", "--error-exitcode=9", *LEAKS]],
-    ids=["alone", "valgrind"],
-)
+@pytest.mark.parametrize("checker", [[], [*VALGRIND, *LEAKS]], ids=["alone", "valgrind"])
 def test_the_program_passes(program, checker, tmp_path):
     done = subprocess.run([*checker, program], cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")

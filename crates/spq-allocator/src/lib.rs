@@ -7,12 +7,19 @@
 #![allow(unsafe_code, reason = "a global allocator")]
 
 use std::alloc::{GlobalAlloc, Layout, System};
+use std::sync::LazyLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use mimalloc::MiMalloc;
 
 /// How many jobs are running that have a bound on their memory.
 static BOUNDED: AtomicUsize = AtomicUsize::new(0);
+
+/// Whether the user has asked for the system's allocator throughout, since Valgrind and the sanitizers see no other.
+static IS_SYSTEM_ASKED: LazyLock<bool> = LazyLock::new(|| {
+    // SAFETY: the name is a C string, and the value is not read. `std::env` would allocate.
+    !unsafe { libc::getenv(c"SPQ_SYSTEM_ALLOCATOR".as_ptr()) }.is_null()
+});
 
 #[global_allocator]
 static ALLOCATOR: ByJob = ByJob;
@@ -31,7 +38,7 @@ pub fn bounded<T>(work: impl FnOnce() -> T) -> T {
 }
 
 fn current() -> &'static dyn GlobalAlloc {
-    if BOUNDED.load(Relaxed) == 0 { &MiMalloc } else { &System }
+    if BOUNDED.load(Relaxed) > 0 || *IS_SYSTEM_ASKED { &System } else { &MiMalloc }
 }
 
 fn owner(block: *mut u8) -> &'static dyn GlobalAlloc {
