@@ -1,10 +1,21 @@
 """Runs pyogrio for each line of JSON on standard input. The first names our driver's folder."""
 
+import functools
 import json
 import os
 import sys
 import warnings
 from typing import Any
+
+
+@functools.cache
+def fetchable_by_id(path: str) -> list[str]:
+    """pyogrio fails on a field that is a list, if it is given ids."""
+    import pyogrio
+
+    about = pyogrio.read_info(path)
+    fields = zip(about["fields"], about["dtypes"], strict=True)
+    return [name for name, dtype in fields if not dtype.startswith("list")]
 
 
 def answer(request: dict[str, Any]) -> int:
@@ -19,7 +30,8 @@ def answer(request: dict[str, Any]) -> int:
     if "features" in request:
         return len(pyogrio.raw.read(request["path"], max_features=request["features"])[2])
     if "ids" in request:
-        return len(pyogrio.raw.read(request["path"], fids=range(*request["ids"]))[2])
+        ids, columns = range(*request["ids"]), fetchable_by_id(request["like"])
+        return len(pyogrio.raw.read(request["path"], fids=ids, columns=columns)[2])
     window = tuple(request["window"]) if "window" in request else None
     if "drawn" in request:
         return len(pyogrio.raw.read(request["path"], bbox=window, columns=[])[2])

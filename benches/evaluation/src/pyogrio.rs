@@ -20,7 +20,7 @@ const HEADING: Heading = Heading {
              GeoPackage and FlatGeobuf, which GDAL wrote in the same order with their indexes. The whole and the window, the median \
              of eleven of 0.01%, use `read_arrow`. `features` reads up to 50,000 features one by one. \
              `drawn` reads a window of 0.01% as QGIS does to draw it: one by one, with no attributes. `by id` fetches up to \
-             500 neighbouring features as it does for a selection or its table.",
+             500 neighbouring features as it does for a selection or its table, without the fields that are lists.",
     charted: false,
 };
 
@@ -61,7 +61,7 @@ pub(crate) fn run(dataset: &Dataset, report: &mut Report) -> Result<()> {
         ("window", in_windows(json!({}))?),
         ("drawn", in_windows(json!({ "drawn": true }))?),
         ("features", times(json!({ "features": FEATURES }))?),
-        ("by id", times(json!({ "ids": [middle, middle + middle.min(IDS)] }))?),
+        ("by id", times(json!({ "ids": [middle, middle + middle.min(IDS)], "like": paths[0] }))?),
     ];
     let cells = reads
         .into_iter()
