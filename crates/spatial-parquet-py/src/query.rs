@@ -62,8 +62,8 @@ pub(crate) fn parse(selection: &Bound<'_, PyDict>) -> PyResult<Query> {
             "share" => {
                 from_parts(Parts { share: value.extract()?, ..parts(&query).clone() }).threads(2)
             }
-            "nested_views" => {
-                let views = if value.is_truthy()? { Views::Nested } else { Views::TopLevel };
+            "all_views" => {
+                let views = if value.is_truthy()? { Views::All } else { Views::TopLevel };
                 from_parts(Parts { views, ..parts(&query).clone() })
             }
             other => return Err(value_error(format!("`{other}` is no part of a selection"))),

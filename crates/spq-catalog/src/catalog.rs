@@ -27,7 +27,7 @@ pub struct Catalog {
     pub overviews: Option<Found>,
     /// The same for two listings that found the same files.
     pub version: u64,
-    /// Which text the query wants as string views.
+    /// Which values the query wants as views.
     pub views: spq_columns::Views,
     /// The folder keys of every file that was found, by its number.
     folders: Vec<FolderValues>,

@@ -31,16 +31,16 @@ pub enum Origin {
     Other,
 }
 
-/// Which plain text is decoded to string views. They need no copy, but not every engine takes them everywhere.
+/// Which values are decoded to views. They need no copy, but not every engine takes them everywhere.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub enum Views {
-    /// No text is.
+    /// None are.
     #[default]
     None,
-    /// Top-level columns are.
+    /// Top-level columns of plain text are.
     TopLevel,
-    /// The text in lists, structs and maps is too.
-    Nested,
+    /// So are the text in lists, structs and maps, and the primary geometry's WKB.
+    All,
 }
 
 /// What a leaf needs after decoding, beyond a change of type.

@@ -34,7 +34,7 @@ pub struct Parts {
     pub share: Option<(usize, usize)>,
     /// The name of the one file to read. The others still give their folders' columns a type.
     pub only_file: Option<String>,
-    /// Spatial Parquet that is opened for this query shows this text as views.
+    /// Spatial Parquet that is opened for this query shows these values as views.
     pub views: spq_columns::Views,
     /// The answer is one input's part of a table's, which takes out the traces of other rows itself.
     pub is_part: bool,

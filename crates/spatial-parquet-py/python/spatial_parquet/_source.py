@@ -13,15 +13,15 @@ from ._selection import normalised
 
 
 class Source:
-    """Top-level text always comes as string views, and with `nested_views` all text does."""
+    """Top-level text comes as views. With `all_views`, so do nested text and the geometry."""
 
-    def __init__(self, path: Paths, *, nested_views: bool, **selection: Any) -> None:
+    def __init__(self, path: Paths, *, all_views: bool, **selection: Any) -> None:
         # A lazy frame may be run from another working folder.
         self._paths = [
             own if "://" in str(own) else os.path.abspath(os.path.expanduser(own))
             for own in listed(path)
         ]
-        self._selection = {**normalised(**selection), "nested_views": nested_views}
+        self._selection = {**normalised(**selection), "all_views": all_views}
         self.first = _native.Dataset(self._paths, self._selection)
         self.primary = self.first.primary_column()
 

@@ -33,7 +33,7 @@ def scan(
     filters that compare a column with constants.
     """
     source = Source(
-        path, nested_views=True, bbox=bbox, exact=exact, intersects=intersects, where=where
+        path, all_views=True, bbox=bbox, exact=exact, intersects=intersects, where=where
     )
     schema = pl.Schema(Scan(source.first))
     # A scan that is pruned for Polars gives a Categorical where the source has an Enum.

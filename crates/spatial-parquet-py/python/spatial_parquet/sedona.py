@@ -78,5 +78,5 @@ def read(connection: SedonaContext, path: Paths, *, where: str | None = None) ->
     attributes, give a condition in SQL as `where`. If the files change, a query may fail and say
     so; call this again to see them as they are then.
     """
-    format = _Format(Source(path, nested_views=False, where=where))
+    format = _Format(Source(path, all_views=False, where=where))
     return connection.read(format.placeholder_urls(), format=format)

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow_schema::{Schema, SchemaRef, TimeUnit};
+use arrow_schema::{DataType, Schema, SchemaRef, TimeUnit};
 use geoschema::Kind;
 use geoschema::arrow::{PRIMARY_KEY, primary_column};
 use parquet::file::metadata::ParquetMetaData;
@@ -194,11 +194,14 @@ impl OpenFile {
         })
     }
 
-    /// Decodes plain text to string views, as deep as `views` says.
+    /// Decodes to views where `views` says so.
     pub(crate) fn show_as(&mut self, views: Views) -> Result<()> {
         self.decoding.show_as(views)?;
         let shown = |(index, column): (usize, &Column)| match column.role {
             Role::Attribute => self.decoding.schema.fields()[index].clone(),
+            _ if views == Views::All && index == self.primary => {
+                self.schema.field(index).clone().with_data_type(DataType::BinaryView).into()
+            }
             _ => self.schema.fields()[index].clone(),
         };
         let fields = self.columns.iter().enumerate().map(shown).collect();

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use arrow_array::{ArrayRef, NullArray, RecordBatch};
+use arrow_schema::DataType;
 use geoschema::Columns;
 use spq_columns::{batch_of, conform};
 use spq_pages::Rows;
@@ -204,6 +205,9 @@ impl TaskDecoder {
                 false => WkbBuilder::new(0, 0),
             }
         });
+        if *request.table.field(file.primary).data_type() == DataType::BinaryView {
+            wkb.iter_mut().for_each(WkbBuilder::use_views);
+        }
         let (mut matching, mut coordinates) = (Rows::default(), Vec::new());
         geometry::decode(index, fetched, file.primary, &self.rows, region, |page, page_rows| {
             let all = Rows::from(0..page.len());
