@@ -134,7 +134,7 @@ def test_every_type_is_copied(db, tmp_path):
         {"n": 1 << 100, "Kind é": "b"}
     ]
     rows = "SELECT '01:00:00+02'::TIMETZ t, 'POINT (1 2)'::GEOMETRY g"
-    db.sql(f"COPY ({rows}) TO '{copy}' (FORMAT spatial_parquet)")
+    db.sql(f"COPY ({rows}) TO '{copy}' (FORMAT spatial_parquet, REPLACE)")
     assert one(db, f"SELECT t::TEXT FROM '{copy}'") == "23:00:00+00"
     with pytest.raises(duckdb.Error, match="column `t`.*cast it"):
         db.sql(f"COPY (SELECT '1'::BIT t) TO '{copy}' (FORMAT spatial_parquet)")
