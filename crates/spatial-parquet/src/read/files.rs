@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use spq_catalog::Catalog;
+use spq_columns::Views;
 use spq_jobs::concurrently;
 use spq_pages::IndexLeaves;
 use spq_ranges::{Counters, REMOTE_TAIL, ReadStats, contain_panic};
@@ -55,7 +56,9 @@ impl Files {
         let open = |found: &Found| -> Result<_> {
             let fetcher = found.open(REMOTE_TAIL)?;
             let mut file = OpenFile { number: found.number, ..read_footer(&fetcher)? };
-            file.show_as(catalog.views)?;
+            if catalog.views != Views::None {
+                file.show_as(catalog.views)?;
+            }
             Ok((file, fetcher))
         };
         let is_remote = catalog.files.iter().any(Found::is_remote);
