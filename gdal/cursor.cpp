@@ -85,14 +85,7 @@ bool Cursor::read_geometry(OGRFeature &feature, int field) const {
 
 bool Cursor::step(int64_t rows) {
     at_ += rows;
-    while (!batch_ || at_ >= batch_->length) {
-        at_ -= batch_ ? batch_->length : 0;
-        batch_ = rows_ ? rows_->next() : nullptr;
-        if (!batch_) {
-            return false;
-        }
-    }
-    return at_ >= 0;
+    return advance(rows_.get(), batch_, at_) && at_ >= 0;
 }
 
 std::unique_ptr<OGRFeature> Cursor::current() const {

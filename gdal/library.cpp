@@ -85,4 +85,15 @@ std::shared_ptr<const ArrowArray> Rows::next() {
     return nullptr;
 }
 
+bool advance(Rows *rows, std::shared_ptr<const ArrowArray> &batch, int64_t &at) {
+    while (!batch || at >= batch->length) {
+        at -= batch ? batch->length : 0;
+        batch = rows ? rows->next() : nullptr;
+        if (!batch) {
+            return false;
+        }
+    }
+    return true;
+}
+
 } // namespace spq

@@ -57,4 +57,8 @@ private:
     Owned<ArrowArrayStream> stream_;
 };
 
+/// Replaces `batch` by the next ones of `rows` until it has the row `at`, which counts from its
+/// start and is moved back to match. False at the end, after an error, and if `rows` is null.
+bool advance(Rows *rows, std::shared_ptr<const ArrowArray> &batch, int64_t &at);
+
 } // namespace spq

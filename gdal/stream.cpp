@@ -92,12 +92,8 @@ Owned<ArrowSchema> Stream::schema() const {
 }
 
 Owned<ArrowArray> Stream::next() {
-    while (!batch_ || at_ >= batch_->length) {
-        at_ -= batch_ ? batch_->length : 0;
-        batch_ = rows_ ? rows_->next() : nullptr;
-        if (!batch_) {
-            return {};
-        }
+    if (!advance(rows_.get(), batch_, at_)) {
+        return {};
     }
     ArrowArray piece = *batch_;
     piece.length = std::min(most_rows_, batch_->length - at_);
