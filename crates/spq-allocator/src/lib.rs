@@ -1,8 +1,8 @@
 //! The allocator of any library that links this crate. Reads take their memory from mimalloc, and writes from the system.
 //!
 //! glibc hands a table's memory back and faults it in again 4 KiB at a time, which takes a third of a large read.
-//! Its small blocks take a quarter of a small one. mimalloc is faster at both, but
-//! it keeps memory for each thread, which would break the writer's bound.
+//! In a small read, its `malloc` and `free` take a quarter of the time. mimalloc is faster at both, but it keeps memory
+//! for each thread, which would break the writer's bound.
 
 #![allow(unsafe_code, reason = "a global allocator")]
 
